@@ -1,0 +1,36 @@
+import { isIPv4, isIPv6 } from "node:net";
+
+/** Where a listener binds. An IPv6 `hostname` has no brackets. */
+export interface Address {
+  hostname: string;
+  port: number;
+}
+
+const EVERY_INTERFACE = "0.0.0.0";
+const MAX_PORT = 65535;
+const HOST_AND_PORT = /^(?:\[([^\]]+)\]|([\w.-]*)):(\d+)$/;
+
+/** Writes an address as the settings spell it: `host:port` or `[::1]:port`. */
+export function formatAddress({ hostname, port }: Address): string {
+  return hostname.includes(":") ? `[${hostname}]:${port}` : `${hostname}:${port}`;
+}
+
+/** Reads `host:port`, `:port` or `[::1]:port`. Anything else gives undefined. */
+export function parseAddress(text: string): Address | undefined {
+  const match = HOST_AND_PORT.exec(text);
+  if (!match) return undefined;
+  const [, ipv6, host, port] = match;
+  if (Number(port) > MAX_PORT) return undefined;
+  if (ipv6 !== undefined && !isIPv6(ipv6)) return undefined;
+  // The resolver would read "10.1" or "010.0.0.1" as some other address than the one meant.
+  if (host && /^[\d.]+$/.test(host) && !isIPv4(host)) return undefined;
+  return { hostname: (ipv6 ?? (host || EVERY_INTERFACE)).toLowerCase(), port: Number(port) };
+}
+
+/** Whether two listeners would compete for the same connections. */
+export function addressesOverlap(first: Address, second: Address): boolean {
+  if (first.port === 0 || first.port !== second.port) return false;
+  const covers = (wide: Address, narrow: Address) =>
+    wide.hostname === EVERY_INTERFACE && isIPv4(narrow.hostname);
+  return first.hostname === second.hostname || covers(first, second) || covers(second, first);
+}

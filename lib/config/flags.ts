@@ -1,0 +1,67 @@
+/** The command line. */
+import { parseArgs } from "node:util";
+import { StartError } from "../errors.ts";
+import { findSetting, isPlainName, nearestName, normalizeName } from "./names.ts";
+import { assign, type Layer } from "./resolve.ts";
+import { SETTINGS } from "./settings.ts";
+
+const SWITCHES = ["help", "version", "check-config", "repair-wal"] as const;
+const VALUE_FLAGS = ["config", ...SETTINGS.flatMap(({ key, alias, flag }) => [key, alias, flag])]
+  .filter((name) => name !== undefined);
+
+/** What the command line asks for. */
+export interface Flags {
+  switches: Set<typeof SWITCHES[number]>;
+  configPath?: string;
+  layer: Layer;
+}
+
+/** Reads the arguments. A flag that is given twice keeps its last value. */
+export function parseFlags(args: readonly string[]): Flags {
+  const flags: Flags = { switches: new Set(), layer: new Map() };
+  const { tokens } = parseArgs({
+    args: args.map(toLongForm),
+    options: Object.fromEntries(VALUE_FLAGS.map((name) => [name, { type: "string" }])),
+    strict: false,
+    tokens: true,
+  });
+  for (const token of tokens) {
+    if (token.kind === "option-terminator") continue;
+    // The argument is not repeated: it may be the second word of a token that lacks its quotes.
+    const place = `argument ${token.index + 1}`;
+    if (token.kind === "positional") {
+      throw new StartError(`${place} is not a flag; a config file is named with --config PATH`);
+    }
+    const typed = args[token.index].split("=", 1)[0];
+    const known = SWITCHES.find((name) => name === token.name);
+    if (known) {
+      if (token.value !== undefined) throw new StartError(`${typed}: takes no value`);
+      flags.switches.add(known);
+    } else if (!VALUE_FLAGS.includes(token.name)) {
+      throw unknownFlag(isPlainName(typed) ? typed : place, token.name);
+    } else if (token.value === undefined || (!token.inlineValue && /^-\D/.test(token.value))) {
+      throw new StartError(`${typed}: needs a value; write ${typed}=VALUE if it starts with "-"`);
+    } else {
+      setValue(flags, token.name, token.value, typed);
+    }
+  }
+  return flags;
+}
+
+/** parseArgs would read `-addr` as four one-letter flags. */
+function toLongForm(arg: string): string {
+  if (arg === "-h") return "--help";
+  return arg.replace(/^--?([a-z][^=]*)/i, (_, name) => `--${normalizeName(name)}`);
+}
+
+function setValue(flags: Flags, name: string, value: string, typed: string): void {
+  const setting = findSetting(name) ?? SETTINGS.find(({ flag }) => flag === name);
+  if (setting) assign(flags.layer, setting, value, typed);
+  else flags.configPath = value;
+}
+
+function unknownFlag(origin: string, name: string): StartError {
+  const nearest = nearestName(name, [...VALUE_FLAGS, ...SWITCHES]);
+  const advice = nearest ? `did you mean --${nearest}?` : "--help lists the flags";
+  return new StartError(`${origin}: unknown flag; ${advice}`);
+}

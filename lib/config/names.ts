@@ -1,0 +1,43 @@
+/** From a name as someone typed it to the setting that it means, or nearly means. */
+import { distance } from "fastest-levenshtein";
+import { type Setting, SETTINGS } from "./settings.ts";
+
+const KEYS = SETTINGS.map(({ key }) => key);
+
+/** Letter case, and underscores for dashes, make no difference to a name. */
+export function normalizeName(name: string): string {
+  return name.toLowerCase().replaceAll("_", "-");
+}
+
+/** The setting with this key or alias. */
+export function findSetting(name: string): Setting | undefined {
+  const wanted = normalizeName(name);
+  return SETTINGS.find(({ key, alias }) => wanted === key || wanted === alias);
+}
+
+/** The known name that `name` is a slip of the finger from, or a shortening of. */
+export function nearestName(name: string, known: readonly string[] = KEYS): string | undefined {
+  const letters = (text: string) => text.toLowerCase().replace(/[^a-z0-9]/g, "");
+  const typed = letters(name);
+  const ranked = known
+    .map((candidate) => ({ candidate, edits: distance(typed, letters(candidate)) }))
+    .sort((first, second) => first.edits - second.edits);
+  if (ranked[0].edits <= Math.min(2, typed.length / 2)) return ranked[0].candidate;
+  if (typed.length < 3) return undefined;
+  return ranked.find(({ candidate }) => letters(candidate).startsWith(typed))?.candidate;
+}
+
+/**
+ * Whether an unknown name is safe to repeat in a message. One that is not plain words, or that runs
+ * on after "token", may be the token with a separator missing.
+ */
+export function isPlainName(name: string): boolean {
+  return /^[a-z_-]{1,40}$/i.test(name) && !/token(?![-_]?(file)?$)/i.test(name);
+}
+
+/** The cause of an error about an unknown key. */
+export function unknownKey(name: string, mayRepeat: boolean): string {
+  const nearest = nearestName(name);
+  const shown = isPlainName(name) && (mayRepeat || nearest) ? ` "${name}"` : "";
+  return `unknown key${shown}; ${nearest ? `did you mean "${nearest}"?` : "--help lists the keys"}`;
+}
