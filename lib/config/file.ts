@@ -35,6 +35,13 @@ export function parseConfig(text: string, fileName: string): Layer {
   return layer;
 }
 
+/** Writes one line of a config file. */
+export function formatLine(key: string, value: string): string {
+  if (!/[\s#;="']/.test(value)) return `${key} = ${value}`.trimEnd();
+  const quote = value.includes('"') ? "'" : '"';
+  return `${key} = ${quote}${value}${quote}`;
+}
+
 /** Quotes keep everything between them as it is, so Windows paths need no escapes. */
 function quotedValue(rest: string, refuse: (cause: string) => never): string {
   const text = rest.trimStart();
@@ -55,7 +62,7 @@ function bareValue(rest: string, refuse: (cause: string) => never, { kind }: Set
   if (hash >= 0 && (kind.secret || !/\s/.test(rest.charAt(hash - 1)))) {
     refuse('has a "#" that may be part of the value or start a comment; put the value in quotes');
   }
-  if (/(^|\s)(;|\/\/(\s|$))|\s\/\/|;$/.test(value)) {
+  if (/\s(;|\/\/)|^(;|\/\/\s)|;(\s|$)/.test(value)) {
     refuse('has a ";" or "//"; start a comment with #, or put the value in quotes');
   }
   if (/\s[\w-]+\s*=|^=/.test(value)) {

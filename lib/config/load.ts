@@ -2,7 +2,7 @@
 import { StartError } from "../errors.ts";
 import { VERSION } from "../version.ts";
 import { type Environment, environmentWarnings, parseEnvironment } from "./environment.ts";
-import { parseConfig } from "./file.ts";
+import { formatLine, parseConfig } from "./file.ts";
 import { parseFlags } from "./flags.ts";
 import { helpText } from "./help.ts";
 import { type Layer, mergeLayers } from "./resolve.ts";
@@ -26,7 +26,7 @@ export function loadInvocation(args: readonly string[], environment: Environment
   const settings = mergeLayers(layers, switches.has("repair-wal"));
   const warnings = environmentWarnings(environment);
   if (!switches.has("check-config")) return { action: "serve", settings, warnings };
-  const lines = describeSettings(settings).map(([key, value]) => `${key} = ${value}`.trimEnd());
+  const lines = describeSettings(settings).map(([key, value]) => formatLine(key, value));
   return { action: "print", text: lines.join("\n"), warnings };
 }
 

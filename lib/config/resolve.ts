@@ -48,7 +48,8 @@ export function assign(layer: Layer, setting: Setting, text: string, origin: str
   const value = kind.parse(kind.freeText ? text : text.trim());
   if (value === undefined) {
     // A long or many-part value may be several settings run together, the token among them.
-    const mayRepeat = !kind.secret && /^[^=\s]{0,48}( \w{1,7})?$/.test(text);
+    const mayRepeat = !kind.secret && !/token/i.test(text) &&
+      /^[^=\s]{0,48}( \w{1,7})?$/.test(text);
     const got = mayRepeat ? `, got ${JSON.stringify(text)}` : "";
     throw new StartError(`${origin}: ${key} must be ${kind.expected}${got}`);
   }

@@ -1,0 +1,116 @@
+import { formatAddress, loadInvocation } from "../../lib/config/mod.ts";
+import { SETTINGS } from "../../lib/config/settings.ts";
+import { assert } from "../support/assert.ts";
+import { test } from "../support/test.ts";
+import { load, refusal } from "./support.ts";
+
+test("flags win over the environment, and the environment over the file", () => {
+  const settings = load({
+    file: "shards = 1\nmax-keys = 1\nthreads = 1",
+    env: { MINIKV_SHARDS: "2", MINIKV_MAX_KEYS: "2" },
+    args: ["--shards", "3"],
+  });
+  assert.deepEqual([settings.shards, settings.maxKeys, settings.threads], [3, 2, 1]);
+});
+
+test("every key is a variable and a flag", () => {
+  for (const { key } of SETTINGS) {
+    const variable = `MINIKV_${key.toUpperCase().replaceAll("-", "_")}`;
+    const sources = [
+      [{ env: { [variable]: "\u0001" } }, variable],
+      [{ args: [`-${key}`, "\u0001"] }, `-${key}`],
+      [{ args: [`--${key}=\u0001`] }, `--${key}`],
+    ];
+    for (const [source, origin] of sources) {
+      assert.match(refusal(() => load(source)), new RegExp(`^${origin}: ${key} must be`));
+    }
+  }
+});
+
+test("other names and spellings of flags work", () => {
+  const settings = load({
+    args: "-maxkeys 7 -wal a=b --pprof-addr= --AUTH_TOKEN=-Ab_c -repair-wal".split(" "),
+  });
+  const { maxKeys, walPath, opsAddr, authToken, repairWal } = settings;
+  assert.deepEqual([maxKeys, walPath, opsAddr, authToken], [7, "a=b", null, "-Ab_c"]);
+  assert.equal(repairWal, true);
+});
+
+test("a bad command line is refused without repeating the token", () => {
+  const cases = [
+    [["--shard=1"], /^--shard: unknown flag; did you mean --shards/],
+    [["-x"], /^-x: unknown flag; --help/],
+    [["--shards"], /^--shards: needs a value/],
+    [["--shards", "-1"], /^--shards: shards must be .*"-1"/],
+    [["--wal", "--auth-token=hunter"], /^--wal: needs a value/],
+    [["--auth-token", "-hunter"], /^--auth-token: needs a value/],
+    [["--auth-token", "my", "hunter"], /^argument 5 is not a flag/],
+    [["--auth-token hunter"], /^argument 3: unknown flag/],
+    [["--auth-tokenhunter"], /^argument 3: unknown flag/],
+    [["--repair-wal=false"], /takes no value/],
+  ];
+  for (const [args, cause] of cases) {
+    const message = refusal(() => load({ args }));
+    assert.match(message, cause);
+    assert.doesNotMatch(message, /hunter/);
+  }
+});
+
+test("SERVER_PORT moves the port of addr and keeps its host", () => {
+  const addr = (source) => formatAddress(load({ env: { SERVER_PORT: "81" }, ...source }).addr);
+  assert.equal(addr({}), "0.0.0.0:81");
+  assert.equal(addr({ file: "addr = [::1]:1" }), "[::1]:81");
+  assert.equal(addr({ args: ["-addr", ":2"] }), "0.0.0.0:2");
+  assert.equal(addr({ env: { SERVER_PORT: "81", MINIKV_ADDR: ":3" } }), "0.0.0.0:3");
+  assert.equal(load({ file: "addr =\nresp-addr = :1", env: { SERVER_PORT: "81" } }).addr, null);
+  assert.match(refusal(() => load({ env: { SERVER_PORT: "http" } })), /^SERVER_PORT: /);
+});
+
+test("LOG_LEVEL and LOG_FORMAT yield to their MINIKV_ forms", () => {
+  const env = { LOG_LEVEL: "debug", LOG_FORMAT: "json", MINIKV_LOG_LEVEL: "error" };
+  const { logLevel, logFormat } = load({ env });
+  assert.deepEqual([logLevel, logFormat], ["error", "json"]);
+});
+
+test("the variables of Kubernetes and blank ones are ignored, and a typo is warned of", () => {
+  const env = {
+    MINIKV_PORT: "tcp://10.0.0.1:11211",
+    MINIKV_PORT_11211_TCP_ADDR: "10.0.0.1",
+    MINIKV_SERVICE_HOST: "10.0.0.1",
+    SERVER_PORT: "tcp://10.0.0.2:80",
+    MINIKV_THREADS: "",
+    MINIKV_SHARD: "4",
+  };
+  assert.deepEqual(load({ env }), load({}));
+  assert.deepEqual(loadInvocation([], env).warnings, [
+    "MINIKV_SHARD is ignored; did you mean MINIKV_SHARDS?",
+  ]);
+});
+
+test("the default value limit follows a small budget down, but a chosen one does not", () => {
+  const args = ["--max-memory-bytes=1kb"];
+  assert.equal(load({ args }).maxValueBytes, 1024);
+  assert.equal(load({ args, file: "max-value-bytes = 1048576" }).maxValueBytes, 1024);
+  assert.match(
+    refusal(() => load({ args, file: "max-value-bytes = 2kb" })),
+    /conf:1 and --max-memory-bytes: max-value-bytes \(2048\) must be at most/,
+  );
+});
+
+test("--check-config prints a file that gives the same settings, but hides the token", () => {
+  for (const path of ["data.wal", "a#b", " it's; ", '"a"']) {
+    const args = ["--idle-timeout=90s", "--resp-addr=[::1]:1", `--wal=${path}`];
+    assert.deepEqual(
+      load({ file: loadInvocation([...args, "--check-config"], {}).text }),
+      load({ args }),
+    );
+  }
+  const { text } = loadInvocation(["--check-config"], { MINIKV_AUTH_TOKEN: "hunter" });
+  assert.match(text, /^auth-token = \(hidden\)$/m);
+});
+
+test("--help and --version work even when the file is missing", () => {
+  const print = (flag) => loadInvocation([flag, "--config=no/such.conf"], {}).text;
+  assert.match(print("--version"), /^minikv \d+\.\d+\.\d+$/);
+  for (const { key } of SETTINGS) assert.ok(print("-h").includes(`  --${key}`), key);
+});
