@@ -1,5 +1,5 @@
 /** From a name as someone typed it to the setting that it means, or nearly means. */
-import { distance } from "fastest-levenshtein";
+import { distance } from "npm:fastest-levenshtein@1.0.16";
 import { type Setting, SETTINGS } from "./settings.ts";
 
 const KEYS = SETTINGS.map(({ key }) => key);
