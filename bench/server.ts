@@ -1,0 +1,154 @@
+/** Starts MiniKV, Redis or memcached on loopback, with the same settings in each one's words. */
+import project from "../deno.json" with { type: "json" };
+import type { Address } from "./connection.ts";
+import { Child, makeDirectory, removeDirectory, run, waitUntil } from "./processes.ts";
+import { PROTOCOLS, readStats, type Service } from "./protocols.ts";
+
+/** What a benchmark asks of a server. */
+export interface Settings {
+  budgetBytes: number;
+  /** Left out, each server uses its default. Redis has only one. */
+  threads?: number;
+  /** The cores to pin it to, as `taskset` lists them. */
+  cores?: string;
+  /** Turns the log on, with this fsync policy. */
+  log?: "everysec" | "always";
+  tls?: boolean;
+  /** Extra flags for MiniKV. They come last, so they win. */
+  minikvFlags?: string[];
+}
+
+const HOST = "127.0.0.1";
+const MAX_CONNECTIONS = "10100";
+const STOP_TIMEOUT_MS = 15_000;
+
+/** A running server, with a scratch directory that lasts across restarts. */
+export class Server implements AsyncDisposable {
+  readonly directory: string = makeDirectory();
+  readonly address: Address;
+  /** Where it speaks memcached's protocol. */
+  readonly memcachedAddress: Address;
+  readonly opsPort: number;
+  #child?: Child;
+
+  private constructor(readonly service: Service, readonly settings: Settings) {
+    const [port, memcachedPort, opsPort] = freePorts(3);
+    this.address = { hostname: HOST, port };
+    this.memcachedAddress = { hostname: HOST, port: service === "minikv" ? memcachedPort : port };
+    this.opsPort = opsPort;
+  }
+
+  /** Starts a server and waits until it is ready. */
+  static async start(service: Service, settings: Settings): Promise<Server> {
+    const server = new Server(service, settings);
+    if (settings.tls) server.address.certificate = await makeCertificate(server.directory);
+    await server.launch();
+    return server;
+  }
+
+  /** Starts the process, again after `stop`, and waits until it has loaded its log and serves. */
+  async launch(): Promise<void> {
+    const child = this.#child = new Child(COMMANDS[this.service](this), this.settings.cores);
+    await waitUntil(`${this.service} to start`, async () => {
+      if (!child.isRunning) throw child.failure("did not start");
+      return await this.#isReady().catch(() => false);
+    });
+  }
+
+  /** Ends the process and keeps its files. */
+  async stop(): Promise<void> {
+    this.#child?.kill("SIGTERM");
+    await this.#child?.wait(STOP_TIMEOUT_MS);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#child?.kill("SIGKILL");
+    await this.#child?.ended;
+    removeDirectory(this.directory);
+  }
+
+  async #isReady(): Promise<boolean> {
+    if (this.service === "minikv") {
+      return (await fetch(`http://${HOST}:${this.opsPort}/readyz`, { method: "HEAD" })).ok;
+    }
+    const stats = await readStats(PROTOCOLS[this.service], this.address);
+    return this.service === "memcached" || stats("loading") === 0;
+  }
+}
+
+/** `deno run` with the flags of the `start` task, up to the name of the script. */
+export const DENO_RUN: string[] = [Deno.execPath(), ...project.tasks.start.split(" ").slice(1, -1)];
+
+const COMMANDS: Record<Service, (server: Server) => string[]> = {
+  minikv: ({ address, memcachedAddress, opsPort, directory, settings }) => [
+    ...DENO_RUN,
+    "main.ts",
+    ...flags("-", {
+      "addr": `${HOST}:${address.port}`,
+      "memcached-addr": `${HOST}:${memcachedAddress.port}`,
+      "ops-addr": `${HOST}:${opsPort}`,
+      "max-memory-bytes": settings.budgetBytes,
+      "max-connections": MAX_CONNECTIONS,
+      "threads": settings.threads,
+      ...settings.log && {
+        "wal-path": `${directory}/data.wal`,
+        "wal-sync": settings.log === "always" ? "always" : "1s",
+      },
+      ...settings.tls && { "tls-cert": `${directory}/cert.pem`, "tls-key": `${directory}/key.pem` },
+    }),
+    ...settings.minikvFlags ?? [],
+  ],
+  redis: ({ address, directory, settings }) => [
+    "redis-server",
+    ...flags("--", {
+      "bind": HOST,
+      "port": settings.tls ? 0 : address.port,
+      "dir": directory,
+      "save": "",
+      "maxmemory": settings.budgetBytes,
+      "maxmemory-policy": "allkeys-lru",
+      "maxclients": MAX_CONNECTIONS,
+      ...settings.log && { "appendonly": "yes", "appendfsync": settings.log },
+      ...settings.tls && {
+        "tls-port": address.port,
+        "tls-cert-file": `${directory}/cert.pem`,
+        "tls-key-file": `${directory}/key.pem`,
+        "tls-auth-clients": "no",
+      },
+    }),
+  ],
+  memcached: ({ address, settings }) => [
+    "memcached",
+    ...flags("--", {
+      "listen": HOST,
+      "port": address.port,
+      "memory-limit": Math.ceil(settings.budgetBytes / 2 ** 20),
+      "conn-limit": MAX_CONNECTIONS,
+      "threads": settings.threads,
+      "user": "nobody", // It refuses to run as root, and ignores this for anyone else.
+    }),
+  ],
+};
+
+function flags(dashes: string, values: Record<string, string | number | undefined>): string[] {
+  return Object.entries(values)
+    .flatMap(([name, value]) => value === undefined ? [] : [dashes + name, String(value)]);
+}
+
+/** Holds all the ports at once while choosing, so that they differ. */
+function freePorts(count: number): number[] {
+  const listeners = Array.from({ length: count }, () => Deno.listen({ hostname: HOST, port: 0 }));
+  const ports = listeners.map((listener) => listener.addr.port);
+  for (const listener of listeners) listener.close();
+  return ports;
+}
+
+async function makeCertificate(directory: string): Promise<string> {
+  await run([
+    ..."openssl req -x509 -nodes -days 30 -subj /CN=bench".split(" "),
+    ..."-newkey ec -pkeyopt ec_paramgen_curve:prime256v1".split(" "),
+    ...["-addext", `subjectAltName=IP:${HOST}`, "-addext", "basicConstraints=CA:FALSE"],
+    ...["-keyout", `${directory}/key.pem`, "-out", `${directory}/cert.pem`],
+  ]);
+  return await Deno.readTextFile(`${directory}/cert.pem`);
+}

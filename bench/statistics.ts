@@ -1,0 +1,16 @@
+/** The nearest-rank percentile of values in ascending order. */
+export function percentile(sorted: ArrayLike<number>, percent: number): number {
+  return sorted[Math.max(0, Math.ceil(sorted.length * percent / 100) - 1)];
+}
+
+/** The middle value, or the mean of the middle two. */
+export function median(values: number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** Half the range, as a percentage of the median. */
+export function spreadPercent(values: number[]): number {
+  const range = Math.max(...values) - Math.min(...values);
+  return range === 0 ? 0 : 50 * range / Math.abs(median(values));
+}

@@ -1,0 +1,70 @@
+/** What a case is: a way to measure MiniKV and a peer, and the goals that the figures must meet. */
+import type { Server } from "../server.ts";
+import { type Rig, type Setup, SIDES } from "./rig.ts";
+
+/** The figures of one run, by name. */
+export type Sample = Record<string, number>;
+
+/** Makes one run on one side. */
+export type Runner = () => Promise<Sample>;
+
+/** Gets a case ready, and gives the runners of MiniKV and of its peer. */
+export type Prepare = (rig: Rig) => Promise<Runner[]>;
+
+/** Makes one run on one server. */
+export type Measure = (server: Server, rig: Rig) => Promise<Sample>;
+
+/** Measures on servers that neighbouring cases may use too. */
+export function onShared(setup: Setup, measure: Measure): Prepare {
+  return async (rig) => (await rig.share(setup)).map((server) => () => measure(server, rig));
+}
+
+/** Measures on a new server for every run. */
+export function onFresh(setup: Setup, measure: Measure): Prepare {
+  return async (rig) => {
+    await rig.release();
+    return SIDES.map((side) => async () => {
+      await using server = await rig.start(setup, side);
+      return await measure(server, rig);
+    });
+  };
+}
+
+/** How each kind of figure reads. */
+export const METRICS = {
+  rate: { unit: "ops/s", better: "higher" },
+  cpu: { unit: "µs CPU/op", better: "lower" },
+  p99: { unit: "ms p99", better: "lower" },
+  roundTrip: { unit: "ms round trip", better: "lower" },
+  pause: { unit: "ms longest pause", better: "lower" },
+  seconds: { unit: "s", better: "lower" },
+  bytesPerKey: { unit: "B/key", better: "lower" },
+  growth: { unit: "MiB over idle", better: "lower" },
+  fullness: { unit: "% full at least", better: "higher" },
+  refusals: { unit: "writes refused", better: "lower" },
+  held: { unit: "% answered", better: "higher" },
+  bytesPerConnection: { unit: "B/connection", better: "lower" },
+} as const;
+
+/** One row of the report. */
+export interface Figure {
+  metric: keyof typeof METRICS;
+  /** Names the figure, in the sample and the report, where a case has several of one metric. */
+  part?: string;
+  /** Goals are ratios of MiniKV to the peer, or with `absolute` MiniKV's own figure. */
+  must?: number;
+  aim?: number;
+  absolute?: boolean;
+}
+
+/** One entry in the table of cases. */
+export interface Case {
+  id: string;
+  title: string;
+  /** The other side, as the report names it. Redis unless stated. */
+  peer?: string;
+  prepare: Prepare;
+  figures: Figure[];
+  /** Takes many seconds a run, so it makes `-slow-runs` runs. */
+  slow?: boolean;
+}

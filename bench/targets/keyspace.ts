@@ -1,0 +1,82 @@
+/** Loads and inspects a server over RESP, which both MiniKV and Redis speak. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { Connection } from "../connection.ts";
+import { waitUntil } from "../processes.ts";
+import { call, encodeResp, PROTOCOLS, readResp, readStats, type Stats } from "../protocols.ts";
+import type { Server } from "../server.ts";
+
+const BATCH_BYTES = 128 * 1024;
+/** Redis refreshes the resident size that it reports ten times a second. */
+const RESIDENT_REFRESH_MS = 150;
+
+/** The 16-byte name that redis-benchmark makes of `key:__rand_int__`. */
+export function keyName(index: number): string {
+  return `key:${String(index).padStart(12, "0")}`;
+}
+
+/** Sends one command on a connection of its own. */
+export async function command(server: Server, ...words: string[]): Promise<string | null> {
+  using connection = await Connection.open(server.address);
+  return await call(connection, ...words);
+}
+
+/** The server's INFO. */
+export function info(server: Server): Promise<Stats> {
+  return readStats(PROTOCOLS.redis, server.address);
+}
+
+/** The resident size of a server that has just gone quiet. */
+export async function residentBytes(server: Server): Promise<number> {
+  await sleep(RESIDENT_REFRESH_MS);
+  return (await info(server))("used_memory_rss");
+}
+
+/** Waits out any rewrite of the log, which would take the core from the other side's run. */
+export function settle(server: Server): Promise<void> {
+  const isQuiet = async () => (await info(server))("aof_rewrite_in_progress") === 0;
+  return server.settings.log ? waitUntil("the log rewrite to end", isQuiet) : Promise.resolve();
+}
+
+/** Pipelines `count` commands. The first refusal throws, unless `onRefusal` takes them. */
+export async function pipeline(
+  server: Server,
+  count: number,
+  commandAt: (index: number) => string[],
+  onRefusal?: () => void,
+): Promise<void> {
+  using connection = await Connection.open(server.address);
+  async function readReplies(): Promise<void> {
+    for (let index = 0; index < count; index++) {
+      const reply = await readResp(connection);
+      if (!(reply instanceof Error)) continue;
+      if (!onRefusal) throw new Error(`${server.service} refused a command: ${reply.message}`);
+      onRefusal();
+    }
+  }
+  async function sendRequests(): Promise<void> {
+    for (let index = 0; index < count;) {
+      let batch = "";
+      while (index < count && batch.length < BATCH_BYTES) batch += encodeResp(commandAt(index++));
+      await connection.send(batch);
+    }
+  }
+  await Promise.all([readReplies(), sendRequests()]);
+}
+
+/** Sets the first `keys` keys. `options` follow the value in each SET. */
+export async function fill(
+  server: Server,
+  keys: number,
+  valueBytes: number,
+  ...options: string[]
+): Promise<void> {
+  const value = "x".repeat(valueBytes);
+  await pipeline(server, keys, (index) => ["SET", keyName(index), value, ...options]);
+  await settle(server);
+}
+
+/** Throws unless the server holds at least this many keys. */
+export async function expectKeys(server: Server, keys: number): Promise<void> {
+  const held = Number(await command(server, "DBSIZE"));
+  if (held < keys) throw new Error(`${server.service} holds ${held} keys, not ${keys}`);
+}

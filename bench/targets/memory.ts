@@ -1,0 +1,87 @@
+/** Resident memory: for each key, for each connection, and against the budget. */
+import { Connection } from "../connection.ts";
+import { call } from "../protocols.ts";
+import type { Measure } from "./case.ts";
+import { expectKeys, info, keyName, pipeline, residentBytes } from "./keyspace.ts";
+
+/** Writes one 16-byte key. */
+export type Write = (key: string) => string[];
+
+/** Writes a string of this size. */
+export function stringOf(valueBytes: number): Write {
+  const value = "x".repeat(valueBytes);
+  return (key) => ["SET", key, value];
+}
+
+/** Writes `count` 16-byte elements with `verb`, each after its field or score if there is one. */
+export function collectionOf(verb: "HSET" | "RPUSH" | "SADD" | "ZADD", count: number): Write {
+  const elements = Array.from({ length: count }, (_, index) => {
+    const element = `value:${index}`.padEnd(16, "x");
+    if (verb === "HSET") return [`field:${index}`, element];
+    return verb === "ZADD" ? [`${index}`, element] : [element];
+  }).flat();
+  return (key) => [verb, key, ...elements];
+}
+
+/** What each of `keys` keys adds to an idle server. */
+export function perKey(keys: number, write: Write): Measure {
+  return async (server, rig) => {
+    const count = rig.scaled(keys);
+    const idleBytes = await residentBytes(server);
+    await pipeline(server, count, (index) => write(keyName(index)));
+    await expectKeys(server, count);
+    return { bytesPerKey: (await residentBytes(server) - idleBytes) / count };
+  };
+}
+
+/** Opens `connections` connections, and once all are open asks each for an answer. */
+export function holding(connections: number): Measure {
+  return async (server, rig) => {
+    const count = rig.scaled(connections);
+    const idleBytes = await residentBytes(server);
+    using stack = new DisposableStack();
+    const open: Connection[] = [];
+    while (open.length < count) open.push(stack.use(await Connection.open(server.address)));
+    let answered = 0;
+    for (const connection of open) {
+      if (await call(connection, "PING").catch(() => null) === "PONG") answered++;
+    }
+    const bytesPerConnection = (await residentBytes(server) - idleBytes) / count;
+    return { held: 100 * answered / count, bytesPerConnection };
+  };
+}
+
+/** Each phase, with roughly the bytes that one of its keys takes. */
+const PHASES: [write: Write, itemBytes: number][] = [
+  ...[100, 3000, 200_000, 700].map((size): [Write, number] => [stringOf(size), size + 80]),
+  [collectionOf("HSET", 10), 330],
+  [collectionOf("RPUSH", 200), 3600],
+  [collectionOf("SADD", 50), 1000],
+  [collectionOf("ZADD", 200), 5000],
+];
+const ROUNDS_PER_PHASE = 6;
+const HOT_KEY_STRIDE = 50;
+
+/**
+ * Keeps a cache full while the size of its values shifts. Each phase writes 1.5 budgets. One in 50
+ * of the first small keys stays in use, so that survivors lie scattered through the memory.
+ */
+export const shifting: Measure = async (server) => {
+  const { budgetBytes } = server.settings;
+  const idleBytes = await residentBytes(server);
+  const hotKeys = Math.floor(budgetBytes / PHASES[0][1] / HOT_KEY_STRIDE);
+  let [written, refusals, peakBytes, fullness] = [0, 0, 0, 100];
+  for (const [phase, [write, itemBytes]] of PHASES.entries()) {
+    const count = Math.ceil(1.5 * budgetBytes / ROUNDS_PER_PHASE / itemBytes);
+    for (let round = 1; round <= ROUNDS_PER_PHASE; round++) {
+      await pipeline(server, count, () => write(keyName(written++)), () => refusals++);
+      await pipeline(server, hotKeys, (index) => ["TOUCH", keyName(index * HOT_KEY_STRIDE)]);
+      const stats = await info(server);
+      peakBytes = Math.max(peakBytes, stats("used_memory_rss"));
+      const hasFilled = phase > 0 || round === ROUNDS_PER_PHASE;
+      if (hasFilled) fullness = Math.min(fullness, 100 * stats("used_memory") / budgetBytes);
+    }
+    peakBytes = Math.max(peakBytes, await residentBytes(server));
+  }
+  return { growth: (peakBytes - idleBytes) / 2 ** 20, fullness, refusals };
+};
