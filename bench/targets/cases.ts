@@ -180,7 +180,7 @@ const memory: Case[] = ([
   {
     id: "memory-hashes",
     title: "Memory, hashes of ten 16-byte values",
-    prepare: onFresh({}, perKey(MILLION, collectionOf("HSET", 10))),
+    prepare: onFresh({}, perKey(MILLION, collectionOf("HSET", 10, 16))),
     figures: [{ ...SMALLER, must: 1 }],
   },
   {

@@ -13,10 +13,14 @@ export function stringOf(valueBytes: number): Write {
   return (key) => ["SET", key, value];
 }
 
-/** Writes `count` 16-byte elements with `verb`, each after its field or score if there is one. */
-export function collectionOf(verb: "HSET" | "RPUSH" | "SADD" | "ZADD", count: number): Write {
+/** Writes `count` elements with `verb`, each after its field or score if there is one. */
+export function collectionOf(
+  verb: "HSET" | "RPUSH" | "SADD" | "ZADD",
+  count: number,
+  elementBytes: number,
+): Write {
   const elements = Array.from({ length: count }, (_, index) => {
-    const element = `value:${index}`.padEnd(16, "x");
+    const element = `value:${index}`.padEnd(elementBytes, "x");
     if (verb === "HSET") return [`field:${index}`, element];
     return verb === "ZADD" ? [`${index}`, element] : [element];
   }).flat();
@@ -54,10 +58,10 @@ export function holding(connections: number): Measure {
 /** Each phase, with roughly the bytes that one of its keys takes. */
 const PHASES: [write: Write, itemBytes: number][] = [
   ...[100, 3000, 200_000, 700].map((size): [Write, number] => [stringOf(size), size + 80]),
-  [collectionOf("HSET", 10), 330],
-  [collectionOf("RPUSH", 200), 3600],
-  [collectionOf("SADD", 50), 1000],
-  [collectionOf("ZADD", 200), 5000],
+  [collectionOf("HSET", 10, 60), 780],
+  [collectionOf("RPUSH", 200, 60), 12_500],
+  [collectionOf("SADD", 50, 200), 10_000],
+  [collectionOf("ZADD", 200, 300), 62_000],
 ];
 const ROUNDS_PER_PHASE = 6;
 const HOT_KEY_STRIDE = 50;
