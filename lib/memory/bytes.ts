@@ -1,0 +1,199 @@
+/** Views of raw bytes that can be re-aimed, so that handling a command allocates nothing. */
+
+import { Buffer } from "node:buffer";
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+
+/** One buffer, with the views that the copy, compare and hash loops need. */
+export class Region {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+
+  constructor(bytes: Uint8Array) {
+    this.bytes = bytes;
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  }
+}
+
+const NOWHERE = new Region(new Uint8Array(0));
+
+/** A borrowed range of a region. Whoever receives one must copy what it wants to keep. */
+export class Slice {
+  region: Region = NOWHERE;
+  start = 0;
+  length = 0;
+
+  /** Wraps bytes without copying them, or encodes text as UTF-8. */
+  static of(source: Uint8Array | string): Slice {
+    const bytes = typeof source === "string" ? encoder.encode(source) : source;
+    return new Slice().point(new Region(bytes), 0, bytes.length);
+  }
+
+  point(region: Region, start: number, length: number): this {
+    this.region = region;
+    this.start = start;
+    this.length = length;
+    return this;
+  }
+
+  /** Lets go of the region, so that a long-lived slice does not keep a large buffer alive. */
+  clear(): void {
+    this.point(NOWHERE, 0, 0);
+  }
+
+  at(index: number): number {
+    return this.region.bytes[this.start + index];
+  }
+
+  equals(other: Slice): boolean {
+    return this.length === other.length &&
+      sameBytes(this.region, this.start, other.region, other.start, this.length);
+  }
+
+  /** Orders by unsigned bytes, a prefix first: negative, zero or positive. */
+  compare(other: Slice): number {
+    const shared = Math.min(this.length, other.length);
+    for (let index = 0; index < shared; index++) {
+      const difference = this.at(index) - other.at(index);
+      if (difference !== 0) return difference;
+    }
+    return this.length - other.length;
+  }
+
+  /** Whether this spells `word`, given in lower-case ASCII, in any letter case. */
+  isWord(word: string): boolean {
+    if (this.length !== word.length) return false;
+    for (let index = 0; index < word.length; index++) {
+      if (lowerCase(this.at(index)) !== word.charCodeAt(index)) return false;
+    }
+    return true;
+  }
+
+  copyTo(target: Region, targetStart: number): void {
+    copyBytes(this.region, this.start, target, targetStart, this.length);
+  }
+
+  /** A copy that the caller owns. */
+  toBytes(): Uint8Array {
+    return this.region.bytes.slice(this.start, this.start + this.length);
+  }
+
+  /** One character per byte, so no two byte strings give the same text. */
+  toLatin1(): string {
+    const { buffer, byteOffset } = this.region.bytes;
+    return Buffer.from(buffer, byteOffset + this.start, this.length).toString("latin1");
+  }
+
+  /** Decodes as UTF-8; invalid bytes become U+FFFD. */
+  toString(): string {
+    return decoder.decode(this.toBytes());
+  }
+}
+
+/** The empty slice. Never re-aim it. */
+export const EMPTY: Slice = new Slice();
+
+/** Folds an ASCII capital to lower case and leaves any other byte alone. */
+export function lowerCase(byte: number): number {
+  return byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte;
+}
+
+export function sameBytes(
+  left: Region,
+  leftStart: number,
+  right: Region,
+  rightStart: number,
+  length: number,
+): boolean {
+  let index = 0;
+  for (; index + 4 <= length; index += 4) {
+    if (
+      left.view.getInt32(leftStart + index, true) !== right.view.getInt32(rightStart + index, true)
+    ) {
+      return false;
+    }
+  }
+  for (; index < length; index++) {
+    if (left.bytes[leftStart + index] !== right.bytes[rightStart + index]) return false;
+  }
+  return true;
+}
+
+/** Below this, making the view that a native copy needs costs more than a loop. */
+const NATIVE_COPY_BYTES = 768;
+const STAGE_BYTES = 32 * 1024;
+const stage = new Uint8Array(STAGE_BYTES + 16);
+
+/** Copies between ranges that do not overlap. */
+export function copyBytes(
+  source: Region,
+  sourceStart: number,
+  target: Region,
+  targetStart: number,
+  length: number,
+): void {
+  if (length >= NATIVE_COPY_BYTES) {
+    return copyLarge(source.bytes, sourceStart, target.bytes, targetStart, length);
+  }
+  if (length < 8) {
+    for (let index = 0; index < length; index++) {
+      target.bytes[targetStart + index] = source.bytes[sourceStart + index];
+    }
+    return;
+  }
+  // Optimised code keeps these BigInts in a register. The last word may overlap the one before.
+  const from = source.view;
+  const to = target.view;
+  const last = length - 8;
+  for (let index = 0; index < last; index += 8) {
+    to.setBigInt64(targetStart + index, from.getBigInt64(sourceStart + index, true), true);
+  }
+  to.setBigInt64(targetStart + last, from.getBigInt64(sourceStart + last, true), true);
+}
+
+/**
+ * V8 copies shared memory a byte at a time unless both ends are aligned alike. Shifting the bytes
+ * in a private buffer on the way is several times faster than that.
+ */
+function copyLarge(
+  source: Uint8Array,
+  sourceStart: number,
+  target: Uint8Array,
+  targetStart: number,
+  length: number,
+): void {
+  const sourceSkew = (source.byteOffset + sourceStart) % 8;
+  const targetSkew = (target.byteOffset + targetStart) % 8;
+  if (sourceSkew === targetSkew) {
+    return target.set(source.subarray(sourceStart, sourceStart + length), targetStart);
+  }
+  for (let done = 0; done < length; done += STAGE_BYTES) {
+    const count = Math.min(STAGE_BYTES, length - done);
+    stage.set(source.subarray(sourceStart + done, sourceStart + done + count), sourceSkew);
+    stage.copyWithin(targetSkew, sourceSkew, sourceSkew + count);
+    target.set(stage.subarray(targetSkew, targetSkew + count), targetStart + done);
+  }
+}
+
+/** Copies within one region; the ranges may overlap. */
+export function moveBytes(region: Region, from: number, to: number, length: number): void {
+  if (length >= NATIVE_COPY_BYTES && (from - to) % 8 === 0) {
+    region.bytes.copyWithin(to, from, from + length);
+    return;
+  }
+  const { bytes, view } = region;
+  if (to < from) {
+    let index = 0;
+    for (; index + 8 <= length; index += 8) {
+      view.setBigInt64(to + index, view.getBigInt64(from + index, true), true);
+    }
+    for (; index < length; index++) bytes[to + index] = bytes[from + index];
+  } else if (to > from) {
+    let index = length;
+    for (; index >= 8; index -= 8) {
+      view.setBigInt64(to + index - 8, view.getBigInt64(from + index - 8, true), true);
+    }
+    while (index-- > 0) bytes[to + index] = bytes[from + index];
+  }
+}

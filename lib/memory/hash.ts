@@ -1,0 +1,58 @@
+/**
+ * HalfSipHash-1-3 (Aumasson and Bernstein): keyed, so that clients cannot choose colliding keys,
+ * and made of 32-bit operations, which JavaScript runs at full speed.
+ */
+
+import type { Slice } from "./bytes.ts";
+
+export const HASH_SECRET_BYTES = 8;
+
+/** Hashes lie in `[0, HASH_SPACE)`; 31 bits always stay a small integer in V8. */
+export const HASH_SPACE = 2 ** 31;
+
+export class Hasher {
+  readonly #key0: number;
+  readonly #key1: number;
+
+  constructor(secret: Uint8Array) {
+    const view = new DataView(secret.buffer, secret.byteOffset, HASH_SECRET_BYTES);
+    this.#key0 = view.getInt32(0, true);
+    this.#key1 = view.getInt32(4, true);
+  }
+
+  /** Each `domain` gives an unrelated hash of the same bytes. */
+  hash(input: Slice, domain = 0): number {
+    const { region: { bytes, view }, start, length } = input;
+    let v0 = this.#key0 ^ domain;
+    let v1 = this.#key1;
+    let v2 = v0 ^ 0x6c796765;
+    let v3 = v1 ^ 0x74656462;
+
+    const wholeWords = length >> 2;
+    let lastWord = length << 24;
+    for (let index = wholeWords * 4; index < length; index++) {
+      lastWord |= bytes[start + index] << ((index & 3) * 8);
+    }
+
+    // One loop runs the round for each word and then the three closing rounds, with no call.
+    for (let round = 0; round < wholeWords + 4; round++) {
+      let word = 0;
+      if (round < wholeWords) word = view.getInt32(start + round * 4, true);
+      else if (round === wholeWords) word = lastWord;
+      else if (round === wholeWords + 1) v2 ^= 0xff;
+      v3 ^= word;
+      v0 = (v0 + v1) | 0;
+      v1 = ((v1 << 5) | (v1 >>> 27)) ^ v0;
+      v0 = (v0 << 16) | (v0 >>> 16);
+      v2 = (v2 + v3) | 0;
+      v3 = ((v3 << 8) | (v3 >>> 24)) ^ v2;
+      v0 = (v0 + v3) | 0;
+      v3 = ((v3 << 7) | (v3 >>> 25)) ^ v0;
+      v2 = (v2 + v1) | 0;
+      v1 = ((v1 << 13) | (v1 >>> 19)) ^ v2;
+      v2 = (v2 << 16) | (v2 >>> 16);
+      v0 ^= word;
+    }
+    return (v1 ^ v3) >>> 1;
+  }
+}

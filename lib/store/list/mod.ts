@@ -1,0 +1,4 @@
+import type { CollectionType } from "../collection.ts";
+
+/** Not implemented: no key can have this type. */
+export const listType: CollectionType | undefined = undefined;

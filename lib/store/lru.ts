@@ -1,0 +1,50 @@
+/** A shard's entries in exact order of use, linked through the entries themselves. */
+
+import { type Entry, NEWER, NO_ENTRY, OLDER } from "./entry.ts";
+
+export class Lru {
+  readonly #words: Uint32Array;
+  readonly #oldest: number;
+  readonly #newest: number;
+
+  /** Keeps the list's two ends in the words at `state`. */
+  constructor(words: Uint32Array, state: number) {
+    this.#words = words;
+    this.#oldest = state;
+    this.#newest = state + 1;
+  }
+
+  get oldest(): Entry {
+    return this.#words[this.#oldest] as Entry;
+  }
+
+  newerThan(entry: Entry): Entry {
+    return this.#words[entry + NEWER] as Entry;
+  }
+
+  add(entry: Entry): void {
+    this.#join(this.#words[this.#newest], entry);
+    this.#join(entry, NO_ENTRY);
+  }
+
+  remove(entry: Entry): void {
+    this.#join(this.#words[entry + OLDER], this.#words[entry + NEWER]);
+  }
+
+  refresh(entry: Entry): void {
+    if (this.#words[this.#newest] === entry) return;
+    this.remove(entry);
+    this.add(entry);
+  }
+
+  /** Points the neighbours of an entry that has moved at its new address. */
+  relocated(entry: Entry): void {
+    this.#join(this.#words[entry + OLDER], entry);
+    this.#join(entry, this.#words[entry + NEWER]);
+  }
+
+  #join(older: number, newer: number): void {
+    this.#words[older === NO_ENTRY ? this.#oldest : older + NEWER] = newer;
+    this.#words[newer === NO_ENTRY ? this.#newest : newer + OLDER] = older;
+  }
+}
