@@ -1,0 +1,26 @@
+/** What the ops plane may know of the server that it runs beside. */
+
+import type { Settings } from "../config/mod.ts";
+import type { Logger } from "../log.ts";
+import type { LogStatus } from "../stats/log_status.ts";
+import type { Monitor } from "../stats/monitor.ts";
+import type { Store } from "../store/store.ts";
+
+export type Phase = "starting" | "serving" | "stopping";
+
+export interface OpsSource {
+  /** With the cache listeners' addresses as they were bound. */
+  readonly settings: Settings;
+  readonly logger: Logger;
+  /** The main thread's own door to the store. */
+  readonly store: Store;
+  readonly monitor: Monitor;
+  /** What `shareInsights` made. */
+  readonly insights: SharedArrayBuffer;
+  phase(): Phase;
+  /** The PEM certificate chain in use, or null without TLS. */
+  certificate(): string | null;
+  logStatus(): LogStatus | null;
+  /** Runs `recordProfile` on every serving thread at once. */
+  profile(durationMs: number): Promise<unknown[]>;
+}

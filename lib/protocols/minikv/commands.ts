@@ -1,0 +1,150 @@
+/** The commands of the text protocol. The session unlocks after each and consumes its line. */
+
+import { Slice } from "../../memory/bytes.ts";
+import { Counter } from "../../stats/counters.ts";
+import { ValueType } from "../../store/entry.ts";
+import type { Key } from "../../store/key.ts";
+import { setString } from "../../store/string.ts";
+import { decimal, exactUnsigned, MAX_UINT64, NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
+import type { Output } from "../output.ts";
+import { Step } from "../protocol.ts";
+import { ClientError, type Request } from "./request.ts";
+import type { TextSession } from "./session.ts";
+
+export interface Command {
+  readonly name: string;
+  readonly usage: string;
+  /** The fewest and the most words after the verb. */
+  readonly words: readonly [number, number];
+  /** Whether it may have a line of up to 1 MiB. */
+  readonly long?: boolean;
+  run(session: TextSession, request: Request): Step;
+}
+
+const PONG = Slice.of("PONG\r\n");
+const STORED = Slice.of("STORED\r\n");
+const EXISTS = Slice.of("EXISTS\r\n");
+const DELETED = Slice.of("DELETED\r\n");
+const NOT_FOUND = Slice.of("NOT_FOUND\r\n");
+const AUTHENTICATED = Slice.of("AUTHENTICATED\r\n");
+const VALUE = Slice.of("VALUE ");
+export const END: Slice = Slice.of("END\r\n");
+const SPACE = 0x20;
+
+export const COMMANDS: readonly Command[] = [
+  { name: "get", usage: "get KEY", words: [1, 1], run: get },
+  { name: "set", usage: "set KEY [TTL] BYTES", words: [2, 3], run: set },
+  {
+    name: "mget",
+    usage: "mget KEY...",
+    words: [1, Infinity],
+    long: true,
+    run: (s) => s.getAll(false),
+  },
+  {
+    name: "gets",
+    usage: "gets KEY...",
+    words: [1, Infinity],
+    long: true,
+    run: (s) => s.getAll(true),
+  },
+  { name: "cas", usage: "cas KEY [TTL] CAS BYTES", words: [3, 4], run: cas },
+  { name: "delete", usage: "delete KEY", words: [1, 1], run: remove },
+  { name: "incr", usage: "incr KEY DELTA", words: [2, 2], run: incr },
+  { name: "ping", usage: "ping", words: [0, 0], run: (session) => session.reply(PONG) },
+  { name: "stats", usage: "stats", words: [0, 0], run: stats },
+  { name: "auth", usage: "auth TOKEN", words: [1, Infinity], run: auth },
+  { name: "quit", usage: "quit", words: [0, 0], run: () => Step.Close },
+];
+
+/** Writes the `VALUE` block of a locked key, if it holds a string. */
+export function writeValue(output: Output, key: Key, withVersion: boolean): void {
+  if (!key.readString()) return;
+  const { value } = key;
+  output.slice(VALUE);
+  output.slice(key.name);
+  output.byte(SPACE);
+  output.integer(value.length);
+  if (withVersion) {
+    output.byte(SPACE);
+    output.integer(key.version);
+  }
+  output.crlf();
+  output.slice(value);
+  output.crlf();
+}
+
+function get(session: TextSession, request: Request): Step {
+  const key = request.firstKey();
+  session.context.store.lock(key);
+  writeValue(session.output, key, false);
+  return session.reply(END);
+}
+
+function set(session: TextSession, request: Request): Step {
+  const key = request.firstKey();
+  const ttlSeconds = request.count === 3 ? request.number(1, "TTL") : 0;
+  if (!session.takeValue(request.number(request.count - 1, "byte count"))) return Step.NeedInput;
+  const deadline = request.deadline(ttlSeconds);
+  session.context.store.lock(key);
+  setString(key, request.value, deadline);
+  return session.reply(STORED);
+}
+
+function cas(session: TextSession, request: Request): Step {
+  const key = request.firstKey();
+  const ttlSeconds = request.count === 4 ? request.number(1, "TTL") : 0;
+  const version = request.number(request.count - 2, "CAS version");
+  if (!session.takeValue(request.number(request.count - 1, "byte count"))) return Step.NeedInput;
+  const deadline = request.deadline(ttlSeconds);
+  session.context.store.lock(key);
+  if (!key.holds(ValueType.String)) return session.reply(NOT_FOUND);
+  if (key.version !== version) return session.reply(EXISTS);
+  setString(key, request.value, deadline);
+  return session.reply(STORED);
+}
+
+function remove(session: TextSession, request: Request): Step {
+  const key = request.firstKey();
+  session.context.store.lock(key);
+  return session.reply(key.remove() ? DELETED : NOT_FOUND);
+}
+
+function incr(session: TextSession, request: Request): Step {
+  const key = request.firstKey();
+  const delta = request.number(1, "delta");
+  session.context.store.lock(key);
+  if (!key.holds(ValueType.String)) return session.reply(NOT_FOUND);
+  const current = parseUnsigned(key.value);
+  if (current === NOT_A_NUMBER) throw new ClientError("value is not an unsigned integer", false);
+  const sum = Number.isSafeInteger(current + delta)
+    ? current + delta
+    : exactUnsigned(key.value) + exactUnsigned(request.words[1]);
+  if (typeof sum === "bigint" && sum > MAX_UINT64) {
+    throw new ClientError("increment would overflow uint64", false);
+  }
+  const text = decimal(sum);
+  setString(key, text, key.deadline, key.flags);
+  session.output.slice(VALUE);
+  session.output.slice(text);
+  session.output.crlf();
+  return Step.Continue;
+}
+
+function stats(session: TextSession): Step {
+  for (const [name, value] of Object.entries(session.context.monitor.summary())) {
+    session.output.latin1(`STAT ${name} ${value}\r\n`);
+  }
+  return session.reply(END);
+}
+
+function auth(session: TextSession, request: Request): Step {
+  const { token, counters } = session.context;
+  if (token === null) throw new ClientError("auth not configured", true);
+  if (!token.matches(session.restOfLine(request.value))) {
+    counters.add(Counter.AuthFailures);
+    throw new ClientError("auth failed", true);
+  }
+  session.authenticated = true;
+  return session.reply(AUTHENTICATED);
+}

@@ -1,0 +1,214 @@
+/** Frames the text protocol's requests, runs them and words their errors. */
+
+import type { Slice } from "../../memory/bytes.ts";
+import { Counter, firstCommandSlot } from "../../stats/counters.ts";
+import { type Refusal, StoreError } from "../../store/errors.ts";
+import type { Input } from "../input.ts";
+import { CR, LF, Line, LineState } from "../line.ts";
+import type { Output } from "../output.ts";
+import { type Client, type Context, type Session, Step } from "../protocol.ts";
+import { type Command, COMMANDS, END, writeValue } from "./commands.ts";
+import { badCommand, checkKey, ClientError, quote, type Request } from "./request.ts";
+
+const MAX_LINE_BYTES = 4096;
+const MAX_LONG_LINE_BYTES = 2 ** 20;
+const FIRST_SLOT = firstCommandSlot("minikv");
+
+const REFUSALS: Partial<Record<Refusal, string>> = {
+  "wrong-type": "CLIENT_ERROR wrong type",
+  "value-too-large": "SERVER_ERROR value too large",
+  "out-of-memory": "SERVER_ERROR memory limit exceeded",
+};
+
+/** What the next step does. */
+const State = { Command: 0, NextKey: 1, SkippedValueEnding: 2 } as const;
+type State = (typeof State)[keyof typeof State];
+
+export class TextSession implements Session {
+  authenticated: boolean;
+  readonly output: Output;
+  readonly #input: Input;
+  readonly #line: Line;
+  readonly #request: Request;
+  #state: State = State.Command;
+  #maxLineBytes = MAX_LINE_BYTES;
+  /** Bytes after the line that belong to the request in hand. */
+  #payloadBytes = 0;
+  #withVersions = false;
+
+  constructor(readonly context: Context, client: Client, request: Request) {
+    this.authenticated = context.token === null;
+    this.output = client.output;
+    this.#input = client.input;
+    this.#line = new Line(client.input);
+    this.#request = request;
+  }
+
+  step(): Step {
+    try {
+      if (this.#state === State.Command) return this.#runCommand();
+      return this.#state === State.NextKey ? this.#getNextKey() : this.#endSkippedValue();
+    } catch (error) {
+      return this.#refuse(error);
+    } finally {
+      this.context.store.unlock();
+    }
+  }
+
+  reply(reply: Slice): Step {
+    this.output.slice(reply);
+    return Step.Continue;
+  }
+
+  /** All that follows the verb, spaces included. */
+  restOfLine(into: Slice): Slice {
+    this.#rewindToArguments();
+    return this.#line.rest(into);
+  }
+
+  /** Aims the request's `value` at the payload. Returns false until all of it is here. */
+  takeValue(lengthBytes: number): boolean {
+    const line = this.#line;
+    if (lengthBytes > this.context.store.limits.maxValueBytes) {
+      this.#payloadBytes = lengthBytes;
+      this.#state = State.SkippedValueEnding;
+      this.context.counters.add(Counter.OversizedValues);
+      throw new StoreError("value-too-large", "the value is over max-value-bytes");
+    }
+    const payloadBytes = lengthBytes + this.#endingBytes;
+    if (this.#input.length < line.size + payloadBytes) {
+      this.#input.need(line.size + payloadBytes);
+      return false;
+    }
+    this.#checkEnding(line.size + lengthBytes);
+    this.#payloadBytes = payloadBytes;
+    this.#input.slice(line.size, lengthBytes, this.#request.value);
+    return true;
+  }
+
+  /** Checks every key on the line, then answers them one per step. */
+  getAll(withVersions: boolean): Step {
+    const [name] = this.#request.words;
+    this.#rewindToArguments();
+    while (this.#line.word(name)) checkKey(name);
+    this.#rewindToArguments();
+    this.#withVersions = withVersions;
+    this.#state = State.NextKey;
+    return Step.Continue;
+  }
+
+  #runCommand(): Step {
+    const line = this.#line;
+    const request = this.#request;
+    const found = line.find(this.#maxLineBytes);
+    if (found === LineState.Incomplete) return Step.NeedInput;
+    line.word(request.verb);
+    const index = findCommand(request.verb);
+    const command: Command | undefined = COMMANDS[index];
+    if (!this.authenticated && command?.name !== "auth") {
+      throw new ClientError("auth required", true);
+    }
+    if (found === LineState.TooLong) return this.#allowLongLine(command);
+    if (command === undefined) {
+      throw badCommand(
+        request.verb.length === 0 ? "empty line" : `unknown verb ${quote(request.verb)}`,
+      );
+    }
+    request.count = line.words(request.words);
+    if (request.count < command.words[0] || request.count > command.words[1]) {
+      throw wrongArguments(command, request.count);
+    }
+
+    const { counters } = this.context;
+    counters.add(FIRST_SLOT + index);
+    const step = command.run(this, request);
+    // A command that waits for its payload runs again, and is counted then.
+    if (step === Step.NeedInput) counters.add(FIRST_SLOT + index, -1);
+    else if (this.#state === State.Command) this.#consumeRequest();
+    return step;
+  }
+
+  #allowLongLine(command: Command | undefined): Step {
+    if (!command?.long || this.#maxLineBytes === MAX_LONG_LINE_BYTES) {
+      throw badCommand(`line is over ${this.#maxLineBytes} bytes`);
+    }
+    this.#maxLineBytes = MAX_LONG_LINE_BYTES;
+    return Step.Continue;
+  }
+
+  #getNextKey(): Step {
+    const { key, words: [name] } = this.#request;
+    if (this.#line.word(name)) {
+      this.context.store.lock(key.point(0, name));
+      writeValue(this.output, key, this.#withVersions);
+      return Step.Continue;
+    }
+    this.#state = State.Command;
+    this.#consumeRequest();
+    return this.reply(END);
+  }
+
+  #endSkippedValue(): Step {
+    if (this.#input.length < this.#endingBytes) return this.#input.need(this.#endingBytes);
+    this.#checkEnding(0);
+    this.#input.consume(this.#endingBytes);
+    this.#state = State.Command;
+    return Step.Continue;
+  }
+
+  /** A value ends as its command line did. */
+  get #endingBytes(): number {
+    return this.#line.size - this.#line.length;
+  }
+
+  #checkEnding(position: number): void {
+    const input = this.#input;
+    const bare = this.#endingBytes === 1;
+    if (
+      bare ? input.at(position) === LF : input.at(position) === CR && input.at(position + 1) === LF
+    ) {
+      return;
+    }
+    throw badCommand(`value does not end with ${bare ? "LF" : "CRLF"} after its byte count`);
+  }
+
+  #rewindToArguments(): void {
+    this.#line.position = 0;
+    this.#line.word(this.#request.verb);
+  }
+
+  #consumeRequest(): void {
+    this.#line.consume(this.#payloadBytes);
+    this.#payloadBytes = 0;
+    this.#maxLineBytes = MAX_LINE_BYTES;
+  }
+
+  #refuse(error: unknown): Step {
+    let reply: string;
+    if (error instanceof ClientError) reply = `CLIENT_ERROR ${error.message}`;
+    else if (error instanceof StoreError) {
+      reply = REFUSALS[error.refusal] ?? `SERVER_ERROR ${error.message}`;
+    } else throw error;
+    this.context.counters.add(
+      reply.startsWith("CLIENT") ? Counter.ClientErrors : Counter.ServerErrors,
+    );
+    this.output.utf8(`${reply}\r\n`);
+    if (error instanceof ClientError && error.closes) return Step.Close;
+    this.#consumeRequest();
+    return Step.Continue;
+  }
+}
+
+/** The command's index, or the length of the table for an unknown verb. */
+function findCommand(verb: Slice): number {
+  let index = 0;
+  while (index < COMMANDS.length && !verb.isWord(COMMANDS[index].name)) index++;
+  return index;
+}
+
+function wrongArguments({ name, usage, words }: Command, count: number): ClientError {
+  const looksLikeMemcached = (name === "set" || name === "cas" || name === "get") &&
+    count > words[1];
+  const hint = looksLikeMemcached ? " (memcached clients connect to memcached-addr)" : "";
+  return badCommand(`wrong number of arguments, expected "${usage}"${hint}`);
+}

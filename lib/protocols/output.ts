@@ -1,0 +1,79 @@
+/** Bytes on their way to a client. It holds a buffer only while it holds bytes. */
+
+import { copyBytes, EMPTY, type Region, Slice } from "../memory/bytes.ts";
+import { type BufferAccount, BufferLimitError, SMALL_BUFFER_BYTES } from "./buffers.ts";
+import { MAX_DECIMAL_BYTES, writeDecimal } from "./numbers.ts";
+
+/** Every method that adds bytes may throw `BufferLimitError`, having added none. */
+export class Output {
+  region: Region = EMPTY.region;
+  /** Lower it to take back what was added since. */
+  length = 0;
+  #capacity = 0;
+  readonly #buffers: BufferAccount;
+
+  constructor(buffers: BufferAccount) {
+    this.#buffers = buffers;
+  }
+
+  /** Makes room for `count` more bytes at `length` in `region`. */
+  reserve(count: number): void {
+    if (this.length + count > this.#capacity) this.#grow(this.length + count);
+  }
+
+  byte(byte: number): void {
+    this.reserve(1);
+    this.region.bytes[this.length++] = byte;
+  }
+
+  crlf(): void {
+    this.reserve(2);
+    this.region.view.setUint16(this.length, 0x0d0a);
+    this.length += 2;
+  }
+
+  slice(slice: Slice): void {
+    this.reserve(slice.length);
+    slice.copyTo(this.region, this.length);
+    this.length += slice.length;
+  }
+
+  /** One byte per character: for ASCII, and for what `Slice.toLatin1` made. */
+  latin1(text: string): void {
+    this.reserve(text.length);
+    const { bytes } = this.region;
+    for (let index = 0; index < text.length; index++) {
+      bytes[this.length + index] = text.charCodeAt(index);
+    }
+    this.length += text.length;
+  }
+
+  utf8(text: string): void {
+    this.slice(Slice.of(text));
+  }
+
+  /** A safe integer, in decimal. */
+  integer(value: number): void {
+    this.reserve(MAX_DECIMAL_BYTES);
+    this.length = writeDecimal(this.region.bytes, this.length, value);
+  }
+
+  /** Empties it and gives its buffer back. */
+  clear(): void {
+    if (this.#capacity > 0) this.#buffers.give(this.region);
+    this.region = EMPTY.region;
+    this.length = this.#capacity = 0;
+  }
+
+  #grow(neededBytes: number): void {
+    const { replyBytes } = this.#buffers.pool.limits;
+    if (neededBytes > replyBytes) throw new BufferLimitError(`reply is over ${replyBytes} bytes`);
+    const region = this.#buffers.take(Math.max(neededBytes, SMALL_BUFFER_BYTES));
+    if (this.#capacity > 0) {
+      copyBytes(this.region, 0, region, 0, this.length);
+      this.#buffers.give(this.region);
+    }
+    this.region = region;
+    this.#capacity = region.bytes.length;
+  }
+}

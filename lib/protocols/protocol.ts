@@ -1,0 +1,82 @@
+/** The contract between the connection loop, which does all the I/O, and a wire protocol. */
+
+import type { Address, Settings } from "../config/mod.ts";
+import type { Logger } from "../log.ts";
+import type { Counters, ProtocolName } from "../stats/counters.ts";
+import type { LogStatus } from "../stats/log_status.ts";
+import type { Monitor } from "../stats/monitor.ts";
+import type { Store } from "../store/store.ts";
+import type { BufferAccount, BufferLimits } from "./buffers.ts";
+import type { Input } from "./input.ts";
+import type { Output } from "./output.ts";
+import type { Token } from "./token.ts";
+
+/** What commands may ask of the write-ahead log. */
+export interface LogControl {
+  status(): LogStatus;
+  /** Starts a compaction. Returns false when one is already under way. */
+  compact(): boolean;
+}
+
+/** What every connection of one serving thread shares. */
+export interface Context {
+  /** With the addresses as they were bound. */
+  readonly settings: Settings;
+  readonly limits: BufferLimits;
+  readonly store: Store;
+  readonly counters: Counters;
+  readonly monitor: Monitor;
+  readonly logger: Logger;
+  readonly token: Token | null;
+  readonly log: LogControl | null;
+}
+
+/** One connection, as its protocol sees it. */
+export interface Client {
+  readonly input: Input;
+  readonly output: Output;
+  /** Anything else that a session keeps on a client's behalf takes its buffers from here. */
+  readonly buffers: BufferAccount;
+  readonly remote: Address;
+  readonly local: Address;
+}
+
+export const Step = {
+  /** Did some work; call again. */
+  Continue: 0,
+  /** Can do nothing until more bytes arrive. */
+  NeedInput: 1,
+  /** Send what is in the output, then close. */
+  Close: 2,
+} as const;
+export type Step = (typeof Step)[keyof typeof Step];
+
+export interface Session {
+  /**
+   * Handles one request, or one piece of a long one. Between steps the loop may send the output and
+   * wait for the client, so a step leaves nothing locked, and a reply that comes in pieces takes
+   * bounded memory. A step that throws has its output dropped, and its connection gets an error and
+   * is closed.
+   */
+  step(): Step;
+  /** True from the start when no token is set. */
+  readonly authenticated: boolean;
+  /** Whether work is under way that has no bytes left in the input; a shutdown waits for it. */
+  readonly busy?: boolean;
+  close?(): void;
+}
+
+export interface Protocol {
+  readonly name: ProtocolName;
+  /** Lower-case command names, in the order of their counters. */
+  readonly commands: readonly string[];
+  /** Makes memory for all the threads to share, once for the server. */
+  share?(settings: Settings): SharedArrayBuffer;
+  /** Prepares one thread, and returns what opens a session on it. */
+  start(context: Context, shared?: SharedArrayBuffer): (client: Client) => Session;
+  /** The error reply sent before the server closes a connection; `cause` is one line of ours. */
+  farewell(cause: string): Uint8Array;
+}
+
+/** The `cause` of a farewell at `max-connections`. */
+export const MAX_CONNECTIONS_REACHED = "max connections reached";

@@ -1,0 +1,55 @@
+/** Runs a session over the input that it has, without any I/O. */
+
+import { BufferLimitError } from "../protocols/buffers.ts";
+import { type Client, type Context, type Session, Step } from "../protocols/protocol.ts";
+import { Counter } from "../stats/counters.ts";
+
+/** Past this much output the batch ends, so a client that does not read stalls only itself. */
+const HIGH_WATER_BYTES = 128 * 1024;
+/** A batch also ends after this long, so that other clients get their turn. */
+const TIME_SLICE_MS = 2;
+const STEPS_PER_CLOCK_READ = 64;
+
+export class Batch {
+  /** Steps that did work in the last run. */
+  steps = 0;
+  /** Why the last run closed the connection, if the client is to be told. */
+  failure: string | null = null;
+
+  /** Returns `Continue` when the output should be sent and the batch run again. */
+  run(context: Context, { input, output }: Client, session: Session): Step {
+    let steps = 0;
+    let startedAt = 0;
+    let intact = output.length;
+    context.store.beginBatch();
+    try {
+      while (input.isReady) {
+        const step = session.step();
+        if (step !== Step.Continue) return step;
+        intact = output.length;
+        if (++steps % STEPS_PER_CLOCK_READ === 0) {
+          startedAt ||= performance.now();
+          if (performance.now() - startedAt > TIME_SLICE_MS) return Step.Continue;
+        }
+        if (intact >= HIGH_WATER_BYTES) return input.isReady ? Step.Continue : Step.NeedInput;
+      }
+      return Step.NeedInput;
+    } catch (error) {
+      output.length = intact;
+      this.failure = describeFailure(context, error);
+      return Step.Close;
+    } finally {
+      this.steps = steps;
+      context.store.endBatch();
+    }
+  }
+}
+
+function describeFailure({ counters, logger }: Context, error: unknown): string {
+  counters.add(Counter.ServerErrors);
+  if (error instanceof BufferLimitError) return error.message;
+  logger.error("a command failed", {
+    cause: error instanceof Error ? `${error.stack}` : String(error),
+  });
+  return "internal error";
+}

@@ -1,0 +1,190 @@
+/** The one connection loop: read, run a batch, wait for the log, write. */
+
+import type { Address } from "../config/mod.ts";
+import { messageOf } from "../errors.ts";
+import { BufferAccount, BufferLimitError, type BufferPool } from "../protocols/buffers.ts";
+import { Input } from "../protocols/input.ts";
+import { Output } from "../protocols/output.ts";
+import {
+  type Client,
+  type Context,
+  type Protocol,
+  type Session,
+  Step,
+} from "../protocols/protocol.ts";
+import { Counter } from "../stats/counters.ts";
+import { MAX_TIMER_MS, nextTurn } from "../timers.ts";
+import type { ThreadLog } from "../wal/mod.ts";
+import { Batch } from "./batch.ts";
+import type { ListenerKind } from "./listeners.ts";
+import { closeSocket, hangUp, reads, writeAll } from "./socket.ts";
+
+/** How long a client has to finish its TLS handshake and to authenticate. */
+const GREETING_TIMEOUT_MS = 10_000;
+/** One batch in this many is timed, which keeps two clock reads off the others. */
+const BATCHES_PER_TIMING = 16;
+
+/** What the connections of one thread share. */
+export interface Host {
+  readonly context: Context;
+  readonly pool: BufferPool;
+  readonly log: ThreadLog | null;
+  readonly openers: ReadonlyMap<Protocol, (client: Client) => Session>;
+}
+
+let batches = 0;
+
+export class Connection implements Client {
+  readonly buffers: BufferAccount;
+  readonly input: Input;
+  readonly output: Output;
+  /** When the client last sent or took any bytes, in Unix milliseconds. */
+  activeAt = Date.now();
+  readonly #host: Host;
+  readonly #conn: Deno.Conn;
+  readonly #batch = new Batch();
+  #protocol: Protocol;
+  #session: Session | null = null;
+  #handshaking = false;
+  #awaitingInput = true;
+  #draining = false;
+  #idleTimer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(host: Host, conn: Deno.Conn, private readonly kind: ListenerKind) {
+    this.#host = host;
+    this.#conn = conn;
+    this.#protocol = kind.protocolFor();
+    this.buffers = new BufferAccount(host.pool);
+    this.input = new Input(this.buffers);
+    this.output = new Output(this.buffers);
+  }
+
+  get remote(): Address {
+    return this.#conn.remoteAddr as Deno.NetAddr;
+  }
+
+  get local(): Address {
+    return this.#conn.localAddr as Deno.NetAddr;
+  }
+
+  /** Serves the client until the connection ends. Never rejects. */
+  async serve(): Promise<void> {
+    const greetingTimer = setTimeout(() => this.#dropStranger(), GREETING_TIMEOUT_MS);
+    if (this.#host.context.settings.idleTimeoutMs > 0) this.#watchIdleness();
+    try {
+      await this.#prepareSocket();
+      await this.#loop();
+    } catch (error) {
+      if (error instanceof BufferLimitError) {
+        this.#host.context.counters.add(Counter.ClientErrors);
+        this.#batch.failure = error.message;
+      }
+      this.#host.context.logger.debug("connection ended", { cause: messageOf(error) });
+    } finally {
+      clearTimeout(greetingTimer);
+      clearTimeout(this.#idleTimer);
+      this.#session?.close?.();
+      this.output.clear();
+      this.buffers.give(this.input.region);
+      this.buffers.close();
+    }
+  }
+
+  /** Says why the connection ends, if there is anything to say, and closes the socket. */
+  hangUp(): Promise<void> {
+    const { failure } = this.#batch;
+    return hangUp(this.#conn, failure === null ? undefined : this.#protocol.farewell(failure));
+  }
+
+  /** Closes now if no request is in flight, and otherwise as soon as none is. */
+  drain(): void {
+    this.#draining = true;
+    if (this.#awaitingInput && !this.#hasWork()) this.abort();
+  }
+
+  abort(): void {
+    this.buffers.close();
+    closeSocket(this.#conn);
+  }
+
+  async #loop(): Promise<void> {
+    const { context, log } = this.#host;
+    const { input, output } = this;
+    for await (const count of reads(this.#conn, input)) {
+      context.counters.add(Counter.BytesRead, count);
+      const session = this.#session ??= this.#openSession();
+      this.#awaitingInput = false;
+      let step: Step;
+      do {
+        const startedAt = ++batches % BATCHES_PER_TIMING === 0 ? performance.now() : 0;
+        step = this.#batch.run(context, this, session);
+        this.activeAt = context.store.now;
+        const logged = log?.written();
+        if (logged !== undefined && !await this.#isLogged(logged)) return;
+        if (output.length > 0) {
+          // The first write nearly always takes everything, and is spared a nested async call.
+          const bytes = output.region.bytes.subarray(0, output.length);
+          const written = await this.#conn.write(bytes);
+          if (written < bytes.length) await this.#writeRest(bytes.subarray(written));
+          context.counters.add(Counter.BytesWritten, bytes.length);
+          output.clear();
+        }
+        if (startedAt !== 0) {
+          context.counters.recordLatency(performance.now() - startedAt, this.#batch.steps);
+        }
+        if (step === Step.Continue) await nextTurn();
+      } while (step === Step.Continue);
+      if (step === Step.Close || (this.#draining && !this.#hasWork())) return;
+      this.#awaitingInput = true;
+    }
+  }
+
+  #writeRest(bytes: Uint8Array): Promise<void> {
+    return writeAll(this.#conn, bytes, () => this.activeAt = Date.now());
+  }
+
+  async #isLogged(logged: Promise<void>): Promise<boolean> {
+    try {
+      await logged;
+      return true;
+    } catch (error) {
+      this.#host.context.counters.add(Counter.ServerErrors);
+      this.#batch.failure = messageOf(error);
+      return false;
+    }
+  }
+
+  async #prepareSocket(): Promise<void> {
+    const conn = this.#conn as Deno.TcpConn | Deno.TlsConn;
+    if (!("handshake" in conn)) return conn.setNoDelay(true);
+    this.#handshaking = true;
+    try {
+      await conn.handshake();
+    } catch (error) {
+      this.#host.context.counters.add(Counter.HandshakeFailures);
+      this.abort();
+      throw error;
+    }
+    this.#handshaking = false;
+  }
+
+  #openSession(): Session {
+    this.#protocol = this.kind.protocolFor(this.input.at(0));
+    return this.#host.openers.get(this.#protocol)!(this);
+  }
+
+  #hasWork(): boolean {
+    return this.input.isMidRequest || this.#session?.busy === true;
+  }
+
+  #dropStranger(): void {
+    const authenticated = this.#session?.authenticated ?? this.#host.context.token === null;
+    if (this.#handshaking || !authenticated) this.abort();
+  }
+
+  #watchIdleness(): void {
+    const leftMs = this.activeAt + this.#host.context.settings.idleTimeoutMs - Date.now();
+    if (leftMs <= 0) return this.abort();
+    this.#idleTimer = setTimeout(() => this.#watchIdleness(), Math.min(leftMs, MAX_TIMER_MS));
+  }
+}

@@ -1,0 +1,83 @@
+/** The connections of one thread: admitting them, taking buffers back, and draining. */
+
+import { MAX_CONNECTIONS_REACHED } from "../protocols/protocol.ts";
+import { type BufferAccount, SMALL_BUFFER_BYTES } from "../protocols/buffers.ts";
+import { Counter } from "../stats/counters.ts";
+import { Connection, type Host } from "./connection.ts";
+import type { ListenerKind } from "./listeners.ts";
+import { closeSocket, hangUp } from "./socket.ts";
+
+/** Rejected clients being told so at one time; any more are closed without a word. */
+const MAX_REJECTIONS = 256;
+/** A client silent for this long may lose its connection when buffers run out. */
+const STALLED_MS = 1000;
+
+export class Connections {
+  readonly #host: Host;
+  /** The number open across all threads. */
+  readonly #total: Int32Array;
+  readonly #open = new Map<Connection, Promise<void>>();
+  #rejections = 0;
+
+  constructor(host: Host, total: SharedArrayBuffer) {
+    this.#host = host;
+    this.#total = new Int32Array(total);
+    host.pool.reclaim = (sizeBytes, asking) => this.#reclaimBuffers(sizeBytes, asking);
+  }
+
+  accept(conn: Deno.Conn, kind: ListenerKind): void {
+    const { maxConnections } = this.#host.context.settings;
+    if (Atomics.add(this.#total, 0, 1) >= maxConnections && maxConnections > 0) {
+      Atomics.sub(this.#total, 0, 1);
+      return this.#reject(conn, kind);
+    }
+    const connection = new Connection(this.#host, conn, kind);
+    this.#open.set(connection, this.#serve(connection));
+  }
+
+  /** Lets requests in flight finish for up to `timeoutMs`, and closes everything. */
+  async drain(timeoutMs: number): Promise<void> {
+    const timer = setTimeout(
+      () => this.#open.forEach((_, connection) => connection.abort()),
+      timeoutMs,
+    );
+    this.#open.forEach((_, connection) => connection.drain());
+    await Promise.all(this.#open.values());
+    clearTimeout(timer);
+  }
+
+  async #serve(connection: Connection): Promise<void> {
+    const { counters } = this.#host.context;
+    counters.add(Counter.ConnectionsOpened);
+    await connection.serve();
+    // Its place is free before the client sees the close, so that it can come straight back.
+    Atomics.sub(this.#total, 0, 1);
+    counters.add(Counter.ConnectionsClosed);
+    await connection.hangUp();
+    this.#open.delete(connection);
+  }
+
+  #reject(conn: Deno.Conn, kind: ListenerKind): void {
+    this.#host.context.counters.add(Counter.ConnectionsRejected);
+    if (this.#rejections >= MAX_REJECTIONS) return closeSocket(conn);
+    this.#rejections++;
+    hangUp(conn, kind.protocolFor().farewell(MAX_CONNECTIONS_REACHED)).then(() =>
+      this.#rejections--
+    );
+  }
+
+  /** Closes connections that have stalled or hold more than is asked for, longest silent first. */
+  #reclaimBuffers(sizeBytes: number, asking: BufferAccount): void {
+    const { pool, context } = this.#host;
+    const holders = [...this.#open.keys()]
+      .filter(({ buffers }) => buffers !== asking && buffers.heldBytes > 2 * SMALL_BUFFER_BYTES)
+      .sort((left, right) => left.activeAt - right.activeAt);
+    for (const connection of holders) {
+      if (pool.hasRoom(sizeBytes)) return;
+      const { heldBytes } = connection.buffers;
+      if (heldBytes <= sizeBytes && Date.now() - connection.activeAt < STALLED_MS) continue;
+      context.logger.warn("closed a connection to free its buffers", { heldBytes });
+      connection.abort();
+    }
+  }
+}

@@ -1,0 +1,72 @@
+/** The cache listeners: which setting opens each, what it speaks, and how it is bound. */
+
+import { type Address, formatAddress, type Settings } from "../config/mod.ts";
+import { messageOf, StartError } from "../errors.ts";
+import { binary } from "../protocols/binary/mod.ts";
+import { memcached } from "../protocols/memcached/mod.ts";
+import { minikv } from "../protocols/minikv/mod.ts";
+import type { Protocol } from "../protocols/protocol.ts";
+import { resp } from "../protocols/resp/mod.ts";
+import type { Certificate } from "./certificate.ts";
+
+export const PROTOCOLS: readonly Protocol[] = [minikv, resp, memcached, binary];
+
+export interface ListenerKind {
+  /** Its key in the configuration. */
+  readonly name: string;
+  readonly setting: "addr" | "respAddr" | "memcachedAddr" | "binaryAddr";
+  /** Its protocol, given a connection's first byte if there is one yet. */
+  protocolFor(firstByte?: number): Protocol;
+}
+
+const ASTERISK = 0x2a;
+
+export const LISTENERS: readonly ListenerKind[] = [
+  { name: "addr", setting: "addr", protocolFor: (byte) => byte === ASTERISK ? resp : minikv },
+  { name: "resp-addr", setting: "respAddr", protocolFor: () => resp },
+  { name: "memcached-addr", setting: "memcachedAddr", protocolFor: () => memcached },
+  { name: "binary-addr", setting: "binaryAddr", protocolFor: () => binary },
+];
+
+/** Connections that the kernel may queue for each listener of each thread. */
+const BACKLOG = 4096;
+
+/** Whether several listeners can share a port. Deno has `listenDatagram` with `--unstable-net`. */
+export function canSharePorts(): boolean {
+  return Deno.build.os === "linux" && "listenDatagram" in Deno;
+}
+
+/** The listeners that the settings turn on. */
+export function activeListeners(settings: Settings): [ListenerKind, Address][] {
+  return LISTENERS.flatMap((kind) => {
+    const address = settings[kind.setting];
+    return address === null ? [] : [[kind, address]];
+  });
+}
+
+export function listen(
+  address: Address,
+  certificate: Certificate | null,
+  reusePort: boolean,
+): Deno.Listener {
+  const options = { ...address, tcpBacklog: BACKLOG, ...(reusePort && { reusePort }) };
+  return certificate === null
+    ? Deno.listen(options)
+    : Deno.listenTls({ ...options, ...certificate });
+}
+
+/**
+ * Returns the address, with the port that was picked for port 0, or throws if it is taken. A shared
+ * bind would not: it would let a second server take half of the connections in silence.
+ */
+export function claimAddress(address: Address): Address {
+  using probe = Deno.listen(address);
+  return { hostname: address.hostname, port: probe.addr.port };
+}
+
+export function bindError(name: string, address: Address, error: unknown): StartError {
+  const cause = error instanceof Deno.errors.AddrInUse
+    ? "the address is already in use (is another server running?)"
+    : messageOf(error);
+  return new StartError(`Cannot listen on ${formatAddress(address)} (${name}): ${cause}`);
+}

@@ -1,0 +1,31 @@
+/** Holds the settings against the machine before anything is started. */
+
+import type { Settings } from "../config/mod.ts";
+import { StartError } from "../errors.ts";
+import type { Logger } from "../log.ts";
+import { canSharePorts } from "./listeners.ts";
+
+const MAX_AUTO_THREADS = 4;
+
+/** `auto` leaves half of the cores to the kernel's network stack and to clients on the same host. */
+export function countThreads({ threads }: Settings, logger: Logger): number {
+  if (!canSharePorts()) {
+    if (threads !== "auto" && threads > 1) {
+      logger.warn("serving on one thread: sharing a port needs Linux and --unstable-net", {
+        threads,
+      });
+    }
+    return 1;
+  }
+  if (threads !== "auto") return threads;
+  return Math.min(Math.max(navigator.hardwareConcurrency >> 1, 1), MAX_AUTO_THREADS);
+}
+
+/** Memory is reserved lazily, so a budget that cannot be met would otherwise fail much later. */
+export function checkBudget({ maxMemoryBytes }: Settings): void {
+  const machineBytes = Deno.systemMemoryInfo().total;
+  if (machineBytes === 0 || maxMemoryBytes <= machineBytes) return;
+  throw new StartError(
+    `Cannot use max-memory-bytes ${maxMemoryBytes}: this machine has ${machineBytes} bytes of memory`,
+  );
+}

@@ -1,0 +1,190 @@
+/**
+ * A server's life, on the main thread: bind, replay the log, serve, drain. This thread serves no cache
+ * connection, so the ops plane and the log's upkeep go on whatever the serving threads are doing.
+ */
+
+import { type Address, formatAddress, type Settings } from "../config/mod.ts";
+import { messageOf } from "../errors.ts";
+import { exposedAddresses } from "../exposure.ts";
+import { createLogger, type Logger } from "../log.ts";
+import { type Ops, startOps } from "../ops/mod.ts";
+import type { Phase } from "../ops/source.ts";
+import { Monitor } from "../stats/monitor.ts";
+import { Store } from "../store/store.ts";
+import { sleep } from "../timers.ts";
+import { VERSION } from "../version.ts";
+import { type Log, openLog } from "../wal/mod.ts";
+import { type Certificate, loadCertificate } from "./certificate.ts";
+import { activeListeners, bindError } from "./listeners.ts";
+import { checkBudget, countThreads } from "./preflight.ts";
+import { type SharedState, shareState } from "./shared_state.ts";
+import { Thread } from "./threads.ts";
+
+/** How long past `shutdown-timeout` a stuck thread is waited for. */
+const STOP_GRACE_MS = 2000;
+
+/** A running server. */
+export interface Server {
+  /** Where each listener is bound, by its key in the configuration: `addr`, `ops-addr` and so on. */
+  readonly addresses: Readonly<Record<string, Address>>;
+  /** Resolves once the server has stopped; rejects if that was because a thread died. */
+  readonly finished: Promise<void>;
+  /** Reads the certificate files again. Rejects, keeping the old ones, if they cannot be used. */
+  reloadTls(): Promise<void>;
+  /** Lets requests in flight finish, for up to `shutdown-timeout`, and closes everything. */
+  stop(): Promise<void>;
+}
+
+/** Resolves once the server is ready. A start that fails or is aborted leaves nothing running. */
+export async function startServer(
+  settings: Settings,
+  options: { signal?: AbortSignal } = {},
+): Promise<Server> {
+  const server = new Supervisor(settings);
+  try {
+    await server.start(options.signal ?? new AbortController().signal);
+  } catch (error) {
+    await server.stop();
+    throw error;
+  }
+  return {
+    addresses: server.addresses,
+    finished: server.outcome.promise,
+    reloadTls: () => server.reloadTls(),
+    stop: () => server.stop(),
+  };
+}
+
+class Supervisor {
+  readonly addresses: Record<string, Address> = {};
+  readonly outcome = Promise.withResolvers<void>();
+  readonly #logger: Logger;
+  #settings: Settings;
+  #phase: Phase = "starting";
+  #threads: Thread[] = [];
+  #certificate: Certificate | null = null;
+  #log: Log | null = null;
+  #ops: Ops | null = null;
+  #stopped: Promise<void> | null = null;
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+    this.#logger = createLogger(settings.logLevel, settings.logFormat);
+  }
+
+  async start(signal: AbortSignal): Promise<void> {
+    checkBudget(this.#settings);
+    this.#certificate = await loadCertificate(this.#settings);
+    const threadCount = countThreads(this.#settings, this.#logger);
+    await this.#startThreads(threadCount);
+
+    const settings = this.#settings;
+    this.#log = settings.walPath ? await openLog(settings, this.#logger) : null;
+    const store = Store.create({
+      ...settings,
+      secret: this.#log?.secret,
+      singleLock: threadCount === 1,
+    });
+    const shared = shareState(settings, store, this.#log?.memory ?? null, threadCount);
+    if (settings.opsAddr !== null) this.#startOps(settings.opsAddr, store, shared);
+    await this.#log?.recover(store, signal);
+    signal.throwIfAborted();
+
+    await Promise.all(
+      this.#threads.map((thread, number) => thread.call("serve", settings, shared, number)),
+    );
+    this.#phase = "serving";
+    this.#announce(threadCount);
+  }
+
+  async reloadTls(): Promise<void> {
+    try {
+      const certificate = await loadCertificate(this.#settings);
+      if (certificate === null) return this.#logger.info("nothing to reload: TLS is off");
+      await Promise.all(
+        this.#threads.map((thread) => thread.call("replaceCertificate", certificate)),
+      );
+      this.#certificate = certificate;
+      this.#logger.info("reloaded the TLS certificate");
+    } catch (error) {
+      this.#logger.error("kept the old TLS certificate", { cause: messageOf(error) });
+      throw error;
+    }
+  }
+
+  stop(): Promise<void> {
+    return this.#stopped ??= this.#shutDown().then(this.outcome.resolve);
+  }
+
+  /** The first thread makes sure that the addresses are free; the others then join it on them. */
+  async #startThreads(count: number): Promise<void> {
+    this.#threads = Array.from(
+      { length: count },
+      (_, number) => new Thread(number, (error) => this.#fail(error)),
+    );
+    for (const [number, thread] of this.#threads.entries()) {
+      this.#settings = await thread.call("listen", this.#settings, this.#certificate, number === 0);
+    }
+    for (const [{ name }, address] of activeListeners(this.#settings)) {
+      this.addresses[name] = address;
+    }
+  }
+
+  #startOps(address: Address, store: Store, shared: SharedState): void {
+    try {
+      this.#ops = startOps(address, {
+        settings: this.#settings,
+        logger: this.#logger,
+        store,
+        monitor: new Monitor(shared.monitor, store),
+        insights: shared.insights,
+        phase: () => this.#phase,
+        certificate: () => this.#certificate?.cert ?? null,
+        logStatus: () => this.#log?.status() ?? null,
+        profile: (durationMs) =>
+          Promise.all(this.#threads.map((thread) => thread.call("profile", durationMs))),
+      });
+    } catch (error) {
+      throw bindError("ops-addr", address, error);
+    }
+    this.addresses["ops-addr"] = this.#ops.address;
+  }
+
+  #announce(threads: number): void {
+    for (const [listener, address] of Object.entries(this.addresses)) {
+      this.#logger.info("listening", { listener, address: formatAddress(address) });
+    }
+    for (const address of exposedAddresses(this.#settings)) {
+      this.#logger.warn("open beyond loopback with no token: set auth-token", { address });
+    }
+    this.#logger.info("ready", { version: VERSION, threads, tls: this.#certificate !== null });
+  }
+
+  /** A dead thread may hold locks, so nothing can be drained. A start under way fails by itself. */
+  #fail(error: Error): void {
+    for (const thread of this.#threads) thread.terminate(error);
+    if (this.#phase === "serving") {
+      this.#stopped ??= this.#shutDown().then(() => this.outcome.reject(error));
+    }
+  }
+
+  async #shutDown(): Promise<void> {
+    const wasServing = this.#phase === "serving";
+    this.#phase = "stopping";
+    if (wasServing) this.#logger.info("shutting down");
+    const { shutdownTimeoutMs } = this.#settings;
+    const waiting = new AbortController();
+    await Promise.race([
+      Promise.allSettled(this.#threads.map((thread) => thread.call("stop", shutdownTimeoutMs))),
+      sleep(shutdownTimeoutMs + STOP_GRACE_MS, waiting.signal),
+    ]);
+    waiting.abort();
+    for (const thread of this.#threads) thread.terminate();
+    try {
+      await this.#log?.close();
+    } finally {
+      await this.#ops?.close();
+    }
+    if (wasServing) this.#logger.info("stopped");
+  }
+}

@@ -1,0 +1,42 @@
+/** The memory that all of a server's threads share. */
+
+import type { Settings } from "../config/mod.ts";
+import { shareInsights } from "../ops/thread.ts";
+import { COUNTERS_BYTES } from "../stats/counters.ts";
+import type { MonitorMemory } from "../stats/monitor.ts";
+import type { StoreMemory } from "../store/layout.ts";
+import type { Store } from "../store/store.ts";
+import type { LogMemory } from "../wal/mod.ts";
+import { PROTOCOLS } from "./listeners.ts";
+
+/** Survives `postMessage`. */
+export interface SharedState {
+  readonly store: StoreMemory;
+  readonly log: LogMemory | null;
+  readonly monitor: MonitorMemory;
+  readonly insights: SharedArrayBuffer;
+  readonly connectionCount: SharedArrayBuffer;
+  /** In the order of `PROTOCOLS`. */
+  readonly protocols: readonly (SharedArrayBuffer | undefined)[];
+}
+
+export function shareState(
+  settings: Settings,
+  store: Store,
+  log: LogMemory | null,
+  threadCount: number,
+): SharedState {
+  const commands = Object.fromEntries(PROTOCOLS.map(({ name, commands }) => [name, commands]));
+  return {
+    store: store.memory,
+    log,
+    monitor: {
+      startedAt: Date.now(),
+      counters: Array.from({ length: threadCount }, () => new SharedArrayBuffer(COUNTERS_BYTES)),
+      commands: commands as MonitorMemory["commands"],
+    },
+    insights: shareInsights(store, threadCount),
+    connectionCount: new SharedArrayBuffer(4),
+    protocols: PROTOCOLS.map((protocol) => protocol.share?.(settings)),
+  };
+}

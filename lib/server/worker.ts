@@ -1,0 +1,18 @@
+/** The entry point of a serving thread: answers the main thread's calls to a `ServingThread`. */
+
+import { messageOf, StartError } from "../errors.ts";
+import { ServingThread } from "./serving_thread.ts";
+import type { Answer, Call } from "./threads.ts";
+
+const thread = new ServingThread();
+const port = self as unknown as MessagePort;
+
+port.onmessage = async ({ data: { id, method, args } }: MessageEvent<Call>): Promise<void> => {
+  let answer: Answer;
+  try {
+    answer = { id, result: await Reflect.apply(thread[method], thread, args) };
+  } catch (error) {
+    answer = { id, failure: messageOf(error), isStartError: error instanceof StartError };
+  }
+  port.postMessage(answer);
+};

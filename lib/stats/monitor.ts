@@ -1,0 +1,126 @@
+/** The whole server's figures, as any thread can read them without a lock. */
+
+import process from "node:process";
+import { statsOf } from "../store/stats.ts";
+import type { Store } from "../store/store.ts";
+import { VERSION } from "../version.ts";
+import {
+  Counter,
+  FIRST_LATENCY_BUCKET,
+  firstCommandSlot,
+  LATENCY_BOUNDS_MS,
+  PROTOCOL_NAMES,
+  type ProtocolName,
+} from "./counters.ts";
+
+/** Survives `postMessage`. */
+export interface MonitorMemory {
+  readonly startedAt: number;
+  /** One block of `Counters` for each serving thread. */
+  readonly counters: readonly SharedArrayBuffer[];
+  readonly commands: Readonly<Record<ProtocolName, readonly string[]>>;
+}
+
+export interface CommandCount {
+  readonly protocol: ProtocolName;
+  readonly name: string;
+  readonly count: number;
+}
+
+const SUMMARY_COMMANDS = [
+  "get",
+  "set",
+  "delete",
+  "incr",
+  "mget",
+  "gets",
+  "cas",
+  "stats",
+  "auth",
+  "ping",
+];
+
+export class Monitor {
+  readonly #memory: MonitorMemory;
+  readonly #store: Store;
+  readonly #threads: readonly Float64Array[];
+
+  constructor(memory: MonitorMemory, store: Store) {
+    this.#memory = memory;
+    this.#store = store;
+    this.#threads = memory.counters.map((buffer) => new Float64Array(buffer));
+  }
+
+  get threadCount(): number {
+    return this.#threads.length;
+  }
+
+  get uptimeMs(): number {
+    return Math.max(Date.now() - this.#memory.startedAt, 0);
+  }
+
+  get activeConnections(): number {
+    const closed = this.total(Counter.ConnectionsClosed);
+    return this.total(Counter.ConnectionsOpened) - closed;
+  }
+
+  total(slot: number): number {
+    return this.#threads.reduce((sum, values) => sum + values[slot], 0);
+  }
+
+  perThread(counter: Counter): number[] {
+    return this.#threads.map((values) => values[counter]);
+  }
+
+  commandCounts(): CommandCount[] {
+    return PROTOCOL_NAMES.flatMap((protocol) => {
+      const first = firstCommandSlot(protocol);
+      return this.#memory.commands[protocol].map((name, index) => (
+        { protocol, name, count: this.total(first + index) }
+      ));
+    });
+  }
+
+  /** Timed requests in each bucket of `LATENCY_BOUNDS_MS`, then those above the last bound. */
+  latencyCounts(): number[] {
+    const length = LATENCY_BOUNDS_MS.length + 1;
+    return Array.from({ length }, (_, bucket) => this.total(FIRST_LATENCY_BUCKET + bucket));
+  }
+
+  /** What the `stats` command reports, in its order. Commands of one name count together. */
+  summary(): Record<string, number | string> {
+    const store = statsOf(this.#store.shards);
+    const commands = this.commandCounts();
+    const sum = (counts: CommandCount[]): number => counts.reduce((all, one) => all + one.count, 0);
+    const named = (name: string): number =>
+      sum(commands.filter((command) => command.name === name));
+    const cpu = process.cpuUsage();
+    return {
+      uptime_seconds: Math.floor(this.uptimeMs / 1000),
+      connections_opened: this.total(Counter.ConnectionsOpened),
+      connections_active: this.activeConnections,
+      connections_rejected: this.total(Counter.ConnectionsRejected),
+      auth_failures: this.total(Counter.AuthFailures),
+      client_errors: this.total(Counter.ClientErrors),
+      server_errors: this.total(Counter.ServerErrors),
+      ...Object.fromEntries(SUMMARY_COMMANDS.map((name) => [`cmd_${name}`, named(name)])),
+      items: store.items,
+      memory_bytes: store.memoryBytes,
+      max_memory_bytes: this.#store.limits.maxMemoryBytes,
+      evictions: store.evictions,
+      expirations: store.expirations,
+      shards: this.#store.shards.length,
+      get_hits: store.hits,
+      get_misses: store.misses,
+      commands: sum(commands),
+      bytes_read: this.total(Counter.BytesRead),
+      bytes_written: this.total(Counter.BytesWritten),
+      buffer_bytes: this.total(Counter.BufferBytes),
+      resident_bytes: Deno.memoryUsage().rss,
+      cpu_user_seconds: cpu.user / 1e6,
+      cpu_system_seconds: cpu.system / 1e6,
+      threads: this.threadCount,
+      version: VERSION,
+    };
+  }
+}

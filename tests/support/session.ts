@@ -1,0 +1,91 @@
+/** A protocol with no socket and a clock that the test sets: for fuzzing, and for tests of time. */
+
+import { Buffer } from "node:buffer";
+import { resolveSettings } from "../../lib/config/mod.ts";
+import { BufferAccount, bufferLimits, BufferPool } from "../../lib/protocols/buffers.ts";
+import { Input } from "../../lib/protocols/input.ts";
+import { Output } from "../../lib/protocols/output.ts";
+import { Step } from "../../lib/protocols/protocol.ts";
+import { Token } from "../../lib/protocols/token.ts";
+import { Batch } from "../../lib/server/batch.ts";
+import { shareState } from "../../lib/server/shared_state.ts";
+import { Counters } from "../../lib/stats/counters.ts";
+import { Monitor } from "../../lib/stats/monitor.ts";
+import { verifyStore } from "../../lib/store/verify.ts";
+import { assert } from "./assert.ts";
+import { createTestStore } from "./store.ts";
+
+/** `options` has the keys of the config file. An internal error fails the test. */
+export function createHarness(protocol, options = {}) {
+  const settings = resolveSettings({ "shards": 2, "max-memory-bytes": "1mb", ...options });
+  const { store, clock } = createTestStore(settings);
+  const { monitor } = shareState(settings, store, null, 1);
+  const quiet = () => {};
+  const fail = (message, fields) => assert.fail(`${message}: ${fields?.cause}`);
+  const context = {
+    settings,
+    limits: bufferLimits(settings),
+    store,
+    counters: new Counters(monitor.counters[0]),
+    monitor: new Monitor(monitor, store),
+    logger: { trace: quiet, debug: quiet, info: quiet, warn: quiet, error: fail, fatal: fail },
+    token: settings.authToken ? new Token(settings.authToken) : null,
+    log: null,
+  };
+  const pool = new BufferPool(context.limits, context.counters);
+  const open = protocol.start(context, protocol.share?.(settings));
+  return { store, clock, context, connect: () => connect(protocol, context, pool, open) };
+}
+
+function connect(protocol, context, pool, open) {
+  const buffers = new BufferAccount(pool);
+  const address = { hostname: "127.0.0.1", port: 1 };
+  const [input, output] = [new Input(buffers), new Output(buffers)];
+  const client = { input, output, buffers, remote: address, local: address };
+  const session = open(client);
+  const batch = new Batch();
+  return {
+    closed: false,
+    /** Delivers Latin-1 text and returns the replies that it brings. */
+    send(text) {
+      const data = Buffer.from(text, "latin1");
+      let replies = "";
+      for (let sent = 0; sent < data.length && !this.closed;) {
+        const count = data.copy(input.space(), 0, sent);
+        input.received(count);
+        sent += count;
+        let step;
+        do {
+          step = batch.run(context, client, session);
+          replies += Buffer.from(output.region.bytes.subarray(0, output.length)).toString("latin1");
+          output.clear();
+        } while (step === Step.Continue);
+        this.closed = step === Step.Close;
+        if (batch.failure) {
+          replies += Buffer.from(protocol.farewell(batch.failure)).toString("latin1");
+        }
+      }
+      return replies;
+    },
+  };
+}
+
+/**
+ * Sends `text` whole to one new server, and cut into pieces of the given sizes, over and over, to
+ * another. The replies must be the same, and both stores sound and unlocked. Returns the replies.
+ */
+export function assertSplitsDoNotMatter(protocol, options, text, pieceSizes) {
+  const [whole, split] = [[Infinity], pieceSizes].map((sizes) => {
+    const { store, connect } = createHarness(protocol, options);
+    const client = connect();
+    let replies = "";
+    for (let at = 0, piece = 0; at < text.length; piece++) {
+      replies += client.send(text.slice(at, at += sizes[piece % sizes.length]));
+    }
+    assert.ok(store.shards.every((shard) => !shard.locked));
+    verifyStore(store);
+    return { replies, closed: client.closed };
+  });
+  assert.deepEqual(split, whole);
+  return whole.replies;
+}

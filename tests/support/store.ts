@@ -1,0 +1,35 @@
+/** A store with a clock that the test sets. */
+
+import { Buffer } from "node:buffer";
+import { Slice } from "../../lib/memory/bytes.ts";
+import { Key } from "../../lib/store/key.ts";
+import { Store } from "../../lib/store/store.ts";
+
+/** Latin-1 text as a slice. */
+export const bytes = (text) => Slice.of(Buffer.from(text, "latin1"));
+
+export function createTestStore(options = {}) {
+  const clock = { now: 1_700_000_000_000 };
+  const store = Store.create({
+    shards: 4,
+    maxMemoryBytes: 16 * 2 ** 20,
+    maxValueBytes: 2 ** 20,
+    itemOverheadBytes: 64,
+    maxKeys: 0,
+    secret: Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8),
+    ...options,
+  }, () => clock.now);
+  return { store, clock };
+}
+
+/** Runs `action` on a key as one command would: the clock is read and the key's shard is locked. */
+export function withKey(store, name, action, database = 0) {
+  const key = new Key(store).point(database, bytes(name));
+  store.tick();
+  store.lock(key);
+  try {
+    return action(key);
+  } finally {
+    store.unlock();
+  }
+}
