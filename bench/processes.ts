@@ -1,9 +1,10 @@
 /** Child processes and scratch directories, none of which outlives the benchmark. */
+import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf } from "./cli.ts";
 
 const KEPT_OUTPUT_CHARACTERS = 64 * 1024;
-const PATIENCE_MS = 120_000;
+const PATIENCE_MS = 180_000;
 
 const running = new Set<Child>();
 const directories = new Set<string>();
@@ -24,7 +25,7 @@ export class Child {
 
   constructor(command: string[], cores?: string) {
     const [program, ...args] = cores ? ["taskset", "-c", cores, ...command] : command;
-    this.#name = command[0];
+    this.#name = basename(command[0]);
     const cwd = new URL("..", import.meta.url);
     try {
       this.#process = new Deno.Command(program, {
@@ -75,9 +76,9 @@ export class Child {
 }
 
 /** Runs a command to its end and gives its stdout. */
-export async function run(command: string[], cores?: string, timeoutMs?: number): Promise<string> {
+export async function run(command: string[], cores?: string): Promise<string> {
   const child = new Child(command, cores);
-  const { success, code, signal } = await child.wait(timeoutMs);
+  const { success, code, signal } = await child.wait();
   if (!success) throw child.failure(`ended with ${signal ?? `status ${code}`}`);
   return child.output.stdout;
 }

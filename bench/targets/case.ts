@@ -1,5 +1,6 @@
 /** What a case is: a way to measure MiniKV and a peer, and the goals that the figures must meet. */
-import type { Server } from "../server.ts";
+import { run } from "../processes.ts";
+import { DENO_RUN, type Server } from "../server.ts";
 import { type Rig, type Setup, SIDES } from "./rig.ts";
 
 /** The figures of one run, by name. */
@@ -26,6 +27,18 @@ export function onFresh(setup: Setup, measure: Measure): Prepare {
     return SIDES.map((side) => async () => {
       await using server = await rig.start(setup, side);
       return await measure(server, rig);
+    });
+  };
+}
+
+/** Measures the store alone, on two threads and on one. */
+export function inProcess(operation: "get" | "set", keys: number): Prepare {
+  return async (rig) => {
+    await rig.release();
+    return [2, 1].map((threads) => async () => {
+      const job = [operation, threads, rig.scaled(keys), rig.runSeconds].map(String);
+      const command = [...DENO_RUN, "bench/targets/store_threads.ts", ...job];
+      return { rate: Number(await run(command, rig.twoCores)) };
     });
   };
 }

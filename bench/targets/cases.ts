@@ -2,7 +2,7 @@
  * The table of cases, in the order that they run. Values are 128 bytes, over 1,000,000 keys and 50
  * connections, unless a title says otherwise.
  */
-import { type Case, type Figure, onFresh, onShared } from "./case.ts";
+import { type Case, type Figure, inProcess, onFresh, onShared } from "./case.ts";
 import { memcaslap } from "./memcaslap.ts";
 import { collectionOf, holding, perKey, shifting, stringOf } from "./memory.ts";
 import { compacting, expiring, growing, replaying } from "./pauses.ts";
@@ -215,15 +215,23 @@ const tls: Case[] = ([["128", 128], ["20k", 20 * 1024], ["100k", 100 * 1024]] as
     figures: [{ metric: "roundTrip", must: 5, absolute: true }],
   }));
 
-const threads: Case[] = [
-  ...[["get", 1] as const, ["get", 16] as const, ["set", 16] as const].map(([test, pipeline]) => ({
-    id: `threads-${test}-p${pipeline}`,
-    title: `${test.toUpperCase()} on 2 threads${pipeline > 1 ? `, pipeline ${pipeline}` : ""}`,
-    peer: "1 thread",
-    prepare: throughput(THREADED, { test, pipeline }),
-    figures: [rate()],
-  })),
-];
+const threads: Case[] = ([["get", 1], ["get", 16], ["set", 16]] as const).map((
+  [test, pipeline],
+) => ({
+  id: `threads-${test}-p${pipeline}`,
+  title: `${test.toUpperCase()} on 2 threads${pipeline > 1 ? `, pipeline ${pipeline}` : ""}`,
+  peer: "1 thread",
+  prepare: throughput(THREADED, { test, pipeline }),
+  figures: [rate()],
+}));
+
+const store: Case[] = GET_AND_SET.map((operation) => ({
+  id: `store-${operation}`,
+  title: `The store in-process, ${operation} on 2 threads`,
+  peer: "1 thread",
+  prepare: inProcess(operation, MILLION),
+  figures: [rate(1.6, 1.9)],
+}));
 
 /** Every case. */
 export const CASES: Case[] = [
@@ -238,4 +246,5 @@ export const CASES: Case[] = [
   ...memory,
   ...tls,
   ...threads,
+  ...store,
 ];
