@@ -1,0 +1,73 @@
+/**
+ * The steps that every write to a collection shares. After `key.holds(type)`:
+ *
+ *   `beginChange`, or `beginRemoval`   the last thing that can refuse
+ *   change it, and `recordEdit`        once for each edit
+ *   `endChange`, or `endUnchanged`
+ */
+
+import { EMPTY, type Slice } from "../../memory/bytes.ts";
+import type { ValueType } from "../entry.ts";
+import type { Key } from "../key.ts";
+import { createPacked } from "./packed.ts";
+
+/** Whether the key would fit its shard with these contents. Try a cheap upper bound with this. */
+export function hasRoomFor(key: Key, contentBytes: number): boolean {
+  const { shard } = key;
+  const accountedBytes = key.name.length + shard.store.limits.itemOverheadBytes + contentBytes;
+  return accountedBytes <= Math.min(shard.sliceBytes, 2 ** 32 - 1);
+}
+
+/**
+ * Refuses unless the collection may count for `contentBytes`, of which `newBytes` are yet to be
+ * allocated. A missing key becomes an empty packed collection.
+ */
+export function beginChange(
+  key: Key,
+  type: ValueType,
+  contentBytes: number,
+  newBytes: number,
+): void {
+  key.shard.admit(key, contentBytes, newBytes);
+  if (!key.exists()) createPacked(key, type);
+}
+
+/** Starts a change that adds nothing, and so is refused only while the log is failing. */
+export function beginRemoval(key: Key): void {
+  key.shard.store.beginWrite();
+}
+
+/** Tells the journal of one edit. The slices must not be bytes that the edit moved or freed. */
+export function recordEdit(
+  key: Key,
+  operation: number,
+  first: number,
+  second: number,
+  element: Slice = EMPTY,
+  value: Slice = EMPTY,
+): void {
+  key.shard.store.journal?.edit(key, operation, first, second, element, value);
+}
+
+/** Accounts for the collection and stamps it or, when no element is left, deletes it. */
+export function endChange(key: Key, length: number, contentBytes: number): void {
+  const { shard } = key;
+  if (length === 0) return shard.remove(key);
+  shard.setContentBytes(key, contentBytes);
+  shard.stamp(key);
+}
+
+/** Ends a write to a key that exists and was already as asked: a use, but no new version. */
+export function endUnchanged(key: Key): void {
+  key.shard.refresh(key.entry);
+}
+
+/**
+ * For a move between two keys: refuses unless what remains of the source and what the target becomes
+ * fit at once, so that neither evicts the other. `sourceBytes` is 0 when the source is emptied.
+ */
+export function planMove(source: Key, sourceBytes: number, target: Key, targetBytes: number): void {
+  const { store } = source.shard;
+  if (sourceBytes > 0) store.plan(source, sourceBytes);
+  store.plan(target, targetBytes);
+}
