@@ -1,0 +1,121 @@
+import { assert } from "../support/assert.ts";
+import { startTestServer } from "../support/server.ts";
+import { test } from "../support/test.ts";
+import { TLS_OPTIONS } from "../support/tls.ts";
+import { until } from "../support/until.ts";
+import { readStats, Wire } from "../support/wire.ts";
+
+const MIB = 2 ** 20;
+
+test("with a token, nothing but the right auth is served", async () => {
+  await using server = await startTestServer({ "auth-token": "open sesame" });
+  const refused = {
+    "ping": "required",
+    "set k 999999": "required",
+    "auth open": "failed",
+    "auth open sesame!": "failed",
+  };
+  for (const [request, error] of Object.entries(refused)) {
+    using wire = await Wire.connect(server.port());
+    await wire.send(`${request}\r\nping\r\n`);
+    assert.equal(await wire.readToEnd(), `CLIENT_ERROR auth ${error}\r\n`);
+  }
+  using wire = await Wire.connect(server.port());
+  await wire.expect("auth open sesame\r\nping\r\n", "AUTHENTICATED\r\nPONG\r\n");
+  assert.equal((await readStats(wire)).auth_failures, 2);
+});
+
+test("a stranger is dropped after 10 s, and nobody else is", async () => {
+  await using guarded = await startTestServer({ "auth-token": "t" });
+  await using secure = await startTestServer(TLS_OPTIONS);
+  using known = await Wire.connect(guarded.port());
+  using silent = await Wire.connect(secure.port(), { tls: true });
+  await Promise.all([known.expect("auth t\r\n", "AUTHENTICATED\r\n"), silent.conn.handshake()]);
+  const startedAt = Date.now();
+  using unauthenticated = await Wire.connect(guarded.port());
+  using noHandshake = await Wire.connect(secure.port());
+  await unauthenticated.send("au");
+  assert.deepEqual(await Promise.all([unauthenticated.readToEnd(), noHandshake.readToEnd()]), [
+    "",
+    "",
+  ]);
+  assert.ok(Date.now() - startedAt > 9900);
+  for (const wire of [known, silent]) await wire.expect("ping\r\n", "PONG\r\n");
+});
+
+test("a bad TLS handshake harms only itself", async () => {
+  await using server = await startTestServer(TLS_OPTIONS);
+  using plain = await Wire.connect(server.port());
+  await plain.send("ping\r\n");
+  assert.doesNotMatch(await plain.readToEnd(), /PONG/);
+  using wire = await Wire.connect(server.port(), { tls: true });
+  await wire.expect("ping\r\n", "PONG\r\n");
+});
+
+test("idle-timeout closes a silent connection, counting from its last request", async () => {
+  await using server = await startTestServer({ "idle-timeout": "1500ms" });
+  using wire = await Wire.connect(server.port());
+  await new Promise((resolve) => setTimeout(resolve, 300));
+  const sentAt = Date.now();
+  await wire.send("ping\r\n");
+  assert.equal(await wire.readToEnd(), "PONG\r\n");
+  assert.ok(Date.now() - sentAt >= 1490);
+});
+
+test("max-connections counts across threads and listeners, and frees a place on close", async () => {
+  await using server = await startTestServer({ "max-connections": 3, "threads": 4 });
+  using first = await Wire.connect(server.port());
+  using second = await Wire.connect(server.port());
+  using _third = await Wire.connect(server.port("binary-addr"));
+  await until(async () => (await readStats(first)).connections_active === 3);
+  using extra = await Wire.connect(server.port());
+  await extra.send("ping\r\n");
+  assert.equal(await extra.readToEnd(), "SERVER_ERROR max connections reached\r\n");
+  await second.send("quit\r\n");
+  await second.readToEnd();
+  using next = await Wire.connect(server.port());
+  assert.equal((await readStats(next)).connections_rejected, 1);
+});
+
+test("a client that never reads holds one reply, and stalls only itself", async () => {
+  await using server = await startTestServer();
+  using wire = await Wire.connect(server.port());
+  await wire.expect(`set big ${MIB}\r\n${"x".repeat(MIB)}\r\n`, "STORED\r\n");
+  using deaf = await Wire.connect(server.port());
+  await deaf.send(`mget${" big".repeat(5000)}\r\n`);
+  await until(async () => (await readStats(wire)).buffer_bytes > MIB);
+  for (let round = 0; round < 50; round++) {
+    const stats = await readStats(wire);
+    assert.ok(stats.buffer_bytes < 3 * MIB && stats.get_hits < 100);
+  }
+});
+
+test("when buffers run out, the clients that hoard them are closed and others are served", async () => {
+  await using server = await startTestServer({
+    "max-value-bytes": "8mb",
+    "shards": 1,
+    "log-level": "fatal",
+  });
+  using wire = await Wire.connect(server.port());
+  await wire.expect(`set big ${8 * MIB}\r\n${"x".repeat(8 * MIB)}\r\n`, "STORED\r\n");
+  using hoarders = new DisposableStack();
+  for (let count = 0; count < 24; count++) {
+    const deaf = hoarders.use(await Wire.connect(server.port()));
+    await deaf.send("mget big big big\r\n");
+    await deaf.read(1);
+    assert.ok((await readStats(wire)).buffer_bytes < 257 * MIB);
+  }
+  await wire.expect(`set k ${MIB}\r\n${"x".repeat(MIB)}\r\n`, "STORED\r\n");
+  assert.ok((await readStats(wire)).connections_active < 25);
+  hoarders.dispose();
+  await until(async () => (await readStats(wire)).buffer_bytes < MIB);
+});
+
+test("a huge declared length is refused at once and reserves nothing", async () => {
+  await using server = await startTestServer();
+  using wire = await Wire.connect(server.port());
+  await wire.expect("set k 18446744073709551615\r\n", "SERVER_ERROR value too large\r\n");
+  await wire.send("x".repeat(4 * MIB));
+  using other = await Wire.connect(server.port());
+  assert.ok((await readStats(other)).buffer_bytes < MIB / 4);
+});
