@@ -1,32 +1,26 @@
 /** The command line: flags, config, start, signals. */
 import { loadInvocation, type Settings } from "./lib/config/mod.ts";
 import { messageOf, StartError } from "./lib/errors.ts";
-import { createLogger, type Logger, printable } from "./lib/log.ts";
-import { type Server, startServer } from "./lib/server/server.ts";
+import { createLogger, printable } from "./lib/log.ts";
+import { startServer } from "./lib/server/server.ts";
 
 /** Serves until a signal stops the server or a thread dies. */
-async function serve(settings: Settings, log: Logger): Promise<void> {
+async function serve(settings: Settings): Promise<void> {
   const stopping = new AbortController();
-  // Signals are handled on a later turn of the event loop, when `starting` has been set.
-  const onceReady = (act: (server: Server) => Promise<void>) => {
-    // A failure to start or stop is reported below, and the server logs a failed reload itself.
-    starting.then(act).catch(() => {});
-  };
-  for (const signal of ["SIGTERM", "SIGINT"] as const) {
-    Deno.addSignalListener(signal, () => {
-      // Ctrl-C under a launcher arrives twice: from the terminal, and passed on.
-      if (stopping.signal.aborted) return;
-      log.info("signal received", { signal });
-      stopping.abort();
-      onceReady((server) => server.stop());
-    });
-  }
-  Deno.addSignalListener("SIGHUP", () => onceReady((server) => server.reloadTls()));
+  const stopRequested = new Promise((resolve) => stopping.signal.onabort = resolve);
+  // A repeat changes nothing: under a launcher, one Ctrl-C can arrive twice.
+  Deno.addSignalListener("SIGTERM", () => stopping.abort());
+  Deno.addSignalListener("SIGINT", () => stopping.abort());
+  Deno.addSignalListener("SIGHUP", () => {
+    // The server logs a failed reload itself, and a failed start is reported below.
+    starting.then((server) => server.reloadTls()).catch(() => {});
+  });
   const starting = startServer(settings, { signal: stopping.signal });
   try {
-    await (await starting).finished;
+    const server = await starting;
+    await Promise.race([server.finished, stopRequested.then(() => server.stop())]);
   } catch (error) {
-    if (error !== stopping.signal.reason) throw error;
+    if (!stopping.signal.aborted || error !== stopping.signal.reason) throw error;
   }
 }
 
@@ -45,7 +39,7 @@ async function main(): Promise<number> {
     reportFailure = createLogger("fatal", settings.logFormat).fatal;
     const log = createLogger(settings.logLevel, settings.logFormat);
     for (const warning of warnings) log.warn(warning);
-    await serve(settings, log);
+    await serve(settings);
     return 0;
   } catch (error) {
     reportFailure(error instanceof StartError ? error.message : `failed: ${messageOf(error)}`);
