@@ -1,0 +1,22 @@
+FROM denoland/deno:2.9.6 AS build
+WORKDIR /src
+COPY deno.json deno.lock main.ts ./
+COPY lib lib
+COPY packaging packaging
+RUN deno task bundle && mkdir empty
+
+FROM denoland/deno:distroless-2.9.6
+COPY --from=build /src/dist /app
+COPY --from=build --chown=65532:65532 /src/empty /data
+COPY minikv.conf /minikv.conf
+ENV DENO_DIR=/tmp/deno DENO_NO_UPDATE_CHECK=1
+USER 65532:65532
+WORKDIR /data
+EXPOSE 11211
+HEALTHCHECK --interval=10s --timeout=5s --start-period=5m \
+  CMD ["/bin/deno", "run", "--allow-net", "--allow-read", "--allow-env", \
+       "/app/healthcheck.js", "--config", "/minikv.conf"]
+# No shell or init comes between: the server is process 1 and handles the signals itself.
+ENTRYPOINT ["/bin/deno", "run", "--unstable-net", \
+            "--allow-net", "--allow-read", "--allow-write", "--allow-env", "--allow-sys", \
+            "/app/main.js", "--config", "/minikv.conf"]

@@ -1,0 +1,34 @@
+import { VERSION } from "../../lib/version.ts";
+import { assert } from "../support/assert.ts";
+import { test } from "../support/test.ts";
+import { ROOT } from "./support.ts";
+
+const read = (path) => Deno.readTextFileSync(ROOT + path);
+const found = (text, pattern) => new Set([...text.matchAll(pattern)].map((match) => match[1]));
+const manifest = JSON.parse(read("package.json"));
+
+test("the package and the docs carry the server's version", () => {
+  assert.equal(manifest.version, VERSION);
+  assert.deepEqual(found(read("docs/install.md"), /minikv-([\d.]+)\.tgz/g), new Set([VERSION]));
+});
+
+// As a plain dependency, `deno task` would download that package and run it in place of itself.
+test("Deno comes with the package as an optional dependency", () => {
+  assert.ok(manifest.optionalDependencies.deno);
+  assert.equal(manifest.dependencies, undefined);
+});
+
+test("every file pins the same Deno", () => {
+  for (const path of ["package.json", "Dockerfile", ".ci/run", "docs/install.md"]) {
+    const versions = found(read(path), /deno(?:[@ :]|:distroless-|_VERSION=)(\d+\.\d+\.\d+)/gi);
+    assert.deepEqual(versions, new Set([manifest.optionalDependencies.deno]), path);
+  }
+});
+
+test("every way of starting grants the same permissions", () => {
+  const permissions = (text) => found(text, /(--allow-\w+)/g);
+  const expected = permissions(JSON.parse(read("deno.json")).tasks.start);
+  for (const path of ["packaging/minikv.sh", "Dockerfile", "docs/install.md"]) {
+    assert.deepEqual(permissions(read(path)), expected, path);
+  }
+});
