@@ -1,7 +1,7 @@
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
-import { TLS_OPTIONS } from "../support/tls.ts";
+import { CA, TLS_OPTIONS } from "../support/tls.ts";
 import { until } from "../support/until.ts";
 import { readStats, Wire } from "../support/wire.ts";
 
@@ -29,18 +29,22 @@ test("a stranger is dropped after 10 s, and nobody else is", async () => {
   await using guarded = await startTestServer({ "auth-token": "t" });
   await using secure = await startTestServer(TLS_OPTIONS);
   using known = await Wire.connect(guarded.port());
-  using silent = await Wire.connect(secure.port(), { tls: true });
-  await Promise.all([known.expect("auth t\r\n", "AUTHENTICATED\r\n"), silent.conn.handshake()]);
+  using secured = await Wire.connect(secure.port(), { tls: true });
+  await Promise.all([known.expect("auth t\r\n", "AUTHENTICATED\r\n"), secured.conn.handshake()]);
   const startedAt = Date.now();
   using unauthenticated = await Wire.connect(guarded.port());
-  using noHandshake = await Wire.connect(secure.port());
+  const noHandshake = await Wire.connect(secure.port());
   await unauthenticated.send("au");
-  assert.deepEqual(await Promise.all([unauthenticated.readToEnd(), noHandshake.readToEnd()]), [
-    "",
-    "",
-  ]);
+  await until(async () => (await readStats(secured)).connections_active === 2);
+  assert.equal(await unauthenticated.readToEnd(), "");
   assert.ok(Date.now() - startedAt > 9900);
-  for (const wire of [known, silent]) await wire.expect("ping\r\n", "PONG\r\n");
+  await known.expect("ping\r\n", "PONG\r\n");
+
+  // Deno keeps the socket of a closed connection until its handshake ends, but nothing is served.
+  await until(async () => (await readStats(secured)).connections_active === 1);
+  using late = new Wire(await Deno.startTls(noHandshake.conn, { caCerts: [CA] }));
+  await late.send("ping\r\n");
+  assert.equal(await late.readToEnd(), "");
 });
 
 test("a bad TLS handshake harms only itself", async () => {
