@@ -9,7 +9,22 @@
 import { EMPTY, type Slice } from "../../memory/bytes.ts";
 import type { ValueType } from "../entry.ts";
 import type { Key } from "../key.ts";
+import { type Elements, lengthBytes } from "./element.ts";
 import { createPacked } from "./packed.ts";
+
+/**
+ * Refuses an element that is over `max-value-bytes`. Returns what they all take, when each is stored
+ * with this many copies of its length.
+ */
+export function admitElements(key: Key, elements: Elements, lengthCopies: 1 | 2): number {
+  let bytes = 0;
+  for (let index = 0; index < elements.count; index++) {
+    const { length } = elements.at(index);
+    key.shard.admitValue(length);
+    bytes += length + lengthBytes(length) * lengthCopies;
+  }
+  return bytes;
+}
 
 /** Whether the key would fit its shard with these contents. Try a cheap upper bound with this. */
 export function hasRoomFor(key: Key, contentBytes: number): boolean {

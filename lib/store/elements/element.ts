@@ -6,12 +6,30 @@
  * Offsets may pass 2^32: no bit operations on them.
  */
 
-import { Region, Slice } from "../../memory/bytes.ts";
+import { EMPTY, Region, Slice } from "../../memory/bytes.ts";
 
 /** The elements that a command brings. A slice need last only until the second call after its own. */
 export interface Elements {
   readonly count: number;
   at(index: number): Slice;
+}
+
+/** One or two slices as `Elements`, with no allocation. */
+export class FewElements implements Elements {
+  count = 0;
+  #first = EMPTY;
+  #second = EMPTY;
+
+  of(count: 1 | 2, first: Slice, second = EMPTY): this {
+    this.count = count;
+    this.#first = first;
+    this.#second = second;
+    return this;
+  }
+
+  at(index: number): Slice {
+    return index === 0 ? this.#first : this.#second;
+  }
 }
 
 /** How many bytes it takes to store a length. */

@@ -1,4 +1,6 @@
-import type { CollectionType } from "../collection.ts";
+/** Hashes: fields and their values. */
 
-/** Not implemented: no key can have this type. */
-export const hashType: CollectionType | undefined = undefined;
+import { Dictionary } from "../elements/dictionary.ts";
+import { ValueType } from "../entry.ts";
+
+export const hashType: Dictionary = new Dictionary(ValueType.Hash, 2);

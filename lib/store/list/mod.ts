@@ -1,4 +1,55 @@
-import type { CollectionType } from "../collection.ts";
+/** Lists: packed while small, then a chain of chunks. Read one with a `ListCursor`. */
 
-/** Not implemented: no key can have this type. */
-export const listType: CollectionType | undefined = undefined;
+import { EMPTY } from "../../memory/bytes.ts";
+import { invariant } from "../../memory/invariant.ts";
+import type { CollectionType } from "../collection.ts";
+import { isPacked } from "../elements/packed.ts";
+import { ValueType } from "../entry.ts";
+import { chunksOf } from "./chain.ts";
+import { ListCursor } from "./cursor.ts";
+import { Edit, insertAt, push, removeFrom, setAt, trim } from "./edits.ts";
+import { End } from "./item.ts";
+import { listLength } from "./size.ts";
+import { verifyList } from "./verify.ts";
+
+export { drop, insertAt, move, pushAll, removeMatches, setAt, trim } from "./edits.ts";
+export { End, ListCursor, listLength };
+
+export const listType: CollectionType = {
+  length: listLength,
+  verify: verifyList,
+
+  release(key) {
+    if (isPacked(key)) return;
+    for (const chunk of chunksOf(key)) key.shard.blobs.free(chunk);
+  },
+
+  describe(key, sink) {
+    const cursor = new ListCursor().seek(key, 0);
+    for (let left = listLength(key); left > 0; left--) {
+      sink(key, Edit.Push, End.Tail, 0, cursor.next(), EMPTY);
+    }
+  },
+
+  apply(key, operation, first, second, element) {
+    if (operation === Edit.Push) {
+      push(key, first === End.Head ? End.Head : End.Tail, element);
+      return;
+    }
+    // A replay into a smaller budget may have evicted the list, or the part that an edit names.
+    if (!key.holds(ValueType.List)) return;
+    const length = listLength(key);
+    switch (operation) {
+      case Edit.Trim:
+        return trim(key, first, second);
+      case Edit.Set:
+        return first < length ? setAt(key, first, element) : undefined;
+      case Edit.Insert:
+        return insertAt(key, Math.min(first, length), element);
+      case Edit.Remove:
+        return first < length ? removeFrom(key, first, element, second) : undefined;
+      default:
+        invariant(false, "the edit is a known one");
+    }
+  },
+};

@@ -1,4 +1,76 @@
-import type { CollectionType } from "../collection.ts";
+/** Sets: a dictionary without values, and the writes that only sets have. */
 
-/** Not implemented: no key can have this type. */
-export const setType: CollectionType | undefined = undefined;
+import { EMPTY, type Slice } from "../../memory/bytes.ts";
+import { Bag } from "../elements/bag.ts";
+import { endUnchanged, planMove } from "../elements/change.ts";
+import { Dictionary } from "../elements/dictionary.ts";
+import { elementBytes, hold } from "../elements/element.ts";
+import { tableContentBytes } from "../elements/members.ts";
+import { contentBytes } from "../elements/records.ts";
+import { ValueType } from "../entry.ts";
+import type { Key } from "../key.ts";
+
+class Sets extends Dictionary {
+  constructor() {
+    super(ValueType.Set, 1);
+  }
+
+  /** Removes the member that `pick` has just returned. */
+  removePicked(key: Key, member: Slice): void {
+    this.remove(key, hold(member));
+  }
+
+  /** Removes `sampleSize` members at random from a set that exists, after `visit` has seen all. */
+  pop(key: Key, count: number, visit: (member: Slice) => void): void {
+    if (count >= this.length(key)) {
+      this.forEach(key, visit);
+      key.remove();
+      return;
+    }
+    const picked = new Bag(key.shard.store.hasher);
+    this.sample(key, count, (member) => {
+      visit(member);
+      picked.add(member);
+    });
+    this.removeAll(key, picked);
+  }
+
+  /** Moves a member between sets, which may be the same. Returns whether the source had it. */
+  move(source: Key, target: Key, member: Slice): boolean {
+    if (!source.exists()) return false;
+    const targetExists = target.holds(ValueType.Set);
+    source.holds(ValueType.Set);
+    if (!this.has(source, member)) return false;
+    if (target.shard === source.shard && target.entry === source.entry) {
+      endUnchanged(source);
+      return true;
+    }
+    const size = elementBytes(member.length);
+    const added = targetExists && this.has(target, member) ? 0 : 1;
+    planMove(
+      source,
+      this.length(source) > 1 ? this.records.contentBytesWith(source, -1, -size) : 0,
+      target,
+      this.records.contentBytesWith(target, added, added * size),
+    );
+    this.remove(source, member);
+    this.put(target, member);
+    return true;
+  }
+
+  /** Replaces whatever the key holds, and its deadline, with these members. None deletes it. */
+  replace(key: Key, members: Bag): void {
+    let bytes = 0;
+    for (let index = 0; index < members.count; index++) {
+      bytes += this.records.sizeOf(members.at(index), EMPTY);
+    }
+    const { count } = members;
+    if (count > 0) {
+      key.shard.admit(key, contentBytes(true, count, bytes), tableContentBytes(count, bytes));
+    }
+    key.remove();
+    if (count > 0) this.putAll(key, members);
+  }
+}
+
+export const setType: Sets = new Sets();

@@ -1,0 +1,170 @@
+/** The writes to a list. Except where it says otherwise, the key exists and holds a list. */
+
+import type { Slice } from "../../memory/bytes.ts";
+import {
+  admitElements,
+  beginChange,
+  beginRemoval,
+  endChange,
+  endUnchanged,
+  planMove,
+  recordEdit,
+} from "../elements/change.ts";
+import { type Elements, FewElements, hold } from "../elements/element.ts";
+import { isPacked, packedEnd, packedStart, splicePacked } from "../elements/packed.ts";
+import { ValueType } from "../entry.ts";
+import type { Key } from "../key.ts";
+import { createChain, dropFromChain, pushOnChain, removeFromChain, spliceChain } from "./chain.ts";
+import { ListCursor } from "./cursor.ts";
+import { dropMatches, End, itemBytes, skipItems, writeItem } from "./item.ts";
+import { contentBytesWith, listLength, staysPacked } from "./size.ts";
+
+/** The numbers are part of the log's format. */
+export const Edit = {
+  /** Adds `element` at the `End` in `first`. */
+  Push: 0,
+  /** Drops `first` elements from the head and `second` from the tail. */
+  Trim: 1,
+  /** Replaces the element at index `first` with `element`. */
+  Set: 2,
+  /** Adds `element` so that its index is `first`. */
+  Insert: 3,
+  /** Removes the first `second` elements equal to `element`, from index `first` on. */
+  Remove: 4,
+} as const;
+
+const cursor = new ListCursor();
+const single = new FewElements();
+
+/** Adds each element in turn at one end, creating the list if need be. Returns its length. */
+export function pushAll(key: Key, end: End, elements: Elements): number {
+  key.holds(ValueType.List);
+  const bytes = admitElements(key, elements, 2);
+  const contentBytes = contentBytesWith(key, elements.count, bytes);
+  beginChange(key, ValueType.List, contentBytes, bytes);
+  if (isPacked(key) && !staysPacked(key, elements.count, bytes)) createChain(key);
+  for (let index = 0; index < elements.count; index++) {
+    const element = elements.at(index);
+    if (!isPacked(key)) pushOnChain(key, end, element);
+    else putPacked(key, end === End.Head ? packedStart(key) : packedEnd(key), 0, element);
+    recordEdit(key, Edit.Push, end, 0, element);
+  }
+  const length = listLength(key);
+  endChange(key, length, contentBytes);
+  return length;
+}
+
+export function push(key: Key, end: End, element: Slice): number {
+  return pushAll(key, end, single.of(1, element));
+}
+
+/** Drops this many elements from the head and from the tail, or all there are. */
+export function trim(key: Key, fromHead: number, fromTail: number): void {
+  if (fromHead + fromTail === 0) return endUnchanged(key);
+  beginRemoval(key);
+  if (fromHead + fromTail >= listLength(key)) return endChange(key, 0, 0);
+  if (fromHead > 0) dropItems(key, End.Head, fromHead);
+  if (fromTail > 0) dropItems(key, End.Tail, fromTail);
+  recordEdit(key, Edit.Trim, fromHead, fromTail);
+  finish(key);
+}
+
+/** As `trim`, at one end. */
+export function drop(key: Key, end: End, count: number): void {
+  trim(key, end === End.Head ? count : 0, end === End.Head ? 0 : count);
+}
+
+/** Replaces the element at an index that exists. */
+export function setAt(key: Key, index: number, element: Slice): void {
+  const old = cursor.seek(key, index).next();
+  if (old.equals(element)) return endUnchanged(key);
+  splice(key, index, itemBytes(old.length), element);
+  recordEdit(key, Edit.Set, index, 0, element);
+  finish(key);
+}
+
+/** Adds an element at an index, which is at most the length. */
+export function insertAt(key: Key, index: number, element: Slice): void {
+  splice(key, index, 0, element);
+  recordEdit(key, Edit.Insert, index, 0, element);
+  finish(key);
+}
+
+/** Removes the `limit` elements equal to `element` that are nearest to an end. Returns how many. */
+export function removeMatches(key: Key, end: End, element: Slice, limit: number): number {
+  const length = listLength(key);
+  let first = length;
+  let count = 0;
+  cursor.seekEnd(key, end);
+  for (let step = 0; step < length && count < limit; step++) {
+    if (!cursor.stepFrom(end).equals(element)) continue;
+    first = Math.min(first, end === End.Head ? step : length - 1 - step);
+    count++;
+  }
+  if (count === 0) endUnchanged(key);
+  else removeFrom(key, first, element, count);
+  return count;
+}
+
+/** Removes the first `limit` elements equal to `element`, from an index that exists on. */
+export function removeFrom(key: Key, index: number, element: Slice, limit: number): void {
+  beginRemoval(key);
+  cursor.seek(key, index);
+  if (isPacked(key)) {
+    const end = packedEnd(key);
+    const count = dropMatches(key.shard.region, cursor.at, end, element, limit);
+    const bytes = count * itemBytes(element.length);
+    splicePacked(key, end - bytes, bytes, 0, -count);
+  } else {
+    removeFromChain(key, cursor.chunk, cursor.indexInChunk, element, limit);
+  }
+  recordEdit(key, Edit.Remove, index, limit, element);
+  finish(key);
+}
+
+/** Moves the element at one end of a list to an end of `target`, which may be missing or the same. */
+export function move(source: Key, from: End, target: Key, to: End): void {
+  const same = target.holds(ValueType.List) && target.shard === source.shard &&
+    target.entry === source.entry;
+  const isLast = listLength(source) === 1;
+  if (same && (isLast || from === to)) return endUnchanged(source);
+  const element = hold(cursor.seekEnd(source, from).stepFrom(from));
+  const size = itemBytes(element.length);
+  if (same) {
+    source.shard.admit(source, source.contentBytes, size);
+  } else {
+    const remainingBytes = isLast ? 0 : contentBytesWith(source, -1, -size);
+    planMove(source, remainingBytes, target, contentBytesWith(target, 1, size));
+  }
+  drop(source, from, 1);
+  push(target, to, element);
+}
+
+/** Admits an element, and puts it at an index in place of an item of `oldBytes`, or of none. */
+function splice(key: Key, index: number, oldBytes: number, element: Slice): void {
+  const size = itemBytes(element.length);
+  const replaced = oldBytes > 0 ? 1 : 0;
+  key.shard.admitValue(element.length);
+  beginChange(key, ValueType.List, contentBytesWith(key, 1 - replaced, size - oldBytes), size);
+  if (isPacked(key) && !staysPacked(key, 1 - replaced, size - oldBytes)) createChain(key);
+  cursor.seek(key, index);
+  if (size === oldBytes) writeItem(key.shard.region, cursor.at, element);
+  else if (isPacked(key)) putPacked(key, cursor.at, oldBytes, element);
+  else spliceChain(key, cursor.chunk, cursor.indexInChunk, replaced, element);
+}
+
+function putPacked(key: Key, at: number, oldBytes: number, element: Slice): void {
+  const start = splicePacked(key, at, oldBytes, itemBytes(element.length), oldBytes > 0 ? 0 : 1);
+  writeItem(key.shard.region, start, element);
+}
+
+function dropItems(key: Key, end: End, count: number): void {
+  if (!isPacked(key)) return dropFromChain(key, end, count);
+  const outer = end === End.Head ? packedStart(key) : packedEnd(key);
+  const inner = skipItems(key.shard.region, outer, end === End.Head ? count : -count);
+  splicePacked(key, Math.min(outer, inner), Math.abs(inner - outer), 0, -count);
+}
+
+function finish(key: Key): void {
+  endChange(key, listLength(key), contentBytesWith(key, 0, 0));
+}
