@@ -1,46 +1,43 @@
-/** The write-ahead log, as the server uses it. */
+/**
+ * The write-ahead log, as the server uses it.
+ *
+ *   serving threads:  store → journal → queue → writer → file     (thread_log holds replies back)
+ *   main thread:      file → reader → applier → store             (recovery; then log keeps it up)
+ */
 
 import type { Settings } from "../config/mod.ts";
-import { StartError } from "../errors.ts";
 import type { Logger } from "../log.ts";
-import type { LogStatus } from "../stats/log_status.ts";
 import type { Store } from "../store/store.ts";
+import { type Disk, systemDisk } from "./disk.ts";
+import { Log } from "./log.ts";
+import { openLogFile } from "./log_file.ts";
+import { type LogMemory, reserveLogMemory } from "./state.ts";
+import { ThreadLog } from "./thread_log.ts";
+import { Writer } from "./writer.ts";
 
-/** What serving threads need in order to append; it survives `postMessage`. */
-export interface LogMemory {
-  readonly path: string;
-}
+export type { Log, LogMemory, ThreadLog };
 
-/** The main thread's hold on the log. */
-export interface Log {
-  /** The hash secret that the store must be created with. */
-  readonly secret: Uint8Array;
-  readonly memory: LogMemory;
-  /** Replays into the new, empty store, yielding often, then starts syncing and compacting. */
-  recover(store: Store, signal: AbortSignal): Promise<void>;
-  status(): LogStatus;
-  /** Called after the serving threads have stopped, or when the start fails at any point. */
-  close(): Promise<void>;
-}
-
-/** A serving thread's hold on the log. */
-export interface ThreadLog {
-  /**
-   * Called with nothing locked, after each batch and each sweep. Replies wait for the promise, if
-   * there is one; when it rejects, they are dropped and the client is told the error's message.
-   */
-  written(): Promise<void> | undefined;
-  status(): LogStatus;
-  compact(): boolean;
-  close(): void;
-}
+const COMPACTION_FLOOR_BYTES = 32 * 2 ** 20;
 
 /** Locks the file and reads its header. Throws `StartError`. */
-export function openLog(_settings: Settings, _logger: Logger): Promise<Log> {
-  return Promise.reject(new StartError("Cannot use wal-path: the log is not implemented"));
+export async function openLog(
+  settings: Settings,
+  logger: Logger,
+  disk: Disk = systemDisk,
+  floorBytes = COMPACTION_FLOOR_BYTES,
+): Promise<Log> {
+  const { walPath, walSyncMs: syncMs, repairWal: repair, shards } = settings;
+  const file = await openLogFile(walPath, disk);
+  const memory = reserveLogMemory(file.path, syncMs === "always", shards);
+  return new Log(file, new Writer(memory, disk, logger), { syncMs, repair, floorBytes });
 }
 
 /** Makes the log the journal of a serving thread's store, once `recover` is done. */
-export function attachLog(_memory: LogMemory, _store: Store, _logger: Logger): ThreadLog {
-  throw new Error("The log is not implemented");
+export function attachLog(
+  memory: LogMemory,
+  store: Store,
+  logger: Logger,
+  disk: Disk = systemDisk,
+): ThreadLog {
+  return new ThreadLog(new Writer(memory, disk, logger), store);
 }

@@ -1,0 +1,153 @@
+/** Reads effects back, one at a time, into fields that the next one overwrites. */
+
+import { Slice } from "../memory/bytes.ts";
+import { DATABASE_COUNT, MAX_KEY_BYTES, NEVER, ValueType } from "../store/entry.ts";
+import { ALL_DATABASES } from "../store/hooks.ts";
+import { Effect, EVERY_DATABASE, KIND_MASK, Modifier } from "./effects.ts";
+
+const KNOWN_TAG_BITS = KIND_MASK | Modifier.Creates | Modifier.SameKey | Modifier.Attributes;
+const MAX_COUNT_BYTES = 5;
+
+export class Decoder {
+  kind = 0;
+  creates = false;
+  /** Whether the effect named its key, and did not just repeat the last one. */
+  namesKey = false;
+  database = 0;
+  readonly name = new Slice();
+  deadline = NEVER;
+  flags = 0;
+  marks = 0;
+  offset = 0;
+  type: ValueType = ValueType.String;
+  operation = 0;
+  first = 0;
+  second = 0;
+  readonly element = new Slice();
+  readonly value = new Slice();
+  /** The database that a flush empties, or `ALL_DATABASES`. */
+  flushed = 0;
+
+  #region = this.name.region;
+  #at = 0;
+  #end = 0;
+  #hasKey = false;
+
+  open(payload: Slice): void {
+    this.#region = payload.region;
+    this.#at = payload.start;
+    this.#end = payload.start + payload.length;
+    this.#hasKey = false;
+  }
+
+  /** Returns false at the end of the payload. Throws if it is not made of effects. */
+  next(): boolean {
+    if (this.#at === this.#end) return false;
+    const tag = this.#byte();
+    const kind = this.kind = tag & KIND_MASK;
+    expect(kind >= Effect.Put && kind <= Effect.ScheduleFlush && tag <= KNOWN_TAG_BITS, "tag");
+    this.creates = (tag & Modifier.Creates) !== 0;
+    this.namesKey = kind < Effect.Flush && (tag & Modifier.SameKey) === 0;
+    if (this.namesKey) this.#key();
+    else expect(this.#hasKey || kind >= Effect.Flush, "key");
+
+    if (kind === Effect.Put) this.#put((tag & Modifier.Attributes) !== 0);
+    else if (kind === Effect.Edit) this.#edit();
+    else if (kind === Effect.Patch) this.#patch();
+    else if (kind === Effect.Annotate) this.#annotate();
+    else if (kind === Effect.Flush) this.#flush();
+    else if (kind === Effect.ScheduleFlush) this.#deadline();
+    return true;
+  }
+
+  #key(): void {
+    this.database = this.#byte();
+    this.#bytes(this.name, this.#count());
+    expect(this.database < DATABASE_COUNT && this.name.length <= MAX_KEY_BYTES, "key");
+    this.#hasKey = true;
+  }
+
+  #put(hasAttributes: boolean): void {
+    if (hasAttributes) {
+      this.#deadline();
+      this.flags = this.#region.view.getUint32(this.#skip(4), true);
+      this.marks = this.#byte();
+    } else {
+      this.deadline = NEVER;
+      this.flags = this.marks = 0;
+    }
+    this.#bytes(this.value, this.#count());
+  }
+
+  #patch(): void {
+    this.offset = this.#count();
+    this.#bytes(this.value, this.#count());
+  }
+
+  #edit(): void {
+    this.type = this.#byte() as ValueType;
+    expect(this.type >= ValueType.List && this.type <= ValueType.SortedSet, "value type");
+    this.operation = this.#byte();
+    this.first = this.#number();
+    this.second = this.#number();
+    const elementBytes = this.#count();
+    const valueBytes = this.#count();
+    this.#bytes(this.element, elementBytes);
+    this.#bytes(this.value, valueBytes);
+  }
+
+  #annotate(): void {
+    this.#deadline();
+    this.marks = this.#byte();
+  }
+
+  #flush(): void {
+    const database = this.#byte();
+    expect(database < DATABASE_COUNT || database === EVERY_DATABASE, "database");
+    this.flushed = database === EVERY_DATABASE ? ALL_DATABASES : database;
+  }
+
+  #deadline(): void {
+    this.deadline = this.#float();
+    expect(!Number.isNaN(this.deadline), "deadline");
+  }
+
+  /** Steps over a field, and returns where it starts. */
+  #skip(length: number): number {
+    const start = this.#at;
+    expect(length <= this.#end - start, "length");
+    this.#at = start + length;
+    return start;
+  }
+
+  #bytes(target: Slice, length: number): void {
+    target.point(this.#region, this.#skip(length), length);
+  }
+
+  #byte(): number {
+    return this.#region.bytes[this.#skip(1)];
+  }
+
+  #float(): number {
+    return this.#region.view.getFloat64(this.#skip(8), true);
+  }
+
+  #count(): number {
+    let value = 0;
+    for (let index = 0;; index++) {
+      expect(index < MAX_COUNT_BYTES, "length");
+      const byte = this.#byte();
+      value |= (byte & 0x7f) << (index * 7);
+      if (byte < 0x80) return value >>> 0;
+    }
+  }
+
+  #number(): number {
+    const small = this.#count();
+    return small === 0 ? this.#float() : small - 1;
+  }
+}
+
+function expect(condition: boolean, field: string): void {
+  if (!condition) throw new Error(`an effect has a bad ${field}`);
+}

@@ -1,0 +1,162 @@
+/** Turns changes into the bytes that effects.ts lays out, in a buffer of fixed size. */
+
+import { EMPTY, Region, sameBytes, type Slice } from "../memory/bytes.ts";
+import { MAX_KEY_BYTES, NEVER } from "../store/entry.ts";
+import { ALL_DATABASES } from "../store/hooks.ts";
+import type { Key } from "../store/key.ts";
+import { Effect, EVERY_DATABASE, Modifier } from "./effects.ts";
+import { frameParts, RecordKind } from "./format.ts";
+
+/** The most that an effect takes beside its key, element and value. */
+const MAX_FIELD_BYTES = 64;
+const MAX_SMALL_NUMBER = 2 ** 28 - 2;
+const NO_KEY = -1;
+
+export class Encoder {
+  readonly region: Region;
+  /** The bytes staged in `region`; less than `spillBytes` between effects. */
+  length = 0;
+  readonly #spillBytes: number;
+  readonly #spill: (record: Uint8Array[]) => void;
+  // The last key named.
+  #keyStart = 0;
+  #keyLength = NO_KEY;
+  #database = 0;
+
+  /** Once `spillBytes` have gathered they go to `spill`, as the pieces of a partial record. */
+  constructor(spillBytes: number, spill: (record: Uint8Array[]) => void) {
+    this.region = new Region(new Uint8Array(spillBytes + MAX_KEY_BYTES + MAX_FIELD_BYTES));
+    this.#spillBytes = spillBytes;
+    this.#spill = spill;
+  }
+
+  put(key: Key): void {
+    const { deadline, flags, marks, value } = key;
+    if (deadline === NEVER && flags === 0 && marks === 0) {
+      this.#start(Effect.Put, key);
+    } else {
+      this.#start(Effect.Put | Modifier.Attributes, key);
+      this.#float(deadline);
+      this.region.view.setUint32(this.length, flags, true);
+      this.length += 4;
+      this.#byte(marks);
+    }
+    this.#count(value.length);
+    this.#finish(value, EMPTY);
+  }
+
+  patch(key: Key, creates: boolean, offset: number, bytes: Slice): void {
+    this.#start(creates ? Effect.Patch | Modifier.Creates : Effect.Patch, key);
+    this.#count(offset);
+    this.#count(bytes.length);
+    this.#finish(bytes, EMPTY);
+  }
+
+  edit(
+    key: Key,
+    creates: boolean,
+    operation: number,
+    first: number,
+    second: number,
+    element: Slice,
+    value: Slice,
+  ): void {
+    this.#start(creates ? Effect.Edit | Modifier.Creates : Effect.Edit, key);
+    this.#byte(key.type);
+    this.#byte(operation);
+    this.#number(first);
+    this.#number(second);
+    this.#count(element.length);
+    this.#count(value.length);
+    this.#finish(element, value);
+  }
+
+  annotate(key: Key): void {
+    this.#start(Effect.Annotate, key);
+    this.#float(key.deadline);
+    this.#byte(key.marks);
+    this.#finish(EMPTY, EMPTY);
+  }
+
+  remove(key: Key): void {
+    this.#start(Effect.Remove, key);
+    this.#finish(EMPTY, EMPTY);
+  }
+
+  flush(database: number): void {
+    this.#byte(Effect.Flush);
+    this.#byte(database === ALL_DATABASES ? EVERY_DATABASE : database);
+    this.#finish(EMPTY, EMPTY);
+  }
+
+  scheduleFlush(deadline: number): void {
+    this.#byte(Effect.ScheduleFlush);
+    this.#float(deadline);
+    this.#finish(EMPTY, EMPTY);
+  }
+
+  /** Clears, and returns the pieces of a record of what was staged. Write them at once. */
+  take(kind: RecordKind, ...tail: Slice[]): Uint8Array[] {
+    const staged = this.region.bytes.subarray(0, this.length);
+    this.clear();
+    return frameParts(kind, [
+      staged,
+      ...tail.map(({ region, start, length }) => region.bytes.subarray(start, start + length)),
+    ]);
+  }
+
+  clear(): void {
+    this.length = 0;
+    this.#keyLength = NO_KEY;
+  }
+
+  #start(tag: number, { name, database }: Key): void {
+    if (
+      name.length === this.#keyLength && database === this.#database &&
+      sameBytes(name.region, name.start, this.region, this.#keyStart, name.length)
+    ) return this.#byte(tag | Modifier.SameKey);
+    this.#byte(tag);
+    this.#byte(database);
+    this.#count(name.length);
+    this.#keyStart = this.length;
+    this.#keyLength = name.length;
+    this.#database = database;
+    this.#bytes(name);
+  }
+
+  /** Ends an effect with its bytes. Those that do not fit are written from where they lie. */
+  #finish(first: Slice, second: Slice): void {
+    if (this.length + first.length + second.length >= this.#spillBytes) {
+      return this.#spill(this.take(RecordKind.Partial, first, second));
+    }
+    if (first.length > 0) this.#bytes(first);
+    if (second.length > 0) this.#bytes(second);
+  }
+
+  #bytes(slice: Slice): void {
+    slice.copyTo(this.region, this.length);
+    this.length += slice.length;
+  }
+
+  #byte(value: number): void {
+    this.region.bytes[this.length++] = value;
+  }
+
+  #count(value: number): void {
+    for (; value >= 0x80; value >>>= 7) this.#byte(value | 0x80);
+    this.#byte(value);
+  }
+
+  #float(value: number): void {
+    this.region.view.setFloat64(this.length, value, true);
+    this.length += 8;
+  }
+
+  #number(value: number): void {
+    if (value >>> 0 === value && value <= MAX_SMALL_NUMBER && !Object.is(value, -0)) {
+      return this.#count(value + 1);
+    }
+    this.#byte(0);
+    this.#float(value);
+  }
+}

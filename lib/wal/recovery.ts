@@ -1,0 +1,102 @@
+/** Brings a store back from its log, and the log back to a state that can be appended to. */
+
+import type { Logger } from "../log.ts";
+import { statsOf } from "../store/stats.ts";
+import type { Store } from "../store/store.ts";
+import { Applier, type Losses } from "./applier.ts";
+import type { Disk } from "./disk.ts";
+import { type LogFile, makePrivate, saveOriginal } from "./log_file.ts";
+import type { Damage } from "./reader.ts";
+import { Replay, type Survey } from "./replay.ts";
+
+/** A repair discards reservations of CAS versions too. This skips 4,096 of them. */
+const VERSIONS_SKIPPED_BY_REPAIR = 2 ** 44;
+
+export interface RecoveryOptions {
+  readonly disk: Disk;
+  readonly logger: Logger;
+  readonly repair: boolean;
+  readonly signal: AbortSignal;
+}
+
+export interface Recovered {
+  readonly sizeBytes: number;
+  /** The file no longer says what the store holds, or has a bad header. */
+  readonly needsRewrite: boolean;
+}
+
+/** Fills the new, empty store. The file is changed only once all of it has been understood. */
+export async function recoverStore(
+  file: LogFile,
+  store: Store,
+  options: RecoveryOptions,
+): Promise<Recovered> {
+  const { disk, logger } = options;
+  const { path, handle } = file;
+  const startedAt = performance.now();
+  const sizeBytes = handle.statSync().size;
+  const applier = new Applier(store.memory);
+  const { goodBytes, damage } = await replayFile(file, sizeBytes, applier, options);
+
+  const cut = { path, offset: goodBytes, droppedBytes: sizeBytes - goodBytes };
+  if (damage !== null) {
+    const original = await saveOriginal(file, disk);
+    logger.warn("repaired the log", { ...cut, cause: damage.message, original });
+  } else if (goodBytes < sizeBytes) {
+    logger.warn("cut a torn tail off the log", cut);
+  }
+  if (goodBytes < sizeBytes) handle.truncateSync(goodBytes);
+  if (!makePrivate(file)) logger.warn("others can read the log: make it mode 600", { path });
+
+  const lostKeys = reportLosses(applier.losses, logger);
+  logger.info("replayed the log", {
+    path,
+    bytes: goodBytes,
+    keys: statsOf(store.shards).items,
+    durationMs: Math.round(performance.now() - startedAt),
+  });
+  return { sizeBytes: goodBytes, needsRewrite: lostKeys || file.headerDamage !== null };
+}
+
+async function replayFile(
+  file: LogFile,
+  sizeBytes: number,
+  applier: Applier,
+  { logger, repair, signal }: RecoveryOptions,
+): Promise<Survey> {
+  const replay = new Replay(file.handle, logger, signal);
+  let damage = file.headerDamage;
+  for (let limit = sizeBytes;;) {
+    const survey = await replay.survey(limit);
+    damage = survey.damage ?? damage;
+    if (damage !== null && !repair) throw new Error(describeDamage(damage));
+    // Replay stamps versions too, so it starts above all that any client can have seen.
+    const skipped = damage === null ? 0 : VERSIONS_SKIPPED_BY_REPAIR;
+    applier.store.versions.advanceTo(survey.versionCeiling + skipped);
+    const nonsense = await replay.apply(applier, survey.goodBytes);
+    if (nonsense === null) return { ...survey, damage };
+    if (!repair) throw new Error(describeDamage(nonsense));
+    damage = nonsense;
+    limit = nonsense.offset;
+  }
+}
+
+function describeDamage({ offset, message }: Damage): string {
+  return `it is damaged at offset ${offset} (${message}): start once with --repair-wal to keep ` +
+    "what is good and save the original beside it, or move the file away to start empty";
+}
+
+/** Returns whether there were any. */
+function reportLosses(losses: Losses, logger: Logger): boolean {
+  const { evictedKeys, evictedBytes, refusedKeys, refusal } = losses;
+  if (evictedKeys > 0) {
+    logger.warn("evicted keys that do not fit max-memory-bytes, shards or max-keys", {
+      keys: evictedKeys,
+      bytes: evictedBytes,
+    });
+  }
+  if (refusedKeys > 0) {
+    logger.warn("dropped keys that are now too large", { keys: refusedKeys, cause: refusal });
+  }
+  return evictedKeys + refusedKeys > 0;
+}

@@ -1,0 +1,156 @@
+/** What every thread knows of the log, in shared memory. */
+
+import { messageOf } from "../errors.ts";
+import { printable } from "../log.ts";
+import { Lock, LOCK_BYTES } from "../memory/lock.ts";
+import type { LogStatus } from "../stats/log_status.ts";
+import { QUEUE_BYTES } from "./queue.ts";
+
+/** What serving threads need in order to append; it survives `postMessage`. */
+export interface LogMemory {
+  /** With links resolved. */
+  readonly path: string;
+  readonly syncsAlways: boolean;
+  readonly state: SharedArrayBuffer;
+  readonly queue: SharedArrayBuffer;
+  /** For the journal: how many keys each shard had created as of its last effect. */
+  readonly creations: SharedArrayBuffer;
+}
+
+/** Writes are refused in every state but the first. */
+export const Health = {
+  Sound: 0,
+  /** A write failed. The queue still has all that the file lacks, so trying again will do. */
+  Behind: 1,
+  /** The file lacks effects, or may, and only a rewrite will do. New effects are dropped. */
+  Broken: 2,
+  /** That rewrite is under way. */
+  Mending: 3,
+} as const;
+
+/** Indexes into `LogState.words`. All but `Compacting` change only under the lock. */
+export const Word = {
+  Health: 0,
+  /** Changes whenever threads must open the file again. */
+  Generation: 1,
+  /** 1 while records go to the side file and not to the log. */
+  Diverted: 2,
+  /** 1 while the log is being replaced, when a sync of it proves nothing. */
+  Swapping: 3,
+  /** Records written and records synced. They wrap around. */
+  Written: 4,
+  Synced: 5,
+  /** 1 from the request for a compaction to its end. */
+  Compacting: 6,
+} as const;
+
+/** Indexes into `LogState.figures`. */
+export const Figure = {
+  SizeBytes: 0,
+  /** When the oldest record not yet synced was written, or 0. */
+  UnsyncedSince: 1,
+  Failures: 2,
+  Compactions: 3,
+  /** Past this size writers are slowed, so that a compaction can catch up; 0 is no limit. */
+  BrakeBytes: 4,
+} as const;
+
+const WORDS_AT = LOCK_BYTES;
+const FIGURES_AT = WORDS_AT + 128;
+const TEXTS_AT = FIGURES_AT + 128;
+const TEXT_BYTES = 512;
+/** Each shard's count of creations has a cache line to itself. */
+export const CREATIONS_STRIDE = 8;
+
+export function reserveLogMemory(path: string, syncsAlways: boolean, shards: number): LogMemory {
+  return {
+    path,
+    syncsAlways,
+    state: new SharedArrayBuffer(TEXTS_AT + 2 * TEXT_BYTES),
+    queue: new SharedArrayBuffer(QUEUE_BYTES),
+    creations: new SharedArrayBuffer(shards * CREATIONS_STRIDE * 8),
+  };
+}
+
+/** Where a compaction builds the next log. */
+export const nextPath = (path: string): string => `${path}.compacting`;
+/** Where records go while a broken log is being rewritten. */
+export const sidePath = (path: string): string => `${path}.diverted`;
+
+/** The message of an error, as one line of bounded length. */
+class SharedCause {
+  readonly #bytes: Uint8Array;
+
+  constructor(buffer: SharedArrayBuffer, byteOffset: number) {
+    this.#bytes = new Uint8Array(buffer, byteOffset, TEXT_BYTES);
+  }
+
+  get(): string | null {
+    const length = this.#bytes.indexOf(0);
+    return length === 0 ? null : new TextDecoder().decode(this.#bytes.slice(0, length));
+  }
+
+  set(error: unknown): void {
+    const text = new Uint8Array(TEXT_BYTES);
+    new TextEncoder().encodeInto(printable(messageOf(error)), text.subarray(0, -1));
+    this.#bytes.set(text);
+  }
+
+  clear(): void {
+    this.#bytes[0] = 0;
+  }
+}
+
+export class LogState {
+  /** Its holder is the queue's consumer and the file's one writer. It takes no shard's lock. */
+  readonly lock: Lock;
+  readonly words: Int32Array;
+  readonly figures: Float64Array;
+  readonly failure: SharedCause;
+  readonly compactionFailure: SharedCause;
+
+  constructor(buffer: SharedArrayBuffer) {
+    this.lock = new Lock(buffer);
+    this.words = new Int32Array(buffer, WORDS_AT, Object.keys(Word).length);
+    this.figures = new Float64Array(buffer, FIGURES_AT, Object.keys(Figure).length);
+    this.failure = new SharedCause(buffer, TEXTS_AT);
+    this.compactionFailure = new SharedCause(buffer, TEXTS_AT + TEXT_BYTES);
+  }
+
+  get health(): number {
+    return this.words[Word.Health];
+  }
+
+  get sizeBytes(): number {
+    return this.figures[Figure.SizeBytes];
+  }
+
+  /** Why writes cannot be taken now, or null. */
+  refusal(): string | null {
+    if (this.health === Health.Sound) return null;
+    return `cannot write to the log (wal-path): ${this.failure.get()}`;
+  }
+
+  /** Whether a sync has covered the records written up to this count. */
+  hasSynced(written: number): boolean {
+    return ((Atomics.load(this.words, Word.Synced) - written) | 0) >= 0;
+  }
+
+  /** Asks the main thread for a compaction. Returns false when one is already under way. */
+  requestCompaction(): boolean {
+    return Atomics.compareExchange(this.words, Word.Compacting, 0, 1) === 0;
+  }
+
+  status(): LogStatus {
+    const unsyncedSince = this.figures[Figure.UnsyncedSince];
+    return {
+      sizeBytes: this.sizeBytes,
+      syncAgeMs: unsyncedSince === 0 ? 0 : Math.max(Date.now() - unsyncedSince, 0),
+      failures: this.figures[Figure.Failures],
+      failure: this.refusal(),
+      compacting: Atomics.load(this.words, Word.Compacting) === 1,
+      compactions: this.figures[Figure.Compactions],
+      compactionFailure: this.compactionFailure.get(),
+    };
+  }
+}

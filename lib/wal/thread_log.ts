@@ -1,0 +1,108 @@
+/** Group commit: holds a serving thread's replies back until what they report is safe. */
+
+import type { LogStatus } from "../stats/log_status.ts";
+import type { Store } from "../store/store.ts";
+import { nextTurn, sleep } from "../timers.ts";
+import { LogJournal } from "./journal.ts";
+import { Figure, Health, type LogState, Word } from "./state.ts";
+import type { Writer } from "./writer.ts";
+
+/** How soon an idle thread lets go of a file that compaction has replaced. */
+export const STALE_CHECK_MS = 250;
+/** How long a writer is held back when it outruns a compaction. */
+const BRAKE_MS = 5;
+
+/** The batches that share one write. */
+interface Group {
+  /** Resolves once they are safe, or to the reason why they are not. */
+  readonly settled: Promise<string | null>;
+  forWriters?: Promise<void>;
+  forReaders?: Promise<void>;
+}
+
+/** A serving thread's hold on the log. */
+export class ThreadLog {
+  readonly #writer: Writer;
+  readonly #state: LogState;
+  readonly #journal: LogJournal;
+  readonly #staleCheck: ReturnType<typeof setInterval>;
+  #group: Group | null = null;
+  #lastSync: Promise<unknown> | null = null;
+
+  constructor(writer: Writer, store: Store) {
+    this.#writer = writer;
+    this.#state = writer.state;
+    store.journal = this.#journal = new LogJournal(writer);
+    this.#staleCheck = setInterval(() => writer.dropStaleFile(), STALE_CHECK_MS);
+  }
+
+  /**
+   * Called with nothing locked, after each batch and each sweep. Replies wait for the promise, if
+   * there is one; when it rejects, they are dropped and the client is told the error's message.
+   */
+  written(): Promise<void> | undefined {
+    const { tookWrite } = this.#journal;
+    if (!tookWrite && !this.#mayHaveReadUnsafeWrite()) return undefined;
+    this.#journal.tookWrite = false;
+    const group = this.#group ??= {
+      settled: this.#writer.memory.syncsAlways ? this.#syncSoon() : this.#writeSoon(),
+    };
+    if (!tookWrite) return group.forReaders ??= group.settled.then(() => {});
+    return group.forWriters ??= group.settled.then(this.#acknowledge);
+  }
+
+  status(): LogStatus {
+    return this.#state.status();
+  }
+
+  /** Starts a compaction. Returns false when one is already under way. */
+  compact(): boolean {
+    return this.#state.requestCompaction();
+  }
+
+  close(): void {
+    clearInterval(this.#staleCheck);
+    this.#writer.close();
+  }
+
+  #mayHaveReadUnsafeWrite(): boolean {
+    const state = this.#state;
+    if (state.health !== Health.Sound) return false;
+    if (!this.#writer.queue.isEmpty) return true;
+    return this.#writer.memory.syncsAlways && !state.hasSynced(state.words[Word.Written]);
+  }
+
+  async #writeSoon(): Promise<string | null> {
+    // The connections that became ready together are already in the microtask queue, so this lets
+    // them all join, at a fraction of the cost of a turn of the event loop.
+    await null;
+    this.#group = null;
+    this.#writer.flush();
+    return this.#state.refusal();
+  }
+
+  /** The group stays open while this thread's last sync runs, and then shares the next. */
+  #syncSoon(): Promise<string | null> {
+    return this.#lastSync = this.#syncAfter(this.#lastSync);
+  }
+
+  async #syncAfter(previous: Promise<unknown> | null): Promise<string | null> {
+    const state = this.#state;
+    await previous;
+    await nextTurn();
+    this.#group = null;
+    this.#writer.flush();
+    const written = state.words[Word.Written];
+    while (state.health === Health.Sound && !state.hasSynced(written)) {
+      await (state.words[Word.Swapping] === 1 ? sleep(1) : this.#writer.sync());
+    }
+    return state.refusal();
+  }
+
+  readonly #acknowledge = (refusal: string | null): Promise<void> | undefined => {
+    if (refusal !== null) throw new Error(refusal);
+    const brakeBytes = this.#state.figures[Figure.BrakeBytes];
+    if (brakeBytes === 0 || this.#state.sizeBytes <= brakeBytes) return undefined;
+    return sleep(BRAKE_MS).then(() => {});
+  };
+}
