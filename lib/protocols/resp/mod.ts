@@ -1,11 +1,17 @@
-import type { Protocol } from "../protocol.ts";
+/** Redis's protocol, RESP2 and RESP3, as docs/redis.md describes it. */
 
-/** Not implemented: every connection gets an error and is closed. */
+import type { Protocol } from "../protocol.ts";
+import { Call } from "./call.ts";
+import { Peer } from "./peer.ts";
+import { RespSession } from "./session.ts";
+import { TABLE } from "./table.ts";
+
 export const resp: Protocol = {
   name: "resp",
-  commands: [],
-  start: () => () => {
-    throw new Error("The resp protocol is not implemented");
+  commands: TABLE.commands.map((command) => command.name),
+  start(context) {
+    const call = new Call(context, TABLE);
+    return (client) => new RespSession(call, new Peer(context, client));
   },
-  farewell: (cause) => new TextEncoder().encode(`${cause}\r\n`),
+  farewell: (cause) => new TextEncoder().encode(`-ERR ${cause}\r\n`),
 };

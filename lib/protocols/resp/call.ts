@@ -1,0 +1,125 @@
+/** The command in hand, as its handler sees it. A thread has one, and re-aims it for each request. */
+
+import { EMPTY, type Region, Slice } from "../../memory/bytes.ts";
+import { Key } from "../../store/key.ts";
+import type { Store } from "../../store/store.ts";
+import type { Context } from "../protocol.ts";
+import type { Command } from "./command.ts";
+import { parseDouble } from "./doubles.ts";
+import { CommandError, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE } from "./errors.ts";
+import { exactInteger, MAX_INT64, parseInt64, parseInteger } from "./integers.ts";
+import type { CommandTable } from "./lookup.ts";
+import type { Peer } from "./peer.ts";
+import type { Reply } from "./reply.ts";
+
+/** After a request with more arguments, or in a larger buffer, the pools let go of what it used. */
+const KEPT_ARGUMENTS = 1024;
+const KEPT_BUFFER_BYTES = 256 * 1024;
+
+export class Call {
+  /** The name, then the arguments. Those from `count` on are left over from other requests. */
+  readonly args: Slice[] = [new Slice()];
+  count = 0;
+  /** The keys that the table gives for the command, in order, with their shards locked. */
+  readonly keys: Key[];
+  keyCount = 0;
+  /** The first of `keys`. */
+  readonly key: Key;
+  readonly store: Store;
+  command!: Command;
+  peer!: Peer;
+  reply!: Reply;
+
+  constructor(readonly context: Context, readonly table: CommandTable) {
+    this.store = context.store;
+    this.key = new Key(context.store);
+    this.keys = [this.key];
+  }
+
+  /** Whether there is an argument at `index` and it spells `word`, given in lower case. */
+  is(index: number, word: string): boolean {
+    return index < this.count && this.args[index].isWord(word);
+  }
+
+  /** An int64 argument, approximate beyond 2^53: right for an index or a count. */
+  integer(index: number, error = NOT_AN_INTEGER): number {
+    const value = parseInteger(this.args[index]);
+    if (Number.isNaN(value)) throw new CommandError(error);
+    return value;
+  }
+
+  /** An exact int64 argument: a BigInt when it is not a safe integer. */
+  int64(index: number, error = NOT_AN_INTEGER): number | bigint {
+    const value = parseInt64(this.args[index]);
+    if (Number.isNaN(value)) throw new CommandError(error);
+    return value;
+  }
+
+  /** As `integer`, from `min` to `max`. `error`, if given, is also used for what is no integer. */
+  integerIn(
+    index: number,
+    min: number | bigint,
+    max: number | bigint = MAX_INT64,
+    error?: string,
+  ): number {
+    const value = this.integer(index, error);
+    const exact = Number.isSafeInteger(value) ? value : exactInteger(this.args[index]);
+    if (exact >= min && exact <= max) return value;
+    throw new CommandError(
+      error ?? `ERR value is out of range, value must between ${min} and ${max}`,
+    );
+  }
+
+  /** Zero or more, as Redis reads the count of a pop. */
+  natural(index: number, error = NOT_POSITIVE): number {
+    return this.integerIn(index, 0, MAX_INT64, error);
+  }
+
+  double(index: number, error = NOT_A_FLOAT): number {
+    const value = parseDouble(this.args[index]);
+    if (Number.isNaN(value)) throw new CommandError(error);
+    return value;
+  }
+
+  /** For parsers: aims the argument at `index`, all before it having been aimed. */
+  aim(index: number, region: Region, start: number, length: number): void {
+    if (index === this.args.length) this.args.push(new Slice());
+    this.args[index].point(region, start, length);
+  }
+
+  /** Makes `command` the one in hand, and aims `keys`. Its arguments may follow `skipped` others. */
+  locate(command: Command, skipped = 0): void {
+    const { firstKey, lastKey, keyStep, keyCountAt } = command;
+    this.command = command;
+    this.keyCount = 0;
+    if (firstKey > 0) {
+      const last = lastKey < 0 ? this.count + lastKey : skipped + lastKey;
+      for (let index = skipped + firstKey; index <= last; index += keyStep) this.#addKey(index);
+    }
+    if (keyCountAt > 0) this.#locateCounted(skipped + keyCountAt);
+  }
+
+  /** Called after each request, so that a huge one leaves nothing behind. */
+  release(): void {
+    const { args, keys } = this;
+    if (args.length <= KEPT_ARGUMENTS && args[0].region.bytes.length <= KEPT_BUFFER_BYTES) return;
+    args.length = Math.min(args.length, KEPT_ARGUMENTS);
+    keys.length = Math.min(keys.length, KEPT_ARGUMENTS);
+    // Each request aims the pools from their start, so the first that is clear ends the search.
+    for (let index = 0; index < args.length && args[index].region !== EMPTY.region; index++) {
+      args[index].clear();
+      keys[index]?.name.clear();
+    }
+  }
+
+  #locateCounted(countAt: number): void {
+    const keyCount = parseInteger(this.args[countAt]);
+    if (!(keyCount < this.count - countAt)) return;
+    for (let index = 1; index <= keyCount; index++) this.#addKey(countAt + index);
+  }
+
+  #addKey(index: number): void {
+    if (this.keyCount === this.keys.length) this.keys.push(new Key(this.store));
+    this.keys[this.keyCount++].point(this.peer.database, this.args[index]);
+  }
+}

@@ -1,0 +1,121 @@
+/** A row of the command table, which drives dispatch, arity, locking, COMMAND and the docs' list. */
+
+import type { Call } from "./call.ts";
+
+export type Group =
+  | "string"
+  | "generic"
+  | "list"
+  | "hash"
+  | "set"
+  | "sorted-set"
+  | "transactions"
+  | "connection"
+  | "server";
+
+/** Redis's flags, as COMMAND reports them. `no_auth` also lets a command run before AUTH. */
+export type Flag =
+  | "write"
+  | "readonly"
+  | "denyoom"
+  | "admin"
+  | "noscript"
+  | "loading"
+  | "stale"
+  | "skip_slowlog"
+  | "fast"
+  | "no_auth"
+  | "no_async_loading"
+  | "allow_busy";
+
+/** Argument positions, the name being 0. A negative `last` counts from the end. */
+export type KeyRange = readonly [first: number, last: number, step: number];
+
+export const ONE_KEY: KeyRange = [1, 1, 1];
+export const TWO_KEYS: KeyRange = [1, 2, 1];
+export const ALL_KEYS: KeyRange = [1, -1, 1];
+
+export const READ: readonly Flag[] = ["readonly"];
+export const READ_FAST: readonly Flag[] = ["readonly", "fast"];
+export const WRITE: readonly Flag[] = ["write"];
+export const WRITE_FAST: readonly Flag[] = ["write", "fast"];
+/** For writes that can take more memory. */
+export const GROW: readonly Flag[] = ["write", "denyoom"];
+export const GROW_FAST: readonly Flag[] = ["write", "denyoom", "fast"];
+
+/**
+ * Writes one reply or throws, in which case it must have changed nothing. There is always room for
+ * a reply of `SMALL_REPLY_BYTES`; one that may be longer is written before the change is made.
+ */
+export type Handler = (call: Call) => void;
+
+export const SMALL_REPLY_BYTES = 512;
+
+export interface CommandSpec {
+  /** In lower case. */
+  readonly name: string;
+  /** The number of arguments, the name included; a negative number is a minimum. */
+  readonly arity: number;
+  readonly flags: readonly Flag[];
+  readonly keys?: KeyRange;
+  /**
+   * The position of a `numkeys` argument. That many keys follow it, and come after those of `keys`.
+   * If the number is bad they are left out, and the handler words the error.
+   */
+  readonly keyCountAt?: number;
+  /** Instead of its keys' shards: all of them, or those it locks itself when not in a transaction. */
+  readonly locks?: "all" | "own";
+  /** Runs at once even after MULTI. */
+  readonly immediate?: boolean;
+  /** One line of our own, for COMMAND DOCS and the manual. */
+  readonly summary: string;
+  /** Missing when a subcommand is required. */
+  readonly run?: Handler;
+  readonly subcommands?: readonly CommandSpec[];
+}
+
+/** What a file under `commands/` adds to the table. */
+export interface CommandGroup {
+  readonly group: Group;
+  readonly commands: readonly CommandSpec[];
+}
+
+/** A row with every field filled in, so that dispatch sees objects of one shape. */
+export class Command {
+  readonly name: string;
+  /** `client|list` for a subcommand. */
+  readonly fullName: string;
+  readonly arity: number;
+  readonly flags: readonly Flag[];
+  /** 0 when no key has a fixed position. */
+  readonly firstKey: number;
+  readonly lastKey: number;
+  readonly keyStep: number;
+  /** 0 when there is no such argument. */
+  readonly keyCountAt: number;
+  readonly locks: "keys" | "all" | "own";
+  readonly immediate: boolean;
+  readonly summary: string;
+  readonly run: Handler | null;
+  readonly subcommands: readonly Command[];
+
+  /** `index` is the position in the table, which a subcommand shares with its parent. */
+  constructor(spec: CommandSpec, readonly group: Group, readonly index: number, prefix = "") {
+    this.name = spec.name;
+    this.fullName = prefix + spec.name;
+    this.arity = spec.arity;
+    this.flags = spec.flags;
+    [this.firstKey, this.lastKey, this.keyStep] = spec.keys ?? [0, 0, 0];
+    this.keyCountAt = spec.keyCountAt ?? 0;
+    this.locks = spec.locks ?? "keys";
+    this.immediate = spec.immediate ?? false;
+    this.summary = spec.summary;
+    this.run = spec.run ?? null;
+    this.subcommands = (spec.subcommands ?? [])
+      .map((subcommand) => new Command(subcommand, group, index, `${spec.name}|`));
+  }
+
+  accepts(argumentCount: number): boolean {
+    return this.arity < 0 ? argumentCount >= -this.arity : argumentCount === this.arity;
+  }
+}

@@ -1,0 +1,65 @@
+/** Error replies, worded as Redis 7.0 words them. */
+
+import { Slice } from "../../memory/bytes.ts";
+import { type Refusal, StoreError } from "../../store/errors.ts";
+import { BufferLimitError } from "../buffers.ts";
+
+/**
+ * Becomes a command's whole reply, in place of anything it has written. The message starts with its
+ * code, and has one character for each byte.
+ */
+export class CommandError extends Error {}
+
+/** The client has broken the framing, so its connection is closed. */
+export class ProtocolError extends CommandError {
+  constructor(cause: string) {
+    super(`ERR Protocol error: ${cause}`);
+  }
+}
+
+export const SYNTAX_ERROR = "ERR syntax error";
+export const WRONG_TYPE = "WRONGTYPE Operation against a key holding the wrong kind of value";
+export const NO_SUCH_KEY = "ERR no such key";
+export const NOT_AN_INTEGER = "ERR value is not an integer or out of range";
+export const NOT_A_FLOAT = "ERR value is not a valid float";
+export const NOT_POSITIVE = "ERR value is out of range, must be positive";
+export const INDEX_OUT_OF_RANGE = "ERR index out of range";
+export const INTEGER_OVERFLOW = "ERR increment or decrement would overflow";
+export const FLOAT_OVERFLOW = "ERR increment would produce NaN or Infinity";
+export const NO_AUTH = "NOAUTH Authentication required.";
+
+/** How much of a client's text an error repeats. */
+export const QUOTED_BYTES = 128;
+
+const REFUSAL_CODES: Record<Exclude<Refusal, "wrong-type">, string> = {
+  "key-too-long": "ERR",
+  "value-too-large": "ERR",
+  "out-of-memory": "OOM",
+  "log-failing": "MISCONF",
+};
+
+export function wrongArity(command: string): CommandError {
+  return new CommandError(`ERR wrong number of arguments for '${command}' command`);
+}
+
+/** A client's argument for use in an error: cut short, and at its first zero byte as in Redis. */
+export function quote(text: Slice, maxBytes = QUOTED_BYTES): string {
+  const head = new Slice().point(text.region, text.start, Math.min(text.length, maxBytes));
+  return head.toLatin1().split("\0", 1)[0];
+}
+
+/** The reply to a refusal. Anything else that was thrown is a fault of ours, and is thrown again. */
+export function describeError(error: unknown): string {
+  if (error instanceof CommandError) return error.message;
+  if (error instanceof BufferLimitError) return `ERR ${error.message}`;
+  if (!(error instanceof StoreError)) throw error;
+  if (error.refusal === "wrong-type") return WRONG_TYPE;
+  return `${REFUSAL_CODES[error.refusal]} ${Slice.of(error.message).toLatin1()}`;
+}
+
+/** Whether the server's limits or its disk are the cause, rather than the request. */
+export function isServerError(error: unknown): boolean {
+  return error instanceof StoreError
+    ? error.refusal !== "wrong-type" && error.refusal !== "key-too-long"
+    : error instanceof BufferLimitError;
+}

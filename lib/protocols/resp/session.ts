@@ -1,0 +1,120 @@
+/** Takes one connection's requests from the parser, and runs, queues or refuses each. */
+
+import { Counter, firstCommandSlot } from "../../stats/counters.ts";
+import type { Output } from "../output.ts";
+import { type Session, Step } from "../protocol.ts";
+import type { Call } from "./call.ts";
+import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
+import { CommandError, describeError, NO_AUTH, ProtocolError } from "./errors.ts";
+import { Parsed, Parser } from "./parser.ts";
+import type { Job, Peer } from "./peer.ts";
+
+const FIRST_SLOT = firstCommandSlot("resp");
+
+export class RespSession implements Session {
+  readonly #call: Call;
+  readonly #peer: Peer;
+  readonly #parser: Parser;
+  readonly #output: Output;
+
+  constructor(call: Call, peer: Peer) {
+    this.#call = call;
+    this.#peer = peer;
+    this.#parser = new Parser(peer.client.input, call.context);
+    this.#output = peer.client.output;
+  }
+
+  get authenticated(): boolean {
+    return this.#peer.authenticated;
+  }
+
+  step(): Step {
+    const call = this.#call;
+    const peer = this.#peer;
+    const replyStart = this.#output.length;
+    try {
+      if (peer.job !== null) this.#resume(peer.job);
+      else {
+        const parsed = this.#parser.parse(call, peer.authenticated);
+        if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
+        this.#dispatch();
+      }
+    } catch (error) {
+      this.#refuse(error, replyStart);
+    } finally {
+      call.store.unlock();
+      call.release();
+    }
+    if (peer.job === null) this.#parser.consume();
+    return peer.isLeaving ? Step.Close : Step.Continue;
+  }
+
+  close(): void {
+    this.#peer.endJob();
+    this.#peer.endTransaction();
+  }
+
+  #dispatch(): void {
+    const call = this.#call;
+    const peer = this.#peer;
+    const command = this.#admit();
+    call.context.counters.add(FIRST_SLOT + command.index);
+    if (peer.transaction.isOpen && !command.immediate) return this.#queue();
+    call.peer = peer;
+    call.reply = peer.reply;
+    this.#output.reserve(SMALL_REPLY_BYTES);
+    call.locate(command);
+    if (command.locks === "all") call.store.lockAll();
+    else if (call.keyCount > 0) call.store.lockKeys(call.keys, call.keyCount);
+    command.run!(call);
+  }
+
+  /** The command that the request names, if this client may send it. */
+  #admit(): Command {
+    const { table, args, count } = this.#call;
+    try {
+      const command = table.resolve(args, count);
+      if (this.#peer.authenticated || command.flags.includes("no_auth")) return command;
+      throw new CommandError(NO_AUTH);
+    } catch (error) {
+      if (!args[0].isWord("exec")) throw this.#dooming(error);
+      this.#peer.endTransaction();
+      const cause = describeError(error).replace(/^ERR /, "");
+      throw new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
+    }
+  }
+
+  #queue(): void {
+    try {
+      this.#peer.transaction.add(this.#call);
+    } catch (error) {
+      throw this.#dooming(error);
+    }
+    this.#output.latin1("+QUEUED\r\n");
+  }
+
+  /** A request that is refused before it is queued spoils its transaction. */
+  #dooming(error: unknown): unknown {
+    if (this.#peer.transaction.isOpen) this.#peer.transaction.doom();
+    return error;
+  }
+
+  #resume(job: Job): void {
+    if (job.step()) this.#peer.endJob();
+  }
+
+  #stepWithout(parsed: Parsed): Step {
+    if (parsed === Parsed.Incomplete) return Step.NeedInput;
+    if (parsed === Parsed.Nothing) return Step.Continue;
+    const { counters, logger } = this.#call.context;
+    counters.add(Counter.ClientErrors);
+    logger.debug("closed a RESP connection that sent HTTP");
+    return Step.Close;
+  }
+
+  #refuse(error: unknown, replyStart: number): void {
+    this.#peer.endJob();
+    this.#peer.refuse(this.#parser.isDropping ? this.#dooming(error) : error, replyStart);
+    if (error instanceof ProtocolError) this.#peer.isLeaving = true;
+  }
+}
