@@ -2,6 +2,7 @@
 
 import type { Protocol } from "../protocol.ts";
 import { Call } from "./call.ts";
+import { ClientTable } from "./client_table.ts";
 import { Peer } from "./peer.ts";
 import { RespSession } from "./session.ts";
 import { TABLE } from "./table.ts";
@@ -9,9 +10,11 @@ import { TABLE } from "./table.ts";
 export const resp: Protocol = {
   name: "resp",
   commands: TABLE.commands.map((command) => command.name),
-  start(context) {
+  share: ClientTable.reserve,
+  start(context, shared) {
+    const clients = new ClientTable(shared!);
     const call = new Call(context, TABLE);
-    return (client) => new RespSession(call, new Peer(context, client));
+    return (client) => new RespSession(call, new Peer(context, client, clients));
   },
   farewell: (cause) => new TextEncoder().encode(`-ERR ${cause}\r\n`),
 };

@@ -1,7 +1,10 @@
 /** The state of one connection, which commands read and change. */
 
+import { formatAddress } from "../../config/mod.ts";
 import { Counter } from "../../stats/counters.ts";
 import type { Client, Context } from "../protocol.ts";
+import { type ClientRecord, type ClientTable, Field, Text } from "./client_table.ts";
+import type { Command } from "./command.ts";
 import { describeError, isServerError } from "./errors.ts";
 import { Reply } from "./reply.ts";
 import { Transaction, WatchList } from "./transaction.ts";
@@ -23,12 +26,32 @@ export class Peer {
   readonly reply: Reply;
   readonly transaction: Transaction;
   readonly watched: WatchList;
+  readonly record: ClientRecord;
 
-  constructor(readonly context: Context, readonly client: Client) {
+  constructor(readonly context: Context, readonly client: Client, readonly clients: ClientTable) {
     this.authenticated = context.token === null;
     this.reply = new Reply(client.output);
     this.transaction = new Transaction(client.buffers);
     this.watched = new WatchList(client.buffers);
+    this.record = clients.open();
+    this.record.setText(Text.Remote, formatAddress(client.remote));
+    this.record.setText(Text.Local, formatAddress(client.local));
+    this.record.fields[Field.OpenedAt] = context.store.now;
+    this.publish(null);
+  }
+
+  get version(): 2 | 3 {
+    return this.reply.resp3 ? 3 : 2;
+  }
+
+  /** Shows other connections' CLIENT LIST how this one stands after a command. */
+  publish(command: Command | null): void {
+    const { transaction, record: { fields } } = this;
+    fields[Field.ActiveAt] = this.context.store.now;
+    fields[Field.Database] = this.database;
+    fields[Field.Command] = command === null ? -1 : command.index;
+    fields[Field.Queued] = transaction.isOpen ? transaction.commandCount : -1;
+    fields[Field.Version] = this.version;
   }
 
   /** Replaces the output from `replyStart` on with the reply to a refusal, and counts it. */
@@ -42,6 +65,23 @@ export class Peer {
   endTransaction(): void {
     this.transaction.end();
     this.watched.clear();
+  }
+
+  /** Has the session step the job, among other clients' requests. A transaction cannot wait. */
+  startJob(job: Job): void {
+    this.job = job;
+    if (!this.transaction.isRunning) return;
+    try {
+      while (!job.step());
+    } finally {
+      this.endJob();
+    }
+  }
+
+  close(): void {
+    this.endJob();
+    this.endTransaction();
+    this.clients.close(this.record);
   }
 
   endJob(): void {

@@ -16,6 +16,10 @@ const MAX_HEADER_BYTES = MAX_DECIMAL_BYTES + 3;
 /** Holds a deferred header while room is made for it. */
 const aside = new Region(new Uint8Array(128));
 
+/** What `Reply.value` can write. */
+export type Value = string | number | null | readonly Value[] | Fields;
+export type Fields = { readonly [name: string]: Value };
+
 /** Any method may throw `BufferLimitError`, which takes back the command's whole reply. */
 export class Reply {
   resp3 = false;
@@ -119,6 +123,27 @@ export class Reply {
 
   pair(): void {
     if (this.resp3) this.array(2);
+  }
+
+  /** Plain data, for replies that need not be quick. */
+  value(value: Value): void {
+    if (value === null) this.null();
+    else if (typeof value === "string") this.text(value);
+    else if (typeof value === "number") this.integer(value);
+    else if (Array.isArray(value)) {
+      this.array(value.length);
+      for (const element of value) this.value(element);
+    } else this.fields(value as Fields);
+  }
+
+  /** An object, as a map. */
+  fields(fields: Fields): void {
+    const entries = Object.entries(fields);
+    this.map(entries.length);
+    for (const [name, value] of entries) {
+      this.text(name);
+      this.value(value);
+    }
   }
 
   /** Starts elements whose number is not yet known. Pass the result to a `finish` method. */

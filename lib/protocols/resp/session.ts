@@ -16,6 +16,7 @@ export class RespSession implements Session {
   readonly #peer: Peer;
   readonly #parser: Parser;
   readonly #output: Output;
+  #command: Command | null = null;
 
   constructor(call: Call, peer: Peer) {
     this.#call = call;
@@ -46,18 +47,19 @@ export class RespSession implements Session {
       call.release();
     }
     if (peer.job === null) this.#parser.consume();
+    // Only the last request of a pipeline is worth showing.
+    if (peer.client.input.length === 0) peer.publish(this.#command);
     return peer.isLeaving ? Step.Close : Step.Continue;
   }
 
   close(): void {
-    this.#peer.endJob();
-    this.#peer.endTransaction();
+    this.#peer.close();
   }
 
   #dispatch(): void {
     const call = this.#call;
     const peer = this.#peer;
-    const command = this.#admit();
+    const command = this.#command = this.#admit();
     call.context.counters.add(FIRST_SLOT + command.index);
     if (peer.transaction.isOpen && !command.immediate) return this.#queue();
     call.peer = peer;

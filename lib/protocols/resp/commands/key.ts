@@ -1,17 +1,165 @@
 /** Commands on keys of any type. */
 
+import { Key } from "../../../store/key.ts";
+import { copyKey } from "../../../store/keyspace.ts";
 import type { Call } from "../call.ts";
-import { ALL_KEYS, type CommandGroup, WRITE } from "../command.ts";
+import {
+  ALL_KEYS,
+  type CommandGroup,
+  GROW,
+  ONE_KEY,
+  READ_FAST,
+  TWO_KEYS,
+  WRITE,
+  WRITE_FAST,
+} from "../command.ts";
+import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR } from "../errors.ts";
+import { readDatabase, TYPE_NAMES } from "./database.ts";
+
+const SAME_KEY = "ERR source and destination objects are the same";
 
 export const KEY_COMMANDS: CommandGroup = {
   group: "generic",
   commands: [
     { name: "del", arity: -2, flags: WRITE, keys: ALL_KEYS, summary: "Deletes keys", run: remove },
+    {
+      name: "unlink",
+      arity: -2,
+      flags: WRITE_FAST,
+      keys: ALL_KEYS,
+      summary: "The same as DEL",
+      run: remove,
+    },
+    {
+      name: "exists",
+      arity: -2,
+      flags: READ_FAST,
+      keys: ALL_KEYS,
+      summary: "Counts the keys that exist",
+      run: (call) => countKeys(call, exists),
+    },
+    {
+      name: "touch",
+      arity: -2,
+      flags: READ_FAST,
+      keys: ALL_KEYS,
+      summary: "Marks keys as just used",
+      run: (call) => countKeys(call, touch),
+    },
+    {
+      name: "type",
+      arity: 2,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Names the type of a key's value",
+      run: type,
+    },
+    {
+      name: "rename",
+      arity: 3,
+      flags: WRITE,
+      keys: TWO_KEYS,
+      summary: "Renames a key",
+      run: rename,
+    },
+    {
+      name: "renamenx",
+      arity: 3,
+      flags: WRITE_FAST,
+      keys: TWO_KEYS,
+      summary: "Renames a key if the new name is free",
+      run: renameIfMissing,
+    },
+    // The target's shard depends on its database, which no key position can express.
+    {
+      name: "copy",
+      arity: -3,
+      flags: GROW,
+      keys: TWO_KEYS,
+      locks: "all",
+      summary: "Copies a key, to another database if asked",
+      run: copy,
+    },
+    {
+      name: "move",
+      arity: 3,
+      flags: WRITE_FAST,
+      keys: ONE_KEY,
+      locks: "all",
+      summary: "Moves a key to another database",
+      run: move,
+    },
   ],
 };
 
-function remove({ keys, keyCount, reply }: Call): void {
-  let removed = 0;
-  for (let index = 0; index < keyCount; index++) if (keys[index].remove()) removed++;
-  reply.integer(removed);
+function countKeys({ keys, keyCount, reply }: Call, counts: (key: Key) => boolean): void {
+  let total = 0;
+  for (let index = 0; index < keyCount; index++) if (counts(keys[index])) total++;
+  reply.integer(total);
+}
+
+function exists(key: Key): boolean {
+  return key.exists();
+}
+
+function touch(key: Key): boolean {
+  return key.exists() ? key.hit() : key.miss();
+}
+
+function removeKey(key: Key): boolean {
+  return key.remove();
+}
+
+function remove(call: Call): void {
+  countKeys(call, removeKey);
+}
+
+function type({ key, reply }: Call): void {
+  reply.simple(key.exists() ? TYPE_NAMES[key.type] : "none");
+}
+
+function rename({ keys: [source, target], reply }: Call): void {
+  if (!source.exists()) throw new CommandError(NO_SUCH_KEY);
+  if (!isSameKey(source, target)) moveKey(source, target);
+  reply.ok();
+}
+
+function renameIfMissing({ keys: [source, target], reply }: Call): void {
+  if (!source.exists()) throw new CommandError(NO_SUCH_KEY);
+  const isFree = !target.exists();
+  if (isFree) moveKey(source, target);
+  reply.boolean(isFree);
+}
+
+function copy(call: Call): void {
+  const { keys: [source, target], args, count } = call;
+  let replaces = false;
+  for (let index = 3; index < count; index++) {
+    if (call.is(index, "replace")) replaces = true;
+    else if (call.is(index, "db") && ++index < count) {
+      target.point(readDatabase(call, index), args[2]);
+    } else throw new CommandError(SYNTAX_ERROR);
+  }
+  if (isSameKey(source, target)) throw new CommandError(SAME_KEY);
+  const isAllowed = (replaces || !target.exists()) && source.exists();
+  if (isAllowed) copyKey(source, target);
+  call.reply.boolean(isAllowed);
+}
+
+function move(call: Call): void {
+  const source = call.key;
+  const target = new Key(call.store).point(readDatabase(call, 2), source.name);
+  if (isSameKey(source, target)) throw new CommandError(SAME_KEY);
+  const isAllowed = !target.exists() && source.exists();
+  if (isAllowed) moveKey(source, target);
+  call.reply.boolean(isAllowed);
+}
+
+function moveKey(source: Key, target: Key): void {
+  copyKey(source, target);
+  source.remove();
+}
+
+function isSameKey(left: Key, right: Key): boolean {
+  return left.database === right.database && left.name.equals(right.name);
 }

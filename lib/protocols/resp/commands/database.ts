@@ -1,0 +1,131 @@
+/** Commands on a whole database. */
+
+import { DATABASE_COUNT, ValueType } from "../../../store/entry.ts";
+import { flushDatabase } from "../../../store/flush.ts";
+import { ALL_DATABASES } from "../../../store/hooks.ts";
+import { randomKey } from "../../../store/keyspace.ts";
+import { databaseStats } from "../../../store/stats.ts";
+import type { Call } from "../call.ts";
+import { type CommandGroup, READ, READ_FAST, WRITE } from "../command.ts";
+import { CommandError, SYNTAX_ERROR } from "../errors.ts";
+import { Glob } from "../glob.ts";
+import { KeySearch } from "../key_search.ts";
+import { parseCursor, parseScanOptions } from "../scan.ts";
+
+export const TYPE_NAMES: Readonly<Record<ValueType, string>> = {
+  [ValueType.String]: "string",
+  [ValueType.List]: "list",
+  [ValueType.Hash]: "hash",
+  [ValueType.Set]: "set",
+  [ValueType.SortedSet]: "zset",
+};
+
+export const DATABASE_COMMANDS: CommandGroup = {
+  group: "generic",
+  commands: [
+    {
+      name: "keys",
+      arity: 2,
+      flags: READ,
+      locks: "own",
+      summary: "Lists the keys that match a pattern",
+      run: keys,
+    },
+    {
+      name: "scan",
+      arity: -2,
+      flags: READ,
+      locks: "own",
+      summary: "Lists keys, some at a time",
+      run: scan,
+    },
+    {
+      name: "randomkey",
+      arity: 1,
+      flags: READ,
+      locks: "all",
+      summary: "Names a key at random",
+      run: random,
+    },
+    {
+      name: "dbsize",
+      arity: 1,
+      flags: READ_FAST,
+      locks: "all",
+      summary: "Counts the keys of the database",
+      run: size,
+    },
+    {
+      name: "select",
+      arity: 2,
+      flags: ["loading", "stale", "fast"],
+      locks: "own",
+      summary: "Chooses the connection's database, from 0 to 15",
+      run: select,
+    },
+    {
+      name: "flushdb",
+      arity: -1,
+      flags: WRITE,
+      locks: "all",
+      summary: "Empties the database",
+      run: (call) => flush(call, call.peer.database),
+    },
+    {
+      name: "flushall",
+      arity: -1,
+      flags: WRITE,
+      locks: "all",
+      summary: "Empties every database",
+      run: (call) => flush(call, ALL_DATABASES),
+    },
+  ],
+};
+
+/** An argument that numbers a database. */
+export function readDatabase(call: Call, index: number): number {
+  const database = call.integerIn(index, -(2 ** 31), 2 ** 31 - 1);
+  if (database >= 0 && database < DATABASE_COUNT) return database;
+  throw new CommandError("ERR DB index is out of range");
+}
+
+function keys(call: Call): void {
+  const pattern = new Glob(call.args[1]);
+  const search = new KeySearch(call.peer, 0, Infinity, (key) => pattern.matches(key.name));
+  call.peer.startJob(search);
+}
+
+function scan(call: Call): void {
+  const cursor = parseCursor(call.args[1]);
+  const { pattern, count, type } = parseScanOptions(call, 2, true);
+  const wanted = type && Object.values(ValueType).find((value) => type.isWord(TYPE_NAMES[value]));
+  const search = new KeySearch(
+    call.peer,
+    cursor,
+    count,
+    (key) => (wanted === null || key.type === wanted) && (pattern?.matches(key.name) ?? true),
+  );
+  call.peer.startJob(search);
+}
+
+function random({ store, peer, reply }: Call): void {
+  const key = randomKey(store, peer.database);
+  if (key === null) reply.null();
+  else reply.bulk(key.name);
+}
+
+function size({ store, peer, reply }: Call): void {
+  reply.integer(databaseStats(store, peer.database).keys);
+}
+
+function select(call: Call): void {
+  call.peer.database = readDatabase(call, 1);
+  call.reply.ok();
+}
+
+function flush(call: Call, database: number): void {
+  const hasMode = call.is(1, "sync") || call.is(1, "async");
+  if (call.count > (hasMode ? 2 : 1)) throw new CommandError(SYNTAX_ERROR);
+  flushDatabase(call.store, database);
+  call.reply.ok();
+}
