@@ -1,11 +1,17 @@
-import type { Protocol } from "../protocol.ts";
+/** The length-prefixed binary protocol, as docs/binary-protocol.md describes it. */
 
-/** Not implemented: every connection gets an error and is closed. */
+import { Key } from "../../store/key.ts";
+import type { Protocol } from "../protocol.ts";
+import { COMMANDS, Status } from "./commands.ts";
+import { BinarySession } from "./session.ts";
+
 export const binary: Protocol = {
   name: "binary",
-  commands: [],
-  start: () => () => {
-    throw new Error("The binary protocol is not implemented");
+  commands: COMMANDS.map((command) => command.name),
+  start(context) {
+    const key = new Key(context.store);
+    return (client) => new BinarySession(context, client, key);
   },
-  farewell: (cause) => new TextEncoder().encode(`${cause}\r\n`),
+  // The format has no room for a cause.
+  farewell: () => Uint8Array.of(1, 0, 0, 0, Status.Failure),
 };

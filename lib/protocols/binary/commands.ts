@@ -1,0 +1,68 @@
+/**
+ * The commands of the binary protocol. Every payload is a prefix of one layout, then its bytes:
+ *
+ *   | opcode u8 | key length u16 | TTL seconds u32 | value length u16 |   key   |   value   |
+ *   0           1                3                 7                  9
+ */
+
+import { Counter } from "../../stats/counters.ts";
+import { setString } from "../../store/string.ts";
+import { Step } from "../protocol.ts";
+import type { BinarySession } from "./session.ts";
+
+export const KEY_LENGTH_AT = 1;
+export const TTL_AT = 3;
+export const VALUE_LENGTH_AT = 7;
+export const FULL_HEADER_BYTES = 9;
+
+export const Status = { Success: 0, Failure: 1 } as const;
+
+export interface Command {
+  readonly name: string;
+  /** How much of the layout it has. */
+  readonly headerBytes: number;
+  run(session: BinarySession): Step;
+}
+
+/** In the order of their opcodes, which start at 1. */
+export const COMMANDS: readonly Command[] = [
+  { name: "get", headerBytes: TTL_AT, run: get },
+  { name: "set", headerBytes: FULL_HEADER_BYTES, run: set },
+  { name: "delete", headerBytes: TTL_AT, run: remove },
+  { name: "expire", headerBytes: VALUE_LENGTH_AT, run: expire },
+  { name: "auth", headerBytes: TTL_AT, run: auth },
+];
+
+export const AUTH_OPCODE = 5;
+
+function get(session: BinarySession): Step {
+  const key = session.lockKey();
+  return key.readString() ? session.replyValue(key.value) : session.reply(false);
+}
+
+function set(session: BinarySession): Step {
+  setString(session.lockKey(), session.value, session.deadline);
+  return session.reply(true);
+}
+
+function remove(session: BinarySession): Step {
+  return session.reply(session.lockKey().remove());
+}
+
+function expire(session: BinarySession): Step {
+  const key = session.lockKey();
+  if (!key.exists()) return session.reply(false);
+  key.setDeadline(session.deadline);
+  return session.reply(true);
+}
+
+function auth(session: BinarySession): Step {
+  const { token, counters } = session.context;
+  if (token === null) return session.refuse(Step.Continue);
+  if (!token.matches(session.name)) {
+    counters.add(Counter.AuthFailures);
+    return session.refuse(Step.Close);
+  }
+  session.authenticated = true;
+  return session.reply(true);
+}

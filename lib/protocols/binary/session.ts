@@ -1,0 +1,139 @@
+/** Frames the binary protocol's requests and replies. */
+
+import { Slice } from "../../memory/bytes.ts";
+import { Counter, firstCommandSlot } from "../../stats/counters.ts";
+import { NEVER } from "../../store/entry.ts";
+import { StoreError } from "../../store/errors.ts";
+import type { Key } from "../../store/key.ts";
+import type { Input } from "../input.ts";
+import type { Output } from "../output.ts";
+import { type Client, type Context, type Session, Step } from "../protocol.ts";
+import {
+  AUTH_OPCODE,
+  type Command,
+  COMMANDS,
+  FULL_HEADER_BYTES,
+  KEY_LENGTH_AT,
+  Status,
+  TTL_AT,
+  VALUE_LENGTH_AT,
+} from "./commands.ts";
+
+const LENGTH_BYTES = 4;
+/** A SET with the longest key and the longest value. */
+const MAX_PAYLOAD_BYTES = FULL_HEADER_BYTES + 2 * 0xffff;
+/** Above any token, and all that is buffered for a stranger. */
+const MAX_AUTH_PAYLOAD_BYTES = 4096;
+const FIRST_SLOT = firstCommandSlot("binary");
+
+export class BinarySession implements Session {
+  authenticated: boolean;
+  /** The key of the request in hand, or its token. */
+  readonly name = new Slice();
+  readonly value = new Slice();
+  #ttlSeconds = 0;
+  readonly #input: Input;
+  readonly #output: Output;
+  readonly #key: Key;
+
+  constructor(readonly context: Context, client: Client, key: Key) {
+    this.authenticated = context.token === null;
+    this.#input = client.input;
+    this.#output = client.output;
+    this.#key = key;
+  }
+
+  step(): Step {
+    const input = this.#input;
+    if (input.length < LENGTH_BYTES) return input.need(LENGTH_BYTES);
+    const payloadBytes = input.region.view.getUint32(input.start, true);
+    if (payloadBytes > MAX_PAYLOAD_BYTES) {
+      this.context.counters.add(Counter.ClientErrors);
+      return Step.Close;
+    }
+    if (!this.authenticated) {
+      if (payloadBytes === 0 || payloadBytes > MAX_AUTH_PAYLOAD_BYTES) {
+        return this.refuse(Step.Close);
+      }
+      if (input.length === LENGTH_BYTES) return input.need(LENGTH_BYTES + 1);
+      if (input.at(LENGTH_BYTES) !== AUTH_OPCODE) return this.refuse(Step.Close);
+    }
+    const frameBytes = LENGTH_BYTES + payloadBytes;
+    if (input.length < frameBytes) return input.need(frameBytes);
+    const step = this.#run(payloadBytes);
+    input.consume(frameBytes);
+    return step;
+  }
+
+  lockKey(): Key {
+    this.context.store.lock(this.#key.point(0, this.name));
+    return this.#key;
+  }
+
+  get deadline(): number {
+    return this.#ttlSeconds === 0 ? NEVER : this.context.store.now + this.#ttlSeconds * 1000;
+  }
+
+  reply(succeeded: boolean): Step {
+    this.#writeLength(1);
+    this.#output.byte(succeeded ? Status.Success : Status.Failure);
+    return Step.Continue;
+  }
+
+  replyValue(value: Slice): Step {
+    this.#writeLength(1 + LENGTH_BYTES + value.length);
+    this.#output.byte(Status.Success);
+    this.#writeLength(value.length);
+    this.#output.slice(value);
+    return Step.Continue;
+  }
+
+  /** Fails a request that is the client's mistake. */
+  refuse(next: Step): Step {
+    this.context.counters.add(Counter.ClientErrors);
+    this.reply(false);
+    return next;
+  }
+
+  #run(payloadBytes: number): Step {
+    const { counters, logger, store } = this.context;
+    const index = payloadBytes === 0 ? -1 : this.#input.at(LENGTH_BYTES) - 1;
+    if (index < 0 || index >= COMMANDS.length || !this.#readFields(COMMANDS[index], payloadBytes)) {
+      return this.refuse(this.authenticated ? Step.Continue : Step.Close);
+    }
+    counters.add(FIRST_SLOT + index);
+    try {
+      return COMMANDS[index].run(this);
+    } catch (error) {
+      if (!(error instanceof StoreError)) throw error;
+      counters.add(Counter.ServerErrors);
+      logger.debug("refused a binary write", { cause: error.message });
+      return this.reply(false);
+    } finally {
+      store.unlock();
+    }
+  }
+
+  /** Returns false when the lengths disagree with the frame. */
+  #readFields({ headerBytes }: Command, payloadBytes: number): boolean {
+    if (payloadBytes < headerBytes) return false;
+    const { region } = this.#input;
+    const { view } = region;
+    const start = this.#input.start + LENGTH_BYTES;
+    const keyBytes = view.getUint16(start + KEY_LENGTH_AT, true);
+    const valueBytes = headerBytes > VALUE_LENGTH_AT
+      ? view.getUint16(start + VALUE_LENGTH_AT, true)
+      : 0;
+    this.#ttlSeconds = headerBytes > TTL_AT ? view.getUint32(start + TTL_AT, true) : 0;
+    this.name.point(region, start + headerBytes, keyBytes);
+    this.value.point(region, start + headerBytes + keyBytes, valueBytes);
+    return headerBytes + keyBytes + valueBytes === payloadBytes;
+  }
+
+  #writeLength(lengthBytes: number): void {
+    const output = this.#output;
+    output.reserve(LENGTH_BYTES);
+    output.region.view.setUint32(output.length, lengthBytes, true);
+    output.length += LENGTH_BYTES;
+  }
+}
