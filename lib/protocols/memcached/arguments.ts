@@ -1,0 +1,58 @@
+/** Reads a command's numbers by memcached's rules. Each throws a `CLIENT_ERROR` with its `cause`. */
+
+import type { Slice } from "../../memory/bytes.ts";
+import { NEVER } from "../../store/entry.ts";
+import { NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
+import { BAD_FORMAT, clientError } from "./errors.ts";
+
+const PLUS = 0x2b;
+const MINUS = 0x2d;
+const MAX_UINT32 = 2 ** 32 - 1;
+const MAX_DATA_BYTES = 2 ** 31 - 3;
+/** A larger exptime is a Unix time. */
+const MAX_RELATIVE_SECONDS = 30 * 24 * 60 * 60;
+/** A deadline that has passed on every thread's clock. */
+const LONG_AGO = 1;
+
+export const BAD_EXPTIME = "invalid exptime argument";
+
+/** Narrows `word` to what follows its first byte. */
+export function dropFirstByte(word: Slice): Slice {
+  return word.point(word.region, word.start + 1, word.length - 1);
+}
+
+/** A uint64, approximate above 2^53. `word` is left holding just its digits. */
+export function readUnsigned(word: Slice, cause: string): number {
+  if (word.length > 1 && word.at(0) === PLUS) dropFirstByte(word);
+  const value = parseUnsigned(word);
+  if (value === NOT_A_NUMBER) throw clientError(cause);
+  return value;
+}
+
+export function readUint32(word: Slice, cause: string): number {
+  const value = readUnsigned(word, cause);
+  if (value > MAX_UINT32) throw clientError(cause);
+  return value;
+}
+
+/** The length of a data block. */
+export function readLength(word: Slice): number {
+  const value = readUnsigned(word, BAD_FORMAT);
+  if (value > MAX_DATA_BYTES) throw clientError(BAD_FORMAT);
+  return value | 0;
+}
+
+/** An exptime, as the store's deadline. */
+export function readDeadline(word: Slice, now: number, cause: string): number {
+  if (word.length > 1 && word.at(0) === MINUS) {
+    return readUnsigned(dropFirstByte(word), cause) === 0 ? NEVER : LONG_AGO;
+  }
+  const seconds = readUint32(word, cause);
+  if (seconds === 0) return NEVER;
+  return seconds > MAX_RELATIVE_SECONDS ? seconds * 1000 : now + seconds * 1000;
+}
+
+/** Whole seconds until a deadline, rounded up, or -1 for none. */
+export function secondsLeft(deadline: number, now: number): number {
+  return deadline === NEVER ? -1 : Math.max(Math.ceil((deadline - now) / 1000), 0);
+}

@@ -1,0 +1,82 @@
+/** The table of commands. The session unlocks after each and consumes its request. */
+
+import { Slice } from "../../memory/bytes.ts";
+import { Step } from "../protocol.ts";
+import { metaArithmetic, metaDelete, metaGet, metaNoOp, metaSet } from "./meta_commands.ts";
+import type { Request } from "./request.ts";
+import type { MemcachedSession } from "./session.ts";
+import { stats, version } from "./stats.ts";
+import * as text from "./text_commands.ts";
+import { Mode } from "./write.ts";
+
+export type Handler = (session: MemcachedSession, request: Request) => Step;
+
+/** What may follow a command's words. */
+export const Tail = {
+  Nothing: 0,
+  /** Nothing, but the last of its words may be `noreply`. */
+  NoReply: 1,
+  /** Any number of keys, on a line that may be long. */
+  Keys: 2,
+  /** Meta flags, or words that are ignored. */
+  Flags: 3,
+} as const;
+export type Tail = (typeof Tail)[keyof typeof Tail];
+
+export interface Command {
+  readonly name: string;
+  readonly verb: Slice;
+  readonly minWords: number;
+  readonly maxWords: number;
+  readonly tail: Tail;
+  readonly run: Handler;
+}
+
+function command(
+  name: string,
+  minWords: number,
+  maxWords: number,
+  tail: Tail,
+  run: Handler,
+): Command {
+  return { name, verb: Slice.of(name), minWords, maxWords, tail, run };
+}
+
+/** Searched in order, so the busiest come first. */
+export const COMMANDS: readonly Command[] = [
+  command("get", 1, 1, Tail.Keys, text.retrieval({ versions: false, touches: false })),
+  command("set", 4, 5, Tail.NoReply, text.storage(Mode.Set)),
+  command("mg", 1, 1, Tail.Flags, metaGet),
+  command("ms", 1, 2, Tail.Flags, metaSet),
+  command("mn", 0, 0, Tail.Flags, metaNoOp),
+  command("md", 1, 1, Tail.Flags, metaDelete),
+  command("ma", 1, 1, Tail.Flags, metaArithmetic),
+  command("gets", 1, 1, Tail.Keys, text.retrieval({ versions: true, touches: false })),
+  command("delete", 1, 3, Tail.NoReply, text.remove),
+  command("add", 4, 5, Tail.NoReply, text.storage(Mode.Add)),
+  command("cas", 5, 6, Tail.NoReply, text.storage(Mode.Set, { compares: true })),
+  command("incr", 2, 3, Tail.NoReply, text.arithmetic(1)),
+  command("decr", 2, 3, Tail.NoReply, text.arithmetic(-1)),
+  command("touch", 2, 3, Tail.NoReply, text.touch),
+  command("gat", 1, 1, Tail.Keys, text.retrieval({ versions: false, touches: true })),
+  command("gats", 1, 1, Tail.Keys, text.retrieval({ versions: true, touches: true })),
+  command("replace", 4, 5, Tail.NoReply, text.storage(Mode.Replace)),
+  command("append", 4, 5, Tail.NoReply, text.storage(Mode.Append)),
+  command("prepend", 4, 5, Tail.NoReply, text.storage(Mode.Prepend)),
+  command("version", 0, 0, Tail.Flags, version),
+  command("stats", 0, 1, Tail.Nothing, stats),
+  command("flush_all", 0, 2, Tail.NoReply, text.flushAll),
+  command("verbosity", 1, 2, Tail.NoReply, text.verbosity),
+  command("quit", 0, 0, Tail.Flags, () => Step.Close),
+];
+
+/** The `set` that authenticates is counted as `auth`, after the others. */
+export const COMMAND_NAMES: readonly string[] = [...COMMANDS.map(({ name }) => name), "auth"];
+
+/** The command's index, or -1. As in memcached, letter case matters. */
+export function findCommand(verb: Slice): number {
+  for (let index = 0; index < COMMANDS.length; index++) {
+    if (verb.equals(COMMANDS[index].verb)) return index;
+  }
+  return -1;
+}

@@ -1,0 +1,177 @@
+/** Frames memcached's requests, runs them and words their errors. */
+
+import { Slice } from "../../memory/bytes.ts";
+import { Counter, firstCommandSlot } from "../../stats/counters.ts";
+import { StoreError } from "../../store/errors.ts";
+import type { BufferAccount } from "../buffers.ts";
+import type { Input } from "../input.ts";
+import { CR, LF, Line, LineState } from "../line.ts";
+import type { Output } from "../output.ts";
+import { type Client, type Context, type Session, Step } from "../protocol.ts";
+import { authenticate } from "./auth.ts";
+import { BINARY_MAGIC, type BinaryRefusal } from "./binary_refusal.ts";
+import { type Command, COMMAND_NAMES, COMMANDS, findCommand, Tail } from "./commands.ts";
+import { clientError, ReplyError, TOO_LARGE, unknownCommand, wordRefusal } from "./errors.ts";
+import type { Request } from "./request.ts";
+import { Retrieval } from "./retrieval.ts";
+
+const MAX_LINE_BYTES = 4096;
+/** Room for over 16,000 of the longest keys. */
+const MAX_KEYS_LINE_BYTES = 4 * 2 ** 20;
+const CRLF_BYTES = 2;
+const NO_REPLY = Slice.of("noreply");
+const FIRST_SLOT = firstCommandSlot("memcached");
+const AUTH_SLOT = FIRST_SLOT + COMMAND_NAMES.indexOf("auth");
+
+export class MemcachedSession implements Session {
+  authenticated: boolean;
+  /** Whether the request in hand ends in `noreply`, which silences its errors too. */
+  noReply = false;
+  readonly output: Output;
+  readonly buffers: BufferAccount;
+  readonly line: Line;
+  readonly retrieval: Retrieval;
+  readonly #client: Client;
+  readonly #input: Input;
+  readonly #request: Request;
+  readonly #binaryRefusal: BinaryRefusal;
+  #isNew = true;
+  #maxLineBytes = MAX_LINE_BYTES;
+  /** The data block of the request in hand, with its ending. */
+  #blockBytes = 0;
+
+  constructor(
+    readonly context: Context,
+    client: Client,
+    request: Request,
+    binaryRefusal: BinaryRefusal,
+  ) {
+    this.authenticated = context.token === null;
+    this.output = client.output;
+    this.buffers = client.buffers;
+    this.line = new Line(client.input);
+    this.retrieval = new Retrieval(client, this.line);
+    this.#client = client;
+    this.#input = client.input;
+    this.#request = request;
+    this.#binaryRefusal = binaryRefusal;
+  }
+
+  step(): Step {
+    if (this.#isNew && this.#input.at(0) === BINARY_MAGIC) {
+      this.#binaryRefusal.report(this.#client.remote);
+      return Step.Close;
+    }
+    this.#isNew = false;
+    const { retrieval, context: { store } } = this;
+    try {
+      const step = retrieval.isActive ? Step.Continue : this.#runCommand();
+      if (step !== Step.Continue) return step;
+      if (retrieval.isActive) retrieval.answerPiece(store, this.#request);
+      if (!retrieval.isActive) this.#consumeRequest();
+      return Step.Continue;
+    } catch (error) {
+      return this.#refuse(error);
+    } finally {
+      store.unlock();
+    }
+  }
+
+  reply(reply: Slice): Step {
+    if (!this.noReply) this.output.slice(reply);
+    return Step.Continue;
+  }
+
+  /** Says that a data block follows the line. From here on, a refusal skips it unbuffered. */
+  expectData(lengthBytes: number): void {
+    this.#blockBytes = lengthBytes + CRLF_BYTES;
+  }
+
+  /** Aims `into` at the data block. Returns false until all of it is here. */
+  takeData(into: Slice, maxBytes = this.context.store.limits.maxValueBytes): boolean {
+    const input = this.#input;
+    const lengthBytes = this.#blockBytes - CRLF_BYTES;
+    if (lengthBytes > maxBytes) {
+      this.context.counters.add(Counter.OversizedValues);
+      throw new ReplyError(TOO_LARGE);
+    }
+    const end = this.line.size + this.#blockBytes;
+    if (input.length < end) {
+      input.need(end);
+      return false;
+    }
+    if (input.at(end - 2) !== CR || input.at(end - 1) !== LF) throw clientError("bad data chunk");
+    input.slice(this.line.size, lengthBytes, into);
+    return true;
+  }
+
+  /** A command that waits for its data block runs again from the start. */
+  #runCommand(): Step {
+    const { line, context: { counters } } = this;
+    const request = this.#request;
+    const found = line.find(this.#maxLineBytes);
+    if (found === LineState.Incomplete) return Step.NeedInput;
+    line.word(request.verb);
+    const index = findCommand(request.verb);
+    if (found === LineState.TooLong) return this.#allowLongLine(COMMANDS[index]);
+    if (index < 0) throw this.#refuseVerb();
+    const command = COMMANDS[index];
+    if (!this.authenticated && command.name !== "set") throw clientError("unauthenticated");
+    this.#readWords(command);
+
+    const slot = this.authenticated ? FIRST_SLOT + index : AUTH_SLOT;
+    counters.add(slot);
+    const step = this.authenticated ? command.run(this, request) : authenticate(this, request);
+    if (step === Step.NeedInput) counters.add(slot, -1);
+    return step;
+  }
+
+  #readWords({ minWords, maxWords, tail }: Command): void {
+    const { words } = this.#request;
+    const limit = tail === Tail.Keys || tail === Tail.Flags ? maxWords : maxWords + 1;
+    let count = 0;
+    while (count < limit && this.line.word(words[count])) count++;
+    if (count < minWords || count > maxWords) throw unknownCommand();
+    this.#request.count = count;
+    // The word after the verb is a key, whatever it spells, unless the command takes none.
+    const firstOption = maxWords > 2 ? 1 : 0;
+    this.noReply = tail === Tail.NoReply && count > firstOption &&
+      words[count - 1].equals(NO_REPLY);
+  }
+
+  #allowLongLine(command: Command | undefined): Step {
+    if (!this.authenticated || command?.tail !== Tail.Keys || this.#maxLineBytes > MAX_LINE_BYTES) {
+      throw clientError(`line is over ${this.#maxLineBytes} bytes`, true);
+    }
+    this.#maxLineBytes = MAX_KEYS_LINE_BYTES;
+    return this.#runCommand();
+  }
+
+  /** A web page can make a browser post commands here, in the body of an HTTP request. */
+  #refuseVerb(): ReplyError {
+    if (/ HTTP\/\d\.\d$/.test(this.line.rest(this.#request.verb).toLatin1())) {
+      return clientError("this port speaks memcached's protocol, not HTTP", true);
+    }
+    return this.authenticated ? unknownCommand() : clientError("unauthenticated");
+  }
+
+  #consumeRequest(): void {
+    this.line.consume(this.#blockBytes);
+    this.#blockBytes = 0;
+    this.#maxLineBytes = MAX_LINE_BYTES;
+    this.noReply = false;
+  }
+
+  #refuse(error: unknown): Step {
+    if (!(error instanceof ReplyError || error instanceof StoreError)) throw error;
+    const reply = error instanceof StoreError ? wordRefusal(error) : error.message;
+    this.context.counters.add(
+      reply.startsWith("SERVER_ERROR") ? Counter.ServerErrors : Counter.ClientErrors,
+    );
+    if (!this.noReply) this.output.utf8(`${reply}\r\n`);
+    if (error instanceof ReplyError && error.closes) return Step.Close;
+    this.retrieval.isActive = false;
+    this.#consumeRequest();
+    return Step.Continue;
+  }
+}

@@ -1,0 +1,93 @@
+/** A write of a value, on the conditions that the storage commands and `ms` can set. */
+
+import { Slice } from "../../memory/bytes.ts";
+import { Mark, NEVER, ValueType } from "../../store/entry.ts";
+import type { Key } from "../../store/key.ts";
+import { patchString, setString } from "../../store/string.ts";
+import type { BufferAccount } from "../buffers.ts";
+
+export const Mode = { Set: 0, Add: 1, Replace: 2, Append: 3, Prepend: 4 } as const;
+export type Mode = (typeof Mode)[keyof typeof Mode];
+
+/** How a change went. Each protocol has a reply for each, in this order. */
+export const Outcome = { Done: 0, NotStored: 1, Exists: 2, NotFound: 3 } as const;
+export type Outcome = (typeof Outcome)[keyof typeof Outcome];
+
+export const ANY_VERSION = -1;
+export const NO_CREATION = -1;
+
+export class Write {
+  readonly value = new Slice();
+  mode: Mode = Mode.Set;
+  flags = 0;
+  deadline = NEVER;
+  /** The CAS version that the key must have. */
+  version = ANY_VERSION;
+  /** Whether a write from an older version is kept, marked as stale. */
+  acceptsOlder = false;
+  /** The deadline of the key that an append or a prepend creates on a miss. */
+  creationDeadline = NO_CREATION;
+  readonly #joined = new Slice();
+
+  /** Starts a write with no conditions but its mode. */
+  begin(mode: Mode, flags: number, deadline: number): void {
+    this.mode = mode;
+    this.flags = flags;
+    this.deadline = deadline;
+    this.version = ANY_VERSION;
+    this.acceptsOlder = false;
+    this.creationDeadline = NO_CREATION;
+  }
+
+  /** `key` is locked. */
+  apply(key: Key, buffers: BufferAccount): Outcome {
+    const { mode } = this;
+    if (mode === Mode.Append || mode === Mode.Prepend) return this.#extend(key, buffers);
+    if (mode === Mode.Add) {
+      if (key.exists()) return Outcome.NotStored;
+    } else if (this.version !== ANY_VERSION) {
+      if (!key.holds(ValueType.String)) return Outcome.NotFound;
+      if (key.version !== this.version) return this.#storeStale(key);
+    } else if (mode === Mode.Replace && !key.holds(ValueType.String)) {
+      return Outcome.NotStored;
+    }
+    setString(key, this.value, this.deadline, this.flags);
+    return Outcome.Done;
+  }
+
+  #storeStale(key: Key): Outcome {
+    if (!this.acceptsOlder || this.version > key.version) return Outcome.Exists;
+    setString(key, this.value, key.deadline, this.flags, Mark.Stale | key.marks & Mark.Leased);
+    return Outcome.Done;
+  }
+
+  #extend(key: Key, buffers: BufferAccount): Outcome {
+    if (!key.holds(ValueType.String)) {
+      if (this.creationDeadline === NO_CREATION) return Outcome.NotStored;
+      setString(key, this.value, this.creationDeadline, this.flags);
+      return Outcome.Done;
+    }
+    // To memcached, version 0 is no condition here.
+    if (this.version > 0 && key.version !== this.version) return Outcome.Exists;
+    if (this.mode === Mode.Prepend) {
+      this.#prepend(key, buffers);
+    } else {
+      patchString(key, key.contentBytes, this.value);
+      if (key.marks !== 0) key.annotate(key.deadline, 0, true);
+    }
+    return Outcome.Done;
+  }
+
+  #prepend(key: Key, buffers: BufferAccount): void {
+    const lengthBytes = this.value.length + key.contentBytes;
+    const region = buffers.take(lengthBytes);
+    try {
+      this.value.copyTo(region, 0);
+      key.value.copyTo(region, this.value.length);
+      setString(key, this.#joined.point(region, 0, lengthBytes), key.deadline, key.flags);
+    } finally {
+      this.#joined.clear();
+      buffers.give(region);
+    }
+  }
+}

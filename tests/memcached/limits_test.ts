@@ -1,0 +1,85 @@
+import { assert } from "../support/assert.ts";
+import { test } from "../support/test.ts";
+import { crlf, open, TOO_LARGE } from "./support.ts";
+
+const bufferBytes = ({ context }) => context.monitor.summary().buffer_bytes;
+
+test("memcached: a huge declared length is refused at once and its data is not kept", () => {
+  for (const line of ["set k 0 0 2000000000|", "ms k 2000000000|"]) {
+    const session = open();
+    session.expect(line, TOO_LARGE);
+    session.expect("version|".repeat(200_000), "");
+    assert.ok(bufferBytes(session) <= 64 * 1024);
+  }
+});
+
+test("memcached: an endless line closes the connection", () => {
+  for (const [start, limit] of [["", 4096], ["mg k ", 4096], ["get ", 4 * 2 ** 20]]) {
+    const { expect, client } = open();
+    expect(start + "k ".repeat(limit), `CLIENT_ERROR line is over ${limit} bytes|`);
+    assert.ok(client.closed);
+  }
+});
+
+test("memcached: a get of 10,000 of the longest keys works", () => {
+  const { expect } = open({ "max-memory-bytes": "16mb" });
+  const keys = Array.from({ length: 10_000 }, (_, index) => String(index).padStart(250, "k"));
+  expect(keys.map((key) => `set ${key} 0 0 1 noreply|x|`).join(""), "");
+  expect(`get ${keys.join(" ")}|`, keys.map((key) => `VALUE ${key} 0 1|x|`).join("") + "END|");
+});
+
+test("memcached: a long reply is made in pieces", () => {
+  const session = open();
+  let peakBytes = 0;
+  session.expect(`set k 0 0 50000|${"x".repeat(50_000)}|`, "STORED|");
+  session.store.observer = { hit: () => peakBytes = Math.max(peakBytes, bufferBytes(session)) };
+  assert.equal(session.send(`get${" k".repeat(200)}|`).split("VALUE").length, 201);
+  assert.ok(peakBytes < 2 ** 19, `${peakBytes}`);
+});
+
+// Parsing either again for each byte would take minutes.
+test("memcached: a long line and a long value can come a byte at a time", () => {
+  const { client } = open();
+  const text = crlf(`set v 0 0 100000|${"x".repeat(100_000)}|get${" k".repeat(100_000)}|`);
+  assert.equal([...text].map((byte) => client.send(byte)).join(""), crlf("STORED|END|"));
+});
+
+test("memcached: an HTTP request closes the connection before its body runs", () => {
+  const { expect, client } = open();
+  const reply = "CLIENT_ERROR this port speaks memcached's protocol, not HTTP|";
+  expect("POST / HTTP/1.1|Host: a||flush_all|", reply);
+  assert.ok(client.closed);
+});
+
+test("memcached: the binary protocol is closed, and logged once a minute", () => {
+  const { connect, context, clock } = open();
+  const counts = [];
+  context.logger.warn = (_, { connections }) => counts.push(connections);
+  for (const waitMs of [0, 1000, 58_000, 1000]) {
+    clock.now += waitMs;
+    const client = connect();
+    assert.equal(client.send("\x80"), "");
+    assert.ok(client.closed);
+  }
+  assert.deepEqual(counts, [1, 3]);
+});
+
+const WITH_TOKEN = { "auth-token": "open sesame" };
+
+test("memcached: the token is the password, for any user", () => {
+  const { expect, context } = open(WITH_TOKEN);
+  expect("get k|mn|stats|flush_all|nonsense|", "CLIENT_ERROR unauthenticated|".repeat(5));
+  expect("set k x y 15 noreply|ann open sesame|get k|", "STORED|END|");
+  const { cmd_auth, cmd_set, items } = context.monitor.summary();
+  assert.deepEqual([cmd_auth, cmd_set, items], [1, 0, 0]);
+});
+
+test("memcached: wrong or oversized credentials close the connection", () => {
+  for (const rest of ["9|ann wrong|", "11|open sesame|", "0||", "4|ann |", "4097|"]) {
+    const { expect, client, context } = open(WITH_TOKEN);
+    expect(`set k 0 0 ${rest}`, "CLIENT_ERROR authentication failure|");
+    assert.ok(client.closed);
+    assert.equal(context.monitor.summary().auth_failures, 1);
+  }
+  open(WITH_TOKEN).expect(`get${" k".repeat(3000)}`, "CLIENT_ERROR line is over 4096 bytes|");
+});
