@@ -1,16 +1,29 @@
-/** The parts of the ops plane that run on the serving threads. */
+/** The parts of the ops plane that run on the serving threads. Each thread loads what this imports. */
 
 import type { Store } from "../store/store.ts";
+import { sleep } from "../timers.ts";
+import { openInsights } from "./insights/insights.ts";
+import { TrafficObserver } from "./insights/observer.ts";
 
-/** Makes the memory in which all the threads record what they see of the traffic. */
-export function shareInsights(_store: Store, _threadCount: number): SharedArrayBuffer {
-  return new SharedArrayBuffer(0);
-}
+export { shareInsights } from "./insights/insights.ts";
 
 /** Sets the observer of a serving thread's store. */
-export function observeStore(_store: Store, _insights: SharedArrayBuffer, _thread: number): void {}
+export function observeStore(store: Store, insights: SharedArrayBuffer, thread: number): void {
+  store.observer = new TrafficObserver(openInsights(store, insights), thread);
+}
 
-/** Profiles the calling thread. The result survives `postMessage`. */
-export function recordProfile(_durationMs: number): Promise<unknown> {
-  return Promise.reject(new Error("Profiling is not implemented"));
+/** Profiles the calling thread. The result is V8's, and survives `postMessage`. */
+export async function recordProfile(durationMs: number): Promise<unknown> {
+  // Loaded here so that a server that is never profiled does not pay for the module.
+  const { Session } = await import("node:inspector/promises");
+  const session = new Session();
+  session.connect();
+  try {
+    await session.post("Profiler.enable");
+    await session.post("Profiler.start");
+    await sleep(durationMs);
+    return (await session.post("Profiler.stop")).profile;
+  } finally {
+    session.disconnect();
+  }
 }

@@ -1,0 +1,118 @@
+/** Checks of what the cache holds and how it is used. */
+
+import { hitRatios } from "../insights/hit_ratios.ts";
+import {
+  counted,
+  type Facts,
+  fail,
+  formatBytes,
+  ok,
+  percent,
+  type Verdict,
+  warn,
+} from "./finding.ts";
+
+const MAX_SHARD_RATIO = 4;
+/** With this many items a shard, chance would need two shards six deviations out, one each way. */
+const MIN_ITEMS_PER_SHARD = 100;
+const MIN_READS = 1000;
+const WORTHWHILE_GAIN = 0.05;
+/** The most popular key of a Zipf workload takes about a tenth of the requests. */
+const HOT_SHARE = 0.25;
+const HOT_PER_SECOND = 200;
+const OUTSIZED_SLICE_SHARE = 0.25;
+/** What a full cache may take beyond its budget. */
+const RESIDENT_FACTOR = 1.25;
+const RESIDENT_BASE_BYTES = 64 * 2 ** 20;
+
+export function memoryPressure({ settings, memoryBytes }: Facts): Verdict {
+  const { maxMemoryBytes, doctorMemoryPercent } = settings;
+  const figures = `${percent(memoryBytes / maxMemoryBytes)} of budget`;
+  if (doctorMemoryPercent === 0 || memoryBytes * 100 <= maxMemoryBytes * doctorMemoryPercent) {
+    return ok(figures);
+  }
+  return fail(
+    "high",
+    figures,
+    `raise max-memory-bytes (${formatBytes(maxMemoryBytes)}), ` +
+      "or set doctor-memory-percent = 0 if this cache is meant to run full",
+  );
+}
+
+export function shardBalance({ shardItems }: Facts): Verdict {
+  const items = shardItems.reduce((sum, count) => sum + count);
+  const fullest = shardItems.reduce((most, count) => Math.max(most, count), 1);
+  const emptiest = Math.max(shardItems.reduce((least, count) => Math.min(least, count)), 1);
+  const figures = `max/min ratio ${(fullest / emptiest).toFixed(1)}x`;
+  if (fullest <= emptiest * MAX_SHARD_RATIO) return ok(figures);
+  if (items < shardItems.length * MIN_ITEMS_PER_SHARD) {
+    return ok(`${figures}, too few items to judge`);
+  }
+  return fail(
+    "imbalanced",
+    figures,
+    "large keys are crowding the others out of a shard: see /keys/big, " +
+      "and lower shards or raise max-memory-bytes",
+  );
+}
+
+export function eviction({ settings, recent }: Facts): Verdict {
+  const { reads, actual, at_1_5x_budget, at_2x_budget } = hitRatios(recent);
+  const evictions = `${counted(recent.evictions, "eviction")} in the last minute`;
+  if (reads < MIN_READS || recent.evictions === 0) return ok(evictions);
+  const figures = `${evictions}; hit ratio ${percent(actual!)}, ` +
+    `${percent(at_1_5x_budget!)} with 1.5x the budget, ${percent(at_2x_budget!)} with 2x`;
+  if (at_2x_budget! - actual! < WORTHWHILE_GAIN) return ok(figures);
+  const factor = at_2x_budget! - at_1_5x_budget! < 0.01 ? 1.5 : 2;
+  const wanted = formatBytes(settings.maxMemoryBytes * factor);
+  return warn("more memory would help", figures, `raise max-memory-bytes to ${wanted}`);
+}
+
+export function memoryLimit({ settings: { maxMemoryBytes }, memoryLimitBytes }: Facts): Verdict {
+  if (memoryLimitBytes === Infinity) return ok("no container limit");
+  const figures = `budget ${formatBytes(maxMemoryBytes)}, ` +
+    `container limit ${formatBytes(memoryLimitBytes)}`;
+  const neededBytes = maxMemoryBytes * RESIDENT_FACTOR + RESIDENT_BASE_BYTES;
+  if (neededBytes <= memoryLimitBytes) return ok(figures);
+  return warn(
+    maxMemoryBytes > memoryLimitBytes ? "budget above the limit" : "budget too near the limit",
+    figures,
+    "the process may be killed as the cache fills: lower max-memory-bytes, " +
+      `or raise the limit to ${formatBytes(neededBytes)}`,
+  );
+}
+
+export function hotKey({ hottestKey: key }: Facts): Verdict {
+  if (key === undefined) return ok("none stands out");
+  const figures = `the busiest key takes ${percent(key.share)} of requests, ` +
+    `${Math.round(key.per_second)} a second`;
+  if (key.share < HOT_SHARE || key.per_second < HOT_PER_SECOND) return ok(figures);
+  return warn(
+    "hot",
+    figures,
+    "more threads or shards cannot spread one key: find it at /keys/hot, " +
+      "and split it or keep a copy in the clients",
+  );
+}
+
+export function bigKey({ biggestKey: key, sliceBytes }: Facts): Verdict {
+  if (key === undefined) return ok("none stands out");
+  const figures = `the largest key is a ${key.type} of ${formatBytes(key.bytes)}, ` +
+    `${percent(key.bytes / sliceBytes)} of a shard's budget`;
+  if (key.bytes <= sliceBytes * OUTSIZED_SLICE_SHARE) return ok(figures);
+  return warn(
+    "outsized",
+    figures,
+    "find it at /keys/big and split it, or raise max-memory-bytes or lower shards",
+  );
+}
+
+export function refusedWrites({ settings, recent, sliceBytes }: Facts): Verdict {
+  if (recent.refusedWrites === 0) return ok("none in the last minute");
+  return warn(
+    "too large",
+    `${counted(recent.refusedWrites, "write")} refused in the last minute`,
+    `raise max-value-bytes (${formatBytes(settings.maxValueBytes)}); a key must also fit ` +
+      `a shard's ${formatBytes(sliceBytes)}, for which raise max-memory-bytes or lower shards`,
+  );
+}

@@ -1,0 +1,97 @@
+/** `/doctor`: gathers the facts once, and lets each check judge them. */
+
+import process from "node:process";
+import { printable } from "../../log.ts";
+import { Counter } from "../../stats/counters.ts";
+import { statsOf } from "../../store/stats.ts";
+import { sharedCall } from "../shared_call.ts";
+import type { OpsSource } from "../source.ts";
+import type { Watcher } from "../watcher.ts";
+import * as cache from "./cache_checks.ts";
+import type { Facts, Finding, Verdict } from "./finding.ts";
+import { probe, type ProbeResult } from "./probe.ts";
+import * as server from "./server_checks.ts";
+
+const CHECKS: Record<string, (facts: Facts) => Verdict> = {
+  memory_pressure: cache.memoryPressure,
+  shard_balance: cache.shardBalance,
+  command_path: server.commandPath,
+  threads: server.threads,
+  eviction: cache.eviction,
+  memory_limit: cache.memoryLimit,
+  hot_key: cache.hotKey,
+  big_key: cache.bigKey,
+  refused_writes: cache.refusedWrites,
+  connections: server.connections,
+  file_descriptors: server.fileDescriptors,
+  wal: server.writeAheadLog,
+  certificate: server.certificate,
+  exposure: server.exposure,
+  uptime: server.uptime,
+};
+
+const WORST_FIRST = ["fail", "warn", "ok"];
+const PROBE_KEEP_MS = 1000;
+
+/** Returns a function that examines the server. */
+export function createDoctor(
+  source: OpsSource,
+  watcher: Watcher,
+  closing: AbortSignal,
+): () => Promise<Finding[]> {
+  const ping = sharedCall(() => probe(source.settings, closing), PROBE_KEEP_MS);
+  return async () => diagnose(await gatherFacts(source, watcher, ping));
+}
+
+/** Worst first. */
+export function diagnose(facts: Facts): Finding[] {
+  return Object.entries(CHECKS).map(([name, check]) => ({ name, ...check(facts) }))
+    .sort((left, right) => WORST_FIRST.indexOf(left.status) - WORST_FIRST.indexOf(right.status));
+}
+
+/** One line, whatever a path or an error message in it holds. */
+export function formatFinding({ status, name, verdict, figures, advice }: Finding): string {
+  const line = `${status.toUpperCase().padEnd(4)} ${name}: ${verdict}`;
+  return printable(line + (figures ? ` (${figures})` : "") + (advice ? ` - ${advice}` : ""));
+}
+
+async function gatherFacts(
+  source: OpsSource,
+  watcher: Watcher,
+  ping: () => Promise<ProbeResult>,
+): Promise<Facts> {
+  const { settings, store, monitor } = source;
+  const isServing = source.phase() === "serving";
+  // Counted before the probe adds a connection of its own.
+  const connections = monitor.activeConnections;
+  const probe = isServing ? await ping() : null;
+  const biggestKey = isServing ? (await watcher.bigKeys()).keys[0] : undefined;
+  const certificateExpiresAt = await watcher.certificateExpiry();
+  const phase = isServing || source.phase() === "stopping" ? source.phase() : "starting";
+  const nowMs = Date.now();
+  const heartbeats = phase === "serving" ? monitor.perThread(Counter.HeartbeatAt) : [];
+  return {
+    settings,
+    phase,
+    nowMs,
+    uptimeMs: monitor.uptimeMs,
+    memoryBytes: statsOf(store.shards).memoryBytes,
+    sliceBytes: store.shards[0].sliceBytes,
+    memoryLimitBytes: memoryLimitBytes(),
+    shardItems: store.shards.map((shard) => statsOf([shard]).items),
+    connections,
+    recent: watcher.recent.growth(),
+    silencesMs: heartbeats.map((at) => nowMs - at),
+    probe,
+    hottestKey: watcher.hotKeys()[0],
+    biggestKey,
+    log: source.logStatus(),
+    certificateExpiresAt,
+  };
+}
+
+/** No limit is reported as 0 or as an enormous number, depending on the kind of control group. */
+function memoryLimitBytes(): number {
+  const limit = process.constrainedMemory();
+  return limit > 0 && limit < Number.MAX_SAFE_INTEGER ? limit : Infinity;
+}

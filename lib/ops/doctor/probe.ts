@@ -1,0 +1,118 @@
+/** Sends a ping through one of this server's own cache listeners, as a client would. */
+
+import { Buffer } from "node:buffer";
+import { connect, type Socket } from "node:net";
+import type { Address, Settings } from "../../config/mod.ts";
+import { messageOf } from "../../errors.ts";
+
+export interface ProbeResult {
+  /** The listener's key in the configuration. */
+  readonly listener: string;
+  readonly durationMs: number;
+  /** Why no proper answer came, or null. */
+  readonly failure: string | null;
+}
+
+/** A request and how its answer starts, with one character for each byte. */
+type Exchange = readonly [request: string, answer: string];
+
+interface Dialect {
+  readonly listener: string;
+  readonly setting: "addr" | "respAddr" | "memcachedAddr" | "binaryAddr";
+  login(token: string): Exchange;
+  readonly ping: Exchange;
+}
+
+const TIMEOUT_MS = 2000;
+const LOOPBACK_OF: Record<string, string> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
+
+/** A request of the binary protocol that has one argument. */
+function frame(opcode: number, argument: string): string {
+  const header = Buffer.alloc(7);
+  header.writeUInt32LE(3 + argument.length);
+  header[4] = opcode;
+  header.writeUInt16LE(argument.length, 5);
+  return header.toString("latin1") + argument;
+}
+
+const DIALECTS: readonly Dialect[] = [
+  {
+    listener: "addr",
+    setting: "addr",
+    login: (token) => [`auth ${token}\r\n`, "AUTHENTICATED\r\n"],
+    ping: ["ping\r\n", "PONG\r\n"],
+  },
+  {
+    listener: "resp-addr",
+    setting: "respAddr",
+    login: (token) => [`*2\r\n$4\r\nAUTH\r\n$${token.length}\r\n${token}\r\n`, "+OK\r\n"],
+    ping: ["*1\r\n$4\r\nPING\r\n", "+PONG\r\n"],
+  },
+  {
+    listener: "memcached-addr",
+    setting: "memcachedAddr",
+    login: (token) => [`set auth 0 0 ${token.length + 7}\r\ndoctor ${token}\r\n`, "STORED\r\n"],
+    ping: ["mn\r\n", "MN\r\n"],
+  },
+  {
+    listener: "binary-addr",
+    setting: "binaryAddr",
+    login: (token) => [frame(5, token), "\x01\0\0\0\0"],
+    // This protocol has no ping, so it deletes a key that nobody has, which counts as no miss. It
+    // does so twice, because a connection that is turned away gets one failure too.
+    ping: [frame(3, `doctor:${Math.random()}`).repeat(2), "\x01\0\0\0\x01".repeat(2)],
+  },
+];
+
+/** Never rejects. Gives up after two seconds, or as soon as `signal` aborts. */
+export async function probe(settings: Settings, signal: AbortSignal): Promise<ProbeResult> {
+  const { listener, setting, login, ping } = DIALECTS.find((one) => settings[one.setting])!;
+  const token = Buffer.from(settings.authToken).toString("latin1");
+  const [request, answer] = token ? login(token) : ["", ""];
+  let startedAt = performance.now();
+  let failure = null;
+  try {
+    const socket = await open(settings[setting]!, settings.tlsCert !== "");
+    startedAt = performance.now();
+    await converse(socket, [request + ping[0], answer + ping[1]], signal);
+  } catch (error) {
+    failure = messageOf(error);
+  }
+  return { listener, durationMs: performance.now() - startedAt, failure };
+}
+
+async function open({ hostname, port }: Address, useTls: boolean): Promise<Socket> {
+  const target = { host: LOOPBACK_OF[hostname] ?? hostname, port };
+  if (!useTls) return connect(target);
+  // The peer is this process, so the names, issuer and dates of its certificate do not matter.
+  return (await import("node:tls")).connect({ ...target, rejectUnauthorized: false });
+}
+
+async function converse(
+  socket: Socket,
+  [request, answer]: Exchange,
+  signal: AbortSignal,
+): Promise<void> {
+  const { promise, resolve, reject } = Promise.withResolvers<void>();
+  const fail = (cause: string): void => reject(new Error(cause));
+  const abort = (): void => fail("the server is stopping");
+  const timer = setTimeout(() => fail(`no answer in ${TIMEOUT_MS / 1000}s`), TIMEOUT_MS);
+  signal.addEventListener("abort", abort);
+  let received = "";
+  socket.on("error", reject).on("close", () => fail("the connection was closed"));
+  socket.on("data", (bytes: Buffer) => {
+    received += bytes.toString("latin1");
+    if (received.startsWith(answer)) return resolve();
+    if (answer.startsWith(received)) return;
+    // The reply is not quoted, in case it repeats the token.
+    fail(/max (connections|number)/.test(received) ? "max-connections is reached" : "wrong answer");
+  });
+  socket.write(Buffer.from(request, "latin1"));
+  try {
+    await promise;
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener("abort", abort);
+    socket.destroy();
+  }
+}

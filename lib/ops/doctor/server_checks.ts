@@ -1,0 +1,109 @@
+/** Checks of the process: its threads, listeners, log and certificate. */
+
+import { exposedAddresses } from "../../exposure.ts";
+import { counted, type Facts, fail, formatBytes, formatSeconds, ok } from "./finding.ts";
+import { type Verdict, warn } from "./finding.ts";
+
+/** A thread shows a sign of life four times a second. */
+const STALLED_MS = 3000;
+const NEAR_CAP_SHARE = 0.9;
+const SLOW_SYNC_MS = 10_000;
+const DAY_MS = 86_400_000;
+const EXPIRY_NOTICE_MS = 14 * DAY_MS;
+
+const STALL_ADVICE = "look for a slow command on a large key (/keys/big), a slow disk under " +
+  "wal-path or a lack of CPU, and restart the server if it lasts";
+
+function stalledThreads({ silencesMs }: Facts): string {
+  return silencesMs.flatMap((silenceMs, thread) =>
+    silenceMs > STALLED_MS ? [`thread ${thread} silent for ${formatSeconds(silenceMs)}`] : []
+  ).join(", ");
+}
+
+export function commandPath(facts: Facts): Verdict {
+  const { phase, probe } = facts;
+  if (phase === "stopping") return fail(phase, "shutting down", "send clients to another server");
+  if (probe === null) return fail(phase, "not serving yet", "wait for the log's replay to end");
+  const stalled = stalledThreads(facts);
+  if (stalled) return fail("stalled", stalled, STALL_ADVICE);
+  const ping = `ping through ${probe.listener}`;
+  if (probe.failure === null) return ok(`${ping} took ${probe.durationMs.toFixed(1)}ms`);
+  return fail(
+    "unreachable",
+    `${ping}: ${probe.failure}`,
+    `unless connections or file_descriptors gives the cause, ${STALL_ADVICE}`,
+  );
+}
+
+export function threads(facts: Facts): Verdict {
+  const stalled = stalledThreads(facts);
+  if (stalled) return fail("stalled", stalled, STALL_ADVICE);
+  return ok(`${facts.silencesMs.length} serving`);
+}
+
+export function connections({ settings: { maxConnections }, connections, recent }: Facts): Verdict {
+  const figures = `${connections} open${maxConnections > 0 ? ` of ${maxConnections}` : ""}`;
+  const advice = "raise max-connections, or set idle-timeout to close those that clients forget";
+  if (recent.rejectedConnections > 0) {
+    const rejected = `${recent.rejectedConnections} turned away in the last minute`;
+    return warn("rejecting", `${figures}, ${rejected}`, advice);
+  }
+  const isNearCap = maxConnections > 0 && connections >= maxConnections * NEAR_CAP_SHARE;
+  return isNearCap ? warn("near the cap", figures, advice) : ok(figures);
+}
+
+export function fileDescriptors({ settings, connections, recent }: Facts): Verdict {
+  if (recent.descriptorShortages === 0) return ok("no shortage in the last minute");
+  return warn(
+    "exhausted",
+    `${counted(recent.descriptorShortages, "accept")} failed in the last minute, ` +
+      `${counted(connections, "connection")} open`,
+    "raise the limit on open files (ulimit -n, LimitNOFILE) " +
+      `above max-connections (${settings.maxConnections || "no limit"}), or lower that`,
+  );
+}
+
+export function writeAheadLog({ settings: { walPath, walSyncMs }, log }: Facts): Verdict {
+  if (log === null) return ok(walPath ? "opening" : "off");
+  const repair = "free space on the disk under wal-path, or repair it";
+  if (log.failure !== null) {
+    const figures = `${log.failure}; ${counted(log.failures, "failure")} so far`;
+    return fail("failing", figures, `writes are refused until it works: ${repair}`);
+  }
+  const size = formatBytes(log.sizeBytes);
+  if (log.compactionFailure !== null) {
+    return warn("cannot compact", `${size}; ${log.compactionFailure}`, repair);
+  }
+  if (log.syncAgeMs > SLOW_SYNC_MS + (walSyncMs === "always" ? 0 : walSyncMs)) {
+    return warn(
+      "slow to sync",
+      `a write has waited ${formatSeconds(log.syncAgeMs)}`,
+      "a power cut would lose more than wal-sync: move wal-path to a faster disk",
+    );
+  }
+  return ok(size);
+}
+
+export function certificate({ certificateExpiresAt, nowMs }: Facts): Verdict {
+  if (certificateExpiresAt === null) return ok("TLS is off");
+  const leftMs = certificateExpiresAt - nowMs;
+  const date = new Date(certificateExpiresAt).toISOString().replace(".000", "");
+  const advice = "renew tls-cert and tls-key, then send SIGHUP";
+  if (leftMs < 0) return fail("expired", `on ${date}`, advice);
+  const figures = `${counted(Math.floor(leftMs / DAY_MS), "day")} left, until ${date}`;
+  return leftMs <= EXPIRY_NOTICE_MS ? warn("expiring", figures, advice) : ok(figures);
+}
+
+export function exposure({ settings }: Facts): Verdict {
+  const addresses = exposedAddresses(settings);
+  if (addresses.length === 0) return ok(settings.authToken ? "token required" : "loopback only");
+  return warn(
+    "open",
+    `${addresses.join(", ")} reachable beyond loopback with no token`,
+    "set auth-token, or listen on 127.0.0.1",
+  );
+}
+
+export function uptime({ uptimeMs }: Facts): Verdict {
+  return { status: "ok", verdict: formatSeconds(uptimeMs), figures: null, advice: null };
+}

@@ -1,0 +1,76 @@
+/** Which path gives what, and to whom. */
+
+import { Buffer } from "node:buffer";
+import { messageOf } from "../errors.ts";
+import { Slice } from "../memory/bytes.ts";
+import { Token } from "../protocols/token.ts";
+import { createDoctor, formatFinding } from "./doctor/mod.ts";
+import { json, text } from "./responses.ts";
+import type { OpsSource } from "./source.ts";
+import { describeStats } from "./stats.ts";
+import type { Watcher } from "./watcher.ts";
+
+type Route = (request: Request, url: URL) => Response | Promise<Response>;
+
+/** These show key names or cost CPU. */
+const NEEDS_TOKEN = /^\/(keys|debug)\//;
+
+/** The handler never rejects. `closing` ends the requests that are waiting for something. */
+export function createHandler(
+  source: OpsSource,
+  watcher: Watcher,
+  closing: AbortSignal,
+): (request: Request) => Promise<Response> {
+  const routes = new Map(Object.entries(createRoutes(source, watcher, closing)));
+  const { authToken } = source.settings;
+  const token = authToken ? new Token(authToken) : null;
+  return async (request) => {
+    if (request.method !== "GET" && request.method !== "HEAD") {
+      return text("method not allowed: use GET or HEAD", 405, { allow: "GET, HEAD" });
+    }
+    const url = URL.parse(request.url);
+    if (url === null) return text("bad request: the Host header or the path is malformed", 400);
+    const route = routes.get(url.pathname);
+    if (route === undefined) return text("not found", 404);
+    if (token !== null && NEEDS_TOKEN.test(url.pathname) && !carries(request, token)) {
+      return text("unauthorized: send the auth-token as `Authorization: Bearer TOKEN`", 401, {
+        "www-authenticate": 'Bearer realm="minikv"',
+      });
+    }
+    try {
+      return await route(request, url);
+    } catch (error) {
+      source.logger.error("an ops request failed", { path: url.pathname, cause: messageOf(error) });
+      return text("internal error: see the server's log", 500);
+    }
+  };
+}
+
+function createRoutes(
+  source: OpsSource,
+  watcher: Watcher,
+  closing: AbortSignal,
+): Record<string, Route> {
+  const examine = createDoctor(source, watcher, closing);
+  return {
+    "/healthz": () => text("ok"),
+    "/readyz": () => source.phase() === "serving" ? text("ok") : text(source.phase(), 503),
+    "/doctor": async (request) => {
+      const checks = await examine();
+      const { status } = checks[0];
+      const code = status === "fail" ? 503 : 200;
+      return /application\/json/i.test(request.headers.get("accept") ?? "")
+        ? json({ status, checks }, code)
+        : text(checks.map(formatFinding).join("\n"), code);
+    },
+    "/stats": () => json(describeStats(source, watcher)),
+    "/keys/hot": () => json({ keys: watcher.hotKeys() }),
+    "/keys/big": async () => json(await watcher.bigKeys()),
+  };
+}
+
+function carries(request: Request, token: Token): boolean {
+  const attempt = /^Bearer +(.*)$/is.exec(request.headers.get("authorization") ?? "")?.[1];
+  // A header arrives as one character for each byte.
+  return attempt !== undefined && token.matches(Slice.of(Buffer.from(attempt, "latin1")));
+}
