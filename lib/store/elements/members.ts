@@ -19,8 +19,8 @@ import {
   writeElement,
 } from "./element.ts";
 
-/** A blob's header, handle and padding (16), and its share of a table at its sparsest (32). */
-export const MEMBER_OVERHEAD_BYTES = 48;
+/** The most that a blob adds to its bytes (22), and its share of a table at its sparsest (34). */
+export const MEMBER_OVERHEAD_BYTES = 56;
 /** Covers the smallest table, and makes sure that no collection counts for less once it is large. */
 export const TABLE_OVERHEAD_BYTES = 256;
 

@@ -90,6 +90,18 @@ export function insertAt(key: Key, index: number, element: Slice): void {
   finish(key);
 }
 
+/** Adds an element on one side of the first that equals `pivot`. Returns whether there is one. */
+export function insertBeside(key: Key, pivot: Slice, side: End, element: Slice): boolean {
+  const length = listLength(key);
+  cursor.seek(key, 0);
+  for (let index = 0; index < length; index++) {
+    if (!cursor.next().equals(pivot)) continue;
+    insertAt(key, side === End.Head ? index : index + 1, element);
+    return true;
+  }
+  return false;
+}
+
 /** Removes the `limit` elements equal to `element` that are nearest to an end. Returns how many. */
 export function removeMatches(key: Key, end: End, element: Slice, limit: number): number {
   const length = listLength(key);

@@ -12,7 +12,7 @@ import { End } from "./item.ts";
 import { listLength } from "./size.ts";
 import { verifyList } from "./verify.ts";
 
-export { drop, insertAt, move, pushAll, removeMatches, setAt, trim } from "./edits.ts";
+export { drop, insertBeside, move, pushAll, removeMatches, setAt, trim } from "./edits.ts";
 export { End, ListCursor, listLength };
 
 export const listType: CollectionType = {

@@ -1,8 +1,8 @@
 /** Sets: a dictionary without values, and the writes that only sets have. */
 
-import { EMPTY, type Slice } from "../../memory/bytes.ts";
+import type { Slice } from "../../memory/bytes.ts";
 import { Bag } from "../elements/bag.ts";
-import { endUnchanged, planMove } from "../elements/change.ts";
+import { admitElements, endUnchanged, planMove } from "../elements/change.ts";
 import { Dictionary } from "../elements/dictionary.ts";
 import { elementBytes, hold } from "../elements/element.ts";
 import { tableContentBytes } from "../elements/members.ts";
@@ -58,18 +58,17 @@ class Sets extends Dictionary {
     return true;
   }
 
-  /** Replaces whatever the key holds, and its deadline, with these members. None deletes it. */
-  replace(key: Key, members: Bag): void {
-    let bytes = 0;
-    for (let index = 0; index < members.count; index++) {
-      bytes += this.records.sizeOf(members.at(index), EMPTY);
-    }
+  /** Refuses unless the key could hold just these members. */
+  admitReplacement(key: Key, members: Bag): void {
+    const bytes = admitElements(key, members, 1);
     const { count } = members;
-    if (count > 0) {
-      key.shard.admit(key, contentBytes(true, count, bytes), tableContentBytes(count, bytes));
-    }
+    key.shard.admit(key, contentBytes(true, count, bytes), tableContentBytes(count, bytes));
+  }
+
+  /** Replaces the key, deadline and all, with members that have been admitted. None deletes it. */
+  replace(key: Key, members: Bag): void {
     key.remove();
-    if (count > 0) this.putAll(key, members);
+    if (members.count > 0) this.putAll(key, members);
   }
 }
 

@@ -1,5 +1,151 @@
 /** The commands of hashes. */
 
-import type { CommandGroup } from "../command.ts";
+import { ValueType } from "../../../store/entry.ts";
+import { type CommandGroup, GROW_FAST, ONE_KEY, READ, READ_FAST, WRITE_FAST } from "../command.ts";
+import { replyWithLength } from "./collection.ts";
+import {
+  hexists,
+  hget,
+  hgetall,
+  hkeys,
+  hmget,
+  hrandfield,
+  hscan,
+  hstrlen,
+  hvals,
+} from "./hash_read.ts";
+import { hdel, hincrby, hincrbyfloat, hmset, hset, hsetnx } from "./hash_write.ts";
 
-export const HASH_COMMANDS: CommandGroup = { group: "hash", commands: [] };
+export const HASH_COMMANDS: CommandGroup = {
+  group: "hash",
+  commands: [
+    {
+      name: "hset",
+      arity: -4,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Writes fields",
+      run: hset,
+    },
+    {
+      name: "hmset",
+      arity: -4,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Writes fields, and replies OK",
+      run: hmset,
+    },
+    {
+      name: "hsetnx",
+      arity: 4,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Writes a field unless it exists",
+      run: hsetnx,
+    },
+    {
+      name: "hincrby",
+      arity: 4,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Adds an integer to a field",
+      run: hincrby,
+    },
+    {
+      name: "hincrbyfloat",
+      arity: 4,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Adds a decimal number to a field",
+      run: hincrbyfloat,
+    },
+    {
+      name: "hdel",
+      arity: -3,
+      flags: WRITE_FAST,
+      keys: ONE_KEY,
+      summary: "Removes fields",
+      run: hdel,
+    },
+    {
+      name: "hget",
+      arity: 3,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Reads a field",
+      run: hget,
+    },
+    {
+      name: "hmget",
+      arity: -3,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Reads several fields",
+      run: hmget,
+    },
+    {
+      name: "hexists",
+      arity: 3,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Tells whether a field exists",
+      run: hexists,
+    },
+    {
+      name: "hstrlen",
+      arity: 3,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Measures a field's value",
+      run: hstrlen,
+    },
+    {
+      name: "hlen",
+      arity: 2,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Counts the fields",
+      run: (call) => replyWithLength(call, ValueType.Hash),
+    },
+    {
+      name: "hkeys",
+      arity: 2,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Lists the fields",
+      run: hkeys,
+    },
+    {
+      name: "hvals",
+      arity: 2,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Lists the values",
+      run: hvals,
+    },
+    {
+      name: "hgetall",
+      arity: 2,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Reads every field and its value",
+      run: hgetall,
+    },
+    {
+      name: "hrandfield",
+      arity: -2,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Picks fields at random",
+      run: hrandfield,
+    },
+    {
+      name: "hscan",
+      arity: -3,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Walks the fields a few at a time",
+      run: hscan,
+    },
+  ],
+};

@@ -1,5 +1,171 @@
 /** The commands of lists. */
 
-import type { CommandGroup } from "../command.ts";
+import { End } from "../../../store/list/mod.ts";
+import { ValueType } from "../../../store/entry.ts";
+import {
+  type CommandGroup,
+  GROW,
+  GROW_FAST,
+  ONE_KEY,
+  READ,
+  READ_FAST,
+  TWO_KEYS,
+  WRITE,
+  WRITE_FAST,
+} from "../command.ts";
+import { replyWithLength } from "./collection.ts";
+import { lindex, lpos, lrange } from "./list_read.ts";
+import {
+  linsert,
+  lmove,
+  lmpop,
+  lrem,
+  lset,
+  ltrim,
+  moveElement,
+  pop,
+  push,
+  pushIfExists,
+} from "./list_write.ts";
 
-export const LIST_COMMANDS: CommandGroup = { group: "list", commands: [] };
+export const LIST_COMMANDS: CommandGroup = {
+  group: "list",
+  commands: [
+    {
+      name: "lpush",
+      arity: -3,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Adds elements at the head",
+      run: (call) => push(call, End.Head),
+    },
+    {
+      name: "rpush",
+      arity: -3,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Adds elements at the tail",
+      run: (call) => push(call, End.Tail),
+    },
+    {
+      name: "lpushx",
+      arity: -3,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Adds elements at the head of a list that exists",
+      run: (call) => pushIfExists(call, End.Head),
+    },
+    {
+      name: "rpushx",
+      arity: -3,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Adds elements at the tail of a list that exists",
+      run: (call) => pushIfExists(call, End.Tail),
+    },
+    {
+      name: "lpop",
+      arity: -2,
+      flags: WRITE_FAST,
+      keys: ONE_KEY,
+      summary: "Takes elements from the head",
+      run: (call) => pop(call, End.Head),
+    },
+    {
+      name: "rpop",
+      arity: -2,
+      flags: WRITE_FAST,
+      keys: ONE_KEY,
+      summary: "Takes elements from the tail",
+      run: (call) => pop(call, End.Tail),
+    },
+    {
+      name: "lmpop",
+      arity: -4,
+      flags: WRITE,
+      keyCountAt: 1,
+      summary: "Takes elements from the first list that exists",
+      run: lmpop,
+    },
+    {
+      name: "lmove",
+      arity: 5,
+      flags: GROW,
+      keys: TWO_KEYS,
+      summary: "Moves an element from an end of one list to an end of another",
+      run: lmove,
+    },
+    {
+      name: "rpoplpush",
+      arity: 3,
+      flags: GROW,
+      keys: TWO_KEYS,
+      summary: "Moves the tail of one list to the head of another",
+      run: (call) => moveElement(call, End.Tail, End.Head),
+    },
+    {
+      name: "llen",
+      arity: 2,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Counts the elements",
+      run: (call) => replyWithLength(call, ValueType.List),
+    },
+    {
+      name: "lindex",
+      arity: 3,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Reads the element at an index",
+      run: lindex,
+    },
+    {
+      name: "lrange",
+      arity: 4,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Reads the elements between two indexes",
+      run: lrange,
+    },
+    {
+      name: "lpos",
+      arity: -3,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Finds the indexes of an element",
+      run: lpos,
+    },
+    {
+      name: "lset",
+      arity: 4,
+      flags: GROW,
+      keys: ONE_KEY,
+      summary: "Replaces the element at an index",
+      run: lset,
+    },
+    {
+      name: "linsert",
+      arity: 5,
+      flags: GROW,
+      keys: ONE_KEY,
+      summary: "Adds an element before or after another",
+      run: linsert,
+    },
+    {
+      name: "lrem",
+      arity: 4,
+      flags: WRITE,
+      keys: ONE_KEY,
+      summary: "Removes elements by value",
+      run: lrem,
+    },
+    {
+      name: "ltrim",
+      arity: 4,
+      flags: WRITE,
+      keys: ONE_KEY,
+      summary: "Keeps only the elements between two indexes",
+      run: ltrim,
+    },
+  ],
+};

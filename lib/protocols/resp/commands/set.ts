@@ -1,5 +1,170 @@
 /** The commands of sets. */
 
-import type { CommandGroup } from "../command.ts";
+import { ValueType } from "../../../store/entry.ts";
+import { difference, intersection, union } from "../../../store/set/algebra.ts";
+import {
+  ALL_KEYS,
+  type CommandGroup,
+  GROW,
+  GROW_FAST,
+  ONE_KEY,
+  READ,
+  READ_FAST,
+  TWO_KEYS,
+  WRITE_FAST,
+} from "../command.ts";
+import { replyWithLength } from "./collection.ts";
+import { combining, sintercard, storing } from "./set_algebra.ts";
+import {
+  sadd,
+  sismember,
+  smembers,
+  smismember,
+  smove,
+  spop,
+  srandmember,
+  srem,
+  sscan,
+} from "./set_members.ts";
 
-export const SET_COMMANDS: CommandGroup = { group: "set", commands: [] };
+export const SET_COMMANDS: CommandGroup = {
+  group: "set",
+  commands: [
+    {
+      name: "sadd",
+      arity: -3,
+      flags: GROW_FAST,
+      keys: ONE_KEY,
+      summary: "Adds members",
+      run: sadd,
+    },
+    {
+      name: "srem",
+      arity: -3,
+      flags: WRITE_FAST,
+      keys: ONE_KEY,
+      summary: "Removes members",
+      run: srem,
+    },
+    {
+      name: "spop",
+      arity: -2,
+      flags: WRITE_FAST,
+      keys: ONE_KEY,
+      summary: "Takes members at random",
+      run: spop,
+    },
+    {
+      name: "smove",
+      arity: 4,
+      flags: WRITE_FAST,
+      keys: TWO_KEYS,
+      summary: "Moves a member to another set",
+      run: smove,
+    },
+    {
+      name: "scard",
+      arity: 2,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Counts the members",
+      run: (call) => replyWithLength(call, ValueType.Set),
+    },
+    {
+      name: "sismember",
+      arity: 3,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Tells whether a member is there",
+      run: sismember,
+    },
+    {
+      name: "smismember",
+      arity: -3,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Tells which of several members are there",
+      run: smismember,
+    },
+    {
+      name: "smembers",
+      arity: 2,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Lists the members",
+      run: smembers,
+    },
+    {
+      name: "srandmember",
+      arity: -2,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Picks members at random",
+      run: srandmember,
+    },
+    {
+      name: "sscan",
+      arity: -3,
+      flags: READ,
+      keys: ONE_KEY,
+      summary: "Walks the members a few at a time",
+      run: sscan,
+    },
+    {
+      name: "sinter",
+      arity: -2,
+      flags: READ,
+      keys: ALL_KEYS,
+      summary: "Lists the members that all the sets have",
+      run: combining(intersection),
+    },
+    {
+      name: "sintercard",
+      arity: -3,
+      flags: READ,
+      keyCountAt: 1,
+      summary: "Counts the members that all the sets have",
+      run: sintercard,
+    },
+    {
+      name: "sinterstore",
+      arity: -3,
+      flags: GROW,
+      keys: ALL_KEYS,
+      summary: "Stores the members that all the sets have",
+      run: storing(intersection),
+    },
+    {
+      name: "sunion",
+      arity: -2,
+      flags: READ,
+      keys: ALL_KEYS,
+      summary: "Lists the members that any of the sets has",
+      run: combining(union),
+    },
+    {
+      name: "sunionstore",
+      arity: -3,
+      flags: GROW,
+      keys: ALL_KEYS,
+      summary: "Stores the members that any of the sets has",
+      run: storing(union),
+    },
+    {
+      name: "sdiff",
+      arity: -2,
+      flags: READ,
+      keys: ALL_KEYS,
+      summary: "Lists the members that only the first set has",
+      run: combining(difference),
+    },
+    {
+      name: "sdiffstore",
+      arity: -3,
+      flags: GROW,
+      keys: ALL_KEYS,
+      summary: "Stores the members that only the first set has",
+      run: storing(difference),
+    },
+  ],
+};
