@@ -24,7 +24,7 @@ export function intersectionSize(keys: readonly Key[], limit: number): number {
 
 export function union(keys: readonly Key[]): Bag {
   const result = bagFor(keys);
-  for (const key of distinctSets(keys)) sets.forEach(key, (member) => result.add(member));
+  for (const key of distinctKeys(keys)) sets.forEach(key, (member) => result.add(member));
   return result;
 }
 
@@ -32,7 +32,7 @@ export function union(keys: readonly Key[]): Bag {
 export function difference(keys: readonly Key[]): Bag {
   const result = bagFor(keys);
   if (!keys[0].exists()) return result;
-  const others = distinctSets(keys.slice(1));
+  const others = distinctKeys(keys.slice(1));
   const otherMembers = others.reduce((sum, key) => sum + sets.length(key), 0);
   // Against many small sets, one lookup in their union beats a lookup in each.
   const merged = sets.length(keys[0]) * (others.length - 1) > otherMembers ? union(others) : null;
@@ -46,7 +46,7 @@ export function difference(keys: readonly Key[]): Bag {
 /** Visits the members that all the sets have, until at least `limit`. Returns how many. */
 function visitShared(keys: readonly Key[], limit: number, visit: (member: Slice) => void): number {
   if (!keys.every((key) => key.exists())) return 0;
-  const [smallest, ...others] = distinctSets(keys).sort((a, b) => sets.length(a) - sets.length(b));
+  const [smallest, ...others] = distinctKeys(keys).sort((a, b) => sets.length(a) - sets.length(b));
   let visited = 0;
   let cursor = 0;
   do {
@@ -60,7 +60,7 @@ function visitShared(keys: readonly Key[], limit: number, visit: (member: Slice)
 }
 
 /** The keys that exist, each once: a large set named over and over would cost quadratic time. */
-function distinctSets(keys: readonly Key[]): Key[] {
+export function distinctKeys(keys: readonly Key[]): Key[] {
   const seen = new Map<number, Key>();
   for (const key of keys) if (key.exists()) seen.set(key.shard.number * 2 ** 32 + key.entry, key);
   return [...seen.values()];
