@@ -278,6 +278,7 @@ export class Tables {
     if (merges) spilled = this.#spill(table, twinHash, spilled);
     this.#install(table, hash, shape - (merges ? ONE_PREFIX_BIT : 1));
     this.#refill(table, spilled);
+    if (merges) this.#narrowDirectory(table);
   }
 
   /** Moves a segment's slots to the end of `spill` and frees it. Returns the new end. */
@@ -327,5 +328,21 @@ export class Tables {
       words[at + DIRECTORY + row * 2] = words[at + DIRECTORY + (row >> 1) * 2];
       words[at + DIRECTORY + row * 2 + 1] = words[at + DIRECTORY + (row >> 1) * 2 + 1];
     }
+  }
+
+  /** Halves the directory if no segment needs its last bit. */
+  #narrowDirectory(table: Handle): void {
+    const words = this.#words;
+    const at = this.#blobs.word(table);
+    const bits = words[at + DIRECTORY_BITS];
+    for (let row = 0; row < 1 << bits; row += 2) {
+      if (prefixBits(words[at + DIRECTORY + row * 2 + 1]) === bits) return;
+    }
+    for (let row = 1; row < 1 << (bits - 1); row++) {
+      words[at + DIRECTORY + row * 2] = words[at + DIRECTORY + row * 4];
+      words[at + DIRECTORY + row * 2 + 1] = words[at + DIRECTORY + row * 4 + 1];
+    }
+    words[at + DIRECTORY_BITS] = bits - 1;
+    this.#blobs.resize(table, (DIRECTORY + (1 << bits)) * 4);
   }
 }

@@ -61,6 +61,8 @@ export class Shard {
   readonly ledger: Ledger;
   readonly headerWords: number;
   readonly sliceBytes: number;
+  /** The most that one key may count for. */
+  readonly maxItemBytes: number;
   /** Whether this thread holds the lock. */
   locked = false;
   /** Whether this thread is about to take the lock. */
@@ -84,6 +86,7 @@ export class Shard {
     this.ledger = new Ledger(memory.ledger);
     this.headerWords = store.limits.maxKeys > 0 ? RANKED_HEADER_WORDS : HEADER_WORDS;
     this.sliceBytes = sliceBytes(store.limits);
+    this.maxItemBytes = Math.min(this.sliceBytes, MAX_ITEM_BYTES);
     this.#picked = new Key(store, this);
   }
 
@@ -161,7 +164,7 @@ export class Shard {
 
   /** Refuses unless this many accounted bytes fit the slice, and the new ones the arena. */
   admitBytes(accountedBytes: number, newBytes: number): void {
-    const limit = Math.min(this.sliceBytes, MAX_ITEM_BYTES);
+    const limit = this.maxItemBytes;
     if (accountedBytes > limit) {
       this.refuse(
         "out-of-memory",

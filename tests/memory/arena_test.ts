@@ -72,7 +72,7 @@ test("a table finds every reference as it grows, and gives its memory back as it
     if (index % 1999 === 0) tables.verify(table);
   });
   assert.equal(tables.count(table), 0);
-  assert.ok(arena.usedBytes < 1024, `${arena.usedBytes} bytes left`);
+  assert.ok(arena.usedBytes < 256, `${arena.usedBytes} bytes left`);
   tables.destroy(table);
   assert.equal(arena.usedBytes, 0);
 });
