@@ -138,10 +138,9 @@ export function metaArithmetic(session: MemcachedSession, request: Request): Ste
   if (!"I+D-".includes(mode)) throw clientError("invalid mode for ma M token");
   const key = request.lock(name);
   if (key.holds(ValueType.String)) {
-    // To memcached, version 0 is no condition here.
-    if (flags.has(Flag.Compare) && flags.version !== 0 && key.version !== flags.version) {
-      return reply(session, request, Code.Exists);
-    }
+    // To memcached, version 0 is no condition here, and an empty value is refused first.
+    const compares = flags.has(Flag.Compare) && flags.version !== 0 && key.contentBytes > 0;
+    if (compares && key.version !== flags.version) return reply(session, request, Code.Exists);
     const delta = flags.has(Flag.Delta) ? flags.delta : ONE;
     const sign = "I+".includes(mode) ? 1 : -1;
     changeCounter(key, delta, sign, applyTtlFlags(flags, key.deadline, false, now));

@@ -56,7 +56,8 @@ export class Write {
   }
 
   #storeStale(key: Key): Outcome {
-    if (!this.acceptsOlder || this.version > key.version) return Outcome.Exists;
+    const isOlder = this.version > 0 && this.version < key.version;
+    if (!this.acceptsOlder || !isOlder) return Outcome.Exists;
     setString(key, this.value, key.deadline, this.flags, Mark.Stale | key.marks & Mark.Leased);
     return Outcome.Done;
   }

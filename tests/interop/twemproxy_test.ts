@@ -1,0 +1,118 @@
+import { fileURLToPath } from "node:url";
+import { assert } from "../support/assert.ts";
+import { spawnServer } from "../support/process.ts";
+import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
+import { Wire } from "../support/wire.ts";
+import { freePort, startDaemon } from "./memcached/support.ts";
+
+const CONFIG = fileURLToPath(new URL("../../deploy/twemproxy.yml", import.meta.url));
+
+const bulk = (word) => `$${word.length}\r\n${word}\r\n`;
+const command = (...words) => `*${words.length}\r\n${words.map(bulk).join("")}`;
+
+/** Each key's value is `=KEY`. `read` gives the keys found, or null for an error. */
+const PROTOCOLS = {
+  redis: {
+    write: (wire, keys) =>
+      wire.expect(command("MSET", ...keys.flatMap((key) => [key, `=${key}`])), "+OK\r\n"),
+    async read(wire, keys) {
+      await wire.send(command("MGET", ...keys));
+      if ((await wire.readLine()).startsWith("-")) return null;
+      const found = [];
+      for (const key of keys) {
+        if (await wire.readLine() === "$-1") continue;
+        assert.equal(await wire.readLine(), `=${key}`);
+        found.push(key);
+      }
+      return found;
+    },
+  },
+  memcached: {
+    write: (wire, keys) =>
+      wire.expect(
+        keys.map((key) => `set ${key} 0 0 ${key.length + 1}\r\n=${key}\r\n`).join(""),
+        "STORED\r\n".repeat(keys.length),
+      ),
+    async read(wire, keys) {
+      await wire.send(`get ${keys.join(" ")}\r\n`);
+      const found = [];
+      for (let line; (line = await wire.readLine()) !== "END";) {
+        if (!line.startsWith("VALUE ")) return null;
+        found.push(line.split(" ")[1]);
+        assert.equal(await wire.readLine(), `=${found.at(-1)}`);
+      }
+      return found;
+    },
+  },
+};
+
+/** A pool's ports, as the shipped file gives them. */
+function readPool(name) {
+  const section = Deno.readTextFileSync(CONFIG).split("\n\n").find((text) => text.startsWith(name));
+  const [port, ...nodePorts] = section.match(/(?<=127\.0\.0\.1:)\d+/g).map(Number);
+  return { ...PROTOCOLS[name], name, port, nodePorts };
+}
+
+async function readFrom(pool, port, keys) {
+  using wire = await Wire.connect(port);
+  return await pool.read(wire, keys);
+}
+
+test("the shipped twemproxy configuration runs a fleet of three nodes", async (t) => {
+  const pools = [readPool("redis"), readPool("memcached")];
+  // The file fixes the ports: stop here rather than talk to some other server on one of them.
+  for (const { port, nodePorts } of pools) [port, ...nodePorts].forEach((one) => freePort(one));
+
+  await using cleanup = new AsyncDisposableStack();
+  const directory = cleanup.adopt(
+    await Deno.makeTempDir(),
+    (path) => Deno.remove(path, { recursive: true }),
+  );
+  const startNode = async (index) =>
+    cleanup.use(
+      await spawnServer({
+        "resp-addr": `127.0.0.1:${pools[0].nodePorts[index]}`,
+        "memcached-addr": `127.0.0.1:${pools[1].nodePorts[index]}`,
+        "wal-path": `${directory}/node${index}.wal`,
+      }),
+    );
+  const nodes = [await startNode(0), await startNode(1), await startNode(2)];
+  const files = ["-c", CONFIG, "-o", `${directory}/proxy.log`, "-p", `${directory}/proxy.pid`];
+  const args = [...files, "-a", "127.0.0.1", "-s", freePort()];
+  cleanup.use(await startDaemon("nutcracker", args, pools[1].port));
+
+  const keysOf = ({ name }) => Array.from({ length: 300 }, (_, index) => `${name}:${index}`);
+  const keys = pools.flatMap(keysOf);
+  const heldBy = (index, wanted) => readFrom(pools[0], pools[0].nodePorts[index], wanted);
+
+  await t.step("keys spread, each to one node", async () => {
+    for (const pool of pools) {
+      using wire = await Wire.connect(pool.port);
+      await pool.write(wire, keysOf(pool));
+      const shares = await Promise.all(nodes.map((_, index) => heldBy(index, keysOf(pool))));
+      assert.deepEqual(shares.flat().sort(), keysOf(pool).sort());
+      for (const share of shares) assert.ok(share.length > 70, `a node has ${share.length} of 300`);
+    }
+  });
+
+  await t.step("a multi-key read through either pool finds every key", async () => {
+    for (const pool of pools) assert.deepEqual(await readFrom(pool, pool.port, keys), keys);
+  });
+
+  await t.step("a killed node is ejected, and only its keys miss", async () => {
+    const lost = new Set(await heldBy(1, keys));
+    await nodes[1].kill("SIGKILL");
+    for (const pool of pools) {
+      const found = await until(() => readFrom(pool, pool.port, keys));
+      assert.deepEqual(found, keys.filter((key) => !lost.has(key)));
+    }
+  });
+
+  await t.step("it returns warm from its log", async () => {
+    await startNode(1);
+    for (const pool of pools) {
+      await until(async () => (await readFrom(pool, pool.port, keys))?.length === keys.length);
+    }
+  });
+});
