@@ -54,9 +54,10 @@ function readPool(name) {
   return { ...PROTOCOLS[name], name, port, nodePorts };
 }
 
+/** Sorted, since the memcached pool answers a node at a time. */
 async function readFrom(pool, port, keys) {
   using wire = await Wire.connect(port);
-  return await pool.read(wire, keys);
+  return (await pool.read(wire, keys))?.sort();
 }
 
 test("the shipped twemproxy configuration runs a fleet of three nodes", async (t) => {
@@ -83,7 +84,7 @@ test("the shipped twemproxy configuration runs a fleet of three nodes", async (t
   cleanup.use(await startDaemon("nutcracker", args, pools[1].port));
 
   const keysOf = ({ name }) => Array.from({ length: 300 }, (_, index) => `${name}:${index}`);
-  const keys = pools.flatMap(keysOf);
+  const keys = pools.flatMap(keysOf).sort();
   const heldBy = (index, wanted) => readFrom(pools[0], pools[0].nodePorts[index], wanted);
 
   await t.step("keys spread, each to one node", async () => {
