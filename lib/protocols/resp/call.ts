@@ -87,8 +87,11 @@ export class Call {
     this.args[index].point(region, start, length);
   }
 
-  /** Makes `command` the one in hand, and aims `keys`. Its arguments may follow `skipped` others. */
-  locate(command: Command, skipped = 0): void {
+  /**
+   * Makes `command` the one in hand, and aims `keys`. Its arguments may follow `skipped` others.
+   * Returns false if its `numkeys` is bad.
+   */
+  locate(command: Command, skipped = 0): boolean {
     const { firstKey, lastKey, keyStep, keyCountAt } = command;
     this.command = command;
     this.keyCount = 0;
@@ -96,7 +99,7 @@ export class Call {
       const last = lastKey < 0 ? this.count + lastKey : skipped + lastKey;
       for (let index = skipped + firstKey; index <= last; index += keyStep) this.#addKey(index);
     }
-    if (keyCountAt > 0) this.#locateCounted(skipped + keyCountAt);
+    return keyCountAt === 0 || this.#locateCounted(skipped + keyCountAt);
   }
 
   /** Called after each request, so that a huge one leaves nothing behind. */
@@ -112,10 +115,11 @@ export class Call {
     }
   }
 
-  #locateCounted(countAt: number): void {
+  #locateCounted(countAt: number): boolean {
     const keyCount = parseInteger(this.args[countAt]);
-    if (!(keyCount < this.count - countAt)) return;
+    if (!(keyCount > 0 && keyCount < this.count - countAt)) return false;
     for (let index = 1; index <= keyCount; index++) this.#addKey(countAt + index);
+    return true;
   }
 
   #addKey(index: number): void {

@@ -1,5 +1,6 @@
 /** A row of the command table, which drives dispatch, arity, locking, COMMAND and the docs' list. */
 
+import type { Slice } from "../../memory/bytes.ts";
 import type { Call } from "./call.ts";
 
 export type Group =
@@ -113,6 +114,10 @@ export class Command {
     this.run = spec.run ?? null;
     this.subcommands = (spec.subcommands ?? [])
       .map((subcommand) => new Command(subcommand, group, index, `${spec.name}|`));
+  }
+
+  subcommand(name: Slice): Command | null {
+    return this.subcommands.find((subcommand) => name.isWord(subcommand.name)) ?? null;
   }
 
   accepts(argumentCount: number): boolean {

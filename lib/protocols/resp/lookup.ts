@@ -51,8 +51,8 @@ function homeSlot(name: Slice): number {
 }
 
 function resolveSubcommand(parent: Command, name: Slice): Command {
-  const command = parent.subcommands.find((subcommand) => name.isWord(subcommand.name));
-  if (command !== undefined) return command;
+  const command = parent.subcommand(name);
+  if (command !== null) return command;
   throw new CommandError(
     `ERR unknown subcommand '${quote(name)}'. Try ${parent.name.toUpperCase()} HELP.`,
   );
