@@ -5,9 +5,11 @@ import { Counter } from "../../stats/counters.ts";
 import { ValueType } from "../../store/entry.ts";
 import type { Key } from "../../store/key.ts";
 import { setString } from "../../store/string.ts";
-import { decimal, exactUnsigned, MAX_UINT64, NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
+import { decimal, MAX_UINT64, NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
 import type { Output } from "../output.ts";
 import { Step } from "../protocol.ts";
+import { unsignedSum } from "../unsigned_sum.ts";
+import { writeValueBlock } from "../value_block.ts";
 import { ClientError, type Request } from "./request.ts";
 import type { TextSession } from "./session.ts";
 
@@ -29,7 +31,6 @@ const NOT_FOUND = Slice.of("NOT_FOUND\r\n");
 const AUTHENTICATED = Slice.of("AUTHENTICATED\r\n");
 const VALUE = Slice.of("VALUE ");
 export const END: Slice = Slice.of("END\r\n");
-const SPACE = 0x20;
 
 export const COMMANDS: readonly Command[] = [
   { name: "get", usage: "get KEY", words: [1, 1], run: get },
@@ -59,19 +60,7 @@ export const COMMANDS: readonly Command[] = [
 
 /** Writes the `VALUE` block of a locked key, if it holds a string. */
 export function writeValue(output: Output, key: Key, withVersion: boolean): void {
-  if (!key.readString()) return;
-  const { value } = key;
-  output.slice(VALUE);
-  output.slice(key.name);
-  output.byte(SPACE);
-  output.integer(value.length);
-  if (withVersion) {
-    output.byte(SPACE);
-    output.integer(key.version);
-  }
-  output.crlf();
-  output.slice(value);
-  output.crlf();
+  if (key.readString()) writeValueBlock(output, key, false, withVersion);
 }
 
 function get(session: TextSession, request: Request): Step {
@@ -112,14 +101,13 @@ function remove(session: TextSession, request: Request): Step {
 
 function incr(session: TextSession, request: Request): Step {
   const key = request.firstKey();
-  const delta = request.number(1, "delta");
+  request.number(1, "delta");
   session.context.store.lock(key);
   if (!key.holds(ValueType.String)) return session.reply(NOT_FOUND);
-  const current = parseUnsigned(key.value);
-  if (current === NOT_A_NUMBER) throw new ClientError("value is not an unsigned integer", false);
-  const sum = Number.isSafeInteger(current + delta)
-    ? current + delta
-    : exactUnsigned(key.value) + exactUnsigned(request.words[1]);
+  if (parseUnsigned(key.value) === NOT_A_NUMBER) {
+    throw new ClientError("value is not an unsigned integer", false);
+  }
+  const sum = unsignedSum(key.value, request.words[1]);
   if (typeof sum === "bigint" && sum > MAX_UINT64) {
     throw new ClientError("increment would overflow uint64", false);
   }
