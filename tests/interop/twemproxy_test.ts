@@ -1,4 +1,6 @@
 import { fileURLToPath } from "node:url";
+import { Redis } from "ioredis";
+import { createClient } from "redis";
 import { assert } from "../support/assert.ts";
 import { spawnServer } from "../support/process.ts";
 import { test } from "../support/test.ts";
@@ -99,6 +101,19 @@ test("the shipped twemproxy configuration runs a fleet of three nodes", async (t
 
   await t.step("a multi-key read through either pool finds every key", async () => {
     for (const pool of pools) assert.deepEqual(await readFrom(pool, pool.port, keys), keys);
+  });
+
+  await t.step("Redis clients work with the options in docs/scaling.md", async () => {
+    const socket = { host: "127.0.0.1", port: pools[0].port, reconnectStrategy: false };
+    const greeting = { disableClientInfo: true, enableReadyCheck: false };
+    await using clients = new AsyncDisposableStack();
+    const first = await createClient({ socket, RESP: 2, disableClientInfo: true }).connect();
+    clients.defer(() => first.destroy());
+    const second = new Redis({ ...socket, protocol: 2, ...greeting, retryStrategy: null });
+    clients.defer(() => second.disconnect());
+    await first.sAdd("{tag}a", ["1", "2"]);
+    await second.sadd("{tag}b", "2", "3");
+    assert.deepEqual(await first.sInter(["{tag}a", "{tag}b"]), ["2"]);
   });
 
   await t.step("a killed node is ejected, and only its keys miss", async () => {
