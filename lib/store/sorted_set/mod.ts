@@ -42,7 +42,10 @@ function verifyOrder(key: Key): void {
   const afterLast = new Boundary().atScore(-Infinity, false);
   visitRanks(key, 0, memberCount(key), false, {
     visit(member, score) {
-      invariant(!Number.isNaN(score) && !precedes(score, member, afterLast), "members are in order");
+      invariant(
+        !Number.isNaN(score) && !precedes(score, member, afterLast),
+        "members are in order",
+      );
       afterLast.atEntry(score, last.point(member.region, member.start, member.length), true);
     },
   });

@@ -45,6 +45,7 @@ export interface Outcome {
 }
 
 const outcome: Outcome = { added: 0, rescored: 0 };
+const NOTHING: Outcome = { added: 0, rescored: 0 };
 
 /** A list of one, to be re-aimed. */
 class OneMember implements ScoredMembers {
@@ -66,15 +67,18 @@ const one = new OneMember();
 /** Gives each member its score in turn, creating the key as needed. The result is reused. */
 export function setScores(key: Key, members: ScoredMembers, forbidden: number): Readonly<Outcome> {
   const exists = key.holds(ValueType.SortedSet);
-  outcome.added = outcome.rescored = 0;
   if ((forbidden & Forbid.Adding) === 0 && members.count > 0) admit(key, members);
   else if (exists) beginRemoval(key);
-  else return outcome;
+  else return NOTHING;
+  const oldCount = memberCount(key);
+  let changes = 0;
   for (let index = 0; index < members.count; index++) {
     // Adding 0 turns -0, which orders as 0 does, into 0.
-    put(key, members.at(index), members.scoreAt(index) + 0, forbidden);
+    if (put(key, members.at(index), members.scoreAt(index) + 0, forbidden)) changes++;
   }
-  finish(key, outcome.added + outcome.rescored);
+  finish(key, changes);
+  outcome.added = memberCount(key) - oldCount;
+  outcome.rescored = changes - outcome.added;
   return outcome;
 }
 
@@ -150,21 +154,21 @@ function exactContentBytes(key: Key, members: Elements): number {
   return contentBytesWith(key, added.count, bytes);
 }
 
-function put(key: Key, member: Slice, score: number, forbidden: number): void {
+/** Returns whether anything changed. */
+function put(key: Key, member: Slice, score: number, forbidden: number): boolean {
   const encoding = encodingOf(key);
   const place = encoding.find(key, member);
   if (place === NOWHERE) {
-    if ((forbidden & Forbid.Adding) !== 0) return;
+    if ((forbidden & Forbid.Adding) !== 0) return false;
     if (isPacked(key) && !staysPacked(key, member)) enlarge(key);
     encodingOf(key).insert(key, member, score);
-    outcome.added++;
   } else {
     const old = encoding.scoreAt(key, place);
-    if (score === old || forbidsChange(forbidden, old, score)) return;
+    if (score === old || forbidsChange(forbidden, old, score)) return false;
     encoding.rescore(key, place, member, score);
-    outcome.rescored++;
   }
   recordEdit(key, Edit.Score, score, 0, member);
+  return true;
 }
 
 function forbidsChange(forbidden: number, old: number, score: number): boolean {
