@@ -128,7 +128,7 @@ function randomStep(pick, key, model, variety) {
 
 test("sorted sets agree with a model, and with their journal, in a store that evicts", () => {
   const pick = new Picker(seed);
-  const rig = createRig({ maxMemoryBytes: 64 * 1024 });
+  const rig = createRig({ maxMemoryBytes: 40 * 1024 });
   const seen = { refusals: 0, evictions: 0 };
   rig.store.observer = { written() {}, evicted: () => seen.evictions++ };
   for (let step = 0; step < runs(1200); step++) {

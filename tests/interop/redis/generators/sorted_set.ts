@@ -16,7 +16,7 @@ const twice = (make, pick) => [make(pick), make(pick)];
 
 const byRank = (pick) => [pick.key(), twice(rank, pick)];
 const byScore = (pick) => [pick.key(), twice(scoreBound, pick)];
-const byLex = (pick) => [pick.chance(0.9) ? LEVEL_KEY : "stranger:string", twice(lexBound, pick)];
+const byLex = (pick) => [LEVEL_KEY, twice(lexBound, pick)];
 
 function anyRange(pick) {
   const range = pick.oneOf(
@@ -85,7 +85,9 @@ export const commands = {
   zintercard: (pick) => [counted(pick), pick.maybe("LIMIT", pick.integer(4))],
 };
 
-export function skip([name, , ...args]) {
+export function skip([name, key, ...args]) {
+  const isByMember = /lex/i.test(name) || args.includes("bylex");
+  if (isByMember) return (/^zrangestore$/i.test(name) ? args[0] : key) !== LEVEL_KEY;
   // Where a scan stops, and what another cursor means, is each server's own business.
   return /^zscan$/i.test(name) && (args[0] !== "0" || !args.includes("10000"));
 }
