@@ -2,6 +2,7 @@
 
 import type { Slice } from "../../memory/bytes.ts";
 import { NEVER } from "../../store/entry.ts";
+import type { Store } from "../../store/store.ts";
 import { NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 
@@ -42,17 +43,17 @@ export function readLength(word: Slice): number {
   return value | 0;
 }
 
-/** An exptime, as the store's deadline. */
-export function readDeadline(word: Slice, now: number, cause: string): number {
+/** An exptime, as a deadline. It takes the store because passing its time would allocate. */
+export function readDeadline(word: Slice, store: Store, cause: string): number {
   if (word.length > 1 && word.at(0) === MINUS) {
     return readUnsigned(dropFirstByte(word), cause) === 0 ? NEVER : LONG_AGO;
   }
   const seconds = readUint32(word, cause);
   if (seconds === 0) return NEVER;
-  return seconds > MAX_RELATIVE_SECONDS ? seconds * 1000 : now + seconds * 1000;
+  return seconds > MAX_RELATIVE_SECONDS ? seconds * 1000 : store.now + seconds * 1000;
 }
 
 /** Whole seconds until a deadline, rounded up, or -1 for none. */
-export function secondsLeft(deadline: number, now: number): number {
-  return deadline === NEVER ? -1 : Math.max(Math.ceil((deadline - now) / 1000), 0);
+export function secondsLeft(deadline: number, store: Store): number {
+  return deadline === NEVER ? -1 : Math.max(Math.ceil((deadline - store.now) / 1000), 0);
 }

@@ -14,12 +14,14 @@ export type Handler = (session: MemcachedSession, request: Request) => Step;
 /** What may follow a command's words. */
 export const Tail = {
   Nothing: 0,
-  /** Nothing, but the last of its words may be `noreply`. */
+  /** Nothing, but the last of its words may be `noreply`, unless that word is the key. */
   NoReply: 1,
+  /** As `NoReply`, for a command that takes no key. */
+  Keyless: 2,
   /** Any number of keys, on a line that may be long. */
-  Keys: 2,
+  Keys: 3,
   /** Meta flags, or words that are ignored. */
-  Flags: 3,
+  Flags: 4,
 } as const;
 export type Tail = (typeof Tail)[keyof typeof Tail];
 
@@ -65,8 +67,8 @@ export const COMMANDS: readonly Command[] = [
   command("prepend", 4, 5, Tail.NoReply, text.storage(Mode.Prepend)),
   command("version", 0, 0, Tail.Flags, version),
   command("stats", 0, 1, Tail.Nothing, stats),
-  command("flush_all", 0, 2, Tail.NoReply, text.flushAll),
-  command("verbosity", 1, 2, Tail.NoReply, text.verbosity),
+  command("flush_all", 0, 2, Tail.Keyless, text.flushAll),
+  command("verbosity", 1, 2, Tail.Keyless, text.verbosity),
   command("quit", 0, 0, Tail.Flags, () => Step.Close),
 ];
 

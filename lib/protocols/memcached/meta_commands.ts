@@ -72,7 +72,9 @@ export function metaGet(session: MemcachedSession, request: Request): Step {
 /** Makes the changes that `mg` asks of a hit. Returns whether this client wins the lease. */
 function fetch(store: Store, key: Key, flags: MetaFlags): boolean {
   const { marks } = key;
-  const deadline = applyTtlFlags(flags, key.deadline, false, store.now);
+  // Most reads have no use for the deadline, and fetching it costs a cache miss.
+  const usesDeadline = flags.has(Flag.Ttl | Flag.ReturnTtl | Flag.Recache) || marks & Mark.Stale;
+  const deadline = applyTtlFlags(flags, usesDeadline ? key.deadline : NEVER, false, store);
   // While the log is failing no lease can be recorded, and the read goes on without one.
   const wins = (marks & Mark.Leased) === 0 && (isNearExpiry || (marks & Mark.Stale) !== 0) &&
     !store.journal?.refusal();
@@ -83,7 +85,7 @@ function fetch(store: Store, key: Key, flags: MetaFlags): boolean {
 
 function createLeased(store: Store, key: Key, flags: MetaFlags): true {
   const marks = flags.has(Flag.NoBump) ? Mark.Leased : Mark.Leased | Mark.Fetched;
-  setString(key, EMPTY, applyTtlFlags(flags, NEVER, true, store.now), 0, marks);
+  setString(key, EMPTY, applyTtlFlags(flags, NEVER, true, store), 0, marks);
   return true;
 }
 
@@ -132,7 +134,7 @@ export function metaDelete(session: MemcachedSession, request: Request): Step {
 /** `ma KEY FLAG…` */
 export function metaArithmetic(session: MemcachedSession, request: Request): Step {
   const { flags } = request;
-  const { now } = session.context.store;
+  const { store } = session.context;
   const name = readKeyAndFlags(session, request, BAD_FLAG);
   const mode = flags.has(Flag.Mode) ? flags.mode : "I";
   if (!"I+D-".includes(mode)) throw clientError("invalid mode for ma M token");
@@ -143,11 +145,11 @@ export function metaArithmetic(session: MemcachedSession, request: Request): Ste
     if (compares && key.version !== flags.version) return reply(session, request, Code.Exists);
     const delta = flags.has(Flag.Delta) ? flags.delta : ONE;
     const sign = "I+".includes(mode) ? 1 : -1;
-    changeCounter(key, delta, sign, applyTtlFlags(flags, key.deadline, false, now));
+    changeCounter(key, delta, sign, applyTtlFlags(flags, key.deadline, false, store));
     if (flags.has(Flag.Quiet)) return Step.Continue;
   } else if (flags.has(Flag.Create)) {
     const initial = decimal(flags.has(Flag.Initial) ? exactUnsigned(flags.initial) : 0);
-    setString(key, initial, applyTtlFlags(flags, NEVER, true, now));
+    setString(key, initial, applyTtlFlags(flags, NEVER, true, store));
   } else {
     return reply(session, request, Code.NotFound);
   }
@@ -158,7 +160,7 @@ export function metaArithmetic(session: MemcachedSession, request: Request): Ste
 /** Returns the name of the key. */
 function readKeyAndFlags(session: MemcachedSession, request: Request, vagueCause?: string): Slice {
   const word = request.checkKey();
-  request.flags.read(session.line, session.context.store.now, vagueCause);
+  request.flags.read(session.line, session.context.store, vagueCause);
   return request.flags.has(Flag.Base64) ? decodeKey(word) : word;
 }
 
@@ -166,15 +168,15 @@ function readKeyAndFlags(session: MemcachedSession, request: Request, vagueCause
  * Returns the deadline that `T` and `N` leave. Flags act in order, so `t` and `R` see the deadline
  * as it stands at their place on the line.
  */
-function applyTtlFlags(flags: MetaFlags, deadline: number, isNew: boolean, now: number): number {
+function applyTtlFlags(flags: MetaFlags, deadline: number, isNew: boolean, store: Store): number {
   isNearExpiry = false;
   for (let index = 0; index < flags.count; index++) {
     const flag = flags.at(index);
     if (flag === Flag.Ttl) deadline = flags.deadline;
     else if (flag === Flag.Create && isNew) deadline = flags.creationDeadline;
-    else if (flag === Flag.ReturnTtl) facts.ttlSeconds = secondsLeft(deadline, now);
+    else if (flag === Flag.ReturnTtl) facts.ttlSeconds = secondsLeft(deadline, store);
     else if (flag === Flag.Recache && deadline !== NEVER) {
-      isNearExpiry = secondsLeft(deadline, now) < secondsLeft(flags.recacheDeadline, now);
+      isNearExpiry = secondsLeft(deadline, store) < secondsLeft(flags.recacheDeadline, store);
     }
   }
   return deadline;

@@ -2,6 +2,7 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import { NEVER } from "../../store/entry.ts";
+import type { Store } from "../../store/store.ts";
 import type { Line } from "../line.ts";
 import { dropFirstByte, readDeadline, readUint32, readUnsigned } from "./arguments.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
@@ -72,7 +73,7 @@ export class MetaFlags {
   }
 
   /** Reads the rest of the line. With `vagueCause`, a bad flag gets that in place of its own. */
-  read(line: Line, now: number, vagueCause?: string): void {
+  read(line: Line, store: Store, vagueCause?: string): void {
     const word = this.#word;
     this.#given = this.count = this.clientFlags = 0;
     while (line.word(word)) {
@@ -81,21 +82,21 @@ export class MetaFlags {
       if (this.has(flag)) throw clientError(vagueCause ?? "duplicate flag");
       this.#given |= flag;
       this.letters[this.count++] = word.at(0);
-      if (flag >= Flag.Compare) this.#readToken(flag, dropFirstByte(word), now, vagueCause);
+      if (flag >= Flag.Compare) this.#readToken(flag, dropFirstByte(word), store, vagueCause);
     }
   }
 
-  #readToken(flag: number, token: Slice, now: number, vagueCause?: string): void {
+  #readToken(flag: number, token: Slice, store: Store, vagueCause?: string): void {
     const cause = vagueCause ?? BAD_TOKEN;
     switch (flag) {
       case Flag.Ttl:
-        this.deadline = readDeadline(token, now, cause);
+        this.deadline = readDeadline(token, store, cause);
         break;
       case Flag.Create:
-        this.creationDeadline = readDeadline(token, now, cause);
+        this.creationDeadline = readDeadline(token, store, cause);
         break;
       case Flag.Recache:
-        this.recacheDeadline = readDeadline(token, now, cause);
+        this.recacheDeadline = readDeadline(token, store, cause);
         break;
       case Flag.Compare:
         this.version = readUnsigned(token, cause);

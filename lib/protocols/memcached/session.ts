@@ -133,10 +133,8 @@ export class MemcachedSession implements Session {
     while (count < limit && this.line.word(words[count])) count++;
     if (count < minWords || count > maxWords) throw unknownCommand();
     this.#request.count = count;
-    // The word after the verb is a key, whatever it spells, unless the command takes none.
-    const firstOption = maxWords > 2 ? 1 : 0;
-    this.noReply = tail === Tail.NoReply && count > firstOption &&
-      words[count - 1].equals(NO_REPLY);
+    const mayEndInNoReply = tail === Tail.NoReply ? count > 1 : tail === Tail.Keyless && count > 0;
+    this.noReply = mayEndInNoReply && words[count - 1].equals(NO_REPLY);
   }
 
   #allowLongLine(command: Command | undefined): Step {

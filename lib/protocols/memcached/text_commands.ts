@@ -25,7 +25,7 @@ const OUTCOMES = [STORED, Slice.of("NOT_STORED\r\n"), Slice.of("EXISTS\r\n"), NO
 export function retrieval({ versions, touches }: { versions: boolean; touches: boolean }): Handler {
   return (session, { words }) => {
     const { line, context: { store } } = session;
-    const deadline = touches ? readDeadline(words[0], store.now, BAD_EXPTIME) : NO_TOUCH;
+    const deadline = touches ? readDeadline(words[0], store, BAD_EXPTIME) : NO_TOUCH;
     if (!touches) line.position -= words[0].length;
     session.retrieval.begin(versions, deadline);
     return Step.Continue;
@@ -39,7 +39,7 @@ export function storage(mode: Mode, { compares } = { compares: false }): Handler
     session.expectData(readLength(words[3]));
     const name = request.checkKey();
     const flags = readUint32(words[1], BAD_FORMAT);
-    write.begin(mode, flags, readDeadline(words[2], session.context.store.now, BAD_FORMAT));
+    write.begin(mode, flags, readDeadline(words[2], session.context.store, BAD_FORMAT));
     if (compares) write.version = readUnsigned(words[4], BAD_FORMAT);
     if (!session.takeData(write.value)) return Step.NeedInput;
     return session.reply(OUTCOMES[write.apply(request.lock(name), session.buffers)]);
@@ -73,7 +73,7 @@ export function arithmetic(sign: 1 | -1): Handler {
 /** `touch KEY EXPTIME`. */
 export function touch(session: MemcachedSession, request: Request): Step {
   const name = request.checkKey();
-  const deadline = readDeadline(request.words[1], session.context.store.now, BAD_EXPTIME);
+  const deadline = readDeadline(request.words[1], session.context.store, BAD_EXPTIME);
   const key = request.lock(name);
   if (!holdsString(key)) return session.reply(NOT_FOUND);
   touchKey(key, deadline);
@@ -84,7 +84,7 @@ export function touch(session: MemcachedSession, request: Request): Step {
 export function flushAll(session: MemcachedSession, request: Request): Step {
   const { store } = session.context;
   const isDelayed = request.count > (session.noReply ? 1 : 0);
-  const deadline = isDelayed ? readDeadline(request.words[0], store.now, BAD_EXPTIME) : NEVER;
+  const deadline = isDelayed ? readDeadline(request.words[0], store, BAD_EXPTIME) : NEVER;
   store.lockAll();
   if (deadline > store.now) {
     store.scheduleFlush(deadline);
