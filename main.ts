@@ -15,6 +15,8 @@ async function serve(settings: Settings): Promise<void> {
     // The server logs a failed reload itself, and a failed start is reported below.
     starting.then((server) => server.reloadTls()).catch(() => {});
   });
+  // A log that outgrows `ulimit -f` then fails its write, as on a full disk, instead of killing us.
+  if (Deno.build.os !== "windows") Deno.addSignalListener("SIGXFSZ", () => {});
   const starting = startServer(settings, { signal: stopping.signal });
   try {
     const server = await starting;

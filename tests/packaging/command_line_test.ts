@@ -1,8 +1,12 @@
 import { assert } from "../support/assert.ts";
+import { launchServer, spawnServer } from "../support/process.ts";
 import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
+import { readStats, Wire } from "../support/wire.ts";
 import {
   assertServesUntil,
   FREE_PORTS,
+  freePort,
   launch,
   ROOT,
   run,
@@ -23,6 +27,41 @@ test("the server outlives the reader of its log", async () => {
   await using server = await launch([...START, ...FREE_PORTS, "--log-level=trace"]);
   server.closeStderr();
   await assertServesUntil("SIGTERM", server);
+});
+
+test("a log that outgrows the file size limit refuses writes, and the server lives on", async () => {
+  using directory = temporaryDirectory();
+  const limited = ["sh", "-c", 'ulimit -f 65536 && exec "$@"', "sh"];
+  const command = [...limited, ...START, ...FREE_PORTS, `--wal=${directory.path}/data.wal`];
+  await using server = await launch([...command, "--max-memory-bytes=1gb"]);
+  using wire = await Wire.connect(server.port);
+  let reply = "STORED";
+  for (let key = 0; key < 100 && reply === "STORED"; key++) {
+    await wire.send(`set ${key} 0 1000000\r\n${"x".repeat(1_000_000)}\r\n`);
+    reply = await wire.readLine();
+  }
+  assert.match(reply, /^SERVER_ERROR .*too large/i);
+  using other = await Wire.connect(server.port);
+  await other.expect("ping\r\n", "PONG\r\n");
+});
+
+test("SIGTERM during the log's replay exits 0 and leaves the log whole", async () => {
+  using directory = temporaryDirectory();
+  const options = { "wal-path": `${directory.path}/data.wal` };
+  const keys = Array.from({ length: 20_000 }, (_, key) => `set ${key} 0 1\r\nx\r\n`);
+  {
+    await using server = await spawnServer(options);
+    using wire = await Wire.connect(server.port());
+    await wire.expect(keys.join(""), "STORED\r\n".repeat(keys.length));
+  }
+  // The ops listener opens just before the replay.
+  const opsPort = freePort();
+  await using starting = launchServer({ ...options, "ops-addr": `127.0.0.1:${opsPort}` });
+  (await until(() => Wire.connect(opsPort).catch(() => null))).close();
+  assert.equal((await starting.kill("SIGTERM")).code, 0, starting.stderr);
+  await using server = await spawnServer(options);
+  using wire = await Wire.connect(server.port());
+  assert.equal((await readStats(wire)).items, keys.length);
 });
 
 test("a bad setting is one line and exit status 1", async () => {

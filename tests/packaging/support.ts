@@ -3,6 +3,7 @@ import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
 import { assert } from "../support/assert.ts";
+import { Wire } from "../support/wire.ts";
 
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 export const FREE_PORTS = ["--addr=127.0.0.1:0", "--ops-addr=127.0.0.1:0"];
@@ -12,6 +13,12 @@ const DEADLINE_MS = 180_000;
 export function temporaryDirectory() {
   const path = Deno.makeTempDirSync({ prefix: "minikv-" });
   return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
+}
+
+/** A port that was free a moment ago. */
+export function freePort() {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  return listener.addr.port;
 }
 
 /** Runs a command to its end. */
@@ -57,19 +64,12 @@ export async function launch([command, ...args], options = {}) {
   };
 }
 
-/** Sends text-protocol commands and gives every reply, as `nc` would. */
-export async function converse(port, commands) {
-  const connection = await Deno.connect({ hostname: "127.0.0.1", port });
-  await connection.write(new TextEncoder().encode(commands));
-  await connection.closeWrite();
-  return await new Response(connection.readable).text();
-}
-
 /** Checks that a launched server answers, outlives SIGHUP, and exits 0 on `signal`. */
 export async function assertServesUntil(signal, server) {
   server.signal("SIGHUP");
-  assert.match(await converse(server.port, "ping\r\n"), /^PONG/);
+  using wire = await Wire.connect(server.port);
+  await wire.expect("ping\r\n", "PONG\r\n");
   server.signal(signal);
   assert.equal(await server.exitCode, 0);
-  await assert.rejects(converse(server.port, "ping\r\n"), Deno.errors.ConnectionRefused);
+  await assert.rejects(Wire.connect(server.port), Deno.errors.ConnectionRefused);
 }
