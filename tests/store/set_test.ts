@@ -113,7 +113,7 @@ for (const [size, count] of [[40, 3], [40, 30], [40, -30], [200, 10], [200, 150]
 }
 
 test("a set that shrinks gives its memory back", () => {
-  const sizes = [60_000, 33_000, 17_000, 8300, 1000, 260];
+  const sizes = [60_000, 33_000, 17_000, 8300, 1000, 500, 260, 10, 1];
   assertMemoryFollows(
     (key) => sets.putAll(key, elementsOf(numbered(0, sizes[0]))),
     sizes.slice(1).map((size, at) => (key) =>

@@ -30,7 +30,7 @@ export function admitElements(key: Key, elements: Elements, lengthCopies: 1 | 2)
 export function hasRoomFor(key: Key, contentBytes: number): boolean {
   const { shard } = key;
   const accountedBytes = key.name.length + shard.store.limits.itemOverheadBytes + contentBytes;
-  return accountedBytes <= Math.min(shard.sliceBytes, 2 ** 32 - 1);
+  return accountedBytes <= shard.maxItemBytes;
 }
 
 /**

@@ -22,7 +22,7 @@ import {
 } from "./change.ts";
 import { type Elements, FewElements } from "./element.ts";
 import { tableContentBytes } from "./members.ts";
-import { Records, type RecordVisitor } from "./records.ts";
+import { recordCount, Records, type RecordVisitor } from "./records.ts";
 
 /** The numbers are part of the log's format. */
 const Edit = {
@@ -45,16 +45,16 @@ export class Dictionary implements CollectionType {
   }
 
   length(key: Key): number {
-    return this.records.count(key);
+    return recordCount(key);
   }
 
   has(key: Key, member: Slice): boolean {
-    return this.records.find(key, member);
+    return this.records.open(key).find(key, member);
   }
 
   /** The stored bytes themselves, until the next call or write. */
   get(key: Key, member: Slice): Slice | null {
-    return this.records.find(key, member) ? this.records.value : null;
+    return this.records.open(key).find(key, member) ? this.records.value : null;
   }
 
   /** `visit` must not change this key. */
@@ -92,12 +92,12 @@ export class Dictionary implements CollectionType {
   /** Writes a set's members, or a hash's fields and values in turn. Returns how many are new. */
   putAll(key: Key, elements: Elements): number {
     const { records } = this;
-    const exists = key.holds(this.#type);
+    key.holds(this.#type);
+    records.open(key);
     const count = elements.count / records.width;
     const bytes = admitElements(key, elements, 1);
     const newBytes = tableContentBytes(count, bytes);
-    const bound = newBytes +
-      (exists ? tableContentBytes(records.count(key), records.bytes(key)) : 0);
+    const bound = tableContentBytes(records.count + count, records.bytes + bytes);
     this.#addedCount = 0;
     this.#changed = false;
     if (hasRoomFor(key, bound)) {
@@ -118,6 +118,7 @@ export class Dictionary implements CollectionType {
   /** Returns how many were there. */
   removeAll(key: Key, members: Elements): number {
     if (!key.holds(this.#type)) return 0;
+    this.records.open(key);
     let removed = 0;
     for (let index = 0; index < members.count; index++) {
       const member = members.at(index);
@@ -180,19 +181,19 @@ export class Dictionary implements CollectionType {
     for (const index of latest) {
       const member = elements.at(index * records.width);
       const size = records.sizeOf(member, this.#valueAt(elements, index));
-      const oldSize = key.exists() && records.find(key, member) ? records.foundBytes : 0;
+      const oldSize = records.find(key, member) ? records.foundBytes : 0;
       (size > oldSize ? growing : shrinking).push(index);
       if (oldSize === 0) moreRecords++;
       if (size > oldSize) newBytes += size;
       moreBytes += size - oldSize;
     }
-    const contentBytes = records.contentBytesWith(key, moreRecords, moreBytes);
+    const contentBytes = records.contentBytesWith(moreRecords, moreBytes);
     beginChange(key, this.#type, contentBytes, tableContentBytes(moreRecords, newBytes));
     return shrinking.concat(growing);
   }
 
   #end(key: Key, changed: boolean): void {
-    if (changed) endChange(key, this.length(key), key.contentBytes);
+    if (changed) endChange(key, this.records.count, this.records.contentBytesWith(0, 0));
     else endUnchanged(key);
   }
 }

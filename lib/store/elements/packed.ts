@@ -120,10 +120,15 @@ export function unpack(key: Key, fieldCount: number): Slice {
   return formerRecords;
 }
 
+/** Where the fields start in the shard's region, for a type that reads several at once. */
+export function largeFieldsStart(key: Key): number {
+  return key.valueOffset + HEADER_BYTES;
+}
+
 export function largeField(key: Key, field: number): number {
-  return key.shard.region.view.getUint32(key.valueOffset + HEADER_BYTES + field * 4, true);
+  return key.shard.region.view.getUint32(largeFieldsStart(key) + field * 4, true);
 }
 
 export function setLargeField(key: Key, field: number, value: number): void {
-  key.shard.region.view.setUint32(key.valueOffset + HEADER_BYTES + field * 4, value, true);
+  key.shard.region.view.setUint32(largeFieldsStart(key) + field * 4, value, true);
 }

@@ -1,12 +1,13 @@
 /**
  * How hashes and sets are stored: as records that are found by their first element. A hash's record
  * is a field and its value, and a set's is a member alone. Large, each record is a member's blob.
- * Nothing here admits, stamps or journals; `Dictionary` does.
+ * Nothing here admits, accounts, stamps or journals; `Dictionary` does.
  */
 
 import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
 import { type Region, Slice } from "../../memory/bytes.ts";
 import { invariant } from "../../memory/invariant.ts";
+import { EXTRA, NO_ENTRY } from "../entry.ts";
 import type { Key } from "../key.ts";
 import { elementBytes, readElement, skipElement, writeElement } from "./element.ts";
 import {
@@ -43,12 +44,22 @@ const TABLE = 0;
 
 const tableOf = (key: Key): Handle => largeField(key, TABLE) as Handle;
 
+export function recordCount(key: Key): number {
+  return isPacked(key) ? packedCount(key) : key.shard.tables.count(tableOf(key));
+}
+
 export class Records {
   /** The member and value that `find` or `pick` came to. */
   readonly member = new Slice();
   readonly value = new Slice();
   /** What that record takes, or 0 when there was none. */
   foundBytes = 0;
+  /** As of the last `open`, and the writes since. */
+  count = 0;
+  /** What all the records take, likewise. */
+  bytes = 0;
+  #packed = true;
+  #table = NO_HANDLE;
   #at = NOT_FOUND;
   #handle = NO_HANDLE;
   #hash = 0;
@@ -56,33 +67,40 @@ export class Records {
   /** `width` is the number of elements in a record. */
   constructor(readonly width: 1 | 2) {}
 
-  count(key: Key): number {
-    return isPacked(key) ? packedCount(key) : key.shard.tables.count(tableOf(key));
-  }
-
-  /** What all the records take. */
-  bytes(key: Key): number {
-    if (isPacked(key)) return packedBytes(key);
-    return key.contentBytes - tableContentBytes(this.count(key), 0);
+  /**
+   * Reads the totals of a key that has been looked up; a missing one is empty and packed. `find`,
+   * `write`, `remove` and `contentBytesWith` work on the key opened last.
+   */
+  open(key: Key): this {
+    const exists = key.entry !== NO_ENTRY;
+    this.#packed = !exists || isPacked(key);
+    if (this.#packed) {
+      this.count = exists ? packedCount(key) : 0;
+      this.bytes = exists ? packedBytes(key) : 0;
+    } else {
+      this.#table = tableOf(key);
+      this.count = key.shard.tables.count(this.#table);
+      this.bytes = key.shard.words[key.entry + EXTRA] - tableContentBytes(this.count, 0);
+    }
+    return this;
   }
 
   sizeOf(member: Slice, value: Slice): number {
     return elementBytes(member.length) + (this.width === 2 ? elementBytes(value.length) : 0);
   }
 
-  /** What the key, which may be missing, would count for with this many more records and bytes. */
-  contentBytesWith(key: Key, moreRecords: number, moreBytes: number): number {
-    if (!key.exists()) return contentBytes(true, moreRecords, moreBytes);
-    return contentBytes(isPacked(key), this.count(key) + moreRecords, this.bytes(key) + moreBytes);
+  /** What the key would count for with this many more records and bytes. */
+  contentBytesWith(moreRecords: number, moreBytes: number): number {
+    return contentBytes(this.#packed, this.count + moreRecords, this.bytes + moreBytes);
   }
 
   find(key: Key, member: Slice): boolean {
     const { shard } = key;
-    if (isPacked(key)) {
-      this.#at = findPacked(key, member, this.width);
+    if (this.#packed) {
+      this.#at = this.count === 0 ? NOT_FOUND : findPacked(key, member, this.width);
     } else {
       this.#hash = hashMember(shard, member);
-      this.#handle = findMember(shard, tableOf(key), this.#hash, member);
+      this.#handle = findMember(shard, this.#table, this.#hash, member);
       this.#at = this.#handle === NO_HANDLE ? NOT_FOUND : shard.blobs.offset(this.#handle);
     }
     this.foundBytes = this.#at === NOT_FOUND
@@ -110,14 +128,14 @@ export class Records {
     const { shard } = key;
     const size = this.sizeOf(member, value);
     const added = this.foundBytes === 0 ? 1 : 0;
-    const count = this.count(key) + added;
-    const bytes = this.bytes(key) + size - this.foundBytes;
-    if (isPacked(key) && !fitsPacked(count, bytes)) {
+    this.count += added;
+    this.bytes += size - this.foundBytes;
+    if (this.#packed && !fitsPacked(this.count, this.bytes)) {
       this.#unpack(key);
       this.find(key, member);
     }
     let at: number;
-    if (isPacked(key)) {
+    if (this.#packed) {
       at = splicePacked(key, added ? packedEnd(key) : this.#at, this.foundBytes, size, added);
       at = writeElement(shard.region, at, member);
     } else if (added) {
@@ -127,15 +145,14 @@ export class Records {
       at = payloadOffset(shard, this.#handle);
     }
     if (this.width === 2) writeElement(shard.region, at, value);
-    shard.setContentBytes(key, contentBytes(isPacked(key), count, bytes));
   }
 
   /** Removes the record that `find` has just found. */
   remove(key: Key): void {
-    const remainingBytes = this.contentBytesWith(key, -1, -this.foundBytes);
-    if (isPacked(key)) splicePacked(key, this.#at, this.foundBytes, 0, -1);
-    else removeMember(key.shard, tableOf(key), this.#hash, this.#handle);
-    key.shard.setContentBytes(key, remainingBytes);
+    if (this.#packed) splicePacked(key, this.#at, this.foundBytes, 0, -1);
+    else removeMember(key.shard, this.#table, this.#hash, this.#handle);
+    this.count--;
+    this.bytes -= this.foundBytes;
   }
 
   /** As `Tables.scan`. Packed records all come in one step, in the order they were added. */
@@ -177,7 +194,10 @@ export class Records {
       bytes += this.sizeOf(member, value);
     });
     const packed = isPacked(key);
-    invariant(members.size > 0 && members.size === this.count(key), "members are counted once");
+    invariant(
+      members.size > 0 && members.size === recordCount(key),
+      "members are counted once",
+    );
     invariant(!packed || fitsPacked(members.size, bytes), "packed records are few and small");
     invariant(
       key.contentBytes === contentBytes(packed, members.size, bytes),
@@ -206,14 +226,16 @@ export class Records {
   /** Returns where the value goes. */
   #addMember(key: Key, hash: number, member: Slice, size: number): number {
     const payloadBytes = size - elementBytes(member.length);
-    return payloadOffset(key.shard, addMember(key.shard, tableOf(key), hash, member, payloadBytes));
+    return payloadOffset(key.shard, addMember(key.shard, this.#table, hash, member, payloadBytes));
   }
 
   #unpack(key: Key): void {
     const { shard } = key;
     const { member, value } = this;
     const { region, length } = unpack(key, 1);
-    setLargeField(key, TABLE, shard.tables.create());
+    this.#packed = false;
+    this.#table = shard.tables.create();
+    setLargeField(key, TABLE, this.#table);
     for (let at = 0; at < length;) {
       const end = this.#read(region, at, member, value);
       const payload = this.#addMember(key, hashMember(shard, member), member, end - at);

@@ -2,12 +2,11 @@
 
 import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
 import { Slice } from "../../memory/bytes.ts";
-import { isPacked, packedCount, packedEnd, packedStart } from "../elements/packed.ts";
+import { packedStart } from "../elements/packed.ts";
 import type { Key } from "../key.ts";
-import type { Shard } from "../shard.ts";
-import { chainCount, endChunk } from "./chain.ts";
 import { edge, itemCount, neighbour } from "./chunk.ts";
 import { End, readItem, seekItem, skipItems } from "./item.ts";
+import { OpenList } from "./open_list.ts";
 
 export class ListCursor {
   /** For `store/` alone: the place in the shard's region. */
@@ -16,55 +15,42 @@ export class ListCursor {
   chunk: Handle = NO_HANDLE;
   /** For `store/` alone: the index within that chunk that `seek` came to. */
   indexInChunk = 0;
-  #shard!: Shard;
+  readonly #list = new OpenList();
   #start = 0;
   #end = 0;
   readonly #element = new Slice();
 
   /** Goes to just before the element at `index` or, given the list's length, to its end. */
   seek(key: Key, index: number): this {
-    const { shard } = key;
-    this.#shard = shard;
-    let count: number;
-    if (isPacked(key)) {
-      this.chunk = NO_HANDLE;
-      this.indexInChunk = index;
-      this.#start = packedStart(key);
-      this.#end = packedEnd(key);
-      count = packedCount(key);
-    } else {
-      this.#seekChunk(key, index);
-      count = itemCount(shard.blobs, this.chunk);
-    }
-    this.at = seekItem(shard.region, this.#start, this.#end, count, this.indexInChunk);
-    return this;
+    this.#list.open(key);
+    return this.#seek(key, index);
   }
 
   /** Steps towards the tail, over an element that must exist. The slice lasts until the next step. */
   next(): Slice {
     if (this.at === this.#end) {
-      this.#enter(neighbour(this.#shard.blobs, this.chunk, End.Tail));
+      this.#enter(neighbour(this.#list.blobs, this.chunk, End.Tail));
       this.at = this.#start;
     }
-    this.at = readItem(this.#shard.region, this.at, this.#element);
+    this.at = readItem(this.#list.region, this.at, this.#element);
     return this.#element;
   }
 
   /** As `next`, towards the head. */
   previous(): Slice {
     if (this.at === this.#start) {
-      this.#enter(neighbour(this.#shard.blobs, this.chunk, End.Head));
+      this.#enter(neighbour(this.#list.blobs, this.chunk, End.Head));
       this.at = this.#end;
     }
-    this.at = skipItems(this.#shard.region, this.at, -1);
-    readItem(this.#shard.region, this.at, this.#element);
+    this.at = skipItems(this.#list.region, this.at, -1);
+    readItem(this.#list.region, this.at, this.#element);
     return this.#element;
   }
 
   /** Goes to one end, to read with `stepFrom`. */
   seekEnd(key: Key, end: End): this {
-    if (end === End.Head) return this.seek(key, 0);
-    return this.seek(key, isPacked(key) ? packedCount(key) : chainCount(key));
+    const { length } = this.#list.open(key);
+    return this.#seek(key, end === End.Head ? 0 : length);
   }
 
   /** Steps away from that end. */
@@ -72,10 +58,24 @@ export class ListCursor {
     return end === End.Head ? this.next() : this.previous();
   }
 
-  #seekChunk(key: Key, index: number): void {
-    const { blobs } = key.shard;
-    const length = chainCount(key);
-    let chunk = endChunk(key, index * 2 < length ? End.Head : End.Tail);
+  #seek(key: Key, index: number): this {
+    const { blobs, region, packed, length, bytes } = this.#list;
+    if (packed) {
+      this.chunk = NO_HANDLE;
+      this.indexInChunk = index;
+      this.#start = packedStart(key);
+      this.#end = this.#start + bytes;
+    } else {
+      this.#seekChunk(index);
+    }
+    const count = packed ? length : itemCount(blobs, this.chunk);
+    this.at = seekItem(region, this.#start, this.#end, count, this.indexInChunk);
+    return this;
+  }
+
+  #seekChunk(index: number): void {
+    const { blobs, length, head, tail } = this.#list;
+    let chunk = index * 2 < length ? head : tail;
     let first = index * 2 < length ? 0 : length - itemCount(blobs, chunk);
     while (index < first) {
       chunk = neighbour(blobs, chunk, End.Head);
@@ -91,7 +91,7 @@ export class ListCursor {
 
   #enter(chunk: Handle): void {
     this.chunk = chunk;
-    this.#start = edge(this.#shard.blobs, chunk, End.Head);
-    this.#end = edge(this.#shard.blobs, chunk, End.Tail);
+    this.#start = edge(this.#list.blobs, chunk, End.Head);
+    this.#end = edge(this.#list.blobs, chunk, End.Tail);
   }
 }

@@ -11,13 +11,13 @@ import {
   recordEdit,
 } from "../elements/change.ts";
 import { type Elements, FewElements, hold } from "../elements/element.ts";
-import { isPacked, packedEnd, packedStart, splicePacked } from "../elements/packed.ts";
+import { packedEnd, packedStart, splicePacked } from "../elements/packed.ts";
 import { ValueType } from "../entry.ts";
 import type { Key } from "../key.ts";
 import { createChain, dropFromChain, pushOnChain, removeFromChain, spliceChain } from "./chain.ts";
 import { ListCursor } from "./cursor.ts";
 import { dropMatches, End, itemBytes, skipItems, writeItem } from "./item.ts";
-import { contentBytesWith, listLength, staysPacked } from "./size.ts";
+import { listLength, OpenList } from "./open_list.ts";
 
 /** The numbers are part of the log's format. */
 export const Edit = {
@@ -33,6 +33,7 @@ export const Edit = {
   Remove: 4,
 } as const;
 
+const list = new OpenList();
 const cursor = new ListCursor();
 const single = new FewElements();
 
@@ -40,18 +41,15 @@ const single = new FewElements();
 export function pushAll(key: Key, end: End, elements: Elements): number {
   key.holds(ValueType.List);
   const bytes = admitElements(key, elements, 2);
-  const contentBytes = contentBytesWith(key, elements.count, bytes);
-  beginChange(key, ValueType.List, contentBytes, bytes);
-  if (isPacked(key) && !staysPacked(key, elements.count, bytes)) createChain(key);
+  beginGrowth(key, elements.count, bytes, bytes);
   for (let index = 0; index < elements.count; index++) {
     const element = elements.at(index);
-    if (!isPacked(key)) pushOnChain(key, end, element);
+    if (!list.packed) pushOnChain(list, end, element);
     else putPacked(key, end === End.Head ? packedStart(key) : packedEnd(key), 0, element);
     recordEdit(key, Edit.Push, end, 0, element);
   }
-  const length = listLength(key);
-  endChange(key, length, contentBytes);
-  return length;
+  finish(key);
+  return list.length;
 }
 
 export function push(key: Key, end: End, element: Slice): number {
@@ -62,7 +60,7 @@ export function push(key: Key, end: End, element: Slice): number {
 export function trim(key: Key, fromHead: number, fromTail: number): void {
   if (fromHead + fromTail === 0) return endUnchanged(key);
   beginRemoval(key);
-  if (fromHead + fromTail >= listLength(key)) return endChange(key, 0, 0);
+  if (fromHead + fromTail >= list.open(key).length) return endChange(key, 0, 0);
   if (fromHead > 0) dropItems(key, End.Head, fromHead);
   if (fromTail > 0) dropItems(key, End.Tail, fromTail);
   recordEdit(key, Edit.Trim, fromHead, fromTail);
@@ -122,13 +120,13 @@ export function removeMatches(key: Key, end: End, element: Slice, limit: number)
 export function removeFrom(key: Key, index: number, element: Slice, limit: number): void {
   beginRemoval(key);
   cursor.seek(key, index);
-  if (isPacked(key)) {
+  if (list.open(key).packed) {
     const end = packedEnd(key);
     const count = dropMatches(key.shard.region, cursor.at, end, element, limit);
     const bytes = count * itemBytes(element.length);
-    splicePacked(key, end - bytes, bytes, 0, -count);
+    cutPacked(key, end - bytes, count, bytes);
   } else {
-    removeFromChain(key, cursor.chunk, cursor.indexInChunk, element, limit);
+    removeFromChain(list, cursor.chunk, cursor.indexInChunk, element, limit);
   }
   recordEdit(key, Edit.Remove, index, limit, element);
   finish(key);
@@ -145,8 +143,8 @@ export function move(source: Key, from: End, target: Key, to: End): void {
   if (same) {
     source.shard.admit(source, source.contentBytes, size);
   } else {
-    const remainingBytes = isLast ? 0 : contentBytesWith(source, -1, -size);
-    planMove(source, remainingBytes, target, contentBytesWith(target, 1, size));
+    const remainingBytes = isLast ? 0 : list.open(source).contentBytesWith(-1, -size);
+    planMove(source, remainingBytes, target, list.open(target).contentBytesWith(1, size));
   }
   drop(source, from, 1);
   push(target, to, element);
@@ -157,26 +155,43 @@ function splice(key: Key, index: number, oldBytes: number, element: Slice): void
   const size = itemBytes(element.length);
   const replaced = oldBytes > 0 ? 1 : 0;
   key.shard.admitValue(element.length);
-  beginChange(key, ValueType.List, contentBytesWith(key, 1 - replaced, size - oldBytes), size);
-  if (isPacked(key) && !staysPacked(key, 1 - replaced, size - oldBytes)) createChain(key);
+  beginGrowth(key, 1 - replaced, size - oldBytes, size);
   cursor.seek(key, index);
-  if (size === oldBytes) writeItem(key.shard.region, cursor.at, element);
-  else if (isPacked(key)) putPacked(key, cursor.at, oldBytes, element);
-  else spliceChain(key, cursor.chunk, cursor.indexInChunk, replaced, element);
+  if (size === oldBytes) writeItem(list.region, cursor.at, element);
+  else if (list.packed) putPacked(key, cursor.at, oldBytes, element);
+  else spliceChain(list, cursor.chunk, cursor.indexInChunk, replaced, element);
+}
+
+/** Admits a change in size, and opens the list in the encoding that it is about to need. */
+function beginGrowth(key: Key, moreItems: number, moreBytes: number, newBytes: number): void {
+  beginChange(key, ValueType.List, list.open(key).contentBytesWith(moreItems, moreBytes), newBytes);
+  if (!list.packed || list.staysPacked(moreItems, moreBytes)) return;
+  createChain(list, key);
+  list.save(key);
 }
 
 function putPacked(key: Key, at: number, oldBytes: number, element: Slice): void {
-  const start = splicePacked(key, at, oldBytes, itemBytes(element.length), oldBytes > 0 ? 0 : 1);
-  writeItem(key.shard.region, start, element);
+  const size = itemBytes(element.length);
+  const added = oldBytes > 0 ? 0 : 1;
+  writeItem(list.region, splicePacked(key, at, oldBytes, size, added), element);
+  list.length += added;
+  list.bytes += size - oldBytes;
+}
+
+function cutPacked(key: Key, at: number, count: number, bytes: number): void {
+  splicePacked(key, at, bytes, 0, -count);
+  list.length -= count;
+  list.bytes -= bytes;
 }
 
 function dropItems(key: Key, end: End, count: number): void {
-  if (!isPacked(key)) return dropFromChain(key, end, count);
+  if (!list.packed) return dropFromChain(list, end, count);
   const outer = end === End.Head ? packedStart(key) : packedEnd(key);
-  const inner = skipItems(key.shard.region, outer, end === End.Head ? count : -count);
-  splicePacked(key, Math.min(outer, inner), Math.abs(inner - outer), 0, -count);
+  const inner = skipItems(list.region, outer, end === End.Head ? count : -count);
+  cutPacked(key, Math.min(outer, inner), count, Math.abs(inner - outer));
 }
 
 function finish(key: Key): void {
-  endChange(key, listLength(key), contentBytesWith(key, 0, 0));
+  list.save(key);
+  endChange(key, list.length, list.contentBytesWith(0, 0));
 }

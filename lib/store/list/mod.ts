@@ -3,13 +3,12 @@
 import { EMPTY } from "../../memory/bytes.ts";
 import { invariant } from "../../memory/invariant.ts";
 import type { CollectionType } from "../collection.ts";
-import { isPacked } from "../elements/packed.ts";
 import { ValueType } from "../entry.ts";
 import { chunksOf } from "./chain.ts";
 import { ListCursor } from "./cursor.ts";
 import { Edit, insertAt, push, removeFrom, setAt, trim } from "./edits.ts";
 import { End } from "./item.ts";
-import { listLength } from "./size.ts";
+import { listLength, OpenList } from "./open_list.ts";
 import { verifyList } from "./verify.ts";
 
 export { drop, insertBeside, move, pushAll, removeMatches, setAt, trim } from "./edits.ts";
@@ -20,8 +19,7 @@ export const listType: CollectionType = {
   verify: verifyList,
 
   release(key) {
-    if (isPacked(key)) return;
-    for (const chunk of chunksOf(key)) key.shard.blobs.free(chunk);
+    for (const chunk of chunksOf(new OpenList().open(key))) key.shard.blobs.free(chunk);
   },
 
   describe(key, sink) {

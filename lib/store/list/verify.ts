@@ -2,26 +2,27 @@
 
 import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
 import { invariant } from "../../memory/invariant.ts";
-import { isPacked, packedCount, packedEnd, packedStart } from "../elements/packed.ts";
+import { packedEnd, packedStart } from "../elements/packed.ts";
 import type { Key } from "../key.ts";
-import { chainBytes, chainCount, chunksOf, endChunk } from "./chain.ts";
+import { chunksOf } from "./chain.ts";
 import { CHUNK_BYTES, edge, itemCount, neighbour, roomBytes, usedBytes } from "./chunk.ts";
 import { End, skipItems } from "./item.ts";
-import { contentBytesWith } from "./size.ts";
+import { OpenList } from "./open_list.ts";
 
 /** A blob's header, and its word in the table of handles. */
 const BLOB_OVERHEAD_BYTES = 12;
 
 export function verifyList(key: Key): Handle[] {
-  invariant(key.contentBytes === contentBytesWith(key, 0, 0), "a list counts for its items");
-  if (!isPacked(key)) return verifyChain(key);
-  verifyItems(key, packedStart(key), packedEnd(key), packedCount(key));
+  const list = new OpenList().open(key);
+  invariant(key.contentBytes === list.contentBytesWith(0, 0), "a list counts for its items");
+  if (!list.packed) return verifyChain(key, list);
+  verifyItems(key, packedStart(key), packedEnd(key), list.length);
   return [];
 }
 
-function verifyChain(key: Key): Handle[] {
+function verifyChain(key: Key, list: OpenList): Handle[] {
   const { blobs } = key.shard;
-  const chunks = chunksOf(key);
+  const chunks = chunksOf(list);
   let [count, bytes, realBytes] = [0, 0, 0];
   chunks.forEach((chunk, index) => {
     const previous = chunks[index - 1] ?? NO_HANDLE;
@@ -38,8 +39,8 @@ function verifyChain(key: Key): Handle[] {
     bytes += used;
     realBytes += BLOB_OVERHEAD_BYTES + blobs.capacityBytes(chunk);
   });
-  invariant(endChunk(key, End.Tail) === chunks.at(-1), "a chain ends at its tail");
-  invariant(count === chainCount(key) && bytes === chainBytes(key), "a chain's totals are right");
+  invariant(list.tail === chunks.at(-1), "a chain ends at its tail");
+  invariant(count === list.length && bytes === list.bytes, "a chain's totals are right");
   invariant(realBytes <= key.contentBytes, "a chain takes no more than it counts for");
   return chunks;
 }

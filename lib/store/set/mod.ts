@@ -49,9 +49,9 @@ class Sets extends Dictionary {
     const added = targetExists && this.has(target, member) ? 0 : 1;
     planMove(
       source,
-      this.length(source) > 1 ? this.records.contentBytesWith(source, -1, -size) : 0,
+      this.length(source) > 1 ? this.records.open(source).contentBytesWith(-1, -size) : 0,
       target,
-      this.records.contentBytesWith(target, added, added * size),
+      this.records.open(target).contentBytesWith(added, added * size),
     );
     this.remove(source, member);
     this.put(target, member);
