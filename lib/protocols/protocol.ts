@@ -48,6 +48,8 @@ export const Step = {
   NeedInput: 1,
   /** Send what is in the output, then close. */
   Close: 2,
+  /** As `Continue`, after work that may have taken long: others may be due their turn. */
+  Slow: 3,
 } as const;
 export type Step = (typeof Step)[keyof typeof Step];
 

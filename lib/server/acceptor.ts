@@ -2,8 +2,7 @@
 
 import type { Address } from "../config/mod.ts";
 import { messageOf } from "../errors.ts";
-import type { Context } from "../protocols/protocol.ts";
-import { Counter } from "../stats/counters.ts";
+import type { Logger } from "../log.ts";
 import { sleep } from "../timers.ts";
 import type { Certificate } from "./certificate.ts";
 import { listen } from "./listeners.ts";
@@ -25,12 +24,12 @@ export class Acceptor {
   }
 
   /** Yields until `close`. Iterating the listener itself would end at the first failed accept. */
-  async *connections(context: Context): AsyncGenerator<Deno.Conn> {
+  async *connections(logger: Logger, onShortage: () => void): AsyncGenerator<Deno.Conn> {
     for (let listener = this.#listener; listener !== null; listener = this.#listener) {
       try {
         yield await listener.accept();
       } catch (error) {
-        if (listener === this.#listener) await this.#recover(context, error);
+        if (listener === this.#listener) await this.#recover(error, logger, onShortage);
       }
     }
   }
@@ -52,13 +51,13 @@ export class Acceptor {
     this.#listener = null;
   }
 
-  async #recover({ counters, logger }: Context, error: unknown): Promise<void> {
+  async #recover(error: unknown, logger: Logger, onShortage: () => void): Promise<void> {
     const cause = messageOf(error);
     // A client that left before it was accepted is its own affair.
     if (
       error instanceof Deno.errors.NotConnected || error instanceof Deno.errors.ConnectionAborted
     ) return;
-    if (/too many open files/i.test(cause)) counters.add(Counter.DescriptorShortages);
+    if (/too many open files/i.test(cause)) onShortage();
     if (performance.now() - this.#warnedAt > WARNING_INTERVAL_MS) {
       this.#warnedAt = performance.now();
       logger.warn("cannot accept connections", { port: this.#address.port, cause });

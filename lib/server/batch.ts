@@ -19,19 +19,18 @@ export class Batch {
   /** Returns `Continue` when the output should be sent and the batch run again. */
   run(context: Context, { input, output }: Client, session: Session): Step {
     let steps = 0;
-    let startedAt = 0;
+    const stopAt = performance.now() + TIME_SLICE_MS;
     let intact = output.length;
     context.store.beginBatch();
     try {
       while (input.isReady) {
         const step = session.step();
-        if (step !== Step.Continue) return step;
+        if (step === Step.NeedInput || step === Step.Close) return step;
         intact = output.length;
-        if (++steps % STEPS_PER_CLOCK_READ === 0) {
-          startedAt ||= performance.now();
-          if (performance.now() - startedAt > TIME_SLICE_MS) return Step.Continue;
+        const readsClock = ++steps % STEPS_PER_CLOCK_READ === 0 || step === Step.Slow;
+        if (intact >= HIGH_WATER_BYTES || (readsClock && performance.now() > stopAt)) {
+          return input.isReady ? Step.Continue : Step.NeedInput;
         }
-        if (intact >= HIGH_WATER_BYTES) return input.isReady ? Step.Continue : Step.NeedInput;
       }
       return Step.NeedInput;
     } catch (error) {

@@ -4,11 +4,13 @@ import { MAX_CONNECTIONS_REACHED } from "../protocols/protocol.ts";
 import { type BufferAccount, SMALL_BUFFER_BYTES } from "../protocols/buffers.ts";
 import { Counter } from "../stats/counters.ts";
 import { Connection, type Host } from "./connection.ts";
+import { DescriptorReserve } from "./descriptors.ts";
 import type { ListenerKind } from "./listeners.ts";
 import { closeSocket, hangUp } from "./socket.ts";
 
 /** Rejected clients being told so at one time; any more are closed without a word. */
 const MAX_REJECTIONS = 256;
+const MAX_REJECTIONS_IN_SHORTAGE = 2;
 /** A client silent for this long may lose its connection when buffers run out. */
 const STALLED_MS = 1000;
 
@@ -17,6 +19,7 @@ export class Connections {
   /** The number open across all threads. */
   readonly #total: Int32Array;
   readonly #open = new Map<Connection, Promise<void>>();
+  readonly #descriptors = new DescriptorReserve();
   #rejections = 0;
 
   constructor(host: Host, total: SharedArrayBuffer) {
@@ -26,13 +29,23 @@ export class Connections {
   }
 
   accept(conn: Deno.Conn, kind: ListenerKind): void {
-    const { maxConnections } = this.#host.context.settings;
-    if (Atomics.add(this.#total, 0, 1) >= maxConnections && maxConnections > 0) {
-      Atomics.sub(this.#total, 0, 1);
-      return this.#reject(conn, kind);
+    const { settings: { maxConnections }, counters } = this.#host.context;
+    const others = Atomics.add(this.#total, 0, 1);
+    const isFull = maxConnections > 0 && others >= maxConnections;
+    if (!isFull && this.#descriptors.admits(others)) {
+      const connection = new Connection(this.#host, conn, kind);
+      this.#open.set(connection, this.#serve(connection));
+      return;
     }
-    const connection = new Connection(this.#host, conn, kind);
-    this.#open.set(connection, this.#serve(connection));
+    Atomics.sub(this.#total, 0, 1);
+    counters.add(isFull ? Counter.ConnectionsRejected : Counter.DescriptorShortages);
+    this.#reject(conn, kind, isFull ? MAX_REJECTIONS : MAX_REJECTIONS_IN_SHORTAGE);
+  }
+
+  /** An accept has failed for lack of file descriptors. */
+  noteShortage(): void {
+    this.#host.context.counters.add(Counter.DescriptorShortages);
+    this.#descriptors.ranOut(Atomics.load(this.#total, 0));
   }
 
   /** Lets requests in flight finish for up to `timeoutMs`, and closes everything. */
@@ -44,6 +57,7 @@ export class Connections {
     this.#open.forEach((_, connection) => connection.drain());
     await Promise.all(this.#open.values());
     clearTimeout(timer);
+    this.#descriptors.close();
   }
 
   async #serve(connection: Connection): Promise<void> {
@@ -57,9 +71,8 @@ export class Connections {
     this.#open.delete(connection);
   }
 
-  #reject(conn: Deno.Conn, kind: ListenerKind): void {
-    this.#host.context.counters.add(Counter.ConnectionsRejected);
-    if (this.#rejections >= MAX_REJECTIONS) return closeSocket(conn);
+  #reject(conn: Deno.Conn, kind: ListenerKind, maxRejections: number): void {
+    if (this.#rejections >= maxRejections) return closeSocket(conn);
     this.#rejections++;
     hangUp(conn, kind.protocolFor().farewell(MAX_CONNECTIONS_REACHED)).then(() =>
       this.#rejections--

@@ -50,11 +50,12 @@ export class ServingThread {
   /** Starts accepting. A failure of any loop started here is unhandled, which ends the server. */
   serve(settings: Settings, shared: SharedState, number: number): void {
     const host = openHost(settings, shared, number);
-    const { store, counters, monitor } = host.context;
+    const { store, counters, monitor, logger } = host.context;
     const connections = new Connections(host, shared.connectionCount);
     this.#serving = { host, connections };
     this.#acceptors.forEach(async (acceptor, kind) => {
-      for await (const conn of acceptor.connections(host.context)) connections.accept(conn, kind);
+      const accepted = acceptor.connections(logger, () => connections.noteShortage());
+      for await (const conn of accepted) connections.accept(conn, kind);
     });
     this.#beat(counters);
     if (settings.cleanupIntervalMs > 0) {

@@ -13,7 +13,7 @@ export const Counter = {
   ConnectionsClosed: 1,
   /** Turned away at `max-connections`. */
   ConnectionsRejected: 2,
-  /** Failed accepts for lack of file descriptors. */
+  /** Accepts that failed, and clients turned away, for lack of file descriptors. */
   DescriptorShortages: 3,
   HandshakeFailures: 4,
   AuthFailures: 5,

@@ -60,14 +60,19 @@ test("a listener beyond loopback with no token is warned of", async () => {
   }
 });
 
-test("the accept loop outlives a shortage of file descriptors", async () => {
+test("the accept loop and the ops listener outlive a shortage of file descriptors", async () => {
   await using server = await spawnServer({}, ["sh", "-c", 'ulimit -n 80 && exec "$@"', "sh"]);
   using crowd = new DisposableStack();
   for (let count = 0; count < 100; count++) crowd.use(await Wire.connect(server.port()));
   await until(() => server.stderr.includes("cannot accept connections"));
+  const health = await fetch(`http://127.0.0.1:${server.port("ops-addr")}/healthz`);
+  assert.equal(await health.text(), "ok\n");
   crowd.dispose();
-  using wire = await Wire.connect(server.port());
-  await wire.expect("ping\r\n", "PONG\r\n");
+  await until(async () => {
+    using wire = await Wire.connect(server.port());
+    await wire.send("ping\r\n");
+    return await wire.read(4) === "PONG";
+  });
 });
 
 test("SIGHUP swaps the certificate, keeps clients and data, and survives a bad one", async () => {

@@ -17,7 +17,12 @@ import { createTestStore } from "./store.ts";
 
 /** `options` has the keys of the config file. An internal error fails the test. */
 export function createHarness(protocol, options = {}) {
-  const settings = resolveSettings({ "shards": 2, "max-memory-bytes": "1mb", ...options });
+  const settings = resolveSettings({
+    "shards": 2,
+    "max-connections": 16,
+    "max-memory-bytes": "1mb",
+    ...options,
+  });
   const { store, clock } = createTestStore(settings);
   const { monitor } = shareState(settings, store, null, 1);
   const quiet = () => {};
