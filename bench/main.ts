@@ -36,7 +36,8 @@ async function main(): Promise<void> {
     const given = flags[`${service}-addr`];
     const address = given
       ? parseAddress(given)
-      : servers.use(await Server.start(service, { budgetBytes: roomFor(shape) })).address;
+      : servers.use(await Server.start(service, { budgetBytes: roomFor(shape) }))
+        .addresses[service];
     contenders.push({ service, address, passes: { set: [], get: [] } });
   }
   for (let runNumber = 1; runNumber <= flags.runs; runNumber++) {

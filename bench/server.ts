@@ -25,23 +25,24 @@ const STOP_TIMEOUT_MS = 15_000;
 /** A running server, with a scratch directory that lasts across restarts. */
 export class Server implements AsyncDisposable {
   readonly directory: string = makeDirectory();
-  readonly address: Address;
-  /** Where it speaks memcached's protocol. */
-  readonly memcachedAddress: Address;
+  /** Where it speaks each service's protocol. MiniKV speaks all three, the others only their own. */
+  readonly addresses: Record<Service, Address>;
   readonly opsPort: number;
   #child?: Child;
 
   private constructor(readonly service: Service, readonly settings: Settings) {
-    const [port, memcachedPort, opsPort] = freePorts(3);
-    this.address = { hostname: HOST, port };
-    this.memcachedAddress = { hostname: HOST, port: service === "minikv" ? memcachedPort : port };
-    this.opsPort = opsPort;
+    const [minikv, redis, memcached, ops] = freePorts(4).map((port) => ({ hostname: HOST, port }));
+    this.addresses = { minikv, redis, memcached };
+    this.opsPort = ops.port;
   }
 
   /** Starts a server and waits until it is ready. */
   static async start(service: Service, settings: Settings): Promise<Server> {
     const server = new Server(service, settings);
-    if (settings.tls) server.address.certificate = await makeCertificate(server.directory);
+    if (settings.tls) {
+      const certificate = await makeCertificate(server.directory);
+      for (const address of Object.values(server.addresses)) address.certificate = certificate;
+    }
     await server.launch();
     return server;
   }
@@ -71,7 +72,7 @@ export class Server implements AsyncDisposable {
     if (this.service === "minikv") {
       return (await fetch(`http://${HOST}:${this.opsPort}/readyz`, { method: "HEAD" })).ok;
     }
-    const stats = await readStats(PROTOCOLS[this.service], this.address);
+    const stats = await readStats(PROTOCOLS[this.service], this.addresses[this.service]);
     return this.service === "memcached" || stats("loading") === 0;
   }
 }
@@ -80,12 +81,13 @@ export class Server implements AsyncDisposable {
 export const DENO_RUN: string[] = [Deno.execPath(), ...project.tasks.start.split(" ").slice(1, -1)];
 
 const COMMANDS: Record<Service, (server: Server) => string[]> = {
-  minikv: ({ address, memcachedAddress, opsPort, directory, settings }) => [
+  minikv: ({ addresses, opsPort, directory, settings }) => [
     ...DENO_RUN,
     "main.ts",
     ...flags("-", {
-      "addr": `${HOST}:${address.port}`,
-      "memcached-addr": `${HOST}:${memcachedAddress.port}`,
+      "addr": `${HOST}:${addresses.minikv.port}`,
+      "resp-addr": `${HOST}:${addresses.redis.port}`,
+      "memcached-addr": `${HOST}:${addresses.memcached.port}`,
       "ops-addr": `${HOST}:${opsPort}`,
       "max-memory-bytes": settings.budgetBytes,
       "max-connections": MAX_CONNECTIONS,
@@ -98,7 +100,7 @@ const COMMANDS: Record<Service, (server: Server) => string[]> = {
     }),
     ...settings.minikvFlags ?? [],
   ],
-  redis: ({ address, directory, settings }) => [
+  redis: ({ addresses: { redis: address }, directory, settings }) => [
     "redis-server",
     ...flags("--", {
       "bind": HOST,
@@ -117,11 +119,11 @@ const COMMANDS: Record<Service, (server: Server) => string[]> = {
       },
     }),
   ],
-  memcached: ({ address, settings }) => [
+  memcached: ({ addresses, settings }) => [
     "memcached",
     ...flags("--", {
       "listen": HOST,
-      "port": address.port,
+      "port": addresses.memcached.port,
       "memory-limit": Math.ceil(settings.budgetBytes / 2 ** 20),
       "conn-limit": MAX_CONNECTIONS,
       "threads": settings.threads,

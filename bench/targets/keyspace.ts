@@ -16,13 +16,13 @@ export function keyName(index: number): string {
 
 /** Sends one command on a connection of its own. */
 export async function command(server: Server, ...words: string[]): Promise<string | null> {
-  using connection = await Connection.open(server.address);
+  using connection = await Connection.open(server.addresses.redis);
   return await call(connection, ...words);
 }
 
 /** The server's INFO. */
 export function info(server: Server): Promise<Stats> {
-  return readStats(PROTOCOLS.redis, server.address);
+  return readStats(PROTOCOLS.redis, server.addresses.redis);
 }
 
 /** The resident size of a server that has just gone quiet. */
@@ -44,7 +44,7 @@ export async function pipeline(
   commandAt: (index: number) => string[],
   onRefusal?: () => void,
 ): Promise<void> {
-  using connection = await Connection.open(server.address);
+  using connection = await Connection.open(server.addresses.redis);
   async function readReplies(): Promise<void> {
     for (let index = 0; index < count; index++) {
       const reply = await readResp(connection);

@@ -22,14 +22,14 @@ export function memcaslap(load: Load): Measure {
 
 /** Its totals include those first writes, so we read the server's counters while it runs. */
 async function measure(server: Server, load: Load, seconds: number): Promise<Sample> {
-  const { hostname, port } = server.memcachedAddress;
+  const { hostname, port } = server.addresses.memcached;
   const getShare = load.operation === "get" ? 1 : 0;
   const mixPath = `${server.directory}/memcaslap.conf`;
   const mix = `key\n16 16 1\nvalue\n128 128 1\ncmd\n0 ${1 - getShare}\n1 ${getShare}\n`;
   await Deno.writeTextFile(mixPath, mix);
 
   const counter = load.operation === "get" ? "get_hits" : "cmd_set";
-  const read = () => readStats(PROTOCOLS.memcached, server.memcachedAddress);
+  const read = () => readStats(PROTOCOLS.memcached, server.addresses.memcached);
   const idle = await read();
   const child = new Child([
     ...["memcaslap", "-s", `${hostname}:${port}`, "-F", mixPath, "-T", "1", "-w", "1k"],

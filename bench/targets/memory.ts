@@ -45,7 +45,7 @@ export function holding(connections: number): Measure {
     const idleBytes = await residentBytes(server);
     using stack = new DisposableStack();
     const open: Connection[] = [];
-    while (open.length < count) open.push(stack.use(await Connection.open(server.address)));
+    while (open.length < count) open.push(stack.use(await Connection.open(server.addresses.redis)));
     let answered = 0;
     for (const connection of open) {
       if (await call(connection, "PING").catch(() => null) === "PONG") answered++;

@@ -10,7 +10,7 @@ import { redisBenchmark } from "./redis_benchmark.ts";
 
 /** Times a GET every millisecond while `work` runs. Keys vary, to meet every shard's lock. */
 async function longestPause(server: Server, work: () => Promise<unknown>): Promise<Sample> {
-  using connection = await Connection.open(server.address);
+  using connection = await Connection.open(server.addresses.redis);
   let probes = 0;
   const get = () => call(connection, "GET", `probe:${probes++}`);
   // The first requests compile code on both ends, which is not the pause that we are after.

@@ -24,7 +24,7 @@ export async function redisBenchmark(
   server: Server,
   flags: (string | number)[],
 ): Promise<Map<string, { rate: number; p99: number }>> {
-  const { hostname, port } = server.address;
+  const { hostname, port } = server.addresses.redis;
   const tls = server.settings.tls ? ["--tls", "--cacert", `${server.directory}/cert.pem`] : [];
   const words = ["redis-benchmark", "--csv", "-h", hostname, "-p", port, ...tls, ...flags];
   const [, ...lines] = (await run(words.map(String))).trim().split("\n");
@@ -68,7 +68,8 @@ async function warmUp(
 ): Promise<number> {
   for (let requests = 4 * load.connections * load.pipeline;;) {
     const { rate } = await measure(server, setup, load, requests);
-    if (requests / rate >= seconds) return rate;
+    // Once more, since compiling the command's code held that rate down.
+    if (requests / rate >= seconds) return (await measure(server, setup, load, requests)).rate;
     requests = Math.min(20 * requests, 1.5 * seconds * rate);
   }
 }
