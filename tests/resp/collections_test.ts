@@ -119,6 +119,23 @@ test("a write that changes nothing keeps the version and still counts as a use",
   }
 });
 
+test("a move is refused when one of its keys would evict the other", () => {
+  const { call } = createRespHarness({ "shards": 1, "max-memory-bytes": "64kb" });
+  const name = "k".repeat(30_000);
+  call("RPUSH", "list", "a".repeat(40_000), "b");
+  assert.match(call("RPOPLPUSH", "list", name), /^-OOM .*max-memory-bytes/);
+  assert.equal(call("LLEN", "list"), 2);
+  call("SADD", "set", "a".repeat(40_000), "b");
+  assert.match(call("SMOVE", "set", name, "b"), /^-OOM .*max-memory-bytes/);
+  assert.equal(call("SCARD", "set"), 2);
+
+  const single = createRespHarness({ "max-keys": 1 });
+  single.call("RPUSH", "list", "a", "b");
+  assert.match(single.call("RPOPLPUSH", "list", "other"), /^-OOM .*max-keys/);
+  single.call("LPOP", "list");
+  assert.equal(single.call("RPOPLPUSH", "list", "other"), "b");
+});
+
 test("a stored result outlives the sources that it displaces", () => {
   const { call } = createRespHarness({ "shards": 1, "max-memory-bytes": "64kb" });
   call("SADD", "source", ...numbered(700));

@@ -81,8 +81,18 @@ export function endUnchanged(key: Key): void {
  * For a move between two keys: refuses unless what remains of the source and what the target becomes
  * fit at once, so that neither evicts the other. `sourceBytes` is 0 when the source is emptied.
  */
-export function planMove(source: Key, sourceBytes: number, target: Key, targetBytes: number): void {
-  const { store } = source.shard;
-  if (sourceBytes > 0) store.plan(source, sourceBytes);
-  store.plan(target, targetBytes);
+export function planMove(
+  source: Key,
+  sourceBytes: number,
+  target: Key,
+  targetBytes: number,
+  movedBytes: number,
+): void {
+  const { shard } = target;
+  shard.admit(target, targetBytes, movedBytes);
+  if (sourceBytes === 0) return;
+  // Only for `max-keys`: given the contents, `plan` would take them all for bytes yet to allocate.
+  shard.store.plan(source, 0);
+  shard.store.plan(target, 0);
+  if (source.shard === shard) shard.admitBytes(shard.plannedBytes + sourceBytes + targetBytes, 0);
 }

@@ -144,7 +144,7 @@ export function move(source: Key, from: End, target: Key, to: End): void {
     source.shard.admit(source, source.contentBytes, size);
   } else {
     const remainingBytes = isLast ? 0 : list.open(source).contentBytesWith(-1, -size);
-    planMove(source, remainingBytes, target, list.open(target).contentBytesWith(1, size));
+    planMove(source, remainingBytes, target, list.open(target).contentBytesWith(1, size), size);
   }
   drop(source, from, 1);
   push(target, to, element);

@@ -52,6 +52,7 @@ class Sets extends Dictionary {
       this.length(source) > 1 ? this.records.open(source).contentBytesWith(-1, -size) : 0,
       target,
       this.records.open(target).contentBytesWith(added, added * size),
+      tableContentBytes(1, size),
     );
     this.remove(source, member);
     this.put(target, member);
