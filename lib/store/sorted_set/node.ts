@@ -27,6 +27,8 @@ const BRANCH_SLOT_WORDS = 5;
 export const MAX_SLOTS = 64;
 /** The fewest in any node but the root. Under half, so that a split is not undone at once. */
 export const MIN_SLOTS = 28;
+/** How many slots a search skips at a time. */
+const RUN = 8;
 
 const slotWords = (height: number): number => height === 0 ? LEAF_SLOT_WORDS : BRANCH_SLOT_WORDS;
 
@@ -73,6 +75,23 @@ export class Nodes {
   /** The number of members under a branch's slot. */
   weight(branch: number, slot: number): number {
     return this.#words[branch + SLOTS + slot * BRANCH_SLOT_WORDS + WEIGHT];
+  }
+
+  /** How many slots have a lower score. */
+  countBelow(node: number, score: number): number {
+    const { view } = this.#region;
+    const stride = slotWords(this.height(node)) * 4;
+    const first = (node + SLOTS) * 4;
+    const used = this.used(node);
+    // Unlike bisection, two forward passes let the processor fetch cold cache lines together.
+    let count = 0;
+    while (
+      count + RUN <= used && view.getFloat64(first + (count + RUN - 1) * stride, true) < score
+    ) {
+      count += RUN;
+    }
+    while (count < used && view.getFloat64(first + count * stride, true) < score) count++;
+    return count;
   }
 
   /** The number of members under the slots before `end`. */

@@ -67,11 +67,17 @@ function skipRecords(region: Region, from: number, count: number): number {
 function seek(key: Key, boundary: Boundary): number {
   const { region } = key.shard;
   const end = packedEnd(key);
+  // Most records are passed on their score alone.
+  const lowest = boundary.ignoresScore ? -Infinity : boundary.score;
   let at = packedStart(key);
   while (at < end) {
-    const next = readElement(region, at, stored) + SCORE_ELEMENT_BYTES;
-    if (!precedes(scoreBefore(region, next), stored, boundary)) break;
-    at = next;
+    const scoreAt = skipElement(region, at) + 1;
+    const found = region.view.getFloat64(scoreAt, true);
+    if (found >= lowest) {
+      readElement(region, at, stored);
+      if (!precedes(found, stored, boundary)) break;
+    }
+    at = scoreAt + SCORE_BYTES;
   }
   return at;
 }

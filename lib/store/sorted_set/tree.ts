@@ -155,16 +155,15 @@ class Trees {
   #countPreceding(node: number, boundary: Boundary): number {
     const { nodes } = this;
     const { score, ignoresScore } = boundary;
-    let low = 0;
-    for (let high = nodes.used(node); low < high;) {
+    let low = ignoresScore ? 0 : nodes.countBelow(node, score);
+    let high = nodes.used(node);
+    if (low < high && !ignoresScore && nodes.score(node, low) > score) return low;
+    while (low < high) {
       const middle = (low + high) >> 1;
       const found = nodes.score(node, middle);
-      let before = found < score;
-      if (found === score || ignoresScore) {
-        readMember(this.#shard, nodes.member(node, middle), this.#member);
-        before = precedes(found, this.#member, boundary);
-      }
-      if (before) low = middle + 1;
+      const isTie = found === score || ignoresScore;
+      if (isTie) readMember(this.#shard, nodes.member(node, middle), this.#member);
+      if (isTie && precedes(found, this.#member, boundary)) low = middle + 1;
       else high = middle;
     }
     return low;
