@@ -27,7 +27,9 @@ test("fuzz: memcached's protocols answer alike however the input is split", () =
     const token = random(4) === 0 ? "token" : "";
     const requests = Array.from({ length: 60 }, () => next().text.replace(VERSION, random(30)));
     if (token) requests[random(2)] = GREETING;
-    const text = requests.map((one) => random(5) === 0 ? damage(one, random) : one).join("");
+    const text = requests.map((one) => random(5) === 0 ? damage(one, random) : one).join("")
+      // Plain `stats` reports CPU time, which no two runs share.
+      .replace(/(?<=stats *)(?=\r?\n)/g, " settings");
     const options = { "auth-token": token, "max-value-bytes": 2500, "max-memory-bytes": 4000 };
     const sizes = Array.from({ length: 1 + random(5) }, () => 1 + random(2 ** random(8)));
     try {
