@@ -104,9 +104,10 @@ test("lists agree with arrays, and their edits rebuild them elsewhere", () => {
 });
 
 test("a list that is thinned out or popped gives its memory back", () => {
-  const texts = Array.from({ length: 40_000 }, (_, index) => index % 100 ? "filler" : "kept");
+  const texts = Array.from({ length: 80_000 }, (_, index) => index % 100 ? "filler" : "kept");
   assertMemoryFollows((key) => lists.pushAll(key, End.Head, elementsOf(texts)), [
-    (key) => key.exists() && lists.trim(key, 10_000, 10_000),
+    (key) => key.exists() && lists.trim(key, 999, 1001),
+    (key) => key.exists() && lists.trim(key, 29_001, 28_999),
     (key) => key.exists() && lists.removeMatches(key, End.Tail, bytes("filler"), Infinity),
     (key) => key.exists() && lists.drop(key, End.Head, 199),
   ]);
