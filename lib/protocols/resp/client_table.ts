@@ -26,13 +26,14 @@ export const Field = {
   /** Commands queued, or -1 outside MULTI. */
   Queued: 5,
   Version: 6,
-  NextFree: 7,
+  BufferBytes: 7,
+  NextFree: 8,
 } as const;
 
 export const Text = { Name: 0, Library: 1, LibraryVersion: 2, Remote: 3, Local: 4 } as const;
 export type Text = (typeof Text)[keyof typeof Text];
 
-const FIELDS_BYTES = 64;
+const FIELDS_BYTES = 72;
 const TEXTS_BYTES = 5 * (MAX_TEXT_BYTES + 1);
 const SLOT_BYTES = FIELDS_BYTES + TEXTS_BYTES;
 const HEADER_BYTES = LOCK_BYTES + 64;

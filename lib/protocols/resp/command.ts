@@ -68,6 +68,8 @@ export interface CommandSpec {
   readonly locks?: "all" | "own";
   /** Runs at once even after MULTI. */
   readonly immediate?: boolean;
+  /** Its time grows with the size of a value, although Redis's flags say `fast`. */
+  readonly slow?: boolean;
   /** One line of our own, for COMMAND DOCS and the manual. */
   readonly summary: string;
   /** Missing when a subcommand is required. */
@@ -96,6 +98,8 @@ export class Command {
   readonly keyCountAt: number;
   readonly locks: "keys" | "all" | "own";
   readonly immediate: boolean;
+  /** Whether a short request can take long, so that other clients may be due a turn after it. */
+  readonly slow: boolean;
   readonly summary: string;
   readonly run: Handler | null;
   readonly subcommands: readonly Command[];
@@ -110,6 +114,7 @@ export class Command {
     this.keyCountAt = spec.keyCountAt ?? 0;
     this.locks = spec.locks ?? "keys";
     this.immediate = spec.immediate ?? false;
+    this.slow = spec.slow ?? (group !== "string" && !spec.flags.includes("fast"));
     this.summary = spec.summary;
     this.run = spec.run ?? null;
     this.subcommands = (spec.subcommands ?? [])

@@ -35,6 +35,11 @@ export class Glob {
     for (let at = 0; at < pattern.length;) at = this.#compileTerm(pattern, at);
   }
 
+  /** The steps that each byte of text can take. */
+  get cost(): number {
+    return this.#words;
+  }
+
   matches(text: Slice): boolean {
     if (text.length === 0) return this.#matchesEmpty;
     const states = this.#states.fill(0);

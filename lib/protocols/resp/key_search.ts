@@ -1,38 +1,53 @@
 /** KEYS and SCAN: a walk over a database in short steps, each under one shard's lock. */
 
 import { Slice } from "../../memory/bytes.ts";
+import { ValueType } from "../../store/entry.ts";
 import type { Key } from "../../store/key.ts";
 import { scanKeys, shardOfCursor } from "../../store/keyspace.ts";
 import { decimal } from "../numbers.ts";
 import { Output } from "../output.ts";
+import type { Glob } from "./glob.ts";
 import type { Job, Peer } from "./peer.ts";
 import { Reply } from "./reply.ts";
+import type { ScanOptions } from "./scan.ts";
+
+export const TYPE_NAMES: Readonly<Record<ValueType, string>> = {
+  [ValueType.String]: "string",
+  [ValueType.List]: "list",
+  [ValueType.Hash]: "hash",
+  [ValueType.Set]: "set",
+  [ValueType.SortedSet]: "zset",
+};
 
 const KEYS_PER_STEP = 64;
 
 export class KeySearch implements Job {
   readonly #peer: Peer;
-  readonly #accepts: (key: Key) => boolean;
+  readonly #pattern: Glob | null;
+  readonly #types: readonly ValueType[];
   /** The names so far. They wait here because their number has to be sent first. */
   readonly #found: Reply;
   #foundCount = 0;
   #cursor: number;
   #keysLeft: number;
 
-  /** Looks at about `keyCount` keys from `cursor` on and replies as SCAN; given `Infinity`, as KEYS. */
-  constructor(peer: Peer, cursor: number, keyCount: number, accepts: (key: Key) => boolean) {
+  /** Looks at about `count` keys from `cursor` on and replies as SCAN; given `Infinity`, as KEYS. */
+  constructor(peer: Peer, cursor: number, { pattern, count, type }: ScanOptions) {
     this.#peer = peer;
-    this.#accepts = accepts;
+    this.#pattern = pattern;
+    this.#types = Object.values(ValueType).filter((value) =>
+      type?.isWord(TYPE_NAMES[value]) ?? true
+    );
     this.#found = new Reply(new Output(peer.client.buffers));
     this.#cursor = cursor;
-    this.#keysLeft = keyCount;
+    this.#keysLeft = count;
   }
 
   step(): boolean {
     const { context: { store }, database } = this.#peer;
     const shard = shardOfCursor(store, this.#cursor);
     if (shard !== undefined && !shard.locked) store.lockShard(shard.number);
-    const count = Math.min(this.#keysLeft, KEYS_PER_STEP);
+    const count = Math.min(this.#keysLeft, Math.ceil(KEYS_PER_STEP / (this.#pattern?.cost ?? 1)));
     const keysLeft = this.#keysLeft;
     this.#cursor = scanKeys(store, database, this.#cursor, count, this.#visit);
     // A shard that was left unfinished took the whole count, if only in other databases' keys.
@@ -50,7 +65,7 @@ export class KeySearch implements Job {
 
   readonly #visit = (key: Key): void => {
     this.#keysLeft--;
-    if (!this.#accepts(key)) return;
+    if (!this.#types.includes(key.type) || this.#pattern?.matches(key.name) === false) return;
     this.#found.bulk(key.name);
     this.#foundCount++;
   };

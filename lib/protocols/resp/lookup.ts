@@ -6,29 +6,47 @@ import { CommandError, quote, QUOTED_BYTES, wrongArity } from "./errors.ts";
 
 const SLOT_BITS = 10;
 const SLOTS = 1 << SLOT_BITS;
-const MAX_NAME_BYTES = 32;
+/** No name is shorter. */
+const MIN_NAME_BYTES = 3;
+/** Folds four letters to lower case. Names have only letters, so no other bytes can equal one. */
+const LOWER_CASE = 0x20202020;
+
+/** A name of up to eight bytes is told by its length and two words, with no loop over its bytes. */
+interface Slot {
+  readonly head: number;
+  readonly tail: number;
+  readonly length: number;
+  readonly command: Command;
+}
 
 export class CommandTable {
   readonly commands: readonly Command[];
   /** Open addressing. */
-  readonly #slots: (Command | null)[] = Array.from({ length: SLOTS }, () => null);
+  readonly #slots: (Slot | null)[] = Array.from({ length: SLOTS }, () => null);
 
   constructor(groups: readonly CommandGroup[]) {
     this.commands = groups
       .flatMap(({ group, commands }) => commands.map((spec) => ({ spec, group })))
       .map(({ spec, group }, index) => new Command(spec, group, index));
     for (const command of this.commands) {
-      let slot = homeSlot(Slice.of(command.name));
-      while (this.#slots[slot] !== null) slot = (slot + 1) % SLOTS;
-      this.#slots[slot] = command;
+      const name = Slice.of(command.name);
+      const slot = { head: headOf(name), tail: tailOf(name), length: name.length, command };
+      let index = homeIndex(slot.head, slot.tail);
+      while (this.#slots[index] !== null) index = (index + 1) % SLOTS;
+      this.#slots[index] = slot;
     }
   }
 
   find(name: Slice): Command | null {
-    if (name.length > MAX_NAME_BYTES) return null;
-    for (let slot = homeSlot(name);; slot = (slot + 1) % SLOTS) {
-      const command = this.#slots[slot];
-      if (command === null || name.isWord(command.name)) return command;
+    const { length } = name;
+    if (length < MIN_NAME_BYTES) return null;
+    const head = headOf(name);
+    const tail = tailOf(name);
+    for (let index = homeIndex(head, tail);; index = (index + 1) % SLOTS) {
+      const slot = this.#slots[index];
+      if (slot === null) return null;
+      if (slot.head !== head || slot.tail !== tail || slot.length !== length) continue;
+      if (length <= 8 || name.isWord(slot.command.name)) return slot.command;
     }
   }
 
@@ -42,12 +60,17 @@ export class CommandTable {
   }
 }
 
-function homeSlot(name: Slice): number {
-  let hash = 0;
-  for (let index = 0; index < name.length; index++) {
-    hash = Math.imul(hash + (name.at(index) | 0x20), 0x9e3779b1);
-  }
-  return hash >>> (32 - SLOT_BITS);
+function headOf({ region: { view }, start, length }: Slice): number {
+  return (length < 4 ? view.getUint16(start, true) : view.getInt32(start, true)) | LOWER_CASE;
+}
+
+function tailOf({ region: { view }, start, length }: Slice): number {
+  const end = start + length;
+  return (length < 4 ? view.getUint8(end - 1) : view.getInt32(end - 4, true)) | LOWER_CASE;
+}
+
+function homeIndex(head: number, tail: number): number {
+  return Math.imul(Math.imul(head, 0x9e3779b1) ^ tail, 0x85ebca6b) >>> (32 - SLOT_BITS);
 }
 
 function resolveSubcommand(parent: Command, name: Slice): Command {

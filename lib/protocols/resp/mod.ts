@@ -1,6 +1,6 @@
 /** Redis's protocol, RESP2 and RESP3, as docs/redis.md describes it. */
 
-import type { Protocol } from "../protocol.ts";
+import { MAX_CONNECTIONS_REACHED, type Protocol } from "../protocol.ts";
 import { Call } from "./call.ts";
 import { ClientTable } from "./client_table.ts";
 import { Peer } from "./peer.ts";
@@ -16,5 +16,9 @@ export const resp: Protocol = {
     const call = new Call(context, TABLE);
     return (client) => new RespSession(call, new Peer(context, client, clients));
   },
-  farewell: (cause) => new TextEncoder().encode(`-ERR ${cause}\r\n`),
+  farewell(cause) {
+    // Clients know this one by Redis's words.
+    const text = cause === MAX_CONNECTIONS_REACHED ? "max number of clients reached" : cause;
+    return new TextEncoder().encode(`-ERR ${text.replace(/[\r\n]/g, " ")}\r\n`);
+  },
 };

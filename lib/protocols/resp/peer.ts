@@ -4,7 +4,7 @@ import { formatAddress } from "../../config/mod.ts";
 import { Counter } from "../../stats/counters.ts";
 import type { Client, Context } from "../protocol.ts";
 import { type ClientRecord, type ClientTable, Field, Text } from "./client_table.ts";
-import type { Command } from "./command.ts";
+import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
 import { describeError, isServerError } from "./errors.ts";
 import { Reply } from "./reply.ts";
 import { Transaction, WatchList } from "./transaction.ts";
@@ -52,6 +52,7 @@ export class Peer {
     fields[Field.Command] = command === null ? -1 : command.index;
     fields[Field.Queued] = transaction.isOpen ? transaction.commandCount : -1;
     fields[Field.Version] = this.version;
+    fields[Field.BufferBytes] = this.client.buffers.heldBytes;
   }
 
   /** Replaces the output from `replyStart` on with the reply to a refusal, and counts it. */
@@ -59,7 +60,7 @@ export class Peer {
     const message = describeError(error);
     this.context.counters.add(isServerError(error) ? Counter.ServerErrors : Counter.ClientErrors);
     this.client.output.length = replyStart;
-    this.reply.error(message);
+    this.reply.error(message.slice(0, SMALL_REPLY_BYTES - "-\r\n".length));
   }
 
   endTransaction(): void {

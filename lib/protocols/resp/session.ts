@@ -49,7 +49,8 @@ export class RespSession implements Session {
     if (peer.job === null) this.#parser.consume();
     // Only the last request of a pipeline is worth showing.
     if (peer.client.input.length === 0) peer.publish(this.#command);
-    return peer.isLeaving ? Step.Close : Step.Continue;
+    if (peer.isLeaving) return Step.Close;
+    return this.#command?.slow ? Step.Slow : Step.Continue;
   }
 
   close(): void {

@@ -98,16 +98,17 @@ const name = new Slice();
 
 export class WatchList {
   readonly #records: Records;
+  #isIncomplete = false;
 
   constructor(buffers: BufferAccount) {
     this.#records = new Records(buffers, "watched keys are");
   }
 
-  /** Adds all of the call's keys, or none. */
+  /** Adds the call's keys. If they do not fit they count as changed, in case EXEC is on its way. */
   add({ keys, keyCount }: Call): void {
     let sizeBytes = 0;
     for (let index = 0; index < keyCount; index++) sizeBytes += NAME + keys[index].name.length;
-    let at = this.#records.extend(sizeBytes);
+    let at = this.#extend(sizeBytes);
     const { region, region: { view } } = this.#records;
     for (let index = 0; index < keyCount; index++) {
       const key = keys[index];
@@ -131,6 +132,7 @@ export class WatchList {
 
   /** The shards must be locked. */
   hasChanged({ key }: Call): boolean {
+    if (this.#isIncomplete) return true;
     const { view } = this.#records.region;
     for (let at = 0; at < this.#records.length; at += NAME + key.name.length) {
       const sighting = {
@@ -145,6 +147,16 @@ export class WatchList {
 
   clear(): void {
     this.#records.clear();
+    this.#isIncomplete = false;
+  }
+
+  #extend(count: number): number {
+    try {
+      return this.#records.extend(count);
+    } catch (error) {
+      this.#isIncomplete = true;
+      throw error;
+    }
   }
 
   #aim(key: Key, at: number): Key {

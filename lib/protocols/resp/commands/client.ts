@@ -10,6 +10,8 @@ import { HELP } from "./help.ts";
 const FLAGS: readonly Flag[] = ["noscript", "loading", "stale"];
 /** Redis's other kinds of client, of which we never have any. */
 const OTHER_KINDS = ["master", "replica", "slave", "pubsub"];
+/** The parts of `tot-mem`, which we do not tell apart. redis-py fails on a line without them. */
+const UNMEASURED = { "qbuf": 0, "qbuf-free": 0, "argv-mem": 0, "obl": 0, "oll": 0, "omem": 0 };
 
 export const CLIENT_COMMANDS: CommandGroup = {
   group: "connection",
@@ -123,6 +125,8 @@ function describe({ store, table }: Call, record: ClientRecord): string {
     "psub": 0,
     "ssub": 0,
     "multi": fields[Field.Queued],
+    ...UNMEASURED,
+    "tot-mem": fields[Field.BufferBytes],
     "cmd": table.commands[fields[Field.Command]]?.name ?? "NULL",
     "user": "default",
     "resp": fields[Field.Version],

@@ -1,6 +1,6 @@
 /** Commands on a whole database. */
 
-import { DATABASE_COUNT, ValueType } from "../../../store/entry.ts";
+import { DATABASE_COUNT } from "../../../store/entry.ts";
 import { flushDatabase } from "../../../store/flush.ts";
 import { ALL_DATABASES } from "../../../store/hooks.ts";
 import { randomKey } from "../../../store/keyspace.ts";
@@ -11,14 +11,6 @@ import { CommandError, SYNTAX_ERROR } from "../errors.ts";
 import { Glob } from "../glob.ts";
 import { KeySearch } from "../key_search.ts";
 import { parseCursor, parseScanOptions } from "../scan.ts";
-
-export const TYPE_NAMES: Readonly<Record<ValueType, string>> = {
-  [ValueType.String]: "string",
-  [ValueType.List]: "list",
-  [ValueType.Hash]: "hash",
-  [ValueType.Set]: "set",
-  [ValueType.SortedSet]: "zset",
-};
 
 export const DATABASE_COMMANDS: CommandGroup = {
   group: "generic",
@@ -89,23 +81,15 @@ export function readDatabase(call: Call, index: number): number {
   throw new CommandError("ERR DB index is out of range");
 }
 
-function keys(call: Call): void {
-  const pattern = new Glob(call.args[1]);
-  const search = new KeySearch(call.peer, 0, Infinity, (key) => pattern.matches(key.name));
-  call.peer.startJob(search);
+function keys({ args, peer }: Call): void {
+  peer.startJob(
+    new KeySearch(peer, 0, { pattern: new Glob(args[1]), count: Infinity, type: null }),
+  );
 }
 
 function scan(call: Call): void {
   const cursor = parseCursor(call.args[1]);
-  const { pattern, count, type } = parseScanOptions(call, 2, true);
-  const wanted = type && Object.values(ValueType).find((value) => type.isWord(TYPE_NAMES[value]));
-  const search = new KeySearch(
-    call.peer,
-    cursor,
-    count,
-    (key) => (wanted === null || key.type === wanted) && (pattern?.matches(key.name) ?? true),
-  );
-  call.peer.startJob(search);
+  call.peer.startJob(new KeySearch(call.peer, cursor, parseScanOptions(call, 2, true)));
 }
 
 function random({ store, peer, reply }: Call): void {

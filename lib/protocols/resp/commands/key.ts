@@ -14,7 +14,8 @@ import {
   WRITE_FAST,
 } from "../command.ts";
 import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR } from "../errors.ts";
-import { readDatabase, TYPE_NAMES } from "./database.ts";
+import { TYPE_NAMES } from "../key_search.ts";
+import { readDatabase } from "./database.ts";
 
 const SAME_KEY = "ERR source and destination objects are the same";
 
@@ -67,6 +68,7 @@ export const KEY_COMMANDS: CommandGroup = {
       arity: 3,
       flags: WRITE_FAST,
       keys: TWO_KEYS,
+      slow: true,
       summary: "Renames a key if the new name is free",
       run: renameIfMissing,
     },
@@ -86,6 +88,7 @@ export const KEY_COMMANDS: CommandGroup = {
       flags: WRITE_FAST,
       keys: ONE_KEY,
       locks: "all",
+      slow: true,
       summary: "Moves a key to another database",
       run: move,
     },

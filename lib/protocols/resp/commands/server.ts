@@ -11,7 +11,7 @@ import { EVICTION_POLICY, info } from "../info.ts";
 import { HELP } from "./help.ts";
 
 /** Each is compiled, so this bounds the work of one CONFIG GET. */
-const MAX_CONFIG_PATTERNS = 256;
+const MAX_CONFIG_PATTERNS = 64;
 
 export const SERVER_COMMANDS: CommandGroup = {
   group: "server",

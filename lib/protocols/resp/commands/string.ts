@@ -169,8 +169,8 @@ function setWithOptions(call: Call): void {
   const { key, reply } = call;
   const { condition, returnsOld, expiry } = options.parse(call, true);
   const deadline = expiry === "keepttl" ? key.keptDeadline() : options.deadline(call);
-  if (returnsOld) get(call);
   const isAllowed = condition === null || key.exists() === (condition === "xx");
+  if (returnsOld) getBeforeWrite(call, isAllowed);
   if (isAllowed) {
     if (deadline === NEVER || deadline > call.store.now) setString(key, call.args[2], deadline);
     else key.remove();
@@ -178,6 +178,12 @@ function setWithOptions(call: Call): void {
   if (returnsOld) return;
   if (isAllowed) reply.ok();
   else reply.null();
+}
+
+/** A write that will be refused is refused first, so that it does not count as a use of the key. */
+function getBeforeWrite(call: Call, willWrite: boolean): void {
+  if (willWrite) planString(call.key, call.args[2]);
+  get(call);
 }
 
 function setIfMissing({ key, args, reply }: Call): void {
@@ -192,7 +198,7 @@ function setExpiring(call: Call, unit: TimeUnit): void {
 }
 
 function getAndSet(call: Call): void {
-  get(call);
+  getBeforeWrite(call, true);
   setString(call.key, call.args[2]);
 }
 
@@ -203,8 +209,9 @@ function getAndDelete(call: Call): void {
 function getAndExpire(call: Call): void {
   const { key } = call;
   const { expiry } = options.parse(call, false);
+  // Redis looks at the time only once it has found a string.
+  const deadline = key.holds(ValueType.String) ? options.deadline(call) : NEVER;
   if (!get(call) || expiry === null) return;
-  const deadline = options.deadline(call);
   if (deadline !== NEVER && deadline <= call.store.now) key.remove();
   else if (deadline !== NEVER || key.deadline !== NEVER) key.setDeadline(deadline);
 }
