@@ -1,0 +1,114 @@
+/** The command table, and the replies that random commands do not reach, beside Redis's. */
+
+import { TABLE } from "../../../lib/protocols/resp/table.ts";
+import { assert } from "../../support/assert.ts";
+import { plain, RespClient } from "../../support/resp.ts";
+import { startTestServer } from "../../support/server.ts";
+import { test } from "../../support/test.ts";
+import { loadGenerators } from "./differential.ts";
+import { Picker } from "./picker.ts";
+import { startRedis } from "./reference.ts";
+
+const BLOCKING = /^b[lrz]/;
+const VALUE_GROUPS = ["string", "list", "hash", "set", "sorted-set"];
+
+/** Sends the commands to both servers, and returns both lists of replies. */
+async function askBoth(commands, token = "") {
+  await using redis = await startRedis("--requirepass", token);
+  await using server = await startTestServer({ "auth-token": token });
+  using ours = await RespClient.connect(server.port());
+  using theirs = await RespClient.connect(redis.port);
+  return await Promise.all([ours.pipeline(commands), theirs.pipeline(commands)]);
+}
+
+async function assertSameReplies(requests, token) {
+  const commands = requests.map((request) => Array.isArray(request) ? request : request.split(" "));
+  const [ours, theirs] = await askBoth(commands, token);
+  commands.forEach((command, at) => assert.deepEqual([command, ours[at]], [command, theirs[at]]));
+}
+
+test("arity, flags and key positions are Redis's", async () => {
+  const names = TABLE.commands.flatMap((command) => [command, ...command.subcommands])
+    .map(({ fullName }) => fullName).filter((name) => name !== "client|setinfo");
+  const [ours, theirs] = (await askBoth([["COMMAND", "INFO", ...names]]))
+    .map(([reply]) => plain(reply).map((row) => JSON.stringify(row.slice(0, 6))));
+  assert.deepEqual(
+    ours.filter((row) => !theirs.includes(row)),
+    theirs.filter((row) => !ours.includes(row)),
+  );
+});
+
+test("every command of the five types is served, and has a generator", async () => {
+  const [, [docs]] = await askBoth([["COMMAND", "DOCS"]]);
+  const entries = plain(docs);
+  const groupOf = (fields) => fields[fields.indexOf("group") + 1];
+  const names = entries.filter((_, at) =>
+    at % 2 === 0 && VALUE_GROUPS.includes(groupOf(entries[at + 1]))
+  )
+    .filter((name) => !BLOCKING.test(name) && name !== "lcs");
+  const generated = (await loadGenerators()).flatMap(({ commands }) => Object.keys(commands));
+  assert.ok(names.length > 100);
+  assert.deepEqual(names.filter((name) => !TABLE.commands.some((row) => row.name === name)), []);
+  assert.deepEqual(names.filter((name) => !generated.includes(name)), []);
+});
+
+test("commands about the connection and the server get Redis's replies", async () => {
+  await assertSameReplies([
+    ...["AUTH x", "AUTH default x", "AUTH other x", "AUTH a b c"],
+    ...["HELLO 4", "HELLO x", "HELLO 2 AUTH a", "HELLO 3 nonsense", "HELLO 2 SETNAME \n"],
+    ...["CLIENT", "CLIENT nonsense", "CLIENT ID 1", "CLIENT GETNAME", "CLIENT SETNAME a\n"],
+    ...["CLIENT SETNAME a", "CLIENT GETNAME", "CLIENT SETNAME ", "CLIENT GETNAME"],
+    ...["CLIENT LIST TYPE pubsub", "CLIENT LIST TYPE x", "CLIENT LIST ID x", "CLIENT LIST x"],
+    ...["CONFIG", "CONFIG GET", "CONFIG GET databases", "CONFIG GET nothing", "CONFIG GET sav?"],
+    ...["MEMORY USAGE a", "MEMORY USAGE a SAMPLES", "MEMORY USAGE a SAMPLES x", "INFO nothing"],
+    ...["COMMAND INFO nothing", "COMMAND DOCS nothing", "COMMAND GETKEYS MSET a 1 b 2"],
+    ...["COMMAND GETKEYS ZUNIONSTORE d 2 a b", "COMMAND GETKEYS ZUNION 3 a", "COMMAND GETKEYS x y"],
+    ...["COMMAND GETKEYS ECHO a", "COMMAND GETKEYS GET a b", "COMMAND GETKEYS MEMORY USAGE a"],
+    ...["EXEC", "DISCARD", "EXEC x", "MULTI", "WATCH a", "MULTI", "CLIENT GETNAME", "EXEC"],
+    ...["MULTI", "CLIENT nonsense", "EXEC", "MULTI", "SET a 1", "RESET", "EXEC", "GET a", "QUIT"],
+  ]);
+});
+
+test("a client without the password gets Redis's replies", async () => {
+  await assertSameReplies([
+    ...["GET a", "GET", "nonsense", "MULTI", "EXEC", "HELLO", "HELLO 3 AUTH default x", "AUTH x"],
+    ...["AUTH other sesame", "AUTH sesame", "AUTH x", "GET a", "RESET", "GET a", "QUIT"],
+  ], "sesame");
+});
+
+test("floats are read, added and written as Redis does", async () => {
+  const pick = new Picker(1);
+  const digits = (max) => pick.some(1, max, () => pick.between(0, 9)).join("");
+  const number = () =>
+    pick.oneOf(
+      pick.float(),
+      pick.junk(),
+      `${digits(25)}.${digits(25)}e${pick.between(-340, 300)}`,
+      `-${digits(4)}.${digits(20)}`,
+      `0x${digits(18)}.8p${pick.between(-1150, 20)}`,
+      pick.between(1, 2 ** 20) * 2 ** pick.between(-70, 70),
+    );
+  await assertSameReplies(
+    pick.some(3000, 3000, () => [
+      ["SET", "sum", number()],
+      ["INCRBYFLOAT", "sum", number()],
+      ["ZADD", "scores", number(), "member"],
+      ["ZSCORE", "scores", "member"],
+    ]).flat(),
+  );
+});
+
+test("patterns match as Redis's do", async () => {
+  const pick = new Picker(1);
+  const text = (max, letters) => pick.some(0, max, () => pick.oneOf(...letters)).join("");
+  const long = "ab".repeat(20);
+  const keys = pick.some(200, 200, () => pick.oneOf("", long) + text(3, "ab-]^\\*\xe9"));
+  const searches = pick.some(2000, 2000, () => [
+    "KEYS",
+    pick.oneOf("", "", long, "*".padEnd(33, "?")) + text(6, "ab**??[[]]-^\\\xe9"),
+  ]);
+  const [ours, theirs] =
+    (await askBoth([["MSET", ...keys.flatMap((key) => [key, 1])], ...searches]))
+      .map((replies) => replies.slice(1).map((reply) => plain(reply).sort()));
+  searches.forEach((search, at) => assert.deepEqual([search, ours[at]], [search, theirs[at]]));
+});

@@ -1,0 +1,116 @@
+import { Counter } from "../../lib/stats/counters.ts";
+import { assert } from "../support/assert.ts";
+import { createRespHarness, encode, RespClient } from "../support/resp.ts";
+import { startTestServer } from "../support/server.ts";
+import { test } from "../support/test.ts";
+import { assertReplies } from "./support.ts";
+
+const KIB = 1024;
+const names = (count) => Array.from({ length: count }, (_, index) => `key:${index}`);
+const bufferBytes = ({ context }) => context.counters.values[Counter.BufferBytes];
+
+/** The limits are lowered so that reaching them is quick. */
+function createTightHarness() {
+  const server = createRespHarness({ "max-memory-bytes": "16mb" });
+  Object.assign(server.context.limits, { requestBytes: 256 * KIB, replyBytes: 256 * KIB });
+  return server;
+}
+
+test("a value over max-value-bytes is refused at once and dropped as it comes", () => {
+  const server = createRespHarness({ "max-value-bytes": 1000 });
+  const client = server.connect();
+  assert.equal(
+    client.send("*5\r\n$3\r\nSET\r\n$1\r\na\r\n$5000000\r\n"),
+    "-ERR value of 5000000 bytes is over max-value-bytes (1000)\r\n",
+  );
+  assert.equal(client.send("FLUSHALL\r\n".repeat(499_999)), "");
+  assert.ok(bufferBytes(server) <= 128 * KIB);
+  assert.equal(client.send("FLUSHALL\r\n\r\n$2\r\nEX\r\n$1\r\n9\r\nPING\r\n"), "+PONG\r\n");
+  assert.equal(server.context.counters.values[Counter.OversizedValues], 1);
+  assertReplies(client, [
+    ["MULTI", "OK"],
+    ["SET a 1", "QUEUED"],
+    [["SET", "b", "x".repeat(100_000)], /max-value-bytes/],
+    ["EXEC", /^-EXECABORT/],
+    ["DBSIZE", 0],
+  ]);
+});
+
+test("a request or a reply over its limit is an error that changes nothing", () => {
+  const server = createTightHarness();
+  const part = "x".repeat(100 * KIB);
+  assertReplies(server, [
+    [["MSET", "a", part, "b", part, "c", part], "-ERR request is over 262144 bytes"],
+    ["DBSIZE", 0],
+    [["SET", "a", part], "OK"],
+    ["MGET a a a", "-ERR reply is over 262144 bytes"],
+    ["SETRANGE a 300000 x", 300_001],
+    ["GETDEL a", /^-ERR reply is over/],
+    ["GETSET a new", /^-ERR reply is over/],
+    ["GETEX a EX 5", /^-ERR reply is over/],
+    ["STRLEN a", 300_001],
+    ["TTL a", -1],
+  ]);
+});
+
+test("a transaction without end is refused, and its memory is given back", () => {
+  const server = createTightHarness();
+  server.call("MULTI");
+  const replies = names(400).map((key) => server.call("SET", key, "x".repeat(KIB)));
+  assert.deepEqual(replies.filter((reply) => reply !== "QUEUED"), [
+    "-ERR transaction is over 262144 bytes",
+  ]);
+  assert.ok(bufferBytes(server) <= 16 * KIB);
+  assertReplies(server, [["EXEC", /^-EXECABORT/], ["DBSIZE", 0]]);
+});
+
+test("watched keys are bounded, and a refused WATCH fails the next EXEC", () => {
+  const server = createTightHarness();
+  assertReplies(server, [
+    [["WATCH", ...names(5000)], "OK"],
+    [["WATCH", ...names(5000)], "-ERR watched keys are over 262144 bytes"],
+    ["MULTI", "OK"],
+    ["EXEC", null],
+    [["WATCH", ...names(5000)], "OK"],
+    ["MULTI", "OK"],
+    ["EXEC", []],
+  ]);
+});
+
+test("EXEC runs every command, however long the replies", () => {
+  const server = createTightHarness();
+  server.call("SET", "large", "x".repeat(200 * KIB));
+  const transact = (commands) => {
+    for (const command of [["MULTI"], ...commands]) server.call(...command);
+    return server.call("EXEC");
+  };
+  const [, refused, count] = transact([["GET", "large"], ["GETDEL", "large"], ["INCR", "count"]]);
+  assert.deepEqual([refused, count], ["-ERR reply is over 262144 bytes", 1]);
+  const many = names(12_000).map(() => ["INCR", "count"]);
+  assert.match(transact([["GET", "large"], ...many]), /^-ERR the transaction ran, but its replies/);
+  assert.equal(server.call("GET", "count"), "12001");
+});
+
+test("an MGET of 10,000 keys works", () => {
+  const { call } = createRespHarness({ "max-memory-bytes": "16mb" });
+  const keys = names(10_000);
+  assert.equal(call("MSET", ...keys.flatMap((key) => [key, key])), "OK");
+  assert.deepEqual(call("MGET", ...keys), keys);
+  assert.equal(call("GET", "key:5"), "key:5");
+});
+
+test("a pattern that would backtrack without end is answered, and a huge one refused", () => {
+  assertReplies(createRespHarness(), [
+    [["SET", "a".repeat(60_000), 1], "OK"],
+    [["KEYS", `${"*a".repeat(2000)}b`], []],
+    [["KEYS", "*".repeat(4097)], "-ERR pattern is over 4096 bytes"],
+  ]);
+});
+
+test("a client past max-connections gets Redis's error", async () => {
+  await using server = await startTestServer({ "max-connections": 1 });
+  using first = await RespClient.connect(server.port("resp-addr"));
+  await first.call("PING");
+  using second = await RespClient.connect(server.port("resp-addr"));
+  assert.equal(await second.wire.readToEnd(), "-ERR max number of clients reached\r\n");
+});
