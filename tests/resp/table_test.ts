@@ -1,0 +1,52 @@
+import { TABLE } from "../../lib/protocols/resp/table.ts";
+import { assert } from "../support/assert.ts";
+import { createRespHarness } from "../support/resp.ts";
+import { bytes } from "../support/store.ts";
+import { test } from "../support/test.ts";
+
+const page = Deno.readTextFileSync(new URL("../../docs/redis.md", import.meta.url));
+const section = (title) => page.split(/^## /m).find((text) => text.startsWith(title));
+
+test("a command is found by its name in any case, and by no other bytes", () => {
+  for (const command of TABLE.commands) {
+    const { name } = command;
+    assert.match(name, /^[a-z]{3,}$/);
+    assert.equal(TABLE.find(bytes(name)), command);
+    assert.equal(TABLE.find(bytes(name.toUpperCase())), command);
+    for (let at = 0; at <= name.length; at++) {
+      const near = [0x40, 0x80].map((bit) => String.fromCharCode(name.charCodeAt(at) ^ bit));
+      for (const other of [...near, "", " ", "\0", name.slice(0, 2)]) {
+        const text = name.slice(0, at) + other + name.slice(at + 1);
+        assert.equal(TABLE.find(bytes(text))?.name ?? text, text);
+      }
+    }
+  }
+});
+
+test("COMMAND describes every command, in RESP2 and RESP3", () => {
+  const { call } = createRespHarness();
+  const names = TABLE.commands.map(({ name }) => name);
+  assert.equal(call("COMMAND", "COUNT"), new Set(names).size);
+  for (const version of [2, 3]) {
+    call("HELLO", version);
+    assert.deepEqual(call("COMMAND").map(([name]) => name), names);
+    assert.deepEqual(call("COMMAND", "DOCS").filter((_, at) => at % 2 === 0), names);
+  }
+});
+
+test("the docs list every command with its summary", () => {
+  const rows = TABLE.commands.flatMap((command) => [command, ...command.subcommands])
+    .filter(({ name, run }) => run !== null && name !== "help")
+    .map(({ fullName, summary }) =>
+      `| \`${fullName.toUpperCase().replace("|", " ")}\` | ${summary} |`
+    );
+  const listed = section("Commands").replace(/ +/g, " ").match(/^\| `.*/gm);
+  assert.deepEqual(listed.sort(), rows.sort());
+});
+
+test("what the docs list as missing gets an error", () => {
+  const { call } = createRespHarness();
+  const missing = [...section("Missing").matchAll(/`([A-Z][A-Z_ -]+)`/g)].map(([, name]) => name);
+  assert.ok(missing.length > 20);
+  for (const name of missing) assert.match(call(...name.split(" ")), /^-ERR unknown (sub)?command/);
+});
