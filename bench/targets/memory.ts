@@ -38,6 +38,9 @@ export function perKey(keys: number, write: Write): Measure {
   };
 }
 
+/** Fewer than a listen backlog holds. */
+const CONNECTS_AT_ONCE = 100;
+
 /** Opens `connections` connections, and once all are open asks each for an answer. */
 export function holding(connections: number): Measure {
   return async (server, rig) => {
@@ -45,11 +48,15 @@ export function holding(connections: number): Measure {
     const idleBytes = await residentBytes(server);
     using stack = new DisposableStack();
     const open: Connection[] = [];
-    while (open.length < count) open.push(stack.use(await Connection.open(server.addresses.redis)));
-    let answered = 0;
-    for (const connection of open) {
-      if (await call(connection, "PING").catch(() => null) === "PONG") answered++;
+    const connect = async () => open.push(stack.use(await Connection.open(server.addresses.redis)));
+    while (open.length < count) {
+      await Promise.all(
+        Array.from({ length: Math.min(CONNECTS_AT_ONCE, count - open.length) }, connect),
+      );
+      await call(open.at(-1)!, "PING").catch(() => null); // Lets the server empty its backlog.
     }
+    const replies = await Promise.all(open.map((each) => call(each, "PING").catch(() => null)));
+    const answered = replies.filter((reply) => reply === "PONG").length;
     const bytesPerConnection = (await residentBytes(server) - idleBytes) / count;
     return { held: 100 * answered / count, bytesPerConnection };
   };
