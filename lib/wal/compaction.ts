@@ -90,7 +90,8 @@ export class Compaction {
       await this.#syncing.catch(() => {});
       if (this.replaced === null) this.#next?.close();
       this.#side?.close();
-      await removeLeftovers(this.writer);
+      // What cannot be removed now is removed by the next compaction or start.
+      await removeLeftovers(this.writer).catch(() => {});
     }
   }
 

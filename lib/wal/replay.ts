@@ -12,7 +12,7 @@ import { FILE_HEADER_BYTES, RecordKind } from "./format.ts";
 import { Damage, RecordReader } from "./reader.ts";
 
 /** Replay lets the event loop run after this much of the file. */
-const TURN_BYTES = 2 ** 20;
+const TURN_BYTES = 128 * 1024;
 const PROGRESS_MS = 1000;
 
 export interface Survey {

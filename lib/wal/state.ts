@@ -145,7 +145,7 @@ export class LogState {
     const unsyncedSince = this.figures[Figure.UnsyncedSince];
     return {
       sizeBytes: this.sizeBytes,
-      syncAgeMs: unsyncedSince === 0 ? 0 : Math.max(Date.now() - unsyncedSince, 0),
+      syncAgeMs: unsyncedSince === 0 ? 0 : Math.max(Date.now() - unsyncedSince, 1),
       failures: this.figures[Figure.Failures],
       failure: this.refusal(),
       compacting: Atomics.load(this.words, Word.Compacting) === 1,
