@@ -1,0 +1,102 @@
+import { isDeepStrictEqual } from "node:util";
+import { StartError } from "../../lib/errors.ts";
+import {
+  FILE_HEADER_BYTES,
+  FRAME_BYTES,
+  frameParts,
+  RECORD_HEADER_BYTES,
+} from "../../lib/wal/format.ts";
+import { assert } from "../support/assert.ts";
+import { runs, seed } from "../support/fuzz.ts";
+import { seededRandom } from "../support/random.ts";
+import { test } from "../support/test.ts";
+import { openRig, replayed, temporaryLog } from "../wal/rig.ts";
+import { createWorkload } from "../wal/workload.ts";
+
+const OPTIONS = { "shards": 2, "max-memory-bytes": "1mb" };
+
+/** A sound log, and every state that its store was in. */
+async function writeLog(path) {
+  await using rig = await openRig(path, OPTIONS);
+  const step = createWorkload(rig, seed, { keys: 2 });
+  const states = [{}];
+  for (let unit = 0; unit < 60; unit++) {
+    step();
+    await rig.thread.written();
+    states.push(rig.dump());
+  }
+  return { image: [...Deno.readFileSync(path)], states };
+}
+
+function mutate(bytes, random) {
+  const mutated = [...bytes];
+  for (let left = 1 + random(3); left > 0; left--) {
+    const [at, count] = [random(mutated.length), 1 + random(random(4) ? 2 : 40)];
+    const noise = () => [0, 1, 0x7f, 0x80, 0xff, random(8), random(256)][random(7)];
+    const from = random(mutated.length);
+    [
+      () => mutated.splice(at, count, ...Array.from({ length: count }, noise)),
+      () => mutated[at] = noise(),
+      () => mutated.splice(at, count),
+      () => mutated.splice(at, 0, ...mutated.slice(from, from + count)),
+    ][random(4)]();
+  }
+  return mutated;
+}
+
+/** Mutates one record's payload, or its kind, and gives it good checksums again. */
+function forge(image, random) {
+  const view = new DataView(Uint8Array.from(image).buffer);
+  const starts = [];
+  for (
+    let at = FILE_HEADER_BYTES;
+    at < image.length;
+    at += view.getUint32(at, true) + FRAME_BYTES
+  ) {
+    starts.push(at);
+  }
+  const start = starts[random(starts.length)];
+  const end = start + view.getUint32(start, true) + FRAME_BYTES;
+  const payload = mutate(image.slice(start + RECORD_HEADER_BYTES, end - 1), random);
+  const pieces = frameParts(random(8) ? image[start + 4] : random(5), [Uint8Array.from(payload)]);
+  return [...image.slice(0, start), ...pieces.flatMap((piece) => [...piece]), ...image.slice(end)];
+}
+
+/** The log opens, or is refused untouched and then repaired. Returns what a sound store holds. */
+async function openOrRepair(path, bytes) {
+  const image = Uint8Array.from(bytes);
+  Deno.writeFileSync(path, image);
+  try {
+    return await replayed(path, OPTIONS);
+  } catch (error) {
+    if (!(error instanceof StartError)) throw error;
+    assert.match(error.message, /offset \d+/);
+    assert.deepEqual(Deno.readFileSync(path), image);
+    if (!error.message.includes("--repair-wal")) return {};
+  }
+  const repaired = await replayed(path, { ...OPTIONS, repair: true });
+  assert.deepEqual(await replayed(path, OPTIONS), repaired);
+  return repaired;
+}
+
+test("a mangled log gives a state that the store was once in, or is refused", async () => {
+  using source = temporaryLog();
+  const { image, states } = await writeLog(source.path);
+  const random = seededRandom(seed);
+  for (let run = 0; run < runs(40); run++) {
+    using place = temporaryLog();
+    const mangled = mutate(image, random).slice(0, random(3) ? Infinity : random(image.length));
+    const found = await openOrRepair(place.path, mangled);
+    assert.ok(states.some((state) => isDeepStrictEqual(state, found)), `run ${run}`);
+  }
+});
+
+test("nonsense behind good checksums leaves the store sound, or is refused", async () => {
+  using source = temporaryLog();
+  const { image } = await writeLog(source.path);
+  const random = seededRandom(seed);
+  for (let run = 0; run < runs(100); run++) {
+    using place = temporaryLog();
+    await openOrRepair(place.path, forge(image, random));
+  }
+});

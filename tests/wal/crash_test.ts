@@ -1,0 +1,171 @@
+/** Real processes, real signals and the real disk. */
+
+import { sleep } from "../../lib/timers.ts";
+import { assert } from "../support/assert.ts";
+import { runs, seed } from "../support/fuzz.ts";
+import { launchServer, spawnServer } from "../support/process.ts";
+import { seededRandom } from "../support/random.ts";
+import { plain, RespClient } from "../support/resp.ts";
+import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
+import { Wire } from "../support/wire.ts";
+import { temporaryLog } from "./rig.ts";
+
+const CLIENTS = 6;
+const FAR_DEADLINE = 4_000_000_000_000;
+const connect = (server) => RespClient.connect(server.port("resp-addr"));
+const send = async (client, commands) => (await client.pipeline(commands)).map(plain);
+const ops = (server, path) => fetch(`http://127.0.0.1:${server.port("ops-addr")}${path}`);
+const padded = (count) => `${count}`.padEnd(count % 20 === 0 ? 100_000 : 100, ".");
+
+/** A client's transaction number `count`. Most of it would show if it were applied twice. */
+const transaction = (id, count) => [
+  ["MULTI"],
+  ["INCR", `count${id}`],
+  ["APPEND", `text${id}`, "x"],
+  ["RPUSH", `list${id}`, count],
+  ["HSET", `hash${id}`, count % 10, count],
+  ["SADD", `set${id}`, count],
+  ["ZINCRBY", `scores${id}`, 0.5, "member"],
+  ["SET", `value${id}:${count}`, padded(count), "PXAT", FAR_DEADLINE + count],
+  ["DEL", `value${id}:${count - 1}`],
+  ["INCR", "total"],
+  ["EXEC"],
+];
+
+/** Writes until the server dies. `counts` has how many transactions each client saw succeed. */
+async function write(client, id, counts) {
+  for (;;) {
+    const commands = transaction(id, counts[id] + 1);
+    const replies = await send(client, commands).catch(() => null);
+    if (replies === null) return client.wire.close();
+    assert.equal(replies.at(-1)[0], ++counts[id]);
+  }
+}
+
+async function compactConstantly(client) {
+  while (await client.call("BGREWRITEAOF").catch(() => null)) await sleep(10);
+  client.wire.close();
+}
+
+/** Each client's keys are as of its last acknowledged transaction, or the one in flight. */
+async function check(server, counts) {
+  using client = await connect(server);
+  for (const [id, acknowledged] of counts.entries()) {
+    const count = counts[id] = Number(await client.call("GET", `count${id}`));
+    assert.ok(count === acknowledged || count === acknowledged + 1, `${count}, ${acknowledged}`);
+    if (count === 0) continue;
+    const found = await send(client, [
+      ["STRLEN", `text${id}`],
+      ["LRANGE", `list${id}`, 0, -1],
+      ["HGET", `hash${id}`, count % 10],
+      ["SCARD", `set${id}`],
+      ["ZSCORE", `scores${id}`, "member"],
+      ["KEYS", `value${id}:*`],
+      ["GET", `value${id}:${count}`],
+      ["PEXPIRETIME", `value${id}:${count}`],
+    ]);
+    assert.deepEqual(found, [
+      count,
+      Array.from({ length: count }, (_, index) => `${index + 1}`),
+      `${count}`,
+      count,
+      `${count / 2}`,
+      [`value${id}:${count}`],
+      padded(count),
+      FAR_DEADLINE + count,
+    ]);
+  }
+  assert.equal(Number(await client.call("GET", "total")), counts.reduce((sum, each) => sum + each));
+}
+
+test("kill -9 under load and compaction loses no acknowledged transaction, and splits none", async () => {
+  using place = temporaryLog();
+  const random = seededRandom(seed);
+  const counts = new Array(CLIENTS).fill(0);
+  for (let round = 0;; round++) {
+    await using server = await spawnServer({
+      "wal-path": place.path,
+      "wal-sync": round % 2 ? "always" : "1s",
+      "threads": [3, 2, 1][round % 3],
+      "shards": [8, 3, 16, 5][round % 4],
+    });
+    await check(server, counts);
+    if (round === runs(3)) break;
+    const clients = await Promise.all([...counts, "compactor"].map(() => connect(server)));
+    const load = Promise.all([
+      compactConstantly(clients.pop()),
+      ...clients.map((client, id) => write(client, id, counts)),
+    ]);
+    const before = [...counts];
+    await Promise.race([
+      load,
+      until(() =>
+        server.stderr.includes("compacted") && counts.every((count, id) => count > before[id])
+      ),
+    ]);
+    await sleep(random(300));
+    await server.kill();
+    await load;
+    assert.deepEqual(server.events().filter(({ level }) => level === "error"), []);
+  }
+});
+
+test("a file that cannot grow fails /doctor and writes, not reads, until it can", async () => {
+  using place = temporaryLog();
+  const options = { "wal-path": place.path };
+  const limit = ["sh", "-c", 'trap "" XFSZ; ulimit -S -f 64; exec "$@"', "sh"];
+  let stored = 0;
+  {
+    await using server = await spawnServer(options, limit);
+    using writer = await connect(server);
+    let reply;
+    while ((reply = await writer.call("SET", `k${stored}`, "v".repeat(1000))) === "OK") stored++;
+    assert.match(reply, /^-.*wal-path.*File too large/);
+
+    using client = await connect(server);
+    assert.match(await client.call("DEL", "k0"), /^-.*File too large/);
+    assert.equal(await client.call("STRLEN", "k0"), 1000);
+    assert.match(await (await ops(server, "/doctor")).text(), /File too large/);
+
+    const args = ["--pid", `${server.pid}`, "--fsize=unlimited"];
+    assert.ok(new Deno.Command("prlimit", { args }).outputSync().success);
+    await until(async () => await client.call("SET", "healed", "1") === "OK");
+  }
+  await using server = await spawnServer(options);
+  using client = await connect(server);
+  const keys = Array.from({ length: stored }, (_, index) => `k${index}`);
+  assert.equal(await client.call("EXISTS", "healed", ...keys), stored + 1);
+
+  await using second = launchServer(options);
+  assert.equal((await second.exited).code, 1);
+  assert.match(second.stderr, /another server has it open/);
+});
+
+test("/readyz is 503 during a replay, while /healthz answers", async () => {
+  using place = temporaryLog();
+  const fixture = Deno.readFileSync(new URL("../fixtures/wal/version_1.wal", import.meta.url));
+  // The fixture starts with a flush, so its records can follow themselves any number of times.
+  const records = fixture.subarray(24);
+  const image = new Uint8Array(24 + records.length * 20_000);
+  image.set(fixture);
+  for (let at = 24; at < image.length; at += records.length) image.set(records, at);
+  Deno.writeFileSync(place.path, image);
+
+  const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const address = `127.0.0.1:${probe.addr.port}`;
+  probe.close();
+  const status = (path) =>
+    fetch(`http://${address}${path}`).then(
+      async (reply) => (await reply.text(), reply.status),
+      () => 0,
+    );
+  await using server = launchServer({ "wal-path": place.path, "ops-addr": address, "shards": 1 });
+  await until(async () => await status("/healthz") === 200);
+  assert.equal(await status("/readyz"), 503);
+  assert.ok(!server.stderr.includes("replayed the log"));
+  await until(async () => await status("/readyz") === 200);
+  await until(() => server.stderr.includes('"ready"'));
+  using wire = await Wire.connect(server.port());
+  await wire.expect("get plain\r\n", "VALUE plain 5\r\nvalue\r\nEND\r\n");
+});

@@ -1,0 +1,134 @@
+import { StartError } from "../../lib/errors.ts";
+import { FILE_HEADER_BYTES, FileField, frameParts, RecordKind } from "../../lib/wal/format.ts";
+import { assert } from "../support/assert.ts";
+import { test } from "../support/test.ts";
+import { openRig, replayed, temporaryLog } from "./rig.ts";
+import { createWorkload } from "./workload.ts";
+
+/** Writes a short log. Returns it, with what the store held at the end of each record. */
+async function record(path) {
+  await using rig = await openRig(path);
+  const step = createWorkload(rig, 5);
+  const points = [{ end: FILE_HEADER_BYTES, contents: {} }];
+  while (points.length < 8) {
+    const end = rig.log.status().sizeBytes;
+    if (end > points.at(-1).end) points.push({ end, contents: rig.dump() });
+    if (points.length < 5) step();
+    else if (points.length < 8) await rig.set(`last${points.length}`, "value");
+    await rig.thread.written();
+  }
+  const before = (offset) => points.findLast(({ end }) => end <= offset) ?? points[0];
+  const image = Deno.readFileSync(path);
+  // Every byte of the header, of the record of CAS versions, and of the last three records.
+  const offsets = [...image.keys()].filter((at) => at < points[1].end || at >= points.at(-4).end);
+  return { image, before, points, offsets };
+}
+
+async function assertRefused(path, image, pattern, options) {
+  Deno.writeFileSync(path, image);
+  await assert.rejects(openRig(path, options), (error) => {
+    assert.ok(error instanceof StartError && error.message.includes(path), error);
+    assert.match(error.message, pattern);
+    return true;
+  });
+  assert.deepEqual(Deno.readFileSync(path), image);
+}
+
+test("a log cut at any byte keeps its whole records, warns, and can be added to", async () => {
+  using place = temporaryLog();
+  const { image, before, offsets } = await record(place.path);
+  for (const size of [...offsets, image.length]) {
+    Deno.writeFileSync(place.path, image.subarray(0, size));
+    const { end, contents } = before(size);
+    let extended;
+    {
+      await using rig = await openRig(place.path, { shards: 1 });
+      assert.deepEqual(rig.dump(), contents);
+      assert.equal(rig.event(/torn tail/)?.droppedBytes, size > end ? size - end : undefined);
+      await rig.set("later", "1");
+      extended = rig.dump();
+    }
+    if (size % 10 === 0) assert.deepEqual(await replayed(place.path), extended);
+  }
+});
+
+test("a tail that a power cut filled with zeroes is a torn tail", async () => {
+  using place = temporaryLog();
+  const { image, before, points } = await record(place.path);
+  for (let size = points.at(-2).end - 2; size <= image.length; size++) {
+    const zeroed = new Uint8Array(image.length + size % 2 * 4096);
+    zeroed.set(image.subarray(0, size));
+    Deno.writeFileSync(place.path, zeroed);
+    assert.deepEqual(await replayed(place.path, { shards: 1 }), before(size).contents);
+  }
+});
+
+test("any flipped byte stops the start with its offset, and the file is untouched", async () => {
+  using place = temporaryLog();
+  const { image, before, offsets } = await record(place.path);
+  for (const offset of offsets) {
+    const flipped = image.with(offset, image[offset] ^ (1 << offset % 8));
+    const start = offset < FILE_HEADER_BYTES ? 0 : before(offset).end;
+    const pattern = offset < FileField.Version
+      ? /not a MiniKV log.*offset 0.*move it away/
+      : offset < FileField.Secret
+      ? /format version \d+ \(offset 8\).*newer MiniKV/
+      : new RegExp(`damaged at offset ${start} .*--repair-wal`);
+    await assertRefused(place.path, flipped, pattern, { shards: 1 });
+  }
+  assert.deepEqual(place.names(), ["data.wal"]);
+});
+
+test("zeroes in the middle are damage", async () => {
+  using place = temporaryLog();
+  const { image, points } = await record(place.path);
+  await assertRefused(place.path, image.fill(0, points[3].end, points[5].end), /damaged/);
+});
+
+test("a repair keeps what comes before the damage and saves the original", async () => {
+  using place = temporaryLog();
+  const { image, points } = await record(place.path);
+  const lastVersion = 2 ** 33;
+  image[points[5].end + 2] ^= 1;
+  Deno.writeFileSync(place.path, image);
+  {
+    await using rig = await openRig(place.path, { repair: true });
+    assert.deepEqual(rig.dump(), points[5].contents);
+    const { original, offset, droppedBytes } = rig.event(/^repaired/);
+    assert.deepEqual([offset, droppedBytes], [points[5].end, image.length - points[5].end]);
+    assert.deepEqual(Deno.readFileSync(original), image);
+    assert.equal(Deno.statSync(original).mode & 0o777, 0o600);
+    assert.ok(rig.store.versions.current > lastVersion);
+  }
+  assert.deepEqual(await replayed(place.path, { repair: true }), points[5].contents);
+  assert.equal(place.names().length, 2, "a sound log is not saved again");
+});
+
+test("a repair of the header keeps every record", async () => {
+  using place = temporaryLog();
+  const { image, points } = await record(place.path);
+  Deno.writeFileSync(place.path, image.with(FileField.Secret, ~image[FileField.Secret]));
+  assert.deepEqual(await replayed(place.path, { repair: true }), points.at(-1).contents);
+  assert.deepEqual(await replayed(place.path), points.at(-1).contents);
+});
+
+test("a record with a good checksum and bad contents is damage, and a repair drops its unit", async () => {
+  using place = temporaryLog();
+  const { image, points } = await record(place.path);
+  const pieces = [
+    ...frameParts(RecordKind.Partial, [Uint8Array.of(6, 255)]),
+    ...frameParts(RecordKind.Whole, [Uint8Array.of(1, 0, 200)]),
+  ];
+  const forged = Uint8Array.from([image, ...pieces].flatMap((piece) => [...piece]));
+  await assertRefused(place.path, forged, new RegExp(`offset ${image.length + 16} .*bad length`));
+  assert.deepEqual(await replayed(place.path, { repair: true }), points.at(-1).contents);
+});
+
+test("not even a repair touches a newer log or a file that is not ours", async () => {
+  using place = temporaryLog();
+  const { image } = await record(place.path);
+  await assertRefused(place.path, image.with(FileField.Version, 2), /version 2/, { repair: true });
+  for (const text of ["x", "*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n*3\r\n$3\r\nSET\r\n"]) {
+    await assertRefused(place.path, new TextEncoder().encode(text), /not a Mini/, { repair: true });
+  }
+});

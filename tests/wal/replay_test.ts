@@ -1,0 +1,175 @@
+import { ValueType } from "../../lib/store/entry.ts";
+import { sweepShard } from "../../lib/store/keyspace.ts";
+import { statsOf } from "../../lib/store/stats.ts";
+import { patchString, setString } from "../../lib/store/string.ts";
+import { assert } from "../support/assert.ts";
+import { bytes, withKey } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { createWorkload, edit, inUnit } from "./workload.ts";
+
+/** Runs a workload to its end, and returns what the store then held. */
+async function fill(path, options, units, shape) {
+  await using rig = await openRig(path, options);
+  const step = createWorkload(rig, units, shape);
+  for (let unit = 0; unit < units; unit++) {
+    step();
+    if (unit % 7 === 0) await rig.thread.written();
+  }
+  return { contents: rig.dump(), stats: statsOf(rig.store.shards) };
+}
+
+test("a restart finds what the store held, however much later and with any shards", async () => {
+  using place = temporaryLog();
+  const { contents } = await fill(place.path, {}, 2500, { keys: 60, largeBytes: 200_000 });
+  assert.ok(Object.keys(contents).length > 50);
+  assert.deepEqual(await replayed(place.path), contents);
+  assert.deepEqual(await replayed(place.path, { now: 4e12 }), contents);
+  assert.deepEqual(await replayed(place.path, { shards: 1 }), contents);
+  assert.deepEqual(await replayed(place.path, { shards: 7 }), contents);
+});
+
+for (const limit of [{ "max-memory-bytes": 12_000, "max-value-bytes": 500 }, { "max-keys": 40 }]) {
+  test(`a cache that is full by ${Object.keys(limit)[0]} comes back as it was`, async () => {
+    using place = temporaryLog();
+    const { contents, stats } = await fill(place.path, limit, 4000, { keys: 300 });
+    assert.ok(stats.evictions > 500);
+    await using rig = await openRig(place.path, limit);
+    assert.deepEqual(rig.dump(), contents);
+    assert.equal(rig.event(/evicted/), undefined);
+  });
+}
+
+test("the key that was evicted stays gone, though reads decided it and are not logged", async () => {
+  using place = temporaryLog();
+  const limit = { "shards": 1, "max-memory-bytes": 140, "max-value-bytes": 10 };
+  {
+    await using rig = await openRig(place.path, limit);
+    await rig.set("a", "1");
+    await rig.set("b", "2");
+    withKey(rig.store, "a", (key) => key.readString());
+    await rig.set("c", "3");
+  }
+  assert.deepEqual(Object.keys(await replayed(place.path, limit)).sort(), ["0/a", "0/c"]);
+});
+
+test("an extended deadline holds, and an expired key stays gone if the clock goes back", async () => {
+  using place = temporaryLog();
+  const start = 1_700_000_000_000;
+  {
+    await using rig = await openRig(place.path, { shards: 1 });
+    await rig.set("extended", "1", start + 10);
+    await rig.set("expired", "1", start + 10);
+    withKey(rig.store, "extended", (key) => key.exists() && key.setDeadline(start + 5000));
+    rig.clock.now += 20;
+    rig.store.tick();
+    assert.equal(sweepShard(rig.store, 0, 10), 1);
+  }
+  for (const now of [start, start + 1000]) {
+    assert.deepEqual(await replayed(place.path, { now }), {
+      "0/extended": { value: "1", deadline: start + 5000, flags: 0, marks: 0 },
+    });
+  }
+});
+
+test("a scheduled flush outlasts a restart and a compaction, and happens once", async () => {
+  using place = temporaryLog();
+  {
+    await using rig = await openRig(place.path);
+    await rig.set("before", "1");
+    inUnit(rig.store, () => rig.store.scheduleFlush(rig.clock.now + 1000));
+    await rig.compact();
+  }
+  {
+    await using rig = await openRig(place.path, { now: 2e12 });
+    await rig.set("after", "1");
+  }
+  assert.deepEqual(Object.keys(await replayed(place.path, { now: 2e12 })), ["0/after"]);
+});
+
+test("a unit far larger than the queue comes back whole or not at all", async () => {
+  using place = temporaryLog();
+  const options = { "max-memory-bytes": "64mb", "max-value-bytes": "4mb" };
+  await using rig = await openRig(place.path, options);
+  await rig.set("first", "1");
+  const [before, start] = [rig.dump(), rig.log.status().sizeBytes];
+  inUnit(rig.store, (key) => {
+    for (let index = 0; index < 3000; index++) setString(key(`k${index}`), bytes("v".repeat(400)));
+    setString(key("large"), bytes("x".repeat(3_000_000)));
+    key("first").remove();
+  });
+  await rig.thread.written();
+  const image = Deno.readFileSync(place.path);
+  assert.deepEqual(await replayedImage(image, options), rig.dump());
+  for (const end of [start + 70_000, start + 1_000_000, image.length - 50, image.length - 1]) {
+    assert.deepEqual(await replayedImage(image.subarray(0, end), options), before);
+  }
+});
+
+test("a batch that fills the queue many times over does not wait for anyone", async () => {
+  using place = temporaryLog();
+  await using rig = await openRig(place.path);
+  for (let index = 0; index < 3000; index++) {
+    withKey(rig.store, `k${index}`, (key) => setString(key, bytes("v".repeat(1000))));
+  }
+  await rig.thread.written();
+  assert.deepEqual(await replayedImage(Deno.readFileSync(place.path)), rig.dump());
+});
+
+for (
+  const [limit, warning] of [
+    [{ "max-memory-bytes": 16_000, "max-value-bytes": 400 }, /^evicted/],
+    [{ "max-keys": 20 }, /^evicted/],
+    [{ "max-value-bytes": 30 }, /^dropped/],
+  ]
+) {
+  test(`a lower ${Object.keys(limit)[0]} drops whole keys for good, and says so`, async () => {
+    using place = temporaryLog();
+    const { contents } = await fill(place.path, {}, 3000, { keys: 200 });
+    let kept;
+    {
+      await using rig = await openRig(place.path, limit);
+      kept = rig.dump();
+      const lost = Object.keys(contents).length - Object.keys(kept).length;
+      assert.ok(lost > 0 && Object.keys(kept).length >= 20);
+      assert.ok(rig.event(warning).keys >= lost);
+      for (const name in kept) assert.deepEqual(kept[name], contents[name]);
+    }
+    assert.deepEqual(await replayed(place.path), kept);
+  });
+}
+
+test("changes to a key that replay dropped make no part of a value", async () => {
+  using place = temporaryLog();
+  {
+    await using rig = await openRig(place.path);
+    await rig.set("string", "small");
+    await rig.set("string", "x".repeat(100));
+    inUnit(rig.store, (key) => {
+      patchString(key("string"), 0, bytes("y"));
+      for (const element of ["a", "x".repeat(100), "b"]) {
+        edit(key("list"), ValueType.List, 0, { element });
+        edit(key("again"), ValueType.Set, 0, { element });
+      }
+      key("again").remove();
+      edit(key("again"), ValueType.Set, 0, { element: "new" });
+    });
+  }
+  assert.deepEqual(await replayed(place.path, { "max-value-bytes": 50 }), {
+    "0/again": { type: ValueType.Set, items: ["new"], deadline: 0 },
+  });
+});
+
+test("a long replay lets the event loop run, and can be abandoned", async () => {
+  using place = temporaryLog();
+  {
+    await using rig = await openRig(place.path);
+    for (let index = 0; index < 200; index++) await rig.set("key", "v".repeat(50_000));
+  }
+  const image = Deno.readFileSync(place.path);
+  const stop = new AbortController();
+  const opening = openRig(place.path, { signal: stop.signal });
+  setTimeout(() => stop.abort(), 0);
+  await assert.rejects(opening, { name: "AbortError" });
+  assert.equal(Deno.statSync(place.path).size, image.length);
+});
