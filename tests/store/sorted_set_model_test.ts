@@ -1,217 +1,166 @@
-import { EMPTY } from "../../lib/memory/bytes.ts";
 import { ValueType } from "../../lib/store/entry.ts";
-import { StoreError } from "../../lib/store/errors.ts";
-import { sortedSetType } from "../../lib/store/sorted_set/mod.ts";
+import { Draft } from "../../lib/store/sorted_set/draft.ts";
 import { Boundary } from "../../lib/store/sorted_set/order.ts";
 import * as read from "../../lib/store/sorted_set/read.ts";
-import * as write from "../../lib/store/sorted_set/write.ts";
-import { setString } from "../../lib/store/string.ts";
+import { Forbid, removeMembers, removeRanks, setScores } from "../../lib/store/sorted_set/write.ts";
 import { verifyStore } from "../../lib/store/verify.ts";
-import { Picker } from "../interop/redis/picker.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
+import { seededRandom } from "../support/random.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
+import {
+  assertMemoryFollows,
+  CollectionRig,
+  elementsOf,
+  lengthBytesOf,
+  packedCost,
+  packs,
+} from "./collection_rig.ts";
 
-const { Forbid } = write;
-
-const inOrder = (model) =>
-  [...model].sort(([a, left], [b, right]) => left - right || (a < b ? -1 : 1));
+// A model is an array of `[member, score]`, in order.
 
 const scored = (pairs) => ({
-  count: pairs.length,
-  at: (index) => bytes(pairs[index][0]),
+  ...elementsOf(pairs.map(([member]) => member)),
   scoreAt: (index) => pairs[index][1],
 });
 
-function listRanks(key, start, count, reversed = false) {
+function listRanks(key, start = 0, count = read.memberCount(key), reversed = false) {
   const pairs = [];
   const visit = (member, score) => pairs.push([member.toLatin1(), score]);
   read.visitRanks(key, start, count, reversed, { visit });
   return pairs;
 }
 
-const contents = (key) => key.exists() ? listRanks(key, 0, read.memberCount(key)) : [];
-
-/** A store whose journal keeps a model per key honest about evictions, and feeds a second store. */
-function createRig(options) {
-  const { store } = createTestStore({ shards: 1, ...options });
-  const secret = Uint8Array.of(9, 9, 9, 9, 9, 9, 9, 9);
-  const { store: replica } = createTestStore({ shards: 3, maxMemoryBytes: 2 ** 27, secret });
-  const models = new Map();
-  const inReplica = (key, action) => withKey(replica, key.name.toLatin1(), action);
-  store.journal = {
-    refusal: () => null,
-    put() {},
-    commit() {},
-    edit: (key, ...edit) => inReplica(key, (copy) => sortedSetType.apply(copy, ...edit)),
-    remove(key) {
-      models.get(key.name.toLatin1())?.clear();
-      inReplica(key, (copy) => copy.remove());
-    },
-  };
-  return {
-    store,
-    run(name, action) {
-      if (!models.has(name)) models.set(name, new Map());
-      withKey(store, name, (key) => action(key, models.get(name)));
-    },
-    check() {
-      verifyStore(store);
-      verifyStore(replica);
-      for (const [name, model] of models) {
-        const expected = inOrder(model);
-        for (const each of [store, replica]) {
-          assert.deepEqual(withKey(each, name, contents), expected);
-        }
-      }
-    },
-  };
+/** As documented. */
+function cost(pairs, mayPack) {
+  const size = pairs.reduce((sum, [member]) => sum + lengthBytesOf(member) + member.length + 9, 0);
+  return mayPack && packs(pairs.length, size) ? packedCost(size) : 1568 + size + 85 * pairs.length;
 }
 
-function add(key, model, pairs, forbidden = Forbid.Nothing) {
-  const actual = { ...write.setScores(key, scored(pairs), forbidden) };
-  const expected = { added: 0, rescored: 0 };
+/** Each change is the model that it leads to, and a function that makes it in the store. */
+function adding(model, pairs, forbidden = Forbid.Nothing) {
+  const scores = new Map(model);
+  const outcome = { added: 0, rescored: 0 };
   for (const [member, score] of pairs) {
-    const old = model.get(member);
+    const old = scores.get(member);
     const step = old === undefined ? Forbid.Adding : score > old ? Forbid.Raising : Forbid.Lowering;
     if (score === old || (forbidden & step) !== 0) continue;
-    expected[old === undefined ? "added" : "rescored"]++;
-    model.set(member, score);
+    outcome[old === undefined ? "added" : "rescored"]++;
+    scores.set(member, score);
   }
-  assert.deepEqual(actual, expected);
+  return [
+    [...scores].sort(([a, left], [b, right]) => left - right || (a < b ? -1 : 1)),
+    (key) => assert.deepEqual(setScores(key, scored(pairs), forbidden), outcome),
+  ];
 }
 
-function remove(key, model, members) {
-  const expected = members.filter((member) => model.delete(member)).length;
-  assert.equal(write.removeMembers(key, scored(members.map((member) => [member]))), expected);
+function removing(model, members) {
+  const doomed = new Set(members);
+  const after = model.filter(([member]) => !doomed.has(member));
+  const count = model.length - after.length;
+  return [after, (key) => assert.equal(removeMembers(key, elementsOf(members)), count)];
 }
 
-function removeRanks(key, model, start, count) {
-  for (const [member] of inOrder(model).slice(start, start + count)) model.delete(member);
-  write.removeRanks(key, start, count);
+function cutting(model, start, count) {
+  return [model.toSpliced(start, count), (key) => removeRanks(key, start, count)];
 }
 
-function checkReads(pick, key, model, [member, score]) {
-  assert.equal(key.holds(ValueType.SortedSet), model.size > 0);
-  if (model.size === 0) return;
-  const pairs = inOrder(model);
-  assert.equal(read.scoreOf(key, bytes(member)), model.get(member) ?? NaN);
-  assert.equal(read.rankOf(key, bytes(member)), pairs.findIndex(([each]) => each === member));
+function checkReads(random, key, model) {
+  assert.ok(key.holds(ValueType.SortedSet));
+  const start = random(model.length);
+  const [member, score] = model[start];
+  assert.deepEqual([read.scoreOf(key, bytes(member)), read.rankOf(key, bytes(member))], [
+    score,
+    start,
+  ]);
+  assert.deepEqual([read.scoreOf(key, bytes("?")), read.rankOf(key, bytes("?"))], [NaN, -1]);
   for (const isAfter of [false, true]) {
-    const below = pairs.filter(([, each]) => each < score || (isAfter && each === score));
+    const below = model.filter(([, each]) => each < score || (isAfter && each === score));
     assert.equal(read.countPreceding(key, new Boundary().atScore(score, isAfter)), below.length);
   }
-  const start = pick.between(0, pairs.length - 1);
-  const range = pairs.slice(start, start + pick.between(0, 200));
+  const range = model.slice(start, start + random(200));
   assert.deepEqual(listRanks(key, start, range.length), range);
   assert.deepEqual(listRanks(key, start, range.length, true), range.toReversed());
 }
 
-function randomPair(pick, variety) {
-  const number = pick.between(0, variety);
-  const member = number === 0 ? "" : `${number}\xff`.padEnd(number % 41 === 0 ? 300 : 0, "\0");
-  const edge = pick.oneOf(Infinity, -Infinity, 2 ** 60, 5e-324);
-  return [member, pick.oneOf(edge, pick.between(-3, 3), pick.fraction(), pick.fraction())];
+function randomChange(rig, model) {
+  const { random } = rig;
+  const members = rig.texts(rig.pick([10, 150, 600]));
+  const edge = () => rig.pick([Infinity, -Infinity, 2 ** 60, 5e-324]);
+  const scores = new Map(
+    members.map((member) => [member, rig.pick([edge(), random(4), random(1e6) / 7])]),
+  );
+  const pairs = members.map((member) => [member, scores.get(member)]);
+  const choice = random(10);
+  if (choice < 6) return adding(model, pairs, choice < 4 ? Forbid.Nothing : random(8));
+  if (choice < 8) return removing(model, members);
+  return cutting(model, random(2) * random(model.length + 1), members.length);
 }
 
-function randomStep(pick, key, model, variety) {
-  const pairs = pick.some(1, pick.oneOf(1, 4, variety / 4), () => randomPair(pick, variety));
-  const choice = pick.fraction();
-  if (choice < 0.35) add(key, model, pairs);
-  else if (choice < 0.5) add(key, model, pairs, pick.between(1, 7));
-  else if (choice < 0.7) remove(key, model, pairs.map(([member]) => member));
-  else if (choice < 0.8) removeRanks(key, model, pick.between(0, model.size), pairs.length);
-  else if (choice < 0.81) removeRanks(key, model, 0, Infinity);
-  else checkReads(pick, key, model, pairs[0]);
+function randomStep(rig) {
+  const name = rig.name();
+  const model = rig.contents(name);
+  if (model.length > 0) withKey(rig.store, name, (key) => checkReads(rig.random, key, model));
+  if (rig.random(20) > 0) {
+    const [after, change] = randomChange(rig, model);
+    return rig.write([name], [after], change);
+  }
+  const draft = new Draft(rig.store);
+  const copied = rig.contents(rig.name()).slice(rig.random(100));
+  for (const [member, score] of copied) draft.visit(bytes(member), score);
+  rig.write([name], [copied], (key) => draft.saveTo(key, []), { replaces: true });
 }
 
 test("sorted sets agree with a model, and with their journal, in a store that evicts", () => {
-  const pick = new Picker(seed);
-  const rig = createRig({ maxMemoryBytes: 40 * 1024 });
-  const seen = { refusals: 0, evictions: 0 };
-  rig.store.observer = { written() {}, evicted: () => seen.evictions++ };
-  for (let step = 0; step < runs(1200); step++) {
-    const variety = pick.oneOf(8, 60, 170, 200, 500, 1600);
-    try {
-      rig.run(`key${variety}`, (key, model) => randomStep(pick, key, model, variety));
-    } catch (error) {
-      if (!(error instanceof StoreError)) throw error;
-      seen.refusals++;
-    }
-    const filler = bytes("x".repeat(pick.between(0, 4000)));
-    if (step % 5 === 0) withKey(rig.store, `s${step % 40}`, (key) => setString(key, filler));
-    if (step % 60 === 0) rig.check();
-  }
-  rig.check();
-  assert.ok(seen.evictions > 0 && seen.refusals > 0);
+  const kind = { type: ValueType.SortedSet, read: listRanks, cost };
+  new CollectionRig(kind, seed).run(runs(1000), randomStep);
 });
 
-for (
-  const [order, scoreOf] of Object.entries({
-    random: (pick) => pick.between(0, 3000),
-    rising: (_, index) => index,
-    falling: (_, index) => -index,
-    equal: () => 0,
-  })
-) {
+const SCORE_ORDERS = {
+  random: (random) => random(3000),
+  rising: (_, index) => index,
+  falling: (_, index) => 1 - index,
+  equal: () => 0,
+};
+
+for (const [order, scoreOf] of Object.entries(SCORE_ORDERS)) {
   test(`a tree of three levels grows and shrinks with ${order} scores`, () => {
-    const pick = new Picker(seed);
-    const rig = createRig({});
-    const pair = (index) => [`m${index}`, scoreOf(pick, index) + 0];
-    const anyPair = () => pair(pick.between(0, 6000));
-    rig.run("z", (key, model) => add(key, model, Array.from({ length: 6000 }, (_, i) => pair(i))));
-    for (let round = 0; round < 8; round++) {
-      rig.run("z", (key, model) => {
-        checkReads(pick, key, model, anyPair());
-        add(key, model, pick.some(300, 300, anyPair), Forbid.Adding);
-        remove(key, model, pick.some(300, 300, () => anyPair()[0]));
-        const count = Math.ceil(model.size * 0.4);
-        removeRanks(key, model, [0, model.size - count, count][round % 3], count);
+    const random = seededRandom(seed);
+    const { store } = createTestStore();
+    const pair = (index) => [`m${index}`, scoreOf(random, index)];
+    const somePairs = () => Array.from({ length: 300 }, () => pair(random(6000)));
+    let model = [];
+    const make = ([after, change]) => {
+      withKey(store, "z", change);
+      model = after;
+    };
+    make(adding(model, Array.from({ length: 6000 }, (_, index) => pair(index))));
+    for (let round = 0; round < 9; round++) {
+      verifyStore(store);
+      withKey(store, "z", (key) => {
+        assert.deepEqual(key.exists() && listRanks(key), model);
+        checkReads(random, key, model);
       });
-      rig.check();
+      make(adding(model, somePairs(), Forbid.Adding));
+      make(removing(model, somePairs().map(([member]) => member)));
+      const count = Math.ceil(model.length * 0.4);
+      make(cutting(model, [0, model.length - count, count][round % 3], count));
     }
   });
 }
 
-test("rebuilding from a description gives the same set, and never counts for more", () => {
-  const pick = new Picker(seed);
-  const rig = createRig({});
-  for (let step = 0; step < 300; step++) {
-    const variety = pick.oneOf(30, 200, 400);
-    rig.run(`key${variety}`, (key, model) => {
-      randomStep(pick, key, model, variety);
-      if (!key.exists() || step % 5 !== 0) return;
-      withKey(createTestStore({ shards: 1 }).store, "copy", (copy) => {
-        sortedSetType.describe(key, (_, operation, first, second, element) => {
-          sortedSetType.apply(copy, operation, first, second, element, EMPTY);
-        });
-        assert.deepEqual(contents(copy), inOrder(model));
-        assert.ok(copy.contentBytes <= key.contentBytes);
-      });
-    });
-  }
-});
-
-test("a sorted set takes no more memory than it counts for, as it grows and as it thins out", () => {
-  const { store } = createTestStore({ shards: 1 });
-  const { arena } = store.shards[0];
-  const idleBytes = arena.usedBytes;
-  const assertCovered = (key) => {
-    const handleBytes = sortedSetType.verify(key).length * 4;
-    assert.ok(arena.usedBytes - idleBytes + handleBytes <= key.accountedBytes);
-  };
-  withKey(store, "z", (key) => {
-    let members = [];
-    for (const size of [1, 128, 129, 2000, 20_000]) {
-      members = Array.from({ length: size }, (_, index) => [`m${index}`, index]);
-      write.setScores(key, scored(members), Forbid.Nothing);
-      assertCovered(key);
-    }
-    while (members.length > 1) {
-      write.removeMembers(key, scored(members.filter((_, index) => index % 4 === 1)));
+test("a sorted set takes no more memory than it counts for, however it thins out", () => {
+  for (const size of [128, 129, 20_000]) {
+    let members = Array.from({ length: size }, (_, index) => `m${index}`);
+    const pairs = members.map((member, index) => [member, index]);
+    const thin = (key) => {
+      removeMembers(key, elementsOf(members.filter((_, index) => index % 4 === 1)));
       members = members.filter((_, index) => index % 4 !== 1);
-      assertCovered(key);
-    }
-  });
+    };
+    assertMemoryFollows(
+      (key) => setScores(key, scored(pairs), Forbid.Nothing),
+      Array(36).fill(thin),
+    );
+  }
 });
