@@ -96,7 +96,19 @@ test("an MGET of 10,000 keys works", () => {
   const keys = names(10_000);
   assert.equal(call("MSET", ...keys.flatMap((key) => [key, key])), "OK");
   assert.deepEqual(call("MGET", ...keys), keys);
-  assert.equal(call("GET", "key:5"), "key:5");
+  assert.equal(call("MSETNX", "new", 1, ...keys.flatMap((key) => [key, "again"])), 0);
+  assert.deepEqual(call("COMMAND", "GETKEYS", "MSET", ...keys.flatMap((key) => [key, 1])), keys);
+  for (const command of [["MULTI"], ["GET", "key:5"], ["DEL", ...keys.slice(1)]]) call(...command);
+  assert.deepEqual(call("EXEC"), ["key:5", 9999]);
+  assert.deepEqual(call("KEYS", "*"), ["key:0"]);
+});
+
+test("a command that holds all its keys at once takes fewer than one that does not", () => {
+  const client = createRespHarness().connect();
+  const send = (name) =>
+    client.send(`*131073\r\n$6\r\n${name}\r\n${"$1\r\na\r\n".repeat(131_072)}`);
+  assert.equal(send("SUNION"), "-ERR 'sunion' takes at most 131072 arguments\r\n");
+  assert.equal(send("EXISTS"), ":0\r\n");
 });
 
 test("a pattern that would backtrack without end is answered, and a huge one refused", () => {

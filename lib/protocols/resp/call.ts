@@ -29,11 +29,20 @@ export class Call {
   command!: Command;
   peer!: Peer;
   reply!: Reply;
+  /** The position of the first key when there are too many for `keys` to hold, and otherwise 0. */
+  #streamedFrom = 0;
 
   constructor(readonly context: Context, readonly table: CommandTable) {
     this.store = context.store;
     this.key = new Key(context.store);
     this.keys = [this.key];
+  }
+
+  /** For commands with `streamsKeys`: one of the keys, which the next call may re-aim. */
+  keyAt(index: number): Key {
+    if (this.#streamedFrom === 0) return this.keys[index];
+    const name = this.args[this.#streamedFrom + index * this.command.keyStep];
+    return this.key.point(this.peer.database, name);
   }
 
   /** Whether there is an argument at `index` and it spells `word`, given in lower case. */
@@ -94,12 +103,20 @@ export class Call {
   locate(command: Command, skipped = 0): boolean {
     const { firstKey, lastKey, keyStep, keyCountAt } = command;
     this.command = command;
-    this.keyCount = 0;
-    if (firstKey > 0) {
+    this.keyCount = this.#streamedFrom = 0;
+    if (this.count > KEPT_ARGUMENTS && command.streamsKeys) {
+      this.#streamedFrom = skipped + firstKey;
+      this.keyCount = Math.ceil((this.count - this.#streamedFrom) / keyStep);
+    } else if (firstKey > 0) {
       const last = lastKey < 0 ? this.count + lastKey : skipped + lastKey;
       for (let index = skipped + firstKey; index <= last; index += keyStep) this.#addKey(index);
     }
     return keyCountAt === 0 || this.#locateCounted(skipped + keyCountAt);
+  }
+
+  /** Whether the command in hand is to have every shard locked, rather than those of `keys`. */
+  get locksAll(): boolean {
+    return this.command.locks === "all" || this.#streamedFrom > 0;
   }
 
   /** Called after each request, so that a huge one leaves nothing behind. */

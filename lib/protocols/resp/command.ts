@@ -52,6 +52,10 @@ export type Handler = (call: Call) => void;
 
 export const SMALL_REPLY_BYTES = 512;
 
+export const MAX_ARGUMENTS = 2 ** 20;
+/** For commands that hold all their keys at once, each of which takes some 200 bytes. */
+const MAX_HELD_KEYS = 2 ** 17;
+
 export interface CommandSpec {
   /** In lower case. */
   readonly name: string;
@@ -64,6 +68,8 @@ export interface CommandSpec {
    * If the number is bad they are left out, and the handler words the error.
    */
   readonly keyCountAt?: number;
+  /** The handler takes its keys one by one from `Call.keyAt`, so there may be any number. */
+  readonly streamsKeys?: boolean;
   /** Instead of its keys' shards: all of them, or those it locks itself when not in a transaction. */
   readonly locks?: "all" | "own";
   /** Runs at once even after MULTI. */
@@ -96,6 +102,8 @@ export class Command {
   readonly keyStep: number;
   /** 0 when there is no such argument. */
   readonly keyCountAt: number;
+  readonly streamsKeys: boolean;
+  readonly maxArguments: number;
   readonly locks: "keys" | "all" | "own";
   readonly immediate: boolean;
   /** Whether a short request can take long, so that other clients may be due a turn after it. */
@@ -112,6 +120,9 @@ export class Command {
     this.flags = spec.flags;
     [this.firstKey, this.lastKey, this.keyStep] = spec.keys ?? [0, 0, 0];
     this.keyCountAt = spec.keyCountAt ?? 0;
+    this.streamsKeys = spec.streamsKeys ?? false;
+    const holdsManyKeys = !this.streamsKeys && (this.lastKey < 0 || this.keyCountAt > 0);
+    this.maxArguments = holdsManyKeys ? MAX_HELD_KEYS : MAX_ARGUMENTS;
     this.locks = spec.locks ?? "keys";
     this.immediate = spec.immediate ?? false;
     this.slow = spec.slow ?? (group !== "string" && !spec.flags.includes("fast"));

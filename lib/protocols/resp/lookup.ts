@@ -56,6 +56,7 @@ export class CommandTable {
     if (command === null) throw unknownCommand(args, count);
     if (command.subcommands.length > 0 && count > 1) command = resolveSubcommand(command, args[1]);
     if (!command.accepts(count)) throw wrongArity(command.fullName);
+    if (count > command.maxArguments) throw tooManyArguments(command);
     return command;
   }
 }
@@ -79,6 +80,10 @@ function resolveSubcommand(parent: Command, name: Slice): Command {
   throw new CommandError(
     `ERR unknown subcommand '${quote(name)}'. Try ${parent.name.toUpperCase()} HELP.`,
   );
+}
+
+function tooManyArguments({ name, maxArguments }: Command): CommandError {
+  return new CommandError(`ERR '${name}' takes at most ${maxArguments} arguments`);
 }
 
 function unknownCommand(args: readonly Slice[], count: number): CommandError {

@@ -13,12 +13,12 @@ import type { Input } from "../input.ts";
 import { CR, LF, Line, LineState } from "../line.ts";
 import type { Context } from "../protocol.ts";
 import type { Call } from "./call.ts";
+import { MAX_ARGUMENTS } from "./command.ts";
 import { ProtocolError } from "./errors.ts";
 import { looksLikeHttp, MAX_INLINE_BYTES, splitInline } from "./inline.ts";
 
-export const MAX_ARGUMENTS = 2 ** 20;
 /** A longer argument is taken for garbage, and is not even skipped. */
-export const MAX_DECLARED_BYTES = 512 * 2 ** 20;
+const MAX_DECLARED_BYTES = 512 * 2 ** 20;
 const MAX_STRANGER_ARGUMENTS = 10;
 const MAX_STRANGER_BYTES = 4096;
 

@@ -67,7 +67,7 @@ export class RespSession implements Session {
     call.reply = peer.reply;
     this.#output.reserve(SMALL_REPLY_BYTES);
     call.locate(command);
-    if (command.locks === "all") call.store.lockAll();
+    if (call.locksAll) call.store.lockAll();
     else if (call.keyCount > 0) call.store.lockKeys(call.keys, call.keyCount);
     command.run!(call);
   }

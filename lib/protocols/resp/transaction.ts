@@ -105,13 +105,14 @@ export class WatchList {
   }
 
   /** Adds the call's keys. If they do not fit they count as changed, in case EXEC is on its way. */
-  add({ keys, keyCount }: Call): void {
+  add(call: Call): void {
+    const { args, keyCount } = call;
     let sizeBytes = 0;
-    for (let index = 0; index < keyCount; index++) sizeBytes += NAME + keys[index].name.length;
+    for (let index = 0; index < keyCount; index++) sizeBytes += NAME + args[index + 1].length;
     let at = this.#extend(sizeBytes);
     const { region, region: { view } } = this.#records;
     for (let index = 0; index < keyCount; index++) {
-      const key = keys[index];
+      const key = call.keyAt(index);
       const { version, deadline, creations } = sight(key);
       view.setFloat64(at + VERSION, version, true);
       view.setFloat64(at + DEADLINE, deadline, true);

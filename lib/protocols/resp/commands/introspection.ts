@@ -148,12 +148,12 @@ function getKeys(call: Call): void {
   if (command.firstKey === 0 && command.keyCountAt === 0) {
     throw new CommandError("ERR The command has no key arguments");
   }
-  if (!command.accepts(count - 2)) {
+  if (!command.accepts(count - 2) || count - 2 > command.maxArguments) {
     throw new CommandError("ERR Invalid number of arguments specified for command");
   }
   if (!call.locate(command, 2)) {
     throw new CommandError("ERR Invalid arguments specified for command");
   }
   reply.array(call.keyCount);
-  for (let index = 0; index < call.keyCount; index++) reply.bulk(call.keys[index].name);
+  for (let index = 0; index < call.keyCount; index++) reply.bulk(call.keyAt(index).name);
 }

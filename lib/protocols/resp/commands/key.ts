@@ -22,12 +22,21 @@ const SAME_KEY = "ERR source and destination objects are the same";
 export const KEY_COMMANDS: CommandGroup = {
   group: "generic",
   commands: [
-    { name: "del", arity: -2, flags: WRITE, keys: ALL_KEYS, summary: "Deletes keys", run: remove },
+    {
+      name: "del",
+      arity: -2,
+      flags: WRITE,
+      keys: ALL_KEYS,
+      streamsKeys: true,
+      summary: "Deletes keys",
+      run: remove,
+    },
     {
       name: "unlink",
       arity: -2,
       flags: WRITE_FAST,
       keys: ALL_KEYS,
+      streamsKeys: true,
       summary: "The same as DEL",
       run: remove,
     },
@@ -36,6 +45,7 @@ export const KEY_COMMANDS: CommandGroup = {
       arity: -2,
       flags: READ_FAST,
       keys: ALL_KEYS,
+      streamsKeys: true,
       summary: "Counts the keys that exist",
       run: (call) => countKeys(call, exists),
     },
@@ -44,6 +54,7 @@ export const KEY_COMMANDS: CommandGroup = {
       arity: -2,
       flags: READ_FAST,
       keys: ALL_KEYS,
+      streamsKeys: true,
       summary: "Marks keys as just used",
       run: (call) => countKeys(call, touch),
     },
@@ -95,10 +106,10 @@ export const KEY_COMMANDS: CommandGroup = {
   ],
 };
 
-function countKeys({ keys, keyCount, reply }: Call, counts: (key: Key) => boolean): void {
+function countKeys(call: Call, counts: (key: Key) => boolean): void {
   let total = 0;
-  for (let index = 0; index < keyCount; index++) if (counts(keys[index])) total++;
-  reply.integer(total);
+  for (let index = 0; index < call.keyCount; index++) if (counts(call.keyAt(index))) total++;
+  call.reply.integer(total);
 }
 
 function exists(key: Key): boolean {

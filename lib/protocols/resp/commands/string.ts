@@ -86,6 +86,7 @@ export const STRING_COMMANDS: CommandGroup = {
       arity: -2,
       flags: READ_FAST,
       keys: ALL_KEYS,
+      streamsKeys: true,
       summary: "Reads several strings",
       run: getMany,
     },
@@ -94,6 +95,7 @@ export const STRING_COMMANDS: CommandGroup = {
       arity: -3,
       flags: GROW,
       keys: EVERY_OTHER_KEY,
+      streamsKeys: true,
       summary: "Writes several strings at once",
       run: setMany,
     },
@@ -102,6 +104,7 @@ export const STRING_COMMANDS: CommandGroup = {
       arity: -3,
       flags: GROW,
       keys: EVERY_OTHER_KEY,
+      streamsKeys: true,
       summary: "Writes several strings if all their keys are missing",
       run: setManyIfMissing,
     },
@@ -216,10 +219,12 @@ function getAndExpire(call: Call): void {
   else if (deadline !== NEVER || key.deadline !== NEVER) key.setDeadline(deadline);
 }
 
-function getMany({ keys, keyCount, reply }: Call): void {
+function getMany(call: Call): void {
+  const { keyCount, reply } = call;
   reply.array(keyCount);
   for (let index = 0; index < keyCount; index++) {
-    if (keys[index].readString()) reply.bulk(keys[index].value);
+    const key = call.keyAt(index);
+    if (key.readString()) reply.bulk(key.value);
     else reply.null();
   }
 }
@@ -233,7 +238,7 @@ function setMany(call: Call): void {
 function setManyIfMissing(call: Call): void {
   requirePairs(call);
   for (let index = 0; index < call.keyCount; index++) {
-    if (call.keys[index].exists()) return call.reply.boolean(false);
+    if (call.keyAt(index).exists()) return call.reply.boolean(false);
   }
   writePairs(call);
   call.reply.boolean(true);
@@ -243,9 +248,10 @@ function requirePairs({ count, command }: Call): void {
   if (count % 2 === 0) throw wrongArity(command.name);
 }
 
-function writePairs({ keys, keyCount, args }: Call): void {
-  for (let index = 0; index < keyCount; index++) planString(keys[index], args[index * 2 + 2]);
-  for (let index = 0; index < keyCount; index++) setString(keys[index], args[index * 2 + 2]);
+function writePairs(call: Call): void {
+  const { keyCount, args } = call;
+  for (let index = 0; index < keyCount; index++) planString(call.keyAt(index), args[index * 2 + 2]);
+  for (let index = 0; index < keyCount; index++) setString(call.keyAt(index), args[index * 2 + 2]);
 }
 
 function append({ key, args, reply }: Call): void {

@@ -39,6 +39,7 @@ export const TRANSACTION_COMMANDS: CommandGroup = {
       arity: -2,
       flags: FLAGS,
       keys: ALL_KEYS,
+      streamsKeys: true,
       immediate: true,
       summary: "Makes the next EXEC run nothing if any of these keys changes first",
       run: watch,
@@ -89,7 +90,7 @@ function lockShards(call: Call): void {
   const { store, peer: { transaction, watched } } = call;
   for (let done = 0, at = 0; done < transaction.commandCount; done++) {
     at = transaction.load(call, at);
-    if (call.command.locks !== "keys") {
+    if (call.locksAll || call.command.locks === "own") {
       for (const shard of store.shards) shard.wanted = true;
       break;
     }
