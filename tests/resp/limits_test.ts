@@ -1,6 +1,6 @@
 import { Counter } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
-import { createRespHarness, encode, RespClient } from "../support/resp.ts";
+import { createRespHarness, RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
 import { assertReplies } from "./support.ts";
