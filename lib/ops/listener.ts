@@ -1,19 +1,50 @@
 /** The HTTP server, behind one file so that swapping it is a local change. */
 
 import type { Address } from "../config/mod.ts";
+import { messageOf } from "../errors.ts";
+import type { Logger } from "../log.ts";
+import { sleep } from "../timers.ts";
 
 export interface HttpListener {
   readonly address: Address;
-  /** Resolves once the port is free again. */
+  /** Resolves once the port has been given up for good. */
   readonly closed: Promise<void>;
 }
 
+const RETRY_MS = 100;
+const WARNING_INTERVAL_MS = 10_000;
+
 /** Serves until `signal` aborts, which drops open connections. Throws if it cannot bind. */
 export function listenHttp(
-  address: Address,
+  wanted: Address,
   handle: (request: Request) => Promise<Response>,
+  logger: Logger,
   signal: AbortSignal,
 ): HttpListener {
-  const server = Deno.serve({ ...address, signal, onListen: () => {} }, handle);
-  return { address: { ...address, port: server.addr.port }, closed: server.finished };
+  let current = new AbortController();
+  signal.addEventListener("abort", () => current.abort());
+  const serve = (address: Address): Deno.HttpServer<Deno.NetAddr> => {
+    current = new AbortController();
+    return Deno.serve({ ...address, signal: current.signal, onListen: () => {} }, handle);
+  };
+  const first = serve(wanted);
+  const address = { ...wanted, port: first.addr.port };
+
+  /** One failed accept ends `Deno.serve`, as when no file descriptor is left. */
+  const keepServing = async (): Promise<void> => {
+    let warnedAt = -Infinity;
+    for (let server: typeof first | null = first; !signal.aborted; server = null) {
+      try {
+        return await (server ?? serve(address)).finished;
+      } catch (error) {
+        if (performance.now() - warnedAt > WARNING_INTERVAL_MS) {
+          warnedAt = performance.now();
+          logger.warn("cannot accept ops requests", { cause: messageOf(error) });
+        }
+        current.abort();
+        await sleep(RETRY_MS, signal);
+      }
+    }
+  };
+  return { address, closed: keepServing() };
 }

@@ -17,7 +17,7 @@ export function startOps(address: Address, source: OpsSource): Ops {
   const closing = new AbortController();
   const watcher = new Watcher(source);
   const handle = createHandler(source, watcher, closing.signal);
-  const listener = listenHttp(address, handle, closing.signal);
+  const listener = listenHttp(address, handle, source.logger, closing.signal);
   const watching = watcher.run(closing.signal);
   return {
     address: listener.address,
