@@ -5,7 +5,9 @@ import { messageOf } from "../errors.ts";
 import { Slice } from "../memory/bytes.ts";
 import { Token } from "../protocols/token.ts";
 import { createDoctor, formatFinding } from "./doctor/mod.ts";
-import { json, text } from "./responses.ts";
+import { METRICS_TYPE, renderMetrics } from "./metrics.ts";
+import { PROFILE_INDEX, Profiler } from "./profile/mod.ts";
+import { json, respond, text } from "./responses.ts";
 import type { OpsSource } from "./source.ts";
 import { describeStats } from "./stats.ts";
 import type { Watcher } from "./watcher.ts";
@@ -52,7 +54,10 @@ function createRoutes(
   closing: AbortSignal,
 ): Record<string, Route> {
   const examine = createDoctor(source, watcher, closing);
+  const profiler = new Profiler(source, closing);
   return {
+    // Loaded at the first request, so that a server whose page nobody opens does not hold it.
+    "/": async () => (await import("./page/mod.ts")).statusPage(),
     "/healthz": () => text("ok"),
     "/readyz": () => source.phase() === "serving" ? text("ok") : text(source.phase(), 503),
     "/doctor": async (request) => {
@@ -64,8 +69,12 @@ function createRoutes(
         : text(checks.map(formatFinding).join("\n"), code);
     },
     "/stats": () => json(describeStats(source, watcher)),
+    "/metrics": async () => respond(await renderMetrics(source, watcher), METRICS_TYPE),
     "/keys/hot": () => json({ keys: watcher.hotKeys() }),
     "/keys/big": async () => json(await watcher.bigKeys()),
+    "/debug/pprof/": () => text(PROFILE_INDEX),
+    "/debug/pprof": () => text("see pprof/", 301, { location: "pprof/" }),
+    "/debug/pprof/profile": (request, url) => profiler.answer(request, url),
   };
 }
 

@@ -9,14 +9,14 @@ import { test } from "../support/test.ts";
 import { TLS_OPTIONS } from "../support/tls.ts";
 import { Wire } from "../support/wire.ts";
 import { assembleServer, diagnosed, get, getJson, run } from "./support.ts";
-import { seededRandom, set, times } from "./support.ts";
+import { seededFractions, set, times } from "./support.ts";
 
 const AS_JSON = { headers: { accept: "application/json" } };
 
 test("a healthy server under ordinary load raises nothing", async () => {
   await using server = await startTestServer({ threads: 2 });
   using wire = await Wire.connect(server.port());
-  const random = seededRandom();
+  const random = seededFractions();
   const popularKey = () => `user:${Math.floor(10_000 ** random())}`;
   await run(wire, times(3000, (index) => set(`user:${index}`, 50 + index % 500)));
   await run(wire, times(10_000, (i) => i % 10 ? `get ${popularKey()}\r\n` : set(popularKey(), 90)));
@@ -90,7 +90,7 @@ test("connections warn near the cap, and the ping fails at it", async () => {
   for (let count = 0; count < 9; count++) await connect();
   await diagnosed(server, /^WARN connections: near the cap \(9 open of 10\) - raise max-conn/);
   await connect();
-  const { body } = await diagnosed(server, /^FAIL command_path: .*max-connections is reached/);
+  const { body } = await diagnosed(server, /^FAIL command_path: .*turned away/);
   assert.match(body, /^WARN connections: rejecting \(10 open of 10, \d+ turned away/m);
 });
 
@@ -172,7 +172,7 @@ test("the ping reaches a wildcard listener, which warns while it has no token", 
 
 const NO_LISTENERS = { "addr": "", "resp-addr": "", "memcached-addr": "", "binary-addr": "" };
 
-for (const listener of ["addr"]) {
+for (const listener of Object.keys(NO_LISTENERS)) {
   test(`the ping goes through ${listener}, and callers share it`, async () => {
     // The certificate is not for this address.
     const secured = { ...TLS_OPTIONS, "auth-token": "sésame ouvre", [listener]: "127.0.0.2:0" };

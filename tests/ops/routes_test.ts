@@ -2,12 +2,16 @@ import { Buffer } from "node:buffer";
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
-import { until } from "../support/until.ts";
 import { readStats, Wire } from "../support/wire.ts";
 import { assembleServer, get, getJson, run, set, times } from "./support.ts";
 
-const OPEN_PATHS = ["/healthz", "/readyz", "/doctor", "/stats"];
-const GUARDED_PATHS = ["/keys/hot", "/keys/big"];
+const OPEN_PATHS = ["/healthz", "/readyz", "/doctor", "/stats", "/metrics", "/"];
+const GUARDED_PATHS = [
+  "/keys/hot",
+  "/keys/big",
+  "/debug/pprof/",
+  "/debug/pprof/profile?seconds=0.01",
+];
 
 test("ops answers GET and HEAD, and refuses other methods and paths", async () => {
   await using server = await startTestServer();
@@ -63,12 +67,12 @@ test("key names need the token, and no path shows a value or the token", async (
   await using server = await startTestServer({ "auth-token": "sésame ouvre" });
   using wire = await Wire.connect(server.port());
   const reads = times(2000, () => "get private-name\r\n");
-  await run(wire, [`auth ${token}\r\n`, "set private-name 7\r\nclassif\r\n", ...reads]);
+  await run(wire, [`auth ${token}\r\n`, "set private-name 7\r\na-value\r\n", ...reads]);
 
   for (const path of OPEN_PATHS) {
     const { status, body } = await get(server, path);
     assert.equal(status, 200, path);
-    assert.doesNotMatch(body, /private-name|classif|ouvre/, path);
+    assert.doesNotMatch(body, /private-name|a-value|ouvre/, path);
   }
   for (const path of GUARDED_PATHS) {
     for (const authorization of ["", "Bearer", `Bearer ${token}x`, `Basic ${token}`, token]) {
@@ -79,9 +83,9 @@ test("key names need the token, and no path shows a value or the token", async (
   }
   for (const path of ["/keys/hot", "/keys/big"]) {
     const headers = { authorization: `bearer ${token}` };
-    const { keys } = await until(() => getJson(server, path, { headers }));
+    const { keys } = await getJson(server, path, { headers });
     assert.equal(keys[0].key, "private-name");
-    assert.doesNotMatch(JSON.stringify(keys), /classif/);
+    assert.doesNotMatch(JSON.stringify(keys), /a-value/);
   }
 });
 

@@ -10,6 +10,7 @@ import { Thread } from "../../lib/server/threads.ts";
 import { Monitor } from "../../lib/stats/monitor.ts";
 import { Store } from "../../lib/store/store.ts";
 import { setString } from "../../lib/store/string.ts";
+import { seededRandom } from "../support/random.ts";
 import { LOOPBACK } from "../support/server.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";
 import { until } from "../support/until.ts";
@@ -43,8 +44,9 @@ export const set = (name, length) => `set ${name} ${length}\r\n${"v".repeat(leng
 export const times = (length, make) => Array.from({ length }, (_, index) => make(index));
 
 /** Numbers from 0 to 1 that are the same on every run. */
-export function seededRandom(seed = 1) {
-  return () => (seed = seed * 48271 % 2147483647) / 2147483647;
+export function seededFractions(seed = 1) {
+  const random = seededRandom(seed);
+  return () => random(2 ** 32) / 2 ** 32;
 }
 
 /** A test store that is observed as the first of `threads` serving threads would observe it. */

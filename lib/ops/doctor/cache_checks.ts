@@ -21,9 +21,9 @@ const WORTHWHILE_GAIN = 0.05;
 const HOT_SHARE = 0.25;
 const HOT_PER_SECOND = 200;
 const OUTSIZED_SLICE_SHARE = 0.25;
-/** What a full cache may take beyond its budget. */
+/** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */
 const RESIDENT_FACTOR = 1.25;
-const RESIDENT_BASE_BYTES = 64 * 2 ** 20;
+const RESIDENT_BASE_BYTES = 128 * 2 ** 20;
 
 export function memoryPressure({ settings, memoryBytes }: Facts): Verdict {
   const { maxMemoryBytes, doctorMemoryPercent } = settings;
@@ -59,11 +59,11 @@ export function shardBalance({ shardItems }: Facts): Verdict {
 export function eviction({ settings, recent }: Facts): Verdict {
   const { reads, actual, at_1_5x_budget, at_2x_budget } = hitRatios(recent);
   const evictions = `${counted(recent.evictions, "eviction")} in the last minute`;
-  if (reads < MIN_READS || recent.evictions === 0) return ok(evictions);
+  if (reads < MIN_READS || recent.evictions === 0 || at_2x_budget === null) return ok(evictions);
   const figures = `${evictions}; hit ratio ${percent(actual!)}, ` +
-    `${percent(at_1_5x_budget!)} with 1.5x the budget, ${percent(at_2x_budget!)} with 2x`;
-  if (at_2x_budget! - actual! < WORTHWHILE_GAIN) return ok(figures);
-  const factor = at_2x_budget! - at_1_5x_budget! < 0.01 ? 1.5 : 2;
+    `${percent(at_1_5x_budget!)} with 1.5x the budget, ${percent(at_2x_budget)} with 2x`;
+  if (at_2x_budget - actual! < WORTHWHILE_GAIN) return ok(figures);
+  const factor = at_2x_budget - at_1_5x_budget! < 0.01 ? 1.5 : 2;
   const wanted = formatBytes(settings.maxMemoryBytes * factor);
   return warn("more memory would help", figures, `raise max-memory-bytes to ${wanted}`);
 }

@@ -105,7 +105,7 @@ async function converse(
     if (received.startsWith(answer)) return resolve();
     if (answer.startsWith(received)) return;
     // The reply is not quoted, in case it repeats the token.
-    fail(/max (connections|number)/.test(received) ? "max-connections is reached" : "wrong answer");
+    fail(/max (connections|number)/.test(received) ? "turned away" : "wrong answer");
   });
   socket.write(Buffer.from(request, "latin1"));
   try {

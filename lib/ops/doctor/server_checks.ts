@@ -56,7 +56,7 @@ export function fileDescriptors({ settings, connections, recent }: Facts): Verdi
   if (recent.descriptorShortages === 0) return ok("no shortage in the last minute");
   return warn(
     "exhausted",
-    `${counted(recent.descriptorShortages, "accept")} failed in the last minute, ` +
+    `${counted(recent.descriptorShortages, "refusal")} in the last minute, ` +
       `${counted(connections, "connection")} open`,
     "raise the limit on open files (ulimit -n, LimitNOFILE) " +
       `above max-connections (${settings.maxConnections || "no limit"}), or lower that`,

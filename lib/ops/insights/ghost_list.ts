@@ -22,8 +22,8 @@ import { sliceBytes, type StoreLimits } from "../../store/layout.ts";
 import { Total } from "../../store/ledger.ts";
 
 const MAX_BUDGET_SHARE = 0.02;
-/** Across the shards; more would not make the estimate better by a tenth of a point. */
-const WANTED_NODES = 16_384;
+/** Across the shards; more would follow more keys, which slows a full cache for little accuracy. */
+const WANTED_NODES = 8192;
 const MIN_NODES = 4;
 
 const NEAR = 0;
@@ -50,7 +50,7 @@ const NEWER = 9;
 const CHAIN = 10;
 const BUCKET = 11;
 
-/** The misses that would have been hits, since the start. */
+/** The misses that would have been hits, since the start. NaN when a slice is too small for a list. */
 export interface ExtraHits {
   readonly atOneAndAHalf: number;
   readonly atDouble: number;
@@ -130,9 +130,10 @@ export class GhostList {
 
   /** Takes no lock. */
   extraHits(): ExtraHits {
+    if (this.#capacity === 0) return { atOneAndAHalf: NaN, atDouble: NaN };
     let near = 0;
     let far = 0;
-    for (let block = 0; this.#capacity && block < this.#words.length; block += this.#blockWords) {
+    for (let block = 0; block < this.#words.length; block += this.#blockWords) {
       near += this.#doubles[(block >> 1) + ZONE_HITS + NEAR];
       far += this.#doubles[(block >> 1) + ZONE_HITS + FAR];
     }

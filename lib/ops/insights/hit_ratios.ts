@@ -2,7 +2,7 @@
 
 import type { ExtraHits } from "./ghost_list.ts";
 
-/** The ratios are from 0 to 1, or null when there were no reads. */
+/** The ratios are from 0 to 1, or null when there were no reads or there is no estimate. */
 export interface HitRatios {
   readonly reads: number;
   readonly actual: number | null;
@@ -14,7 +14,8 @@ export function hitRatios(counts: ExtraHits & { hits: number; misses: number }):
   const { hits, misses } = counts;
   const reads = hits + misses;
   // The extra hits are scaled up from a sample, so they can exceed the misses.
-  const ratio = (extra: number) => reads === 0 ? null : (hits + Math.min(extra, misses)) / reads;
+  const ratio = (extra: number): number | null =>
+    reads === 0 || Number.isNaN(extra) ? null : (hits + Math.min(extra, misses)) / reads;
   return {
     reads,
     actual: ratio(0),

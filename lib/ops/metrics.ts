@@ -1,0 +1,137 @@
+/** The body of `/metrics`, in Prometheus's text format. */
+
+import { Counter, LATENCY_BOUNDS_MS } from "../stats/counters.ts";
+import type { LogStatus } from "../stats/log_status.ts";
+import type { Monitor } from "../stats/monitor.ts";
+import { statsOf } from "../store/stats.ts";
+import { VERSION } from "../version.ts";
+import type { OpsSource } from "./source.ts";
+import type { Watcher } from "./watcher.ts";
+
+export const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
+
+type Sample = readonly [labels: Record<string, string | number>, value: number, suffix?: string];
+
+/** A name that ends in `_total` is a counter's, and one in `_duration_seconds` a histogram's. */
+type Metric = readonly [name: string, help: string, samples: number | readonly Sample[]];
+
+export async function renderMetrics(source: OpsSource, watcher: Watcher): Promise<string> {
+  const log = source.logStatus();
+  const expiry = await watcher.certificateExpiry();
+  const metrics = [
+    ...trafficMetrics(source),
+    ...storeMetrics(source, watcher),
+    ...processMetrics(source),
+    ...(log === null ? [] : logMetrics(log)),
+  ];
+  if (expiry !== null) {
+    const help = "When the certificate expires.";
+    metrics.push(["minikv_tls_certificate_expiry_timestamp_seconds", help, expiry / 1000]);
+  }
+  return metrics.map(renderMetric).join("");
+}
+
+function trafficMetrics({ monitor, settings }: OpsSource): Metric[] {
+  const total = (counter: Counter): number => monitor.total(counter);
+  // Hundreds of commands are never used by a given application, and need no series.
+  const commands = monitor.commandCounts().filter(({ count }) => count > 0)
+    .map(({ protocol, name, count }): Sample => [{ protocol, command: name }, count]);
+  return [
+    ["minikv_commands_total", "Commands run.", commands],
+    ["minikv_request_duration_seconds", "From read to reply, of a sample.", latency(monitor)],
+    ["minikv_errors_total", "Errors, by kind.", [
+      [{ kind: "client" }, total(Counter.ClientErrors)],
+      [{ kind: "server" }, total(Counter.ServerErrors)],
+      [{ kind: "auth" }, total(Counter.AuthFailures)],
+      [{ kind: "tls_handshake" }, total(Counter.HandshakeFailures)],
+      [{ kind: "file_descriptors" }, total(Counter.DescriptorShortages)],
+    ]],
+    ["minikv_connections", "Open cache connections.", monitor.activeConnections],
+    ["minikv_max_connections", "max-connections; 0 is no limit.", settings.maxConnections],
+    ["minikv_connections_opened_total", "Connections admitted.", total(Counter.ConnectionsOpened)],
+    [
+      "minikv_connections_rejected_total",
+      "Connections turned away at max-connections.",
+      total(Counter.ConnectionsRejected),
+    ],
+    ["minikv_received_bytes_total", "Bytes read from clients.", total(Counter.BytesRead)],
+    ["minikv_sent_bytes_total", "Bytes written to clients.", total(Counter.BytesWritten)],
+    ["minikv_buffer_bytes", "Request and reply buffers in use.", total(Counter.BufferBytes)],
+  ];
+}
+
+function latency(monitor: Monitor): Sample[] {
+  let count = 0;
+  const buckets = monitor.latencyCounts().map((requests, index): Sample => {
+    const boundMs = LATENCY_BOUNDS_MS[index];
+    const le = boundMs === undefined ? "+Inf" : Math.round(boundMs * 1000) / 1e6;
+    return [{ le }, count += requests, "_bucket"];
+  });
+  const seconds = monitor.total(Counter.LatencySumMs) / 1000;
+  return [...buckets, [{}, seconds, "_sum"], [{}, count, "_count"]];
+}
+
+function storeMetrics({ store, settings }: OpsSource, watcher: Watcher): Metric[] {
+  const stats = statsOf(store.shards);
+  const totals = watcher.totals();
+  return [
+    ["minikv_hits_total", "Reads that found their key.", stats.hits],
+    ["minikv_misses_total", "Reads that did not.", stats.misses],
+    ["minikv_avoidable_misses_total", "Estimated misses that a larger budget would have hit.", [
+      [{ budget: "1.5x" }, totals.atOneAndAHalf],
+      [{ budget: "2x" }, totals.atDouble],
+    ]],
+    ["minikv_evictions_total", "Keys removed to make room.", stats.evictions],
+    ["minikv_expirations_total", "Keys removed at their deadline.", stats.expirations],
+    ["minikv_refused_writes_total", "Writes refused as too large.", totals.refusedWrites],
+    ["minikv_items", "Keys held.", stats.items],
+    ["minikv_memory_bytes", "Bytes accounted against the budget.", stats.memoryBytes],
+    ["minikv_max_memory_bytes", "The budget: max-memory-bytes.", settings.maxMemoryBytes],
+  ];
+}
+
+function processMetrics({ monitor, phase }: OpsSource): Metric[] {
+  const summary = monitor.summary();
+  const cpuSeconds = Number(summary.cpu_user_seconds) + Number(summary.cpu_system_seconds);
+  const isServing = phase() === "serving";
+  const silences = (isServing ? monitor.perThread(Counter.HeartbeatAt) : [])
+    .map((at, thread): Sample => [{ thread }, Math.max(Date.now() - at, 0) / 1000]);
+  return [
+    ["minikv_build_info", "The version, as a label.", [[{ version: VERSION }, 1]]],
+    ["minikv_ready", "1 while the cache listeners serve.", Number(isServing)],
+    ["minikv_uptime_seconds", "Time since the start.", monitor.uptimeMs / 1000],
+    ["minikv_thread_silence_seconds", "Time since a thread's last sign of life.", silences],
+    ["process_resident_memory_bytes", "Resident memory.", Number(summary.resident_bytes)],
+    ["process_cpu_seconds_total", "User and system CPU time.", cpuSeconds],
+  ];
+}
+
+function logMetrics(log: LogStatus): Metric[] {
+  return [
+    ["minikv_wal_size_bytes", "Size of the write-ahead log.", log.sizeBytes],
+    ["minikv_wal_sync_age_seconds", "Age of the oldest unsynced write.", log.syncAgeMs / 1000],
+    ["minikv_wal_failures_total", "Failed writes and syncs of the log.", log.failures],
+    ["minikv_wal_failing", "1 while the log refuses writes.", Number(log.failure !== null)],
+    ["minikv_wal_compacting", "1 during a compaction.", Number(log.compacting)],
+    ["minikv_wal_compactions_total", "Compactions finished.", log.compactions],
+    [
+      "minikv_wal_compaction_failing",
+      "1 if the last compaction failed.",
+      Number(log.compactionFailure !== null),
+    ],
+  ];
+}
+
+/** Label values are the server's own ASCII words, for which JSON's quoting is Prometheus's. */
+function renderMetric([name, help, samples]: Metric): string {
+  let type = name.endsWith("_total") ? "counter" : "gauge";
+  if (name.endsWith("_duration_seconds")) type = "histogram";
+  const all: readonly Sample[] = typeof samples === "number" ? [[{}, samples]] : samples;
+  const lines = all.map(([labels, value, suffix = ""]) => {
+    const pairs = Object.entries(labels).map(([key, text]) =>
+      `${key}=${JSON.stringify(`${text}`)}`
+    );
+    return `${name}${suffix}${pairs.length > 0 ? `{${pairs.join(",")}}` : ""} ${value}\n`;
+  });
+  return `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n${lines.join("")}`;
+}
