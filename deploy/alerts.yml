@@ -1,0 +1,84 @@
+# Example Prometheus alert rules for MiniKV, for a scrape job named "minikv".
+# GET /doctor on the instance gives the figures behind an alert and the setting to change.
+groups:
+  - name: minikv
+    rules:
+      - alert: MiniKVDown
+        expr: up{job="minikv"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer on ops-addr."
+
+      - alert: MiniKVNotReady
+        expr: minikv_ready == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is still replaying its log, or still stopping."
+
+      - alert: MiniKVThreadStalled
+        expr: minikv_thread_silence_seconds > 3
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "Thread {{ $labels.thread }} of {{ $labels.instance }} serves no requests."
+
+      - alert: MiniKVLogFailing
+        expr: minikv_wal_failing == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} refuses writes: check the disk under wal-path."
+
+      - alert: MiniKVLogLagging
+        expr: minikv_wal_sync_age_seconds > 30 or minikv_wal_compaction_failing == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is slow to sync its log, or cannot compact it."
+
+      - alert: MiniKVMoreMemoryWouldHelp
+        expr: |
+          rate(minikv_avoidable_misses_total{budget="2x"}[15m])
+            / ignoring (budget) (rate(minikv_hits_total[15m]) + rate(minikv_misses_total[15m]))
+            > 0.05
+        for: 30m
+        labels: { severity: info }
+        annotations:
+          summary: >-
+            Twice the max-memory-bytes would turn {{ $value | humanizePercentage }} of the reads of
+            {{ $labels.instance }} from misses into hits.
+
+      - alert: MiniKVWritesRefused
+        expr: increase(minikv_refused_writes_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} refuses writes as too large: see max-value-bytes."
+
+      - alert: MiniKVConnectionsNearCap
+        expr: minikv_connections / (minikv_max_connections > 0) >= 0.9
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is at {{ $value | humanizePercentage }} of max-connections."
+
+      - alert: MiniKVConnectionsRefused
+        expr: |
+          increase(minikv_connections_rejected_total[5m]) > 0
+            or increase(minikv_errors_total{kind="file_descriptors"}[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} turns clients away: raise max-connections or ulimit -n."
+
+      - alert: MiniKVSlow
+        expr: histogram_quantile(0.99, rate(minikv_request_duration_seconds_bucket[5m])) > 0.025
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The p99 latency of {{ $labels.instance }} is {{ $value | humanizeDuration }}."
+
+      - alert: MiniKVCertificateExpiring
+        expr: minikv_tls_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: "The certificate of {{ $labels.instance }} expires within 14 days."
