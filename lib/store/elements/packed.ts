@@ -29,7 +29,7 @@ export function fitsPacked(count: number, recordBytes: number): boolean {
 
 /** What packed records count for: their bytes, and the sixteenth that an entry keeps to grow in. */
 export function packedContentBytes(recordBytes: number): number {
-  return HEADER_BYTES + recordBytes + Math.floor(recordBytes / 16);
+  return HEADER_BYTES + recordBytes + (recordBytes >>> 4);
 }
 
 /** Makes a key that has been looked up an empty packed collection. */

@@ -73,8 +73,8 @@ export function dropFromChain(list: OpenList, end: End, count: number): void {
     chunk = list.chunkAt(end);
   }
   const from = edge(blobs, chunk, end);
-  const bytes = Math.abs(skipItems(region, from, end === End.Head ? count : -count) - from);
-  addItems(list, chunk, end, -count, -bytes);
+  const bytes = Math.abs(skipItems(region, from, end === End.Head ? count : 0 - count) - from);
+  subtractItems(list, chunk, end, count, bytes);
   cutEnds(list);
 }
 
@@ -95,7 +95,7 @@ export function spliceChain(
   // Cut the chunk in three, and let `mend` join the pieces that fit together.
   const rest = createChunk(blobs, End.Tail, end - restStart);
   transfer(blobs, chunk, rest, count - index - replaced, end - restStart);
-  addItems(list, chunk, End.Tail, -replaced, at - restStart);
+  subtractItems(list, chunk, End.Tail, replaced, restStart - at);
   const middle = createChunk(blobs, End.Tail, itemBytes(element.length));
   addItem(list, middle, End.Tail, element);
   linkAfter(list, chunk, middle);
@@ -120,7 +120,7 @@ export function removeFromChain(
     const next = after(list, chunk);
     const start = skipItems(region, edge(blobs, chunk, End.Head), chunk === first ? index : 0);
     const dropped = dropMatches(region, start, edge(blobs, chunk, End.Tail), element, limit);
-    addItems(list, chunk, End.Tail, -dropped, -dropped * itemBytes(element.length));
+    subtractItems(list, chunk, End.Tail, dropped, dropped * itemBytes(element.length));
     if (itemCount(blobs, chunk) === 0) removeChunk(list, chunk);
     limit -= dropped;
     chunk = next;
@@ -192,6 +192,17 @@ function addItems(list: OpenList, chunk: Handle, end: End, count: number, bytes:
   list.bytes += bytes;
 }
 
+function subtractItems(
+  list: OpenList,
+  chunk: Handle,
+  end: End,
+  count: number,
+  bytes: number,
+): void {
+  // Negating 0 gives -0, a float, and V8 would then keep the totals as floats for good.
+  addItems(list, chunk, end, 0 - count, 0 - bytes);
+}
+
 function linkAfter(list: OpenList, previous: Handle, chunk: Handle): void {
   join(list, chunk, previous === NO_HANDLE ? list.head : after(list, previous));
   join(list, previous, chunk);
@@ -199,7 +210,7 @@ function linkAfter(list: OpenList, previous: Handle, chunk: Handle): void {
 
 function removeChunk(list: OpenList, chunk: Handle): void {
   const { blobs } = list;
-  addItems(list, chunk, End.Tail, -itemCount(blobs, chunk), -usedBytes(blobs, chunk));
+  subtractItems(list, chunk, End.Tail, itemCount(blobs, chunk), usedBytes(blobs, chunk));
   join(list, before(list, chunk), after(list, chunk));
   blobs.free(chunk);
 }

@@ -63,7 +63,7 @@ export function extend(blobs: Blobs, chunk: Handle, end: End, count: number, byt
   const { words } = blobs.arena;
   const at = blobs.word(chunk);
   words[at + COUNT] += count;
-  words[at + EDGES + end] += end === End.Head ? -bytes : bytes;
+  words[at + EDGES + end] += end === End.Head ? 0 - bytes : bytes;
 }
 
 /** Leaves this much room before and after the items. The chunk may move. */
@@ -95,7 +95,7 @@ export function transfer(
 ): void {
   const { region } = blobs.arena;
   if (roomBytes(blobs, target, End.Tail) < bytes) reshape(blobs, target, 0, bytes);
-  extend(blobs, source, End.Tail, -count, -bytes);
+  extend(blobs, source, End.Tail, 0 - count, 0 - bytes);
   copyBytes(region, edge(blobs, source, End.Tail), region, edge(blobs, target, End.Tail), bytes);
   extend(blobs, target, End.Tail, count, bytes);
 }
