@@ -5,9 +5,31 @@ import { setImmediate } from "node:timers";
 /** A timer set for longer than this would fire at once. */
 export const MAX_TIMER_MS = 2 ** 31 - 1;
 
-/** Lets the event loop poll the other sockets. */
+/** While it has anything to run, Deno looks at its sockets only every 61st turn of the event loop. */
+const TURNS_PER_POLL = 64;
+const POLL_INTERVAL_MS = 2;
+
+let polledAt = 0;
+let polling: Promise<void> | null = null;
+
+/** Lets whatever is ready run. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
+}
+
+/**
+ * For long work to await between its slices: every 2 ms, it lets the sockets be polled and served.
+ * A timer would do that too, but would leave the thread idle for as long again.
+ */
+export function giveWay(): Promise<void> | undefined {
+  if (performance.now() - polledAt < POLL_INTERVAL_MS) return undefined;
+  return polling ??= pollSockets();
+}
+
+async function pollSockets(): Promise<void> {
+  for (let turn = 0; turn < TURNS_PER_POLL; turn++) await nextTurn();
+  polledAt = performance.now();
+  polling = null;
 }
 
 /** Resolves to true after the delay, or to false as soon as `signal` aborts. */

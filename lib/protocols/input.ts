@@ -38,6 +38,11 @@ export class Input {
     return this.end - this.start >= this.#neededBytes;
   }
 
+  /** Whether the last read took all the room there was. */
+  get isFull(): boolean {
+    return this.end === this.region.bytes.length;
+  }
+
   /** Whether part of a request has arrived and the rest has not. */
   get isMidRequest(): boolean {
     return this.end > this.start || this.#skipBytes > 0;
@@ -99,7 +104,7 @@ export class Input {
       if (sizeBytes < pool.limits.requestBytes) return sizeBytes * 2;
       throw new BufferLimitError(`request is over ${pool.limits.requestBytes} bytes`);
     }
-    if (this.end === sizeBytes && sizeBytes < PIPELINE_BYTES && !pool.isTight) return sizeBytes * 2;
+    if (this.isFull && sizeBytes < PIPELINE_BYTES && !pool.isTight) return sizeBytes * 2;
     if (sizeBytes === MIN_BUFFER_BYTES || this.length > MIN_BUFFER_BYTES / 2) return sizeBytes;
     this.#sparseReads = this.end * 4 < sizeBytes ? this.#sparseReads + 1 : 0;
     if (sizeBytes <= KEPT_BYTES && this.#sparseReads < SPARSE_READS && !pool.isTight) {

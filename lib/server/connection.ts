@@ -13,7 +13,7 @@ import {
   Step,
 } from "../protocols/protocol.ts";
 import { Counter } from "../stats/counters.ts";
-import { MAX_TIMER_MS, nextTurn } from "../timers.ts";
+import { giveWay, MAX_TIMER_MS } from "../timers.ts";
 import type { ThreadLog } from "../wal/mod.ts";
 import { Batch } from "./batch.ts";
 import type { ListenerKind } from "./listeners.ts";
@@ -132,7 +132,8 @@ export class Connection implements Client {
         if (startedAt !== 0) {
           context.counters.recordLatency(performance.now() - startedAt, this.#batch.steps);
         }
-        if (step === Step.Continue) await nextTurn();
+        // A read that filled the buffer has more behind it, and the next would not wait either.
+        if (step === Step.Continue || input.isFull) await giveWay();
       } while (step === Step.Continue);
       if (step === Step.Close || (this.#draining && !this.#hasWork())) return;
       this.#awaitingInput = true;

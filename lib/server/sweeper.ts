@@ -3,10 +3,10 @@
 import { sweepShard } from "../store/keyspace.ts";
 import type { Store } from "../store/store.ts";
 import type { ThreadLog } from "../wal/mod.ts";
-import { nextTurn, sleep } from "../timers.ts";
+import { giveWay, sleep } from "../timers.ts";
 
 const KEYS_PER_LOCK = 128;
-const TIME_SLICE_MS = 1;
+const TIME_SLICE_MS = 0.5;
 
 /** Sweeps the given shards every `intervalMs` until `signal` aborts. */
 export async function sweepRegularly(
@@ -22,7 +22,7 @@ export async function sweepRegularly(
       sweepSlice(store, pending);
       // Nobody is waiting for these records, and the log reports its own failures.
       log?.written()?.catch(() => {});
-      if (pending.length > 0) await nextTurn();
+      if (pending.length > 0) await giveWay();
     }
   }
 }
