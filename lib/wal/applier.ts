@@ -28,9 +28,10 @@ export interface Losses {
 export class Applier {
   readonly losses: Losses = { evictedKeys: 0, evictedBytes: 0, refusedKeys: 0, refusal: "" };
   readonly store: Store;
+  /** Set from a write that overfills a shard to the end of its unit: do not settle meanwhile. */
+  awaitsEvictions = false;
   readonly #decoder = new Decoder();
   readonly #key: Key;
-  #isOverBudget = false;
 
   constructor(memory: StoreMemory) {
     // Expirations are in the log as removals, so the clock stands before every deadline.
@@ -49,9 +50,9 @@ export class Applier {
       else if (effect.kind === Effect.ScheduleFlush) this.store.scheduleFlush(effect.deadline);
       else this.#applyToKey(effect);
     }
-    if (endsUnit && this.#isOverBudget) {
+    if (endsUnit && this.awaitsEvictions) {
       this.store.settle();
-      this.#isOverBudget = false;
+      this.awaitsEvictions = false;
     }
   }
 
@@ -59,6 +60,7 @@ export class Applier {
   reset(): void {
     flushDatabase(this.store, ALL_DATABASES);
     this.store.scheduleFlush(NEVER);
+    this.awaitsEvictions = false;
     Object.assign(this.losses, { evictedKeys: 0, evictedBytes: 0, refusedKeys: 0 });
   }
 
@@ -82,7 +84,7 @@ export class Applier {
    */
   #settle(shard: Shard): void {
     const bytes = shard.ledger.totals[Total.Bytes];
-    if (bytes > shard.sliceBytes && bytes <= shard.sliceBytes * 2) this.#isOverBudget = true;
+    if (bytes > shard.sliceBytes && bytes <= shard.sliceBytes * 2) this.awaitsEvictions = true;
     else shard.settle();
   }
 }

@@ -24,7 +24,7 @@ export interface Survey {
 }
 
 export class Replay {
-  #reportedAt = performance.now();
+  #reportedAt = -Infinity;
 
   constructor(
     private readonly file: DiskFile,
@@ -57,7 +57,7 @@ export class Replay {
       } finally {
         store.release();
       }
-      await this.#pause("replaying", reader.end / goodBytes);
+      if (reader.end < goodBytes) await this.#pause("replaying", reader.end / goodBytes);
     }
     store.enforceKeyLimit();
     return null;
@@ -90,10 +90,10 @@ function surveySome(reader: RecordReader, survey: Survey): boolean {
   return true;
 }
 
-/** Stops only between units, since releasing the store evicts. On damage it empties the store. */
+/** Stops where releasing the store evicts nothing too early. On damage it empties the store. */
 function applySome(reader: RecordReader, applier: Applier): Damage | null {
   const stopAt = reader.end + TURN_BYTES;
-  while ((reader.end < stopAt || reader.kind === RecordKind.Partial) && reader.next()) {
+  while ((reader.end < stopAt || applier.awaitsEvictions) && reader.next()) {
     if (reader.kind === RecordKind.Versions) continue;
     try {
       applier.apply(reader.payload, reader.kind === RecordKind.Whole);

@@ -160,7 +160,7 @@ test("changes to a key that replay dropped make no part of a value", async () =>
   });
 });
 
-test("a long replay lets the event loop run, and can be abandoned", async () => {
+test("a long replay lets the event loop run, can be abandoned, and logs its progress", async () => {
   using place = temporaryLog();
   {
     await using rig = await openRig(place.path);
@@ -172,4 +172,6 @@ test("a long replay lets the event loop run, and can be abandoned", async () => 
   setTimeout(() => stop.abort(), 0);
   await assert.rejects(opening, { name: "AbortError" });
   assert.equal(Deno.statSync(place.path).size, image.length);
+  await using rig = await openRig(place.path);
+  assert.ok(rig.event(/^checking the log/).percent < 100);
 });
