@@ -18,7 +18,7 @@ import { Total } from "../store/ledger.ts";
 import type { Shard } from "../store/shard.ts";
 import { statsOf } from "../store/stats.ts";
 import type { Store } from "../store/store.ts";
-import { nextTurn } from "../timers.ts";
+import { giveWay, nextTurn } from "../timers.ts";
 import { chunks, createFile, type DiskFile, writeAll } from "./disk.ts";
 import { Encoder } from "./encoder.ts";
 import { fileHeader, RecordKind, versionsRecord } from "./format.ts";
@@ -36,6 +36,8 @@ const STAGE_BYTES = 2 ** 20;
 const SYNC_BYTES = 8 * 2 ** 20;
 /** Records are carried over this many bytes to a turn of the event loop. */
 const CARRY_BYTES = 2 ** 20;
+/** Giving way lets the sync timer and the ops plane run, but is too dear to do at every step. */
+const STEPS_PER_POLL = 10;
 /** About what an effect takes beside its key and value. */
 const EFFECT_BYTES = 8;
 
@@ -62,6 +64,7 @@ export class Compaction {
   #failures = 0;
   #syncing: Promise<void> = Promise.resolve();
   #syncedBytes = 0;
+  #steps = 0;
 
   constructor(
     private readonly file: LogFile,
@@ -132,6 +135,7 @@ export class Compaction {
 
   /** Runs `copy` with the shard locked and all of its effects so far in the old file. */
   async #step(shard: Shard, copy: () => void): Promise<void> {
+    if (++this.#steps % STEPS_PER_POLL === 0) await giveWay();
     do await this.#catchUp(); while (!this.#tryStep(shard, copy));
     this.#splice(this.#encoder.take(RecordKind.Whole));
     if (this.#nextBytes - this.#syncedBytes < SYNC_BYTES) return;
