@@ -25,6 +25,8 @@ const MAX_BUDGET_SHARE = 0.02;
 /** Across the shards; more would follow more keys, which slows a full cache for little accuracy. */
 const WANTED_NODES = 8192;
 const MIN_NODES = 4;
+/** One eviction in 16 reviews the stride even if it is not followed, so that a long one can fall. */
+const REVIEW_MASK = 0xf00;
 
 const NEAR = 0;
 const FAR = 1;
@@ -117,7 +119,13 @@ export class GhostList {
     if (node !== NONE) this.#drop(node);
   }
 
+  /** Nearly every eviction from a large cache is of a key that is not followed, and ends here. */
   evicted(key: Key): void {
+    const threshold = this.#words[key.shard.number * this.#blockWords + THRESHOLD];
+    if (key.hash < threshold || threshold === 0 || (key.hash & REVIEW_MASK) === 0) this.#note(key);
+  }
+
+  #note(key: Key): void {
     const { totals } = key.shard.ledger;
     // A shard within its slice evicts for `max-keys`, which no memory would cure.
     if (this.#capacity === 0 || totals[Total.Bytes] <= key.shard.sliceBytes) return;
