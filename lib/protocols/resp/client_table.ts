@@ -12,7 +12,7 @@ import type { Settings } from "../../config/mod.ts";
 import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
 
 /** The most that are listed, however many may connect. */
-export const MAX_LISTED_CLIENTS = 65_536;
+const MAX_LISTED_CLIENTS = 65_536;
 export const MAX_TEXT_BYTES = 255;
 
 export const Field = {

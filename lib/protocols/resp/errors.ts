@@ -18,7 +18,7 @@ export class ProtocolError extends CommandError {
 }
 
 export const SYNTAX_ERROR = "ERR syntax error";
-export const WRONG_TYPE = "WRONGTYPE Operation against a key holding the wrong kind of value";
+const WRONG_TYPE = "WRONGTYPE Operation against a key holding the wrong kind of value";
 export const NO_SUCH_KEY = "ERR no such key";
 export const NOT_AN_INTEGER = "ERR value is not an integer or out of range";
 export const NOT_A_FLOAT = "ERR value is not a valid float";

@@ -6,7 +6,7 @@
 import type { Slice } from "../../memory/bytes.ts";
 import { CommandError } from "./errors.ts";
 
-export const MAX_PATTERN_BYTES = 4096;
+const MAX_PATTERN_BYTES = 4096;
 
 const [STAR, QUESTION_MARK, OPEN, CLOSE, CARET, DASH, BACKSLASH] = new TextEncoder()
   .encode("*?[]^-\\");
