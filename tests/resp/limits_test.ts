@@ -1,6 +1,6 @@
 import { Counter } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
-import { createRespHarness, RespClient } from "../support/resp.ts";
+import { createRespHarness, encode, RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
 import { assertReplies } from "./support.ts";
@@ -117,6 +117,20 @@ test("a pattern that would backtrack without end is answered, and a huge one ref
     [["KEYS", `${"*a".repeat(2000)}b`], []],
     [["KEYS", "*".repeat(4097)], "-ERR pattern is over 4096 bytes"],
   ]);
+});
+
+test("other clients are served while KEYS runs", async () => {
+  await using server = await startTestServer();
+  using slow = await RespClient.connect(server.port());
+  using other = await RespClient.connect(server.port());
+  await slow.call("MSET", ...names(300).flatMap((key) => [key + "a".repeat(4000), 1]));
+  let isDone = false;
+  await slow.wire.send(encode(["KEYS", `${"*a".repeat(2000)}b`]));
+  const searched = slow.read().finally(() => isDone = true);
+  let served = 0;
+  for (; !isDone; served++) await other.call("SET", "other", served);
+  assert.deepEqual((await searched).value, []);
+  assert.ok(served > 5, `${served} served`);
 });
 
 test("a client past max-connections gets Redis's error", async () => {

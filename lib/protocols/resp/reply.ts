@@ -157,12 +157,6 @@ export class Reply {
     this.#moveBack(end, deferred);
   }
 
-  finishSet(deferred: number, count: number): void {
-    const end = this.output.length;
-    this.set(count);
-    this.#moveBack(end, deferred);
-  }
-
   /** Makes `count` elements the reply of a SCAN command. */
   finishScan(deferred: number, cursor: number, count: number): void {
     const end = this.output.length;
