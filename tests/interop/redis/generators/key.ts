@@ -42,7 +42,8 @@ export const commands = {
     ["COUNT", 100_000],
   ],
   randomkey: () => [],
-  dbsize: () => [],
+  // Redis counts a key that was set with a past deadline until something, such as SCAN, finds it.
+  dbsize: () => ({ commands: [["SCAN", 0, "COUNT", 100_000], ["DBSIZE"]] }),
   select: (pick) => [database(pick)],
   flushdb: (pick) => rarely(pick, pick.maybe(pick.oneOf("ASYNC", "sync"))),
   flushall: (pick) => rarely(pick, pick.maybe("ASYNC")),
