@@ -25,7 +25,7 @@ import type { Shard } from "../shard.ts";
 import { type Encoding, SCORE_BYTES } from "./encoding.ts";
 import { Boundary } from "./order.ts";
 import { visitRecords } from "./packed.ts";
-import { treesOf } from "./tree.ts";
+import { type Trees, treesOf } from "./tree.ts";
 
 const TABLE = 0;
 const ROOT = 1;
@@ -38,6 +38,9 @@ const ROOT_BYTES = 1312;
 
 /** What a large sorted set counts for apart from its members. */
 export const LARGE_BASE_BYTES = TABLE_OVERHEAD_BYTES + ROOT_BYTES;
+
+/** Pops wait mostly for their members' blobs, so one pop in this many fetches those to come. */
+const PREFETCHED_MEMBERS = 16;
 
 const stored = new Slice();
 const visited = new Slice();
@@ -65,23 +68,20 @@ function scoreOf(shard: Shard, handle: Handle): number {
   return shard.region.view.getFloat64(payloadOffset(shard, handle), true);
 }
 
-/** Gives a member that is not in the tree its score, and its place there. */
-function link(key: Key, handle: Handle, member: Slice, score: number): void {
-  const { shard } = key;
-  const trees = treesOf(shard);
-  shard.region.view.setFloat64(payloadOffset(shard, handle), score, true);
-  trees.find(rootOf(key), target.atEntry(score, member, false));
-  setLargeField(key, ROOT, trees.insert(score, handle));
+/** Gives a member that is not in the tree its score, and its place there. Returns the root. */
+function link(shard: Shard, trees: Trees, root: Handle, handle: Handle, score: number): Handle {
+  shard.region.view.setFloat64(readMember(shard, handle, stored), score, true);
+  trees.find(root, target.atEntry(score, stored, false));
+  return trees.insert(score, handle);
 }
 
-/** Takes a member out of the tree. */
-function unlink(key: Key, handle: Handle): void {
+/** Takes a member out of the tree. Returns the root, for the caller to record. */
+function unlink(key: Key, trees: Trees, handle: Handle): Handle {
   const { shard } = key;
-  const trees = treesOf(shard);
-  readMember(shard, handle, stored);
-  trees.find(rootOf(key), target.atEntry(scoreOf(shard, handle), stored, true));
+  const score = shard.region.view.getFloat64(readMember(shard, handle, stored), true);
+  trees.find(rootOf(key), target.atEntry(score, stored, true), handle);
   trees.stepBack();
-  setLargeField(key, ROOT, trees.remove());
+  return trees.remove();
 }
 
 /** Frees a member that has left the tree. */
@@ -133,25 +133,30 @@ export const large: Encoding = {
   insert(key, member, score) {
     const { shard } = key;
     const handle = addMember(shard, tableOf(key), hashMember(shard, member), member, SCORE_BYTES);
-    link(key, handle, member, score);
+    setLargeField(key, ROOT, link(shard, treesOf(shard), rootOf(key), handle, score));
     shard.setContentBytes(key, key.contentBytes + memberBytes(member.length));
   },
 
-  rescore(key, place, member, score) {
-    unlink(key, place as Handle);
-    link(key, place as Handle, member, score);
+  rescore(key, place, _member, score) {
+    const trees = treesOf(key.shard);
+    const root = unlink(key, trees, place as Handle);
+    setLargeField(key, ROOT, link(key.shard, trees, root, place as Handle, score));
   },
 
   remove(key, place) {
-    unlink(key, place as Handle);
+    setLargeField(key, ROOT, unlink(key, treesOf(key.shard), place as Handle));
     drop(key, place as Handle);
   },
 
   removeRanks(key, start, count) {
     const trees = treesOf(key.shard);
-    for (let rank = start + count - 1; rank >= start; rank--) {
-      trees.seek(rootOf(key), rank);
+    let length = large.length(key);
+    for (let left = count; left > 0; left--) {
+      trees.seek(rootOf(key), start === 0 ? 0 : start + left - 1);
       const handle = trees.nodes.member(trees.leaf, trees.slot);
+      if (--length % PREFETCHED_MEMBERS === 0) {
+        trees.nodes.prefetchMembers(trees.leaf, PREFETCHED_MEMBERS + 1, start > 0);
+      }
       setLargeField(key, ROOT, trees.remove());
       drop(key, handle);
     }

@@ -29,6 +29,10 @@ export const MAX_SLOTS = 64;
 export const MIN_SLOTS = 28;
 /** How many slots a search skips at a time. */
 const RUN = 8;
+const CACHE_LINE_WORDS = 16;
+const LEAF_WORDS = SLOTS + MAX_SLOTS * LEAF_SLOT_WORDS;
+/** JavaScript has no prefetch, and the compiler would drop a load whose result went nowhere. */
+const prefetched = new Int32Array(1);
 
 const slotWords = (height: number): number => height === 0 ? LEAF_SLOT_WORDS : BRANCH_SLOT_WORDS;
 
@@ -75,6 +79,25 @@ export class Nodes {
   /** The number of members under a branch's slot. */
   weight(branch: number, slot: number): number {
     return this.#words[branch + SLOTS + slot * BRANCH_SLOT_WORDS + WEIGHT];
+  }
+
+  /** Starts loading all of a leaf at once, where a search and a shift would wait line by line. */
+  prefetchLeaf(leaf: number): void {
+    const words = this.#words;
+    let sum = 0;
+    for (let at = 0; at < LEAF_WORDS; at += CACHE_LINE_WORDS) sum ^= words[leaf + at];
+    prefetched[0] = sum;
+  }
+
+  /** Likewise for the members at one end of a leaf, which a run of pops is about to take. */
+  prefetchMembers(leaf: number, count: number, atEnd: boolean): void {
+    const used = this.used(leaf);
+    const end = atEnd ? used : Math.min(count, used);
+    let sum = 0;
+    for (let slot = Math.max(end - count, 0); slot < end; slot++) {
+      sum ^= this.#words[this.#blobs.word(this.member(leaf, slot))];
+    }
+    prefetched[0] = sum;
   }
 
   /** How many slots have a lower score. */

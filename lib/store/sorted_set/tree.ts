@@ -17,7 +17,7 @@ const MAX_LEVELS = 8;
  * Operates on any tree in one shard. `find` or `seek` chooses a place, which the other methods use.
  * Those that change the tree return its root, which may be a new one.
  */
-class Trees {
+export class Trees {
   readonly nodes: Nodes;
   readonly #shard: Shard;
   readonly #blobs: Blobs;
@@ -49,12 +49,16 @@ class Trees {
     visit(root);
   }
 
-  /** Chooses the place just after the members that precede the boundary. */
-  find(root: Handle, boundary: Boundary): void {
+  /**
+   * Chooses the place just after the members that precede the boundary. When the boundary is just
+   * after a member of the tree, pass that one as `known`: it saves comparing its bytes.
+   */
+  find(root: Handle, boundary: Boundary, known = NO_HANDLE): void {
     let handle = root;
     for (let height = this.#start(root);; height--) {
       const node = this.#blobs.word(handle);
-      const count = this.#countPreceding(node, boundary);
+      if (height === 0) this.nodes.prefetchLeaf(node);
+      const count = this.#countPreceding(node, boundary, known);
       this.#handles[height] = handle;
       this.#slots[height] = height === 0 ? count : Math.max(count - 1, 0);
       if (height === 0) return;
@@ -152,18 +156,28 @@ class Trees {
     return this.#blobs.word(this.#handle(height));
   }
 
-  #countPreceding(node: number, boundary: Boundary): number {
+  #countPreceding(node: number, boundary: Boundary, known: Handle): number {
     const { nodes } = this;
-    const { score, ignoresScore } = boundary;
-    let low = ignoresScore ? 0 : nodes.countBelow(node, score);
-    let high = nodes.used(node);
-    if (low < high && !ignoresScore && nodes.score(node, low) > score) return low;
-    while (low < high) {
+    const { score } = boundary;
+    const used = nodes.used(node);
+    if (boundary.ignoresScore) return this.#bisect(node, 0, used, boundary);
+    const below = nodes.countBelow(node, score);
+    if (below === used || nodes.score(node, below) > score) return below;
+    if (nodes.member(node, below) === known) return below + 1;
+    const isOnlyTie = below + 1 === used || nodes.score(node, below + 1) > score;
+    return this.#bisect(node, below, isOnlyTie ? below + 1 : used, boundary);
+  }
+
+  /** Searches slots that their scores alone do not place, none of which is below the boundary's. */
+  #bisect(node: number, start: number, end: number, boundary: Boundary): number {
+    const { nodes } = this;
+    let low = start;
+    for (let high = end; low < high;) {
       const middle = (low + high) >> 1;
-      const found = nodes.score(node, middle);
-      const isTie = found === score || ignoresScore;
+      const score = nodes.score(node, middle);
+      const isTie = score === boundary.score || boundary.ignoresScore;
       if (isTie) readMember(this.#shard, nodes.member(node, middle), this.#member);
-      if (isTie && precedes(found, this.#member, boundary)) low = middle + 1;
+      if (isTie && precedes(score, this.#member, boundary)) low = middle + 1;
       else high = middle;
     }
     return low;
