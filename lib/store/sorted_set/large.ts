@@ -79,8 +79,7 @@ function link(shard: Shard, trees: Trees, root: Handle, handle: Handle, score: n
 function unlink(key: Key, trees: Trees, handle: Handle): Handle {
   const { shard } = key;
   const score = shard.region.view.getFloat64(readMember(shard, handle, stored), true);
-  trees.find(rootOf(key), target.atEntry(score, stored, true), handle);
-  trees.stepBack();
+  trees.findMember(rootOf(key), target.atEntry(score, stored, true), handle);
   return trees.remove();
 }
 

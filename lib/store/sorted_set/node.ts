@@ -100,6 +100,16 @@ export class Nodes {
     prefetched[0] = sum;
   }
 
+  /** Where a leaf holds this member. Going by its handle saves reading those that tie with it. */
+  slotOf(leaf: number, member: Handle): number {
+    const words = this.#words;
+    const used = this.used(leaf);
+    let slot = 0;
+    while (slot < used && words[leaf + SLOTS + slot * LEAF_SLOT_WORDS + MEMBER] !== member) slot++;
+    invariant(slot < used, "a member is in the leaf that its score leads to");
+    return slot;
+  }
+
   /** How many slots have a lower score. */
   countBelow(node: number, score: number): number {
     const { view } = this.#region;

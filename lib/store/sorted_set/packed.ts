@@ -63,13 +63,13 @@ function skipRecords(region: Region, from: number, count: number): number {
   return at;
 }
 
-/** Where the first record that does not precede the boundary starts. */
-function seek(key: Key, boundary: Boundary): number {
+/** Where the first record that does not precede the boundary starts. Those before `from` do. */
+function seek(key: Key, boundary: Boundary, from = packedStart(key)): number {
   const { region } = key.shard;
   const end = packedEnd(key);
   // Most records are passed on their score alone.
   const lowest = boundary.ignoresScore ? -Infinity : boundary.score;
-  let at = packedStart(key);
+  let at = from;
   while (at < end) {
     const scoreAt = skipElement(region, at) + 1;
     const found = region.view.getFloat64(scoreAt, true);
@@ -131,7 +131,8 @@ export const packed: Encoding = {
   rescore(key, place, member, score) {
     const { region } = key.shard;
     const sizeBytes = recordBytes(member.length);
-    const at = seek(key, target.atEntry(score, member, false));
+    const rises = score > scoreBefore(region, place + sizeBytes);
+    const at = seek(key, target.atEntry(score, member, false), rises ? place : packedStart(key));
     if (at <= place) moveBytes(region, at, at + sizeBytes, place - at);
     else moveBytes(region, place + sizeBytes, place, at - place - sizeBytes);
     writeRecord(region, at <= place ? at : at - sizeBytes, member, score);

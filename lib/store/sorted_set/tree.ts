@@ -14,8 +14,8 @@ import { type Boundary, precedes } from "./order.ts";
 const MAX_LEVELS = 8;
 
 /**
- * Operates on any tree in one shard. `find` or `seek` chooses a place, which the other methods use.
- * Those that change the tree return its root, which may be a new one.
+ * Operates on any tree in one shard. `find`, `findMember` or `seek` chooses a place, which the
+ * other methods use. Those that change the tree return its root, which may be a new one.
  */
 export class Trees {
   readonly nodes: Nodes;
@@ -49,21 +49,14 @@ export class Trees {
     visit(root);
   }
 
-  /**
-   * Chooses the place just after the members that precede the boundary. When the boundary is just
-   * after a member of the tree, pass that one as `known`: it saves comparing its bytes.
-   */
-  find(root: Handle, boundary: Boundary, known = NO_HANDLE): void {
-    let handle = root;
-    for (let height = this.#start(root);; height--) {
-      const node = this.#blobs.word(handle);
-      if (height === 0) this.nodes.prefetchLeaf(node);
-      const count = this.#countPreceding(node, boundary, known);
-      this.#handles[height] = handle;
-      this.#slots[height] = height === 0 ? count : Math.max(count - 1, 0);
-      if (height === 0) return;
-      handle = this.nodes.child(node, this.#slots[height]);
-    }
+  /** Chooses the place just after the members that precede the boundary. */
+  find(root: Handle, boundary: Boundary): void {
+    this.#slots[0] = this.#countPreceding(this.#descend(root, boundary), boundary);
+  }
+
+  /** Chooses a member of the tree, given the boundary just after it. */
+  findMember(root: Handle, boundary: Boundary, member: Handle): void {
+    this.#slots[0] = this.nodes.slotOf(this.#descend(root, boundary), member);
   }
 
   /** Chooses the member of this rank, which must exist. */
@@ -81,11 +74,6 @@ export class Trees {
     }
     this.#handles[0] = handle;
     this.#slots[0] = left;
-  }
-
-  /** Chooses the member before the place that an inclusive `find` has just chosen for it. */
-  stepBack(): void {
-    this.#slots[0]--;
   }
 
   /** The leaf of the chosen place. */
@@ -156,14 +144,29 @@ export class Trees {
     return this.#blobs.word(this.#handle(height));
   }
 
-  #countPreceding(node: number, boundary: Boundary, known: Handle): number {
+  /** Returns the leaf in which the boundary falls. */
+  #descend(root: Handle, boundary: Boundary): number {
+    let handle = root;
+    for (let height = this.#start(root); height > 0; height--) {
+      const node = this.#blobs.word(handle);
+      const slot = Math.max(this.#countPreceding(node, boundary) - 1, 0);
+      this.#handles[height] = handle;
+      this.#slots[height] = slot;
+      handle = this.nodes.child(node, slot);
+    }
+    this.#handles[0] = handle;
+    const leaf = this.#blobs.word(handle);
+    this.nodes.prefetchLeaf(leaf);
+    return leaf;
+  }
+
+  #countPreceding(node: number, boundary: Boundary): number {
     const { nodes } = this;
     const { score } = boundary;
     const used = nodes.used(node);
     if (boundary.ignoresScore) return this.#bisect(node, 0, used, boundary);
     const below = nodes.countBelow(node, score);
     if (below === used || nodes.score(node, below) > score) return below;
-    if (nodes.member(node, below) === known) return below + 1;
     const isOnlyTie = below + 1 === used || nodes.score(node, below + 1) > score;
     return this.#bisect(node, below, isOnlyTie ? below + 1 : used, boundary);
   }
