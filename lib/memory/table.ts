@@ -36,6 +36,14 @@ const segmentBytes = (shape: number): number => (SLOTS + slotCount(shape) * 2) *
 const homeSlot = (shape: number, hash: number): number =>
   (hash << (prefixBits(shape) + 1)) >>> (32 - (shape & 31));
 
+/** The reference under `hash` in the few slots from `Tables.homeOf` on, or 0. For prefetching. */
+export function guessReference(words: Uint32Array, home: number, hash: number): number {
+  for (let at = home; at < home + 16 && words[at + 1] !== 0; at += 2) {
+    if (words[at] === hash) return words[at + 1];
+  }
+  return 0;
+}
+
 /** Operates on any table in one arena. */
 export class Tables {
   readonly #blobs: Blobs;
@@ -65,6 +73,12 @@ export class Tables {
 
   count(table: Handle): number {
     return this.#words[this.#blobs.word(table) + COUNT];
+  }
+
+  /** The word at which a probe for this hash starts. */
+  homeOf(table: Handle, hash: number): number {
+    const row = this.#row(table, hash);
+    return this.#segment(row) + SLOTS + homeSlot(this.#words[row + 1], hash) * 2;
   }
 
   /** The first reference under this hash, or 0. */

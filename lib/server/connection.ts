@@ -122,6 +122,9 @@ export class Connection implements Client {
         const logged = log?.written();
         if (logged !== undefined && !await this.#isLogged(logged)) return;
         if (output.length > 0) {
+          // Connections that became ready together run their batches, then write. That keeps the
+          // kernel's code and ours from evicting each other, and wakes a client with many once.
+          if (logged === undefined) await null;
           // The first write nearly always takes everything, and is spared a nested async call.
           const bytes = output.region.bytes.subarray(0, output.length);
           const written = await this.#conn.write(bytes);

@@ -45,10 +45,10 @@ export class Key {
 
   /** Aims at a key. The bytes of `name` must stay as they are while this is in use. */
   point(database: number, name: Slice): this {
-    const { hasher, shards } = this.#store;
+    const { prefetcher, shards } = this.#store;
     this.name.point(name.region, name.start, name.length);
     this.database = database;
-    this.hash = hasher.hash(name, database);
+    this.hash = prefetcher.hashOf(name, database);
     this.shard = shards[this.hash % shards.length];
     this.generation = NOT_LOOKED_UP;
     return this;

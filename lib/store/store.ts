@@ -23,6 +23,7 @@ import {
   type StoreMemory,
   type StoreOptions,
 } from "./layout.ts";
+import { Prefetcher } from "./prefetch.ts";
 import { Shard } from "./shard.ts";
 
 /** Returns Unix time in whole milliseconds. */
@@ -37,6 +38,7 @@ export class Store {
   readonly versions: Sequence;
   /** Orders uses across shards; only `max-keys` needs that. */
   readonly ranks: Sequence;
+  readonly prefetcher: Prefetcher = new Prefetcher(this);
   journal: Journal | null = null;
   observer: Observer | null = null;
   /** The time as of the last `tick`, so that a batch of commands reads the clock once. */
@@ -122,6 +124,7 @@ export class Store {
     try {
       this.unlock();
     } finally {
+      this.prefetcher.clear();
       this.#inBatch = false;
       this.#singleLock?.release();
     }

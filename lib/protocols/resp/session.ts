@@ -6,6 +6,7 @@ import { type Session, Step } from "../protocol.ts";
 import type { Call } from "./call.ts";
 import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
 import { CommandError, describeError, NO_AUTH, ProtocolError } from "./errors.ts";
+import { lookAhead } from "./look_ahead.ts";
 import { Parsed, Parser } from "./parser.ts";
 import type { Job, Peer } from "./peer.ts";
 
@@ -36,6 +37,9 @@ export class RespSession implements Session {
     try {
       if (peer.job !== null) this.#resume(peer.job);
       else {
+        const { input } = peer.client;
+        const { prefetcher } = call.store;
+        if (input.start >= prefetcher.horizon) lookAhead(input, prefetcher, peer.database);
         const parsed = this.#parser.parse(call, peer.authenticated);
         if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
         this.#dispatch();
