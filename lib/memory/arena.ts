@@ -47,9 +47,12 @@ export class Arena {
   readonly region: Region;
   readonly words: Uint32Array;
   readonly #free: FreeLists;
+  /** Kept here because V8's mid-tier compiler cuts a typed array's `length` to 32 signed bits. */
+  readonly #capacityWords: number;
 
   constructor(buffer: SharedArrayBuffer) {
-    this.region = new Region(new Uint8Array(buffer));
+    this.region = new Region(new Uint8Array(buffer), new DataView(buffer));
+    this.#capacityWords = buffer.byteLength / 4;
     this.words = new Uint32Array(buffer);
     this.#free = new FreeLists(this.words);
   }
@@ -73,7 +76,7 @@ export class Arena {
 
   /** Requests that add up to no more than this cannot fail. */
   get spareBytes(): number {
-    return (this.words.length - this.words[TOP]) * 4;
+    return (this.#capacityWords - this.words[TOP]) * 4;
   }
 
   /** A used block's size, header included; at least what was asked for. */
@@ -182,7 +185,7 @@ export class Arena {
     let taken = sizeWords;
     if (block === words[TOP]) {
       const top = block + sizeWords;
-      invariant(top <= words.length, "callers check the arena's spare room before they write");
+      invariant(top <= this.#capacityWords, "a write is admitted only if the arena has room");
       words[TOP] = top;
       if (top > words[HIGHEST_TOP]) words[HIGHEST_TOP] = top;
     } else {

@@ -10,9 +10,13 @@ export class Region {
   readonly bytes: Uint8Array;
   readonly view: DataView;
 
-  constructor(bytes: Uint8Array) {
+  /** Pass `view` for 2 GiB or more, where `bytes.length` cannot be trusted: see `Arena`. */
+  constructor(
+    bytes: Uint8Array,
+    view: DataView = new DataView(bytes.buffer, bytes.byteOffset, bytes.length),
+  ) {
     this.bytes = bytes;
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+    this.view = view;
   }
 }
 
@@ -54,7 +58,14 @@ export class Slice {
   /** Orders by unsigned bytes, a prefix first: negative, zero or positive. */
   compare(other: Slice): number {
     const shared = Math.min(this.length, other.length);
-    for (let index = 0; index < shared; index++) {
+    const mine = this.region.view;
+    const theirs = other.region.view;
+    let index = 0;
+    while (
+      index + 4 <= shared &&
+      mine.getInt32(this.start + index, true) === theirs.getInt32(other.start + index, true)
+    ) index += 4;
+    for (; index < shared; index++) {
       const difference = this.at(index) - other.at(index);
       if (difference !== 0) return difference;
     }

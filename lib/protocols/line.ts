@@ -1,11 +1,14 @@
 /** The first line of a connection's input, and its space-separated words. */
 
-import type { Slice } from "../memory/bytes.ts";
+import { Slice } from "../memory/bytes.ts";
+import type { Prefetcher } from "../store/prefetch.ts";
 import type { Input } from "./input.ts";
 
 export const LF = 0x0a;
 export const CR = 0x0d;
 const SPACE = 0x20;
+
+const ahead = new Slice();
 
 export const LineState = { Found: 0, Incomplete: 1, TooLong: 2 } as const;
 export type LineState = (typeof LineState)[keyof typeof LineState];
@@ -63,6 +66,17 @@ export class Line {
     let count = 0;
     while (count < into.length && this.word(into[count])) count++;
     return count;
+  }
+
+  /** Has the store fetch the keys that the next words name, without moving past them. */
+  prefetchWords(prefetcher: Prefetcher): void {
+    if (!prefetcher.isWorthwhile) return;
+    const { position } = this;
+    prefetcher.begin(this.#input.region, 0);
+    while (this.word(ahead) && prefetcher.add(ahead));
+    ahead.clear();
+    this.position = position;
+    prefetcher.fetch();
   }
 
   /** Aims `into` at all that follows the last word read and the space after it. */

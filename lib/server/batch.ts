@@ -19,7 +19,6 @@ export class Batch {
   /** Returns `Continue` when the output should be sent and the batch run again. */
   run(context: Context, { input, output }: Client, session: Session): Step {
     let steps = 0;
-    const stopAt = performance.now() + TIME_SLICE_MS;
     let intact = output.length;
     context.store.beginBatch();
     try {
@@ -28,7 +27,10 @@ export class Batch {
         if (step === Step.NeedInput || step === Step.Close) return step;
         intact = output.length;
         const readsClock = ++steps % STEPS_PER_CLOCK_READ === 0 || step === Step.Slow;
-        if (intact >= HIGH_WATER_BYTES || (readsClock && performance.now() > stopAt)) {
+        if (
+          intact >= HIGH_WATER_BYTES ||
+          (readsClock && Date.now() - context.store.now > TIME_SLICE_MS)
+        ) {
           return input.isReady ? Step.Continue : Step.NeedInput;
         }
       }

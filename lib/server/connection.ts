@@ -67,6 +67,11 @@ export class Connection implements Client {
     return this.#conn.localAddr as Deno.NetAddr;
   }
 
+  /** Whether it is waiting for a request, with none under way. */
+  get isIdle(): boolean {
+    return this.#awaitingInput && !this.#hasWork();
+  }
+
   /** Serves the client until the connection ends. Never rejects. */
   async serve(): Promise<void> {
     const greetingTimer = setTimeout(() => this.#dropStranger(), GREETING_TIMEOUT_MS);
@@ -99,7 +104,7 @@ export class Connection implements Client {
   /** Closes now if no request is in flight, and otherwise as soon as none is. */
   drain(): void {
     this.#draining = true;
-    if (this.#awaitingInput && !this.#hasWork()) this.abort();
+    if (this.isIdle) this.abort();
   }
 
   abort(): void {

@@ -13,6 +13,7 @@ const MAX_REJECTIONS = 256;
 const MAX_REJECTIONS_IN_SHORTAGE = 2;
 /** A client silent for this long may lose its connection when buffers run out. */
 const STALLED_MS = 1000;
+const MODEST_BYTES = 2 * SMALL_BUFFER_BYTES;
 
 export class Connections {
   readonly #host: Host;
@@ -79,16 +80,19 @@ export class Connections {
     );
   }
 
-  /** Closes connections that have stalled or hold more than is asked for, longest silent first. */
+  /** Closes connections that have stalled or hold far more than is asked for, the largest first. */
   #reclaimBuffers(sizeBytes: number, asking: BufferAccount): void {
     const { pool, context } = this.#host;
     const holders = [...this.#open.keys()]
-      .filter(({ buffers }) => buffers !== asking && buffers.heldBytes > 2 * SMALL_BUFFER_BYTES)
-      .sort((left, right) => left.activeAt - right.activeAt);
+      .filter(({ buffers, isIdle }) =>
+        !isIdle && buffers !== asking && buffers.heldBytes > MODEST_BYTES
+      )
+      .sort((left, right) => right.buffers.heldBytes - left.buffers.heldBytes);
     for (const connection of holders) {
       if (pool.hasRoom(sizeBytes)) return;
       const { heldBytes } = connection.buffers;
-      if (heldBytes <= sizeBytes && Date.now() - connection.activeAt < STALLED_MS) continue;
+      const isGreedy = heldBytes > Math.max(sizeBytes * 4, pool.limits.threadBytes / 64);
+      if (!isGreedy && Date.now() - connection.activeAt < STALLED_MS) continue;
       context.logger.warn("closed a connection to free its buffers", { heldBytes });
       connection.abort();
     }

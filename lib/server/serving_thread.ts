@@ -53,10 +53,13 @@ export class ServingThread {
     const { store, counters, monitor, logger } = host.context;
     const connections = new Connections(host, shared.connectionCount);
     this.#serving = { host, connections };
-    this.#acceptors.forEach(async (acceptor, kind) => {
-      const accepted = acceptor.connections(logger, () => connections.noteShortage());
-      for await (const conn of accepted) connections.accept(conn, kind);
-    });
+    for (const [kind, acceptor] of this.#acceptors) {
+      acceptor.start({
+        logger,
+        accept: (conn) => connections.accept(conn, kind),
+        noteShortage: () => connections.noteShortage(),
+      });
+    }
     this.#beat(counters);
     if (settings.cleanupIntervalMs > 0) {
       const own = [...store.shards.keys()].filter((shard) =>
@@ -66,8 +69,10 @@ export class ServingThread {
     }
   }
 
-  replaceCertificate(certificate: Certificate): void {
-    for (const acceptor of this.#acceptors.values()) acceptor.replaceCertificate(certificate);
+  async replaceCertificate(certificate: Certificate): Promise<void> {
+    await Promise.all(
+      this.#acceptors.values().map((acceptor) => acceptor.replaceCertificate(certificate)),
+    );
   }
 
   profile(durationMs: number): Promise<unknown> {
@@ -75,7 +80,9 @@ export class ServingThread {
   }
 
   async stop(timeoutMs: number): Promise<void> {
-    for (const acceptor of this.#acceptors.values()) acceptor.close();
+    const closing = [...this.#acceptors.values()].map((acceptor) => acceptor.close());
+    this.#acceptors.clear();
+    await Promise.all(closing);
     await this.#serving?.connections.drain(timeoutMs);
     this.#stopping.abort();
     this.#serving?.host.log?.close();
@@ -91,7 +98,7 @@ export class ServingThread {
 function openHost(settings: Settings, shared: SharedState, number: number): Host {
   const logger = createLogger(settings.logLevel, settings.logFormat);
   const store = new Store(shared.store);
-  observeStore(store, shared.insights, number);
+  if (settings.opsAddr !== null) observeStore(store, shared.insights, number);
   const log = shared.log === null ? null : attachLog(shared.log, store, logger);
   const context: Context = {
     settings,

@@ -1,6 +1,7 @@
 /** Reading, writing and closing a socket without Deno's traps. */
 
 import type { Input } from "../protocols/input.ts";
+import { giveWay } from "../timers.ts";
 
 /** How long a closing connection waits for its client to stop sending. */
 const LINGER_MS = 1000;
@@ -40,7 +41,7 @@ export async function hangUp(conn: Deno.Conn, lastWords?: Uint8Array): Promise<v
   try {
     if (lastWords !== undefined) await writeAll(conn, lastWords);
     await conn.closeWrite();
-    while (await conn.read(discarded) !== null);
+    while (await conn.read(discarded) !== null) await giveWay();
   } catch {
     // The client has gone, or the time is up.
   } finally {

@@ -26,8 +26,8 @@ export function flushDatabase(store: Store, database: number): void {
 function discardDatabase(shard: Shard, database: number): void {
   let entry = shard.lru.oldest;
   while (entry !== NO_ENTRY && shard.ledger.totals[Total.DatabaseKeys + database] > 0) {
-    const key = shard.keyAt(entry);
-    entry = shard.lru.newerThan(entry);
-    if (key.database === database) shard.discard(key);
+    const newer = shard.lru.newerThan(entry);
+    if (shard.databaseOf(entry) === database) shard.discard(shard.keyAt(entry));
+    entry = newer;
   }
 }

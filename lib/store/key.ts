@@ -95,8 +95,9 @@ export class Key {
 
   /** Deletes the key. Returns whether it existed. */
   remove(): boolean {
-    if (!this.exists()) return false;
+    // First, or a retry during a failure of the log would be told that the key is gone for good.
     this.#store.beginWrite();
+    if (!this.exists()) return false;
     this.shard.remove(this);
     return true;
   }

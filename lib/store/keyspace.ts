@@ -2,12 +2,14 @@
 
 import { HASH_SPACE } from "../memory/hash.ts";
 import { collectionOf } from "./collection_types.ts";
-import { type Entry, NEVER, ValueType } from "./entry.ts";
+import { type Entry, NEVER, NO_ENTRY, ValueType } from "./entry.ts";
 import type { Key } from "./key.ts";
 import { Total } from "./ledger.ts";
 import type { Shard } from "./shard.ts";
 import type { Store } from "./store.ts";
 import { setString } from "./string.ts";
+
+const RANDOM_TRIES = 64;
 
 /** Makes `target`, another key, hold what `source` does, deadline included. `source` exists. */
 export function copyKey(source: Key, target: Key): void {
@@ -75,14 +77,26 @@ export function randomKey(store: Store, database: number): Key | null {
     let pick = Math.random() * store.shards.reduce((sum, shard) => sum + keysIn(shard), 0);
     const shard = store.shards.find((candidate) => (pick -= keysIn(candidate)) < 0);
     if (shard === undefined) return null;
-    let key: Key;
-    do key = shard.keyAt(shard.tables.random(shard.index) as Entry); while (
-      key.database !== database
-    );
+    const key = pickIn(shard, database);
     // Looking an expired key up removes it, so the search ends.
     shard.find(key);
     if (key.exists()) return key;
   }
+}
+
+/** The shard has a key in the database. Where those are rare, it takes the first after a random point. */
+function pickIn(shard: Shard, database: number): Key {
+  for (let tries = 0; tries < RANDOM_TRIES; tries++) {
+    const key = shard.keyAt(shard.tables.random(shard.index) as Entry);
+    if (key.database === database) return key;
+  }
+  let found = NO_ENTRY;
+  for (let cursor = Math.floor(Math.random() * HASH_SPACE); found === NO_ENTRY;) {
+    cursor = shard.tables.scan(shard.index, cursor, RANDOM_TRIES, (entry) => {
+      if (shard.databaseOf(entry as Entry) === database) found = entry as Entry;
+    });
+  }
+  return shard.keyAt(found);
 }
 
 /** Removes up to `limit` expired keys from one shard, which it locks. Returns how many. */

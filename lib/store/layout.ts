@@ -71,12 +71,12 @@ export function reserveMemory(options: StoreOptions): StoreMemory {
 }
 
 /**
- * An arena holds a full slice and one more write of that size, since eviction follows the write.
+ * Eviction follows a write, and a write may need twice its size, so an arena is several slices.
  * With a small `item-overhead-bytes`, tiny items take many times what they count for.
  */
 function reserveShard(limits: StoreLimits): ShardMemory {
   const slice = sliceBytes(limits);
-  const slices = Math.max(4, WORST_ITEM_OVERHEAD_BYTES / (limits.itemOverheadBytes + 3));
+  const slices = Math.max(6, WORST_ITEM_OVERHEAD_BYTES / (limits.itemOverheadBytes + 3));
   const wanted = Math.min(slice * slices + ARENA_BASE_BYTES, MAX_ARENA_BYTES);
   for (let size = wanted; size >= slice * MIN_ARENA_SLICES; size *= 0.8) {
     const arenaBytes = Math.floor(size / 8) * 8;

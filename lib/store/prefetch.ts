@@ -1,7 +1,7 @@
 /**
  * Brings the keys of the next few commands into the processor's cache. In a large store a lookup
- * waits for memory four times over: for the index slot, the entry and its two LRU neighbours. Done
- * for many keys at once, a stage at a time, those waits overlap.
+ * waits for memory twice over, for the index slot and for the entry. Done for many keys at once, a
+ * stage at a time, those waits overlap.
  *
  * It takes no lock, so what it reads may be stale or torn. Nothing depends on it, and every loop has
  * a bound. The hashes are kept for `Key.point`, until the batch ends.
@@ -9,7 +9,6 @@
 
 import { EMPTY, type Region, type Slice } from "../memory/bytes.ts";
 import { guessReference } from "../memory/table.ts";
-import { NEWER, OLDER } from "./entry.ts";
 import type { Key } from "./key.ts";
 import { Total } from "./ledger.ts";
 import type { Store } from "./store.ts";
@@ -65,11 +64,12 @@ export class Prefetcher {
     if (this.#count > 1) this.#fetch(this.#count);
   }
 
-  /** Fetches keys that are already aimed, in place of any list. */
-  fetchKeys(keys: readonly Key[], from: number, to: number): void {
-    const count = Math.min(to - from, CAPACITY);
+  /** Fetches the first few of keys that are already aimed, in place of any list. */
+  fetchKeys(keys: readonly Key[], keyCount: number): void {
+    if (!this.isWorthwhile) return;
+    const count = Math.min(keyCount, CAPACITY);
     this.#count = 0;
-    for (let index = 0; index < count; index++) this.#hashes[index] = keys[from + index].hash;
+    for (let index = 0; index < count; index++) this.#hashes[index] = keys[index].hash;
     this.#fetch(count);
   }
 
@@ -77,7 +77,8 @@ export class Prefetcher {
   hashOf(name: Slice, database: number): number {
     const next = this.#next;
     if (
-      next < this.#count && this.#starts[next] === name.start && this.#lengths[next] === name.length &&
+      next < this.#count && this.#starts[next] === name.start &&
+      this.#lengths[next] === name.length &&
       this.#region === name.region && this.#database === database
     ) return this.#hashes[this.#next++];
     return this.#store.hasher.hash(name, database);
@@ -108,13 +109,6 @@ export class Prefetcher {
       const entry = addresses[index];
       sink ^= words[entry] ^ words[entry + LINE_WORDS] ^ words[entry + 2 * LINE_WORDS] ^
         words[entry + 3 * LINE_WORDS];
-    }
-    const newer = NEWER;
-    const older = OLDER;
-    for (let index = 0; index < count; index++) {
-      const words = memories[index];
-      const entry = addresses[index];
-      if (entry !== 0) sink ^= words[words[entry + older] + newer] ^ words[words[entry + newer] + older];
     }
     this.#sink[0] = sink;
   }

@@ -135,11 +135,15 @@ export class Shard {
     const key = this.#picked;
     const meta = this.words[entry + META];
     key.name.point(this.region, (entry + this.headerWords) * 4, meta & MAX_KEY_BYTES);
-    key.database = (meta >>> DATABASE_SHIFT) & (DATABASE_COUNT - 1);
+    key.database = this.databaseOf(entry);
     key.hash = this.store.hasher.hash(key.name, key.database);
     key.entry = entry;
     key.generation = this.generation;
     return key;
+  }
+
+  databaseOf(entry: Entry): number {
+    return (this.words[entry + META] >>> DATABASE_SHIFT) & (DATABASE_COUNT - 1);
   }
 
   /** Refuses a string, or an element of a collection, that is over `max-value-bytes`. */

@@ -105,3 +105,12 @@ test("a scan visits what stays exactly once while the table grows and shrinks", 
   assert.equal(seen.length, staying);
   assert.equal(new Set(seen).size, staying);
 });
+
+test("an arena of over 2^31 words knows its size, in code that was optimised for small ones", () => {
+  const [small, huge] = [2 ** 20, 2 ** 33 + 2 ** 20].map((size) => createBlobs(size).arena);
+  for (let round = 0; round < 200_000; round++) {
+    const arena = round % 1000 === 999 ? huge : small;
+    arena.free(arena.allocate(8, false));
+    assert.equal(arena.spareBytes > 2 ** 33, arena === huge);
+  }
+});

@@ -140,3 +140,47 @@ test("a client past max-connections gets Redis's error", async () => {
   using second = await RespClient.connect(server.port("resp-addr"));
   assert.equal(await second.wire.readToEnd(), "-ERR max number of clients reached\r\n");
 });
+
+test("repeated picks that would add up to a huge reply are refused before any is made", () => {
+  assertReplies(createTightHarness(), [
+    [["SADD", "s", "x".repeat(10 * KIB)], 1],
+    ["SRANDMEMBER s -1000", /^-ERR value is out of range, a negative count must be at least -2\d$/],
+  ]);
+});
+
+test("a costly pattern is refused in a transaction, where it would hold every lock", () => {
+  const client = createRespHarness().connect();
+  const keys = encode(["KEYS", "*a".repeat(200)]);
+  assert.equal(client.send(keys), "*0\r\n");
+  assert.match(client.send(`MULTI\r\n${keys}EXEC\r\n`), /-ERR pattern is too long to match inside/);
+});
+
+test("while the log fails, even a write that would change nothing is refused", () => {
+  const server = createRespHarness();
+  assertReplies(server, [["RPUSH l a", 1], ["SET k v", "OK"]]);
+  server.store.journal = { refusal: () => "the disk is full", commit() {} };
+  const writes = ["DEL gone", "LTRIM l 0 99", "SREM gone a", "GETDEL k", "SETNX k v"];
+  assertReplies(server, [...writes.map((write) => [write, /the disk is full/]), ["GET k", "v"]]);
+});
+
+test("looking ahead in a pipeline changes no reply", () => {
+  const server = createRespHarness({ "max-memory-bytes": "16mb" });
+  const client = server.connect();
+  const keys = names(10_000);
+  client.send(encode(["MSET", ...keys.flatMap((key) => [key, key])]));
+  assert.ok(server.store.prefetcher.isWorthwhile);
+  const bulk = (text) => `$${text.length}\r\n${text}\r\n`;
+  const round = (key) => [
+    [["GET", key], bulk(key)],
+    [["MGET", key, "none", key], `*3\r\n${bulk(key)}$-1\r\n${bulk(key)}`],
+    [["SELECT", "1"], "+OK\r\n"],
+    [["GET", key], "$-1\r\n"],
+    [["ECHO", key], bulk(key)],
+    [["SELECT", "0"], "+OK\r\n"],
+  ];
+  const script = keys.slice(0, 500).flatMap(round);
+  assert.equal(
+    client.send(script.map(([request]) => encode(request)).join("")),
+    script.map(([, reply]) => reply).join(""),
+  );
+});

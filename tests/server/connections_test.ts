@@ -102,6 +102,8 @@ test("when buffers run out, the clients that hoard them are closed and others ar
   });
   using wire = await Wire.connect(server.port());
   await wire.expect(`set big ${8 * MIB}\r\n${"x".repeat(8 * MIB)}\r\n`, "STORED\r\n");
+  using idle = await Wire.connect(server.port());
+  await idle.expect(`set small 100000\r\n${"x".repeat(100_000)}\r\n`, "STORED\r\n");
   using hoarders = new DisposableStack();
   for (let count = 0; count < 24; count++) {
     const deaf = hoarders.use(await Wire.connect(server.port()));
@@ -110,7 +112,7 @@ test("when buffers run out, the clients that hoard them are closed and others ar
     assert.ok((await readStats(wire)).buffer_bytes < 257 * MIB);
   }
   await wire.expect(`set k ${MIB}\r\n${"x".repeat(MIB)}\r\n`, "STORED\r\n");
-  assert.ok((await readStats(wire)).connections_active < 25);
+  assert.ok((await readStats(idle)).connections_active < 26);
   hoarders.dispose();
   await until(async () => (await readStats(wire)).buffer_bytes < MIB);
 });

@@ -117,3 +117,32 @@ test("an unusable certificate stops the start, naming the file", async () => {
   const options = { "tls-cert": tlsFile("missing.pem"), "tls-key": tlsFile("first.key") };
   await assert.rejects(startTestServer(options), /Cannot read tls-cert ".*missing.pem"/);
 });
+
+test("a drain waits for an open transaction", async () => {
+  const server = await startTestServer({ "shutdown-timeout": "1m" });
+  using idle = await Wire.connect(server.port());
+  using wire = await Wire.connect(server.port("resp-addr"));
+  await idle.expect("ping\r\n", "PONG\r\n");
+  await wire.expect("MULTI\r\nSET a 1\r\n", "+OK\r\n+QUEUED\r\n");
+  server.stop();
+  await idle.readToEnd();
+  await wire.send("EXEC\r\n");
+  assert.equal(await wire.readToEnd(), "*1\r\n+OK\r\n");
+  await server.finished;
+});
+
+test("the token is in no log line, even at trace level", async () => {
+  const token = "correct-horse-battery";
+  await using server = await spawnServer({ "auth-token": token, "log-level": "trace" });
+  for (const listener of ["addr", "resp-addr", "memcached-addr", "binary-addr"]) {
+    for (const request of [`auth ${token}\r\nstats`, `auth ${token}x`, `${token} ${token}`]) {
+      using wire = await Wire.connect(server.port(listener));
+      await wire.send(`${request}\r\n`);
+      await wire.conn.closeWrite();
+      await wire.readToEnd();
+    }
+  }
+  await server.kill("SIGTERM");
+  assert.match(server.stderr, /stopped/);
+  assert.ok(!server.stderr.includes(token));
+});

@@ -144,3 +144,12 @@ test("a watched key that came and went has changed; its neighbours change nothin
   withKey(store, "k", (key) => key.remove());
   assert.equal(changed(), true);
 });
+
+test("values that nearly fill the slice replace each other without end", () => {
+  const { store } = createTestStore({ shards: 1, maxMemoryBytes: 2 ** 22, maxValueBytes: 2 ** 22 });
+  for (const [index, mebibytes] of [3, 3.1, 3.2, 3.8, 1.9, 2, 3.9, 3.99].entries()) {
+    const value = "v".repeat(mebibytes * 2 ** 20);
+    set(store, `k${index}`, value);
+    assert.ok(get(store, `k${index}`) === value);
+  }
+});

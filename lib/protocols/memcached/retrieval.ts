@@ -57,12 +57,14 @@ export class Retrieval {
     const output = this.#output;
     const name = request.words[0];
     const fullAt = output.length + PIECE_BYTES;
+    this.#line.prefetchWords(store.prefetcher);
     for (let count = 0; count < PIECE_KEYS && output.length < fullAt; count++) {
       if (!this.#line.word(name)) {
         this.isActive = false;
         return output.slice(END);
       }
       const key = request.lock(name);
+      if (this.#deadline !== NO_TOUCH) store.beginWrite();
       if (key.readString()) {
         if (this.#deadline !== NO_TOUCH) touchKey(key, this.#deadline);
         writeValueBlock(output, key, true, this.#withVersions);

@@ -119,6 +119,15 @@ export class Call {
     return this.command.locks === "all" || this.#streamedFrom > 0;
   }
 
+  /** Runs the command in hand, with its shards locked. */
+  run(): void {
+    const { command, store, keyCount } = this;
+    // Even a write that would change nothing: a retry must not confirm a change that the log lacks.
+    if (command.writes && keyCount > 0) store.beginWrite();
+    if (keyCount > 2 && this.#streamedFrom === 0) store.prefetcher.fetchKeys(this.keys, keyCount);
+    command.run!(this);
+  }
+
   /** Called after each request, so that a huge one leaves nothing behind. */
   release(): void {
     const { args, keys } = this;

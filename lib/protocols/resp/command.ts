@@ -108,6 +108,7 @@ export class Command {
   readonly immediate: boolean;
   /** Whether a short request can take long, so that other clients may be due a turn after it. */
   readonly slow: boolean;
+  readonly writes: boolean;
   readonly summary: string;
   readonly run: Handler | null;
   readonly subcommands: readonly Command[];
@@ -126,6 +127,7 @@ export class Command {
     this.locks = spec.locks ?? "keys";
     this.immediate = spec.immediate ?? false;
     this.slow = spec.slow ?? (group !== "string" && !spec.flags.includes("fast"));
+    this.writes = spec.flags.includes("write");
     this.summary = spec.summary;
     this.run = spec.run ?? null;
     this.subcommands = (spec.subcommands ?? [])

@@ -6,6 +6,7 @@ import type { Key } from "../../store/key.ts";
 import { scanKeys, shardOfCursor } from "../../store/keyspace.ts";
 import { decimal } from "../numbers.ts";
 import { Output } from "../output.ts";
+import { CommandError } from "./errors.ts";
 import type { Glob } from "./glob.ts";
 import type { Job, Peer } from "./peer.ts";
 import { Reply } from "./reply.ts";
@@ -20,6 +21,8 @@ export const TYPE_NAMES: Readonly<Record<ValueType, string>> = {
 };
 
 const KEYS_PER_STEP = 64;
+/** In a transaction the whole walk holds every lock, so a costly pattern is refused there. */
+const MAX_TRANSACTION_COST = 8;
 
 export class KeySearch implements Job {
   readonly #peer: Peer;
@@ -33,6 +36,9 @@ export class KeySearch implements Job {
 
   /** Looks at about `count` keys from `cursor` on and replies as SCAN; given `Infinity`, as KEYS. */
   constructor(peer: Peer, cursor: number, { pattern, count, type }: ScanOptions) {
+    if (peer.transaction.isRunning && (pattern?.cost ?? 1) > MAX_TRANSACTION_COST) {
+      throw new CommandError("ERR pattern is too long to match inside a transaction");
+    }
     this.#peer = peer;
     this.#pattern = pattern;
     this.#types = Object.values(ValueType).filter((value) =>

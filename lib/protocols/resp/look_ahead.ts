@@ -32,7 +32,9 @@ export function lookAhead(input: Input, prefetcher: Prefetcher, database: number
       let length = 0;
       while (++at < end && bytes[at] !== CR) length = (length * 10 + bytes[at] - ZERO) & 0xfffffff;
       at += length + 4;
-      if (index === 1 && at <= end) hasRoom = prefetcher.add(name.point(region, at - 2 - length, length));
+      if (index === 1 && at <= end) {
+        hasRoom = prefetcher.add(name.point(region, at - 2 - length, length));
+      }
     }
   }
   name.clear();

@@ -30,10 +30,15 @@ export class RespSession implements Session {
     return this.#peer.authenticated;
   }
 
+  get busy(): boolean {
+    return this.#peer.transaction.isOpen;
+  }
+
   step(): Step {
     const call = this.#call;
     const peer = this.#peer;
     const replyStart = this.#output.length;
+    let isRefused = false;
     try {
       if (peer.job !== null) this.#resume(peer.job);
       else {
@@ -46,6 +51,7 @@ export class RespSession implements Session {
       }
     } catch (error) {
       this.#refuse(error, replyStart);
+      isRefused = true;
     } finally {
       call.store.unlock();
       call.release();
@@ -54,7 +60,8 @@ export class RespSession implements Session {
     // Only the last request of a pipeline is worth showing.
     if (peer.client.input.length === 0) peer.publish(this.#command);
     if (peer.isLeaving) return Step.Close;
-    return this.#command?.slow ? Step.Slow : Step.Continue;
+    // A refusal may have built a huge reply and taken it back.
+    return isRefused || this.#command?.slow ? Step.Slow : Step.Continue;
   }
 
   close(): void {
@@ -73,7 +80,7 @@ export class RespSession implements Session {
     call.locate(command);
     if (call.locksAll) call.store.lockAll();
     else if (call.keyCount > 0) call.store.lockKeys(call.keys, call.keyCount);
-    command.run!(call);
+    call.run();
   }
 
   /** The command that the request names, if this client may send it. */

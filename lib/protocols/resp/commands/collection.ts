@@ -55,12 +55,16 @@ export function parseSampleCount(call: Call, option = ""): number {
   return call.integerIn(2, -MAX_INT64 / 2n, MAX_INT64 / 2n, "ERR value is out of range");
 }
 
-/** As `key.read`, but refuses a count that asks for too many repeats. */
-export function readForSample(key: Key, type: ValueType, count: number): boolean {
-  if (count < -MAX_REPEATED_PICKS && key.holds(type)) {
-    throw new CommandError(
-      `ERR value is out of range, a negative count must be at least -${MAX_REPEATED_PICKS}`,
-    );
+/** As `key.read`, but refuses a count that asks for too many repeats, or too many bytes of them. */
+export function readForSample({ key, context }: Call, type: ValueType, count: number): boolean {
+  if (count < 0 && key.holds(type)) {
+    const meanBytes = key.contentBytes / collectionOf(type).length(key);
+    const most = Math.min(MAX_REPEATED_PICKS, Math.floor(context.limits.requestBytes / meanBytes));
+    if (count < -most) {
+      throw new CommandError(
+        `ERR value is out of range, a negative count must be at least -${most}`,
+      );
+    }
   }
   return key.read(type);
 }
@@ -107,6 +111,9 @@ export function parseSide(call: Call, index: number, sides: readonly [string, st
  */
 export type ScanStep = (cursor: number, count: number, emit: (member: Slice) => boolean) => number;
 
+/** COUNT is a hint, and a step holds a lock. */
+const MAX_SCAN_COUNT = 10_000;
+
 /** HSCAN, SSCAN and ZSCAN. `width` is the number of replies for each member. */
 export function replyWithScan(call: Call, type: ValueType, width: 1 | 2, step: ScanStep): void {
   const { key, reply } = call;
@@ -119,11 +126,15 @@ export function replyWithScan(call: Call, type: ValueType, width: 1 | 2, step: S
   const { pattern, count } = parseScanOptions(call, 3);
   key.hit();
   let matched = 0;
-  const next = step(cursor, count, (member) => {
-    if (pattern !== null && !pattern.matches(member)) return false;
-    reply.bulk(member);
-    matched++;
-    return true;
-  });
+  const next = step(
+    cursor,
+    Math.min(count, Math.ceil(MAX_SCAN_COUNT / (pattern?.cost ?? 1))),
+    (member) => {
+      if (pattern !== null && !pattern.matches(member)) return false;
+      reply.bulk(member);
+      matched++;
+      return true;
+    },
+  );
   reply.finishScan(deferred, next, matched * width);
 }

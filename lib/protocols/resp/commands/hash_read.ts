@@ -56,7 +56,7 @@ export function hrandfield(call: Call): void {
     return replyWithValue(reply, key.read(ValueType.Hash) ? hashes.pick(key) : null);
   }
   const count = parseSampleCount(call, "withvalues");
-  if (!readForSample(key, ValueType.Hash, count)) return reply.array(0);
+  if (!readForSample(call, ValueType.Hash, count)) return reply.array(0);
   const size = sampleSize(hashes.length(key), count);
   if (call.count === 3) {
     reply.array(size);

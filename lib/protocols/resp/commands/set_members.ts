@@ -50,7 +50,7 @@ export function srandmember(call: Call): void {
   if (call.count > 3) throw new CommandError(SYNTAX_ERROR);
   if (call.count === 2) return key.read(ValueType.Set) ? reply.bulk(sets.pick(key)) : reply.null();
   const count = parseSampleCount(call);
-  if (!readForSample(key, ValueType.Set, count)) return reply.array(0);
+  if (!readForSample(call, ValueType.Set, count)) return reply.array(0);
   reply.array(sampleSize(sets.length(key), count));
   sets.sample(key, count, (member) => reply.bulk(member));
 }

@@ -81,7 +81,7 @@ export function zrandmember(call: Call): void {
     return sampleScores(key, -1, memberWriter(reply, Shape.Members));
   }
   const count = parseSampleCount(call, "withscores");
-  if (!readForSample(key, ValueType.SortedSet, count)) return reply.array(0);
+  if (!readForSample(call, ValueType.SortedSet, count)) return reply.array(0);
   const shape = shapeFor(reply, call.count === 4);
   sampleScores(key, count, openMembers(reply, sampleSize(memberCount(key), count), shape));
 }

@@ -113,7 +113,7 @@ function runQueue(call: Call): void {
     const replyStart = output.length;
     at = transaction.load(call, at);
     try {
-      call.command.run!(call);
+      call.run();
     } catch (error) {
       peer.refuse(error, replyStart);
     }
