@@ -6,7 +6,7 @@
 import type { Handle } from "../../memory/blobs.ts";
 import { EMPTY, type Slice } from "../../memory/bytes.ts";
 import { invariant } from "../../memory/invariant.ts";
-import type { CollectionType } from "../collection.ts";
+import { type CollectionType, type Part, WHOLE } from "../collection.ts";
 import type { ValueType } from "../entry.ts";
 import type { EditSink } from "../hooks.ts";
 import type { Key } from "../key.ts";
@@ -135,8 +135,17 @@ export class Dictionary implements CollectionType {
     this.records.release(key);
   }
 
-  describe(key: Key, sink: EditSink): void {
-    this.forEach(key, (member, value) => sink(key, Edit.Put, 0, 0, member, value));
+  describe(key: Key, sink: EditSink, { from, stride, isOver }: Part = WHOLE): number {
+    let hasEmitted = false;
+    const visit: RecordVisitor = (member, value) => {
+      hasEmitted = true;
+      sink(key, Edit.Put, 0, 0, member, value);
+    };
+    let cursor = from;
+    do cursor = this.scan(key, cursor, stride, visit); while (
+      cursor !== 0 && !(hasEmitted && isOver())
+    );
+    return cursor;
   }
 
   apply(key: Key, operation: number, _: number, __: number, element: Slice, value: Slice): void {

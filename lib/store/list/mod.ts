@@ -2,7 +2,7 @@
 
 import { EMPTY } from "../../memory/bytes.ts";
 import { invariant } from "../../memory/invariant.ts";
-import type { CollectionType } from "../collection.ts";
+import { type CollectionType, describeInOrder, WHOLE } from "../collection.ts";
 import { ValueType } from "../entry.ts";
 import { chunksOf } from "./chain.ts";
 import { ListCursor } from "./cursor.ts";
@@ -22,11 +22,11 @@ export const listType: CollectionType = {
     for (const chunk of chunksOf(new OpenList().open(key))) key.shard.blobs.free(chunk);
   },
 
-  describe(key, sink) {
-    const cursor = new ListCursor().seek(key, 0);
-    for (let left = listLength(key); left > 0; left--) {
-      sink(key, Edit.Push, End.Tail, 0, cursor.next(), EMPTY);
-    }
+  describe(key, sink, part = WHOLE) {
+    const cursor = new ListCursor().seek(key, part.from);
+    return describeInOrder(listLength(key), part, (_, count) => {
+      for (; count > 0; count--) sink(key, Edit.Push, End.Tail, 0, cursor.next(), EMPTY);
+    });
   },
 
   apply(key, operation, first, second, element) {

@@ -5,7 +5,7 @@
 
 import { EMPTY, Slice } from "../../memory/bytes.ts";
 import { invariant } from "../../memory/invariant.ts";
-import type { CollectionType } from "../collection.ts";
+import { type CollectionType, describeInOrder, WHOLE } from "../collection.ts";
 import type { Key } from "../key.ts";
 import { Boundary, precedes } from "./order.ts";
 import { encodingOf, memberCount, visitRanks } from "./read.ts";
@@ -16,9 +16,11 @@ export const sortedSetType: CollectionType = {
 
   release: (key) => encodingOf(key).release(key),
 
-  describe(key, sink) {
-    visitRanks(key, 0, memberCount(key), false, {
-      visit: (member, score) => sink(key, Edit.Score, score, 0, member, EMPTY),
+  describe(key, sink, part = WHOLE) {
+    return describeInOrder(memberCount(key), part, (rank, count) => {
+      visitRanks(key, rank, count, false, {
+        visit: (member, score) => sink(key, Edit.Score, score, 0, member, EMPTY),
+      });
     });
   },
 
