@@ -10,51 +10,35 @@
  * old file is complete until one rename replaces it.
  */
 
-import { collectionOf } from "../store/collection_types.ts";
-import { NEVER, ValueType } from "../store/entry.ts";
 import type { Key } from "../store/key.ts";
-import { scanShard } from "../store/keyspace.ts";
-import { Total } from "../store/ledger.ts";
 import type { Shard } from "../store/shard.ts";
-import { statsOf } from "../store/stats.ts";
 import type { Store } from "../store/store.ts";
 import { giveWay, nextTurn } from "../timers.ts";
+import { Copier, needsPieces } from "./copier.ts";
 import { chunks, createFile, type DiskFile, writeAll } from "./disk.ts";
 import { Encoder } from "./encoder.ts";
-import { fileHeader, RecordKind, versionsRecord } from "./format.ts";
+import { fileHeader, frameParts, RecordKind, versionsRecord } from "./format.ts";
 import type { LogFile } from "./log_file.ts";
 import { Figure, Health, nextPath, sidePath, Word } from "./state.ts";
 import { LOCK_WAIT_MS, type Writer } from "./writer.ts";
 
-/** A shard is locked for about this long, or this many bytes, at a time. */
-const STEP_MS = 1;
-const STEP_BYTES = 256 * 1024;
-const MAX_KEYS_PER_SCAN = 64;
 /** Only a step that meets a large value outgrows this, and writes while it holds the shard. */
 const STAGE_BYTES = 2 ** 20;
 /** The next file is synced as it grows, so that no one sync holds up the disk for long. */
 const SYNC_BYTES = 8 * 2 ** 20;
-/** Records are carried over this many bytes to a turn of the event loop. */
+/** The most that is carried over in one turn of the event loop, or with a lock held. */
 const CARRY_BYTES = 2 ** 20;
-/** Giving way lets the sync timer and the ops plane run, but is too dear to do at every step. */
-const STEPS_PER_POLL = 10;
-/** About what an effect takes beside its key and value. */
-const EFFECT_BYTES = 8;
-
-/** Roughly what a copy of every key takes in a log. */
-export function estimateLiveBytes(store: Store): number {
-  const { memoryBytes, items } = statsOf(store.shards);
-  return Math.max(memoryBytes + items * (EFFECT_BYTES - store.limits.itemOverheadBytes), 0);
-}
+/** After this many rounds of catching up, work goes ahead however much is left to carry. */
+const MAX_ROUNDS = 16;
 
 export class Compaction {
-  /** What the copies took, and what `estimateLiveBytes` makes of the same keys. */
+  /** What the copies took. */
   copiedBytes = 0;
-  estimatedBytes = 0;
   /** The handle on the file that was replaced. The caller closes it. */
   replaced: DiskFile | null = null;
 
   readonly #encoder = new Encoder(STAGE_BYTES, (record) => this.#splice(record));
+  readonly copier: Copier = new Copier(this.#encoder);
   #next: DiskFile | null = null;
   #side: DiskFile | null = null;
   #nextBytes = 0;
@@ -64,7 +48,6 @@ export class Compaction {
   #failures = 0;
   #syncing: Promise<void> = Promise.resolve();
   #syncedBytes = 0;
-  #steps = 0;
 
   constructor(
     private readonly file: LogFile,
@@ -77,9 +60,14 @@ export class Compaction {
   async run(versionCeiling: number): Promise<void> {
     try {
       await this.#begin();
-      this.#write([fileHeader(this.file.secret), ...versionsRecord(versionCeiling)]);
+      this.#write([
+        fileHeader(this.file.secret),
+        ...frameParts(RecordKind.CopyBegins, []),
+        versionsRecord(versionCeiling),
+      ]);
       await this.#step(this.store.shards[0], () => this.#encoder.scheduleFlush(this.store.flushAt));
       for (const shard of this.store.shards) await this.#copyShard(shard);
+      this.#write(frameParts(RecordKind.CopyEnds, []));
       await this.#swap();
     } catch (error) {
       await this.writer.locked(() => {
@@ -119,25 +107,80 @@ export class Compaction {
   }
 
   async #copyShard(shard: Shard): Promise<void> {
-    const { totals } = shard.ledger;
+    const { copier } = this;
     let cursor = 0;
     do {
-      await this.#step(shard, () => {
-        const stopAt = performance.now() + STEP_MS;
-        const stopBytes = this.estimatedBytes + STEP_BYTES;
-        const fitting = Math.floor(STEP_BYTES * totals[Total.Items] / (totals[Total.Bytes] + 1));
-        do {
-          cursor = scanShard(shard, cursor, Math.min(fitting, MAX_KEYS_PER_SCAN), this.#copyKey);
-        } while (cursor !== 0 && this.estimatedBytes < stopBytes && performance.now() < stopAt);
-      });
+      await this.#step(shard, () => cursor = copier.copySome(shard, cursor));
+      for (const key of copier.deferred.splice(0)) await this.#copyDeferred(key);
     } while (cursor !== 0);
+  }
+
+  async #copyDeferred(key: Key): Promise<void> {
+    let version: number | null = null;
+    await this.#step(key.shard, () => {
+      if (!key.exists()) return;
+      if (needsPieces(key)) version = key.version;
+      else this.copier.copyWhole(key);
+    });
+    if (version === null || await this.#copyInPieces(key, version)) return;
+    // Starting again might never end, so a collection that is being written holds its shard instead.
+    await this.#step(key.shard, () => key.exists() && this.copier.copyWhole(key));
+  }
+
+  /**
+   * Nothing is carried over between the pieces, so they make one unit at the last step's splice point.
+   * If the key changes meanwhile, this takes them back and returns false.
+   */
+  async #copyInPieces(key: Key, version: number): Promise<boolean> {
+    const startBytes = this.#nextBytes;
+    let cursor = 0;
+    let hasChanged = false;
+    const copyPiece = (): boolean => {
+      hasChanged = !key.exists() || key.version !== version;
+      if (!hasChanged) cursor = this.copier.copyPiece(key, cursor);
+      return true;
+    };
+    do {
+      do await this.#pause(); while (!this.#withShard(key.shard, copyPiece));
+      if (hasChanged) {
+        await this.#takeBack(startBytes);
+        return false;
+      }
+      await this.#endStep(cursor === 0 ? RecordKind.Whole : RecordKind.Partial);
+    } while (cursor !== 0);
+    return true;
+  }
+
+  /** Cuts copies off the end of the next file. */
+  async #takeBack(sizeBytes: number): Promise<void> {
+    await this.#syncing;
+    this.#next!.truncateSync(sizeBytes);
+    this.copiedBytes -= this.#nextBytes - sizeBytes;
+    this.#nextBytes = sizeBytes;
+    this.#syncedBytes = Math.min(this.#syncedBytes, sizeBytes);
   }
 
   /** Runs `copy` with the shard locked and all of its effects so far in the old file. */
   async #step(shard: Shard, copy: () => void): Promise<void> {
-    if (++this.#steps % STEPS_PER_POLL === 0) await giveWay();
-    do await this.#catchUp(); while (!this.#tryStep(shard, copy));
-    this.#splice(this.#encoder.take(RecordKind.Whole));
+    const { lock } = this.writer.state;
+    await this.#whenCaughtUp((backlogBytes) =>
+      this.#withShard(shard, () => {
+        if (!lock.acquire(LOCK_WAIT_MS)) return false;
+        try {
+          this.#spliceAt = this.#drain();
+        } finally {
+          lock.release();
+        }
+        if (this.#spliceAt - this.#carried > backlogBytes) return false;
+        copy();
+        return true;
+      })
+    );
+    await this.#endStep(RecordKind.Whole);
+  }
+
+  async #endStep(kind: RecordKind): Promise<void> {
+    this.#splice(this.#encoder.take(kind));
     if (this.#nextBytes - this.#syncedBytes < SYNC_BYTES) return;
     await this.#syncing;
     this.#syncedBytes = this.#nextBytes;
@@ -146,34 +189,15 @@ export class Compaction {
     this.#syncing.catch(() => {});
   }
 
-  #tryStep(shard: Shard, copy: () => void): boolean {
-    const { lock } = this.writer.state;
+  /** Returns false if the shard is busy, or if `attempt` does. */
+  #withShard(shard: Shard, attempt: () => boolean): boolean {
     if (!this.store.lockShard(shard.number, LOCK_WAIT_MS)) return false;
     try {
-      if (!lock.acquire(LOCK_WAIT_MS)) return false;
-      try {
-        this.#spliceAt = this.#drain();
-      } finally {
-        lock.release();
-      }
-      copy();
-      return true;
+      return attempt();
     } finally {
       this.store.release();
     }
   }
-
-  readonly #copyKey = (key: Key): void => {
-    const encoder = this.#encoder;
-    this.estimatedBytes += key.name.length + key.contentBytes + EFFECT_BYTES;
-    if (key.type === ValueType.String) return encoder.put(key);
-    let creates = true;
-    collectionOf(key.type).describe(key, (_, operation, first, second, element, value) => {
-      encoder.edit(key, creates, operation, first, second, element, value);
-      creates = false;
-    });
-    if (key.deadline !== NEVER || key.marks !== 0) encoder.annotate(key);
-  };
 
   /**
    * Syncs of the old file stop counting first, so that the next file is as durable as any write was
@@ -188,15 +212,20 @@ export class Compaction {
     await writer.locked(() => state.words[Word.Swapping] = 1);
     await this.#catchUp();
     await next.syncData();
-    await this.#catchUp();
-    const swappedAt = Date.now();
-    const written = await writer.locked(() => {
-      this.#carry(this.#drain());
-      disk.rename(nextPath(file.path), file.path);
-      [this.replaced, file.handle] = [file.handle, next];
-      writer.redirect(false, this.#nextBytes);
-      return state.words[Word.Written];
-    });
+    let swappedAt = 0;
+    let written = 0;
+    await this.#whenCaughtUp((backlogBytes) =>
+      writer.locked(() => {
+        const end = this.#drain();
+        if (end - this.#carried > backlogBytes) return false;
+        this.#carry(end);
+        disk.rename(nextPath(file.path), file.path);
+        [this.replaced, file.handle] = [file.handle, next];
+        writer.redirect(false, this.#nextBytes);
+        [swappedAt, written] = [Date.now(), state.words[Word.Written]];
+        return true;
+      })
+    );
     await next.syncData();
     await disk.syncName(file.path);
     await writer.locked(() => {
@@ -216,15 +245,30 @@ export class Compaction {
     return state.sizeBytes;
   }
 
+  /** Catches up until `attempt` succeeds. It must decline if more than `backlogBytes` are left. */
+  async #whenCaughtUp(
+    attempt: (backlogBytes: number) => boolean | Promise<boolean>,
+  ): Promise<void> {
+    for (let round = 1;; round++) {
+      await this.#catchUp();
+      if (await attempt(round < MAX_ROUNDS ? CARRY_BYTES : Infinity)) return;
+    }
+  }
+
   async #catchUp(): Promise<void> {
-    await nextTurn();
+    await this.#pause();
     const end = await this.writer.locked(() => this.#drain());
     for (;;) {
-      this.signal.throwIfAborted();
       this.#carry(Math.min(end, this.#carried + CARRY_BYTES));
       if (this.#carried === end) return;
-      await nextTurn();
+      await this.#pause();
     }
+  }
+
+  /** Always takes a turn, in which a thread that waits for the shard can have it. */
+  async #pause(): Promise<void> {
+    await (giveWay() ?? nextTurn());
+    this.signal.throwIfAborted();
   }
 
   #carry(end: number): void {

@@ -33,6 +33,9 @@ export const RecordKind = {
   Partial: 2,
   /** A float64: no CAS version above it has been handed out. */
   Versions: 3,
+  /** Empty. A compacted log starts with the first, and lacks keys until the second. */
+  CopyBegins: 4,
+  CopyEnds: 5,
 } as const;
 export type RecordKind = (typeof RecordKind)[keyof typeof RecordKind];
 
@@ -79,11 +82,11 @@ export function frameParts(kind: RecordKind, payload: readonly Uint8Array[]): Ui
   return [header.bytes, ...parts, Uint8Array.of(END_MARK)];
 }
 
-/** The pieces of a record that reserves the CAS versions up to `ceiling`. */
-export function versionsRecord(ceiling: number): Uint8Array[] {
-  const { bytes, view } = new Region(new Uint8Array(8));
-  view.setFloat64(0, ceiling, true);
-  return frameParts(RecordKind.Versions, [bytes]);
+/** A record that reserves the CAS versions up to `ceiling`. */
+export function versionsRecord(ceiling: number): Uint8Array {
+  const region = new Region(new Uint8Array(FRAME_BYTES + 8));
+  region.view.setFloat64(RECORD_HEADER_BYTES, ceiling, true);
+  return frameInPlace(region, RecordKind.Versions, 8);
 }
 
 function fillHeader({ bytes, view }: Region, kind: RecordKind, length: number, crc: number): void {

@@ -4,7 +4,9 @@ import { messageOf } from "../errors.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Store } from "../store/store.ts";
 import { sleep } from "../timers.ts";
-import { Compaction, estimateLiveBytes, removeLeftovers } from "./compaction.ts";
+import { Brake } from "./brake.ts";
+import { Compaction, removeLeftovers } from "./compaction.ts";
+import { estimateLiveBytes } from "./copier.ts";
 import { versionsRecord } from "./format.ts";
 import { LogJournal } from "./journal.ts";
 import { cannotUse, type LogFile } from "./log_file.ts";
@@ -14,7 +16,7 @@ import { STALE_CHECK_MS } from "./thread_log.ts";
 import type { Writer } from "./writer.ts";
 
 const UPKEEP_MS = 50;
-/** A log is compacted at this multiple of the live data, and writers are slowed one further on. */
+/** A log is compacted at this multiple of the live data, and the brake allows it one more. */
 const COMPACT_AT_RATIO = 2;
 /** The wait after a failed attempt to mend or compact doubles up to this. */
 const MAX_BACKOFF_MS = 5000;
@@ -38,10 +40,13 @@ export class Log {
   readonly secret: Uint8Array;
   readonly memory: LogMemory;
   readonly #state: LogState;
+  readonly #brake: Brake;
   readonly #closing = new AbortController();
   readonly #tasks = new Set<Promise<unknown>>();
   #isRecovered = false;
   #versionCeiling = 0;
+  /** The last reservation could not be written, so writes wait for the next. */
+  #owesVersions = false;
   /** What keys took in the last compaction, over the estimate for them. */
   #estimateScale = 1;
   #failedAttempts = 0;
@@ -55,6 +60,7 @@ export class Log {
     this.secret = file.secret;
     this.memory = writer.memory;
     this.#state = writer.state;
+    this.#brake = new Brake(writer.state);
   }
 
   /** Replays into the new, empty store, yielding often, then starts syncing and compacting. */
@@ -74,6 +80,7 @@ export class Log {
       throw cannotUse(file.path, messageOf(error));
     }
     this.#isRecovered = true;
+    this.#setBrake(store);
     this.#start(this.#keepUp(store));
     if (syncMs !== "always") this.#start(this.#syncRegularly(syncMs));
   }
@@ -104,8 +111,11 @@ export class Log {
 
   /** Each sync starts early by what the last one took, so that it ends within the interval. */
   async #syncRegularly(intervalMs: number): Promise<void> {
+    const { signal } = this.#closing;
     let tookMs = 0;
-    while (await sleep(Math.max(intervalMs - 2 * tookMs, 0), this.#closing.signal)) {
+    while (await sleep(Math.max(intervalMs - 2 * tookMs, 0), signal)) {
+      // A sync does nothing during a swap, whose own sync leaves out the writes after its rename.
+      while (this.#state.words[Word.Swapping] === 1) if (!await sleep(1, signal)) return;
       const startedAt = performance.now();
       await this.writer.sync();
       tookMs = performance.now() - startedAt;
@@ -121,18 +131,17 @@ export class Log {
       if (versionsLeft < RESERVED_VERSIONS / 2) await this.#reserveVersions(store);
       const isRequested = state.words[Word.Compacting] === 1;
       if (!isRequested && performance.now() < this.#nextAttemptAt) continue;
-      if (state.health === Health.Behind) await this.#retry();
+      if (state.health === Health.Behind) await this.#retry(store);
+      this.#setBrake(store);
       if (isRequested || this.#isCompactionDue(store)) await this.#compact(store, signal);
     }
   }
 
-  /** If this fails the log is broken, and the rewrite that mends it carries the reservation. */
+  /** A broken log drops the reservation, and the rewrite that mends it carries it. */
   async #reserveVersions(store: Store): Promise<void> {
     this.#versionCeiling = store.versions.current + RESERVED_VERSIONS;
-    await this.writer.locked(() => {
-      this.writer.makeRoom();
-      this.writer.append(versionsRecord(this.#versionCeiling));
-    });
+    const record = versionsRecord(this.#versionCeiling);
+    this.#owesVersions = !await this.writer.locked(() => this.writer.tryAppend(record));
     await this.writer.sync();
   }
 
@@ -144,10 +153,11 @@ export class Log {
     await this.writer.locked(() => this.writer.fail(cause, Health.Broken));
   }
 
-  async #retry(): Promise<void> {
+  async #retry(store: Store): Promise<void> {
     const state = this.#state;
+    if (this.#owesVersions) await this.#reserveVersions(store);
     await this.writer.locked(() => {
-      this.writer.retry();
+      if (!this.#owesVersions) this.writer.retry();
       this.#noteAttempt(state.health === Health.Sound);
       // A rewrite needs more space than a retry, but it gets past a bad block or a size limit.
       if (this.#failedAttempts < RETRIES_BEFORE_REWRITE) return;
@@ -159,11 +169,20 @@ export class Log {
     return estimateLiveBytes(store) * this.#estimateScale;
   }
 
+  #dueBytes(store: Store): number {
+    return Math.max(COMPACT_AT_RATIO * this.#liveBytes(store), this.options.floorBytes);
+  }
+
+  /** It stays on between compactions, since fast writers add much before the next upkeep. */
+  #setBrake(store: Store): void {
+    const allowanceBytes = Math.max(this.#liveBytes(store), this.options.floorBytes);
+    this.#brake.set(this.#dueBytes(store), allowanceBytes);
+  }
+
   #isCompactionDue(store: Store): boolean {
     const { health, sizeBytes } = this.#state;
     if (health !== Health.Sound) return health === Health.Broken;
-    return sizeBytes > this.options.floorBytes &&
-      sizeBytes > COMPACT_AT_RATIO * this.#liveBytes(store);
+    return sizeBytes > this.#dueBytes(store);
   }
 
   /** Returns whether it succeeded. */
@@ -173,10 +192,9 @@ export class Log {
     const startedAt = performance.now();
     const compaction = new Compaction(this.file, store, this.writer, signal);
     Atomics.store(words, Word.Compacting, 1);
-    figures[Figure.BrakeBytes] = fromBytes + Math.max(this.#liveBytes(store), floorBytes);
     try {
       await compaction.run(this.#versionCeiling);
-      const { copiedBytes, estimatedBytes } = compaction;
+      const { copiedBytes, copier: { estimatedBytes } } = compaction;
       this.#estimateScale = estimatedBytes > floorBytes / 4 ? copiedBytes / estimatedBytes : 1;
       figures[Figure.Compactions]++;
       compactionFailure.clear();
@@ -184,12 +202,12 @@ export class Log {
       logger.info("compacted the log", { fromBytes, toBytes: this.#state.sizeBytes, durationMs });
       return this.#noteAttempt(true);
     } catch (error) {
+      this.#brake.release();
       if (signal.aborted) return false;
       compactionFailure.set(error);
       logger.error("could not compact the log", { cause: messageOf(error) });
       return this.#noteAttempt(false);
     } finally {
-      figures[Figure.BrakeBytes] = 0;
       Atomics.store(words, Word.Compacting, 0);
       // Whoever closes the old file last waits while it is deleted; that must not be a serving thread.
       const { replaced } = compaction;

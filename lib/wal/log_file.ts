@@ -3,7 +3,7 @@
 import { messageOf, StartError } from "../errors.ts";
 import { Region } from "../memory/bytes.ts";
 import { HASH_SECRET_BYTES } from "../memory/hash.ts";
-import { nextTurn } from "../timers.ts";
+import { giveWay } from "../timers.ts";
 import {
   chunks,
   createFile,
@@ -75,7 +75,7 @@ export async function saveOriginal({ path, handle }: LogFile, disk: Disk): Promi
   try {
     for (const chunk of chunks(handle, 0, handle.statSync().size)) {
       writeAll(saved, chunk);
-      await nextTurn();
+      await giveWay();
     }
     await saved.syncData();
     await disk.syncName(savedPath);

@@ -39,6 +39,10 @@ export class RecordReader {
     private readonly verifies: boolean,
   ) {}
 
+  get hasEffects(): boolean {
+    return this.kind === RecordKind.Whole || this.kind === RecordKind.Partial;
+  }
+
   /** Moves to the next record. Returns false at the end or at a torn tail, and throws `Damage`. */
   next(): boolean {
     const start = this.start = this.end;
@@ -56,7 +60,7 @@ export class RecordReader {
     ) return this.#stop(length + FRAME_BYTES, "a record does not match its checksum");
 
     this.kind = bytes[at + RecordField.Kind];
-    if (this.kind < RecordKind.Whole || this.kind > RecordKind.Versions) {
+    if (this.kind < RecordKind.Whole || this.kind > RecordKind.CopyEnds) {
       throw new Damage(start, "a record is of an unknown kind");
     }
     this.payload.point(this.#region, at + RECORD_HEADER_BYTES, length);

@@ -21,7 +21,7 @@ export interface RecoveryOptions {
 
 export interface Recovered {
   readonly sizeBytes: number;
-  /** The file no longer says what the store holds, or has a bad header. */
+  /** The file no longer says what the store holds, or has a bad header or an unfinished copy. */
   readonly needsRewrite: boolean;
 }
 
@@ -36,7 +36,7 @@ export async function recoverStore(
   const startedAt = performance.now();
   const sizeBytes = handle.statSync().size;
   const applier = new Applier(store.memory);
-  const { goodBytes, damage } = await replayFile(file, sizeBytes, applier, options);
+  const { goodBytes, endsInCopy, damage } = await replayFile(file, sizeBytes, applier, options);
 
   const cut = { path, offset: goodBytes, droppedBytes: sizeBytes - goodBytes };
   if (damage !== null) {
@@ -55,7 +55,10 @@ export async function recoverStore(
     keys: statsOf(store.shards).items,
     durationMs: Math.round(performance.now() - startedAt),
   });
-  return { sizeBytes: goodBytes, needsRewrite: lostKeys || file.headerDamage !== null };
+  return {
+    sizeBytes: goodBytes,
+    needsRewrite: lostKeys || endsInCopy || file.headerDamage !== null,
+  };
 }
 
 async function replayFile(
@@ -68,7 +71,8 @@ async function replayFile(
   let damage = file.headerDamage;
   for (let limit = sizeBytes;;) {
     const survey = await replay.survey(limit);
-    damage = survey.damage ?? damage;
+    // A second survey stops short on purpose, and the first has the cause.
+    if (limit === sizeBytes) damage = survey.damage ?? damage;
     if (damage !== null && !repair) throw new Error(describeDamage(damage));
     // Replay stamps versions too, so it starts above all that any client can have seen.
     const skipped = damage === null ? 0 : VERSIONS_SKIPPED_BY_REPAIR;

@@ -5,13 +5,13 @@
 
 import { messageOf } from "../errors.ts";
 import type { Logger } from "../log.ts";
-import { nextTurn } from "../timers.ts";
+import { giveWay } from "../timers.ts";
 import type { Applier } from "./applier.ts";
 import type { DiskFile } from "./disk.ts";
 import { FILE_HEADER_BYTES, RecordKind } from "./format.ts";
 import { Damage, RecordReader } from "./reader.ts";
 
-/** Replay lets the event loop run after this much of the file. */
+/** Replay offers to give way after this much of the file. */
 const TURN_BYTES = 128 * 1024;
 const PROGRESS_MS = 1000;
 
@@ -20,6 +20,8 @@ export interface Survey {
   goodBytes: number;
   /** No CAS version above this was handed out up to that point. */
   versionCeiling: number;
+  /** That point is inside a compaction's copy, so keys are missing. */
+  endsInCopy: boolean;
   damage: Damage | null;
 }
 
@@ -34,10 +36,22 @@ export class Replay {
 
   /** Checks the first `sizeBytes` of the file. */
   async survey(sizeBytes: number): Promise<Survey> {
-    const survey: Survey = { goodBytes: FILE_HEADER_BYTES, versionCeiling: 0, damage: null };
+    const survey: Survey = {
+      goodBytes: FILE_HEADER_BYTES,
+      versionCeiling: 0,
+      endsInCopy: false,
+      damage: null,
+    };
     const reader = new RecordReader(this.file, sizeBytes, true);
     try {
       while (surveySome(reader, survey)) await this.#pause("checking", reader.end / sizeBytes);
+      // A copy is synced before it becomes the log, so no crash cuts one short.
+      if (survey.endsInCopy) {
+        throw new Damage(
+          survey.goodBytes,
+          "the file is cut short, and lacks keys that it once had",
+        );
+      }
     } catch (error) {
       if (!(error instanceof Damage)) throw error;
       survey.damage = error;
@@ -68,7 +82,7 @@ export class Replay {
       this.#reportedAt = performance.now();
       this.logger.info(`${activity} the log`, { percent: Math.floor(share * 100) });
     }
-    await nextTurn();
+    await giveWay();
     this.signal.throwIfAborted();
   }
 }
@@ -77,24 +91,30 @@ export class Replay {
 function surveySome(reader: RecordReader, survey: Survey): boolean {
   for (const stopAt = reader.end + TURN_BYTES; reader.end < stopAt;) {
     if (!reader.next()) return false;
-    if (reader.kind === RecordKind.Versions) {
-      const { region, start, length } = reader.payload;
-      const ceiling = length === 8 ? region.view.getFloat64(start, true) : NaN;
-      if (!Number.isSafeInteger(ceiling) || reader.start !== survey.goodBytes) {
-        throw new Damage(reader.start, "a record of CAS versions is malformed");
-      }
-      survey.versionCeiling = Math.max(survey.versionCeiling, ceiling);
-    }
+    if (!reader.hasEffects) surveyMarker(reader, survey);
     if (reader.kind !== RecordKind.Partial) survey.goodBytes = reader.end;
   }
   return true;
+}
+
+function surveyMarker({ kind, payload, start }: RecordReader, survey: Survey): void {
+  if (start !== survey.goodBytes) throw new Damage(start, "a record interrupts a command");
+  if (kind !== RecordKind.Versions) {
+    survey.endsInCopy = kind === RecordKind.CopyBegins;
+    return;
+  }
+  const ceiling = payload.length === 8 ? payload.region.view.getFloat64(payload.start, true) : NaN;
+  if (!Number.isSafeInteger(ceiling)) {
+    throw new Damage(start, "a record of CAS versions is malformed");
+  }
+  survey.versionCeiling = Math.max(survey.versionCeiling, ceiling);
 }
 
 /** Stops where releasing the store evicts nothing too early. On damage it empties the store. */
 function applySome(reader: RecordReader, applier: Applier): Damage | null {
   const stopAt = reader.end + TURN_BYTES;
   while ((reader.end < stopAt || applier.awaitsEvictions) && reader.next()) {
-    if (reader.kind === RecordKind.Versions) continue;
+    if (!reader.hasEffects) continue;
     try {
       applier.apply(reader.payload, reader.kind === RecordKind.Whole);
     } catch (error) {

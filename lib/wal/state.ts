@@ -53,6 +53,8 @@ export const Figure = {
   Compactions: 3,
   /** Past this size writers are slowed, so that a compaction can catch up; 0 is no limit. */
   BrakeBytes: 4,
+  /** Their delay doubles with each further this many bytes. */
+  BrakeDoublingBytes: 5,
 } as const;
 
 const WORDS_AT = LOCK_BYTES;

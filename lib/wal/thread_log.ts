@@ -3,14 +3,13 @@
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Store } from "../store/store.ts";
 import { nextTurn, sleep } from "../timers.ts";
+import { Brake } from "./brake.ts";
 import { LogJournal } from "./journal.ts";
-import { Figure, Health, type LogState, Word } from "./state.ts";
+import { Health, type LogState, Word } from "./state.ts";
 import type { Writer } from "./writer.ts";
 
 /** How soon an idle thread lets go of a file that compaction has replaced. */
 export const STALE_CHECK_MS = 250;
-/** How long a writer is held back when it outruns a compaction. */
-const BRAKE_MS = 5;
 
 /** The batches that share one write. */
 interface Group {
@@ -24,6 +23,7 @@ interface Group {
 export class ThreadLog {
   readonly #writer: Writer;
   readonly #state: LogState;
+  readonly #brake: Brake;
   readonly #journal: LogJournal;
   readonly #staleCheck: ReturnType<typeof setInterval>;
   #group: Group | null = null;
@@ -32,6 +32,7 @@ export class ThreadLog {
   constructor(writer: Writer, store: Store) {
     this.#writer = writer;
     this.#state = writer.state;
+    this.#brake = new Brake(writer.state);
     store.journal = this.#journal = new LogJournal(writer);
     this.#staleCheck = setInterval(() => writer.dropStaleFile(), STALE_CHECK_MS);
   }
@@ -92,17 +93,19 @@ export class ThreadLog {
     await nextTurn();
     this.#group = null;
     this.#writer.flush();
-    const written = state.words[Word.Written];
-    while (state.health === Health.Sound && !state.hasSynced(written)) {
+    // The main thread may mend the log at any moment. Only once it is seen to be sound does the count
+    // include this group, and each verdict rests on a single look at its health.
+    let refusal = state.refusal();
+    const written = Atomics.load(state.words, Word.Written);
+    while (refusal === null && !state.hasSynced(written)) {
       await (state.words[Word.Swapping] === 1 ? sleep(1) : this.#writer.sync());
+      refusal = state.refusal();
     }
-    return state.refusal();
+    return refusal;
   }
 
   readonly #acknowledge = (refusal: string | null): Promise<void> | undefined => {
     if (refusal !== null) throw new Error(refusal);
-    const brakeBytes = this.#state.figures[Figure.BrakeBytes];
-    if (brakeBytes === 0 || this.#state.sizeBytes <= brakeBytes) return undefined;
-    return sleep(BRAKE_MS).then(() => {});
+    return this.#brake.wait();
   };
 }

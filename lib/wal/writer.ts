@@ -6,7 +6,7 @@
 
 import { messageOf } from "../errors.ts";
 import type { Logger } from "../log.ts";
-import { nextTurn } from "../timers.ts";
+import { giveWay } from "../timers.ts";
 import { type Disk, type DiskFile, writeAll } from "./disk.ts";
 import { Queue } from "./queue.ts";
 import { Figure, Health, type LogMemory, LogState, sidePath, Word } from "./state.ts";
@@ -30,7 +30,7 @@ export class Writer {
   async locked<Result>(action: () => Result): Promise<Result> {
     while (!this.state.lock.acquire(LOCK_WAIT_MS)) {
       if (performance.now() > this.#giveUpAt) throw new Error("a stopped thread holds the log");
-      await nextTurn();
+      await giveWay();
     }
     try {
       return action();
@@ -111,6 +111,18 @@ export class Writer {
       for (const piece of record) this.#write(piece);
     } catch (error) {
       this.fail(error, Health.Broken);
+    }
+  }
+
+  /** Writes a record that may go ahead of the queue. If this returns false, try it again later. */
+  tryAppend(record: Uint8Array): boolean {
+    try {
+      if (this.state.health === Health.Behind) this.#open().truncateSync(this.state.sizeBytes);
+      this.#write(record);
+      return true;
+    } catch (error) {
+      this.fail(error, Health.Behind);
+      return false;
     }
   }
 

@@ -58,7 +58,7 @@ function forge(image, random) {
   const start = starts[random(starts.length)];
   const end = start + view.getUint32(start, true) + FRAME_BYTES;
   const payload = mutate(image.slice(start + RECORD_HEADER_BYTES, end - 1), random);
-  const pieces = frameParts(random(8) ? image[start + 4] : random(5), [Uint8Array.from(payload)]);
+  const pieces = frameParts(random(8) ? image[start + 4] : random(7), [Uint8Array.from(payload)]);
   return [...image.slice(0, start), ...pieces.flatMap((piece) => [...piece]), ...image.slice(end)];
 }
 

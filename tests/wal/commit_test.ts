@@ -1,9 +1,13 @@
+import { createLogger } from "../../lib/log.ts";
 import { setString } from "../../lib/store/string.ts";
+import { sleep } from "../../lib/timers.ts";
+import { Health, LogState, Word } from "../../lib/wal/state.ts";
+import { Writer } from "../../lib/wal/writer.ts";
 import { assert } from "../support/assert.ts";
 import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { until } from "../support/until.ts";
-import { FaultyDisk } from "./faulty_disk.ts";
+import { DISK_FULL, FaultyDisk } from "./faulty_disk.ts";
 import { openRig, replayedImage, temporaryLog } from "./rig.ts";
 
 test("with always, writers that are ready together share one write and one sync", async () => {
@@ -27,6 +31,50 @@ test("with an interval, a reply waits for the write alone, and the sync follows"
   assert.deepEqual(await replayedImage(disk.afterKill()), rig.dump());
   await until(() => disk.counts.sync === 1);
   assert.deepEqual(await replayedImage(disk.afterPowerCut()[0]), rig.dump());
+});
+
+test("with always, a retry at any moment acknowledges nothing that is not synced", async () => {
+  const health = Object.getOwnPropertyDescriptor(LogState.prototype, "health");
+  for (const looks of [1, 2, 3]) {
+    using place = temporaryLog();
+    const disk = new FaultyDisk(place.path);
+    await using rig = await openRig(place.path, { disk, "wal-sync": "always" });
+    const mainThread = new Writer(rig.log.memory, disk, createLogger("info", "json", () => {}));
+    disk.fault = (operation) => operation === "write" ? DISK_FULL : null;
+    // The main thread's retry falls just before this many looks at the failing log's health.
+    let left = looks;
+    Object.defineProperty(LogState.prototype, "health", {
+      get() {
+        if (this.words[Word.Health] === Health.Behind && this.lock.acquire(0)) {
+          if (--left === 0) (disk.fault = () => null), mainThread.retry();
+          this.lock.release();
+        }
+        return health.get.call(this);
+      },
+    });
+    const acknowledged = await rig.set("a", "1").then(() => true, () => false);
+    const [image] = disk.afterPowerCut();
+    Object.defineProperty(LogState.prototype, "health", health);
+    mainThread.close();
+    assert.ok(acknowledged || looks > 1);
+    if (acknowledged) assert.deepEqual(await replayedImage(image), rig.dump());
+  }
+});
+
+test("a sync that falls due during a swap comes at its end, not an interval later", async () => {
+  using place = temporaryLog();
+  const disk = new FaultyDisk(place.path);
+  await using rig = await openRig(place.path, { disk, "wal-sync": "600ms" });
+  const { words } = new LogState(rig.log.memory.state);
+  words[Word.Swapping] = 1;
+  await rig.set("a", "1");
+  // Timers fire in the order in which they fall due, however slow the machine.
+  await sleep(620);
+  const operations = [];
+  disk.fault = (operation) => void operations.push(operation);
+  words[Word.Swapping] = 0;
+  for (let tries = 0; tries < 20 && operations.length === 0; tries++) await sleep(2);
+  assert.deepEqual(operations, ["sync"]);
 });
 
 test("the sync age counts from the oldest unsynced write, and closing syncs", async () => {

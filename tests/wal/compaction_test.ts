@@ -19,7 +19,7 @@ for (const limit of [{}, { "max-memory-bytes": 200_000, "max-value-bytes": 10_00
     for (let round = 1; round <= 3; round++) {
       assert.ok(rig.thread.compact() && !rig.thread.compact());
       while (rig.log.status().compacting) {
-        for (let unit = 0; unit < 15; unit++) step();
+        for (let unit = 0; unit < 4; unit++) step();
         await nextTurn();
       }
       await rig.thread.written();

@@ -13,6 +13,15 @@ import { temporaryLog } from "./rig.ts";
 
 const CLIENTS = 6;
 const FAR_DEADLINE = 4_000_000_000_000;
+/** How to read all of a key, by its type. */
+const READS = {
+  string: ["GET"],
+  list: ["LRANGE", 0, -1],
+  hash: ["HGETALL"],
+  set: ["SMEMBERS"],
+  zset: ["ZRANGE", 0, -1, "WITHSCORES"],
+};
+const TYPES = Object.keys(READS);
 const connect = (server) => RespClient.connect(server.port("resp-addr"));
 const send = async (client, commands) => (await client.pipeline(commands)).map(plain);
 const padded = (count) => `${count}`.padEnd(count % 20 === 0 ? 100_000 : 100, ".");
@@ -107,6 +116,69 @@ test("kill -9 under load and compaction loses no acknowledged transaction, and s
     await server.kill();
     await load;
     assert.deepEqual(server.events().filter(({ level }) => level === "error"), []);
+  }
+});
+
+/** Makes a key of each type with `count` elements, and then edits it in the middle. */
+function fillEveryType(prefix, count) {
+  const members = Array.from({ length: count }, (_, index) => `\xff\0member ${index}`);
+  const [string, list, hash, set, scores] = TYPES.map((type) => `${prefix}:${type}`);
+  return [
+    ["APPEND", string, members.join()],
+    ["SETRANGE", string, 3, "patch"],
+    ["RPUSH", list, ...members],
+    ["LINSERT", list, "BEFORE", members[2], "inserted"],
+    ["LPOP", list],
+    ["HSET", hash, ...members.flatMap((member, index) => [member, index])],
+    ["HDEL", hash, members[1]],
+    ["HINCRBY", hash, members[2], 7],
+    ["SADD", set, ...members],
+    ["SPOP", set],
+    ["ZADD", scores, ...members.flatMap((member, index) => [index % 100 / 3 - 5, member])],
+    ["ZINCRBY", scores, "inf", members[2]],
+    ["ZPOPMIN", scores],
+    ...[string, list, scores].map((name) => ["PEXPIREAT", name, FAR_DEADLINE + count]),
+  ];
+}
+
+async function readEverything(client) {
+  const contents = {};
+  for (const name of await client.call("KEYS", "*")) {
+    const type = await client.call("TYPE", name);
+    const [command, ...rest] = READS[type];
+    let value = await client.call(command, name, ...rest);
+    if (type === "set") value.sort();
+    if (type === "hash") {
+      value = value.flatMap((field, at) => at % 2 ? [] : `${field}=${value[at + 1]}`).sort();
+    }
+    contents[name] = { type, value, deadline: await client.call("PEXPIRETIME", name) };
+  }
+  return contents;
+}
+
+test("every type, small and large, outlasts kill -9 before and after a compaction", async () => {
+  using place = temporaryLog();
+  let expected = {};
+  for (const stage of ["plain", "compacted", "after", "done"]) {
+    await using server = await spawnServer({
+      "wal-path": place.path,
+      "threads": stage === "compacted" ? 2 : 1,
+    });
+    using client = await connect(server);
+    assert.deepEqual(await readEverything(client), expected, stage);
+    if (stage === "done") break;
+    const replies = await send(client, [
+      ...fillEveryType("small", 5),
+      ...fillEveryType("large", 3000),
+    ]);
+    assert.deepEqual(replies.filter((reply) => /^-[A-Z]/.test(reply)), []);
+    if (stage === "compacted") {
+      await client.call("BGREWRITEAOF");
+      await until(() => server.stderr.includes("compacted the log"));
+    }
+    expected = await readEverything(client);
+    assert.equal(Object.keys(expected).length, 2 * TYPES.length);
+    await server.kill();
   }
 });
 

@@ -1,8 +1,14 @@
 import { StartError } from "../../lib/errors.ts";
-import { FILE_HEADER_BYTES, FileField, frameParts, RecordKind } from "../../lib/wal/format.ts";
+import {
+  FILE_HEADER_BYTES,
+  FileField,
+  FRAME_BYTES,
+  frameParts,
+  RecordKind,
+} from "../../lib/wal/format.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
-import { openRig, replayed, temporaryLog } from "./rig.ts";
+import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
 import { createWorkload } from "./workload.ts";
 
 /** Writes a short log. Returns it, with what the store held at the end of each record. */
@@ -77,6 +83,30 @@ test("any flipped byte stops the start with its offset, and the file is untouche
     await assertRefused(place.path, flipped, pattern, { shards: 1 });
   }
   assert.deepEqual(place.names(), ["data.wal"]);
+});
+
+test("a log cut inside a compaction's copy is damage, and after it a torn tail", async () => {
+  using place = temporaryLog();
+  let copyEnd, contents;
+  {
+    await using rig = await openRig(place.path);
+    for (const name of "abcdef") await rig.set(name, "1");
+    await rig.compact();
+    [copyEnd, contents] = [rig.log.status().sizeBytes, rig.dump()];
+    await rig.set("later", "1");
+  }
+  const image = Deno.readFileSync(place.path);
+  for (let size = FILE_HEADER_BYTES + FRAME_BYTES; size < copyEnd; size++) {
+    const cut = size % 2 ? image.subarray(0, size) : image.slice().fill(0, size);
+    await assertRefused(place.path, cut, /offset \d+ .*cut short.*--repair-wal/, { shards: 1 });
+  }
+  for (const size of [copyEnd, image.length - 1]) {
+    assert.deepEqual(await replayedImage(image.subarray(0, size)), contents);
+  }
+  Deno.writeFileSync(place.path, image.subarray(0, copyEnd - FRAME_BYTES - 1));
+  const repaired = await replayed(place.path, { repair: true });
+  assert.ok(Object.keys(repaired).length < 6);
+  assert.deepEqual(await replayed(place.path), repaired);
 });
 
 test("zeroes in the middle are damage", async () => {

@@ -101,6 +101,31 @@ test("a start on a full disk serves reads, and adds nothing to a log that it mus
   assert.equal(Object.keys(await replayed(place.path)).length, 3);
 });
 
+test("after a start on a full disk, room for one record is enough to take writes", async () => {
+  using place = temporaryLog();
+  const versionOf = (rig) => withKey(rig.store, "a", (key) => key.exists() && key.version);
+  {
+    await using rig = await openRig(place.path);
+    await rig.set("a", "1");
+  }
+  const disk = new FaultyDisk(place.path);
+  disk.fault = failing("write", DISK_FULL);
+  let version, image;
+  {
+    await using rig = await openRig(place.path, { disk, "wal-sync": "1h" });
+    await assert.rejects(rig.set("a", "2"), /No space/);
+    await until(() => rig.log.status().failures > 1);
+    await healDisk(disk, rig);
+    await rig.set("a", "3");
+    assert.equal(rig.log.status().compactions, 0);
+    assert.deepEqual(await replayedImage(disk.afterKill()), rig.dump());
+    [version, [image]] = [versionOf(rig), disk.afterPowerCut()];
+  }
+  Deno.writeFileSync(place.path, image);
+  await using rig = await openRig(place.path);
+  assert.ok(versionOf(rig) > version, "the CAS versions were reserved before the first write");
+});
+
 for (let seed = 1; seed <= runs(2); seed++) {
   test(`random disk faults lose nothing that was acknowledged (seed ${seed})`, async () => {
     using place = temporaryLog();

@@ -55,10 +55,12 @@ const UNITS = [
   },
 ];
 
-/** Then comes one unit in two records: a put of "split", and an edit that finds no key. */
-const SPLIT_UNIT = [
+/** Then comes a copy, of one unit in two records: a put of "split", and an edit that finds no key. */
+const COPY = [
+  ...frameParts(RecordKind.CopyBegins, []),
   ...frameParts(RecordKind.Partial, [Uint8Array.of(1, 0, 5, ...bytes("split").toBytes(), 1, 0x31)]),
   ...frameParts(RecordKind.Whole, [Uint8Array.of(3, 0, 1, 0x78, Set, 0, 1, 1, 1, 0, 0x6d)]),
+  ...frameParts(RecordKind.CopyEnds, []),
 ];
 
 test("the version 1 fixture replays to what it always has", async () => {
@@ -93,6 +95,6 @@ test("the same changes are still written as the same bytes", async () => {
     inUnit(rig.store, (key) => unit({ key, store: rig.store }));
     await rig.thread.written();
   }
-  for (const piece of SPLIT_UNIT) Deno.writeFileSync(place.path, piece, { append: true });
+  for (const piece of COPY) Deno.writeFileSync(place.path, piece, { append: true });
   assert.deepEqual(Deno.readFileSync(place.path), Deno.readFileSync(FIXTURE));
 });

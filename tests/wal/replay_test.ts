@@ -2,6 +2,7 @@ import { ValueType } from "../../lib/store/entry.ts";
 import { sweepShard } from "../../lib/store/keyspace.ts";
 import { statsOf } from "../../lib/store/stats.ts";
 import { patchString, setString } from "../../lib/store/string.ts";
+import { FILE_HEADER_BYTES } from "../../lib/wal/format.ts";
 import { assert } from "../support/assert.ts";
 import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
@@ -27,6 +28,38 @@ test("a restart finds what the store held, however much later and with any shard
   assert.deepEqual(await replayed(place.path, { now: 4e12 }), contents);
   assert.deepEqual(await replayed(place.path, { shards: 1 }), contents);
   assert.deepEqual(await replayed(place.path, { shards: 7 }), contents);
+});
+
+test("other shards keep all of a cache that was never full, or was compacted since", async () => {
+  const limit = { "max-memory-bytes": 500_000, "max-value-bytes": 1000, "shards": 4 };
+  using place = temporaryLog();
+  await using rig = await openRig(place.path, limit);
+  const assertKept = async () => {
+    await rig.thread.written();
+    const image = Deno.readFileSync(place.path);
+    for (const shards of [1, 3, 8]) {
+      assert.deepEqual(await replayedImage(image, { ...limit, shards }), rig.dump());
+    }
+  };
+  const value = "v".repeat(100);
+  for (let index = 0; index < 6000; index++) await rig.set(`k${index % 2000}`, value);
+  assert.ok(statsOf(rig.store.shards).memoryBytes > 0.65 * 500_000);
+  await assertKept();
+  for (let index = 0; index < 3000; index++) await rig.set(`passing${index}`, value);
+  assert.ok(statsOf(rig.store.shards).evictions > 0);
+  for (let index = 1500; index < 3000; index++) {
+    withKey(rig.store, `passing${index}`, (key) => key.remove());
+  }
+  await rig.thread.written();
+  const keysInLess = async () => {
+    const less = { ...limit, "max-memory-bytes": 350_000 };
+    return Object.keys(await replayedImage(Deno.readFileSync(place.path), less)).length;
+  };
+  const { items } = statsOf(rig.store.shards);
+  assert.ok(await keysInLess() < items, "the limit applies to the log's history too");
+  await rig.compact();
+  assert.equal(await keysInLess(), items);
+  await assertKept();
 });
 
 for (const limit of [{ "max-memory-bytes": 12_000, "max-value-bytes": 500 }, { "max-keys": 40 }]) {
@@ -158,6 +191,29 @@ test("changes to a key that replay dropped make no part of a value", async () =>
   assert.deepEqual(await replayed(place.path, { "max-value-bytes": 50 }), {
     "0/again": { type: ValueType.Set, items: ["new"], deadline: 0 },
   });
+});
+
+test("sockets are served all through a replay", async () => {
+  using place = temporaryLog();
+  {
+    await using rig = await openRig(place.path);
+    for (let index = 0; index < 2000; index++) await rig.set(`k${index}`, "v");
+  }
+  const records = Deno.readFileSync(place.path).subarray(FILE_HEADER_BYTES);
+  for (let times = 0; times < 60; times++) {
+    Deno.writeFileSync(place.path, records, { append: true });
+  }
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  using client = await Deno.connect(listener.addr);
+  using server = await listener.accept();
+  let isOpen = false;
+  const opening = openRig(place.path).finally(() => isOpen = true);
+  let exchanges = 0;
+  for (const byte = new Uint8Array(1); !isOpen; exchanges++) {
+    await Promise.all([server.read(byte), client.write(byte)]);
+  }
+  await using _ = await opening;
+  assert.ok(exchanges >= 10, `${exchanges} exchanges`);
 });
 
 test("a long replay lets the event loop run, can be abandoned, and logs its progress", async () => {

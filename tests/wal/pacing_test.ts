@@ -1,0 +1,149 @@
+/** How a compaction shares the store and the disk with writers. */
+
+import { ValueType } from "../../lib/store/entry.ts";
+import { setString } from "../../lib/store/string.ts";
+import { nextTurn } from "../../lib/timers.ts";
+import { Brake } from "../../lib/wal/brake.ts";
+import { Figure, LogState, reserveLogMemory } from "../../lib/wal/state.ts";
+import { assert } from "../support/assert.ts";
+import { bytes, withKey } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { openRig, quickDisk, replayedImage, temporaryLog } from "./rig.ts";
+import { edit, inUnit } from "./workload.ts";
+
+const MIB = 2 ** 20;
+const ROOMY = { "shards": 1, "max-memory-bytes": "64mb", "max-value-bytes": "2mb" };
+
+/** A disk that tells its `spy` of each write, sync and truncation of a compaction's next file. */
+function spyingDisk() {
+  const disk = {
+    ...quickDisk,
+    spy: () => {},
+    open(path, options) {
+      const file = quickDisk.open(path, options);
+      if (!path.endsWith(".compacting")) return file;
+      for (const method of ["writeSync", "syncData", "truncateSync"]) {
+        const real = file[method].bind(file);
+        file[method] = (argument) => (disk.spy(method, argument), real(argument));
+      }
+      return file;
+    },
+  };
+  return disk;
+}
+
+async function compactWhile(rig, eachTurn) {
+  rig.thread.compact();
+  while (rig.log.status().compacting) {
+    eachTurn();
+    await nextTurn();
+  }
+  assert.equal(rig.log.status().compactionFailure, null);
+  await rig.thread.written();
+}
+
+test("fifty writers of 100 KB values keep the log near three times the live data", async () => {
+  using place = temporaryLog();
+  await using rig = await openRig(place.path, { ...ROOMY, floorBytes: MIB });
+  const [keys, value] = [200, "v".repeat(100_000)];
+  for (let index = 0; index < keys; index++) await rig.set(`k${index}`, value);
+  let peakBytes = 0;
+  let writes = 0;
+  await Promise.all(Array.from({ length: 50 }, async () => {
+    while (rig.log.status().compactions < 4) {
+      const reply = rig.set(`k${writes++ % keys}`, value);
+      peakBytes = Math.max(peakBytes, rig.log.status().sizeBytes);
+      assert.ok(peakBytes < 3.6 * keys * value.length, `${peakBytes} bytes`);
+      await reply;
+      await nextTurn();
+    }
+  }));
+});
+
+test("writers are slowed for what they added, not for data that has gone", async () => {
+  const state = new LogState(reserveLogMemory("", false, 1).state);
+  const brake = new Brake(state);
+  const resize = (sizeBytes) => state.figures[Figure.SizeBytes] = sizeBytes;
+  resize(2000);
+  brake.set(2000, 1000);
+  brake.set(200, 100);
+  assert.equal(brake.wait(), undefined);
+  resize(2100);
+  brake.set(200, 100);
+  const held = brake.wait();
+  assert.ok(held !== undefined);
+  resize(150);
+  await held;
+  brake.set(200, 100);
+  resize(300);
+  assert.ok(brake.wait() !== undefined);
+  brake.release();
+  assert.equal(brake.wait(), undefined);
+});
+
+test("a compaction carries over little with the log or a shard locked", async () => {
+  using place = temporaryLog();
+  const disk = spyingDisk();
+  await using rig = await openRig(place.path, { ...ROOMY, disk, floorBytes: Infinity });
+  await rig.set("spills", "x".repeat(MIB));
+  const value = bytes("v".repeat(MIB / 2));
+  const write = () => withKey(rig.store, "hot", (key) => setString(key, value));
+  let [bursts, owed, turnBytes, mostBytes] = [0, 0, 0, 0];
+  // A burst comes at the start and with each sync, and more arrives while it is being carried over.
+  disk.spy = (method, data) => {
+    if (method === "writeSync") mostBytes = Math.max(mostBytes, turnBytes += data.length);
+    if (bursts === 0 || method === "syncData") [bursts, owed] = [bursts + 1, 2];
+  };
+  await compactWhile(rig, () => {
+    turnBytes = 0;
+    if (owed > 0) { for (let count = 0; count < 12; count++) write(); }
+    owed--;
+  });
+  assert.ok(bursts > 2 && mostBytes < 4 * MIB, `${mostBytes} bytes in a turn`);
+  assert.deepEqual(await replayedImage(Deno.readFileSync(place.path), ROOMY), rig.dump());
+});
+
+const ELEMENTS = 20_000;
+
+function addTo(key, type, index) {
+  const first = type === ValueType.List ? 1 : index % 1000 / 8;
+  edit(key, type, 0, { first, element: `element ${index}`.padEnd(20), value: `${index}` });
+}
+
+for (const name of ["List", "Hash", "Set", "SortedSet"]) {
+  test(`a large ${name} is copied in pieces, or in one if it changes meanwhile`, async () => {
+    using place = temporaryLog();
+    const disk = spyingDisk();
+    const type = ValueType[name];
+    await using rig = await openRig(place.path, { ...ROOMY, disk });
+    inUnit(rig.store, (find) => {
+      const key = find("large", 3);
+      for (let index = 0; index < ELEMENTS; index++) addTo(key, type, index);
+      key.setDeadline(2e12);
+    });
+    const changes = [
+      null,
+      (key) => addTo(key, type, ELEMENTS),
+      (key) => (key.remove(), addTo(key, type, 0)),
+    ];
+    for (const change of changes) {
+      let [pieces, truncations, turns] = [0, 0, 0];
+      disk.spy = (method, data) => {
+        if (method === "truncateSync") truncations++;
+        if (method === "writeSync" && data.length > 1000) pieces++;
+      };
+      let pending = change;
+      await compactWhile(rig, () => {
+        if (pieces === 0) return;
+        if (turns++ % 20 === 0) withKey(rig.store, `k${turns}`, (key) => setString(key, bytes("")));
+        if (pending !== null) withKey(rig.store, "large", pending, 3);
+        pending = null;
+      });
+      assert.equal(truncations, change === null ? 0 : 1);
+      assert.ok(change !== null || pieces > 1);
+      const image = Deno.readFileSync(place.path);
+      assert.equal(image.length, rig.log.status().sizeBytes);
+      assert.deepEqual(await replayedImage(image, ROOMY), rig.dump());
+    }
+  });
+}
