@@ -11,8 +11,11 @@
  */
 
 import { moveBytes, Region } from "./bytes.ts";
-import { FREE, FREE_LIST_WORDS, FREE_SIZE, FreeLists, MIN_BLOCK_WORDS } from "./free_lists.ts";
+import * as freeLists from "./free_lists.ts";
 import { invariant } from "./invariant.ts";
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const { FREE, FREE_LIST_WORDS, FREE_SIZE, FreeLists, MIN_BLOCK_WORDS } = freeLists;
 
 const AFTER_FREE = 2;
 const TAGGED = 4;
@@ -46,7 +49,7 @@ export type Relocate = (from: number, to: number, tagged: boolean) => void;
 export class Arena {
   readonly region: Region;
   readonly words: Uint32Array;
-  readonly #free: FreeLists;
+  readonly #free: freeLists.FreeLists;
   /** Kept here because V8's mid-tier compiler cuts a typed array's `length` to 32 signed bits. */
   readonly #capacityWords: number;
 

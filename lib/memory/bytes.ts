@@ -117,18 +117,21 @@ export function sameBytes(
   rightStart: number,
   length: number,
 ): boolean {
-  let index = 0;
-  for (; index + 4 <= length; index += 4) {
-    if (
-      left.view.getInt32(leftStart + index, true) !== right.view.getInt32(rightStart + index, true)
-    ) {
+  if (length < 4) {
+    for (let index = 0; index < length; index++) {
+      if (left.bytes[leftStart + index] !== right.bytes[rightStart + index]) return false;
+    }
+    return true;
+  }
+  const one = left.view;
+  const other = right.view;
+  const last = length - 4;
+  for (let index = 0; index < last; index += 4) {
+    if (one.getInt32(leftStart + index, true) !== other.getInt32(rightStart + index, true)) {
       return false;
     }
   }
-  for (; index < length; index++) {
-    if (left.bytes[leftStart + index] !== right.bytes[rightStart + index]) return false;
-  }
-  return true;
+  return one.getInt32(leftStart + last, true) === other.getInt32(rightStart + last, true);
 }
 
 /** Below this, making the view that a native copy needs costs more than a loop. */
@@ -157,7 +160,16 @@ export function copyBytes(
   const from = source.view;
   const to = target.view;
   const last = length - 8;
-  for (let index = 0; index < last; index += 8) {
+  let index = 0;
+  for (; index + 24 <= last; index += 32) {
+    const read = sourceStart + index;
+    const write = targetStart + index;
+    to.setBigInt64(write, from.getBigInt64(read, true), true);
+    to.setBigInt64(write + 8, from.getBigInt64(read + 8, true), true);
+    to.setBigInt64(write + 16, from.getBigInt64(read + 16, true), true);
+    to.setBigInt64(write + 24, from.getBigInt64(read + 24, true), true);
+  }
+  for (; index < last; index += 8) {
     to.setBigInt64(targetStart + index, from.getBigInt64(sourceStart + index, true), true);
   }
   to.setBigInt64(targetStart + last, from.getBigInt64(sourceStart + last, true), true);

@@ -4,6 +4,8 @@ import { BufferLimitError } from "../protocols/buffers.ts";
 import { type Client, type Context, type Session, Step } from "../protocols/protocol.ts";
 import { Counter } from "../stats/counters.ts";
 
+const { Close, Continue, NeedInput, Slow } = Step;
+
 /** Past this much output the batch ends, so a client that does not read stalls only itself. */
 const HIGH_WATER_BYTES = 128 * 1024;
 /** A batch also ends after this long, so that other clients get their turn. */
@@ -24,21 +26,21 @@ export class Batch {
     try {
       while (input.isReady) {
         const step = session.step();
-        if (step === Step.NeedInput || step === Step.Close) return step;
+        if (step === NeedInput || step === Close) return step;
         intact = output.length;
-        const readsClock = ++steps % STEPS_PER_CLOCK_READ === 0 || step === Step.Slow;
+        const readsClock = ++steps % STEPS_PER_CLOCK_READ === 0 || step === Slow;
         if (
           intact >= HIGH_WATER_BYTES ||
           (readsClock && Date.now() - context.store.now > TIME_SLICE_MS)
         ) {
-          return input.isReady ? Step.Continue : Step.NeedInput;
+          return input.isReady ? Continue : NeedInput;
         }
       }
-      return Step.NeedInput;
+      return NeedInput;
     } catch (error) {
       output.length = intact;
       this.failure = describeFailure(context, error);
-      return Step.Close;
+      return Close;
     } finally {
       this.steps = steps;
       context.store.endBatch();

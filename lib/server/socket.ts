@@ -9,15 +9,16 @@ const discarded = new Uint8Array(16 * 1024);
 
 /**
  * Reads into `input`, yielding each read's size, until the client stops sending. `conn.readable` would
- * allocate for every read, and would close the socket on a client that has only half-closed.
+ * allocate for every read, and would close the socket on a client that has only half-closed. An async
+ * generator would do, but makes more promises for each read.
  */
-export async function* reads(conn: Deno.Conn, input: Input): AsyncGenerator<number> {
-  for (;;) {
-    const count = await conn.read(input.space());
-    if (count === null) return;
+export function reads(conn: Deno.Conn, input: Input): AsyncIterable<number> {
+  const receive = (count: number | null): IteratorResult<number> => {
+    if (count === null) return { value: undefined, done: true };
     input.received(count);
-    yield count;
-  }
+    return { value: count, done: false };
+  };
+  return { [Symbol.asyncIterator]: () => ({ next: () => conn.read(input.space()).then(receive) }) };
 }
 
 /** Writes all of `bytes`; `conn.write` may take only a prefix. */

@@ -10,7 +10,11 @@
 
 import { type Blobs, type Handle, NO_HANDLE } from "../memory/blobs.ts";
 import { invariant } from "../memory/invariant.ts";
-import { type Entry, EXPIRY_POSITION, NEVER, NO_ENTRY } from "./entry.ts";
+import * as layout from "./entry.ts";
+import type { Entry } from "./entry.ts";
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const { EXPIRY_POSITION, NEVER, NO_ENTRY } = layout;
 
 const ROOT = 3;
 const NODE_WORDS = 3;

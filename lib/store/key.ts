@@ -4,24 +4,18 @@
  */
 
 import { Slice } from "../memory/bytes.ts";
-import {
-  type Entry,
-  EXTRA,
-  Mark,
-  MARKS_SHIFT,
-  META,
-  NEVER,
-  NO_ENTRY,
-  TYPE_SHIFT,
-  USED_AT,
-  VALUE_LENGTH,
-  ValueType,
-  VERSION,
-} from "./entry.ts";
+import * as layout from "./entry.ts";
+import { type Entry, Mark, ValueType } from "./entry.ts";
 import { StoreError } from "./errors.ts";
 import { Total } from "./ledger.ts";
 import type { Shard } from "./shard.ts";
 import type { Store } from "./store.ts";
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const { EXTRA, MARKS_SHIFT, META, NEVER, NO_ENTRY, TYPE_SHIFT, USED_AT, VALUE_LENGTH, VERSION } =
+  layout;
+const { Hits, Misses } = Total;
+const STRING = ValueType.String;
 
 /** Equals no shard's generation. */
 const NOT_LOOKED_UP = -1;
@@ -74,7 +68,7 @@ export class Key {
 
   /** Reads for a protocol that knows only strings, to which any other type is a miss. */
   readString(): boolean {
-    return this.exists() && this.type === ValueType.String ? this.hit() : this.miss();
+    return this.exists() && this.type === STRING ? this.hit() : this.miss();
   }
 
   /** Counts a hit on a key that exists, and refreshes its recency. */
@@ -82,13 +76,13 @@ export class Key {
     const { shard, entry } = this;
     shard.refresh(entry);
     shard.words[entry + META] |= Mark.Fetched << MARKS_SHIFT;
-    shard.ledger.totals[Total.Hits]++;
+    shard.ledger.totals[Hits]++;
     this.#store.observer?.hit(this);
     return true;
   }
 
   miss(): false {
-    this.shard.ledger.totals[Total.Misses]++;
+    this.shard.ledger.totals[Misses]++;
     this.#store.observer?.missed(this);
     return false;
   }
@@ -157,7 +151,7 @@ export class Key {
 
   /** A string's length, or what a collection's elements count for. */
   get contentBytes(): number {
-    const field = this.type === ValueType.String ? VALUE_LENGTH : EXTRA;
+    const field = this.type === STRING ? VALUE_LENGTH : EXTRA;
     return this.shard.words[this.entry + field];
   }
 

@@ -1,6 +1,10 @@
 /** A shard's entries in exact order of use, linked through the entries themselves. */
 
-import { type Entry, NEWER, NO_ENTRY, OLDER } from "./entry.ts";
+import * as layout from "./entry.ts";
+import type { Entry } from "./entry.ts";
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const { NEWER, NO_ENTRY, OLDER } = layout;
 
 export class Lru {
   readonly #words: Uint32Array;

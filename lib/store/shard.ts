@@ -12,10 +12,20 @@ import { type Region, sameBytes } from "../memory/bytes.ts";
 import { invariant } from "../memory/invariant.ts";
 import { Tables } from "../memory/table.ts";
 import { collectionOf } from "./collection_types.ts";
-import {
+import * as layout from "./entry.ts";
+import { type Entry, ValueType } from "./entry.ts";
+import { type Refusal, StoreError } from "./errors.ts";
+import { ExpiryIndex } from "./expiry.ts";
+import { Key } from "./key.ts";
+import { type ShardMemory, sliceBytes } from "./layout.ts";
+import { Ledger, Total } from "./ledger.ts";
+import { Lru } from "./lru.ts";
+import type { Store } from "./store.ts";
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const {
   DATABASE_COUNT,
   DATABASE_SHIFT,
-  type Entry,
   EXPIRY_POSITION,
   EXTRA,
   HEADER_WORDS,
@@ -30,16 +40,10 @@ import {
   TYPE_SHIFT,
   USED_AT,
   VALUE_LENGTH,
-  ValueType,
   VERSION,
-} from "./entry.ts";
-import { type Refusal, StoreError } from "./errors.ts";
-import { ExpiryIndex } from "./expiry.ts";
-import { Key } from "./key.ts";
-import { type ShardMemory, sliceBytes } from "./layout.ts";
-import { Ledger, Total } from "./ledger.ts";
-import { Lru } from "./lru.ts";
-import type { Store } from "./store.ts";
+} = layout;
+const { Bytes, DatabaseDeadlines, Evictions, Expirations, Items, Refusals, SettledBytes } = Total;
+const STRING = ValueType.String;
 
 const INDEX_STATE = OWNER_STATE;
 const LRU_STATE = OWNER_STATE + 1;
@@ -97,7 +101,7 @@ export class Shard {
 
   /** Drops every key at once. New memory needs this before its first use. */
   clear(): void {
-    this.store.countKeys(-this.ledger.totals[Total.Items]);
+    this.store.countKeys(-this.ledger.totals[Items]);
     this.ledger.removeAllKeys();
     this.arena.reset();
     this.blobs.reset();
@@ -181,7 +185,7 @@ export class Shard {
   }
 
   refuse(refusal: Refusal, message: string): never {
-    this.ledger.totals[Total.Refusals]++;
+    this.ledger.totals[Refusals]++;
     throw new StoreError(refusal, message);
   }
 
@@ -202,7 +206,7 @@ export class Shard {
       marks << MARKS_SHIFT;
     words[entry + VALUE_LENGTH] = valueBytes;
     words[entry + EXTRA] = extra;
-    this.ledger.totals[Total.Bytes] += key.accountedBytes;
+    this.ledger.totals[Bytes] += key.accountedBytes;
     this.#changed = true;
   }
 
@@ -211,20 +215,20 @@ export class Shard {
     const oldBytes = this.words[key.entry + VALUE_LENGTH];
     this.#fit(key, valueBytes, Math.min(oldBytes, valueBytes));
     this.words[key.entry + VALUE_LENGTH] = valueBytes;
-    if (key.type === ValueType.String) this.ledger.totals[Total.Bytes] += valueBytes - oldBytes;
+    if (key.type === STRING) this.ledger.totals[Bytes] += valueBytes - oldBytes;
     this.#changed = true;
   }
 
   /** Records what a collection's elements now count for. */
   setContentBytes(key: Key, contentBytes: number): void {
-    this.ledger.totals[Total.Bytes] += contentBytes - this.words[key.entry + EXTRA];
+    this.ledger.totals[Bytes] += contentBytes - this.words[key.entry + EXTRA];
     this.words[key.entry + EXTRA] = contentBytes;
     this.#changed = true;
   }
 
   setDeadline(key: Key, deadline: number): void {
     if (deadline === NEVER && this.words[key.entry + EXPIRY_POSITION] === 0) return;
-    this.ledger.totals[Total.DatabaseDeadlines + key.database] += this.expiry.set(
+    this.ledger.totals[DatabaseDeadlines + key.database] += this.expiry.set(
       key.entry,
       deadline,
     );
@@ -279,7 +283,7 @@ export class Shard {
     if (this.expireOne()) return;
     const key = this.keyAt(this.lru.oldest);
     this.store.observer?.evicted(key);
-    this.ledger.totals[Total.Evictions]++;
+    this.ledger.totals[Evictions]++;
     this.remove(key);
   }
 
@@ -289,8 +293,8 @@ export class Shard {
     if (this.#changed) {
       const { totals } = this.ledger;
       // A key just written is the most recent and fits alone, so this stops before reaching it.
-      while (totals[Total.Bytes] > this.sliceBytes) this.evictOne();
-      totals[Total.SettledBytes] = totals[Total.Bytes];
+      while (totals[Bytes] > this.sliceBytes) this.evictOne();
+      totals[SettledBytes] = totals[Bytes];
       this.arena.compact(this.#relocate);
       this.#changed = false;
     }
@@ -302,13 +306,13 @@ export class Shard {
   }
 
   #expire(key: Key): void {
-    this.ledger.totals[Total.Expirations]++;
+    this.ledger.totals[Expirations]++;
     this.remove(key);
   }
 
   #releaseValue(key: Key): void {
-    this.ledger.totals[Total.Bytes] -= key.accountedBytes;
-    if (key.type !== ValueType.String) collectionOf(key.type).release(key);
+    this.ledger.totals[Bytes] -= key.accountedBytes;
+    if (key.type !== STRING) collectionOf(key.type).release(key);
   }
 
   #entryWords(key: Key, valueBytes: number): number {

@@ -10,7 +10,7 @@ import { MAX_KEY_BYTES } from "../../store/entry.ts";
 import { StoreError } from "../../store/errors.ts";
 import { BufferLimitError } from "../buffers.ts";
 import type { Input } from "../input.ts";
-import { CR, LF, Line, LineState } from "../line.ts";
+import { Line, LineState } from "../line.ts";
 import type { Context } from "../protocol.ts";
 import type { Call } from "./call.ts";
 import { MAX_ARGUMENTS } from "./command.ts";
@@ -22,7 +22,7 @@ const MAX_DECLARED_BYTES = 512 * 2 ** 20;
 const MAX_STRANGER_ARGUMENTS = 10;
 const MAX_STRANGER_BYTES = 4096;
 
-const [STAR, DOLLAR, MINUS, ZERO] = new TextEncoder().encode("*$-0");
+const [STAR, DOLLAR, MINUS, ZERO, CR, LF] = new TextEncoder().encode("*$-0\r\n");
 const CRLF = 0x0d0a;
 /** What must still fit in the input after an argument: its CRLF and the next `$` line. */
 const FRAMING_BYTES = 16;

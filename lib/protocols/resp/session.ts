@@ -10,6 +10,8 @@ import { lookAhead } from "./look_ahead.ts";
 import { Parsed, Parser } from "./parser.ts";
 import type { Job, Peer } from "./peer.ts";
 
+const { Close, Continue, NeedInput, Slow } = Step;
+
 const FIRST_SLOT = firstCommandSlot("resp");
 
 export class RespSession implements Session {
@@ -59,9 +61,9 @@ export class RespSession implements Session {
     if (peer.job === null) this.#parser.consume();
     // Only the last request of a pipeline is worth showing.
     if (peer.client.input.length === 0) peer.publish(this.#command);
-    if (peer.isLeaving) return Step.Close;
+    if (peer.isLeaving) return Close;
     // A refusal may have built a huge reply and taken it back.
-    return isRefused || this.#command?.slow ? Step.Slow : Step.Continue;
+    return isRefused || this.#command?.slow ? Slow : Continue;
   }
 
   close(): void {
@@ -118,12 +120,12 @@ export class RespSession implements Session {
   }
 
   #stepWithout(parsed: Parsed): Step {
-    if (parsed === Parsed.Incomplete) return Step.NeedInput;
-    if (parsed === Parsed.Nothing) return Step.Continue;
+    if (parsed === Parsed.Incomplete) return NeedInput;
+    if (parsed === Parsed.Nothing) return Continue;
     const { counters, logger } = this.#call.context;
     counters.add(Counter.ClientErrors);
     logger.debug("closed a RESP connection that sent HTTP");
-    return Step.Close;
+    return Close;
   }
 
   #refuse(error: unknown, replyStart: number): void {
