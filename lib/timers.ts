@@ -18,11 +18,11 @@ export function nextTurn(): Promise<void> {
 }
 
 /**
- * For long work to await between its slices: every 2 ms, it lets the sockets be polled and served.
+ * For long work to await between its slices: every `intervalMs`, it lets the sockets be polled and served.
  * A timer would do that too, but would leave the thread idle for as long again.
  */
-export function giveWay(): Promise<void> | undefined {
-  if (performance.now() - polledAt < POLL_INTERVAL_MS) return undefined;
+export function giveWay(intervalMs = POLL_INTERVAL_MS): Promise<void> | undefined {
+  if (performance.now() - polledAt < intervalMs) return undefined;
   return polling ??= pollSockets();
 }
 

@@ -13,6 +13,8 @@ import { Damage, RecordReader } from "./reader.ts";
 
 /** Replay offers to give way after this much of the file. */
 const TURN_BYTES = 128 * 1024;
+/** Only the ops listener is waiting, and polling more often would slow replay by a fifth. */
+const POLL_INTERVAL_MS = 25;
 const PROGRESS_MS = 1000;
 
 export interface Survey {
@@ -82,7 +84,7 @@ export class Replay {
       this.#reportedAt = performance.now();
       this.logger.info(`${activity} the log`, { percent: Math.floor(share * 100) });
     }
-    await giveWay();
+    await giveWay(POLL_INTERVAL_MS);
     this.signal.throwIfAborted();
   }
 }
