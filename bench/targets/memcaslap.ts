@@ -41,7 +41,7 @@ async function measure(server: Server, load: Load, seconds: number): Promise<Sam
       if (!child.isRunning) throw child.failure("ended early");
       return (await read())(counter) > idle(counter);
     });
-    await sleep(1000 * seconds / 6);
+    await sleep(1000 * seconds / 2);
     const [before, startedAt] = [await read(), performance.now()];
     await sleep(1000 * seconds);
     const [after, endedAt] = [await read(), performance.now()];

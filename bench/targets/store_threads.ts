@@ -21,7 +21,7 @@ interface Job {
 }
 
 const BATCH_OPERATIONS = 128;
-const WARM_UP_MS = 400;
+const WARM_UP_MS = 1500;
 
 /** One thread's view of the store. It works on 16-byte keys and 128-byte values. */
 class Driver {

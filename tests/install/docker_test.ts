@@ -1,8 +1,9 @@
 /** Follows the Dockerfile with no Docker engine: each stage is a directory that stands for its /. */
 import { cpSync } from "node:fs";
 import { join } from "node:path";
-import { freePort, launch, ROOT, run, succeed, temporaryDirectory } from "../packaging/support.ts";
+import { launch, ROOT, run, succeed, temporaryDirectory } from "../packaging/support.ts";
 import { assert } from "../support/assert.ts";
+import { freePort } from "../support/port.ts";
 import { test } from "../support/test.ts";
 import { assertWholeServer } from "./support.ts";
 

@@ -3,10 +3,11 @@ import { Redis } from "ioredis";
 import { createClient } from "redis";
 import { assert } from "../support/assert.ts";
 import { spawnServer } from "../support/process.ts";
+import { freePort } from "../support/port.ts";
 import { test } from "../support/test.ts";
 import { until } from "../support/until.ts";
 import { Wire } from "../support/wire.ts";
-import { freePort, startDaemon } from "./memcached/support.ts";
+import { startDaemon } from "./memcached/support.ts";
 
 const CONFIG = fileURLToPath(new URL("../../deploy/twemproxy.yml", import.meta.url));
 

@@ -1,12 +1,12 @@
 import { assert } from "../support/assert.ts";
 import { launchServer, spawnServer } from "../support/process.ts";
+import { freePort } from "../support/port.ts";
 import { test } from "../support/test.ts";
 import { until } from "../support/until.ts";
 import { readStats, Wire } from "../support/wire.ts";
 import {
   assertServesUntil,
   FREE_PORTS,
-  freePort,
   launch,
   ROOT,
   run,

@@ -15,12 +15,6 @@ export function temporaryDirectory() {
   return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
 }
 
-/** A port that was free a moment ago. */
-export function freePort() {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
-}
-
 /** Runs a command to its end. */
 export async function run([command, ...args], options = {}) {
   const { code, stdout, stderr } = await new Deno.Command(command, {

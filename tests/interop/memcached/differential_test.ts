@@ -3,9 +3,10 @@ import { assert } from "../../support/assert.ts";
 import { runs, seed } from "../../support/fuzz.ts";
 import { seededRandom } from "../../support/random.ts";
 import { startTestServer } from "../../support/server.ts";
+import { freePort } from "../../support/port.ts";
 import { test } from "../../support/test.ts";
 import { Wire } from "../../support/wire.ts";
-import { freePort, startDaemon } from "./support.ts";
+import { startDaemon } from "./support.ts";
 
 /** One server's replies, with what may differ (CAS versions, the passing of time) made alike. */
 class Side {

@@ -15,12 +15,6 @@ export async function run(command, ...args) {
   return stdout;
 }
 
-/** Returns a loopback port that nothing listens on: a new one for 0. Throws if it is taken. */
-export function freePort(port = 0) {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port });
-  return listener.addr.port;
-}
-
 /** Starts a server and waits until its port answers: `await using daemon = await startDaemon(…)`. */
 export async function startDaemon(command, args, port) {
   const child = new Deno.Command(command, { args, stdout: "null", stderr: "inherit" }).spawn();
