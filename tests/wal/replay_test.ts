@@ -207,6 +207,10 @@ test("sockets are served all through a replay", async () => {
   using client = await Deno.connect(listener.addr);
   using server = await listener.accept();
   let isOpen = false;
+  // Each look at the clock finds the next poll due, however fast this machine replays.
+  const realNow = performance.now.bind(performance);
+  let skewMs = 0;
+  performance.now = () => realNow() + (isOpen ? skewMs : skewMs += 50);
   const opening = openRig(place.path).finally(() => isOpen = true);
   let exchanges = 0;
   for (const byte = new Uint8Array(1); !isOpen; exchanges++) {
