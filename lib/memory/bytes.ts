@@ -186,17 +186,24 @@ function copyLarge(
   targetStart: number,
   length: number,
 ): void {
-  const sourceSkew = (source.byteOffset + sourceStart) % 8;
-  const targetSkew = (target.byteOffset + targetStart) % 8;
+  const sourceSkew = skewOf(source, sourceStart);
+  const targetSkew = skewOf(target, targetStart);
   if (sourceSkew === targetSkew) {
     return target.set(source.subarray(sourceStart, sourceStart + length), targetStart);
   }
+  const stagedAt = sourceSkew ?? targetSkew ?? 0;
+  const takenAt = targetSkew ?? stagedAt;
   for (let done = 0; done < length; done += STAGE_BYTES) {
     const count = Math.min(STAGE_BYTES, length - done);
-    stage.set(source.subarray(sourceStart + done, sourceStart + done + count), sourceSkew);
-    stage.copyWithin(targetSkew, sourceSkew, sourceSkew + count);
-    target.set(stage.subarray(targetSkew, targetSkew + count), targetStart + done);
+    stage.set(source.subarray(sourceStart + done, sourceStart + done + count), stagedAt);
+    if (stagedAt !== takenAt) stage.copyWithin(takenAt, stagedAt, stagedAt + count);
+    target.set(stage.subarray(takenAt, takenAt + count), targetStart + done);
   }
+}
+
+/** How far a position in shared memory is from an 8-byte boundary. In private memory it is no matter. */
+function skewOf(bytes: Uint8Array, start: number): number | null {
+  return bytes.buffer instanceof SharedArrayBuffer ? (bytes.byteOffset + start) % 8 : null;
 }
 
 /** Copies within one region; the ranges may overlap. */

@@ -10,7 +10,7 @@ export const MIN_BUFFER_BYTES = 2048;
 /** Buffers up to this size are never refused: `max-connections` is their bound. */
 export const SMALL_BUFFER_BYTES = 16 * 1024;
 /** Idle buffers kept for reuse, for each thread. */
-const MAX_SPARE_BYTES = 6 * MIB;
+const MAX_SPARE_BYTES = 12 * MIB;
 
 export interface BufferLimits {
   /** The largest request, and the largest transaction. */

@@ -4,12 +4,16 @@ import { copyBytes, EMPTY, type Region, Slice } from "../memory/bytes.ts";
 import { type BufferAccount, BufferLimitError, SMALL_BUFFER_BYTES } from "./buffers.ts";
 import { MAX_DECIMAL_BYTES, writeDecimal } from "./numbers.ts";
 
+const MAX_EXPECTED_BYTES = 128 * 1024;
+
 /** Every method that adds bytes may throw `BufferLimitError`, having added none. */
 export class Output {
   region: Region = EMPTY.region;
   /** Lower it to take back what was added since. */
   length = 0;
   #capacity = 0;
+  /** The size to start with: a client's next replies tend to be as long as its last. */
+  #expectedBytes = SMALL_BUFFER_BYTES;
   readonly #buffers: BufferAccount;
 
   constructor(buffers: BufferAccount) {
@@ -61,6 +65,8 @@ export class Output {
   /** Empties it and gives its buffer back. */
   clear(): void {
     if (this.#capacity > 0) this.#buffers.give(this.region);
+    const isUsual = this.length > SMALL_BUFFER_BYTES && this.length <= MAX_EXPECTED_BYTES;
+    this.#expectedBytes = isUsual && !this.#buffers.pool.isTight ? this.length : SMALL_BUFFER_BYTES;
     this.region = EMPTY.region;
     this.length = this.#capacity = 0;
   }
@@ -68,7 +74,7 @@ export class Output {
   #grow(neededBytes: number): void {
     const { replyBytes } = this.#buffers.pool.limits;
     if (neededBytes > replyBytes) throw new BufferLimitError(`reply is over ${replyBytes} bytes`);
-    const region = this.#buffers.take(Math.max(neededBytes, SMALL_BUFFER_BYTES));
+    const region = this.#buffers.take(Math.max(neededBytes, this.#expectedBytes));
     if (this.#capacity > 0) {
       copyBytes(this.region, 0, region, 0, this.length);
       this.#buffers.give(this.region);

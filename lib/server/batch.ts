@@ -6,8 +6,11 @@ import { Counter } from "../stats/counters.ts";
 
 const { Close, Continue, NeedInput, Slow } = Step;
 
-/** Past this much output the batch ends, so a client that does not read stalls only itself. */
-const HIGH_WATER_BYTES = 128 * 1024;
+/**
+ * Past this much output the batch ends, so a client that does not read stalls only itself. It leaves
+ * room for one more reply in a buffer of 128 KiB.
+ */
+const HIGH_WATER_BYTES = 112 * 1024;
 /** A batch also ends after this long, so that other clients get their turn. */
 const TIME_SLICE_MS = 2;
 const STEPS_PER_CLOCK_READ = 64;

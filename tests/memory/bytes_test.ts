@@ -8,13 +8,17 @@ import { test } from "../support/test.ts";
 const SIZE = 80_000;
 const pattern = Uint8Array.from({ length: SIZE }, (_, index) => index * 31 + (index >> 8));
 const length = fc.oneof(fc.nat(40), fc.nat(2000), fc.nat(SIZE - 64));
+const memory = fc.constantFrom(ArrayBuffer, SharedArrayBuffer);
 const ranges = [fc.nat(63), fc.nat(63), length];
 
 test("a copy of any length and alignment changes exactly its target", async () => {
   await fc.assert(
-    fc.property(...ranges, (from, to, count) => {
-      const target = new Region(new Uint8Array(new SharedArrayBuffer(SIZE)));
-      copyBytes(new Region(pattern), from, target, to, count);
+    fc.property(...ranges, memory, memory, (from, to, count, Source, Target) => {
+      const [source, target] = [Source, Target].map((Memory) =>
+        new Region(new Uint8Array(new Memory(SIZE)))
+      );
+      source.bytes.set(pattern);
+      copyBytes(source, from, target, to, count);
       const expected = new Uint8Array(SIZE);
       expected.set(pattern.subarray(from, from + count), to);
       assert.deepEqual(target.bytes.slice(), expected);
