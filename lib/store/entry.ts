@@ -2,15 +2,15 @@
  * The record of one key: a block in its shard's arena, in 32-bit words.
  *
  *   0      the arena's header
- *   1      key length (16 bits) | database (4) | value type (3) | marks (8)
+ *   1      key length (16 bits) | database (4) | value type (3) | has extra (1) | marks (8)
  *   2      value length in bytes
  *   3      position in the expiry index, or 0 with no deadline
  *   4, 5   the next older and the next newer entry in the LRU list
  *   6      when it was last used, in Unix seconds
- *   7      a string's client flags, or the bytes that a collection's elements count for
- *   8, 9   CAS version, as a float64
- *   10, 11 only with `max-keys`: its rank in the recency order of the whole store, as a float64
+ *   7, 8   CAS version, as a float64
+ *   9, 10  only with `max-keys`: its rank in the recency order of the whole store, as a float64
  *   …      the key's bytes, then the value's
+ *   last   the extra: a string's client flags unless 0, or what a collection's elements count for
  */
 
 /** The address of an entry in its shard's arena. */
@@ -24,12 +24,11 @@ export const EXPIRY_POSITION = 3;
 export const OLDER = 4;
 export const NEWER = 5;
 export const USED_AT = 6;
-export const EXTRA = 7;
-export const VERSION = 8;
-export const RANK = 10;
+export const VERSION = 7;
+export const RANK = 9;
 
-export const HEADER_WORDS = 10;
-export const RANKED_HEADER_WORDS = 12;
+export const HEADER_WORDS = 9;
+export const RANKED_HEADER_WORDS = 11;
 
 export const MAX_KEY_BYTES = 0xffff;
 export const DATABASE_SHIFT = 16;
@@ -37,7 +36,8 @@ export const DATABASE_COUNT = 16;
 /** The bits of `META` that must match for two keys to be the same. */
 export const IDENTITY_MASK = 0xfffff;
 export const TYPE_SHIFT = 20;
-export const MARKS_SHIFT = 23;
+export const HAS_EXTRA = 1 << 23;
+export const MARKS_SHIFT = 24;
 
 /** What a key holds. The numbers are part of the log's format. */
 export const ValueType = { String: 0, List: 1, Hash: 2, Set: 3, SortedSet: 4 } as const;

@@ -12,8 +12,7 @@ import type { Shard } from "./shard.ts";
 import type { Store } from "./store.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { EXTRA, MARKS_SHIFT, META, NEVER, NO_ENTRY, TYPE_SHIFT, USED_AT, VALUE_LENGTH, VERSION } =
-  layout;
+const { MARKS_SHIFT, META, NEVER, NO_ENTRY, TYPE_SHIFT, USED_AT, VALUE_LENGTH, VERSION } = layout;
 const { Hits, Misses } = Total;
 const STRING = ValueType.String;
 
@@ -138,7 +137,7 @@ export class Key {
 
   /** A string's 32 bits of client flags. */
   get flags(): number {
-    return this.shard.words[this.entry + EXTRA];
+    return this.shard.extraOf(this.entry);
   }
 
   get marks(): number {
@@ -151,8 +150,8 @@ export class Key {
 
   /** A string's length, or what a collection's elements count for. */
   get contentBytes(): number {
-    const field = this.type === STRING ? VALUE_LENGTH : EXTRA;
-    return this.shard.words[this.entry + field];
+    const { shard, entry } = this;
+    return this.type === STRING ? shard.words[entry + VALUE_LENGTH] : shard.extraOf(entry);
   }
 
   /** What the key counts against the budget. */

@@ -27,7 +27,7 @@ const {
   DATABASE_COUNT,
   DATABASE_SHIFT,
   EXPIRY_POSITION,
-  EXTRA,
+  HAS_EXTRA,
   HEADER_WORDS,
   IDENTITY_MASK,
   MARKS_SHIFT,
@@ -146,6 +146,10 @@ export class Shard {
     return key;
   }
 
+  extraOf(entry: Entry): number {
+    return (this.words[entry + META] & HAS_EXTRA) === 0 ? 0 : this.words[this.#lastWord(entry)];
+  }
+
   databaseOf(entry: Entry): number {
     return (this.words[entry + META] >>> DATABASE_SHIFT) & (DATABASE_COUNT - 1);
   }
@@ -194,18 +198,20 @@ export class Shard {
    * it had. The deadline stays. `extra` is a string's flags or a collection's content bytes.
    */
   create(key: Key, type: ValueType, valueBytes: number, extra = 0, marks = 0): void {
+    const hasExtra = type !== STRING || extra !== 0;
+    const tailBytes = hasExtra ? valueBytes + 4 : valueBytes;
     if (key.entry === NO_ENTRY) {
-      this.#insert(key, valueBytes);
+      this.#insert(key, tailBytes);
     } else {
       this.#releaseValue(key);
-      this.#fit(key, valueBytes, 0);
+      this.#fit(key, tailBytes, 0);
     }
     const { words } = this;
     const { entry } = key;
     words[entry + META] = key.name.length | key.database << DATABASE_SHIFT | type << TYPE_SHIFT |
-      marks << MARKS_SHIFT;
+      (hasExtra ? HAS_EXTRA : 0) | marks << MARKS_SHIFT;
     words[entry + VALUE_LENGTH] = valueBytes;
-    words[entry + EXTRA] = extra;
+    if (hasExtra) words[this.#lastWord(entry)] = extra;
     this.ledger.totals[Bytes] += key.accountedBytes;
     this.#changed = true;
   }
@@ -213,7 +219,10 @@ export class Shard {
   /** Changes the length of a value, keeping its bytes. The entry may move. */
   resize(key: Key, valueBytes: number): void {
     const oldBytes = this.words[key.entry + VALUE_LENGTH];
-    this.#fit(key, valueBytes, Math.min(oldBytes, valueBytes));
+    const hasExtra = (this.words[key.entry + META] & HAS_EXTRA) !== 0;
+    const extra = this.extraOf(key.entry);
+    this.#fit(key, hasExtra ? valueBytes + 4 : valueBytes, Math.min(oldBytes, valueBytes));
+    if (hasExtra) this.words[this.#lastWord(key.entry)] = extra;
     this.words[key.entry + VALUE_LENGTH] = valueBytes;
     if (key.type === STRING) this.ledger.totals[Bytes] += valueBytes - oldBytes;
     this.#changed = true;
@@ -221,8 +230,9 @@ export class Shard {
 
   /** Records what a collection's elements now count for. */
   setContentBytes(key: Key, contentBytes: number): void {
-    this.ledger.totals[Bytes] += contentBytes - this.words[key.entry + EXTRA];
-    this.words[key.entry + EXTRA] = contentBytes;
+    const extraAt = this.#lastWord(key.entry);
+    this.ledger.totals[Bytes] += contentBytes - this.words[extraAt];
+    this.words[extraAt] = contentBytes;
     this.#changed = true;
   }
 
@@ -315,12 +325,17 @@ export class Shard {
     if (key.type !== STRING) collectionOf(key.type).release(key);
   }
 
-  #entryWords(key: Key, valueBytes: number): number {
-    return this.headerWords + ((key.name.length + valueBytes + 3) >>> 2);
+  #lastWord(entry: Entry): number {
+    return entry + this.arena.sizeOf(entry) - 1;
   }
 
-  #insert(key: Key, valueBytes: number): void {
-    const entry = this.arena.allocate(this.#entryWords(key, valueBytes), false) as Entry;
+  /** `tailBytes` is all that follows the key: the value, and any extra. */
+  #entryWords(key: Key, tailBytes: number): number {
+    return this.headerWords + ((key.name.length + tailBytes + 3) >>> 2);
+  }
+
+  #insert(key: Key, tailBytes: number): void {
+    const entry = this.arena.allocate(this.#entryWords(key, tailBytes), false) as Entry;
     key.name.copyTo(this.region, (entry + this.headerWords) * 4);
     this.words[entry + EXPIRY_POSITION] = 0;
     this.lru.add(entry);
@@ -331,11 +346,11 @@ export class Shard {
     key.generation = this.#advance();
   }
 
-  /** Makes an entry's block the right size for `valueBytes`, keeping the first `keptBytes`. */
-  #fit(key: Key, valueBytes: number, keptBytes: number): void {
+  /** Makes an entry's block the right size for `tailBytes`, keeping the first `keptBytes`. */
+  #fit(key: Key, tailBytes: number, keptBytes: number): void {
     const { arena } = this;
     const from = key.entry;
-    const needed = this.#entryWords(key, valueBytes);
+    const needed = this.#entryWords(key, tailBytes);
     const size = arena.sizeOf(from);
     // A value that grows gets a sixteenth to spare, so that appending takes amortised constant time.
     const roomy = keptBytes === 0 ? needed : needed + (needed >>> 4);

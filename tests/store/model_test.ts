@@ -52,7 +52,7 @@ function run(options, seed, steps) {
     const deadline = random(3) === 0 ? clock.now + (1 + random(20)) * steps + step : 0;
     const choice = random(200);
     if (choice < 80) {
-      const flags = random(2 ** 32);
+      const flags = random(2) * random(2 ** 32);
       const refusal = on((key) => refusalOf(() => setString(key, bytes(value), deadline, flags)));
       assert.equal(refusal, model.set(database, name, value, deadline, flags));
     } else if (choice < 100) {

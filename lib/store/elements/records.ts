@@ -7,7 +7,7 @@
 import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
 import { type Region, Slice } from "../../memory/bytes.ts";
 import { invariant } from "../../memory/invariant.ts";
-import { EXTRA, NO_ENTRY } from "../entry.ts";
+import { NO_ENTRY } from "../entry.ts";
 import type { Key } from "../key.ts";
 import { elementBytes, readElement, skipElement, writeElement } from "./element.ts";
 import {
@@ -80,7 +80,7 @@ export class Records {
     } else {
       this.#table = tableOf(key);
       this.count = key.shard.tables.count(this.#table);
-      this.bytes = key.shard.words[key.entry + EXTRA] - tableContentBytes(this.count, 0);
+      this.bytes = key.shard.extraOf(key.entry) - tableContentBytes(this.count, 0);
     }
     return this;
   }
