@@ -8,8 +8,9 @@ import { until } from "../support/until.ts";
 
 const MIB = 2 ** 20;
 export const BUDGET_BYTES = 16 * MIB;
-/** How far resident memory may rise over the idle process. */
-export const MAX_GROWTH_BYTES = BUDGET_BYTES * 1.25 + 32 * MIB;
+const THREADS = 4;
+/** How far resident memory may rise over the idle process. Each thread compiles its own code. */
+export const MAX_GROWTH_BYTES = BUDGET_BYTES * 1.25 + 32 * MIB + (THREADS - 1) * 8 * MIB;
 
 const WATCH_INTERVAL_MS = 200;
 /** A kill in the middle of a write leaves a torn tail. */
@@ -18,7 +19,7 @@ const EXPECTED_WARNINGS = ["cut a torn tail off the log"];
 /** `run` has the `clients`, the `walPath`, the `random` source and the `tally` to add to. */
 export async function live(run, durationMs, signal) {
   await using server = await spawnServer({
-    "threads": 4,
+    "threads": THREADS,
     "max-memory-bytes": BUDGET_BYTES,
     "wal-path": run.walPath,
   });
