@@ -9,7 +9,7 @@ const MIB = 2 ** 20;
 export const MIN_BUFFER_BYTES = 2048;
 /** Buffers up to this size are never refused: `max-connections` is their bound. */
 export const SMALL_BUFFER_BYTES = 16 * 1024;
-/** Idle buffers kept for reuse, for each thread. */
+/** Idle buffers kept for reuse, by all the threads together. */
 const MAX_SPARE_BYTES = 12 * MIB;
 
 export interface BufferLimits {
@@ -47,7 +47,11 @@ export class BufferPool {
   readonly #spare: Region[][] = Array.from({ length: 32 }, () => []);
   #spareBytes = 0;
 
-  constructor(readonly limits: BufferLimits, private readonly counters: Counters) {}
+  constructor(
+    readonly limits: BufferLimits,
+    private readonly counters: Counters,
+    private readonly threadCount = 1,
+  ) {}
 
   /** Whether connections should give back the buffers that they could do without. */
   get isTight(): boolean {
@@ -74,7 +78,7 @@ export class BufferPool {
   give(region: Region): void {
     const sizeBytes = region.bytes.length;
     this.writeOff(sizeBytes);
-    if (this.#spareBytes + sizeBytes > MAX_SPARE_BYTES) return;
+    if ((this.#spareBytes + sizeBytes) * this.threadCount > MAX_SPARE_BYTES) return;
     this.#spareBytes += sizeBytes;
     this.#spare[Math.clz32(sizeBytes)].push(region);
   }

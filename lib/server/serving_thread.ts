@@ -113,7 +113,7 @@ function openHost(settings: Settings, shared: SharedState, number: number): Host
   return {
     context,
     log,
-    pool: new BufferPool(context.limits, context.counters),
+    pool: new BufferPool(context.limits, context.counters, context.monitor.threadCount),
     openers: new Map(
       PROTOCOLS.map((
         protocol,
