@@ -18,6 +18,7 @@ import type { ThreadLog } from "../wal/mod.ts";
 import { Batch } from "./batch.ts";
 import type { ListenerKind } from "./listeners.ts";
 import { closeSocket, hangUp, reads, writeAll } from "./socket.ts";
+import { openTransport } from "./transport.ts";
 
 /** How long a client has to finish its TLS handshake and to authenticate. */
 const GREETING_TIMEOUT_MS = 10_000;
@@ -115,7 +116,8 @@ export class Connection implements Client {
   async #loop(): Promise<void> {
     const { context, log } = this.#host;
     const { input, output } = this;
-    for await (const count of reads(this.#conn, input)) {
+    const transport = openTransport(this.#conn);
+    for await (const count of reads(transport, input)) {
       context.counters.add(Counter.BytesRead, count);
       const session = this.#session ??= this.#openSession();
       this.#awaitingInput = false;
@@ -132,7 +134,7 @@ export class Connection implements Client {
           if (logged === undefined) await null;
           // The first write nearly always takes everything, and is spared a nested async call.
           const bytes = output.region.bytes.subarray(0, output.length);
-          const written = await this.#conn.write(bytes);
+          const written = await transport.write(bytes);
           if (written < bytes.length) await this.#writeRest(bytes.subarray(written));
           context.counters.add(Counter.BytesWritten, bytes.length);
           output.clear();

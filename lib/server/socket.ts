@@ -2,6 +2,7 @@
 
 import type { Input } from "../protocols/input.ts";
 import { giveWay } from "../timers.ts";
+import type { Transport } from "./transport.ts";
 
 /** How long a closing connection waits for its client to stop sending. */
 const LINGER_MS = 1000;
@@ -12,18 +13,19 @@ const discarded = new Uint8Array(16 * 1024);
  * allocate for every read, and would close the socket on a client that has only half-closed. An async
  * generator would do, but makes more promises for each read.
  */
-export function reads(conn: Deno.Conn, input: Input): AsyncIterable<number> {
-  const receive = (count: number | null): IteratorResult<number> => {
-    if (count === null) return { value: undefined, done: true };
+export function reads(transport: Transport, input: Input): AsyncIterable<number> {
+  const receive = (count: number): IteratorResult<number> => {
+    if (count === 0) return { value: undefined, done: true };
     input.received(count);
     return { value: count, done: false };
   };
-  return { [Symbol.asyncIterator]: () => ({ next: () => conn.read(input.space()).then(receive) }) };
+  const next = (): Promise<IteratorResult<number>> => transport.read(input.space()).then(receive);
+  return { [Symbol.asyncIterator]: () => ({ next }) };
 }
 
 /** Writes all of `bytes`; `conn.write` may take only a prefix. */
 export async function writeAll(
-  conn: Deno.Conn,
+  conn: Pick<Transport, "write">,
   bytes: Uint8Array,
   onProgress?: () => void,
 ): Promise<void> {
