@@ -34,7 +34,7 @@ export class FewElements implements Elements {
 
 /** How many bytes it takes to store a length. */
 export function lengthBytes(length: number): number {
-  return length < 0x80 ? 1 : ((38 - Math.clz32(length)) / 7) | 0;
+  return length < 0x80 ? 1 : length < 0x4000 ? 2 : ((38 - Math.clz32(length)) / 7) | 0;
 }
 
 /** What an element of this length takes. */

@@ -11,11 +11,13 @@ import { unpack } from "../elements/packed.ts";
 import type { Key } from "../key.ts";
 import {
   CHUNK_BYTES,
+  claimItem,
   createChunk,
   edge,
   extend,
   itemCount,
   neighbour,
+  NO_ROOM,
   reshape,
   roomBytes,
   setNeighbour,
@@ -53,14 +55,11 @@ export function pushOnChain(list: OpenList, end: End, element: Slice): void {
   const { blobs } = list;
   const size = itemBytes(element.length);
   const chunk = list.chunkAt(end);
-  const used = chunk === NO_HANDLE ? CHUNK_BYTES : usedBytes(blobs, chunk);
-  if (used + size > CHUNK_BYTES) return pushChunk(list, end, element);
-  if (roomBytes(blobs, chunk, end) < size) {
-    const wanted = Math.min(size + allowance(list), CHUNK_BYTES - used);
-    const kept = Math.min(roomBytes(blobs, chunk, opposite(end)), allowance(list));
-    reshape(blobs, chunk, end === End.Head ? wanted : kept, end === End.Head ? kept : wanted);
-  }
-  addItem(list, chunk, end, element);
+  const at = chunk === NO_HANDLE ? NO_ROOM : claimItem(blobs, chunk, end, size);
+  if (at === NO_ROOM) return makeRoomAndPush(list, end, element);
+  writeItem(list.region, at, element);
+  list.length++;
+  list.bytes += size;
 }
 
 /** Drops items from one end. At least one stays. */
@@ -128,11 +127,24 @@ export function removeFromChain(
   if (list.length > 0) mend(list, previous, chunk);
 }
 
+function makeRoomAndPush(list: OpenList, end: End, element: Slice): void {
+  const { blobs } = list;
+  const size = itemBytes(element.length);
+  const chunk = list.chunkAt(end);
+  const used = chunk === NO_HANDLE ? CHUNK_BYTES : usedBytes(blobs, chunk);
+  if (used + size > CHUNK_BYTES) return pushChunk(list, end, element);
+  const wanted = Math.min(size + allowance(list), CHUNK_BYTES - used);
+  const kept = Math.min(roomBytes(blobs, chunk, opposite(end)), allowance(list));
+  reshape(blobs, chunk, end === End.Head ? wanted : kept, end === End.Head ? kept : wanted);
+  addItem(list, chunk, end, element);
+}
+
 function pushChunk(list: OpenList, end: End, element: Slice): void {
   const size = itemBytes(element.length);
   const former = list.chunkAt(end);
   const room = Math.max(size, Math.min(size + allowance(list), CHUNK_BYTES));
-  const chunk = createChunk(list.blobs, end, room);
+  // Items of one size then fill it exactly, and `mend` has no room to squeeze out.
+  const chunk = createChunk(list.blobs, end, room - room % size);
   addItem(list, chunk, end, element);
   linkAfter(list, end === End.Head ? NO_HANDLE : former, chunk);
   if (former !== NO_HANDLE) mend(list, before(list, former), after(list, former));

@@ -14,6 +14,12 @@ import { End } from "./item.ts";
 /** The most that a chunk's items take, unless it has only one. */
 export const CHUNK_BYTES = 4096;
 
+/** No item is at this offset. */
+export const NO_ROOM = 0;
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const { Head, Tail } = End;
+
 const LINKS = 0;
 const COUNT = 2;
 const EDGES = 3;
@@ -25,7 +31,7 @@ export function createChunk(blobs: Blobs, end: End, roomBytes: number): Handle {
   const { words } = blobs.arena;
   const at = blobs.word(chunk);
   words[at + COUNT] = 0;
-  words[at + EDGES + End.Head] = words[at + EDGES + End.Tail] = end === End.Head ? roomBytes : 0;
+  words[at + EDGES + Head] = words[at + EDGES + Tail] = end === Head ? roomBytes : 0;
   return chunk;
 }
 
@@ -50,12 +56,12 @@ export function edge(blobs: Blobs, chunk: Handle, end: End): number {
 export function usedBytes(blobs: Blobs, chunk: Handle): number {
   const { words } = blobs.arena;
   const at = blobs.word(chunk);
-  return words[at + EDGES + End.Tail] - words[at + EDGES + End.Head];
+  return words[at + EDGES + Tail] - words[at + EDGES + Head];
 }
 
 export function roomBytes(blobs: Blobs, chunk: Handle, end: End): number {
   const position = blobs.arena.words[blobs.word(chunk) + EDGES + end];
-  return end === End.Head ? position : blobs.capacityBytes(chunk) - HEADER_BYTES - position;
+  return end === Head ? position : blobs.capacityBytes(chunk) - HEADER_BYTES - position;
 }
 
 /** Moves an edge outwards over new items or, with negative figures, inwards. */
@@ -63,7 +69,20 @@ export function extend(blobs: Blobs, chunk: Handle, end: End, count: number, byt
   const { words } = blobs.arena;
   const at = blobs.word(chunk);
   words[at + COUNT] += count;
-  words[at + EDGES + end] += end === End.Head ? 0 - bytes : bytes;
+  words[at + EDGES + end] += end === Head ? 0 - bytes : bytes;
+}
+
+/** As `extend` by one item, if the chunk can take it as it is. Returns where it goes, or `NO_ROOM`. */
+export function claimItem(blobs: Blobs, chunk: Handle, end: End, size: number): number {
+  const { words } = blobs.arena;
+  const at = blobs.word(chunk);
+  const head = words[at + EDGES + Head];
+  const tail = words[at + EDGES + Tail];
+  const room = end === Head ? head : blobs.capacityBytes(chunk) - HEADER_BYTES - tail;
+  if (room < size || tail - head + size > CHUNK_BYTES) return NO_ROOM;
+  words[at + COUNT]++;
+  words[at + EDGES + end] = end === Head ? head - size : tail + size;
+  return at * 4 + HEADER_BYTES + (end === Head ? head - size : tail);
 }
 
 /** Leaves this much room before and after the items. The chunk may move. */
@@ -79,9 +98,9 @@ export function reshape(
   const grows = size > blobs.capacityBytes(chunk);
   if (grows) blobs.resize(chunk, size);
   const at = blobs.word(chunk);
-  moveBytes(region, edge(blobs, chunk, End.Head), at * 4 + HEADER_BYTES + beforeBytes, used);
-  words[at + EDGES + End.Head] = beforeBytes;
-  words[at + EDGES + End.Tail] = beforeBytes + used;
+  moveBytes(region, edge(blobs, chunk, Head), at * 4 + HEADER_BYTES + beforeBytes, used);
+  words[at + EDGES + Head] = beforeBytes;
+  words[at + EDGES + Tail] = beforeBytes + used;
   if (!grows) blobs.resize(chunk, size);
 }
 
@@ -94,8 +113,8 @@ export function transfer(
   bytes: number,
 ): void {
   const { region } = blobs.arena;
-  if (roomBytes(blobs, target, End.Tail) < bytes) reshape(blobs, target, 0, bytes);
-  extend(blobs, source, End.Tail, 0 - count, 0 - bytes);
-  copyBytes(region, edge(blobs, source, End.Tail), region, edge(blobs, target, End.Tail), bytes);
-  extend(blobs, target, End.Tail, count, bytes);
+  if (roomBytes(blobs, target, Tail) < bytes) reshape(blobs, target, 0, bytes);
+  extend(blobs, source, Tail, 0 - count, 0 - bytes);
+  copyBytes(region, edge(blobs, source, Tail), region, edge(blobs, target, Tail), bytes);
+  extend(blobs, target, Tail, count, bytes);
 }
