@@ -35,7 +35,8 @@ export class Slice {
   }
 
   point(region: Region, start: number, length: number): this {
-    this.region = region;
+    // Storing an object costs a write barrier, and most often it is the same one.
+    if (this.region !== region) this.region = region;
     this.start = start;
     this.length = length;
     return this;
@@ -126,12 +127,16 @@ export function sameBytes(
   const one = left.view;
   const other = right.view;
   const last = length - 4;
+  // The last word goes first: names tend to differ there, and V8 then checks the views only once.
+  if (one.getInt32(leftStart + last, true) !== other.getInt32(rightStart + last, true)) {
+    return false;
+  }
   for (let index = 0; index < last; index += 4) {
     if (one.getInt32(leftStart + index, true) !== other.getInt32(rightStart + index, true)) {
       return false;
     }
   }
-  return one.getInt32(leftStart + last, true) === other.getInt32(rightStart + last, true);
+  return true;
 }
 
 /** Below this, making the view that a native copy needs costs more than a loop. */
@@ -156,10 +161,12 @@ export function copyBytes(
     }
     return;
   }
-  // Optimised code keeps these BigInts in a register. The last word may overlap the one before.
+  // Optimised code keeps these BigInts in a register. The last word may overlap the one before, and
+  // goes first so that V8 checks the views once instead of in every round.
   const from = source.view;
   const to = target.view;
   const last = length - 8;
+  to.setBigInt64(targetStart + last, from.getBigInt64(sourceStart + last, true), true);
   let index = 0;
   for (; index + 24 <= last; index += 32) {
     const read = sourceStart + index;
@@ -172,7 +179,6 @@ export function copyBytes(
   for (; index < last; index += 8) {
     to.setBigInt64(targetStart + index, from.getBigInt64(sourceStart + index, true), true);
   }
-  to.setBigInt64(targetStart + last, from.getBigInt64(sourceStart + last, true), true);
 }
 
 /**

@@ -3,7 +3,7 @@
  * and made of 32-bit operations, which JavaScript runs at full speed.
  */
 
-import type { Slice } from "./bytes.ts";
+import type { Region, Slice } from "./bytes.ts";
 
 export const HASH_SECRET_BYTES = 8;
 
@@ -22,24 +22,24 @@ export class Hasher {
 
   /** Each `domain` gives an unrelated hash of the same bytes. */
   hash(input: Slice, domain = 0): number {
-    const { region: { bytes, view }, start, length } = input;
+    return this.hashRange(input.region, input.start, input.length, domain);
+  }
+
+  hashRange({ bytes, view }: Region, start: number, length: number, domain: number): number {
     let v0 = this.#key0 ^ domain;
-    let v1 = this.#key1;
+    let v1 = this.#key1 | 0;
     let v2 = v0 ^ 0x6c796765;
     let v3 = v1 ^ 0x74656462;
 
-    const wholeWords = length >> 2;
+    const wordsEnd = start + (length & ~3);
     let lastWord = length << 24;
-    for (let index = wholeWords * 4; index < length; index++) {
-      lastWord |= bytes[start + index] << ((index & 3) * 8);
+    for (let index = 0; index < (length & 3); index++) {
+      lastWord |= bytes[wordsEnd + index] << (index * 8);
     }
 
-    // One loop runs the round for each word and then the three closing rounds, with no call.
-    for (let round = 0; round < wholeWords + 4; round++) {
-      let word = 0;
-      if (round < wholeWords) word = view.getInt32(start + round * 4, true);
-      else if (round === wholeWords) word = lastWord;
-      else if (round === wholeWords + 1) v2 ^= 0xff;
+    // The round is written out twice: one loop for both jobs runs half as many instructions again.
+    for (let at = start; at <= wordsEnd; at += 4) {
+      const word = at < wordsEnd ? view.getInt32(at, true) : lastWord;
       v3 ^= word;
       v0 = (v0 + v1) | 0;
       v1 = ((v1 << 5) | (v1 >>> 27)) ^ v0;
@@ -52,6 +52,19 @@ export class Hasher {
       v1 = ((v1 << 13) | (v1 >>> 19)) ^ v2;
       v2 = (v2 << 16) | (v2 >>> 16);
       v0 ^= word;
+    }
+    v2 ^= 0xff;
+    for (let round = 0; round < 3; round++) {
+      v0 = (v0 + v1) | 0;
+      v1 = ((v1 << 5) | (v1 >>> 27)) ^ v0;
+      v0 = (v0 << 16) | (v0 >>> 16);
+      v2 = (v2 + v3) | 0;
+      v3 = ((v3 << 8) | (v3 >>> 24)) ^ v2;
+      v0 = (v0 + v3) | 0;
+      v3 = ((v3 << 7) | (v3 >>> 25)) ^ v0;
+      v2 = (v2 + v1) | 0;
+      v1 = ((v1 << 13) | (v1 >>> 19)) ^ v2;
+      v2 = (v2 << 16) | (v2 >>> 16);
     }
     return (v1 ^ v3) >>> 1;
   }

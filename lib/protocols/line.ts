@@ -73,7 +73,7 @@ export class Line {
     if (!prefetcher.isWorthwhile) return;
     const { position } = this;
     prefetcher.begin(this.#input.region, 0);
-    while (this.word(ahead) && prefetcher.add(ahead));
+    while (!prefetcher.isFull && this.word(ahead)) prefetcher.add(ahead.start, ahead.length);
     ahead.clear();
     this.position = position;
     prefetcher.fetch();

@@ -41,14 +41,19 @@ export function writeDecimal(bytes: Uint8Array, start: number, value: number): n
     const middle = writeDecimal(bytes, start, Math.floor(value / 1e9));
     return writeDigits(bytes, middle, middle + 9, value % 1e9);
   }
-  let end = start + 1;
-  for (let rest = value | 0; rest >= 10; rest = (rest / 10) | 0) end++;
-  return writeDigits(bytes, start, end, value);
+  return writeDigits(bytes, start, start + countDigits(value | 0), value);
+}
+
+function countDigits(value: number): number {
+  if (value < 1e4) return value < 100 ? (value < 10 ? 1 : 2) : value < 1e3 ? 3 : 4;
+  return value < 1e6 ? (value < 1e5 ? 5 : 6) : value < 1e7 ? 7 : value < 1e8 ? 8 : 9;
 }
 
 function writeDigits(bytes: Uint8Array, start: number, end: number, value: number): number {
-  for (let at = end - 1, rest = value | 0; at >= start; at--, rest = (rest / 10) | 0) {
-    bytes[at] = ZERO + rest % 10;
+  for (let at = end - 1, rest = value >>> 0; at >= start; at--) {
+    const tens = (rest / 10) >>> 0;
+    bytes[at] = (ZERO + rest - Math.imul(tens, 10)) | 0;
+    rest = tens;
   }
   return end;
 }

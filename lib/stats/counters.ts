@@ -61,6 +61,11 @@ export class Counters {
     this.values[slot] += amount;
   }
 
+  /** As `add`, in the fewest instructions. */
+  increment(slot: number): void {
+    this.values[slot]++;
+  }
+
   recordLatency(durationMs: number, requests: number): void {
     let bucket = 0;
     while (bucket < LATENCY_BOUNDS_MS.length && durationMs > LATENCY_BOUNDS_MS[bucket]) bucket++;

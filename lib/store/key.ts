@@ -38,11 +38,16 @@ export class Key {
 
   /** Aims at a key. The bytes of `name` must stay as they are while this is in use. */
   point(database: number, name: Slice): this {
-    const { prefetcher, shards } = this.#store;
+    return this.pointHashed(database, name, this.#store.prefetcher.hashOf(name, database));
+  }
+
+  /** As `point`, given the hash that `Prefetcher.add` returned for this name and database. */
+  pointHashed(database: number, name: Slice, hash: number): this {
+    const { shards } = this.#store;
     this.name.point(name.region, name.start, name.length);
     this.database = database;
-    this.hash = prefetcher.hashOf(name, database);
-    this.shard = shards[this.hash % shards.length];
+    this.hash = hash;
+    this.shard = shards[hash % shards.length];
     this.generation = NOT_LOOKED_UP;
     return this;
   }

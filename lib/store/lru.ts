@@ -36,9 +36,17 @@ export class Lru {
   }
 
   refresh(entry: Entry): void {
-    if (this.#words[this.#newest] === entry) return;
-    this.remove(entry);
-    this.add(entry);
+    const words = this.#words;
+    const newer = words[entry + NEWER];
+    if (newer === NO_ENTRY) return;
+    // `remove` and `add`, less the cases that cannot arise. Every read runs this.
+    const older = words[entry + OLDER];
+    const newest = words[this.#newest];
+    words[older === NO_ENTRY ? this.#oldest : older + NEWER] = newer;
+    words[newer + OLDER] = older;
+    words[newest + NEWER] = words[this.#newest] = entry;
+    words[entry + OLDER] = newest;
+    words[entry + NEWER] = NO_ENTRY;
   }
 
   /** Points the neighbours of an entry that has moved at its new address. */

@@ -69,6 +69,8 @@ export class Shard {
   readonly maxItemBytes: number;
   /** Whether this thread holds the lock. */
   locked = false;
+  /** While it does: the shard that it locked before this one. */
+  heldBefore: Shard | null = null;
   /** Whether this thread is about to take the lock. */
   wanted = false;
   /** Changes whenever an entry that a `Key` remembers might have come, gone or moved. */

@@ -38,7 +38,7 @@ export class Store {
   readonly versions: Sequence;
   /** Orders uses across shards; only `max-keys` needs that. */
   readonly ranks: Sequence;
-  readonly prefetcher: Prefetcher = new Prefetcher(this);
+  readonly prefetcher: Prefetcher;
   journal: Journal | null = null;
   observer: Observer | null = null;
   /** The time as of the last `tick`, so that a batch of commands reads the clock once. */
@@ -50,8 +50,8 @@ export class Store {
   readonly #locks: readonly Lock[];
   readonly #keyLimit: KeyLimit | null;
   readonly #flushAt: Float64Array;
-  /** The numbers of the shards held, ascending. */
-  readonly #held: Int32Array;
+  /** The highest of the shards held, which leads to the others by `Shard.heldBefore`. */
+  #lastHeld: Shard | null = null;
   #heldCount = 0;
   #inBatch = false;
   #writing = false;
@@ -78,8 +78,8 @@ export class Store {
     this.#singleLock = singleLock ? this.#locks[0] : null;
     this.#keyLimit = limits.maxKeys > 0 ? new KeyLimit(this) : null;
     this.#flushAt = new Float64Array(control, Control.FlushAt, 1);
-    this.#held = new Int32Array(limits.shards);
     this.shards = memory.shards.map((shard, index) => new Shard(this, index, shard));
+    this.prefetcher = new Prefetcher(this);
     this.#readClock();
   }
 
@@ -131,7 +131,7 @@ export class Store {
   }
 
   lock(key: Key): void {
-    this.lockShard(key.shard.number);
+    this.#hold(key.shard);
   }
 
   /** Locks the shards of the first `count` keys. */
@@ -151,29 +151,17 @@ export class Store {
     for (const shard of this.shards) {
       if (!shard.wanted) continue;
       shard.wanted = false;
-      this.lockShard(shard.number);
+      this.#hold(shard);
     }
   }
 
   lockAll(): void {
-    for (const shard of this.shards) this.lockShard(shard.number);
+    for (const shard of this.shards) this.#hold(shard);
   }
 
   /** Returns false only when `timeoutMs` passes first. */
   lockShard(number: number, timeoutMs?: number): boolean {
-    const count = this.#heldCount;
-    invariant(
-      count === 0 || this.#held[count - 1] < number,
-      "shards are locked in ascending order",
-    );
-    if (this.#singleLock === null) {
-      if (!this.#locks[number].acquire(timeoutMs)) return false;
-    } else if (count === 0 && !this.#inBatch && !this.#singleLock.acquire(timeoutMs)) {
-      return false;
-    }
-    this.#held[this.#heldCount++] = number;
-    this.shards[number].locked = true;
-    return true;
+    return this.#hold(this.shards[number], timeoutMs);
   }
 
   requireAllLocked(): void {
@@ -182,7 +170,7 @@ export class Store {
 
   /** Evicts what the last command displaced. A transaction calls this between its commands. */
   settle(): void {
-    for (let index = 0; index < this.#heldCount; index++) this.shards[this.#held[index]].settle();
+    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) shard.settle();
     this.#plannedKeys = 0;
   }
 
@@ -236,11 +224,29 @@ export class Store {
     this.#keyLimit?.add(change);
   }
 
-  #releaseLocks(): void {
-    for (let index = 0; index < this.#heldCount; index++) {
-      this.shards[this.#held[index]].locked = false;
-      if (this.#singleLock === null) this.#locks[this.#held[index]].release();
+  #hold(shard: Shard, timeoutMs?: number): boolean {
+    const last = this.#lastHeld;
+    if (last !== null) {
+      invariant(last.number < shard.number, "shards are locked in ascending order");
     }
+    if (this.#singleLock === null) {
+      if (!this.#locks[shard.number].acquire(timeoutMs)) return false;
+    } else if (last === null && !this.#inBatch && !this.#singleLock.acquire(timeoutMs)) {
+      return false;
+    }
+    shard.heldBefore = last;
+    shard.locked = true;
+    this.#lastHeld = shard;
+    this.#heldCount++;
+    return true;
+  }
+
+  #releaseLocks(): void {
+    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) {
+      shard.locked = false;
+      if (this.#singleLock === null) this.#locks[shard.number].release();
+    }
+    this.#lastHeld = null;
     if (!this.#inBatch) this.#singleLock?.release();
     this.#heldCount = 0;
     this.#writing = false;

@@ -114,6 +114,14 @@ export class Call {
     return keyCountAt === 0 || this.#locateCounted(skipped + keyCountAt);
   }
 
+  /** As `locate`, for a simple command whose key has been hashed. */
+  locateSimple(command: Command, keyHash: number): void {
+    this.command = command;
+    this.keyCount = 1;
+    this.#streamedFrom = 0;
+    this.key.pointHashed(this.peer.database, this.args[1], keyHash);
+  }
+
   /** Whether the command in hand is to have every shard locked, rather than those of `keys`. */
   get locksAll(): boolean {
     return this.command.locks === "all" || this.#streamedFrom > 0;

@@ -68,6 +68,8 @@ export interface CommandSpec {
    * If the number is bad they are left out, and the handler words the error.
    */
   readonly keyCountAt?: number;
+  /** The position of a member that it looks for in its key, or -1 for the last: a hint for speed. */
+  readonly memberAt?: number;
   /** The handler takes its keys one by one from `Call.keyAt`, so there may be any number. */
   readonly streamsKeys?: boolean;
   /** Instead of its keys' shards: all of them, or those it locks itself when not in a transaction. */
@@ -102,6 +104,8 @@ export class Command {
   readonly keyStep: number;
   /** 0 when there is no such argument. */
   readonly keyCountAt: number;
+  /** Likewise. */
+  readonly memberAt: number;
   readonly streamsKeys: boolean;
   readonly maxArguments: number;
   readonly locks: "keys" | "all" | "own";
@@ -109,6 +113,8 @@ export class Command {
   /** Whether a short request can take long, so that other clients may be due a turn after it. */
   readonly slow: boolean;
   readonly writes: boolean;
+  /** Whether it works on its first argument's key and on nothing else. */
+  readonly isSimple: boolean;
   readonly summary: string;
   readonly run: Handler | null;
   readonly subcommands: readonly Command[];
@@ -121,6 +127,7 @@ export class Command {
     this.flags = spec.flags;
     [this.firstKey, this.lastKey, this.keyStep] = spec.keys ?? [0, 0, 0];
     this.keyCountAt = spec.keyCountAt ?? 0;
+    this.memberAt = spec.memberAt ?? 0;
     this.streamsKeys = spec.streamsKeys ?? false;
     const holdsManyKeys = !this.streamsKeys && (this.lastKey < 0 || this.keyCountAt > 0);
     this.maxArguments = holdsManyKeys ? MAX_HELD_KEYS : MAX_ARGUMENTS;
@@ -128,6 +135,8 @@ export class Command {
     this.immediate = spec.immediate ?? false;
     this.slow = spec.slow ?? (group !== "string" && !spec.flags.includes("fast"));
     this.writes = spec.flags.includes("write");
+    this.isSimple = this.firstKey === 1 && this.lastKey === 1 && this.keyCountAt === 0 &&
+      this.locks === "keys" && !this.immediate;
     this.summary = spec.summary;
     this.run = spec.run ?? null;
     this.subcommands = (spec.subcommands ?? [])

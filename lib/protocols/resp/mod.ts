@@ -4,6 +4,7 @@ import { MAX_CONNECTIONS_REACHED, type Protocol } from "../protocol.ts";
 import { Call } from "./call.ts";
 import { ClientTable } from "./client_table.ts";
 import { Peer } from "./peer.ts";
+import { Pipeline } from "./pipeline.ts";
 import { RespSession } from "./session.ts";
 import { TABLE } from "./table.ts";
 
@@ -14,7 +15,8 @@ export const resp: Protocol = {
   start(context, shared) {
     const clients = new ClientTable(shared!);
     const call = new Call(context, TABLE);
-    return (client) => new RespSession(call, new Peer(context, client, clients));
+    const pipeline = new Pipeline(TABLE, context.store.prefetcher);
+    return (client) => new RespSession(call, pipeline, new Peer(context, client, clients));
   },
   farewell(cause) {
     // Clients know this one by Redis's words.

@@ -65,9 +65,19 @@ export class Parser {
     return this.#dropping;
   }
 
+  /** Whether the input starts with a request that this has not begun to read. */
+  get isBetweenRequests(): boolean {
+    return this.#missing === 0 && !this.#dropping;
+  }
+
+  /** Has `consume` take a request of this size, which was framed elsewhere. */
+  adopt(requestBytes: number): void {
+    this.#position = requestBytes;
+  }
+
   /** Throws `ProtocolError`, or another refusal for a request that it will drop as it arrives. */
   parse(call: Call, authenticated: boolean): Parsed {
-    if (this.#missing > 0 || this.#dropping) return this.#resume(call, authenticated);
+    if (!this.isBetweenRequests) return this.#resume(call, authenticated);
     const { region: { bytes }, start, end } = this.#input;
     if (bytes[start] !== STAR) return this.#parseInline(call, authenticated);
     // As in Redis, a negative count is an empty request.

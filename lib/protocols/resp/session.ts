@@ -1,14 +1,15 @@
 /** Takes one connection's requests from the parser, and runs, queues or refuses each. */
 
 import { Counter, firstCommandSlot } from "../../stats/counters.ts";
+import type { Input } from "../input.ts";
 import type { Output } from "../output.ts";
 import { type Session, Step } from "../protocol.ts";
 import type { Call } from "./call.ts";
 import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
 import { CommandError, describeError, NO_AUTH, ProtocolError } from "./errors.ts";
-import { lookAhead } from "./look_ahead.ts";
 import { Parsed, Parser } from "./parser.ts";
 import type { Job, Peer } from "./peer.ts";
+import type { Pipeline } from "./pipeline.ts";
 
 const { Close, Continue, NeedInput, Slow } = Step;
 
@@ -18,13 +19,17 @@ export class RespSession implements Session {
   readonly #call: Call;
   readonly #peer: Peer;
   readonly #parser: Parser;
+  readonly #pipeline: Pipeline;
+  readonly #input: Input;
   readonly #output: Output;
   #command: Command | null = null;
 
-  constructor(call: Call, peer: Peer) {
+  constructor(call: Call, pipeline: Pipeline, peer: Peer) {
     this.#call = call;
     this.#peer = peer;
     this.#parser = new Parser(peer.client.input, call.context);
+    this.#pipeline = pipeline;
+    this.#input = peer.client.input;
     this.#output = peer.client.output;
   }
 
@@ -43,10 +48,7 @@ export class RespSession implements Session {
     let isRefused = false;
     try {
       if (peer.job !== null) this.#resume(peer.job);
-      else {
-        const { input } = peer.client;
-        const { prefetcher } = call.store;
-        if (input.start >= prefetcher.horizon) lookAhead(input, prefetcher, peer.database);
+      else if (!this.#runSimple()) {
         const parsed = this.#parser.parse(call, peer.authenticated);
         if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
         this.#dispatch();
@@ -60,7 +62,7 @@ export class RespSession implements Session {
     }
     if (peer.job === null) this.#parser.consume();
     // Only the last request of a pipeline is worth showing.
-    if (peer.client.input.length === 0) peer.publish(this.#command);
+    if (this.#input.length === 0) peer.publish(this.#command);
     if (peer.isLeaving) return Close;
     // A refusal may have built a huge reply and taken it back.
     return isRefused || this.#command?.slow ? Slow : Continue;
@@ -70,19 +72,44 @@ export class RespSession implements Session {
     this.#peer.close();
   }
 
-  #dispatch(): void {
+  /** The short way for most requests. Returns false, having done nothing, for the others. */
+  #runSimple(): boolean {
     const call = this.#call;
     const peer = this.#peer;
-    const command = this.#command = this.#admit();
-    call.context.counters.add(FIRST_SLOT + command.index);
-    if (peer.transaction.isOpen && !command.immediate) return this.#queue();
-    call.peer = peer;
-    call.reply = peer.reply;
+    const pipeline = this.#pipeline;
+    if (!peer.authenticated || peer.transaction.isOpen || !this.#parser.isBetweenRequests) {
+      return false;
+    }
+    const command = pipeline.take(call, this.#input, peer.database);
+    if (command === null) return false;
+    this.#parser.adopt(pipeline.requestBytes);
+    this.#begin(command);
+    this.#output.reserve(SMALL_REPLY_BYTES);
+    call.locateSimple(command, pipeline.keyHash);
+    call.store.lock(call.key);
+    call.run();
+    return true;
+  }
+
+  #dispatch(): void {
+    const call = this.#call;
+    const command = this.#admit();
+    this.#begin(command);
+    if (this.#peer.transaction.isOpen && !command.immediate) return this.#queue();
     this.#output.reserve(SMALL_REPLY_BYTES);
     call.locate(command);
     if (call.locksAll) call.store.lockAll();
     else if (call.keyCount > 0) call.store.lockKeys(call.keys, call.keyCount);
     call.run();
+  }
+
+  #begin(command: Command): void {
+    const call = this.#call;
+    this.#command = command;
+    call.context.counters.increment(FIRST_SLOT + command.index);
+    if (call.peer === this.#peer) return;
+    call.peer = this.#peer;
+    call.reply = this.#peer.reply;
   }
 
   /** The command that the request names, if this client may send it. */

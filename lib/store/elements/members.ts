@@ -31,7 +31,7 @@ export function tableContentBytes(count: number, recordBytes: number): number {
 
 /** The hash that the functions below take. */
 export function hashMember(shard: Shard, member: Slice): number {
-  return shard.store.hasher.hash(member);
+  return shard.store.prefetcher.hashOfMember(member);
 }
 
 /** The member's blob, or `NO_HANDLE`. */

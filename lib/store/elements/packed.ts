@@ -8,9 +8,11 @@
  * A record is what the type counts as one: a member, or a field and its value.
  */
 
+import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
 import { moveBytes, Region, sameBytes, Slice } from "../../memory/bytes.ts";
-import { VALUE_LENGTH, type ValueType } from "../entry.ts";
+import { MAX_KEY_BYTES, META, TYPE_SHIFT, VALUE_LENGTH, ValueType } from "../entry.ts";
 import type { Key } from "../key.ts";
+import type { Shard } from "../shard.ts";
 import { lengthBytes, readLength, skipElement } from "./element.ts";
 
 export const MAX_PACKED_COUNT = 128;
@@ -18,6 +20,9 @@ export const MAX_PACKED_BYTES = 4096;
 
 /** No record is at this offset. */
 export const NOT_FOUND = 0;
+
+/** The field in which a large hash, set or sorted set keeps its table of members. */
+export const MEMBER_TABLE = 0;
 
 const LARGE = 0xff;
 const HEADER_BYTES = 1;
@@ -131,4 +136,16 @@ export function largeField(key: Key, field: number): number {
 
 export function setLargeField(key: Key, field: number, value: number): void {
   key.shard.region.view.setUint32(largeFieldsStart(key) + field * 4, value, true);
+}
+
+/** For prefetching: the table of members of what may be an entry, read without the lock. */
+export function guessMemberTable(shard: Shard, entry: number): Handle {
+  const { bytes, view } = shard.region;
+  const meta = shard.words[entry + META];
+  const type = (meta >>> TYPE_SHIFT) & 7;
+  const value = (entry + shard.headerWords) * 4 + (meta & MAX_KEY_BYTES);
+  const field = value + HEADER_BYTES + MEMBER_TABLE * 4;
+  const hasTable = entry !== 0 && type !== ValueType.String && type !== ValueType.List &&
+    field + 4 <= shard.arena.touchedBytes && bytes[value] === LARGE;
+  return hasTable ? view.getUint32(field, true) as Handle : NO_HANDLE;
 }

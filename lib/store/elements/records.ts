@@ -25,6 +25,7 @@ import {
   fitsPacked,
   isPacked,
   largeField,
+  MEMBER_TABLE,
   NOT_FOUND,
   packedBytes,
   packedContentBytes,
@@ -40,9 +41,7 @@ import { randomIndex, sampleIndexes, sampleMembers } from "./sampling.ts";
 /** Sees one record, whose slices last until it returns. A set's value is empty. */
 export type RecordVisitor = (member: Slice, value: Slice) => void;
 
-const TABLE = 0;
-
-const tableOf = (key: Key): Handle => largeField(key, TABLE) as Handle;
+const tableOf = (key: Key): Handle => largeField(key, MEMBER_TABLE) as Handle;
 
 export function recordCount(key: Key): number {
   return isPacked(key) ? packedCount(key) : key.shard.tables.count(tableOf(key));
@@ -235,7 +234,7 @@ export class Records {
     const { region, length } = unpack(key, 1);
     this.#packed = false;
     this.#table = shard.tables.create();
-    setLargeField(key, TABLE, this.#table);
+    setLargeField(key, MEMBER_TABLE, this.#table);
     for (let at = 0; at < length;) {
       const end = this.#read(region, at, member, value);
       const payload = this.#addMember(key, hashMember(shard, member), member, end - at);

@@ -19,7 +19,7 @@ import {
   TABLE_OVERHEAD_BYTES,
   verifyMembers,
 } from "../elements/members.ts";
-import { largeField, setLargeField, unpack } from "../elements/packed.ts";
+import { largeField, MEMBER_TABLE, setLargeField, unpack } from "../elements/packed.ts";
 import type { Key } from "../key.ts";
 import type { Shard } from "../shard.ts";
 import { type Encoding, SCORE_BYTES } from "./encoding.ts";
@@ -27,7 +27,6 @@ import { Boundary } from "./order.ts";
 import { visitRecords } from "./packed.ts";
 import { type Trees, treesOf } from "./tree.ts";
 
-const TABLE = 0;
 const ROOT = 1;
 const FIELD_COUNT = 2;
 
@@ -55,13 +54,13 @@ export function memberBytes(memberLength: number): number {
 export function enlarge(key: Key): void {
   const { shard } = key;
   const records = unpack(key, FIELD_COUNT);
-  setLargeField(key, TABLE, shard.tables.create());
+  setLargeField(key, MEMBER_TABLE, shard.tables.create());
   setLargeField(key, ROOT, treesOf(shard).create());
   shard.setContentBytes(key, LARGE_BASE_BYTES);
   visitRecords(records, { visit: (member, score) => large.insert(key, member, score) });
 }
 
-const tableOf = (key: Key): Handle => largeField(key, TABLE) as Handle;
+const tableOf = (key: Key): Handle => largeField(key, MEMBER_TABLE) as Handle;
 const rootOf = (key: Key): Handle => largeField(key, ROOT) as Handle;
 
 function scoreOf(shard: Shard, handle: Handle): number {
