@@ -47,17 +47,17 @@ const COMPACTION_EFFORT = 16;
 export type Relocate = (from: number, to: number, tagged: boolean) => void;
 
 export class Arena {
-  readonly region: Region;
-  readonly words: Uint32Array;
-  readonly #free: freeLists.FreeLists;
+  declare readonly region: Region;
+  declare readonly words: Uint32Array;
+  declare private readonly lists: freeLists.FreeLists;
   /** Kept here because V8's mid-tier compiler cuts a typed array's `length` to 32 signed bits. */
-  readonly #capacityWords: number;
+  declare private readonly capacityWords: number;
 
   constructor(buffer: SharedArrayBuffer) {
     this.region = new Region(new Uint8Array(buffer), new DataView(buffer));
-    this.#capacityWords = buffer.byteLength / 4;
+    this.capacityWords = buffer.byteLength / 4;
     this.words = new Uint32Array(buffer);
-    this.#free = new FreeLists(this.words);
+    this.lists = new FreeLists(this.words);
   }
 
   /** Frees everything and zeroes the owner's words. A new buffer needs this once. */
@@ -79,7 +79,7 @@ export class Arena {
 
   /** Requests that add up to no more than this cannot fail. */
   get spareBytes(): number {
-    return (this.#capacityWords - this.words[TOP]) * 4;
+    return (this.capacityWords - this.words[TOP]) * 4;
   }
 
   /** A used block's size, header included; at least what was asked for. */
@@ -92,7 +92,7 @@ export class Arena {
     const sizeWords = Math.max(wantedWords, MIN_BLOCK_WORDS);
     const words = this.words;
     if (sizeWords > words[LARGEST_REQUEST]) words[LARGEST_REQUEST] = sizeWords;
-    const block = this.#free.find(sizeWords) || words[TOP];
+    const block = this.lists.find(sizeWords) || words[TOP];
     const taken = this.#take(block, sizeWords);
     words[block] = (taken << SIZE_SHIFT) | (tagged ? TAGGED : 0);
     return block;
@@ -103,7 +103,7 @@ export class Arena {
     const sizeWords = this.sizeOf(block);
     words[USED] -= sizeWords;
     const start = (words[block] & AFTER_FREE) === 0 ? block : block - words[block - 1];
-    if (start !== block) this.#free.remove(start);
+    if (start !== block) this.lists.remove(start);
     this.#release(start, block + sizeWords);
   }
 
@@ -153,7 +153,7 @@ export class Arena {
     const words = this.words;
     const scattered = words[TOP] - FIRST_BLOCK - words[USED];
     return scattered > words[USED] * TOLERATED_WASTE + wanted &&
-      words[TOP] + wanted > words[HIGHEST_TOP] && this.#free.find(wanted) === 0;
+      words[TOP] + wanted > words[HIGHEST_TOP] && this.lists.find(wanted) === 0;
   }
 
   /** Pushes the gap at the cursor upwards, swallowing the gaps it meets. Returns the work done. */
@@ -165,7 +165,7 @@ export class Arena {
       words[CURSOR] = gap === top ? FIRST_BLOCK : gap + this.sizeOf(gap);
       return MIN_BLOCK_WORDS;
     }
-    let next = gap + this.#free.remove(gap);
+    let next = gap + this.lists.remove(gap);
     let moved = 0;
     do {
       const sizeWords = this.sizeOf(next);
@@ -175,7 +175,7 @@ export class Arena {
       gap += sizeWords;
       next += sizeWords;
       moved += sizeWords;
-      if (next < top && words[next] === FREE) next += this.#free.remove(next);
+      if (next < top && words[next] === FREE) next += this.lists.remove(next);
     } while (next < top && next - gap < wanted && moved < effort);
     words[CURSOR] = gap;
     this.#release(gap, next);
@@ -188,13 +188,13 @@ export class Arena {
     let taken = sizeWords;
     if (block === words[TOP]) {
       const top = block + sizeWords;
-      invariant(top <= this.#capacityWords, "a write is admitted only if the arena has room");
+      invariant(top <= this.capacityWords, "a write is admitted only if the arena has room");
       words[TOP] = top;
       if (top > words[HIGHEST_TOP]) words[HIGHEST_TOP] = top;
     } else {
-      const available = this.#free.remove(block);
+      const available = this.lists.remove(block);
       if (available - sizeWords >= MIN_BLOCK_WORDS) {
-        this.#free.add(block + sizeWords, available - sizeWords);
+        this.lists.add(block + sizeWords, available - sizeWords);
       } else {
         taken = available;
         words[block + available] &= ~AFTER_FREE;
@@ -209,12 +209,12 @@ export class Arena {
   #release(start: number, end: number): void {
     const words = this.words;
     const top = words[TOP];
-    const stop = end < top && words[end] === FREE ? end + this.#free.remove(end) : end;
+    const stop = end < top && words[end] === FREE ? end + this.lists.remove(end) : end;
     if (words[CURSOR] > start && words[CURSOR] <= stop) words[CURSOR] = start;
     if (stop === top) {
       words[TOP] = start;
     } else {
-      this.#free.add(start, stop - start);
+      this.lists.add(start, stop - start);
       words[stop] |= AFTER_FREE;
     }
   }
@@ -222,7 +222,7 @@ export class Arena {
   /** Walks every block, checking the allocator's rules, and returns the used ones with their tag. */
   verify(): Map<number, boolean> {
     const words = this.words;
-    const listed = this.#free.verify();
+    const listed = this.lists.verify();
     const used = new Map<number, boolean>();
     let usedWords = 0;
     let afterFree = false;

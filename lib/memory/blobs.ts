@@ -30,23 +30,23 @@ function blockWords(payloadBytes: number): number {
 }
 
 export class Blobs {
-  readonly arena: Arena;
-  readonly #table: Uint32Array;
+  declare readonly arena: Arena;
+  declare private readonly table: Uint32Array;
 
   constructor(arena: Arena, table: SharedArrayBuffer) {
     this.arena = arena;
-    this.#table = new Uint32Array(table);
+    this.table = new Uint32Array(table);
   }
 
   /** Forgets every handle; goes with `Arena.reset`. */
   reset(): void {
-    this.#table[HIGHEST] = FIRST_UNUSED;
-    this.#table[FIRST_UNUSED] = NO_HANDLE;
+    this.table[HIGHEST] = FIRST_UNUSED;
+    this.table[FIRST_UNUSED] = NO_HANDLE;
   }
 
   /** The payload holds whatever was there before. No other blob moves. */
   allocate(payloadBytes: number): Handle {
-    const table = this.#table;
+    const table = this.table;
     const block = this.arena.allocate(blockWords(payloadBytes), true);
     let handle = table[FIRST_UNUSED];
     if (handle === NO_HANDLE) handle = ++table[HIGHEST];
@@ -57,7 +57,7 @@ export class Blobs {
   }
 
   free(handle: Handle): void {
-    const table = this.#table;
+    const table = this.table;
     this.arena.free(table[handle]);
     table[handle] = table[FIRST_UNUSED];
     table[FIRST_UNUSED] = handle;
@@ -66,17 +66,17 @@ export class Blobs {
   /** Keeps as much of the payload as fits. This blob may move; no other does. */
   resize(handle: Handle, payloadBytes: number): void {
     const arena = this.arena;
-    const block = this.#table[handle];
+    const block = this.table[handle];
     if (arena.resizeInPlace(block, blockWords(payloadBytes))) return;
     const moved = arena.allocate(blockWords(payloadBytes), true);
     arena.copyPayload(block, moved, arena.sizeOf(block) - 1);
     arena.free(block);
-    this.#table[handle] = moved;
+    this.table[handle] = moved;
   }
 
   /** Where the payload starts in `arena.words`. */
   word(handle: Handle): number {
-    return this.#table[handle] + PAYLOAD;
+    return this.table[handle] + PAYLOAD;
   }
 
   /** Where the payload starts in `arena.region`. It may pass 2^32: no bit operations on it. */
@@ -86,16 +86,16 @@ export class Blobs {
 
   /** At least what was asked for. */
   capacityBytes(handle: Handle): number {
-    return (this.arena.sizeOf(this.#table[handle]) - PAYLOAD) * 4;
+    return (this.arena.sizeOf(this.table[handle]) - PAYLOAD) * 4;
   }
 
   /** Compaction has moved a blob to `block`. */
   relocated(block: number): void {
-    this.#table[this.arena.words[block + HANDLE]] = block;
+    this.table[this.arena.words[block + HANDLE]] = block;
   }
 
   /** The block behind a handle, for checks that nothing has leaked. */
   blockOf(handle: Handle): number {
-    return this.#table[handle];
+    return this.table[handle];
   }
 }

@@ -7,8 +7,8 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /** One buffer, with the views that the copy, compare and hash loops need. */
 export class Region {
-  readonly bytes: Uint8Array;
-  readonly view: DataView;
+  declare readonly bytes: Uint8Array;
+  declare readonly view: DataView;
 
   /** Pass `view` for 2 GiB or more, where `bytes.length` cannot be trusted: see `Arena`. */
   constructor(

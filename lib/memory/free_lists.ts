@@ -37,15 +37,15 @@ function lowestBit(bits: number): number {
 }
 
 export class FreeLists {
-  readonly #words: Uint32Array;
+  declare private readonly words: Uint32Array;
 
   constructor(words: Uint32Array) {
-    this.#words = words;
+    this.words = words;
   }
 
   /** A free block of at least this size, still on its list, or 0. */
   find(sizeWords: number): number {
-    const words = this.#words;
+    const words = this.words;
     if (words[SUMMARY] === 0) return 0;
     const own = listFor(sizeWords);
     const head = words[HEADS + own];
@@ -63,7 +63,7 @@ export class FreeLists {
   }
 
   add(block: number, sizeWords: number): void {
-    const words = this.#words;
+    const words = this.words;
     const list = listFor(sizeWords);
     const next = words[HEADS + list];
     words[block] = FREE;
@@ -79,7 +79,7 @@ export class FreeLists {
 
   /** Takes a block off its list and returns its size. */
   remove(block: number): number {
-    const words = this.#words;
+    const words = this.words;
     const sizeWords = words[block + FREE_SIZE];
     const next = words[block + NEXT];
     const previous = words[block + PREVIOUS];
@@ -98,7 +98,7 @@ export class FreeLists {
 
   /** Checks every list and returns the blocks on them. */
   verify(): Set<number> {
-    const words = this.#words;
+    const words = this.words;
     const blocks = new Set<number>();
     for (let list = 0; list < LIST_COUNT; list++) {
       const group = words[BITMAP + (list >> 5)];

@@ -11,13 +11,13 @@ export const HASH_SECRET_BYTES = 8;
 export const HASH_SPACE = 2 ** 31;
 
 export class Hasher {
-  readonly #key0: number;
-  readonly #key1: number;
+  declare private readonly key0: number;
+  declare private readonly key1: number;
 
   constructor(secret: Uint8Array) {
     const view = new DataView(secret.buffer, secret.byteOffset, HASH_SECRET_BYTES);
-    this.#key0 = view.getInt32(0, true);
-    this.#key1 = view.getInt32(4, true);
+    this.key0 = view.getInt32(0, true);
+    this.key1 = view.getInt32(4, true);
   }
 
   /** Each `domain` gives an unrelated hash of the same bytes. */
@@ -26,8 +26,8 @@ export class Hasher {
   }
 
   hashRange({ bytes, view }: Region, start: number, length: number, domain: number): number {
-    let v0 = this.#key0 ^ domain;
-    let v1 = this.#key1 | 0;
+    let v0 = this.key0 ^ domain;
+    let v1 = this.key1 | 0;
     let v2 = v0 ^ 0x6c796765;
     let v3 = v1 ^ 0x74656462;
 

@@ -11,10 +11,10 @@ const SPINS = 200;
 export const LOCK_BYTES = 128;
 
 export class Lock {
-  readonly #word: Int32Array;
+  declare private readonly word: Int32Array;
 
   constructor(buffer: SharedArrayBuffer, byteOffset = 0) {
-    this.#word = new Int32Array(buffer, byteOffset, 1);
+    this.word = new Int32Array(buffer, byteOffset, 1);
   }
 
   /** Not re-entrant. Returns false only when `timeoutMs` passes first. */
@@ -23,22 +23,22 @@ export class Lock {
   }
 
   tryAcquire(): boolean {
-    return Atomics.compareExchange(this.#word, 0, FREE, HELD) === FREE;
+    return Atomics.compareExchange(this.word, 0, FREE, HELD) === FREE;
   }
 
   release(): void {
-    if (Atomics.exchange(this.#word, 0, FREE) === CONTENDED) Atomics.notify(this.#word, 0, 1);
+    if (Atomics.exchange(this.word, 0, FREE) === CONTENDED) Atomics.notify(this.word, 0, 1);
   }
 
   #wait(timeoutMs: number): boolean {
     for (let spin = 0; spin < SPINS; spin++) {
-      if (Atomics.load(this.#word, 0) === FREE && this.tryAcquire()) return true;
+      if (Atomics.load(this.word, 0) === FREE && this.tryAcquire()) return true;
     }
     const giveUpAt = performance.now() + timeoutMs;
-    while (Atomics.exchange(this.#word, 0, CONTENDED) !== FREE) {
+    while (Atomics.exchange(this.word, 0, CONTENDED) !== FREE) {
       const leftMs = giveUpAt - performance.now();
       if (leftMs <= 0) return false;
-      Atomics.wait(this.#word, 0, CONTENDED, leftMs);
+      Atomics.wait(this.word, 0, CONTENDED, leftMs);
     }
     return true;
   }

@@ -15,37 +15,37 @@ const HALF = 2 ** 31;
 export const SEQUENCE_BYTES = 128;
 
 export class Sequence {
-  readonly #words: Int32Array;
-  readonly #locked: boolean;
+  declare private readonly words: Int32Array;
+  declare private readonly locked: boolean;
 
   /** With `locked`, every caller holds one and the same lock, which saves the atomic add. */
   constructor(buffer: SharedArrayBuffer, byteOffset: number, locked: boolean) {
-    this.#words = new Int32Array(buffer, byteOffset, 2);
-    this.#locked = locked;
+    this.words = new Int32Array(buffer, byteOffset, 2);
+    this.locked = locked;
   }
 
   /** The last value handed out; 0 at first. */
   get current(): number {
-    const halves = this.#words[HALVES];
-    return this.#widen(halves, Atomics.load(this.#words, LOW));
+    const halves = this.words[HALVES];
+    return this.#widen(halves, Atomics.load(this.words, LOW));
   }
 
   next(): number {
-    const words = this.#words;
+    const words = this.words;
     const halves = words[HALVES];
-    const low = this.#locked ? words[LOW]++ : Atomics.add(words, LOW, 1);
+    const low = this.locked ? words[LOW]++ : Atomics.add(words, LOW, 1);
     return this.#widen(halves, low) + 1;
   }
 
   /** Skips ahead. No other thread may use the sequence meanwhile. */
   advanceTo(value: number): void {
     if (value <= this.current) return;
-    this.#words[HALVES] = Math.floor(value / HALF);
-    Atomics.store(this.#words, LOW, value % 2 ** 32);
+    this.words[HALVES] = Math.floor(value / HALF);
+    Atomics.store(this.words, LOW, value % 2 ** 32);
   }
 
   #widen(halves: number, low: number): number {
-    if ((halves & 1) !== low >>> 31) Atomics.compareExchange(this.#words, HALVES, halves, ++halves);
+    if ((halves & 1) !== low >>> 31) Atomics.compareExchange(this.words, HALVES, halves, ++halves);
     return halves * HALF + (low & 0x7fffffff);
   }
 }

@@ -46,45 +46,45 @@ export function guessReference(words: Uint32Array, home: number, hash: number): 
 
 /** Operates on any table in one arena. */
 export class Tables {
-  readonly #blobs: Blobs;
-  readonly #words: Uint32Array;
+  declare private readonly blobs: Blobs;
+  declare private readonly words: Uint32Array;
   // The probe in progress.
   #slots = 0;
   #mask = 0;
   #slot = 0;
 
   constructor(blobs: Blobs) {
-    this.#blobs = blobs;
-    this.#words = blobs.arena.words;
+    this.blobs = blobs;
+    this.words = blobs.arena.words;
   }
 
   create(): Handle {
-    const table = this.#blobs.allocate((DIRECTORY + 2) * 4);
-    const at = this.#blobs.word(table);
-    this.#words[at + COUNT] = this.#words[at + DIRECTORY_BITS] = 0;
+    const table = this.blobs.allocate((DIRECTORY + 2) * 4);
+    const at = this.blobs.word(table);
+    this.words[at + COUNT] = this.words[at + DIRECTORY_BITS] = 0;
     this.#install(table, 0, MIN_SLOT_BITS);
     return table;
   }
 
   /** Frees the table, but not what it refers to. */
   destroy(table: Handle): void {
-    for (const handle of this.handles(table)) this.#blobs.free(handle);
+    for (const handle of this.handles(table)) this.blobs.free(handle);
   }
 
   count(table: Handle): number {
-    return this.#words[this.#blobs.word(table) + COUNT];
+    return this.words[this.blobs.word(table) + COUNT];
   }
 
   /** The word at which a probe for this hash starts. */
   homeOf(table: Handle, hash: number): number {
     const row = this.#row(table, hash);
-    return this.#segment(row) + SLOTS + homeSlot(this.#words[row + 1], hash) * 2;
+    return this.#segment(row) + SLOTS + homeSlot(this.words[row + 1], hash) * 2;
   }
 
   /** The first reference under this hash, or 0. */
   first(table: Handle, hash: number): number {
     const row = this.#row(table, hash);
-    const shape = this.#words[row + 1];
+    const shape = this.words[row + 1];
     this.#slots = this.#segment(row) + SLOTS;
     this.#mask = slotCount(shape) - 1;
     this.#slot = homeSlot(shape, hash) - 1;
@@ -93,7 +93,7 @@ export class Tables {
 
   /** The next reference under the hash given to `first`, or 0. Use no other table in between. */
   next(hash: number): number {
-    const words = this.#words;
+    const words = this.words;
     const slots = this.#slots;
     const mask = this.#mask;
     for (let slot = (this.#slot + 1) & mask;; slot = (slot + 1) & mask) {
@@ -106,24 +106,24 @@ export class Tables {
   }
 
   insert(table: Handle, hash: number, reference: number): void {
-    const words = this.#words;
+    const words = this.words;
     let row = this.#row(table, hash);
     while (words[this.#segment(row) + COUNT] >= fullCount(words[row + 1])) {
       this.#grow(table, hash);
       row = this.#row(table, hash);
     }
     this.#place(row, hash, reference);
-    words[this.#blobs.word(table) + COUNT]++;
+    words[this.blobs.word(table) + COUNT]++;
   }
 
   replace(table: Handle, hash: number, reference: number, replacement: number): void {
     this.#seek(table, hash, reference);
-    this.#words[this.#slots + this.#slot * 2 + 1] = replacement;
+    this.words[this.#slots + this.#slot * 2 + 1] = replacement;
   }
 
   remove(table: Handle, hash: number, reference: number): void {
     this.#seek(table, hash, reference);
-    const words = this.#words;
+    const words = this.words;
     const slots = this.#slots;
     const mask = this.#mask;
     const shape = words[this.#row(table, hash) + 1];
@@ -141,7 +141,7 @@ export class Tables {
       hole = slot;
     }
     words[slots + hole * 2 + 1] = 0;
-    words[this.#blobs.word(table) + COUNT]--;
+    words[this.blobs.word(table) + COUNT]--;
     if (--words[slots - SLOTS + COUNT] < sparseCount(shape)) this.#shrink(table, hash);
   }
 
@@ -150,7 +150,7 @@ export class Tables {
    * of them. Returns `end`, or 0 after the last hash. `visit` must not change this table.
    */
   scan(table: Handle, cursor: number, count: number, visit: (reference: number) => void): number {
-    const words = this.#words;
+    const words = this.words;
     let from = cursor;
     let left = Math.max(count, 1);
     while (left > 0 && from < HASH_SPACE) {
@@ -177,8 +177,8 @@ export class Tables {
     for (;;) {
       const hash = Math.floor(Math.random() * HASH_SPACE);
       const row = this.#row(table, hash);
-      const slot = homeSlot(this.#words[row + 1], hash);
-      const reference = this.#words[this.#segment(row) + SLOTS + slot * 2 + 1];
+      const slot = homeSlot(this.words[row + 1], hash);
+      const reference = this.words[this.#segment(row) + SLOTS + slot * 2 + 1];
       if (reference !== 0) return reference;
     }
   }
@@ -188,8 +188,8 @@ export class Tables {
     const handles = [table];
     for (let hash = 0; hash < HASH_SPACE;) {
       const row = this.#row(table, hash);
-      handles.push(this.#words[row] as Handle);
-      hash += HASH_SPACE / 2 ** prefixBits(this.#words[row + 1]);
+      handles.push(this.words[row] as Handle);
+      hash += HASH_SPACE / 2 ** prefixBits(this.words[row + 1]);
     }
     return handles;
   }
@@ -198,27 +198,27 @@ export class Tables {
   verify(table: Handle): void {
     let total = 0;
     for (const handle of this.handles(table).slice(1)) {
-      const segment = this.#blobs.word(handle);
-      const slots = 1 << (31 - Math.clz32(this.#blobs.capacityBytes(handle) / 8));
+      const segment = this.blobs.word(handle);
+      const slots = 1 << (31 - Math.clz32(this.blobs.capacityBytes(handle) / 8));
       let count = 0;
       for (let at = segment + SLOTS; at < segment + SLOTS + slots * 2; at += 2) {
-        if (this.#words[at + 1] === 0) continue;
-        this.#seek(table, this.#words[at], this.#words[at + 1]);
+        if (this.words[at + 1] === 0) continue;
+        this.#seek(table, this.words[at], this.words[at + 1]);
         count++;
       }
-      invariant(count === this.#words[segment + COUNT], "a segment's count is right");
+      invariant(count === this.words[segment + COUNT], "a segment's count is right");
       total += count;
     }
     invariant(total === this.count(table), "a table's count is right");
   }
 
   #row(table: Handle, hash: number): number {
-    const at = this.#blobs.word(table);
-    return at + DIRECTORY + (hash >>> (31 - this.#words[at + DIRECTORY_BITS])) * 2;
+    const at = this.blobs.word(table);
+    return at + DIRECTORY + (hash >>> (31 - this.words[at + DIRECTORY_BITS])) * 2;
   }
 
   #segment(row: number): number {
-    return this.#blobs.word(this.#words[row] as Handle);
+    return this.blobs.word(this.words[row] as Handle);
   }
 
   #seek(table: Handle, hash: number, reference: number): void {
@@ -228,7 +228,7 @@ export class Tables {
   }
 
   #place(row: number, hash: number, reference: number): void {
-    const words = this.#words;
+    const words = this.words;
     const segment = this.#segment(row);
     const mask = slotCount(words[row + 1]) - 1;
     let slot = homeSlot(words[row + 1], hash);
@@ -245,7 +245,7 @@ export class Tables {
     to: number,
     visit: (reference: number) => void,
   ): number {
-    const words = this.#words;
+    const words = this.words;
     const first = homeSlot(shape, from);
     const last = homeSlot(shape, to - 1);
     let visited = 0;
@@ -263,7 +263,7 @@ export class Tables {
 
   /** Doubles a table's only segment or, at full size, splits the segment that holds `hash`. */
   #grow(table: Handle, hash: number): void {
-    const shape = this.#words[this.#row(table, hash) + 1];
+    const shape = this.words[this.#row(table, hash) + 1];
     const spilled = this.#spill(table, hash, 0);
     if (shape < MAX_SLOT_BITS) {
       this.#install(table, hash, shape + 1);
@@ -277,7 +277,7 @@ export class Tables {
 
   /** Undoes one `#grow`, if what is left would be at most half full. */
   #shrink(table: Handle, hash: number): void {
-    const words = this.#words;
+    const words = this.words;
     const shape = words[this.#row(table, hash) + 1];
     if (shape === MIN_SLOT_BITS) return;
     const twinHash = hash ^ (1 << (31 - prefixBits(shape)));
@@ -297,7 +297,7 @@ export class Tables {
 
   /** Moves a segment's slots to the end of `spill` and frees it. Returns the new end. */
   #spill(table: Handle, hash: number, start: number): number {
-    const words = this.#words;
+    const words = this.words;
     const row = this.#row(table, hash);
     const slots = this.#segment(row) + SLOTS;
     const stop = slots + slotCount(words[row + 1]) * 2;
@@ -307,7 +307,7 @@ export class Tables {
       spill[end++] = words[at];
       spill[end++] = words[at + 1];
     }
-    this.#blobs.free(words[row] as Handle);
+    this.blobs.free(words[row] as Handle);
     return end;
   }
 
@@ -319,13 +319,13 @@ export class Tables {
 
   /** Gives an empty segment to every hash that shares the shape's prefix with `hash`. */
   #install(table: Handle, hash: number, shape: number): void {
-    const words = this.#words;
-    const handle = this.#blobs.allocate(segmentBytes(shape));
-    const segment = this.#blobs.word(handle);
+    const words = this.words;
+    const handle = this.blobs.allocate(segmentBytes(shape));
+    const segment = this.blobs.word(handle);
     words.fill(0, segment, segment + segmentBytes(shape) / 4);
     const suffixBits = 31 - prefixBits(shape);
     const first = this.#row(table, (hash >>> suffixBits) << suffixBits);
-    const rows = 1 << (words[this.#blobs.word(table) + DIRECTORY_BITS] - prefixBits(shape));
+    const rows = 1 << (words[this.blobs.word(table) + DIRECTORY_BITS] - prefixBits(shape));
     for (let row = first; row < first + rows * 2; row += 2) {
       words[row] = handle;
       words[row + 1] = shape;
@@ -333,10 +333,10 @@ export class Tables {
   }
 
   #widenDirectory(table: Handle, bits: number): void {
-    const words = this.#words;
-    if (words[this.#blobs.word(table) + DIRECTORY_BITS] >= bits) return;
-    this.#blobs.resize(table, (DIRECTORY + (2 << bits)) * 4);
-    const at = this.#blobs.word(table);
+    const words = this.words;
+    if (words[this.blobs.word(table) + DIRECTORY_BITS] >= bits) return;
+    this.blobs.resize(table, (DIRECTORY + (2 << bits)) * 4);
+    const at = this.blobs.word(table);
     words[at + DIRECTORY_BITS] = bits;
     for (let row = (1 << bits) - 1; row > 0; row--) {
       words[at + DIRECTORY + row * 2] = words[at + DIRECTORY + (row >> 1) * 2];
@@ -346,8 +346,8 @@ export class Tables {
 
   /** Halves the directory if no segment needs its last bit. */
   #narrowDirectory(table: Handle): void {
-    const words = this.#words;
-    const at = this.#blobs.word(table);
+    const words = this.words;
+    const at = this.blobs.word(table);
     const bits = words[at + DIRECTORY_BITS];
     for (let row = 0; row < 1 << bits; row += 2) {
       if (prefixBits(words[at + DIRECTORY + row * 2 + 1]) === bits) return;
@@ -357,6 +357,6 @@ export class Tables {
       words[at + DIRECTORY + row * 2 + 1] = words[at + DIRECTORY + row * 4 + 1];
     }
     words[at + DIRECTORY_BITS] = bits - 1;
-    this.#blobs.resize(table, (DIRECTORY + (1 << bits)) * 4);
+    this.blobs.resize(table, (DIRECTORY + (1 << bits)) * 4);
   }
 }

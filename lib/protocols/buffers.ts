@@ -93,8 +93,11 @@ export class BufferPool {
 export class BufferAccount {
   heldBytes = 0;
   #closed = false;
+  declare readonly pool: BufferPool;
 
-  constructor(readonly pool: BufferPool) {}
+  constructor(pool: BufferPool) {
+    this.pool = pool;
+  }
 
   /** A buffer of at least this size, holding old bytes. Throws `BufferLimitError`. */
   take(wantedBytes: number): Region {

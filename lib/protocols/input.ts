@@ -16,16 +16,16 @@ const KEPT_BYTES = 256 * 1024;
 const SPARSE_READS = 16;
 
 export class Input {
-  region: Region;
+  declare region: Region;
   start = 0;
   end = 0;
   #neededBytes = 1;
   #skipBytes = 0;
   #sparseReads = 0;
-  readonly #buffers: BufferAccount;
+  declare private readonly buffers: BufferAccount;
 
   constructor(buffers: BufferAccount) {
-    this.#buffers = buffers;
+    this.buffers = buffers;
     this.region = buffers.take(MIN_BUFFER_BYTES);
   }
 
@@ -79,9 +79,9 @@ export class Input {
     const { length } = this;
     const sizeBytes = this.#nextSize();
     if (sizeBytes !== this.region.bytes.length) {
-      const region = this.#buffers.take(sizeBytes);
+      const region = this.buffers.take(sizeBytes);
       copyBytes(this.region, this.start, region, 0, length);
-      this.#buffers.give(this.region);
+      this.buffers.give(this.region);
       this.region = region;
     } else if (length > 0) {
       moveBytes(this.region, this.start, 0, length);
@@ -99,7 +99,7 @@ export class Input {
 
   #nextSize(): number {
     const sizeBytes = this.region.bytes.length;
-    const { pool } = this.#buffers;
+    const { pool } = this.buffers;
     if (this.length === sizeBytes) {
       if (sizeBytes < pool.limits.requestBytes) return sizeBytes * 2;
       throw new BufferLimitError(`request is over ${pool.limits.requestBytes} bytes`);

@@ -22,10 +22,10 @@ export class Line {
   position = 0;
   /** Bytes known to hold no LF, so that a line sent in pieces is searched once. */
   #searched = 0;
-  readonly #input: Input;
+  declare private readonly input: Input;
 
   constructor(input: Input) {
-    this.#input = input;
+    this.input = input;
   }
 
   /**
@@ -33,7 +33,7 @@ export class Line {
    * that many bytes, and the search can go on with a higher limit.
    */
   find(maxLength: number): LineState {
-    const { region: { bytes }, start, length } = this.#input;
+    const { region: { bytes }, start, length } = this.input;
     const stop = start + Math.min(length, maxLength + 2);
     let at = start + this.#searched;
     while (at < stop && bytes[at] !== LF) at++;
@@ -49,7 +49,7 @@ export class Line {
 
   /** Aims `into` at the next word. Returns false when there is none. */
   word(into: Slice): boolean {
-    const { region, start } = this.#input;
+    const { region, start } = this.input;
     const { bytes } = region;
     const stop = start + this.length;
     let from = start + this.position;
@@ -72,7 +72,7 @@ export class Line {
   prefetchWords(prefetcher: Prefetcher): void {
     if (!prefetcher.isWorthwhile) return;
     const { position } = this;
-    prefetcher.begin(this.#input.region, 0);
+    prefetcher.begin(this.input.region, 0);
     while (!prefetcher.isFull && this.word(ahead)) prefetcher.add(ahead.start, ahead.length);
     ahead.clear();
     this.position = position;
@@ -82,12 +82,12 @@ export class Line {
   /** Aims `into` at all that follows the last word read and the space after it. */
   rest(into: Slice): Slice {
     const from = Math.min(this.position + 1, this.length);
-    return this.#input.slice(from, this.length - from, into);
+    return this.input.slice(from, this.length - from, into);
   }
 
   /** Consumes the line and `extraBytes` after it, dropping those that have yet to arrive. */
   consume(extraBytes = 0): void {
-    this.#input.skip(this.size + extraBytes);
+    this.input.skip(this.size + extraBytes);
     this.#searched = 0;
   }
 }

@@ -14,10 +14,10 @@ export class Output {
   #capacity = 0;
   /** The size to start with: a client's next replies tend to be as long as its last. */
   #expectedBytes = SMALL_BUFFER_BYTES;
-  readonly #buffers: BufferAccount;
+  declare private readonly buffers: BufferAccount;
 
   constructor(buffers: BufferAccount) {
-    this.#buffers = buffers;
+    this.buffers = buffers;
   }
 
   /** Makes room for `count` more bytes at `length` in `region`. */
@@ -64,20 +64,20 @@ export class Output {
 
   /** Empties it and gives its buffer back. */
   clear(): void {
-    if (this.#capacity > 0) this.#buffers.give(this.region);
+    if (this.#capacity > 0) this.buffers.give(this.region);
     const isUsual = this.length > SMALL_BUFFER_BYTES && this.length <= MAX_EXPECTED_BYTES;
-    this.#expectedBytes = isUsual && !this.#buffers.pool.isTight ? this.length : SMALL_BUFFER_BYTES;
+    this.#expectedBytes = isUsual && !this.buffers.pool.isTight ? this.length : SMALL_BUFFER_BYTES;
     this.region = EMPTY.region;
     this.length = this.#capacity = 0;
   }
 
   #grow(neededBytes: number): void {
-    const { replyBytes } = this.#buffers.pool.limits;
+    const { replyBytes } = this.buffers.pool.limits;
     if (neededBytes > replyBytes) throw new BufferLimitError(`reply is over ${replyBytes} bytes`);
-    const region = this.#buffers.take(Math.max(neededBytes, this.#expectedBytes));
+    const region = this.buffers.take(Math.max(neededBytes, this.#expectedBytes));
     if (this.#capacity > 0) {
       copyBytes(this.region, 0, region, 0, this.length);
-      this.#buffers.give(this.region);
+      this.buffers.give(this.region);
     }
     this.region = region;
     this.#capacity = region.bytes.length;

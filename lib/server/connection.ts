@@ -36,36 +36,38 @@ export interface Host {
 let batches = 0;
 
 export class Connection implements Client {
-  readonly buffers: BufferAccount;
-  readonly input: Input;
-  readonly output: Output;
+  declare readonly buffers: BufferAccount;
+  declare readonly input: Input;
+  declare readonly output: Output;
   /** When the client last sent or took any bytes, in Unix milliseconds. */
   activeAt = Date.now();
-  readonly #host: Host;
-  readonly #conn: Deno.Conn;
+  declare private readonly host: Host;
+  declare private readonly conn: Deno.Conn;
   readonly #batch = new Batch();
-  #protocol: Protocol;
+  declare private protocol: Protocol;
   #session: Session | null = null;
   #handshaking = false;
   #awaitingInput = true;
   #draining = false;
-  #idleTimer: ReturnType<typeof setTimeout> | undefined;
+  declare private idleTimer: ReturnType<typeof setTimeout> | undefined;
+  declare private readonly kind: ListenerKind;
 
-  constructor(host: Host, conn: Deno.Conn, private readonly kind: ListenerKind) {
-    this.#host = host;
-    this.#conn = conn;
-    this.#protocol = kind.protocolFor();
+  constructor(host: Host, conn: Deno.Conn, kind: ListenerKind) {
+    this.kind = kind;
+    this.host = host;
+    this.conn = conn;
+    this.protocol = kind.protocolFor();
     this.buffers = new BufferAccount(host.pool);
     this.input = new Input(this.buffers);
     this.output = new Output(this.buffers);
   }
 
   get remote(): Address {
-    return this.#conn.remoteAddr as Deno.NetAddr;
+    return this.conn.remoteAddr as Deno.NetAddr;
   }
 
   get local(): Address {
-    return this.#conn.localAddr as Deno.NetAddr;
+    return this.conn.localAddr as Deno.NetAddr;
   }
 
   /** Whether it is waiting for a request, with none under way. */
@@ -76,19 +78,19 @@ export class Connection implements Client {
   /** Serves the client until the connection ends. Never rejects. */
   async serve(): Promise<void> {
     const greetingTimer = setTimeout(() => this.#dropStranger(), GREETING_TIMEOUT_MS);
-    if (this.#host.context.settings.idleTimeoutMs > 0) this.#watchIdleness();
+    if (this.host.context.settings.idleTimeoutMs > 0) this.#watchIdleness();
     try {
       await this.#prepareSocket();
       await this.#loop();
     } catch (error) {
       if (error instanceof BufferLimitError) {
-        this.#host.context.counters.add(Counter.ClientErrors);
+        this.host.context.counters.add(Counter.ClientErrors);
         this.#batch.failure = error.message;
       }
-      this.#host.context.logger.debug("connection ended", { cause: messageOf(error) });
+      this.host.context.logger.debug("connection ended", { cause: messageOf(error) });
     } finally {
       clearTimeout(greetingTimer);
-      clearTimeout(this.#idleTimer);
+      clearTimeout(this.idleTimer);
       this.#session?.close?.();
       this.output.clear();
       this.buffers.give(this.input.region);
@@ -99,7 +101,7 @@ export class Connection implements Client {
   /** Says why the connection ends, if there is anything to say, and closes the socket. */
   hangUp(): Promise<void> {
     const { failure } = this.#batch;
-    return hangUp(this.#conn, failure === null ? undefined : this.#protocol.farewell(failure));
+    return hangUp(this.conn, failure === null ? undefined : this.protocol.farewell(failure));
   }
 
   /** Closes now if no request is in flight, and otherwise as soon as none is. */
@@ -110,13 +112,13 @@ export class Connection implements Client {
 
   abort(): void {
     this.buffers.close();
-    closeSocket(this.#conn);
+    closeSocket(this.conn);
   }
 
   async #loop(): Promise<void> {
-    const { context, log } = this.#host;
+    const { context, log } = this.host;
     const { input, output } = this;
-    const transport = openTransport(this.#conn);
+    const transport = openTransport(this.conn);
     for await (const count of reads(transport, input)) {
       context.counters.add(Counter.BytesRead, count);
       const session = this.#session ??= this.#openSession();
@@ -151,7 +153,7 @@ export class Connection implements Client {
   }
 
   #writeRest(bytes: Uint8Array): Promise<void> {
-    return writeAll(this.#conn, bytes, () => this.activeAt = Date.now());
+    return writeAll(this.conn, bytes, () => this.activeAt = Date.now());
   }
 
   async #isLogged(logged: Promise<void>): Promise<boolean> {
@@ -159,20 +161,20 @@ export class Connection implements Client {
       await logged;
       return true;
     } catch (error) {
-      this.#host.context.counters.add(Counter.ServerErrors);
+      this.host.context.counters.add(Counter.ServerErrors);
       this.#batch.failure = messageOf(error);
       return false;
     }
   }
 
   async #prepareSocket(): Promise<void> {
-    const conn = this.#conn as Deno.TcpConn | Deno.TlsConn;
+    const conn = this.conn as Deno.TcpConn | Deno.TlsConn;
     if (!("handshake" in conn)) return conn.setNoDelay(true);
     this.#handshaking = true;
     try {
       await conn.handshake();
     } catch (error) {
-      this.#host.context.counters.add(Counter.HandshakeFailures);
+      this.host.context.counters.add(Counter.HandshakeFailures);
       this.abort();
       throw error;
     }
@@ -180,8 +182,8 @@ export class Connection implements Client {
   }
 
   #openSession(): Session {
-    this.#protocol = this.kind.protocolFor(this.input.at(0));
-    return this.#host.openers.get(this.#protocol)!(this);
+    this.protocol = this.kind.protocolFor(this.input.at(0));
+    return this.host.openers.get(this.protocol)!(this);
   }
 
   #hasWork(): boolean {
@@ -189,13 +191,13 @@ export class Connection implements Client {
   }
 
   #dropStranger(): void {
-    const authenticated = this.#session?.authenticated ?? this.#host.context.token === null;
+    const authenticated = this.#session?.authenticated ?? this.host.context.token === null;
     if (this.#handshaking || !authenticated) this.abort();
   }
 
   #watchIdleness(): void {
-    const leftMs = this.activeAt + this.#host.context.settings.idleTimeoutMs - Date.now();
+    const leftMs = this.activeAt + this.host.context.settings.idleTimeoutMs - Date.now();
     if (leftMs <= 0) return this.abort();
-    this.#idleTimer = setTimeout(() => this.#watchIdleness(), Math.min(leftMs, MAX_TIMER_MS));
+    this.idleTimer = setTimeout(() => this.#watchIdleness(), Math.min(leftMs, MAX_TIMER_MS));
   }
 }

@@ -28,7 +28,11 @@ export function openTransport(conn: Deno.Conn): Transport {
 }
 
 export class DirectTransport implements Transport {
-  constructor(private readonly resource: number) {}
+  declare private readonly resource: number;
+
+  constructor(resource: number) {
+    this.resource = resource;
+  }
 
   read(space: Uint8Array): Promise<number> {
     return core!.read(this.resource, space);

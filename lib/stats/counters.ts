@@ -50,7 +50,7 @@ export function firstCommandSlot(protocol: ProtocolName): number {
 }
 
 export class Counters {
-  readonly values: Float64Array;
+  declare readonly values: Float64Array;
 
   constructor(buffer: SharedArrayBuffer) {
     this.values = new Float64Array(buffer);

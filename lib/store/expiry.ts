@@ -30,26 +30,26 @@ const parentOf = (position: number): number => (position >> 2) + 2;
 const firstChildOf = (position: number): number => (position - 2) * 4;
 
 export class ExpiryIndex {
-  readonly #blobs: Blobs;
-  readonly #words: Uint32Array;
-  readonly #view: DataView;
-  readonly #state: number;
+  declare private readonly blobs: Blobs;
+  declare private readonly words: Uint32Array;
+  declare private readonly view: DataView;
+  declare private readonly state: number;
 
   /** Keeps its state in the three words at `state`, which start as zeroes. */
   constructor(blobs: Blobs, state: number) {
-    this.#blobs = blobs;
-    this.#words = blobs.arena.words;
-    this.#view = blobs.arena.region.view;
-    this.#state = state;
+    this.blobs = blobs;
+    this.words = blobs.arena.words;
+    this.view = blobs.arena.region.view;
+    this.state = state;
   }
 
   deadlineOf(entry: Entry): number {
-    const position = this.#words[entry + EXPIRY_POSITION];
+    const position = this.words[entry + EXPIRY_POSITION];
     return position === 0 ? NEVER : this.#deadlineAt(position);
   }
 
   isDue(entry: Entry, now: number): boolean {
-    const position = this.#words[entry + EXPIRY_POSITION];
+    const position = this.words[entry + EXPIRY_POSITION];
     // The root is always in the processor's cache, and usually settles the question.
     return position !== 0 && this.#deadlineAt(ROOT) <= now && this.#deadlineAt(position) <= now;
   }
@@ -62,61 +62,61 @@ export class ExpiryIndex {
 
   /** Adds, changes or removes a deadline. Returns the change in their number. */
   set(entry: Entry, deadline: number): number {
-    const position = this.#words[entry + EXPIRY_POSITION];
+    const position = this.words[entry + EXPIRY_POSITION];
     if (deadline !== NEVER) {
       this.#sift(position === 0 ? this.#append() : position, entry, deadline);
       return position === 0 ? 1 : 0;
     }
     if (position === 0) return 0;
-    this.#words[entry + EXPIRY_POSITION] = 0;
-    const last = ROOT + --this.#words[this.#state + COUNT];
+    this.words[entry + EXPIRY_POSITION] = 0;
+    const last = ROOT + --this.words[this.state + COUNT];
     if (last !== position) this.#sift(position, this.#entryAt(last), this.#deadlineAt(last));
     this.#dropSparePage();
     return -1;
   }
 
   relocated(entry: Entry): void {
-    const position = this.#words[entry + EXPIRY_POSITION];
-    if (position !== 0) this.#words[this.#node(position) + NODE_ENTRY] = entry;
+    const position = this.words[entry + EXPIRY_POSITION];
+    if (position !== 0) this.words[this.#node(position) + NODE_ENTRY] = entry;
   }
 
   /** Checks the heap's order and links. Returns its size and the blobs that it lies in. */
   verify(): { count: number; handles: Handle[] } {
     for (let position = ROOT; position < this.#end; position++) {
-      invariant(this.#words[this.#entryAt(position) + EXPIRY_POSITION] === position, "heap links");
+      invariant(this.words[this.#entryAt(position) + EXPIRY_POSITION] === position, "heap links");
       const parent = Math.max(parentOf(position), ROOT);
       invariant(this.#deadlineAt(parent) <= this.#deadlineAt(position), "heap order");
     }
     const handles = this.#directory === NO_HANDLE ? [] : [this.#directory];
-    for (let page = 0; page < this.#words[this.#state + PAGES]; page++) {
+    for (let page = 0; page < this.words[this.state + PAGES]; page++) {
       handles.push(this.#page(page));
     }
     return { count: this.#end - ROOT, handles };
   }
 
   get #end(): number {
-    return ROOT + this.#words[this.#state + COUNT];
+    return ROOT + this.words[this.state + COUNT];
   }
 
   get #directory(): Handle {
-    return this.#words[this.#state + DIRECTORY] as Handle;
+    return this.words[this.state + DIRECTORY] as Handle;
   }
 
   #page(page: number): Handle {
-    return this.#words[this.#blobs.word(this.#directory) + page] as Handle;
+    return this.words[this.blobs.word(this.#directory) + page] as Handle;
   }
 
   #node(position: number): number {
-    const page = this.#blobs.word(this.#page(position >> PAGE_BITS));
+    const page = this.blobs.word(this.#page(position >> PAGE_BITS));
     return page + (position & (PAGE_NODES - 1)) * NODE_WORDS;
   }
 
   #deadlineAt(position: number): number {
-    return this.#view.getFloat64(this.#node(position) * 4, true);
+    return this.view.getFloat64(this.#node(position) * 4, true);
   }
 
   #entryAt(position: number): Entry {
-    return this.#words[this.#node(position) + NODE_ENTRY] as Entry;
+    return this.words[this.#node(position) + NODE_ENTRY] as Entry;
   }
 
   /** Puts an entry in the heap, starting from a vacant position and moving it up or down. */
@@ -125,7 +125,7 @@ export class ExpiryIndex {
     let node = this.#node(position);
     while (position > ROOT) {
       const parent = this.#node(parentOf(position));
-      if (this.#view.getFloat64(parent * 4, true) <= deadline) break;
+      if (this.view.getFloat64(parent * 4, true) <= deadline) break;
       this.#move(parent, node, position);
       position = parentOf(position);
       node = parent;
@@ -136,7 +136,7 @@ export class ExpiryIndex {
       let earliest = deadline;
       let chosen = -1;
       for (let child = 0; child < 4 && first + child < end; child++) {
-        const candidate = this.#view.getFloat64((children + child * NODE_WORDS) * 4, true);
+        const candidate = this.view.getFloat64((children + child * NODE_WORDS) * 4, true);
         if (candidate >= earliest) continue;
         earliest = candidate;
         chosen = child;
@@ -146,13 +146,13 @@ export class ExpiryIndex {
       position = first + chosen;
       node = children + chosen * NODE_WORDS;
     }
-    this.#view.setFloat64(node * 4, deadline, true);
-    this.#words[node + NODE_ENTRY] = entry;
-    this.#words[entry + EXPIRY_POSITION] = position;
+    this.view.setFloat64(node * 4, deadline, true);
+    this.words[node + NODE_ENTRY] = entry;
+    this.words[entry + EXPIRY_POSITION] = position;
   }
 
   #move(from: number, to: number, position: number): void {
-    const words = this.#words;
+    const words = this.words;
     words[to] = words[from];
     words[to + 1] = words[from + 1];
     words[to + NODE_ENTRY] = words[from + NODE_ENTRY];
@@ -160,25 +160,25 @@ export class ExpiryIndex {
   }
 
   #append(): number {
-    const position = ROOT + this.#words[this.#state + COUNT]++;
+    const position = ROOT + this.words[this.state + COUNT]++;
     const page = position >> PAGE_BITS;
-    if (page < this.#words[this.#state + PAGES]) return position;
+    if (page < this.words[this.state + PAGES]) return position;
     if (this.#directory === NO_HANDLE) {
-      this.#words[this.#state + DIRECTORY] = this.#blobs.allocate(16);
-    } else if (this.#blobs.capacityBytes(this.#directory) <= page * 4) {
-      this.#blobs.resize(this.#directory, page * 8);
+      this.words[this.state + DIRECTORY] = this.blobs.allocate(16);
+    } else if (this.blobs.capacityBytes(this.#directory) <= page * 4) {
+      this.blobs.resize(this.#directory, page * 8);
     }
-    const handle = this.#blobs.allocate(PAGE_NODES * NODE_WORDS * 4);
-    this.#words[this.#blobs.word(this.#directory) + page] = handle;
-    this.#words[this.#state + PAGES]++;
+    const handle = this.blobs.allocate(PAGE_NODES * NODE_WORDS * 4);
+    this.words[this.blobs.word(this.#directory) + page] = handle;
+    this.words[this.state + PAGES]++;
     return position;
   }
 
   /** Keeps one empty page, so that a heap hovering at a page's edge does not churn. */
   #dropSparePage(): void {
-    const lastPage = this.#words[this.#state + PAGES] - 1;
+    const lastPage = this.words[this.state + PAGES] - 1;
     if (lastPage <= (this.#end >> PAGE_BITS) + 1) return;
-    this.#blobs.free(this.#page(lastPage));
-    this.#words[this.#state + PAGES]--;
+    this.blobs.free(this.#page(lastPage));
+    this.words[this.state + PAGES]--;
   }
 }

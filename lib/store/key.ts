@@ -23,27 +23,27 @@ export class Key {
   readonly name = new Slice();
   database = 0;
   hash = 0;
-  shard: Shard;
+  declare shard: Shard;
   /** For `store/` alone. */
   entry: Entry = NO_ENTRY;
   /** For `store/` alone: `entry` is current while this equals the shard's. */
   generation = NOT_LOOKED_UP;
-  readonly #store: Store;
+  declare private readonly store: Store;
   readonly #value = new Slice();
 
   constructor(store: Store, shard: Shard = store.shards[0]) {
-    this.#store = store;
+    this.store = store;
     this.shard = shard;
   }
 
   /** Aims at a key. The bytes of `name` must stay as they are while this is in use. */
   point(database: number, name: Slice): this {
-    return this.pointHashed(database, name, this.#store.prefetcher.hashOf(name, database));
+    return this.pointHashed(database, name, this.store.prefetcher.hashOf(name, database));
   }
 
   /** As `point`, given the hash that `Prefetcher.add` returned for this name and database. */
   pointHashed(database: number, name: Slice, hash: number): this {
-    const { shards } = this.#store;
+    const { shards } = this.store;
     this.name.point(name.region, name.start, name.length);
     this.database = database;
     this.hash = hash;
@@ -81,20 +81,20 @@ export class Key {
     shard.refresh(entry);
     shard.words[entry + META] |= Mark.Fetched << MARKS_SHIFT;
     shard.ledger.totals[Hits]++;
-    this.#store.observer?.hit(this);
+    this.store.observer?.hit(this);
     return true;
   }
 
   miss(): false {
     this.shard.ledger.totals[Misses]++;
-    this.#store.observer?.missed(this);
+    this.store.observer?.missed(this);
     return false;
   }
 
   /** Deletes the key. Returns whether it existed. */
   remove(): boolean {
     // First, or a retry during a failure of the log would be told that the key is gone for good.
-    this.#store.beginWrite();
+    this.store.beginWrite();
     if (!this.exists()) return false;
     this.shard.remove(this);
     return true;
@@ -111,13 +111,13 @@ export class Key {
   /** Sets the deadline and the marks of a key that exists. */
   annotate(deadline: number, marks: number, keepVersion: boolean): void {
     const { shard, entry } = this;
-    this.#store.beginWrite();
+    this.store.beginWrite();
     shard.setDeadline(this, deadline);
     shard.words[entry + META] = shard.words[entry + META] & ~(-1 << MARKS_SHIFT) |
       marks << MARKS_SHIFT;
     if (keepVersion) shard.refresh(entry);
     else shard.stamp(this);
-    this.#store.journal?.annotate(this);
+    this.store.journal?.annotate(this);
   }
 
   /** The deadline to pass to a write that keeps the TTL, whether or not the key exists. */
@@ -161,7 +161,7 @@ export class Key {
 
   /** What the key counts against the budget. */
   get accountedBytes(): number {
-    return this.name.length + this.#store.limits.itemOverheadBytes + this.contentBytes;
+    return this.name.length + this.store.limits.itemOverheadBytes + this.contentBytes;
   }
 
   /** The stored bytes themselves: copy them before the next write or unlock. */

@@ -31,18 +31,18 @@ const REMEMBERED_CREATIONS = 1024;
 export const LEDGER_BYTES = TOTAL_COUNT * 8 + REMEMBERED_CREATIONS * 4;
 
 export class Ledger {
-  readonly totals: Float64Array;
-  readonly #created: Int32Array;
+  declare readonly totals: Float64Array;
+  declare private readonly created: Int32Array;
 
   constructor(buffer: SharedArrayBuffer) {
     this.totals = new Float64Array(buffer, 0, TOTAL_COUNT);
-    this.#created = new Int32Array(buffer, TOTAL_COUNT * 8, REMEMBERED_CREATIONS);
+    this.created = new Int32Array(buffer, TOTAL_COUNT * 8, REMEMBERED_CREATIONS);
   }
 
   addKey(database: number, hash: number): void {
     this.totals[Total.Items]++;
     this.totals[Total.DatabaseKeys + database]++;
-    this.#created[this.totals[Total.Creations]++ & (REMEMBERED_CREATIONS - 1)] = hash;
+    this.created[this.totals[Total.Creations]++ & (REMEMBERED_CREATIONS - 1)] = hash;
   }
 
   removeKey(database: number): void {
@@ -60,7 +60,7 @@ export class Ledger {
     const creations = this.totals[Total.Creations];
     if (creations - since > REMEMBERED_CREATIONS) return true;
     for (let index = since; index < creations; index++) {
-      if (this.#created[index & (REMEMBERED_CREATIONS - 1)] === hash) return true;
+      if (this.created[index & (REMEMBERED_CREATIONS - 1)] === hash) return true;
     }
     return false;
   }

@@ -32,18 +32,18 @@ const sink = new Int32Array(1);
 export class Prefetcher {
   /** For the protocol: how far into its input it has looked. Each batch starts at 0. */
   horizon = 0;
-  readonly #store: Store;
-  readonly #memories: Uint32Array[];
-  readonly #members: tuning.MemberPrefetcher;
+  declare private readonly store: Store;
+  declare private readonly memories: Uint32Array[];
+  declare private readonly members: tuning.MemberPrefetcher;
 
   constructor(store: Store) {
-    this.#store = store;
-    this.#memories = store.shards.map((shard) => shard.words);
-    this.#members = new MemberPrefetcher(store.shards, store.hasher);
+    this.store = store;
+    this.memories = store.shards.map((shard) => shard.words);
+    this.members = new MemberPrefetcher(store.shards, store.hasher);
   }
 
   get isWorthwhile(): boolean {
-    const { shards } = this.#store;
+    const { shards } = this.store;
     return shards[0].ledger.totals[Total.Items] * shards.length >= MIN_TABLE_COUNT;
   }
 
@@ -54,26 +54,26 @@ export class Prefetcher {
   /** Starts a list of keys that lie in `region`, which must not change during the batch. */
   begin(region: Region, database: number): void {
     keys.begin(region, database);
-    this.#members.begin(region);
+    this.members.begin(region);
   }
 
   /** Returns the key's hash. The list must not be full. */
   add(start: number, length: number): number {
-    return keys.add(start, length, this.#store.hasher);
+    return keys.add(start, length, this.store.hasher);
   }
 
   /** Names a member that the command will look for in the key added last. Up to `MAX_NAMES`. */
   addMember(start: number, length: number): void {
-    this.#members.add(keys.count - 1, start, length);
+    this.members.add(keys.count - 1, start, length);
   }
 
   fetch(): void {
     const { count } = keys;
     const wantsEntries = count > 1 && this.isWorthwhile;
-    const wantsMembers = this.#members.count > 1;
+    const wantsMembers = this.members.count > 1;
     if (wantsEntries || wantsMembers) this.#findEntries(count);
     if (wantsEntries) this.#fetchEntries(count);
-    if (wantsMembers) sink[0] = this.#members.fetch(keyShards, addresses);
+    if (wantsMembers) sink[0] = this.members.fetch(keyShards, addresses);
   }
 
   /** Fetches the first few of keys that are already aimed, in place of any list. */
@@ -88,12 +88,12 @@ export class Prefetcher {
 
   /** The hash of a key's name, which costs nothing when it is the next on the list. */
   hashOf(name: Slice, database: number): number {
-    return keys.hashOf(name, database, this.#store.hasher);
+    return keys.hashOf(name, database, this.store.hasher);
   }
 
   /** Likewise for a member. */
   hashOfMember(member: Slice): number {
-    return this.#members.hashOf(member);
+    return this.members.hashOf(member);
   }
 
   clear(): void {
@@ -103,8 +103,8 @@ export class Prefetcher {
 
   /** Leaves each key's likely entry in `addresses`, or 0. */
   #findEntries(count: number): void {
-    const { shards } = this.#store;
-    const memories = this.#memories;
+    const { shards } = this.store;
+    const memories = this.memories;
     const { hashes } = keys;
     let read = 0;
     for (let index = 0; index < count; index++) {
@@ -122,7 +122,7 @@ export class Prefetcher {
   }
 
   #fetchEntries(count: number): void {
-    const memories = this.#memories;
+    const memories = this.memories;
     let read = 0;
     for (let index = 0; index < count; index++) {
       const words = memories[keyShards[index]];

@@ -24,8 +24,13 @@ const addresses = new Uint32Array(MAX_NAMES);
 export class MemberPrefetcher {
   /** How many have been named. */
   count = 0;
+  declare private readonly shards: readonly Shard[];
+  declare private readonly hasher: Hasher;
 
-  constructor(private readonly shards: readonly Shard[], private readonly hasher: Hasher) {}
+  constructor(shards: readonly Shard[], hasher: Hasher) {
+    this.shards = shards;
+    this.hasher = hasher;
+  }
 
   begin(region: Region): void {
     this.count = 0;

@@ -55,18 +55,18 @@ const MAX_ITEM_BYTES = 2 ** 32 - 1;
 const STRUCTURE_RESERVE_BYTES = 256 * 1024;
 
 export class Shard {
-  readonly arena: Arena;
-  readonly region: Region;
-  readonly words: Uint32Array;
-  readonly blobs: Blobs;
-  readonly tables: Tables;
-  readonly lru: Lru;
-  readonly expiry: ExpiryIndex;
-  readonly ledger: Ledger;
-  readonly headerWords: number;
-  readonly sliceBytes: number;
+  declare readonly arena: Arena;
+  declare readonly region: Region;
+  declare readonly words: Uint32Array;
+  declare readonly blobs: Blobs;
+  declare readonly tables: Tables;
+  declare readonly lru: Lru;
+  declare readonly expiry: ExpiryIndex;
+  declare readonly ledger: Ledger;
+  declare readonly headerWords: number;
+  declare readonly sliceBytes: number;
   /** The most that one key may count for. */
-  readonly maxItemBytes: number;
+  declare readonly maxItemBytes: number;
   /** Whether this thread holds the lock. */
   locked = false;
   /** While it does: the shard that it locked before this one. */
@@ -79,9 +79,13 @@ export class Shard {
   plannedBytes = 0;
   #changed = false;
   /** Aimed at entries that the shard picks itself. */
-  readonly #picked: Key;
+  declare private readonly picked: Key;
+  declare readonly store: Store;
+  declare readonly number: number;
 
-  constructor(readonly store: Store, readonly number: number, memory: ShardMemory) {
+  constructor(store: Store, number: number, memory: ShardMemory) {
+    this.store = store;
+    this.number = number;
     this.arena = new Arena(memory.arena);
     this.region = this.arena.region;
     this.words = this.arena.words;
@@ -93,7 +97,7 @@ export class Shard {
     this.headerWords = store.limits.maxKeys > 0 ? RANKED_HEADER_WORDS : HEADER_WORDS;
     this.sliceBytes = sliceBytes(store.limits);
     this.maxItemBytes = Math.min(this.sliceBytes, MAX_ITEM_BYTES);
-    this.#picked = new Key(store, this);
+    this.picked = new Key(store, this);
   }
 
   /** The table from key hashes to entries. */
@@ -138,7 +142,7 @@ export class Shard {
 
   /** A key aimed at one of this shard's entries, expired or not. The next call re-aims it. */
   keyAt(entry: Entry): Key {
-    const key = this.#picked;
+    const key = this.picked;
     const meta = this.words[entry + META];
     key.name.point(this.region, (entry + this.headerWords) * 4, meta & MAX_KEY_BYTES);
     key.database = this.databaseOf(entry);

@@ -30,26 +30,26 @@ import { Shard } from "./shard.ts";
 export type Clock = () => number;
 
 export class Store {
-  readonly memory: StoreMemory;
-  readonly limits: StoreLimits;
-  readonly hasher: Hasher;
-  readonly shards: readonly Shard[];
+  declare readonly memory: StoreMemory;
+  declare readonly limits: StoreLimits;
+  declare readonly hasher: Hasher;
+  declare readonly shards: readonly Shard[];
   /** The source of CAS versions. */
-  readonly versions: Sequence;
+  declare readonly versions: Sequence;
   /** Orders uses across shards; only `max-keys` needs that. */
-  readonly ranks: Sequence;
-  readonly prefetcher: Prefetcher;
+  declare readonly ranks: Sequence;
+  declare readonly prefetcher: Prefetcher;
   journal: Journal | null = null;
   observer: Observer | null = null;
   /** The time as of the last `tick`, so that a batch of commands reads the clock once. */
   now = 0;
   nowSeconds = 0;
 
-  readonly #clock: Clock;
-  readonly #singleLock: Lock | null;
-  readonly #locks: readonly Lock[];
-  readonly #keyLimit: KeyLimit | null;
-  readonly #flushAt: Float64Array;
+  declare private readonly clock: Clock;
+  declare private readonly singleLock: Lock | null;
+  declare private readonly locks: readonly Lock[];
+  declare private readonly keyLimit: KeyLimit | null;
+  declare private readonly scheduledFlush: Float64Array;
   /** The highest of the shards held, which leads to the others by `Shard.heldBefore`. */
   #lastHeld: Shard | null = null;
   #heldCount = 0;
@@ -71,13 +71,13 @@ export class Store {
     this.hasher = new Hasher(memory.secret);
     this.versions = new Sequence(control, Control.Versions, singleLock);
     this.ranks = new Sequence(control, Control.Ranks, singleLock);
-    this.#clock = clock;
-    this.#locks = memory.shards.map((_, index) =>
+    this.clock = clock;
+    this.locks = memory.shards.map((_, index) =>
       new Lock(control, Control.Locks + index * LOCK_BYTES)
     );
-    this.#singleLock = singleLock ? this.#locks[0] : null;
-    this.#keyLimit = limits.maxKeys > 0 ? new KeyLimit(this) : null;
-    this.#flushAt = new Float64Array(control, Control.FlushAt, 1);
+    this.singleLock = singleLock ? this.locks[0] : null;
+    this.keyLimit = limits.maxKeys > 0 ? new KeyLimit(this) : null;
+    this.scheduledFlush = new Float64Array(control, Control.FlushAt, 1);
     this.shards = memory.shards.map((shard, index) => new Shard(this, index, shard));
     this.prefetcher = new Prefetcher(this);
     this.#readClock();
@@ -101,21 +101,21 @@ export class Store {
 
   /** When database 0 is to be emptied, or `NEVER`. */
   get flushAt(): number {
-    return this.#flushAt[0];
+    return this.scheduledFlush[0];
   }
 
   /** Replaces the scheduled flush. Every shard must be locked. */
   scheduleFlush(deadline: number): void {
     this.requireAllLocked();
     this.beginWrite();
-    this.#flushAt[0] = deadline;
+    this.scheduledFlush[0] = deadline;
     this.journal?.scheduleFlush(deadline);
   }
 
   /** Starts a run of commands: ticks and, with a single lock, takes it once for them all. */
   beginBatch(): void {
     this.tick();
-    this.#singleLock?.acquire();
+    this.singleLock?.acquire();
     this.#inBatch = true;
   }
 
@@ -126,7 +126,7 @@ export class Store {
     } finally {
       this.prefetcher.clear();
       this.#inBatch = false;
-      this.#singleLock?.release();
+      this.singleLock?.release();
     }
   }
 
@@ -178,7 +178,7 @@ export class Store {
   unlock(): void {
     const wrote = this.#writing;
     this.release();
-    if (wrote) this.#keyLimit?.enforce();
+    if (wrote) this.keyLimit?.enforce();
   }
 
   /** As `unlock`, but leaves `max-keys` to a later write or to `enforceKeyLimit`. */
@@ -193,7 +193,7 @@ export class Store {
   }
 
   enforceKeyLimit(): void {
-    this.#keyLimit?.enforce();
+    this.keyLimit?.enforce();
   }
 
   /**
@@ -221,7 +221,7 @@ export class Store {
 
   /** For `Shard` alone. */
   countKeys(change: number): void {
-    this.#keyLimit?.add(change);
+    this.keyLimit?.add(change);
   }
 
   #hold(shard: Shard, timeoutMs?: number): boolean {
@@ -229,9 +229,9 @@ export class Store {
     if (last !== null) {
       invariant(last.number < shard.number, "shards are locked in ascending order");
     }
-    if (this.#singleLock === null) {
-      if (!this.#locks[shard.number].acquire(timeoutMs)) return false;
-    } else if (last === null && !this.#inBatch && !this.#singleLock.acquire(timeoutMs)) {
+    if (this.singleLock === null) {
+      if (!this.locks[shard.number].acquire(timeoutMs)) return false;
+    } else if (last === null && !this.#inBatch && !this.singleLock.acquire(timeoutMs)) {
       return false;
     }
     shard.heldBefore = last;
@@ -244,20 +244,20 @@ export class Store {
   #releaseLocks(): void {
     for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) {
       shard.locked = false;
-      if (this.#singleLock === null) this.#locks[shard.number].release();
+      if (this.singleLock === null) this.locks[shard.number].release();
     }
     this.#lastHeld = null;
-    if (!this.#inBatch) this.#singleLock?.release();
+    if (!this.#inBatch) this.singleLock?.release();
     this.#heldCount = 0;
     this.#writing = false;
   }
 
   #readClock(): void {
-    this.now = this.#clock();
+    this.now = this.clock();
     this.nowSeconds = Math.floor(this.now / 1000);
   }
 
   #flushIsDue(): boolean {
-    return this.#flushAt[0] !== NEVER && this.#flushAt[0] <= this.now;
+    return this.scheduledFlush[0] !== NEVER && this.scheduledFlush[0] <= this.now;
   }
 }

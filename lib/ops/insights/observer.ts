@@ -15,9 +15,9 @@ const SAMPLES_PER_WIDENING = 16;
 const MAX_GAP = 128;
 
 export class TrafficObserver implements Observer {
-  readonly #accesses: AccessTable;
-  readonly #sizes: SizeTable;
-  readonly #ghosts: GhostList;
+  declare private readonly accesses: AccessTable;
+  declare private readonly sizes: SizeTable;
+  declare private readonly ghosts: GhostList;
   #countdown = 1;
   /** The mean of the countdown under way: the accesses that the next sample stands for. */
   #gap = 1;
@@ -25,9 +25,9 @@ export class TrafficObserver implements Observer {
   #samples = 0;
 
   constructor({ accesses, sizes, ghosts }: Insights, thread: number) {
-    this.#accesses = accesses[thread];
-    this.#sizes = sizes;
-    this.#ghosts = ghosts;
+    this.accesses = accesses[thread];
+    this.sizes = sizes;
+    this.ghosts = ghosts;
   }
 
   hit(key: Key): void {
@@ -36,22 +36,22 @@ export class TrafficObserver implements Observer {
 
   missed(key: Key): void {
     this.hit(key);
-    if (this.#ghosts.follows(key)) this.#ghosts.missed(key);
+    if (this.ghosts.follows(key)) this.ghosts.missed(key);
   }
 
   written(key: Key): void {
     this.hit(key);
-    this.#sizes.offer(key.shard.number, key.hash, key.accountedBytes);
-    if (this.#ghosts.follows(key)) this.#ghosts.written(key);
+    this.sizes.offer(key.shard.number, key.hash, key.accountedBytes);
+    if (this.ghosts.follows(key)) this.ghosts.written(key);
   }
 
   evicted(key: Key): void {
-    this.#ghosts.evicted(key);
+    this.ghosts.evicted(key);
   }
 
   #sample(key: Key): void {
     const { nowSeconds } = key.shard.store;
-    this.#accesses.record(key, this.#gap, nowSeconds);
+    this.accesses.record(key, this.#gap, nowSeconds);
     this.#samples = nowSeconds === this.#second ? this.#samples + 1 : 0;
     this.#second = nowSeconds;
     this.#gap = Math.min(1 + (this.#samples / SAMPLES_PER_WIDENING | 0), MAX_GAP);

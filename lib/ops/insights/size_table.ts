@@ -15,19 +15,19 @@ export function sizeTableBytes(shards: number): number {
 }
 
 export class SizeTable {
-  readonly #words: Uint32Array;
+  declare private readonly words: Uint32Array;
 
   constructor(shards: number, buffer: SharedArrayBuffer, byteOffset: number) {
-    this.#words = new Uint32Array(buffer, byteOffset, shards * BLOCK_WORDS);
+    this.words = new Uint32Array(buffer, byteOffset, shards * BLOCK_WORDS);
   }
 
   /** The size that a key must exceed to get a row: 0 while one is empty. */
   floor(shard: number): number {
-    return this.#words[(shard + 1) * BLOCK_WORDS - 1];
+    return this.words[(shard + 1) * BLOCK_WORDS - 1];
   }
 
   largest(shard: number): number {
-    return this.#words[shard * BLOCK_WORDS + 1];
+    return this.words[shard * BLOCK_WORDS + 1];
   }
 
   offer(shard: number, hash: number, sizeBytes: number): void {
@@ -36,7 +36,7 @@ export class SizeTable {
 
   /** Empties the shard's rows, and returns the hashes that they held. */
   take(shard: number): number[] {
-    const block = this.#words.subarray(shard * BLOCK_WORDS, (shard + 1) * BLOCK_WORDS);
+    const block = this.words.subarray(shard * BLOCK_WORDS, (shard + 1) * BLOCK_WORDS);
     const hashes = [];
     for (let row = 0; row < BLOCK_WORDS && block[row + 1] > 0; row += 2) hashes.push(block[row]);
     block.fill(0);
@@ -45,7 +45,7 @@ export class SizeTable {
 
   /** A collection that grows with every command is near the top, where it is found at once. */
   #place(first: number, hash: number, sizeBytes: number): void {
-    const words = this.#words;
+    const words = this.words;
     const last = first + BLOCK_WORDS - 2;
     let row = first;
     while (row < last && words[row] !== hash && words[row + 1] > 0) row += 2;

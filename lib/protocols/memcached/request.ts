@@ -18,12 +18,12 @@ export class Request {
   count = 0;
   readonly flags = new MetaFlags();
   readonly write = new Write();
-  readonly #key: Key;
-  readonly #store: Store;
+  declare private readonly key: Key;
+  declare private readonly store: Store;
 
   constructor(store: Store) {
-    this.#store = store;
-    this.#key = new Key(store);
+    this.store = store;
+    this.key = new Key(store);
   }
 
   /** Refuses a first word that is too long for a key. Like memcached, it lets any byte through. */
@@ -35,7 +35,7 @@ export class Request {
 
   /** Locks a key of database 0 until the step ends. */
   lock(name: Slice): Key {
-    this.#store.lock(this.#key.point(0, name));
-    return this.#key;
+    this.store.lock(this.key.point(0, name));
+    return this.key;
   }
 }

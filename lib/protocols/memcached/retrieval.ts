@@ -35,14 +35,14 @@ export class Retrieval {
   isActive = false;
   #withVersions = false;
   #deadline = NO_TOUCH;
-  readonly #input: Input;
-  readonly #output: Output;
-  readonly #line: Line;
+  declare private readonly input: Input;
+  declare private readonly output: Output;
+  declare private readonly line: Line;
 
   constructor(client: Client, line: Line) {
-    this.#input = client.input;
-    this.#output = client.output;
-    this.#line = line;
+    this.input = client.input;
+    this.output = client.output;
+    this.line = line;
   }
 
   /** Takes on the rest of the line, or refuses it whole if a key is too long. */
@@ -54,12 +54,12 @@ export class Retrieval {
   }
 
   answerPiece(store: Store, request: Request): void {
-    const output = this.#output;
+    const output = this.output;
     const name = request.words[0];
     const fullAt = output.length + PIECE_BYTES;
-    this.#line.prefetchWords(store.prefetcher);
+    this.line.prefetchWords(store.prefetcher);
     for (let count = 0; count < PIECE_KEYS && output.length < fullAt; count++) {
-      if (!this.#line.word(name)) {
+      if (!this.line.word(name)) {
         this.isActive = false;
         return output.slice(END);
       }
@@ -75,10 +75,10 @@ export class Retrieval {
 
   /** Leaps a longest key's length at a time and backs up to a space, so it reads few bytes. */
   #checkKeys(): void {
-    const { position, length } = this.#line;
+    const { position, length } = this.line;
     for (let from = position; from + MAX_KEY_BYTES < length;) {
       let at = from + MAX_KEY_BYTES;
-      while (at >= from && this.#input.at(at) !== SPACE) at--;
+      while (at >= from && this.input.at(at) !== SPACE) at--;
       if (at < from) throw clientError(BAD_FORMAT);
       from = at + 1;
     }

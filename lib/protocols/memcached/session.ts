@@ -24,42 +24,44 @@ const FIRST_SLOT = firstCommandSlot("memcached");
 const AUTH_SLOT = FIRST_SLOT + COMMAND_NAMES.indexOf("auth");
 
 export class MemcachedSession implements Session {
-  authenticated: boolean;
+  declare authenticated: boolean;
   /** Whether the request in hand ends in `noreply`, which silences its errors too. */
   noReply = false;
-  readonly output: Output;
-  readonly buffers: BufferAccount;
-  readonly line: Line;
-  readonly retrieval: Retrieval;
-  readonly #client: Client;
-  readonly #input: Input;
-  readonly #request: Request;
-  readonly #binaryRefusal: BinaryRefusal;
+  declare readonly output: Output;
+  declare readonly buffers: BufferAccount;
+  declare readonly line: Line;
+  declare readonly retrieval: Retrieval;
+  declare private readonly client: Client;
+  declare private readonly input: Input;
+  declare private readonly request: Request;
+  declare private readonly binaryRefusal: BinaryRefusal;
   #isNew = true;
   #maxLineBytes = MAX_LINE_BYTES;
   /** The data block of the request in hand, with its ending. */
   #blockBytes = 0;
+  declare readonly context: Context;
 
   constructor(
-    readonly context: Context,
+    context: Context,
     client: Client,
     request: Request,
     binaryRefusal: BinaryRefusal,
   ) {
+    this.context = context;
     this.authenticated = context.token === null;
     this.output = client.output;
     this.buffers = client.buffers;
     this.line = new Line(client.input);
     this.retrieval = new Retrieval(client, this.line);
-    this.#client = client;
-    this.#input = client.input;
-    this.#request = request;
-    this.#binaryRefusal = binaryRefusal;
+    this.client = client;
+    this.input = client.input;
+    this.request = request;
+    this.binaryRefusal = binaryRefusal;
   }
 
   step(): Step {
-    if (this.#isNew && this.#input.at(0) === BINARY_MAGIC) {
-      this.#binaryRefusal.report(this.#client.remote);
+    if (this.#isNew && this.input.at(0) === BINARY_MAGIC) {
+      this.binaryRefusal.report(this.client.remote);
       return Step.Close;
     }
     this.#isNew = false;
@@ -67,7 +69,7 @@ export class MemcachedSession implements Session {
     try {
       const step = retrieval.isActive ? Step.Continue : this.#runCommand();
       if (step !== Step.Continue) return step;
-      if (retrieval.isActive) retrieval.answerPiece(store, this.#request);
+      if (retrieval.isActive) retrieval.answerPiece(store, this.request);
       if (!retrieval.isActive) this.#consumeRequest();
       return Step.Continue;
     } catch (error) {
@@ -89,7 +91,7 @@ export class MemcachedSession implements Session {
 
   /** Aims `into` at the data block. Returns false until all of it is here. */
   takeData(into: Slice, maxBytes = this.context.store.limits.maxValueBytes): boolean {
-    const input = this.#input;
+    const input = this.input;
     const lengthBytes = this.#blockBytes - CRLF_BYTES;
     if (lengthBytes > maxBytes) {
       this.context.counters.add(Counter.OversizedValues);
@@ -108,7 +110,7 @@ export class MemcachedSession implements Session {
   /** A command that waits for its data block runs again from the start. */
   #runCommand(): Step {
     const { line, context: { counters } } = this;
-    const request = this.#request;
+    const request = this.request;
     const found = line.find(this.#maxLineBytes);
     if (found === LineState.Incomplete) return Step.NeedInput;
     line.word(request.verb);
@@ -127,12 +129,12 @@ export class MemcachedSession implements Session {
   }
 
   #readWords({ minWords, maxWords, tail }: Command): void {
-    const { words } = this.#request;
+    const { words } = this.request;
     const limit = tail === Tail.Keys || tail === Tail.Flags ? maxWords : maxWords + 1;
     let count = 0;
     while (count < limit && this.line.word(words[count])) count++;
     if (count < minWords || count > maxWords) throw unknownCommand();
-    this.#request.count = count;
+    this.request.count = count;
     const mayEndInNoReply = tail === Tail.NoReply ? count > 1 : tail === Tail.Keyless && count > 0;
     this.noReply = mayEndInNoReply && words[count - 1].equals(NO_REPLY);
   }
@@ -147,7 +149,7 @@ export class MemcachedSession implements Session {
 
   /** A web page can make a browser post commands here, in the body of an HTTP request. */
   #refuseVerb(): ReplyError {
-    if (/ HTTP\/\d\.\d$/.test(this.line.rest(this.#request.verb).toLatin1())) {
+    if (/ HTTP\/\d\.\d$/.test(this.line.rest(this.request.verb).toLatin1())) {
       return clientError("this port speaks memcached's protocol, not HTTP", true);
     }
     return this.authenticated ? unknownCommand() : clientError("unauthenticated");

@@ -21,18 +21,22 @@ export class Call {
   readonly args: Slice[] = [new Slice()];
   count = 0;
   /** The keys that the table gives for the command, in order, with their shards locked. */
-  readonly keys: Key[];
+  declare readonly keys: Key[];
   keyCount = 0;
   /** The first of `keys`. */
-  readonly key: Key;
-  readonly store: Store;
-  command!: Command;
-  peer!: Peer;
-  reply!: Reply;
+  declare readonly key: Key;
+  declare readonly store: Store;
+  declare command: Command;
+  declare peer: Peer;
+  declare reply: Reply;
   /** The position of the first key when there are too many for `keys` to hold, and otherwise 0. */
   #streamedFrom = 0;
+  declare readonly context: Context;
+  declare readonly table: CommandTable;
 
-  constructor(readonly context: Context, readonly table: CommandTable) {
+  constructor(context: Context, table: CommandTable) {
+    this.context = context;
+    this.table = table;
     this.store = context.store;
     this.key = new Key(context.store);
     this.keys = [this.key];

@@ -93,34 +93,38 @@ export interface CommandGroup {
 
 /** A row with every field filled in, so that dispatch sees objects of one shape. */
 export class Command {
-  readonly name: string;
+  declare readonly name: string;
   /** `client|list` for a subcommand. */
-  readonly fullName: string;
-  readonly arity: number;
-  readonly flags: readonly Flag[];
+  declare readonly fullName: string;
+  declare readonly arity: number;
+  declare readonly flags: readonly Flag[];
   /** 0 when no key has a fixed position. */
-  readonly firstKey: number;
-  readonly lastKey: number;
-  readonly keyStep: number;
+  declare readonly firstKey: number;
+  declare readonly lastKey: number;
+  declare readonly keyStep: number;
   /** 0 when there is no such argument. */
-  readonly keyCountAt: number;
+  declare readonly keyCountAt: number;
   /** Likewise. */
-  readonly memberAt: number;
-  readonly streamsKeys: boolean;
-  readonly maxArguments: number;
-  readonly locks: "keys" | "all" | "own";
-  readonly immediate: boolean;
+  declare readonly memberAt: number;
+  declare readonly streamsKeys: boolean;
+  declare readonly maxArguments: number;
+  declare readonly locks: "keys" | "all" | "own";
+  declare readonly immediate: boolean;
   /** Whether a short request can take long, so that other clients may be due a turn after it. */
-  readonly slow: boolean;
-  readonly writes: boolean;
+  declare readonly slow: boolean;
+  declare readonly writes: boolean;
   /** Whether it works on its first argument's key and on nothing else. */
-  readonly isSimple: boolean;
-  readonly summary: string;
-  readonly run: Handler | null;
-  readonly subcommands: readonly Command[];
+  declare readonly isSimple: boolean;
+  declare readonly summary: string;
+  declare readonly run: Handler | null;
+  declare readonly subcommands: readonly Command[];
+  declare readonly group: Group;
+  declare readonly index: number;
 
   /** `index` is the position in the table, which a subcommand shares with its parent. */
-  constructor(spec: CommandSpec, readonly group: Group, readonly index: number, prefix = "") {
+  constructor(spec: CommandSpec, group: Group, index: number, prefix = "") {
+    this.group = group;
+    this.index = index;
     this.name = spec.name;
     this.fullName = prefix + spec.name;
     this.arity = spec.arity;

@@ -20,7 +20,7 @@ interface Slot {
 }
 
 export class CommandTable {
-  readonly commands: readonly Command[];
+  declare readonly commands: readonly Command[];
   /** Open addressing. */
   readonly #slots: (Slot | null)[] = Array.from({ length: SLOTS }, () => null);
 

@@ -41,10 +41,10 @@ export const Parsed = {
 export type Parsed = (typeof Parsed)[keyof typeof Parsed];
 
 export class Parser {
-  readonly #input: Input;
-  readonly #line: Line;
-  readonly #context: Context;
-  readonly #maxArgumentBytes: number;
+  declare private readonly input: Input;
+  declare private readonly line: Line;
+  declare private readonly context: Context;
+  declare private readonly maxArgumentBytes: number;
   /** Arguments yet to come in the request under way. */
   #missing = 0;
   /** Where the next of them starts, relative to the input; at last, the size of the request. */
@@ -55,10 +55,10 @@ export class Parser {
   #dropping = false;
 
   constructor(input: Input, context: Context) {
-    this.#input = input;
-    this.#line = new Line(input);
-    this.#context = context;
-    this.#maxArgumentBytes = Math.max(context.settings.maxValueBytes, MAX_KEY_BYTES);
+    this.input = input;
+    this.line = new Line(input);
+    this.context = context;
+    this.maxArgumentBytes = Math.max(context.settings.maxValueBytes, MAX_KEY_BYTES);
   }
 
   get isDropping(): boolean {
@@ -78,7 +78,7 @@ export class Parser {
   /** Throws `ProtocolError`, or another refusal for a request that it will drop as it arrives. */
   parse(call: Call, authenticated: boolean): Parsed {
     if (!this.isBetweenRequests) return this.#resume(call, authenticated);
-    const { region: { bytes }, start, end } = this.#input;
+    const { region: { bytes }, start, end } = this.input;
     if (bytes[start] !== STAR) return this.#parseInline(call, authenticated);
     // As in Redis, a negative count is an empty request.
     const negative = start + 1 < end && bytes[start + 1] === MINUS;
@@ -101,7 +101,7 @@ export class Parser {
 
   /** Consumes the request that `parse` last found, if that has not been done. */
   consume(): void {
-    this.#input.consume(this.#position);
+    this.input.consume(this.#position);
     this.#position = 0;
   }
 
@@ -113,9 +113,9 @@ export class Parser {
 
   /** Returns whether all have arrived. With a call, aims its arguments at them. */
   #readArguments(call: Call | null, authenticated: boolean): boolean {
-    const { region, start, end } = this.#input;
-    const maxBytes = authenticated ? this.#maxArgumentBytes : MAX_STRANGER_BYTES;
-    const stop = start + this.#context.limits.requestBytes - FRAMING_BYTES;
+    const { region, start, end } = this.input;
+    const maxBytes = authenticated ? this.maxArgumentBytes : MAX_STRANGER_BYTES;
+    const stop = start + this.context.limits.requestBytes - FRAMING_BYTES;
     let at = start + this.#position;
     let missing = this.#missing;
     for (let index = 0; missing > 0; index++, missing--) {
@@ -124,7 +124,7 @@ export class Parser {
       const from = this.#numberEnd;
       if (length > maxBytes || from + length > stop) this.#refuse(length, missing, authenticated);
       if (from + length + 2 > end) {
-        this.#input.need(from + length + 2 - start);
+        this.input.need(from + length + 2 - start);
         break;
       }
       if (region.view.getUint16(from + length) !== CRLF) throw missingEnding();
@@ -168,11 +168,11 @@ export class Parser {
 
   #refuse(length: number, missing: number, authenticated: boolean): never {
     if (!authenticated) throw new ProtocolError("unauthenticated bulk length");
-    const { counters, limits, settings } = this.#context;
+    const { counters, limits, settings } = this.context;
     this.#missing = missing;
     this.#position = 0;
     this.#dropArgument(length);
-    if (length <= this.#maxArgumentBytes) {
+    if (length <= this.maxArgumentBytes) {
       throw new BufferLimitError(`request is over ${limits.requestBytes} bytes`);
     }
     counters.add(Counter.OversizedValues);
@@ -183,11 +183,11 @@ export class Parser {
   }
 
   #dropNext(): Parsed {
-    const { region, start, end } = this.#input;
+    const { region, start, end } = this.input;
     if (end - start < 2) return Parsed.Incomplete;
     if (region.view.getUint16(start) !== CRLF) throw missingEnding();
     if (this.#missing === 0) {
-      this.#input.consume(2);
+      this.input.consume(2);
       this.#dropping = false;
       return Parsed.Nothing;
     }
@@ -198,16 +198,16 @@ export class Parser {
   }
 
   #dropArgument(length: number): void {
-    this.#input.skip(this.#numberEnd - this.#input.start + length);
+    this.input.skip(this.#numberEnd - this.input.start + length);
     this.#missing--;
     this.#dropping = true;
   }
 
   #parseInline(call: Call, authenticated: boolean): Parsed {
-    const line = this.#line;
+    const line = this.line;
     const state = line.find(authenticated ? MAX_INLINE_BYTES : MAX_STRANGER_BYTES);
     if (state === LineState.Incomplete) return Parsed.Incomplete;
-    const text = this.#input.slice(0, line.length, new Slice());
+    const text = this.input.slice(0, line.length, new Slice());
     if (looksLikeHttp(text.toLatin1())) return Parsed.Http;
     if (state === LineState.TooLong) throw new ProtocolError("too big inline request");
     splitInline(text, call);

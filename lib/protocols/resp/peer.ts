@@ -19,16 +19,22 @@ export interface Job {
 
 export class Peer {
   database = 0;
-  authenticated: boolean;
+  declare authenticated: boolean;
   /** Whether to close once the replies so far are sent. */
   isLeaving = false;
   job: Job | null = null;
-  readonly reply: Reply;
-  readonly transaction: Transaction;
-  readonly watched: WatchList;
-  readonly record: ClientRecord;
+  declare readonly reply: Reply;
+  declare readonly transaction: Transaction;
+  declare readonly watched: WatchList;
+  declare readonly record: ClientRecord;
+  declare readonly context: Context;
+  declare readonly client: Client;
+  declare readonly clients: ClientTable;
 
-  constructor(readonly context: Context, readonly client: Client, readonly clients: ClientTable) {
+  constructor(context: Context, client: Client, clients: ClientTable) {
+    this.context = context;
+    this.client = client;
+    this.clients = clients;
     this.authenticated = context.token === null;
     this.reply = new Reply(client.output);
     this.transaction = new Transaction(client.buffers);

@@ -46,8 +46,13 @@ export class Pipeline {
   /** The frames not yet taken. */
   #next = 0;
   #end = 0;
+  declare private readonly table: CommandTable;
+  declare private readonly prefetcher: Prefetcher;
 
-  constructor(private readonly table: CommandTable, private readonly prefetcher: Prefetcher) {}
+  constructor(table: CommandTable, prefetcher: Prefetcher) {
+    this.table = table;
+    this.prefetcher = prefetcher;
+  }
 
   /**
    * Aims the call's arguments at the request that the input starts with, if that is a simple one.

@@ -23,8 +23,11 @@ export type Fields = { readonly [name: string]: Value };
 /** Any method may throw `BufferLimitError`, which takes back the command's whole reply. */
 export class Reply {
   resp3 = false;
+  declare readonly output: Output;
 
-  constructor(readonly output: Output) {}
+  constructor(output: Output) {
+    this.output = output;
+  }
 
   ok(): void {
     const { output } = this;

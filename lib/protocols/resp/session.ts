@@ -16,40 +16,40 @@ const { Close, Continue, NeedInput, Slow } = Step;
 const FIRST_SLOT = firstCommandSlot("resp");
 
 export class RespSession implements Session {
-  readonly #call: Call;
-  readonly #peer: Peer;
-  readonly #parser: Parser;
-  readonly #pipeline: Pipeline;
-  readonly #input: Input;
-  readonly #output: Output;
+  declare private readonly call: Call;
+  declare private readonly peer: Peer;
+  declare private readonly parser: Parser;
+  declare private readonly pipeline: Pipeline;
+  declare private readonly input: Input;
+  declare private readonly output: Output;
   #command: Command | null = null;
 
   constructor(call: Call, pipeline: Pipeline, peer: Peer) {
-    this.#call = call;
-    this.#peer = peer;
-    this.#parser = new Parser(peer.client.input, call.context);
-    this.#pipeline = pipeline;
-    this.#input = peer.client.input;
-    this.#output = peer.client.output;
+    this.call = call;
+    this.peer = peer;
+    this.parser = new Parser(peer.client.input, call.context);
+    this.pipeline = pipeline;
+    this.input = peer.client.input;
+    this.output = peer.client.output;
   }
 
   get authenticated(): boolean {
-    return this.#peer.authenticated;
+    return this.peer.authenticated;
   }
 
   get busy(): boolean {
-    return this.#peer.transaction.isOpen;
+    return this.peer.transaction.isOpen;
   }
 
   step(): Step {
-    const call = this.#call;
-    const peer = this.#peer;
-    const replyStart = this.#output.length;
+    const call = this.call;
+    const peer = this.peer;
+    const replyStart = this.output.length;
     let isRefused = false;
     try {
       if (peer.job !== null) this.#resume(peer.job);
       else if (!this.#runSimple()) {
-        const parsed = this.#parser.parse(call, peer.authenticated);
+        const parsed = this.parser.parse(call, peer.authenticated);
         if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
         this.#dispatch();
       }
@@ -60,31 +60,31 @@ export class RespSession implements Session {
       call.store.unlock();
       call.release();
     }
-    if (peer.job === null) this.#parser.consume();
+    if (peer.job === null) this.parser.consume();
     // Only the last request of a pipeline is worth showing.
-    if (this.#input.length === 0) peer.publish(this.#command);
+    if (this.input.length === 0) peer.publish(this.#command);
     if (peer.isLeaving) return Close;
     // A refusal may have built a huge reply and taken it back.
     return isRefused || this.#command?.slow ? Slow : Continue;
   }
 
   close(): void {
-    this.#peer.close();
+    this.peer.close();
   }
 
   /** The short way for most requests. Returns false, having done nothing, for the others. */
   #runSimple(): boolean {
-    const call = this.#call;
-    const peer = this.#peer;
-    const pipeline = this.#pipeline;
-    if (!peer.authenticated || peer.transaction.isOpen || !this.#parser.isBetweenRequests) {
+    const call = this.call;
+    const peer = this.peer;
+    const pipeline = this.pipeline;
+    if (!peer.authenticated || peer.transaction.isOpen || !this.parser.isBetweenRequests) {
       return false;
     }
-    const command = pipeline.take(call, this.#input, peer.database);
+    const command = pipeline.take(call, this.input, peer.database);
     if (command === null) return false;
-    this.#parser.adopt(pipeline.requestBytes);
+    this.parser.adopt(pipeline.requestBytes);
     this.#begin(command);
-    this.#output.reserve(SMALL_REPLY_BYTES);
+    this.output.reserve(SMALL_REPLY_BYTES);
     call.locateSimple(command, pipeline.keyHash);
     call.store.lock(call.key);
     call.run();
@@ -92,11 +92,11 @@ export class RespSession implements Session {
   }
 
   #dispatch(): void {
-    const call = this.#call;
+    const call = this.call;
     const command = this.#admit();
     this.#begin(command);
-    if (this.#peer.transaction.isOpen && !command.immediate) return this.#queue();
-    this.#output.reserve(SMALL_REPLY_BYTES);
+    if (this.peer.transaction.isOpen && !command.immediate) return this.#queue();
+    this.output.reserve(SMALL_REPLY_BYTES);
     call.locate(command);
     if (call.locksAll) call.store.lockAll();
     else if (call.keyCount > 0) call.store.lockKeys(call.keys, call.keyCount);
@@ -104,24 +104,24 @@ export class RespSession implements Session {
   }
 
   #begin(command: Command): void {
-    const call = this.#call;
+    const call = this.call;
     this.#command = command;
     call.context.counters.increment(FIRST_SLOT + command.index);
-    if (call.peer === this.#peer) return;
-    call.peer = this.#peer;
-    call.reply = this.#peer.reply;
+    if (call.peer === this.peer) return;
+    call.peer = this.peer;
+    call.reply = this.peer.reply;
   }
 
   /** The command that the request names, if this client may send it. */
   #admit(): Command {
-    const { table, args, count } = this.#call;
+    const { table, args, count } = this.call;
     try {
       const command = table.resolve(args, count);
-      if (this.#peer.authenticated || command.flags.includes("no_auth")) return command;
+      if (this.peer.authenticated || command.flags.includes("no_auth")) return command;
       throw new CommandError(NO_AUTH);
     } catch (error) {
       if (!args[0].isWord("exec")) throw this.#dooming(error);
-      this.#peer.endTransaction();
+      this.peer.endTransaction();
       const cause = describeError(error).replace(/^ERR /, "");
       throw new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
     }
@@ -129,35 +129,35 @@ export class RespSession implements Session {
 
   #queue(): void {
     try {
-      this.#peer.transaction.add(this.#call);
+      this.peer.transaction.add(this.call);
     } catch (error) {
       throw this.#dooming(error);
     }
-    this.#output.latin1("+QUEUED\r\n");
+    this.output.latin1("+QUEUED\r\n");
   }
 
   /** A request that is refused before it is queued spoils its transaction. */
   #dooming(error: unknown): unknown {
-    if (this.#peer.transaction.isOpen) this.#peer.transaction.doom();
+    if (this.peer.transaction.isOpen) this.peer.transaction.doom();
     return error;
   }
 
   #resume(job: Job): void {
-    if (job.step()) this.#peer.endJob();
+    if (job.step()) this.peer.endJob();
   }
 
   #stepWithout(parsed: Parsed): Step {
     if (parsed === Parsed.Incomplete) return NeedInput;
     if (parsed === Parsed.Nothing) return Continue;
-    const { counters, logger } = this.#call.context;
+    const { counters, logger } = this.call.context;
     counters.add(Counter.ClientErrors);
     logger.debug("closed a RESP connection that sent HTTP");
     return Close;
   }
 
   #refuse(error: unknown, replyStart: number): void {
-    this.#peer.endJob();
-    this.#peer.refuse(this.#parser.isDropping ? this.#dooming(error) : error, replyStart);
-    if (error instanceof ProtocolError) this.#peer.isLeaving = true;
+    this.peer.endJob();
+    this.peer.refuse(this.parser.isDropping ? this.#dooming(error) : error, replyStart);
+    if (error instanceof ProtocolError) this.peer.isLeaving = true;
   }
 }

@@ -33,14 +33,14 @@ const Edit = {
 } as const;
 
 export class Dictionary implements CollectionType {
-  protected readonly records: Records;
-  readonly #type: ValueType;
+  declare protected readonly records: Records;
+  declare private readonly type: ValueType;
   readonly #few = new FewElements();
   #addedCount = 0;
   #changed = false;
 
   constructor(type: ValueType, width: 1 | 2) {
-    this.#type = type;
+    this.type = type;
     this.records = new Records(width);
   }
 
@@ -84,7 +84,7 @@ export class Dictionary implements CollectionType {
 
   /** As `put`, but a member that is there keeps its value. */
   putNew(key: Key, member: Slice, value: Slice): boolean {
-    if (!key.holds(this.#type) || !this.has(key, member)) return this.put(key, member, value);
+    if (!key.holds(this.type) || !this.has(key, member)) return this.put(key, member, value);
     endUnchanged(key);
     return false;
   }
@@ -92,7 +92,7 @@ export class Dictionary implements CollectionType {
   /** Writes a set's members, or a hash's fields and values in turn. Returns how many are new. */
   putAll(key: Key, elements: Elements): number {
     const { records } = this;
-    key.holds(this.#type);
+    key.holds(this.type);
     records.open(key);
     const count = elements.count / records.width;
     const bytes = admitElements(key, elements, 1);
@@ -101,7 +101,7 @@ export class Dictionary implements CollectionType {
     this.#addedCount = 0;
     this.#changed = false;
     if (hasRoomFor(key, bound)) {
-      beginChange(key, this.#type, bound, newBytes);
+      beginChange(key, this.type, bound, newBytes);
       for (let index = 0; index < count; index++) this.#put(key, elements, index);
     } else {
       for (const index of this.#beginTightChange(key, elements)) this.#put(key, elements, index);
@@ -117,7 +117,7 @@ export class Dictionary implements CollectionType {
 
   /** Returns how many were there. */
   removeAll(key: Key, members: Elements): number {
-    if (!key.holds(this.#type)) return 0;
+    if (!key.holds(this.type)) return 0;
     this.records.open(key);
     let removed = 0;
     for (let index = 0; index < members.count; index++) {
@@ -197,7 +197,7 @@ export class Dictionary implements CollectionType {
       moreBytes += size - oldSize;
     }
     const contentBytes = records.contentBytesWith(moreRecords, moreBytes);
-    beginChange(key, this.#type, contentBytes, tableContentBytes(moreRecords, newBytes));
+    beginChange(key, this.type, contentBytes, tableContentBytes(moreRecords, newBytes));
     return shrinking.concat(growing);
   }
 

@@ -62,9 +62,12 @@ export class Records {
   #at = NOT_FOUND;
   #handle = NO_HANDLE;
   #hash = 0;
+  declare readonly width: 1 | 2;
 
   /** `width` is the number of elements in a record. */
-  constructor(readonly width: 1 | 2) {}
+  constructor(width: 1 | 2) {
+    this.width = width;
+  }
 
   /**
    * Reads the totals of a key that has been looked up; a missing one is empty and packed. `find`,

@@ -29,8 +29,8 @@ export const FIELD_COUNT = 4;
 const CHAIN_OVERHEAD_BYTES = 640;
 
 export class OpenList {
-  blobs!: Blobs;
-  region!: Region;
+  declare blobs: Blobs;
+  declare region: Region;
   packed = true;
   length = 0;
   /** What the items take. */
