@@ -9,6 +9,7 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 export class Region {
   declare readonly bytes: Uint8Array;
   declare readonly view: DataView;
+  declare private lastPrefix: Uint8Array;
 
   /** Pass `view` for 2 GiB or more, where `bytes.length` cannot be trusted: see `Arena`. */
   constructor(
@@ -17,6 +18,13 @@ export class Region {
   ) {
     this.bytes = bytes;
     this.view = view;
+    this.lastPrefix = bytes;
+  }
+
+  /** The first bytes. Making a view costs more than a short reply, so the last one is kept. */
+  prefix(length: number): Uint8Array {
+    if (this.lastPrefix.length !== length) this.lastPrefix = this.bytes.subarray(0, length);
+    return this.lastPrefix;
   }
 }
 

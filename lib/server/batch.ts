@@ -1,6 +1,8 @@
 /** Runs a session over the input that it has, without any I/O. */
 
 import { BufferLimitError } from "../protocols/buffers.ts";
+import type { Input } from "../protocols/input.ts";
+import type { Output } from "../protocols/output.ts";
 import { type Client, type Context, type Session, Step } from "../protocols/protocol.ts";
 import { Counter } from "../stats/counters.ts";
 
@@ -15,22 +17,51 @@ const HIGH_WATER_BYTES = 112 * 1024;
 const TIME_SLICE_MS = 2;
 const STEPS_PER_CLOCK_READ = 64;
 
+/** One connection's work, and how its last run went. A `Turn` runs it. */
 export class Batch {
-  /** Steps that did work in the last run. */
+  /** `Continue` when the output should be sent and the batch run again. */
+  outcome: Step = NeedInput;
+  /** Steps that did work. */
   steps = 0;
-  /** Why the last run closed the connection, if the client is to be told. */
+  /** Whether any of them may have taken long. */
+  wasSlow = false;
+  /** Why the connection is to close, if the client is to be told. */
   failure: string | null = null;
+  /** What the replies must wait for, when there is a log. */
+  logged: Promise<void> | undefined = undefined;
+  declare readonly session: Session;
+  declare private readonly input: Input;
+  declare private readonly output: Output;
 
-  /** Returns `Continue` when the output should be sent and the batch run again. */
-  run(context: Context, { input, output }: Client, session: Session): Step {
+  constructor({ input, output }: Client, session: Session) {
+    this.session = session;
+    this.input = input;
+    this.output = output;
+  }
+
+  /** Call it between `Store.beginBatch` and `Store.endBatch`. */
+  run(context: Context): void {
+    this.wasSlow = false;
+    this.outcome = this.#runSteps(context);
+  }
+
+  /** For a fault outside the session, after which none of the replies can be trusted. */
+  abandon(context: Context, error: unknown): void {
+    this.output.length = 0;
+    this.failure = describeFailure(context, error);
+    this.outcome = Close;
+  }
+
+  #runSteps(context: Context): Step {
+    const { input, output, session } = this;
     let steps = 0;
     let intact = output.length;
-    context.store.beginBatch();
     try {
       while (input.isReady) {
         const step = session.step();
         if (step === NeedInput || step === Close) return step;
         intact = output.length;
+        if (step === Slow) this.wasSlow = true;
         const readsClock = ++steps % STEPS_PER_CLOCK_READ === 0 || step === Slow;
         if (
           intact >= HIGH_WATER_BYTES ||
@@ -43,10 +74,11 @@ export class Batch {
     } catch (error) {
       output.length = intact;
       this.failure = describeFailure(context, error);
+      context.store.unlock();
       return Close;
     } finally {
       this.steps = steps;
-      context.store.endBatch();
+      context.store.prefetcher.clear();
     }
   }
 }

@@ -19,6 +19,10 @@ import { Batch } from "./batch.ts";
 import type { ListenerKind } from "./listeners.ts";
 import { closeSocket, hangUp, reads, writeAll } from "./socket.ts";
 import { openTransport } from "./transport.ts";
+import type { Turn } from "./turn.ts";
+
+const { Close, Continue } = Step;
+const { BytesRead, BytesWritten } = Counter;
 
 /** How long a client has to finish its TLS handshake and to authenticate. */
 const GREETING_TIMEOUT_MS = 10_000;
@@ -30,6 +34,7 @@ export interface Host {
   readonly context: Context;
   readonly pool: BufferPool;
   readonly log: ThreadLog | null;
+  readonly turn: Turn;
   readonly openers: ReadonlyMap<Protocol, (client: Client) => Session>;
 }
 
@@ -43,9 +48,13 @@ export class Connection implements Client {
   activeAt = Date.now();
   declare private readonly host: Host;
   declare private readonly conn: Deno.Conn;
-  readonly #batch = new Batch();
   declare private protocol: Protocol;
-  #session: Session | null = null;
+  /** Made with the session, when the first bytes arrive. */
+  #batch: Batch | null = null;
+  /** Why the connection ends, if that arose outside the batch and the client is to be told. */
+  #failure: string | null = null;
+  /** When the batch in hand was put in line, or 0 if it is not one of those timed. */
+  #timedFrom = 0;
   #handshaking = false;
   #awaitingInput = true;
   #draining = false;
@@ -85,13 +94,13 @@ export class Connection implements Client {
     } catch (error) {
       if (error instanceof BufferLimitError) {
         this.host.context.counters.add(Counter.ClientErrors);
-        this.#batch.failure = error.message;
+        this.#failure = error.message;
       }
       this.host.context.logger.debug("connection ended", { cause: messageOf(error) });
     } finally {
       clearTimeout(greetingTimer);
       clearTimeout(this.idleTimer);
-      this.#session?.close?.();
+      this.#batch?.session.close?.();
       this.output.clear();
       this.buffers.give(this.input.region);
       this.buffers.close();
@@ -100,7 +109,7 @@ export class Connection implements Client {
 
   /** Says why the connection ends, if there is anything to say, and closes the socket. */
   hangUp(): Promise<void> {
-    const { failure } = this.#batch;
+    const failure = this.#failure ?? this.#batch?.failure ?? null;
     return hangUp(this.conn, failure === null ? undefined : this.protocol.farewell(failure));
   }
 
@@ -116,40 +125,46 @@ export class Connection implements Client {
   }
 
   async #loop(): Promise<void> {
-    const { context, log } = this.host;
+    const { context: { counters, store }, turn } = this.host;
     const { input, output } = this;
     const transport = openTransport(this.conn);
-    for await (const count of reads(transport, input)) {
-      context.counters.add(Counter.BytesRead, count);
-      const session = this.#session ??= this.#openSession();
-      this.#awaitingInput = false;
-      let step: Step;
-      do {
-        const startedAt = ++batches % BATCHES_PER_TIMING === 0 ? performance.now() : 0;
-        step = this.#batch.run(context, this, session);
-        this.activeAt = context.store.now;
-        const logged = log?.written();
-        if (logged !== undefined && !await this.#isLogged(logged)) return;
+    for await (const batch of reads(transport, input, (count) => this.#receive(count))) {
+      for (;;) {
+        turn.run();
+        this.activeAt = store.now;
+        if (batch.logged !== undefined && !await this.#isLogged(batch.logged)) return;
         if (output.length > 0) {
-          // Connections that became ready together run their batches, then write. That keeps the
-          // kernel's code and ours from evicting each other, and wakes a client with many once.
-          if (logged === undefined) await null;
           // The first write nearly always takes everything, and is spared a nested async call.
-          const bytes = output.region.bytes.subarray(0, output.length);
+          const bytes = output.region.prefix(output.length);
           const written = await transport.write(bytes);
-          if (written < bytes.length) await this.#writeRest(bytes.subarray(written));
-          context.counters.add(Counter.BytesWritten, bytes.length);
+          if (written < output.length) await this.#writeRest(bytes.subarray(written));
+          counters.add(BytesWritten, output.length);
           output.clear();
         }
-        if (startedAt !== 0) {
-          context.counters.recordLatency(performance.now() - startedAt, this.#batch.steps);
+        if (this.#timedFrom !== 0) {
+          counters.recordLatency(performance.now() - this.#timedFrom, batch.steps);
         }
         // A read that filled the buffer has more behind it, and the next would not wait either.
-        if (step === Step.Continue || input.isFull) await giveWay();
-      } while (step === Step.Continue);
-      if (step === Step.Close || (this.#draining && !this.#hasWork())) return;
+        if (batch.outcome === Continue || input.isFull) await giveWay();
+        if (batch.outcome !== Continue) break;
+        this.#enqueue(batch);
+      }
+      if (batch.outcome === Close || (this.#draining && !this.#hasWork())) return;
       this.#awaitingInput = true;
     }
+  }
+
+  #receive(count: number): Batch {
+    this.host.context.counters.add(BytesRead, count);
+    this.#awaitingInput = false;
+    this.#enqueue(this.#batch ??= new Batch(this, this.#openSession()));
+    return this.#batch;
+  }
+
+  #enqueue(batch: Batch): void {
+    batches = (batches + 1) % BATCHES_PER_TIMING;
+    this.#timedFrom = batches === 0 ? performance.now() : 0;
+    this.host.turn.add(batch);
   }
 
   #writeRest(bytes: Uint8Array): Promise<void> {
@@ -162,7 +177,7 @@ export class Connection implements Client {
       return true;
     } catch (error) {
       this.host.context.counters.add(Counter.ServerErrors);
-      this.#batch.failure = messageOf(error);
+      this.#failure = messageOf(error);
       return false;
     }
   }
@@ -187,11 +202,11 @@ export class Connection implements Client {
   }
 
   #hasWork(): boolean {
-    return this.input.isMidRequest || this.#session?.busy === true;
+    return this.input.isMidRequest || this.#batch?.session.busy === true;
   }
 
   #dropStranger(): void {
-    const authenticated = this.#session?.authenticated ?? this.host.context.token === null;
+    const authenticated = this.#batch?.session.authenticated ?? this.host.context.token === null;
     if (this.#handshaking || !authenticated) this.abort();
   }
 

@@ -25,6 +25,7 @@ import {
 } from "./listeners.ts";
 import type { SharedState } from "./shared_state.ts";
 import { sweepRegularly } from "./sweeper.ts";
+import { Turn } from "./turn.ts";
 
 const HEARTBEAT_MS = 250;
 
@@ -113,6 +114,7 @@ function openHost(settings: Settings, shared: SharedState, number: number): Host
   return {
     context,
     log,
+    turn: new Turn(context, log),
     pool: new BufferPool(context.limits, context.counters, context.monitor.threadCount),
     openers: new Map(
       PROTOCOLS.map((

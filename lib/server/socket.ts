@@ -9,17 +9,23 @@ const LINGER_MS = 1000;
 const discarded = new Uint8Array(16 * 1024);
 
 /**
- * Reads into `input`, yielding each read's size, until the client stops sending. `conn.readable` would
- * allocate for every read, and would close the socket on a client that has only half-closed. An async
- * generator would do, but makes more promises for each read.
+ * Reads into `input` until the client stops sending, yielding what `onRead` makes of each read's size.
+ * Of reads that complete together, all are passed to their `onRead` before any is yielded.
+ *
+ * `conn.readable` would allocate for every read, and would close the socket on a client that has only
+ * half-closed. An async generator would do, but makes more promises for each read.
  */
-export function reads(transport: Transport, input: Input): AsyncIterable<number> {
-  const receive = (count: number): IteratorResult<number> => {
+export function reads<Result>(
+  transport: Transport,
+  input: Input,
+  onRead: (count: number) => Result,
+): AsyncIterable<Result> {
+  const receive = (count: number): IteratorResult<Result> => {
     if (count === 0) return { value: undefined, done: true };
     input.received(count);
-    return { value: count, done: false };
+    return { value: onRead(count), done: false };
   };
-  const next = (): Promise<IteratorResult<number>> => transport.read(input.space()).then(receive);
+  const next = (): Promise<IteratorResult<Result>> => transport.read(input.space()).then(receive);
   return { [Symbol.asyncIterator]: () => ({ next }) };
 }
 

@@ -124,7 +124,6 @@ export class Store {
     try {
       this.unlock();
     } finally {
-      this.prefetcher.clear();
       this.#inBatch = false;
       this.singleLock?.release();
     }

@@ -38,7 +38,7 @@ export class ThreadLog {
   }
 
   /**
-   * Called with nothing locked, after each batch and each sweep. Replies wait for the promise, if
+   * Called with no unit under way, after each batch and each sweep. Replies wait for the promise, if
    * there is one; when it rejects, they are dropped and the client is told the error's message.
    */
   written(): Promise<void> | undefined {

@@ -9,6 +9,7 @@ import { Step } from "../../lib/protocols/protocol.ts";
 import { Token } from "../../lib/protocols/token.ts";
 import { Batch } from "../../lib/server/batch.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
+import { Turn } from "../../lib/server/turn.ts";
 import { Counters } from "../../lib/stats/counters.ts";
 import { Monitor } from "../../lib/stats/monitor.ts";
 import { verifyStore } from "../../lib/store/verify.ts";
@@ -47,8 +48,8 @@ function connect(protocol, context, pool, open) {
   const address = { hostname: "127.0.0.1", port: 1 };
   const [input, output] = [new Input(buffers), new Output(buffers)];
   const client = { input, output, buffers, remote: address, local: address };
-  const session = open(client);
-  const batch = new Batch();
+  const batch = new Batch(client, open(client));
+  const turn = new Turn(context, null);
   return {
     closed: false,
     /** Delivers Latin-1 text and returns the replies that it brings. */
@@ -59,13 +60,13 @@ function connect(protocol, context, pool, open) {
         const count = data.copy(input.space(), 0, sent);
         input.received(count);
         sent += count;
-        let step;
         do {
-          step = batch.run(context, client, session);
+          turn.add(batch);
+          turn.run();
           replies += Buffer.from(output.region.bytes.subarray(0, output.length)).toString("latin1");
           output.clear();
-        } while (step === Step.Continue);
-        this.closed = step === Step.Close;
+        } while (batch.outcome === Step.Continue);
+        this.closed = batch.outcome === Step.Close;
         if (batch.failure) {
           replies += Buffer.from(protocol.farewell(batch.failure)).toString("latin1");
         }

@@ -1,0 +1,71 @@
+import { Slice } from "../../lib/memory/bytes.ts";
+import { Step } from "../../lib/protocols/protocol.ts";
+import { Batch } from "../../lib/server/batch.ts";
+import { Turn } from "../../lib/server/turn.ts";
+import { Key } from "../../lib/store/key.ts";
+import { assert } from "../support/assert.ts";
+import { createTestStore } from "../support/store.ts";
+import { test } from "../support/test.ts";
+
+function createTurn(log = null) {
+  const { store, clock } = createTestStore({ singleLock: true });
+  const context = { store, counters: { add() {} }, logger: { error() {} } };
+  const turn = new Turn(context, log);
+  /** Adds a batch of one step, which writes a byte of output. */
+  function add(work = () => Step.Continue) {
+    const [input, output] = [{ isReady: true }, { length: 0 }];
+    const step = () => (input.isReady = false, output.length++, work());
+    const batch = new Batch({ input, output }, { step });
+    turn.add(batch);
+    return { batch, output };
+  }
+  return { store, clock, turn, add };
+}
+
+test("a turn runs each batch once, in order, and asks the log about each", () => {
+  const order = [];
+  const { turn, add } = createTurn({ written: () => order.at(-1) });
+  const numbers = [...Array(40).keys()];
+  const added = numbers.map((number) => add(() => (order.push(number), Step.Continue)));
+  turn.run();
+  turn.run();
+  assert.deepEqual(order, numbers);
+  assert.deepEqual(added.map(({ batch }) => batch.logged), numbers);
+});
+
+test("short batches share the clock, and the one after a slow one reads it again", () => {
+  const { store, clock, turn, add } = createTurn();
+  const startedAt = clock.now;
+  const seen = [];
+  for (const step of [Step.Continue, Step.Continue, Step.Slow, Step.Continue]) {
+    add(() => (seen.push(store.now - startedAt), clock.now += 10, step));
+  }
+  turn.run();
+  assert.deepEqual(seen, [0, 0, 0, 30]);
+});
+
+test("a batch that throws under a lock closes alone, and releases it", () => {
+  const { store, turn, add } = createTurn();
+  const lock = () => store.lock(new Key(store).point(0, Slice.of("k")));
+  const failing = add(() => {
+    lock();
+    throw new Error("a bug");
+  });
+  const next = add(() => (lock(), store.unlock(), Step.Continue));
+  turn.run();
+  assert.deepEqual(
+    [failing, next].map(({ batch, output }) => [batch.outcome, batch.failure, output.length]),
+    [[Step.Close, "internal error", 0], [Step.NeedInput, null, 1]],
+  );
+});
+
+test("a fault between batches sends no reply that it touched, and leaves none waiting", () => {
+  let faults = 1;
+  const { turn, add } = createTurn({ written: () => faults-- > 0 ? assert.fail() : undefined });
+  const added = [add(), add()];
+  turn.run();
+  assert.deepEqual(
+    added.map(({ batch, output }) => [batch.outcome, output.length]),
+    [[Step.Close, 0], [Step.NeedInput, 1]],
+  );
+});
