@@ -10,6 +10,7 @@
  * old file is complete until one rename replaces it.
  */
 
+import type { Region } from "../memory/bytes.ts";
 import type { Key } from "../store/key.ts";
 import type { Shard } from "../store/shard.ts";
 import type { Store } from "../store/store.ts";
@@ -23,7 +24,7 @@ import { Figure, Health, nextPath, sidePath, Word } from "./state.ts";
 import { LOCK_WAIT_MS, type Writer } from "./writer.ts";
 
 /** Only a step that meets a large value outgrows this, and writes while it holds the shard. */
-const STAGE_BYTES = 2 ** 20;
+export const STAGE_BYTES = 2 ** 20;
 /** The next file is synced as it grows, so that no one sync holds up the disk for long. */
 const SYNC_BYTES = 8 * 2 ** 20;
 /** The most that is carried over in one turn of the event loop, or with a lock held. */
@@ -37,8 +38,8 @@ export class Compaction {
   /** The handle on the file that was replaced. The caller closes it. */
   replaced: DiskFile | null = null;
 
-  readonly #encoder = new Encoder(STAGE_BYTES, (record) => this.#splice(record));
-  readonly copier: Copier = new Copier(this.#encoder);
+  readonly copier: Copier;
+  readonly #encoder: Encoder;
   #next: DiskFile | null = null;
   #side: DiskFile | null = null;
   #nextBytes = 0;
@@ -54,7 +55,11 @@ export class Compaction {
     private readonly store: Store,
     private readonly writer: Writer,
     private readonly signal: AbortSignal,
-  ) {}
+    stage: Region,
+  ) {
+    this.#encoder = new Encoder(stage, (record) => this.#splice(record));
+    this.copier = new Copier(this.#encoder);
+  }
 
   /** Mends a broken log as well. Throws, leaving the old file in place, if the rename is not reached. */
   async run(versionCeiling: number): Promise<void> {

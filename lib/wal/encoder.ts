@@ -9,12 +9,18 @@ import { frameParts, RecordKind } from "./format.ts";
 
 /** The most that an effect takes beside its key, element and value. */
 const MAX_FIELD_BYTES = 64;
+const HEADROOM_BYTES = MAX_KEY_BYTES + MAX_FIELD_BYTES;
 const MAX_SMALL_NUMBER = 2 ** 28 - 2;
 const NO_KEY = -1;
 
+/** A buffer for an encoder that spills at this size. */
+export function createStage(spillBytes: number): Region {
+  return new Region(new Uint8Array(spillBytes + HEADROOM_BYTES));
+}
+
 export class Encoder {
   readonly region: Region;
-  /** The bytes staged in `region`; less than `spillBytes` between effects. */
+  /** The bytes staged in `region`; less than `#spillBytes` between effects. */
   length = 0;
   readonly #spillBytes: number;
   readonly #spill: (record: Uint8Array[]) => void;
@@ -23,10 +29,10 @@ export class Encoder {
   #keyLength = NO_KEY;
   #database = 0;
 
-  /** Once `spillBytes` have gathered they go to `spill`, as the pieces of a partial record. */
-  constructor(spillBytes: number, spill: (record: Uint8Array[]) => void) {
-    this.region = new Region(new Uint8Array(spillBytes + MAX_KEY_BYTES + MAX_FIELD_BYTES));
-    this.#spillBytes = spillBytes;
+  /** Once the stage is full its bytes go to `spill`, as the pieces of a partial record. */
+  constructor(stage: Region, spill: (record: Uint8Array[]) => void) {
+    this.region = stage;
+    this.#spillBytes = stage.bytes.length - HEADROOM_BYTES;
     this.#spill = spill;
   }
 

@@ -10,7 +10,7 @@ import type { Journal } from "../store/hooks.ts";
 import type { Key } from "../store/key.ts";
 import { Total } from "../store/ledger.ts";
 import type { Shard } from "../store/shard.ts";
-import { Encoder } from "./encoder.ts";
+import { createStage, Encoder } from "./encoder.ts";
 import { RecordKind } from "./format.ts";
 import { CREATIONS_STRIDE } from "./state.ts";
 import type { Writer } from "./writer.ts";
@@ -21,7 +21,7 @@ export class LogJournal implements Journal {
   /** Set when a client's write begins; expirations leave it alone. Its reader resets it. */
   tookWrite = false;
   readonly #writer: Writer;
-  readonly #encoder = new Encoder(STAGE_BYTES, (record) => this.#stream(record));
+  readonly #encoder = new Encoder(createStage(STAGE_BYTES), (record) => this.#stream(record));
   readonly #creations: Float64Array;
   #streaming = false;
 

@@ -5,8 +5,9 @@ import type { LogStatus } from "../stats/log_status.ts";
 import type { Store } from "../store/store.ts";
 import { sleep } from "../timers.ts";
 import { Brake } from "./brake.ts";
-import { Compaction, removeLeftovers } from "./compaction.ts";
+import { Compaction, removeLeftovers, STAGE_BYTES } from "./compaction.ts";
 import { estimateLiveBytes } from "./copier.ts";
+import { createStage } from "./encoder.ts";
 import { versionsRecord } from "./format.ts";
 import { LogJournal } from "./journal.ts";
 import { cannotUse, type LogFile } from "./log_file.ts";
@@ -43,6 +44,8 @@ export class Log {
   readonly #brake: Brake;
   readonly #closing = new AbortController();
   readonly #tasks = new Set<Promise<unknown>>();
+  /** For every compaction in turn. This thread collects garbage so seldom that stages would pile up. */
+  readonly #stage = createStage(STAGE_BYTES);
   #isRecovered = false;
   #versionCeiling = 0;
   /** The last reservation could not be written, so writes wait for the next. */
@@ -190,7 +193,7 @@ export class Log {
     const { writer: { logger }, options: { floorBytes } } = this;
     const { figures, words, compactionFailure, sizeBytes: fromBytes } = this.#state;
     const startedAt = performance.now();
-    const compaction = new Compaction(this.file, store, this.writer, signal);
+    const compaction = new Compaction(this.file, store, this.writer, signal, this.#stage);
     Atomics.store(words, Word.Compacting, 1);
     try {
       await compaction.run(this.#versionCeiling);
