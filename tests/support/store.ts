@@ -4,11 +4,15 @@ import { Buffer } from "node:buffer";
 import { Slice } from "../../lib/memory/bytes.ts";
 import { Key } from "../../lib/store/key.ts";
 import { Store } from "../../lib/store/store.ts";
+import { seededRandom } from "./random.ts";
 
 /** Latin-1 text as a slice. */
 export const bytes = (text) => Slice.of(Buffer.from(text, "latin1"));
 
+/** It also seeds `Math.random`, so that whatever samples the store does the same on every run. */
 export function createTestStore(options = {}) {
+  const random = seededRandom(1);
+  Math.random = () => random(2 ** 32) / 2 ** 32;
   const clock = { now: 1_700_000_000_000 };
   const store = Store.create({
     shards: 4,
