@@ -68,9 +68,9 @@ export class Line {
     return count;
   }
 
-  /** Has the store fetch the keys that the next words name, without moving past them. */
+  /** Has the store fetch the keys that the next words name, unless `lookAhead` has. Moves past none. */
   prefetchWords(prefetcher: Prefetcher): void {
-    if (!prefetcher.isWorthwhile) return;
+    if (this.input.start < prefetcher.horizon || !prefetcher.isWorthwhile) return;
     const { position } = this;
     prefetcher.begin(this.input.region, 0);
     while (!prefetcher.isFull && this.word(ahead)) prefetcher.add(ahead.start, ahead.length);

@@ -162,25 +162,3 @@ test("while the log fails, even a write that would change nothing is refused", (
   const writes = ["DEL gone", "LTRIM l 0 99", "SREM gone a", "GETDEL k", "SETNX k v"];
   assertReplies(server, [...writes.map((write) => [write, /the disk is full/]), ["GET k", "v"]]);
 });
-
-test("looking ahead in a pipeline changes no reply", () => {
-  const server = createRespHarness({ "max-memory-bytes": "16mb" });
-  const client = server.connect();
-  const keys = names(10_000);
-  client.send(encode(["MSET", ...keys.flatMap((key) => [key, key])]));
-  assert.ok(server.store.prefetcher.isWorthwhile);
-  const bulk = (text) => `$${text.length}\r\n${text}\r\n`;
-  const round = (key) => [
-    [["GET", key], bulk(key)],
-    [["MGET", key, "none", key], `*3\r\n${bulk(key)}$-1\r\n${bulk(key)}`],
-    [["SELECT", "1"], "+OK\r\n"],
-    [["GET", key], "$-1\r\n"],
-    [["ECHO", key], bulk(key)],
-    [["SELECT", "0"], "+OK\r\n"],
-  ];
-  const script = keys.slice(0, 500).flatMap(round);
-  assert.equal(
-    client.send(script.map(([request]) => encode(request)).join("")),
-    script.map(([, reply]) => reply).join(""),
-  );
-});

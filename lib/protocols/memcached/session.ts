@@ -6,6 +6,7 @@ import { StoreError } from "../../store/errors.ts";
 import type { BufferAccount } from "../buffers.ts";
 import type { Input } from "../input.ts";
 import { CR, LF, Line, LineState } from "../line.ts";
+import { lookAhead } from "../look_ahead.ts";
 import type { Output } from "../output.ts";
 import { type Client, type Context, type Session, Step } from "../protocol.ts";
 import { authenticate } from "./auth.ts";
@@ -111,6 +112,7 @@ export class MemcachedSession implements Session {
   #runCommand(): Step {
     const { line, context: { counters } } = this;
     const request = this.request;
+    lookAhead(this.input, this.context.store.prefetcher);
     const found = line.find(this.#maxLineBytes);
     if (found === LineState.Incomplete) return Step.NeedInput;
     line.word(request.verb);

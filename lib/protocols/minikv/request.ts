@@ -47,11 +47,11 @@ export class Request {
   readonly words: readonly Slice[] = Array.from({ length: MAX_WORDS }, () => new Slice());
   count = 0;
   readonly value = new Slice();
-  readonly key: Key;
-  readonly #store: Store;
+  declare readonly key: Key;
+  declare private readonly store: Store;
 
   constructor(store: Store) {
-    this.#store = store;
+    this.store = store;
     this.key = new Key(store);
   }
 
@@ -69,6 +69,6 @@ export class Request {
 
   deadline(ttlSeconds: number): number {
     if (ttlSeconds > MAX_TTL_SECONDS) throw new ClientError("TTL is too large", false);
-    return ttlSeconds === 0 ? NEVER : this.#store.now + ttlSeconds * 1000;
+    return ttlSeconds === 0 ? NEVER : this.store.now + ttlSeconds * 1000;
   }
 }

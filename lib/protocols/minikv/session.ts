@@ -5,6 +5,7 @@ import { Counter, firstCommandSlot } from "../../stats/counters.ts";
 import { type Refusal, StoreError } from "../../store/errors.ts";
 import type { Input } from "../input.ts";
 import { CR, LF, Line, LineState } from "../line.ts";
+import { lookAhead } from "../look_ahead.ts";
 import type { Output } from "../output.ts";
 import { type Client, type Context, type Session, Step } from "../protocol.ts";
 import { type Command, COMMANDS, END, writeValue } from "./commands.ts";
@@ -25,23 +26,25 @@ const State = { Command: 0, NextKey: 1, SkippedValueEnding: 2 } as const;
 type State = (typeof State)[keyof typeof State];
 
 export class TextSession implements Session {
-  authenticated: boolean;
-  readonly output: Output;
-  readonly #input: Input;
-  readonly #line: Line;
-  readonly #request: Request;
+  declare authenticated: boolean;
+  declare readonly output: Output;
+  declare private readonly input: Input;
+  declare private readonly line: Line;
+  declare private readonly request: Request;
   #state: State = State.Command;
   #maxLineBytes = MAX_LINE_BYTES;
   /** Bytes after the line that belong to the request in hand. */
   #payloadBytes = 0;
   #withVersions = false;
+  declare readonly context: Context;
 
-  constructor(readonly context: Context, client: Client, request: Request) {
+  constructor(context: Context, client: Client, request: Request) {
+    this.context = context;
     this.authenticated = context.token === null;
     this.output = client.output;
-    this.#input = client.input;
-    this.#line = new Line(client.input);
-    this.#request = request;
+    this.input = client.input;
+    this.line = new Line(client.input);
+    this.request = request;
   }
 
   step(): Step {
@@ -63,12 +66,12 @@ export class TextSession implements Session {
   /** All that follows the verb, spaces included. */
   restOfLine(into: Slice): Slice {
     this.#rewindToArguments();
-    return this.#line.rest(into);
+    return this.line.rest(into);
   }
 
   /** Aims the request's `value` at the payload. Returns false until all of it is here. */
   takeValue(lengthBytes: number): boolean {
-    const line = this.#line;
+    const line = this.line;
     if (lengthBytes > this.context.store.limits.maxValueBytes) {
       this.#payloadBytes = lengthBytes;
       this.#state = State.SkippedValueEnding;
@@ -76,21 +79,21 @@ export class TextSession implements Session {
       throw new StoreError("value-too-large", "the value is over max-value-bytes");
     }
     const payloadBytes = lengthBytes + this.#endingBytes;
-    if (this.#input.length < line.size + payloadBytes) {
-      this.#input.need(line.size + payloadBytes);
+    if (this.input.length < line.size + payloadBytes) {
+      this.input.need(line.size + payloadBytes);
       return false;
     }
     this.#checkEnding(line.size + lengthBytes);
     this.#payloadBytes = payloadBytes;
-    this.#input.slice(line.size, lengthBytes, this.#request.value);
+    this.input.slice(line.size, lengthBytes, this.request.value);
     return true;
   }
 
   /** Checks every key on the line, then answers them one per step. */
   getAll(withVersions: boolean): Step {
-    const [name] = this.#request.words;
+    const [name] = this.request.words;
     this.#rewindToArguments();
-    while (this.#line.word(name)) checkKey(name);
+    while (this.line.word(name)) checkKey(name);
     this.#rewindToArguments();
     this.#withVersions = withVersions;
     this.#state = State.NextKey;
@@ -98,8 +101,9 @@ export class TextSession implements Session {
   }
 
   #runCommand(): Step {
-    const line = this.#line;
-    const request = this.#request;
+    const line = this.line;
+    const request = this.request;
+    lookAhead(this.input, this.context.store.prefetcher);
     const found = line.find(this.#maxLineBytes);
     if (found === LineState.Incomplete) return Step.NeedInput;
     line.word(request.verb);
@@ -137,8 +141,8 @@ export class TextSession implements Session {
   }
 
   #getNextKey(): Step {
-    const { key, words: [name] } = this.#request;
-    if (this.#line.word(name)) {
+    const { key, words: [name] } = this.request;
+    if (this.line.word(name)) {
       this.context.store.lock(key.point(0, name));
       writeValue(this.output, key, this.#withVersions);
       return Step.Continue;
@@ -149,20 +153,20 @@ export class TextSession implements Session {
   }
 
   #endSkippedValue(): Step {
-    if (this.#input.length < this.#endingBytes) return this.#input.need(this.#endingBytes);
+    if (this.input.length < this.#endingBytes) return this.input.need(this.#endingBytes);
     this.#checkEnding(0);
-    this.#input.consume(this.#endingBytes);
+    this.input.consume(this.#endingBytes);
     this.#state = State.Command;
     return Step.Continue;
   }
 
   /** A value ends as its command line did. */
   get #endingBytes(): number {
-    return this.#line.size - this.#line.length;
+    return this.line.size - this.line.length;
   }
 
   #checkEnding(position: number): void {
-    const input = this.#input;
+    const input = this.input;
     const bare = this.#endingBytes === 1;
     if (
       bare ? input.at(position) === LF : input.at(position) === CR && input.at(position + 1) === LF
@@ -173,12 +177,12 @@ export class TextSession implements Session {
   }
 
   #rewindToArguments(): void {
-    this.#line.position = 0;
-    this.#line.word(this.#request.verb);
+    this.line.position = 0;
+    this.line.word(this.request.verb);
   }
 
   #consumeRequest(): void {
-    this.#line.consume(this.#payloadBytes);
+    this.line.consume(this.#payloadBytes);
     this.#payloadBytes = 0;
     this.#maxLineBytes = MAX_LINE_BYTES;
   }

@@ -104,7 +104,7 @@ export class Command {
   declare readonly keyStep: number;
   /** 0 when there is no such argument. */
   declare readonly keyCountAt: number;
-  /** Likewise. */
+  /** 0 when it looks for none. */
   declare readonly memberAt: number;
   declare readonly streamsKeys: boolean;
   declare readonly maxArguments: number;
@@ -113,8 +113,8 @@ export class Command {
   /** Whether a short request can take long, so that other clients may be due a turn after it. */
   declare readonly slow: boolean;
   declare readonly writes: boolean;
-  /** Whether it works on its first argument's key and on nothing else. */
-  declare readonly isSimple: boolean;
+  /** Whether its keys start at the first argument, and it needs nothing but their shards. */
+  declare private readonly isPlain: boolean;
   declare readonly summary: string;
   declare readonly run: Handler | null;
   declare readonly subcommands: readonly Command[];
@@ -139,7 +139,7 @@ export class Command {
     this.immediate = spec.immediate ?? false;
     this.slow = spec.slow ?? (group !== "string" && !spec.flags.includes("fast"));
     this.writes = spec.flags.includes("write");
-    this.isSimple = this.firstKey === 1 && this.lastKey === 1 && this.keyCountAt === 0 &&
+    this.isPlain = this.firstKey === 1 && this.keyCountAt === 0 &&
       this.locks === "keys" && !this.immediate;
     this.summary = spec.summary;
     this.run = spec.run ?? null;
@@ -153,5 +153,11 @@ export class Command {
 
   accepts(argumentCount: number): boolean {
     return this.arity < 0 ? argumentCount >= -this.arity : argumentCount === this.arity;
+  }
+
+  /** Whether it takes this many arguments, and then works on one key, the first, and nothing else. */
+  isSimple(argumentCount: number): boolean {
+    return this.isPlain && (this.lastKey === 1 || argumentCount === 2) &&
+      this.accepts(argumentCount);
   }
 }

@@ -98,7 +98,7 @@ export class Pipeline {
     verb.start = frames[frame + ARGUMENTS];
     verb.length = frames[frame + ARGUMENTS + 1];
     const command = this.table.find(verb);
-    if (command === null || !command.isSimple || !command.accepts(count)) return false;
+    if (command === null || !command.isSimple(count)) return false;
     frames[frame + COMMAND] = command.index;
     frames[frame + HASH] = repeatsKey(region, frame)
       ? frames[frame - FRAME_WORDS + HASH]

@@ -1,0 +1,46 @@
+/** Skims a pipeline in either text protocol for its keys, so that the store can fetch them together. */
+
+import type { Prefetcher } from "../store/prefetch.ts";
+import type { Input } from "./input.ts";
+
+const SPACE = 0x20;
+const LF = 0x0a;
+const ZERO = 0x30;
+/** `get ` and `set `, as big-endian words. */
+const GET = 0x67657420;
+const SET = 0x73657420;
+const VERB_BYTES = 4;
+const MAX_SKIMMED_BYTES = 320;
+const CRLF_BYTES = 2;
+
+/**
+ * Call it before each request. It goes over `set`s and `get`s of one key, and checks nothing: a wrong
+ * guess wastes a little time, and the session still sees every byte.
+ */
+export function lookAhead({ region, start, end }: Input, prefetcher: Prefetcher): void {
+  if (start < prefetcher.horizon || !prefetcher.isWorthwhile) return;
+  const { bytes, view } = region;
+  prefetcher.begin(region, 0);
+  let line = start;
+  while (line + VERB_BYTES < end && !prefetcher.isFull) {
+    const verb = view.getInt32(line);
+    if (verb !== GET && verb !== SET) break;
+    const stop = Math.min(end, line + MAX_SKIMMED_BYTES);
+    const key = line + VERB_BYTES;
+    let at = key;
+    while (at < stop && bytes[at] > SPACE) at++;
+    const keyBytes = at - key;
+    // In both protocols the length of a value is the last number on its line.
+    let valueBytes = 0;
+    for (; at < stop && bytes[at] !== LF; at++) {
+      const digit = bytes[at] - ZERO;
+      if (digit < 0 || digit > 9) continue;
+      valueBytes = bytes[at - 1] === SPACE ? digit : (valueBytes * 10 + digit) & 0x3ffffff;
+    }
+    if (at === stop || (verb === GET && at > key + keyBytes + 1)) break;
+    prefetcher.add(key, keyBytes);
+    line = at + 1 + (verb === SET ? valueBytes + CRLF_BYTES : 0);
+  }
+  prefetcher.horizon = line;
+  prefetcher.fetch();
+}
