@@ -93,7 +93,7 @@ const TABLE: { [Name in Field]: Omit<Setting<Settings[Name]>, "field"> } = {
     key: "threads",
     kind: wordOr("auto", count(1, 64)),
     initial: "auto",
-    help: "threads that serve connections; auto is half the cores, from 1 to 4",
+    help: "threads that serve connections; auto is half the cores, 1 to 4, fewer on a small budget",
   },
   shards: {
     key: "shards",

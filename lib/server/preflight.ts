@@ -6,9 +6,11 @@ import type { Logger } from "../log.ts";
 import { canSharePorts } from "./listeners.ts";
 
 const MAX_AUTO_THREADS = 4;
+/** A busy thread's heap and code take some 8 MiB, which must fit in the slack allowed on the budget. */
+const BUDGET_BYTES_PER_EXTRA_THREAD = 64 * 2 ** 20;
 
-/** `auto` leaves half of the cores to the kernel's network stack and to clients on the same host. */
-export function countThreads({ threads }: Settings, logger: Logger): number {
+/** How many threads will serve. */
+export function countThreads({ threads, maxMemoryBytes }: Settings, logger: Logger): number {
   if (!canSharePorts()) {
     if (threads !== "auto" && threads > 1) {
       logger.warn("serving on one thread: sharing a port needs Linux and --unstable-net", {
@@ -17,8 +19,13 @@ export function countThreads({ threads }: Settings, logger: Logger): number {
     }
     return 1;
   }
-  if (threads !== "auto") return threads;
-  return Math.min(Math.max(navigator.hardwareConcurrency >> 1, 1), MAX_AUTO_THREADS);
+  return threads === "auto" ? autoThreads(navigator.hardwareConcurrency, maxMemoryBytes) : threads;
+}
+
+/** Leaves half of the cores to the kernel's network stack and to clients on the same host. */
+export function autoThreads(cores: number, budgetBytes: number): number {
+  const affordable = 1 + Math.floor(budgetBytes / BUDGET_BYTES_PER_EXTRA_THREAD);
+  return Math.min(Math.max(cores >> 1, 1), affordable, MAX_AUTO_THREADS);
 }
 
 /** Memory is reserved lazily, so a budget that cannot be met would otherwise fail much later. */

@@ -1,6 +1,6 @@
 /** The doctor's rules that take time or luck to reach through a running server. */
 
-import { shardBalance } from "../../lib/ops/doctor/cache_checks.ts";
+import { memoryLimit, shardBalance } from "../../lib/ops/doctor/cache_checks.ts";
 import { formatSeconds } from "../../lib/ops/doctor/finding.ts";
 import { certificate, fileDescriptors } from "../../lib/ops/doctor/server_checks.ts";
 import { Recent } from "../../lib/ops/recent.ts";
@@ -22,6 +22,15 @@ test("shard_balance fails above four times, and never by chance", () => {
       }
     }
   }
+});
+
+test("memory_limit leaves room for each thread", () => {
+  const MIB = 2 ** 20;
+  const settings = { maxMemoryBytes: 256 * MIB };
+  const status = (threadCount, limit) =>
+    memoryLimit({ settings, threadCount, memoryLimitBytes: limit * MIB }).status;
+  assert.deepEqual([status(1, 448), status(1, 447)], ["ok", "warn"]);
+  assert.deepEqual([status(4, 544), status(4, 543)], ["ok", "warn"]);
 });
 
 test("a certificate warns in its last 14 days, and fails once it has expired", () => {

@@ -1,3 +1,4 @@
+import { autoThreads } from "../../lib/server/preflight.ts";
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
@@ -18,6 +19,12 @@ async function onEveryThread(options, work) {
   const counter = Number((await wire.readThrough("END\r\n")).split("\r\n")[1]);
   return { counter, stats: await readStats(wire) };
 }
+
+test("auto takes half the cores, up to 4 and as the budget allows", () => {
+  const threads = (cores, budgetMib) => autoThreads(cores, budgetMib * 2 ** 20);
+  assert.deepEqual([1, 2, 3, 4, 8, 64].map((cores) => threads(cores, 1024)), [1, 1, 1, 2, 4, 4]);
+  assert.deepEqual([1, 63, 64, 128, 192].map((budget) => threads(64, budget)), [1, 1, 2, 3, 4]);
+});
 
 test("concurrent incr loses no update and repeats no value", async () => {
   const seen = new Set();

@@ -23,7 +23,8 @@ const HOT_PER_SECOND = 200;
 const OUTSIZED_SLICE_SHARE = 0.25;
 /** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */
 const RESIDENT_FACTOR = 1.25;
-const RESIDENT_BASE_BYTES = 128 * 2 ** 20;
+const RESIDENT_BASE_BYTES = 96 * 2 ** 20;
+const RESIDENT_THREAD_BYTES = 32 * 2 ** 20;
 
 export function memoryPressure({ settings, memoryBytes }: Facts): Verdict {
   const { maxMemoryBytes, doctorMemoryPercent } = settings;
@@ -68,11 +69,13 @@ export function eviction({ settings, recent }: Facts): Verdict {
   return warn("more memory would help", figures, `raise max-memory-bytes to ${wanted}`);
 }
 
-export function memoryLimit({ settings: { maxMemoryBytes }, memoryLimitBytes }: Facts): Verdict {
+export function memoryLimit({ settings, memoryLimitBytes, threadCount }: Facts): Verdict {
+  const { maxMemoryBytes } = settings;
   if (memoryLimitBytes === Infinity) return ok("no container limit");
   const figures = `budget ${formatBytes(maxMemoryBytes)}, ` +
     `container limit ${formatBytes(memoryLimitBytes)}`;
-  const neededBytes = maxMemoryBytes * RESIDENT_FACTOR + RESIDENT_BASE_BYTES;
+  const neededBytes = maxMemoryBytes * RESIDENT_FACTOR + RESIDENT_BASE_BYTES +
+    threadCount * RESIDENT_THREAD_BYTES;
   if (neededBytes <= memoryLimitBytes) return ok(figures);
   return warn(
     maxMemoryBytes > memoryLimitBytes ? "budget above the limit" : "budget too near the limit",

@@ -20,6 +20,7 @@ export interface Facts {
   readonly memoryLimitBytes: number;
   readonly shardItems: readonly number[];
   readonly connections: number;
+  readonly threadCount: number;
   /** The growth over the last minute. */
   readonly recent: Totals;
   /** How long each serving thread has given no sign of life. Empty unless serving. */

@@ -80,6 +80,7 @@ async function gatherFacts(
     memoryLimitBytes: memoryLimitBytes(),
     shardItems: store.shards.map((shard) => statsOf([shard]).items),
     connections,
+    threadCount: monitor.threadCount,
     recent: watcher.recent.growth(),
     silencesMs: heartbeats.map((at) => nowMs - at),
     probe,
