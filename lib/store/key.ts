@@ -125,6 +125,11 @@ export class Key {
     return this.exists() ? this.deadline : NEVER;
   }
 
+  /** What the key would count against the budget with these contents. */
+  accountedWith(contentBytes: number): number {
+    return this.name.length + this.store.limits.itemOverheadBytes + contentBytes;
+  }
+
   // What follows describes the entry that the last lookup or write found.
 
   get type(): ValueType {
@@ -161,7 +166,7 @@ export class Key {
 
   /** What the key counts against the budget. */
   get accountedBytes(): number {
-    return this.name.length + this.store.limits.itemOverheadBytes + this.contentBytes;
+    return this.accountedWith(this.contentBytes);
   }
 
   /** The stored bytes themselves: copy them before the next write or unlock. */

@@ -176,7 +176,7 @@ export class Shard {
     if (keyBytes > MAX_KEY_BYTES) {
       this.refuse("key-too-long", `key of ${keyBytes} bytes is over the limit of ${MAX_KEY_BYTES}`);
     }
-    this.admitBytes(keyBytes + this.store.limits.itemOverheadBytes + contentBytes, newBytes);
+    this.admitBytes(key.accountedWith(contentBytes), newBytes);
     this.store.beginWrite();
   }
 

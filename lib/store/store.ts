@@ -112,7 +112,7 @@ export class Store {
     this.journal?.scheduleFlush(deadline);
   }
 
-  /** Starts a run of commands: ticks and, with a single lock, takes it once for them all. */
+  /** Starts a run of commands, of one client or several: ticks and, with a single lock, takes it once for them all. */
   beginBatch(): void {
     this.tick();
     this.singleLock?.acquire();
@@ -201,9 +201,9 @@ export class Store {
    */
   plan(key: Key, contentBytes: number): void {
     const { shard } = key;
-    const { itemOverheadBytes, maxKeys } = this.limits;
+    const { maxKeys } = this.limits;
     shard.admit(key, contentBytes);
-    shard.plannedBytes += key.name.length + itemOverheadBytes + contentBytes;
+    shard.plannedBytes += key.accountedWith(contentBytes);
     shard.admitBytes(shard.plannedBytes, shard.plannedBytes);
     if (++this.#plannedKeys > maxKeys && maxKeys > 0) {
       shard.refuse("out-of-memory", `the command writes more keys than max-keys (${maxKeys})`);

@@ -28,9 +28,7 @@ export function admitElements(key: Key, elements: Elements, lengthCopies: 1 | 2)
 
 /** Whether the key would fit its shard with these contents. Try a cheap upper bound with this. */
 export function hasRoomFor(key: Key, contentBytes: number): boolean {
-  const { shard } = key;
-  const accountedBytes = key.name.length + shard.store.limits.itemOverheadBytes + contentBytes;
-  return accountedBytes <= shard.maxItemBytes;
+  return key.accountedWith(contentBytes) <= key.shard.maxItemBytes;
 }
 
 /**
