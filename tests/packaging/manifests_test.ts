@@ -25,10 +25,10 @@ test("every file pins the same Deno", () => {
   }
 });
 
-test("every way of starting grants the same permissions", () => {
-  const permissions = (text) => found(text, /(--allow-\w+)/g);
-  const expected = permissions(JSON.parse(read("deno.json")).tasks.start);
+test("every way of starting grants the same permissions, and sets the same V8 flags", () => {
+  const flags = (text) => found(text, /(--allow-\w+|--v8-flags=[\w=,-]+)/g);
+  const expected = flags(JSON.parse(read("deno.json")).tasks.start);
   for (const path of ["packaging/minikv.sh", "Dockerfile", "docs/install.md"]) {
-    assert.deepEqual(permissions(read(path)), expected, path);
+    assert.deepEqual(flags(read(path)), expected, path);
   }
 });
