@@ -58,7 +58,7 @@ export class Connection implements Client {
   #handshaking = false;
   #awaitingInput = true;
   #draining = false;
-  declare private idleTimer: ReturnType<typeof setTimeout> | undefined;
+  #idleTimer: ReturnType<typeof setTimeout> | undefined;
   declare private readonly kind: ListenerKind;
 
   constructor(host: Host, conn: Deno.Conn, kind: ListenerKind) {
@@ -99,7 +99,7 @@ export class Connection implements Client {
       this.host.context.logger.debug("connection ended", { cause: messageOf(error) });
     } finally {
       clearTimeout(greetingTimer);
-      clearTimeout(this.idleTimer);
+      clearTimeout(this.#idleTimer);
       this.#batch?.session.close?.();
       this.output.clear();
       this.buffers.give(this.input.region);
@@ -213,6 +213,6 @@ export class Connection implements Client {
   #watchIdleness(): void {
     const leftMs = this.activeAt + this.host.context.settings.idleTimeoutMs - Date.now();
     if (leftMs <= 0) return this.abort();
-    this.idleTimer = setTimeout(() => this.#watchIdleness(), Math.min(leftMs, MAX_TIMER_MS));
+    this.#idleTimer = setTimeout(() => this.#watchIdleness(), Math.min(leftMs, MAX_TIMER_MS));
   }
 }
