@@ -9,8 +9,10 @@ import { until } from "../support/until.ts";
 const MIB = 2 ** 20;
 export const BUDGET_BYTES = 16 * MIB;
 const THREADS = 4;
-/** How far resident memory may rise over the idle process. Each thread compiles its own code. */
-export const MAX_GROWTH_BYTES = BUDGET_BYTES * 1.25 + 32 * MIB + (THREADS - 1) * 8 * MIB;
+/** Threads that compile the store's code, past the first. The main one does, to replay and compact. */
+const EXTRA_COMPILING_THREADS = (THREADS - 1) + 1;
+/** How far resident memory may rise over the idle process. */
+export const MAX_GROWTH_BYTES = BUDGET_BYTES * 1.25 + 32 * MIB + EXTRA_COMPILING_THREADS * 8 * MIB;
 
 const WATCH_INTERVAL_MS = 200;
 /** A kill in the middle of a write leaves a torn tail. */
