@@ -13,9 +13,14 @@ import { createWorkload } from "./workload.ts";
 
 const failing = (name, cause) => (operation) => operation === name ? cause : null;
 
+/** The failure clears a moment before the compaction that mends it ends, and is counted. */
+function untilMended({ log }) {
+  return until(() => log.status().failure === null && !log.status().compacting);
+}
+
 async function healDisk(disk, rig) {
   disk.fault = () => null;
-  await until(() => rig.log.status().failure === null && !rig.log.status().compacting);
+  await untilMended(rig);
 }
 
 for (
@@ -81,7 +86,7 @@ test("a file that takes no more bytes is replaced by one that does", async () =>
   await using rig = await openRig(place.path, { disk });
   disk.fault = (operation, path) => operation === "write" && path === place.path ? IO_ERROR : null;
   await assert.rejects(rig.set("a", "1"));
-  await until(() => rig.log.status().failure === null);
+  await untilMended(rig);
   assert.equal(rig.log.status().compactions, 1);
 });
 
