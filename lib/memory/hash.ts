@@ -37,9 +37,9 @@ export class Hasher {
       lastWord |= bytes[wordsEnd + index] << (index * 8);
     }
 
-    // The round is written out twice: one loop for both jobs runs half as many instructions again.
-    for (let at = start; at <= wordsEnd; at += 4) {
-      const word = at < wordsEnd ? view.getInt32(at, true) : lastWord;
+    // The round is written out twice, which spares each loop the other's tests.
+    for (let at = start; at < wordsEnd; at += 4) {
+      const word = view.getInt32(at, true);
       v3 ^= word;
       v0 = (v0 + v1) | 0;
       v1 = ((v1 << 5) | (v1 >>> 27)) ^ v0;
@@ -53,8 +53,8 @@ export class Hasher {
       v2 = (v2 << 16) | (v2 >>> 16);
       v0 ^= word;
     }
-    v2 ^= 0xff;
-    for (let round = 0; round < 3; round++) {
+    v3 ^= lastWord;
+    for (let round = 0; round < 4; round++) {
       v0 = (v0 + v1) | 0;
       v1 = ((v1 << 5) | (v1 >>> 27)) ^ v0;
       v0 = (v0 << 16) | (v0 >>> 16);
@@ -65,6 +65,10 @@ export class Hasher {
       v2 = (v2 + v1) | 0;
       v1 = ((v1 << 13) | (v1 >>> 19)) ^ v2;
       v2 = (v2 << 16) | (v2 >>> 16);
+      if (round > 0) continue;
+      // That was the last word's round; the other three finish the hash.
+      v0 ^= lastWord;
+      v2 ^= 0xff;
     }
     return (v1 ^ v3) >>> 1;
   }
