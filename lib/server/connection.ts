@@ -18,7 +18,7 @@ import type { ThreadLog } from "../wal/mod.ts";
 import { Batch } from "./batch.ts";
 import type { ListenerKind } from "./listeners.ts";
 import { closeSocket, hangUp, reads, writeAll } from "./socket.ts";
-import { openTransport } from "./transport.ts";
+import { openTransport, type Transport } from "./transport.ts";
 import type { Turn } from "./turn.ts";
 
 const { Close, Continue } = Step;
@@ -48,6 +48,7 @@ export class Connection implements Client {
   activeAt = Date.now();
   declare private readonly host: Host;
   declare private readonly conn: Deno.Conn;
+  declare private readonly transport: Transport;
   declare private protocol: Protocol;
   /** Made with the session, when the first bytes arrive. */
   #batch: Batch | null = null;
@@ -65,6 +66,7 @@ export class Connection implements Client {
     this.kind = kind;
     this.host = host;
     this.conn = conn;
+    this.transport = openTransport(conn);
     this.protocol = kind.protocolFor();
     this.buffers = new BufferAccount(host.pool);
     this.input = new Input(this.buffers);
@@ -124,28 +126,21 @@ export class Connection implements Client {
     closeSocket(this.conn);
   }
 
+  /** It keeps few locals, since V8 saves and restores each of them at every `await`. */
   async #loop(): Promise<void> {
-    const { context: { counters, store }, turn } = this.host;
-    const { input, output } = this;
-    const transport = openTransport(this.conn);
-    for await (const batch of reads(transport, input, (count) => this.#receive(count))) {
+    for await (const batch of reads(this.transport, this.input, (count) => this.#receive(count))) {
       for (;;) {
-        turn.run();
-        this.activeAt = store.now;
+        this.host.turn.run();
+        this.activeAt = this.host.context.store.now;
         if (batch.logged !== undefined && !await this.#isLogged(batch.logged)) return;
-        if (output.length > 0) {
+        if (this.output.length > 0) {
           // The first write nearly always takes everything, and is spared a nested async call.
-          const bytes = output.region.prefix(output.length);
-          const written = await transport.write(bytes);
-          if (written < output.length) await this.#writeRest(bytes.subarray(written));
-          counters.add(BytesWritten, output.length);
-          output.clear();
+          const written = await this.#write();
+          if (written < this.output.length) await this.#writeRest(written);
         }
-        if (this.#timedFrom !== 0) {
-          counters.recordLatency(performance.now() - this.#timedFrom, batch.steps);
-        }
+        this.#finish(batch);
         // A read that filled the buffer has more behind it, and the next would not wait either.
-        if (batch.outcome === Continue || input.isFull) await giveWay();
+        if (batch.outcome === Continue || this.input.isFull) await giveWay();
         if (batch.outcome !== Continue) break;
         this.#enqueue(batch);
       }
@@ -167,8 +162,25 @@ export class Connection implements Client {
     this.host.turn.add(batch);
   }
 
-  #writeRest(bytes: Uint8Array): Promise<void> {
-    return writeAll(this.conn, bytes, () => this.activeAt = Date.now());
+  #write(): Promise<number> {
+    return this.transport.write(this.output.region.prefix(this.output.length));
+  }
+
+  #writeRest(written: number): Promise<void> {
+    const rest = this.output.region.bytes.subarray(written, this.output.length);
+    return writeAll(this.conn, rest, () => this.activeAt = Date.now());
+  }
+
+  /** Counts a batch whose replies have gone. */
+  #finish(batch: Batch): void {
+    const { host: { context: { counters } }, output } = this;
+    if (output.length > 0) {
+      counters.add(BytesWritten, output.length);
+      output.clear();
+    }
+    if (this.#timedFrom !== 0) {
+      counters.recordLatency(performance.now() - this.#timedFrom, batch.steps);
+    }
   }
 
   async #isLogged(logged: Promise<void>): Promise<boolean> {
