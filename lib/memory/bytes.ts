@@ -10,6 +10,8 @@ export class Region {
   declare readonly bytes: Uint8Array;
   declare readonly view: DataView;
   declare private lastPrefix: Uint8Array;
+  /** For the pool that keeps it while it is not in use. */
+  nextSpare: Region | null = null;
 
   /** Pass `view` for 2 GiB or more, where `bytes.length` cannot be trusted: see `Arena`. */
   constructor(

@@ -43,15 +43,18 @@ export class BufferLimitError extends Error {}
 export class BufferPool {
   /** Called when the total is reached; it may close other accounts until `hasRoom`. */
   reclaim: (sizeBytes: number, asking: BufferAccount) => void = () => {};
-  /** Indexed by the leading zeroes of their size. */
-  readonly #spare: Region[][] = Array.from({ length: 32 }, () => []);
+  /** The first of each list through `Region.nextSpare`, by the leading zeroes of their size. */
+  readonly #spare: (Region | null)[] = Array.from({ length: 32 }, () => null);
   #spareBytes = 0;
+  declare readonly limits: BufferLimits;
+  declare private readonly counters: Counters;
+  declare private readonly maxSpareBytes: number;
 
-  constructor(
-    readonly limits: BufferLimits,
-    private readonly counters: Counters,
-    private readonly threadCount = 1,
-  ) {}
+  constructor(limits: BufferLimits, counters: Counters, threadCount = 1) {
+    this.limits = limits;
+    this.counters = counters;
+    this.maxSpareBytes = Math.floor(MAX_SPARE_BYTES / threadCount);
+  }
 
   /** Whether connections should give back the buffers that they could do without. */
   get isTight(): boolean {
@@ -69,8 +72,10 @@ export class BufferPool {
       throw new BufferLimitError(`client buffers are full (${this.limits.threadBytes} bytes)`);
     }
     this.counters.add(Counter.BufferBytes, sizeBytes);
-    const spare = this.#spare[Math.clz32(sizeBytes)].pop();
-    if (spare === undefined) return new Region(new Uint8Array(sizeBytes));
+    const spare = this.#spare[Math.clz32(sizeBytes)];
+    if (spare === null) return new Region(new Uint8Array(sizeBytes));
+    this.#spare[Math.clz32(sizeBytes)] = spare.nextSpare;
+    spare.nextSpare = null;
     this.#spareBytes -= sizeBytes;
     return spare;
   }
@@ -78,9 +83,10 @@ export class BufferPool {
   give(region: Region): void {
     const sizeBytes = region.bytes.length;
     this.writeOff(sizeBytes);
-    if ((this.#spareBytes + sizeBytes) * this.threadCount > MAX_SPARE_BYTES) return;
+    if (this.#spareBytes + sizeBytes > this.maxSpareBytes) return;
     this.#spareBytes += sizeBytes;
-    this.#spare[Math.clz32(sizeBytes)].push(region);
+    region.nextSpare = this.#spare[Math.clz32(sizeBytes)];
+    this.#spare[Math.clz32(sizeBytes)] = region;
   }
 
   /** Stops counting buffers that will not be given back. */
