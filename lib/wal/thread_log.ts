@@ -74,8 +74,7 @@ export class ThreadLog {
   }
 
   async #writeSoon(): Promise<string | null> {
-    // The connections that became ready together are already in the microtask queue, so this lets
-    // them all join, at a fraction of the cost of a turn of the event loop.
+    // The rest of the `Turn` runs first and joins, and there is no wait for the event loop.
     await null;
     this.#group = null;
     this.#writer.flush();
