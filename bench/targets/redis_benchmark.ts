@@ -52,8 +52,7 @@ export function throughput(setup: Setup, load: Load): Prepare {
     const servers = await rig.share(setup);
     const full = shaped(rig);
     const rates = [];
-    // V8 takes about a second of a pinned core to optimise a command that it has not yet seen.
-    for (const server of servers) rates.push(await warmUp(server, setup, full, rig.runSeconds));
+    for (const server of servers) rates.push(await warmUp(server, setup, full, rig.warmUpSeconds));
     // The slower side sets the size, so that no run overshoots its time.
     const requests = Math.min(...rates) * rig.runSeconds;
     return servers.map((server) => () => measure(server, setup, full, requests));

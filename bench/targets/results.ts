@@ -24,7 +24,7 @@ export interface Row {
   figure: Figure;
   ours: Summary;
   theirs: Summary;
-  /** MiniKV's median over the peer's. */
+  /** MiniKV's figure over the peer's in the same turn, as the median of the turns. */
   ratio: number;
   verdict: Verdict;
   /** Beside a rate: each side's CPU per operation, and the ratio of operations per CPU second. */
@@ -67,14 +67,16 @@ function toRow({ title, peer = "Redis" }: Case, figure: Figure, result: Result):
     ours: summarise(result.ours, name),
     theirs: summarise(result.theirs, name),
   });
+  const ratioOf = (name: string) =>
+    median(result.ours.map((sample, turn) => sample[name] / result.theirs[turn][name]));
   const { ours, theirs } = both(figure.part ?? figure.metric);
-  const ratio = ours.median / theirs.median;
+  const ratio = ratioOf(figure.part ?? figure.metric);
   const verdict = judge(figure, figure.absolute ? ours.median : ratio);
   const row: Row = { title, peer, figure, ours, theirs, ratio, verdict };
   if (figure.part) row.title += `: ${figure.part}`;
   if (figure.metric === "rate" && "cpu" in result.ours[0]) {
     const cpu = both("cpu");
-    const cpuRatio = cpu.theirs.median / cpu.ours.median;
+    const cpuRatio = 1 / ratioOf("cpu");
     row.cpu = { ...cpu, ratio: cpuRatio, verdict: judge(figure, cpuRatio) };
   }
   return row;

@@ -19,7 +19,9 @@ export const SIDES = [0, 1] as const;
 
 const ROOMY_BUDGET_BYTES = 2 * 2 ** 30;
 const SMALLEST_BUDGET_BYTES = 16 * 2 ** 20;
-const RUN_SECONDS = 1.5;
+/** Short, so that both sides of a turn meet the machine in the same state. */
+const RUN_SECONDS = 0.75;
+const WARM_UP_SECONDS = 1.5;
 
 /** Starts servers on one core, and keeps this process and the load it starts on another. */
 export class Rig implements AsyncDisposable {
@@ -47,6 +49,11 @@ export class Rig implements AsyncDisposable {
   /** How long one measured run should last. */
   get runSeconds(): number {
     return Math.max(0.05, RUN_SECONDS * this.scale);
+  }
+
+  /** V8 takes about a second of a pinned core to optimise a command that it has not yet seen. */
+  get warmUpSeconds(): number {
+    return Math.max(0.05, WARM_UP_SECONDS * this.scale);
   }
 
   /** A count, at this run's `-scale`. */

@@ -19,6 +19,12 @@ test("a ratio is judged in its figure's direction", () => {
   assert.deepEqual(verdictsOf("get-c50", { rate: 111, p99: 1 }, peer), ["aim met", "aim met"]);
 });
 
+test("a ratio compares the two sides within each turn", () => {
+  const runs = (...rates) => rates.map((rate) => ({ rate }));
+  const [{ ratio }] = toRows({ "incr-p16": resultOf(runs(20, 200, 30), runs(10, 100, 90)) });
+  assert.equal(ratio, 2);
+});
+
 test("an absolute goal ignores the peer", () => {
   assert.deepEqual(verdictsOf("pause-growing", { pause: 21 }, { pause: 500 }), ["missed"]);
   assert.deepEqual(verdictsOf("pause-growing", { pause: 4 }, { pause: 1 }), ["aim met"]);
