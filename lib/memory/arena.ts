@@ -53,10 +53,10 @@ export class Arena {
   /** Kept here because V8's mid-tier compiler cuts a typed array's `length` to 32 signed bits. */
   declare private readonly capacityWords: number;
 
-  constructor(buffer: SharedArrayBuffer) {
-    this.region = new Region(new Uint8Array(buffer), new DataView(buffer));
-    this.capacityWords = buffer.byteLength / 4;
-    this.words = new Uint32Array(buffer);
+  constructor(buffer: SharedArrayBuffer, byteOffset = 0) {
+    this.region = new Region(new Uint8Array(buffer, byteOffset), new DataView(buffer, byteOffset));
+    this.capacityWords = (buffer.byteLength - byteOffset) / 4;
+    this.words = new Uint32Array(buffer, byteOffset);
     this.lists = new FreeLists(this.words);
   }
 

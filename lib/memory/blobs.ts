@@ -33,9 +33,9 @@ export class Blobs {
   declare readonly arena: Arena;
   declare private readonly table: Uint32Array;
 
-  constructor(arena: Arena, table: SharedArrayBuffer) {
+  constructor(arena: Arena, table: SharedArrayBuffer, byteOffset = 0) {
     this.arena = arena;
-    this.table = new Uint32Array(table);
+    this.table = new Uint32Array(table, byteOffset);
   }
 
   /** Forgets every handle; goes with `Arena.reset`. */

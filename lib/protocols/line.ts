@@ -1,14 +1,12 @@
 /** The first line of a connection's input, and its space-separated words. */
 
-import { Slice } from "../memory/bytes.ts";
-import type { Prefetcher } from "../store/prefetch.ts";
+import type { Slice } from "../memory/bytes.ts";
+import { findByte } from "../memory/search.ts";
 import type { Input } from "./input.ts";
 
 export const LF = 0x0a;
 export const CR = 0x0d;
 const SPACE = 0x20;
-
-const ahead = new Slice();
 
 export const LineState = { Found: 0, Incomplete: 1, TooLong: 2 } as const;
 export type LineState = (typeof LineState)[keyof typeof LineState];
@@ -33,10 +31,10 @@ export class Line {
    * that many bytes, and the search can go on with a higher limit.
    */
   find(maxLength: number): LineState {
-    const { region: { bytes }, start, length } = this.input;
+    const { region, start, length } = this.input;
+    const { bytes } = region;
     const stop = start + Math.min(length, maxLength + 2);
-    let at = start + this.#searched;
-    while (at < stop && bytes[at] !== LF) at++;
+    const at = findByte(region, start + this.#searched, stop, LF);
     this.#searched = at - start;
     if (at >= stop && length < maxLength + 2) return LineState.Incomplete;
     this.position = 0;
@@ -54,8 +52,7 @@ export class Line {
     const stop = start + this.length;
     let from = start + this.position;
     while (from < stop && bytes[from] === SPACE) from++;
-    let to = from;
-    while (to < stop && bytes[to] !== SPACE) to++;
+    const to = findByte(region, from, stop, SPACE);
     this.position = to - start;
     into.point(region, from, to - from);
     return to > from;
@@ -68,15 +65,9 @@ export class Line {
     return count;
   }
 
-  /** Has the store fetch the keys that the next words name, unless `lookAhead` has. Moves past none. */
-  prefetchWords(prefetcher: Prefetcher): void {
-    if (this.input.start < prefetcher.horizon || !prefetcher.isWorthwhile) return;
-    const { position } = this;
-    prefetcher.begin(this.input.region, 0);
-    while (!prefetcher.isFull && this.word(ahead)) prefetcher.add(ahead.start, ahead.length);
-    ahead.clear();
-    this.position = position;
-    prefetcher.fetch();
+  /** Has `word` go back to one that it gave. */
+  rewindTo(word: Slice): void {
+    this.position = word.start - this.input.start;
   }
 
   /** Aims `into` at all that follows the last word read and the space after it. */

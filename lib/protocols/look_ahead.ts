@@ -18,7 +18,8 @@ const CRLF_BYTES = 2;
  * guess wastes a little time, and the session still sees every byte.
  */
 export function lookAhead({ region, start, end }: Input, prefetcher: Prefetcher): void {
-  if (start < prefetcher.horizon || !prefetcher.isWorthwhile) return;
+  // The first request of a read is most often its only one.
+  if (start === 0 || start < prefetcher.horizon || !prefetcher.isWorthwhile) return;
   const { bytes, view } = region;
   prefetcher.begin(region, 0);
   let line = start;
@@ -38,7 +39,7 @@ export function lookAhead({ region, start, end }: Input, prefetcher: Prefetcher)
       valueBytes = bytes[at - 1] === SPACE ? digit : (valueBytes * 10 + digit) & 0x3ffffff;
     }
     if (at === stop || (verb === GET && at > key + keyBytes + 1)) break;
-    prefetcher.add(key, keyBytes);
+    prefetcher.addName(key, keyBytes);
     line = at + 1 + (verb === SET ? valueBytes + CRLF_BYTES : 0);
   }
   prefetcher.horizon = line;

@@ -5,6 +5,8 @@ import { type BufferAccount, BufferLimitError, SMALL_BUFFER_BYTES } from "./buff
 import { MAX_DECIMAL_BYTES, writeDecimal } from "./numbers.ts";
 
 const MAX_EXPECTED_BYTES = 128 * 1024;
+/** It leaves room for one more reply in a buffer of 128 KiB. */
+const HIGH_WATER_BYTES = 112 * 1024;
 
 /** Every method that adds bytes may throw `BufferLimitError`, having added none. */
 export class Output {
@@ -20,9 +22,18 @@ export class Output {
     this.buffers = buffers;
   }
 
+  /** Whether it is to be sent before more is added, so a client that does not read stalls only itself. */
+  get isFull(): boolean {
+    return this.length >= HIGH_WATER_BYTES;
+  }
+
+  hasRoom(count: number): boolean {
+    return this.length + count <= this.#capacity;
+  }
+
   /** Makes room for `count` more bytes at `length` in `region`. */
   reserve(count: number): void {
-    if (this.length + count > this.#capacity) this.#grow(this.length + count);
+    if (!this.hasRoom(count)) this.#grow(this.length + count);
   }
 
   byte(byte: number): void {

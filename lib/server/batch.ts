@@ -8,12 +8,7 @@ import { Counter } from "../stats/counters.ts";
 
 const { Close, Continue, NeedInput, Slow } = Step;
 
-/**
- * Past this much output the batch ends, so a client that does not read stalls only itself. It leaves
- * room for one more reply in a buffer of 128 KiB.
- */
-const HIGH_WATER_BYTES = 112 * 1024;
-/** A batch also ends after this long, so that other clients get their turn. */
+/** A batch ends when its output is full or after this long, so that other clients get their turn. */
 const TIME_SLICE_MS = 2;
 const STEPS_PER_CLOCK_READ = 64;
 
@@ -21,7 +16,7 @@ const STEPS_PER_CLOCK_READ = 64;
 export class Batch {
   /** `Continue` when the output should be sent and the batch run again. */
   outcome: Step = NeedInput;
-  /** Steps that did work. */
+  /** Steps that did work, one that answered several requests counting for each. */
   steps = 0;
   /** Whether any of them may have taken long. */
   wasSlow = false;
@@ -64,7 +59,7 @@ export class Batch {
         if (step === Slow) this.wasSlow = true;
         const readsClock = ++steps % STEPS_PER_CLOCK_READ === 0 || step === Slow;
         if (
-          intact >= HIGH_WATER_BYTES ||
+          output.isFull ||
           (readsClock && Date.now() - context.store.now > TIME_SLICE_MS)
         ) {
           return input.isReady ? Continue : NeedInput;
@@ -77,7 +72,7 @@ export class Batch {
       context.store.unlock();
       return Close;
     } finally {
-      this.steps = steps;
+      this.steps = steps + (session.takeExtraRequests?.() ?? 0);
       context.store.prefetcher.clear();
     }
   }

@@ -15,6 +15,7 @@ import type { Store } from "./store.ts";
 const { MARKS_SHIFT, META, NEVER, NO_ENTRY, TYPE_SHIFT, USED_AT, VALUE_LENGTH, VERSION } = layout;
 const { Hits, Misses } = Total;
 const STRING = ValueType.String;
+const FETCHED = Mark.Fetched << MARKS_SHIFT;
 
 /** Equals no shard's generation. */
 const NOT_LOOKED_UP = -1;
@@ -41,7 +42,7 @@ export class Key {
     return this.pointHashed(database, name, this.store.prefetcher.hashOf(name, database));
   }
 
-  /** As `point`, given the hash that `Prefetcher.add` returned for this name and database. */
+  /** As `point`, given the hash of this name in this database. */
   pointHashed(database: number, name: Slice, hash: number): this {
     const { shards } = this.store;
     this.name.point(name.region, name.start, name.length);
@@ -79,7 +80,7 @@ export class Key {
   hit(): true {
     const { shard, entry } = this;
     shard.refresh(entry);
-    shard.words[entry + META] |= Mark.Fetched << MARKS_SHIFT;
+    shard.words[entry + META] |= FETCHED;
     shard.ledger.totals[Hits]++;
     this.store.observer?.hit(this);
     return true;

@@ -28,6 +28,11 @@ export interface ShardMemory {
   readonly arena: SharedArrayBuffer;
   readonly handles: SharedArrayBuffer;
   readonly ledger: SharedArrayBuffer;
+  /**
+   * Where the arena and the handles start in their buffers. Large buffers all begin at one place in a
+   * page, so without this the shards' busiest words would fight over one set of the processor's cache.
+   */
+  readonly startBytes: number;
 }
 
 /** Everything a thread needs to open the store; it survives `postMessage`. */
@@ -53,6 +58,8 @@ const WORST_ITEM_OVERHEAD_BYTES = 140;
 /** The least that works: a full slice, and the free space that compaction tolerates. */
 const MIN_ARENA_SLICES = 1.5;
 const ARENA_BASE_BYTES = 2 ** 20;
+const PAGE_BYTES = 4096;
+const STAGGER_BYTES = 256;
 
 /** Each shard's equal part of the budget. */
 export function sliceBytes(limits: StoreLimits): number {
@@ -66,7 +73,7 @@ export function reserveMemory(options: StoreOptions): StoreMemory {
     secret: options.secret ?? crypto.getRandomValues(new Uint8Array(HASH_SECRET_BYTES)),
     singleLock: options.singleLock ?? false,
     control: new SharedArrayBuffer(Control.Locks + shards * LOCK_BYTES),
-    shards: Array.from({ length: shards }, () => reserveShard(options)),
+    shards: Array.from({ length: shards }, (_, number) => reserveShard(options, number)),
   };
 }
 
@@ -74,7 +81,8 @@ export function reserveMemory(options: StoreOptions): StoreMemory {
  * Eviction follows a write, and a write may need twice its size, so an arena is several slices.
  * With a small `item-overhead-bytes`, tiny items take many times what they count for.
  */
-function reserveShard(limits: StoreLimits): ShardMemory {
+function reserveShard(limits: StoreLimits, number: number): ShardMemory {
+  const startBytes = number * STAGGER_BYTES % PAGE_BYTES;
   const slice = sliceBytes(limits);
   const slices = Math.max(6, WORST_ITEM_OVERHEAD_BYTES / (limits.itemOverheadBytes + 3));
   const wanted = Math.min(slice * slices + ARENA_BASE_BYTES, MAX_ARENA_BYTES);
@@ -82,9 +90,10 @@ function reserveShard(limits: StoreLimits): ShardMemory {
     const arenaBytes = Math.floor(size / 8) * 8;
     try {
       return {
-        arena: new SharedArrayBuffer(arenaBytes),
-        handles: new SharedArrayBuffer(handleTableBytes(arenaBytes)),
+        arena: new SharedArrayBuffer(startBytes + arenaBytes),
+        handles: new SharedArrayBuffer(startBytes + handleTableBytes(arenaBytes)),
         ledger: new SharedArrayBuffer(LEDGER_BYTES),
+        startBytes,
       };
     } catch (error) {
       if (!(error instanceof RangeError)) throw error;

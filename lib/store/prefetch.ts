@@ -4,91 +4,108 @@
  * and, in a large collection, the member. Done for many keys at once, a stage at a time, those waits
  * overlap.
  *
- * It takes no lock, so what it reads may be stale or torn. Nothing depends on it, and every loop has
- * a bound. The hashes are kept for the commands themselves, until the batch ends.
+ * It takes no lock, so what it reads may be stale or torn: every loop has a bound, and only a `KeyRun`
+ * that knows the lock to be held relies on what it finds.
  */
 
 import { EMPTY, type Region, type Slice } from "../memory/bytes.ts";
-import { guessReference } from "../memory/table.ts";
+import type { Hasher } from "../memory/hash.ts";
 import * as layout from "./entry.ts";
 import type { Key } from "./key.ts";
 import { Total } from "./ledger.ts";
 import { MAX_NAMES, NameList } from "./name_list.ts";
-import * as tuning from "./prefetch_members.ts";
-import type { Store } from "./store.ts";
+import { MemberPrefetcher } from "./prefetch_members.ts";
+import * as probing from "./probes.ts";
+import type { Shard } from "./shard.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { NEWER, OLDER } = layout;
-const { LINE_WORDS, MemberPrefetcher, MIN_TABLE_COUNT } = tuning;
+const { LINE_WORDS, MIN_TABLE_COUNT, Probes } = probing;
 
 // One batch runs at a time, so a thread needs one of each. V8 folds their addresses into its code.
-const keys = new NameList();
-const keyShards = new Int32Array(MAX_NAMES);
-/** The word of each key's memory that the next stage reads. */
-const addresses = new Uint32Array(MAX_NAMES);
+const hashes = new Int32Array(MAX_NAMES);
+const names = new NameList();
+const probes = new Probes();
 /** What is read ends up here, or the compiler would drop the reads. */
 const sink = new Int32Array(1);
 
 export class Prefetcher {
   /** For the protocol: how far into its input it has looked. Each batch starts at 0. */
   horizon = 0;
-  declare private readonly store: Store;
+  #count = 0;
+  declare private readonly shards: readonly Shard[];
+  declare private readonly hasher: Hasher;
   declare private readonly memories: Uint32Array[];
-  declare private readonly members: tuning.MemberPrefetcher;
+  declare private readonly members: MemberPrefetcher;
 
-  constructor(store: Store) {
-    this.store = store;
-    this.memories = store.shards.map((shard) => shard.words);
-    this.members = new MemberPrefetcher(store.shards, store.hasher);
+  constructor(shards: readonly Shard[], hasher: Hasher) {
+    this.shards = shards;
+    this.hasher = hasher;
+    this.memories = shards.map((shard) => shard.words);
+    this.members = new MemberPrefetcher(shards, hasher);
   }
 
   get isWorthwhile(): boolean {
-    const { shards } = this.store;
+    const { shards } = this;
     return shards[0].ledger.totals[Total.Items] * shards.length >= MIN_TABLE_COUNT;
   }
 
   get isFull(): boolean {
-    return keys.count === MAX_NAMES;
+    return this.#count === MAX_NAMES;
   }
 
   /** Starts a list of keys that lie in `region`, which must not change during the batch. */
   begin(region: Region, database: number): void {
-    keys.begin(region, database);
+    this.#count = 0;
+    names.begin(region, database);
     this.members.begin(region);
   }
 
-  /** Returns the key's hash. The list must not be full. */
-  add(start: number, length: number): number {
-    return keys.add(start, length, this.store.hasher);
+  /** Lists a key by its hash. The list must not be full. */
+  add(hash: number): void {
+    hashes[this.#count++] = hash;
+  }
+
+  /** Lists a key by its name, and keeps the hash for `hashOf` until the batch ends. */
+  addName(start: number, length: number): void {
+    this.add(names.add(start, length, this.hasher));
   }
 
   /** Names a member that the command will look for in the key added last. Up to `MAX_NAMES`. */
   addMember(start: number, length: number): void {
-    this.members.add(keys.count - 1, start, length);
+    this.members.add(this.#count - 1, start, length);
   }
 
   fetch(): void {
-    const { count } = keys;
-    const wantsEntries = count > 1 && this.isWorthwhile;
-    const wantsMembers = this.members.count > 1;
-    if (wantsEntries || wantsMembers) this.#findEntries(count);
-    if (wantsEntries) this.#fetchEntries(count);
-    if (wantsMembers) sink[0] = this.members.fetch(keyShards, addresses);
+    const isFetched = this.fetchHashes(hashes, this.#count);
+    if (this.members.count < 2) return;
+    if (!isFetched) this.#findEntries(hashes, this.#count);
+    sink[0] = this.members.fetch(probes, this.memories);
   }
 
   /** Fetches the first few of keys that are already aimed, in place of any list. */
   fetchKeys(aimed: readonly Key[], keyCount: number): void {
-    if (!this.isWorthwhile) return;
-    const count = Math.min(keyCount, MAX_NAMES);
     this.begin(EMPTY.region, 0);
-    for (let index = 0; index < count; index++) keys.hashes[index] = aimed[index].hash;
-    this.#findEntries(count);
-    this.#fetchEntries(count);
+    for (let index = 0; index < keyCount && !this.isFull; index++) this.add(aimed[index].hash);
+    this.fetch();
+  }
+
+  /** Fetches up to `MAX_NAMES` keys, if that pays. Returns whether it did: then see `entryAt`. */
+  fetchHashes(wanted: Int32Array, count: number): boolean {
+    if (count < 2 || !this.isWorthwhile) return false;
+    this.#findEntries(wanted, count);
+    this.#fetchEntries();
+    return true;
+  }
+
+  /** An entry that had the hash of that key, or 0, which does not prove that there was none. */
+  entryAt(index: number): number {
+    return probes.found[index];
   }
 
   /** The hash of a key's name, which costs nothing when it is the next on the list. */
   hashOf(name: Slice, database: number): number {
-    return keys.hashOf(name, database, this.store.hasher);
+    return names.hashOf(name, database, this.hasher);
   }
 
   /** Likewise for a member. */
@@ -101,39 +118,26 @@ export class Prefetcher {
     this.horizon = 0;
   }
 
-  /** Leaves each key's likely entry in `addresses`, or 0. */
-  #findEntries(count: number): void {
-    const { shards } = this.store;
-    const memories = this.memories;
-    const { hashes } = keys;
-    let read = 0;
+  #findEntries(wanted: Int32Array, count: number): void {
+    const { shards } = this;
+    probes.count = 0;
     for (let index = 0; index < count; index++) {
-      const shard = shards[keyShards[index] = hashes[index] % shards.length];
-      addresses[index] = shard.tables.homeOf(shard.index, hashes[index]);
+      const shard = shards[wanted[index] % shards.length];
+      probes.add(shard, shard.index, wanted[index]);
     }
-    for (let index = 0; index < count; index++) {
-      read ^= memories[keyShards[index]][addresses[index]];
-    }
-    for (let index = 0; index < count; index++) {
-      const words = memories[keyShards[index]];
-      addresses[index] = guessReference(words, addresses[index], hashes[index]);
-    }
-    sink[0] = read;
+    sink[0] = probes.follow(this.memories);
   }
 
-  #fetchEntries(count: number): void {
+  #fetchEntries(): void {
     const memories = this.memories;
+    const { count, shardNumbers, found } = probes;
     let read = 0;
     for (let index = 0; index < count; index++) {
-      const words = memories[keyShards[index]];
-      const entry = addresses[index];
+      const words = memories[shardNumbers[index]];
+      const entry = found[index];
+      if (entry === 0) continue;
       read ^= words[entry] ^ words[entry + LINE_WORDS] ^ words[entry + 2 * LINE_WORDS] ^
         words[entry + 3 * LINE_WORDS];
-    }
-    for (let index = 0; index < count; index++) {
-      const words = memories[keyShards[index]];
-      const entry = addresses[index];
-      if (entry === 0) continue;
       read ^= words[words[entry + OLDER] + NEWER] ^ words[words[entry + NEWER] + OLDER];
     }
     sink[0] = read;

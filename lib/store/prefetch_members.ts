@@ -3,23 +3,18 @@
 import { type Handle, NO_HANDLE } from "../memory/blobs.ts";
 import type { Region, Slice } from "../memory/bytes.ts";
 import type { Hasher } from "../memory/hash.ts";
-import { guessReference } from "../memory/table.ts";
 import { guessMemberTable } from "./elements/packed.ts";
 import { MAX_NAMES, NameList } from "./name_list.ts";
+import { LINE_WORDS, MIN_TABLE_COUNT, Probes } from "./probes.ts";
 import type { Shard } from "./shard.ts";
-
-/** A table with fewer keys or members than this stays in the processor's cache by itself. */
-export const MIN_TABLE_COUNT = 8192;
-export const LINE_WORDS = 16;
 
 /** For each member named: the number of its key on the list, and its start and length. */
 const owners = new Int32Array(MAX_NAMES);
 const starts = new Int32Array(MAX_NAMES);
 const lengths = new Int32Array(MAX_NAMES);
-/** Those that turn out to be in large collections, with the word that the next stage reads. */
+/** Those that turn out to be in large collections. */
 const members = new NameList();
-const memberShards = new Int32Array(MAX_NAMES);
-const addresses = new Uint32Array(MAX_NAMES);
+const probes = new Probes();
 
 export class MemberPrefetcher {
   /** How many have been named. */
@@ -48,42 +43,32 @@ export class MemberPrefetcher {
     return members.hashOf(member, 0, this.hasher);
   }
 
-  /** Takes each key's shard and likely entry. Returns what it read, for the caller to store. */
-  fetch(keyShards: Int32Array, entries: Uint32Array): number {
-    this.#findHomes(keyShards, entries);
-    const { shards } = this;
-    const { count, hashes } = members;
-    let read = 0;
+  /** Takes the keys' likely entries. Returns what it read, for the caller to store. */
+  fetch(entries: Probes, memories: readonly Uint32Array[]): number {
+    this.#aim(entries);
+    let read = probes.follow(memories);
+    const { count, shardNumbers, found } = probes;
     for (let index = 0; index < count; index++) {
-      read ^= shards[memberShards[index]].words[addresses[index]];
+      const handle = found[index] as Handle;
+      if (handle !== 0) found[index] = this.shards[shardNumbers[index]].blobs.blockOf(handle);
     }
     for (let index = 0; index < count; index++) {
-      const { words } = shards[memberShards[index]];
-      addresses[index] = guessReference(words, addresses[index], hashes[index]);
-    }
-    for (let index = 0; index < count; index++) {
-      const handle = addresses[index] as Handle;
-      if (handle !== 0) addresses[index] = shards[memberShards[index]].blobs.blockOf(handle);
-    }
-    for (let index = 0; index < count; index++) {
-      const { words } = shards[memberShards[index]];
-      const block = addresses[index];
+      const words = memories[shardNumbers[index]];
+      const block = found[index];
       read ^= words[block] ^ words[block + LINE_WORDS] ^ words[block + 2 * LINE_WORDS];
     }
     return read;
   }
 
-  #findHomes(keyShards: Int32Array, entries: Uint32Array): void {
+  #aim({ shardNumbers, found }: Probes): void {
+    probes.count = 0;
     let table = NO_HANDLE;
     for (let index = 0; index < this.count; index++) {
       const owner = owners[index];
-      const shard = this.shards[keyShards[owner]];
-      if (index === 0 || owner !== owners[index - 1]) table = largeTable(shard, entries[owner]);
-      if (table === 0) continue;
-      const position = members.count;
-      const hash = members.add(starts[index], lengths[index], this.hasher);
-      memberShards[position] = keyShards[owner];
-      addresses[position] = shard.tables.homeOf(table, hash);
+      const shard = this.shards[shardNumbers[owner]];
+      if (index === 0 || owner !== owners[index - 1]) table = largeTable(shard, found[owner]);
+      if (table === NO_HANDLE) continue;
+      probes.add(shard, table, members.add(starts[index], lengths[index], this.hasher));
     }
   }
 }

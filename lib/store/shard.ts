@@ -86,10 +86,10 @@ export class Shard {
   constructor(store: Store, number: number, memory: ShardMemory) {
     this.store = store;
     this.number = number;
-    this.arena = new Arena(memory.arena);
+    this.arena = new Arena(memory.arena, memory.startBytes);
     this.region = this.arena.region;
     this.words = this.arena.words;
-    this.blobs = new Blobs(this.arena, memory.handles);
+    this.blobs = new Blobs(this.arena, memory.handles, memory.startBytes);
     this.tables = new Tables(this.blobs);
     this.lru = new Lru(this.words, LRU_STATE);
     this.expiry = new ExpiryIndex(this.blobs, EXPIRY_STATE);
@@ -119,25 +119,22 @@ export class Shard {
   /** Sets `key.entry`, removing the entry instead if it has expired. */
   find(key: Key): void {
     invariant(this.locked, "a key is looked up only under its shard's lock");
-    const { name, hash } = key;
-    const identity = name.length > MAX_KEY_BYTES
-      ? -1
-      : name.length | key.database << DATABASE_SHIFT;
+    const { hash } = key;
     let entry = this.tables.first(this.index, hash) as Entry;
-    while (
-      entry !== NO_ENTRY &&
-      ((this.words[entry + META] & IDENTITY_MASK) !== identity ||
-        !sameBytes(
-          name.region,
-          name.start,
-          this.region,
-          (entry + this.headerWords) * 4,
-          name.length,
-        ))
-    ) entry = this.tables.next(hash) as Entry;
+    while (entry !== NO_ENTRY && !this.#isOf(entry, key)) entry = this.tables.next(hash) as Entry;
     key.entry = entry;
     key.generation = this.generation;
     if (entry !== NO_ENTRY && this.expiry.isDue(entry, this.store.now)) this.#expire(key);
+  }
+
+  /** In place of `find`, given one of the shard's entries. Returns whether it is the key's, and alive. */
+  adopt(key: Key, entry: Entry): boolean {
+    if (entry === NO_ENTRY || !this.#isOf(entry, key) || this.expiry.isDue(entry, this.store.now)) {
+      return false;
+    }
+    key.entry = entry;
+    key.generation = this.generation;
+    return true;
   }
 
   /** A key aimed at one of this shard's entries, expired or not. The next call re-aims it. */
@@ -218,7 +215,7 @@ export class Shard {
       (hasExtra ? HAS_EXTRA : 0) | marks << MARKS_SHIFT;
     words[entry + VALUE_LENGTH] = valueBytes;
     if (hasExtra) words[this.#lastWord(entry)] = extra;
-    this.ledger.totals[Bytes] += key.accountedBytes;
+    this.ledger.totals[Bytes] += key.accountedWith(type === STRING ? valueBytes : extra);
     this.#changed = true;
   }
 
@@ -313,8 +310,15 @@ export class Shard {
       totals[SettledBytes] = totals[Bytes];
       this.arena.compact(this.#relocate);
       this.#changed = false;
+      this.store.changeCount = (this.store.changeCount + 1) & 0x3fffffff;
     }
     this.#advance();
+  }
+
+  #isOf(entry: Entry, { name: { region, start, length }, database }: Key): boolean {
+    return length <= MAX_KEY_BYTES &&
+      (this.words[entry + META] & IDENTITY_MASK) === (length | database << DATABASE_SHIFT) &&
+      sameBytes(region, start, this.region, (entry + this.headerWords) * 4, length);
   }
 
   #advance(): number {

@@ -44,6 +44,8 @@ export class Store {
   /** The time as of the last `tick`, so that a batch of commands reads the clock once. */
   now = 0;
   nowSeconds = 0;
+  /** Moves on whenever this thread has changed a shard, by the time that it is unlocked. */
+  changeCount = 0;
 
   declare private readonly clock: Clock;
   declare private readonly singleLock: Lock | null;
@@ -52,7 +54,6 @@ export class Store {
   declare private readonly scheduledFlush: Float64Array;
   /** The highest of the shards held, which leads to the others by `Shard.heldBefore`. */
   #lastHeld: Shard | null = null;
-  #heldCount = 0;
   #inBatch = false;
   #writing = false;
   #plannedKeys = 0;
@@ -79,7 +80,7 @@ export class Store {
     this.keyLimit = limits.maxKeys > 0 ? new KeyLimit(this) : null;
     this.scheduledFlush = new Float64Array(control, Control.FlushAt, 1);
     this.shards = memory.shards.map((shard, index) => new Shard(this, index, shard));
-    this.prefetcher = new Prefetcher(this);
+    this.prefetcher = new Prefetcher(this.shards, this.hasher);
     this.#readClock();
   }
 
@@ -112,7 +113,7 @@ export class Store {
     this.journal?.scheduleFlush(deadline);
   }
 
-  /** Starts a run of commands, of one client or several: ticks and, with a single lock, takes it once for them all. */
+  /** Starts a run of commands: ticks and, with a single lock, takes it once for them all. */
   beginBatch(): void {
     this.tick();
     this.singleLock?.acquire();
@@ -127,6 +128,11 @@ export class Store {
       this.#inBatch = false;
       this.singleLock?.release();
     }
+  }
+
+  /** Whether a batch is under way that keeps every other thread out. */
+  get holdsSingleLock(): boolean {
+    return this.#inBatch && this.singleLock !== null;
   }
 
   lock(key: Key): void {
@@ -164,7 +170,7 @@ export class Store {
   }
 
   requireAllLocked(): void {
-    invariant(this.#heldCount === this.shards.length, "every shard is locked");
+    invariant(this.shards.every((shard) => shard.locked), "every shard is locked");
   }
 
   /** Evicts what the last command displaced. A transaction calls this between its commands. */
@@ -182,7 +188,7 @@ export class Store {
 
   /** As `unlock`, but leaves `max-keys` to a later write or to `enforceKeyLimit`. */
   release(): void {
-    if (this.#heldCount === 0) return;
+    if (this.#lastHeld === null) return;
     try {
       this.settle();
       this.journal?.commit();
@@ -236,7 +242,6 @@ export class Store {
     shard.heldBefore = last;
     shard.locked = true;
     this.#lastHeld = shard;
-    this.#heldCount++;
     return true;
   }
 
@@ -247,7 +252,6 @@ export class Store {
     }
     this.#lastHeld = null;
     if (!this.#inBatch) this.singleLock?.release();
-    this.#heldCount = 0;
     this.#writing = false;
   }
 

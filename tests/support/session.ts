@@ -17,14 +17,14 @@ import { assert } from "./assert.ts";
 import { createTestStore } from "./store.ts";
 
 /** `options` has the keys of the config file. An internal error fails the test. */
-export function createHarness(protocol, options = {}) {
+export function createHarness(protocol, options = {}, { singleLock = false } = {}) {
   const settings = resolveSettings({
     "shards": 2,
     "max-connections": 16,
     "max-memory-bytes": "1mb",
     ...options,
   });
-  const { store, clock } = createTestStore(settings);
+  const { store, clock } = createTestStore({ ...settings, singleLock });
   const { monitor } = shareState(settings, store, null, 1);
   const quiet = () => {};
   const fail = (message, fields) => assert.fail(`${message}: ${fields?.cause}`);
@@ -52,6 +52,7 @@ function connect(protocol, context, pool, open) {
   const turn = new Turn(context, null);
   return {
     closed: false,
+    batch,
     /** Delivers Latin-1 text and returns the replies that it brings. */
     send(text) {
       const data = Buffer.from(text, "latin1");

@@ -2,6 +2,7 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import { Key } from "../../store/key.ts";
+import { KeyRun } from "../../store/key_run.ts";
 import type { Store } from "../../store/store.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 import { MetaFlags } from "./meta_flags.ts";
@@ -18,12 +19,14 @@ export class Request {
   count = 0;
   readonly flags = new MetaFlags();
   readonly write = new Write();
-  declare private readonly key: Key;
+  declare readonly key: Key;
+  declare readonly keys: KeyRun;
   declare private readonly store: Store;
 
   constructor(store: Store) {
     this.store = store;
     this.key = new Key(store);
+    this.keys = new KeyRun(store);
   }
 
   /** Refuses a first word that is too long for a key. Like memcached, it lets any byte through. */

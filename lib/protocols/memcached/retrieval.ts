@@ -16,8 +16,7 @@ export const NO_TOUCH = -1;
 
 const END = Slice.of("END\r\n");
 const SPACE = 0x20;
-/** A piece ends at whichever of these comes first. */
-const PIECE_KEYS = 16;
+/** A piece ends after this much, or after as many keys as a `KeyRun` holds. */
 const PIECE_BYTES = 16 * 1024;
 
 /** To these protocols, a key of any other type is a miss. */
@@ -53,24 +52,33 @@ export class Retrieval {
     this.isActive = true;
   }
 
-  answerPiece(store: Store, request: Request): void {
-    const output = this.output;
-    const name = request.words[0];
+  answerPiece(store: Store, { key, keys, words }: Request): void {
+    const name = words[0];
+    const { input, line, output } = this;
     const fullAt = output.length + PIECE_BYTES;
-    this.line.prefetchWords(store.prefetcher);
-    for (let count = 0; count < PIECE_KEYS && output.length < fullAt; count++) {
-      if (!this.line.word(name)) {
-        this.isActive = false;
-        return output.slice(END);
+    keys.begin();
+    while (!keys.isFull && line.word(name)) {
+      keys.add(name.start, name.length, store.prefetcher.hashOf(name, 0));
+    }
+    keys.fetch();
+    for (let index = 0; index < keys.count; index++) {
+      keys.aim(index, input.region, 0, key);
+      if (output.length >= fullAt) return line.rewindTo(key.name);
+      if (this.#deadline === NO_TOUCH) {
+        keys.lockToRead(index, key);
+      } else {
+        store.lock(key);
+        store.beginWrite();
       }
-      const key = request.lock(name);
-      if (this.#deadline !== NO_TOUCH) store.beginWrite();
       if (key.readString()) {
         if (this.#deadline !== NO_TOUCH) touchKey(key, this.#deadline);
         writeValueBlock(output, key, true, this.#withVersions);
       }
       store.unlock();
     }
+    if (line.position < line.length) return;
+    this.isActive = false;
+    output.slice(END);
   }
 
   /** Leaps a longest key's length at a time and backs up to a space, so it reads few bytes. */

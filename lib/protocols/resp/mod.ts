@@ -6,6 +6,7 @@ import { ClientTable } from "./client_table.ts";
 import { Peer } from "./peer.ts";
 import { Pipeline } from "./pipeline.ts";
 import { RespSession } from "./session.ts";
+import { StringRun } from "./string_run.ts";
 import { TABLE } from "./table.ts";
 
 export const resp: Protocol = {
@@ -15,8 +16,9 @@ export const resp: Protocol = {
   start(context, shared) {
     const clients = new ClientTable(shared!);
     const call = new Call(context, TABLE);
-    const pipeline = new Pipeline(TABLE, context.store.prefetcher);
-    return (client) => new RespSession(call, pipeline, new Peer(context, client, clients));
+    const pipeline = new Pipeline(TABLE, context.store);
+    const strings = new StringRun(call);
+    return (client) => new RespSession(call, strings, pipeline, new Peer(context, client, clients));
   },
   farewell(cause) {
     // Clients know this one by Redis's words.

@@ -5,28 +5,25 @@
  */
 
 import { type Region, sameBytes, Slice } from "../../memory/bytes.ts";
+import type { Hasher } from "../../memory/hash.ts";
 import { MAX_NAMES } from "../../store/name_list.ts";
 import type { Prefetcher } from "../../store/prefetch.ts";
+import type { Store } from "../../store/store.ts";
 import type { Input } from "../input.ts";
+import * as bulks from "./bulk.ts";
 import type { Call } from "./call.ts";
 import type { Command } from "./command.ts";
 import type { CommandTable } from "./lookup.ts";
 
+const { NOT_SHORT, readBulk } = bulks;
+
 const MAX_REQUESTS = MAX_NAMES;
 const MAX_ARGUMENTS = 9;
-const NOT_SIMPLE = -1;
 
-// Pieces of a request, as little-endian words.
-const CRLF = 0x0a0d;
-/** `*`, a digit and CRLF; with `$`, likewise. */
-const ARRAY_LINE = 0x2a | CRLF << 16;
-const BULK_LINE = 0x24 | CRLF << 16;
+/** `*`, a digit and CRLF, as a little-endian word. */
+const ARRAY_LINE = 0x0a0d002a;
 const BUT_THE_DIGIT = ~0xff00;
-const DOLLAR = 0x24;
 const ZERO = 0x30;
-/** A length has at most four digits, which keeps it under every limit of the parser. */
-const MAX_LENGTH = 9999;
-const MAX_BULK_LINE_BYTES = "$9999\r\n".length;
 
 // One batch runs at a time, so a thread needs only one list.
 //   frame:  | command's index | key's hash | argument count | start, length | start, length | …
@@ -47,11 +44,18 @@ export class Pipeline {
   #next = 0;
   #end = 0;
   declare private readonly table: CommandTable;
+  declare private readonly hasher: Hasher;
   declare private readonly prefetcher: Prefetcher;
 
-  constructor(table: CommandTable, prefetcher: Prefetcher) {
+  constructor(table: CommandTable, { hasher, prefetcher }: Store) {
     this.table = table;
+    this.hasher = hasher;
     this.prefetcher = prefetcher;
+  }
+
+  /** Whether the input starts with a request that an earlier `take` has looked at. */
+  covers({ start }: Input): boolean {
+    return start < this.prefetcher.horizon;
   }
 
   /**
@@ -80,9 +84,19 @@ export class Pipeline {
     verb.region = region;
     let at = start;
     let frame = 0;
-    for (; frame < frames.length && at < end; frame += FRAME_WORDS) {
-      const next = readFrame(region, at, end, frame);
-      if (next === NOT_SIMPLE || !this.#admit(region, frame)) break;
+    // A request's head is all that precedes its key, and tends to be that of the one before.
+    for (let head = 0, headBytes = 0; frame < frames.length && at < end; frame += FRAME_WORDS) {
+      if (frame > 0 && at + headBytes <= end && sameBytes(region, at, region, head, headBytes)) {
+        repeatHead(frame);
+      } else {
+        const headEnd = this.#readHead(region, at, end, frame);
+        if (headEnd === NOT_SHORT) break;
+        head = at;
+        headBytes = headEnd - at;
+      }
+      const next = readArguments(region, at + headBytes, end, frame);
+      if (next === NOT_SHORT) break;
+      this.#list(region, frame, database);
       at = next;
     }
     verb.clear();
@@ -92,23 +106,58 @@ export class Pipeline {
     prefetcher.fetch();
   }
 
-  /** Finds the frame's command, and lists for the store what that will look for. */
-  #admit(region: Region, frame: number): boolean {
-    const count = frames[frame + COUNT];
+  /** Fills in the frame's command and its name. Returns where that ends, or `NOT_SHORT`. */
+  #readHead(region: Region, start: number, end: number, frame: number): number {
+    if (start + 4 > end) return NOT_SHORT;
+    const line = region.view.getInt32(start, true);
+    const count = ((line >> 8) & 0xff) - ZERO;
+    if ((line & BUT_THE_DIGIT) !== ARRAY_LINE || count < 2 || count > MAX_ARGUMENTS) {
+      return NOT_SHORT;
+    }
+    const headEnd = readBulk(region, start + 4, end, frames, frame + ARGUMENTS);
+    if (headEnd === NOT_SHORT) return NOT_SHORT;
     verb.start = frames[frame + ARGUMENTS];
     verb.length = frames[frame + ARGUMENTS + 1];
     const command = this.table.find(verb);
-    if (command === null || !command.isSimple(count)) return false;
+    if (command === null || !command.isSimple(count)) return NOT_SHORT;
     frames[frame + COMMAND] = command.index;
-    frames[frame + HASH] = repeatsKey(region, frame)
-      ? frames[frame - FRAME_WORDS + HASH]
-      : this.prefetcher.add(frames[frame + KEY], frames[frame + KEY + 1]);
-    if (command.memberAt !== 0) {
-      const member = frame + ARGUMENTS + 2 * (command.memberAt < 0 ? count - 1 : command.memberAt);
-      this.prefetcher.addMember(frames[member], frames[member + 1]);
-    }
-    return true;
+    frames[frame + COUNT] = count;
+    return headEnd;
   }
+
+  /** Hashes the frame's key, and lists for the store what the command will look for. */
+  #list(region: Region, frame: number, database: number): void {
+    if (repeatsKey(region, frame)) {
+      frames[frame + HASH] = frames[frame - FRAME_WORDS + HASH];
+    } else {
+      const key = frame + KEY;
+      frames[frame + HASH] = this.hasher.hashRange(region, frames[key], frames[key + 1], database);
+      this.prefetcher.add(frames[frame + HASH]);
+    }
+    const { memberAt } = this.table.commands[frames[frame + COMMAND]];
+    if (memberAt === 0) return;
+    const member = frame + ARGUMENTS + 2 * (memberAt < 0 ? frames[frame + COUNT] - 1 : memberAt);
+    this.prefetcher.addMember(frames[member], frames[member + 1]);
+  }
+}
+
+/** Gives the frame the command of the one before, and lets it share that one's name. */
+function repeatHead(frame: number): void {
+  const earlier = frame - FRAME_WORDS;
+  frames[frame + COMMAND] = frames[earlier + COMMAND];
+  frames[frame + COUNT] = frames[earlier + COUNT];
+  frames[frame + ARGUMENTS] = frames[earlier + ARGUMENTS];
+  frames[frame + ARGUMENTS + 1] = frames[earlier + ARGUMENTS + 1];
+}
+
+/** Fills in the arguments from the key on. Returns where the request ends, or `NOT_SHORT`. */
+function readArguments(region: Region, start: number, end: number, frame: number): number {
+  const stop = frame + ARGUMENTS + 2 * frames[frame + COUNT];
+  let at = start;
+  for (let slot = frame + KEY; slot < stop && at !== NOT_SHORT; slot += 2) {
+    at = readBulk(region, at, end, frames, slot);
+  }
+  return at;
 }
 
 /** Whether the frame has the key of the one before. Keys tend to differ in their last byte. */
@@ -119,39 +168,4 @@ function repeatsKey(region: Region, frame: number): boolean {
   const earlier = frames[frame - FRAME_WORDS + KEY];
   return region.bytes[start + length - 1] === region.bytes[earlier + length - 1] &&
     sameBytes(region, start, region, earlier, length);
-}
-
-/** Fills in the frame's arguments. Returns where the request ends, or `NOT_SIMPLE`. */
-function readFrame({ bytes, view }: Region, start: number, end: number, frame: number): number {
-  if (start + 4 > end) return NOT_SIMPLE;
-  const arrayLine = view.getInt32(start, true);
-  const count = ((arrayLine >> 8) & 0xff) - ZERO;
-  if ((arrayLine & BUT_THE_DIGIT) !== ARRAY_LINE || count < 2 || count > MAX_ARGUMENTS) {
-    return NOT_SIMPLE;
-  }
-  frames[frame + COUNT] = count;
-  let at = start + 4;
-  for (let slot = frame + ARGUMENTS, stop = slot + 2 * count; slot < stop; slot += 2) {
-    if (at + MAX_BULK_LINE_BYTES > end) return NOT_SIMPLE;
-    const line = view.getInt32(at, true);
-    let length = ((line >> 8) & 0xff) - ZERO;
-    if (length < 0 || length > 9) return NOT_SIMPLE;
-    if ((line & BUT_THE_DIGIT) === BULK_LINE) {
-      at += 4;
-    } else {
-      if ((line & 0xff) !== DOLLAR || length === 0) return NOT_SIMPLE;
-      for (at += 2; length * 10 <= MAX_LENGTH; at++) {
-        const digit = bytes[at] - ZERO;
-        if (digit < 0 || digit > 9) break;
-        length = length * 10 + digit;
-      }
-      if (view.getUint16(at, true) !== CRLF) return NOT_SIMPLE;
-      at += 2;
-    }
-    frames[slot] = at;
-    frames[slot + 1] = length;
-    at += length + 2;
-    if (at > end || view.getUint16(at - 2, true) !== CRLF) return NOT_SIMPLE;
-  }
-  return at;
 }

@@ -10,6 +10,7 @@ import { CommandError, describeError, NO_AUTH, ProtocolError } from "./errors.ts
 import { Parsed, Parser } from "./parser.ts";
 import type { Job, Peer } from "./peer.ts";
 import type { Pipeline } from "./pipeline.ts";
+import type { StringRun } from "./string_run.ts";
 
 const { Close, Continue, NeedInput, Slow } = Step;
 
@@ -19,15 +20,18 @@ export class RespSession implements Session {
   declare private readonly call: Call;
   declare private readonly peer: Peer;
   declare private readonly parser: Parser;
+  declare private readonly strings: StringRun;
   declare private readonly pipeline: Pipeline;
   declare private readonly input: Input;
   declare private readonly output: Output;
   #command: Command | null = null;
+  #extraRequests = 0;
 
-  constructor(call: Call, pipeline: Pipeline, peer: Peer) {
+  constructor(call: Call, strings: StringRun, pipeline: Pipeline, peer: Peer) {
     this.call = call;
     this.peer = peer;
     this.parser = new Parser(peer.client.input, call.context);
+    this.strings = strings;
     this.pipeline = pipeline;
     this.input = peer.client.input;
     this.output = peer.client.output;
@@ -42,13 +46,44 @@ export class RespSession implements Session {
   }
 
   step(): Step {
+    const { input, peer } = this;
+    const isPlain = peer.job === null && peer.authenticated && !peer.transaction.isOpen &&
+      this.parser.isBetweenRequests;
+    const hasRun = isPlain && !this.pipeline.covers(input) &&
+      this.strings.find(input, peer.database);
+    const step = hasRun ? this.#runStrings() : this.#runOne(isPlain);
+    // Only the last request of a pipeline is worth showing.
+    if (input.length === 0) peer.publish(this.#command);
+    return step;
+  }
+
+  takeExtraRequests(): number {
+    const count = this.#extraRequests;
+    this.#extraRequests = 0;
+    return count;
+  }
+
+  close(): void {
+    this.peer.close();
+  }
+
+  #runStrings(): Step {
+    const { strings } = this;
+    this.#takeCall();
+    this.#extraRequests += strings.run(this.input) - 1;
+    this.#command = strings.lastCommand;
+    return strings.hasRefused ? Slow : Continue;
+  }
+
+  /** `isPlain` says that nothing is under way that a simple request would have to mind. */
+  #runOne(isPlain: boolean): Step {
     const call = this.call;
     const peer = this.peer;
     const replyStart = this.output.length;
     let isRefused = false;
     try {
       if (peer.job !== null) this.#resume(peer.job);
-      else if (!this.#runSimple()) {
+      else if (!(isPlain && this.#runSimple())) {
         const parsed = this.parser.parse(call, peer.authenticated);
         if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
         this.#dispatch();
@@ -61,26 +96,16 @@ export class RespSession implements Session {
       call.release();
     }
     if (peer.job === null) this.parser.consume();
-    // Only the last request of a pipeline is worth showing.
-    if (this.input.length === 0) peer.publish(this.#command);
     if (peer.isLeaving) return Close;
     // A refusal may have built a huge reply and taken it back.
     return isRefused || this.#command?.slow ? Slow : Continue;
   }
 
-  close(): void {
-    this.peer.close();
-  }
-
   /** The short way for most requests. Returns false, having done nothing, for the others. */
   #runSimple(): boolean {
     const call = this.call;
-    const peer = this.peer;
     const pipeline = this.pipeline;
-    if (!peer.authenticated || peer.transaction.isOpen || !this.parser.isBetweenRequests) {
-      return false;
-    }
-    const command = pipeline.take(call, this.input, peer.database);
+    const command = pipeline.take(call, this.input, this.peer.database);
     if (command === null) return false;
     this.parser.adopt(pipeline.requestBytes);
     this.#begin(command);
@@ -104,9 +129,13 @@ export class RespSession implements Session {
   }
 
   #begin(command: Command): void {
-    const call = this.call;
     this.#command = command;
-    call.context.counters.increment(FIRST_SLOT + command.index);
+    this.call.context.counters.increment(FIRST_SLOT + command.index);
+    this.#takeCall();
+  }
+
+  #takeCall(): void {
+    const call = this.call;
     if (call.peer === this.peer) return;
     call.peer = this.peer;
     call.reply = this.peer.reply;
