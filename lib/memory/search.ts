@@ -11,7 +11,7 @@ export function findByte(region: Region, start: number, end: number, byte: numbe
   const pattern = Math.imul(byte, LOW_BITS);
   let at = start;
   for (; at <= end - 4; at += 4) {
-    // Matches become zero bytes, and the lowest of those is the first that the subtraction turns high.
+    // Matches become zero bytes, and the first of those is the first that subtracting turns high.
     const word = view.getInt32(at, true) ^ pattern;
     const zeroes = (word - LOW_BITS) & ~word & HIGH_BITS;
     if (zeroes !== 0) return at + ((31 - Math.clz32(zeroes & ~(zeroes - 1))) >> 3);

@@ -22,7 +22,7 @@ export class Output {
     this.buffers = buffers;
   }
 
-  /** Whether it is to be sent before more is added, so a client that does not read stalls only itself. */
+  /** Whether to send it before adding more, so a client that does not read stalls only itself. */
   get isFull(): boolean {
     return this.length >= HIGH_WATER_BYTES;
   }

@@ -55,10 +55,10 @@ export type Step = (typeof Step)[keyof typeof Step];
 
 export interface Session {
   /**
-   * Handles one request, a short run of reads, or one piece of a long request. Between steps the loop may send the output and
-   * wait for the client, so a step leaves nothing locked, and a reply that comes in pieces takes
-   * bounded memory. A step that throws has its output dropped, and its connection gets an error and
-   * is closed.
+   * Handles one request, a run of short ones, or one piece of a long one. Between steps the loop may
+   * send the output and wait for the client, so a step leaves nothing locked, and a reply that comes
+   * in pieces takes bounded memory. A step that throws has its output dropped, and its connection
+   * gets an error and is closed.
    */
   step(): Step;
   /** How many requests have shared a step with an earlier one since the last call. */

@@ -8,7 +8,7 @@ import { Counter } from "../stats/counters.ts";
 
 const { Close, Continue, NeedInput, Slow } = Step;
 
-/** A batch ends when its output is full or after this long, so that other clients get their turn. */
+/** A batch ends when its output is full or after this long, so that others get their turn. */
 const TIME_SLICE_MS = 2;
 const STEPS_PER_CLOCK_READ = 64;
 

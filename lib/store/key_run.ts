@@ -1,7 +1,7 @@
 /**
- * Up to `MAX_NAMES` keys that one step works on in turn. They are fetched together. When the batch holds
- * the single lock, what that found is no guess, so a key that is there and alive is not looked up
- * again; and since reading it leaves nothing to settle or to log, it needs no unit either.
+ * Up to `MAX_NAMES` keys that one step works on in turn, fetched together. When the batch holds the
+ * single lock, what the fetch found is no guess, so a key that is there and alive is not looked up
+ * again. Reading it leaves nothing to settle or to log, so it needs no unit either.
  */
 
 import type { Region } from "../memory/bytes.ts";

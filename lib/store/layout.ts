@@ -29,8 +29,8 @@ export interface ShardMemory {
   readonly handles: SharedArrayBuffer;
   readonly ledger: SharedArrayBuffer;
   /**
-   * Where the arena and the handles start in their buffers. Large buffers all begin at one place in a
-   * page, so without this the shards' busiest words would fight over one set of the processor's cache.
+   * Where the arena and the handles start in their buffers. Large buffers all begin at one place in
+   * a page, so the shards' busiest words would otherwise fight over one set of the processor's cache.
    */
   readonly startBytes: number;
 }

@@ -4,8 +4,8 @@
  * and, in a large collection, the member. Done for many keys at once, a stage at a time, those waits
  * overlap.
  *
- * It takes no lock, so what it reads may be stale or torn: every loop has a bound, and only a `KeyRun`
- * that knows the lock to be held relies on what it finds.
+ * It takes no lock, so what it reads may be stale or torn: every loop has a bound, and only a
+ * `KeyRun` that knows the lock to be held relies on what it finds.
  */
 
 import { EMPTY, type Region, type Slice } from "../memory/bytes.ts";

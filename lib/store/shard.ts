@@ -127,7 +127,7 @@ export class Shard {
     if (entry !== NO_ENTRY && this.expiry.isDue(entry, this.store.now)) this.#expire(key);
   }
 
-  /** In place of `find`, given one of the shard's entries. Returns whether it is the key's, and alive. */
+  /** In place of `find`, given an entry of this shard. Returns whether it is the key's and alive. */
   adopt(key: Key, entry: Entry): boolean {
     if (entry === NO_ENTRY || !this.#isOf(entry, key) || this.expiry.isDue(entry, this.store.now)) {
       return false;

@@ -13,8 +13,8 @@ const CRLF_BYTES = 2;
 const MAX_LINE_BYTES = "$9999\r\n".length;
 
 /**
- * Puts the start and the length of the bulk string at `at` in `into`, from `slot` on. Returns where it
- * ends, or `NOT_SHORT`.
+ * Puts the start and the length of the bulk string at `at` in `into`, from `slot` on. Returns
+ * where it ends, or `NOT_SHORT`.
  */
 export function readBulk(
   { view }: Region,

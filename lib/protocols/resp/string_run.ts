@@ -67,7 +67,7 @@ export class StringRun {
     return keys.count > 0;
   }
 
-  /** Runs and consumes those found, as the call's peer, until its output is full. Returns how many. */
+  /** Runs and consumes them as the call's peer, until its output is full. Returns how many. */
   run(input: Input): number {
     const { call, keys } = this;
     const { peer, store, reply: { output } } = call;
@@ -83,7 +83,7 @@ export class StringRun {
         this.hasRefused = true;
       }
       store.unlock();
-      // Without room for a refusal the step could throw, and lose the replies to writes already made.
+      // Without room for a refusal the step could throw, and drop the replies to earlier writes.
     } while (++count < keys.count && !output.isFull && output.hasRoom(SMALL_REPLY_BYTES));
     const last = (count - 1) * FRAME_WORDS;
     this.lastCommand = frames[last + VALUE] === NO_VALUE ? GET : SET;
