@@ -207,13 +207,32 @@ function copyLarge(
   if (sourceSkew === targetSkew) {
     return target.set(source.subarray(sourceStart, sourceStart + length), targetStart);
   }
-  const stagedAt = sourceSkew ?? targetSkew ?? 0;
-  const takenAt = targetSkew ?? stagedAt;
+  if (targetSkew === null) {
+    return copyAndShift(source, sourceStart, target, targetStart, length);
+  }
+  const stagedAt = sourceSkew ?? targetSkew;
   for (let done = 0; done < length; done += STAGE_BYTES) {
     const count = Math.min(STAGE_BYTES, length - done);
     stage.set(source.subarray(sourceStart + done, sourceStart + done + count), stagedAt);
-    if (stagedAt !== takenAt) stage.copyWithin(takenAt, stagedAt, stagedAt + count);
-    target.set(stage.subarray(takenAt, takenAt + count), targetStart + done);
+    if (stagedAt !== targetSkew) stage.copyWithin(targetSkew, stagedAt, stagedAt + count);
+    target.set(stage.subarray(targetSkew, targetSkew + count), targetStart + done);
+  }
+}
+
+/** Into private memory, which can do its own shifting. */
+function copyAndShift(
+  source: Uint8Array,
+  sourceStart: number,
+  target: Uint8Array,
+  targetStart: number,
+  length: number,
+): void {
+  const shift = (source.byteOffset + sourceStart - target.byteOffset - targetStart) & 7;
+  const count = length - shift;
+  target.set(source.subarray(sourceStart, sourceStart + count), targetStart + shift);
+  if (shift > 0) target.copyWithin(targetStart, targetStart + shift, targetStart + length);
+  for (let index = count; index < length; index++) {
+    target[targetStart + index] = source[sourceStart + index];
   }
 }
 
