@@ -2,16 +2,19 @@
  * The bytes that a client has sent and its session has not yet consumed: `[start, end)` of `region`.
  * They may move between steps, so a parser remembers positions relative to `start`. The buffer grows
  * only as bytes arrive, never on a client's word.
+ *
+ * A large buffer is only on loan: the connection waits for its next request with a small one, and
+ * borrows the large one again when that fills.
  */
 
 import { copyBytes, moveBytes, type Region, type Slice } from "../memory/bytes.ts";
 import { type BufferAccount, BufferLimitError, MIN_BUFFER_BYTES } from "./buffers.ts";
 import { Step } from "./protocol.ts";
 
-/** A client that fills the buffer with whole requests gets a larger one, up to this. */
-const PIPELINE_BYTES = 64 * 1024;
-/** A larger buffer is given back as soon as it is empty. */
-const KEPT_BYTES = 256 * 1024;
+/** A client that fills the buffer with whole requests gets a larger one to keep, up to this. */
+const KEPT_BYTES = 64 * 1024;
+/** The most that is borrowed in one step, by a client whose last request needed as much. */
+const MAX_LOAN_BYTES = 2 * 1024 * 1024;
 /** A buffer shrinks after this many reads in a row that needed under a quarter of it. */
 const SPARSE_READS = 16;
 
@@ -22,6 +25,8 @@ export class Input {
   #neededBytes = 1;
   #skipBytes = 0;
   #sparseReads = 0;
+  /** What to borrow when the buffer next fills, or 0. */
+  #loanBytes = 0;
   declare private readonly buffers: BufferAccount;
 
   constructor(buffers: BufferAccount) {
@@ -41,6 +46,11 @@ export class Input {
   /** Whether the last read took all the room there was. */
   get isFull(): boolean {
     return this.end === this.region.bytes.length;
+  }
+
+  /** Whether the next read will be into a borrowed buffer. */
+  get wantsLoan(): boolean {
+    return this.#loanBytes > 0 && this.isFull && !this.buffers.pool.isTight;
   }
 
   /** Whether part of a request has arrived and the rest has not. */
@@ -76,6 +86,25 @@ export class Input {
 
   /** Room for the next read. Throws `BufferLimitError`. */
   space(): Uint8Array {
+    this.#refit();
+    return this.end === 0 ? this.region.bytes : this.region.bytes.subarray(this.end);
+  }
+
+  /** Gives a large buffer back now if nothing is in it or right behind it. Returns whether it did. */
+  returnLoan(): boolean {
+    if (this.region.bytes.length <= KEPT_BYTES || this.length > 0 || this.isFull) return false;
+    this.#refit();
+    return true;
+  }
+
+  /** Takes in `count` bytes that were read into `space()`. */
+  received(count: number): void {
+    this.end += count;
+    if (this.#skipBytes > 0) this.skip(this.#skipBytes);
+  }
+
+  /** Moves the bytes to the start of a buffer that suits the next read. */
+  #refit(): void {
     const { length } = this;
     const sizeBytes = this.#nextSize();
     if (sizeBytes !== this.region.bytes.length) {
@@ -88,29 +117,36 @@ export class Input {
     }
     this.start = 0;
     this.end = length;
-    return length === 0 ? this.region.bytes : this.region.bytes.subarray(length);
-  }
-
-  /** Takes in `count` bytes that were read into `space()`. */
-  received(count: number): void {
-    this.end += count;
-    if (this.#skipBytes > 0) this.skip(this.#skipBytes);
   }
 
   #nextSize(): number {
     const sizeBytes = this.region.bytes.length;
-    const { pool } = this.buffers;
-    if (this.length === sizeBytes) {
-      if (sizeBytes < pool.limits.requestBytes) return sizeBytes * 2;
-      throw new BufferLimitError(`request is over ${pool.limits.requestBytes} bytes`);
+    if (this.isFull) {
+      const largerBytes = this.#largerSize(sizeBytes);
+      if (largerBytes > sizeBytes) return largerBytes;
     }
-    if (this.isFull && sizeBytes < PIPELINE_BYTES && !pool.isTight) return sizeBytes * 2;
     if (sizeBytes === MIN_BUFFER_BYTES || this.length > MIN_BUFFER_BYTES / 2) return sizeBytes;
-    this.#sparseReads = this.end * 4 < sizeBytes ? this.#sparseReads + 1 : 0;
-    if (sizeBytes <= KEPT_BYTES && this.#sparseReads < SPARSE_READS && !pool.isTight) {
-      return sizeBytes;
+    const isSparse = this.end * 4 < sizeBytes;
+    if (sizeBytes > KEPT_BYTES) {
+      this.#loanBytes = isSparse ? 0 : Math.min(sizeBytes, MAX_LOAN_BYTES);
+    } else {
+      this.#sparseReads = isSparse ? this.#sparseReads + 1 : 0;
+      if (this.#sparseReads < SPARSE_READS && !this.buffers.pool.isTight) return sizeBytes;
     }
     this.#sparseReads = 0;
     return MIN_BUFFER_BYTES;
+  }
+
+  /** For a buffer that the last read filled. It is the same size if there is no call for more. */
+  #largerSize(sizeBytes: number): number {
+    const { pool } = this.buffers;
+    const loanBytes = this.wantsLoan ? this.#loanBytes : 0;
+    this.#loanBytes = 0;
+    if (loanBytes > 0) return loanBytes;
+    if (this.length < sizeBytes) {
+      return sizeBytes < KEPT_BYTES && !pool.isTight ? sizeBytes * 2 : sizeBytes;
+    }
+    if (sizeBytes < pool.limits.requestBytes) return sizeBytes * 2;
+    throw new BufferLimitError(`request is over ${pool.limits.requestBytes} bytes`);
   }
 }

@@ -11,6 +11,7 @@ const { Close, Continue, NeedInput, Slow } = Step;
 /** A batch ends when its output is full or after this long, so that others get their turn. */
 const TIME_SLICE_MS = 2;
 const STEPS_PER_CLOCK_READ = 64;
+const LARGE_REPLY_BYTES = 32 * 1024;
 
 /** One connection's work, and how its last run went. A `Turn` runs it. */
 export class Batch {
@@ -24,6 +25,9 @@ export class Batch {
   failure: string | null = null;
   /** What the replies must wait for, when there is a log. */
   logged: Promise<void> | undefined = undefined;
+  /** For the `Turn`: whether it has yet to run, and the batch that waits behind it. */
+  isWaiting = false;
+  next: Batch | null = null;
   declare readonly session: Session;
   declare private readonly input: Input;
   declare private readonly output: Output;
@@ -32,6 +36,10 @@ export class Batch {
     this.session = session;
     this.input = input;
     this.output = output;
+  }
+
+  get hasLargeReply(): boolean {
+    return this.output.length >= LARGE_REPLY_BYTES;
   }
 
   /** Call it between `Store.beginBatch` and `Store.endBatch`. */

@@ -18,6 +18,7 @@ import type { ThreadLog } from "../wal/mod.ts";
 import { Batch } from "./batch.ts";
 import type { ListenerKind } from "./listeners.ts";
 import { closeSocket, hangUp, reads, writeAll } from "./socket.ts";
+import { stagger } from "./stagger.ts";
 import { openTransport, type Transport } from "./transport.ts";
 import type { Turn } from "./turn.ts";
 
@@ -130,8 +131,11 @@ export class Connection implements Client {
   async #loop(): Promise<void> {
     for await (const batch of reads(this.transport, this.input, (count) => this.#receive(count))) {
       for (;;) {
-        this.host.turn.run();
+        if (this.host.turn.holdsBack(batch)) await stagger();
+        this.host.turn.run(batch);
         this.activeAt = this.host.context.store.now;
+        // The others in line get the buffer first, and then all write together.
+        if (this.input.returnLoan()) await stagger();
         if (batch.logged !== undefined && !await this.#isLogged(batch.logged)) return;
         if (this.output.length > 0) {
           // The first write nearly always takes everything, and is spared a nested async call.
@@ -140,7 +144,7 @@ export class Connection implements Client {
         }
         this.#finish(batch);
         // A read that filled the buffer has more behind it, and the next would not wait either.
-        if (batch.outcome === Continue || this.input.isFull) await giveWay();
+        if (batch.outcome === Continue || this.input.isFull) await this.#pause(batch);
         if (batch.outcome !== Continue) break;
         this.#enqueue(batch);
       }
@@ -160,6 +164,10 @@ export class Connection implements Client {
     batches = (batches + 1) % BATCHES_PER_TIMING;
     this.#timedFrom = batches === 0 ? performance.now() : 0;
     this.host.turn.add(batch);
+  }
+
+  #pause(batch: Batch): Promise<void> | undefined {
+    return batch.outcome !== Continue && this.input.wantsLoan ? stagger() : giveWay();
   }
 
   #write(): Promise<number> {

@@ -3,6 +3,8 @@
  * keeps the kernel's code and ours from evicting each other, and wakes a client with many connections
  * once. Short batches also share a reading of the clock and, on one thread, a hold of the lock: for a
  * lone request those cost nearly as much as the command.
+ *
+ * A large reply is better sent while it is still in the processor's cache, so it pauses the turn.
  */
 
 import type { Context } from "../protocols/protocol.ts";
@@ -13,10 +15,10 @@ import type { Batch } from "./batch.ts";
 const SHARED_STEPS = 16;
 
 export class Turn {
-  /** At most one for each connection. Those before `#next` have run. */
-  readonly #waiting: (Batch | null)[] = [];
-  #count = 0;
-  #next = 0;
+  /** The batches that wait, through `Batch.next`: at most one for each connection. */
+  #first: Batch | null = null;
+  #last: Batch | null = null;
+  #isPaused = false;
   declare private readonly context: Context;
   declare private readonly log: ThreadLog | null;
 
@@ -26,38 +28,58 @@ export class Turn {
   }
 
   add(batch: Batch): void {
-    this.#waiting[this.#count++] = batch;
+    batch.isWaiting = true;
+    if (this.#first === null) this.#first = batch;
+    else this.#last!.next = batch;
+    this.#last = batch;
   }
 
-  /** Runs every batch that has been added and has yet to run. Never throws. */
-  run(): void {
-    while (this.#next < this.#count) {
-      const first = this.#next;
-      try {
-        this.#runSome();
-      } catch (error) {
-        this.#next = Math.max(this.#next, first + 1);
-        for (const batch of this.#waiting.slice(first, this.#next)) {
-          batch!.abandon(this.context, error);
-        }
-      }
-    }
-    while (this.#count > 0) this.#waiting[--this.#count] = null;
-    this.#next = 0;
+  /** Whether the batch waits behind one that made a large reply. */
+  holdsBack(batch: Batch): boolean {
+    return this.#isPaused && batch.isWaiting;
   }
 
-  #runSome(): void {
+  /** If the batch has yet to run, runs the turn at least that far. Never throws. */
+  run(batch: Batch): void {
+    if (!batch.isWaiting) return;
+    let last: Batch;
+    do last = this.#runSome(); while (batch.isWaiting || this.#goesOnAfter(last));
+    this.#isPaused = this.#first !== null;
+    if (!this.#isPaused) this.#last = null;
+  }
+
+  #goesOnAfter(batch: Batch): boolean {
+    return this.#first !== null && !batch.hasLargeReply;
+  }
+
+  /** Runs one or more under one hold of the store, and returns the last of them. */
+  #runSome(): Batch {
     const { context, log } = this;
-    context.store.beginBatch();
+    const first = this.#first!;
+    let batch = first;
     try {
-      for (let steps = 0; steps < SHARED_STEPS && this.#next < this.#count;) {
-        const batch = this.#waiting[this.#next++]!;
-        batch.run(context);
-        if (log !== null) batch.logged = log.written();
-        steps += batch.wasSlow ? SHARED_STEPS : Math.max(batch.steps, 1);
+      context.store.beginBatch();
+      try {
+        for (let steps = 0;; batch = batch.next!) {
+          batch.run(context);
+          if (log !== null) batch.logged = log.written();
+          steps += batch.wasSlow ? SHARED_STEPS : Math.max(batch.steps, 1);
+          if (steps >= SHARED_STEPS || batch.next === null || batch.hasLargeReply) break;
+        }
+      } finally {
+        context.store.endBatch();
       }
-    } finally {
-      context.store.endBatch();
+    } catch (error) {
+      for (let each = first; each !== batch.next; each = each.next!) each.abandon(context, error);
     }
+    while (batch.isWaiting) this.#dropFirst();
+    return batch;
+  }
+
+  #dropFirst(): void {
+    const batch = this.#first!;
+    this.#first = batch.next;
+    batch.next = null;
+    batch.isWaiting = false;
   }
 }

@@ -11,10 +11,10 @@ function createTurn(log = null) {
   const { store, clock } = createTestStore({ singleLock: true });
   const context = { store, counters: { add() {} }, logger: { error() {} } };
   const turn = new Turn(context, log);
-  /** Adds a batch of one step, which writes a byte of output. */
-  function add(work = () => Step.Continue) {
+  /** Adds a batch of one step, which writes `replyBytes` of output. */
+  function add(work = () => Step.Continue, replyBytes = 1) {
     const [input, output] = [{ isReady: true }, { length: 0 }];
-    const step = () => (input.isReady = false, output.length++, work());
+    const step = () => (input.isReady = false, output.length += replyBytes, work());
     const batch = new Batch({ input, output }, { step });
     turn.add(batch);
     return { batch, output };
@@ -27,20 +27,36 @@ test("a turn runs each batch once, in order, and asks the log about each", () =>
   const { turn, add } = createTurn({ written: () => order.at(-1) });
   const numbers = [...Array(40).keys()];
   const added = numbers.map((number) => add(() => (order.push(number), Step.Continue)));
-  turn.run();
-  turn.run();
+  turn.run(added[0].batch);
+  assert.deepEqual(order, numbers);
+  turn.run(added[1].batch);
   assert.deepEqual(order, numbers);
   assert.deepEqual(added.map(({ batch }) => batch.logged), numbers);
+});
+
+test("a large reply holds back the batches behind it, until each one's connection asks", () => {
+  const { turn, add } = createTurn();
+  const added = [1, 40_000, 40_000, 40_000, 1, 1].map((bytes) => add(undefined, bytes));
+  const heldBack = () => added.map(({ batch }) => +turn.holdsBack(batch)).join("");
+  const ran = () => added.map(({ output }) => +(output.length > 0)).join("");
+  assert.equal(heldBack(), "000000");
+  const steps = [[0, "110000"], [1, "110000"], [3, "111100"], [2, "111100"], [4, "111111"]];
+  for (const [asking, expected] of steps) {
+    turn.run(added[asking].batch);
+    assert.equal(ran(), expected);
+    assert.equal(heldBack(), expected.replace(/./g, (digit) => 1 - digit));
+  }
+  assert.equal(turn.holdsBack(add().batch), false);
 });
 
 test("short batches share the clock, and the one after a slow one reads it again", () => {
   const { store, clock, turn, add } = createTurn();
   const startedAt = clock.now;
   const seen = [];
-  for (const step of [Step.Continue, Step.Continue, Step.Slow, Step.Continue]) {
-    add(() => (seen.push(store.now - startedAt), clock.now += 10, step));
-  }
-  turn.run();
+  const [first] = [Step.Continue, Step.Continue, Step.Slow, Step.Continue].map((step) =>
+    add(() => (seen.push(store.now - startedAt), clock.now += 10, step))
+  );
+  turn.run(first.batch);
   assert.deepEqual(seen, [0, 0, 0, 30]);
 });
 
@@ -52,7 +68,7 @@ test("a batch that throws under a lock closes alone, and releases it", () => {
     throw new Error("a bug");
   });
   const next = add(() => (lock(), store.unlock(), Step.Continue));
-  turn.run();
+  turn.run(failing.batch);
   assert.deepEqual(
     [failing, next].map(({ batch, output }) => [batch.outcome, batch.failure, output.length]),
     [[Step.Close, "internal error", 0], [Step.NeedInput, null, 1]],
@@ -63,7 +79,7 @@ test("a fault between batches sends no reply that it touched, and leaves none wa
   let faults = 1;
   const { turn, add } = createTurn({ written: () => faults-- > 0 ? assert.fail() : undefined });
   const added = [add(), add()];
-  turn.run();
+  turn.run(added[0].batch);
   assert.deepEqual(
     added.map(({ batch, output }) => [batch.outcome, output.length]),
     [[Step.Close, 0], [Step.NeedInput, 1]],

@@ -63,7 +63,7 @@ function connect(protocol, context, pool, open) {
         sent += count;
         do {
           turn.add(batch);
-          turn.run();
+          turn.run(batch);
           replies += Buffer.from(output.region.bytes.subarray(0, output.length)).toString("latin1");
           output.clear();
         } while (batch.outcome === Step.Continue);
