@@ -1,9 +1,13 @@
-/** Skims a pipeline in either text protocol for its keys, so that the store can fetch them together. */
+/** Skims requests in either text protocol for their keys, so that the store can fetch them together. */
 
+import type { Region } from "../memory/bytes.ts";
+import type { Hasher } from "../memory/hash.ts";
 import type { Prefetcher } from "../store/prefetch.ts";
 import type { Input } from "./input.ts";
+import { NO_GUESS } from "./protocol.ts";
 
 const SPACE = 0x20;
+const CR = 0x0d;
 const LF = 0x0a;
 const ZERO = 0x30;
 /** `get ` and `set `, as big-endian words. */
@@ -12,6 +16,23 @@ const SET = 0x73657420;
 const VERB_BYTES = 4;
 const MAX_SKIMMED_BYTES = 320;
 const CRLF_BYTES = 2;
+
+/** For `Session.guessKeyHash`: a command's key is its second word. */
+export function hashSecondWord({ region, start, end }: Input, hasher: Hasher): number {
+  const stop = Math.min(end, start + MAX_SKIMMED_BYTES);
+  const key = findBlank(region, start, stop) + 1;
+  const keyEnd = findBlank(region, key, stop);
+  return keyEnd < stop ? hasher.hashRange(region, key, keyEnd - key, 0) : NO_GUESS;
+}
+
+function findBlank({ bytes }: Region, start: number, end: number): number {
+  let at = start;
+  for (; at < end; at++) {
+    const byte = bytes[at];
+    if (byte <= SPACE && (byte === SPACE || byte === CR || byte === LF)) break;
+  }
+  return at;
+}
 
 /**
  * Call it before each request. It goes over `set`s and `get`s of one key, and checks nothing: a wrong
@@ -28,8 +49,7 @@ export function lookAhead({ region, start, end }: Input, prefetcher: Prefetcher)
     if (verb !== GET && verb !== SET) break;
     const stop = Math.min(end, line + MAX_SKIMMED_BYTES);
     const key = line + VERB_BYTES;
-    let at = key;
-    while (at < stop && bytes[at] > SPACE) at++;
+    let at = findBlank(region, key, stop);
     const keyBytes = at - key;
     // In both protocols the length of a value is the last number on its line.
     let valueBytes = 0;

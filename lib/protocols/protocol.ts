@@ -53,6 +53,8 @@ export const Step = {
 } as const;
 export type Step = (typeof Step)[keyof typeof Step];
 
+export const NO_GUESS = -1;
+
 export interface Session {
   /**
    * Handles one request, a run of short ones, or one piece of a long one. Between steps the loop may
@@ -61,6 +63,11 @@ export interface Session {
    * gets an error and is closed.
    */
   step(): Step;
+  /**
+   * The hash of the key that the next request seems to name, or `NO_GUESS`, for the store to fetch
+   * beside other connections' keys. It changes nothing and never throws; a wrong guess does no harm.
+   */
+  guessKeyHash?(): number;
   /** How many requests have shared a step with an earlier one since the last call. */
   takeExtraRequests?(): number;
   /** True from the start when no token is set. */

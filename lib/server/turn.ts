@@ -7,7 +7,7 @@
  * A large reply is better sent while it is still in the processor's cache, so it pauses the turn.
  */
 
-import type { Context } from "../protocols/protocol.ts";
+import { type Context, NO_GUESS } from "../protocols/protocol.ts";
 import type { ThreadLog } from "../wal/mod.ts";
 import type { Batch } from "./batch.ts";
 
@@ -42,10 +42,24 @@ export class Turn {
   /** If the batch has yet to run, runs the turn at least that far. Never throws. */
   run(batch: Batch): void {
     if (!batch.isWaiting) return;
+    if (!this.#isPaused && this.#first !== this.#last) this.#fetchFirstKeys();
     let last: Batch;
     do last = this.#runSome(); while (batch.isWaiting || this.#goesOnAfter(last));
     this.#isPaused = this.#first !== null;
     if (!this.#isPaused) this.#last = null;
+  }
+
+  /** Lone requests wait for memory together, as those of a pipeline do. */
+  #fetchFirstKeys(): void {
+    const { prefetcher } = this.context.store;
+    if (!prefetcher.isWorthwhile) return;
+    for (let batch = this.#first; batch !== null; batch = batch.next) {
+      const hash = batch.session.guessKeyHash?.() ?? NO_GUESS;
+      if (hash !== NO_GUESS) prefetcher.add(hash);
+      if (batch.next !== null && !prefetcher.isFull) continue;
+      prefetcher.fetch();
+      prefetcher.clear();
+    }
   }
 
   #goesOnAfter(batch: Batch): boolean {

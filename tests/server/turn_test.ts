@@ -1,5 +1,5 @@
 import { Slice } from "../../lib/memory/bytes.ts";
-import { Step } from "../../lib/protocols/protocol.ts";
+import { NO_GUESS, Step } from "../../lib/protocols/protocol.ts";
 import { Batch } from "../../lib/server/batch.ts";
 import { Turn } from "../../lib/server/turn.ts";
 import { Key } from "../../lib/store/key.ts";
@@ -47,6 +47,23 @@ test("a large reply holds back the batches behind it, until each one's connectio
     assert.equal(heldBack(), expected.replace(/./g, (digit) => 1 - digit));
   }
   assert.equal(turn.holdsBack(add().batch), false);
+});
+
+test("a turn of several batches has their keys fetched first, sixteen at a time", () => {
+  const { store, turn, add } = createTurn();
+  const events = [];
+  Object.defineProperty(store.prefetcher, "isWorthwhile", { value: true });
+  store.prefetcher.fetchHashes = (hashes, count) => void events.push([...hashes.slice(0, count)]);
+  const addGuessing = (hash) => {
+    const { batch } = add(() => (events.push("step"), Step.Continue));
+    batch.session.guessKeyHash = () => hash;
+    return batch;
+  };
+  turn.run(addGuessing(1));
+  assert.deepEqual(events.splice(0), ["step"]);
+  const hashes = [...Array(20).keys()];
+  turn.run([NO_GUESS, ...hashes, NO_GUESS].map(addGuessing)[0]);
+  assert.deepEqual(events, [hashes.slice(0, 16), hashes.slice(16), ...Array(22).fill("step")]);
 });
 
 test("short batches share the clock, and the one after a slow one reads it again", () => {

@@ -53,6 +53,7 @@ function connect(protocol, context, pool, open) {
   return {
     closed: false,
     batch,
+    input,
     /** Delivers Latin-1 text and returns the replies that it brings. */
     send(text) {
       const data = Buffer.from(text, "latin1");
@@ -62,6 +63,8 @@ function connect(protocol, context, pool, open) {
         input.received(count);
         sent += count;
         do {
+          // A turn of several connections would ask, whatever the input holds.
+          batch.session.guessKeyHash();
           turn.add(batch);
           turn.run(batch);
           replies += Buffer.from(output.region.bytes.subarray(0, output.length)).toString("latin1");

@@ -7,7 +7,7 @@ import { StoreError } from "../../store/errors.ts";
 import type { Key } from "../../store/key.ts";
 import type { Input } from "../input.ts";
 import type { Output } from "../output.ts";
-import { type Client, type Context, type Session, Step } from "../protocol.ts";
+import { type Client, type Context, NO_GUESS, type Session, Step } from "../protocol.ts";
 import {
   AUTH_OPCODE,
   type Command,
@@ -63,6 +63,18 @@ export class BinarySession implements Session {
     const step = this.#run(payloadBytes);
     input.consume(frameBytes);
     return step;
+  }
+
+  guessKeyHash(): number {
+    const { region, start, end } = this.#input;
+    const payload = start + LENGTH_BYTES;
+    if (payload + TTL_AT > end) return NO_GUESS;
+    const index = region.bytes[payload] - 1;
+    if (index < 0 || index >= COMMANDS.length) return NO_GUESS;
+    const key = payload + COMMANDS[index].headerBytes;
+    const keyBytes = region.view.getUint16(payload + KEY_LENGTH_AT, true);
+    if (key + keyBytes > end) return NO_GUESS;
+    return this.context.store.hasher.hashRange(region, key, keyBytes, 0);
   }
 
   lockKey(): Key {

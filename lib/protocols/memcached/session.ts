@@ -6,7 +6,7 @@ import { StoreError } from "../../store/errors.ts";
 import type { BufferAccount } from "../buffers.ts";
 import type { Input } from "../input.ts";
 import { CR, LF, Line, LineState } from "../line.ts";
-import { lookAhead } from "../look_ahead.ts";
+import { hashSecondWord, lookAhead } from "../look_ahead.ts";
 import type { Output } from "../output.ts";
 import { type Client, type Context, type Session, Step } from "../protocol.ts";
 import { authenticate } from "./auth.ts";
@@ -78,6 +78,10 @@ export class MemcachedSession implements Session {
     } finally {
       store.unlock();
     }
+  }
+
+  guessKeyHash(): number {
+    return hashSecondWord(this.input, this.context.store.hasher);
   }
 
   reply(reply: Slice): Step {

@@ -5,7 +5,7 @@ import { Counter, firstCommandSlot } from "../../stats/counters.ts";
 import { type Refusal, StoreError } from "../../store/errors.ts";
 import type { Input } from "../input.ts";
 import { CR, LF, Line, LineState } from "../line.ts";
-import { lookAhead } from "../look_ahead.ts";
+import { hashSecondWord, lookAhead } from "../look_ahead.ts";
 import type { Output } from "../output.ts";
 import { type Client, type Context, type Session, Step } from "../protocol.ts";
 import { type Command, COMMANDS, END, writeValue } from "./commands.ts";
@@ -56,6 +56,10 @@ export class TextSession implements Session {
     } finally {
       this.context.store.unlock();
     }
+  }
+
+  guessKeyHash(): number {
+    return hashSecondWord(this.input, this.context.store.hasher);
   }
 
   reply(reply: Slice): Step {

@@ -4,6 +4,7 @@ import { Counter, firstCommandSlot } from "../../stats/counters.ts";
 import type { Input } from "../input.ts";
 import type { Output } from "../output.ts";
 import { type Session, Step } from "../protocol.ts";
+import { hashSecondBulk } from "./bulk.ts";
 import type { Call } from "./call.ts";
 import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
 import { CommandError, describeError, NO_AUTH, ProtocolError } from "./errors.ts";
@@ -55,6 +56,10 @@ export class RespSession implements Session {
     // Only the last request of a pipeline is worth showing.
     if (input.length === 0) peer.publish(this.#command);
     return step;
+  }
+
+  guessKeyHash(): number {
+    return hashSecondBulk(this.input, this.call.store.hasher, this.peer.database);
   }
 
   takeExtraRequests(): number {
