@@ -1,18 +1,19 @@
 /**
  * A 53-bit counter that threads share, with one 32-bit atomic add per step and no BigInt.
  *
- *   word 0  the low 32 bits of the value
- *   word 1  the value divided by 2^31, which may lag one behind
+ *   LOW     the low 32 bits of the value
+ *   HALVES  the value divided by 2^31, which may lag one behind
  *
- * Both words hold bit 31. Whoever sees them disagree knows that word 1 lags, and advances it.
+ * Both words hold bit 31. Whoever sees them disagree knows that `HALVES` lags, and advances it. They
+ * lie apart, or reading the one and adding to the other would each fetch the line from another core.
  */
 
 const LOW = 0;
-const HALVES = 1;
+const HALVES = 32;
 const HALF = 2 ** 31;
 
-/** Give each sequence this much room, so that nothing else shares its cache line. */
-export const SEQUENCE_BYTES = 128;
+/** Give each sequence this much room, so that nothing else shares its cache lines. */
+export const SEQUENCE_BYTES = 256;
 
 export class Sequence {
   declare private readonly words: Int32Array;
@@ -20,7 +21,7 @@ export class Sequence {
 
   /** With `locked`, every caller holds one and the same lock, which saves the atomic add. */
   constructor(buffer: SharedArrayBuffer, byteOffset: number, locked: boolean) {
-    this.words = new Int32Array(buffer, byteOffset, 2);
+    this.words = new Int32Array(buffer, byteOffset, HALVES + 1);
     this.locked = locked;
   }
 

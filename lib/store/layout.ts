@@ -4,7 +4,6 @@ import { StartError } from "../errors.ts";
 import { MAX_ARENA_BYTES } from "../memory/arena.ts";
 import { handleTableBytes } from "../memory/blobs.ts";
 import { HASH_SECRET_BYTES } from "../memory/hash.ts";
-import { LOCK_BYTES } from "../memory/lock.ts";
 import { SEQUENCE_BYTES } from "../memory/sequence.ts";
 import { LEDGER_BYTES } from "./ledger.ts";
 
@@ -25,12 +24,12 @@ export interface StoreOptions extends StoreLimits {
 }
 
 export interface ShardMemory {
-  readonly arena: SharedArrayBuffer;
+  /** Laid out as `ShardPart` says. */
+  readonly buffer: SharedArrayBuffer;
   readonly handles: SharedArrayBuffer;
-  readonly ledger: SharedArrayBuffer;
   /**
-   * Where the arena and the handles start in their buffers. Large buffers all begin at one place in
-   * a page, so the shards' busiest words would otherwise fight over one set of the processor's cache.
+   * Where the contents of both buffers start. Large buffers all begin at one place in a page, so the
+   * shards' busiest words would otherwise fight over one set of the processor's cache.
    */
   readonly startBytes: number;
 }
@@ -50,8 +49,14 @@ export const Control = {
   Ranks: SEQUENCE_BYTES,
   KeyCount: SEQUENCE_BYTES * 2,
   FlushAt: SEQUENCE_BYTES * 3,
-  Locks: SEQUENCE_BYTES * 4,
+  End: SEQUENCE_BYTES * 4,
 } as const;
+
+/**
+ * Byte offsets in `ShardMemory.buffer`, from `startBytes`. The words that every command writes come
+ * first and share a cache line, so a core that takes the lock has the rest of them too.
+ */
+export const ShardPart = { Lock: 0, Lru: 8, Ledger: 16, Arena: 16 + LEDGER_BYTES } as const;
 
 /** What an entry may take beyond its key and value: header, index slot, expiry slot and slack. */
 const WORST_ITEM_OVERHEAD_BYTES = 140;
@@ -72,7 +77,7 @@ export function reserveMemory(options: StoreOptions): StoreMemory {
     limits: { shards, maxMemoryBytes, maxValueBytes, itemOverheadBytes, maxKeys },
     secret: options.secret ?? crypto.getRandomValues(new Uint8Array(HASH_SECRET_BYTES)),
     singleLock: options.singleLock ?? false,
-    control: new SharedArrayBuffer(Control.Locks + shards * LOCK_BYTES),
+    control: new SharedArrayBuffer(Control.End),
     shards: Array.from({ length: shards }, (_, number) => reserveShard(options, number)),
   };
 }
@@ -90,9 +95,8 @@ function reserveShard(limits: StoreLimits, number: number): ShardMemory {
     const arenaBytes = Math.floor(size / 8) * 8;
     try {
       return {
-        arena: new SharedArrayBuffer(startBytes + arenaBytes),
+        buffer: new SharedArrayBuffer(startBytes + ShardPart.Arena + arenaBytes),
         handles: new SharedArrayBuffer(startBytes + handleTableBytes(arenaBytes)),
-        ledger: new SharedArrayBuffer(LEDGER_BYTES),
         startBytes,
       };
     } catch (error) {

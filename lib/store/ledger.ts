@@ -7,14 +7,15 @@
 
 import { DATABASE_COUNT } from "./entry.ts";
 
+/** The first four change most often: see `ShardPart`. */
 export const Total = {
   /** Accounted bytes; above the slice between a write and the evictions that it causes. */
   Bytes: 0,
   /** `Bytes` as of the last eviction pass: the figure to report. */
   SettledBytes: 1,
-  Items: 2,
-  Hits: 3,
-  Misses: 4,
+  Hits: 2,
+  Misses: 3,
+  Items: 4,
   Evictions: 5,
   Expirations: 6,
   /** Writes refused for their size. */
@@ -34,9 +35,9 @@ export class Ledger {
   declare readonly totals: Float64Array;
   declare private readonly created: Int32Array;
 
-  constructor(buffer: SharedArrayBuffer) {
-    this.totals = new Float64Array(buffer, 0, TOTAL_COUNT);
-    this.created = new Int32Array(buffer, TOTAL_COUNT * 8, REMEMBERED_CREATIONS);
+  constructor(buffer: SharedArrayBuffer, byteOffset: number) {
+    this.totals = new Float64Array(buffer, byteOffset, TOTAL_COUNT);
+    this.created = new Int32Array(buffer, byteOffset + TOTAL_COUNT * 8, REMEMBERED_CREATIONS);
   }
 
   addKey(database: number, hash: number): void {

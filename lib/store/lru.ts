@@ -6,20 +6,25 @@ import type { Entry } from "./entry.ts";
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { NEWER, NO_ENTRY, OLDER } = layout;
 
+const OLDEST = 0;
+const NEWEST = 1;
+
 export class Lru {
   declare private readonly words: Uint32Array;
-  declare private readonly oldestAt: number;
-  declare private readonly newestAt: number;
+  declare private readonly ends: Uint32Array;
 
-  /** Keeps the list's two ends in the words at `state`. */
-  constructor(words: Uint32Array, state: number) {
+  /** The entries are in `words`, and the list's two ends in the two words at `byteOffset`. */
+  constructor(words: Uint32Array, buffer: SharedArrayBuffer, byteOffset: number) {
     this.words = words;
-    this.oldestAt = state;
-    this.newestAt = state + 1;
+    this.ends = new Uint32Array(buffer, byteOffset, 2);
+  }
+
+  reset(): void {
+    this.ends.fill(NO_ENTRY);
   }
 
   get oldest(): Entry {
-    return this.words[this.oldestAt] as Entry;
+    return this.ends[OLDEST] as Entry;
   }
 
   newerThan(entry: Entry): Entry {
@@ -27,7 +32,7 @@ export class Lru {
   }
 
   add(entry: Entry): void {
-    this.#join(this.words[this.newestAt], entry);
+    this.#join(this.ends[NEWEST], entry);
     this.#join(entry, NO_ENTRY);
   }
 
@@ -36,15 +41,16 @@ export class Lru {
   }
 
   refresh(entry: Entry): void {
-    const words = this.words;
+    const { words, ends } = this;
     const newer = words[entry + NEWER];
     if (newer === NO_ENTRY) return;
     // `remove` and `add`, less the cases that cannot arise. Every read runs this.
     const older = words[entry + OLDER];
-    const newest = words[this.newestAt];
-    words[older === NO_ENTRY ? this.oldestAt : older + NEWER] = newer;
+    const newest = ends[NEWEST];
+    if (older === NO_ENTRY) ends[OLDEST] = newer;
+    else words[older + NEWER] = newer;
     words[newer + OLDER] = older;
-    words[newest + NEWER] = words[this.newestAt] = entry;
+    words[newest + NEWER] = ends[NEWEST] = entry;
     words[entry + OLDER] = newest;
     words[entry + NEWER] = NO_ENTRY;
   }
@@ -56,7 +62,9 @@ export class Lru {
   }
 
   #join(older: number, newer: number): void {
-    this.words[older === NO_ENTRY ? this.oldestAt : older + NEWER] = newer;
-    this.words[newer === NO_ENTRY ? this.newestAt : newer + OLDER] = older;
+    if (older === NO_ENTRY) this.ends[OLDEST] = newer;
+    else this.words[older + NEWER] = newer;
+    if (newer === NO_ENTRY) this.ends[NEWEST] = older;
+    else this.words[newer + OLDER] = older;
   }
 }

@@ -17,7 +17,7 @@ import { type Entry, ValueType } from "./entry.ts";
 import { type Refusal, StoreError } from "./errors.ts";
 import { ExpiryIndex } from "./expiry.ts";
 import { Key } from "./key.ts";
-import { type ShardMemory, sliceBytes } from "./layout.ts";
+import { type ShardMemory, ShardPart, sliceBytes } from "./layout.ts";
 import { Ledger, Total } from "./ledger.ts";
 import { Lru } from "./lru.ts";
 import type { Store } from "./store.ts";
@@ -46,8 +46,7 @@ const { Bytes, DatabaseDeadlines, Evictions, Expirations, Items, Refusals, Settl
 const STRING = ValueType.String;
 
 const INDEX_STATE = OWNER_STATE;
-const LRU_STATE = OWNER_STATE + 1;
-const EXPIRY_STATE = OWNER_STATE + 3;
+const EXPIRY_STATE = OWNER_STATE + 1;
 
 /** An entry records what its elements count for in one word. */
 const MAX_ITEM_BYTES = 2 ** 32 - 1;
@@ -83,17 +82,17 @@ export class Shard {
   declare readonly store: Store;
   declare readonly number: number;
 
-  constructor(store: Store, number: number, memory: ShardMemory) {
+  constructor(store: Store, number: number, { buffer, handles, startBytes }: ShardMemory) {
     this.store = store;
     this.number = number;
-    this.arena = new Arena(memory.arena, memory.startBytes);
+    this.arena = new Arena(buffer, startBytes + ShardPart.Arena);
     this.region = this.arena.region;
     this.words = this.arena.words;
-    this.blobs = new Blobs(this.arena, memory.handles, memory.startBytes);
+    this.blobs = new Blobs(this.arena, handles, startBytes);
     this.tables = new Tables(this.blobs);
-    this.lru = new Lru(this.words, LRU_STATE);
+    this.lru = new Lru(this.words, buffer, startBytes + ShardPart.Lru);
     this.expiry = new ExpiryIndex(this.blobs, EXPIRY_STATE);
-    this.ledger = new Ledger(memory.ledger);
+    this.ledger = new Ledger(buffer, startBytes + ShardPart.Ledger);
     this.headerWords = store.limits.maxKeys > 0 ? RANKED_HEADER_WORDS : HEADER_WORDS;
     this.sliceBytes = sliceBytes(store.limits);
     this.maxItemBytes = Math.min(this.sliceBytes, MAX_ITEM_BYTES);
@@ -111,6 +110,7 @@ export class Shard {
     this.ledger.removeAllKeys();
     this.arena.reset();
     this.blobs.reset();
+    this.lru.reset();
     this.words[INDEX_STATE] = this.tables.create();
     this.#changed = true;
     this.#advance();

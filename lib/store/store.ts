@@ -8,7 +8,7 @@
 
 import { Hasher } from "../memory/hash.ts";
 import { invariant } from "../memory/invariant.ts";
-import { Lock, LOCK_BYTES } from "../memory/lock.ts";
+import { Lock } from "../memory/lock.ts";
 import { Sequence } from "../memory/sequence.ts";
 import { NEVER } from "./entry.ts";
 import { StoreError } from "./errors.ts";
@@ -19,6 +19,7 @@ import { KeyLimit } from "./key_limit.ts";
 import {
   Control,
   reserveMemory,
+  ShardPart,
   type StoreLimits,
   type StoreMemory,
   type StoreOptions,
@@ -73,8 +74,8 @@ export class Store {
     this.versions = new Sequence(control, Control.Versions, singleLock);
     this.ranks = new Sequence(control, Control.Ranks, singleLock);
     this.clock = clock;
-    this.locks = memory.shards.map((_, index) =>
-      new Lock(control, Control.Locks + index * LOCK_BYTES)
+    this.locks = memory.shards.map(({ buffer, startBytes }) =>
+      new Lock(buffer, startBytes + ShardPart.Lock)
     );
     this.singleLock = singleLock ? this.locks[0] : null;
     this.keyLimit = limits.maxKeys > 0 ? new KeyLimit(this) : null;

@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { copyBytes, moveBytes, Region, Slice } from "../../lib/memory/bytes.ts";
 import { Hasher } from "../../lib/memory/hash.ts";
-import { Sequence } from "../../lib/memory/sequence.ts";
+import { Sequence, SEQUENCE_BYTES } from "../../lib/memory/sequence.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 
@@ -63,7 +63,7 @@ test("the hash is HalfSipHash-1-3 without its lowest bit", () => {
 
 test("a sequence counts on across 2^31 and 2^32", () => {
   for (const locked of [false, true]) {
-    const sequence = new Sequence(new SharedArrayBuffer(8), 0, locked);
+    const sequence = new Sequence(new SharedArrayBuffer(SEQUENCE_BYTES), 0, locked);
     assert.equal(sequence.next(), 1);
     for (const edge of [2 ** 31, 2 ** 32, 2 ** 45]) {
       sequence.advanceTo(edge - 3);
