@@ -32,3 +32,10 @@ test("every way of starting grants the same permissions, and sets the same V8 fl
     assert.deepEqual(flags(read(path)), expected, path);
   }
 });
+
+// Deno drops them without a word if it is given the lock file and does not find deno.json.
+test("the lock file pins every package that the tests use", () => {
+  const wanted = Object.values(JSON.parse(read("deno.json")).scopes["./tests/"]);
+  const { specifiers } = JSON.parse(read("deno.lock"));
+  assert.deepEqual(wanted.filter((name) => !(name in specifiers)), []);
+});
