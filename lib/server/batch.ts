@@ -10,7 +10,8 @@ const { Close, Continue, NeedInput, Slow } = Step;
 
 /** A batch ends when its output is full or after this long, so that others get their turn. */
 const TIME_SLICE_MS = 2;
-const STEPS_PER_CLOCK_READ = 64;
+/** A step can be a run of 16 short requests. */
+const STEPS_PER_CLOCK_READ = 32;
 const LARGE_REPLY_BYTES = 32 * 1024;
 
 /** One connection's work, and how its last run went. A `Turn` runs it. */

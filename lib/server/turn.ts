@@ -2,7 +2,7 @@
  * Runs the batches of the connections that became ready together, before any of them writes. That
  * keeps the kernel's code and ours from evicting each other, and wakes a client with many connections
  * once. Short batches also share a reading of the clock and, on one thread, a hold of the lock: for a
- * lone request those cost nearly as much as the command.
+ * lone request those cost nearly as much as the command. Their first keys are fetched together.
  *
  * A large reply is better sent while it is still in the processor's cache, so it pauses the turn.
  */

@@ -62,8 +62,9 @@ export class Pipeline {
    * Aims the call's arguments at the request that the input starts with, if that is a simple one.
    * Consume it before the next call. A simple request does not change its connection's `database`.
    */
-  take(call: Call, { region, start, end }: Input, database: number): Command | null {
-    if (start >= this.prefetcher.horizon) this.#scan(region, start, end, database);
+  take(call: Call, input: Input, database: number): Command | null {
+    const { region, start, end } = input;
+    if (!this.covers(input)) this.#scan(region, start, end, database);
     const frame = this.#next;
     if (frame === this.#end) return null;
     this.#next = frame + FRAME_WORDS;

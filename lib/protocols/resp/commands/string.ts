@@ -162,6 +162,7 @@ function get({ key, reply }: Call): boolean {
   return exists;
 }
 
+/** `StringRun` has its own copy of the plain form. */
 function set(call: Call): void {
   if (call.count > 3) return setWithOptions(call);
   setString(call.key, call.args[2]);
