@@ -98,7 +98,7 @@ export class BufferPool {
 /** What one connection holds of the pool. */
 export class BufferAccount {
   heldBytes = 0;
-  #closed = false;
+  isClosed = false;
   declare readonly pool: BufferPool;
 
   constructor(pool: BufferPool) {
@@ -107,7 +107,7 @@ export class BufferAccount {
 
   /** A buffer of at least this size, holding old bytes. Throws `BufferLimitError`. */
   take(wantedBytes: number): Region {
-    if (this.#closed) throw new BufferLimitError("the connection is closed");
+    if (this.isClosed) throw new BufferLimitError("the connection is closed");
     const sizeBytes = (wantedBytes & (wantedBytes - 1)) === 0 && wantedBytes >= MIN_BUFFER_BYTES
       ? wantedBytes
       : powerOfTwoFor(wantedBytes);
@@ -118,7 +118,7 @@ export class BufferAccount {
 
   /** No read or write may still be using the buffer. */
   give(region: Region): void {
-    if (this.#closed) return;
+    if (this.isClosed) return;
     this.heldBytes -= region.bytes.length;
     this.pool.give(region);
   }
@@ -127,6 +127,6 @@ export class BufferAccount {
   close(): void {
     this.pool.writeOff(this.heldBytes);
     this.heldBytes = 0;
-    this.#closed = true;
+    this.isClosed = true;
   }
 }

@@ -90,9 +90,13 @@ export class Input {
     return this.end === 0 ? this.region.bytes : this.region.bytes.subarray(this.end);
   }
 
-  /** Gives a large buffer back now if nothing is in it or right behind it. Returns whether it did. */
+  /**
+   * Gives a large buffer back now if nothing is in it or right behind it. Returns whether it did.
+   * Never throws.
+   */
   returnLoan(): boolean {
     if (this.region.bytes.length <= KEPT_BYTES || this.length > 0 || this.isFull) return false;
+    if (this.buffers.isClosed) return false;
     this.#refit();
     return true;
   }

@@ -53,6 +53,14 @@ test("a loan is kept while bytes are in it or right behind it", () => {
   assert.equal(input.returnLoan(), false);
 });
 
+test("a connection that was closed to free its buffers has no loan to return", () => {
+  const buffers = new BufferAccount(createPool());
+  const input = new Input(buffers);
+  request(input, 100 * KIB);
+  buffers.close();
+  assert.equal(input.returnLoan(), false);
+});
+
 test("nothing is lent while buffers are short", () => {
   const pool = createPool();
   const input = new Input(new BufferAccount(pool));
