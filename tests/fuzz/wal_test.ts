@@ -44,19 +44,29 @@ function mutate(bytes, random) {
   return mutated;
 }
 
+/** Where each record of a sound log starts and ends. */
+function recordsOf(image) {
+  const view = new DataView(Uint8Array.from(image).buffer);
+  const records = [];
+  for (let start = FILE_HEADER_BYTES; start < image.length; start = records.at(-1).end) {
+    records.push({ start, end: start + view.getUint32(start, true) + FRAME_BYTES });
+  }
+  return records;
+}
+
+/** Whether the first change puts one whole record in the place of another. No checksum shows that. */
+function movesWholeRecord(image, mangled) {
+  const records = recordsOf(image);
+  const liesAt = ({ start, end }, at) =>
+    isDeepStrictEqual(mangled.slice(at, at + end - start), image.slice(start, end));
+  const changedAt = records.find((record) => !liesAt(record, record.start))?.start ?? image.length;
+  return records.some((record) => liesAt(record, changedAt));
+}
+
 /** Mutates one record's payload, or its kind, and gives it good checksums again. */
 function forge(image, random) {
-  const view = new DataView(Uint8Array.from(image).buffer);
-  const starts = [];
-  for (
-    let at = FILE_HEADER_BYTES;
-    at < image.length;
-    at += view.getUint32(at, true) + FRAME_BYTES
-  ) {
-    starts.push(at);
-  }
-  const start = starts[random(starts.length)];
-  const end = start + view.getUint32(start, true) + FRAME_BYTES;
+  const records = recordsOf(image);
+  const { start, end } = records[random(records.length)];
   const payload = mutate(image.slice(start + RECORD_HEADER_BYTES, end - 1), random);
   const pieces = frameParts(random(8) ? image[start + 4] : random(7), [Uint8Array.from(payload)]);
   return [...image.slice(0, start), ...pieces.flatMap((piece) => [...piece]), ...image.slice(end)];
@@ -87,7 +97,8 @@ test("a mangled log gives a state that the store was once in, or is refused", as
     using place = temporaryLog();
     const mangled = mutate(image, random).slice(0, random(3) ? Infinity : random(image.length));
     const found = await openOrRepair(place.path, mangled);
-    assert.ok(states.some((state) => isDeepStrictEqual(state, found)), `run ${run}`);
+    const wasOnceHeld = states.some((state) => isDeepStrictEqual(state, found));
+    assert.ok(wasOnceHeld || movesWholeRecord(image, mangled), `run ${run}`);
   }
 });
 
