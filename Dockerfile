@@ -17,6 +17,6 @@ HEALTHCHECK --interval=10s --timeout=5s --start-period=5m \
   CMD ["/bin/deno", "run", "--allow-net", "--allow-read", "--allow-env", \
        "/app/healthcheck.js", "--config", "/minikv.conf"]
 # No shell or init comes between: the server is process 1 and handles the signals itself.
-ENTRYPOINT ["/bin/deno", "run", "--unstable-net", "--v8-flags=--max-semi-space-size=2,--max-inlined-bytecode-size-cumulative=4000", \
+ENTRYPOINT ["/bin/deno", "run", "--unstable-net", "--v8-flags=--max-semi-space-size=2,--max-inlined-bytecode-size-cumulative=4000,--no-maglev", \
             "--allow-net", "--allow-read", "--allow-write", "--allow-env", "--allow-sys", \
             "/app/main.js", "--config", "/minikv.conf"]
