@@ -1,11 +1,13 @@
 /** How a compaction shares the store and the disk with writers. */
 
+import { Buffer } from "node:buffer";
 import { ValueType } from "../../lib/store/entry.ts";
 import { setString } from "../../lib/store/string.ts";
 import { nextTurn } from "../../lib/timers.ts";
 import { Brake } from "../../lib/wal/brake.ts";
 import { Figure, LogState, reserveLogMemory } from "../../lib/wal/state.ts";
 import { assert } from "../support/assert.ts";
+import { hurryClock } from "../support/hurry.ts";
 import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { openRig, quickDisk, replayedImage, temporaryLog } from "./rig.ts";
@@ -110,8 +112,12 @@ function addTo(key, type, index) {
   edit(key, type, 0, { first, element: `element ${index}`.padEnd(20), value: `${index}` });
 }
 
+/** A copy of the small keys can be as long as a piece. */
+const isPiece = (data) => data.length > 1000 && Buffer.from(data).includes("element ");
+
 for (const name of ["List", "Hash", "Set", "SortedSet"]) {
   test(`a large ${name} is copied in pieces, or in one if it changes meanwhile`, async () => {
+    using _ = hurryClock(0.05);
     using place = temporaryLog();
     const disk = spyingDisk();
     const type = ValueType[name];
@@ -130,7 +136,7 @@ for (const name of ["List", "Hash", "Set", "SortedSet"]) {
       let [pieces, truncations, turns] = [0, 0, 0];
       disk.spy = (method, data) => {
         if (method === "truncateSync") truncations++;
-        if (method === "writeSync" && data.length > 1000) pieces++;
+        if (method === "writeSync" && isPiece(data)) pieces++;
       };
       let pending = change;
       await compactWhile(rig, () => {

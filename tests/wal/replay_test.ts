@@ -4,6 +4,7 @@ import { statsOf } from "../../lib/store/stats.ts";
 import { patchString, setString } from "../../lib/store/string.ts";
 import { FILE_HEADER_BYTES } from "../../lib/wal/format.ts";
 import { assert } from "../support/assert.ts";
+import { hurryClock } from "../support/hurry.ts";
 import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
@@ -208,10 +209,11 @@ test("sockets are served all through a replay", async () => {
   using server = await listener.accept();
   let isOpen = false;
   // Each look at the clock finds the next poll due, however fast this machine replays.
-  const realNow = performance.now.bind(performance);
-  let skewMs = 0;
-  performance.now = () => realNow() + (isOpen ? skewMs : skewMs += 50);
-  const opening = openRig(place.path).finally(() => isOpen = true);
+  using hurry = hurryClock(50);
+  const opening = openRig(place.path).finally(() => {
+    isOpen = true;
+    hurry[Symbol.dispose]();
+  });
   let exchanges = 0;
   for (const byte = new Uint8Array(1); !isOpen; exchanges++) {
     await Promise.all([server.read(byte), client.write(byte)]);
