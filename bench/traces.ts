@@ -13,10 +13,8 @@ import { Slice } from "../lib/memory/bytes.ts";
 import { type HitRatios, hitRatios } from "../lib/ops/insights/hit_ratios.ts";
 import { openInsights } from "../lib/ops/insights/insights.ts";
 import { observeStore, shareInsights } from "../lib/ops/thread.ts";
-import { Key } from "../lib/store/key.ts";
-import { statsOf } from "../lib/store/stats.ts";
-import { Store } from "../lib/store/store.ts";
-import { setString } from "../lib/store/string.ts";
+import { Key, statsOf, Store } from "../lib/store/mod.ts";
+import { setString } from "../lib/store/types/string/mod.ts";
 
 const KEY_BYTES = 4;
 const VALUE_BYTES = 1024;

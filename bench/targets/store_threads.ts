@@ -6,10 +6,8 @@
  * Every shard has its own lock at any number of threads, so the ratio shows scaling alone.
  */
 import { Slice } from "../../lib/memory/bytes.ts";
-import { Key } from "../../lib/store/key.ts";
-import type { StoreMemory } from "../../lib/store/layout.ts";
-import { Store } from "../../lib/store/store.ts";
-import { setString } from "../../lib/store/string.ts";
+import { Key, Store, type StoreMemory } from "../../lib/store/mod.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
 
 /** Times are Unix milliseconds. Operations before `countFrom` only warm the code up. */
 interface Job {

@@ -3,7 +3,7 @@
 import { Counter, LATENCY_BOUNDS_MS } from "../stats/counters.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
-import { statsOf } from "../store/stats.ts";
+import { statsOf } from "../store/mod.ts";
 import { VERSION } from "../version.ts";
 import type { OpsSource } from "./source.ts";
 import type { Watcher } from "./watcher.ts";

@@ -4,7 +4,7 @@ import type { Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/mod.ts";
 
 export type Phase = "starting" | "serving" | "stopping";
 

@@ -1,7 +1,7 @@
 /** The body of `/stats`. */
 
 import { LATENCY_BOUNDS_MS } from "../stats/counters.ts";
-import { statsOf } from "../store/stats.ts";
+import { statsOf } from "../store/mod.ts";
 import { hitRatios } from "./insights/hit_ratios.ts";
 import type { OpsSource } from "./source.ts";
 import type { Watcher } from "./watcher.ts";

@@ -1,6 +1,6 @@
 /** The parts of the ops plane that run on the serving threads. Each thread loads what this imports. */
 
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { openInsights } from "./insights/insights.ts";
 import { TrafficObserver } from "./insights/observer.ts";

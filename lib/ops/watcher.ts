@@ -2,7 +2,7 @@
 
 import { messageOf } from "../errors.ts";
 import { Counter } from "../stats/counters.ts";
-import { statsOf } from "../store/stats.ts";
+import { statsOf } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { type BigKeyList, BigKeys } from "./insights/big_keys.ts";
 import type { ExtraHits } from "./insights/ghost_list.ts";

@@ -2,7 +2,7 @@
 
 import type { Region } from "../memory/bytes.ts";
 import type { Hasher } from "../memory/hash.ts";
-import type { Prefetcher } from "../store/prefetch.ts";
+import type { Prefetcher } from "../store/mod.ts";
 import type { Input } from "./input.ts";
 import { NO_GUESS } from "./protocol.ts";
 

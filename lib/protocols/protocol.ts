@@ -5,7 +5,7 @@ import type { Logger } from "../log.ts";
 import type { Counters, ProtocolName } from "../stats/counters.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/mod.ts";
 import type { BufferAccount, BufferLimits } from "./buffers.ts";
 import type { Input } from "./input.ts";
 import type { Output } from "./output.ts";
@@ -32,7 +32,7 @@ export interface Context {
 }
 
 /** One connection, as its protocol sees it. */
-export interface Client {
+export interface ClientConnection {
   readonly input: Input;
   readonly output: Output;
   /** Anything else that a session keeps on a client's behalf takes its buffers from here. */
@@ -84,7 +84,7 @@ export interface Protocol {
   /** Makes memory for all the threads to share, once for the server. */
   share?(settings: Settings): SharedArrayBuffer;
   /** Prepares one thread, and returns what opens a session on it. */
-  start(context: Context, shared?: SharedArrayBuffer): (client: Client) => Session;
+  start(context: Context, shared?: SharedArrayBuffer): (client: ClientConnection) => Session;
   /** The error reply sent before the server closes a connection; `cause` is one line of ours. */
   farewell(cause: string): Uint8Array;
 }

@@ -1,6 +1,6 @@
 /** The `VALUE` block that MiniKV's text protocol and memcached's both answer reads with. */
 
-import type { Key } from "../store/key.ts";
+import type { Key } from "../store/mod.ts";
 import { MAX_DECIMAL_BYTES, writeDecimal } from "./numbers.ts";
 import type { Output } from "./output.ts";
 

@@ -3,7 +3,7 @@
 import { BufferLimitError } from "../protocols/buffers.ts";
 import type { Input } from "../protocols/input.ts";
 import type { Output } from "../protocols/output.ts";
-import { type Client, type Context, type Session, Step } from "../protocols/protocol.ts";
+import { type ClientConnection, type Context, type Session, Step } from "../protocols/protocol.ts";
 import { Counter } from "../stats/counters.ts";
 
 const { Close, Continue, NeedInput, Slow } = Step;
@@ -33,7 +33,7 @@ export class Batch {
   declare private readonly input: Input;
   declare private readonly output: Output;
 
-  constructor({ input, output }: Client, session: Session) {
+  constructor({ input, output }: ClientConnection, session: Session) {
     this.session = session;
     this.input = input;
     this.output = output;

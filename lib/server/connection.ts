@@ -6,7 +6,7 @@ import { BufferAccount, BufferLimitError, type BufferPool } from "../protocols/b
 import { Input } from "../protocols/input.ts";
 import { Output } from "../protocols/output.ts";
 import {
-  type Client,
+  type ClientConnection,
   type Context,
   type Protocol,
   type Session,
@@ -36,12 +36,12 @@ export interface Host {
   readonly pool: BufferPool;
   readonly log: ThreadLog | null;
   readonly turn: Turn;
-  readonly openers: ReadonlyMap<Protocol, (client: Client) => Session>;
+  readonly openers: ReadonlyMap<Protocol, (client: ClientConnection) => Session>;
 }
 
 let batches = 0;
 
-export class Connection implements Client {
+export class Connection implements ClientConnection {
   declare readonly buffers: BufferAccount;
   declare readonly input: Input;
   declare readonly output: Output;

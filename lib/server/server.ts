@@ -10,7 +10,7 @@ import { createLogger, type Logger } from "../log.ts";
 import { type Ops, startOps } from "../ops/mod.ts";
 import type { Phase } from "../ops/source.ts";
 import { Monitor } from "../stats/monitor.ts";
-import { Store } from "../store/store.ts";
+import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { VERSION } from "../version.ts";
 import { type Log, openLog } from "../wal/mod.ts";

@@ -8,7 +8,7 @@ import type { Context } from "../protocols/protocol.ts";
 import { Token } from "../protocols/token.ts";
 import { Counter, Counters } from "../stats/counters.ts";
 import { Monitor } from "../stats/monitor.ts";
-import { Store } from "../store/store.ts";
+import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { attachLog } from "../wal/mod.ts";
 import { Acceptor } from "./acceptor.ts";

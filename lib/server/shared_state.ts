@@ -4,8 +4,7 @@ import type { Settings } from "../config/mod.ts";
 import { shareInsights } from "../ops/thread.ts";
 import { COUNTERS_BYTES } from "../stats/counters.ts";
 import type { MonitorMemory } from "../stats/monitor.ts";
-import type { StoreMemory } from "../store/layout.ts";
-import type { Store } from "../store/store.ts";
+import type { Store, StoreMemory } from "../store/mod.ts";
 import type { LogMemory } from "../wal/mod.ts";
 import { PROTOCOLS } from "./listeners.ts";
 

@@ -1,7 +1,6 @@
 /** Removes expired keys in short slices, with clients served in between. */
 
-import { sweepShard } from "../store/keyspace.ts";
-import type { Store } from "../store/store.ts";
+import { type Store, sweepShard } from "../store/mod.ts";
 import type { ThreadLog } from "../wal/mod.ts";
 import { giveWay, sleep } from "../timers.ts";
 

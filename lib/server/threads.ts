@@ -5,13 +5,13 @@ import type { ServingThread } from "./serving_thread.ts";
 
 type Method = keyof ServingThread;
 
-export interface Call {
+export interface ThreadRequest {
   readonly id: number;
   readonly method: Method;
   readonly args: unknown[];
 }
 
-export interface Answer {
+export interface ThreadAnswer {
   readonly id: number;
   readonly result?: unknown;
   readonly failure?: string;
@@ -28,7 +28,7 @@ export class Thread {
   constructor(number: number, onDeath: (error: Error) => void) {
     const url = new URL("./worker.ts", import.meta.url);
     this.#worker = new Worker(url, { type: "module", name: `serve-${number}` });
-    this.#worker.onmessage = ({ data }: MessageEvent<Answer>) => this.#answer(data);
+    this.#worker.onmessage = ({ data }: MessageEvent<ThreadAnswer>) => this.#answer(data);
     this.#worker.onerror = (event) => {
       event.preventDefault();
       const error = new Error(`Serving thread ${number} died: ${event.message}`);
@@ -44,7 +44,7 @@ export class Thread {
     if (this.#ended !== null) return Promise.reject(this.#ended);
     const pending = Promise.withResolvers<unknown>();
     this.#calls.set(++this.#lastId, pending);
-    this.#worker.postMessage({ id: this.#lastId, method, args } satisfies Call);
+    this.#worker.postMessage({ id: this.#lastId, method, args } satisfies ThreadRequest);
     return pending.promise as Promise<Awaited<ReturnType<ServingThread[M]>>>;
   }
 
@@ -56,7 +56,7 @@ export class Thread {
     this.#calls.clear();
   }
 
-  #answer({ id, result, failure, isStartError }: Answer): void {
+  #answer({ id, result, failure, isStartError }: ThreadAnswer): void {
     const pending = this.#calls.get(id);
     this.#calls.delete(id);
     if (failure === undefined) pending?.resolve(result);

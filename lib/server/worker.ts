@@ -2,13 +2,15 @@
 
 import { messageOf, StartError } from "../errors.ts";
 import { ServingThread } from "./serving_thread.ts";
-import type { Answer, Call } from "./threads.ts";
+import type { ThreadAnswer, ThreadRequest } from "./threads.ts";
 
 const thread = new ServingThread();
 const port = self as unknown as MessagePort;
 
-port.onmessage = async ({ data: { id, method, args } }: MessageEvent<Call>): Promise<void> => {
-  let answer: Answer;
+port.onmessage = async (
+  { data: { id, method, args } }: MessageEvent<ThreadRequest>,
+): Promise<void> => {
+  let answer: ThreadAnswer;
   try {
     answer = { id, result: await Reflect.apply(thread[method], thread, args) };
   } catch (error) {

@@ -1,8 +1,7 @@
 /** The whole server's figures, as any thread can read them without a lock. */
 
 import process from "node:process";
-import { statsOf } from "../store/stats.ts";
-import type { Store } from "../store/store.ts";
+import { statsOf, type Store } from "../store/mod.ts";
 import { VERSION } from "../version.ts";
 import {
   Counter,

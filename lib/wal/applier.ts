@@ -1,17 +1,20 @@
 /** Makes a store repeat logged effects, dropping whole keys where its limits are now tighter. */
 
 import type { Slice } from "../memory/bytes.ts";
-import { collectionOf } from "../store/collection_types.ts";
-import { StoreError } from "../store/errors.ts";
-import { flushDatabase } from "../store/flush.ts";
-import { ALL_DATABASES, type Observer } from "../store/hooks.ts";
-import { NEVER } from "../store/entry.ts";
-import { Key } from "../store/key.ts";
-import type { StoreMemory } from "../store/layout.ts";
-import { Total } from "../store/ledger.ts";
-import type { Shard } from "../store/shard.ts";
-import { Store } from "../store/store.ts";
-import { patchString, setString } from "../store/string.ts";
+import {
+  ALL_DATABASES,
+  collectionOf,
+  flushDatabase,
+  Key,
+  NEVER,
+  type Observer,
+  type Shard,
+  Store,
+  StoreError,
+  type StoreMemory,
+  Total,
+} from "../store/mod.ts";
+import { patchString, setString } from "../store/types/string/mod.ts";
 import { Decoder } from "./decoder.ts";
 import { Effect } from "./effects.ts";
 

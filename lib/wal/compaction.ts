@@ -11,9 +11,7 @@
  */
 
 import type { Region } from "../memory/bytes.ts";
-import type { Key } from "../store/key.ts";
-import type { Shard } from "../store/shard.ts";
-import type { Store } from "../store/store.ts";
+import type { Key, Shard, Store } from "../store/mod.ts";
 import { giveWay, nextTurn } from "../timers.ts";
 import { Copier, needsPieces } from "./copier.ts";
 import { chunks, createFile, type DiskFile, writeAll } from "./disk.ts";

@@ -1,15 +1,19 @@
 /** Encodes copies of keys for a compaction, a step's worth at a time. The caller locks the shard. */
 
 import { Slice } from "../memory/bytes.ts";
-import { type Part, WHOLE } from "../store/collection.ts";
-import { collectionOf } from "../store/collection_types.ts";
-import { NEVER, ValueType } from "../store/entry.ts";
-import { Key } from "../store/key.ts";
-import { scanShard } from "../store/keyspace.ts";
-import { Total } from "../store/ledger.ts";
-import type { Shard } from "../store/shard.ts";
-import { statsOf } from "../store/stats.ts";
-import type { Store } from "../store/store.ts";
+import {
+  collectionOf,
+  Key,
+  NEVER,
+  type Part,
+  scanShard,
+  type Shard,
+  statsOf,
+  type Store,
+  Total,
+  ValueType,
+  WHOLE,
+} from "../store/mod.ts";
 import type { Encoder } from "./encoder.ts";
 
 /** A step takes about this long, or this many bytes. */

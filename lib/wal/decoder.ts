@@ -1,8 +1,7 @@
 /** Reads effects back, one at a time, into fields that the next one overwrites. */
 
 import { Slice } from "../memory/bytes.ts";
-import { DATABASE_COUNT, MAX_KEY_BYTES, NEVER, ValueType } from "../store/entry.ts";
-import { ALL_DATABASES } from "../store/hooks.ts";
+import { ALL_DATABASES, DATABASE_COUNT, MAX_KEY_BYTES, NEVER, ValueType } from "../store/mod.ts";
 import { Effect, EVERY_DATABASE, KIND_MASK, Modifier } from "./effects.ts";
 
 const KNOWN_TAG_BITS = KIND_MASK | Modifier.Creates | Modifier.SameKey | Modifier.Attributes;

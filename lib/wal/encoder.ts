@@ -1,9 +1,7 @@
 /** Turns changes into the bytes that effects.ts lays out, in a buffer of fixed size. */
 
 import { EMPTY, Region, sameBytes, type Slice } from "../memory/bytes.ts";
-import { MAX_KEY_BYTES, NEVER } from "../store/entry.ts";
-import { ALL_DATABASES } from "../store/hooks.ts";
-import type { Key } from "../store/key.ts";
+import { ALL_DATABASES, type Key, MAX_KEY_BYTES, NEVER } from "../store/mod.ts";
 import { Effect, EVERY_DATABASE, Modifier } from "./effects.ts";
 import { frameParts, RecordKind } from "./format.ts";
 

@@ -5,11 +5,7 @@
  */
 
 import type { Slice } from "../memory/bytes.ts";
-import { NO_ENTRY } from "../store/entry.ts";
-import type { Journal } from "../store/hooks.ts";
-import type { Key } from "../store/key.ts";
-import { Total } from "../store/ledger.ts";
-import type { Shard } from "../store/shard.ts";
+import { type Journal, type Key, NO_ENTRY, type Shard, Total } from "../store/mod.ts";
 import { createStage, Encoder } from "./encoder.ts";
 import { RecordKind } from "./format.ts";
 import { CREATIONS_STRIDE } from "./state.ts";

@@ -2,9 +2,9 @@
 
 import { messageOf } from "../errors.ts";
 import type { LogStatus } from "../stats/log_status.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
-import { Brake } from "./brake.ts";
+import { WriteThrottle } from "./write_throttle.ts";
 import { Compaction, removeLeftovers, STAGE_BYTES } from "./compaction.ts";
 import { estimateLiveBytes } from "./copier.ts";
 import { createStage } from "./encoder.ts";
@@ -41,7 +41,7 @@ export class Log {
   readonly secret: Uint8Array;
   readonly memory: LogMemory;
   readonly #state: LogState;
-  readonly #brake: Brake;
+  readonly #throttle: WriteThrottle;
   readonly #closing = new AbortController();
   readonly #tasks = new Set<Promise<unknown>>();
   /** For every compaction in turn. This thread collects garbage so seldom that stages would pile up. */
@@ -63,7 +63,7 @@ export class Log {
     this.secret = file.secret;
     this.memory = writer.memory;
     this.#state = writer.state;
-    this.#brake = new Brake(writer.state);
+    this.#throttle = new WriteThrottle(writer.state);
   }
 
   /** Replays into the new, empty store, yielding often, then starts syncing and compacting. */
@@ -179,7 +179,7 @@ export class Log {
   /** It stays on between compactions, since fast writers add much before the next upkeep. */
   #setBrake(store: Store): void {
     const allowanceBytes = Math.max(this.#liveBytes(store), this.options.floorBytes);
-    this.#brake.set(this.#dueBytes(store), allowanceBytes);
+    this.#throttle.set(this.#dueBytes(store), allowanceBytes);
   }
 
   #isCompactionDue(store: Store): boolean {
@@ -205,7 +205,7 @@ export class Log {
       logger.info("compacted the log", { fromBytes, toBytes: this.#state.sizeBytes, durationMs });
       return this.#noteAttempt(true);
     } catch (error) {
-      this.#brake.release();
+      this.#throttle.release();
       if (signal.aborted) return false;
       compactionFailure.set(error);
       logger.error("could not compact the log", { cause: messageOf(error) });

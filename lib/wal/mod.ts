@@ -7,7 +7,7 @@
 
 import type { Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/mod.ts";
 import { type Disk, systemDisk } from "./disk.ts";
 import { Log } from "./log.ts";
 import { openLogFile } from "./log_file.ts";

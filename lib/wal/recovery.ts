@@ -1,8 +1,7 @@
 /** Brings a store back from its log, and the log back to a state that can be appended to. */
 
 import type { Logger } from "../log.ts";
-import { statsOf } from "../store/stats.ts";
-import type { Store } from "../store/store.ts";
+import { statsOf, type Store } from "../store/mod.ts";
 import { Applier, type Losses } from "./applier.ts";
 import type { Disk } from "./disk.ts";
 import { type LogFile, makePrivate, saveOriginal } from "./log_file.ts";

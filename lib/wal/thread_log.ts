@@ -1,9 +1,9 @@
 /** Group commit: holds a serving thread's replies back until what they report is safe. */
 
 import type { LogStatus } from "../stats/log_status.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/mod.ts";
 import { nextTurn, sleep } from "../timers.ts";
-import { Brake } from "./brake.ts";
+import { WriteThrottle } from "./write_throttle.ts";
 import { LogJournal } from "./journal.ts";
 import { Health, type LogState, Word } from "./state.ts";
 import type { Writer } from "./writer.ts";
@@ -23,7 +23,7 @@ interface Group {
 export class ThreadLog {
   readonly #writer: Writer;
   readonly #state: LogState;
-  readonly #brake: Brake;
+  readonly #throttle: WriteThrottle;
   readonly #journal: LogJournal;
   readonly #staleCheck: ReturnType<typeof setInterval>;
   #group: Group | null = null;
@@ -32,7 +32,7 @@ export class ThreadLog {
   constructor(writer: Writer, store: Store) {
     this.#writer = writer;
     this.#state = writer.state;
-    this.#brake = new Brake(writer.state);
+    this.#throttle = new WriteThrottle(writer.state);
     store.journal = this.#journal = new LogJournal(writer);
     this.#staleCheck = setInterval(() => writer.dropStaleFile(), STALE_CHECK_MS);
   }
@@ -105,6 +105,6 @@ export class ThreadLog {
 
   readonly #acknowledge = (refusal: string | null): Promise<void> | undefined => {
     if (refusal !== null) throw new Error(refusal);
-    return this.#brake.wait();
+    return this.#throttle.wait();
   };
 }

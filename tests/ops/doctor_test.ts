@@ -1,7 +1,7 @@
 import process from "node:process";
 import { Slice } from "../../lib/memory/bytes.ts";
-import { Key } from "../../lib/store/key.ts";
-import { setString } from "../../lib/store/string.ts";
+import { Key } from "../../lib/store/core/key.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
 import { withKey } from "../support/store.ts";

@@ -1,6 +1,6 @@
 /** What a comparison with Redis cannot show about lists, hashes and sets: our limits and rules. */
 
-import { verifyStore } from "../../lib/store/verify.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { withKey } from "../support/store.ts";

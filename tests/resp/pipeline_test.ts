@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { resp } from "../../lib/protocols/resp/mod.ts";
-import { verifyStore } from "../../lib/store/verify.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness, encode, RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";

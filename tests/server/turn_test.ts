@@ -2,7 +2,7 @@ import { Slice } from "../../lib/memory/bytes.ts";
 import { NO_GUESS, Step } from "../../lib/protocols/protocol.ts";
 import { Batch } from "../../lib/server/batch.ts";
 import { Turn } from "../../lib/server/turn.ts";
-import { Key } from "../../lib/store/key.ts";
+import { Key } from "../../lib/store/core/key.ts";
 import { assert } from "../support/assert.ts";
 import { createTestStore } from "../support/store.ts";
 import { test } from "../support/test.ts";

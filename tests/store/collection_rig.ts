@@ -4,11 +4,11 @@
  */
 
 import { Slice } from "../../lib/memory/bytes.ts";
-import { collectionOf } from "../../lib/store/collection_types.ts";
-import { isPacked } from "../../lib/store/elements/packed.ts";
-import { StoreError } from "../../lib/store/errors.ts";
-import { Key } from "../../lib/store/key.ts";
-import { verifyStore } from "../../lib/store/verify.ts";
+import { collectionOf } from "../../lib/store/types/mod.ts";
+import { isPacked } from "../../lib/store/types/elements/packed.ts";
+import { StoreError } from "../../lib/store/core/errors.ts";
+import { Key } from "../../lib/store/core/key.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";

@@ -1,5 +1,5 @@
-import { ValueType } from "../../lib/store/entry.ts";
-import { hashType as hashes } from "../../lib/store/hash/mod.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import { hashType as hashes } from "../../lib/store/types/hash/mod.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";

@@ -1,5 +1,5 @@
-import { ValueType } from "../../lib/store/entry.ts";
-import * as lists from "../../lib/store/list/mod.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import * as lists from "../../lib/store/types/list/mod.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";

@@ -1,11 +1,11 @@
 import * as fc from "fast-check";
-import { StoreError } from "../../lib/store/errors.ts";
-import { flushDatabase } from "../../lib/store/flush.ts";
-import { Key } from "../../lib/store/key.ts";
-import { sweepShard } from "../../lib/store/keyspace.ts";
-import { statsOf } from "../../lib/store/stats.ts";
-import { patchString, setString } from "../../lib/store/string.ts";
-import { verifyStore } from "../../lib/store/verify.ts";
+import { StoreError } from "../../lib/store/core/errors.ts";
+import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
+import { Key } from "../../lib/store/core/key.ts";
+import { sweepShard } from "../../lib/store/keyspace/keyspace.ts";
+import { statsOf } from "../../lib/store/core/stats.ts";
+import { patchString, setString } from "../../lib/store/types/string/mod.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";

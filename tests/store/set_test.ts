@@ -1,6 +1,11 @@
-import { ValueType } from "../../lib/store/entry.ts";
-import { difference, intersection, intersectionSize, union } from "../../lib/store/set/algebra.ts";
-import { setType as sets } from "../../lib/store/set/mod.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import {
+  difference,
+  intersection,
+  intersectionSize,
+  union,
+} from "../../lib/store/types/set/algebra.ts";
+import { setType as sets } from "../../lib/store/types/set/mod.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";

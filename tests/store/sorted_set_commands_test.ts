@@ -1,6 +1,6 @@
 /** What comparing replies with Redis's cannot show: limits, versions, recency and random picks. */
 
-import { verifyStore } from "../../lib/store/verify.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { withKey } from "../support/store.ts";

@@ -1,9 +1,14 @@
-import { ValueType } from "../../lib/store/entry.ts";
-import { Draft } from "../../lib/store/sorted_set/draft.ts";
-import { Boundary } from "../../lib/store/sorted_set/order.ts";
-import * as read from "../../lib/store/sorted_set/read.ts";
-import { Forbid, removeMembers, removeRanks, setScores } from "../../lib/store/sorted_set/write.ts";
-import { verifyStore } from "../../lib/store/verify.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import { ScratchScores } from "../../lib/store/types/sorted_set/scratch_scores.ts";
+import { Boundary } from "../../lib/store/types/sorted_set/order.ts";
+import * as read from "../../lib/store/types/sorted_set/read.ts";
+import {
+  Forbid,
+  removeMembers,
+  removeRanks,
+  setScores,
+} from "../../lib/store/types/sorted_set/write.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { seededRandom } from "../support/random.ts";
@@ -106,7 +111,7 @@ function randomStep(rig) {
     const [after, change] = randomChange(rig, model);
     return rig.write([name], [after], change);
   }
-  const draft = new Draft(rig.store);
+  const draft = new ScratchScores(rig.store);
   const copied = rig.contents(rig.name()).slice(rig.random(100));
   for (const [member, score] of copied) draft.visit(bytes(member), score);
   rig.write([name], [copied], (key) => draft.saveTo(key, []), { replaces: true });

@@ -1,10 +1,15 @@
 import { StartError } from "../../lib/errors.ts";
-import { Key } from "../../lib/store/key.ts";
-import { randomKey, scanKeys, shardOfCursor, sweepShard } from "../../lib/store/keyspace.ts";
-import { statsOf } from "../../lib/store/stats.ts";
-import { planString, setString } from "../../lib/store/string.ts";
-import { verifyStore } from "../../lib/store/verify.ts";
-import { changedSince, sight } from "../../lib/store/watch.ts";
+import { Key } from "../../lib/store/core/key.ts";
+import {
+  randomKey,
+  scanKeys,
+  shardOfCursor,
+  sweepShard,
+} from "../../lib/store/keyspace/keyspace.ts";
+import { statsOf } from "../../lib/store/core/stats.ts";
+import { planString, setString } from "../../lib/store/types/string/mod.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
+import { changedSince, sight } from "../../lib/store/keyspace/watch.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";

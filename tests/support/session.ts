@@ -12,7 +12,7 @@ import { shareState } from "../../lib/server/shared_state.ts";
 import { Turn } from "../../lib/server/turn.ts";
 import { Counters } from "../../lib/stats/counters.ts";
 import { Monitor } from "../../lib/stats/monitor.ts";
-import { verifyStore } from "../../lib/store/verify.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "./assert.ts";
 import { createTestStore } from "./store.ts";
 

@@ -1,5 +1,5 @@
 import { createLogger } from "../../lib/log.ts";
-import { setString } from "../../lib/store/string.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
 import { sleep } from "../../lib/timers.ts";
 import { Health, LogState, Word } from "../../lib/wal/state.ts";
 import { Writer } from "../../lib/wal/writer.ts";

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { flushDatabase } from "../../lib/store/flush.ts";
-import { ValueType } from "../../lib/store/entry.ts";
+import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
 import { nextTurn } from "../../lib/timers.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";

@@ -1,9 +1,9 @@
 /** Version 1 of the format is frozen: never change the fixture, or what is expected of it. */
 
-import { ValueType } from "../../lib/store/entry.ts";
-import { flushDatabase } from "../../lib/store/flush.ts";
-import { ALL_DATABASES } from "../../lib/store/hooks.ts";
-import { patchString, setString } from "../../lib/store/string.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
+import { ALL_DATABASES } from "../../lib/store/core/hooks.ts";
+import { patchString, setString } from "../../lib/store/types/string/mod.ts";
 import { fileHeader, frameParts, RecordKind } from "../../lib/wal/format.ts";
 import { assert } from "../support/assert.ts";
 import { bytes } from "../support/store.ts";

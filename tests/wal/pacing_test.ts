@@ -1,10 +1,10 @@
 /** How a compaction shares the store and the disk with writers. */
 
 import { Buffer } from "node:buffer";
-import { ValueType } from "../../lib/store/entry.ts";
-import { setString } from "../../lib/store/string.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
 import { nextTurn } from "../../lib/timers.ts";
-import { Brake } from "../../lib/wal/brake.ts";
+import { WriteThrottle } from "../../lib/wal/write_throttle.ts";
 import { Figure, LogState, reserveLogMemory } from "../../lib/wal/state.ts";
 import { assert } from "../support/assert.ts";
 import { hurryClock } from "../support/hurry.ts";
@@ -64,7 +64,7 @@ test("fifty writers of 100 KB values keep the log near three times the live data
 
 test("writers are slowed for what they added, not for data that has gone", async () => {
   const state = new LogState(reserveLogMemory("", false, 1).state);
-  const brake = new Brake(state);
+  const brake = new WriteThrottle(state);
   const resize = (sizeBytes) => state.figures[Figure.SizeBytes] = sizeBytes;
   resize(2000);
   brake.set(2000, 1000);

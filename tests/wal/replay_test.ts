@@ -1,7 +1,7 @@
-import { ValueType } from "../../lib/store/entry.ts";
-import { sweepShard } from "../../lib/store/keyspace.ts";
-import { statsOf } from "../../lib/store/stats.ts";
-import { patchString, setString } from "../../lib/store/string.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import { sweepShard } from "../../lib/store/keyspace/keyspace.ts";
+import { statsOf } from "../../lib/store/core/stats.ts";
+import { patchString, setString } from "../../lib/store/types/string/mod.ts";
 import { FILE_HEADER_BYTES } from "../../lib/wal/format.ts";
 import { assert } from "../support/assert.ts";
 import { hurryClock } from "../support/hurry.ts";

@@ -2,12 +2,12 @@
 
 import { resolveSettings } from "../../lib/config/mod.ts";
 import { createLogger } from "../../lib/log.ts";
-import { collectionOf } from "../../lib/store/collection_types.ts";
-import { ValueType } from "../../lib/store/entry.ts";
-import { scanShard } from "../../lib/store/keyspace.ts";
-import { Store } from "../../lib/store/store.ts";
-import { setString } from "../../lib/store/string.ts";
-import { verifyStore } from "../../lib/store/verify.ts";
+import { collectionOf } from "../../lib/store/types/mod.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import { scanShard } from "../../lib/store/keyspace/keyspace.ts";
+import { Store } from "../../lib/store/core/store.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { systemDisk } from "../../lib/wal/disk.ts";
 import { attachLog, openLog } from "../../lib/wal/mod.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";

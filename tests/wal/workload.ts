@@ -1,14 +1,14 @@
 /** Seeded units of every kind of change, made straight on a store. */
 
 import { EMPTY } from "../../lib/memory/bytes.ts";
-import { collectionOf } from "../../lib/store/collection_types.ts";
-import { NEVER, ValueType } from "../../lib/store/entry.ts";
-import { StoreError } from "../../lib/store/errors.ts";
-import { flushDatabase } from "../../lib/store/flush.ts";
-import { ALL_DATABASES } from "../../lib/store/hooks.ts";
-import { Key } from "../../lib/store/key.ts";
-import { copyKey } from "../../lib/store/keyspace.ts";
-import { patchString, setString } from "../../lib/store/string.ts";
+import { collectionOf } from "../../lib/store/types/mod.ts";
+import { NEVER, ValueType } from "../../lib/store/core/entry.ts";
+import { StoreError } from "../../lib/store/core/errors.ts";
+import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
+import { ALL_DATABASES } from "../../lib/store/core/hooks.ts";
+import { Key } from "../../lib/store/core/key.ts";
+import { copyKey } from "../../lib/store/keyspace/keyspace.ts";
+import { patchString, setString } from "../../lib/store/types/string/mod.ts";
 import { seededRandom } from "../support/random.ts";
 import { bytes } from "../support/store.ts";
 

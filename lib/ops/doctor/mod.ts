@@ -3,7 +3,7 @@
 import process from "node:process";
 import { printable } from "../../log.ts";
 import { Counter } from "../../stats/counters.ts";
-import { statsOf } from "../../store/stats.ts";
+import { statsOf } from "../../store/mod.ts";
 import { sharedCall } from "../shared_call.ts";
 import type { OpsSource } from "../source.ts";
 import type { Watcher } from "../watcher.ts";

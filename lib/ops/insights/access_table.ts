@@ -12,7 +12,7 @@
 
 import { copyBytes, Region, Slice } from "../../memory/bytes.ts";
 import type { Hasher } from "../../memory/hash.ts";
-import type { Key } from "../../store/key.ts";
+import type { Key } from "../../store/mod.ts";
 
 /** Longer names are cut to this, wherever they are shown. */
 export const SHOWN_NAME_BYTES = 256;

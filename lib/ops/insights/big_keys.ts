@@ -4,12 +4,15 @@
  * when larger keys that kept it out have gone. No lock is held for long, or waited for for long.
  */
 
-import { collectionOf } from "../../store/collection_types.ts";
-import { NEVER, ValueType } from "../../store/entry.ts";
-import type { Key } from "../../store/key.ts";
-import { scanShard } from "../../store/keyspace.ts";
-import type { Shard } from "../../store/shard.ts";
-import type { Store } from "../../store/store.ts";
+import {
+  collectionOf,
+  type Key,
+  NEVER,
+  scanShard,
+  type Shard,
+  type Store,
+  ValueType,
+} from "../../store/mod.ts";
 import { nextTurn } from "../../timers.ts";
 import { SHOWN_NAME_BYTES } from "./access_table.ts";
 import { describeName, type KeyName } from "./key_name.ts";

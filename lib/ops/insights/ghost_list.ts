@@ -17,9 +17,7 @@
  */
 
 import { HASH_SPACE } from "../../memory/hash.ts";
-import type { Key } from "../../store/key.ts";
-import { sliceBytes, type StoreLimits } from "../../store/layout.ts";
-import { Total } from "../../store/ledger.ts";
+import { type Key, sliceBytes, type StoreLimits, Total } from "../../store/mod.ts";
 
 const MAX_BUDGET_SHARE = 0.02;
 /** Across the shards; more would follow more keys, which slows a full cache for little accuracy. */

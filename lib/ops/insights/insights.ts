@@ -1,6 +1,6 @@
 /** One thread's view of the memory in which all the threads record what they see of the traffic. */
 
-import type { Store } from "../../store/store.ts";
+import type { Store } from "../../store/mod.ts";
 import { ACCESS_TABLE_BYTES, AccessTable } from "./access_table.ts";
 import { GhostList, ghostListBytes } from "./ghost_list.ts";
 import { SizeTable, sizeTableBytes } from "./size_table.ts";

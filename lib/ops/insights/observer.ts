@@ -1,7 +1,6 @@
 /** Runs inside every command, so its usual path is a countdown and a comparison or two. */
 
-import type { Observer } from "../../store/hooks.ts";
-import type { Key } from "../../store/key.ts";
+import type { Key, Observer } from "../../store/mod.ts";
 import type { AccessTable } from "./access_table.ts";
 import type { GhostList } from "./ghost_list.ts";
 import type { Insights } from "./insights.ts";

@@ -6,7 +6,7 @@
  */
 
 import { Counter } from "../../stats/counters.ts";
-import { setString } from "../../store/string.ts";
+import { setString } from "../../store/types/string/mod.ts";
 import { Step } from "../protocol.ts";
 import type { BinarySession } from "./session.ts";
 

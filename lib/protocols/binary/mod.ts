@@ -1,6 +1,6 @@
 /** The length-prefixed binary protocol, as docs/binary-protocol.md describes it. */
 
-import { Key } from "../../store/key.ts";
+import { Key } from "../../store/mod.ts";
 import type { Protocol } from "../protocol.ts";
 import { COMMANDS, Status } from "./commands.ts";
 import { BinarySession } from "./session.ts";

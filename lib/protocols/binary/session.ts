@@ -2,12 +2,10 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import { Counter, firstCommandSlot } from "../../stats/counters.ts";
-import { NEVER } from "../../store/entry.ts";
-import { StoreError } from "../../store/errors.ts";
-import type { Key } from "../../store/key.ts";
+import { type Key, NEVER, StoreError } from "../../store/mod.ts";
 import type { Input } from "../input.ts";
 import type { Output } from "../output.ts";
-import { type Client, type Context, NO_GUESS, type Session, Step } from "../protocol.ts";
+import { type ClientConnection, type Context, NO_GUESS, type Session, Step } from "../protocol.ts";
 import {
   AUTH_OPCODE,
   type Command,
@@ -36,7 +34,7 @@ export class BinarySession implements Session {
   readonly #output: Output;
   readonly #key: Key;
 
-  constructor(readonly context: Context, client: Client, key: Key) {
+  constructor(readonly context: Context, client: ClientConnection, key: Key) {
     this.authenticated = context.token === null;
     this.#input = client.input;
     this.#output = client.output;

@@ -1,8 +1,7 @@
 /** Reads a command's numbers by memcached's rules. Each throws a `CLIENT_ERROR` with its `cause`. */
 
 import type { Slice } from "../../memory/bytes.ts";
-import { NEVER } from "../../store/entry.ts";
-import type { Store } from "../../store/store.ts";
+import { NEVER, type Store } from "../../store/mod.ts";
 import { NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 

@@ -1,8 +1,8 @@
 /** memcached's counters: uint64s that wrap on the way up and stop at 0 on the way down. */
 
 import { Slice } from "../../memory/bytes.ts";
-import type { Key } from "../../store/key.ts";
-import { setString } from "../../store/string.ts";
+import type { Key } from "../../store/mod.ts";
+import { setString } from "../../store/types/string/mod.ts";
 import { decimal } from "../numbers.ts";
 import { unsignedSum } from "../unsigned_sum.ts";
 import { readUnsigned } from "./arguments.ts";

@@ -1,6 +1,6 @@
 /** Error replies. Clients match on some of them, so the words are memcached's where it has any. */
 
-import type { StoreError } from "../../store/errors.ts";
+import type { StoreError } from "../../store/mod.ts";
 
 /** Refuses a request. The message is the whole reply line. */
 export class ReplyError extends Error {

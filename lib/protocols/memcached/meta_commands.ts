@@ -5,10 +5,8 @@
  */
 
 import { EMPTY, Slice } from "../../memory/bytes.ts";
-import { Mark, NEVER, ValueType } from "../../store/entry.ts";
-import type { Key } from "../../store/key.ts";
-import type { Store } from "../../store/store.ts";
-import { setString } from "../../store/string.ts";
+import { type Key, Mark, NEVER, type Store, ValueType } from "../../store/mod.ts";
+import { setString } from "../../store/types/string/mod.ts";
 import { decimal, exactUnsigned } from "../numbers.ts";
 import { Step } from "../protocol.ts";
 import { readLength, secondsLeft } from "./arguments.ts";

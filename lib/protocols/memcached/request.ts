@@ -1,9 +1,7 @@
 /** The parts of the request in hand. One serves a whole thread, so nothing in it outlives a step. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { Key } from "../../store/key.ts";
-import { KeyRun } from "../../store/key_run.ts";
-import type { Store } from "../../store/store.ts";
+import { Key, KeyRun, type Store } from "../../store/mod.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 import { MetaFlags } from "./meta_flags.ts";
 import { Write } from "./write.ts";

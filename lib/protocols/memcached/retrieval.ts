@@ -1,13 +1,11 @@
 /** The reply to `get`, `gets`, `gat` and `gats`, made a piece at a time to bound its memory. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { Mark, ValueType } from "../../store/entry.ts";
-import type { Key } from "../../store/key.ts";
-import type { Store } from "../../store/store.ts";
+import { type Key, Mark, type Store, ValueType } from "../../store/mod.ts";
 import type { Input } from "../input.ts";
 import type { Line } from "../line.ts";
 import type { Output } from "../output.ts";
-import type { Client } from "../protocol.ts";
+import type { ClientConnection } from "../protocol.ts";
 import { writeValueBlock } from "../value_block.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 import { MAX_KEY_BYTES, type Request } from "./request.ts";
@@ -38,7 +36,7 @@ export class Retrieval {
   declare private readonly output: Output;
   declare private readonly line: Line;
 
-  constructor(client: Client, line: Line) {
+  constructor(client: ClientConnection, line: Line) {
     this.input = client.input;
     this.output = client.output;
     this.line = line;

@@ -2,13 +2,13 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import { Counter, firstCommandSlot } from "../../stats/counters.ts";
-import { StoreError } from "../../store/errors.ts";
+import { StoreError } from "../../store/mod.ts";
 import type { BufferAccount } from "../buffers.ts";
 import type { Input } from "../input.ts";
 import { CR, LF, Line, LineState } from "../line.ts";
 import { hashSecondWord, lookAhead } from "../look_ahead.ts";
 import type { Output } from "../output.ts";
-import { type Client, type Context, type Session, Step } from "../protocol.ts";
+import { type ClientConnection, type Context, type Session, Step } from "../protocol.ts";
 import { authenticate } from "./auth.ts";
 import { BINARY_MAGIC, type BinaryRefusal } from "./binary_refusal.ts";
 import { type Command, COMMAND_NAMES, COMMANDS, findCommand, Tail } from "./commands.ts";
@@ -32,7 +32,7 @@ export class MemcachedSession implements Session {
   declare readonly buffers: BufferAccount;
   declare readonly line: Line;
   declare readonly retrieval: Retrieval;
-  declare private readonly client: Client;
+  declare private readonly client: ClientConnection;
   declare private readonly input: Input;
   declare private readonly request: Request;
   declare private readonly binaryRefusal: BinaryRefusal;
@@ -44,7 +44,7 @@ export class MemcachedSession implements Session {
 
   constructor(
     context: Context,
-    client: Client,
+    client: ClientConnection,
     request: Request,
     binaryRefusal: BinaryRefusal,
   ) {

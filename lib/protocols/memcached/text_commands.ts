@@ -1,8 +1,7 @@
 /** The classic text commands. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { NEVER, ValueType } from "../../store/entry.ts";
-import { flushDatabase } from "../../store/flush.ts";
+import { flushDatabase, NEVER, ValueType } from "../../store/mod.ts";
 import { Step } from "../protocol.ts";
 import { BAD_EXPTIME, readDeadline, readLength, readUint32, readUnsigned } from "./arguments.ts";
 import type { Handler } from "./commands.ts";

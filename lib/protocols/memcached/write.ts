@@ -1,9 +1,8 @@
 /** A write of a value, on the conditions that the storage commands and `ms` can set. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { Mark, NEVER, ValueType } from "../../store/entry.ts";
-import type { Key } from "../../store/key.ts";
-import { patchString, setString } from "../../store/string.ts";
+import { type Key, Mark, NEVER, ValueType } from "../../store/mod.ts";
+import { patchString, setString } from "../../store/types/string/mod.ts";
 import type { BufferAccount } from "../buffers.ts";
 
 export const Mode = { Set: 0, Add: 1, Replace: 2, Append: 3, Prepend: 4 } as const;

@@ -2,9 +2,8 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import { Counter } from "../../stats/counters.ts";
-import { ValueType } from "../../store/entry.ts";
-import type { Key } from "../../store/key.ts";
-import { setString } from "../../store/string.ts";
+import { type Key, ValueType } from "../../store/mod.ts";
+import { setString } from "../../store/types/string/mod.ts";
 import { decimal, MAX_UINT64, NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
 import type { Output } from "../output.ts";
 import { Step } from "../protocol.ts";

@@ -1,9 +1,7 @@
 /** The words of a command line, checked as they are read. One serves a whole thread. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { NEVER } from "../../store/entry.ts";
-import { Key } from "../../store/key.ts";
-import type { Store } from "../../store/store.ts";
+import { Key, NEVER, type Store } from "../../store/mod.ts";
 import { NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
 
 const MAX_KEY_BYTES = 250;

@@ -2,12 +2,12 @@
 
 import type { Slice } from "../../memory/bytes.ts";
 import { Counter, firstCommandSlot } from "../../stats/counters.ts";
-import { type Refusal, StoreError } from "../../store/errors.ts";
+import { type Refusal, StoreError } from "../../store/mod.ts";
 import type { Input } from "../input.ts";
 import { CR, LF, Line, LineState } from "../line.ts";
 import { hashSecondWord, lookAhead } from "../look_ahead.ts";
 import type { Output } from "../output.ts";
-import { type Client, type Context, type Session, Step } from "../protocol.ts";
+import { type ClientConnection, type Context, type Session, Step } from "../protocol.ts";
 import { type Command, COMMANDS, END, writeValue } from "./commands.ts";
 import { badCommand, checkKey, ClientError, quote, type Request } from "./request.ts";
 
@@ -38,7 +38,7 @@ export class TextSession implements Session {
   #withVersions = false;
   declare readonly context: Context;
 
-  constructor(context: Context, client: Client, request: Request) {
+  constructor(context: Context, client: ClientConnection, request: Request) {
     this.context = context;
     this.authenticated = context.token === null;
     this.output = client.output;

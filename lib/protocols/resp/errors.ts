@@ -1,7 +1,8 @@
 /** Error replies, worded as Redis 7.0 words them. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { type Refusal, StoreError } from "../../store/errors.ts";
+import { PatternTooLongError } from "../../memory/glob.ts";
+import { type Refusal, StoreError } from "../../store/mod.ts";
 import { BufferLimitError } from "../buffers.ts";
 
 /**
@@ -51,7 +52,9 @@ export function quote(text: Slice, maxBytes = QUOTED_BYTES): string {
 /** The reply to a refusal. Anything else that was thrown is a fault of ours, and is thrown again. */
 export function describeError(error: unknown): string {
   if (error instanceof CommandError) return error.message;
-  if (error instanceof BufferLimitError) return `ERR ${error.message}`;
+  if (error instanceof BufferLimitError || error instanceof PatternTooLongError) {
+    return `ERR ${error.message}`;
+  }
   if (!(error instanceof StoreError)) throw error;
   if (error.refusal === "wrong-type") return WRONG_TYPE;
   return `${REFUSAL_CODES[error.refusal]} ${Slice.of(error.message).toLatin1()}`;

@@ -1,12 +1,12 @@
 /** Redis's protocol, RESP2 and RESP3, as docs/redis.md describes it. */
 
 import { MAX_CONNECTIONS_REACHED, type Protocol } from "../protocol.ts";
-import { Call } from "./call.ts";
-import { ClientTable } from "./client_table.ts";
-import { Peer } from "./peer.ts";
-import { Pipeline } from "./pipeline.ts";
-import { RespSession } from "./session.ts";
-import { StringRun } from "./string_run.ts";
+import { CommandCall } from "./dispatch/command_call.ts";
+import { ClientTable } from "./client/client_table.ts";
+import { RespClient } from "./client/resp_client.ts";
+import { Pipeline } from "./wire/pipeline.ts";
+import { RespSession } from "./dispatch/session.ts";
+import { StringRun } from "./dispatch/string_run.ts";
 import { TABLE } from "./table.ts";
 
 export const resp: Protocol = {
@@ -15,10 +15,11 @@ export const resp: Protocol = {
   share: ClientTable.reserve,
   start(context, shared) {
     const clients = new ClientTable(shared!);
-    const call = new Call(context, TABLE);
+    const call = new CommandCall(context, TABLE);
     const pipeline = new Pipeline(TABLE, context.store);
     const strings = new StringRun(call);
-    return (client) => new RespSession(call, strings, pipeline, new Peer(context, client, clients));
+    return (connection) =>
+      new RespSession(call, strings, pipeline, new RespClient(context, connection, clients));
   },
   farewell(cause) {
     // Clients know this one by Redis's words.

@@ -1,20 +1,20 @@
 /** Every command that is served. */
 
-import { CLIENT_COMMANDS } from "./commands/client.ts";
-import { CONNECTION_COMMANDS } from "./commands/connection.ts";
-import { COUNTER_COMMANDS } from "./commands/counter.ts";
-import { DATABASE_COMMANDS } from "./commands/database.ts";
-import { EXPIRY_COMMANDS } from "./commands/expiry.ts";
-import { HASH_COMMANDS } from "./commands/hash.ts";
-import { INTROSPECTION_COMMANDS } from "./commands/introspection.ts";
-import { KEY_COMMANDS } from "./commands/key.ts";
-import { LIST_COMMANDS } from "./commands/list.ts";
-import { SERVER_COMMANDS } from "./commands/server.ts";
-import { SET_COMMANDS } from "./commands/set.ts";
-import { SORTED_SET_COMMANDS } from "./commands/sorted_set.ts";
-import { STRING_COMMANDS } from "./commands/string.ts";
-import { TRANSACTION_COMMANDS } from "./commands/transaction.ts";
-import { CommandTable } from "./lookup.ts";
+import { CLIENT_COMMANDS } from "./commands/connection/client.ts";
+import { CONNECTION_COMMANDS } from "./commands/connection/mod.ts";
+import { COUNTER_COMMANDS } from "./commands/string/counter.ts";
+import { DATABASE_COMMANDS } from "./commands/keyspace/database.ts";
+import { EXPIRY_COMMANDS } from "./commands/keyspace/expiry.ts";
+import { HASH_COMMANDS } from "./commands/hash/mod.ts";
+import { INTROSPECTION_COMMANDS } from "./commands/server/introspection.ts";
+import { KEY_COMMANDS } from "./commands/keyspace/key.ts";
+import { LIST_COMMANDS } from "./commands/list/mod.ts";
+import { SERVER_COMMANDS } from "./commands/server/mod.ts";
+import { SET_COMMANDS } from "./commands/set/mod.ts";
+import { SORTED_SET_COMMANDS } from "./commands/sorted_set/mod.ts";
+import { STRING_COMMANDS } from "./commands/string/mod.ts";
+import { TRANSACTION_COMMANDS } from "./commands/connection/transaction.ts";
+import { CommandTable } from "./dispatch/lookup.ts";
 
 export const TABLE: CommandTable = new CommandTable([
   STRING_COMMANDS,

@@ -1,0 +1,159 @@
+/** COMMAND: the table, as clients and tools read it. */
+
+import type { Slice } from "../../../../memory/bytes.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import type { Command, CommandGroup, Flag, Group } from "../../dispatch/command.ts";
+import { CommandError } from "../../errors.ts";
+import type { Fields, Reply } from "../../wire/reply.ts";
+import { HELP } from "../shared/help.ts";
+
+const FLAGS: readonly Flag[] = ["loading", "stale"];
+/** Replies are far longer than names, so this bounds the work of one request. */
+const MAX_NAMES = 1024;
+
+/** Redis's ACL categories, where they are not named as the group is. */
+const CATEGORIES: Partial<Record<Group, string | null>> = {
+  "generic": "keyspace",
+  "sorted-set": "sortedset",
+  "transactions": "transaction",
+  "server": null,
+};
+
+export const INTROSPECTION_COMMANDS: CommandGroup = {
+  group: "server",
+  commands: [{
+    name: "command",
+    arity: -1,
+    flags: FLAGS,
+    summary: "Describes every command",
+    run: info,
+    subcommands: [
+      {
+        name: "count",
+        arity: 2,
+        flags: FLAGS,
+        summary: "Counts the commands",
+        run: ({ table, reply }) => reply.integer(table.commands.length),
+      },
+      {
+        name: "info",
+        arity: -2,
+        flags: FLAGS,
+        summary: "Gives the arity, flags and key positions of commands",
+        run: info,
+      },
+      {
+        name: "docs",
+        arity: -2,
+        flags: FLAGS,
+        summary: "Gives the summary and group of commands",
+        run: docs,
+      },
+      {
+        name: "getkeys",
+        arity: -4,
+        flags: FLAGS,
+        summary: "Picks out the keys of a request",
+        run: getKeys,
+      },
+      HELP,
+    ],
+  }],
+};
+
+/** The commands that the arguments name, such as `get` or `config|get`; all of them for no name. */
+function selectCommands({ args, count, table }: CommandCall): readonly (Command | null)[] {
+  if (count <= 2) return table.commands;
+  if (count - 2 > MAX_NAMES) throw new CommandError(`ERR COMMAND takes at most ${MAX_NAMES} names`);
+  const subcommands = table.commands.flatMap((command) => command.subcommands);
+  const find = (name: Slice): Command | null =>
+    table.find(name) ?? subcommands.find(({ fullName }) => name.isWord(fullName)) ?? null;
+  return args.slice(2, count).map(find);
+}
+
+function info(call: CommandCall): void {
+  const commands = selectCommands(call);
+  call.reply.array(commands.length);
+  for (const command of commands) writeInfo(call.reply, command);
+}
+
+function writeInfo(reply: Reply, command: Command | null): void {
+  if (command === null) return reply.null();
+  const { flags, subcommands } = command;
+  reply.array(10);
+  reply.text(command.fullName);
+  reply.integer(command.arity);
+  writeWords(reply, command.keyCountAt > 0 ? [...flags, "movablekeys"] : flags);
+  for (const position of [command.firstKey, command.lastKey, command.keyStep]) {
+    reply.integer(position);
+  }
+  writeWords(reply, categoriesOf(command));
+  // Tips, which are for routing in a cluster.
+  reply.set(0);
+  writeKeySpecifications(reply, command);
+  if (subcommands.length === 0) reply.set(0);
+  else reply.array(subcommands.length);
+  for (const subcommand of subcommands) writeInfo(reply, subcommand);
+}
+
+function writeWords(reply: Reply, words: readonly string[]): void {
+  reply.set(words.length);
+  for (const word of words) reply.simple(word);
+}
+
+function categoriesOf({ flags, group }: Command): string[] {
+  return [
+    flags.includes("write") ? "write" : flags.includes("readonly") ? "read" : null,
+    group in CATEGORIES ? CATEGORIES[group] : group,
+    flags.includes("admin") ? "admin" : null,
+    flags.includes("fast") ? "fast" : "slow",
+  ].filter((category) => category !== null).map((category) => `@${category}`);
+}
+
+function writeKeySpecifications(reply: Reply, command: Command): void {
+  const { firstKey, lastKey, keyStep, keyCountAt } = command;
+  const range = { lastkey: lastKey < 0 ? lastKey : lastKey - firstKey, keystep: keyStep, limit: 0 };
+  const searches = [
+    { index: firstKey, type: "range", spec: range as Fields },
+    { index: keyCountAt, type: "keynum", spec: { keynumidx: 0, firstkey: 1, keystep: 1 } },
+  ].filter(({ index }) => index > 0);
+  reply.set(searches.length);
+  for (const { index, type, spec } of searches) {
+    reply.map(3);
+    reply.text("flags");
+    writeWords(reply, [command.flags.includes("write") ? "RW" : "RO"]);
+    reply.text("begin_search");
+    reply.fields({ type: "index", spec: { index } });
+    reply.text("find_keys");
+    reply.fields({ type, spec });
+  }
+}
+
+function docs(call: CommandCall): void {
+  call.reply.fields(documentAll(selectCommands(call).filter((command) => command !== null)));
+}
+
+function documentAll(commands: readonly Command[]): Fields {
+  return Object.fromEntries(commands.map(({ fullName, summary, group, subcommands }) => [
+    fullName,
+    { summary, group, ...subcommands.length > 0 && { subcommands: documentAll(subcommands) } },
+  ]));
+}
+
+function getKeys(call: CommandCall): void {
+  const { args, count, table, reply } = call;
+  let command = table.find(args[2]);
+  if (command?.subcommands.length) command = command.subcommand(args[3]);
+  if (command === null) throw new CommandError("ERR Invalid command specified");
+  if (command.firstKey === 0 && command.keyCountAt === 0) {
+    throw new CommandError("ERR The command has no key arguments");
+  }
+  if (!command.accepts(count - 2) || count - 2 > command.maxArguments) {
+    throw new CommandError("ERR Invalid number of arguments specified for command");
+  }
+  if (!call.locate(command, 2)) {
+    throw new CommandError("ERR Invalid arguments specified for command");
+  }
+  reply.array(call.keyCount);
+  for (let index = 0; index < call.keyCount; index++) reply.bulk(call.keyAt(index).name);
+}

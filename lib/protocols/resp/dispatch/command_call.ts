@@ -1,0 +1,166 @@
+/** The command in hand, as its handler sees it. A thread has one, and re-aims it for each request. */
+
+import { EMPTY, type Region, Slice } from "../../../memory/bytes.ts";
+import { Key, type Store } from "../../../store/mod.ts";
+import type { Context } from "../../protocol.ts";
+import type { Command } from "./command.ts";
+import { parseDouble } from "../wire/doubles.ts";
+import { CommandError, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE } from "../errors.ts";
+import { exactInteger, MAX_INT64, parseInt64, parseInteger } from "../wire/integers.ts";
+import type { CommandTable } from "./lookup.ts";
+import type { RespClient } from "../client/resp_client.ts";
+import type { Reply } from "../wire/reply.ts";
+
+/** After a request with more arguments, or in a larger buffer, the pools let go of what it used. */
+const KEPT_ARGUMENTS = 1024;
+const KEPT_BUFFER_BYTES = 256 * 1024;
+
+export class CommandCall {
+  /** The name, then the arguments. Those from `count` on are left over from other requests. */
+  readonly args: Slice[] = [new Slice()];
+  count = 0;
+  /** The keys that the table gives for the command, in order, with their shards locked. */
+  declare readonly keys: Key[];
+  keyCount = 0;
+  /** The first of `keys`. */
+  declare readonly key: Key;
+  declare readonly store: Store;
+  declare command: Command;
+  declare client: RespClient;
+  declare reply: Reply;
+  /** The position of the first key when there are too many for `keys` to hold, and otherwise 0. */
+  #streamedFrom = 0;
+  declare readonly context: Context;
+  declare readonly table: CommandTable;
+
+  constructor(context: Context, table: CommandTable) {
+    this.context = context;
+    this.table = table;
+    this.store = context.store;
+    this.key = new Key(context.store);
+    this.keys = [this.key];
+  }
+
+  /** For commands with `streamsKeys`: one of the keys, which the next call may re-aim. */
+  keyAt(index: number): Key {
+    if (this.#streamedFrom === 0) return this.keys[index];
+    const name = this.args[this.#streamedFrom + index * this.command.keyStep];
+    return this.key.point(this.client.database, name);
+  }
+
+  /** Whether there is an argument at `index` and it spells `word`, given in lower case. */
+  is(index: number, word: string): boolean {
+    return index < this.count && this.args[index].isWord(word);
+  }
+
+  /** An int64 argument, approximate beyond 2^53: right for an index or a count. */
+  integer(index: number, error = NOT_AN_INTEGER): number {
+    const value = parseInteger(this.args[index]);
+    if (Number.isNaN(value)) throw new CommandError(error);
+    return value;
+  }
+
+  /** An exact int64 argument: a BigInt when it is not a safe integer. */
+  int64(index: number, error = NOT_AN_INTEGER): number | bigint {
+    const value = parseInt64(this.args[index]);
+    if (Number.isNaN(value)) throw new CommandError(error);
+    return value;
+  }
+
+  /** As `integer`, from `min` to `max`. `error`, if given, is also used for what is no integer. */
+  integerIn(
+    index: number,
+    min: number | bigint,
+    max: number | bigint = MAX_INT64,
+    error?: string,
+  ): number {
+    const value = this.integer(index, error);
+    const exact = Number.isSafeInteger(value) ? value : exactInteger(this.args[index]);
+    if (exact >= min && exact <= max) return value;
+    throw new CommandError(
+      error ?? `ERR value is out of range, value must between ${min} and ${max}`,
+    );
+  }
+
+  /** Zero or more, as Redis reads the count of a pop. */
+  natural(index: number, error = NOT_POSITIVE): number {
+    return this.integerIn(index, 0, MAX_INT64, error);
+  }
+
+  double(index: number, error = NOT_A_FLOAT): number {
+    const value = parseDouble(this.args[index]);
+    if (Number.isNaN(value)) throw new CommandError(error);
+    return value;
+  }
+
+  /** For parsers: aims the argument at `index`, all before it having been aimed. */
+  aim(index: number, region: Region, start: number, length: number): void {
+    if (index === this.args.length) this.args.push(new Slice());
+    this.args[index].point(region, start, length);
+  }
+
+  /**
+   * Makes `command` the one in hand, and aims `keys`. Its arguments may follow `skipped` others.
+   * Returns false if its `numkeys` is bad.
+   */
+  locate(command: Command, skipped = 0): boolean {
+    const { firstKey, lastKey, keyStep, keyCountAt } = command;
+    this.command = command;
+    this.keyCount = this.#streamedFrom = 0;
+    if (this.count > KEPT_ARGUMENTS && command.streamsKeys) {
+      this.#streamedFrom = skipped + firstKey;
+      this.keyCount = Math.ceil((this.count - this.#streamedFrom) / keyStep);
+    } else if (firstKey > 0) {
+      const last = lastKey < 0 ? this.count + lastKey : skipped + lastKey;
+      for (let index = skipped + firstKey; index <= last; index += keyStep) this.#addKey(index);
+    }
+    return keyCountAt === 0 || this.#locateCounted(skipped + keyCountAt);
+  }
+
+  /** As `locate`, for a simple command whose key has been hashed. */
+  locateSimple(command: Command, keyHash: number): void {
+    this.command = command;
+    this.keyCount = 1;
+    this.#streamedFrom = 0;
+    this.key.pointHashed(this.client.database, this.args[1], keyHash);
+  }
+
+  /** Whether the command in hand is to have every shard locked, rather than those of `keys`. */
+  get locksAll(): boolean {
+    return this.command.locks === "all" || this.#streamedFrom > 0;
+  }
+
+  /** Runs the command in hand, with its shards locked. */
+  run(): void {
+    const { command, store, keyCount } = this;
+    // Even a write that would change nothing: a retry must not confirm a change that the log lacks.
+    if (command.writes && keyCount > 0) store.beginWrite();
+    if (keyCount > 2 && this.#streamedFrom === 0) store.prefetcher.fetchKeys(this.keys, keyCount);
+    command.run!(this);
+  }
+
+  /** Called after each request, so that a huge one leaves nothing behind. */
+  release(): void {
+    const { args, keys } = this;
+    if (args.length <= KEPT_ARGUMENTS && args[0].region.bytes.length <= KEPT_BUFFER_BYTES) return;
+    args.length = Math.min(args.length, KEPT_ARGUMENTS);
+    keys.length = Math.min(keys.length, KEPT_ARGUMENTS);
+    // Each request aims the pools from their start, so the first that is clear ends the search.
+    for (let index = 0; index < args.length && args[index].region !== EMPTY.region; index++) {
+      args[index].clear();
+      keys[index]?.name.clear();
+    }
+  }
+
+  #locateCounted(countAt: number): boolean {
+    const keyCount = parseInteger(this.args[countAt]);
+    if (!(keyCount > 0 && keyCount < this.count - countAt)) return false;
+    for (let index = 1; index <= keyCount; index++) this.#addKey(countAt + index);
+    return true;
+  }
+
+  #addKey(index: number): void {
+    if (this.keyCount === this.keys.length) this.keys.push(new Key(this.store));
+    this.keys[this.keyCount++].point(this.client.database, this.args[index]);
+  }
+}

@@ -1,0 +1,170 @@
+/**
+ * Frames a run of simple requests in one pass, and has the store fetch their keys together. A simple
+ * request is whole, short and well formed, and gives a command of one key a number of arguments that
+ * it takes. The run ends before any other request, which is left to the `Parser` and its errors.
+ */
+
+import { type Region, sameBytes, Slice } from "../../../memory/bytes.ts";
+import type { Hasher } from "../../../memory/hash.ts";
+import { MAX_NAMES, type Prefetcher, type Store } from "../../../store/mod.ts";
+import type { Input } from "../../input.ts";
+import * as bulks from "./bulk.ts";
+import type { CommandCall } from "../dispatch/command_call.ts";
+import type { Command } from "../dispatch/command.ts";
+import type { CommandTable } from "../dispatch/lookup.ts";
+
+const { NOT_SHORT, readBulk } = bulks;
+
+const MAX_REQUESTS = MAX_NAMES;
+const MAX_ARGUMENTS = 9;
+
+/** `*`, a digit and CRLF, as a little-endian word. */
+const ARRAY_LINE = 0x0a0d002a;
+const BUT_THE_DIGIT = ~0xff00;
+const ZERO = 0x30;
+
+// One batch runs at a time, so a thread needs only one list.
+//   frame:  | command's index | key's hash | argument count | start, length | start, length | …
+const COMMAND = 0;
+const HASH = 1;
+const COUNT = 2;
+const ARGUMENTS = 3;
+const KEY = ARGUMENTS + 2;
+const FRAME_WORDS = ARGUMENTS + 2 * MAX_ARGUMENTS;
+const frames = new Int32Array(MAX_REQUESTS * FRAME_WORDS);
+const verb = new Slice();
+
+export class Pipeline {
+  /** Of the request that `take` last gave. */
+  requestBytes = 0;
+  keyHash = 0;
+  /** The frames not yet taken. */
+  #next = 0;
+  #end = 0;
+  declare private readonly table: CommandTable;
+  declare private readonly hasher: Hasher;
+  declare private readonly prefetcher: Prefetcher;
+
+  constructor(table: CommandTable, { hasher, prefetcher }: Store) {
+    this.table = table;
+    this.hasher = hasher;
+    this.prefetcher = prefetcher;
+  }
+
+  /** Whether the input starts with a request that an earlier `take` has looked at. */
+  covers({ start }: Input): boolean {
+    return start < this.prefetcher.horizon;
+  }
+
+  /**
+   * Aims the call's arguments at the request that the input starts with, if that is a simple one.
+   * Consume it before the next call. A simple request does not change its connection's `database`.
+   */
+  take(call: CommandCall, input: Input, database: number): Command | null {
+    const { region, start, end } = input;
+    if (!this.covers(input)) this.#scan(region, start, end, database);
+    const frame = this.#next;
+    if (frame === this.#end) return null;
+    this.#next = frame + FRAME_WORDS;
+    const count = call.count = frames[frame + COUNT];
+    let argumentEnd = 0;
+    for (let index = 0, at = frame + ARGUMENTS; index < count; index++, at += 2) {
+      call.aim(index, region, frames[at], frames[at + 1]);
+      argumentEnd = frames[at] + frames[at + 1];
+    }
+    this.requestBytes = argumentEnd + 2 - start;
+    this.keyHash = frames[frame + HASH];
+    return this.table.commands[frames[frame + COMMAND]];
+  }
+
+  #scan(region: Region, start: number, end: number, database: number): void {
+    const { prefetcher } = this;
+    prefetcher.begin(region, database);
+    verb.region = region;
+    let at = start;
+    let frame = 0;
+    // A request's head is all that precedes its key, and tends to be that of the one before.
+    for (let head = 0, headBytes = 0; frame < frames.length && at < end; frame += FRAME_WORDS) {
+      if (frame > 0 && at + headBytes <= end && sameBytes(region, at, region, head, headBytes)) {
+        repeatHead(frame);
+      } else {
+        const headEnd = this.#readHead(region, at, end, frame);
+        if (headEnd === NOT_SHORT) break;
+        head = at;
+        headBytes = headEnd - at;
+      }
+      const next = readArguments(region, at + headBytes, end, frame);
+      if (next === NOT_SHORT) break;
+      this.#list(region, frame, database);
+      at = next;
+    }
+    verb.clear();
+    this.#next = 0;
+    this.#end = frame;
+    prefetcher.horizon = Math.max(at, start + 1);
+    prefetcher.fetch();
+  }
+
+  /** Fills in the frame's command and its name. Returns where that ends, or `NOT_SHORT`. */
+  #readHead(region: Region, start: number, end: number, frame: number): number {
+    if (start + 4 > end) return NOT_SHORT;
+    const line = region.view.getInt32(start, true);
+    const count = ((line >> 8) & 0xff) - ZERO;
+    if ((line & BUT_THE_DIGIT) !== ARRAY_LINE || count < 2 || count > MAX_ARGUMENTS) {
+      return NOT_SHORT;
+    }
+    const headEnd = readBulk(region, start + 4, end, frames, frame + ARGUMENTS);
+    if (headEnd === NOT_SHORT) return NOT_SHORT;
+    verb.start = frames[frame + ARGUMENTS];
+    verb.length = frames[frame + ARGUMENTS + 1];
+    const command = this.table.find(verb);
+    if (command === null || !command.isSimple(count)) return NOT_SHORT;
+    frames[frame + COMMAND] = command.index;
+    frames[frame + COUNT] = count;
+    return headEnd;
+  }
+
+  /** Hashes the frame's key, and lists for the store what the command will look for. */
+  #list(region: Region, frame: number, database: number): void {
+    if (repeatsKey(region, frame)) {
+      frames[frame + HASH] = frames[frame - FRAME_WORDS + HASH];
+    } else {
+      const key = frame + KEY;
+      frames[frame + HASH] = this.hasher.hashRange(region, frames[key], frames[key + 1], database);
+      this.prefetcher.add(frames[frame + HASH]);
+    }
+    const { memberAt } = this.table.commands[frames[frame + COMMAND]];
+    if (memberAt === 0) return;
+    const member = frame + ARGUMENTS + 2 * (memberAt < 0 ? frames[frame + COUNT] - 1 : memberAt);
+    this.prefetcher.addMember(frames[member], frames[member + 1]);
+  }
+}
+
+/** Gives the frame the command of the one before, and lets it share that one's name. */
+function repeatHead(frame: number): void {
+  const earlier = frame - FRAME_WORDS;
+  frames[frame + COMMAND] = frames[earlier + COMMAND];
+  frames[frame + COUNT] = frames[earlier + COUNT];
+  frames[frame + ARGUMENTS] = frames[earlier + ARGUMENTS];
+  frames[frame + ARGUMENTS + 1] = frames[earlier + ARGUMENTS + 1];
+}
+
+/** Fills in the arguments from the key on. Returns where the request ends, or `NOT_SHORT`. */
+function readArguments(region: Region, start: number, end: number, frame: number): number {
+  const stop = frame + ARGUMENTS + 2 * frames[frame + COUNT];
+  let at = start;
+  for (let slot = frame + KEY; slot < stop && at !== NOT_SHORT; slot += 2) {
+    at = readBulk(region, at, end, frames, slot);
+  }
+  return at;
+}
+
+/** Whether the frame has the key of the one before. Keys tend to differ in their last byte. */
+function repeatsKey(region: Region, frame: number): boolean {
+  const length = frames[frame + KEY + 1];
+  if (frame === 0 || length !== frames[frame - FRAME_WORDS + KEY + 1]) return false;
+  const start = frames[frame + KEY];
+  const earlier = frames[frame - FRAME_WORDS + KEY];
+  return region.bytes[start + length - 1] === region.bytes[earlier + length - 1] &&
+    sameBytes(region, start, region, earlier, length);
+}

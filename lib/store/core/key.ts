@@ -1,0 +1,183 @@
+/**
+ * A cursor on one key: its name, its shard and, once looked up, its entry. Protocols keep a few and
+ * re-aim them. Everything but `point` needs the shard's lock.
+ */
+
+import { Slice } from "../../memory/bytes.ts";
+import * as layout from "./entry.ts";
+import { type Entry, Mark, ValueType } from "./entry.ts";
+import { StoreError } from "./errors.ts";
+import { Total } from "./totals.ts";
+import type { Shard } from "./shard.ts";
+import type { Store } from "./store.ts";
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const { MARKS_SHIFT, META, NEVER, NO_ENTRY, TYPE_SHIFT, USED_AT, VALUE_LENGTH, VERSION } = layout;
+const { Hits, Misses } = Total;
+const STRING = ValueType.String;
+const FETCHED = Mark.Fetched << MARKS_SHIFT;
+
+/** Equals no shard's generation. */
+const NOT_LOOKED_UP = -1;
+
+export class Key {
+  readonly name = new Slice();
+  database = 0;
+  hash = 0;
+  declare shard: Shard;
+  /** For `store/` alone. */
+  entry: Entry = NO_ENTRY;
+  /** For `store/` alone: `entry` is current while this equals the shard's. */
+  generation = NOT_LOOKED_UP;
+  declare private readonly store: Store;
+  readonly #value = new Slice();
+
+  constructor(store: Store, shard: Shard = store.shards[0]) {
+    this.store = store;
+    this.shard = shard;
+  }
+
+  /** Aims at a key. The bytes of `name` must stay as they are while this is in use. */
+  point(database: number, name: Slice): this {
+    return this.pointHashed(database, name, this.store.prefetcher.hashOf(name, database));
+  }
+
+  /** As `point`, given the hash of this name in this database. */
+  pointHashed(database: number, name: Slice, hash: number): this {
+    const { shards } = this.store;
+    this.name.point(name.region, name.start, name.length);
+    this.database = database;
+    this.hash = hash;
+    this.shard = shards[hash % shards.length];
+    this.generation = NOT_LOOKED_UP;
+    return this;
+  }
+
+  /** Looks the key up, removing it if it has expired. Not a use: recency and hits stay as they are. */
+  exists(): boolean {
+    if (this.generation !== this.shard.generation) this.shard.find(this);
+    return this.entry !== NO_ENTRY;
+  }
+
+  /** As `exists`, but a key of another type is refused. Writes start with this. */
+  holds(type: ValueType): boolean {
+    if (!this.exists()) return false;
+    if (this.type === type) return true;
+    throw new StoreError("wrong-type", "the key holds another type of value");
+  }
+
+  /** As `holds`, and counts as a hit or a miss. Reads start with this. */
+  read(type: ValueType): boolean {
+    return this.holds(type) ? this.hit() : this.miss();
+  }
+
+  /** Reads for a protocol that knows only strings, to which any other type is a miss. */
+  readString(): boolean {
+    return this.exists() && this.type === STRING ? this.hit() : this.miss();
+  }
+
+  /** Counts a hit on a key that exists, and refreshes its recency. */
+  hit(): true {
+    const { shard, entry } = this;
+    shard.refresh(entry);
+    shard.words[entry + META] |= FETCHED;
+    shard.ledger.totals[Hits]++;
+    this.store.observer?.hit(this);
+    return true;
+  }
+
+  miss(): false {
+    this.shard.ledger.totals[Misses]++;
+    this.store.observer?.missed(this);
+    return false;
+  }
+
+  /** Deletes the key. Returns whether it existed. */
+  remove(): boolean {
+    // First, or a retry during a failure of the log would be told that the key is gone for good.
+    this.store.beginWrite();
+    if (!this.exists()) return false;
+    this.shard.remove(this);
+    return true;
+  }
+
+  /**
+   * Sets or clears the deadline of a key that exists. memcached's `touch` is no change to the value,
+   * and passes `keepVersion`.
+   */
+  setDeadline(deadline: number, keepVersion = false): void {
+    this.annotate(deadline, this.marks, keepVersion);
+  }
+
+  /** Sets the deadline and the marks of a key that exists. */
+  annotate(deadline: number, marks: number, keepVersion: boolean): void {
+    const { shard, entry } = this;
+    this.store.beginWrite();
+    shard.setDeadline(this, deadline);
+    shard.words[entry + META] = shard.words[entry + META] & ~(-1 << MARKS_SHIFT) |
+      marks << MARKS_SHIFT;
+    if (keepVersion) shard.refresh(entry);
+    else shard.stamp(this);
+    this.store.journal?.annotate(this);
+  }
+
+  /** The deadline to pass to a write that keeps the TTL, whether or not the key exists. */
+  keptDeadline(): number {
+    return this.exists() ? this.deadline : NEVER;
+  }
+
+  /** What the key would count against the budget with these contents. */
+  accountedWith(contentBytes: number): number {
+    return this.name.length + this.store.limits.itemOverheadBytes + contentBytes;
+  }
+
+  // What follows describes the entry that the last lookup or write found.
+
+  get type(): ValueType {
+    return ((this.shard.words[this.entry + META] >>> TYPE_SHIFT) & 7) as ValueType;
+  }
+
+  /** Unix time in milliseconds, or `NEVER`. */
+  get deadline(): number {
+    return this.shard.expiry.deadlineOf(this.entry);
+  }
+
+  get version(): number {
+    return this.shard.region.view.getFloat64((this.entry + VERSION) * 4, true);
+  }
+
+  /** A string's 32 bits of client flags. */
+  get flags(): number {
+    return this.shard.extraOf(this.entry);
+  }
+
+  get marks(): number {
+    return this.shard.words[this.entry + META] >>> MARKS_SHIFT;
+  }
+
+  get usedAtSeconds(): number {
+    return this.shard.words[this.entry + USED_AT];
+  }
+
+  /** A string's length, or what a collection's elements count for. */
+  get contentBytes(): number {
+    const { shard, entry } = this;
+    return this.type === STRING ? shard.words[entry + VALUE_LENGTH] : shard.extraOf(entry);
+  }
+
+  /** What the key counts against the budget. */
+  get accountedBytes(): number {
+    return this.accountedWith(this.contentBytes);
+  }
+
+  /** The stored bytes themselves: copy them before the next write or unlock. */
+  get value(): Slice {
+    const { shard, entry } = this;
+    return this.#value.point(shard.region, this.valueOffset, shard.words[entry + VALUE_LENGTH]);
+  }
+
+  /** For `store/` alone: where the value starts in the shard's region. */
+  get valueOffset(): number {
+    return (this.entry + this.shard.headerWords) * 4 + this.name.length;
+  }
+}

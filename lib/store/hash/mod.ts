@@ -1,6 +1,0 @@
-/** Hashes: fields and their values. */
-
-import { Dictionary } from "../elements/dictionary.ts";
-import { ValueType } from "../entry.ts";
-
-export const hashType: Dictionary = new Dictionary(ValueType.Hash, 2);

@@ -1,0 +1,30 @@
+/** The way into the store. Values of one type are read and written through `types/<type>/mod.ts`. */
+
+export { type Part, WHOLE } from "./core/collection.ts";
+export { DATABASE_COUNT, Mark, MAX_KEY_BYTES, NEVER, NO_ENTRY, ValueType } from "./core/entry.ts";
+export { type Refusal, StoreError } from "./core/errors.ts";
+export { ALL_DATABASES, type Journal, type Observer } from "./core/hooks.ts";
+export { Key } from "./core/key.ts";
+export { sliceBytes, type StoreLimits, type StoreMemory } from "./core/layout.ts";
+export type { Shard } from "./core/shard.ts";
+export { databaseStats, statsOf } from "./core/stats.ts";
+export { Store } from "./core/store.ts";
+export { Total } from "./core/totals.ts";
+export { flushDatabase } from "./keyspace/flush.ts";
+export {
+  copyKey,
+  randomKey,
+  scanKeys,
+  scanShard,
+  shardOfCursor,
+  sweepShard,
+} from "./keyspace/keyspace.ts";
+export { changedSince, sight } from "./keyspace/watch.ts";
+export { KeyRun } from "./prefetch/key_run.ts";
+export { MAX_NAMES } from "./prefetch/name_list.ts";
+export type { Prefetcher } from "./prefetch/prefetch.ts";
+export { endUnchanged } from "./types/elements/change.ts";
+export type { Elements } from "./types/elements/element.ts";
+export { MAX_REPEATED_PICKS, sampleSize } from "./types/elements/sampling.ts";
+export { ScratchSet } from "./types/elements/scratch_set.ts";
+export { collectionOf } from "./types/mod.ts";

@@ -1,0 +1,145 @@
+/**
+ * Brings what the next few commands will touch into the processor's cache. In a large store a command
+ * waits for memory several times over: for the index slot, the entry, its neighbours in the LRU list
+ * and, in a large collection, the member. Done for many keys at once, a stage at a time, those waits
+ * overlap.
+ *
+ * It takes no lock, so what it reads may be stale or torn: every loop has a bound, and only a
+ * `KeyRun` that knows the lock to be held relies on what it finds.
+ */
+
+import { EMPTY, type Region, type Slice } from "../../memory/bytes.ts";
+import type { Hasher } from "../../memory/hash.ts";
+import * as layout from "../core/entry.ts";
+import type { Key } from "../core/key.ts";
+import { Total } from "../core/totals.ts";
+import { MAX_NAMES, NameList } from "./name_list.ts";
+import { MemberPrefetcher } from "./prefetch_members.ts";
+import * as probing from "./probes.ts";
+import type { Shard } from "../core/shard.ts";
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const { NEWER, OLDER } = layout;
+const { LINE_WORDS, MIN_TABLE_COUNT, Probes } = probing;
+
+// One batch runs at a time, so a thread needs one of each. V8 folds their addresses into its code.
+const hashes = new Int32Array(MAX_NAMES);
+const names = new NameList();
+const probes = new Probes();
+/** What is read ends up here, or the compiler would drop the reads. */
+const sink = new Int32Array(1);
+
+export class Prefetcher {
+  /** For the protocol: how far into its input it has looked. Each batch starts at 0. */
+  horizon = 0;
+  #count = 0;
+  declare private readonly shards: readonly Shard[];
+  declare private readonly hasher: Hasher;
+  declare private readonly memories: Uint32Array[];
+  declare private readonly members: MemberPrefetcher;
+
+  constructor(shards: readonly Shard[], hasher: Hasher) {
+    this.shards = shards;
+    this.hasher = hasher;
+    this.memories = shards.map((shard) => shard.words);
+    this.members = new MemberPrefetcher(shards, hasher);
+  }
+
+  get isWorthwhile(): boolean {
+    const { shards } = this;
+    return shards[0].ledger.totals[Total.Items] * shards.length >= MIN_TABLE_COUNT;
+  }
+
+  get isFull(): boolean {
+    return this.#count === MAX_NAMES;
+  }
+
+  /** Starts a list of keys that lie in `region`, which must not change during the batch. */
+  begin(region: Region, database: number): void {
+    this.#count = 0;
+    names.begin(region, database);
+    this.members.begin(region);
+  }
+
+  /** Lists a key by its hash. The list must not be full. */
+  add(hash: number): void {
+    hashes[this.#count++] = hash;
+  }
+
+  /** Lists a key by its name, and keeps the hash for `hashOf` until the batch ends. */
+  addName(start: number, length: number): void {
+    this.add(names.add(start, length, this.hasher));
+  }
+
+  /** Names a member that the command will look for in the key added last. Up to `MAX_NAMES`. */
+  addMember(start: number, length: number): void {
+    this.members.add(this.#count - 1, start, length);
+  }
+
+  fetch(): void {
+    const isFetched = this.fetchHashes(hashes, this.#count);
+    if (this.members.count < 2) return;
+    if (!isFetched) this.#findEntries(hashes, this.#count);
+    sink[0] = this.members.fetch(probes, this.memories);
+  }
+
+  /** Fetches the first few of keys that are already aimed, in place of any list. */
+  fetchKeys(aimed: readonly Key[], keyCount: number): void {
+    this.begin(EMPTY.region, 0);
+    for (let index = 0; index < keyCount && !this.isFull; index++) this.add(aimed[index].hash);
+    this.fetch();
+  }
+
+  /** Fetches up to `MAX_NAMES` keys, if that pays. Returns whether it did: then see `entryAt`. */
+  fetchHashes(wanted: Int32Array, count: number): boolean {
+    if (count < 2 || !this.isWorthwhile) return false;
+    this.#findEntries(wanted, count);
+    this.#fetchEntries();
+    return true;
+  }
+
+  /** An entry that had the hash of that key, or 0, which does not prove that there was none. */
+  entryAt(index: number): number {
+    return probes.found[index];
+  }
+
+  /** The hash of a key's name, which costs nothing when it is the next on the list. */
+  hashOf(name: Slice, database: number): number {
+    return names.hashOf(name, database, this.hasher);
+  }
+
+  /** Likewise for a member. */
+  hashOfMember(member: Slice): number {
+    return this.members.hashOf(member);
+  }
+
+  clear(): void {
+    this.begin(EMPTY.region, 0);
+    this.horizon = 0;
+  }
+
+  #findEntries(wanted: Int32Array, count: number): void {
+    const { shards } = this;
+    probes.count = 0;
+    for (let index = 0; index < count; index++) {
+      const shard = shards[wanted[index] % shards.length];
+      probes.add(shard, shard.index, wanted[index]);
+    }
+    sink[0] = probes.follow(this.memories);
+  }
+
+  #fetchEntries(): void {
+    const memories = this.memories;
+    const { count, shardNumbers, found } = probes;
+    let read = 0;
+    for (let index = 0; index < count; index++) {
+      const words = memories[shardNumbers[index]];
+      const entry = found[index];
+      if (entry === 0) continue;
+      read ^= words[entry] ^ words[entry + LINE_WORDS] ^ words[entry + 2 * LINE_WORDS] ^
+        words[entry + 3 * LINE_WORDS];
+      read ^= words[words[entry + OLDER] + NEWER] ^ words[words[entry + NEWER] + OLDER];
+    }
+    sink[0] = read;
+  }
+}

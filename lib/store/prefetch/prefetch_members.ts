@@ -1,0 +1,79 @@
+/** The part of prefetching that goes on from a large collection's entry to one of its members. */
+
+import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
+import type { Region, Slice } from "../../memory/bytes.ts";
+import type { Hasher } from "../../memory/hash.ts";
+import { guessMemberTable } from "../types/elements/packed.ts";
+import { MAX_NAMES, NameList } from "./name_list.ts";
+import { LINE_WORDS, MIN_TABLE_COUNT, Probes } from "./probes.ts";
+import type { Shard } from "../core/shard.ts";
+
+/** For each member named: the number of its key on the list, and its start and length. */
+const owners = new Int32Array(MAX_NAMES);
+const starts = new Int32Array(MAX_NAMES);
+const lengths = new Int32Array(MAX_NAMES);
+/** Those that turn out to be in large collections. */
+const members = new NameList();
+const probes = new Probes();
+
+export class MemberPrefetcher {
+  /** How many have been named. */
+  count = 0;
+  declare private readonly shards: readonly Shard[];
+  declare private readonly hasher: Hasher;
+
+  constructor(shards: readonly Shard[], hasher: Hasher) {
+    this.shards = shards;
+    this.hasher = hasher;
+  }
+
+  begin(region: Region): void {
+    this.count = 0;
+    members.begin(region, 0);
+  }
+
+  add(owner: number, start: number, length: number): void {
+    const index = this.count++;
+    owners[index] = owner;
+    starts[index] = start;
+    lengths[index] = length;
+  }
+
+  hashOf(member: Slice): number {
+    return members.hashOf(member, 0, this.hasher);
+  }
+
+  /** Takes the keys' likely entries. Returns what it read, for the caller to store. */
+  fetch(entries: Probes, memories: readonly Uint32Array[]): number {
+    this.#aim(entries);
+    let read = probes.follow(memories);
+    const { count, shardNumbers, found } = probes;
+    for (let index = 0; index < count; index++) {
+      const handle = found[index] as Handle;
+      if (handle !== 0) found[index] = this.shards[shardNumbers[index]].blobs.blockOf(handle);
+    }
+    for (let index = 0; index < count; index++) {
+      const words = memories[shardNumbers[index]];
+      const block = found[index];
+      read ^= words[block] ^ words[block + LINE_WORDS] ^ words[block + 2 * LINE_WORDS];
+    }
+    return read;
+  }
+
+  #aim({ shardNumbers, found }: Probes): void {
+    probes.count = 0;
+    let table = NO_HANDLE;
+    for (let index = 0; index < this.count; index++) {
+      const owner = owners[index];
+      const shard = this.shards[shardNumbers[owner]];
+      if (index === 0 || owner !== owners[index - 1]) table = largeTable(shard, found[owner]);
+      if (table === NO_HANDLE) continue;
+      probes.add(shard, table, members.add(starts[index], lengths[index], this.hasher));
+    }
+  }
+}
+
+function largeTable(shard: Shard, entry: number): Handle {
+  const table = guessMemberTable(shard, entry);
+  return table !== NO_HANDLE && shard.tables.count(table) >= MIN_TABLE_COUNT ? table : NO_HANDLE;
+}

@@ -1,0 +1,42 @@
+/** Lookups in the shards' tables, made side by side so that their waits for memory overlap. */
+
+import type { Handle } from "../../memory/blobs.ts";
+import * as tables from "../../memory/table.ts";
+import { MAX_NAMES } from "./name_list.ts";
+import type { Shard } from "../core/shard.ts";
+
+const { nearReference } = tables;
+
+/** A table with fewer keys or members than this stays in the processor's cache by itself. */
+export const MIN_TABLE_COUNT = 8192;
+export const LINE_WORDS = 16;
+
+/** Holds up to `MAX_NAMES`. It takes no lock, so what it finds is a guess unless the caller has. */
+export class Probes {
+  count = 0;
+  readonly shardNumbers = new Int32Array(MAX_NAMES);
+  /** After `follow`, the reference that each probe is likely to find, or 0. */
+  readonly found = new Uint32Array(MAX_NAMES);
+  readonly #hashes = new Int32Array(MAX_NAMES);
+  readonly #reaches = new Int32Array(MAX_NAMES);
+
+  add(shard: Shard, table: Handle, hash: number): void {
+    const index = this.count++;
+    this.shardNumbers[index] = shard.number;
+    this.#hashes[index] = hash;
+    this.found[index] = shard.tables.homeOf(table, hash);
+    this.#reaches[index] = shard.tables.reach;
+  }
+
+  /** Takes each shard's words. Returns what it read, for the caller to store. */
+  follow(memories: readonly Uint32Array[]): number {
+    const { count, shardNumbers, found } = this;
+    let read = 0;
+    for (let index = 0; index < count; index++) read ^= memories[shardNumbers[index]][found[index]];
+    for (let index = 0; index < count; index++) {
+      const words = memories[shardNumbers[index]];
+      found[index] = nearReference(words, found[index], this.#reaches[index], this.#hashes[index]);
+    }
+    return read;
+  }
+}

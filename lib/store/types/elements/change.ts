@@ -1,0 +1,96 @@
+/**
+ * The steps that every write to a collection shares. After `key.holds(type)`:
+ *
+ *   `beginChange`, or `beginRemoval`   the last thing that can refuse
+ *   change it, and `recordEdit`        once for each edit
+ *   `endChange`, or `endUnchanged`
+ */
+
+import { EMPTY, type Slice } from "../../../memory/bytes.ts";
+import type { ValueType } from "../../core/entry.ts";
+import type { Key } from "../../core/key.ts";
+import { type Elements, lengthBytes } from "./element.ts";
+import { createPacked } from "./packed.ts";
+
+/**
+ * Refuses an element that is over `max-value-bytes`. Returns what they all take, when each is stored
+ * with this many copies of its length.
+ */
+export function admitElements(key: Key, elements: Elements, lengthCopies: 1 | 2): number {
+  let bytes = 0;
+  for (let index = 0; index < elements.count; index++) {
+    const { length } = elements.at(index);
+    key.shard.admitValue(length);
+    bytes += length + lengthBytes(length) * lengthCopies;
+  }
+  return bytes;
+}
+
+/** Whether the key would fit its shard with these contents. Try a cheap upper bound with this. */
+export function hasRoomFor(key: Key, contentBytes: number): boolean {
+  return key.accountedWith(contentBytes) <= key.shard.maxItemBytes;
+}
+
+/**
+ * Refuses unless the collection may count for `contentBytes`, of which `newBytes` are yet to be
+ * allocated. A missing key becomes an empty packed collection.
+ */
+export function beginChange(
+  key: Key,
+  type: ValueType,
+  contentBytes: number,
+  newBytes: number,
+): void {
+  key.shard.admit(key, contentBytes, newBytes);
+  if (!key.exists()) createPacked(key, type);
+}
+
+/** Starts a change that adds nothing, and so is refused only while the log is failing. */
+export function beginRemoval(key: Key): void {
+  key.shard.store.beginWrite();
+}
+
+/** Tells the journal of one edit. The slices must not be bytes that the edit moved or freed. */
+export function recordEdit(
+  key: Key,
+  operation: number,
+  first: number,
+  second: number,
+  element: Slice = EMPTY,
+  value: Slice = EMPTY,
+): void {
+  key.shard.store.journal?.edit(key, operation, first, second, element, value);
+}
+
+/** Accounts for the collection and stamps it or, when no element is left, deletes it. */
+export function endChange(key: Key, length: number, contentBytes: number): void {
+  const { shard } = key;
+  if (length === 0) return shard.remove(key);
+  shard.setContentBytes(key, contentBytes);
+  shard.stamp(key);
+}
+
+/** Ends a write to a key that exists and was already as asked: a use, but no new version. */
+export function endUnchanged(key: Key): void {
+  key.shard.refresh(key.entry);
+}
+
+/**
+ * For a move between two keys: refuses unless what remains of the source and what the target becomes
+ * fit at once, so that neither evicts the other. `sourceBytes` is 0 when the source is emptied.
+ */
+export function planMove(
+  source: Key,
+  sourceBytes: number,
+  target: Key,
+  targetBytes: number,
+  movedBytes: number,
+): void {
+  const { shard } = target;
+  shard.admit(target, targetBytes, movedBytes);
+  if (sourceBytes === 0) return;
+  // Only for `max-keys`: given the contents, `plan` would take them all for bytes yet to allocate.
+  shard.store.plan(source, 0);
+  shard.store.plan(target, 0);
+  if (source.shard === shard) shard.admitBytes(shard.plannedBytes + sourceBytes + targetBytes, 0);
+}

@@ -1,0 +1,88 @@
+/**
+ * Sorted sets: distinct members, each with a score, packed while few (`packed.ts`) and then in a
+ * table and a tree (`large.ts`). Every range is turned into ranks, and read or removed by those.
+ */
+
+import { EMPTY, Slice } from "../../../memory/bytes.ts";
+import { invariant } from "../../../memory/invariant.ts";
+import { type CollectionType, describeInOrder, WHOLE } from "../../core/collection.ts";
+import type { Key } from "../../core/key.ts";
+import { Boundary, precedes } from "./order.ts";
+import { encodingOf, memberCount, visitRanks } from "./read.ts";
+import { Edit, Forbid, removeOne, removeRanks, setScore } from "./write.ts";
+
+export {
+  type Aggregate,
+  checkSource,
+  difference,
+  intersection,
+  intersectionSize,
+  MAX,
+  MIN,
+  type Source,
+  SUM,
+  totalSize,
+  union,
+} from "./algebra.ts";
+export type { ScoreVisitor } from "./encoding.ts";
+export { Boundary } from "./order.ts";
+export {
+  countPreceding,
+  memberCount,
+  rankOf,
+  sampleScores,
+  scanScores,
+  scoreOf,
+  visitRanks,
+} from "./read.ts";
+export { countReads, ScratchScores } from "./scratch_scores.ts";
+export {
+  Forbid,
+  removeMembers,
+  removeRanks,
+  type ScoredMembers,
+  setScore,
+  setScores,
+} from "./write.ts";
+
+export const sortedSetType: CollectionType = {
+  length: (key) => memberCount(key),
+
+  release: (key) => encodingOf(key).release(key),
+
+  describe(key, sink, part = WHOLE) {
+    return describeInOrder(memberCount(key), part, (rank, count) => {
+      visitRanks(key, rank, count, false, {
+        visit: (member, score) => sink(key, Edit.Score, score, 0, member, EMPTY),
+      });
+    });
+  },
+
+  apply(key, operation, first, second, element) {
+    if (operation === Edit.Score) return setScore(key, element, first, Forbid.Nothing);
+    if (operation === Edit.Remove) return removeOne(key, element);
+    invariant(operation === Edit.RemoveRanks, "a sorted set's edit is of a known kind");
+    removeRanks(key, first, second);
+  },
+
+  verify(key) {
+    const handles = encodingOf(key).verify(key);
+    invariant(memberCount(key) > 0, "a sorted set is not empty");
+    verifyOrder(key);
+    return handles;
+  },
+};
+
+function verifyOrder(key: Key): void {
+  const last = new Slice();
+  const afterLast = new Boundary().atScore(-Infinity, false);
+  visitRanks(key, 0, memberCount(key), false, {
+    visit(member, score) {
+      invariant(
+        !Number.isNaN(score) && !precedes(score, member, afterLast),
+        "members are in order",
+      );
+      afterLast.atEntry(score, last.point(member.region, member.start, member.length), true);
+    },
+  });
+}

@@ -1,0 +1,56 @@
+/**
+ * Holds writers back when they outrun compaction. Past the size at which a compaction is due, the log
+ * has an allowance. Half of it is free; then the delay doubles with each sixteenth, so that whatever
+ * the rate of writes, they come nearly to a stop by its end.
+ */
+
+import { sleep } from "../timers.ts";
+import { Figure, type LogState } from "./state.ts";
+
+const FIRST_DELAY_MS = 1;
+const MAX_DELAY_MS = 1000;
+const DOUBLINGS_PER_ALLOWANCE = 16;
+/** How soon a writer that is held back notices that the log has shrunk. */
+const RECHECK_MS = 10;
+
+export class WriteThrottle {
+  /** Where the allowance starts. Only the main thread sets the brake, and knows this. */
+  #fromBytes = Infinity;
+
+  constructor(private readonly state: LogState) {}
+
+  /** Writers answer for the log's growth, but not for its being too large because data has gone. */
+  set(dueBytes: number, allowanceBytes: number): void {
+    const { figures, sizeBytes } = this.state;
+    this.#fromBytes = Math.max(dueBytes, Math.min(sizeBytes, this.#fromBytes));
+    figures[Figure.BrakeDoublingBytes] = allowanceBytes / DOUBLINGS_PER_ALLOWANCE;
+    figures[Figure.BrakeBytes] = this.#fromBytes + allowanceBytes / 2;
+  }
+
+  /** For when no compaction can succeed, so that waiting for one is of no use. */
+  release(): void {
+    this.#fromBytes = Infinity;
+    this.state.figures[Figure.BrakeBytes] = 0;
+  }
+
+  /** What a writer's reply must wait for, if anything. */
+  wait(): Promise<void> | undefined {
+    return this.#delayMs() === 0 ? undefined : this.#hold();
+  }
+
+  async #hold(): Promise<void> {
+    const startedAt = performance.now();
+    for (let leftMs = this.#delayMs(); leftMs > 0;) {
+      await sleep(Math.min(leftMs, RECHECK_MS));
+      leftMs = startedAt + this.#delayMs() - performance.now();
+    }
+  }
+
+  #delayMs(): number {
+    const { figures, sizeBytes } = this.state;
+    const brakeBytes = figures[Figure.BrakeBytes];
+    if (brakeBytes === 0 || sizeBytes <= brakeBytes) return 0;
+    const doublings = (sizeBytes - brakeBytes) / figures[Figure.BrakeDoublingBytes];
+    return Math.min(FIRST_DELAY_MS * 2 ** doublings, MAX_DELAY_MS);
+  }
+}
