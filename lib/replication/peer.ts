@@ -1,0 +1,95 @@
+/** The connection between a primary and a replica, from either end: lines, then a stream of bytes. */
+
+import { Buffer } from "node:buffer";
+
+/** The part of a socket that replication uses. */
+export interface Socket {
+  /** Resolves to null or 0 at the end. */
+  read(space: Uint8Array): Promise<number | null>;
+  /** May take only a prefix. */
+  write(bytes: Uint8Array): Promise<number>;
+  /** Fails any pending read or write. Closing twice is harmless. */
+  close(): void;
+}
+
+const MAX_LINE_BYTES = 1024;
+const LF = 0x0a;
+
+export class Peer {
+  /** When bytes last came, in Unix milliseconds. */
+  heardAt = Date.now();
+  receivedBytes = 0;
+  readonly #socket: Socket;
+  readonly #buffer: Uint8Array;
+  #start = 0;
+  #end = 0;
+  #lastWrite: Promise<unknown> = Promise.resolve();
+
+  constructor(socket: Socket, bufferBytes: number) {
+    this.#socket = socket;
+    this.#buffer = new Uint8Array(bufferBytes);
+  }
+
+  /** Some bytes, which are overwritten by the next read of either kind. Throws at the end. */
+  async read(): Promise<Uint8Array> {
+    if (this.#start === this.#end) {
+      const count = await this.#socket.read(this.#buffer);
+      if (!count) throw new Error("the connection was closed");
+      this.#start = 0;
+      this.#end = count;
+      this.heardAt = Date.now();
+      this.receivedBytes += count;
+    }
+    const bytes = this.#buffer.subarray(this.#start, this.#end);
+    this.#start = this.#end;
+    return bytes;
+  }
+
+  /** Gives back the last `count` bytes of the last `read`. */
+  unread(count: number): void {
+    this.#start -= count;
+  }
+
+  /** The next line, without its ending. Skips the empty ones that Redis sends as signs of life. */
+  async readLine(): Promise<string> {
+    for (let line = "";;) {
+      const bytes = await this.read();
+      const length = bytes.indexOf(LF) + 1 || bytes.length;
+      this.unread(bytes.length - length);
+      if (line.length + length > MAX_LINE_BYTES) {
+        throw new Error(`the other end sent a line of more than ${MAX_LINE_BYTES} bytes`);
+      }
+      line += String.fromCharCode(...bytes.subarray(0, length));
+      if (!line.endsWith("\n")) continue;
+      line = line.trimEnd();
+      if (line !== "") return line;
+    }
+  }
+
+  /** Writes all of `bytes`, after any write that is under way. */
+  write(bytes: Uint8Array): Promise<void> {
+    const writing = this.#lastWrite.then(async () => {
+      for (let written = 0; written < bytes.length;) {
+        written += await this.#socket.write(bytes.subarray(written));
+      }
+    });
+    this.#lastWrite = writing.catch(() => {});
+    return writing;
+  }
+
+  /** Sends a command in RESP. */
+  send(...words: (string | number)[]): Promise<void> {
+    const bulks = words.map((word) => `$${Buffer.byteLength(`${word}`)}\r\n${word}\r\n`);
+    return this.write(Buffer.from(`*${words.length}\r\n${bulks.join("")}`));
+  }
+
+  /** Sends a command, and returns the first line of the reply, with its `+` or `-`. */
+  async ask(...words: (string | number)[]): Promise<string> {
+    await this.send(...words);
+    return await this.readLine();
+  }
+
+  close(): void {
+    this.#socket.close();
+  }
+}
