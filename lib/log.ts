@@ -25,16 +25,20 @@ const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 const NEEDS_QUOTES = /^$|[\s"=\\\p{C}]/u;
 const encoder = new TextEncoder();
 
-/** Makes a logger. `write` is given each line whole, with its newline. */
+/**
+ * Makes a logger. A `level` that can change is given as a function. `write` is given each line
+ * whole, with its newline.
+ */
 export function createLogger(
-  level: LogLevel,
+  level: LogLevel | (() => LogLevel),
   format: LogFormat,
   write: (line: string) => void = writeStderr,
 ): Logger {
   const layOut = format === "json" ? jsonLine : textLine;
   const at = (severity: LogLevel): Logger["info"] => {
-    if (LOG_LEVELS.indexOf(severity) < LOG_LEVELS.indexOf(level)) return () => {};
+    const rank = LOG_LEVELS.indexOf(severity);
     return (message, fields = {}) => {
+      if (rank < LOG_LEVELS.indexOf(typeof level === "string" ? level : level())) return;
       const line = layOut(new Date().toISOString(), severity, clip(message), fields);
       try {
         write(`${printable(line)}\n`);

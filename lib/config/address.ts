@@ -8,7 +8,7 @@ export interface Address {
 
 const EVERY_INTERFACE = "0.0.0.0";
 const MAX_PORT = 65535;
-const HOST_AND_PORT = /^(?:\[([^\]]+)\]|([\w.-]*)):(\d+)$/;
+const HOST_AND_PORT = /^(?:\[([^\]]+)\]|([\w.-]{0,253})):(\d+)$/;
 
 /** Writes an address as the settings spell it: `host:port` or `[::1]:port`. */
 export function formatAddress({ hostname, port }: Address): string {

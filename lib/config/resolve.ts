@@ -4,7 +4,7 @@ import { addressesOverlap } from "./address.ts";
 import { findSetting, unknownKey } from "./names.ts";
 import { type Field, type Setting, SETTINGS, type Settings } from "./settings.ts";
 import { readTextFile } from "./text_file.ts";
-import { secret } from "./values.ts";
+import { secret, yesOrNo } from "./values.ts";
 
 /** Settings by the config file's key names: `{ addr: ":0", "max-memory-bytes": "8mb" }`. */
 export type Options = Readonly<Record<string, string | number | boolean | undefined>>;
@@ -14,6 +14,8 @@ export interface Assignment {
   value: unknown;
   /** The file and line, the variable or the flag; errors start with it. */
   origin: string;
+  /** What to log about it. */
+  notice?: string;
 }
 
 /** What one source sets. */
@@ -34,7 +36,8 @@ export function resolveSettings(options: Options = {}): Settings {
     const setting = findSetting(name);
     if (!setting) throw new StartError(`options: ${unknownKey(name, true)}`);
     if (value === undefined) continue;
-    if (typeof value !== "string" && typeof value !== "number") {
+    const isSwitch = typeof value === "boolean" && setting.kind === yesOrNo;
+    if (typeof value !== "string" && typeof value !== "number" && !isSwitch) {
       throw new StartError(`options: ${setting.key} must be a string or a number`);
     }
     assign(layer, setting, String(value), "options");
@@ -53,7 +56,7 @@ export function assign(layer: Layer, setting: Setting, text: string, origin: str
     const got = mayRepeat ? `, got ${JSON.stringify(text)}` : "";
     throw new StartError(`${origin}: ${key} must be ${kind.expected}${got}`);
   }
-  layer.set(field, { value, origin });
+  layer.set(field, { value, origin, notice: kind.notice?.(text.trim()) });
 }
 
 /** Lays each layer over the defaults and those before it, then checks the whole. */
@@ -63,7 +66,8 @@ export function mergeLayers(layers: Layer[], repairWal: boolean): Settings {
     const assignment = given.get(field);
     return [field, assignment ? assignment.value : kind.parse(initial)];
   });
-  const settings = { ...Object.fromEntries(values), repairWal } as Settings;
+  const notices = [...given.values()].flatMap(({ notice }) => notice ?? []);
+  const settings = { ...Object.fromEntries(values), repairWal, notices } as Settings;
   const refuse: Refuse = (fields, cause) => {
     const origins = new Set(fields.flatMap((field) => given.get(field)?.origin ?? []));
     throw new StartError(`${[...origins].join(" and ")}: ${cause}`);

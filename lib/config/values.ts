@@ -10,6 +10,8 @@ export interface Kind<Value> {
   /** Gives undefined for text that is not a value of this kind. */
   parse(text: string): Value | undefined;
   format(value: Value): string;
+  /** What to log about valid text that is not followed to the letter. */
+  notice?(text: string): string | undefined;
   /** Any character may be part of the value, `#` included. */
   freeText?: boolean;
   /** The value is never shown. */
@@ -32,6 +34,10 @@ const NANOSECONDS: Record<string, number> = {
 const DURATION_PART = /(\d+(?:\.\d*)?|\.\d+)\s*(ns|[u\u00b5\u03bc]s|ms|s|m|h)\s*/gy;
 const SIZE = /^(?:(\d+)\s*b?|(\d+(?:\.\d+)?)\s*([kmgt])(?:i?b?))$/;
 const SIZE_PREFIXES = "kmgt";
+const SWITCH_WORDS = new Map([
+  ...["yes", "true", "on", "1"].map((word) => [word, true] as const),
+  ...["no", "false", "off", "0"].map((word) => [word, false] as const),
+]);
 /** Control and invisible characters, and the mark that a decoder leaves for a bad byte. */
 const NOT_TEXT = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}\ufffd]/u;
 
@@ -117,6 +123,14 @@ export function choice<Word extends string>(
   };
 }
 
+/** A switch. */
+export const yesOrNo: Kind<boolean> = {
+  placeholder: "yes|no",
+  expected: "yes or no",
+  parse: (text) => SWITCH_WORDS.get(text.toLowerCase()),
+  format: (value) => value ? "yes" : "no",
+};
+
 /** A number of the given kind, or one special word. */
 export function wordOr<Word extends string>(word: Word, kind: Kind<number>): Kind<Word | number> {
   return {
@@ -133,6 +147,21 @@ export const address: Kind<Address | null> = {
   expected: "host:port, :port or [::1]:port with a port from 0 to 65535, or empty",
   parse: (text) => text === "" ? null : parseAddress(text),
   format: (value) => value ? formatAddress(value) : "",
+};
+
+/** Another server's address; null means none. */
+export const remoteAddress: Kind<Address | null> = {
+  ...address,
+  expected: "host:port or [::1]:port with a port from 1 to 65535, or empty",
+  parse: (text) => /^:|:0+$/.test(text) ? undefined : address.parse(text),
+};
+
+/** A host's name or IP address; empty means none. */
+export const host: Kind<string> = {
+  placeholder: "HOST",
+  expected: "a host name or an IP address, with no port",
+  parse: (text) => text && parseAddress(formatAddress({ hostname: text, port: 0 }))?.hostname,
+  format: String,
 };
 
 /** A file's path; empty means none. */

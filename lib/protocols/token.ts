@@ -1,5 +1,6 @@
 /** The auth token, compared in time that tells nothing about it. */
 
+import type { Settings } from "../config/mod.ts";
 import type { Slice } from "../memory/bytes.ts";
 
 export class Token {
@@ -7,6 +8,11 @@ export class Token {
 
   constructor(token: string) {
     this.#bytes = new TextEncoder().encode(token);
+  }
+
+  /** The token that the settings hold at this moment, or null if they hold none. */
+  static of({ authToken }: Pick<Settings, "authToken">): Token | null {
+    return authToken ? new Token(authToken) : null;
   }
 
   /** The work done depends on the length of `attempt` alone. */

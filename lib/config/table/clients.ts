@@ -1,0 +1,108 @@
+/** Settings for where clients connect, and what they may do. */
+import type { Address } from "../address.ts";
+import { address, count, duration, path, secret, yesOrNo } from "../values.ts";
+import type { Rows } from "./row.ts";
+
+export interface ClientSettings {
+  addr: Address | null;
+  respAddr: Address | null;
+  memcachedAddr: Address | null;
+  binaryAddr: Address | null;
+  opsAddr: Address | null;
+  tlsCert: string;
+  tlsKey: string;
+  /** The token itself, whether it was given directly or read from `authTokenFile`. */
+  authToken: string;
+  authTokenFile: string;
+  protectedMode: boolean;
+  idleTimeoutMs: number;
+  tcpKeepalive: boolean;
+  maxConnections: number;
+}
+
+export const CLIENT_ROWS: Rows<ClientSettings> = {
+  addr: {
+    key: "addr",
+    kind: address,
+    initial: "0.0.0.0:11211",
+    help: "MiniKV text protocol, and RESP when a connection's first byte is *",
+  },
+  respAddr: {
+    key: "resp-addr",
+    kind: address,
+    initial: "",
+    help: "RESP (Redis) alone, inline commands included",
+  },
+  memcachedAddr: {
+    key: "memcached-addr",
+    kind: address,
+    initial: "",
+    help: "memcached text and meta protocols",
+  },
+  binaryAddr: {
+    key: "binary-addr",
+    kind: address,
+    initial: "",
+    help: "MiniKV's length-prefixed binary protocol",
+  },
+  opsAddr: {
+    key: "ops-addr",
+    alias: "pprof-addr",
+    kind: address,
+    initial: "127.0.0.1:6060",
+    help: "HTTP: health checks, metrics and the status page",
+  },
+  tlsCert: {
+    key: "tls-cert",
+    kind: path,
+    initial: "",
+    help: "PEM certificate chain; with tls-key, puts every cache listener behind TLS",
+  },
+  tlsKey: {
+    key: "tls-key",
+    kind: path,
+    initial: "",
+    help: "PEM private key of tls-cert; SIGHUP reloads both",
+  },
+  authToken: {
+    key: "auth-token",
+    kind: secret,
+    initial: "",
+    live: true,
+    help: "password that every cache listener requires when it is set",
+  },
+  authTokenFile: {
+    key: "auth-token-file",
+    kind: path,
+    initial: "",
+    help: "file that holds the token, such as a mounted secret; in place of auth-token",
+  },
+  protectedMode: {
+    key: "protected-mode",
+    kind: yesOrNo,
+    initial: "yes",
+    live: true,
+    help: "with no token, only local clients may use administrative commands",
+  },
+  idleTimeoutMs: {
+    key: "idle-timeout",
+    kind: duration(0),
+    initial: "0s",
+    live: true,
+    help: "closes a connection that stays silent this long; 0 is never",
+  },
+  tcpKeepalive: {
+    key: "tcp-keepalive",
+    kind: yesOrNo,
+    initial: "yes",
+    live: true,
+    help: "has the system probe silent connections, and close those whose client is gone",
+  },
+  maxConnections: {
+    key: "max-connections",
+    kind: count(0, 2 ** 31 - 1),
+    initial: "10000",
+    live: true,
+    help: "most connections across all threads and cache listeners; 0 is no limit",
+  },
+};

@@ -1,0 +1,145 @@
+/** Settings for what the store holds, and what is kept on disk. */
+import { choice, count, duration, type Kind, path, size, wordOr } from "../values.ts";
+import type { Rows } from "./row.ts";
+
+const EVICTION_POLICIES = [
+  "allkeys-lru",
+  "s3fifo",
+  "volatile-lru",
+  "volatile-ttl",
+  "noeviction",
+] as const;
+export type EvictionPolicy = typeof EVICTION_POLICIES[number];
+
+/** Redis's other policies, each with the nearest of ours that evicts from the same keys. */
+const NEAREST_POLICIES = new Map<string, EvictionPolicy>([
+  ["allkeys-lfu", "s3fifo"],
+  ["allkeys-random", "allkeys-lru"],
+  ["volatile-lfu", "volatile-lru"],
+  ["volatile-random", "volatile-lru"],
+]);
+
+const evictionPolicy: Kind<EvictionPolicy> = {
+  ...choice(EVICTION_POLICIES, NEAREST_POLICIES),
+  notice(text) {
+    const name = text.toLowerCase();
+    const nearest = NEAREST_POLICIES.get(name);
+    return nearest && `there is no eviction policy ${name} here; using the nearest, ${nearest}`;
+  },
+};
+
+/** The classes that the letter `A` stands for. */
+const USUAL_EVENT_CLASSES = [..."g$lshzxetd"];
+const OTHER_EVENT_LETTERS = [..."nKEm"];
+
+/** Redis's letters for keyspace events, put in the order in which Redis reports them. */
+const eventClasses: Kind<string> = {
+  placeholder: "LETTERS",
+  expected: "made of the letters Ag$lshzxeKEtmdn",
+  parse(text) {
+    if (!/^[Ag$lshzxeKEtmdn]*$/.test(text)) return undefined;
+    const isGiven = (letter: string) => text.includes(letter);
+    const hasAll = isGiven("A") || USUAL_EVENT_CLASSES.every(isGiven);
+    const usual = hasAll ? ["A"] : USUAL_EVENT_CLASSES.filter(isGiven);
+    return [...usual, ...OTHER_EVENT_LETTERS.filter(isGiven)].join("");
+  },
+  format: String,
+};
+
+export interface DataSettings {
+  shards: number;
+  maxValueBytes: number;
+  maxMemoryBytes: number;
+  evictionPolicy: EvictionPolicy;
+  itemOverheadBytes: number;
+  maxKeys: number;
+  cleanupIntervalMs: number;
+  /** In a fixed order, with `A` for all the classes that it stands for. */
+  notifyKeyspaceEvents: string;
+  luaTimeLimitMs: number;
+  walPath: string;
+  walSyncMs: number | "always";
+  importRdb: string;
+}
+
+export const DATA_ROWS: Rows<DataSettings> = {
+  shards: {
+    key: "shards",
+    kind: count(1, 4096),
+    initial: "16",
+    help: "parts of the store, each with its own lock",
+  },
+  maxValueBytes: {
+    key: "max-value-bytes",
+    kind: size(1, "512mb"),
+    initial: "1048576",
+    help: "largest string, or element of a collection; at most max-memory-bytes",
+  },
+  maxMemoryBytes: {
+    key: "max-memory-bytes",
+    kind: size(1, "16tb"),
+    initial: "67108864",
+    live: true,
+    help: "budget for accounted bytes; eviction-policy says what happens past it",
+  },
+  evictionPolicy: {
+    key: "eviction-policy",
+    kind: evictionPolicy,
+    initial: "allkeys-lru",
+    live: true,
+    help: "allkeys-lru, s3fifo, volatile-lru, volatile-ttl or noeviction",
+  },
+  itemOverheadBytes: {
+    key: "item-overhead-bytes",
+    kind: size(0, "1mb"),
+    initial: "64",
+    help: "added to each item's accounted size",
+  },
+  maxKeys: {
+    key: "max-keys",
+    flag: "maxkeys",
+    kind: count(0, 2 ** 31 - 1),
+    initial: "0",
+    help: "most keys in the whole store; 0 is no limit",
+  },
+  cleanupIntervalMs: {
+    key: "cleanup-interval",
+    kind: duration(0),
+    initial: "100ms",
+    help: "how often expired keys are swept; 0 turns the sweep off",
+  },
+  notifyKeyspaceEvents: {
+    key: "notify-keyspace-events",
+    kind: eventClasses,
+    initial: "",
+    live: true,
+    help: "keyspace events to publish, in Redis's letters, such as Ex or KEA",
+  },
+  luaTimeLimitMs: {
+    key: "lua-time-limit",
+    kind: duration(0),
+    initial: "5s",
+    live: true,
+    help: "how long a script may run; 0 is no limit",
+  },
+  walPath: {
+    key: "wal-path",
+    flag: "wal",
+    kind: path,
+    initial: "",
+    help: "write-ahead log; empty keeps nothing on disk",
+  },
+  walSyncMs: {
+    key: "wal-sync",
+    kind: wordOr("always", duration(1)),
+    initial: "1s",
+    live: true,
+    help: "how often the log is synced to disk; always syncs before each reply",
+  },
+  importRdb: {
+    key: "import-rdb",
+    kind: path,
+    initial: "",
+    help: "Redis dump to load at start, if the store is empty",
+  },
+};
