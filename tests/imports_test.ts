@@ -7,7 +7,7 @@ const LIB = fileURLToPath(new URL("../lib", import.meta.url));
 
 /** What each folder may import, besides itself and the single files at the top of lib/. */
 const ALLOWED = {
-  config: [],
+  config: ["memory"],
   memory: [],
   store: ["memory"],
   stats: ["store", "memory"],

@@ -1,6 +1,6 @@
 /** The contract between the connection loop, which does all the I/O, and a wire protocol. */
 
-import type { Address, Settings } from "../config/mod.ts";
+import type { Address, LiveSettings, Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
 import type { Counters, ProtocolName } from "../stats/counters.ts";
 import type { LogStatus } from "../stats/log_status.ts";
@@ -20,8 +20,9 @@ export interface LogControl {
 
 /** What every connection of one serving thread shares. */
 export interface Context {
-  /** With the addresses as they were bound. */
+  /** With the addresses as they were bound. `liveSettings` updates it in place. */
   readonly settings: Settings;
+  readonly liveSettings: LiveSettings;
   readonly limits: BufferLimits;
   readonly store: Store;
   readonly counters: Counters;

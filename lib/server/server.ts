@@ -3,7 +3,7 @@
  * connection, so the ops plane and the log's upkeep go on whatever the serving threads are doing.
  */
 
-import { type Address, formatAddress, type Settings } from "../config/mod.ts";
+import { type Address, formatAddress, LiveSettings, type Settings } from "../config/mod.ts";
 import { messageOf } from "../errors.ts";
 import { exposedAddresses } from "../exposure.ts";
 import { createLogger, type Logger } from "../log.ts";
@@ -59,6 +59,7 @@ class Supervisor {
   readonly addresses: Record<string, Address> = {};
   readonly outcome = Promise.withResolvers<void>();
   readonly #logger: Logger;
+  readonly #ended = new AbortController();
   #settings: Settings;
   #phase: Phase = "starting";
   #threads: Thread[] = [];
@@ -69,10 +70,11 @@ class Supervisor {
 
   constructor(settings: Settings) {
     this.#settings = settings;
-    this.#logger = createLogger(settings.logLevel, settings.logFormat);
+    this.#logger = createLogger(() => this.#settings.logLevel, settings.logFormat);
   }
 
   async start(signal: AbortSignal): Promise<void> {
+    for (const notice of this.#settings.notices) this.#logger.warn(notice);
     checkBudget(this.#settings);
     this.#certificate = await loadCertificate(this.#settings);
     const threadCount = countThreads(this.#settings, this.#logger);
@@ -86,6 +88,8 @@ class Supervisor {
       singleLock: threadCount === 1,
     });
     const shared = shareState(settings, store, this.#log?.memory ?? null, threadCount);
+    const liveSettings = new LiveSettings(settings, shared.settings);
+    liveSettings.follow(this.#ended.signal);
     if (settings.opsAddr !== null) this.#startOps(settings.opsAddr, store, shared);
     await this.#log?.recover(store, signal);
     signal.throwIfAborted();
@@ -179,6 +183,7 @@ class Supervisor {
       sleep(shutdownTimeoutMs + STOP_GRACE_MS, waiting.signal),
     ]);
     waiting.abort();
+    this.#ended.abort();
     for (const thread of this.#threads) thread.terminate();
     try {
       await this.#log?.close();

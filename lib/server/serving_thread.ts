@@ -1,6 +1,6 @@
 /** What runs on one serving thread. The main thread calls these methods through `Thread`. */
 
-import type { Settings } from "../config/mod.ts";
+import { LiveSettings, type Settings } from "../config/mod.ts";
 import { createLogger } from "../log.ts";
 import { observeStore, recordProfile } from "../ops/thread.ts";
 import { bufferLimits, BufferPool } from "../protocols/buffers.ts";
@@ -62,6 +62,7 @@ export class ServingThread {
       });
     }
     this.#beat(counters);
+    host.context.liveSettings.follow(this.#stopping.signal);
     if (settings.cleanupIntervalMs > 0) {
       const own = [...store.shards.keys()].filter((shard) =>
         shard % monitor.threadCount === number
@@ -97,18 +98,21 @@ export class ServingThread {
 }
 
 function openHost(settings: Settings, shared: SharedState, number: number): Host {
-  const logger = createLogger(settings.logLevel, settings.logFormat);
+  const logger = createLogger(() => settings.logLevel, settings.logFormat);
   const store = new Store(shared.store);
   if (settings.opsAddr !== null) observeStore(store, shared.insights, number);
   const log = shared.log === null ? null : attachLog(shared.log, store, logger);
   const context: Context = {
     settings,
+    liveSettings: new LiveSettings(settings, shared.settings),
     limits: bufferLimits(settings),
     store,
     counters: new Counters(shared.monitor.counters[number]),
     monitor: new Monitor(shared.monitor, store),
     logger,
-    token: settings.authToken ? new Token(settings.authToken) : null,
+    get token(): Token | null {
+      return Token.of(settings);
+    },
     log,
   };
   return {

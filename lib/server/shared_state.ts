@@ -1,6 +1,6 @@
 /** The memory that all of a server's threads share. */
 
-import type { Settings } from "../config/mod.ts";
+import { LiveSettings, type Settings } from "../config/mod.ts";
 import { shareInsights } from "../ops/thread.ts";
 import { COUNTERS_BYTES } from "../stats/counters.ts";
 import type { MonitorMemory } from "../stats/monitor.ts";
@@ -10,6 +10,7 @@ import { PROTOCOLS } from "./listeners.ts";
 
 /** Survives `postMessage`. */
 export interface SharedState {
+  readonly settings: SharedArrayBuffer;
   readonly store: StoreMemory;
   readonly log: LogMemory | null;
   readonly monitor: MonitorMemory;
@@ -27,6 +28,7 @@ export function shareState(
 ): SharedState {
   const commands = Object.fromEntries(PROTOCOLS.map(({ name, commands }) => [name, commands]));
   return {
+    settings: LiveSettings.reserve(),
     store: store.memory,
     log,
     monitor: {

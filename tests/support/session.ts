@@ -1,7 +1,7 @@
 /** A protocol with no socket and a clock that the test sets: for fuzzing, and for tests of time. */
 
 import { Buffer } from "node:buffer";
-import { resolveSettings } from "../../lib/config/mod.ts";
+import { LiveSettings, resolveSettings } from "../../lib/config/mod.ts";
 import { BufferAccount, bufferLimits, BufferPool } from "../../lib/protocols/buffers.ts";
 import { Input } from "../../lib/protocols/input.ts";
 import { Output } from "../../lib/protocols/output.ts";
@@ -30,6 +30,7 @@ export function createHarness(protocol, options = {}, { singleLock = false } = {
   const fail = (message, fields) => assert.fail(`${message}: ${fields?.cause}`);
   const context = {
     settings,
+    liveSettings: new LiveSettings(settings),
     limits: bufferLimits(settings),
     store,
     counters: new Counters(monitor.counters[0]),
