@@ -74,11 +74,6 @@ export class Tables {
     return table;
   }
 
-  /** Frees the table, but not what it refers to. */
-  destroy(table: Handle): void {
-    for (const handle of this.handles(table)) this.blobs.free(handle);
-  }
-
   count(table: Handle): number {
     return this.words[this.blobs.word(table) + COUNT];
   }

@@ -2,8 +2,14 @@
 
 export { type Part, WHOLE } from "./core/collection.ts";
 export { DATABASE_COUNT, Mark, MAX_KEY_BYTES, NEVER, NO_ENTRY, ValueType } from "./core/entry.ts";
-export { type Refusal, StoreError } from "./core/errors.ts";
-export { ALL_DATABASES, type Journal, type Observer } from "./core/hooks.ts";
+export { BrokenWriteError, type Refusal, StoreError } from "./core/errors.ts";
+export {
+  ALL_DATABASES,
+  type ChangeListener,
+  type Journal,
+  type Observer,
+  type RemovalCause,
+} from "./core/hooks.ts";
 export { Key } from "./core/key.ts";
 export { sliceBytes, type StoreLimits, type StoreMemory } from "./core/layout.ts";
 export type { Shard } from "./core/shard.ts";
@@ -13,6 +19,7 @@ export { Total } from "./core/totals.ts";
 export { flushDatabase } from "./keyspace/flush.ts";
 export {
   copyKey,
+  moveKey,
   randomKey,
   scanKeys,
   scanShard,

@@ -58,9 +58,9 @@ export class CollectionRig {
       commit: quiet,
       annotate: quiet,
       remove: (key) => record(key, (copy) => copy.remove()),
-      edit: (key, operation, first, second, ...slices) => {
+      edit: (key, operation, first, second, element, value) => {
         assert.ok(key.exists());
-        const copies = slices.map((slice) => Slice.of(slice.toBytes()));
+        const copies = [element, value].map((slice) => Slice.of(slice.toBytes()));
         record(
           key,
           (copy) => collectionOf(kind.type).apply(copy, operation, first, second, ...copies),

@@ -43,7 +43,7 @@ const WALK_STEP_MS = 0.25;
 /** Upkeep measures every shard once in this many rounds. */
 const ROUNDS_PER_PASS = 8;
 
-const TYPE_NAMES = ["string", "list", "hash", "set", "zset"];
+const TYPE_NAMES = ["string", "list", "hash", "set", "zset", "stream"];
 
 export class BigKeys {
   readonly #store: Store;

@@ -1,4 +1,4 @@
-/** What the store asks of a list, hash, set or sorted set. */
+/** What the store asks of a list, hash, set, sorted set or stream. */
 
 import type { Handle } from "../../memory/blobs.ts";
 import type { EditSink } from "./hooks.ts";
@@ -32,17 +32,17 @@ export function describeInOrder(
 
 /** Except for `apply`, the key given exists and is of this type. */
 export interface CollectionType {
-  /** The number of elements. */
+  /** The number of elements, which is 0 only for a type that may be empty. */
   length(key: Key): number;
-  /** Frees the blobs that the value refers to; the shard deals with the entry. */
-  release(key: Key): void;
+  /** Every blob that the value owns, once each. The store frees and moves a value through these. */
+  blobs(key: Key): Handle[];
   /**
-   * Emits edits that build an equal collection, counting for no more bytes, from a missing key.
-   * Returns 0 after the last of them, or else where the next part starts.
+   * Emits edits that build an equal collection, counting for no more bytes, from a missing key: at
+   * least one, even if it is empty. Returns 0 after the last of them, or else where the next part starts.
    */
   describe(key: Key, sink: EditSink, part?: Part): number;
   /** Makes one edit, as a write like any other: it is admitted, stamped and journalled. */
   apply: EditSink;
-  /** Checks the structure and its accounted bytes, and returns every blob that it owns. */
-  verify(key: Key): Handle[];
+  /** Checks the structure and its accounted bytes. */
+  verify(key: Key): void;
 }

@@ -40,7 +40,7 @@ export const HAS_EXTRA = 1 << 23;
 export const MARKS_SHIFT = 24;
 
 /** What a key holds. The numbers are part of the log's format. */
-export const ValueType = { String: 0, List: 1, Hash: 2, Set: 3, SortedSet: 4 } as const;
+export const ValueType = { String: 0, List: 1, Hash: 2, Set: 3, SortedSet: 4, Stream: 5 } as const;
 export type ValueType = (typeof ValueType)[keyof typeof ValueType];
 
 /** Bits kept with a value and cleared when it is replaced. They are part of the log's format. */

@@ -1,4 +1,4 @@
-/** How the store reports to the log and to the ops plane, neither of which it imports. */
+/** How the store reports to the log, to messaging and to the ops plane, none of which it imports. */
 
 import type { Slice } from "../../memory/bytes.ts";
 import type { Key } from "./key.ts";
@@ -25,10 +25,25 @@ export interface Journal {
   refusal(): string | null;
   /** The key now holds a string: read it, its deadline, flags and marks from `key`. */
   put(key: Key): void;
-  /** `patchString` wrote `bytes` at `offset`. */
-  patch(key: Key, offset: number, bytes: Slice): void;
-  /** A collection changed; its type's `apply` repeats the change, creating or emptying the key as needed. */
-  edit: EditSink;
+  /** `patchString` wrote `bytes` at `offset`. `isNew` says that this created the key. */
+  patch(key: Key, offset: number, bytes: Slice, isNew: boolean): void;
+  /** A collection changed, as for `EditSink`. `isNew` says that this edit created the key. */
+  edit(
+    key: Key,
+    operation: number,
+    first: number,
+    second: number,
+    element: Slice,
+    value: Slice,
+    isNew: boolean,
+  ): void;
+  /**
+   * A large collection is about to pass, with its deadline, from `source` to the missing `target`;
+   * `moveKey` repeats that. A journal that returns false is told of every element instead.
+   */
+  move?(source: Key, target: Key): boolean;
+  /** Two databases changed places; `swapDatabases` repeats that. Every shard is locked. */
+  swap?(first: number, second: number): void;
   /** The key's deadline or marks changed: read them from `key`. */
   annotate(key: Key): void;
   /** The key is about to go, for whatever reason: deleted, expired, evicted or emptied. */
@@ -48,4 +63,23 @@ export interface Observer {
   written(key: Key): void;
   /** The key is about to go, to make room. */
   evicted(key: Key): void;
+}
+
+/** Why a key goes. A collection is "emptied" when its last element is taken. */
+export type RemovalCause = "deleted" | "emptied" | "expired" | "evicted";
+
+/** Told of what every protocol does to keys, under their locks. It must be quick and write nothing. */
+export interface ChangeListener {
+  /** The key's value or deadline has changed. One command may report a key more than once. */
+  changed(key: Key, isNew: boolean): void;
+  /** The key is about to go. */
+  removed(key: Key, cause: RemovalCause): void;
+  /** A read found no such key. */
+  missed(key: Key): void;
+  /** A database, or `ALL_DATABASES`, was emptied. Its keys are not reported one by one. */
+  flushed(database: number): void;
+  /** Two databases changed places. */
+  swapped(first: number, second: number): void;
+  /** The unit has ended and the journal has it. Its shards are still locked. It may be empty. */
+  committed(): void;
 }

@@ -29,6 +29,10 @@ export class Key {
   entry: Entry = NO_ENTRY;
   /** For `store/` alone: `entry` is current while this equals the shard's. */
   generation = NOT_LOOKED_UP;
+  /** For `store/` alone: the write under way created the key, and has yet to tell the journal. */
+  isNewToJournal = false;
+  /** For `store/` alone: likewise, and has yet to stamp it. */
+  isUnstamped = false;
   declare private readonly store: Store;
   readonly #value = new Slice();
 
@@ -89,15 +93,16 @@ export class Key {
   miss(): false {
     this.shard.ledger.totals[Misses]++;
     this.store.observer?.missed(this);
+    this.store.listener?.missed(this);
     return false;
   }
 
   /** Deletes the key. Returns whether it existed. */
-  remove(): boolean {
+  remove(cause: "deleted" | "emptied" = "deleted"): boolean {
     // First, or a retry during a failure of the log would be told that the key is gone for good.
     this.store.beginWrite();
     if (!this.exists()) return false;
-    this.shard.remove(this);
+    this.shard.remove(this, cause);
     return true;
   }
 
@@ -113,11 +118,13 @@ export class Key {
   annotate(deadline: number, marks: number, keepVersion: boolean): void {
     const { shard, entry } = this;
     this.store.beginWrite();
+    const movesDeadline = deadline !== this.deadline;
     shard.setDeadline(this, deadline);
     shard.words[entry + META] = shard.words[entry + META] & ~(-1 << MARKS_SHIFT) |
       marks << MARKS_SHIFT;
     if (keepVersion) shard.refresh(entry);
     else shard.stamp(this);
+    if (keepVersion && movesDeadline) this.store.listener?.changed(this, false);
     this.store.journal?.annotate(this);
   }
 

@@ -49,7 +49,8 @@ export const Control = {
   Ranks: SEQUENCE_BYTES,
   KeyCount: SEQUENCE_BYTES * 2,
   FlushAt: SEQUENCE_BYTES * 3,
-  End: SEQUENCE_BYTES * 4,
+  Role: SEQUENCE_BYTES * 4,
+  End: SEQUENCE_BYTES * 5,
 } as const;
 
 /**

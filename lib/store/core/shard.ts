@@ -16,6 +16,7 @@ import * as layout from "./entry.ts";
 import { type Entry, ValueType } from "./entry.ts";
 import { type Refusal, StoreError } from "./errors.ts";
 import { ExpiryIndex } from "./expiry.ts";
+import type { RemovalCause } from "./hooks.ts";
 import { Key } from "./key.ts";
 import { type ShardMemory, ShardPart, sliceBytes } from "./layout.ts";
 import { ShardTotals, Total } from "./totals.ts";
@@ -124,7 +125,7 @@ export class Shard {
     while (entry !== NO_ENTRY && !this.#isOf(entry, key)) entry = this.tables.next(hash) as Entry;
     key.entry = entry;
     key.generation = this.generation;
-    if (entry !== NO_ENTRY && this.expiry.isDue(entry, this.store.now)) this.#expire(key);
+    if (entry !== NO_ENTRY && this.expiry.isDue(entry, this.store.now)) this.#findExpired(key);
   }
 
   /** In place of `find`, given an entry of this shard. Returns whether it is the key's and alive. */
@@ -253,6 +254,8 @@ export class Shard {
     this.region.view.setFloat64((key.entry + VERSION) * 4, this.store.versions.next(), true);
     this.refresh(key.entry);
     this.store.observer?.written(key);
+    this.store.listener?.changed(key, key.isUnstamped);
+    key.isUnstamped = key.isNewToJournal = false;
   }
 
   refresh(entry: Entry): void {
@@ -264,7 +267,8 @@ export class Shard {
   }
 
   /** Removes a key that exists, and tells the journal. */
-  remove(key: Key): void {
+  remove(key: Key, cause: RemovalCause): void {
+    this.store.listener?.removed(key, cause);
     this.store.journal?.remove(key);
     this.discard(key);
   }
@@ -286,7 +290,7 @@ export class Shard {
   /** Removes the key that expired first, if any has. */
   expireOne(): boolean {
     const entry = this.expiry.firstDue(this.store.now);
-    if (entry === NO_ENTRY) return false;
+    if (entry === NO_ENTRY || !this.store.removesByItself) return false;
     this.#expire(this.keyAt(entry));
     return true;
   }
@@ -297,7 +301,7 @@ export class Shard {
     const key = this.keyAt(this.lru.oldest);
     this.store.observer?.evicted(key);
     this.ledger.totals[Evictions]++;
-    this.remove(key);
+    this.remove(key, "evicted");
   }
 
   /** Evicts until the shard is within its slice, and lets the allocator compact. */
@@ -306,7 +310,7 @@ export class Shard {
     if (this.#changed) {
       const { totals } = this.ledger;
       // A key just written is the most recent and fits alone, so this stops before reaching it.
-      while (totals[Bytes] > this.sliceBytes) this.evictOne();
+      while (totals[Bytes] > this.sliceBytes && !this.store.role.isFollower) this.evictOne();
       totals[SettledBytes] = totals[Bytes];
       this.arena.compact(this.#relocate);
       this.#changed = false;
@@ -325,14 +329,22 @@ export class Shard {
     return this.generation = (this.generation + 1) & 0x3fffffff;
   }
 
+  #findExpired(key: Key): void {
+    if (this.store.removesByItself) return this.#expire(key);
+    if (this.store.isApplier) return;
+    key.entry = NO_ENTRY;
+    this.store.noteHiddenKey();
+  }
+
   #expire(key: Key): void {
     this.ledger.totals[Expirations]++;
-    this.remove(key);
+    this.remove(key, "expired");
   }
 
   #releaseValue(key: Key): void {
     this.ledger.totals[Bytes] -= key.accountedBytes;
-    if (key.type !== STRING) collectionOf(key.type).release(key);
+    if (key.type === STRING) return;
+    for (const handle of collectionOf(key.type).blobs(key)) this.blobs.free(handle);
   }
 
   #lastWord(entry: Entry): number {
@@ -352,6 +364,7 @@ export class Shard {
     this.tables.insert(this.index, key.hash, entry);
     this.ledger.addKey(key.database, key.hash);
     this.store.countKeys(1);
+    key.isUnstamped = key.isNewToJournal = true;
     key.entry = entry;
     key.generation = this.#advance();
   }

@@ -11,9 +11,9 @@ import { invariant } from "../../memory/invariant.ts";
 import { Lock } from "../../memory/lock.ts";
 import { Sequence } from "../../memory/sequence.ts";
 import { NEVER } from "./entry.ts";
-import { StoreError } from "./errors.ts";
+import { BrokenWriteError, StoreError } from "./errors.ts";
 import { flushDatabase } from "../keyspace/flush.ts";
-import type { Journal, Observer } from "./hooks.ts";
+import type { ChangeListener, Journal, Observer } from "./hooks.ts";
 import type { Key } from "./key.ts";
 import { KeyLimit } from "./key_limit.ts";
 import {
@@ -25,6 +25,7 @@ import {
   type StoreOptions,
 } from "./layout.ts";
 import { Prefetcher } from "../prefetch/prefetch.ts";
+import { readOnly, Role } from "./role.ts";
 import { Shard } from "./shard.ts";
 
 /** Returns Unix time in whole milliseconds. */
@@ -40,7 +41,14 @@ export class Store {
   /** Orders uses across shards; only `max-keys` needs that. */
   declare readonly ranks: Sequence;
   declare readonly prefetcher: Prefetcher;
+  declare readonly role: Role;
+  /**
+   * Set on the `Store` that repeats a log or a primary's stream. The role refuses it nothing, and it
+   * takes expired keys for live ones, because their removals are in what it repeats.
+   */
+  isApplier = false;
   journal: Journal | null = null;
+  listener: ChangeListener | null = null;
   observer: Observer | null = null;
   /** The time as of the last `tick`, so that a batch of commands reads the clock once. */
   now = 0;
@@ -57,6 +65,11 @@ export class Store {
   #lastHeld: Shard | null = null;
   #inBatch = false;
   #writing = false;
+  /** Whether the unit has removed a key, which expiry and eviction do with no `beginWrite`. */
+  #hasRemoved = false;
+  /** Whether the unit has taken an expired key for missing, and left it in place. */
+  #hasHiddenKey = false;
+  #broken: BrokenWriteError | null = null;
   #plannedKeys = 0;
 
   /** Makes a new, empty store. Other threads open it with `new Store(store.memory)`. */
@@ -73,6 +86,7 @@ export class Store {
     this.hasher = new Hasher(memory.secret);
     this.versions = new Sequence(control, Control.Versions, singleLock);
     this.ranks = new Sequence(control, Control.Ranks, singleLock);
+    this.role = new Role(control, Control.Role);
     this.clock = clock;
     this.locks = memory.shards.map(({ buffer, startBytes }) =>
       new Lock(buffer, startBytes + ShardPart.Lock)
@@ -87,6 +101,7 @@ export class Store {
 
   /** Reads the clock, and carries out a scheduled flush that is due. Call it with nothing locked. */
   tick(): void {
+    if (this.#broken !== null) throw this.#broken;
     this.#readClock();
     if (!this.#flushIsDue()) return;
     this.lockAll();
@@ -117,7 +132,7 @@ export class Store {
   /** Starts a run of commands: ticks and, with a single lock, takes it once for them all. */
   beginBatch(): void {
     this.tick();
-    this.singleLock?.acquire();
+    if (this.singleLock !== null) this.#acquire(this.singleLock);
     this.#inBatch = true;
   }
 
@@ -127,7 +142,7 @@ export class Store {
       this.unlock();
     } finally {
       this.#inBatch = false;
-      this.singleLock?.release();
+      if (this.#broken === null) this.singleLock?.release();
     }
   }
 
@@ -184,22 +199,62 @@ export class Store {
   unlock(): void {
     const wrote = this.#writing;
     this.release();
-    if (wrote) this.keyLimit?.enforce();
+    if (wrote && this.#broken === null) this.enforceKeyLimit();
   }
 
   /** As `unlock`, but leaves `max-keys` to a later write or to `enforceKeyLimit`. */
   release(): void {
-    if (this.#lastHeld === null) return;
+    if (this.#lastHeld === null || this.#broken !== null) return;
     try {
       this.settle();
       this.journal?.commit();
+      this.listener?.committed();
+    } catch (error) {
+      throw this.abandon(error);
     } finally {
-      this.#releaseLocks();
+      if (this.#broken === null) this.#releaseLocks();
     }
   }
 
+  /** Whether the unit under way may have changed something. */
+  get hasChanged(): boolean {
+    return this.#writing || this.#hasRemoved;
+  }
+
+  /**
+   * Call this, before `unlock`, with anything thrown in a unit that is not a refusal, and throw what
+   * it returns. If the unit has changed nothing, that is the same error. Otherwise it is a
+   * `BrokenWriteError`: the unit is never committed, and its locks are never released.
+   */
+  abandon(error: unknown): unknown {
+    if (this.hasChanged) this.#broken ??= new BrokenWriteError(error);
+    return this.#broken ?? error;
+  }
+
   enforceKeyLimit(): void {
-    this.keyLimit?.enforce();
+    if (!this.role.isFollower) this.keyLimit?.enforce();
+  }
+
+  /** Makes every later CAS version higher than `floor`. Call it with nothing locked. */
+  raiseVersions(floor: number): void {
+    this.lockAll();
+    this.versions.advanceTo(floor);
+    this.release();
+  }
+
+  /** Whether a key given this deadline should go at once. An applier keeps it until told. */
+  isPast(deadline: number): boolean {
+    return deadline !== NEVER && deadline <= this.now && !this.isApplier;
+  }
+
+  /** Whether this store removes expired keys, and evicts, of its own accord. */
+  get removesByItself(): boolean {
+    return !this.isApplier && (this.#writing || !this.role.isFollower);
+  }
+
+  /** For `Shard` alone. A write after this could store the key twice, were the role to change. */
+  noteHiddenKey(): void {
+    this.#hasHiddenKey = true;
   }
 
   /**
@@ -217,9 +272,11 @@ export class Store {
     }
   }
 
-  /** Refuses while the log is failing. One answer holds for the whole unit. */
+  /** Refuses while the role forbids writes or the log is failing. One answer holds for the whole unit. */
   beginWrite(): void {
     if (this.#writing) return;
+    if (!this.isApplier) this.role.admitClientWrite();
+    if (this.#hasHiddenKey) throw readOnly();
     const refusal = this.journal?.refusal();
     if (refusal) throw new StoreError("log-failing", refusal);
     this.#writing = true;
@@ -227,22 +284,32 @@ export class Store {
 
   /** For `Shard` alone. */
   countKeys(change: number): void {
+    if (change < 0) this.#hasRemoved = true;
     this.keyLimit?.add(change);
   }
 
   #hold(shard: Shard, timeoutMs?: number): boolean {
     const last = this.#lastHeld;
     if (last !== null) {
+      if (this.#broken !== null) throw this.#broken;
       invariant(last.number < shard.number, "shards are locked in ascending order");
     }
     if (this.singleLock === null) {
-      if (!this.locks[shard.number].acquire(timeoutMs)) return false;
-    } else if (last === null && !this.#inBatch && !this.singleLock.acquire(timeoutMs)) {
+      if (!this.#acquire(this.locks[shard.number], timeoutMs)) return false;
+    } else if (last === null && !this.#inBatch && !this.#acquire(this.singleLock, timeoutMs)) {
       return false;
     }
     shard.heldBefore = last;
     shard.locked = true;
     this.#lastHeld = shard;
+    return true;
+  }
+
+  /** A wait may be long, so the unit that follows it must not go by the time from before. */
+  #acquire(lock: Lock, timeoutMs?: number): boolean {
+    if (lock.tryAcquire()) return true;
+    if (!lock.acquire(timeoutMs)) return false;
+    this.#readClock();
     return true;
   }
 
@@ -253,15 +320,16 @@ export class Store {
     }
     this.#lastHeld = null;
     if (!this.#inBatch) this.singleLock?.release();
-    this.#writing = false;
+    this.#writing = this.#hasRemoved = this.#hasHiddenKey = false;
   }
 
   #readClock(): void {
     this.now = this.clock();
-    this.nowSeconds = Math.floor(this.now / 1000);
+    if (Number.isFinite(this.now)) this.nowSeconds = Math.floor(this.now / 1000);
   }
 
   #flushIsDue(): boolean {
-    return this.scheduledFlush[0] !== NEVER && this.scheduledFlush[0] <= this.now;
+    return this.scheduledFlush[0] !== NEVER && this.scheduledFlush[0] <= this.now &&
+      this.removesByItself;
   }
 }

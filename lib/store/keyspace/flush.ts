@@ -21,6 +21,7 @@ export function flushDatabase(store: Store, database: number): void {
     }
   }
   store.journal?.flush(database);
+  store.listener?.flushed(database);
 }
 
 function discardDatabase(shard: Shard, database: number): void {

@@ -24,6 +24,12 @@ export function copyKey(source: Key, target: Key): void {
   if (deadline !== NEVER) target.setDeadline(deadline);
 }
 
+/** As `copyKey`, and `source` goes. */
+export function moveKey(source: Key, target: Key): void {
+  copyKey(source, target);
+  source.remove();
+}
+
 /**
  * Visits about `count` keys of a locked shard, expired ones included: exactly those whose hash lies
  * between `cursor` and the cursor returned, which is 0 after the last. `visit` must write nothing.
@@ -73,15 +79,16 @@ export function scanKeys(
 export function randomKey(store: Store, database: number): Key | null {
   store.requireAllLocked();
   const keysIn = (shard: Shard): number => shard.ledger.totals[Total.DatabaseKeys + database];
-  for (;;) {
+  // A follower cannot remove expired keys, and they may be all that it has.
+  for (let hidden = 0; hidden < RANDOM_TRIES; hidden += store.removesByItself ? 0 : 1) {
     let pick = Math.random() * store.shards.reduce((sum, shard) => sum + keysIn(shard), 0);
     const shard = store.shards.find((candidate) => (pick -= keysIn(candidate)) < 0);
     if (shard === undefined) return null;
     const key = pickIn(shard, database);
-    // Looking an expired key up removes it, so the search ends.
     shard.find(key);
     if (key.exists()) return key;
   }
+  return null;
 }
 
 /** The shard has a key in the database. Where those are rare, it takes the first after a random point. */

@@ -42,7 +42,10 @@ function verifyShard(shard: Shard): void {
     invariant(indexed.delete(entry), "each entry is indexed");
     const key = shard.keyAt(entry);
     invariant(key.hash % shard.store.shards.length === shard.number, "a key is in its own shard");
-    if (key.type !== ValueType.String) collectionOf(key.type).verify(key).forEach(claim);
+    if (key.type !== ValueType.String) {
+      collectionOf(key.type).verify(key);
+      collectionOf(key.type).blobs(key).forEach(claim);
+    }
     left[Total.Bytes] -= key.accountedBytes;
     left[Total.DatabaseKeys + key.database]--;
     if (key.deadline !== NEVER) {

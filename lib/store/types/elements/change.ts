@@ -4,6 +4,9 @@
  *   `beginChange`, or `beginRemoval`   the last thing that can refuse
  *   change it, and `recordEdit`        once for each edit
  *   `endChange`, or `endUnchanged`
+ *
+ * Blobs are allocated, resized and freed only between those steps, and for one key at a time. The
+ * last step may move the key's blobs: their handles stay, but their addresses do not.
  */
 
 import { EMPTY, type Slice } from "../../../memory/bytes.ts";
@@ -59,15 +62,20 @@ export function recordEdit(
   element: Slice = EMPTY,
   value: Slice = EMPTY,
 ): void {
-  key.shard.store.journal?.edit(key, operation, first, second, element, value);
+  key.shard.store.journal?.edit(key, operation, first, second, element, value, key.isNewToJournal);
+  key.isNewToJournal = false;
 }
 
 /** Accounts for the collection and stamps it or, when no element is left, deletes it. */
 export function endChange(key: Key, length: number, contentBytes: number): void {
-  const { shard } = key;
-  if (length === 0) return shard.remove(key);
-  shard.setContentBytes(key, contentBytes);
-  shard.stamp(key);
+  if (length === 0) key.shard.remove(key, "emptied");
+  else endChangeKeepingKey(key, contentBytes);
+}
+
+/** As `endChange`, for a type whose key stays when it is empty. */
+export function endChangeKeepingKey(key: Key, contentBytes: number): void {
+  key.shard.setContentBytes(key, contentBytes);
+  key.shard.stamp(key);
 }
 
 /** Ends a write to a key that exists and was already as asked: a use, but no new version. */

@@ -131,8 +131,8 @@ export class Dictionary implements CollectionType {
     return removed;
   }
 
-  release(key: Key): void {
-    this.records.release(key);
+  blobs(key: Key): Handle[] {
+    return this.records.blobs(key);
   }
 
   describe(key: Key, sink: EditSink, { from, stride, isOver }: Part = WHOLE): number {
@@ -154,8 +154,8 @@ export class Dictionary implements CollectionType {
     else this.remove(key, element);
   }
 
-  verify(key: Key): Handle[] {
-    return this.records.verify(key);
+  verify(key: Key): void {
+    this.records.verify(key);
   }
 
   #valueAt(elements: Elements, index: number): Slice {

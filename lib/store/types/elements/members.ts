@@ -77,22 +77,20 @@ export function payloadOffset(shard: Shard, handle: Handle): number {
   return skipElement(shard.region, shard.blobs.offset(handle));
 }
 
-/** Frees the table and every member. */
-export function destroyMembers(shard: Shard, table: Handle): void {
-  shard.tables.forEach(table, (handle) => shard.blobs.free(handle as Handle));
-  shard.tables.destroy(table);
+/** The blobs of the table and of every member. */
+export function memberBlobs(shard: Shard, table: Handle): Handle[] {
+  const handles = shard.tables.handles(table);
+  shard.tables.forEach(table, (handle) => handles.push(handle as Handle));
+  return handles;
 }
 
-/** Checks that each member is found, once, and returns the blobs of the table and the members. */
-export function verifyMembers(shard: Shard, table: Handle): Handle[] {
+/** Checks that each member is found, once. */
+export function verifyMembers(shard: Shard, table: Handle): void {
   shard.tables.verify(table);
-  const handles = shard.tables.handles(table);
   const member = new Slice();
   shard.tables.forEach(table, (handle) => {
     readMember(shard, handle as Handle, member);
     const found = findMember(shard, table, hashMember(shard, member), member);
     invariant(found === handle, "a member is in its table once, under its hash");
-    handles.push(found);
   });
-  return handles;
 }

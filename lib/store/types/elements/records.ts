@@ -12,9 +12,9 @@ import type { Key } from "../../core/key.ts";
 import { elementBytes, readElement, skipElement, writeElement } from "./element.ts";
 import {
   addMember,
-  destroyMembers,
   findMember,
   hashMember,
+  memberBlobs,
   payloadOffset,
   removeMember,
   tableContentBytes,
@@ -184,11 +184,11 @@ export class Records {
     sampleIndexes(starts.length, count, (index) => visitAt(starts[index]));
   }
 
-  release(key: Key): void {
-    if (!isPacked(key)) destroyMembers(key.shard, tableOf(key));
+  blobs(key: Key): Handle[] {
+    return isPacked(key) ? [] : memberBlobs(key.shard, tableOf(key));
   }
 
-  verify(key: Key): Handle[] {
+  verify(key: Key): void {
     const members = new Set<string>();
     let bytes = 0;
     this.scan(key, 0, Infinity, (member, value) => {
@@ -205,7 +205,7 @@ export class Records {
       key.contentBytes === contentBytes(packed, members.size, bytes),
       "records count for what the formula says",
     );
-    return packed ? [] : verifyMembers(key.shard, tableOf(key));
+    if (!packed) verifyMembers(key.shard, tableOf(key));
   }
 
   /** Returns where the record ends. */

@@ -18,9 +18,7 @@ export const listType: CollectionType = {
   length: listLength,
   verify: verifyList,
 
-  release(key) {
-    for (const chunk of chunksOf(new OpenList().open(key))) key.shard.blobs.free(chunk);
-  },
+  blobs: (key) => chunksOf(new OpenList().open(key)),
 
   describe(key, sink, part = WHOLE) {
     const cursor = new ListCursor().seek(key, part.from);

@@ -1,6 +1,6 @@
 /** Checks a list's structure, and that it takes no more memory than it counts for. */
 
-import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { NO_HANDLE } from "../../../memory/blobs.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import { packedEnd, packedStart } from "../elements/packed.ts";
 import type { Key } from "../../core/key.ts";
@@ -12,15 +12,14 @@ import { OpenList } from "./open_list.ts";
 /** A blob's header, and its word in the table of handles. */
 const BLOB_OVERHEAD_BYTES = 12;
 
-export function verifyList(key: Key): Handle[] {
+export function verifyList(key: Key): void {
   const list = new OpenList().open(key);
   invariant(key.contentBytes === list.contentBytesWith(0, 0), "a list counts for its items");
   if (!list.packed) return verifyChain(key, list);
   verifyItems(key, packedStart(key), packedEnd(key), list.length);
-  return [];
 }
 
-function verifyChain(key: Key, list: OpenList): Handle[] {
+function verifyChain(key: Key, list: OpenList): void {
   const { blobs } = key.shard;
   const chunks = chunksOf(list);
   let [count, bytes, realBytes] = [0, 0, 0];
@@ -42,7 +41,6 @@ function verifyChain(key: Key, list: OpenList): Handle[] {
   invariant(list.tail === chunks.at(-1), "a chain ends at its tail");
   invariant(count === list.length && bytes === list.bytes, "a chain's totals are right");
   invariant(realBytes <= key.contentBytes, "a chain takes no more than it counts for");
-  return chunks;
 }
 
 function verifyItems({ shard: { region } }: Key, start: number, end: number, count: number): void {

@@ -24,7 +24,7 @@ class Sets extends Dictionary {
   pop(key: Key, count: number, visit: (member: Slice) => void): void {
     if (count >= this.length(key)) {
       this.forEach(key, visit);
-      key.remove();
+      key.remove("emptied");
       return;
     }
     const picked = new ScratchSet(key.shard.store.hasher);

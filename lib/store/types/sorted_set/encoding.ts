@@ -34,8 +34,7 @@ export interface Encoding {
   rescore(key: Key, place: number, member: Slice, score: number): void;
   remove(key: Key, place: number): void;
   removeRanks(key: Key, start: number, count: number): void;
-  /** Frees the blobs. */
-  release(key: Key): void;
-  /** Checks the structure and the content bytes, and returns the blobs. */
-  verify(key: Key): Handle[];
+  blobs(key: Key): Handle[];
+  /** Checks the structure and the content bytes. */
+  verify(key: Key): void;
 }

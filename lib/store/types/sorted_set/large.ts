@@ -9,10 +9,10 @@ import { invariant } from "../../../memory/invariant.ts";
 import { elementBytes } from "../elements/element.ts";
 import {
   addMember,
-  destroyMembers,
   findMember,
   hashMember,
   MEMBER_OVERHEAD_BYTES,
+  memberBlobs,
   payloadOffset,
   readMember,
   removeMember,
@@ -160,20 +160,19 @@ export const large: Encoding = {
     }
   },
 
-  release(key) {
-    const { shard } = key;
-    treesOf(shard).forEachNode(rootOf(key), (node) => shard.blobs.free(node));
-    destroyMembers(shard, tableOf(key));
+  blobs(key) {
+    const handles = memberBlobs(key.shard, tableOf(key));
+    treesOf(key.shard).forEachNode(rootOf(key), (node) => handles.push(node));
+    return handles;
   },
 
   verify(key) {
     const { shard } = key;
     const trees = treesOf(shard);
-    const handles = verifyMembers(shard, tableOf(key));
+    verifyMembers(shard, tableOf(key));
     let contentBytes = LARGE_BASE_BYTES;
     let count = 0;
     trees.forEachNode(rootOf(key), (node) => {
-      handles.push(node);
       trees.nodes.verify(node, node === rootOf(key), (score, handle) => {
         readMember(shard, handle, stored);
         invariant(large.find(key, stored) === handle, "a member in the tree is in the table");
@@ -184,6 +183,5 @@ export const large: Encoding = {
     });
     invariant(count === large.length(key), "every member is in the tree");
     invariant(key.contentBytes === contentBytes, "a large sorted set's bytes are accounted for");
-    return handles;
   },
 };

@@ -48,7 +48,7 @@ export {
 export const sortedSetType: CollectionType = {
   length: (key) => memberCount(key),
 
-  release: (key) => encodingOf(key).release(key),
+  blobs: (key) => encodingOf(key).blobs(key),
 
   describe(key, sink, part = WHOLE) {
     return describeInOrder(memberCount(key), part, (rank, count) => {
@@ -66,10 +66,9 @@ export const sortedSetType: CollectionType = {
   },
 
   verify(key) {
-    const handles = encodingOf(key).verify(key);
+    encodingOf(key).verify(key);
     invariant(memberCount(key) > 0, "a sorted set is not empty");
     verifyOrder(key);
-    return handles;
   },
 };
 

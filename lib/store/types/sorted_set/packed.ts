@@ -144,7 +144,7 @@ export const packed: Encoding = {
     cut(key, skipRecords(key.shard.region, packedStart(key), start), count);
   },
 
-  release() {},
+  blobs: () => [],
 
   verify(key) {
     const end = skipRecords(key.shard.region, packedStart(key), packedCount(key));
@@ -152,6 +152,5 @@ export const packed: Encoding = {
     invariant(fitsPacked(packedCount(key), packedBytes(key)), "a packed sorted set is small");
     const expected = packedContentBytes(packedBytes(key));
     invariant(key.contentBytes === expected, "a packed sorted set's bytes are accounted for");
-    return [];
   },
 };

@@ -119,7 +119,7 @@ export function removeRanks(key: Key, start: number, count: number): void {
   const length = memberCount(key);
   const removed = Math.min(count, length - start);
   if (removed <= 0) return endUnchanged(key);
-  if (removed === length) return void key.remove();
+  if (removed === length) return void key.remove("emptied");
   beginRemoval(key);
   encodingOf(key).removeRanks(key, start, removed);
   recordEdit(key, Edit.RemoveRanks, start, removed);

@@ -40,6 +40,6 @@ export function patchString(key: Key, offset: number, bytes: Slice): number {
   if (offset > oldLength) shard.region.bytes.fill(0, start + oldLength, start + offset);
   bytes.copyTo(shard.region, start + offset);
   shard.stamp(key);
-  shard.store.journal?.patch(key, offset, bytes);
+  shard.store.journal?.patch(key, offset, bytes, !exists);
   return length;
 }
