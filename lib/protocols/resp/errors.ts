@@ -37,6 +37,8 @@ const REFUSAL_CODES: Record<Exclude<Refusal, "wrong-type">, string> = {
   "value-too-large": "ERR",
   "out-of-memory": "OOM",
   "log-failing": "MISCONF",
+  "read-only": "READONLY",
+  "no-replicas": "NOREPLICAS",
 };
 
 export function wrongArity(command: string): CommandError {

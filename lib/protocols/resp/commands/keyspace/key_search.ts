@@ -16,6 +16,7 @@ export const TYPE_NAMES: Readonly<Record<ValueType, string>> = {
   [ValueType.Hash]: "hash",
   [ValueType.Set]: "set",
   [ValueType.SortedSet]: "zset",
+  [ValueType.Stream]: "stream",
 };
 
 const KEYS_PER_STEP = 64;
