@@ -2,7 +2,7 @@
 
 import { type Address, formatAddress, type Settings } from "./config/mod.ts";
 
-function isLoopback({ hostname }: Address): boolean {
+export function isLoopback({ hostname }: Address): boolean {
   return /^(localhost|::1|(::ffff:)?127(\.\d+){3})$/i.test(hostname);
 }
 
