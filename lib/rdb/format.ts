@@ -1,0 +1,108 @@
+/**
+ * The numbers of Redis's snapshot format, RDB.
+ *
+ *   file:     "REDIS" | version, 4 digits | items … | End | CRC-64
+ *   item:     an opcode and its operands, or:  encoding | key | value
+ *   payload:  encoding | value | version u16 | CRC-64          (what DUMP returns)
+ *
+ * A length takes 1, 2, 5 or 9 bytes, told apart by the first. A string is a length and its bytes,
+ * or a small integer, or is compressed with LZF.
+ */
+
+export const MAGIC = "REDIS";
+export const HEADER_BYTES = 9;
+export const CHECKSUM_BYTES = 8;
+
+/** From Redis 2.6 to Redis 7.4 and Valkey 8. */
+export const OLDEST_VERSION = 6;
+export const NEWEST_VERSION = 12;
+/** Redis 7.0's: the oldest that keeps everything about a stream. */
+export const WRITTEN_VERSION = 10;
+
+export const Opcode = {
+  SlotInfo: 244,
+  Function: 245,
+  DraftFunction: 246,
+  ModuleData: 247,
+  IdleTime: 248,
+  Frequency: 249,
+  Attribute: 250,
+  DatabaseSize: 251,
+  DeadlineMs: 252,
+  DeadlineSeconds: 253,
+  Database: 254,
+  End: 255,
+} as const;
+
+/** How a value is laid out. Those named `Draft` come from release candidates. */
+export const Encoding = {
+  String: 0,
+  List: 1,
+  Set: 2,
+  SortedSetWithTextScores: 3,
+  Hash: 4,
+  SortedSet: 5,
+  DraftModule: 6,
+  Module: 7,
+  HashZipmap: 9,
+  ListZiplist: 10,
+  SetIntset: 11,
+  SortedSetZiplist: 12,
+  HashZiplist: 13,
+  ListOfZiplists: 14,
+  Stream: 15,
+  HashListpack: 16,
+  SortedSetListpack: 17,
+  ListOfListpacks: 18,
+  StreamWithCounters: 19,
+  SetListpack: 20,
+  StreamWithActiveTimes: 21,
+  DraftHashWithDeadlines: 22,
+  DraftHashListpackWithDeadlines: 23,
+  HashWithDeadlines: 24,
+  HashListpackWithDeadlines: 25,
+} as const;
+
+/** The first byte of a length that does not fit 14 bits, and of a string that has no plain length. */
+export const Prefix = {
+  Length32: 0x80,
+  Length64: 0x81,
+  Int8: 0xc0,
+  Int16: 0xc1,
+  Int32: 0xc2,
+  Compressed: 0xc3,
+} as const;
+
+/** The flags of an entry in a stream's listpack. */
+export const EntryFlag = { Deleted: 1, SameFields: 2 } as const;
+
+/** A listpack's size in bytes (u32) and its count (u16). */
+export const LISTPACK_HEADER_BYTES = 6;
+/** The count in a listpack or ziplist that has too many elements to say. */
+export const UNKNOWN_COUNT = 0xffff;
+/** The last byte of a listpack, ziplist or zipmap. */
+export const PACKED_END = 0xff;
+
+/** A listpack's element ends with its own size, for walking backwards. This is what that takes. */
+export function backLengthBytes(size: number): number {
+  return size < 128 ? 1 : size < 16383 ? 2 : size < 2097151 ? 3 : size < 268435455 ? 4 : 5;
+}
+
+/** A snapshot or a payload cannot be loaded. The message names the cause. */
+export class RdbError extends Error {}
+
+/** The bytes break the format, as opposed to holding something that MiniKV cannot. */
+export class DamageError extends RdbError {
+  constructor(cause: string) {
+    super(`the data is damaged: ${cause}`);
+  }
+}
+
+export function repeatedMember(): DamageError {
+  return new DamageError("a member or a field comes twice");
+}
+
+/** The longest string that is read. It may be a packed collection, and so longer than any value. */
+export function maxStringBytes(maxValueBytes: number): number {
+  return maxValueBytes + 64 * 2 ** 20;
+}

@@ -1,0 +1,13 @@
+/**
+ * Redis's snapshot format, RDB, read and written. Nothing here does I/O.
+ *
+ *   bytes → read/snapshot → read/value → key_builder → store     (loader, for a file or a primary)
+ *   store → write/value → write/snapshot → bytes
+ *
+ * `payload.ts` does the same for the one value of DUMP and RESTORE.
+ */
+
+export { DamageError, RdbError } from "./format.ts";
+export { describeKey, Loader } from "./loader.ts";
+export { checkPayload, dumpKey, hasValidFooter, restoreKey } from "./payload.ts";
+export { writeSnapshot } from "./write/snapshot.ts";

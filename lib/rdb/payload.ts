@@ -1,0 +1,119 @@
+/** One value with a version and a checksum: what DUMP returns and RESTORE takes. */
+
+import type { Slice } from "../memory/bytes.ts";
+import { type Key, ScratchSet } from "../store/mod.ts";
+import { Crc64 } from "./crc64.ts";
+import {
+  CHECKSUM_BYTES,
+  DamageError,
+  maxStringBytes,
+  NEWEST_VERSION,
+  repeatedMember,
+  WRITTEN_VERSION,
+} from "./format.ts";
+import { KeyBuilder } from "./key_builder.ts";
+import { Input } from "./read/input.ts";
+import { ValueReader, type ValueSink } from "./read/value.ts";
+import { Output } from "./write/output.ts";
+import { VALUE_WRITERS } from "./write/value.ts";
+
+const FOOTER_BYTES = 2 + CHECKSUM_BYTES;
+
+/** The key exists, and its shard is locked. */
+export function dumpKey(key: Key): Slice {
+  const output = new Output();
+  const writer = VALUE_WRITERS[key.type];
+  output.byte(writer.encoding);
+  writer.write(output, key);
+  output.uint16(WRITTEN_VERSION);
+  output.uint64(new Crc64().add(output.region, 0, output.sizeBytes).value);
+  return output.written;
+}
+
+/** Whether its version can be read and its checksum is right. */
+export function hasValidFooter({ region, start, length }: Slice): boolean {
+  if (length < FOOTER_BYTES) return false;
+  const checksumAt = start + length - CHECKSUM_BYTES;
+  return region.view.getUint16(checksumAt - 2, true) <= NEWEST_VERSION &&
+    region.view.getBigUint64(checksumAt, true) === new Crc64().add(region, start, checksumAt).value;
+}
+
+/** Reads a payload through and changes nothing. Throws unless it is sound and the key could hold it. */
+export function checkPayload(key: Key, payload: Slice): void {
+  const check = new PayloadCheck(key);
+  readPayload(key, payload, check);
+  check.finish();
+}
+
+/** Replaces whatever the key holds with a payload that has passed `checkPayload`. */
+export function restoreKey(key: Key, payload: Slice, deadline: number): void {
+  const builder = new KeyBuilder(key);
+  builder.deadline = deadline;
+  key.remove();
+  readPayload(key, payload, builder);
+  builder.finish();
+}
+
+function readPayload(key: Key, payload: Slice, sink: ValueSink): void {
+  const input = new Input(maxStringBytes(key.shard.store.limits.maxValueBytes));
+  input.over(payload.region, payload.start, payload.length - FOOTER_BYTES);
+  const isWhole = input.unreadBytes > 0 &&
+    new ValueReader(input, sink).read(input.byte()).next().done;
+  if (!isWhole) throw new DamageError("the value is cut short");
+  if (input.unreadBytes > 0) throw new DamageError("there are bytes after the value");
+}
+
+/** Upper bounds on what a collection counts for beside its elements' bytes: see docs/collections.md. */
+const Overhead = { Collection: 2048, Item: 11, Member: 66, ScoredMember: 99 } as const;
+
+/** Measures as it goes, so that a small payload that expands is refused before it takes much time. */
+class PayloadCheck implements ValueSink {
+  #contentBytes = 0;
+  #isEmpty = true;
+  #members: ScratchSet | null = null;
+
+  constructor(private readonly key: Key) {}
+
+  string(value: Slice): void {
+    this.#add(value, 0);
+  }
+
+  listItem(item: Slice): void {
+    this.#addElement(item, Overhead.Item + Math.ceil(item.length / 16));
+  }
+
+  setMember(member: Slice): void {
+    this.#addMember(member, Overhead.Member);
+  }
+
+  hashField(field: Slice, value: Slice): void {
+    this.#addMember(field, Overhead.Member);
+    this.#add(value, 0);
+  }
+
+  scoredMember(member: Slice): void {
+    this.#addMember(member, Overhead.ScoredMember);
+  }
+
+  finish(): void {
+    if (this.#isEmpty) throw new DamageError("the collection is empty");
+  }
+
+  #addMember(member: Slice, overheadBytes: number): void {
+    this.#addElement(member, overheadBytes);
+    const members = this.#members ??= new ScratchSet(this.key.shard.store.hasher);
+    const { count } = members;
+    if (members.add(member) < count) throw repeatedMember();
+  }
+
+  #addElement(element: Slice, overheadBytes: number): void {
+    this.#add(element, overheadBytes + (this.#isEmpty ? Overhead.Collection : 0));
+  }
+
+  #add({ length }: Slice, overheadBytes: number): void {
+    const { key } = this;
+    key.shard.admitValue(length);
+    key.shard.admit(key, this.#contentBytes += length + overheadBytes);
+    this.#isEmpty = false;
+  }
+}

@@ -1,0 +1,151 @@
+/** Reads a whole snapshot, in pieces of any size. */
+
+import type { Slice } from "../../memory/bytes.ts";
+import {
+  CHECKSUM_BYTES,
+  DamageError,
+  HEADER_BYTES,
+  MAGIC,
+  NEWEST_VERSION,
+  OLDEST_VERSION,
+  Opcode,
+  RdbError,
+} from "../format.ts";
+import { Input, type Parsing } from "./input.ts";
+import { Text } from "./text.ts";
+import { refuseModule, ValueReader, type ValueSink } from "./value.ts";
+
+/** Receives a snapshot. A slice lasts only for the call. */
+export interface SnapshotSink {
+  readonly value: ValueSink;
+  /** A fact about the snapshot, such as `redis-ver`. */
+  attribute(name: string, value: Slice): void;
+  /** The calls to `value` from here to `endKey` are this key's. */
+  beginKey(database: number, name: Slice, deadline: number | null): void;
+  endKey(): void;
+}
+
+const MAX_ATTRIBUTE_NAME_BYTES = 256;
+
+export class SnapshotReader {
+  readonly #input: Input;
+  readonly #sink: SnapshotSink;
+  readonly #values: ValueReader;
+  readonly #parsing: Parsing;
+  readonly #first = new Text();
+  readonly #second = new Text();
+  #database = 0;
+  #deadline: number | null = null;
+  /** What made `#readItem` stop: the encoding of the key that it began, or `Opcode.End`. */
+  #stoppedAt = 0;
+
+  constructor(sink: SnapshotSink, maxStringBytes: number) {
+    this.#input = new Input(maxStringBytes);
+    this.#sink = sink;
+    this.#values = new ValueReader(this.#input, sink.value);
+    this.#parsing = this.#parse();
+  }
+
+  /**
+   * Takes the next bytes. Returns null until the snapshot has ended, and then how many of them lie
+   * past its end. Throws `RdbError`, or whatever the sink does, and must not be called after that.
+   */
+  push(bytes: Uint8Array): number | null {
+    this.#input.append(bytes);
+    return this.#parsing.next().done ? this.#input.unreadBytes : null;
+  }
+
+  *#parse(): Parsing {
+    const input = this.#input;
+    yield* input.step(() => this.#readHeader());
+    for (;;) {
+      yield* input.repeat(Infinity, this.#readItem);
+      if (this.#stoppedAt === Opcode.End) break;
+      yield* this.#values.read(this.#stoppedAt);
+      this.#sink.endKey();
+    }
+    const { checksum } = input;
+    const stored = yield* input.step(() =>
+      input.region.view.getBigUint64(input.take(CHECKSUM_BYTES), true)
+    );
+    // Redis stores 0 under `rdbchecksum no`.
+    if (stored !== 0n && stored !== checksum) throw new DamageError("the checksum is wrong");
+  }
+
+  #readHeader(): void {
+    const input = this.#input;
+    const header = this.#first.point(input.region, input.take(HEADER_BYTES), HEADER_BYTES);
+    const [, magic, version] = /^(REDIS|VALKEY)(\d+)$/.exec(header.toLatin1()) ?? [];
+    if (magic === undefined) throw new RdbError(`it does not start with ${MAGIC} and a version`);
+    if (magic !== MAGIC || Number(version) < OLDEST_VERSION || Number(version) > NEWEST_VERSION) {
+      throw new RdbError(
+        `it is in version ${Number(version)} of the RDB format, ` +
+          `and MiniKV reads ${OLDEST_VERSION} to ${NEWEST_VERSION}`,
+      );
+    }
+  }
+
+  /** One step. Returns false at the end, and at a value that may take many steps. */
+  readonly #readItem = (): boolean => {
+    const input = this.#input;
+    const opcode = input.byte();
+    if (opcode >= Opcode.SlotInfo && opcode !== Opcode.End) {
+      this.#readOperands(opcode);
+      return true;
+    }
+    this.#stoppedAt = opcode;
+    if (opcode === Opcode.End) return false;
+    this.#sink.beginKey(this.#database, input.string(this.#first), this.#deadline);
+    this.#deadline = null;
+    return false;
+  };
+
+  #readOperands(opcode: number): void {
+    const input = this.#input;
+    switch (opcode) {
+      case Opcode.Database:
+        this.#database = input.length();
+        return;
+      case Opcode.DeadlineMs:
+        this.#deadline = input.time();
+        return;
+      case Opcode.DeadlineSeconds:
+        this.#deadline = input.region.view.getInt32(input.take(4), true) * 1000;
+        return;
+      case Opcode.Attribute: {
+        const name = input.string(this.#first);
+        const value = input.string(this.#second);
+        if (name.length <= MAX_ATTRIBUTE_NAME_BYTES) this.#sink.attribute(name.toLatin1(), value);
+        return;
+      }
+      case Opcode.Function:
+      case Opcode.DraftFunction:
+        throw new RdbError(
+          `it holds the function library ${libraryName(input.string(this.#first))}, ` +
+            "and MiniKV has no functions",
+        );
+      case Opcode.ModuleData:
+        return refuseModule(input);
+
+      // The rest are hints for Redis's tables and its eviction.
+      case Opcode.Frequency:
+        return void input.byte();
+      case Opcode.IdleTime:
+        return this.#skipLengths(1);
+      case Opcode.DatabaseSize:
+        return this.#skipLengths(2);
+      case Opcode.SlotInfo:
+        return this.#skipLengths(3);
+    }
+  }
+
+  #skipLengths(count: number): void {
+    for (let index = 0; index < count; index++) this.#input.length();
+  }
+}
+
+/** A library's source starts `#!lua name=…`. The draft form starts with the name alone. */
+function libraryName(source: Slice): string {
+  source.length = Math.min(source.length, 256);
+  return /^(?:#!.*name=)?(\w*)/.exec(source.toLatin1())![1];
+}

@@ -1,0 +1,62 @@
+/** Writes a key's value in the plainest encoding of its type. Redis picks its own as it loads. */
+
+import { type Key, ValueType } from "../../store/mod.ts";
+import { hashType } from "../../store/types/hash/mod.ts";
+import { ListCursor, listLength } from "../../store/types/list/mod.ts";
+import { setType } from "../../store/types/set/mod.ts";
+import { memberCount, visitRanks } from "../../store/types/sorted_set/mod.ts";
+import { Encoding } from "../format.ts";
+import type { Output } from "./output.ts";
+
+interface ValueWriter {
+  readonly encoding: number;
+  /** The key exists, and its shard is locked. */
+  write(output: Output, key: Key): void;
+}
+
+export const VALUE_WRITERS: Record<number, ValueWriter> = {
+  [ValueType.String]: {
+    encoding: Encoding.String,
+    write: (output, key) => output.string(key.value),
+  },
+  [ValueType.List]: {
+    encoding: Encoding.List,
+    write(output, key) {
+      const length = listLength(key);
+      const cursor = new ListCursor().seek(key, 0);
+      output.length(length);
+      for (let index = 0; index < length; index++) output.string(cursor.next());
+    },
+  },
+  [ValueType.Hash]: {
+    encoding: Encoding.Hash,
+    write(output, key) {
+      output.length(hashType.length(key));
+      hashType.forEach(key, (field, value) => {
+        output.string(field);
+        output.string(value);
+      });
+    },
+  },
+  [ValueType.Set]: {
+    encoding: Encoding.Set,
+    write(output, key) {
+      output.length(setType.length(key));
+      setType.forEach(key, (member) => output.string(member));
+    },
+  },
+  [ValueType.SortedSet]: {
+    encoding: Encoding.SortedSet,
+    write(output, key) {
+      const count = memberCount(key);
+      output.length(count);
+      // Highest first, so that Redis inserts each at the head of its skip list.
+      visitRanks(key, 0, count, true, {
+        visit(member, score) {
+          output.string(member);
+          output.double(score);
+        },
+      });
+    },
+  },
+};

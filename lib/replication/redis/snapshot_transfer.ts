@@ -1,0 +1,60 @@
+/**
+ * Receives the snapshot that starts a full sync. A primary that has saved it to disk sends its size
+ * first. One that streams it names a random mark instead, and repeats the mark at the end.
+ *
+ *   $<size>\r\n  snapshot              $EOF:<mark>\r\n  snapshot  <mark>
+ */
+
+import { DamageError, type Loader } from "../../rdb/mod.ts";
+import type { Peer } from "../peer.ts";
+
+/** Loading this much takes about a millisecond. */
+const SLICE_BYTES = 32 * 1024;
+
+/** How the snapshot's end will be known: by its size, or by a mark. */
+export type Framing = { readonly sizeBytes: number } | { readonly mark: string };
+
+/** Waits until the primary has a snapshot to send. */
+export async function readFraming(primary: Peer): Promise<Framing> {
+  const line = await primary.readLine();
+  const [, size, mark] = /^\$(?:(\d{1,15})|EOF:(.{40}))$/.exec(line) ?? [];
+  if (mark !== undefined) return { mark };
+  if (size !== undefined) return { sizeBytes: Number(size) };
+  throw new Error(`the primary sent ${JSON.stringify(line)} in place of a snapshot`);
+}
+
+/** Leaves `primary` at the first byte of the commands. `afterSlice` is told the bytes so far. */
+export async function receiveSnapshot(
+  primary: Peer,
+  framing: Framing,
+  loader: Loader,
+  afterSlice: (loadedBytes: number) => Promise<void>,
+): Promise<void> {
+  let loadedBytes = 0;
+  for (let surplusBytes = null; surplusBytes === null;) {
+    const leftBytes = "sizeBytes" in framing ? framing.sizeBytes - loadedBytes : Infinity;
+    if (leftBytes === 0) throw new DamageError("the snapshot is cut short");
+    const bytes = await readUpTo(primary, Math.min(leftBytes, SLICE_BYTES));
+    surplusBytes = loader.push(bytes);
+    primary.unread(surplusBytes ?? 0);
+    await afterSlice(loadedBytes += bytes.length - (surplusBytes ?? 0));
+  }
+  const endsWell = "sizeBytes" in framing
+    ? loadedBytes === framing.sizeBytes
+    : await readText(primary, framing.mark.length) === framing.mark;
+  if (!endsWell) throw new DamageError("the snapshot goes on after its end");
+}
+
+export async function readUpTo(primary: Peer, maxBytes: number): Promise<Uint8Array> {
+  const bytes = await primary.read();
+  primary.unread(Math.max(bytes.length - maxBytes, 0));
+  return bytes.subarray(0, maxBytes);
+}
+
+async function readText(primary: Peer, length: number): Promise<string> {
+  let text = "";
+  while (text.length < length) {
+    text += String.fromCharCode(...await readUpTo(primary, length - text.length));
+  }
+  return text;
+}

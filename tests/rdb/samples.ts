@@ -1,0 +1,92 @@
+/** A value in each encoding, and what `readValue` makes of it. */
+
+import {
+  byte,
+  counted,
+  double,
+  entry,
+  intset,
+  length,
+  listpack,
+  little,
+  snapshot,
+  string,
+  ziplist,
+  zipmap,
+} from "./builder.ts";
+
+const INTEGERS = [0, 12, 13, -1, 127, 128, -4096, 4096, -40_000, 2 ** 23, -(2 ** 31), -(2n ** 63n)];
+const ITEMS = ["", "\x00\xff", "m".repeat(64), "l".repeat(300), ...INTEGERS];
+const texts = (items) => items.map(String);
+const FIELDS = [["a", "1"], ["b", "v".repeat(260)]];
+const SCORES = ["low", "-inf", "7", "1.5", "high", "3"];
+const PACKED_SCORES = ["low", "-inf", 7, "1.5", "high", 3];
+
+const sample = (name, encoding, bytes, value) => ({ name, encoding, bytes, value });
+
+/** Redis 7.0 reads those with an encoding up to this. */
+export const NEWEST_ENCODING_OF_REDIS_7_0 = 19;
+
+export const SAMPLES = [
+  sample("string", 0, string("x".repeat(70)), "x".repeat(70)),
+  sample("int8", 0, "\xc0\x85", "-123"),
+  sample("int16", 0, `\xc1${little(-30_000, 2)}`, "-30000"),
+  sample("int32", 0, `\xc2${little(2 ** 31 - 1, 4)}`, "2147483647"),
+  sample("lzf", 0, "\xc3\x08\x19\x01ab\x20\x01\xe0\x0b\x00", `ababa${"a".repeat(20)}`),
+
+  sample("list", 1, counted(string("a"), "\xc0\x07"), ["a", "7"]),
+  sample("list ziplist", 10, ziplist(...ITEMS), texts(ITEMS)),
+  sample("list of ziplists", 14, counted(ziplist("a", 1), ziplist(2)), ["a", "1", "2"]),
+  sample(
+    "list of listpacks",
+    18,
+    counted(`\x02${listpack(...ITEMS, "h".repeat(4096))}`, `\x01${string("alone")}`),
+    [...texts(ITEMS), "h".repeat(4096), "alone"],
+  ),
+
+  sample("set", 2, counted(string("b"), string("a")), ["a", "b"]),
+  sample("intset 16", 11, intset(2, -5, 300), ["-5", "300"]),
+  sample("intset 32", 11, intset(4, -70_000, 1), ["-70000", "1"]),
+  sample("intset 64", 11, intset(8, 2n ** 63n - 1n), ["9223372036854775807"]),
+  sample("set listpack", 20, listpack("a", 7), ["7", "a"]),
+
+  sample("hash", 4, counted(...FIELDS.map((pair) => pair.map(string).join(""))), FIELDS),
+  sample("zipmap", 9, zipmap(...FIELDS), FIELDS),
+  sample("hash ziplist", 13, ziplist("a", 1, ...FIELDS[1]), FIELDS),
+  sample("hash listpack", 16, listpack("a", 1, ...FIELDS[1]), FIELDS),
+  ...[["draft ", 22, ""], ["", 24, little(0, 8)]].flatMap(([draft, encoding, earliest]) => [
+    sample(
+      `${draft}hash that had deadlines`,
+      encoding,
+      earliest + counted(length(0) + string("a") + string("1")),
+      [["a", "1"]],
+    ),
+    sample(`${draft}listpack that had deadlines`, encoding + 1, earliest + listpack("a", 1, 0), [
+      ["a", "1"],
+    ]),
+  ]),
+
+  sample(
+    "sorted set with text scores",
+    3,
+    counted(string("low") + byte(255), string("7") + string("1.5"), string("high") + string("3")),
+    SCORES,
+  ),
+  sample(
+    "sorted set",
+    5,
+    counted(
+      string("high") + double(3),
+      string("7") + double(1.5),
+      string("low") + double(-Infinity),
+    ),
+    SCORES,
+  ),
+  sample("sorted set ziplist", 12, ziplist(...PACKED_SCORES), SCORES),
+  sample("sorted set listpack", 17, listpack(...PACKED_SCORES), SCORES),
+];
+
+/** Every sample, under its name. */
+export const SAMPLE_SNAPSHOT = snapshot(
+  SAMPLES.map(({ name, encoding, bytes }) => entry(encoding, name, bytes)),
+);

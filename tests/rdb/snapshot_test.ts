@@ -1,0 +1,157 @@
+import { Buffer } from "node:buffer";
+import { Slice } from "../../lib/memory/bytes.ts";
+import { Crc64 } from "../../lib/rdb/crc64.ts";
+import { RdbError, writeSnapshot } from "../../lib/rdb/mod.ts";
+import { Input } from "../../lib/rdb/read/input.ts";
+import { ValueReader } from "../../lib/rdb/read/value.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
+import { assert } from "../support/assert.ts";
+import { createRespHarness } from "../support/resp.ts";
+import { test } from "../support/test.ts";
+import * as rdb from "./builder.ts";
+import { SAMPLE_SNAPSHOT, SAMPLES } from "./samples.ts";
+import { load, readKeyspace, readValue } from "./support.ts";
+
+const { attribute, counted, deadline, entry, length, listpack, little, snapshot, string } = rdb;
+const plainKey = (name) => entry(0, name, string("v"));
+
+test("the checksum is CRC-64/REDIS", () => {
+  assert.equal(new Crc64().add(Slice.of("123456789").region, 0, 9).value, 0xe9c6d914c4b8d9can);
+});
+
+test("every encoding loads, however its bytes are split", async () => {
+  for (const pieceBytes of [1, 7, 1000, SAMPLE_SNAPSHOT.length]) {
+    const { store, call } = createRespHarness();
+    assert.ok(load(store, SAMPLE_SNAPSHOT, pieceBytes));
+    for (const { name, value } of SAMPLES) {
+      assert.deepEqual(await readValue(call, name), value, name);
+    }
+    assert.equal(call("DBSIZE"), SAMPLES.length);
+    verifyStore(store);
+  }
+});
+
+test("databases and deadlines are kept, and hints, empty and expired keys are not", async () => {
+  const { store, clock, call } = createRespHarness();
+  const text = snapshot([
+    attribute("redis-ver", "7.4.1"),
+    `\xfb${length(9)}${length(2)}\xf4${length(1000)}${length(2)}${length(1)}`,
+    `${deadline(clock.now + 5)}\xf8${length(100)}${entry(1, "list", counted(string("a")))}`,
+    `\xf9\x05${plainKey("lasting")}`,
+    deadline(clock.now) + plainKey("expired"),
+    deadline(0) + plainKey("long expired"),
+    entry(2, "empty", counted()),
+    `\xfe\x0f\xfd${little(2_000_000_000, 4)}${plainKey("lasting")}`,
+  ]);
+  assert.ok(load(store, text, 3, { dropsExpired: true }));
+  assert.equal(call("DBSIZE"), 2);
+  assert.deepEqual(await readKeyspace(call), {
+    "0/list": { value: ["a"], deadline: clock.now + 5 },
+    "0/lasting": { value: "v", deadline: -1 },
+    "15/lasting": { value: "v", deadline: 2_000_000_000_000 },
+  });
+});
+
+test("versions 6 to 12 load, with or without a checksum", () => {
+  for (let version = 6; version <= 12; version++) {
+    const text = snapshot([plainKey("k")], version);
+    assert.ok(load(createRespHarness().store, text));
+    assert.ok(load(createRespHarness().store, text.slice(0, -8) + little(0, 8)));
+  }
+});
+
+test("what cannot be held stops the load, with the key and the cause", () => {
+  const moduleId = length(0x45e25238df912c03n);
+  const noDeadlines = /^key "k" in database 0: a hash field has a deadline/;
+  const cases = [
+    [entry(7, "k", moduleId), /^key "k" in database 0: .* module type ReJSON-RL/],
+    [`\xf7${moduleId}`, /module type ReJSON-RL/],
+    [`\xf5${string("#!lua name=mylib\nreturn")}`, /function library mylib/],
+    [entry(24, "k", little(9, 8) + counted("\x00\x01a\x01v", "\x01\x01b\x01v")), noDeadlines],
+    [entry(25, "k", little(9, 8) + listpack("a", "v", 0, "b", "v", 9)), noDeadlines],
+    [entry(0, "k", string("v".repeat(1025))), /^key "k".*1025 bytes is over max-value-bytes/],
+    [entry(1, "k", counted(string("a"), length(2 ** 40))), /^key "k".*over max-value-bytes/],
+    [`\xfe\x10${plainKey("k\n")}`, /^key "k\\n" in database 16: MiniKV has 16 databases/],
+    [plainKey("k".repeat(65_536)), /^key "k{128}"\.\.\. .*name is over 65535 bytes/],
+    [entry(2, "k", counted(string("a"), string("a"))), /^key "k".*comes twice/],
+    [entry(5, "k", counted(string("a") + rdb.double(NaN))), /^key "k".*not a number/],
+    [entry(26, "k", ""), /^key "k".*26 is not a known type/],
+  ];
+  for (const [item, cause] of cases) {
+    const { store, call } = createRespHarness({ "max-value-bytes": 1024 });
+    assert.throws(
+      () => load(store, snapshot([plainKey("before"), item]), 5000),
+      (error) => error instanceof RdbError && cause.test(error.message),
+      `${cause}`,
+    );
+    assert.deepEqual(call("KEYS", "*"), ["before"]);
+    verifyStore(store);
+  }
+});
+
+test("a file that is no readable snapshot is refused", () => {
+  const sound = snapshot([plainKey("k")]);
+  for (
+    const [text, cause] of [
+      ["*2\r\n$6\r\nSELECT\r\n", /does not start with REDIS/],
+      [snapshot([], 5), /version 5 .* reads 6 to 12/],
+      [snapshot([], 13), /version 13/],
+      ["VALKEY080", /version 80/],
+      [sound.replace("v", "w"), /checksum is wrong/],
+      [snapshot([plainKey("k"), plainKey("k")]), /key "k".*comes twice/],
+    ]
+  ) assert.throws(() => load(createRespHarness().store, text), cause);
+});
+
+test("data that does not fit stops the load", () => {
+  const keys = Array.from({ length: 1200 }, (_, n) => entry(0, `k${n}`, string("v".repeat(1000))));
+  const text = snapshot(keys);
+  for (const options of [{}, { "max-memory-bytes": "4mb", "max-keys": 1199 }]) {
+    assert.throws(
+      () => load(createRespHarness(options).store, text, 32_768),
+      /key "k\d+".*raise max-/,
+    );
+  }
+});
+
+test("a long collection is read through a buffer of constant size", () => {
+  const input = new Input(2 ** 20);
+  let items = 0;
+  const parsing = new ValueReader(input, { listItem: () => items++ }).read(1);
+  input.append(rdb.toBytes(length(100_000)));
+  const piece = rdb.toBytes(string("item").repeat(1000));
+  while (!parsing.next().done) input.append(piece);
+  assert.equal(items, 100_000);
+  assert.ok(input.region.bytes.length <= 3 * piece.length);
+});
+
+test("a snapshot taken under writes has every lasting key once, and each key whole", async () => {
+  const options = { "max-memory-bytes": "8mb" };
+  const { store, clock, call } = createRespHarness(options);
+  load(store, SAMPLE_SNAPSHOT);
+  for (let n = 0; n < 300; n++) call("SET", `lasting${n}`, "v".repeat(2000), "PX", 1000 + n);
+  call("MOVE", "hash", 3);
+  const lasting = await readKeyspace(call);
+  call("SET", "expired", "v", "PX", 1);
+  clock.now++;
+
+  let text = "";
+  let round = 0;
+  for (const piece of writeSnapshot(store)) {
+    text += Buffer.from(piece).toString("latin1");
+    round++;
+    for (let n = 0; n < 40 * round; n++) call("HSET", `changing${n}`, "a", round, "b", round);
+  }
+  assert.ok(round > 8);
+  assert.ok(!text.includes("expired"));
+
+  const copy = createRespHarness(options);
+  assert.ok(load(copy.store, text));
+  const keyspace = await readKeyspace(copy.call);
+  for (const name of Object.keys(keyspace).filter((name) => name.includes("changing"))) {
+    const [[, a], [, b]] = keyspace[name].value;
+    assert.equal(a, b);
+    delete keyspace[name];
+  }
+  assert.deepEqual(keyspace, lasting);
+});
