@@ -15,6 +15,7 @@ import { sleep } from "../timers.ts";
 import { VERSION } from "../version.ts";
 import { type Log, openLog } from "../wal/mod.ts";
 import { type Certificate, loadCertificate } from "./certificate.ts";
+import { importDump } from "./import.ts";
 import { activeListeners, bindError } from "./listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
 import { type SharedState, shareState } from "./shared_state.ts";
@@ -91,7 +92,8 @@ class Supervisor {
     const liveSettings = new LiveSettings(settings, shared.settings);
     liveSettings.follow(this.#ended.signal);
     if (settings.opsAddr !== null) this.#startOps(settings.opsAddr, store, shared);
-    await this.#log?.recover(store, signal);
+    const fill = () => importDump(settings.importRdb, store, this.#logger, signal);
+    await (this.#log?.recover(store, signal, fill) ?? fill());
     signal.throwIfAborted();
 
     await Promise.all(

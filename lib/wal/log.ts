@@ -1,6 +1,6 @@
 /** The log's life on the main thread: recovery, then syncing, compacting and mending until it closes. */
 
-import { messageOf } from "../errors.ts";
+import { messageOf, StartError } from "../errors.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
@@ -66,21 +66,25 @@ export class Log {
     this.#throttle = new WriteThrottle(writer.state);
   }
 
-  /** Replays into the new, empty store, yielding often, then starts syncing and compacting. */
-  async recover(store: Store, signal: AbortSignal): Promise<void> {
+  /**
+   * Replays into the new, empty store, yielding often, then starts syncing and compacting. If `fill`
+   * then adds keys and says so, they reach the file all at once, by a rewrite.
+   */
+  async recover(store: Store, signal: AbortSignal, fill?: () => Promise<boolean>): Promise<void> {
     const { file, writer, writer: { disk, logger }, options: { repair, syncMs } } = this;
     try {
       const recovered = await recoverStore(file, store, { disk, logger, repair, signal });
       this.#state.figures[Figure.SizeBytes] = recovered.sizeBytes;
       await removeLeftovers(writer);
       await disk.syncName(file.path);
+      const isFilled = await fill?.();
       const journal = store.journal = new LogJournal(writer);
       for (const shard of store.shards) journal.noteCreations(shard);
       await this.#reserveVersions(store);
-      if (recovered.needsRewrite) await this.#rewriteBeforeServing(store, signal);
+      if (recovered.needsRewrite || isFilled) await this.#rewriteBeforeServing(store, signal);
     } catch (error) {
       signal.throwIfAborted();
-      throw cannotUse(file.path, messageOf(error));
+      throw error instanceof StartError ? error : cannotUse(file.path, messageOf(error));
     }
     this.#isRecovered = true;
     this.#setBrake(store);

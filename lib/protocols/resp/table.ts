@@ -4,6 +4,7 @@ import { CLIENT_COMMANDS } from "./commands/connection/client.ts";
 import { CONNECTION_COMMANDS } from "./commands/connection/mod.ts";
 import { COUNTER_COMMANDS } from "./commands/string/counter.ts";
 import { DATABASE_COMMANDS } from "./commands/keyspace/database.ts";
+import { DUMP_COMMANDS } from "./commands/keyspace/dump.ts";
 import { EXPIRY_COMMANDS } from "./commands/keyspace/expiry.ts";
 import { HASH_COMMANDS } from "./commands/hash/mod.ts";
 import { INTROSPECTION_COMMANDS } from "./commands/server/introspection.ts";
@@ -20,6 +21,7 @@ export const TABLE: CommandTable = new CommandTable([
   STRING_COMMANDS,
   COUNTER_COMMANDS,
   KEY_COMMANDS,
+  DUMP_COMMANDS,
   EXPIRY_COMMANDS,
   DATABASE_COMMANDS,
   LIST_COMMANDS,
