@@ -1,0 +1,77 @@
+/**
+ * Repeats logged edits. One that names an entry or a group which is not there does nothing: a copy
+ * in progress is sent edits to parts that it has yet to be given.
+ */
+
+import { Slice } from "../../../memory/bytes.ts";
+import { invariant } from "../../../memory/invariant.ts";
+import type { EditSink } from "../../core/hooks.ts";
+import { type Elements, readElement } from "../elements/element.ts";
+import { Edit } from "./edits.ts";
+import { countBefore } from "./entries/trim.ts";
+import { appendChunk, appendEntry, deleteEntry, dropEntries, setHistory } from "./entries/write.ts";
+import { GroupEditor } from "./groups/editor.ts";
+import { groupBytes, PENDING_BYTES } from "./groups/group.ts";
+import { ID_BYTES, StreamId } from "./id.ts";
+
+const editor = new GroupEditor();
+const { stream, group, consumer, pending } = editor;
+const id = new StreamId();
+const otherId = new StreamId();
+const owner = new Slice();
+
+export const applyEdit: EditSink = (key, operation, first, second, element, value) => {
+  invariant(operation <= Edit.Acknowledge, "a stream's edit is of a known kind");
+  stream.open(key);
+  if (operation === Edit.History) {
+    otherId.read(element.region, element.start + ID_BYTES);
+    return setHistory(stream, idIn(element), otherId, first);
+  }
+  if (operation === Edit.Append) return appendEntry(stream, idIn(element), split(value, first));
+  if (operation === Edit.Chunk) return appendChunk(stream, idIn(element), value, first, second);
+  if (operation === Edit.Group) {
+    stream.beginChange(0, stream.exists && group.find(element) ? 0 : groupBytes(element));
+    editor.putGroup(element, idIn(value), first);
+    return stream.endChange();
+  }
+  if (!stream.exists) return;
+  if (operation === Edit.Delete) return void deleteEntry(stream, idIn(element));
+  if (operation === Edit.Trim) {
+    const count = element.length === 0 ? stream.length : countBefore(stream, idIn(element));
+    return dropEntries(stream, count);
+  }
+  if (group.find(element)) applyToGroup(operation, first, second, value);
+};
+
+function applyToGroup(operation: number, timeMs: number, deliveries: number, value: Slice): void {
+  if (operation === Edit.Consumer) {
+    stream.beginChange(0, editor.bytesToSee(value));
+    editor.seeConsumer(value, timeMs);
+  } else if (operation === Edit.Pending) {
+    owner.point(value.region, value.start + ID_BYTES, value.length - ID_BYTES);
+    const ownerBytes = editor.bytesToSee(owner);
+    stream.beginChange(0, ownerBytes + (pending.find(idIn(value)) ? 0 : PENDING_BYTES));
+    if (ownerBytes > 0) editor.seeConsumer(owner, timeMs);
+    editor.putPending(id, timeMs, deliveries);
+  } else {
+    if (operation === Edit.RemoveConsumer && !consumer.find(value)) return;
+    if (operation === Edit.Acknowledge && !pending.find(idIn(value))) return;
+    stream.beginChange();
+    if (operation === Edit.RemoveGroup) editor.removeGroup();
+    else if (operation === Edit.RemoveConsumer) editor.removeConsumer();
+    else editor.acknowledge();
+  }
+  stream.endChange();
+}
+
+function idIn({ region, start }: Slice): StreamId {
+  return id.read(region, start);
+}
+
+function split({ region, start }: Slice, count: number): Elements {
+  const slices: Slice[] = [];
+  for (let index = 0, at = start; index < count; index++) {
+    at = readElement(region, at, slices[index] = new Slice());
+  }
+  return { count, at: (index) => slices[index] };
+}
