@@ -7,12 +7,14 @@ import { hashType } from "./hash/mod.ts";
 import { listType } from "./list/mod.ts";
 import { setType } from "./set/mod.ts";
 import { sortedSetType } from "./sorted_set/mod.ts";
+import { streamType } from "./stream/mod.ts";
 
 const TYPES: Partial<Record<ValueType, CollectionType>> = {
   [ValueType.List]: listType,
   [ValueType.Hash]: hashType,
   [ValueType.Set]: setType,
   [ValueType.SortedSet]: sortedSetType,
+  [ValueType.Stream]: streamType,
 };
 
 export function collectionOf(type: ValueType): CollectionType {
