@@ -73,6 +73,9 @@ export const Prefix = {
   Compressed: 0xc3,
 } as const;
 
+/** A stream's id, where it is stored as two big-endian uint64s. */
+export const ID_BYTES = 16;
+
 /** The flags of an entry in a stream's listpack. */
 export const EntryFlag = { Deleted: 1, SameFields: 2 } as const;
 

@@ -8,7 +8,9 @@ import { setType } from "../store/types/set/mod.ts";
 import { Forbid, memberCount, setScore } from "../store/types/sorted_set/mod.ts";
 import { setString } from "../store/types/string/mod.ts";
 import { repeatedMember } from "./format.ts";
+import type { StreamSink } from "./read/stream.ts";
 import type { ValueSink } from "./read/value.ts";
+import { StreamBuilder } from "./stream_builder.ts";
 
 /** The key is missing at the start, and its shard is locked during each call. */
 export class KeyBuilder implements ValueSink {
@@ -37,6 +39,10 @@ export class KeyBuilder implements ValueSink {
     const count = key.exists() ? memberCount(key) : 0;
     setScore(key, member, score, Forbid.Nothing);
     if (memberCount(key) === count) throw repeatedMember();
+  }
+
+  stream(): StreamSink {
+    return new StreamBuilder(this.key);
   }
 
   /** Returns whether there is a key: an empty list, hash, set or sorted set makes none. */

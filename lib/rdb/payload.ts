@@ -1,17 +1,17 @@
 /** One value with a version and a checksum: what DUMP returns and RESTORE takes. */
 
 import type { Slice } from "../memory/bytes.ts";
-import { type Key, ScratchSet } from "../store/mod.ts";
+import type { Key } from "../store/mod.ts";
 import { Crc64 } from "./crc64.ts";
 import {
   CHECKSUM_BYTES,
   DamageError,
   maxStringBytes,
   NEWEST_VERSION,
-  repeatedMember,
   WRITTEN_VERSION,
 } from "./format.ts";
 import { KeyBuilder } from "./key_builder.ts";
+import { PayloadCheck } from "./payload_check.ts";
 import { Input } from "./read/input.ts";
 import { ValueReader, type ValueSink } from "./read/value.ts";
 import { Output } from "./write/output.ts";
@@ -61,59 +61,4 @@ function readPayload(key: Key, payload: Slice, sink: ValueSink): void {
     new ValueReader(input, sink).read(input.byte()).next().done;
   if (!isWhole) throw new DamageError("the value is cut short");
   if (input.unreadBytes > 0) throw new DamageError("there are bytes after the value");
-}
-
-/** Upper bounds on what a collection counts for beside its elements' bytes: see docs/collections.md. */
-const Overhead = { Collection: 2048, Item: 11, Member: 66, ScoredMember: 99 } as const;
-
-/** Measures as it goes, so that a small payload that expands is refused before it takes much time. */
-class PayloadCheck implements ValueSink {
-  #contentBytes = 0;
-  #isEmpty = true;
-  #members: ScratchSet | null = null;
-
-  constructor(private readonly key: Key) {}
-
-  string(value: Slice): void {
-    this.#add(value, 0);
-  }
-
-  listItem(item: Slice): void {
-    this.#addElement(item, Overhead.Item + Math.ceil(item.length / 16));
-  }
-
-  setMember(member: Slice): void {
-    this.#addMember(member, Overhead.Member);
-  }
-
-  hashField(field: Slice, value: Slice): void {
-    this.#addMember(field, Overhead.Member);
-    this.#add(value, 0);
-  }
-
-  scoredMember(member: Slice): void {
-    this.#addMember(member, Overhead.ScoredMember);
-  }
-
-  finish(): void {
-    if (this.#isEmpty) throw new DamageError("the collection is empty");
-  }
-
-  #addMember(member: Slice, overheadBytes: number): void {
-    this.#addElement(member, overheadBytes);
-    const members = this.#members ??= new ScratchSet(this.key.shard.store.hasher);
-    const { count } = members;
-    if (members.add(member) < count) throw repeatedMember();
-  }
-
-  #addElement(element: Slice, overheadBytes: number): void {
-    this.#add(element, overheadBytes + (this.#isEmpty ? Overhead.Collection : 0));
-  }
-
-  #add({ length }: Slice, overheadBytes: number): void {
-    const { key } = this;
-    key.shard.admitValue(length);
-    key.shard.admit(key, this.#contentBytes += length + overheadBytes);
-    this.#isEmpty = false;
-  }
 }

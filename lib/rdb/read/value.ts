@@ -4,6 +4,7 @@ import type { Slice } from "../../memory/bytes.ts";
 import { DamageError, Encoding, RdbError } from "../format.ts";
 import type { Input, Parsing } from "./input.ts";
 import { Intset, Listpack, type Packed, Ziplist, Zipmap } from "./packed.ts";
+import { StreamReader, type StreamSink } from "./stream.ts";
 import { Text } from "./text.ts";
 
 /** Receives the parts of one value. A slice lasts only for the call. */
@@ -13,6 +14,7 @@ export interface ValueSink {
   setMember(member: Slice): void;
   hashField(field: Slice, value: Slice): void;
   scoredMember(member: Slice, score: number): void;
+  stream(): StreamSink;
 }
 
 /** The kinds of node in a list of listpacks. */
@@ -78,6 +80,11 @@ export class ValueReader {
         return input.step(() => this.#unpack(Ziplist, this.#scoredMember));
       case Encoding.SortedSetListpack:
         return input.step(() => this.#unpack(Listpack, this.#scoredMember));
+
+      case Encoding.Stream:
+      case Encoding.StreamWithCounters:
+      case Encoding.StreamWithActiveTimes:
+        return new StreamReader(input, sink.stream(), encoding).read();
 
       case Encoding.DraftModule:
       case Encoding.Module:

@@ -76,6 +76,13 @@ export class Output {
     view.setUint32(at + 1, length);
   }
 
+  /** Leaves room for a length that is not yet known, and returns what fills it in. */
+  deferLength(): (length: number) => void {
+    this.byte(Prefix.Length32);
+    const at = this.add(4);
+    return (length) => this.region.view.setUint32(at, length);
+  }
+
   string(value: Slice): void {
     this.length(value.length);
     this.bytes(value);

@@ -7,6 +7,7 @@ import { setType } from "../../store/types/set/mod.ts";
 import { memberCount, visitRanks } from "../../store/types/sorted_set/mod.ts";
 import { Encoding } from "../format.ts";
 import type { Output } from "./output.ts";
+import { writeStream } from "./stream.ts";
 
 interface ValueWriter {
   readonly encoding: number;
@@ -14,7 +15,7 @@ interface ValueWriter {
   write(output: Output, key: Key): void;
 }
 
-export const VALUE_WRITERS: Record<number, ValueWriter> = {
+export const VALUE_WRITERS: Record<ValueType, ValueWriter> = {
   [ValueType.String]: {
     encoding: Encoding.String,
     write: (output, key) => output.string(key.value),
@@ -59,4 +60,5 @@ export const VALUE_WRITERS: Record<number, ValueWriter> = {
       });
     },
   },
+  [ValueType.Stream]: { encoding: Encoding.StreamWithCounters, write: writeStream },
 };

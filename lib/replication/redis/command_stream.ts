@@ -17,6 +17,8 @@ const FIRST_INDEX_WORDS = 1024;
 export class CommandStream {
   /** The size of the unit that `nextUnit` found, by which the offset advances. */
   unitBytes = 0;
+  /** Whether that unit came between MULTI and EXEC. */
+  isTransaction = false;
   readonly #maxUnitBytes: number;
   readonly #name = new Slice();
   readonly #slices: Slice[] = [];
@@ -54,6 +56,7 @@ export class CommandStream {
     }
     while (this.#readCommand()) {
       const name = this.#aim(this.#name, this.#commandAt + 1);
+      this.isTransaction = this.#isInTransaction;
       if (name.isWord(this.#isInTransaction ? "exec" : "multi")) {
         this.#isInTransaction = !this.#isInTransaction;
         this.#indexWords = this.#commandAt;

@@ -8,7 +8,7 @@
 import { DamageError, type Loader } from "../../rdb/mod.ts";
 import type { Peer } from "../peer.ts";
 
-/** Loading this much takes about a millisecond. */
+/** Applying this much takes about a millisecond. */
 const SLICE_BYTES = 32 * 1024;
 
 /** How the snapshot's end will be known: by its size, or by a mark. */
@@ -34,7 +34,7 @@ export async function receiveSnapshot(
   for (let surplusBytes = null; surplusBytes === null;) {
     const leftBytes = "sizeBytes" in framing ? framing.sizeBytes - loadedBytes : Infinity;
     if (leftBytes === 0) throw new DamageError("the snapshot is cut short");
-    const bytes = await readUpTo(primary, Math.min(leftBytes, SLICE_BYTES));
+    const bytes = await readUpTo(primary, leftBytes);
     surplusBytes = loader.push(bytes);
     primary.unread(surplusBytes ?? 0);
     await afterSlice(loadedBytes += bytes.length - (surplusBytes ?? 0));
@@ -45,7 +45,9 @@ export async function receiveSnapshot(
   if (!endsWell) throw new DamageError("the snapshot goes on after its end");
 }
 
-export async function readUpTo(primary: Peer, maxBytes: number): Promise<Uint8Array> {
+/** As `Peer.read`, but no more than can be applied without holding clients up. */
+export async function readUpTo(primary: Peer, wantedBytes = Infinity): Promise<Uint8Array> {
+  const maxBytes = Math.min(wantedBytes, SLICE_BYTES);
   const bytes = await primary.read();
   primary.unread(Math.max(bytes.length - maxBytes, 0));
   return bytes.subarray(0, maxBytes);

@@ -1,0 +1,116 @@
+/** Writes a stream as Redis 7.0 does. `read/stream.ts` draws the layout. */
+
+import { Slice } from "../../memory/bytes.ts";
+import type { Key } from "../../store/mod.ts";
+import { EntryCursor, GroupEditor, MIN_ID, type StreamId } from "../../store/types/stream/mod.ts";
+import { EntryFlag, ID_BYTES } from "../format.ts";
+import { ListpackWriter } from "./listpack.ts";
+import type { Output } from "./output.ts";
+
+/** Redis's defaults for a node. */
+const NODE_ENTRIES = 100;
+const NODE_BYTES = 4096;
+
+const { stream, group, consumer, pending } = new GroupEditor();
+const cursor = new EntryCursor();
+
+export function writeStream(output: Output, key: Key): void {
+  let hasMore = cursor.seek(stream.open(key));
+  const firstId = (hasMore ? cursor.id : MIN_ID).clone();
+  const setNodeCount = output.deferLength();
+  let nodeCount = 0;
+  for (; hasMore; nodeCount++) hasMore = writeNode(output);
+  setNodeCount(nodeCount);
+
+  output.length(stream.length);
+  for (const id of [stream.lastId, firstId, stream.maxDeletedId]) writeId(output, id);
+  output.length(stream.entriesAdded);
+  output.length(stream.groups.size);
+  for (let isOn = group.first(); isOn; isOn = group.next()) writeGroup(output);
+}
+
+/** Writes entries from the cursor's on. Returns whether any are left. */
+function writeNode(output: Output): boolean {
+  const base = cursor.id.clone();
+  output.length(ID_BYTES);
+  writeRawId(output, base);
+  const node = new ListpackWriter(output);
+  const setLiveCount = node.deferInteger();
+  const sharedNames = readFields().filter((_, index) => index % 2 === 0);
+  // No entries are deleted.
+  node.integer(0);
+  node.integer(sharedNames.length);
+  for (const name of sharedNames) node.string(name);
+  node.integer(0);
+
+  let count = 0;
+  let hasMore: boolean;
+  do {
+    writeEntry(node, base, sharedNames);
+    hasMore = cursor.next();
+  } while (++count < NODE_ENTRIES && hasMore && node.sizeBytes < NODE_BYTES);
+  setLiveCount(count);
+  node.end();
+  return hasMore;
+}
+
+function writeEntry(node: ListpackWriter, base: StreamId, sharedNames: Slice[]): void {
+  const fields = readFields();
+  const sharesNames = fields.length === 2 * sharedNames.length &&
+    sharedNames.every((name, index) => name.equals(fields[2 * index]));
+  node.integer(sharesNames ? EntryFlag.SameFields : 0);
+  node.integer(subtract(cursor.id.ms, base.ms));
+  node.integer(subtract(cursor.id.sequence, base.sequence));
+  if (!sharesNames) node.integer(fields.length / 2);
+  fields.forEach((field, index) => {
+    if (!sharesNames || index % 2 === 1) node.string(field);
+  });
+  node.integer(sharesNames ? sharedNames.length + 3 : fields.length + 4);
+}
+
+/** The names and values of the cursor's entry, in turn. */
+function readFields(): Slice[] {
+  const fields = cursor.fields();
+  const slices: Slice[] = [];
+  while (slices.length < fields.count) {
+    const { region, start, length } = fields.next();
+    slices.push(new Slice().point(region, start, length));
+  }
+  return slices;
+}
+
+function writeGroup(output: Output): void {
+  output.string(group.name);
+  writeId(output, group.lastId);
+  output.length(BigInt.asUintN(64, BigInt(group.entriesRead)));
+  output.length(group.pending.size);
+  for (let isOn = pending.seek(); isOn; isOn = pending.next()) {
+    writeRawId(output, pending.id);
+    output.time(pending.deliveredAtMs);
+    output.length(pending.deliveries);
+  }
+  output.length(group.consumers.size);
+  for (let isOnConsumer = consumer.first(); isOnConsumer; isOnConsumer = consumer.next()) {
+    output.string(consumer.name);
+    output.time(consumer.seenAtMs);
+    output.length(consumer.pending.size);
+    for (let isOn = pending.seek(MIN_ID, consumer); isOn; isOn = pending.next()) {
+      writeRawId(output, pending.id);
+    }
+  }
+}
+
+function writeId(output: Output, id: StreamId): void {
+  output.length(id.ms);
+  output.length(id.sequence);
+}
+
+function writeRawId(output: Output, id: StreamId): void {
+  output.uint64(BigInt(id.ms), false);
+  output.uint64(BigInt(id.sequence), false);
+}
+
+function subtract(half: number | bigint, base: number | bigint): number | bigint {
+  if (typeof half === "number" && typeof base === "number") return half - base;
+  return BigInt(half) - BigInt(base);
+}
