@@ -2,6 +2,7 @@
 
 import { Buffer } from "node:buffer";
 
+const SHORT_TEXT_BYTES = 48;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
@@ -44,6 +45,11 @@ export class Slice {
     return new Slice().point(new Region(bytes), 0, bytes.length);
   }
 
+  /** The reverse of `toLatin1`. */
+  static ofLatin1(text: string): Slice {
+    return Slice.of(Buffer.from(text, "latin1"));
+  }
+
   point(region: Region, start: number, length: number): this {
     // Storing an object costs a write barrier, and most often it is the same one.
     if (this.region !== region) this.region = region;
@@ -64,6 +70,11 @@ export class Slice {
   equals(other: Slice): boolean {
     return this.length === other.length &&
       sameBytes(this.region, this.start, other.region, other.start, this.length);
+  }
+
+  startsWith(prefix: Slice): boolean {
+    return this.length >= prefix.length &&
+      sameBytes(this.region, this.start, prefix.region, prefix.start, prefix.length);
   }
 
   /** Orders by unsigned bytes, a prefix first: negative, zero or positive. */
@@ -103,6 +114,12 @@ export class Slice {
 
   /** One character per byte, so no two byte strings give the same text. */
   toLatin1(): string {
+    if (this.length <= SHORT_TEXT_BYTES) {
+      // For a name, making a Buffer costs several times what this does.
+      const codes = new Array<number>(this.length);
+      for (let index = 0; index < codes.length; index++) codes[index] = this.at(index);
+      return String.fromCharCode.apply(null, codes);
+    }
     const { buffer, byteOffset } = this.region.bytes;
     return Buffer.from(buffer, byteOffset + this.start, this.length).toString("latin1");
   }

@@ -23,11 +23,16 @@ export class Glob {
   readonly #matchesEmpty: boolean;
   #terms = 0;
 
-  /** Keeps nothing of `pattern`. Throws `PatternTooLongError`. */
-  constructor(pattern: Slice) {
+  /** Throws `PatternTooLongError` unless the constructor takes the pattern. */
+  static check(pattern: Slice): void {
     if (pattern.length > MAX_PATTERN_BYTES) {
       throw new PatternTooLongError(`pattern is over ${MAX_PATTERN_BYTES} bytes`);
     }
+  }
+
+  /** Keeps nothing of `pattern`. */
+  constructor(pattern: Slice) {
+    Glob.check(pattern);
     this.#words = (pattern.length >>> 5) + 1;
     this.#advances = new Int32Array(256 * this.#words);
     this.#stays = new Int32Array(this.#words);

@@ -22,6 +22,8 @@ export class Input {
   declare region: Region;
   start = 0;
   end = 0;
+  /** How far `lookAhead` has skimmed. */
+  skimmedEnd = 0;
   #neededBytes = 1;
   #skipBytes = 0;
   #sparseReads = 0;
@@ -46,6 +48,11 @@ export class Input {
   /** Whether the last read took all the room there was. */
   get isFull(): boolean {
     return this.end === this.region.bytes.length;
+  }
+
+  /** How much more it may take before any is consumed. */
+  get roomBytes(): number {
+    return this.buffers.pool.limits.requestBytes - this.length;
   }
 
   /** Whether the next read will be into a borrowed buffer. */
@@ -86,7 +93,8 @@ export class Input {
 
   /** Room for the next read. Throws `BufferLimitError`. */
   space(): Uint8Array {
-    this.#refit();
+    // A long backlog is moved only when it has to be.
+    if (this.length <= KEPT_BYTES || this.isFull) this.#refit();
     return this.end === 0 ? this.region.bytes : this.region.bytes.subarray(this.end);
   }
 
@@ -107,6 +115,17 @@ export class Input {
     if (this.#skipBytes > 0) this.skip(this.#skipBytes);
   }
 
+  /** Takes in up to `roomBytes` that were read elsewhere. Throws `BufferLimitError`. */
+  append(bytes: Uint8Array): void {
+    for (let copied = 0; copied < bytes.length;) {
+      const space = this.space();
+      const piece = bytes.subarray(copied, copied + space.length);
+      space.set(piece);
+      this.received(piece.length);
+      copied += piece.length;
+    }
+  }
+
   /** Moves the bytes to the start of a buffer that suits the next read. */
   #refit(): void {
     const { length } = this;
@@ -119,7 +138,7 @@ export class Input {
     } else if (length > 0) {
       moveBytes(this.region, this.start, 0, length);
     }
-    this.start = 0;
+    this.start = this.skimmedEnd = 0;
     this.end = length;
   }
 

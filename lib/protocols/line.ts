@@ -79,6 +79,11 @@ export class Line {
   /** Consumes the line and `extraBytes` after it, dropping those that have yet to arrive. */
   consume(extraBytes = 0): void {
     this.input.skip(this.size + extraBytes);
+    this.forget();
+  }
+
+  /** Has the next `find` start afresh. */
+  forget(): void {
     this.#searched = 0;
   }
 }

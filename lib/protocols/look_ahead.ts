@@ -2,9 +2,8 @@
 
 import type { Region } from "../memory/bytes.ts";
 import type { Hasher } from "../memory/hash.ts";
-import type { Prefetcher } from "../store/mod.ts";
 import type { Input } from "./input.ts";
-import { NO_GUESS } from "./protocol.ts";
+import { type Context, NO_GUESS } from "./protocol.ts";
 
 const SPACE = 0x20;
 const CR = 0x0d;
@@ -38,9 +37,12 @@ function findBlank({ bytes }: Region, start: number, end: number): number {
  * Call it before each request. It goes over `set`s and `get`s of one key, and checks nothing: a wrong
  * guess wastes a little time, and the session still sees every byte.
  */
-export function lookAhead({ region, start, end }: Input, prefetcher: Prefetcher): void {
+export function lookAhead(input: Input, { store: { prefetcher }, settings }: Context): void {
+  const { region, start, end } = input;
   // The first request of a read is most often its only one.
-  if (start === 0 || start < prefetcher.horizon || !prefetcher.isWorthwhile) return;
+  if (start === 0 || start < input.skimmedEnd || !settings.fastPath || !prefetcher.isWorthwhile) {
+    return;
+  }
   const { bytes, view } = region;
   prefetcher.begin(region, 0);
   let line = start;
@@ -62,6 +64,6 @@ export function lookAhead({ region, start, end }: Input, prefetcher: Prefetcher)
     prefetcher.addName(key, keyBytes);
     line = at + 1 + (verb === SET ? valueBytes + CRLF_BYTES : 0);
   }
-  prefetcher.horizon = line;
+  input.skimmedEnd = line;
   prefetcher.fetch();
 }

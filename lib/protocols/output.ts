@@ -73,6 +73,18 @@ export class Output {
     this.length = writeDecimal(this.region.bytes, this.length, value);
   }
 
+  /** Adds the bytes of another of this connection's outputs, which is left empty. */
+  takeFrom(other: Output): void {
+    if (this.length > 0) {
+      this.slice(new Slice().point(other.region, 0, other.length));
+    } else {
+      [this.region, other.region] = [other.region, this.region];
+      [this.#capacity, other.#capacity] = [other.#capacity, this.#capacity];
+      this.length = other.length;
+    }
+    other.clear();
+  }
+
   /** Empties it and gives its buffer back. */
   clear(): void {
     if (this.#capacity > 0) this.buffers.give(this.region);

@@ -2,11 +2,13 @@
 
 import type { Address, LiveSettings, Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
+import type { Messaging } from "../messaging/mod.ts";
 import type { Counters, ProtocolName } from "../stats/counters.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
 import type { Store } from "../store/mod.ts";
-import type { BufferAccount, BufferLimits } from "./buffers.ts";
+import type { Availability } from "./availability.ts";
+import type { BufferAccount, BufferLimits, BufferPool } from "./buffers.ts";
 import type { Input } from "./input.ts";
 import type { Output } from "./output.ts";
 import type { Token } from "./token.ts";
@@ -24,12 +26,16 @@ export interface Context {
   readonly settings: Settings;
   readonly liveSettings: LiveSettings;
   readonly limits: BufferLimits;
+  readonly pool: BufferPool;
   readonly store: Store;
+  readonly messaging: Messaging;
+  readonly availability: Availability;
   readonly counters: Counters;
   readonly monitor: Monitor;
   readonly logger: Logger;
   readonly token: Token | null;
-  readonly log: LogControl | null;
+  /** Null while the log is being replayed, too. */
+  log: LogControl | null;
 }
 
 /** One connection, as its protocol sees it. */
@@ -40,6 +46,22 @@ export interface ClientConnection {
   readonly buffers: BufferAccount;
   readonly remote: Address;
   readonly local: Address;
+  /** Has the session resumed soon, whether or not the client sends anything. It may be called at any time. */
+  wake(): void;
+  /** Closes at once, dropping any replies that have not been sent. */
+  abort(): void;
+  /** When a step next returns `Close`, sends the replies so far and gives the socket to `takeOver`. */
+  detach(takeOver: (socket: RawSocket) => Promise<void>): void;
+}
+
+/** A socket that no longer carries requests and replies. It is closed when its taker is done. */
+export interface RawSocket {
+  /** Resolves to 0 at the end. One read at a time. */
+  read(space: Uint8Array): Promise<number>;
+  /** May take only a prefix. One write at a time. */
+  write(bytes: Uint8Array): Promise<number>;
+  /** Fails any pending read or write. Closing twice is harmless. */
+  close(): void;
 }
 
 export const Step = {
@@ -51,6 +73,8 @@ export const Step = {
   Close: 2,
   /** As `Continue`, after work that may have taken long: others may be due their turn. */
   Slow: 3,
+  /** Can do nothing until the connection is woken. */
+  Wait: 4,
 } as const;
 export type Step = (typeof Step)[keyof typeof Step];
 
@@ -75,6 +99,14 @@ export interface Session {
   readonly authenticated: boolean;
   /** Whether work is under way that has no bytes left in the input; a shutdown waits for it. */
   readonly busy?: boolean;
+  /** Whether it decides for each request what `Availability` holds back. Otherwise all of them wait. */
+  readonly hasOwnGates?: boolean;
+  /** Whether it is blocked or subscribed: silent on purpose, and of no use once its client has left. */
+  readonly awaitsEvents?: boolean;
+  /** After `wake`, and between whole replies: writes what it was woken for. May return `Close`. */
+  resume?(): Step;
+  /** For a shutdown: gives up any wait that has not already been answered. */
+  stopWaiting?(): void;
   close?(): void;
 }
 

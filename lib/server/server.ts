@@ -3,7 +3,7 @@
  * connection, so the ops plane and the log's upkeep go on whatever the serving threads are doing.
  */
 
-import { type Address, formatAddress, LiveSettings, type Settings } from "../config/mod.ts";
+import { type Address, formatAddress, type Settings } from "../config/mod.ts";
 import { messageOf } from "../errors.ts";
 import { exposedAddresses } from "../exposure.ts";
 import { createLogger, type Logger } from "../log.ts";
@@ -15,6 +15,7 @@ import { sleep } from "../timers.ts";
 import { VERSION } from "../version.ts";
 import { type Log, openLog } from "../wal/mod.ts";
 import { type Certificate, loadCertificate } from "./certificate.ts";
+import { createContext, followOtherThreads } from "./context.ts";
 import { importDump } from "./import.ts";
 import { activeListeners, bindError } from "./listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
@@ -89,16 +90,21 @@ class Supervisor {
       singleLock: threadCount === 1,
     });
     const shared = shareState(settings, store, this.#log?.memory ?? null, threadCount);
-    const liveSettings = new LiveSettings(settings, shared.settings);
-    liveSettings.follow(this.#ended.signal);
+    const context = createContext(settings, shared, threadCount, store, this.#logger);
+    followOtherThreads(context, this.#ended.signal);
+    context.availability.isLoading = true;
+    await Promise.all(
+      this.#threads.map((thread, number) => thread.call("accept", settings, shared, number)),
+    );
     if (settings.opsAddr !== null) this.#startOps(settings.opsAddr, store, shared);
     const fill = () => importDump(settings.importRdb, store, this.#logger, signal);
     await (this.#log?.recover(store, signal, fill) ?? fill());
     signal.throwIfAborted();
 
     await Promise.all(
-      this.#threads.map((thread, number) => thread.call("serve", settings, shared, number)),
+      this.#threads.map((thread, number) => thread.call("useStore", shared.log, number)),
     );
+    context.availability.isLoading = false;
     this.#phase = "serving";
     this.#announce(threadCount);
   }

@@ -1,20 +1,17 @@
 /** What runs on one serving thread. The main thread calls these methods through `Thread`. */
 
-import { LiveSettings, type Settings } from "../config/mod.ts";
+import type { Settings } from "../config/mod.ts";
 import { createLogger } from "../log.ts";
 import { observeStore, recordProfile } from "../ops/thread.ts";
-import { bufferLimits, BufferPool } from "../protocols/buffers.ts";
-import type { Context } from "../protocols/protocol.ts";
-import { Token } from "../protocols/token.ts";
-import { Counter, Counters } from "../stats/counters.ts";
-import { Monitor } from "../stats/monitor.ts";
+import { Counter, type Counters } from "../stats/counters.ts";
 import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
-import { attachLog } from "../wal/mod.ts";
+import { attachLog, type LogMemory } from "../wal/mod.ts";
 import { Acceptor } from "./acceptor.ts";
 import type { Certificate } from "./certificate.ts";
-import type { Host } from "./connection.ts";
-import { Connections } from "./connections.ts";
+import { Connections } from "./connection/connections.ts";
+import { createResources, type ThreadResources } from "./connection/resources.ts";
+import { createContext, followOtherThreads } from "./context.ts";
 import {
   activeListeners,
   bindError,
@@ -25,14 +22,13 @@ import {
 } from "./listeners.ts";
 import type { SharedState } from "./shared_state.ts";
 import { sweepRegularly } from "./sweeper.ts";
-import { Turn } from "./turn.ts";
 
 const HEARTBEAT_MS = 250;
 
 export class ServingThread {
   readonly #acceptors = new Map<ListenerKind, Acceptor>();
   readonly #stopping = new AbortController();
-  #serving: { host: Host; connections: Connections } | null = null;
+  #serving: { resources: ThreadResources; connections: Connections } | null = null;
 
   /** Binds the cache listeners, and returns the settings with the ports that were picked. */
   listen(settings: Settings, certificate: Certificate | null, isFirst: boolean): Settings {
@@ -49,11 +45,11 @@ export class ServingThread {
   }
 
   /** Starts accepting. A failure of any loop started here is unhandled, which ends the server. */
-  serve(settings: Settings, shared: SharedState, number: number): void {
-    const host = openHost(settings, shared, number);
-    const { store, counters, monitor, logger } = host.context;
-    const connections = new Connections(host, shared.connectionCount);
-    this.#serving = { host, connections };
+  accept(settings: Settings, shared: SharedState, number: number): void {
+    const resources = openResources(settings, shared, number);
+    const { counters, logger } = resources.context;
+    const connections = new Connections(resources, shared.connectionCount);
+    this.#serving = { resources, connections };
     for (const [kind, acceptor] of this.#acceptors) {
       acceptor.start({
         logger,
@@ -62,12 +58,20 @@ export class ServingThread {
       });
     }
     this.#beat(counters);
-    host.context.liveSettings.follow(this.#stopping.signal);
+    followOtherThreads(resources.context, this.#stopping.signal);
+  }
+
+  /** Starts what had to wait until the data was loaded: logging writes, and sweeping. */
+  useStore(logMemory: LogMemory | null, number: number): void {
+    const { context, runner } = this.#serving!.resources;
+    const { settings, store, monitor, logger } = context;
+    const log = logMemory === null ? null : attachLog(logMemory, store, logger);
+    context.log = runner.log = log;
     if (settings.cleanupIntervalMs > 0) {
       const own = [...store.shards.keys()].filter((shard) =>
         shard % monitor.threadCount === number
       );
-      sweepRegularly(store, host.log, own, settings.cleanupIntervalMs, this.#stopping.signal);
+      sweepRegularly(store, log, own, settings.cleanupIntervalMs, this.#stopping.signal);
     }
   }
 
@@ -87,7 +91,7 @@ export class ServingThread {
     await Promise.all(closing);
     await this.#serving?.connections.drain(timeoutMs);
     this.#stopping.abort();
-    this.#serving?.host.log?.close();
+    this.#serving?.resources.runner.log?.close();
   }
 
   async #beat(counters: Counters): Promise<void> {
@@ -97,34 +101,10 @@ export class ServingThread {
   }
 }
 
-function openHost(settings: Settings, shared: SharedState, number: number): Host {
+function openResources(settings: Settings, shared: SharedState, number: number): ThreadResources {
   const logger = createLogger(() => settings.logLevel, settings.logFormat);
   const store = new Store(shared.store);
   if (settings.opsAddr !== null) observeStore(store, shared.insights, number);
-  const log = shared.log === null ? null : attachLog(shared.log, store, logger);
-  const context: Context = {
-    settings,
-    liveSettings: new LiveSettings(settings, shared.settings),
-    limits: bufferLimits(settings),
-    store,
-    counters: new Counters(shared.monitor.counters[number]),
-    monitor: new Monitor(shared.monitor, store),
-    logger,
-    get token(): Token | null {
-      return Token.of(settings);
-    },
-    log,
-  };
-  return {
-    context,
-    log,
-    turn: new Turn(context, log),
-    pool: new BufferPool(context.limits, context.counters, context.monitor.threadCount),
-    openers: new Map(
-      PROTOCOLS.map((
-        protocol,
-        index,
-      ) => [protocol, protocol.start(context, shared.protocols[index])]),
-    ),
-  };
+  const context = createContext(settings, shared, number, store, logger);
+  return createResources(context, PROTOCOLS, shared.protocols);
 }

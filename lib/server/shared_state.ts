@@ -1,8 +1,10 @@
 /** The memory that all of a server's threads share. */
 
 import { LiveSettings, type Settings } from "../config/mod.ts";
+import { type MessagingMemory, reserveMessaging } from "../messaging/mod.ts";
 import { shareInsights } from "../ops/thread.ts";
-import { COUNTERS_BYTES } from "../stats/counters.ts";
+import { Availability } from "../protocols/availability.ts";
+import { reserveCounters } from "../stats/counters.ts";
 import type { MonitorMemory } from "../stats/monitor.ts";
 import type { Store, StoreMemory } from "../store/mod.ts";
 import type { LogMemory } from "../wal/mod.ts";
@@ -13,6 +15,8 @@ export interface SharedState {
   readonly settings: SharedArrayBuffer;
   readonly store: StoreMemory;
   readonly log: LogMemory | null;
+  readonly messaging: MessagingMemory;
+  readonly availability: SharedArrayBuffer;
   readonly monitor: MonitorMemory;
   readonly insights: SharedArrayBuffer;
   readonly connectionCount: SharedArrayBuffer;
@@ -27,13 +31,16 @@ export function shareState(
   threadCount: number,
 ): SharedState {
   const commands = Object.fromEntries(PROTOCOLS.map(({ name, commands }) => [name, commands]));
+  const commandCounts = PROTOCOLS.map(({ commands }) => commands.length);
   return {
     settings: LiveSettings.reserve(),
     store: store.memory,
     log,
+    messaging: reserveMessaging(threadCount),
+    availability: Availability.reserve(),
     monitor: {
       startedAt: Date.now(),
-      counters: Array.from({ length: threadCount }, () => new SharedArrayBuffer(COUNTERS_BYTES)),
+      counters: Array.from({ length: threadCount + 1 }, () => reserveCounters(commandCounts)),
       commands: commands as MonitorMemory["commands"],
     },
     insights: shareInsights(store, threadCount),

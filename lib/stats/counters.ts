@@ -2,11 +2,17 @@
  * What one serving thread counts. Each thread writes a block of its own in shared memory, so counting
  * needs no atomic operation and no cache line is shared; `Monitor` adds the blocks up.
  *
- *   float64:  | counters … | latency buckets … | commands of each protocol … |
+ *   float64:  | counters … | latency buckets … | each protocol's first command, each one's second … |
  */
 
 export const PROTOCOL_NAMES = ["minikv", "resp", "memcached", "binary"] as const;
 export type ProtocolName = (typeof PROTOCOL_NAMES)[number];
+export const ProtocolId: Readonly<Record<ProtocolName, number>> = {
+  minikv: 0,
+  resp: 1,
+  memcached: 2,
+  binary: 3,
+};
 
 export const Counter = {
   ConnectionsOpened: 0,
@@ -29,6 +35,19 @@ export const Counter = {
   BufferBytes: 12,
   /** Not to be summed: when the thread last showed a sign of life, in Unix milliseconds. */
   HeartbeatAt: 13,
+  /** Closed with their input at its limit. */
+  UnreadClientsClosed: 14,
+  /** Closed for falling too far behind their messages. */
+  SubscribersDropped: 15,
+  MessagesPublished: 16,
+  /** Gauges: clients that are blocked, those with a subscription, and keys in the tracking table. */
+  BlockedClients: 17,
+  SubscribedClients: 18,
+  TrackedKeys: 19,
+  /** Invalidated only because the tracking table was full. */
+  TrackedKeysForgotten: 20,
+  /** A gauge: about what subscriptions take. */
+  SubscriptionBytes: 21,
 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
@@ -38,15 +57,18 @@ export const LATENCY_BOUNDS_MS: readonly number[] = [
   ...[10, 25, 50, 100, 250, 1000],
 ];
 
-export const FIRST_LATENCY_BUCKET = 16;
-const FIRST_COMMAND = 32;
-const MAX_COMMANDS = 256;
+export const FIRST_LATENCY_BUCKET: number = Object.keys(Counter).length;
+const FIRST_COMMAND = FIRST_LATENCY_BUCKET + LATENCY_BOUNDS_MS.length + 1;
+const PROTOCOL_COUNT = PROTOCOL_NAMES.length;
 
-export const COUNTERS_BYTES = (FIRST_COMMAND + PROTOCOL_NAMES.length * MAX_COMMANDS) * 8;
+/** Where a command is counted, given its `ProtocolId` and its index in `Protocol.commands`. */
+export function commandSlot(protocol: number, index: number): number {
+  return FIRST_COMMAND + index * PROTOCOL_COUNT + protocol;
+}
 
-/** Where a protocol's command counts start: add a command's index in `Protocol.commands`. */
-export function firstCommandSlot(protocol: ProtocolName): number {
-  return FIRST_COMMAND + PROTOCOL_NAMES.indexOf(protocol) * MAX_COMMANDS;
+/** One thread's block, given how many commands each protocol has. */
+export function reserveCounters(commandCounts: readonly number[]): SharedArrayBuffer {
+  return new SharedArrayBuffer(commandSlot(0, Math.max(0, ...commandCounts)) * 8);
 }
 
 export class Counters {
@@ -59,11 +81,6 @@ export class Counters {
   /** `slot` is a `Counter` or a command's slot. */
   add(slot: number, amount = 1): void {
     this.values[slot] += amount;
-  }
-
-  /** As `add`, in the fewest instructions. */
-  increment(slot: number): void {
-    this.values[slot]++;
   }
 
   recordLatency(durationMs: number, requests: number): void {

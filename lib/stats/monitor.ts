@@ -4,18 +4,19 @@ import process from "node:process";
 import { statsOf, type Store } from "../store/mod.ts";
 import { VERSION } from "../version.ts";
 import {
+  commandSlot,
   Counter,
   FIRST_LATENCY_BUCKET,
-  firstCommandSlot,
   LATENCY_BOUNDS_MS,
   PROTOCOL_NAMES,
+  ProtocolId,
   type ProtocolName,
 } from "./counters.ts";
 
 /** Survives `postMessage`. */
 export interface MonitorMemory {
   readonly startedAt: number;
-  /** One block of `Counters` for each serving thread. */
+  /** One block of `Counters` for each serving thread, and a last one for the main thread. */
   readonly counters: readonly SharedArrayBuffer[];
   readonly commands: Readonly<Record<ProtocolName, readonly string[]>>;
 }
@@ -50,8 +51,9 @@ export class Monitor {
     this.#threads = memory.counters.map((buffer) => new Float64Array(buffer));
   }
 
+  /** Those that serve connections. */
   get threadCount(): number {
-    return this.#threads.length;
+    return this.#threads.length - 1;
   }
 
   get uptimeMs(): number {
@@ -68,14 +70,13 @@ export class Monitor {
   }
 
   perThread(counter: Counter): number[] {
-    return this.#threads.map((values) => values[counter]);
+    return this.#threads.slice(0, -1).map((values) => values[counter]);
   }
 
   commandCounts(): CommandCount[] {
     return PROTOCOL_NAMES.flatMap((protocol) => {
-      const first = firstCommandSlot(protocol);
       return this.#memory.commands[protocol].map((name, index) => (
-        { protocol, name, count: this.total(first + index) }
+        { protocol, name, count: this.total(commandSlot(ProtocolId[protocol], index)) }
       ));
     });
   }

@@ -38,7 +38,14 @@ const word = fc.oneof(
     "x".repeat(101),
   ),
 );
-const commands = fc.constantFrom(...TABLE.commands.filter(({ name }) => !UNREPEATABLE.test(name)));
+/** These answer with several replies, or with none for now. */
+const waitsOrPushes = ({ name, flags }) =>
+  flags.includes("blocking") || /subscribe$|^monitor$/.test(name);
+const commands = fc.constantFrom(
+  ...TABLE.commands.filter((command) =>
+    !UNREPEATABLE.test(command.name) && !waitsOrPushes(command)
+  ),
+);
 const args = fc.oneof(
   {
     weight: 8,

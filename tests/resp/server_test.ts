@@ -1,3 +1,4 @@
+import { ClientTable, Text } from "../../lib/protocols/resp/client/client_table.ts";
 import { VERSION } from "../../lib/version.ts";
 import { Counter } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
@@ -103,7 +104,7 @@ test("CLIENT LIST shows the connections of every thread until they close", async
     assert.equal((await list()).length, 13);
     assert.match(
       (await list("ID", ids[7])).join("\n"),
-      /^id=\d+ addr=127.0.0.1:\d+ .* name=c7 .* flags=x db=7 .* cmd=multi .* lib-name=tests lib-ver=$/,
+      /^id=\d+ addr=127.0.0.1:\d+ .* name=c7 .* flags=x db=7 .* cmd=multi .* lib-name=tests lib-ver= io-thread=\d$/,
     );
   }
   await until(async () => (await list()).length === 1);
@@ -111,12 +112,16 @@ test("CLIENT LIST shows the connections of every thread until they close", async
   assert.match(await late.call("CLIENT", "INFO"), /^id=14 .* name= .* db=0 .* lib-name= /);
 });
 
-test("a connection past the table's size works, unlisted", () => {
-  const server = createRespHarness({ "max-connections": 1 });
-  assertReplies(server.connect(), [
-    ["CLIENT SETNAME extra", "OK"],
+test("a client past the table's size has an id and a name, unlisted", () => {
+  const table = new ClientTable(ClientTable.reserve(1));
+  const [first, extra] = [table.open(0), table.open(0)];
+  extra.setText(Text.Name, "extra");
+  assert.deepEqual([extra.id, extra.text(Text.Name)], [2, "extra"]);
+  assert.deepEqual(table.list().map(({ id }) => id), [first.id]);
+});
+
+test("a client's name is bounded", () => {
+  assertReplies(createRespHarness(), [
     [["CLIENT", "SETNAME", "x".repeat(256)], "-ERR Client names cannot be over 255 bytes"],
-    ["CLIENT INFO", /^id=2 .* name=extra /],
-    ["CLIENT LIST", /^id=1 [^\n]*\n$/],
   ]);
 });

@@ -1,6 +1,6 @@
 import { BufferAccount, bufferLimits, BufferPool } from "../../lib/protocols/buffers.ts";
 import { Input } from "../../lib/protocols/input.ts";
-import { Counters, COUNTERS_BYTES } from "../../lib/stats/counters.ts";
+import { Counters, reserveCounters } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 
@@ -8,7 +8,7 @@ const KIB = 1024;
 
 function createPool() {
   const limits = bufferLimits({ maxValueBytes: 2 ** 20, maxMemoryBytes: 2 ** 20 });
-  return new BufferPool(limits, new Counters(new SharedArrayBuffer(COUNTERS_BYTES)));
+  return new BufferPool(limits, new Counters(reserveCounters([])));
 }
 
 /** Reads and consumes one request. Returns the buffer's size in KiB at each read. */

@@ -1,8 +1,7 @@
 import { Buffer } from "node:buffer";
-import { BufferPool } from "../../lib/protocols/buffers.ts";
 import { memcached } from "../../lib/protocols/memcached/mod.ts";
-import { Connection } from "../../lib/server/connection.ts";
-import { Turn } from "../../lib/server/turn.ts";
+import { Connection } from "../../lib/server/connection/connection.ts";
+import { createResources } from "../../lib/server/connection/resources.ts";
 import { nextTurn } from "../../lib/timers.ts";
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
@@ -62,6 +61,7 @@ test("a client whose bytes never run out lets other events run, whatever its req
     let [sent, othersRan] = [0, 0];
     const conn = {
       setNoDelay() {},
+      setKeepAlive() {},
       async read(space) {
         if (othersRan === 200 || sent > MAX_STREAM_BYTES) return await null;
         for (let at = 0; at < space.length;) {
@@ -71,14 +71,8 @@ test("a client whose bytes never run out lets other events run, whatever its req
         return space.length;
       },
     };
-    const host = {
-      context,
-      pool: new BufferPool(context.limits, context.counters),
-      log: null,
-      turn: new Turn(context, null),
-      openers: new Map([[memcached, memcached.start(context, memcached.share(context.settings))]]),
-    };
-    const served = new Connection(host, conn, { protocolFor: () => memcached }).serve();
+    const resources = createResources(context, [memcached], [memcached.share(context.settings)]);
+    const served = new Connection(resources, conn, { protocolFor: () => memcached }).serve();
     for (; othersRan < 200; othersRan++) await nextTurn();
     await served;
     assert.ok(sent > 0 && sent < MAX_STREAM_BYTES, `requests of ${requestBytes} bytes`);

@@ -1,4 +1,8 @@
-import { DirectTransport, openTransport, PublicTransport } from "../../lib/server/transport.ts";
+import {
+  DirectTransport,
+  openTransport,
+  PublicTransport,
+} from "../../lib/server/connection/transport.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 

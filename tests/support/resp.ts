@@ -5,7 +5,7 @@ import { createHarness } from "./session.ts";
 import { Wire } from "./wire.ts";
 
 const SIZED = "$=!";
-const AGGREGATES = "*~%";
+const AGGREGATES = "*~%>";
 
 export function encode(args) {
   return `*${args.length}\r\n${args.map((arg) => `$${`${arg}`.length}\r\n${arg}\r\n`).join("")}`;

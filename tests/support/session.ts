@@ -1,17 +1,15 @@
 /** A protocol with no socket and a clock that the test sets: for fuzzing, and for tests of time. */
 
 import { Buffer } from "node:buffer";
-import { LiveSettings, resolveSettings } from "../../lib/config/mod.ts";
-import { BufferAccount, bufferLimits, BufferPool } from "../../lib/protocols/buffers.ts";
+import { resolveSettings } from "../../lib/config/mod.ts";
+import { BufferAccount } from "../../lib/protocols/buffers.ts";
 import { Input } from "../../lib/protocols/input.ts";
 import { Output } from "../../lib/protocols/output.ts";
 import { Step } from "../../lib/protocols/protocol.ts";
-import { Token } from "../../lib/protocols/token.ts";
-import { Batch } from "../../lib/server/batch.ts";
+import { Batch } from "../../lib/server/connection/batch.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
-import { Turn } from "../../lib/server/turn.ts";
-import { Counters } from "../../lib/stats/counters.ts";
-import { Monitor } from "../../lib/stats/monitor.ts";
+import { BatchRunner } from "../../lib/server/connection/batch_runner.ts";
+import { createContext } from "../../lib/server/context.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "./assert.ts";
 import { createTestStore } from "./store.ts";
@@ -25,33 +23,46 @@ export function createHarness(protocol, options = {}, { singleLock = false } = {
     ...options,
   });
   const { store, clock } = createTestStore({ ...settings, singleLock });
-  const { monitor } = shareState(settings, store, null, 1);
+  const shared = shareState(settings, store, null, 1);
   const quiet = () => {};
   const fail = (message, fields) => assert.fail(`${message}: ${fields?.cause}`);
-  const context = {
-    settings,
-    liveSettings: new LiveSettings(settings),
-    limits: bufferLimits(settings),
-    store,
-    counters: new Counters(monitor.counters[0]),
-    monitor: new Monitor(monitor, store),
-    logger: { trace: quiet, debug: quiet, info: quiet, warn: quiet, error: fail, fatal: fail },
-    token: settings.authToken ? new Token(settings.authToken) : null,
-    log: null,
-  };
-  const pool = new BufferPool(context.limits, context.counters);
+  const logger = { trace: quiet, debug: quiet, info: quiet, warn: quiet, error: fail, fatal: fail };
+  const context = createContext(settings, shared, 0, store, logger);
   const open = protocol.start(context, protocol.share?.(settings));
-  return { store, clock, context, connect: () => connect(protocol, context, pool, open) };
+  return { store, clock, context, connect: () => connect(protocol, context, open) };
 }
 
-function connect(protocol, context, pool, open) {
-  const buffers = new BufferAccount(pool);
+function connect(protocol, context, open) {
+  const buffers = new BufferAccount(context.pool);
   const address = { hostname: "127.0.0.1", port: 1 };
   const [input, output] = [new Input(buffers), new Output(buffers)];
-  const client = { input, output, buffers, remote: address, local: address };
+  const client = {
+    input,
+    output,
+    buffers,
+    remote: address,
+    local: address,
+    wake: () => batch.isWoken = true,
+    abort: () => handle.closed = true,
+  };
   const batch = new Batch(client, open(client));
-  const turn = new Turn(context, null);
-  return {
+  const runner = new BatchRunner(context);
+  /** Runs batches as the connection loop would, and returns their replies. */
+  function run() {
+    let replies = "";
+    do {
+      // With several connections ready, the runner would ask, whatever the input holds.
+      batch.session.guessKeyHash();
+      runner.add(batch);
+      runner.run(batch);
+      replies += Buffer.from(output.region.bytes.subarray(0, output.length)).toString("latin1");
+      output.clear();
+    } while (batch.outcome === Step.Continue || (batch.isWoken && batch.outcome !== Step.Close));
+    handle.closed ||= batch.outcome === Step.Close;
+    if (batch.failure) replies += Buffer.from(protocol.farewell(batch.failure)).toString("latin1");
+    return replies;
+  }
+  const handle = {
     closed: false,
     batch,
     input,
@@ -63,22 +74,14 @@ function connect(protocol, context, pool, open) {
         const count = data.copy(input.space(), 0, sent);
         input.received(count);
         sent += count;
-        do {
-          // A turn of several connections would ask, whatever the input holds.
-          batch.session.guessKeyHash();
-          turn.add(batch);
-          turn.run(batch);
-          replies += Buffer.from(output.region.bytes.subarray(0, output.length)).toString("latin1");
-          output.clear();
-        } while (batch.outcome === Step.Continue);
-        this.closed = batch.outcome === Step.Close;
-        if (batch.failure) {
-          replies += Buffer.from(protocol.farewell(batch.failure)).toString("latin1");
-        }
+        replies += run();
       }
       return replies;
     },
+    /** What it has been sent since it last asked for anything. */
+    receive: run,
   };
+  return handle;
 }
 
 /**

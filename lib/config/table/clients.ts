@@ -18,6 +18,7 @@ export interface ClientSettings {
   idleTimeoutMs: number;
   tcpKeepalive: boolean;
   maxConnections: number;
+  fastPath: boolean;
 }
 
 export const CLIENT_ROWS: Rows<ClientSettings> = {
@@ -104,5 +105,12 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     initial: "10000",
     live: true,
     help: "most connections across all threads and cache listeners; 0 is no limit",
+  },
+  fastPath: {
+    key: "fast-path",
+    kind: yesOrNo,
+    initial: "yes",
+    live: true,
+    help: "frames short requests and fetches their keys ahead; no changes nothing but the speed",
   },
 };

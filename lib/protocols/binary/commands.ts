@@ -5,6 +5,7 @@
  *   0           1                3                 7                  9
  */
 
+import { EventClass } from "../../messaging/mod.ts";
 import { Counter } from "../../stats/counters.ts";
 import { setString } from "../../store/types/string/mod.ts";
 import { Step } from "../protocol.ts";
@@ -41,18 +42,25 @@ function get(session: BinarySession): Step {
 }
 
 function set(session: BinarySession): Step {
-  setString(session.lockKey(), session.value, session.deadline);
+  const key = session.lockKey();
+  setString(key, session.value, session.deadline);
+  session.context.messaging.events.notifySet(key, session.deadline);
   return session.reply(true);
 }
 
 function remove(session: BinarySession): Step {
-  return session.reply(session.lockKey().remove());
+  const key = session.lockKey();
+  if (!key.remove()) return session.reply(false);
+  session.context.messaging.events.notify(EventClass.Generic, "del", key);
+  return session.reply(true);
 }
 
 function expire(session: BinarySession): Step {
   const key = session.lockKey();
   if (!key.exists()) return session.reply(false);
+  const oldDeadline = key.deadline;
   key.setDeadline(session.deadline);
+  session.context.messaging.events.notifyDeadline(key, oldDeadline);
   return session.reply(true);
 }
 

@@ -1,7 +1,7 @@
 /** Frames the binary protocol's requests and replies. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { Counter, firstCommandSlot } from "../../stats/counters.ts";
+import { commandSlot, Counter, ProtocolId } from "../../stats/counters.ts";
 import { type Key, NEVER, StoreError } from "../../store/mod.ts";
 import type { Input } from "../input.ts";
 import type { Output } from "../output.ts";
@@ -22,7 +22,6 @@ const LENGTH_BYTES = 4;
 const MAX_PAYLOAD_BYTES = FULL_HEADER_BYTES + 2 * 0xffff;
 /** Above any token, and all that is buffered for a stranger. */
 const MAX_AUTH_PAYLOAD_BYTES = 4096;
-const FIRST_SLOT = firstCommandSlot("binary");
 
 export class BinarySession implements Session {
   authenticated: boolean;
@@ -111,11 +110,11 @@ export class BinarySession implements Session {
     if (index < 0 || index >= COMMANDS.length || !this.#readFields(COMMANDS[index], payloadBytes)) {
       return this.refuse(this.authenticated ? Step.Continue : Step.Close);
     }
-    counters.add(FIRST_SLOT + index);
+    counters.add(commandSlot(ProtocolId.binary, index));
     try {
       return COMMANDS[index].run(this);
     } catch (error) {
-      if (!(error instanceof StoreError)) throw error;
+      if (!(error instanceof StoreError)) throw store.abandon(error);
       counters.add(Counter.ServerErrors);
       logger.debug("refused a binary write", { cause: error.message });
       return this.reply(false);

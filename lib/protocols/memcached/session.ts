@@ -1,7 +1,7 @@
 /** Frames memcached's requests, runs them and words their errors. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { Counter, firstCommandSlot } from "../../stats/counters.ts";
+import { commandSlot, Counter, ProtocolId } from "../../stats/counters.ts";
 import { StoreError } from "../../store/mod.ts";
 import type { BufferAccount } from "../buffers.ts";
 import type { Input } from "../input.ts";
@@ -21,8 +21,7 @@ const MAX_LINE_BYTES = 4096;
 const MAX_KEYS_LINE_BYTES = 4 * 2 ** 20;
 const CRLF_BYTES = 2;
 const NO_REPLY = Slice.of("noreply");
-const FIRST_SLOT = firstCommandSlot("memcached");
-const AUTH_SLOT = FIRST_SLOT + COMMAND_NAMES.indexOf("auth");
+const AUTH_SLOT = commandSlot(ProtocolId.memcached, COMMAND_NAMES.indexOf("auth"));
 
 export class MemcachedSession implements Session {
   declare authenticated: boolean;
@@ -116,7 +115,7 @@ export class MemcachedSession implements Session {
   #runCommand(): Step {
     const { line, context: { counters } } = this;
     const request = this.request;
-    lookAhead(this.input, this.context.store.prefetcher);
+    lookAhead(this.input, this.context);
     const found = line.find(this.#maxLineBytes);
     if (found === LineState.Incomplete) return Step.NeedInput;
     line.word(request.verb);
@@ -127,7 +126,7 @@ export class MemcachedSession implements Session {
     if (!this.authenticated && command.name !== "set") throw clientError("unauthenticated");
     this.#readWords(command);
 
-    const slot = this.authenticated ? FIRST_SLOT + index : AUTH_SLOT;
+    const slot = this.authenticated ? commandSlot(ProtocolId.memcached, index) : AUTH_SLOT;
     counters.add(slot);
     const step = this.authenticated ? command.run(this, request) : authenticate(this, request);
     if (step === Step.NeedInput) counters.add(slot, -1);
@@ -169,7 +168,9 @@ export class MemcachedSession implements Session {
   }
 
   #refuse(error: unknown): Step {
-    if (!(error instanceof ReplyError || error instanceof StoreError)) throw error;
+    if (!(error instanceof ReplyError || error instanceof StoreError)) {
+      throw this.context.store.abandon(error);
+    }
     const reply = error instanceof StoreError ? wordRefusal(error) : error.message;
     this.context.counters.add(
       reply.startsWith("SERVER_ERROR") ? Counter.ServerErrors : Counter.ClientErrors,

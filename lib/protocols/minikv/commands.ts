@@ -1,6 +1,7 @@
 /** The commands of the text protocol. The session unlocks after each and consumes its line. */
 
 import { Slice } from "../../memory/bytes.ts";
+import { EventClass } from "../../messaging/mod.ts";
 import { Counter } from "../../stats/counters.ts";
 import { type Key, ValueType } from "../../store/mod.ts";
 import { setString } from "../../store/types/string/mod.ts";
@@ -73,9 +74,10 @@ function set(session: TextSession, request: Request): Step {
   const key = request.firstKey();
   const ttlSeconds = request.count === 3 ? request.number(1, "TTL") : 0;
   if (!session.takeValue(request.number(request.count - 1, "byte count"))) return Step.NeedInput;
-  const deadline = request.deadline(ttlSeconds);
   session.context.store.lock(key);
+  const deadline = request.deadline(ttlSeconds);
   setString(key, request.value, deadline);
+  session.context.messaging.events.notifySet(key, deadline);
   return session.reply(STORED);
 }
 
@@ -84,18 +86,21 @@ function cas(session: TextSession, request: Request): Step {
   const ttlSeconds = request.count === 4 ? request.number(1, "TTL") : 0;
   const version = request.number(request.count - 2, "CAS version");
   if (!session.takeValue(request.number(request.count - 1, "byte count"))) return Step.NeedInput;
-  const deadline = request.deadline(ttlSeconds);
   session.context.store.lock(key);
+  const deadline = request.deadline(ttlSeconds);
   if (!key.holds(ValueType.String)) return session.reply(NOT_FOUND);
   if (key.version !== version) return session.reply(EXISTS);
   setString(key, request.value, deadline);
+  session.context.messaging.events.notifySet(key, deadline);
   return session.reply(STORED);
 }
 
 function remove(session: TextSession, request: Request): Step {
   const key = request.firstKey();
   session.context.store.lock(key);
-  return session.reply(key.remove() ? DELETED : NOT_FOUND);
+  if (!key.remove()) return session.reply(NOT_FOUND);
+  session.context.messaging.events.notify(EventClass.Generic, "del", key);
+  return session.reply(DELETED);
 }
 
 function incr(session: TextSession, request: Request): Step {
@@ -112,6 +117,7 @@ function incr(session: TextSession, request: Request): Step {
   }
   const text = decimal(sum);
   setString(key, text, key.deadline, key.flags);
+  session.context.messaging.events.notify(EventClass.String, "incrby", key);
   session.output.slice(VALUE);
   session.output.slice(text);
   session.output.crlf();

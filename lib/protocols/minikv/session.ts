@@ -1,7 +1,7 @@
 /** Frames the text protocol's requests, runs them and words their errors. */
 
 import type { Slice } from "../../memory/bytes.ts";
-import { Counter, firstCommandSlot } from "../../stats/counters.ts";
+import { commandSlot, Counter, ProtocolId } from "../../stats/counters.ts";
 import { type Refusal, StoreError } from "../../store/mod.ts";
 import type { Input } from "../input.ts";
 import { CR, LF, Line, LineState } from "../line.ts";
@@ -13,7 +13,6 @@ import { badCommand, checkKey, ClientError, quote, type Request } from "./reques
 
 const MAX_LINE_BYTES = 4096;
 const MAX_LONG_LINE_BYTES = 2 ** 20;
-const FIRST_SLOT = firstCommandSlot("minikv");
 
 const REFUSALS: Partial<Record<Refusal, string>> = {
   "wrong-type": "CLIENT_ERROR wrong type",
@@ -52,6 +51,9 @@ export class TextSession implements Session {
       if (this.#state === State.Command) return this.#runCommand();
       return this.#state === State.NextKey ? this.#getNextKey() : this.#endSkippedValue();
     } catch (error) {
+      if (!(error instanceof ClientError || error instanceof StoreError)) {
+        throw this.context.store.abandon(error);
+      }
       return this.#refuse(error);
     } finally {
       this.context.store.unlock();
@@ -107,7 +109,7 @@ export class TextSession implements Session {
   #runCommand(): Step {
     const line = this.line;
     const request = this.request;
-    lookAhead(this.input, this.context.store.prefetcher);
+    lookAhead(this.input, this.context);
     const found = line.find(this.#maxLineBytes);
     if (found === LineState.Incomplete) return Step.NeedInput;
     line.word(request.verb);
@@ -128,10 +130,10 @@ export class TextSession implements Session {
     }
 
     const { counters } = this.context;
-    counters.add(FIRST_SLOT + index);
+    counters.add(commandSlot(ProtocolId.minikv, index));
     const step = command.run(this, request);
     // A command that waits for its payload runs again, and is counted then.
-    if (step === Step.NeedInput) counters.add(FIRST_SLOT + index, -1);
+    if (step === Step.NeedInput) counters.add(commandSlot(ProtocolId.minikv, index), -1);
     else if (this.#state === State.Command) this.#consumeRequest();
     return step;
   }
@@ -191,12 +193,10 @@ export class TextSession implements Session {
     this.#maxLineBytes = MAX_LINE_BYTES;
   }
 
-  #refuse(error: unknown): Step {
-    let reply: string;
-    if (error instanceof ClientError) reply = `CLIENT_ERROR ${error.message}`;
-    else if (error instanceof StoreError) {
-      reply = REFUSALS[error.refusal] ?? `SERVER_ERROR ${error.message}`;
-    } else throw error;
+  #refuse(error: ClientError | StoreError): Step {
+    const reply = error instanceof ClientError
+      ? `CLIENT_ERROR ${error.message}`
+      : REFUSALS[error.refusal] ?? `SERVER_ERROR ${error.message}`;
     this.context.counters.add(
       reply.startsWith("CLIENT") ? Counter.ClientErrors : Counter.ServerErrors,
     );

@@ -51,6 +51,12 @@ export function quote(text: Slice, maxBytes = QUOTED_BYTES): string {
   return head.toLatin1().split("\0", 1)[0];
 }
 
+/** Whether it becomes an error reply. Anything else that is thrown is a fault of ours. */
+export function isRefusal(error: unknown): boolean {
+  return error instanceof CommandError || error instanceof StoreError ||
+    error instanceof BufferLimitError || error instanceof PatternTooLongError;
+}
+
 /** The reply to a refusal. Anything else that was thrown is a fault of ours, and is thrown again. */
 export function describeError(error: unknown): string {
   if (error instanceof CommandError) return error.message;

@@ -4,22 +4,25 @@ import { MAX_CONNECTIONS_REACHED, type Protocol } from "../protocol.ts";
 import { CommandCall } from "./dispatch/command_call.ts";
 import { ClientTable } from "./client/client_table.ts";
 import { RespClient } from "./client/resp_client.ts";
-import { Pipeline } from "./wire/pipeline.ts";
+import { BlockedRequestRunner } from "./dispatch/blocked_request.ts";
+import { LocalCaller } from "./dispatch/local_caller.ts";
+import { FastFramer } from "./wire/fast_framer.ts";
 import { RespSession } from "./dispatch/session.ts";
-import { StringRun } from "./dispatch/string_run.ts";
 import { TABLE } from "./table.ts";
 
 export const resp: Protocol = {
   name: "resp",
   commands: TABLE.commands.map((command) => command.name),
-  share: ClientTable.reserve,
+  share: () => ClientTable.reserve(),
   start(context, shared) {
     const clients = new ClientTable(shared!);
     const call = new CommandCall(context, TABLE);
-    const pipeline = new Pipeline(TABLE, context.store);
-    const strings = new StringRun(call);
+    const framer = new FastFramer(TABLE, context.store);
+    context.messaging.waiters.runner = new BlockedRequestRunner(
+      new LocalCaller(context, TABLE, "blocked"),
+    );
     return (connection) =>
-      new RespSession(call, strings, pipeline, new RespClient(context, connection, clients));
+      new RespSession(call, framer, new RespClient(context, connection, clients));
   },
   farewell(cause) {
     // Clients know this one by Redis's words.

@@ -1,6 +1,6 @@
 /** Every command that is served. */
 
-import { CLIENT_COMMANDS } from "./commands/connection/client.ts";
+import { CLIENT_COMMANDS } from "./commands/client/mod.ts";
 import { CONNECTION_COMMANDS } from "./commands/connection/mod.ts";
 import { COUNTER_COMMANDS } from "./commands/string/counter.ts";
 import { DATABASE_COMMANDS } from "./commands/keyspace/database.ts";
@@ -15,6 +15,8 @@ import { SET_COMMANDS } from "./commands/set/mod.ts";
 import { SORTED_SET_COMMANDS } from "./commands/sorted_set/mod.ts";
 import { STRING_COMMANDS } from "./commands/string/mod.ts";
 import { TRANSACTION_COMMANDS } from "./commands/connection/transaction.ts";
+import { PUBSUB_COMMANDS } from "./commands/pubsub/mod.ts";
+import { MONITOR_COMMANDS } from "./commands/server/monitor.ts";
 import { CommandTable } from "./dispatch/lookup.ts";
 
 export const TABLE: CommandTable = new CommandTable([
@@ -31,6 +33,8 @@ export const TABLE: CommandTable = new CommandTable([
   TRANSACTION_COMMANDS,
   CONNECTION_COMMANDS,
   CLIENT_COMMANDS,
+  PUBSUB_COMMANDS,
+  MONITOR_COMMANDS,
   SERVER_COMMANDS,
   INTROSPECTION_COMMANDS,
 ]);

@@ -56,7 +56,7 @@ export class Store {
   /** Moves on whenever this thread has changed a shard, by the time that it is unlocked. */
   changeCount = 0;
 
-  declare private readonly clock: Clock;
+  declare readonly clock: Clock;
   declare private readonly singleLock: Lock | null;
   declare private readonly locks: readonly Lock[];
   declare private readonly keyLimit: KeyLimit | null;
@@ -96,13 +96,13 @@ export class Store {
     this.scheduledFlush = new Float64Array(control, Control.FlushAt, 1);
     this.shards = memory.shards.map((shard, index) => new Shard(this, index, shard));
     this.prefetcher = new Prefetcher(this.shards, this.hasher);
-    this.#readClock();
+    this.readClock();
   }
 
   /** Reads the clock, and carries out a scheduled flush that is due. Call it with nothing locked. */
   tick(): void {
     if (this.#broken !== null) throw this.#broken;
-    this.#readClock();
+    this.readClock();
     if (!this.#flushIsDue()) return;
     this.lockAll();
     try {
@@ -216,6 +216,11 @@ export class Store {
     }
   }
 
+  /** Whether any shard is locked. */
+  get isInUnit(): boolean {
+    return this.#lastHeld !== null;
+  }
+
   /** Whether the unit under way may have changed something. */
   get hasChanged(): boolean {
     return this.#writing || this.#hasRemoved;
@@ -309,7 +314,7 @@ export class Store {
   #acquire(lock: Lock, timeoutMs?: number): boolean {
     if (lock.tryAcquire()) return true;
     if (!lock.acquire(timeoutMs)) return false;
-    this.#readClock();
+    this.readClock();
     return true;
   }
 
@@ -323,7 +328,7 @@ export class Store {
     this.#writing = this.#hasRemoved = this.#hasHiddenKey = false;
   }
 
-  #readClock(): void {
+  readClock(): void {
     this.now = this.clock();
     if (Number.isFinite(this.now)) this.nowSeconds = Math.floor(this.now / 1000);
   }

@@ -30,8 +30,6 @@ const probes = new Probes();
 const sink = new Int32Array(1);
 
 export class Prefetcher {
-  /** For the protocol: how far into its input it has looked. Each batch starts at 0. */
-  horizon = 0;
   #count = 0;
   declare private readonly shards: readonly Shard[];
   declare private readonly hasher: Hasher;
@@ -115,7 +113,6 @@ export class Prefetcher {
 
   clear(): void {
     this.begin(EMPTY.region, 0);
-    this.horizon = 0;
   }
 
   #findEntries(wanted: Int32Array, count: number): void {

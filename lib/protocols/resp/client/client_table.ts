@@ -8,8 +8,8 @@
  */
 
 import { Buffer } from "node:buffer";
-import type { Settings } from "../../../config/mod.ts";
 import { Lock, LOCK_BYTES } from "../../../memory/lock.ts";
+import type { ClientAddress, Waiter } from "../../../messaging/mod.ts";
 
 /** The most that are listed, however many may connect. */
 const MAX_LISTED_CLIENTS = 65_536;
@@ -27,13 +27,37 @@ export const Field = {
   Queued: 5,
   Version: 6,
   BufferBytes: 7,
-  NextFree: 8,
+  /** Bits of `ClientFlag`. */
+  Flags: 8,
+  Thread: 9,
+  Channels: 10,
+  Patterns: 11,
+  ShardChannels: 12,
+  /** Messages that it has yet to take. */
+  UnreadBytes: 13,
+  /** Its `Waiter`, while the ticket is not 0. */
+  WaiterRecord: 14,
+  WaiterTicket: 15,
+  /** The id of the client that its invalidations go to, or 0. */
+  Redirect: 16,
+  /** Its id, once it has been killed. It is the one field that others write. */
+  KilledId: 17,
+  NextFree: 18,
+} as const;
+
+export const ClientFlag = {
+  Monitor: 1,
+  Replica: 2,
+  Subscribed: 4,
+  Blocked: 8,
+  Tracking: 16,
+  Broadcast: 32,
 } as const;
 
 export const Text = { Name: 0, Library: 1, LibraryVersion: 2, Remote: 3, Local: 4 } as const;
 export type Text = (typeof Text)[keyof typeof Text];
 
-const FIELDS_BYTES = 72;
+const FIELDS_BYTES = Object.keys(Field).length * 8;
 const TEXTS_BYTES = 5 * (MAX_TEXT_BYTES + 1);
 const SLOT_BYTES = FIELDS_BYTES + TEXTS_BYTES;
 const HEADER_BYTES = LOCK_BYTES + 64;
@@ -51,13 +75,37 @@ export class ClientRecord {
     this.#texts = new Uint8Array(buffer, start + FIELDS_BYTES, TEXTS_BYTES);
   }
 
+  static unlisted(): ClientRecord {
+    return new ClientRecord(new ArrayBuffer(SLOT_BYTES), 0, NO_SLOT);
+  }
+
+  /** 0 once the connection has closed, and another's when the slot is used again. */
+  get id(): number {
+    return this.fields[Field.Id];
+  }
+
+  get address(): ClientAddress {
+    return { id: this.id, thread: this.fields[Field.Thread] };
+  }
+
+  /** Its place among the blocked clients, which it may have just lost. */
+  get waiter(): Waiter | null {
+    const ticket = this.fields[Field.WaiterTicket];
+    return ticket === 0 ? null : { record: this.fields[Field.WaiterRecord], ticket };
+  }
+
+  has(flag: number): boolean {
+    return (this.fields[Field.Flags] & flag) !== 0;
+  }
+
   text(text: Text): string {
     const start = text * (MAX_TEXT_BYTES + 1);
     return String.fromCharCode(...this.#texts.subarray(start + 1, start + 1 + this.#texts[start]));
   }
 
-  /** `value` is ASCII, of at most `MAX_TEXT_BYTES`. */
-  setText(text: Text, value: string): void {
+  /** One byte for each character. It is cut at `MAX_TEXT_BYTES`. */
+  setText(text: Text, whole: string): void {
+    const value = whole.slice(0, MAX_TEXT_BYTES);
     const start = text * (MAX_TEXT_BYTES + 1);
     this.#texts.set(Buffer.from(value, "latin1"), start + 1);
     this.#texts[start] = value.length;
@@ -70,8 +118,7 @@ export class ClientTable {
   readonly #header: Float64Array;
 
   /** Pages that no connection has used cost nothing. */
-  static reserve({ maxConnections }: Settings): SharedArrayBuffer {
-    const slots = Math.min(maxConnections || Infinity, MAX_LISTED_CLIENTS);
+  static reserve(slots = MAX_LISTED_CLIENTS): SharedArrayBuffer {
     return new SharedArrayBuffer(HEADER_BYTES + slots * SLOT_BYTES);
   }
 
@@ -82,10 +129,12 @@ export class ClientTable {
   }
 
   /** A record with a new id. When the table is full it is private, and so is not listed. */
-  open(): ClientRecord {
+  open(thread: number): ClientRecord {
     this.#lock.acquire();
     const record = this.#take();
     for (const text of Object.values(Text)) record.setText(text, "");
+    record.fields.fill(0);
+    record.fields[Field.Thread] = thread;
     record.fields[Field.Id] = ++this.#header[LAST_ID];
     this.#lock.release();
     return record;
@@ -103,8 +152,12 @@ export class ClientTable {
   /** Oldest first. The records are live: their connections go on changing them. */
   list(): ClientRecord[] {
     return Array.from({ length: this.#header[USED] }, (_, index) => this.#record(index + 1))
-      .filter(({ fields }) => fields[Field.Id] !== 0)
-      .sort((left, right) => left.fields[Field.Id] - right.fields[Field.Id]);
+      .filter(({ id, fields }) => id !== 0 && id !== fields[Field.KilledId])
+      .sort((left, right) => left.id - right.id);
+  }
+
+  find(id: number): ClientRecord | undefined {
+    return this.list().find((record) => record.id === id);
   }
 
   #take(): ClientRecord {
@@ -115,7 +168,7 @@ export class ClientTable {
       return record;
     }
     const isFull = HEADER_BYTES + header[USED] * SLOT_BYTES === this.#memory.byteLength;
-    if (isFull) return new ClientRecord(new ArrayBuffer(SLOT_BYTES), 0, NO_SLOT);
+    if (isFull) return ClientRecord.unlisted();
     return this.#record(++header[USED]);
   }
 

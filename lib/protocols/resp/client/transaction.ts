@@ -3,6 +3,8 @@
 import { copyBytes, EMPTY, type Region, Slice } from "../../../memory/bytes.ts";
 import { changedSince, type Key, sight } from "../../../store/mod.ts";
 import { type BufferAccount, BufferLimitError } from "../../buffers.ts";
+import { packArguments, packedBytes, unpackRequest } from "../dispatch/arguments.ts";
+import type { Command } from "../dispatch/command.ts";
 import type { CommandCall } from "../dispatch/command_call.ts";
 
 /** Records laid end to end in a buffer that grows up to the size of the largest request. */
@@ -36,7 +38,6 @@ class GrowingBuffer {
   }
 }
 
-/** Each record: | argument count u32 | then for each argument: length u32 | bytes | */
 export class Transaction {
   /** Between MULTI and its end. */
   isOpen = false;
@@ -44,39 +45,27 @@ export class Transaction {
   isDoomed = false;
   isRunning = false;
   commandCount = 0;
+  /** Whether any queued command has these properties of a `Command`. */
+  writes = false;
+  mayWrite = false;
   readonly #records: GrowingBuffer;
 
   constructor(buffers: BufferAccount) {
     this.#records = new GrowingBuffer(buffers, "transaction is");
   }
 
-  add({ args, count }: CommandCall): void {
+  add({ args, count }: CommandCall, command: Command): void {
     if (this.isDoomed) return;
-    let sizeBytes = 4;
-    for (let index = 0; index < count; index++) sizeBytes += 4 + args[index].length;
-    let at = this.#records.extend(sizeBytes) + 4;
-    const { region } = this.#records;
-    region.view.setUint32(at - 4, count, true);
-    for (let index = 0; index < count; index++) {
-      region.view.setUint32(at, args[index].length, true);
-      args[index].copyTo(region, at + 4);
-      at += 4 + args[index].length;
-    }
+    const start = this.#records.extend(packedBytes(args, count));
+    packArguments(args, count, this.#records.region, start);
     this.commandCount++;
+    this.writes ||= command.writes;
+    this.mayWrite ||= command.mayWrite;
   }
 
   /** Aims the call at the command queued at `start`, 0 for the first. Returns the next's start. */
   load(call: CommandCall, start: number): number {
-    const { region } = this.#records;
-    let at = start + 4;
-    call.count = region.view.getUint32(start, true);
-    for (let index = 0; index < call.count; index++) {
-      const length = region.view.getUint32(at, true);
-      call.aim(index, region, at + 4, length);
-      at += 4 + length;
-    }
-    call.locate(call.table.resolve(call.args, call.count));
-    return at;
+    return unpackRequest(call, this.#records.region, start);
   }
 
   doom(): void {
@@ -85,7 +74,12 @@ export class Transaction {
   }
 
   end(): void {
-    this.isOpen = this.isDoomed = this.isRunning = false;
+    this.isOpen =
+      this.isDoomed =
+      this.isRunning =
+      this.writes =
+      this.mayWrite =
+        false;
     this.commandCount = 0;
     this.#records.clear();
   }

@@ -61,6 +61,8 @@ export const GROW_FAST: readonly Flag[] = ["write", "denyoom", "fast"];
  */
 export type Handler = (call: CommandCall) => void;
 
+export type KeyFinder = (call: CommandCall, skipped: number) => readonly number[];
+
 export const SMALL_REPLY_BYTES = 512;
 
 export const MAX_ARGUMENTS = 2 ** 20;
@@ -79,6 +81,14 @@ export interface CommandSpec {
    * If the number is bad they are left out, and the handler words the error.
    */
   readonly keyCountAt?: number;
+  /** The positions in `call.args` of further keys. The command's name is at `skipped`. */
+  readonly findKeys?: KeyFinder;
+  /** Whether this request needs every shard, although the command usually does not. */
+  readonly locksAllIf?: (call: CommandCall) => boolean;
+  /** Without the `write` flag it can still lead to a write, or send something to replicas. */
+  readonly mayWrite?: boolean;
+  /** One argument may be a whole collection, so `max-value-bytes` does not bound them. */
+  readonly takesLargeArguments?: boolean;
   /** The position of a member that it looks for in its key, or -1 for the last: a hint for speed. */
   readonly memberAt?: number;
   /** The handler takes its keys one by one from `CommandCall.keyAt`, so there may be any number. */
@@ -115,6 +125,9 @@ export class Command {
   declare readonly keyStep: number;
   /** 0 when there is no such argument. */
   declare readonly keyCountAt: number;
+  declare readonly findKeys: KeyFinder | null;
+  declare readonly locksAllIf: ((call: CommandCall) => boolean) | null;
+  declare readonly takesLargeArguments: boolean;
   /** 0 when it looks for none. */
   declare readonly memberAt: number;
   declare readonly streamsKeys: boolean;
@@ -124,7 +137,8 @@ export class Command {
   /** Whether a short request can take long, so that other clients may be due a turn after it. */
   declare readonly slow: boolean;
   declare readonly writes: boolean;
-  /** Whether its keys start at the first argument, and it needs nothing but their shards. */
+  declare readonly mayWrite: boolean;
+  /** Whether its keys start at the first argument, and it needs nothing but their shards, and never waits. */
   declare private readonly isPlain: boolean;
   declare readonly summary: string;
   declare readonly run: Handler | null;
@@ -142,16 +156,22 @@ export class Command {
     this.flags = spec.flags;
     [this.firstKey, this.lastKey, this.keyStep] = spec.keys ?? [0, 0, 0];
     this.keyCountAt = spec.keyCountAt ?? 0;
+    this.findKeys = spec.findKeys ?? null;
+    this.locksAllIf = spec.locksAllIf ?? null;
+    this.takesLargeArguments = spec.takesLargeArguments ?? false;
     this.memberAt = spec.memberAt ?? 0;
     this.streamsKeys = spec.streamsKeys ?? false;
-    const holdsManyKeys = !this.streamsKeys && (this.lastKey < 0 || this.keyCountAt > 0);
+    const holdsManyKeys = !this.streamsKeys &&
+      (this.lastKey < 0 || this.keyCountAt > 0 || this.findKeys !== null);
     this.maxArguments = holdsManyKeys ? MAX_HELD_KEYS : MAX_ARGUMENTS;
     this.locks = spec.locks ?? "keys";
     this.immediate = spec.immediate ?? false;
     this.slow = spec.slow ?? (group !== "string" && !spec.flags.includes("fast"));
     this.writes = spec.flags.includes("write");
-    this.isPlain = this.firstKey === 1 && this.keyCountAt === 0 &&
-      this.locks === "keys" && !this.immediate;
+    this.mayWrite = this.writes || (spec.mayWrite ?? false);
+    this.isPlain = this.firstKey === 1 && this.keyCountAt === 0 && this.findKeys === null &&
+      this.locks === "keys" && this.locksAllIf === null && !this.immediate &&
+      !spec.flags.includes("blocking");
     this.summary = spec.summary;
     this.run = spec.run ?? null;
     this.subcommands = (spec.subcommands ?? [])

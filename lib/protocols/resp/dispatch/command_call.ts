@@ -1,6 +1,8 @@
 /** The command in hand, as its handler sees it. A thread has one, and re-aims it for each request. */
 
 import { EMPTY, type Region, Slice } from "../../../memory/bytes.ts";
+import type { EventClass, KeyspaceEvents } from "../../../messaging/mod.ts";
+import { commandSlot, ProtocolId } from "../../../stats/counters.ts";
 import { Key, type Store } from "../../../store/mod.ts";
 import type { Context } from "../../protocol.ts";
 import type { Command } from "./command.ts";
@@ -9,11 +11,16 @@ import { CommandError, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE } from "../erro
 import { exactInteger, MAX_INT64, parseInt64, parseInteger } from "../wire/integers.ts";
 import type { CommandTable } from "./lookup.ts";
 import type { RespClient } from "../client/resp_client.ts";
+import type { KeyWait } from "../client/wait.ts";
 import type { Reply } from "../wire/reply.ts";
+import { packBlockedRequest } from "./blocked_request.ts";
+import { showCommand } from "./monitor_feed.ts";
 
 /** After a request with more arguments, or in a larger buffer, the pools let go of what it used. */
 const KEPT_ARGUMENTS = 1024;
 const KEPT_BUFFER_BYTES = 256 * 1024;
+const NO_POSITIONS: readonly number[] = [];
+const RESP = ProtocolId.resp;
 
 export class CommandCall {
   /** The name, then the arguments. Those from `count` on are left over from other requests. */
@@ -25,9 +32,13 @@ export class CommandCall {
   /** The first of `keys`. */
   declare readonly key: Key;
   declare readonly store: Store;
+  declare readonly events: KeyspaceEvents;
   declare command: Command;
   declare client: RespClient;
   declare reply: Reply;
+  /** Whether this is a blocked client's request, run again, and which key's change that is for. */
+  isRetry = false;
+  readyKey: Key | null = null;
   /** The position of the first key when there are too many for `keys` to hold, and otherwise 0. */
   #streamedFrom = 0;
   declare readonly context: Context;
@@ -37,8 +48,43 @@ export class CommandCall {
     this.context = context;
     this.table = table;
     this.store = context.store;
+    this.events = context.messaging.events;
     this.key = new Key(context.store);
     this.keys = [this.key];
+  }
+
+  use(client: RespClient): void {
+    if (this.client === client) return;
+    this.client = client;
+    this.reply = client.reply;
+  }
+
+  /** False in a transaction or a script, where a command has to answer at once. */
+  get mayWait(): boolean {
+    return this.client.mayWait;
+  }
+
+  /** Raises a keyspace event, after the change. */
+  notify(eventClass: EventClass, event: string, key: Key = this.key): void {
+    this.events.notify(eventClass, event, key);
+  }
+
+  /**
+   * In place of a reply: has the request, or a rewritten one, run again when a key is ready. A retry
+   * that blocks again keeps its place and its timeout. A client that cannot wait times out at once.
+   */
+  block(wait: KeyWait & { readonly request?: readonly Slice[] }): void {
+    const { client, reply } = this;
+    if (this.isRetry) return;
+    if (!client.mayWait) return reply.nullArray();
+    const count = wait.request?.length ?? this.count;
+    const request = packBlockedRequest(
+      client.database,
+      reply.resp3,
+      wait.request ?? this.args,
+      count,
+    );
+    client.wait.forKeys(wait, request, this.command.writes);
   }
 
   /** For commands with `streamsKeys`: one of the keys, which the next call may re-aim. */
@@ -114,11 +160,12 @@ export class CommandCall {
       const last = lastKey < 0 ? this.count + lastKey : skipped + lastKey;
       for (let index = skipped + firstKey; index <= last; index += keyStep) this.#addKey(index);
     }
+    for (const index of command.findKeys?.(this, skipped) ?? NO_POSITIONS) this.#addKey(index);
     return keyCountAt === 0 || this.#locateCounted(skipped + keyCountAt);
   }
 
   /** As `locate`, for a simple command whose key has been hashed. */
-  locateSimple(command: Command, keyHash: number): void {
+  locateHashed(command: Command, keyHash: number): void {
     this.command = command;
     this.keyCount = 1;
     this.#streamedFrom = 0;
@@ -127,7 +174,19 @@ export class CommandCall {
 
   /** Whether the command in hand is to have every shard locked, rather than those of `keys`. */
   get locksAll(): boolean {
-    return this.command.locks === "all" || this.#streamedFrom > 0;
+    const { locks, locksAllIf } = this.command;
+    return locks === "all" || this.#streamedFrom > 0 || (locksAllIf !== null && locksAllIf(this));
+  }
+
+  /** Locks what the command in hand needs. */
+  lock(): void {
+    if (this.locksAll) this.store.lockAll();
+    else if (this.keyCount === 1) this.store.lock(this.key);
+    else if (this.keyCount > 0) this.store.lockKeys(this.keys, this.keyCount);
+  }
+
+  countCommand(command: Command): void {
+    this.context.counters.add(commandSlot(RESP, command.index));
   }
 
   /** Runs the command in hand, with its shards locked. */
@@ -136,7 +195,9 @@ export class CommandCall {
     // Even a write that would change nothing: a retry must not confirm a change that the log lacks.
     if (command.writes && keyCount > 0) store.beginWrite();
     if (keyCount > 2 && this.#streamedFrom === 0) store.prefetcher.fetchKeys(this.keys, keyCount);
+    if (this.context.messaging.subscriptions.hasMonitors) showCommand(this);
     command.run!(this);
+    this.client.tracker?.noteReads(this, command);
   }
 
   /** Called after each request, so that a huge one leaves nothing behind. */

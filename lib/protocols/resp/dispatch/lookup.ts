@@ -4,18 +4,19 @@ import { Slice } from "../../../memory/bytes.ts";
 import { Command, type CommandGroup } from "./command.ts";
 import { CommandError, quote, QUOTED_BYTES, wrongArity } from "../errors.ts";
 
-const SLOT_BITS = 10;
+const SLOT_BITS = 11;
 const SLOTS = 1 << SLOT_BITS;
 /** No name is shorter. */
 const MIN_NAME_BYTES = 3;
-/** Folds four letters to lower case. Names have only letters, so no other bytes can equal one. */
+/** Folds four letters to lower case. No byte but a letter can come to equal one. */
 const LOWER_CASE = 0x20202020;
 
-/** A name of up to eight bytes is told by its length and two words, with no loop over its bytes. */
+/** A name of up to eight letters is told by its length and two words, with no loop over its bytes. */
 interface Slot {
   readonly head: number;
   readonly tail: number;
   readonly length: number;
+  readonly isToldByWords: boolean;
   readonly command: Command;
 }
 
@@ -30,7 +31,13 @@ export class CommandTable {
       .map(({ spec, group }, index) => new Command(spec, group, index));
     for (const command of this.commands) {
       const name = Slice.of(command.name);
-      const slot = { head: headOf(name), tail: tailOf(name), length: name.length, command };
+      const slot = {
+        head: headOf(name),
+        tail: tailOf(name),
+        length: name.length,
+        isToldByWords: /^[a-z]{1,8}$/.test(command.name),
+        command,
+      };
       let index = homeIndex(slot.head, slot.tail);
       while (this.#slots[index] !== null) index = (index + 1) % SLOTS;
       this.#slots[index] = slot;
@@ -46,7 +53,7 @@ export class CommandTable {
       const slot = this.#slots[index];
       if (slot === null) return null;
       if (slot.head !== head || slot.tail !== tail || slot.length !== length) continue;
-      if (length <= 8 || name.isWord(slot.command.name)) return slot.command;
+      if (slot.isToldByWords || name.isWord(slot.command.name)) return slot.command;
     }
   }
 

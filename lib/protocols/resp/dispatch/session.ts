@@ -1,39 +1,42 @@
-/** Takes one connection's requests from the parser, and runs, queues or refuses each. */
+/**
+ * One connection's requests, from framing to reply. However a request was framed, `#dispatch` takes it
+ * from there: the gates, then the transaction's queue or the locks and the handler.
+ */
 
-import { Counter, firstCommandSlot } from "../../../stats/counters.ts";
+import { Counter } from "../../../stats/counters.ts";
 import type { Input } from "../../input.ts";
 import type { Output } from "../../output.ts";
 import { type Session, Step } from "../../protocol.ts";
-import { hashSecondBulk } from "../wire/bulk.ts";
-import type { CommandCall } from "./command_call.ts";
-import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
-import { CommandError, describeError, NO_AUTH, ProtocolError } from "../errors.ts";
-import { Parsed, Parser } from "../wire/parser.ts";
+import { isTimeSliceOver } from "../../time_slice.ts";
 import type { Job, RespClient } from "../client/resp_client.ts";
-import type { Pipeline } from "../wire/pipeline.ts";
-import type { StringRun } from "./string_run.ts";
+import { CommandError, describeError, ProtocolError } from "../errors.ts";
+import { hashSecondBulk } from "../wire/bulk.ts";
+import type { FastFramer } from "../wire/fast_framer.ts";
+import { Parsed, Parser } from "../wire/parser.ts";
+import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
+import type { CommandCall } from "./command_call.ts";
+import { passesGates } from "./gates.ts";
 
-const { Close, Continue, NeedInput, Slow } = Step;
-
-const FIRST_SLOT = firstCommandSlot("resp");
+const { Close, Continue, NeedInput, Slow, Wait } = Step;
+const NOT_HASHED = -1;
 
 export class RespSession implements Session {
+  readonly hasOwnGates = true;
   declare private readonly call: CommandCall;
   declare private readonly client: RespClient;
   declare private readonly parser: Parser;
-  declare private readonly strings: StringRun;
-  declare private readonly pipeline: Pipeline;
+  declare private readonly framer: FastFramer;
   declare private readonly input: Input;
   declare private readonly output: Output;
+  /** The last that was let through the gates. */
   #command: Command | null = null;
   #extraRequests = 0;
 
-  constructor(call: CommandCall, strings: StringRun, pipeline: Pipeline, client: RespClient) {
+  constructor(call: CommandCall, framer: FastFramer, client: RespClient) {
     this.call = call;
     this.client = client;
-    this.parser = new Parser(client.connection.input, call.context);
-    this.strings = strings;
-    this.pipeline = pipeline;
+    this.parser = new Parser(client.connection.input, call.context, call.table);
+    this.framer = framer;
     this.input = client.connection.input;
     this.output = client.connection.output;
   }
@@ -43,19 +46,35 @@ export class RespSession implements Session {
   }
 
   get busy(): boolean {
-    return this.client.transaction.isOpen;
+    return this.client.transaction.isOpen || this.client.wait.isWaiting;
+  }
+
+  get awaitsEvents(): boolean {
+    return this.client.wait.isWaiting || this.client.subscriptions.isListening;
   }
 
   step(): Step {
-    const { input, client } = this;
-    const isPlain = client.job === null && client.authenticated && !client.transaction.isOpen &&
-      this.parser.isBetweenRequests;
-    const hasRun = isPlain && !this.pipeline.covers(input) &&
-      this.strings.find(input, client.database);
-    const step = hasRun ? this.#runStrings() : this.#runOne(isPlain);
+    const { call, client } = this;
+    if (client.wait.isWaiting) return Wait;
+    call.use(client);
+    call.context.messaging.tracking.writerId = client.id;
+    const step = this.#frameAhead() ? this.#runFramed() : this.#runParsed();
+    call.release();
     // Only the last request of a pipeline is worth showing.
-    if (input.length === 0) client.publish(this.#command);
+    if (this.input.length === 0 || step === Wait) client.updateRecord(this.#command);
     return step;
+  }
+
+  resume(): Step {
+    const { client } = this;
+    client.inbox.flush();
+    client.wait.writeAnswer();
+    client.updateRecord(this.#command);
+    return client.isLeaving ? Close : Continue;
+  }
+
+  stopWaiting(): void {
+    this.client.wait.giveUp();
   }
 
   guessKeyHash(): number {
@@ -72,112 +91,122 @@ export class RespSession implements Session {
     this.client.close();
   }
 
-  #runStrings(): Step {
-    const { strings } = this;
-    this.#takeCall();
-    this.#extraRequests += strings.run(this.input) - 1;
-    this.#command = strings.lastCommand;
-    return strings.hasRefused ? Slow : Continue;
+  /** The parser has tighter limits for strangers. */
+  #frameAhead(): boolean {
+    const { client } = this;
+    return client.context.settings.fastPath && client.authenticated && client.job === null &&
+      this.parser.isBetweenRequests && this.framer.frame(this.input, client.database);
   }
 
-  /** `isPlain` says that nothing is under way that a simple request would have to mind. */
-  #runOne(isPlain: boolean): Step {
-    const call = this.call;
-    const client = this.client;
-    const replyStart = this.output.length;
-    let isRefused = false;
-    try {
-      if (client.job !== null) this.#resume(client.job);
-      else if (!(isPlain && this.#runSimple())) {
-        const parsed = this.parser.parse(call, client.authenticated);
-        if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
-        this.#dispatch();
-      }
-    } catch (error) {
-      this.#refuse(error, replyStart);
-      isRefused = true;
-    } finally {
-      call.store.unlock();
-      call.release();
+  /** Runs the framed requests for as long as the batch would have gone on between them. */
+  #runFramed(): Step {
+    const { call, framer, input, output } = this;
+    const { store, context: { messaging: { waiters } } } = call;
+    let outcome: Step = Continue;
+    for (let index = 0;; this.#extraRequests++) {
+      const step = this.#dispatch(framer.aim(index, call, input.region), framer.keyHash(index));
+      if (step === Wait) return Wait;
+      input.consume(framer.end(index) - input.start);
+      if (step === Slow) outcome = Slow;
+      if (++index === framer.count || (step === Slow && isTimeSliceOver(store))) return outcome;
+      // Without room for a refusal the step could throw, and drop the replies to earlier writes.
+      if (output.isFull || !output.hasRoom(SMALL_REPLY_BYTES)) return outcome;
+      if (waiters.hasReadyKeys) waiters.serve();
     }
-    if (client.job === null) this.parser.consume();
-    if (client.isLeaving) return Close;
-    // A refusal may have built a huge reply and taken it back.
-    return isRefused || this.#command?.slow ? Slow : Continue;
   }
 
-  /** The short way for most requests. Returns false, having done nothing, for the others. */
-  #runSimple(): boolean {
-    const call = this.call;
-    const pipeline = this.pipeline;
-    const command = pipeline.take(call, this.input, this.client.database);
-    if (command === null) return false;
-    this.parser.adopt(pipeline.requestBytes);
-    this.#begin(command);
-    this.output.reserve(SMALL_REPLY_BYTES);
-    call.locateSimple(command, pipeline.keyHash);
-    call.store.lock(call.key);
-    call.run();
-    return true;
+  #runParsed(): Step {
+    const { call, client, parser } = this;
+    let step: Step;
+    if (client.job !== null) step = this.#continueJob(client.job);
+    else {
+      let command: Command;
+      try {
+        const parsed = parser.parse(call, client.authenticated || call.context.token === null);
+        if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
+        command = this.#resolve();
+      } catch (error) {
+        parser.consume();
+        return this.#refuseUnqueued(error);
+      }
+      step = this.#dispatch(command, NOT_HASHED);
+      if (step === Wait) return parser.keep();
+    }
+    if (client.job === null) parser.consume();
+    return client.isLeaving ? Close : client.wait.isWaiting ? Wait : step;
   }
 
-  #dispatch(): void {
-    const call = this.call;
-    const command = this.#admit();
-    this.#begin(command);
-    if (this.client.transaction.isOpen && !command.immediate) return this.#queue();
-    this.output.reserve(SMALL_REPLY_BYTES);
-    call.locate(command);
-    if (call.locksAll) call.store.lockAll();
-    else if (call.keyCount > 0) call.store.lockKeys(call.keys, call.keyCount);
-    call.run();
+  /** Runs, queues or refuses the call's request. Returns `Wait`, having done nothing, if it is held. */
+  #dispatch(command: Command, keyHash: number): Step {
+    const { call, client, output } = this;
+    if (client.inbox.hasPushes) client.inbox.flush();
+    try {
+      if (!passesGates(client, command)) return Wait;
+      this.#command = command;
+      call.countCommand(command);
+      if (client.transaction.isOpen && !command.immediate) return this.#queue(command);
+    } catch (error) {
+      return this.#refuseUnqueued(this.#abortingExec(error));
+    }
+    const replyStart = output.length;
+    let step = command.slow ? Slow : Continue;
+    try {
+      output.reserve(SMALL_REPLY_BYTES);
+      if (keyHash === NOT_HASHED) call.locate(command);
+      else call.locateHashed(command, keyHash);
+      call.lock();
+      call.run();
+    } catch (error) {
+      client.refuse(error, replyStart);
+      // A refusal may have built a huge reply and taken it back.
+      step = Slow;
+    }
+    call.store.unlock();
+    client.tracker?.endRequest(command);
+    return step;
   }
 
-  #begin(command: Command): void {
-    this.#command = command;
-    this.call.context.counters.increment(FIRST_SLOT + command.index);
-    this.#takeCall();
-  }
-
-  #takeCall(): void {
-    const call = this.call;
-    if (call.client === this.client) return;
-    call.client = this.client;
-    call.reply = this.client.reply;
-  }
-
-  /** The command that the request names, if this client may send it. */
-  #admit(): Command {
+  #resolve(): Command {
     const { table, args, count } = this.call;
     try {
-      const command = table.resolve(args, count);
-      if (this.client.authenticated || command.flags.includes("no_auth")) return command;
-      throw new CommandError(NO_AUTH);
+      return table.resolve(args, count);
     } catch (error) {
-      if (!args[0].isWord("exec")) throw this.#dooming(error);
-      this.client.endTransaction();
-      const cause = describeError(error).replace(/^ERR /, "");
-      throw new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
+      throw this.#abortingExec(error);
     }
   }
 
-  #queue(): void {
-    try {
-      this.client.transaction.add(this.call);
-    } catch (error) {
-      throw this.#dooming(error);
-    }
+  #queue(command: Command): Step {
+    this.client.transaction.add(this.call, command);
     this.output.latin1("+QUEUED\r\n");
+    return Continue;
+  }
+
+  #continueJob(job: Job): Step {
+    const { client } = this;
+    const replyStart = this.output.length;
+    try {
+      if (job.step()) client.endJob();
+    } catch (error) {
+      client.refuse(error, replyStart);
+    }
+    this.call.store.unlock();
+    return Slow;
+  }
+
+  /** An EXEC that is refused still ends its transaction. */
+  #abortingExec(error: unknown): unknown {
+    if (!this.call.args[0].isWord("exec")) return error;
+    this.client.endTransaction();
+    const cause = describeError(error).replace(/^ERR /, "");
+    return new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
   }
 
   /** A request that is refused before it is queued spoils its transaction. */
-  #dooming(error: unknown): unknown {
-    if (this.client.transaction.isOpen) this.client.transaction.doom();
-    return error;
-  }
-
-  #resume(job: Job): void {
-    if (job.step()) this.client.endJob();
+  #refuseUnqueued(error: unknown): Step {
+    const { client } = this;
+    if (client.transaction.isOpen) client.transaction.doom();
+    client.refuse(error, this.output.length);
+    return error instanceof ProtocolError ? Close : Slow;
   }
 
   #stepWithout(parsed: Parsed): Step {
@@ -187,11 +216,5 @@ export class RespSession implements Session {
     counters.add(Counter.ClientErrors);
     logger.debug("closed a RESP connection that sent HTTP");
     return Close;
-  }
-
-  #refuse(error: unknown, replyStart: number): void {
-    this.client.endJob();
-    this.client.refuse(this.parser.isDropping ? this.#dooming(error) : error, replyStart);
-    if (error instanceof ProtocolError) this.client.isLeaving = true;
   }
 }

@@ -10,10 +10,12 @@ import { MAX_KEY_BYTES, StoreError } from "../../../store/mod.ts";
 import { BufferLimitError } from "../../buffers.ts";
 import type { Input } from "../../input.ts";
 import { Line, LineState } from "../../line.ts";
-import type { Context } from "../../protocol.ts";
+import { type Context, Step } from "../../protocol.ts";
 import type { CommandCall } from "../dispatch/command_call.ts";
 import { MAX_ARGUMENTS } from "../dispatch/command.ts";
+import type { CommandTable } from "../dispatch/lookup.ts";
 import { ProtocolError } from "../errors.ts";
+import { NOT_SHORT, readBulk } from "./bulk.ts";
 import { looksLikeHttp, MAX_INLINE_BYTES, splitInline } from "./inline.ts";
 
 /** A longer argument is taken for garbage, and is not even skipped. */
@@ -43,6 +45,7 @@ export class Parser {
   declare private readonly input: Input;
   declare private readonly line: Line;
   declare private readonly context: Context;
+  declare private readonly table: CommandTable;
   declare private readonly maxArgumentBytes: number;
   /** Arguments yet to come in the request under way. */
   #missing = 0;
@@ -53,25 +56,17 @@ export class Parser {
   /** Whether a refused request is being dropped, and the CRLF of a dropped argument comes next. */
   #dropping = false;
 
-  constructor(input: Input, context: Context) {
+  constructor(input: Input, context: Context, table: CommandTable) {
+    this.table = table;
     this.input = input;
     this.line = new Line(input);
     this.context = context;
     this.maxArgumentBytes = Math.max(context.settings.maxValueBytes, MAX_KEY_BYTES);
   }
 
-  get isDropping(): boolean {
-    return this.#dropping;
-  }
-
   /** Whether the input starts with a request that this has not begun to read. */
   get isBetweenRequests(): boolean {
     return this.#missing === 0 && !this.#dropping;
-  }
-
-  /** Has `consume` take a request of this size, which was framed elsewhere. */
-  adopt(requestBytes: number): void {
-    this.#position = requestBytes;
   }
 
   /** Throws `ProtocolError`, or another refusal for a request that it will drop as it arrives. */
@@ -104,6 +99,12 @@ export class Parser {
     this.#position = 0;
   }
 
+  /** In place of `consume`: leaves the request in the input, to be parsed again. */
+  keep(): typeof Step.Wait {
+    this.#position = 0;
+    return Step.Wait;
+  }
+
   #resume(call: CommandCall, authenticated: boolean): Parsed {
     if (this.#dropping) return this.#dropNext();
     if (!this.#readArguments(null, authenticated)) return Parsed.Incomplete;
@@ -121,7 +122,12 @@ export class Parser {
       const length = this.#readLength(region.bytes, at, end);
       if (length === UNFINISHED) break;
       const from = this.#numberEnd;
-      if (length > maxBytes || from + length > stop) this.#refuse(length, missing, authenticated);
+      if (
+        from + length > stop ||
+        (length > maxBytes && !(authenticated && this.#takesLargeArguments()))
+      ) {
+        this.#refuse(length, missing, authenticated);
+      }
       if (from + length + 2 > end) {
         this.input.need(from + length + 2 - start);
         break;
@@ -133,6 +139,16 @@ export class Parser {
     this.#position = at - start;
     this.#missing = missing;
     return missing === 0;
+  }
+
+  /** Whether the request under way names a command whose arguments only its own size bounds. */
+  #takesLargeArguments(): boolean {
+    const { region, start, end } = this.input;
+    const nameLine = region.bytes.indexOf(LF, start) + 1;
+    const bounds = new Int32Array(2);
+    if (readBulk(region, nameLine, end, bounds, 0) === NOT_SHORT) return false;
+    return this.table.find(new Slice().point(region, bounds[0], bounds[1]))?.takesLargeArguments ??
+      false;
   }
 
   /** The length in the `$` line at `at`, or `UNFINISHED`. */
@@ -168,10 +184,11 @@ export class Parser {
   #refuse(length: number, missing: number, authenticated: boolean): never {
     if (!authenticated) throw new ProtocolError("unauthenticated bulk length");
     const { counters, limits, settings } = this.context;
+    const isRequestTooLarge = length <= this.maxArgumentBytes || this.#takesLargeArguments();
     this.#missing = missing;
     this.#position = 0;
     this.#dropArgument(length);
-    if (length <= this.maxArgumentBytes) {
+    if (isRequestTooLarge) {
       throw new BufferLimitError(`request is over ${limits.requestBytes} bytes`);
     }
     counters.add(Counter.OversizedValues);
@@ -210,9 +227,8 @@ export class Parser {
     if (looksLikeHttp(text.toLatin1())) return Parsed.Http;
     if (state === LineState.TooLong) throw new ProtocolError("too big inline request");
     splitInline(text, call);
-    // The last byte stays until the request has run, since only a session with input is stepped.
-    line.consume(-1);
-    this.#position = 1;
+    this.#position = line.size;
+    line.forget();
     if (call.count > 0) return Parsed.Request;
     this.consume();
     return Parsed.Nothing;

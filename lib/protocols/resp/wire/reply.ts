@@ -5,7 +5,9 @@ import { decimal, MAX_DECIMAL_BYTES, writeDecimal } from "../../numbers.ts";
 import type { Output } from "../../output.ts";
 import { formatDouble } from "./doubles.ts";
 
-const [ARRAY, BULK, INTEGER, MAP, SET, DOUBLE, VERBATIM] = new TextEncoder().encode("*$:%~,=");
+const [ARRAY, BULK, INTEGER, MAP, SET, DOUBLE, VERBATIM, PUSH] = new TextEncoder().encode(
+  "*$:%~,=>",
+);
 const CRLF = 0x0d0a;
 const ZERO = 0x30;
 /** `+OK\r`, as one big-endian word. */
@@ -109,6 +111,11 @@ export class Reply {
 
   array(count: number): void {
     this.#header(ARRAY, count);
+  }
+
+  /** What was not asked for, or what RESP3 sends in the same way. */
+  push(count: number): void {
+    this.#header(this.resp3 ? PUSH : ARRAY, count);
   }
 
   set(count: number): void {

@@ -1,12 +1,12 @@
 /** Commands about the connection itself. */
 
-import type { Slice } from "../../../../memory/bytes.ts";
+import { EMPTY, type Slice } from "../../../../memory/bytes.ts";
 import { Counter } from "../../../../stats/counters.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { Field, Text } from "../../client/client_table.ts";
+import { Text } from "../../client/client_table.ts";
 import type { CommandGroup, Flag } from "../../dispatch/command.ts";
 import { CommandError, quote, SYNTAX_ERROR, wrongArity } from "../../errors.ts";
-import { readLabel } from "./client.ts";
+import { readLabel } from "../client/naming.ts";
 import { REDIS_VERSION } from "../../version.ts";
 
 const BEFORE_AUTH: readonly Flag[] = [
@@ -68,9 +68,13 @@ export const CONNECTION_COMMANDS: CommandGroup = {
   ],
 };
 
-function ping({ args, count, reply }: CommandCall): void {
+function ping({ args, count, client, reply }: CommandCall): void {
   if (count > 2) throw wrongArity("ping");
-  if (count === 2) reply.bulk(args[1]);
+  if (client.subscriptions.isSubscribed && !reply.resp3) {
+    reply.array(2);
+    reply.latin1("pong");
+    reply.bulk(count === 2 ? args[1] : EMPTY);
+  } else if (count === 2) reply.bulk(args[1]);
   else reply.output.latin1("+PONG\r\n");
 }
 
@@ -130,15 +134,17 @@ function greet({ client, reply }: CommandCall): void {
     server: "redis",
     version: REDIS_VERSION,
     proto: client.version,
-    id: client.record.fields[Field.Id],
+    id: client.id,
     mode: "standalone",
-    role: "master",
+    role: client.context.store.role.isFollower ? "replica" : "master",
     modules: [],
   });
 }
 
 function reset({ context, client, reply }: CommandCall): void {
   client.endTransaction();
+  client.subscriptions.clear();
+  client.stopTracking();
   client.database = 0;
   client.authenticated = context.token === null;
   client.record.setText(Text.Name, "");

@@ -8,6 +8,7 @@ import {
   type Flag,
   SMALL_REPLY_BYTES,
 } from "../../dispatch/command.ts";
+import { showWords } from "../../dispatch/monitor_feed.ts";
 import { CommandError } from "../../errors.ts";
 
 const FLAGS: readonly Flag[] = ["noscript", "loading", "stale", "fast", "allow_busy"];
@@ -81,6 +82,7 @@ function unwatch({ client, reply }: CommandCall): void {
 function exec(call: CommandCall): void {
   const { client, client: { transaction } } = call;
   if (!transaction.isOpen) throw new CommandError("ERR EXEC without MULTI");
+  const name = call.args[0].toLatin1();
   try {
     if (transaction.isDoomed) {
       throw new CommandError("EXECABORT Transaction discarded because of previous errors.");
@@ -88,6 +90,7 @@ function exec(call: CommandCall): void {
     lockShards(call);
     if (client.watched.hasChanged(call)) call.reply.nullArray();
     else runQueue(call);
+    if (call.context.messaging.subscriptions.hasMonitors) showWords(client, [name]);
   } finally {
     client.endTransaction();
   }

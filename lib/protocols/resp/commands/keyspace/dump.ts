@@ -27,6 +27,7 @@ export const DUMP_COMMANDS: CommandGroup = {
     },
     {
       name: "restore",
+      takesLargeArguments: true,
       arity: -4,
       flags: GROW,
       keys: ONE_KEY,

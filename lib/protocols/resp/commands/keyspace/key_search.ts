@@ -35,7 +35,7 @@ export class KeySearch implements Job {
 
   /** Looks at about `count` keys from `cursor` on and replies as SCAN; given `Infinity`, as KEYS. */
   constructor(client: RespClient, cursor: number, { pattern, count, type }: ScanOptions) {
-    if (client.transaction.isRunning && (pattern?.cost ?? 1) > MAX_TRANSACTION_COST) {
+    if (!client.mayWait && (pattern?.cost ?? 1) > MAX_TRANSACTION_COST) {
       throw new CommandError("ERR pattern is too long to match inside a transaction");
     }
     this.#client = client;

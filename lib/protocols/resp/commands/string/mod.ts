@@ -162,7 +162,6 @@ function get({ key, reply }: CommandCall): boolean {
   return exists;
 }
 
-/** `StringRun` has its own copy of the plain form. */
 function set(call: CommandCall): void {
   if (call.count > 3) return setWithOptions(call);
   setString(call.key, call.args[2]);

@@ -1,7 +1,8 @@
 /**
- * Frames a run of simple requests in one pass, and has the store fetch their keys together. A simple
- * request is whole, short and well formed, and gives a command of one key a number of arguments that
- * it takes. The run ends before any other request, which is left to the `Parser` and its errors.
+ * The fast path: frames several simple requests in one pass, and has the store fetch their keys together.
+ * A simple request is whole, short and well formed, and gives a command of one key a number of arguments
+ * that it takes. Any other request is left to the `Parser` and its errors. Nothing here knows what a
+ * command means, and with `fast-path = no` nothing here is used.
  */
 
 import { type Region, sameBytes, Slice } from "../../../memory/bytes.ts";
@@ -23,24 +24,21 @@ const ARRAY_LINE = 0x0a0d002a;
 const BUT_THE_DIGIT = ~0xff00;
 const ZERO = 0x30;
 
-// One batch runs at a time, so a thread needs only one list.
-//   frame:  | command's index | key's hash | argument count | start, length | start, length | …
+// One step runs at a time, so a thread needs only one list.
+//   frame:  | command's index | key's hash | where it ends | argument count | start, length | start, length | …
 const COMMAND = 0;
 const HASH = 1;
-const COUNT = 2;
-const ARGUMENTS = 3;
+const END = 2;
+const COUNT = 3;
+const ARGUMENTS = 4;
 const KEY = ARGUMENTS + 2;
 const FRAME_WORDS = ARGUMENTS + 2 * MAX_ARGUMENTS;
 const frames = new Int32Array(MAX_REQUESTS * FRAME_WORDS);
 const verb = new Slice();
 
-export class Pipeline {
-  /** Of the request that `take` last gave. */
-  requestBytes = 0;
-  keyHash = 0;
-  /** The frames not yet taken. */
-  #next = 0;
-  #end = 0;
+export class FastFramer {
+  /** How many requests `frame` last found. */
+  count = 0;
   declare private readonly table: CommandTable;
   declare private readonly hasher: Hasher;
   declare private readonly prefetcher: Prefetcher;
@@ -51,33 +49,27 @@ export class Pipeline {
     this.prefetcher = prefetcher;
   }
 
-  /** Whether the input starts with a request that an earlier `take` has looked at. */
-  covers({ start }: Input): boolean {
-    return start < this.prefetcher.horizon;
-  }
-
-  /**
-   * Aims the call's arguments at the request that the input starts with, if that is a simple one.
-   * Consume it before the next call. A simple request does not change its connection's `database`.
-   */
-  take(call: CommandCall, input: Input, database: number): Command | null {
-    const { region, start, end } = input;
-    if (!this.covers(input)) this.#scan(region, start, end, database);
-    const frame = this.#next;
-    if (frame === this.#end) return null;
-    this.#next = frame + FRAME_WORDS;
+  /** Aims the call's arguments at one of the requests, and returns its command. */
+  aim(index: number, call: CommandCall, region: Region): Command {
+    const frame = index * FRAME_WORDS;
     const count = call.count = frames[frame + COUNT];
-    let argumentEnd = 0;
-    for (let index = 0, at = frame + ARGUMENTS; index < count; index++, at += 2) {
-      call.aim(index, region, frames[at], frames[at + 1]);
-      argumentEnd = frames[at] + frames[at + 1];
+    for (let argument = 0, at = frame + ARGUMENTS; argument < count; argument++, at += 2) {
+      call.aim(argument, region, frames[at], frames[at + 1]);
     }
-    this.requestBytes = argumentEnd + 2 - start;
-    this.keyHash = frames[frame + HASH];
     return this.table.commands[frames[frame + COMMAND]];
   }
 
-  #scan(region: Region, start: number, end: number, database: number): void {
+  keyHash(index: number): number {
+    return frames[index * FRAME_WORDS + HASH];
+  }
+
+  /** Where one of the requests ends in the input's region. */
+  end(index: number): number {
+    return frames[index * FRAME_WORDS + END];
+  }
+
+  /** Frames those that the input starts with, none of which can change `database`. Returns whether there are any. */
+  frame({ region, start, end }: Input, database: number): boolean {
     const { prefetcher } = this;
     prefetcher.begin(region, database);
     verb.region = region;
@@ -96,13 +88,12 @@ export class Pipeline {
       const next = readArguments(region, at + headBytes, end, frame);
       if (next === NOT_SHORT) break;
       this.#list(region, frame, database);
-      at = next;
+      at = frames[frame + END] = next;
     }
     verb.clear();
-    this.#next = 0;
-    this.#end = frame;
-    prefetcher.horizon = Math.max(at, start + 1);
+    this.count = frame / FRAME_WORDS;
     prefetcher.fetch();
+    return frame > 0;
   }
 
   /** Fills in the frame's command and its name. Returns where that ends, or `NOT_SHORT`. */

@@ -1,33 +1,11 @@
-/** Reading, writing and closing a socket without Deno's traps. */
+/** Writing to and closing a socket without Deno's traps. */
 
-import type { Input } from "../protocols/input.ts";
-import { giveWay } from "../timers.ts";
+import { giveWay } from "../../timers.ts";
 import type { Transport } from "./transport.ts";
 
 /** How long a closing connection waits for its client to stop sending. */
 const LINGER_MS = 1000;
 const discarded = new Uint8Array(16 * 1024);
-
-/**
- * Reads into `input` until the client stops sending, yielding what `onRead` makes of each read's size.
- * Of reads that complete together, all are passed to their `onRead` before any is yielded.
- *
- * `conn.readable` would allocate for every read, and would close the socket on a client that has only
- * half-closed. An async generator would do, but makes more promises for each read.
- */
-export function reads<Result>(
-  transport: Transport,
-  input: Input,
-  onRead: (count: number) => Result,
-): AsyncIterable<Result> {
-  const receive = (count: number): IteratorResult<Result> => {
-    if (count === 0) return { value: undefined, done: true };
-    input.received(count);
-    return { value: onRead(count), done: false };
-  };
-  const next = (): Promise<IteratorResult<Result>> => transport.read(input.space()).then(receive);
-  return { [Symbol.asyncIterator]: () => ({ next }) };
-}
 
 /** Writes all of `bytes`; `conn.write` may take only a prefix. */
 export async function writeAll(

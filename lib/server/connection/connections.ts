@@ -1,11 +1,12 @@
-/** The connections of one thread: admitting them, taking buffers back, and draining. */
+/** The connections of one thread: admitting them, closing the idle, taking buffers back, and draining. */
 
-import { MAX_CONNECTIONS_REACHED } from "../protocols/protocol.ts";
-import { type BufferAccount, SMALL_BUFFER_BYTES } from "../protocols/buffers.ts";
-import { Counter } from "../stats/counters.ts";
-import { Connection, type Host } from "./connection.ts";
-import { DescriptorReserve } from "./descriptors.ts";
-import type { ListenerKind } from "./listeners.ts";
+import { MAX_CONNECTIONS_REACHED } from "../../protocols/protocol.ts";
+import { type BufferAccount, SMALL_BUFFER_BYTES } from "../../protocols/buffers.ts";
+import { Counter } from "../../stats/counters.ts";
+import { Connection } from "./connection.ts";
+import { DescriptorReserve } from "../descriptors.ts";
+import type { ListenerKind } from "../listeners.ts";
+import type { ThreadResources } from "./resources.ts";
 import { closeSocket, hangUp } from "./socket.ts";
 
 /** Rejected clients being told so at one time; any more are closed without a word. */
@@ -13,28 +14,32 @@ const MAX_REJECTIONS = 256;
 const MAX_REJECTIONS_IN_SHORTAGE = 2;
 /** A client silent for this long may lose its connection when buffers run out. */
 const STALLED_MS = 1000;
+const MAX_IDLE_CHECK_MS = 1000;
 const MODEST_BYTES = 2 * SMALL_BUFFER_BYTES;
 
 export class Connections {
-  readonly #host: Host;
+  readonly #thread: ThreadResources;
   /** The number open across all threads. */
   readonly #total: Int32Array;
   readonly #open = new Map<Connection, Promise<void>>();
   readonly #descriptors = new DescriptorReserve();
   #rejections = 0;
+  #idleTimer: ReturnType<typeof setInterval> | undefined;
 
-  constructor(host: Host, total: SharedArrayBuffer) {
-    this.#host = host;
+  constructor(thread: ThreadResources, total: SharedArrayBuffer) {
+    this.#thread = thread;
     this.#total = new Int32Array(total);
-    host.pool.reclaim = (sizeBytes, asking) => this.#reclaimBuffers(sizeBytes, asking);
+    thread.context.pool.reclaim = (sizeBytes, asking) => this.#reclaimBuffers(sizeBytes, asking);
+    thread.context.liveSettings.onChange(() => this.#watchIdleness());
+    this.#watchIdleness();
   }
 
   accept(conn: Deno.Conn, kind: ListenerKind): void {
-    const { settings: { maxConnections }, counters } = this.#host.context;
+    const { settings: { maxConnections }, counters } = this.#thread.context;
     const others = Atomics.add(this.#total, 0, 1);
     const isFull = maxConnections > 0 && others >= maxConnections;
     if (!isFull && this.#descriptors.admits(others)) {
-      const connection = new Connection(this.#host, conn, kind);
+      const connection = new Connection(this.#thread, conn, kind);
       this.#open.set(connection, this.#serve(connection));
       return;
     }
@@ -45,7 +50,7 @@ export class Connections {
 
   /** An accept has failed for lack of file descriptors. */
   noteShortage(): void {
-    this.#host.context.counters.add(Counter.DescriptorShortages);
+    this.#thread.context.counters.add(Counter.DescriptorShortages);
     this.#descriptors.ranOut(Atomics.load(this.#total, 0));
   }
 
@@ -58,11 +63,13 @@ export class Connections {
     this.#open.forEach((_, connection) => connection.drain());
     await Promise.all(this.#open.values());
     clearTimeout(timer);
+    clearInterval(this.#idleTimer);
     this.#descriptors.close();
+    this.#thread.writeWatch.close();
   }
 
   async #serve(connection: Connection): Promise<void> {
-    const { counters } = this.#host.context;
+    const { counters } = this.#thread.context;
     counters.add(Counter.ConnectionsOpened);
     await connection.serve();
     // Its place is free before the client sees the close, so that it can come straight back.
@@ -70,6 +77,20 @@ export class Connections {
     counters.add(Counter.ConnectionsClosed);
     await connection.hangUp();
     this.#open.delete(connection);
+  }
+
+  #watchIdleness(): void {
+    const { idleTimeoutMs } = this.#thread.context.settings;
+    clearInterval(this.#idleTimer);
+    if (idleTimeoutMs === 0) return;
+    this.#idleTimer = setInterval(() => {
+      const cutoffMs = performance.now() - idleTimeoutMs;
+      for (const connection of this.#open.keys()) {
+        if (connection.activeAtMs <= cutoffMs && !connection.isExpectedToBeSilent) {
+          connection.abort();
+        }
+      }
+    }, Math.min(idleTimeoutMs / 4, MAX_IDLE_CHECK_MS));
   }
 
   #reject(conn: Deno.Conn, kind: ListenerKind, maxRejections: number): void {
@@ -82,7 +103,7 @@ export class Connections {
 
   /** Closes connections that have stalled or hold far more than is asked for, the largest first. */
   #reclaimBuffers(sizeBytes: number, asking: BufferAccount): void {
-    const { pool, context } = this.#host;
+    const { pool, logger } = this.#thread.context;
     const holders = [...this.#open.keys()]
       .filter(({ buffers, isIdle }) =>
         !isIdle && buffers !== asking && buffers.heldBytes > MODEST_BYTES
@@ -92,8 +113,8 @@ export class Connections {
       if (pool.hasRoom(sizeBytes)) return;
       const { heldBytes } = connection.buffers;
       const isGreedy = heldBytes > Math.max(sizeBytes * 4, pool.limits.threadBytes / 64);
-      if (!isGreedy && Date.now() - connection.activeAt < STALLED_MS) continue;
-      context.logger.warn("closed a connection to free its buffers", { heldBytes });
+      if (!isGreedy && performance.now() - connection.activeAtMs < STALLED_MS) continue;
+      logger.warn("closed a connection to free its buffers", { heldBytes });
       connection.abort();
     }
   }

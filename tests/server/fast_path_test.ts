@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { SMALL_BUFFER_BYTES } from "../../lib/protocols/buffers.ts";
 import { memcached } from "../../lib/protocols/memcached/mod.ts";
 import { resp } from "../../lib/protocols/resp/mod.ts";
-import { Counter, firstCommandSlot } from "../../lib/stats/counters.ts";
+import { Counter } from "../../lib/stats/counters.ts";
 import { statsOf } from "../../lib/store/core/stats.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
@@ -18,10 +18,10 @@ const name = fc.constantFrom("a", "b", "key:1", "key:2", "filler:2000", "k".repe
 const value = fc.constantFrom("", "1", "v".repeat(40), "w".repeat(700), "x".repeat(9999));
 const storage = (key, text, seconds = 0) => `set ${key} 0 ${seconds} ${text.length}\r\n${text}\r\n`;
 
-/** Two full caches that are alike: one for runs of keys, and one for a key at a time. */
+/** Two full caches that are alike: one with the fast path, and one without. */
 function createTwins(protocol, singleLock, set) {
-  return [0, 1].map(() => {
-    const harness = createHarness(protocol, OPTIONS, { singleLock });
+  return ["yes", "no"].map((fastPath) => {
+    const harness = createHarness(protocol, { ...OPTIONS, "fast-path": fastPath }, { singleLock });
     const client = harness.connect();
     client.send(FILLERS.map((key) => set(key, "1")).join(""));
     assert.ok(harness.store.prefetcher.isWorthwhile);
@@ -50,7 +50,7 @@ function assertAlike(twins) {
 for (const singleLock of [true, false]) {
   const locks = singleLock ? "one lock" : "a lock for each shard";
 
-  test(`a run of GETs and SETs does what the parser's way does, with ${locks}`, () => {
+  test(`GETs and SETs do the same with the fast path and without, with ${locks}`, () => {
     const twins = createTwins(resp, singleLock, (key, text) => encode(["SET", key, text]));
     const [together, alone] = twins;
     const request = fc.oneof(
@@ -62,22 +62,19 @@ for (const singleLock of [true, false]) {
       name.map((key) => [["PEXPIRE", key, 1]]),
       fc.constantFrom(0, 0, 1).map((database) => [["SELECT", database]]),
     );
-    // A request that comes in two pieces is the parser's.
-    const sendByParser = (text) =>
-      alone.client.send(text.slice(0, 5)) + alone.client.send(text.slice(5));
     fc.assert(
       fc.property(opening, fc.array(request, { minLength: 20 }), (first, commands) => {
         for (const { client, clock } of twins) {
           client.send(first.map(encode).join(""));
           clock.now += 2;
         }
-        const texts = commands.map(encode);
-        assert.equal(together.client.send(texts.join("")), texts.map(sendByParser).join(""));
+        const text = commands.map(encode).join("");
+        assert.equal(together.client.send(text), alone.client.send(text));
       }),
       { seed: 1, numRuns: 150 },
     );
     assertAlike(twins);
-    const calls = ({ context }) => context.counters.values.slice(firstCommandSlot("resp"));
+    const calls = ({ context }) => context.monitor.commandCounts();
     assert.deepEqual(calls(together), calls(alone));
   });
 
@@ -110,10 +107,10 @@ test("a run stops when its output is full, and counts each of its requests", () 
   const large = "x".repeat(50_000);
   client.send(encode(["SET", "large", large]) + encode(["SET", "small", "1"]));
   client.send(encode(["GET", "small"]).repeat(20));
-  assert.equal(client.batch.steps, 20);
+  assert.equal(client.batch.requests, 20);
   // Three replies fill the output, which leaves one for the last batch.
   assert.equal(client.send(encode(["GET", "large"]).repeat(7)), `$50000\r\n${large}\r\n`.repeat(7));
-  assert.equal(client.batch.steps, 1);
+  assert.equal(client.batch.requests, 1);
 });
 
 test("a run that leaves no room even for a refusal keeps the replies that it has made", () => {

@@ -1,56 +1,58 @@
 import { Slice } from "../../lib/memory/bytes.ts";
 import { NO_GUESS, Step } from "../../lib/protocols/protocol.ts";
-import { Batch } from "../../lib/server/batch.ts";
-import { Turn } from "../../lib/server/turn.ts";
+import { resp } from "../../lib/protocols/resp/mod.ts";
+import { Batch } from "../../lib/server/connection/batch.ts";
+import { BatchRunner } from "../../lib/server/connection/batch_runner.ts";
 import { Key } from "../../lib/store/core/key.ts";
 import { assert } from "../support/assert.ts";
-import { createTestStore } from "../support/store.ts";
+import { createHarness } from "../support/session.ts";
 import { test } from "../support/test.ts";
 
-function createTurn(log = null) {
-  const { store, clock } = createTestStore({ singleLock: true });
-  const context = { store, counters: { add() {} }, logger: { error() {} } };
-  const turn = new Turn(context, log);
+function createRunner(log = null) {
+  const { store, clock, context } = createHarness(resp, {}, { singleLock: true });
+  context.logger.error = () => {};
+  const runner = new BatchRunner(context);
+  runner.log = log;
   /** Adds a batch of one step, which writes `replyBytes` of output. */
   function add(work = () => Step.Continue, replyBytes = 1) {
     const [input, output] = [{ isReady: true }, { length: 0 }];
     const step = () => (input.isReady = false, output.length += replyBytes, work());
     const batch = new Batch({ input, output }, { step });
-    turn.add(batch);
+    runner.add(batch);
     return { batch, output };
   }
-  return { store, clock, turn, add };
+  return { store, clock, runner, add };
 }
 
-test("a turn runs each batch once, in order, and asks the log about each", () => {
+test("a runner runs each batch once, in order, and asks the log about each", () => {
   const order = [];
-  const { turn, add } = createTurn({ written: () => order.at(-1) });
+  const { runner, add } = createRunner({ written: () => order.at(-1) });
   const numbers = [...Array(40).keys()];
   const added = numbers.map((number) => add(() => (order.push(number), Step.Continue)));
-  turn.run(added[0].batch);
+  runner.run(added[0].batch);
   assert.deepEqual(order, numbers);
-  turn.run(added[1].batch);
+  runner.run(added[1].batch);
   assert.deepEqual(order, numbers);
-  assert.deepEqual(added.map(({ batch }) => batch.logged), numbers);
+  assert.deepEqual(added.map(({ batch }) => batch.clearance), numbers);
 });
 
 test("a large reply holds back the batches behind it, until each one's connection asks", () => {
-  const { turn, add } = createTurn();
+  const { runner, add } = createRunner();
   const added = [1, 40_000, 40_000, 40_000, 1, 1].map((bytes) => add(undefined, bytes));
-  const heldBack = () => added.map(({ batch }) => +turn.holdsBack(batch)).join("");
+  const heldBack = () => added.map(({ batch }) => +runner.holdsBack(batch)).join("");
   const ran = () => added.map(({ output }) => +(output.length > 0)).join("");
   assert.equal(heldBack(), "000000");
   const steps = [[0, "110000"], [1, "110000"], [3, "111100"], [2, "111100"], [4, "111111"]];
   for (const [asking, expected] of steps) {
-    turn.run(added[asking].batch);
+    runner.run(added[asking].batch);
     assert.equal(ran(), expected);
     assert.equal(heldBack(), expected.replace(/./g, (digit) => 1 - digit));
   }
-  assert.equal(turn.holdsBack(add().batch), false);
+  assert.equal(runner.holdsBack(add().batch), false);
 });
 
-test("a turn of several batches has their keys fetched first, sixteen at a time", () => {
-  const { store, turn, add } = createTurn();
+test("several batches have their keys fetched first, sixteen at a time", () => {
+  const { store, runner, add } = createRunner();
   const events = [];
   Object.defineProperty(store.prefetcher, "isWorthwhile", { value: true });
   store.prefetcher.fetchHashes = (hashes, count) => void events.push([...hashes.slice(0, count)]);
@@ -59,33 +61,33 @@ test("a turn of several batches has their keys fetched first, sixteen at a time"
     batch.session.guessKeyHash = () => hash;
     return batch;
   };
-  turn.run(addGuessing(1));
+  runner.run(addGuessing(1));
   assert.deepEqual(events.splice(0), ["step"]);
   const hashes = [...Array(20).keys()];
-  turn.run([NO_GUESS, ...hashes, NO_GUESS].map(addGuessing)[0]);
+  runner.run([NO_GUESS, ...hashes, NO_GUESS].map(addGuessing)[0]);
   assert.deepEqual(events, [hashes.slice(0, 16), hashes.slice(16), ...Array(22).fill("step")]);
 });
 
 test("short batches share the clock, and the one after a slow one reads it again", () => {
-  const { store, clock, turn, add } = createTurn();
+  const { store, clock, runner, add } = createRunner();
   const startedAt = clock.now;
   const seen = [];
   const [first] = [Step.Continue, Step.Continue, Step.Slow, Step.Continue].map((step) =>
     add(() => (seen.push(store.now - startedAt), clock.now += 10, step))
   );
-  turn.run(first.batch);
+  runner.run(first.batch);
   assert.deepEqual(seen, [0, 0, 0, 30]);
 });
 
 test("a batch that throws under a lock closes alone, and releases it", () => {
-  const { store, turn, add } = createTurn();
+  const { store, runner, add } = createRunner();
   const lock = () => store.lock(new Key(store).point(0, Slice.of("k")));
   const failing = add(() => {
     lock();
     throw new Error("a bug");
   });
   const next = add(() => (lock(), store.unlock(), Step.Continue));
-  turn.run(failing.batch);
+  runner.run(failing.batch);
   assert.deepEqual(
     [failing, next].map(({ batch, output }) => [batch.outcome, batch.failure, output.length]),
     [[Step.Close, "internal error", 0], [Step.NeedInput, null, 1]],
@@ -94,9 +96,9 @@ test("a batch that throws under a lock closes alone, and releases it", () => {
 
 test("a fault between batches sends no reply that it touched, and leaves none waiting", () => {
   let faults = 1;
-  const { turn, add } = createTurn({ written: () => faults-- > 0 ? assert.fail() : undefined });
+  const { runner, add } = createRunner({ written: () => faults-- > 0 ? assert.fail() : undefined });
   const added = [add(), add()];
-  turn.run(added[0].batch);
+  runner.run(added[0].batch);
   assert.deepEqual(
     added.map(({ batch, output }) => [batch.outcome, output.length]),
     [[Step.Close, 0], [Step.NeedInput, 1]],

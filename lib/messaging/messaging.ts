@@ -1,0 +1,116 @@
+/** One thread's part in messaging: it hears of the store's changes, and sorts the thread's mail. */
+
+import type { Counters } from "../stats/counters.ts";
+import type { ChangeListener, Key, RemovalCause, Store } from "../store/mod.ts";
+import { EventClass, KeyspaceEvents } from "./events.ts";
+import { type Mail, MailKind } from "./mail.ts";
+import { PostOffice, reserveMailboxes } from "./post_office.ts";
+import type { ClientAddress, Recipient, WaitOutcome } from "./recipient.ts";
+import { Subscriptions } from "./subscriptions.ts";
+import { EVERY_KEY, NO_CLIENT, Tracking } from "./tracking.ts";
+import { WaiterTable } from "./waiter_table.ts";
+import { Waiters } from "./waiters.ts";
+
+/** Survives `postMessage`. */
+export interface MessagingMemory {
+  /** One for each serving thread, and a last one for the main thread. */
+  readonly mailboxes: readonly SharedArrayBuffer[];
+  readonly waiters: SharedArrayBuffer;
+  readonly tracking: SharedArrayBuffer;
+}
+
+export function reserveMessaging(servingThreads: number): MessagingMemory {
+  return {
+    mailboxes: reserveMailboxes(servingThreads + 1),
+    waiters: WaiterTable.reserve(),
+    tracking: Tracking.reserve(servingThreads + 1),
+  };
+}
+
+export class Messaging implements ChangeListener {
+  declare readonly post: PostOffice;
+  declare readonly subscriptions: Subscriptions;
+  declare readonly events: KeyspaceEvents;
+  declare readonly waiters: Waiters;
+  declare readonly tracking: Tracking;
+  /** This thread's clients, by id. Each adds and removes itself. */
+  readonly recipients = new Map<number, Recipient>();
+
+  /** Becomes the store's listener. */
+  constructor(memory: MessagingMemory, thread: number, store: Store, counters: Counters) {
+    this.post = new PostOffice({
+      mailboxes: memory.mailboxes,
+      thread,
+      isInUnit: () => store.isInUnit,
+      deliver: (mail) => this.#deliver(mail),
+    });
+    this.subscriptions = new Subscriptions(this.post);
+    this.events = new KeyspaceEvents(this.subscriptions);
+    this.waiters = new Waiters(memory.waiters, store, this.post);
+    this.tracking = new Tracking(memory.tracking, this.post, store.hasher, counters);
+    store.listener = this;
+  }
+
+  /** Closes a client on any thread. */
+  kill({ thread, id }: ClientAddress): void {
+    this.post.send(thread, MailKind.Kill, 0, id);
+  }
+
+  changed(key: Key, isNew: boolean): void {
+    const { waiters, tracking } = this;
+    if (isNew) this.events.notify(EventClass.New, "new", key);
+    if (waiters.count > 0) waiters.noteChange(key, false);
+    if (tracking.clientCount > 0) tracking.noteChange(key, tracking.writerId);
+  }
+
+  removed(key: Key, cause: RemovalCause): void {
+    const { waiters, tracking, events } = this;
+    if (cause === "expired") events.notify(EventClass.Expired, "expired", key);
+    if (cause === "evicted") events.notify(EventClass.Evicted, "evicted", key);
+    if (waiters.count > 0) waiters.noteChange(key, true);
+    if (tracking.clientCount === 0) return;
+    const isByClient = cause !== "expired" && cause !== "evicted";
+    tracking.noteChange(key, isByClient ? tracking.writerId : NO_CLIENT);
+  }
+
+  missed(key: Key): void {
+    this.events.notify(EventClass.KeyMiss, "keymiss", key);
+  }
+
+  flushed(): void {
+    this.waiters.noteEveryKeyChanged();
+    this.tracking.noteEveryKeyChanged();
+  }
+
+  swapped(): void {
+    this.flushed();
+  }
+
+  committed(): void {
+    this.tracking.endUnit();
+    this.post.release();
+  }
+
+  #deliver(mail: Mail): void {
+    switch (mail.kind) {
+      case MailKind.Publish:
+        return this.subscriptions.takeMessage(mail);
+      case MailKind.Subscribers:
+        return this.subscriptions.takeCount(mail);
+      case MailKind.KeyChanged:
+        return this.tracking.takeChange(mail);
+      case MailKind.KeyReady:
+        return this.waiters.takeReadyKey(mail);
+      case MailKind.Invalidate:
+        return this.recipients.get(mail.number)?.invalidate(
+          mail.detail === EVERY_KEY ? null : mail.name,
+        );
+      case MailKind.EndWait:
+        return this.recipients.get(mail.number)?.endWait(mail.detail as WaitOutcome, mail.body);
+      case MailKind.Kill:
+        return this.recipients.get(mail.number)?.kill();
+      case MailKind.Overflow:
+        return this.recipients.forEach((recipient) => recipient.missMail());
+    }
+  }
+}

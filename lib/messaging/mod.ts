@@ -1,0 +1,19 @@
+/**
+ * What clients are told without asking, on whichever thread they are: published messages, keyspace
+ * events, the end of a blocking command's wait, and invalidations. It knows no wire format.
+ *
+ *   store ── changes ──► messaging ──► post office ──► mailbox of a thread ──► recipient
+ */
+
+export { EventClass, type KeyspaceEvents } from "./events.ts";
+export { Messaging, type MessagingMemory, reserveMessaging } from "./messaging.ts";
+export {
+  type ClientAddress,
+  type Publication,
+  type Recipient,
+  SubscriptionKind,
+  WaitOutcome,
+} from "./recipient.ts";
+export { NO_CLIENT, type Tracker } from "./tracking.ts";
+export { type Waiter, WAITER_TABLE_BYTES } from "./waiter_table.ts";
+export type { RequestRunner } from "./waiters.ts";

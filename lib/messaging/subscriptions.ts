@@ -1,0 +1,146 @@
+/**
+ * Who listens to what. Subscribers are known only to their own thread, but every thread is told how
+ * many the others have for each name. So a publisher counts its receivers without asking, and a
+ * message crosses once to each thread that wants it.
+ */
+
+import { Slice } from "../memory/bytes.ts";
+import { Glob } from "../memory/glob.ts";
+import { type Mail, MailKind } from "./mail.ts";
+import type { PostOffice } from "./post_office.ts";
+import { type Publication, type Recipient, SubscriptionKind } from "./recipient.ts";
+
+const { Channel, Pattern } = SubscriptionKind;
+
+/** A channel or a pattern that has subscribers on some thread. */
+class Topic {
+  total = 0;
+  /** By thread. */
+  readonly counts: number[];
+  readonly local = new Set<Recipient>();
+
+  constructor(threadCount: number, readonly name: string, readonly glob: Glob | null) {
+    this.counts = new Array(threadCount).fill(0);
+  }
+}
+
+/** Names have one character for each byte. */
+export class Subscriptions {
+  /** Whether any thread has a subscriber to a channel or a pattern, and whether any has a monitor. */
+  hasSubscribers = false;
+  hasMonitors = false;
+  readonly #post: PostOffice;
+  readonly #topics = Object.values(SubscriptionKind).map(() => new Map<string, Topic>());
+  /** By thread: whether the message being published is wanted there. */
+  readonly #isWanted: Uint8Array;
+  readonly #publication: Publication = {
+    serial: 0,
+    kind: Channel,
+    pattern: "",
+    channel: new Slice(),
+    payload: new Slice(),
+  };
+
+  constructor(post: PostOffice) {
+    this.#post = post;
+    this.#isWanted = new Uint8Array(post.threadCount);
+  }
+
+  /** The recipient must not have this subscription, and a pattern must be one that `Glob` takes. */
+  subscribe(recipient: Recipient, kind: SubscriptionKind, name: string): void {
+    this.#count(kind, name, this.#post.thread, 1).local.add(recipient);
+    this.#announce(kind, name, 1);
+  }
+
+  unsubscribe(recipient: Recipient, kind: SubscriptionKind, name: string): void {
+    this.#count(kind, name, this.#post.thread, -1).local.delete(recipient);
+    this.#announce(kind, name, -1);
+  }
+
+  /** Returns the number of receivers on all threads. A channel's message also goes to patterns. */
+  publish(kind: SubscriptionKind, channel: Slice, payload: Slice): number {
+    const topics = this.#topics[kind];
+    let receivers = topics.size === 0 ? 0 : this.#want(topics.get(channel.toLatin1()));
+    if (kind === Channel && this.#topics[Pattern].size > 0) {
+      for (const topic of this.#topics[Pattern].values()) {
+        if (topic.glob!.matches(channel)) receivers += this.#want(topic);
+      }
+    }
+    if (receivers === 0) return 0;
+    for (let thread = 0; thread < this.#isWanted.length; thread++) {
+      if (this.#isWanted[thread] === 0) continue;
+      this.#isWanted[thread] = 0;
+      this.#post.sendBounded(thread, MailKind.Publish, kind, 0, channel, payload);
+    }
+    return receivers;
+  }
+
+  /** The names of this kind that have subscribers on any thread. */
+  names(kind: SubscriptionKind): string[] {
+    return [...this.#topics[kind].keys()];
+  }
+
+  nameCount(kind: SubscriptionKind): number {
+    return this.#topics[kind].size;
+  }
+
+  subscriberCount(kind: SubscriptionKind, name: string): number {
+    return this.#topics[kind].get(name)?.total ?? 0;
+  }
+
+  takeCount({ detail, name, from, number }: Mail): void {
+    this.#count(detail as SubscriptionKind, name.toLatin1(), from, number);
+  }
+
+  takeMessage({ detail, name, body }: Mail): void {
+    const publication = this.#publication;
+    publication.kind = detail as SubscriptionKind;
+    publication.channel = name;
+    publication.payload = body;
+    const exact = this.#topics[detail].get(name.toLatin1());
+    if (exact !== undefined) this.#hand(exact);
+    if (detail !== Channel || this.#topics[Pattern].size === 0) return;
+    publication.kind = Pattern;
+    for (const topic of this.#topics[Pattern].values()) {
+      if (topic.local.size > 0 && topic.glob!.matches(name)) this.#hand(topic);
+    }
+  }
+
+  #hand({ name, local }: Topic): void {
+    const publication = this.#publication;
+    publication.serial++;
+    publication.pattern = name;
+    for (const recipient of local) recipient.receive(publication);
+  }
+
+  #want(topic: Topic | undefined): number {
+    if (topic === undefined) return 0;
+    for (let thread = 0; thread < topic.counts.length; thread++) {
+      if (topic.counts[thread] > 0) this.#isWanted[thread] = 1;
+    }
+    return topic.total;
+  }
+
+  #count(kind: SubscriptionKind, name: string, thread: number, change: number): Topic {
+    const topics = this.#topics[kind];
+    let topic = topics.get(name);
+    if (topic === undefined) {
+      const glob = kind === Pattern ? new Glob(Slice.ofLatin1(name)) : null;
+      topics.set(name, topic = new Topic(this.#post.threadCount, name, glob));
+    }
+    topic.counts[thread] += change;
+    topic.total += change;
+    if (topic.total === 0) topics.delete(name);
+    this.hasSubscribers = this.#topics[Channel].size + this.#topics[Pattern].size > 0;
+    this.hasMonitors = this.#topics[SubscriptionKind.Monitor].size > 0;
+    return topic;
+  }
+
+  #announce(kind: SubscriptionKind, name: string, change: number): void {
+    const post = this.#post;
+    const bytes = Slice.ofLatin1(name);
+    for (let thread = 0; thread < post.threadCount; thread++) {
+      if (thread !== post.thread) post.send(thread, MailKind.Subscribers, kind, change, bytes);
+    }
+  }
+}

@@ -1,0 +1,72 @@
+/** Whether a client may run a command now. Every request passes here, in this order, before it is queued or run. */
+
+import type { RespClient } from "../client/resp_client.ts";
+import { CommandError, NO_AUTH } from "../errors.ts";
+import type { Command } from "./command.ts";
+
+const LOADING = "LOADING Redis is loading the dataset in memory";
+const WHILE_SUBSCRIBED = /^([ps]?(un)?subscribe|ping|quit|reset)$/;
+
+/** Throws the reply to a command that is refused. Returns false when the request has to wait. */
+type Gate = (client: RespClient, command: Command) => boolean;
+
+const GATES: readonly Gate[] = [auth, inTransaction, readOnly, subscribed, loading, paused];
+
+/** Returns false when the request has to wait, and the connection will be woken to ask again. */
+export function passesGates(client: RespClient, command: Command): boolean {
+  const { availability } = client.context;
+  const isOrdinary = client.authenticated && !client.transaction.isOpen &&
+    !client.subscriptions.isListening && !availability.holdsRequests;
+  if (isOrdinary || passesEach(client, command)) return true;
+  availability.wakeOnChange(client.connection);
+  return false;
+}
+
+function passesEach(client: RespClient, command: Command): boolean {
+  return GATES.every((gate) => gate(client, command));
+}
+
+function auth({ authenticated, context }: RespClient, { flags }: Command): boolean {
+  if (authenticated || context.token === null || flags.includes("no_auth")) return true;
+  throw new CommandError(NO_AUTH);
+}
+
+function inTransaction({ transaction }: RespClient, { flags }: Command): boolean {
+  if (!transaction.isOpen || !flags.includes("no_multi")) return true;
+  throw new CommandError("ERR Command not allowed inside a transaction");
+}
+
+/** The store refuses each write as it comes. A transaction is refused whole, before any of it runs. */
+function readOnly({ transaction, context }: RespClient, command: Command): boolean {
+  const { writes } = command.name === "exec" ? transaction : command;
+  if (transaction.isOpen && writes) context.store.role.admitClientWrite();
+  return true;
+}
+
+function subscribed({ subscriptions, reply }: RespClient, command: Command): boolean {
+  if (subscriptions.isMonitor && (command.writes || command.flags.includes("readonly"))) {
+    throw new CommandError("ERR Replica can't interact with the keyspace");
+  }
+  if (reply.resp3 || !subscriptions.isSubscribed || WHILE_SUBSCRIBED.test(command.fullName)) {
+    return true;
+  }
+  throw new CommandError(
+    `ERR Can't execute '${command.fullName}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / ` +
+      "QUIT / RESET are allowed in this context",
+  );
+}
+
+/** Redis refuses data commands too. Here they wait, so a client needs no retry across a restart. */
+function loading({ context }: RespClient, command: Command): boolean {
+  if (!context.availability.isLoading) return true;
+  if (command.name === "ping") throw new CommandError(LOADING);
+  const { flags, firstKey, group } = command;
+  return flags.includes("loading") && firstKey === 0 && group !== "transactions";
+}
+
+/** Unlike Redis, this lets `CLIENT UNPAUSE` through, or nothing could end a long pause. */
+function paused({ context, transaction }: RespClient, command: Command): boolean {
+  const { pause } = context.availability;
+  if (pause === null || command.fullName === "client|unpause") return true;
+  return pause === "write" && !(command.name === "exec" ? transaction : command).mayWrite;
+}

@@ -1,0 +1,120 @@
+/** Runs a session over the input that it has, without any I/O. */
+
+import { BufferLimitError } from "../../protocols/buffers.ts";
+import type { Input } from "../../protocols/input.ts";
+import type { Output } from "../../protocols/output.ts";
+import {
+  type ClientConnection,
+  type Context,
+  type Session,
+  Step,
+} from "../../protocols/protocol.ts";
+import { isTimeSliceOver } from "../../protocols/time_slice.ts";
+import { Counter } from "../../stats/counters.ts";
+import { BrokenWriteError } from "../../store/mod.ts";
+
+const { Close, Continue, NeedInput, Slow, Wait } = Step;
+
+/** A step can be 16 short requests. */
+const STEPS_PER_CLOCK_READ = 32;
+const LARGE_REPLY_BYTES = 32 * 1024;
+
+/**
+ * The requests of one connection that are run in one go, and how that went. A batch ends when its
+ * input runs out, its output is full or its time is up. A connection reuses one for all of its own.
+ */
+export class Batch {
+  /** `Continue` when the output should be sent and the batch run again. */
+  outcome: Step = NeedInput;
+  /** How many requests it answered, or pieces of a long one. */
+  requests = 0;
+  /** Whether any of them may have taken long. */
+  wasSlow = false;
+  /** Whether the session has something to say that no request has asked for. */
+  isWoken = false;
+  /** Why the connection is to close, if the client is to be told. */
+  failure: string | null = null;
+  /** What the replies must wait for: the log, and room in other threads' mailboxes. */
+  clearance: Promise<unknown> | undefined = undefined;
+  /** For the `BatchRunner`: whether it has yet to run, and the batch behind it. */
+  isQueued = false;
+  next: Batch | null = null;
+  declare readonly session: Session;
+  declare private readonly connection: ClientConnection;
+  declare private readonly input: Input;
+  declare private readonly output: Output;
+
+  constructor(connection: ClientConnection, session: Session) {
+    this.session = session;
+    this.connection = connection;
+    this.input = connection.input;
+    this.output = connection.output;
+  }
+
+  get hasLargeReply(): boolean {
+    return this.output.length >= LARGE_REPLY_BYTES;
+  }
+
+  /** Throws only `BrokenWriteError`. */
+  run(context: Context): void {
+    this.wasSlow = false;
+    this.outcome = this.#runSteps(context);
+  }
+
+  /** For a fault outside the session, after which none of the replies can be trusted. */
+  abandon(context: Context, error: unknown): void {
+    this.output.length = 0;
+    this.#fail(context, error);
+    this.outcome = Close;
+  }
+
+  #runSteps(context: Context): Step {
+    const { input, output, session } = this;
+    const { store, availability, messaging: { waiters } } = context;
+    let steps = 0;
+    let intact = output.length;
+    try {
+      if (this.isWoken && this.#resume() === Close) return Close;
+      if (!session.hasOwnGates && availability.holdsRequests && input.isReady) {
+        availability.wakeOnChange(this.connection);
+        return Wait;
+      }
+      while (input.isReady) {
+        const step = session.step();
+        intact = output.length;
+        if (waiters.hasReadyKeys) waiters.serve();
+        if (step !== Continue && step !== Slow) return step;
+        if (step === Slow) this.wasSlow = true;
+        const readsClock = ++steps % STEPS_PER_CLOCK_READ === 0 || step === Slow;
+        if (output.isFull || (readsClock && isTimeSliceOver(store))) {
+          return input.isReady ? Continue : NeedInput;
+        }
+      }
+      return NeedInput;
+    } catch (error) {
+      output.length = intact;
+      this.#fail(context, error);
+      store.unlock();
+      return Close;
+    } finally {
+      this.requests = steps + (session.takeExtraRequests?.() ?? 0);
+      store.prefetcher.clear();
+    }
+  }
+
+  #resume(): Step | undefined {
+    this.isWoken = false;
+    return this.session.resume?.();
+  }
+
+  #fail({ counters, logger, store }: Context, error: unknown): void {
+    const fault = store.abandon(error);
+    if (fault instanceof BrokenWriteError) throw fault;
+    counters.add(Counter.ServerErrors);
+    this.failure = error instanceof BufferLimitError ? error.message : "internal error";
+    if (error instanceof BufferLimitError) return;
+    logger.error("a command failed", {
+      cause: error instanceof Error ? `${error.stack}` : String(error),
+    });
+  }
+}

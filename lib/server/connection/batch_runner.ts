@@ -1,0 +1,118 @@
+/**
+ * Runs the batches of the connections that became ready together, before any of them writes. That
+ * keeps the kernel's code and ours from evicting each other, and wakes a client with many connections
+ * once. Short batches also share a reading of the clock and, on one thread, a hold of the lock: for a
+ * lone request those cost nearly as much as the command. Their first keys are fetched together.
+ *
+ * A large reply is better sent while it is still in the processor's cache, so the batches behind it
+ * are held back until their own connections ask.
+ */
+
+import { NO_CLIENT } from "../../messaging/mod.ts";
+import { type Context, NO_GUESS } from "../../protocols/protocol.ts";
+import type { ThreadLog } from "../../wal/mod.ts";
+import type { Batch } from "./batch.ts";
+
+/** Batches share the clock and the lock until they have run this many requests, or a slow one. */
+const SHARED_REQUESTS = 16;
+
+export class BatchRunner {
+  /** Null until the log has been replayed, and when there is none. */
+  log: ThreadLog | null = null;
+  /** When the queue was last run, on the monotonic clock. */
+  ranAtMs = 0;
+  /** The batches that wait, through `Batch.next`: at most one for each connection. */
+  #first: Batch | null = null;
+  #last: Batch | null = null;
+  #isHoldingBack = false;
+  declare private readonly context: Context;
+
+  constructor(context: Context) {
+    this.context = context;
+  }
+
+  add(batch: Batch): void {
+    batch.isQueued = true;
+    if (this.#first === null) this.#first = batch;
+    else this.#last!.next = batch;
+    this.#last = batch;
+  }
+
+  /** Whether the batch waits behind one that made a large reply. */
+  holdsBack(batch: Batch): boolean {
+    return this.#isHoldingBack && batch.isQueued;
+  }
+
+  /** If the batch has yet to run, runs the queue at least that far. Throws only `BrokenWriteError`. */
+  run(batch: Batch): void {
+    if (!batch.isQueued) return;
+    this.ranAtMs = performance.now();
+    // What another thread did before it answered its client is in force for that client's next request.
+    this.context.liveSettings.refresh();
+    this.context.messaging.post.receive();
+    if (!this.#isHoldingBack && this.#first !== this.#last) this.#fetchFirstKeys();
+    let last: Batch;
+    do last = this.#runSome(); while (batch.isQueued || this.#goesOnAfter(last));
+    this.#isHoldingBack = this.#first !== null;
+    if (!this.#isHoldingBack) this.#last = null;
+  }
+
+  /** Lone requests wait for memory together, as those of a pipeline do. */
+  #fetchFirstKeys(): void {
+    const { store: { prefetcher }, settings } = this.context;
+    if (!settings.fastPath || !prefetcher.isWorthwhile) return;
+    for (let batch = this.#first; batch !== null; batch = batch.next) {
+      const hash = batch.session.guessKeyHash?.() ?? NO_GUESS;
+      if (hash !== NO_GUESS) prefetcher.add(hash);
+      if (batch.next !== null && !prefetcher.isFull) continue;
+      prefetcher.fetch();
+      prefetcher.clear();
+    }
+  }
+
+  #goesOnAfter(batch: Batch): boolean {
+    return this.#first !== null && !batch.hasLargeReply;
+  }
+
+  /** Runs one or more under one hold of the store, and returns the last of them. */
+  #runSome(): Batch {
+    const { context, context: { store } } = this;
+    const first = this.#first!;
+    // While it loads, the store is the main thread's, and no command that is let through needs it.
+    const usesStore = !context.availability.isLoading;
+    let batch = first;
+    try {
+      if (usesStore) store.beginBatch();
+      else store.readClock();
+      try {
+        for (let requests = 0;; batch = batch.next!) {
+          this.#runOne(batch);
+          requests += batch.wasSlow ? SHARED_REQUESTS : Math.max(batch.requests, 1);
+          if (requests >= SHARED_REQUESTS || batch.next === null || batch.hasLargeReply) break;
+        }
+      } finally {
+        if (usesStore) store.endBatch();
+      }
+    } catch (error) {
+      for (let each = first; each !== batch.next; each = each.next!) each.abandon(context, error);
+    }
+    while (batch.isQueued) this.#dropFirst();
+    return batch;
+  }
+
+  #runOne(batch: Batch): void {
+    const { post, tracking } = this.context.messaging;
+    batch.run(this.context);
+    tracking.writerId = NO_CLIENT;
+    const logged = this.log?.written();
+    const mailed = post.backlogGone();
+    batch.clearance = mailed === undefined ? logged : Promise.all([logged, mailed]);
+  }
+
+  #dropFirst(): void {
+    const batch = this.#first!;
+    this.#first = batch.next;
+    batch.next = null;
+    batch.isQueued = false;
+  }
+}

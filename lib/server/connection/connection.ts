@@ -1,0 +1,326 @@
+/** The one connection loop: wait for input or a wake-up, run a batch, wait for the log, write. */
+
+import { type Address, formatAddress } from "../../config/mod.ts";
+import { messageOf } from "../../errors.ts";
+import { BufferAccount, BufferLimitError } from "../../protocols/buffers.ts";
+import { Input } from "../../protocols/input.ts";
+import { Output } from "../../protocols/output.ts";
+import {
+  type ClientConnection,
+  type Protocol,
+  type RawSocket,
+  type Session,
+  Step,
+} from "../../protocols/protocol.ts";
+import { Counter } from "../../stats/counters.ts";
+import { BrokenWriteError } from "../../store/mod.ts";
+import { giveWay } from "../../timers.ts";
+import type { ListenerKind } from "../listeners.ts";
+import { Batch } from "./batch.ts";
+import { openRawSocket } from "./raw_socket.ts";
+import type { ThreadResources } from "./resources.ts";
+import { closeSocket, hangUp, writeAll } from "./socket.ts";
+import { Reading, SocketEvents, type SocketListener } from "./socket_events.ts";
+import { openTransport, type Transport } from "./transport.ts";
+import type { Writer } from "./write_watch.ts";
+
+const { Close, Continue, Wait } = Step;
+const { BytesRead, BytesWritten } = Counter;
+
+/** One batch in this many is timed, which keeps two clock reads off the others. */
+const BATCHES_PER_TIMING = 16;
+const STALLED_WRITE_MS = 5;
+const CLOSED = new Error("the server closed the connection");
+
+let batches = 0;
+
+export class Connection implements ClientConnection, SocketListener, Writer {
+  declare readonly buffers: BufferAccount;
+  declare readonly input: Input;
+  declare readonly output: Output;
+  /** When the client was last served or took any bytes, on the monotonic clock. */
+  activeAtMs = performance.now();
+  isWatched = false;
+  declare private readonly thread: ThreadResources;
+  declare private readonly conn: Deno.Conn;
+  declare private readonly kind: ListenerKind;
+  declare private readonly transport: Transport;
+  declare private readonly events: SocketEvents;
+  declare private protocol: Protocol;
+  /** Made with the session, when the first bytes arrive. */
+  #batch: Batch | null = null;
+  /** When the batch in hand was queued, or 0 if it is not one of those timed. */
+  #timedFrom = 0;
+  #isHandshaking = false;
+  #isBetweenBatches = true;
+  #isWriting = false;
+  #isDraining = false;
+  #isDetached = false;
+  #greetingTimer: ReturnType<typeof setTimeout> | undefined;
+  #fullInputTimer: ReturnType<typeof setTimeout> | undefined;
+  #takeOver: ((socket: RawSocket) => Promise<void>) | null = null;
+
+  constructor(thread: ThreadResources, conn: Deno.Conn, kind: ListenerKind) {
+    this.kind = kind;
+    this.thread = thread;
+    this.conn = conn;
+    this.transport = openTransport(conn);
+    this.protocol = kind.protocolFor();
+    this.buffers = new BufferAccount(thread.context.pool);
+    this.input = new Input(this.buffers);
+    this.output = new Output(this.buffers);
+    this.events = new SocketEvents(this.transport, this.input, this.buffers, this);
+  }
+
+  get remote(): Address {
+    return this.conn.remoteAddr as Deno.NetAddr;
+  }
+
+  get local(): Address {
+    return this.conn.localAddr as Deno.NetAddr;
+  }
+
+  /** Whether it is waiting for a request, with none under way. */
+  get isIdle(): boolean {
+    return this.#isBetweenBatches && !this.#hasWork();
+  }
+
+  /** Whether its silence is the server's doing, or its own purpose. */
+  get isExpectedToBeSilent(): boolean {
+    const batch = this.#batch;
+    return this.#takeOver !== null || batch?.outcome === Wait ||
+      batch?.session.awaitsEvents === true;
+  }
+
+  /** Serves the client until the connection ends. Rejects only with `BrokenWriteError`. */
+  async serve(): Promise<void> {
+    const { context } = this.thread;
+    this.#awaitGreeting();
+    try {
+      await this.#prepareSocket();
+      await this.#loop();
+      if (this.events.failure !== null) throw this.events.failure;
+      this.#isDetached = true;
+      await this.#takeOver?.(openRawSocket(this.events, this.input, this.transport, this.abort));
+    } catch (error) {
+      if (error instanceof BrokenWriteError) throw error;
+      if (error instanceof BufferLimitError) context.counters.add(Counter.ClientErrors);
+      context.logger.debug("connection ended", { cause: messageOf(error) });
+      this.events.fail(error);
+    } finally {
+      this.#release();
+    }
+  }
+
+  /** Says why the connection ends, if there is anything to say, and closes the socket. */
+  hangUp(): Promise<void> {
+    const { failure } = this.events;
+    const cause = this.#batch?.failure ??
+      (failure instanceof BufferLimitError ? failure.message : null);
+    return hangUp(this.conn, cause === null ? undefined : this.protocol.farewell(cause));
+  }
+
+  /** Closes now if no request is in flight, and otherwise as soon as none is. */
+  drain(): void {
+    this.#isDraining = true;
+    this.#batch?.session.stopWaiting?.();
+    if (this.isIdle || this.#takeOver !== null || this.#isHeld()) this.abort();
+  }
+
+  readonly abort = (): void => {
+    this.events.fail(CLOSED);
+    this.buffers.close();
+    closeSocket(this.conn);
+  };
+
+  wake(): void {
+    if (this.#batch === null) return;
+    this.#batch.isWoken = true;
+    this.events.wake();
+  }
+
+  detach(takeOver: (socket: RawSocket) => Promise<void>): void {
+    this.#takeOver = takeOver;
+  }
+
+  received(count: number): void {
+    this.thread.context.counters.add(BytesRead, count);
+    if (this.input.roomBytes === 0) this.#watchFullInput();
+  }
+
+  prepare(): void {
+    if (this.#isDetached || (this.#batch === null && this.input.length === 0)) return;
+    this.#isBetweenBatches = false;
+    this.#enqueue(this.#batch ??= new Batch(this, this.#openSession()));
+  }
+
+  checkWrite(): boolean {
+    if (!this.#isWriting) return false;
+    const isStalled = performance.now() - this.activeAtMs >= STALLED_WRITE_MS;
+    if (isStalled) this.events.setReading(Reading.Ahead);
+    return !isStalled;
+  }
+
+  /** It keeps few locals, since V8 saves and restores each of them at every `await`. */
+  async #loop(): Promise<void> {
+    for await (const _ of this.events) {
+      const batch = this.#batch;
+      if (batch === null) return;
+      for (;;) {
+        if (this.thread.runner.holdsBack(batch)) await this.thread.line.enter(this);
+        this.thread.runner.run(batch);
+        this.activeAtMs = this.thread.runner.ranAtMs;
+        if (!this.events.pinsInput) this.input.returnLoan();
+        if (batch.clearance !== undefined && !await this.#isCleared(batch)) return;
+        if (this.output.length > 0) {
+          // The first write nearly always takes everything, and is spared a nested async call.
+          const written = await this.#write();
+          if (written < this.output.length) await this.#writeRest(written);
+        }
+        this.#finish(batch);
+        // A read that filled the buffer has more behind it, and the next would not wait either.
+        if (batch.outcome === Continue || this.input.isFull) await this.#pause(batch);
+        if (batch.outcome !== Continue || this.events.failure !== null) break;
+        this.#enqueue(batch);
+      }
+      if (this.#isOver(batch)) return;
+      this.#isBetweenBatches = true;
+      if (batch.outcome === Wait && this.input.length > 0) {
+        this.events.setReading(this.#isHeld() ? Reading.Off : Reading.Ahead);
+      }
+    }
+  }
+
+  #enqueue(batch: Batch): void {
+    batches = (batches + 1) % BATCHES_PER_TIMING;
+    this.#timedFrom = batches === 0 ? performance.now() : 0;
+    this.thread.runner.add(batch);
+  }
+
+  #pause(batch: Batch): Promise<void> | undefined {
+    return batch.outcome !== Continue && this.input.wantsLoan
+      ? this.thread.line.enter(this)
+      : giveWay();
+  }
+
+  #write(): Promise<number> {
+    this.#isWriting = true;
+    if (!this.isWatched) this.thread.writeWatch.add(this);
+    return this.transport.write(this.output.region.prefix(this.output.length));
+  }
+
+  #writeRest(written: number): Promise<void> {
+    const rest = this.output.region.bytes.subarray(written, this.output.length);
+    return writeAll(this.conn, rest, () => this.activeAtMs = performance.now());
+  }
+
+  /** Counts a batch whose replies have gone. */
+  #finish(batch: Batch): void {
+    const { thread: { context: { counters }, line }, output } = this;
+    if (output.length > 0) {
+      counters.add(BytesWritten, output.length);
+      output.clear();
+      this.#isWriting = false;
+    }
+    this.events.setReading(Reading.OnDemand);
+    line.leave(this);
+    if (this.#timedFrom !== 0) {
+      counters.recordLatency(performance.now() - this.#timedFrom, batch.requests);
+    }
+  }
+
+  #isOver(batch: Batch): boolean {
+    if (batch.outcome === Close) return true;
+    if (this.#isDraining) {
+      batch.session.stopWaiting?.();
+      if (!this.#hasWork() || this.#isHeld()) return true;
+    }
+    // One that has only half-closed still gets the replies that a pause or a replay has held up.
+    return this.events.hasEnded && !this.#isHeld() && !this.events.hasNews;
+  }
+
+  async #isCleared(batch: Batch): Promise<boolean> {
+    try {
+      await batch.clearance;
+      return true;
+    } catch (error) {
+      this.thread.context.counters.add(Counter.ServerErrors);
+      batch.failure = messageOf(error);
+      this.#takeOver = null;
+      return false;
+    }
+  }
+
+  async #prepareSocket(): Promise<void> {
+    const { counters, settings } = this.thread.context;
+    const conn = this.conn as Deno.TcpConn | Deno.TlsConn;
+    if (!("handshake" in conn)) {
+      conn.setNoDelay(true);
+      return conn.setKeepAlive(settings.tcpKeepalive);
+    }
+    this.#isHandshaking = true;
+    try {
+      await conn.handshake();
+    } catch (error) {
+      counters.add(Counter.HandshakeFailures);
+      this.abort();
+      throw error;
+    }
+    this.#isHandshaking = false;
+  }
+
+  #openSession(): Session {
+    this.protocol = this.kind.protocolFor(this.input.at(0));
+    return this.thread.openers.get(this.protocol)!(this);
+  }
+
+  #hasWork(): boolean {
+    return this.input.isMidRequest || this.#batch?.session.busy === true;
+  }
+
+  /** Whether its next request waits for the end of a pause or of loading. */
+  #isHeld(): boolean {
+    return this.#batch?.outcome === Wait && this.#batch.session.awaitsEvents !== true;
+  }
+
+  #awaitGreeting(): void {
+    const { context, timeouts } = this.thread;
+    const wasWelcome = context.token === null;
+    this.#greetingTimer = setTimeout(() => {
+      const isKnown = this.#batch?.session.authenticated ?? wasWelcome;
+      if (!isKnown && this.#isHeld()) this.#awaitGreeting();
+      else if (this.#isHandshaking || (!isKnown && context.token !== null)) this.abort();
+    }, timeouts.greetingMs);
+  }
+
+  /** A client that takes its replies, however slowly, is only held back. One that does not never will. */
+  #watchFullInput(): void {
+    const { context: { counters, logger }, timeouts } = this.thread;
+    const { activeAtMs } = this;
+    clearTimeout(this.#fullInputTimer);
+    this.#fullInputTimer = setTimeout(() => {
+      if (this.input.roomBytes > 0) return;
+      if (this.activeAtMs !== activeAtMs || this.#isHeld()) return this.#watchFullInput();
+      counters.add(Counter.UnreadClientsClosed);
+      logger.warn("closed a client that sent more requests than can be kept until it is answered", {
+        client: formatAddress(this.remote),
+        limitBytes: this.input.length,
+        cause: this.#isWriting ? "it does not read its replies" : "it is blocked",
+      });
+      this.abort();
+    }, timeouts.fullInputMs);
+  }
+
+  #release(): void {
+    clearTimeout(this.#greetingTimer);
+    clearTimeout(this.#fullInputTimer);
+    this.#isWriting = false;
+    this.events.fail(CLOSED);
+    this.thread.line.leave(this);
+    this.thread.context.availability.forget(this);
+    this.#batch?.session.close?.();
+    this.output.clear();
+    if (!this.events.pinsInput) this.buffers.give(this.input.region);
+    this.buffers.close();
+  }
+}

@@ -1,0 +1,43 @@
+/** What the connections of one thread share. */
+
+import type { ClientConnection, Context, Protocol, Session } from "../../protocols/protocol.ts";
+import { BatchRunner } from "./batch_runner.ts";
+import { TransferLine } from "./transfer_line.ts";
+import { WriteWatch } from "./write_watch.ts";
+
+export interface ConnectionTimeouts {
+  /** How long a client has to finish its TLS handshake and to authenticate. */
+  readonly greetingMs: number;
+  /** How long a client whose input is at its limit may go without taking any of its replies. */
+  readonly fullInputMs: number;
+}
+
+const TIMEOUTS: ConnectionTimeouts = { greetingMs: 10_000, fullInputMs: 2000 };
+
+export interface ThreadResources {
+  readonly context: Context;
+  readonly timeouts: ConnectionTimeouts;
+  readonly runner: BatchRunner;
+  readonly line: TransferLine;
+  readonly writeWatch: WriteWatch;
+  readonly openers: ReadonlyMap<Protocol, (connection: ClientConnection) => Session>;
+}
+
+/** `shared` has what each protocol's `share` made. */
+export function createResources(
+  context: Context,
+  protocols: readonly Protocol[],
+  shared: readonly (SharedArrayBuffer | undefined)[],
+  timeouts: ConnectionTimeouts = TIMEOUTS,
+): ThreadResources {
+  return {
+    context,
+    timeouts,
+    runner: new BatchRunner(context),
+    line: new TransferLine(),
+    writeWatch: new WriteWatch(),
+    openers: new Map(
+      protocols.map((protocol, index) => [protocol, protocol.start(context, shared[index])]),
+    ),
+  };
+}

@@ -1,0 +1,138 @@
+/**
+ * What a connection's loop iterates over. It yields when bytes have arrived, when the client has
+ * stopped sending, or when the connection is woken, and ends when the socket fails or is closed.
+ *
+ * `conn.readable` would allocate for every read, and would close the socket on a client that has only
+ * half-closed. An async generator would do, but makes more promises for each read.
+ */
+
+import type { BufferAccount } from "../../protocols/buffers.ts";
+import type { Input } from "../../protocols/input.ts";
+import type { Transport } from "./transport.ts";
+
+const READ_AHEAD_BYTES = 64 * 1024;
+const EVENT: IteratorResult<void> = { value: undefined, done: false };
+const END: IteratorResult<void> = { value: undefined, done: true };
+
+export const Reading = {
+  /** Whenever the loop asks for an event and has none. */
+  OnDemand: 0,
+  /**
+   * Until the input is at its limit, although requests cannot be run. A client may not read until it
+   * has written everything, and only a read shows that one has gone.
+   */
+  Ahead: 1,
+  Off: 2,
+} as const;
+export type Reading = (typeof Reading)[keyof typeof Reading];
+
+export interface SocketListener {
+  /** Bytes have been added to the input. */
+  received(count: number): void;
+  /** An event is about to be yielded. Of events that come together, all get here before any is. */
+  prepare(): void;
+}
+
+export class SocketEvents implements AsyncIterableIterator<void> {
+  /** The client has sent all that it will. */
+  hasEnded = false;
+  /** Why the socket cannot be used any more, or null. */
+  failure: unknown = null;
+  /** While a read is pending into the input's own buffer, that buffer must stay as it is. */
+  pinsInput = false;
+  /** Whether something has happened that the loop has yet to be told. */
+  hasNews = false;
+  #isReading = false;
+  #reading: Reading = Reading.OnDemand;
+  #yield: ((result: IteratorResult<void>) => void) | null = null;
+  declare private readonly transport: Transport;
+  declare private readonly input: Input;
+  declare private readonly buffers: BufferAccount;
+  declare private readonly listener: SocketListener;
+
+  constructor(
+    transport: Transport,
+    input: Input,
+    buffers: BufferAccount,
+    listener: SocketListener,
+  ) {
+    this.transport = transport;
+    this.input = input;
+    this.buffers = buffers;
+    this.listener = listener;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<IteratorResult<void>> {
+    const event = new Promise(this.#keepResolver);
+    if (this.hasNews) this.wake();
+    else if (!this.#isReading && !this.hasEnded && this.#reading === Reading.OnDemand) this.#read();
+    return event;
+  }
+
+  /** Yields now if the loop is waiting, and otherwise as soon as it asks. */
+  wake(): void {
+    const resolve = this.#yield;
+    this.hasNews = resolve === null || this.failure !== null;
+    if (resolve === null) return;
+    this.#yield = null;
+    if (this.failure === null) this.listener.prepare();
+    resolve(this.failure === null ? EVENT : END);
+  }
+
+  /** Ends the iteration. */
+  readonly fail = (cause: unknown): void => {
+    this.failure ??= cause;
+    this.wake();
+  };
+
+  setReading(reading: Reading): void {
+    this.#reading = reading;
+    if (reading === Reading.Ahead) this.#readAhead();
+  }
+
+  readonly #keepResolver = (resolve: (result: IteratorResult<void>) => void): void => {
+    this.#yield = resolve;
+  };
+
+  #read(): void {
+    const space = this.input.space();
+    this.#isReading = this.pinsInput = true;
+    this.transport.read(space).then(this.#onRead, this.fail);
+  }
+
+  readonly #onRead = (count: number): void => {
+    this.pinsInput = false;
+    if (this.failure !== null) return;
+    this.input.received(count);
+    this.#afterRead(count);
+  };
+
+  #afterRead(count: number): void {
+    this.#isReading = false;
+    if (count === 0) this.hasEnded = true;
+    else this.listener.received(count);
+    if (this.#reading === Reading.Ahead) this.#readAhead();
+    this.wake();
+  }
+
+  /** It has a buffer of its own, so that a large input can be given back while this read is pending. */
+  async #readAhead(): Promise<void> {
+    const roomBytes = Math.min(this.input.roomBytes, READ_AHEAD_BYTES);
+    if (this.#isReading || this.hasEnded || this.failure !== null || roomBytes === 0) return;
+    this.#isReading = true;
+    try {
+      const region = this.buffers.take(Math.min(this.input.length, roomBytes));
+      const count = await this.transport.read(region.bytes.subarray(0, roomBytes));
+      if (this.failure !== null) return;
+      this.input.append(region.bytes.subarray(0, count));
+      this.buffers.give(region);
+      this.#afterRead(count);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+}

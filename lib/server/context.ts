@@ -1,0 +1,55 @@
+/** Opens the shared state for one thread. */
+
+import { LiveSettings, type Settings } from "../config/mod.ts";
+import type { Logger } from "../log.ts";
+import { Messaging } from "../messaging/mod.ts";
+import { Availability } from "../protocols/availability.ts";
+import { bufferLimits, BufferPool } from "../protocols/buffers.ts";
+import type { Context } from "../protocols/protocol.ts";
+import { Token } from "../protocols/token.ts";
+import { Counters } from "../stats/counters.ts";
+import { Monitor } from "../stats/monitor.ts";
+import type { Store } from "../store/mod.ts";
+import type { SharedState } from "./shared_state.ts";
+
+/** `number` is a serving thread's, or their count for the main thread. */
+export function createContext(
+  settings: Settings,
+  shared: SharedState,
+  number: number,
+  store: Store,
+  logger: Logger,
+): Context {
+  const limits = bufferLimits(settings);
+  const counters = new Counters(shared.monitor.counters[number]);
+  const monitor = new Monitor(shared.monitor, store);
+  const liveSettings = new LiveSettings(settings, shared.settings);
+  const messaging = new Messaging(shared.messaging, number, store, counters);
+  messaging.events.configure(settings.notifyKeyspaceEvents);
+  liveSettings.onChange(() => messaging.events.configure(settings.notifyKeyspaceEvents));
+  return {
+    settings,
+    liveSettings,
+    limits,
+    pool: new BufferPool(limits, counters, monitor.threadCount),
+    store,
+    messaging,
+    availability: new Availability(shared.availability),
+    counters,
+    monitor,
+    logger,
+    get token(): Token | null {
+      return Token.of(settings);
+    },
+    log: null,
+  };
+}
+
+/** Keeps a thread abreast of the others even while it is idle, until `signal` aborts. */
+export function followOtherThreads(context: Context, signal: AbortSignal): void {
+  const { liveSettings, availability, messaging: { post } } = context;
+  liveSettings.follow(signal);
+  availability.follow(signal);
+  post.listen();
+  signal.addEventListener("abort", () => post.close());
+}
