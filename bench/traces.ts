@@ -13,7 +13,7 @@ import { Slice } from "../lib/memory/bytes.ts";
 import { type HitRatios, hitRatios } from "../lib/ops/insights/hit_ratios.ts";
 import { openInsights } from "../lib/ops/insights/insights.ts";
 import { observeStore, shareInsights } from "../lib/ops/thread.ts";
-import { Key, statsOf, Store } from "../lib/store/mod.ts";
+import { type EvictionPolicy, Key, statsOf, Store } from "../lib/store/mod.ts";
 import { setString } from "../lib/store/types/string/mod.ts";
 
 const KEY_BYTES = 4;
@@ -23,25 +23,27 @@ const TOLERANCE_POINTS = 2;
 
 export interface Replay {
   readonly budgetBytes: number;
+  readonly policy?: EvictionPolicy;
   /** The length of the value that the key with this number has. */
   readonly valueBytes: (key: number) => number;
 }
 
 /** Gets each key and sets it on a miss, with the default settings and a fixed hash secret. */
-export function replay(trace: Uint8Array, { budgetBytes, valueBytes }: Replay): HitRatios {
+export function replay(trace: Uint8Array, { budgetBytes, policy, valueBytes }: Replay): HitRatios {
   const store = Store.create({
     shards: 16,
     maxMemoryBytes: budgetBytes,
     maxValueBytes: budgetBytes,
     itemOverheadBytes: 64,
     maxKeys: 0,
+    evictionPolicy: policy,
     singleLock: true,
     secret: new Uint8Array(8),
   });
   const insights = shareInsights(store, 1);
   observeStore(store, insights, 0);
   const name = Slice.of(trace);
-  const value = Slice.of(new Uint8Array(store.shards[0].sliceBytes));
+  const value = Slice.of(new Uint8Array(budgetBytes));
   const key = new Key(store);
   store.beginBatch();
   for (let start = 0; start < trace.length; start += KEY_BYTES) {

@@ -1,50 +1,45 @@
 /**
- * An allocator over one shared buffer. Sizes and addresses count 32-bit words.
+ * An allocator of large blocks over one shared buffer. Sizes and addresses count 32-bit words.
  *
  *   | free lists | state | owner's words | block | block | … | ← top     untouched     |
  *
- *   used block:  | size << 3, TAGGED, AFTER_FREE | payload … |
+ *   used block:  | size << 3, AFTER_FREE | payload … |
  *
  * Free neighbours merge at once. Pages cannot be handed back to the system, so what matters is how
  * far the top ever reaches: `compact` slides blocks together instead of letting it rise past scattered
  * free space. Nothing else moves a block.
  */
 
-import { moveBytes, Region } from "./bytes.ts";
+import { Region } from "./bytes.ts";
 import * as freeLists from "./free_lists.ts";
 import { invariant } from "./invariant.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { FREE, FREE_LIST_WORDS, FREE_SIZE, FreeLists, MIN_BLOCK_WORDS } = freeLists;
+const { AFTER_FREE, FREE, FREE_SIZE, FreeLists, MIN_BLOCK_WORDS } = freeLists;
 
-const AFTER_FREE = 2;
-const TAGGED = 4;
 const SIZE_SHIFT = 3;
 const FLAGS = (1 << SIZE_SHIFT) - 1;
 
-const TOP = FREE_LIST_WORDS;
+const MAX_WORDS = 2 ** 32 - 1024;
+
+const TOP = freeLists.freeListWords(MAX_WORDS);
 const HIGHEST_TOP = TOP + 1;
 const USED = TOP + 2;
-/** Words allocated since the last `compact`. */
-const RECENT = TOP + 3;
-const LARGEST_REQUEST = TOP + 4;
+const LARGEST_REQUEST = TOP + 3;
 /** The block boundary at which compaction goes on. */
-const CURSOR = TOP + 5;
+const CURSOR = TOP + 4;
 
-/** The first of the words that the arena leaves to its owner. */
-export const OWNER_STATE = TOP + 6;
-const FIRST_BLOCK = OWNER_STATE + 16;
+/** The first of the words that the arena leaves to its owner. It starts a cache line. */
+export const OWNER_STATE = Math.ceil((CURSOR + 1) / 16) * 16;
 
 /** Addresses are unsigned 32-bit word counts. */
-export const MAX_ARENA_BYTES = 2 ** 34 - 4096;
+export const MAX_ARENA_BYTES = MAX_WORDS * 4;
 
 /** Free space up to this fraction of the used space is cheaper to keep than to squeeze out. */
-const TOLERATED_WASTE = 1 / 12;
-/** Words that compaction may move per word allocated, which ties each pause to the write's size. */
-const COMPACTION_EFFORT = 16;
+const TOLERATED_WASTE = 1 / 16;
 
-/** Told after compaction has moved a block, to mend whatever pointed at it. */
-export type Relocate = (from: number, to: number, tagged: boolean) => void;
+/** Moves a block's payload down for compaction, and mends whatever pointed into it. */
+export type MoveBlock = (from: number, to: number) => void;
 
 export class Arena {
   declare readonly region: Region;
@@ -53,19 +48,23 @@ export class Arena {
   /** Kept here because V8's mid-tier compiler cuts a typed array's `length` to 32 signed bits. */
   declare private readonly capacityWords: number;
 
-  constructor(buffer: SharedArrayBuffer, byteOffset = 0) {
-    this.region = new Region(new Uint8Array(buffer, byteOffset), new DataView(buffer, byteOffset));
-    this.capacityWords = (buffer.byteLength - byteOffset) / 4;
-    this.words = new Uint32Array(buffer, byteOffset);
-    this.lists = new FreeLists(this.words);
+  declare private readonly firstBlock: number;
+
+  constructor(buffer: SharedArrayBuffer, ownerWords: number) {
+    this.region = new Region(new Uint8Array(buffer), new DataView(buffer));
+    this.capacityWords = buffer.byteLength / 4;
+    this.words = new Uint32Array(buffer);
+    this.lists = new FreeLists(this.words, 0);
+    this.firstBlock = OWNER_STATE + ownerWords;
   }
 
-  /** Frees everything and zeroes the owner's words. A new buffer needs this once. */
-  reset(): void {
-    const highestTop = this.words[HIGHEST_TOP];
-    this.words.fill(0, 0, FIRST_BLOCK);
-    this.words[TOP] = this.words[CURSOR] = FIRST_BLOCK;
-    this.words[HIGHEST_TOP] = highestTop;
+  /** A new buffer needs this once. */
+  format(): void {
+    this.words[TOP] = this.words[HIGHEST_TOP] = this.words[CURSOR] = this.firstBlock;
+  }
+
+  get capacityBytes(): number {
+    return this.capacityWords * 4;
   }
 
   get usedBytes(): number {
@@ -74,7 +73,7 @@ export class Arena {
 
   /** How much of the buffer has ever been in use, and so is resident. */
   get touchedBytes(): number {
-    return this.words[HIGHEST_TOP] * 4;
+    return (this.words[HIGHEST_TOP] - this.firstBlock) * 4;
   }
 
   /** Requests that add up to no more than this cannot fail. */
@@ -82,19 +81,29 @@ export class Arena {
     return (this.capacityWords - this.words[TOP]) * 4;
   }
 
+  /** Whether a free block below the top would hold this request. */
+  hasGap(sizeWords: number): boolean {
+    return this.lists.find(sizeWords) !== 0;
+  }
+
+  /** Whether this request would reach pages that have never been used. */
+  wouldTouch(sizeWords: number): boolean {
+    return this.words[TOP] + sizeWords > this.words[HIGHEST_TOP] && !this.hasGap(sizeWords);
+  }
+
   /** A used block's size, header included; at least what was asked for. */
   sizeOf(block: number): number {
     return this.words[block] >>> SIZE_SHIFT;
   }
 
-  /** Returns a block whose first word is the arena's. `tagged` is one bit for the owner. */
-  allocate(wantedWords: number, tagged: boolean): number {
+  /** Returns a block whose first word is the arena's. */
+  allocate(wantedWords: number): number {
     const sizeWords = Math.max(wantedWords, MIN_BLOCK_WORDS);
     const words = this.words;
     if (sizeWords > words[LARGEST_REQUEST]) words[LARGEST_REQUEST] = sizeWords;
     const block = this.lists.find(sizeWords) || words[TOP];
     const taken = this.#take(block, sizeWords);
-    words[block] = (taken << SIZE_SHIFT) | (tagged ? TAGGED : 0);
+    words[block] = taken << SIZE_SHIFT;
     return block;
   }
 
@@ -130,39 +139,29 @@ export class Arena {
     return true;
   }
 
-  /** Copies the first `payloadWords` after the header from one block to another. */
-  copyPayload(from: number, to: number, payloadWords: number): void {
-    moveBytes(this.region, (from + 1) * 4, (to + 1) * 4, payloadWords * 4);
+  /** Whether the largest request so far would touch new pages while much free space lies scattered. */
+  get needsGap(): boolean {
+    const words = this.words;
+    const wanted = words[LARGEST_REQUEST];
+    const scattered = words[TOP] - this.firstBlock - words[USED];
+    return scattered > words[USED] * TOLERATED_WASTE + wanted && this.wouldTouch(wanted);
   }
 
-  /**
-   * Works towards one gap that would hold the largest request so far, if that request would
-   * otherwise touch new pages while much free space lies scattered. Call it between writes.
-   */
-  compact(relocate: Relocate): void {
-    const words = this.words;
-    const recent = words[RECENT];
-    if (recent === 0) return;
-    words[RECENT] = 0;
-    const wanted = Math.max(recent, words[LARGEST_REQUEST]);
-    let effort = recent * COMPACTION_EFFORT;
-    while (effort > 0 && this.#needsGap(wanted)) effort -= this.#slide(wanted, effort, relocate);
-  }
-
-  #needsGap(wanted: number): boolean {
-    const words = this.words;
-    const scattered = words[TOP] - FIRST_BLOCK - words[USED];
-    return scattered > words[USED] * TOLERATED_WASTE + wanted &&
-      words[TOP] + wanted > words[HIGHEST_TOP] && this.lists.find(wanted) === 0;
+  /** Works towards that gap, moving about `effortWords` at most. */
+  compact(effortWords: number, move: MoveBlock): void {
+    const wanted = this.words[LARGEST_REQUEST];
+    for (let left = effortWords; left > 0 && this.needsGap;) {
+      left -= this.#slide(wanted, left, move);
+    }
   }
 
   /** Pushes the gap at the cursor upwards, swallowing the gaps it meets. Returns the work done. */
-  #slide(wanted: number, effort: number, relocate: Relocate): number {
+  #slide(wanted: number, effort: number, move: MoveBlock): number {
     const words = this.words;
     const top = words[TOP];
     let gap = words[CURSOR];
     if (gap === top || words[gap] !== FREE) {
-      words[CURSOR] = gap === top ? FIRST_BLOCK : gap + this.sizeOf(gap);
+      words[CURSOR] = gap === top ? this.firstBlock : gap + this.sizeOf(gap);
       return MIN_BLOCK_WORDS;
     }
     let next = gap + this.lists.remove(gap);
@@ -170,8 +169,7 @@ export class Arena {
     do {
       const sizeWords = this.sizeOf(next);
       words[gap] = words[next] & ~AFTER_FREE;
-      this.copyPayload(next, gap, sizeWords - 1);
-      relocate(next, gap, (words[gap] & TAGGED) !== 0);
+      move(next, gap);
       gap += sizeWords;
       next += sizeWords;
       moved += sizeWords;
@@ -192,16 +190,9 @@ export class Arena {
       words[TOP] = top;
       if (top > words[HIGHEST_TOP]) words[HIGHEST_TOP] = top;
     } else {
-      const available = this.lists.remove(block);
-      if (available - sizeWords >= MIN_BLOCK_WORDS) {
-        this.lists.add(block + sizeWords, available - sizeWords);
-      } else {
-        taken = available;
-        words[block + available] &= ~AFTER_FREE;
-      }
+      taken = this.lists.take(block, sizeWords);
     }
     words[USED] += taken;
-    words[RECENT] += taken;
     return taken;
   }
 
@@ -219,25 +210,24 @@ export class Arena {
     }
   }
 
-  /** Walks every block, checking the allocator's rules, and returns the used ones with their tag. */
-  verify(): Map<number, boolean> {
+  /** Walks every block, checking the allocator's rules, and returns the used ones. */
+  verify(): Set<number> {
     const words = this.words;
-    const listed = this.lists.verify();
-    const used = new Map<number, boolean>();
+    const listed = this.lists.verify(MAX_WORDS);
+    const used = new Set<number>();
     let usedWords = 0;
     let afterFree = false;
     let cursorSeen = words[CURSOR] === words[TOP];
-    let block = FIRST_BLOCK;
+    let block = this.firstBlock;
     while (block < words[TOP]) {
       const isFree = words[block] === FREE;
       const sizeWords = isFree ? words[block + FREE_SIZE] : this.sizeOf(block);
       invariant(sizeWords >= MIN_BLOCK_WORDS, "blocks have the minimum size");
       if (isFree) {
         invariant(!afterFree && listed.delete(block), "free blocks are merged and listed");
-        invariant(words[block + sizeWords - 1] === sizeWords, "a free block ends with its size");
       } else {
         invariant(((words[block] & AFTER_FREE) !== 0) === afterFree, "AFTER_FREE is right");
-        used.set(block, (words[block] & TAGGED) !== 0);
+        used.add(block);
         usedWords += sizeWords;
       }
       cursorSeen ||= block === words[CURSOR];

@@ -1,5 +1,5 @@
 /**
- * Hash tables in an arena, from 31-bit hashes to non-zero 32-bit references. Callers compare the
+ * Hash tables made of blobs, from 31-bit hashes to non-zero 32-bit references. Callers compare the
  * keys themselves, and one hash may have several references.
  *
  * This is extendible hashing. The top bits of a hash choose a segment through a directory, and the
@@ -15,6 +15,9 @@
 import type { Blobs, Handle } from "./blobs.ts";
 import { HASH_SPACE } from "./hash.ts";
 import { invariant } from "./invariant.ts";
+
+/** Returns a number at random from 0 up to 1, as `Math.random` does. */
+export type Chance = () => number;
 
 const COUNT = 0;
 const DIRECTORY_BITS = 1;
@@ -50,7 +53,7 @@ export function nearReference(
   return 0;
 }
 
-/** Operates on any table in one arena. */
+/** Operates on any table in one pool. */
 export class Tables {
   declare private readonly blobs: Blobs;
   declare private readonly words: Uint32Array;
@@ -178,10 +181,10 @@ export class Tables {
   }
 
   /** A reference picked at random, or 0 when the table is empty. */
-  random(table: Handle): number {
+  random(table: Handle, chance: Chance): number {
     if (this.count(table) === 0) return 0;
     for (;;) {
-      const hash = Math.floor(Math.random() * HASH_SPACE);
+      const hash = Math.floor(chance() * HASH_SPACE);
       const row = this.#row(table, hash);
       const slot = homeSlot(this.words[row + 1], hash);
       const reference = this.words[this.#segment(row) + SLOTS + slot * 2 + 1];

@@ -10,6 +10,7 @@ export function describeStats(source: OpsSource, watcher: Watcher): Record<strin
   const log = source.logStatus();
   return {
     ...source.monitor.summary(),
+    eviction_policy: source.store.budget.policy,
     hit_ratio: {
       last_minute: hitRatios(watcher.recent.growth()),
       since_start: hitRatios(watcher.totals()),
@@ -28,7 +29,7 @@ export function describeStats(source: OpsSource, watcher: Watcher): Record<strin
       return {
         items: stats.items,
         memory_bytes: stats.memoryBytes,
-        max_memory_bytes: shard.sliceBytes,
+        max_memory_bytes: source.store.budget.maxBytes,
         get_hits: stats.hits,
         get_misses: stats.misses,
         evictions: stats.evictions,

@@ -17,6 +17,8 @@ export interface Totals extends ExtraHits {
   readonly misses: number;
   readonly evictions: number;
   readonly refusedWrites: number;
+  /** Of those, the ones for which the policy would evict nothing. */
+  readonly writesWithoutRoom: number;
   readonly rejectedConnections: number;
   readonly descriptorShortages: number;
 }
@@ -46,13 +48,14 @@ export class Watcher {
   /** Since the start. */
   totals(): Totals {
     const { store, monitor } = this.#source;
-    const { hits, misses, evictions, refusals } = statsOf(store.shards);
+    const { hits, misses, evictions, refusals, refusalsWithoutRoom } = statsOf(store.shards);
     return {
       ...this.#insights.ghosts.extraHits(),
       hits,
       misses,
       evictions,
       refusedWrites: refusals + monitor.total(Counter.OversizedValues),
+      writesWithoutRoom: refusalsWithoutRoom,
       rejectedConnections: monitor.total(Counter.ConnectionsRejected),
       descriptorShortages: monitor.total(Counter.DescriptorShortages),
     };

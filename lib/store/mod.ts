@@ -1,7 +1,8 @@
 /** The way into the store. Values of one type are read and written through `types/<type>/mod.ts`. */
 
+export { type Budget, EVICTION_POLICIES, type EvictionPolicy } from "./core/budget/budget.ts";
 export { type Part, WHOLE } from "./core/collection.ts";
-export { DATABASE_COUNT, Mark, MAX_KEY_BYTES, NEVER, NO_ENTRY, ValueType } from "./core/entry.ts";
+export { DATABASE_COUNT, Mark, MAX_KEY_BYTES, NEVER, ValueType } from "./core/entry.ts";
 export { BrokenWriteError, type Refusal, StoreError } from "./core/errors.ts";
 export {
   ALL_DATABASES,
@@ -11,21 +12,14 @@ export {
   type RemovalCause,
 } from "./core/hooks.ts";
 export { Key } from "./core/key.ts";
-export { sliceBytes, type StoreLimits, type StoreMemory } from "./core/layout.ts";
+export { type StoreLimits, type StoreMemory } from "./core/layout.ts";
 export type { Shard } from "./core/shard.ts";
-export { databaseStats, statsOf } from "./core/stats.ts";
+export { databaseStats, resetStats, statsOf } from "./core/stats.ts";
 export { Store } from "./core/store.ts";
-export { Total } from "./core/totals.ts";
-export { flushDatabase } from "./keyspace/flush.ts";
-export {
-  copyKey,
-  moveKey,
-  randomKey,
-  scanKeys,
-  scanShard,
-  shardOfCursor,
-  sweepShard,
-} from "./keyspace/keyspace.ts";
+export { flushDatabase, swapDatabases } from "./keyspace/flush.ts";
+export { randomKey, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";
+export { copyKey, moveKey } from "./keyspace/copy.ts";
+export { sweepMemory, sweepShard } from "./keyspace/sweep.ts";
 export { changedSince, sight } from "./keyspace/watch.ts";
 export { KeyRun } from "./prefetch/key_run.ts";
 export { MAX_NAMES } from "./prefetch/name_list.ts";

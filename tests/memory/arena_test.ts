@@ -1,67 +1,77 @@
-import { Arena } from "../../lib/memory/arena.ts";
-import { Blobs, handleTableBytes } from "../../lib/memory/blobs.ts";
+import { Blobs } from "../../lib/memory/blobs.ts";
 import { HASH_SPACE } from "../../lib/memory/hash.ts";
+import { Pool } from "../../lib/memory/pool.ts";
 import { Tables } from "../../lib/memory/table.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { test } from "../support/test.ts";
 
-function createBlobs(sizeBytes = 16 * 2 ** 20) {
-  const arena = new Arena(new SharedArrayBuffer(sizeBytes));
-  const blobs = new Blobs(arena, new SharedArrayBuffer(handleTableBytes(sizeBytes)));
-  arena.reset();
-  blobs.reset();
-  return { arena, blobs, compact: () => arena.compact((_, to) => blobs.relocated(to)) };
+function createPool(sizeBytes = 16 * 2 ** 20) {
+  return new Pool(Pool.reserve(sizeBytes, 8192, 3));
 }
 
-test("blobs keep their bytes through allocation, resizing and compaction", () => {
+test("blobs keep their bytes as they are resized, compacted and passed between heaps", () => {
   for (let seed = 1; seed <= 4; seed++) {
     const random = seededRandom(seed);
-    const { arena, blobs, compact } = createBlobs();
-    const live = [];
-    const payload = ({ handle, size }) =>
-      arena.region.bytes.subarray(blobs.offset(handle)).subarray(0, size);
+    const pool = createPool();
+    const heaps = [0, 1, 2].map((number) => new Blobs(pool, pool.heap(number)));
+    let live = [];
+    const payload = ({ blobs, handle, size }) =>
+      pool.arena.region.bytes.subarray(blobs.offset(handle), blobs.offset(handle) + size);
     const check = (blob) => assert.ok(payload(blob).every((byte) => byte === blob.fill));
     for (let step = 0; step < 12_000; step++) {
-      const size = random([40, 300, 3000][Math.floor(step / 2000) % 3]);
-      if (live.length < 300 + random(100)) {
-        live.push({ handle: blobs.allocate(size), size, fill: random(256) });
+      const size = random([40, 500, 6000][Math.floor(step / 2000) % 3]);
+      const blobs = heaps[random(3)];
+      const blob = live[random(live.length)];
+      if (live.length < 900 + random(300)) {
+        live.push({ blobs, handle: blobs.allocate(size), size, fill: random(256) });
         payload(live.at(-1)).fill(live.at(-1).fill);
+      } else if (random(1500) === 0) {
+        blobs.heap.clear();
+        live = live.filter((other) => other.blobs !== blobs);
+      } else if (random(4) === 0 && blob.blobs !== blobs) {
+        blobs.heap.adopt(blobs.blockOf(blob.handle), blob.blobs.heap);
+        blob.blobs = blobs;
       } else if (random(3) === 0) {
-        const blob = live[random(live.length)];
-        blobs.resize(blob.handle, size);
+        blob.blobs.resize(blob.handle, size);
         check({ ...blob, size: Math.min(size, blob.size) });
         payload(Object.assign(blob, { size })).fill(blob.fill);
       } else {
-        const [blob] = live.splice(random(live.length), 1);
-        check(blob);
-        blobs.free(blob.handle);
+        check(live.splice(live.indexOf(blob), 1)[0]);
+        blob.blobs.free(blob.handle);
       }
-      compact();
-      if (step % 50 === 0) assert.equal(arena.verify().size, live.length);
+      for (const { heap } of heaps) heap.compact();
+      if (pool.wantsCompaction()) pool.compact();
+      if (step % 200 > 0) continue;
+      assert.equal(
+        [...pool.verify().values()].reduce((sum, { size }) => sum + size, 0),
+        live.length,
+      );
     }
     live.forEach(check);
-    live.forEach(({ handle }) => blobs.free(handle));
-    assert.equal(arena.usedBytes, 0);
+    live.forEach(({ blobs, handle }) => blobs.free(handle));
+    pool.reclaim(Infinity);
+    assert.equal(pool.arena.usedBytes, 0);
   }
 });
 
 function createTable() {
-  const { arena, blobs, compact } = createBlobs();
+  const pool = createPool();
+  const blobs = new Blobs(pool, pool.heap(0));
   const tables = new Tables(blobs);
-  return { arena, tables, table: tables.create(), compact };
+  return { blobs, tables, table: tables.create() };
 }
 
 test("a table finds every reference as it grows, and gives its memory back as it empties", () => {
   const random = seededRandom(5);
-  const { arena, tables, table, compact } = createTable();
+  const { blobs, tables, table } = createTable();
   // Neighbours share a hash, as colliding keys would.
   const hashes = Array.from({ length: 10_000 }, () => random(HASH_SPACE)).flatMap((
     hash,
   ) => [hash, hash]);
   hashes.forEach((hash, index) => {
     tables.insert(table, hash, index + 1);
-    compact();
+    blobs.heap.compact();
     if (index % 1999 === 0) tables.verify(table);
   });
   hashes.forEach((hash, index) => {
@@ -72,9 +82,9 @@ test("a table finds every reference as it grows, and gives its memory back as it
     if (index % 1999 === 0) tables.verify(table);
   });
   assert.equal(tables.count(table), 0);
-  assert.ok(arena.usedBytes < 256, `${arena.usedBytes} bytes left`);
-  tables.destroy(table);
-  assert.equal(arena.usedBytes, 0);
+  const handles = tables.handles(table);
+  assert.equal(blobs.heap.verify().blocks.size, 2);
+  assert.ok(handles.every((handle) => blobs.capacityBytes(handle) < 128));
 });
 
 test("a scan visits what stays exactly once while the table grows and shrinks", () => {
@@ -107,10 +117,10 @@ test("a scan visits what stays exactly once while the table grows and shrinks", 
 });
 
 test("an arena of over 2^31 words knows its size, in code that was optimised for small ones", () => {
-  const [small, huge] = [2 ** 20, 2 ** 33 + 2 ** 20].map((size) => createBlobs(size).arena);
+  const [small, huge] = [2 ** 20, 2 ** 33 + 2 ** 28].map((size) => createPool(size).arena);
   for (let round = 0; round < 200_000; round++) {
     const arena = round % 1000 === 999 ? huge : small;
-    arena.free(arena.allocate(8, false));
+    arena.free(arena.allocate(8));
     assert.equal(arena.spareBytes > 2 ** 33, arena === huge);
   }
 });

@@ -4,6 +4,7 @@
  */
 
 import { Slice } from "../../lib/memory/bytes.ts";
+import { sizeOf } from "../../lib/memory/extents.ts";
 import { collectionOf } from "../../lib/store/types/mod.ts";
 import { isPacked } from "../../lib/store/types/elements/packed.ts";
 import { StoreError } from "../../lib/store/core/errors.ts";
@@ -11,7 +12,7 @@ import { Key } from "../../lib/store/core/key.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
-import { bytes, createTestStore, withKey } from "../support/store.ts";
+import { byAge, bytes, createTestStore, withKey } from "../support/store.ts";
 
 const BUDGET_BYTES = 48_000;
 const MAX_VALUE_BYTES = 17_000;
@@ -180,14 +181,10 @@ export class CollectionRig {
 
   /** Each key's state, from the least recently used. */
   #observe() {
-    const [shard] = this.store.shards;
-    const states = new Map();
-    for (let entry = shard.lru.oldest; entry !== 0; entry = shard.lru.newerThan(entry)) {
-      const key = shard.keyAt(entry);
+    return new Map(byAge(this.store.shards[0], (key) => {
       const { version, deadline, contentBytes } = key;
-      states.set(key.name.toLatin1(), { version, deadline, contentBytes, packed: isPacked(key) });
-    }
-    return states;
+      return [key.name.toLatin1(), { version, deadline, contentBytes, packed: isPacked(key) }];
+    }));
   }
 
   #checkStamps(before, changed) {
@@ -235,12 +232,15 @@ export class CollectionRig {
 /** Fills and then shrinks one key, and checks that it takes no more memory than it counts for. */
 export function assertMemoryFollows(fill, shrinkSteps) {
   const { store } = createTestStore({ shards: 1 });
-  const { arena } = store.shards[0];
-  const idleBytes = arena.usedBytes;
+  const { pool, words } = store.shards[0];
+  const usedBytes = () =>
+    [...pool.verify().values()].flatMap((blocks) => [...blocks.keys()])
+      .reduce((sum, block) => sum + sizeOf(words, block) * 4, 0);
+  const idleBytes = usedBytes();
   for (const step of [fill, ...shrinkSteps]) {
     withKey(store, "k", (key) => {
       step(key);
-      const [used, counted] = [arena.usedBytes - idleBytes, key.accountedBytes];
+      const [used, counted] = [usedBytes() - idleBytes, key.accountedBytes];
       assert.ok(used <= counted, `takes ${used} bytes and counts for ${counted}`);
     });
     verifyStore(store);

@@ -1,14 +1,18 @@
 import * as fc from "fast-check";
-import { StoreError } from "../../lib/store/core/errors.ts";
-import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
-import { Key } from "../../lib/store/core/key.ts";
-import { sweepShard } from "../../lib/store/keyspace/keyspace.ts";
-import { statsOf } from "../../lib/store/core/stats.ts";
+import {
+  EVICTION_POLICIES,
+  flushDatabase,
+  Key,
+  statsOf,
+  StoreError,
+  swapDatabases,
+  sweepShard,
+} from "../../lib/store/mod.ts";
 import { patchString, setString } from "../../lib/store/types/string/mod.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
-import { bytes, createTestStore, withKey } from "../support/store.ts";
+import { byAge, bytes, createTestStore, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { Model } from "./model.ts";
 
@@ -23,29 +27,35 @@ function refusalOf(write) {
 
 function assertAgrees(store, model) {
   verifyStore(store);
-  for (const shard of store.shards) {
-    const held = [];
-    for (let entry = shard.lru.oldest; entry !== 0; entry = shard.lru.newerThan(entry)) {
-      const { database, name, value, deadline, flags, version } = shard.keyAt(entry);
-      held.push([database, name.toLatin1(), value.toLatin1(), deadline, flags, version]);
-    }
-    const expected = model.inShard(shard.number)
-      .map((
-        item,
-      ) => [item.database, item.name, item.value, item.deadline, item.flags, item.version]);
-    assert.deepEqual(held, expected);
-    assert.equal(statsOf([shard]).memoryBytes, model.bytesIn(shard.number));
-  }
-  assert.equal(statsOf(store.shards).evictions, model.evictions);
+  const held = store.shards.flatMap((shard) =>
+    byAge(shard, ({ database, name, value, deadline, flags, version }) => {
+      const texts = { name: name.toLatin1(), value: value.toLatin1() };
+      return { id: `${database}:${texts.name}`, database, ...texts, deadline, flags, version };
+    })
+  );
+  assert.deepEqual(new Map(held.map((item) => [item.id, item])), model.items);
+  const { memoryBytes, evictions } = statsOf(store.shards);
+  assert.deepEqual([memoryBytes, evictions], [model.bytesOf(), model.evictions]);
 }
 
-function run(options, seed, steps) {
+/** With `isSkewed`, all but a few of the names are in one shard. */
+function chooseNames(store, isSkewed) {
+  const names = Array.from({ length: 2000 }, (_, index) => `key\xff${index}`);
+  const isInFirst = (name) => new Key(store).point(0, bytes(name)).shard.number === 0;
+  return names.filter((name, index) => !isSkewed || index < 5 || isInFirst(name)).slice(0, 60);
+}
+
+function run({ isSkewed, ...options }, seed, steps) {
   const random = seededRandom(seed);
   const { store, clock } = createTestStore(options);
-  const shardOf = (database, name) => new Key(store).point(database, bytes(name)).shard.number;
-  const model = new Model(store.limits, clock, shardOf);
+  const model = new Model(store.limits, options.evictionPolicy, clock);
+  const names = chooseNames(store, isSkewed);
+  const evicted = [];
+  const quiet = () => {};
+  const noteEviction = (key) => evicted.push(`${key.database}:${key.name.toLatin1()}`);
+  store.observer = { hit: quiet, missed: quiet, written: quiet, evicted: noteEviction };
   for (let step = 0; step < steps; step++) {
-    const [database, name] = [random(2) * 15, `key\xff${random(60)}`];
+    const [database, name] = [random(2) * 15, names[random(60)]];
     const on = (action) => withKey(store, name, action, database);
     const value = String.fromCharCode(random(256)).repeat(random([8, 100, 2500][random(3)]));
     // No two deadlines are equal, so the order in which keys expire is defined.
@@ -54,10 +64,11 @@ function run(options, seed, steps) {
     if (choice < 80) {
       const flags = random(2) * random(2 ** 32);
       const refusal = on((key) => refusalOf(() => setString(key, bytes(value), deadline, flags)));
-      assert.equal(refusal, model.set(database, name, value, deadline, flags));
+      assert.equal(refusal, model.set(database, name, value, deadline, flags, evicted));
     } else if (choice < 100) {
       const append = (key) => patchString(key, key.exists() ? key.contentBytes : 0, bytes(value));
-      assert.equal(on((key) => refusalOf(() => append(key))), model.append(database, name, value));
+      const refusal = on((key) => refusalOf(() => append(key)));
+      assert.equal(refusal, model.append(database, name, value, evicted));
     } else if (choice < 150) {
       assert.equal(
         on((key) => key.readString() ? key.value.toLatin1() : undefined),
@@ -70,10 +81,15 @@ function run(options, seed, steps) {
       model.expire(database, name, deadline);
     } else if (choice < 196) {
       clock.now += steps;
-    } else if (choice < 199) {
+    } else if (choice < 198) {
       store.tick();
-      sweepShard(store, shardOf(database, name), Infinity);
-      model.sweep(shardOf(database, name));
+      for (const { number } of store.shards) sweepShard(store, number, Infinity);
+      model.sweep();
+    } else if (choice < 199) {
+      store.lockAll();
+      swapDatabases(store, 0, 15);
+      store.unlock();
+      model.swap(0, 15);
     } else {
       store.lockAll();
       flushDatabase(store, database);
@@ -84,17 +100,24 @@ function run(options, seed, steps) {
   }
 }
 
-test("the store agrees with a plain model on values, versions, eviction order and bytes", async () => {
-  const options = fc.record({
-    shards: fc.constantFrom(1, 3, 16),
-    maxMemoryBytes: fc.constantFrom(6000, 30_000, 200_000),
-    maxValueBytes: fc.constantFrom(2000, 6000),
-    itemOverheadBytes: fc.constantFrom(0, 64),
-    maxKeys: fc.constantFrom(0, 0, 1, 25),
-    singleLock: fc.boolean(),
+for (const evictionPolicy of EVICTION_POLICIES) {
+  test(`under ${evictionPolicy}, the store agrees with a plain model that has no shards`, () => {
+    const options = fc.record({
+      shards: fc.constantFrom(1, 3, 16),
+      maxMemoryBytes: fc.constantFrom(4000, 15_000, 200_000),
+      maxValueBytes: fc.constantFrom(2000, 6000),
+      itemOverheadBytes: fc.constantFrom(0, 64),
+      maxKeys: fc.constantFrom(0, 0, 0, 1, 25),
+      singleLock: fc.boolean(),
+      isSkewed: fc.boolean(),
+    });
+    fc.assert(
+      fc.property(
+        options,
+        fc.nat(),
+        (chosen, seed) => run({ ...chosen, evictionPolicy }, seed, 600),
+      ),
+      { seed: 1, numRuns: 12, endOnFailure: true },
+    );
   });
-  await fc.assert(
-    fc.property(options, fc.nat(), (chosen, seed) => run(chosen, seed, 1000)),
-    { seed: 1, numRuns: 30, endOnFailure: true },
-  );
-});
+}

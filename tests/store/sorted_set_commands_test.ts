@@ -54,7 +54,7 @@ test("a write that cannot fit changes nothing, and one that fits is taken", () =
   assert.equal(call("EXISTS", "z"), 0);
   let size = 0;
   while (call("ZADD", "z", size, `m${size}`) === 1) size++;
-  assert.ok(store.shards[0].sliceBytes - withKey(store, "z", accountedBytes) < 100);
+  assert.ok(store.budget.maxBytes - withKey(store, "z", accountedBytes) < 100);
   assert.match(call("ZADD", "z", -1, "m0", 1, "another"), /^-OOM/);
   assert.equal(call("ZSCORE", "z", "m0"), "0");
   assert.equal(call("ZADD", "z", ...pairs(size)), 0);

@@ -1,11 +1,6 @@
 import { StartError } from "../../lib/errors.ts";
 import { Key } from "../../lib/store/core/key.ts";
-import {
-  randomKey,
-  scanKeys,
-  shardOfCursor,
-  sweepShard,
-} from "../../lib/store/keyspace/keyspace.ts";
+import { randomKey, scanKeys, shardOfCursor, sweepShard } from "../../lib/store/mod.ts";
 import { statsOf } from "../../lib/store/core/stats.ts";
 import { planString, setString } from "../../lib/store/types/string/mod.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
@@ -66,7 +61,7 @@ test("shifting value sizes strand no memory, even when hot keys pin every page",
   verifyStore(store);
 });
 
-test("with no overhead, a slice holds as many tiny keys as it accounts for", () => {
+test("with no overhead, a budget holds as many tiny keys as it accounts for", () => {
   const { store } = createTestStore({ shards: 1, maxMemoryBytes: 150_000, itemOverheadBytes: 0 });
   for (let index = 0; index < 60_000; index++) {
     set(store, (index + 36 ** 2).toString(36).slice(-3), "");
@@ -74,7 +69,7 @@ test("with no overhead, a slice holds as many tiny keys as it accounts for", () 
   assert.equal(statsOf(store.shards).items, 36 ** 3);
 });
 
-test("a shard works past 4 GiB of addresses", () => {
+test("a store works past 4 GiB of addresses", () => {
   const { store } = createTestStore({ shards: 1, maxMemoryBytes: 6 * 2 ** 30 });
   // Blocks that are never written to cost no memory.
   const { blobs } = store.shards[0];
@@ -89,7 +84,7 @@ test("a shard works past 4 GiB of addresses", () => {
   verifyStore(store);
 });
 
-test("a slice too large for an arena is refused, naming the settings", () => {
+test("a budget too large for its shards is refused, naming the settings", () => {
   assert.throws(
     () => createTestStore({ shards: 1, maxMemoryBytes: 2 ** 34 }),
     (error) => error instanceof StartError && /raise shards/.test(error.message),
@@ -150,7 +145,7 @@ test("a watched key that came and went has changed; its neighbours change nothin
   assert.equal(changed(), true);
 });
 
-test("values that nearly fill the slice replace each other without end", () => {
+test("values that nearly fill the budget replace each other without end", () => {
   const { store } = createTestStore({ shards: 1, maxMemoryBytes: 2 ** 22, maxValueBytes: 2 ** 22 });
   for (const [index, mebibytes] of [3, 3.1, 3.2, 3.8, 1.9, 2, 3.9, 3.99].entries()) {
     const value = "v".repeat(mebibytes * 2 ** 20);

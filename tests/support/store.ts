@@ -9,10 +9,9 @@ import { seededRandom } from "./random.ts";
 /** Latin-1 text as a slice. */
 export const bytes = (text) => Slice.of(Buffer.from(text, "latin1"));
 
-/** It also seeds `Math.random`, so that whatever samples the store does the same on every run. */
+/** Its chance is seeded, so that whatever samples it does the same on every run. */
 export function createTestStore(options = {}) {
   const random = seededRandom(1);
-  Math.random = () => random(2 ** 32) / 2 ** 32;
   const clock = { now: 1_700_000_000_000 };
   const store = Store.create({
     shards: 4,
@@ -23,6 +22,7 @@ export function createTestStore(options = {}) {
     secret: Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8),
     ...options,
   }, () => clock.now);
+  store.chance = () => random(2 ** 32) / 2 ** 32;
   return { store, clock };
 }
 
@@ -36,4 +36,11 @@ export function withKey(store, name, action, database = 0) {
   } finally {
     store.unlock();
   }
+}
+
+/** What `describe` makes of each of a shard's keys, expired or not, from the next to be evicted. */
+export function byAge(shard, describe) {
+  const described = [];
+  shard.order.forEach((entry) => described.push(describe(shard.keyAt(entry))));
+  return described;
 }

@@ -20,7 +20,7 @@ const WORTHWHILE_GAIN = 0.05;
 /** The most popular key of a Zipf workload takes about a tenth of the requests. */
 const HOT_SHARE = 0.25;
 const HOT_PER_SECOND = 200;
-const OUTSIZED_SLICE_SHARE = 0.25;
+const OUTSIZED_BUDGET_SHARE = 0.25;
 /** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */
 const RESIDENT_FACTOR = 1.25;
 const RESIDENT_BASE_BYTES = 96 * 2 ** 20;
@@ -52,8 +52,8 @@ export function shardBalance({ shardItems }: Facts): Verdict {
   return fail(
     "imbalanced",
     figures,
-    "large keys are crowding the others out of a shard: see /keys/big, " +
-      "and lower shards or raise max-memory-bytes",
+    "keys are spread by a secret hash, so a few names are stored in many databases, " +
+      "or the secret has leaked: a restart picks a new one",
   );
 }
 
@@ -98,24 +98,30 @@ export function hotKey({ hottestKey: key }: Facts): Verdict {
   );
 }
 
-export function bigKey({ biggestKey: key, sliceBytes }: Facts): Verdict {
+export function bigKey({ biggestKey: key, settings }: Facts): Verdict {
   if (key === undefined) return ok("none stands out");
+  const share = key.bytes / settings.maxMemoryBytes;
   const figures = `the largest key is a ${key.type} of ${formatBytes(key.bytes)}, ` +
-    `${percent(key.bytes / sliceBytes)} of a shard's budget`;
-  if (key.bytes <= sliceBytes * OUTSIZED_SLICE_SHARE) return ok(figures);
-  return warn(
-    "outsized",
-    figures,
-    "find it at /keys/big and split it, or raise max-memory-bytes or lower shards",
-  );
+    `${percent(share)} of the budget`;
+  if (share <= OUTSIZED_BUDGET_SHARE) return ok(figures);
+  return warn("outsized", figures, "find it at /keys/big and trim it, or raise max-memory-bytes");
 }
 
-export function refusedWrites({ settings, recent, sliceBytes }: Facts): Verdict {
+export function refusedWrites({ settings, recent }: Facts): Verdict {
   if (recent.refusedWrites === 0) return ok("none in the last minute");
+  const figures = `${counted(recent.refusedWrites, "write")} refused in the last minute`;
+  const budget = `max-memory-bytes (${formatBytes(settings.maxMemoryBytes)})`;
+  if (recent.writesWithoutRoom > 0) {
+    return warn(
+      "out of memory",
+      figures,
+      `eviction-policy = ${settings.evictionPolicy} finds no key to evict: ` +
+        `delete some, or raise ${budget} or any max-keys`,
+    );
+  }
   return warn(
     "too large",
-    `${counted(recent.refusedWrites, "write")} refused in the last minute`,
-    `raise max-value-bytes (${formatBytes(settings.maxValueBytes)}); a key must also fit ` +
-      `a shard's ${formatBytes(sliceBytes)}, for which raise max-memory-bytes or lower shards`,
+    figures,
+    `raise max-value-bytes (${formatBytes(settings.maxValueBytes)}); a key must also fit ${budget}`,
   );
 }

@@ -87,7 +87,7 @@ export class AccessTable {
       const start = slot * SHOWN_NAME_BYTES;
       const nameStart = names.subarray(start, start + Math.min(nameLength, SHOWN_NAME_BYTES));
       const hash = numbers[at + HASH];
-      if (numbers[at + CHECKSUM] !== this.#hasher.hash(Slice.of(nameStart), hash)) continue;
+      if (numbers[at + CHECKSUM] !== this.#hasher.hash(Slice.of(nameStart)) + hash) continue;
       keys.push({
         hash,
         database: numbers[at + DATABASE],
@@ -104,17 +104,17 @@ export class AccessTable {
   #slotFor(key: Key): number {
     const numbers = this.#numbers;
     // The hash's high bits, since its low ones go with the shard.
-    const first = FIRST_SLOT + (key.hash >>> 27) * WAYS * FIELDS;
+    const first = FIRST_SLOT + (key.fingerprint >>> 27) * WAYS * FIELDS;
     let lowest = first;
     for (let at = first; at < first + WAYS * FIELDS; at += FIELDS) {
-      if (numbers[at + HASH] === key.hash) return at;
+      if (numbers[at + HASH] === key.fingerprint) return at;
       if (numbers[at + RANK] < numbers[lowest + RANK]) lowest = at;
     }
     this.#replace(lowest, key);
     return lowest;
   }
 
-  #replace(at: number, { hash, database, name }: Key): void {
+  #replace(at: number, { fingerprint: hash, database, name }: Key): void {
     const numbers = this.#numbers;
     const start = (at - FIRST_SLOT) / FIELDS * SHOWN_NAME_BYTES;
     const length = Math.min(name.length, SHOWN_NAME_BYTES);
@@ -123,7 +123,7 @@ export class AccessTable {
     numbers[at + DATABASE] = database;
     numbers[at + NAME_LENGTH] = name.length;
     copyBytes(name.region, name.start, this.#names, start, length);
-    numbers[at + CHECKSUM] = this.#hasher.hash(this.#name.point(this.#names, start, length), hash);
+    numbers[at + CHECKSUM] = this.#hasher.hash(this.#name.point(this.#names, start, length)) + hash;
   }
 
   #decay(nowSeconds: number): void {

@@ -1,7 +1,8 @@
 /**
- * Fingerprints of the keys that a shard evicted last, to tell whether more memory would help. Eviction
- * is exact LRU, so a larger cache would hold just these: the near zone is the next half of a slice,
- * and the far zone the half after that. A miss on a ghost is a hit that the larger cache would give.
+ * Fingerprints of the keys that were evicted last, to tell whether more memory would help. Under LRU a
+ * larger cache would hold just these: the near zone is the next half of a budget, and the far zone the
+ * half after that. A miss on a ghost is a hit that the larger cache would give. Evictions fall evenly
+ * on the shards, so each follows its own part of the zones.
  *
  * Only hashes under a threshold are followed, and each stands for `stride` keys. The stride follows
  * the number of items, so the list has a fixed size whatever the sizes of the values.
@@ -17,7 +18,7 @@
  */
 
 import { HASH_SPACE } from "../../memory/hash.ts";
-import { type Key, sliceBytes, type StoreLimits, Total } from "../../store/mod.ts";
+import { type Budget, type Key, type Store, type StoreLimits } from "../../store/mod.ts";
 
 const MAX_BUDGET_SHARE = 0.02;
 /** Across the shards; more would follow more keys, which slows a full cache for little accuracy. */
@@ -50,14 +51,15 @@ const NEWER = 9;
 const CHAIN = 10;
 const BUCKET = 11;
 
-/** The misses that would have been hits, since the start. NaN when a slice is too small for a list. */
+/** The misses that would have been hits, since the start. NaN when there is no estimate. */
 export interface ExtraHits {
   readonly atOneAndAHalf: number;
   readonly atDouble: number;
 }
 
 function capacityOf(limits: StoreLimits): number {
-  const affordableWords = sliceBytes(limits) * MAX_BUDGET_SHARE / 4 - HEADER_WORDS;
+  const affordableWords = limits.maxMemoryBytes / limits.shards * MAX_BUDGET_SHARE / 4 -
+    HEADER_WORDS;
   const affordable = Math.floor(affordableWords / NODE_WORDS) - HEADS;
   const capacity = Math.min(affordable, Math.max(Math.ceil(WANTED_NODES / limits.shards), 64));
   return capacity < MIN_NODES ? 0 : capacity;
@@ -74,7 +76,8 @@ export function ghostListBytes(limits: StoreLimits): number {
 export class GhostList {
   readonly #capacity: number;
   readonly #blockWords: number;
-  readonly #zoneBytes: number;
+  readonly #budget: Budget;
+  readonly #shardCount: number;
   readonly #words: Uint32Array;
   readonly #halves: Uint16Array;
   readonly #floats: Float32Array;
@@ -82,12 +85,13 @@ export class GhostList {
   /** Where the block of the shard being worked on starts. */
   #block = 0;
 
-  constructor(limits: StoreLimits, buffer: SharedArrayBuffer, byteOffset: number) {
+  constructor({ limits, budget }: Store, buffer: SharedArrayBuffer, byteOffset: number) {
     // With no room for a list, every shard reads the threshold of one header that stays empty.
     const sizeBytes = ghostListBytes(limits) || HEADER_WORDS * 4;
     this.#capacity = capacityOf(limits);
     this.#blockWords = blockWords(this.#capacity);
-    this.#zoneBytes = sliceBytes(limits) / 2;
+    this.#budget = budget;
+    this.#shardCount = limits.shards;
     const [memory, start] = this.#capacity ? [buffer, byteOffset] : [new ArrayBuffer(sizeBytes), 0];
     this.#words = new Uint32Array(memory, start, sizeBytes / 4);
     this.#halves = new Uint16Array(memory, start, sizeBytes / 2);
@@ -97,7 +101,7 @@ export class GhostList {
 
   /** Whether `missed` and `written` have any interest in the key. None until the first eviction. */
   follows(key: Key): boolean {
-    return key.hash < this.#words[key.shard.number * this.#blockWords + THRESHOLD];
+    return key.fingerprint < this.#words[key.shard.number * this.#blockWords + THRESHOLD];
   }
 
   /** The ghost stays: a larger cache would go on hitting until the key is written. */
@@ -120,23 +124,24 @@ export class GhostList {
   /** Nearly every eviction from a large cache is of a key that is not followed, and ends here. */
   evicted(key: Key): void {
     const threshold = this.#words[key.shard.number * this.#blockWords + THRESHOLD];
-    if (key.hash < threshold || threshold === 0 || (key.hash & REVIEW_MASK) === 0) this.#note(key);
+    if (key.fingerprint < threshold || threshold === 0 || (key.fingerprint & REVIEW_MASK) === 0) {
+      this.#note(key);
+    }
   }
 
   #note(key: Key): void {
-    const { totals } = key.shard.ledger;
-    // A shard within its slice evicts for `max-keys`, which no memory would cure.
-    if (this.#capacity === 0 || totals[Total.Bytes] <= key.shard.sliceBytes) return;
+    // A store within its budget evicts for `max-keys`, which no memory would cure.
+    if (!this.#canEstimate || !this.#budget.isExceeded) return;
     this.#block = key.shard.number * this.#blockWords;
     const room = this.#words[this.#block + STRIDE] * this.#capacity;
-    const items = totals[Total.Items];
+    const items = key.shard.itemCount;
     if (items > room * 0.9 || items < (room - this.#capacity) * 0.5) this.#chooseStride(items);
     if (this.follows(key)) this.#add(key);
   }
 
   /** Takes no lock. */
   extraHits(): ExtraHits {
-    if (this.#capacity === 0) return { atOneAndAHalf: NaN, atDouble: NaN };
+    if (!this.#canEstimate) return { atOneAndAHalf: NaN, atDouble: NaN };
     let near = 0;
     let far = 0;
     for (let block = 0; block < this.#words.length; block += this.#blockWords) {
@@ -144,6 +149,12 @@ export class GhostList {
       far += this.#doubles[(block >> 1) + ZONE_HITS + FAR];
     }
     return { atOneAndAHalf: near, atDouble: near + far };
+  }
+
+  /** Under these two policies, what a larger cache would hold cannot be told from what this one drops. */
+  get #canEstimate(): boolean {
+    const { policy } = this.#budget;
+    return this.#capacity > 0 && policy !== "s3fifo" && policy !== "volatile-ttl";
   }
 
   #chooseStride(items: number): void {
@@ -159,21 +170,22 @@ export class GhostList {
     const node = this.#allocate();
     const at = this.#at(node);
     const stride = words[this.#block + STRIDE];
-    words[at + HASH] = key.hash;
+    words[at + HASH] = key.fingerprint;
     words[at + DEADLINE] = Math.min(Math.ceil(key.deadline / 1000), 2 ** 32 - 1);
     words[at + TAG] = stride << 1;
     this.#floats[at + BYTES] = key.accountedBytes * stride;
-    const bucket = this.#bucketOf(key.hash);
+    const bucket = this.#bucketOf(key.fingerprint);
     this.#halves[at * 2 + CHAIN] = this.#halves[bucket];
     this.#halves[bucket] = node;
     this.#enter(node, NEAR);
 
-    while (this.#overflows(NEAR, this.#zoneBytes)) {
+    const zoneBytes = this.#budget.maxBytes / this.#shardCount / 2;
+    while (this.#overflows(NEAR, zoneBytes)) {
       const oldest = this.#oldest(NEAR);
       this.#leave(oldest);
       this.#enter(oldest, FAR);
     }
-    const farBytes = this.#zoneBytes * 2 - this.#doubles[(this.#block >> 1) + ZONE_BYTES + NEAR];
+    const farBytes = zoneBytes * 2 - this.#doubles[(this.#block >> 1) + ZONE_BYTES + NEAR];
     while (this.#overflows(FAR, farBytes)) this.#drop(this.#oldest(FAR));
   }
 
@@ -198,8 +210,8 @@ export class GhostList {
 
   #find(key: Key): number {
     this.#block = key.shard.number * this.#blockWords;
-    let node = this.#halves[this.#bucketOf(key.hash)];
-    while (node !== NONE && this.#words[this.#at(node) + HASH] !== key.hash) {
+    let node = this.#halves[this.#bucketOf(key.fingerprint)];
+    while (node !== NONE && this.#words[this.#at(node) + HASH] !== key.fingerprint) {
       node = this.#halves[this.#at(node) * 2 + CHAIN];
     }
     return node;

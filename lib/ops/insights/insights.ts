@@ -22,7 +22,7 @@ export function openInsights(store: Store, buffer: SharedArrayBuffer): Insights 
   const length = (buffer.byteLength - accessTableOffset(store, 0)) / ACCESS_TABLE_BYTES;
   return {
     sizes: new SizeTable(limits.shards, buffer, 0),
-    ghosts: new GhostList(limits, buffer, sizeTableBytes(limits.shards)),
+    ghosts: new GhostList(store, buffer, sizeTableBytes(limits.shards)),
     accesses: Array.from(
       { length },
       (_, thread) => new AccessTable(hasher, buffer, accessTableOffset(store, thread)),

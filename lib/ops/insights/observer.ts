@@ -49,12 +49,12 @@ export class TrafficObserver implements Observer {
   }
 
   #sample(key: Key): void {
-    const { nowSeconds } = key.shard.store;
+    const { nowSeconds, chance } = key.shard.store;
     this.accesses.record(key, this.#gap, nowSeconds);
     this.#samples = nowSeconds === this.#second ? this.#samples + 1 : 0;
     this.#second = nowSeconds;
     this.#gap = Math.min(1 + (this.#samples / SAMPLES_PER_WIDENING | 0), MAX_GAP);
     // The jitter keeps a client that repeats a cycle of keys from being caught at one point of it.
-    this.#countdown = 1 + (Math.random() * (this.#gap * 2 - 1) | 0);
+    this.#countdown = 1 + (chance() * (this.#gap * 2 - 1) | 0);
   }
 }

@@ -1,34 +1,32 @@
 /**
- * The record of one key: a block in its shard's arena, in 32-bit words.
+ * The record of one key: a block in its shard's heap, in 32-bit words.
  *
- *   0      the arena's header
- *   1      key length (16 bits) | database (4) | value type (3) | has extra (1) | marks (8)
- *   2      value length in bytes
- *   3      position in the expiry index, or 0 with no deadline
- *   4, 5   the next older and the next newer entry in the LRU list
- *   6      when it was last used, in Unix seconds
+ *   0      the heap's header, whose note is the value's length in bytes
+ *   1      key length (16 bits) | database (4) | value type (3) | has extra (1) | marks (3) |
+ *          has own heap (1) | uses (2) | in side list (1)
+ *   2      position in the expiry index, or 0 with no deadline
+ *   3, 4   the next older and the next newer entry in its list
+ *   5      when it was last used, in Unix seconds
+ *   6      its order among that second's uses or, under S3-FIFO, among all that joined a list
  *   7, 8   CAS version, as a float64
- *   9, 10  only with `max-keys`: its rank in the recency order of the whole store, as a float64
  *   …      the key's bytes, then the value's
- *   last   the extra: a string's client flags unless 0, or what a collection's elements count for
+ *   next   the extra: a string's client flags unless 0; for a collection, what its elements count
+ *          for, or the number of its own heap
  */
 
-/** The address of an entry in its shard's arena. */
+/** The address of an entry in its shard's pool. */
 export type Entry = number & { readonly brand: "Entry" };
 
 export const NO_ENTRY = 0 as Entry;
 
 export const META = 1;
-export const VALUE_LENGTH = 2;
-export const EXPIRY_POSITION = 3;
-export const OLDER = 4;
-export const NEWER = 5;
-export const USED_AT = 6;
+export const EXPIRY_POSITION = 2;
+export const OLDER = 3;
+export const NEWER = 4;
+export const USED_AT = 5;
+export const ORDER = 6;
 export const VERSION = 7;
-export const RANK = 9;
-
 export const HEADER_WORDS = 9;
-export const RANKED_HEADER_WORDS = 11;
 
 export const MAX_KEY_BYTES = 0xffff;
 export const DATABASE_SHIFT = 16;
@@ -38,6 +36,11 @@ export const IDENTITY_MASK = 0xfffff;
 export const TYPE_SHIFT = 20;
 export const HAS_EXTRA = 1 << 23;
 export const MARKS_SHIFT = 24;
+export const MARKS_MASK = 7 << MARKS_SHIFT;
+export const HAS_OWN_HEAP = 1 << 27;
+export const ONE_USE = 1 << 28;
+export const USES_MASK = 3 * ONE_USE;
+export const IN_SIDE_LIST = 1 << 30;
 
 /** What a key holds. The numbers are part of the log's format. */
 export const ValueType = { String: 0, List: 1, Hash: 2, Set: 3, SortedSet: 4, Stream: 5 } as const;

@@ -12,9 +12,11 @@ import { type Blobs, type Handle, NO_HANDLE } from "../../memory/blobs.ts";
 import { invariant } from "../../memory/invariant.ts";
 import * as layout from "./entry.ts";
 import type { Entry } from "./entry.ts";
+import { Total } from "./totals.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { EXPIRY_POSITION, NEVER, NO_ENTRY } = layout;
+const { FirstDeadline } = Total;
 
 const ROOT = 3;
 const NODE_WORDS = 3;
@@ -34,13 +36,15 @@ export class ExpiryIndex {
   declare private readonly words: Uint32Array;
   declare private readonly view: DataView;
   declare private readonly state: number;
+  declare private readonly totals: Float64Array;
 
-  /** Keeps its state in the three words at `state`, which start as zeroes. */
-  constructor(blobs: Blobs, state: number) {
+  /** Keeps its state in the three words at `state`, which start as zeroes, and `FirstDeadline` in `totals`. */
+  constructor(blobs: Blobs, state: number, totals: Float64Array) {
     this.blobs = blobs;
     this.words = blobs.arena.words;
     this.view = blobs.arena.region.view;
     this.state = state;
+    this.totals = totals;
   }
 
   deadlineOf(entry: Entry): number {
@@ -50,14 +54,26 @@ export class ExpiryIndex {
 
   isDue(entry: Entry, now: number): boolean {
     const position = this.words[entry + EXPIRY_POSITION];
-    // The root is always in the processor's cache, and usually settles the question.
-    return position !== 0 && this.#deadlineAt(ROOT) <= now && this.#deadlineAt(position) <= now;
+    // The first deadline is always in the processor's cache, and usually settles the question.
+    return position !== 0 && this.totals[FirstDeadline] <= now && this.#deadlineAt(position) <= now;
   }
 
   /** The entry with the earliest deadline if that has passed, or `NO_ENTRY`. */
   firstDue(now: number): Entry {
-    if (this.#end === ROOT || this.#deadlineAt(ROOT) > now) return NO_ENTRY;
-    return this.#entryAt(ROOT);
+    return this.totals[FirstDeadline] > now ? NO_ENTRY : this.#entryAt(ROOT);
+  }
+
+  /** The entry with the earliest deadline of those that `accepts`, or `NO_ENTRY`. */
+  firstThat(accepts: (entry: Entry) => boolean, position = ROOT): Entry {
+    if (position >= this.#end) return NO_ENTRY;
+    if (accepts(this.#entryAt(position))) return this.#entryAt(position);
+    let first = NO_ENTRY;
+    for (let child = 0; child < 4; child++) {
+      const entry = this.firstThat(accepts, firstChildOf(position) + child);
+      if (entry === NO_ENTRY) continue;
+      if (first === NO_ENTRY || this.deadlineOf(entry) < this.deadlineOf(first)) first = entry;
+    }
+    return first;
   }
 
   /** Adds, changes or removes a deadline. Returns the change in their number. */
@@ -71,6 +87,7 @@ export class ExpiryIndex {
     this.words[entry + EXPIRY_POSITION] = 0;
     const last = ROOT + --this.words[this.state + COUNT];
     if (last !== position) this.#sift(position, this.#entryAt(last), this.#deadlineAt(last));
+    if (last === ROOT) this.totals[FirstDeadline] = Infinity;
     this.#dropSparePage();
     return -1;
   }
@@ -87,6 +104,8 @@ export class ExpiryIndex {
       const parent = Math.max(parentOf(position), ROOT);
       invariant(this.#deadlineAt(parent) <= this.#deadlineAt(position), "heap order");
     }
+    const first = this.#end === ROOT ? Infinity : this.#deadlineAt(ROOT);
+    invariant(this.totals[FirstDeadline] === first, "the first deadline is published");
     const handles = this.#directory === NO_HANDLE ? [] : [this.#directory];
     for (let page = 0; page < this.words[this.state + PAGES]; page++) {
       handles.push(this.#page(page));
@@ -149,6 +168,7 @@ export class ExpiryIndex {
     this.view.setFloat64(node * 4, deadline, true);
     this.words[node + NODE_ENTRY] = entry;
     this.words[entry + EXPIRY_POSITION] = position;
+    if (vacant === ROOT || position === ROOT) this.totals[FirstDeadline] = this.#deadlineAt(ROOT);
   }
 
   #move(from: number, to: number, position: number): void {

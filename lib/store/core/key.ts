@@ -4,6 +4,8 @@
  */
 
 import { Slice } from "../../memory/bytes.ts";
+import * as extents from "../../memory/extents.ts";
+import { extraWord } from "./collection_heaps.ts";
 import * as layout from "./entry.ts";
 import { type Entry, Mark, ValueType } from "./entry.ts";
 import { StoreError } from "./errors.ts";
@@ -12,7 +14,9 @@ import type { Shard } from "./shard.ts";
 import type { Store } from "./store.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { MARKS_SHIFT, META, NEVER, NO_ENTRY, TYPE_SHIFT, USED_AT, VALUE_LENGTH, VERSION } = layout;
+const { HAS_EXTRA, HEADER_WORDS, MARKS_MASK, MARKS_SHIFT, META, NEVER, NO_ENTRY } = layout;
+const { TYPE_SHIFT, USED_AT, VERSION } = layout;
+const { noteOf } = extents;
 const { Hits, Misses } = Total;
 const STRING = ValueType.String;
 const FETCHED = Mark.Fetched << MARKS_SHIFT;
@@ -23,6 +27,7 @@ const NOT_LOOKED_UP = -1;
 export class Key {
   readonly name = new Slice();
   database = 0;
+  /** Of the name alone, so that databases can be swapped with no key changing its place. */
   hash = 0;
   declare shard: Shard;
   /** For `store/` alone. */
@@ -43,10 +48,10 @@ export class Key {
 
   /** Aims at a key. The bytes of `name` must stay as they are while this is in use. */
   point(database: number, name: Slice): this {
-    return this.pointHashed(database, name, this.store.prefetcher.hashOf(name, database));
+    return this.pointHashed(database, name, this.store.prefetcher.hashOf(name));
   }
 
-  /** As `point`, given the hash of this name in this database. */
+  /** As `point`, given the hash of this name. */
   pointHashed(database: number, name: Slice, hash: number): this {
     const { shards } = this.store;
     this.name.point(name.region, name.start, name.length);
@@ -55,6 +60,11 @@ export class Key {
     this.shard = shards[hash % shards.length];
     this.generation = NOT_LOOKED_UP;
     return this;
+  }
+
+  /** Like `hash`, but of the name and the database together. */
+  get fingerprint(): number {
+    return this.hash ^ (Math.imul(this.database, 0x9e3779b1) >>> 1);
   }
 
   /** Looks the key up, removing it if it has expired. Not a use: recency and hits stay as they are. */
@@ -85,13 +95,13 @@ export class Key {
     const { shard, entry } = this;
     shard.refresh(entry);
     shard.words[entry + META] |= FETCHED;
-    shard.ledger.totals[Hits]++;
+    shard.totals[Hits]++;
     this.store.observer?.hit(this);
     return true;
   }
 
   miss(): false {
-    this.shard.ledger.totals[Misses]++;
+    this.shard.totals[Misses]++;
     this.store.observer?.missed(this);
     this.store.listener?.missed(this);
     return false;
@@ -120,8 +130,8 @@ export class Key {
     this.store.beginWrite();
     const movesDeadline = deadline !== this.deadline;
     shard.setDeadline(this, deadline);
-    shard.words[entry + META] = shard.words[entry + META] & ~(-1 << MARKS_SHIFT) |
-      marks << MARKS_SHIFT;
+    shard.words[entry + META] = shard.words[entry + META] & ~MARKS_MASK |
+      marks << MARKS_SHIFT & MARKS_MASK;
     if (keepVersion) shard.refresh(entry);
     else shard.stamp(this);
     if (keepVersion && movesDeadline) this.store.listener?.changed(this, false);
@@ -155,21 +165,22 @@ export class Key {
 
   /** A string's 32 bits of client flags. */
   get flags(): number {
-    return this.shard.extraOf(this.entry);
+    const { shard: { words }, entry } = this;
+    return (words[entry + META] & HAS_EXTRA) === 0 ? 0 : words[extraWord(words, entry)];
   }
 
   get marks(): number {
-    return this.shard.words[this.entry + META] >>> MARKS_SHIFT;
+    return (this.shard.words[this.entry + META] & MARKS_MASK) >>> MARKS_SHIFT;
   }
 
   get usedAtSeconds(): number {
-    return this.shard.words[this.entry + USED_AT];
+    return Math.min(this.shard.words[this.entry + USED_AT], this.store.nowSeconds);
   }
 
   /** A string's length, or what a collection's elements count for. */
   get contentBytes(): number {
-    const { shard, entry } = this;
-    return this.type === STRING ? shard.words[entry + VALUE_LENGTH] : shard.extraOf(entry);
+    const { shard: { words, collections }, entry } = this;
+    return this.type === STRING ? noteOf(words, entry) : words[collections.contentWord(entry)];
   }
 
   /** What the key counts against the budget. */
@@ -179,12 +190,16 @@ export class Key {
 
   /** The stored bytes themselves: copy them before the next write or unlock. */
   get value(): Slice {
-    const { shard, entry } = this;
-    return this.#value.point(shard.region, this.valueOffset, shard.words[entry + VALUE_LENGTH]);
+    return this.#value.point(this.shard.region, this.valueOffset, this.valueBytes);
+  }
+
+  /** For `store/` alone: the length of `value`. */
+  get valueBytes(): number {
+    return noteOf(this.shard.words, this.entry);
   }
 
   /** For `store/` alone: where the value starts in the shard's region. */
   get valueOffset(): number {
-    return (this.entry + this.shard.headerWords) * 4 + this.name.length;
+    return (this.entry + HEADER_WORDS) * 4 + this.name.length;
   }
 }

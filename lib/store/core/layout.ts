@@ -2,13 +2,17 @@
 
 import { StartError } from "../../errors.ts";
 import { MAX_ARENA_BYTES } from "../../memory/arena.ts";
-import { handleTableBytes } from "../../memory/blobs.ts";
+import { MAX_EXTENT_BYTES } from "../../memory/extents.ts";
 import { HASH_SECRET_BYTES } from "../../memory/hash.ts";
+import { Pool, type PoolMemory } from "../../memory/pool.ts";
 import { SEQUENCE_BYTES } from "../../memory/sequence.ts";
-import { TOTALS_BYTES } from "./totals.ts";
+import type { EvictionPolicy } from "./budget/budget.ts";
+import { RECENT_CREATIONS_BYTES } from "./recent_creations.ts";
+import { TOTAL_COUNT } from "./totals.ts";
 
 export interface StoreLimits {
   readonly shards: number;
+  /** The budget at the start. `Store.budget` has the present one. */
   readonly maxMemoryBytes: number;
   readonly maxValueBytes: number;
   readonly itemOverheadBytes: number;
@@ -17,21 +21,11 @@ export interface StoreLimits {
 }
 
 export interface StoreOptions extends StoreLimits {
-  /** Decides which shard each key lives in. Random unless a log has to be matched. */
+  readonly evictionPolicy?: EvictionPolicy;
+  /** Decides which shard each key lives in. Random unless given. */
   readonly secret?: Uint8Array;
   /** One lock for all shards: faster when a single thread does nearly all the work. */
   readonly singleLock?: boolean;
-}
-
-export interface ShardMemory {
-  /** Laid out as `ShardPart` says. */
-  readonly buffer: SharedArrayBuffer;
-  readonly handles: SharedArrayBuffer;
-  /**
-   * Where the contents of both buffers start. Large buffers all begin at one place in a page, so the
-   * shards' busiest words would otherwise fight over one set of the processor's cache.
-   */
-  readonly startBytes: number;
 }
 
 /** Everything a thread needs to open the store; it survives `postMessage`. */
@@ -39,72 +33,98 @@ export interface StoreMemory {
   readonly limits: StoreLimits;
   readonly secret: Uint8Array;
   readonly singleLock: boolean;
+  /** The most that the budget can be raised to. */
+  readonly ceilingBytes: number;
+  /** Laid out as `Control` says. */
   readonly control: SharedArrayBuffer;
-  readonly shards: readonly ShardMemory[];
+  /** One, unless the budget is too large for that. Shards are dealt out to them in turn. */
+  readonly pools: readonly PoolMemory[];
 }
 
 /** Byte offsets in `StoreMemory.control`, each on cache lines of its own. */
 export const Control = {
   Versions: 0,
-  Ranks: SEQUENCE_BYTES,
+  Tickets: SEQUENCE_BYTES,
   KeyCount: SEQUENCE_BYTES * 2,
   FlushAt: SEQUENCE_BYTES * 3,
   Role: SEQUENCE_BYTES * 4,
-  End: SEQUENCE_BYTES * 5,
+  Databases: SEQUENCE_BYTES * 5,
+  Budget: SEQUENCE_BYTES * 6,
+  Shards: SEQUENCE_BYTES * 7,
 } as const;
 
 /**
- * Byte offsets in `ShardMemory.buffer`, from `startBytes`. The words that every command writes come
- * first and share a cache line, so a core that takes the lock has the rest of them too.
+ * Byte offsets from `shardOffset`. The words that every command writes come first and share a cache
+ * line, so a core that takes the lock has the rest of them too.
  */
-export const ShardPart = { Lock: 0, Lru: 8, ShardTotals: 16, Arena: 16 + TOTALS_BYTES } as const;
+export const ShardPart = {
+  Lock: 0,
+  MainList: 8,
+  Totals: 16,
+  SideList: 16 + TOTAL_COUNT * 8,
+  Creations: 24 + TOTAL_COUNT * 8,
+} as const;
 
+const SHARD_BYTES = Math.ceil((ShardPart.Creations + RECENT_CREATIONS_BYTES) / 128) * 128;
+
+/** Where a shard's part of `StoreMemory.control` starts. */
+export function shardOffset(number: number): number {
+  return Control.Shards + number * SHARD_BYTES;
+}
+
+/** The budget can be raised to this many times its first size, or to `MIN_CEILING_BYTES`. */
+const CEILING_BUDGETS = 4;
+const MIN_CEILING_BYTES = 2 ** 30;
+/** Eviction follows a write, and a write may need twice its size, so pools hold several budgets. */
+const WANTED_BUDGETS = 3;
+/** The least that works: a full budget, and the free space that compaction tolerates. */
+const LEAST_BUDGETS = 1.5;
 /** What an entry may take beyond its key and value: header, index slot, expiry slot and slack. */
 const WORST_ITEM_OVERHEAD_BYTES = 140;
-/** The least that works: a full slice, and the free space that compaction tolerates. */
-const MIN_ARENA_SLICES = 1.5;
-const ARENA_BASE_BYTES = 2 ** 20;
-const PAGE_BYTES = 4096;
-const STAGGER_BYTES = 256;
-
-/** Each shard's equal part of the budget. */
-export function sliceBytes(limits: StoreLimits): number {
-  return Math.floor(limits.maxMemoryBytes / limits.shards);
-}
+const POOL_BASE_BYTES = 8 * 2 ** 20;
+/** A shard has an extent or two partly used, so its even share of the budget is many extents. */
+const EXTENTS_PER_SHARD = 16;
+const MIN_EXTENT_BYTES = 2048;
 
 export function reserveMemory(options: StoreOptions): StoreMemory {
   const { shards, maxMemoryBytes, maxValueBytes, itemOverheadBytes, maxKeys } = options;
+  // With a small `item-overhead-bytes`, tiny items take many times what they count for.
+  const bloat = Math.max(WORST_ITEM_OVERHEAD_BYTES / (itemOverheadBytes + 3) / WANTED_BUDGETS, 1);
+  const wantedCeiling = Math.max(maxMemoryBytes * CEILING_BUDGETS, MIN_CEILING_BYTES);
+  const pools = reservePools(options, wantedCeiling * WANTED_BUDGETS * bloat);
+  const reservedBytes = pools.reduce((sum, pool) => sum + pool.buffer.byteLength, 0);
+  const ceilingBytes = Math.min(wantedCeiling, Math.floor(reservedBytes / LEAST_BUDGETS));
   return {
     limits: { shards, maxMemoryBytes, maxValueBytes, itemOverheadBytes, maxKeys },
     secret: options.secret ?? crypto.getRandomValues(new Uint8Array(HASH_SECRET_BYTES)),
     singleLock: options.singleLock ?? false,
-    control: new SharedArrayBuffer(Control.End),
-    shards: Array.from({ length: shards }, (_, number) => reserveShard(options, number)),
+    ceilingBytes: Math.max(ceilingBytes, maxMemoryBytes),
+    control: new SharedArrayBuffer(shardOffset(shards)),
+    pools,
   };
 }
 
-/**
- * Eviction follows a write, and a write may need twice its size, so an arena is several slices.
- * With a small `item-overhead-bytes`, tiny items take many times what they count for.
- */
-function reserveShard(limits: StoreLimits, number: number): ShardMemory {
-  const startBytes = number * STAGGER_BYTES % PAGE_BYTES;
-  const slice = sliceBytes(limits);
-  const slices = Math.max(6, WORST_ITEM_OVERHEAD_BYTES / (limits.itemOverheadBytes + 3));
-  const wanted = Math.min(slice * slices + ARENA_BASE_BYTES, MAX_ARENA_BYTES);
-  for (let size = wanted; size >= slice * MIN_ARENA_SLICES; size *= 0.8) {
-    const arenaBytes = Math.floor(size / 8) * 8;
-    try {
-      return {
-        buffer: new SharedArrayBuffer(startBytes + ShardPart.Arena + arenaBytes),
-        handles: new SharedArrayBuffer(startBytes + handleTableBytes(arenaBytes)),
-        startBytes,
-      };
-    } catch (error) {
-      if (!(error instanceof RangeError)) throw error;
+/** The fewest pools that will do, each as large as is wanted or as the system allows. */
+function reservePools({ shards, maxMemoryBytes }: StoreLimits, wantedBytes: number): PoolMemory[] {
+  const evenExtentBytes = 2 ** Math.floor(Math.log2(maxMemoryBytes / shards / EXTENTS_PER_SHARD));
+  const extentBytes = Math.min(Math.max(evenExtentBytes, MIN_EXTENT_BYTES), MAX_EXTENT_BYTES);
+  for (let heaps = shards;; heaps = Math.ceil(heaps / 2)) {
+    const count = Math.ceil(shards / heaps);
+    const share = heaps / shards;
+    const baseBytes = POOL_BASE_BYTES + heaps * extentBytes * 4;
+    const leastBytes = maxMemoryBytes * share * LEAST_BUDGETS;
+    const mostBytes = Math.min(wantedBytes * share + baseBytes, MAX_ARENA_BYTES);
+    for (let size = mostBytes; size >= Math.max(leastBytes, baseBytes * 2); size *= 0.8) {
+      try {
+        const sizeBytes = Math.floor(size / 8) * 8;
+        return Array.from({ length: count }, () => Pool.reserve(sizeBytes, extentBytes, heaps));
+      } catch (error) {
+        if (!(error instanceof RangeError)) throw error;
+      }
     }
+    if (heaps > 1) continue;
+    throw new StartError(
+      `Cannot reserve memory for a budget of ${maxMemoryBytes} bytes: lower max-memory-bytes or raise shards`,
+    );
   }
-  throw new StartError(
-    `Cannot reserve memory for a shard of ${slice} bytes: lower max-memory-bytes or raise shards`,
-  );
 }

@@ -1,72 +1,67 @@
 /**
- * One part of the keyspace: an arena, and the index, LRU list and expiry heap over its entries. This
- * is the toolkit that value types are written with; nothing outside `store/` calls it.
+ * One part of the keyspace, with a lock of its own: a heap, and the index, eviction order and expiry
+ * heap over its entries. This is the toolkit that value types are written with; nothing outside
+ * `store/` calls it.
  *
  * A write goes `admit`, then `create` or `resize` and `setContentBytes`, then `stamp`. Only `admit`
- * can refuse. No other entry moves or is evicted until `settle`, which runs between commands.
+ * can refuse. No other entry moves or is evicted until `Store.settle`, which runs between commands.
  */
 
-import { Arena, OWNER_STATE, type Relocate } from "../../memory/arena.ts";
 import { Blobs, type Handle } from "../../memory/blobs.ts";
 import { type Region, sameBytes } from "../../memory/bytes.ts";
+import * as extents from "../../memory/extents.ts";
+import type { Heap } from "../../memory/heap.ts";
 import { invariant } from "../../memory/invariant.ts";
+import type { Pool } from "../../memory/pool.ts";
 import { Tables } from "../../memory/table.ts";
-import { collectionOf } from "../types/mod.ts";
+import { Policy } from "./budget/budget.ts";
+import { EntryList } from "./budget/entry_list.ts";
+import { EvictionOrder } from "./budget/eviction_order.ts";
+import { GhostQueue } from "./budget/ghost_queue.ts";
+import { CollectionHeaps, extraWord } from "./collection_heaps.ts";
 import * as layout from "./entry.ts";
 import { type Entry, ValueType } from "./entry.ts";
 import { type Refusal, StoreError } from "./errors.ts";
 import { ExpiryIndex } from "./expiry.ts";
 import type { RemovalCause } from "./hooks.ts";
 import { Key } from "./key.ts";
-import { type ShardMemory, ShardPart, sliceBytes } from "./layout.ts";
-import { ShardTotals, Total } from "./totals.ts";
-import { Lru } from "./lru.ts";
+import { shardOffset, ShardPart } from "./layout.ts";
+import { RecentCreations } from "./recent_creations.ts";
 import type { Store } from "./store.ts";
+import { clearKeyTotals, Total, TOTAL_COUNT } from "./totals.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const {
-  DATABASE_COUNT,
-  DATABASE_SHIFT,
-  EXPIRY_POSITION,
-  HAS_EXTRA,
-  HEADER_WORDS,
-  IDENTITY_MASK,
-  MARKS_SHIFT,
-  MAX_KEY_BYTES,
-  META,
-  NEVER,
-  NO_ENTRY,
-  RANK,
-  RANKED_HEADER_WORDS,
-  TYPE_SHIFT,
-  USED_AT,
-  VALUE_LENGTH,
-  VERSION,
-} = layout;
-const { Bytes, DatabaseDeadlines, Evictions, Expirations, Items, Refusals, SettledBytes } = Total;
+const { DATABASE_COUNT, DATABASE_SHIFT, EXPIRY_POSITION, HAS_EXTRA, HEADER_WORDS } = layout;
+const { IDENTITY_MASK, IN_SIDE_LIST, MARKS_MASK, MARKS_SHIFT, MAX_KEY_BYTES, META } = layout;
+const { NEVER, NO_ENTRY, TYPE_SHIFT, USES_MASK, VERSION } = layout;
+const { noteOf, setNote, sizeOf } = extents;
+const { Bytes, ChargedBytes, DatabaseDeadlines, DatabaseKeys, ExpiringBytes, Items } = Total;
 const STRING = ValueType.String;
 
-const INDEX_STATE = OWNER_STATE;
-const EXPIRY_STATE = OWNER_STATE + 1;
-
-/** An entry records what its elements count for in one word. */
-const MAX_ITEM_BYTES = 2 ** 32 - 1;
-/** Room for the index and the expiry heap to grow by a step during a write. */
-const STRUCTURE_RESERVE_BYTES = 256 * 1024;
+// Among the owner's words of the shard's heap.
+const INDEX_STATE = 0;
+const EXPIRY_STATE = 1;
+const GHOST_STATE = 4;
 
 export class Shard {
-  declare readonly arena: Arena;
+  declare readonly store: Store;
+  declare readonly number: number;
+  declare readonly pool: Pool;
+  declare readonly heap: Heap;
   declare readonly region: Region;
   declare readonly words: Uint32Array;
+  /** These two allocate for the collection that was last admitted or opened. */
   declare readonly blobs: Blobs;
   declare readonly tables: Tables;
-  declare readonly lru: Lru;
+  /** These two always allocate in the shard's own heap. */
+  declare readonly ownBlobs: Blobs;
+  declare private readonly ownTables: Tables;
+  declare readonly collections: CollectionHeaps;
+  declare readonly order: EvictionOrder;
   declare readonly expiry: ExpiryIndex;
-  declare readonly ledger: ShardTotals;
-  declare readonly headerWords: number;
-  declare readonly sliceBytes: number;
-  /** The most that one key may count for. */
-  declare readonly maxItemBytes: number;
+  /** Indexed by `Total`. */
+  declare readonly totals: Float64Array;
+  declare readonly creations: RecentCreations;
   /** Whether this thread holds the lock. */
   locked = false;
   /** While it does: the shard that it locked before this one. */
@@ -75,54 +70,63 @@ export class Shard {
   wanted = false;
   /** Changes whenever an entry that a `Key` remembers might have come, gone or moved. */
   generation = 0;
-  /** Accounted bytes that `Store.plan` has promised to the current command. */
-  plannedBytes = 0;
-  #changed = false;
   /** Aimed at entries that the shard picks itself. */
   declare private readonly picked: Key;
-  declare readonly store: Store;
-  declare readonly number: number;
+  declare private readonly indexWord: number;
 
-  constructor(store: Store, number: number, { buffer, handles, startBytes }: ShardMemory) {
+  constructor(store: Store, number: number) {
+    const { pools, budget, useClock: clock, memory: { control } } = store;
+    const start = shardOffset(number);
     this.store = store;
     this.number = number;
-    this.arena = new Arena(buffer, startBytes + ShardPart.Arena);
-    this.region = this.arena.region;
-    this.words = this.arena.words;
-    this.blobs = new Blobs(this.arena, handles, startBytes);
+    this.pool = pools[number % pools.length];
+    this.heap = this.pool.heap(Math.floor(number / pools.length));
+    this.heap.relink = (from, to) => {
+      this.#relink(this.keyAt(to as Entry).hash, from as Entry, to as Entry);
+    };
+    const { ownerState } = this.heap;
+    const words = this.words = this.pool.arena.words;
+    const totals = this.totals = new Float64Array(control, start + ShardPart.Totals, TOTAL_COUNT);
+    this.region = this.pool.arena.region;
+    this.blobs = new Blobs(this.pool, this.heap);
     this.tables = new Tables(this.blobs);
-    this.lru = new Lru(this.words, buffer, startBytes + ShardPart.Lru);
-    this.expiry = new ExpiryIndex(this.blobs, EXPIRY_STATE);
-    this.ledger = new ShardTotals(buffer, startBytes + ShardPart.ShardTotals);
-    this.headerWords = store.limits.maxKeys > 0 ? RANKED_HEADER_WORDS : HEADER_WORDS;
-    this.sliceBytes = sliceBytes(store.limits);
-    this.maxItemBytes = Math.min(this.sliceBytes, MAX_ITEM_BYTES);
+    this.ownBlobs = new Blobs(this.pool, this.heap);
+    this.ownTables = new Tables(this.ownBlobs);
+    this.collections = new CollectionHeaps(this);
+    const main = new EntryList(words, control, start + ShardPart.MainList);
+    const side = new EntryList(words, control, start + ShardPart.SideList);
+    const ghosts = new GhostQueue(this.ownBlobs, ownerState + GHOST_STATE);
+    this.order = new EvictionOrder({ words, totals, main, side, ghosts, budget, clock });
+    this.expiry = new ExpiryIndex(this.ownBlobs, ownerState + EXPIRY_STATE, totals);
+    this.creations = new RecentCreations(control, start + ShardPart.Creations);
     this.picked = new Key(store, this);
+    this.indexWord = ownerState + INDEX_STATE;
   }
 
   /** The table from key hashes to entries. */
   get index(): Handle {
-    return this.words[INDEX_STATE] as Handle;
+    return this.words[this.indexWord] as Handle;
   }
 
-  /** Drops every key at once. New memory needs this before its first use. */
+  /** Drops every key at once. Every shard must be locked. New memory needs this before its first use. */
   clear(): void {
-    this.store.countKeys(-this.ledger.totals[Items]);
-    this.ledger.removeAllKeys();
-    this.arena.reset();
-    this.blobs.reset();
-    this.lru.reset();
-    this.words[INDEX_STATE] = this.tables.create();
-    this.#changed = true;
-    this.#advance();
+    this.store.countKeys(-this.totals[Items]);
+    clearKeyTotals(this.totals);
+    this.collections.releaseAll();
+    this.heap.clear();
+    this.order.main.reset();
+    this.order.side.reset();
+    this.words[this.indexWord] = this.ownTables.create();
+    this.forgetLookups();
   }
 
-  /** Sets `key.entry`, removing the entry instead if it has expired. */
+  /** Sets `key.entry`, removing or hiding the entry instead if it has expired. */
   find(key: Key): void {
     invariant(this.locked, "a key is looked up only under its shard's lock");
     const { hash } = key;
-    let entry = this.tables.first(this.index, hash) as Entry;
-    while (entry !== NO_ENTRY && !this.#isOf(entry, key)) entry = this.tables.next(hash) as Entry;
+    const tables = this.ownTables;
+    let entry = tables.first(this.index, hash) as Entry;
+    while (entry !== NO_ENTRY && !this.#isOf(entry, key)) entry = tables.next(hash) as Entry;
     key.entry = entry;
     key.generation = this.generation;
     if (entry !== NO_ENTRY && this.expiry.isDue(entry, this.store.now)) this.#findExpired(key);
@@ -138,24 +142,35 @@ export class Shard {
     return true;
   }
 
+  /** Makes every `Key` look its entry up again. */
+  forgetLookups(): number {
+    return this.generation = (this.generation + 1) & 0x3fffffff;
+  }
+
   /** A key aimed at one of this shard's entries, expired or not. The next call re-aims it. */
   keyAt(entry: Entry): Key {
     const key = this.picked;
     const meta = this.words[entry + META];
-    key.name.point(this.region, (entry + this.headerWords) * 4, meta & MAX_KEY_BYTES);
+    key.name.point(this.region, (entry + HEADER_WORDS) * 4, meta & MAX_KEY_BYTES);
     key.database = this.databaseOf(entry);
-    key.hash = this.store.hasher.hash(key.name, key.database);
+    key.hash = this.store.hasher.hash(key.name);
     key.entry = entry;
     key.generation = this.generation;
     return key;
   }
 
-  extraOf(entry: Entry): number {
-    return (this.words[entry + META] & HAS_EXTRA) === 0 ? 0 : this.words[this.#lastWord(entry)];
+  /** The number by which clients know the entry's database. */
+  databaseOf(entry: Entry): number {
+    return this.store.databases.visibleNumber(this.#storedDatabaseOf(entry));
   }
 
-  databaseOf(entry: Entry): number {
-    return (this.words[entry + META] >>> DATABASE_SHIFT) & (DATABASE_COUNT - 1);
+  get itemCount(): number {
+    return this.totals[Items];
+  }
+
+  /** How many keys the shard has in a database, expired ones included. */
+  keyCount(database: number): number {
+    return this.totals[DatabaseKeys + this.store.databases.storedNumber(database)];
   }
 
   /** Refuses a string, or an element of a collection, that is over `max-value-bytes`. */
@@ -170,30 +185,18 @@ export class Shard {
 
   /** Refuses unless the key can be written with `contentBytes` in all, `newBytes` of them new. */
   admit(key: Key, contentBytes: number, newBytes = contentBytes): void {
-    const keyBytes = key.name.length;
-    if (keyBytes > MAX_KEY_BYTES) {
-      this.refuse("key-too-long", `key of ${keyBytes} bytes is over the limit of ${MAX_KEY_BYTES}`);
-    }
-    this.admitBytes(key.accountedWith(contentBytes), newBytes);
-    this.store.beginWrite();
+    this.store.admission.admit(key, contentBytes, newBytes);
+    this.open(key);
   }
 
-  /** Refuses unless this many accounted bytes fit the slice, and the new ones the arena. */
-  admitBytes(accountedBytes: number, newBytes: number): void {
-    const limit = this.maxItemBytes;
-    if (accountedBytes > limit) {
-      this.refuse(
-        "out-of-memory",
-        `${accountedBytes} bytes do not fit a shard's ${limit}: raise max-memory-bytes or lower shards`,
-      );
-    }
-    if (newBytes * 2 + STRUCTURE_RESERVE_BYTES > this.arena.spareBytes) {
-      this.refuse("out-of-memory", "a shard's arena is full: raise shards or item-overhead-bytes");
-    }
+  /** Looks a key up, and makes `blobs` and `tables` allocate for it. */
+  open(key: Key): void {
+    const heap = key.exists() ? this.collections.heapOf(key.entry) : this.heap;
+    if (this.blobs.heap !== heap) this.blobs.heap = heap;
   }
 
   refuse(refusal: Refusal, message: string): never {
-    this.ledger.totals[Refusals]++;
+    this.totals[Total.Refusals]++;
     throw new StoreError(refusal, message);
   }
 
@@ -204,197 +207,200 @@ export class Shard {
   create(key: Key, type: ValueType, valueBytes: number, extra = 0, marks = 0): void {
     const hasExtra = type !== STRING || extra !== 0;
     const tailBytes = hasExtra ? valueBytes + 4 : valueBytes;
+    let addedBytes = key.accountedWith(type === STRING ? valueBytes : extra);
     if (key.entry === NO_ENTRY) {
       this.#insert(key, tailBytes);
     } else {
-      this.#releaseValue(key);
+      addedBytes -= key.accountedBytes;
+      if (key.type !== STRING) this.collections.release(key);
       this.#fit(key, tailBytes, 0);
     }
     const { words } = this;
     const { entry } = key;
-    words[entry + META] = key.name.length | key.database << DATABASE_SHIFT | type << TYPE_SHIFT |
-      (hasExtra ? HAS_EXTRA : 0) | marks << MARKS_SHIFT;
-    words[entry + VALUE_LENGTH] = valueBytes;
-    if (hasExtra) words[this.#lastWord(entry)] = extra;
-    this.ledger.totals[Bytes] += key.accountedWith(type === STRING ? valueBytes : extra);
-    this.#changed = true;
+    words[entry + META] = words[entry + META] & (IDENTITY_MASK | USES_MASK | IN_SIDE_LIST) |
+      type << TYPE_SHIFT | (hasExtra ? HAS_EXTRA : 0) | marks << MARKS_SHIFT & MARKS_MASK;
+    setNote(words, entry, valueBytes);
+    if (hasExtra) words[extraWord(words, entry)] = extra;
+    if (type !== STRING) this.open(key);
+    this.#account(entry, addedBytes);
   }
 
   /** Changes the length of a value, keeping its bytes. The entry may move. */
   resize(key: Key, valueBytes: number): void {
-    const oldBytes = this.words[key.entry + VALUE_LENGTH];
-    const hasExtra = (this.words[key.entry + META] & HAS_EXTRA) !== 0;
-    const extra = this.extraOf(key.entry);
+    const { words } = this;
+    const oldBytes = noteOf(words, key.entry);
+    const hasExtra = (words[key.entry + META] & HAS_EXTRA) !== 0;
+    const extra = hasExtra ? words[extraWord(words, key.entry)] : 0;
     this.#fit(key, hasExtra ? valueBytes + 4 : valueBytes, Math.min(oldBytes, valueBytes));
-    if (hasExtra) this.words[this.#lastWord(key.entry)] = extra;
-    this.words[key.entry + VALUE_LENGTH] = valueBytes;
-    if (key.type === STRING) this.ledger.totals[Bytes] += valueBytes - oldBytes;
-    this.#changed = true;
+    setNote(words, key.entry, valueBytes);
+    if (hasExtra) words[extraWord(words, key.entry)] = extra;
+    if (key.type === STRING) this.#account(key.entry, valueBytes - oldBytes);
   }
 
   /** Records what a collection's elements now count for. */
   setContentBytes(key: Key, contentBytes: number): void {
-    const extraAt = this.#lastWord(key.entry);
-    this.ledger.totals[Bytes] += contentBytes - this.words[extraAt];
-    this.words[extraAt] = contentBytes;
-    this.#changed = true;
+    const at = this.collections.contentWord(key.entry);
+    this.#account(key.entry, contentBytes - this.words[at]);
+    this.words[at] = contentBytes;
   }
 
   setDeadline(key: Key, deadline: number): void {
-    if (deadline === NEVER && this.words[key.entry + EXPIRY_POSITION] === 0) return;
-    this.ledger.totals[DatabaseDeadlines + key.database] += this.expiry.set(
-      key.entry,
-      deadline,
-    );
-    this.#changed = true;
+    const { entry } = key;
+    if (deadline === NEVER && this.words[entry + EXPIRY_POSITION] === 0) return;
+    if (deadline !== NEVER && deadline <= this.store.now) this.store.evictor.noteExpiredKey();
+    const change = this.expiry.set(entry, deadline);
+    if (change === 0) return;
+    this.totals[DatabaseDeadlines + this.#storedDatabaseOf(entry)] += change;
+    this.totals[ExpiringBytes] += change * key.accountedBytes;
   }
 
-  /** Ends a successful change: a new version, and the most recent place. */
+  /** Ends a successful change: a new version, and a use. A collection's blobs may move. */
   stamp(key: Key): void {
-    this.region.view.setFloat64((key.entry + VERSION) * 4, this.store.versions.next(), true);
-    this.refresh(key.entry);
-    this.store.observer?.written(key);
-    this.store.listener?.changed(key, key.isUnstamped);
+    const { store } = this;
+    const version = store.versions.next();
+    this.region.view.setFloat64((key.entry + VERSION) * 4, version, true);
+    this.order.use(key.entry, key.isUnstamped);
+    if (key.type !== STRING) this.collections.settle(key);
+    store.admission.isUnderWay = true;
+    store.evictor.noteWrite(this, version);
+    store.observer?.written(key);
+    store.listener?.changed(key, key.isUnstamped);
     key.isUnstamped = key.isNewToJournal = false;
   }
 
+  /** Notes a use that is no change. */
   refresh(entry: Entry): void {
-    this.lru.refresh(entry);
-    this.words[entry + USED_AT] = this.store.nowSeconds;
-    if (this.headerWords === RANKED_HEADER_WORDS) {
-      this.region.view.setFloat64((entry + RANK) * 4, this.store.ranks.next(), true);
-    }
+    this.order.use(entry, false);
   }
 
-  /** Removes a key that exists, and tells the journal. */
+  /** Removes a key that exists, and tells the listener and the journal. */
   remove(key: Key, cause: RemovalCause): void {
-    this.store.listener?.removed(key, cause);
-    this.store.journal?.remove(key);
+    const { store } = this;
+    if (cause === "deleted" || cause === "emptied") store.admission.isUnderWay = true;
+    store.listener?.removed(key, cause);
+    store.journal?.remove(key);
     this.discard(key);
   }
 
-  /** Removes a key that exists, for a change that the journal learns of in another way. */
-  discard(key: Key): void {
-    this.#releaseValue(key);
-    this.setDeadline(key, NEVER);
-    this.lru.remove(key.entry);
-    this.tables.remove(this.index, key.hash, key.entry);
-    this.arena.free(key.entry);
-    this.ledger.removeKey(key.database);
+  /** Removes a key that exists, for a change that is reported in another way. */
+  discard(key: Key, keepsBlobs = false): void {
+    const { entry } = key;
+    const { totals } = this;
     this.store.countKeys(-1);
-    this.#changed = true;
+    this.setDeadline(key, NEVER);
+    totals[Bytes] -= key.accountedBytes;
+    totals[Items]--;
+    totals[DatabaseKeys + this.#storedDatabaseOf(entry)]--;
+    if (key.type !== STRING && !keepsBlobs) this.collections.release(key);
+    this.order.remove(entry);
+    this.ownTables.remove(this.index, key.hash, entry);
+    this.heap.free(entry);
     key.entry = NO_ENTRY;
-    key.generation = this.#advance();
+    key.generation = this.forgetLookups();
   }
 
-  /** Removes the key that expired first, if any has. */
-  expireOne(): boolean {
-    const entry = this.expiry.firstDue(this.store.now);
-    if (entry === NO_ENTRY || !this.store.removesByItself) return false;
-    this.#expire(this.keyAt(entry));
-    return true;
+  expire(key: Key): void {
+    this.totals[Total.Expirations]++;
+    this.remove(key, "expired");
   }
 
-  /** Removes an expired key or else the least recently used. The shard must not be empty. */
-  evictOne(): void {
-    if (this.expireOne()) return;
-    const key = this.keyAt(this.lru.oldest);
-    this.store.observer?.evicted(key);
-    this.ledger.totals[Evictions]++;
+  evict(key: Key): void {
+    const { store, totals } = this;
+    const leavesSmallQueue = (this.words[key.entry + META] & IN_SIDE_LIST) !== 0 &&
+      store.budget.policyCode === Policy.S3Fifo;
+    if (leavesSmallQueue) this.order.ghosts.add(key.fingerprint, totals[Items]);
+    store.observer?.evicted(key);
+    totals[Total.Evictions]++;
     this.remove(key, "evicted");
   }
 
-  /** Evicts until the shard is within its slice, and lets the allocator compact. */
-  settle(): void {
-    this.plannedBytes = 0;
-    if (this.#changed) {
-      const { totals } = this.ledger;
-      // A key just written is the most recent and fits alone, so this stops before reaching it.
-      while (totals[Bytes] > this.sliceBytes && !this.store.role.isFollower) this.evictOne();
-      totals[SettledBytes] = totals[Bytes];
-      this.arena.compact(this.#relocate);
-      this.#changed = false;
-      this.store.changeCount = (this.store.changeCount + 1) & 0x3fffffff;
-    }
-    this.#advance();
+  /** Removes the key that expired first, if any has and the store removes such keys by itself. */
+  expireOne(): boolean {
+    const entry = this.expiry.firstDue(this.store.now);
+    if (entry === NO_ENTRY || !this.store.removesByItself) return false;
+    this.expire(this.keyAt(entry));
+    return true;
   }
 
-  #isOf(entry: Entry, { name: { region, start, length }, database }: Key): boolean {
+  /** How much the keys have grown or shrunk since the last call, for the caller to charge. */
+  takeUnchargedBytes(): number {
+    const { totals } = this;
+    const bytes = totals[Bytes] - totals[ChargedBytes];
+    totals[ChargedBytes] = totals[Bytes];
+    return bytes;
+  }
+
+  #account(entry: Entry, addedBytes: number): void {
+    this.totals[Bytes] += addedBytes;
+    if (this.words[entry + EXPIRY_POSITION] !== 0) this.totals[ExpiringBytes] += addedBytes;
+  }
+
+  #storedDatabaseOf(entry: Entry): number {
+    return (this.words[entry + META] >>> DATABASE_SHIFT) & (DATABASE_COUNT - 1);
+  }
+
+  /** The bits of `META` that tell the key from others, beside its name's bytes. */
+  #identityOf({ name, database }: Key): number {
+    return name.length | this.store.databases.storedNumber(database) << DATABASE_SHIFT;
+  }
+
+  #isOf(entry: Entry, key: Key): boolean {
+    const { region, start, length } = key.name;
     return length <= MAX_KEY_BYTES &&
-      (this.words[entry + META] & IDENTITY_MASK) === (length | database << DATABASE_SHIFT) &&
-      sameBytes(region, start, this.region, (entry + this.headerWords) * 4, length);
-  }
-
-  #advance(): number {
-    return this.generation = (this.generation + 1) & 0x3fffffff;
+      (this.words[entry + META] & IDENTITY_MASK) === this.#identityOf(key) &&
+      sameBytes(region, start, this.region, (entry + HEADER_WORDS) * 4, length);
   }
 
   #findExpired(key: Key): void {
-    if (this.store.removesByItself) return this.#expire(key);
+    if (this.store.removesByItself) return this.expire(key);
     if (this.store.isApplier) return;
     key.entry = NO_ENTRY;
     this.store.noteHiddenKey();
   }
 
-  #expire(key: Key): void {
-    this.ledger.totals[Expirations]++;
-    this.remove(key, "expired");
-  }
-
-  #releaseValue(key: Key): void {
-    this.ledger.totals[Bytes] -= key.accountedBytes;
-    if (key.type === STRING) return;
-    for (const handle of collectionOf(key.type).blobs(key)) this.blobs.free(handle);
-  }
-
-  #lastWord(entry: Entry): number {
-    return entry + this.arena.sizeOf(entry) - 1;
-  }
-
   /** `tailBytes` is all that follows the key: the value, and any extra. */
   #entryWords(key: Key, tailBytes: number): number {
-    return this.headerWords + ((key.name.length + tailBytes + 3) >>> 2);
+    return HEADER_WORDS + ((key.name.length + tailBytes + 3) >>> 2);
   }
 
   #insert(key: Key, tailBytes: number): void {
-    const entry = this.arena.allocate(this.#entryWords(key, tailBytes), false) as Entry;
-    key.name.copyTo(this.region, (entry + this.headerWords) * 4);
-    this.words[entry + EXPIRY_POSITION] = 0;
-    this.lru.add(entry);
-    this.tables.insert(this.index, key.hash, entry);
-    this.ledger.addKey(key.database, key.hash);
+    const { words, totals } = this;
+    const entry = this.heap.allocate(this.#entryWords(key, tailBytes), false) as Entry;
+    key.name.copyTo(this.region, (entry + HEADER_WORDS) * 4);
+    words[entry + META] = this.#identityOf(key);
+    words[entry + EXPIRY_POSITION] = 0;
+    this.order.add(entry, key.fingerprint);
+    this.ownTables.insert(this.index, key.hash, entry);
+    this.creations.add(key.fingerprint);
+    totals[Items]++;
+    totals[DatabaseKeys + this.#storedDatabaseOf(entry)]++;
     this.store.countKeys(1);
     key.isUnstamped = key.isNewToJournal = true;
     key.entry = entry;
-    key.generation = this.#advance();
+    key.generation = this.forgetLookups();
   }
 
   /** Makes an entry's block the right size for `tailBytes`, keeping the first `keptBytes`. */
   #fit(key: Key, tailBytes: number, keptBytes: number): void {
-    const { arena } = this;
+    const { heap } = this;
     const from = key.entry;
     const needed = this.#entryWords(key, tailBytes);
-    const size = arena.sizeOf(from);
+    const size = sizeOf(this.words, from);
     // A value that grows gets a sixteenth to spare, so that appending takes amortised constant time.
     const roomy = keptBytes === 0 ? needed : needed + (needed >>> 4);
     if (size >= needed && size <= roomy) return;
-    if (arena.resizeInPlace(from, roomy)) return;
-    const to = arena.allocate(roomy, false) as Entry;
-    arena.copyPayload(from, to, this.#entryWords(key, keptBytes) - 1);
+    if (heap.resizeInPlace(from, roomy)) return;
+    const to = heap.allocate(roomy, false) as Entry;
+    heap.copyPayload(from, to, this.#entryWords(key, keptBytes) - 1);
     this.#relink(key.hash, from, to);
-    arena.free(from);
+    heap.free(from);
     key.entry = to;
-    key.generation = this.#advance();
+    key.generation = this.forgetLookups();
   }
 
   #relink(hash: number, from: Entry, to: Entry): void {
-    this.tables.replace(this.index, hash, from, to);
-    this.lru.relocated(to);
+    this.ownTables.replace(this.index, hash, from, to);
+    this.order.relocated(to);
     this.expiry.relocated(to);
   }
-
-  readonly #relocate: Relocate = (from, to, isBlob) => {
-    if (isBlob) this.blobs.relocated(to);
-    else this.#relink(this.keyAt(to as Entry).hash, from as Entry, to as Entry);
-  };
 }

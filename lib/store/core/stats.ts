@@ -8,40 +8,52 @@ export interface StoreStats {
   items: number;
   /** Accounted bytes. */
   memoryBytes: number;
-  /** What the allocator has handed out, and how much of the arenas has ever been touched. */
+  /** What heaps have leased, and what has ever been in use. Shards share these, so they do not add up. */
   allocatedBytes: number;
   touchedBytes: number;
   hits: number;
   misses: number;
   evictions: number;
   expirations: number;
-  /** Writes refused for their size. */
+  /** Writes refused for their size, or for want of memory. */
   refusals: number;
+  /** Of those, the ones that would have fitted had the policy let other keys go. */
+  refusalsWithoutRoom: number;
 }
 
 /** Sums over some shards: all of `store.shards`, or one. */
 export function statsOf(shards: readonly Shard[]): StoreStats {
+  const { budget, pools } = shards[0].store;
+  // The evictions that a write under way is about to make are as good as made.
+  const mostBytes = budget.isOverdrawn ? Infinity : budget.maxBytes;
   return {
     items: sumTotal(shards, Total.Items),
-    memoryBytes: sumTotal(shards, Total.SettledBytes),
-    allocatedBytes: shards.reduce((sum, shard) => sum + shard.arena.usedBytes, 0),
-    touchedBytes: shards.reduce((sum, shard) => sum + shard.arena.touchedBytes, 0),
+    memoryBytes: Math.min(sumTotal(shards, Total.ChargedBytes), mostBytes),
+    allocatedBytes: pools.reduce((sum, pool) => sum + pool.arena.usedBytes, 0),
+    touchedBytes: pools.reduce((sum, pool) => sum + pool.arena.touchedBytes, 0),
     hits: sumTotal(shards, Total.Hits),
     misses: sumTotal(shards, Total.Misses),
     evictions: sumTotal(shards, Total.Evictions),
     expirations: sumTotal(shards, Total.Expirations),
     refusals: sumTotal(shards, Total.Refusals),
+    refusalsWithoutRoom: sumTotal(shards, Total.RefusalsWithoutRoom),
   };
 }
 
 /** Counts include expired keys that nothing has removed yet. */
 export function databaseStats(store: Store, database: number): { keys: number; expiring: number } {
+  const stored = store.databases.storedNumber(database);
   return {
-    keys: sumTotal(store.shards, Total.DatabaseKeys + database),
-    expiring: sumTotal(store.shards, Total.DatabaseDeadlines + database),
+    keys: sumTotal(store.shards, Total.DatabaseKeys + stored),
+    expiring: sumTotal(store.shards, Total.DatabaseDeadlines + stored),
   };
 }
 
+/** Zeroes the counts of hits, misses, evictions, expirations and refusals. */
+export function resetStats(store: Store): void {
+  for (const { totals } of store.shards) totals.fill(0, Total.Hits, Total.RefusalsWithoutRoom + 1);
+}
+
 function sumTotal(shards: readonly Shard[], total: number): number {
-  return shards.reduce((sum, shard) => sum + shard.ledger.totals[total], 0);
+  return shards.reduce((sum, shard) => sum + shard.totals[total], 0);
 }

@@ -9,16 +9,25 @@
 import { Hasher } from "../../memory/hash.ts";
 import { invariant } from "../../memory/invariant.ts";
 import { Lock } from "../../memory/lock.ts";
+import { Pool } from "../../memory/pool.ts";
 import { Sequence } from "../../memory/sequence.ts";
-import { NEVER } from "./entry.ts";
+import type { Chance } from "../../memory/table.ts";
+import { collectionOf } from "../types/mod.ts";
+import { Admission } from "./budget/admission.ts";
+import { Budget } from "./budget/budget.ts";
+import { Evictor } from "./budget/evictor.ts";
+import { UseClock } from "./budget/use_clock.ts";
+import type { CollectionType } from "./collection.ts";
+import { Databases } from "./databases.ts";
+import { NEVER, type ValueType } from "./entry.ts";
 import { BrokenWriteError, StoreError } from "./errors.ts";
 import { flushDatabase } from "../keyspace/flush.ts";
 import type { ChangeListener, Journal, Observer } from "./hooks.ts";
 import type { Key } from "./key.ts";
-import { KeyLimit } from "./key_limit.ts";
 import {
   Control,
   reserveMemory,
+  shardOffset,
   ShardPart,
   type StoreLimits,
   type StoreMemory,
@@ -38,8 +47,13 @@ export class Store {
   declare readonly shards: readonly Shard[];
   /** The source of CAS versions. */
   declare readonly versions: Sequence;
-  /** Orders uses across shards; only `max-keys` needs that. */
-  declare readonly ranks: Sequence;
+  declare readonly budget: Budget;
+  // These five are for `store/` alone.
+  declare readonly pools: readonly Pool[];
+  declare readonly databases: Databases;
+  declare readonly useClock: UseClock;
+  declare readonly admission: Admission;
+  declare readonly evictor: Evictor;
   declare readonly prefetcher: Prefetcher;
   declare readonly role: Role;
   /**
@@ -47,6 +61,8 @@ export class Store {
    * takes expired keys for live ones, because their removals are in what it repeats.
    */
   isApplier = false;
+  /** Decides what is picked at random. */
+  chance: Chance = Math.random;
   journal: Journal | null = null;
   listener: ChangeListener | null = null;
   observer: Observer | null = null;
@@ -59,22 +75,23 @@ export class Store {
   declare readonly clock: Clock;
   declare private readonly singleLock: Lock | null;
   declare private readonly locks: readonly Lock[];
-  declare private readonly keyLimit: KeyLimit | null;
   declare private readonly scheduledFlush: Float64Array;
   /** The highest of the shards held, which leads to the others by `Shard.heldBefore`. */
   #lastHeld: Shard | null = null;
   #inBatch = false;
   #writing = false;
-  /** Whether the unit has removed a key, which expiry and eviction do with no `beginWrite`. */
-  #hasRemoved = false;
+  /** Whether the unit has expired, evicted or moved keys, which needs no `beginWrite`. */
+  #hasTidied = false;
   /** Whether the unit has taken an expired key for missing, and left it in place. */
   #hasHiddenKey = false;
+  #owesCompaction = false;
   #broken: BrokenWriteError | null = null;
-  #plannedKeys = 0;
 
   /** Makes a new, empty store. Other threads open it with `new Store(store.memory)`. */
   static create(options: StoreOptions, clock: Clock = Date.now): Store {
     const store = new Store(reserveMemory(options), clock);
+    store.budget.maxBytes = options.maxMemoryBytes;
+    store.budget.policy = options.evictionPolicy ?? "allkeys-lru";
     for (const shard of store.shards) shard.clear();
     return store;
   }
@@ -85,18 +102,28 @@ export class Store {
     this.limits = limits;
     this.hasher = new Hasher(memory.secret);
     this.versions = new Sequence(control, Control.Versions, singleLock);
-    this.ranks = new Sequence(control, Control.Ranks, singleLock);
+    this.budget = new Budget(control, Control.Budget, memory.ceilingBytes, singleLock);
+    this.pools = memory.pools.map((pool) => new Pool(pool));
+    this.databases = new Databases(control, Control.Databases);
+    this.useClock = new UseClock(
+      new Sequence(control, Control.Tickets, singleLock),
+      limits.maxKeys > 0,
+    );
+    this.admission = new Admission(this);
+    this.evictor = new Evictor(this, new Int32Array(control, Control.KeyCount, 1));
     this.role = new Role(control, Control.Role);
     this.clock = clock;
-    this.locks = memory.shards.map(({ buffer, startBytes }) =>
-      new Lock(buffer, startBytes + ShardPart.Lock)
-    );
+    const numbers = Array.from({ length: limits.shards }, (_, number) => number);
+    this.locks = numbers.map((number) => new Lock(control, shardOffset(number) + ShardPart.Lock));
     this.singleLock = singleLock ? this.locks[0] : null;
-    this.keyLimit = limits.maxKeys > 0 ? new KeyLimit(this) : null;
     this.scheduledFlush = new Float64Array(control, Control.FlushAt, 1);
-    this.shards = memory.shards.map((shard, index) => new Shard(this, index, shard));
+    this.shards = numbers.map((number) => new Shard(this, number));
     this.prefetcher = new Prefetcher(this.shards, this.hasher);
     this.readClock();
+  }
+
+  collectionOf(type: ValueType): CollectionType {
+    return collectionOf(type);
   }
 
   /** Reads the clock, and carries out a scheduled flush that is due. Call it with nothing locked. */
@@ -155,6 +182,17 @@ export class Store {
     this.#hold(key.shard);
   }
 
+  /**
+   * Adds a shard to the unit under way, out of order. It does not wait, so it cannot deadlock. The
+   * unit can lock no more in the usual way.
+   */
+  tryLock(shard: Shard): boolean {
+    if (shard.locked) return true;
+    if (this.singleLock === null && !this.locks[shard.number].acquire(0)) return false;
+    this.#noteHeld(shard);
+    return true;
+  }
+
   /** Locks the shards of the first `count` keys. */
   lockKeys(keys: readonly Key[], count = keys.length): void {
     if (count === 1) return this.lock(keys[0]);
@@ -191,18 +229,22 @@ export class Store {
 
   /** Evicts what the last command displaced. A transaction calls this between its commands. */
   settle(): void {
-    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) shard.settle();
-    this.#plannedKeys = 0;
+    if (this.hasChanged) this.#settleChanges();
+    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) {
+      shard.forgetLookups();
+    }
   }
 
   /** Settles, ends the unit and releases its shards. Does nothing when none is held. */
   unlock(): void {
     const wrote = this.#writing;
     this.release();
-    if (wrote && this.#broken === null) this.enforceKeyLimit();
+    if (!wrote || this.#broken !== null) return;
+    this.evictor.finish();
+    if (this.#owesCompaction) this.#compactPools();
   }
 
-  /** As `unlock`, but leaves `max-keys` to a later write or to `enforceKeyLimit`. */
+  /** As `unlock`, but leaves whatever needs other locks to a later write or to the sweep. */
   release(): void {
     if (this.#lastHeld === null || this.#broken !== null) return;
     try {
@@ -223,7 +265,7 @@ export class Store {
 
   /** Whether the unit under way may have changed something. */
   get hasChanged(): boolean {
-    return this.#writing || this.#hasRemoved;
+    return this.#writing || this.#hasTidied;
   }
 
   /**
@@ -236,8 +278,15 @@ export class Store {
     return this.#broken ?? error;
   }
 
-  enforceKeyLimit(): void {
-    if (!this.role.isFollower) this.keyLimit?.enforce();
+  /**
+   * Evicts until the store is within its budget and `max-keys`. Every shard must be locked. Returns
+   * false if the policy allows too few evictions for that.
+   */
+  evictToBudget(): boolean {
+    this.requireAllLocked();
+    this.settle();
+    this.evictor.evictExcess(Infinity);
+    return !this.budget.isExceeded && this.evictor.spareKeys >= 0;
   }
 
   /** Makes every later CAS version higher than `floor`. Call it with nothing locked. */
@@ -262,21 +311,6 @@ export class Store {
     this.#hasHiddenKey = true;
   }
 
-  /**
-   * For a command that writes several keys: call this for each before writing any. It refuses
-   * unless they all fit at once, so that the command fails whole and evicts none of its own keys.
-   */
-  plan(key: Key, contentBytes: number): void {
-    const { shard } = key;
-    const { maxKeys } = this.limits;
-    shard.admit(key, contentBytes);
-    shard.plannedBytes += key.accountedWith(contentBytes);
-    shard.admitBytes(shard.plannedBytes, shard.plannedBytes);
-    if (++this.#plannedKeys > maxKeys && maxKeys > 0) {
-      shard.refuse("out-of-memory", `the command writes more keys than max-keys (${maxKeys})`);
-    }
-  }
-
   /** Refuses while the role forbids writes or the log is failing. One answer holds for the whole unit. */
   beginWrite(): void {
     if (this.#writing) return;
@@ -289,8 +323,8 @@ export class Store {
 
   /** For `Shard` alone. */
   countKeys(change: number): void {
-    if (change < 0) this.#hasRemoved = true;
-    this.keyLimit?.add(change);
+    if (change < 0) this.#hasTidied = true;
+    this.evictor.countKeys(change);
   }
 
   #hold(shard: Shard, timeoutMs?: number): boolean {
@@ -304,10 +338,42 @@ export class Store {
     } else if (last === null && !this.#inBatch && !this.#acquire(this.singleLock, timeoutMs)) {
       return false;
     }
-    shard.heldBefore = last;
+    this.#noteHeld(shard);
+    return true;
+  }
+
+  #noteHeld(shard: Shard): void {
+    shard.heldBefore = this.#lastHeld;
     shard.locked = true;
     this.#lastHeld = shard;
-    return true;
+  }
+
+  #settleChanges(): void {
+    let addedBytes = 0;
+    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) {
+      addedBytes += shard.takeUnchargedBytes();
+    }
+    this.budget.charge(addedBytes - this.admission.endCommand());
+    this.evictor.settle(addedBytes);
+    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) {
+      shard.heap.compact();
+      if (shard.pool.leasedWords > 0) this.#compactPool(shard.pool);
+    }
+    this.changeCount = (this.changeCount + 1) & 0x3fffffff;
+  }
+
+  /** Extents of any shard may move, so unless this unit keeps all others out, it is left to `unlock`. */
+  #compactPool(pool: Pool): void {
+    if (!pool.wantsCompaction()) return;
+    if (this.singleLock !== null || this.shards.every((shard) => shard.locked)) pool.compact();
+    else this.#owesCompaction = true;
+  }
+
+  #compactPools(): void {
+    this.#owesCompaction = false;
+    this.lockAll();
+    this.#hasTidied = true;
+    this.release();
   }
 
   /** A wait may be long, so the unit that follows it must not go by the time from before. */
@@ -325,12 +391,16 @@ export class Store {
     }
     this.#lastHeld = null;
     if (!this.#inBatch) this.singleLock?.release();
-    this.#writing = this.#hasRemoved = this.#hasHiddenKey = false;
+    this.#writing = this.#hasTidied = this.#hasHiddenKey = false;
+    this.admission.endUnit();
   }
 
   readClock(): void {
     this.now = this.clock();
-    if (Number.isFinite(this.now)) this.nowSeconds = Math.floor(this.now / 1000);
+    // A replay's clock stands before every deadline, but the keys that it writes are new all the same.
+    const usedAt = Number.isFinite(this.now) ? this.now : Date.now();
+    this.nowSeconds = Math.floor(usedAt / 1000);
+    this.useClock.advanceTo(usedAt);
   }
 
   #flushIsDue(): boolean {

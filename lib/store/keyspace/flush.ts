@@ -1,8 +1,6 @@
-/** Emptying a database, or all of them. */
+/** Work on whole databases. */
 
-import { NO_ENTRY } from "../core/entry.ts";
 import { ALL_DATABASES } from "../core/hooks.ts";
-import { Total } from "../core/totals.ts";
 import type { Shard } from "../core/shard.ts";
 import type { Store } from "../core/store.ts";
 
@@ -11,12 +9,9 @@ export function flushDatabase(store: Store, database: number): void {
   store.requireAllLocked();
   store.beginWrite();
   for (const shard of store.shards) {
-    const { totals } = shard.ledger;
-    if (
-      database === ALL_DATABASES || totals[Total.DatabaseKeys + database] === totals[Total.Items]
-    ) {
+    if (database === ALL_DATABASES || shard.keyCount(database) === shard.itemCount) {
       shard.clear();
-    } else {
+    } else if (shard.keyCount(database) > 0) {
       discardDatabase(shard, database);
     }
   }
@@ -24,11 +19,19 @@ export function flushDatabase(store: Store, database: number): void {
   store.listener?.flushed(database);
 }
 
+/** Gives each of two databases the other's keys, in constant time. Every shard must be locked. */
+export function swapDatabases(store: Store, first: number, second: number): void {
+  store.requireAllLocked();
+  store.beginWrite();
+  if (first === second) return;
+  store.databases.swap(first, second);
+  for (const shard of store.shards) shard.forgetLookups();
+  store.journal?.swap?.(first, second);
+  store.listener?.swapped(first, second);
+}
+
 function discardDatabase(shard: Shard, database: number): void {
-  let entry = shard.lru.oldest;
-  while (entry !== NO_ENTRY && shard.ledger.totals[Total.DatabaseKeys + database] > 0) {
-    const newer = shard.lru.newerThan(entry);
+  shard.order.forEach((entry) => {
     if (shard.databaseOf(entry) === database) shard.discard(shard.keyAt(entry));
-    entry = newer;
-  }
+  });
 }

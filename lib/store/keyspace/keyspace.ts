@@ -1,34 +1,12 @@
-/** Operations on keys of any type, and on many keys. */
+/** Scanning the keys, and picking one at random. */
 
 import { HASH_SPACE } from "../../memory/hash.ts";
-import { collectionOf } from "../types/mod.ts";
-import { type Entry, NEVER, NO_ENTRY, ValueType } from "../core/entry.ts";
+import { type Entry, NO_ENTRY } from "../core/entry.ts";
 import type { Key } from "../core/key.ts";
-import { Total } from "../core/totals.ts";
 import type { Shard } from "../core/shard.ts";
 import type { Store } from "../core/store.ts";
-import { setString } from "../types/string/mod.ts";
 
 const RANDOM_TRIES = 64;
-
-/** Makes `target`, another key, hold what `source` does, deadline included. `source` exists. */
-export function copyKey(source: Key, target: Key): void {
-  const { deadline, type } = source;
-  if (type === ValueType.String) return setString(target, source.value, deadline, source.flags);
-  target.shard.admit(target, source.contentBytes);
-  target.remove();
-  const collection = collectionOf(type);
-  collection.describe(source, (_, operation, first, second, element, value) => {
-    collection.apply(target, operation, first, second, element, value);
-  });
-  if (deadline !== NEVER) target.setDeadline(deadline);
-}
-
-/** As `copyKey`, and `source` goes. */
-export function moveKey(source: Key, target: Key): void {
-  copyKey(source, target);
-  source.remove();
-}
 
 /**
  * Visits about `count` keys of a locked shard, expired ones included: exactly those whose hash lies
@@ -66,7 +44,7 @@ export function scanKeys(
 ): number {
   const shard = shardOfCursor(store, cursor);
   if (shard === undefined) return 0;
-  const position = shard.ledger.totals[Total.DatabaseKeys + database] === 0
+  const position = shard.keyCount(database) === 0
     ? 0
     : scanShard(shard, cursor % HASH_SPACE, count, (key) => {
       if (key.database === database && !shard.expiry.isDue(key.entry, store.now)) visit(key);
@@ -78,10 +56,10 @@ export function scanKeys(
 /** A live key of the database picked at random, or null. Every shard must be locked. */
 export function randomKey(store: Store, database: number): Key | null {
   store.requireAllLocked();
-  const keysIn = (shard: Shard): number => shard.ledger.totals[Total.DatabaseKeys + database];
+  const keysIn = (shard: Shard): number => shard.keyCount(database);
   // A follower cannot remove expired keys, and they may be all that it has.
   for (let hidden = 0; hidden < RANDOM_TRIES; hidden += store.removesByItself ? 0 : 1) {
-    let pick = Math.random() * store.shards.reduce((sum, shard) => sum + keysIn(shard), 0);
+    let pick = store.chance() * store.shards.reduce((sum, shard) => sum + keysIn(shard), 0);
     const shard = store.shards.find((candidate) => (pick -= keysIn(candidate)) < 0);
     if (shard === undefined) return null;
     const key = pickIn(shard, database);
@@ -94,26 +72,14 @@ export function randomKey(store: Store, database: number): Key | null {
 /** The shard has a key in the database. Where those are rare, it takes the first after a random point. */
 function pickIn(shard: Shard, database: number): Key {
   for (let tries = 0; tries < RANDOM_TRIES; tries++) {
-    const key = shard.keyAt(shard.tables.random(shard.index) as Entry);
+    const key = shard.keyAt(shard.tables.random(shard.index, shard.store.chance) as Entry);
     if (key.database === database) return key;
   }
   let found = NO_ENTRY;
-  for (let cursor = Math.floor(Math.random() * HASH_SPACE); found === NO_ENTRY;) {
+  for (let cursor = Math.floor(shard.store.chance() * HASH_SPACE); found === NO_ENTRY;) {
     cursor = shard.tables.scan(shard.index, cursor, RANDOM_TRIES, (entry) => {
       if (shard.databaseOf(entry as Entry) === database) found = entry as Entry;
     });
   }
   return shard.keyAt(found);
-}
-
-/** Removes up to `limit` expired keys from one shard, which it locks. Returns how many. */
-export function sweepShard(store: Store, number: number, limit: number): number {
-  let removed = 0;
-  store.lockShard(number);
-  try {
-    while (removed < limit && store.shards[number].expireOne()) removed++;
-  } finally {
-    store.unlock();
-  }
-  return removed;
 }

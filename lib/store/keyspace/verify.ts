@@ -1,63 +1,83 @@
 /** Checks that a store's structures agree with each other. It visits everything: for tests. */
 
-import type { Handle } from "../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
+import type { Heap } from "../../memory/heap.ts";
 import { invariant } from "../../memory/invariant.ts";
-import { collectionOf } from "../types/mod.ts";
-import { DATABASE_COUNT, type Entry, NEVER, NO_ENTRY, OLDER, ValueType } from "../core/entry.ts";
-import { Total } from "../core/totals.ts";
+import type { EntryList } from "../core/budget/entry_list.ts";
+import { IN_SIDE_LIST, META, NEVER, NO_ENTRY, OLDER, ValueType } from "../core/entry.ts";
 import type { Shard } from "../core/shard.ts";
 import type { Store } from "../core/store.ts";
+import { Total } from "../core/totals.ts";
+
+/** Accounts for one used block of a heap. */
+type Claim = (heap: Heap, block: number, isBlob: boolean) => void;
 
 /** Call it with nothing locked. Throws at the first broken rule. */
 export function verifyStore(store: Store): void {
   store.lockAll();
   try {
-    store.shards.forEach(verifyShard);
+    const unclaimed = new Map(store.pools.flatMap((pool) => [...pool.verify()]));
+    const claim: Claim = (heap, block, isBlob) => {
+      const blocks = unclaimed.get(heap)!;
+      invariant(
+        blocks.get(block) === isBlob && blocks.delete(block),
+        "a block is in its owner's heap",
+      );
+    };
+    for (const shard of store.shards) verifyShard(shard, claim);
+    invariant([...unclaimed.values()].every(({ size }) => size === 0), "no block has leaked");
+    const { budget, shards } = store;
+    const bytes = shards.reduce((sum, { totals }) => sum + totals[Total.Bytes], 0);
+    invariant(budget.usedBytes === bytes, "the budget is charged for every key");
+    invariant(!budget.isExceeded || budget.isOverdrawn, "writes leave the store within its budget");
   } finally {
     store.unlock();
   }
 }
 
-function verifyShard(shard: Shard): void {
-  const blocks = shard.arena.verify();
-  const claim = (handle: Handle): void => {
-    const block = shard.blobs.blockOf(handle);
-    invariant(blocks.get(block) === true && blocks.delete(block), "each blob has one owner");
-  };
+function verifyShard(shard: Shard, claim: Claim): void {
+  const { store, totals, order } = shard;
+  const claimBlobs = (heap: Heap, handles: Handle[]): void =>
+    handles.forEach((handle) => claim(heap, shard.blobs.blockOf(handle), true));
   shard.tables.verify(shard.index);
-  shard.tables.handles(shard.index).forEach(claim);
-  const heap = shard.expiry.verify();
-  heap.handles.forEach(claim);
+  const deadlines = shard.expiry.verify();
+  claimBlobs(shard.heap, [...shard.tables.handles(shard.index), ...deadlines.handles]);
+  if (order.ghosts.table !== NO_HANDLE) claimBlobs(shard.heap, [order.ghosts.table]);
+  verifyList(shard, order.main, 0);
+  verifyList(shard, order.side, IN_SIDE_LIST);
 
   const indexed = new Set<number>();
   shard.tables.forEach(shard.index, (entry) => indexed.add(entry));
-  const { totals } = shard.ledger;
-  invariant(indexed.size === totals[Total.Items], "the item count is right");
-
   const left = totals.slice();
-  let older: Entry = NO_ENTRY;
-  for (let entry = shard.lru.oldest; entry !== NO_ENTRY; entry = shard.lru.newerThan(entry)) {
-    invariant(shard.words[entry + OLDER] === older, "LRU links agree");
-    invariant(blocks.get(entry) === false && blocks.delete(entry), "each entry is a block");
+  order.forEach((entry) => {
+    claim(shard.heap, entry, false);
     invariant(indexed.delete(entry), "each entry is indexed");
     const key = shard.keyAt(entry);
-    invariant(key.hash % shard.store.shards.length === shard.number, "a key is in its own shard");
+    const database = store.databases.storedNumber(key.database);
+    invariant(key.hash % store.shards.length === shard.number, "a key is in its own shard");
     if (key.type !== ValueType.String) {
-      collectionOf(key.type).verify(key);
-      collectionOf(key.type).blobs(key).forEach(claim);
+      store.collectionOf(key.type).verify(key);
+      claimBlobs(shard.collections.heapOf(entry), store.collectionOf(key.type).blobs(key));
     }
     left[Total.Bytes] -= key.accountedBytes;
-    left[Total.DatabaseKeys + key.database]--;
-    if (key.deadline !== NEVER) {
-      left[Total.DatabaseDeadlines + key.database]--;
-      heap.count--;
-    }
-    older = entry;
-  }
-  invariant(blocks.size === 0 && indexed.size === 0 && heap.count === 0, "nothing has leaked");
+    left[Total.Items]--;
+    left[Total.DatabaseKeys + database]--;
+    if ((shard.words[entry + META] & IN_SIDE_LIST) !== 0) left[Total.SideItems]--;
+    if (key.deadline === NEVER) return;
+    left[Total.ExpiringBytes] -= key.accountedBytes;
+    left[Total.DatabaseDeadlines + database]--;
+    deadlines.count--;
+  });
+  invariant(indexed.size === 0 && deadlines.count === 0, "the indexes hold only entries");
   invariant(left[Total.Bytes] === 0, "accounted bytes are the sum over the keys");
-  invariant(totals[Total.SettledBytes] === totals[Total.Bytes], "reported bytes are current");
-  invariant(totals[Total.Bytes] <= shard.sliceBytes, "a shard is within its slice");
-  const perDatabase = left.subarray(Total.DatabaseKeys, Total.DatabaseDeadlines + DATABASE_COUNT);
-  invariant(perDatabase.every((count) => count === 0), "each database's counts are right");
+  invariant(totals[Total.ChargedBytes] === totals[Total.Bytes], "charged bytes are current");
+  invariant(left.subarray(Total.Items).every((count) => count === 0), "the counts are right");
+}
+
+function verifyList({ words }: Shard, list: EntryList, sideBit: number): void {
+  let older = NO_ENTRY;
+  for (let entry = list.oldest; entry !== NO_ENTRY; older = entry, entry = list.newerThan(entry)) {
+    invariant(words[entry + OLDER] === older, "a list's links agree");
+    invariant((words[entry + META] & IN_SIDE_LIST) === sideBit, "an entry names its list");
+  }
 }

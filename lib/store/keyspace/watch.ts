@@ -1,7 +1,6 @@
 /** Tells whether a key has changed, at no cost to the writes that nobody watches. */
 
 import type { Key } from "../core/key.ts";
-import { Total } from "../core/totals.ts";
 
 /** A key's state at one moment. */
 export interface Sighting {
@@ -15,7 +14,7 @@ export function sight(key: Key): Sighting {
   return {
     version: key.exists() ? key.version : 0,
     deadline: key.keptDeadline(),
-    creations: key.shard.ledger.totals[Total.Creations],
+    creations: key.shard.creations.count,
   };
 }
 
@@ -25,5 +24,6 @@ export function sight(key: Key): Sighting {
  */
 export function changedSince(key: Key, sighting: Sighting): boolean {
   if (key.exists()) return key.version !== sighting.version || key.deadline !== sighting.deadline;
-  return sighting.version !== 0 || key.shard.ledger.mayHaveCreated(key.hash, sighting.creations);
+  return sighting.version !== 0 ||
+    key.shard.creations.mayInclude(key.fingerprint, sighting.creations);
 }

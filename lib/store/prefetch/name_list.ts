@@ -11,14 +11,11 @@ export class NameList {
   readonly #starts = new Int32Array(MAX_NAMES);
   readonly #lengths = new Int32Array(MAX_NAMES);
   #region: Region = EMPTY.region;
-  #domain = 0;
   /** The first whose hash has not been asked for. */
   #next = 0;
 
-  /** `domain` is as for `Hasher.hash`. */
-  begin(region: Region, domain: number): void {
+  begin(region: Region): void {
     this.#region = region;
-    this.#domain = domain;
     this.#count = this.#next = 0;
   }
 
@@ -27,17 +24,17 @@ export class NameList {
     const index = this.#count++;
     this.#starts[index] = start;
     this.#lengths[index] = length;
-    return this.#hashes[index] = hasher.hashRange(this.#region, start, length, this.#domain);
+    return this.#hashes[index] = hasher.hashRange(this.#region, start, length);
   }
 
   /** Costs nothing when the name is the next on the list. */
-  hashOf(name: Slice, domain: number, hasher: Hasher): number {
+  hashOf(name: Slice, hasher: Hasher): number {
     const next = this.#next;
     if (
       next < this.#count && this.#starts[next] === name.start &&
       this.#lengths[next] === name.length &&
-      this.#region === name.region && this.#domain === domain
+      this.#region === name.region
     ) return this.#hashes[this.#next++];
-    return hasher.hash(name, domain);
+    return hasher.hash(name);
   }
 }

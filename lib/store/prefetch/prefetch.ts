@@ -12,7 +12,6 @@ import { EMPTY, type Region, type Slice } from "../../memory/bytes.ts";
 import type { Hasher } from "../../memory/hash.ts";
 import * as layout from "../core/entry.ts";
 import type { Key } from "../core/key.ts";
-import { Total } from "../core/totals.ts";
 import { MAX_NAMES, NameList } from "./name_list.ts";
 import { MemberPrefetcher } from "./prefetch_members.ts";
 import * as probing from "./probes.ts";
@@ -45,7 +44,7 @@ export class Prefetcher {
 
   get isWorthwhile(): boolean {
     const { shards } = this;
-    return shards[0].ledger.totals[Total.Items] * shards.length >= MIN_TABLE_COUNT;
+    return shards[0].itemCount * shards.length >= MIN_TABLE_COUNT;
   }
 
   get isFull(): boolean {
@@ -53,9 +52,9 @@ export class Prefetcher {
   }
 
   /** Starts a list of keys that lie in `region`, which must not change during the batch. */
-  begin(region: Region, database: number): void {
+  begin(region: Region, _database?: number): void {
     this.#count = 0;
-    names.begin(region, database);
+    names.begin(region);
     this.members.begin(region);
   }
 
@@ -102,8 +101,8 @@ export class Prefetcher {
   }
 
   /** The hash of a key's name, which costs nothing when it is the next on the list. */
-  hashOf(name: Slice, database: number): number {
-    return names.hashOf(name, database, this.hasher);
+  hashOf(name: Slice): number {
+    return names.hashOf(name, this.hasher);
   }
 
   /** Likewise for a member. */

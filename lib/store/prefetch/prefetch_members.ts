@@ -29,7 +29,7 @@ export class MemberPrefetcher {
 
   begin(region: Region): void {
     this.count = 0;
-    members.begin(region, 0);
+    members.begin(region);
   }
 
   add(owner: number, start: number, length: number): void {
@@ -40,7 +40,7 @@ export class MemberPrefetcher {
   }
 
   hashOf(member: Slice): number {
-    return members.hashOf(member, 0, this.hasher);
+    return members.hashOf(member, this.hasher);
   }
 
   /** Takes the keys' likely entries. Returns what it read, for the caller to store. */

@@ -29,9 +29,9 @@ export function admitElements(key: Key, elements: Elements, lengthCopies: 1 | 2)
   return bytes;
 }
 
-/** Whether the key would fit its shard with these contents. Try a cheap upper bound with this. */
+/** Whether the key would fit the budget with these contents. Try a cheap upper bound with this. */
 export function hasRoomFor(key: Key, contentBytes: number): boolean {
-  return key.accountedWith(contentBytes) <= key.shard.maxItemBytes;
+  return key.shard.store.admission.hasRoomFor(key, contentBytes);
 }
 
 /**
@@ -48,9 +48,10 @@ export function beginChange(
   if (!key.exists()) createPacked(key, type);
 }
 
-/** Starts a change that adds nothing, and so is refused only while the log is failing. */
+/** Starts a change that adds nothing, and so is refused only while no write is taken. */
 export function beginRemoval(key: Key): void {
   key.shard.store.beginWrite();
+  key.shard.open(key);
 }
 
 /** Tells the journal of one edit. The slices must not be bytes that the edit moved or freed. */
@@ -94,11 +95,8 @@ export function planMove(
   targetBytes: number,
   movedBytes: number,
 ): void {
-  const { shard } = target;
-  shard.admit(target, targetBytes, movedBytes);
-  if (sourceBytes === 0) return;
-  // Only for `max-keys`: given the contents, `plan` would take them all for bytes yet to allocate.
-  shard.store.plan(source, 0);
-  shard.store.plan(target, 0);
-  if (source.shard === shard) shard.admitBytes(shard.plannedBytes + sourceBytes + targetBytes, 0);
+  const { admission } = target.shard.store;
+  if (sourceBytes === 0) admission.planRemoval(source);
+  else admission.plan(source, sourceBytes, 0);
+  admission.plan(target, targetBytes, movedBytes);
 }

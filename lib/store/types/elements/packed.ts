@@ -10,7 +10,7 @@
 
 import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
 import { moveBytes, Region, sameBytes, Slice } from "../../../memory/bytes.ts";
-import { MAX_KEY_BYTES, META, TYPE_SHIFT, VALUE_LENGTH, ValueType } from "../../core/entry.ts";
+import { HEADER_WORDS, MAX_KEY_BYTES, META, TYPE_SHIFT, ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 import type { Shard } from "../../core/shard.ts";
 import { lengthBytes, readLength, skipElement } from "./element.ts";
@@ -53,7 +53,7 @@ export function packedCount(key: Key): number {
 
 /** What the records take together. */
 export function packedBytes(key: Key): number {
-  return key.shard.words[key.entry + VALUE_LENGTH] - HEADER_BYTES;
+  return key.valueBytes - HEADER_BYTES;
 }
 
 /** Where the first record starts in the shard's region. */
@@ -143,9 +143,9 @@ export function guessMemberTable(shard: Shard, entry: number): Handle {
   const { bytes, view } = shard.region;
   const meta = shard.words[entry + META];
   const type = (meta >>> TYPE_SHIFT) & 7;
-  const value = (entry + shard.headerWords) * 4 + (meta & MAX_KEY_BYTES);
+  const value = (entry + HEADER_WORDS) * 4 + (meta & MAX_KEY_BYTES);
   const field = value + HEADER_BYTES + MEMBER_TABLE * 4;
-  const hasTable = entry !== 0 && type !== ValueType.String && type !== ValueType.List &&
-    field + 4 <= shard.arena.touchedBytes && bytes[value] === LARGE;
+  const hasTable = entry !== 0 && type >= ValueType.Hash && type <= ValueType.SortedSet &&
+    field + 4 <= shard.pool.arena.capacityBytes && bytes[value] === LARGE;
   return hasTable ? view.getUint32(field, true) as Handle : NO_HANDLE;
 }

@@ -82,7 +82,7 @@ export class Records {
     } else {
       this.#table = tableOf(key);
       this.count = key.shard.tables.count(this.#table);
-      this.bytes = key.shard.extraOf(key.entry) - tableContentBytes(this.count, 0);
+      this.bytes = key.contentBytes - tableContentBytes(this.count, 0);
     }
     return this;
   }
@@ -113,13 +113,13 @@ export class Records {
 
   /** A member at random, until the next call or write. */
   pick(key: Key): Slice {
-    const { blobs, region, tables } = key.shard;
+    const { blobs, region, store, tables } = key.shard;
     let at = packedStart(key);
     if (isPacked(key)) {
-      const skipped = randomIndex(packedCount(key)) * this.width;
+      const skipped = randomIndex(packedCount(key), store.chance) * this.width;
       for (let index = 0; index < skipped; index++) at = skipElement(region, at);
     } else {
-      at = blobs.offset(tables.random(tableOf(key)) as Handle);
+      at = blobs.offset(tables.random(tableOf(key), store.chance) as Handle);
     }
     this.#read(region, at, this.member, this.value);
     return this.member;
@@ -181,7 +181,7 @@ export class Records {
     for (let index = 1; index < packedCount(key); index++) {
       starts.push(this.#read(shard.region, starts[index - 1], this.member, this.value));
     }
-    sampleIndexes(starts.length, count, (index) => visitAt(starts[index]));
+    sampleIndexes(starts.length, count, shard.store.chance, (index) => visitAt(starts[index]));
   }
 
   blobs(key: Key): Handle[] {

@@ -5,6 +5,7 @@
 
 import type { Handle } from "../../../memory/blobs.ts";
 import { invariant } from "../../../memory/invariant.ts";
+import type { Chance } from "../../../memory/table.ts";
 import type { Shard } from "../../core/shard.ts";
 
 /** The most picks that may repeat: nothing else bounds their cost. Protocols refuse more. */
@@ -15,33 +16,39 @@ export function sampleSize(size: number, count: number): number {
   return count < 0 && size > 0 ? -count : Math.min(Math.max(count, 0), size);
 }
 
-export function randomIndex(size: number): number {
-  return Math.floor(Math.random() * size);
+export function randomIndex(size: number, chance: Chance): number {
+  return Math.floor(chance() * size);
 }
 
 /** Visits `sampleSize` indexes below `size`. */
-export function sampleIndexes(size: number, count: number, visit: (index: number) => void): void {
+export function sampleIndexes(
+  size: number,
+  count: number,
+  chance: Chance,
+  visit: (index: number) => void,
+): void {
   const forEach = (each: (index: number) => void): void => {
     for (let index = 0; index < size; index++) each(index);
   };
-  sample(size, count, () => randomIndex(size), forEach, visit);
+  sample(size, count, chance, () => randomIndex(size, chance), forEach, visit);
 }
 
 /** Visits `sampleSize` members of a table. `visit` must not change it. */
 export function sampleMembers(
-  { tables }: Shard,
+  { tables, store: { chance } }: Shard,
   table: Handle,
   count: number,
   visit: (member: Handle) => void,
 ): void {
   const forEach = (each: (member: number) => void): void => tables.forEach(table, each);
-  const pick = (): number => tables.random(table);
-  sample(tables.count(table), count, pick, forEach, (member) => visit(member as Handle));
+  const pick = (): number => tables.random(table, chance);
+  sample(tables.count(table), count, chance, pick, forEach, (member) => visit(member as Handle));
 }
 
 function sample(
   size: number,
   count: number,
+  chance: Chance,
   pick: () => number,
   forEach: (each: (item: number) => void) => void,
   visit: (item: number) => void,
@@ -54,7 +61,7 @@ function sample(
     // One pass, taking each with the chance that leaves every subset equally likely.
     let left = size;
     forEach((item) => {
-      if (randomIndex(left--) >= wanted) return;
+      if (randomIndex(left--, chance) >= wanted) return;
       wanted--;
       visit(item);
     });

@@ -59,5 +59,10 @@ export function scanScores(key: Key, cursor: number, count: number, visitor: Sco
 
 /** Visits `sampleSize` members picked at random. */
 export function sampleScores(key: Key, count: number, visitor: ScoreVisitor): void {
-  sampleIndexes(memberCount(key), count, (rank) => visitRanks(key, rank, 1, false, visitor));
+  sampleIndexes(
+    memberCount(key),
+    count,
+    key.shard.store.chance,
+    (rank) => visitRanks(key, rank, 1, false, visitor),
+  );
 }

@@ -9,7 +9,6 @@ export function setString(key: Key, value: Slice, deadline = NEVER, flags = 0, m
   const { shard } = key;
   shard.admitValue(value.length);
   shard.admit(key, value.length);
-  key.exists();
   shard.create(key, ValueType.String, value.length, flags, marks);
   value.copyTo(shard.region, key.valueOffset);
   shard.setDeadline(key, deadline);
@@ -17,10 +16,10 @@ export function setString(key: Key, value: Slice, deadline = NEVER, flags = 0, m
   shard.store.journal?.put(key);
 }
 
-/** As `Store.plan`, for a string that `setString` will write. */
+/** For a command that sets several strings: call this for each first, so that it fails whole. */
 export function planString(key: Key, value: Slice): void {
   key.shard.admitValue(value.length);
-  key.shard.store.plan(key, value.length);
+  key.shard.store.admission.plan(key, value.length, value.length);
 }
 
 /**

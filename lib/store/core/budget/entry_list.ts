@@ -1,7 +1,7 @@
-/** A shard's entries in exact order of use, linked through the entries themselves. */
+/** A list of entries from the oldest to the newest, linked through the entries themselves. */
 
-import * as layout from "./entry.ts";
-import type { Entry } from "./entry.ts";
+import * as layout from "../entry.ts";
+import type { Entry } from "../entry.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { NEWER, NO_ENTRY, OLDER } = layout;
@@ -9,7 +9,7 @@ const { NEWER, NO_ENTRY, OLDER } = layout;
 const OLDEST = 0;
 const NEWEST = 1;
 
-export class Lru {
+export class EntryList {
   declare private readonly words: Uint32Array;
   declare private readonly ends: Uint32Array;
 

@@ -1,0 +1,219 @@
+/**
+ * Decides, before a command changes anything, whether its writes may go ahead.
+ *
+ * A policy that evicts any key can always make room, so only a key's own size matters. Under the
+ * others, what a write adds is charged to the budget in advance, so that two threads cannot both be
+ * promised the same room. Once a command has begun to change keys, the budget refuses it nothing more.
+ */
+
+import { DATABASE_COUNT, MAX_KEY_BYTES, NEVER } from "../entry.ts";
+import type { Key } from "../key.ts";
+import type { Store } from "../store.ts";
+import { Total } from "../totals.ts";
+import { type Budget, Policy } from "./budget.ts";
+
+/** An entry records what its elements count for in one word. */
+const MAX_ITEM_BYTES = 2 ** 32 - 1;
+/** Room for the indexes to grow by a step, and for what other threads write meanwhile. */
+const POOL_RESERVE_BYTES = 4 * 2 ** 20;
+/** A full primary sends each write before the evictions that it causes, so a follower needs slack. */
+const FOLLOWER_SLACK = 1 / 8;
+
+/** Redis's words, which clients look for. */
+const OVER_BUDGET = "command not allowed when used memory > 'maxmemory'.";
+
+/** What the keys that a command is about to write add up to. */
+class Demand {
+  /** What they will count for, and how much of that is more than they do now. */
+  totalBytes = 0;
+  addedBytes = 0;
+  keys = 0;
+  addedKeys = 0;
+  /** Of those that have a deadline now. They cannot be evicted to make room for themselves. */
+  expiringBytes = 0;
+  expiringKeys = 0;
+
+  clear(): this {
+    this.totalBytes = this.addedBytes = this.expiringBytes = 0;
+    this.keys = this.addedKeys = this.expiringKeys = 0;
+    return this;
+  }
+
+  add(key: Key, accountedBytes: number): this {
+    const exists = key.exists();
+    this.totalBytes += accountedBytes;
+    this.addedBytes += accountedBytes - (exists ? key.accountedBytes : 0);
+    this.keys++;
+    if (!exists) this.addedKeys++;
+    else if (key.deadline !== NEVER) {
+      this.expiringBytes += key.accountedBytes;
+      this.expiringKeys++;
+    }
+    return this;
+  }
+}
+
+export class Admission {
+  /** Set once the command has changed a key, or has been admitted as a whole. */
+  isUnderWay = false;
+  declare private readonly store: Store;
+  declare private readonly budget: Budget;
+  readonly #single = new Demand();
+  readonly #planned = new Demand();
+  #reservedBytes = 0;
+  #isUnitAdmitted = false;
+
+  constructor(store: Store) {
+    this.store = store;
+    this.budget = store.budget;
+  }
+
+  /** Refuses unless the key can be written with `contentBytes` in all, `newBytes` of them new. */
+  admit(key: Key, contentBytes: number, newBytes: number): void {
+    const accountedBytes = key.accountedWith(contentBytes);
+    this.#admitSize(key, accountedBytes, newBytes);
+    if (this.#mayRefuse) this.#reserve(key, this.#single.clear().add(key, accountedBytes));
+  }
+
+  /**
+   * For a command that writes several keys: call this for each before writing any, those that shrink
+   * first. It refuses unless they all fit at once, so that the command fails whole and evicts none of
+   * its own keys.
+   */
+  plan(key: Key, contentBytes: number, newBytes: number): void {
+    const { maxKeys } = this.store.limits;
+    const accountedBytes = key.accountedWith(contentBytes);
+    this.store.beginWrite();
+    const planned = this.#planned.add(key, accountedBytes);
+    this.#admitSize(key, accountedBytes, Math.max(newBytes, planned.addedBytes));
+    if (planned.totalBytes > this.budget.maxBytes) this.#refuseSize(key, planned.totalBytes);
+    if (planned.keys > maxKeys && maxKeys > 0 && !this.store.isApplier) {
+      key.shard.refuse("out-of-memory", `the command writes more keys than max-keys (${maxKeys})`);
+    }
+    if (this.#mayRefuse) this.#reserve(key, planned);
+  }
+
+  /** As `plan`, for a key that exists and that the command will remove. */
+  planRemoval(key: Key): void {
+    this.store.beginWrite();
+    const planned = this.#planned.add(key, 0);
+    planned.keys--;
+    planned.addedKeys--;
+  }
+
+  /** Whether `admit` is sure to pass as things stand. Try a cheap upper bound with this. */
+  hasRoomFor(key: Key, contentBytes: number): boolean {
+    const { budget } = this;
+    const accountedBytes = key.accountedWith(contentBytes);
+    if (accountedBytes > Math.min(budget.maxBytes, MAX_ITEM_BYTES)) return false;
+    if (!this.#mayRefuse) return true;
+    const addedBytes = accountedBytes - (key.exists() ? key.accountedBytes : 0);
+    return budget.usedBytes + addedBytes <= budget.maxBytes;
+  }
+
+  /** Ends a command. Returns what was charged in advance, for the caller to set against its writes. */
+  endCommand(): number {
+    const reservedBytes = this.#reservedBytes;
+    this.#reservedBytes = 0;
+    this.isUnderWay = false;
+    if (this.#planned.keys !== 0 || this.#planned.addedKeys !== 0) this.#planned.clear();
+    return reservedBytes;
+  }
+
+  endUnit(): void {
+    this.#isUnitAdmitted = false;
+  }
+
+  get #mayRefuse(): boolean {
+    return (this.store.isApplier || !this.budget.evictsAnyKey) && !this.isUnderWay;
+  }
+
+  #admitSize(key: Key, accountedBytes: number, newBytes: number): void {
+    const keyBytes = key.name.length;
+    if (keyBytes > MAX_KEY_BYTES) {
+      key.shard.refuse(
+        "key-too-long",
+        `key of ${keyBytes} bytes is over the limit of ${MAX_KEY_BYTES}`,
+      );
+    }
+    if (accountedBytes > MAX_ITEM_BYTES) {
+      key.shard.refuse(
+        "out-of-memory",
+        `a key of ${accountedBytes} bytes is over the limit of 4 GiB`,
+      );
+    }
+    this.store.beginWrite();
+    if (accountedBytes > this.budget.maxBytes) this.#refuseSize(key, accountedBytes);
+    if (!key.shard.pool.hasRoom(newBytes * 2 + POOL_RESERVE_BYTES)) {
+      key.shard.refuse(
+        "out-of-memory",
+        "the reserved memory is full: restart with a higher max-memory-bytes",
+      );
+    }
+  }
+
+  #refuseSize(key: Key, accountedBytes: number): void {
+    const { budget, store } = this;
+    // Under a policy that drops no such key, a replay goes on, so as to say what the whole log needs.
+    if (store.isApplier && !budget.evictsAnyKey && !store.role.isFollower) return;
+    const cause = `${accountedBytes} bytes do not fit the budget of ${budget.maxBytes}`;
+    const message = budget.evictsAnyKey ? `${cause}: raise max-memory-bytes` : OVER_BUDGET;
+    key.shard.refuse("out-of-memory", message);
+  }
+
+  #reserve(key: Key, demand: Demand): void {
+    const { budget, store } = this;
+    if (store.isApplier) return this.#admitToFollower(key, demand);
+    while (demand.addedKeys > 0 && !this.#hasKeysFor(demand)) {
+      if (store.evictor.expireOne()) continue;
+      const limit = `max-keys (${store.limits.maxKeys})`;
+      refuseWithoutRoom(key, `the store holds ${limit}, and ${budget.policy} evicts none of them`);
+    }
+    const moreBytes = demand.addedBytes - this.#reservedBytes;
+    if (moreBytes <= 0) return;
+    // Looking the keys up may have removed expired ones.
+    budget.charge(moreBytes + key.shard.takeUnchargedBytes());
+    while (budget.isExceeded && !this.#canEvict(budget.usedBytes - budget.maxBytes, demand)) {
+      if (store.evictor.expireOne()) continue;
+      budget.charge(-moreBytes);
+      refuseWithoutRoom(key, OVER_BUDGET);
+    }
+    this.#reservedBytes += moreBytes;
+  }
+
+  #admitToFollower(key: Key, { addedBytes }: Demand): void {
+    const { maxBytes, usedBytes } = this.budget;
+    if (this.#isUnitAdmitted || addedBytes <= 0 || !this.store.role.isFollower) return;
+    if (usedBytes > maxBytes * (1 + FOLLOWER_SLACK)) {
+      const cause = `the primary's data does not fit the budget of ${maxBytes}`;
+      key.shard.refuse("out-of-memory", `${cause}: raise max-memory-bytes`);
+    }
+    this.#isUnitAdmitted = true;
+  }
+
+  #hasKeysFor({ addedKeys, expiringKeys }: Demand): boolean {
+    const lacking = addedKeys - this.store.evictor.spareKeys;
+    return lacking <= 0 ||
+      this.#expiringReach(lacking + expiringKeys, Total.DatabaseDeadlines, DATABASE_COUNT);
+  }
+
+  #canEvict(bytes: number, { expiringBytes }: Demand): boolean {
+    return this.#expiringReach(bytes + expiringBytes, Total.ExpiringBytes, 1);
+  }
+
+  /** Whether the policy evicts keys with deadlines, and some totals of those add up to `wanted`. */
+  #expiringReach(wanted: number, firstTotal: number, totalCount: number): boolean {
+    if (this.budget.policyCode === Policy.NoEviction) return false;
+    let sum = 0;
+    for (const { totals } of this.store.shards) {
+      for (let index = 0; index < totalCount; index++) sum += totals[firstTotal + index];
+      if (sum >= wanted) return true;
+    }
+    return false;
+  }
+}
+
+function refuseWithoutRoom({ shard }: Key, message: string): never {
+  shard.totals[Total.RefusalsWithoutRoom]++;
+  return shard.refuse("out-of-memory", message);
+}

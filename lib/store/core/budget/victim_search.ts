@@ -1,0 +1,44 @@
+/** What a search for the next key to evict works with, under any policy. */
+
+import * as layout from "../entry.ts";
+import type { Entry } from "../entry.ts";
+import type { Shard } from "../shard.ts";
+import type { Store } from "../store.ts";
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const { NO_ENTRY, VERSION } = layout;
+
+/** The most entries that one search passes over, which bounds its pause. */
+export const MAX_SKIPS = 4096;
+
+/**
+ * A search compares the shards without their locks, so what it reads may be stale, and then locks the
+ * one that it has chosen. It returns an entry of that shard, or `NO_ENTRY`.
+ */
+export class VictimSearch {
+  declare readonly store: Store;
+  /** Keys of this version or later are being written, and are not chosen. */
+  sparedFrom = Infinity;
+  /** The shard that was written last. */
+  home: Shard | null = null;
+  /** The shard of the entry found. When none was: a shard that was busy, or else null. */
+  shard: Shard | null = null;
+
+  constructor(store: Store) {
+    this.store = store;
+  }
+
+  /** Returns false if there is no shard to choose, or if it is busy. */
+  choose(shard: Shard | null): shard is Shard {
+    this.shard = shard;
+    return shard !== null && this.store.tryLock(shard);
+  }
+
+  /** The entry if it may be chosen, or else `NO_ENTRY`. */
+  unlessSpared({ region }: Shard, entry: Entry): Entry {
+    if (entry === NO_ENTRY) return NO_ENTRY;
+    return region.view.getFloat64((entry + VERSION) * 4, true) >= this.sparedFrom
+      ? NO_ENTRY
+      : entry;
+  }
+}

@@ -1,0 +1,51 @@
+/** Copying and renaming keys of any type. */
+
+import { NEVER, ValueType } from "../core/entry.ts";
+import type { Key } from "../core/key.ts";
+import { recordEdit } from "../types/elements/change.ts";
+import { setString } from "../types/string/mod.ts";
+
+/** Makes `target`, another key, hold what `source` does, deadline included. `source` exists. */
+export function copyKey(source: Key, target: Key): void {
+  const { deadline, type } = source;
+  if (type === ValueType.String) return setString(target, source.value, deadline, source.flags);
+  target.shard.admit(target, source.contentBytes);
+  target.remove();
+  const collection = source.shard.store.collectionOf(type);
+  collection.describe(source, (_, operation, first, second, element, value) => {
+    collection.apply(target, operation, first, second, element, value);
+  });
+  if (deadline !== NEVER) target.setDeadline(deadline);
+}
+
+/** As `copyKey`, and `source` goes. A large collection is handed over as it is, in constant time. */
+export function moveKey(source: Key, target: Key): void {
+  const { admission } = source.shard.store;
+  const handsOver = source.type !== ValueType.String && source.shard.pool === target.shard.pool;
+  const needsNoMemory = handsOver && source.shard.collections.hasOwn(source.entry);
+  admission.planRemoval(source);
+  admission.plan(target, source.contentBytes, needsNoMemory ? 0 : source.contentBytes);
+  admission.isUnderWay = true;
+  if (handsOver) return handOver(source, target);
+  copyKey(source, target);
+  source.remove();
+}
+
+function handOver(source: Key, target: Key): void {
+  const { deadline, type, contentBytes } = source;
+  const { shard } = target;
+  const { journal, listener } = shard.store;
+  target.remove();
+  listener?.removed(source, "deleted");
+  const isLogged = journal === null ||
+    (source.shard.collections.hasOwn(source.entry) && journal.move?.(source, target));
+  if (!isLogged) journal.remove(source);
+  shard.create(target, type, source.valueBytes, contentBytes);
+  source.value.copyTo(shard.region, target.valueOffset);
+  shard.collections.takeOver(target, source);
+  source.shard.discard(source, true);
+  shard.setDeadline(target, deadline);
+  if (!isLogged) shard.store.collectionOf(type).describe(target, recordEdit);
+  shard.stamp(target);
+  if (!isLogged && deadline !== NEVER) journal.annotate(target);
+}

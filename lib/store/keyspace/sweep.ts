@@ -1,0 +1,44 @@
+/** Upkeep that no command waits for, a short step at a time. Call these with nothing locked. */
+
+import type { Store } from "../core/store.ts";
+
+/** About this much of what large removals have left is taken apart in a step. */
+const RECLAIMED_WORDS = 64 * 1024;
+
+/** Removes up to `limit` expired keys from one shard. Returns how many. */
+export function sweepShard(store: Store, number: number, limit: number): number {
+  store.lockShard(number);
+  return inUnit(store, () => {
+    let removed = 0;
+    while (removed < limit && store.shards[number].expireOne()) removed++;
+    return removed;
+  });
+}
+
+/**
+ * Evicts up to `limit` keys if the store is over a limit that no write is about to restore, as when
+ * the budget has been lowered, and frees some of what large removals have left. Returns whether there
+ * is more to do.
+ */
+export function sweepMemory(store: Store, limit: number): boolean {
+  const { budget, evictor } = store;
+  const isOver = budget.isOverdrawn || evictor.spareKeys < 0;
+  if (!budget.isExceeded) budget.noteBalance();
+  if (!isOver && !store.pools.some((pool) => pool.hasDiscarded)) return false;
+  store.lockAll();
+  return inUnit(store, () => {
+    const evicted = isOver && store.removesByItself ? evictor.evictExcess(limit) : 0;
+    return store.pools.some((pool) => pool.reclaim(RECLAIMED_WORDS)) || evicted === limit;
+  });
+}
+
+/** Ends the unit that the caller has begun, whatever becomes of `work`. */
+function inUnit<Result>(store: Store, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    throw store.abandon(error);
+  } finally {
+    store.unlock();
+  }
+}
