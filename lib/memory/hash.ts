@@ -20,13 +20,12 @@ export class Hasher {
     this.key1 = view.getInt32(4, true);
   }
 
-  /** Each `domain` gives an unrelated hash of the same bytes. */
-  hash(input: Slice, domain = 0): number {
-    return this.hashRange(input.region, input.start, input.length, domain);
+  hash(input: Slice): number {
+    return this.hashRange(input.region, input.start, input.length);
   }
 
-  hashRange({ bytes, view }: Region, start: number, length: number, domain: number): number {
-    let v0 = this.key0 ^ domain;
+  hashRange({ bytes, view }: Region, start: number, length: number, _database?: number): number {
+    let v0 = this.key0 | 0;
     let v1 = this.key1 | 0;
     let v2 = v0 ^ 0x6c796765;
     let v3 = v1 ^ 0x74656462;

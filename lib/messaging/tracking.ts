@@ -96,7 +96,7 @@ export class Tracking {
     this.#announced = null;
     if (readers === undefined) {
       this.#readers.set(name, [id]);
-      this.words[this.#slotOf(this.#post.thread, this.#hasher.hash(key.name, 0))]++;
+      this.words[this.#slotOf(this.#post.thread, key.hash)]++;
       this.#account(KEY_BYTES + name.length);
     } else if (Array.isArray(readers) ? readers.includes(id) : readers.has(id)) {
       return;
@@ -112,7 +112,7 @@ export class Tracking {
   /** A locked key has changed, or is about to go. */
   noteChange(key: Key, writerId: number): void {
     const post = this.#post;
-    const hash = key.database === 0 ? key.hash : this.#hasher.hash(key.name, 0);
+    const { hash } = key;
     let name: string | null = null;
     for (let thread = 0; thread < post.threadCount; thread++) {
       const broadcasts = this.words[FIRST_THREAD + thread * THREAD_WORDS];
@@ -178,7 +178,7 @@ export class Tracking {
     if (readers === undefined) return;
     const readerCount = Array.isArray(readers) ? readers.length : readers.size;
     this.#readers.delete(name);
-    this.words[this.#slotOf(this.#post.thread, this.#hasher.hash(key, 0))]--;
+    this.words[this.#slotOf(this.#post.thread, this.#hasher.hash(key))]--;
     this.#account(-(KEY_BYTES + name.length + readerCount * READER_BYTES));
     // An iterator that is not advanced keeps every earlier form of its Map alive.
     if (this.#trackedBytes < MAX_TRACKED_BYTES * 0.9) this.#oldest = null;

@@ -8,11 +8,9 @@ import {
   Key,
   NEVER,
   type Observer,
-  type Shard,
   Store,
   StoreError,
   type StoreMemory,
-  Total,
 } from "../store/mod.ts";
 import { patchString, setString } from "../store/types/string/mod.ts";
 import { Decoder } from "./decoder.ts";
@@ -31,15 +29,13 @@ export interface Losses {
 export class Applier {
   readonly losses: Losses = { evictedKeys: 0, evictedBytes: 0, refusedKeys: 0, refusal: "" };
   readonly store: Store;
-  /** Set from a write that overfills a shard to the end of its unit: do not settle meanwhile. */
-  awaitsEvictions = false;
   readonly #decoder = new Decoder();
   readonly #key: Key;
 
   constructor(memory: StoreMemory) {
     // Expirations are in the log as removals, so the clock stands before every deadline.
     this.store = new Store(memory, () => -Infinity);
-    this.store.nowSeconds = Math.floor(Date.now() / 1000);
+    this.store.isApplier = true;
     this.store.observer = countEvictions(this.losses);
     this.#key = new Key(this.store);
   }
@@ -53,17 +49,15 @@ export class Applier {
       else if (effect.kind === Effect.ScheduleFlush) this.store.scheduleFlush(effect.deadline);
       else this.#applyToKey(effect);
     }
-    if (endsUnit && this.awaitsEvictions) {
-      this.store.settle();
-      this.awaitsEvictions = false;
-    }
+    // A write is logged before the evictions that it causes, which may be in a later unit.
+    const { usedBytes, maxBytes } = this.store.budget;
+    if (endsUnit && usedBytes > maxBytes * 9 / 8) this.store.evictToBudget();
   }
 
   /** Forgets everything applied so far. Every shard must be locked. */
   reset(): void {
     flushDatabase(this.store, ALL_DATABASES);
     this.store.scheduleFlush(NEVER);
-    this.awaitsEvictions = false;
     Object.assign(this.losses, { evictedKeys: 0, evictedBytes: 0, refusedKeys: 0 });
   }
 
@@ -78,17 +72,7 @@ export class Applier {
       this.losses.refusedKeys++;
       this.losses.refusal = error.message;
     }
-    this.#settle(key.shard);
-  }
-
-  /**
-   * The evictions that a write caused follow it in its unit, so a shard that is over its slice waits
-   * for them. No command takes a shard past twice its slice, unless the slice has shrunk.
-   */
-  #settle(shard: Shard): void {
-    const bytes = shard.ledger.totals[Total.Bytes];
-    if (bytes > shard.sliceBytes && bytes <= shard.sliceBytes * 2) this.awaitsEvictions = true;
-    else shard.settle();
+    this.store.settle();
   }
 }
 

@@ -10,7 +10,6 @@ import {
   type Shard,
   statsOf,
   type Store,
-  Total,
   ValueType,
   WHOLE,
 } from "../store/mod.ts";
@@ -51,8 +50,8 @@ export class Copier {
 
   /** One step through a shard, from cursor 0 until 0 is returned. */
   copySome(shard: Shard, cursor: number): number {
-    const { totals } = shard.ledger;
-    const stride = strideFor(totals[Total.Items], totals[Total.Bytes]);
+    const { items, memoryBytes } = statsOf([shard]);
+    const stride = strideFor(items, memoryBytes);
     const stopBytes = this.estimatedBytes + STEP_BYTES;
     this.#stopAt = performance.now() + STEP_MS;
     do cursor = scanShard(shard, cursor, stride, this.#copyOrDefer); while (

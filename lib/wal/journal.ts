@@ -5,10 +5,9 @@
  */
 
 import type { Slice } from "../memory/bytes.ts";
-import { type Journal, type Key, NO_ENTRY, type Shard, Total } from "../store/mod.ts";
+import type { Journal, Key } from "../store/mod.ts";
 import { createStage, Encoder } from "./encoder.ts";
 import { RecordKind } from "./format.ts";
-import { CREATIONS_STRIDE } from "./state.ts";
 import type { Writer } from "./writer.ts";
 
 const STAGE_BYTES = 64 * 1024;
@@ -18,12 +17,10 @@ export class LogJournal implements Journal {
   tookWrite = false;
   readonly #writer: Writer;
   readonly #encoder = new Encoder(createStage(STAGE_BYTES), (record) => this.#stream(record));
-  readonly #creations: Float64Array;
   #streaming = false;
 
   constructor(writer: Writer) {
     this.#writer = writer;
-    this.#creations = new Float64Array(writer.memory.creations);
   }
 
   refusal(): string | null {
@@ -33,18 +30,23 @@ export class LogJournal implements Journal {
   }
 
   put(key: Key): void {
-    this.noteCreations(key.shard);
     this.#encoder.put(key);
   }
 
-  patch(key: Key, offset: number, bytes: Slice): void {
-    this.#encoder.patch(key, this.#isNew(key), offset, bytes);
+  patch(key: Key, offset: number, bytes: Slice, isNew: boolean): void {
+    this.#encoder.patch(key, isNew, offset, bytes);
   }
 
-  edit(key: Key, operation: number, first: number, second: number, element: Slice, value: Slice) {
-    // An edit that emptied the key has been logged as its removal.
-    if (key.entry === NO_ENTRY) return;
-    this.#encoder.edit(key, this.#isNew(key), operation, first, second, element, value);
+  edit(
+    key: Key,
+    operation: number,
+    first: number,
+    second: number,
+    element: Slice,
+    value: Slice,
+    isNew: boolean,
+  ) {
+    this.#encoder.edit(key, isNew, operation, first, second, element, value);
   }
 
   annotate(key: Key): void {
@@ -69,18 +71,6 @@ export class LogJournal implements Journal {
     if (encoder.length === 0) return;
     while (!this.#writer.queue.push(encoder.region, encoder.length)) this.#makeRoom();
     encoder.clear();
-  }
-
-  /** Counts the keys that the shard has created so far as known to the log. */
-  noteCreations(shard: Shard): void {
-    this.#creations[shard.number * CREATIONS_STRIDE] = shard.ledger.totals[Total.Creations];
-  }
-
-  /** Whether the change being reported is the one that created the key. */
-  #isNew({ shard, hash }: Key): boolean {
-    const known = this.#creations[shard.number * CREATIONS_STRIDE];
-    this.noteCreations(shard);
-    return shard.ledger.mayHaveCreated(hash, known);
   }
 
   #makeRoom(): void {

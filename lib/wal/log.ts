@@ -78,8 +78,7 @@ export class Log {
       await removeLeftovers(writer);
       await disk.syncName(file.path);
       const isFilled = await fill?.();
-      const journal = store.journal = new LogJournal(writer);
-      for (const shard of store.shards) journal.noteCreations(shard);
+      store.journal = new LogJournal(writer);
       await this.#reserveVersions(store);
       if (recovered.needsRewrite || isFilled) await this.#rewriteBeforeServing(store, signal);
     } catch (error) {

@@ -75,7 +75,9 @@ export class Replay {
       }
       if (reader.end < goodBytes) await this.#pause("replaying", reader.end / goodBytes);
     }
-    store.enforceKeyLimit();
+    store.lockAll();
+    store.evictToBudget();
+    store.release();
     return null;
   }
 
@@ -112,10 +114,10 @@ function surveyMarker({ kind, payload, start }: RecordReader, survey: Survey): v
   survey.versionCeiling = Math.max(survey.versionCeiling, ceiling);
 }
 
-/** Stops where releasing the store evicts nothing too early. On damage it empties the store. */
+/** On damage it empties the store. */
 function applySome(reader: RecordReader, applier: Applier): Damage | null {
   const stopAt = reader.end + TURN_BYTES;
-  while ((reader.end < stopAt || applier.awaitsEvictions) && reader.next()) {
+  while (reader.end < stopAt && reader.next()) {
     if (!reader.hasEffects) continue;
     try {
       applier.apply(reader.payload, reader.kind === RecordKind.Whole);

@@ -7,7 +7,7 @@ import { TLS_OPTIONS } from "../support/tls.ts";
 import { until } from "../support/until.ts";
 import { readStats, Wire } from "../support/wire.ts";
 
-const OPTIONS = { "shards": 4, "max-memory-bytes": 400_000, "max-value-bytes": 200_000 };
+const OPTIONS = { "shards": 4, "max-memory-bytes": 200_000, "max-value-bytes": 200_000 };
 const set = (key, value, ttl = "") => `set ${key} ${ttl} ${value.length}\r\n${value}\r\n`;
 const block = (key, value) => `VALUE ${key} ${value.length}\r\n${value}\r\n`;
 const EVERY_BYTE = String.fromCharCode(...Array(256).keys());
@@ -88,7 +88,7 @@ const CASES = {
   async "a refused write leaves the old value and the connection"(wire) {
     await wire.expect(set("r", "old"), "STORED\r\n");
     await wire.expect(set("r", "ping\r\n".repeat(40_000)), "SERVER_ERROR value too large\r\n");
-    await wire.expect(set("r", "x".repeat(150_000)), "SERVER_ERROR memory limit exceeded\r\n");
+    await wire.expect(set("r", "x".repeat(200_000)), "SERVER_ERROR memory limit exceeded\r\n");
     await wire.expect(set("r", "new", 9223372037), "CLIENT_ERROR TTL is too large\r\n");
     await wire.expect(
       `get r\r\n${set("r", "new", 9223372036)}`,

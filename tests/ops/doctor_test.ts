@@ -59,13 +59,13 @@ test("a cache meant to run full passes, when no key that it evicts is wanted aga
   assert.equal(status, 200, body);
 });
 
-test("a key that crowds out a shard is outsized, and the shards imbalanced", async () => {
+test("a key of half the budget is outsized, and crowds nothing out", async () => {
   await using server = await startTestServer({ "max-memory-bytes": "2mb", "shards": 2 });
   using wire = await Wire.connect(server.port());
   await run(wire, [...times(2000, (index) => set(`k${index}`, 10)), set("whale", 1_040_000)]);
-  const { status, body } = await diagnosed(server, /^WARN big_key: outsized .*string.*99%/);
-  assert.equal(status, 503);
-  assert.match(body, /^FAIL shard_balance: imbalanced \(max\/min ratio \d+\.\dx\) - .*shards/m);
+  const { status, body } = await diagnosed(server, /^WARN big_key: outsized .*string.*50%/);
+  assert.equal(status, 200);
+  assert.match(body, /^OK +eviction: ok \(0 evictions/m);
   assert.doesNotMatch(body, /whale/);
   await run(wire, ["delete whale\r\n"]);
   await diagnosed(server, /^OK +big_key/);

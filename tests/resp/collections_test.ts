@@ -4,16 +4,13 @@ import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { withKey } from "../support/store.ts";
+import { byAge } from "../support/store.ts";
 import { test } from "../support/test.ts";
 
 const numbered = (count) => Array.from({ length: count }, (_, index) => `m${index}`);
 
 function oldestFirst({ shards: [shard] }) {
-  const names = [];
-  for (let entry = shard.lru.oldest; entry !== 0; entry = shard.lru.newerThan(entry)) {
-    names.push(shard.keyAt(entry).name.toLatin1());
-  }
-  return names;
+  return byAge(shard, (key) => key.name.toLatin1());
 }
 
 test("a huge number of repeated picks is refused, and of distinct ones gives all", () => {

@@ -38,7 +38,7 @@ test("a transaction may change database, scan, and evict", () => {
     server.call(...command);
   }
   assert.deepEqual(server.call("EXEC").at(-1), ["49"]);
-  assert.equal(server.call("DBSIZE"), 2);
+  assert.equal(server.call("DBSIZE"), 3);
 });
 
 test("transfers between shards on 4 threads keep their sum and never deadlock", async () => {

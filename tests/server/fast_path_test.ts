@@ -34,7 +34,11 @@ function assertAlike(twins) {
     verifyStore(store);
     const byAge = store.shards.map((shard) => {
       const names = [];
-      for (let entry = shard.lru.oldest; entry !== 0; entry = shard.lru.newerThan(entry)) {
+      for (
+        let entry = shard.order.main.oldest;
+        entry !== 0;
+        entry = shard.order.main.newerThan(entry)
+      ) {
         names.push(shard.keyAt(entry).name.toLatin1());
       }
       return names;

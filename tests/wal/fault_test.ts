@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { sweepShard } from "../../lib/store/keyspace/keyspace.ts";
+import { sweepShard } from "../../lib/store/mod.ts";
 import { sleep } from "../../lib/timers.ts";
 import { assert } from "../support/assert.ts";
 import { runs } from "../support/fuzz.ts";

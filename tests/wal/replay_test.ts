@@ -1,5 +1,5 @@
 import { ValueType } from "../../lib/store/core/entry.ts";
-import { sweepShard } from "../../lib/store/keyspace/keyspace.ts";
+import { sweepShard } from "../../lib/store/mod.ts";
 import { statsOf } from "../../lib/store/core/stats.ts";
 import { patchString, setString } from "../../lib/store/types/string/mod.ts";
 import { FILE_HEADER_BYTES } from "../../lib/wal/format.ts";

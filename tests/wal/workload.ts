@@ -7,7 +7,7 @@ import { StoreError } from "../../lib/store/core/errors.ts";
 import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
 import { ALL_DATABASES } from "../../lib/store/core/hooks.ts";
 import { Key } from "../../lib/store/core/key.ts";
-import { copyKey } from "../../lib/store/keyspace/keyspace.ts";
+import { copyKey } from "../../lib/store/mod.ts";
 import { patchString, setString } from "../../lib/store/types/string/mod.ts";
 import { seededRandom } from "../support/random.ts";
 import { bytes } from "../support/store.ts";

@@ -15,7 +15,6 @@ export interface Facts {
   readonly nowMs: number;
   readonly uptimeMs: number;
   readonly memoryBytes: number;
-  readonly sliceBytes: number;
   /** Infinity when there is none. */
   readonly memoryLimitBytes: number;
   readonly shardItems: readonly number[];

@@ -76,7 +76,6 @@ async function gatherFacts(
     nowMs,
     uptimeMs: monitor.uptimeMs,
     memoryBytes: statsOf(store.shards).memoryBytes,
-    sliceBytes: store.shards[0].sliceBytes,
     memoryLimitBytes: memoryLimitBytes(),
     shardItems: store.shards.map((shard) => statsOf([shard]).items),
     connections,

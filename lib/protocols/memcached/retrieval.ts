@@ -56,7 +56,7 @@ export class Retrieval {
     const fullAt = output.length + PIECE_BYTES;
     keys.begin();
     while (!keys.isFull && line.word(name)) {
-      keys.add(name.start, name.length, store.prefetcher.hashOf(name, 0));
+      keys.add(name.start, name.length, store.prefetcher.hashOf(name));
     }
     keys.fetch();
     for (let index = 0; index < keys.count; index++) {
