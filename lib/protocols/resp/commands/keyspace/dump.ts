@@ -1,6 +1,7 @@
 /** Values in and out in Redis's serialised form. */
 
 import type { Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import {
   checkPayload,
   dumpKey,
@@ -27,10 +28,10 @@ export const DUMP_COMMANDS: CommandGroup = {
     },
     {
       name: "restore",
-      takesLargeArguments: true,
       arity: -4,
       flags: GROW,
       keys: ONE_KEY,
+      takesLargeArguments: true,
       summary: "Creates a key from a serialised value",
       run: restore,
     },
@@ -51,8 +52,10 @@ function restore(call: CommandCall): void {
   const unit = isAbsolute ? UNIX_MILLISECONDS : MILLISECONDS;
   const deadline = time === 0 ? NEVER : readDeadline(call, 2, unit);
   check(key, payload);
-  if (store.isPast(deadline)) key.remove();
-  else restoreKey(key, payload, deadline);
+  if (!store.isPast(deadline)) {
+    restoreKey(key, payload, deadline);
+    call.notify(EventClass.Generic, "restore");
+  } else if (key.remove()) call.notify(EventClass.Generic, "del");
   call.reply.ok();
 }
 

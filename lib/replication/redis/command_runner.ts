@@ -1,0 +1,86 @@
+/** Repeats a Redis primary's commands through the ordinary table, so each is a write like any other. */
+
+import { Slice } from "../../memory/bytes.ts";
+import type { Context } from "../../protocols/protocol.ts";
+import type { Command } from "../../protocols/resp/dispatch/command.ts";
+import { LocalCaller } from "../../protocols/resp/dispatch/local_caller.ts";
+import { CommandError, quote } from "../../protocols/resp/errors.ts";
+import { TABLE } from "../../protocols/resp/table.ts";
+import { describeKey } from "../../rdb/mod.ts";
+import { CannotFollowError } from "../follower.ts";
+import type { CommandStream } from "./command_stream.ts";
+
+/** What a primary may send beside writes. Nothing else is run: it has no say over this server. */
+const OTHER_COMMANDS = new Set([
+  ...["select", "ping", "publish", "spublish", "pfcount"],
+  // Before Redis 7, scripts can be sent in place of their effects.
+  ...["eval", "evalsha", "script|load", "script|flush"],
+]);
+const ERROR_MARKER = 0x2d;
+
+/** Every method needs every shard locked, and the store to be an applier. */
+export class CommandRunner {
+  /** Set by `REPLCONF GETACK`, for the caller to reset. */
+  owesAcknowledgement = false;
+  readonly #caller: LocalCaller;
+
+  constructor(context: Context) {
+    this.#caller = new LocalCaller(context, TABLE, "primary");
+  }
+
+  /** Runs the stream's unit. Throws `CannotFollowError`; for an unknown command, before any has run. */
+  runUnit(stream: CommandStream): void {
+    if (stream.isTransaction) stream.forEachCommand(this.#resolve);
+    stream.forEachCommand(this.#run);
+  }
+
+  /** Runs one command of our own making. */
+  run(...words: (string | Slice)[]): void {
+    this.#run(words.map((word) => typeof word === "string" ? Slice.of(word) : word), words.length);
+  }
+
+  release(): void {
+    this.#caller.release();
+  }
+
+  readonly #run = (args: readonly Slice[], count: number): void => {
+    const command = this.#resolve(args, count);
+    if (command === null) {
+      this.owesAcknowledgement = true;
+      return;
+    }
+    // Redis passes on only what succeeded, so an error means that the two copies would differ.
+    const reply = this.#caller.run(command);
+    if (reply.length > 0 && reply.at(0) === ERROR_MARKER) {
+      const { call } = this.#caller;
+      throw this.#failure(call.keyCount > 0 ? call.key.name : null, reply.toLatin1().slice(1, -2));
+    }
+  };
+
+  /** Returns null for REPLCONF, which is about the link. */
+  readonly #resolve = (args: readonly Slice[], count: number): Command | null => {
+    const { call } = this.#caller;
+    if (args[0].isWord("replconf")) return null;
+    for (let index = 0; index < count; index++) {
+      call.aim(index, args[index].region, args[index].start, args[index].length);
+    }
+    call.count = count;
+    let cause = "MiniKV does not take it from a primary";
+    try {
+      const command = this.#caller.resolve();
+      if (command.writes || OTHER_COMMANDS.has(command.fullName)) return command;
+    } catch (error) {
+      if (!(error instanceof CommandError)) throw error;
+      cause = TABLE.find(args[0]) === null ? "MiniKV has no such command" : error.message;
+    }
+    // Nearly every write names its key first.
+    throw this.#failure(count > 1 && !args[0].isWord("function") ? args[1] : null, cause);
+  };
+
+  #failure(key: Slice | null, cause: string): CannotFollowError {
+    const { call, client } = this.#caller;
+    const place = key === null ? "" : ` on ${describeKey(key, client.database)}`;
+    const name = JSON.stringify(quote(call.args[0]).toUpperCase());
+    return new CannotFollowError(`cannot repeat the command ${name}${place}: ${cause}`);
+  }
+}
