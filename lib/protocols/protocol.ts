@@ -18,6 +18,8 @@ export interface LogControl {
   status(): LogStatus;
   /** Starts a compaction. Returns false when one is already under way. */
   compact(): boolean;
+  /** For a writer with no connection, after its units: resolves once it may go on. */
+  written(): Promise<void> | undefined;
 }
 
 /** What every connection of one serving thread shares. */

@@ -8,7 +8,7 @@ import { assertSplitsDoNotMatter } from "../support/session.ts";
 import { test } from "../support/test.ts";
 
 /** Their replies depend on chance or on the process, and not on the input alone. */
-const UNREPEATABLE = /^(info|randomkey|spop|srandmember|hrandfield|zrandmember|quit)$/;
+const UNREPEATABLE = /^(sync|info|randomkey|spop|srandmember|hrandfield|zrandmember|quit)$/;
 const OPTIONS = { "max-value-bytes": 100, "max-memory-bytes": 4096 };
 
 const word = fc.oneof(

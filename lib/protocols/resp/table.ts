@@ -17,6 +17,7 @@ import { STRING_COMMANDS } from "./commands/string/mod.ts";
 import { TRANSACTION_COMMANDS } from "./commands/connection/transaction.ts";
 import { PUBSUB_COMMANDS } from "./commands/pubsub/mod.ts";
 import { MONITOR_COMMANDS } from "./commands/server/monitor.ts";
+import { SYNC_COMMANDS } from "./commands/server/sync.ts";
 import { CommandTable } from "./dispatch/lookup.ts";
 
 export const TABLE: CommandTable = new CommandTable([
@@ -36,5 +37,6 @@ export const TABLE: CommandTable = new CommandTable([
   PUBSUB_COMMANDS,
   MONITOR_COMMANDS,
   SERVER_COMMANDS,
+  SYNC_COMMANDS,
   INTROSPECTION_COMMANDS,
 ]);
