@@ -10,11 +10,13 @@ COPY --from=build /src/dist /app
 COPY --from=build --chown=65532:65532 /src/empty /data
 COPY minikv.conf /minikv.conf
 ENV DENO_DIR=/tmp/deno DENO_NO_UPDATE_CHECK=1
+# `docker stop` kills after 10 s, and the log has to be synced after the drain.
+ENV MINIKV_SHUTDOWN_TIMEOUT=5s
 USER 65532:65532
 WORKDIR /data
-EXPOSE 11211
+EXPOSE 11211 6379
 HEALTHCHECK --interval=10s --timeout=5s --start-period=5m \
-  CMD ["/bin/deno", "run", "--allow-net", "--allow-read", "--allow-env", \
+  CMD ["/bin/deno", "run", "--allow-net", "--allow-read", "--allow-write", "--allow-env", \
        "/app/healthcheck.js", "--config", "/minikv.conf"]
 # No shell or init comes between: the server is process 1 and handles the signals itself.
 ENTRYPOINT ["/bin/deno", "run", "--unstable-net", "--v8-flags=--max-semi-space-size=2,--max-inlined-bytecode-size-cumulative=4000,--no-maglev", \

@@ -1,11 +1,13 @@
 /** The command line: flags, config, start, signals. */
 import { loadInvocation, type Settings } from "./lib/config/mod.ts";
+import { prepareDuties } from "./lib/duties.ts";
 import { messageOf, StartError } from "./lib/errors.ts";
 import { createLogger, printable } from "./lib/log.ts";
 import { startServer } from "./lib/server/server.ts";
 
 /** Serves until a signal stops the server or a thread dies. */
 async function serve(settings: Settings): Promise<void> {
+  const performDuties = prepareDuties(settings);
   const stopping = new AbortController();
   const stopRequested = new Promise((resolve) => stopping.signal.onabort = resolve);
   // A repeat changes nothing: under a launcher, one Ctrl-C can arrive twice.
@@ -20,6 +22,10 @@ async function serve(settings: Settings): Promise<void> {
   const starting = startServer(settings, { signal: stopping.signal });
   try {
     const server = await starting;
+    await performDuties().catch(async (error) => {
+      await server.stop();
+      throw error;
+    });
     await Promise.race([server.finished, stopRequested.then(() => server.stop())]);
   } catch (error) {
     if (!stopping.signal.aborted || error !== stopping.signal.reason) throw error;

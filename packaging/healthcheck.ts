@@ -2,7 +2,7 @@
  * The Docker image's health check. It reads the same file and variables as the server to find the
  * ops listener and asks /readyz; with that listener off, it connects to a cache listener.
  */
-import { type Address, formatAddress, loadInvocation } from "../lib/config/mod.ts";
+import { type Address, cacheAddresses, formatAddress, loadInvocation } from "../lib/config/mod.ts";
 import { messageOf } from "../lib/errors.ts";
 
 const TIMEOUT_MS = 4000;
@@ -15,9 +15,12 @@ function reachable({ hostname, port }: Address): Address {
 async function check(): Promise<void> {
   const invocation = loadInvocation(Deno.args, Deno.env.toObject());
   if (invocation.action !== "serve") throw new Error("only settings may be given as flags");
-  const { opsAddr, addr, respAddr, memcachedAddr, binaryAddr } = invocation.settings;
+  const { opsAddr } = invocation.settings;
   if (!opsAddr) {
-    (await Deno.connect(reachable((addr ?? respAddr ?? memcachedAddr ?? binaryAddr)!))).close();
+    const [address] = cacheAddresses(invocation.settings);
+    const { path } = address;
+    (await (path ? Deno.connect({ transport: "unix", path }) : Deno.connect(reachable(address))))
+      .close();
     return;
   }
   // Docker passes a host's proxy settings to its containers, and fetch would obey them.

@@ -5,6 +5,20 @@ set -eu
 root=$(node -p 'path.resolve(fs.realpathSync(process.argv[1]), "../..")' "$0")
 # This works whether or not npm ran the deno package's install script.
 deno=$(cd "$root" && node -p 'require("deno/install_api.cjs").runInstall()')
+
+# Deno may not read /sys, and sees no limit but that of its own control group. This prints the lowest
+# on the way from that group to the root, such as a systemd slice's, or nothing.
+lowest_memory_limit() {
+  while IFS=: read -r _ controllers group; do
+    case ",$controllers," in
+      ,,) base=/sys/fs/cgroup file=memory.max ;;
+      *,memory,*) base=/sys/fs/cgroup/memory file=memory.limit_in_bytes ;;
+      *) continue ;;
+    esac
+    while cat "$base$group/$file" || true; [ -n "$group" ]; do group=${group%/*}; done
+  done </proc/self/cgroup | grep -E '^[0-9]{1,15}$' | sort -n | head -n 1
+}
+export MINIKV_MEMORY_LIMIT_BYTES="${MINIKV_MEMORY_LIMIT_BYTES:-$(lowest_memory_limit 2>/dev/null)}"
 export DENO_NO_UPDATE_CHECK=1 DENO_NO_PACKAGE_JSON=1
 exec "$deno" run --no-config --no-npm --unstable-net --v8-flags=--max-semi-space-size=2,--max-inlined-bytecode-size-cumulative=4000,--no-maglev \
   --allow-net --allow-read --allow-write --allow-env --allow-sys "$root/dist/main.js" "$@"

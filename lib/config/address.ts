@@ -4,14 +4,17 @@ import { isIPv4, isIPv6 } from "node:net";
 export interface Address {
   hostname: string;
   port: number;
+  /** Set for a Unix socket, whose `hostname` is empty and whose `port` is 0. */
+  path?: string;
 }
 
 const EVERY_INTERFACE = "0.0.0.0";
 const MAX_PORT = 65535;
 const HOST_AND_PORT = /^(?:\[([^\]]+)\]|([\w.-]{0,253})):(\d+)$/;
 
-/** Writes an address as the settings spell it: `host:port` or `[::1]:port`. */
-export function formatAddress({ hostname, port }: Address): string {
+/** Writes an address as the settings spell it: `host:port`, `[::1]:port` or `unix:PATH`. */
+export function formatAddress({ hostname, port, path }: Address): string {
+  if (path !== undefined) return `unix:${path}`;
   return hostname.includes(":") ? `[${hostname}]:${port}` : `${hostname}:${port}`;
 }
 
@@ -27,8 +30,13 @@ export function parseAddress(text: string): Address | undefined {
   return { hostname: (ipv6 ?? (host || EVERY_INTERFACE)).toLowerCase(), port: Number(port) };
 }
 
+export function unixAddress(path: string): Address {
+  return { hostname: "", port: 0, path };
+}
+
 /** Whether two listeners would compete for the same connections. */
 export function addressesOverlap(first: Address, second: Address): boolean {
+  if (first.path !== undefined) return first.path === second.path;
   if (first.port === 0 || first.port !== second.port) return false;
   const covers = (wide: Address, narrow: Address) =>
     wide.hostname === EVERY_INTERFACE && isIPv4(narrow.hostname);

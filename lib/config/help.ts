@@ -6,6 +6,10 @@ export function helpText(): string {
   return `MiniKV ${VERSION}, a cache server for Redis, memcached and plain-text clients
 
 Usage: minikv [flags]
+       minikv [flags] redis-server [FILE] [--directive value ...]
+       minikv [flags] memcached [FILE] [-m 64 -p 11211 ...]
+
+The last two take those servers' files, flags and defaults.
 
   --config PATH    read this file instead of ./minikv.conf
   --check-config   print the effective settings and exit
@@ -16,12 +20,13 @@ Usage: minikv [flags]
 Each setting is a flag, a "key = value" line in the file, and a variable such as
 MINIKV_MAX_KEYS. Flags win over variables, and variables over the file. A size is bytes or
 takes a unit (64mb), a duration is like 100ms or 1m30s, and an empty address turns its
-listener off.
+listener off. CONFIG SET can change a setting that is marked live.
 
 ${SETTINGS.map(describe).join("\n")}`;
 }
 
-function describe({ key, alias, flag, kind, initial, help }: Setting): string {
+function describe({ key, alias, flag, kind, initial, live, help }: Setting): string {
   const names = [key, alias, flag].filter(Boolean).map((name) => `--${name}`).join(", ");
-  return `  ${names} ${kind.placeholder}${initial && `  (default ${initial})`}\n      ${help}`;
+  const notes = [initial && `default ${initial}`, live && "live"].filter(Boolean).join("; ");
+  return `  ${names} ${kind.placeholder}${notes && `  (${notes})`}\n      ${help}`;
 }

@@ -52,16 +52,26 @@ export class LiveSettings {
   /**
    * Changes settings for every thread, all of them or none. This thread has the new values on
    * return, and any other has them after its next `refresh`. The values must be valid.
+   * `alongside` updates copies that are kept elsewhere, before any later change can.
    */
-  update(changes: Changes): void {
+  update(changes: Changes, alongside?: () => void): void {
     this.#exclusively(() => {
       const text = new TextEncoder().encode(JSON.stringify({ ...this.#read(), ...changes }));
+      alongside?.();
       this.#text.set(text);
       this.#words[TEXT_LENGTH] = text.length;
       Atomics.add(this.#words, VERSION, 1);
     });
     Atomics.notify(this.#words, VERSION);
     this.#catchUp();
+  }
+
+  /** Gives `work` the newest settings and the fields that have been set, and holds changes back. */
+  whileUnchanging(work: (settings: Settings, changed: Field[]) => void): void {
+    this.#exclusively(() => {
+      const changes = this.#read();
+      work({ ...this.#settings, ...changes }, Object.keys(changes) as Field[]);
+    });
   }
 
   /** Calls `listener` on this thread after each change. Returns what stops that. */

@@ -1,13 +1,17 @@
 /** Gathers the settings of a command-line start: defaults, file, environment, flags. */
+import { resolve } from "node:path";
 import { StartError } from "../errors.ts";
 import { VERSION } from "../version.ts";
-import { type Environment, environmentWarnings, parseEnvironment } from "./environment.ts";
-import { formatLine, parseConfig } from "./file.ts";
-import { parseFlags } from "./flags.ts";
+import type { DropIn } from "./drop_in.ts";
 import { helpText } from "./help.ts";
-import { type Layer, mergeLayers } from "./resolve.ts";
+import { readMemcached } from "./memcached/mod.ts";
+import { readRedisServer } from "./redis/mod.ts";
+import { type Layer, LISTENER_FIELDS, mergeLayers } from "./resolve.ts";
 import { describeSettings, type Settings } from "./settings.ts";
-import { readTextFile } from "./text_file.ts";
+import { type Environment, environmentWarnings, parseEnvironment } from "./sources/environment.ts";
+import { formatLine, parseConfig } from "./sources/file.ts";
+import { type Flags, parseFlags } from "./sources/flags.ts";
+import { readTextFile } from "./sources/text_file.ts";
 
 const DEFAULT_PATH = "minikv.conf";
 
@@ -18,25 +22,59 @@ export type Invocation =
 
 /** Reads every source of settings. Any fault in them is a `StartError`. */
 export function loadInvocation(args: readonly string[], environment: Environment): Invocation {
-  const { switches, configPath, layer } = parseFlags(args);
+  const flags = parseFlags(args);
+  const { switches } = flags;
   if (switches.has("help")) return { action: "print", text: helpText(), warnings: [] };
   if (switches.has("version")) return { action: "print", text: `minikv ${VERSION}`, warnings: [] };
-  const file = readConfig(configPath);
-  const layers = [file, parseEnvironment(environment, file), layer];
-  const settings = mergeLayers(layers, switches.has("repair-wal"));
+  const settings = flags.dropIn ? loadDropIn(flags, environment) : loadOwn(flags, environment);
   const warnings = environmentWarnings(environment);
   if (!switches.has("check-config")) return { action: "serve", settings, warnings };
   const lines = describeSettings(settings).map(([key, value]) => formatLine(key, value));
-  return { action: "print", text: lines.join("\n"), warnings };
+  return { action: "print", text: lines.join("\n"), warnings: [...warnings, ...settings.notices] };
 }
 
-function readConfig(namedPath: string | undefined): Layer {
-  const path = namedPath ?? DEFAULT_PATH;
+function loadOwn({ configPath, layer, switches }: Flags, environment: Environment): Settings {
+  const path = configPath ?? DEFAULT_PATH;
+  const found = configPath === undefined ? readConfigIfPresent(path) : readConfig(path);
+  const file = found ?? new Map();
+  const overrides = [parseEnvironment(environment, file), layer];
+  const settings = mergeLayers([file, ...overrides], switches.has("repair-wal"));
+  // Servers that start in one directory, on ports of their own, all find the same default file.
+  // One of them must not write its role into it.
+  const mayBeShared = configPath === undefined &&
+    overrides.some((override) => LISTENER_FIELDS.some((field) => override.has(field)));
+  if (found && !mayBeShared) settings.configFile = { path: resolve(path), dialect: "minikv" };
+  return settings;
+}
+
+/** A file of our own is read only if it is named, and the other server's defaults win over it. */
+function loadDropIn(flags: Flags, environment: Environment): Settings {
+  const { configPath, layer, switches } = flags;
+  const { server, args } = flags.dropIn!;
+  const ownFile: Layer = configPath === undefined ? new Map() : readConfig(configPath);
+  const ours = new Map([...ownFile, ...parseEnvironment(environment, ownFile), ...layer]);
+  const theirs: DropIn = server === "memcached"
+    ? readMemcached(args)
+    : readRedisServer(args, Number(ours.get("memoryLimitBytes")?.value ?? 0));
+  const below = new Map([...theirs.preferences, ...ownFile, ...theirs.file]);
+  const layers = [below, parseEnvironment(environment, below), layer, theirs.flags];
+  const settings = mergeLayers(layers, switches.has("repair-wal"), { capsValueLimit: true });
+  settings.configFile = theirs.configFile;
+  theirs.finish(settings);
+  return settings;
+}
+
+function readConfig(path: string): Layer {
+  return parseConfig(readTextFile(path, "the config file"), path);
+}
+
+function readConfigIfPresent(path: string): Layer | undefined {
   try {
-    return parseConfig(readTextFile(path, "the config file"), path);
+    return readConfig(path);
   } catch (error) {
-    const isMissing = error instanceof StartError && error.cause instanceof Deno.errors.NotFound;
-    if (isMissing && namedPath === undefined) return new Map();
+    if (error instanceof StartError && error.cause instanceof Deno.errors.NotFound) {
+      return undefined;
+    }
     throw error;
   }
 }

@@ -1,7 +1,10 @@
 /** Configuration: what the rest of the server needs of it. */
-export { type Address, formatAddress } from "./address.ts";
-export { LiveSettings } from "./live.ts";
+export { type Address, formatAddress, unixAddress } from "./address.ts";
+export { type Changes, LiveSettings } from "./live.ts";
 export { type Invocation, loadInvocation } from "./load.ts";
+export { memoryLimit, residentBytesFor } from "./machine.ts";
+export { describeParameters, findParameter } from "./parameters.ts";
+export { rewriteConfig } from "./rewrite.ts";
 export { type Options, resolveSettings } from "./resolve.ts";
-export { describeSettings, type Settings } from "./settings.ts";
+export { cacheAddresses, describeSettings, type Settings } from "./settings.ts";
 export type { EvictionPolicy } from "./table/data.ts";

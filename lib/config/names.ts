@@ -15,13 +15,26 @@ export function findSetting(name: string): Setting | undefined {
   return SETTINGS.find(({ key, alias }) => wanted === key || wanted === alias);
 }
 
+function letters(name: string): string {
+  return name.toLowerCase().replace(/[^a-z0-9]/g, "");
+}
+
+/** The known names, by how many edits it takes to make `name` into each. */
+function rank(name: string, known: readonly string[]): { candidate: string; edits: number }[] {
+  return known
+    .map((candidate) => ({ candidate, edits: distance(letters(name), letters(candidate)) }))
+    .sort((first, second) => first.edits - second.edits);
+}
+
+/** The key that is most like `name`, however little that is. */
+export function closestName(name: string): string {
+  return rank(name, KEYS)[0].candidate;
+}
+
 /** The known name that `name` is a slip of the finger from, or a shortening of. */
 export function nearestName(name: string, known: readonly string[] = KEYS): string | undefined {
-  const letters = (text: string) => text.toLowerCase().replace(/[^a-z0-9]/g, "");
   const typed = letters(name);
-  const ranked = known
-    .map((candidate) => ({ candidate, edits: distance(typed, letters(candidate)) }))
-    .sort((first, second) => first.edits - second.edits);
+  const ranked = rank(name, known);
   if (ranked[0].edits <= Math.min(2, typed.length / 2)) return ranked[0].candidate;
   if (typed.length < 3) return undefined;
   return ranked.find(({ candidate }) => letters(candidate).startsWith(typed))?.candidate;

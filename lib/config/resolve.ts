@@ -1,9 +1,16 @@
 /** Turns values from any source into validated settings. */
 import { messageOf, StartError } from "../errors.ts";
-import { addressesOverlap } from "./address.ts";
+import { addressesOverlap, formatAddress } from "./address.ts";
 import { findSetting, unknownKey } from "./names.ts";
-import { type Field, type Setting, SETTINGS, type Settings } from "./settings.ts";
-import { readTextFile } from "./text_file.ts";
+import {
+  cacheAddresses,
+  type Field,
+  type Setting,
+  settingOf,
+  SETTINGS,
+  type Settings,
+} from "./settings.ts";
+import { readTextFile } from "./sources/text_file.ts";
 import { secret, yesOrNo } from "./values.ts";
 
 /** Settings by the config file's key names: `{ addr: ":0", "max-memory-bytes": "8mb" }`. */
@@ -24,6 +31,7 @@ export type Layer = Map<Field, Assignment>;
 type Refuse = (fields: Field[], cause: string) => never;
 
 const CACHE_LISTENERS = ["addr", "respAddr", "memcachedAddr", "binaryAddr"] as const;
+export const LISTENER_FIELDS = [...CACHE_LISTENERS, "opsAddr"] as const;
 
 /** The defaults with `options` over them, validated. Reads no config file and no variable. */
 export function resolveSettings(options: Options = {}): Settings {
@@ -31,18 +39,23 @@ export function resolveSettings(options: Options = {}): Settings {
   if (typeof repairWal !== "boolean") {
     throw new StartError("options: repair-wal must be true or false");
   }
+  return mergeLayers([layerOf(keyed, "options")], repairWal);
+}
+
+/** What some keys and their values set. */
+export function layerOf(options: Options, origin: string): Layer {
   const layer: Layer = new Map();
-  for (const [name, value] of Object.entries(keyed)) {
+  for (const [name, value] of Object.entries(options)) {
     const setting = findSetting(name);
-    if (!setting) throw new StartError(`options: ${unknownKey(name, true)}`);
+    if (!setting) throw new StartError(`${origin}: ${unknownKey(name, true)}`);
     if (value === undefined) continue;
     const isSwitch = typeof value === "boolean" && setting.kind === yesOrNo;
     if (typeof value !== "string" && typeof value !== "number" && !isSwitch) {
-      throw new StartError(`options: ${setting.key} must be a string or a number`);
+      throw new StartError(`${origin}: ${setting.key} must be a string or a number`);
     }
-    assign(layer, setting, String(value), "options");
+    assign(layer, setting, String(value), origin);
   }
-  return mergeLayers([layer], repairWal);
+  return layer;
 }
 
 /** Reads `text` as a value of `setting` and records it in `layer`. */
@@ -50,32 +63,58 @@ export function assign(layer: Layer, setting: Setting, text: string, origin: str
   const { field, key, kind } = setting;
   const value = kind.parse(kind.freeText ? text : text.trim());
   if (value === undefined) {
-    // A long or many-part value may be several settings run together, the token among them.
-    const mayRepeat = !kind.secret && !/token/i.test(text) &&
-      /^[^=\s]{0,48}( \w{1,7})?$/.test(text);
-    const got = mayRepeat ? `, got ${JSON.stringify(text)}` : "";
+    const got = quotedForError(setting, text);
     throw new StartError(`${origin}: ${key} must be ${kind.expected}${got}`);
   }
   layer.set(field, { value, origin, notice: kind.notice?.(text.trim()) });
 }
 
-/** Lays each layer over the defaults and those before it, then checks the whole. */
-export function mergeLayers(layers: Layer[], repairWal: boolean): Settings {
+/** The end of an error about a bad value: `, got "…"`, or nothing if that could show the token. */
+export function quotedForError({ kind }: Setting, text: string): string {
+  if (text.includes("\ufffd")) return ", got bytes that are not UTF-8";
+  // A long or many-part value may be several settings run together, the token among them.
+  const mayRepeat = !kind.secret && !/token|pass|auth/i.test(text) &&
+    /^[^=\s]{0,48}( \w{1,7})?$/.test(text);
+  return mayRepeat ? `, got ${JSON.stringify(text)}` : "";
+}
+
+/**
+ * Lays each layer over the defaults and those before it, then checks the whole. With
+ * `capsValueLimit`, a limit on values that is over the budget is lowered to it, and is no error.
+ */
+export function mergeLayers(
+  layers: Layer[],
+  repairWal: boolean,
+  { capsValueLimit = false } = {},
+): Settings {
   const given: Layer = new Map(layers.flatMap((layer) => [...layer]));
   const values = SETTINGS.map(({ field, kind, initial }) => {
     const assignment = given.get(field);
     return [field, assignment ? assignment.value : kind.parse(initial)];
   });
   const notices = [...given.values()].flatMap(({ notice }) => notice ?? []);
-  const settings = { ...Object.fromEntries(values), repairWal, notices } as Settings;
+  const settings = {
+    ...Object.fromEntries(values),
+    repairWal,
+    notices,
+    configFile: null,
+    duties: {},
+  } as Settings;
   const refuse: Refuse = (fields, cause) => {
     const origins = new Set(fields.flatMap((field) => given.get(field)?.origin ?? []));
     throw new StartError(`${[...origins].join(" and ")}: ${cause}`);
   };
-  fitValueLimit(settings, layers, refuse);
+  if (!capsValueLimit) checkValueLimit(settings, layers, refuse);
+  settings.maxValueBytes = Math.min(settings.maxValueBytes, settings.maxMemoryBytes);
   checkListeners(settings, refuse);
   if (!settings.tlsCert !== !settings.tlsKey) {
     refuse([settings.tlsCert ? "tlsCert" : "tlsKey"], "tls-cert and tls-key must be set together");
+  }
+  if (settings.walPath && Deno.build.os === "windows") {
+    refuse(
+      ["walPath"],
+      "the log (wal-path) does not work on Windows; turn it off, or use WSL or Docker",
+    );
   }
   if (repairWal && !settings.walPath) throw new StartError("--repair-wal needs wal-path to be set");
   if (settings.authTokenFile) settings.authToken = readToken(settings, refuse);
@@ -86,7 +125,7 @@ export function mergeLayers(layers: Layer[], repairWal: boolean): Settings {
  * The default limit follows a small budget down. It still counts as the default when an earlier
  * layer only spells it out, as the shipped file does.
  */
-function fitValueLimit(settings: Settings, layers: Layer[], refuse: Refuse): void {
+function checkValueLimit(settings: Settings, layers: Layer[], refuse: Refuse): void {
   const { maxValueBytes, maxMemoryBytes } = settings;
   if (maxValueBytes <= maxMemoryBytes) return;
   const rank = (field: Field) => layers.findLastIndex((layer) => layer.has(field));
@@ -97,22 +136,26 @@ function fitValueLimit(settings: Settings, layers: Layer[], refuse: Refuse): voi
       `max-value-bytes (${maxValueBytes}) must be at most max-memory-bytes (${maxMemoryBytes})`,
     );
   }
-  settings.maxValueBytes = maxMemoryBytes;
 }
 
 function checkListeners(settings: Settings, refuse: Refuse): void {
-  if (CACHE_LISTENERS.every((field) => !settings[field])) {
+  if (cacheAddresses(settings).length === 0) {
     const keys = CACHE_LISTENERS.map((field) => settingOf(field).key);
-    refuse(["addr"], `every cache listener is off; set one of ${keys.join(", ")}`);
+    refuse([...CACHE_LISTENERS], `every cache listener is off; set one of ${keys.join(", ")}`);
   }
-  const listeners = [...CACHE_LISTENERS, "opsAddr" as const];
-  for (const [index, field] of listeners.entries()) {
-    for (const earlier of listeners.slice(0, index)) {
-      const [first, second] = [settings[earlier], settings[field]];
-      if (!first || !second || !addressesOverlap(first, second)) continue;
-      const keys = `${settingOf(earlier).key} and ${settingOf(field).key}`;
-      refuse([earlier, field], `${keys} both use port ${first.port}; move one, or make it empty`);
-    }
+  const uses = LISTENER_FIELDS.flatMap((field) =>
+    [settings[field] ?? []].flat().map((address) => ({ field, key: settingOf(field).key, address }))
+  );
+  for (const [index, { field, key, address }] of uses.entries()) {
+    const earlier = uses.slice(0, index).find((use) => addressesOverlap(use.address, address));
+    if (!earlier) continue;
+    const place = address.path === undefined ? `port ${address.port}` : formatAddress(address);
+    refuse(
+      [earlier.field, field],
+      earlier.field === field
+        ? `${key} has two addresses that overlap on ${place}; keep one`
+        : `${earlier.key} and ${key} both use ${place}; move one, or make it empty`,
+    );
   }
 }
 
@@ -120,18 +163,18 @@ function readToken({ authToken, authTokenFile }: Settings, refuse: Refuse): stri
   if (authToken) {
     refuse(["authToken", "authTokenFile"], "set auth-token or auth-token-file, not both");
   }
-  let text: string;
   try {
-    text = readTextFile(authTokenFile, "auth-token-file").trim();
+    return readTokenFile(authTokenFile);
   } catch (error) {
     refuse(["authTokenFile"], messageOf(error));
   }
-  // An empty file is a secret that failed to mount, not a wish to serve without a password.
-  const fault = text ? `must hold ${secret.expected}` : "is empty";
-  return secret.parse(text) ||
-    refuse(["authTokenFile"], `auth-token-file "${authTokenFile}" ${fault}`);
 }
 
-function settingOf(field: Field): Setting {
-  return SETTINGS.find((setting) => setting.field === field)!;
+/** The token in the file of `auth-token-file`. */
+export function readTokenFile(path: string): string {
+  const text = readTextFile(path, "auth-token-file").trim();
+  if (secret.parse(text)) return text;
+  // An empty file is a secret that failed to mount, not a wish to serve without a password.
+  const fault = text ? `must hold ${secret.expected}` : "is empty";
+  throw new StartError(`auth-token-file "${path}" ${fault}`);
 }

@@ -2,6 +2,7 @@
  * The one table of settings, put together from the topics under `table/`. Parsing, defaults,
  * validation, `--help` and CONFIG all come from it.
  */
+import type { Address } from "./address.ts";
 import { CLIENT_ROWS, type ClientSettings } from "./table/clients.ts";
 import { DATA_ROWS, type DataSettings } from "./table/data.ts";
 import { PROCESS_ROWS, type ProcessSettings } from "./table/process.ts";
@@ -11,8 +12,8 @@ import type { Row } from "./table/row.ts";
 const TABLE = { ...CLIENT_ROWS, ...DATA_ROWS, ...REPLICATION_ROWS, ...PROCESS_ROWS };
 
 /**
- * Validated settings, as plain data that can be posted to a worker. A listener that is off is null;
- * a path or token that is not set is the empty string.
+ * Validated settings, as plain data that can be posted to a worker. A listener that is off has no
+ * address; a path or token that is not set is the empty string.
  */
 export interface Settings
   extends ClientSettings, DataSettings, ReplicationSettings, ProcessSettings {
@@ -20,6 +21,24 @@ export interface Settings
   repairWal: boolean;
   /** Not a key: what the start logs about settings that are not followed to the letter. */
   notices: string[];
+  /** Not a key: the file that CONFIG REWRITE writes to. */
+  configFile: ConfigFile | null;
+  /** Not a key: what another server's file or flags ask of the process itself. */
+  duties: ProcessDuties;
+}
+
+/** A config file, and the server in whose syntax it is. */
+export interface ConfigFile {
+  path: string;
+  dialect: "minikv" | "redis" | "memcached";
+}
+
+/** What a service manager expects of the process, beyond its settings. */
+export interface ProcessDuties {
+  /** Tell systemd when the server is ready. */
+  notifiesSupervisor?: boolean;
+  /** The user to become, when started as root. */
+  user?: string;
 }
 
 /** The fields of `Settings` that have a key. */
@@ -37,4 +56,23 @@ export const SETTINGS: readonly Setting[] = (Object.keys(TABLE) as Field[])
 /** Each key with its effective value as it would be written in the file. Secrets are hidden. */
 export function describeSettings(settings: Settings): [key: string, value: string][] {
   return SETTINGS.map(({ key, kind, field }) => [key, kind.format(settings[field])]);
+}
+
+export function settingOf(field: Field): Setting {
+  return SETTINGS.find((setting) => setting.field === field)!;
+}
+
+/** A setting's value as it would be written in the file, even if it is a secret. */
+export function spell({ field, kind }: Setting, settings: Settings): string {
+  return kind.secret ? String(settings[field]) : kind.format(settings[field]);
+}
+
+/** The addresses of all the cache listeners. */
+export function cacheAddresses(settings: Settings): Address[] {
+  return [
+    ...settings.addr,
+    ...settings.respAddr,
+    ...settings.memcachedAddr,
+    ...settings.binaryAddr,
+  ];
 }

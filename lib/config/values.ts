@@ -1,5 +1,5 @@
 /** The kinds of value that a setting can have, each with its reader and its writer. */
-import { type Address, formatAddress, parseAddress } from "./address.ts";
+import { type Address, formatAddress, parseAddress, unixAddress } from "./address.ts";
 
 /** How to read and write one kind of value. */
 export interface Kind<Value> {
@@ -19,6 +19,7 @@ export interface Kind<Value> {
 }
 
 const MAX_SECRET_BYTES = 1024;
+const MAX_ADDRESSES = 16;
 /** Timers fire at once when given 2^31 ms or more, which is a little over this. */
 const MAX_DURATION_HOURS = 596;
 const NANOSECONDS: Record<string, number> = {
@@ -149,6 +150,24 @@ export const address: Kind<Address | null> = {
   format: (value) => value ? formatAddress(value) : "",
 };
 
+/** A cache listener's addresses; with none, it is off. */
+export const addressList: Kind<Address[]> = {
+  placeholder: "ADDRESS,...",
+  expected: "host:port, :port, [::1]:port or unix:PATH with a port from 0 to 65535," +
+    ` up to ${MAX_ADDRESSES} of those with commas between, or empty`,
+  parse(text) {
+    const parts = text === "" ? [] : text.split(",").map((part) => part.trim());
+    const addresses = parts.map((part) => {
+      // With nothing but digits after it, "unix" is the name of a host.
+      const socketPath = /^unix:(?!\d*$)(.+)$/is.exec(part)?.[1];
+      return socketPath && path.parse(socketPath) ? unixAddress(socketPath) : parseAddress(part);
+    });
+    const isValid = addresses.every((one) => one !== undefined);
+    return isValid && addresses.length <= MAX_ADDRESSES ? addresses : undefined;
+  },
+  format: (addresses) => addresses.map(formatAddress).join(","),
+};
+
 /** Another server's address; null means none. */
 export const remoteAddress: Kind<Address | null> = {
   ...address,
@@ -171,6 +190,14 @@ export const path: Kind<string> = {
   parse: (text) => NOT_TEXT.test(text) ? undefined : text,
   format: String,
   freeText: true,
+};
+
+/** A file's permissions; null means whatever the umask leaves. */
+export const fileMode: Kind<number | null> = {
+  placeholder: "MODE",
+  expected: "a mode in octal, such as 770, or empty",
+  parse: (text) => text === "" ? null : /^0?[0-7]{1,3}$/.test(text) ? parseInt(text, 8) : undefined,
+  format: (value) => value?.toString(8).padStart(3, "0") ?? "",
 };
 
 /** A password; empty means none. */

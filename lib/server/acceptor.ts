@@ -20,7 +20,7 @@ export interface AcceptHandler {
 }
 
 /** A listener, and the loop that accepts from it. */
-class Binding {
+export class Binding {
   accepted = 0;
   #isClosed = false;
   #loop: Promise<void> | null = null;
@@ -65,6 +65,7 @@ class Binding {
   }
 }
 
+/** A TCP address, whose listener is replaced when the certificate is. */
 export class Acceptor {
   #binding: Binding;
   #handler: AcceptHandler | null = null;

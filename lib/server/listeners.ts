@@ -1,6 +1,6 @@
 /** The cache listeners: which setting opens each, what it speaks, and how it is bound. */
 
-import { type Address, formatAddress, type Settings } from "../config/mod.ts";
+import { type Address, formatAddress, type Settings, unixAddress } from "../config/mod.ts";
 import { messageOf, StartError } from "../errors.ts";
 import { binary } from "../protocols/binary/mod.ts";
 import { memcached } from "../protocols/memcached/mod.ts";
@@ -36,12 +36,19 @@ export function canSharePorts(): boolean {
   return Deno.build.os === "linux" && "listenDatagram" in Deno;
 }
 
-/** The listeners that the settings turn on. */
+/** Each address that the settings give, with its listener. */
 export function activeListeners(settings: Settings): [ListenerKind, Address][] {
-  return LISTENERS.flatMap((kind) => {
-    const address = settings[kind.setting];
-    return address === null ? [] : [[kind, address]];
-  });
+  return LISTENERS.flatMap((kind) =>
+    settings[kind.setting].map((address): [ListenerKind, Address] => [kind, address])
+  );
+}
+
+/** One end of a connection. Both ends of a Unix socket's go by the path that was listened on. */
+export function addressOf(conn: Deno.Conn, end: "localAddr" | "remoteAddr"): Address {
+  const address = conn[end];
+  if (!("hostname" in address)) return unixAddress((conn.localAddr as Deno.UnixAddr).path);
+  // A listener on [::] reports an IPv4 client in a form that others could not connect back to.
+  return { hostname: address.hostname.replace(/^::ffff:(?=[\d.]+$)/, ""), port: address.port };
 }
 
 export function listen(

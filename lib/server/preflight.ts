@@ -1,6 +1,6 @@
 /** Holds the settings against the machine before anything is started. */
 
-import type { Settings } from "../config/mod.ts";
+import { memoryLimit, residentBytesFor, type Settings } from "../config/mod.ts";
 import { StartError } from "../errors.ts";
 import type { Logger } from "../log.ts";
 import { canSharePorts } from "./listeners.ts";
@@ -29,10 +29,20 @@ export function autoThreads(cores: number, budgetBytes: number): number {
 }
 
 /** Memory is reserved lazily, so a budget that cannot be met would otherwise fail much later. */
-export function checkBudget({ maxMemoryBytes }: Settings): void {
-  const machineBytes = Deno.systemMemoryInfo().total;
-  if (machineBytes === 0 || maxMemoryBytes <= machineBytes) return;
-  throw new StartError(
-    `Cannot use max-memory-bytes ${maxMemoryBytes}: this machine has ${machineBytes} bytes of memory`,
+export function checkBudget({ maxMemoryBytes, memoryLimitBytes }: Settings, logger: Logger): void {
+  const limit = memoryLimit(memoryLimitBytes);
+  if (maxMemoryBytes > limit.bytes) {
+    throw new StartError(
+      `Cannot use max-memory-bytes ${maxMemoryBytes}: this ${limit.of} has ${limit.bytes} bytes of memory`,
+    );
+  }
+  const neededBytes = residentBytesFor(maxMemoryBytes);
+  if (neededBytes <= limit.bytes) return;
+  logger.warn(
+    `once full, the server may need more memory than this ${limit.of} has: lower max-memory-bytes`,
+    {
+      neededBytes,
+      limitBytes: limit.bytes,
+    },
   );
 }

@@ -57,12 +57,12 @@ test("a bad command line is refused without repeating the token", () => {
 });
 
 test("SERVER_PORT moves the port of addr and keeps its host", () => {
-  const addr = (source) => formatAddress(load({ env: { SERVER_PORT: "81" }, ...source }).addr);
+  const addr = (source) => formatAddress(load({ env: { SERVER_PORT: "81" }, ...source }).addr[0]);
   assert.equal(addr({}), "0.0.0.0:81");
   assert.equal(addr({ file: "addr = [::1]:1" }), "[::1]:81");
   assert.equal(addr({ args: ["-addr", ":2"] }), "0.0.0.0:2");
   assert.equal(addr({ env: { SERVER_PORT: "81", MINIKV_ADDR: ":3" } }), "0.0.0.0:3");
-  assert.equal(load({ file: "addr =\nresp-addr = :1", env: { SERVER_PORT: "81" } }).addr, null);
+  assert.deepEqual(load({ file: "addr =\nresp-addr = :1", env: { SERVER_PORT: "81" } }).addr, []);
   assert.match(refusal(() => load({ env: { SERVER_PORT: "http" } })), /^SERVER_PORT: /);
 });
 
@@ -76,6 +76,8 @@ test("the variables of Kubernetes and blank ones are ignored, and a typo is warn
   const env = {
     MINIKV_PORT: "tcp://10.0.0.1:11211",
     MINIKV_PORT_11211_TCP_ADDR: "10.0.0.1",
+    MINIKV_REPLICA_PORT: "tcp://10.0.0.3:6379",
+    MINIKV_REPLICA_SERVICE_PORT_REDIS: "6379",
     MINIKV_SERVICE_HOST: "10.0.0.1",
     SERVER_PORT: "tcp://10.0.0.2:80",
     MINIKV_THREADS: "",
@@ -83,8 +85,50 @@ test("the variables of Kubernetes and blank ones are ignored, and a typo is warn
   };
   assert.deepEqual(load({ env }), load({}));
   assert.deepEqual(loadInvocation([], env).warnings, [
-    "MINIKV_SHARD is ignored; did you mean MINIKV_SHARDS?",
+    "MINIKV_SHARD is not a setting, and is ignored; did you mean MINIKV_SHARDS?",
   ]);
+});
+
+test("every unknown MINIKV_ variable gets a warning with the nearest key, and not its value", () => {
+  const meant = {
+    MINIKV_PASSWORD: "AUTH_TOKEN",
+    MINIKV_REQUIREPASS: "AUTH_TOKEN",
+    MINIKV_PASSWORD_FILE: "AUTH_TOKEN_FILE",
+    MINIKV_MAXMEMORY_POLICY: "EVICTION_POLICY",
+    MINIKV_PORT: "ADDR",
+    minikv_shards: "SHARDS",
+    MINIKV_TLS_CERT_2: "TLS_CERT",
+    MINIKV_NUMBER_OF_THREADS: "THREADS",
+  };
+  for (const [name, key] of Object.entries(meant)) {
+    assert.deepEqual(loadInvocation([], { [name]: "hunter" }).warnings, [
+      `${name} is not a setting, and is ignored; did you mean MINIKV_${key}?`,
+    ]);
+  }
+});
+
+test("another program's LOG_LEVEL or LOG_FORMAT does not stop the start", () => {
+  const { settings, warnings } = loadInvocation([], { LOG_LEVEL: "notice", LOG_FORMAT: "pretty" });
+  assert.deepEqual([settings.logLevel, settings.logFormat], ["info", "text"]);
+  assert.deepEqual(warnings.map((warning) => warning.split(",")[0]), [
+    "LOG_LEVEL is ignored",
+    "LOG_FORMAT is ignored",
+  ]);
+  assert.match(refusal(() => load({ env: { MINIKV_LOG_LEVEL: "notice" } })), /log-level must be/);
+});
+
+test("another server's file or flag gets a pointer to the form that reads it", () => {
+  assert.match(
+    refusal(() => load({ file: "# Redis\nport 6379" })),
+    /run: minikv redis-server \S+conf$/,
+  );
+  assert.match(
+    refusal(() => load({ file: "logfile /x\n-m 64" })),
+    /run: minikv memcached \S+conf$/,
+  );
+  assert.doesNotMatch(refusal(() => load({ file: "shards = 1\nthreads 2" })), /redis/i);
+  assert.match(refusal(() => load({ args: ["--port", "6379"] })), /after minikv redis-server/);
+  assert.match(refusal(() => load({ args: ["-m", "64"] })), /after minikv memcached/);
 });
 
 test("the default value limit follows a small budget down, but a chosen one does not", () => {

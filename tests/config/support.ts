@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
-import { loadInvocation } from "../../lib/config/mod.ts";
+import { dirname } from "node:path";
+import { describeSettings, loadInvocation } from "../../lib/config/mod.ts";
 import { StartError } from "../../lib/errors.ts";
 import { assert } from "../support/assert.ts";
 
@@ -13,7 +14,23 @@ export function temporaryFile(content) {
 /** The settings that a start with this file, environment and flags would have. */
 export function load({ file = "", env = {}, args = [] }) {
   using config = temporaryFile(file);
-  return loadInvocation(["--config", config.path, ...args], env).settings;
+  return { ...loadInvocation(["--config", config.path, ...args], env).settings, configFile: null };
+}
+
+/** A temporary directory with these files in it, removed at the end of a `using` scope. */
+export function directoryWith(files = {}) {
+  const path = Deno.realPathSync(Deno.makeTempDirSync());
+  for (const [name, content] of Object.entries(files)) {
+    Deno.mkdirSync(dirname(`${path}/${name}`), { recursive: true });
+    Deno.writeFileSync(`${path}/${name}`, Buffer.from(content));
+  }
+  return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
+}
+
+/** Some of the settings by their keys, as `--check-config` prints them. */
+export function shown(settings, ...keys) {
+  const all = new Map(describeSettings(settings));
+  return keys.map((key) => all.get(key));
 }
 
 /** The one-line message with which `action` stops the start. */

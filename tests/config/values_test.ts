@@ -61,7 +61,7 @@ test("settings are plain data in bytes and milliseconds", () => {
   const options = { addr: "[::1]:0", threads: 2, "wal-path": "a", "repair-wal": true };
   const settings = resolveSettings(options);
   assert.deepEqual(structuredClone(settings), settings);
-  assert.deepEqual(settings.addr, { hostname: "::1", port: 0 });
+  assert.deepEqual(settings.addr, [{ hostname: "::1", port: 0 }]);
   assert.deepEqual([settings.threads, settings.walSyncMs, settings.repairWal], [2, 1000, true]);
 });
 

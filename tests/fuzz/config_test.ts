@@ -1,9 +1,9 @@
 import { Buffer } from "node:buffer";
 import * as fc from "fast-check";
-import { parseConfig } from "../../lib/config/file.ts";
-import { parseFlags } from "../../lib/config/flags.ts";
+import { parseConfig } from "../../lib/config/sources/file.ts";
+import { parseFlags } from "../../lib/config/sources/flags.ts";
 import { SETTINGS } from "../../lib/config/settings.ts";
-import { decodeText } from "../../lib/config/text_file.ts";
+import { decodeText } from "../../lib/config/sources/text_file.ts";
 import { StartError } from "../../lib/errors.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";

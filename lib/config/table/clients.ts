@@ -1,20 +1,33 @@
 /** Settings for where clients connect, and what they may do. */
 import type { Address } from "../address.ts";
-import { address, count, duration, path, secret, yesOrNo } from "../values.ts";
+import {
+  address,
+  addressList,
+  choice,
+  count,
+  duration,
+  fileMode,
+  path,
+  secret,
+  yesOrNo,
+} from "../values.ts";
 import type { Rows } from "./row.ts";
 
 export interface ClientSettings {
-  addr: Address | null;
-  respAddr: Address | null;
-  memcachedAddr: Address | null;
-  binaryAddr: Address | null;
+  addr: Address[];
+  respAddr: Address[];
+  memcachedAddr: Address[];
+  binaryAddr: Address[];
   opsAddr: Address | null;
+  /** Null leaves it to the umask. */
+  unixSocketMode: number | null;
   tlsCert: string;
   tlsKey: string;
   /** The token itself, whether it was given directly or read from `authTokenFile`. */
   authToken: string;
   authTokenFile: string;
   protectedMode: boolean;
+  protectedModeScope: "admin" | "all";
   idleTimeoutMs: number;
   tcpKeepalive: boolean;
   maxConnections: number;
@@ -24,25 +37,25 @@ export interface ClientSettings {
 export const CLIENT_ROWS: Rows<ClientSettings> = {
   addr: {
     key: "addr",
-    kind: address,
+    kind: addressList,
     initial: "0.0.0.0:11211",
     help: "MiniKV text protocol, and RESP when a connection's first byte is *",
   },
   respAddr: {
     key: "resp-addr",
-    kind: address,
+    kind: addressList,
     initial: "",
     help: "RESP (Redis) alone, inline commands included",
   },
   memcachedAddr: {
     key: "memcached-addr",
-    kind: address,
+    kind: addressList,
     initial: "",
     help: "memcached text and meta protocols",
   },
   binaryAddr: {
     key: "binary-addr",
-    kind: address,
+    kind: addressList,
     initial: "",
     help: "MiniKV's length-prefixed binary protocol",
   },
@@ -52,6 +65,12 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     kind: address,
     initial: "127.0.0.1:6060",
     help: "HTTP: health checks, metrics and the status page",
+  },
+  unixSocketMode: {
+    key: "unix-socket-mode",
+    kind: fileMode,
+    initial: "",
+    help: "permissions of Unix sockets, in octal, such as 770; empty leaves them to the umask",
   },
   tlsCert: {
     key: "tls-cert",
@@ -84,6 +103,12 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     initial: "yes",
     live: true,
     help: "with no token, only local clients may use administrative commands",
+  },
+  protectedModeScope: {
+    key: "protected-mode-scope",
+    kind: choice(["admin", "all"]),
+    initial: "admin",
+    help: "what protected-mode keeps from other hosts: admin commands, or all, as Redis's does",
   },
   idleTimeoutMs: {
     key: "idle-timeout",

@@ -1,10 +1,11 @@
 /** Settings for how the process runs, and what it reports. */
 import { LOG_LEVELS, type LogFormat, type LogLevel } from "../../log.ts";
-import { choice, count, duration, wordOr } from "../values.ts";
+import { choice, count, duration, size, wordOr } from "../values.ts";
 import type { Rows } from "./row.ts";
 
 export interface ProcessSettings {
   threads: number | "auto";
+  memoryLimitBytes: number;
   shutdownTimeoutMs: number;
   doctorMemoryPercent: number;
   logLevel: LogLevel;
@@ -17,6 +18,13 @@ export const PROCESS_ROWS: Rows<ProcessSettings> = {
     kind: wordOr("auto", count(1, 64)),
     initial: "auto",
     help: "threads that serve connections; auto is half the cores, 1 to 4, fewer on a small budget",
+  },
+  memoryLimitBytes: {
+    key: "memory-limit-bytes",
+    kind: size(0, "1024tb"),
+    initial: "0",
+    help:
+      "a limit on the process's memory that it cannot see, such as a parent cgroup's; 0 is none",
   },
   shutdownTimeoutMs: {
     key: "shutdown-timeout",

@@ -1,9 +1,10 @@
 /** The command line. */
 import { parseArgs } from "node:util";
-import { StartError } from "../errors.ts";
-import { findSetting, isPlainName, nearestName, normalizeName } from "./names.ts";
-import { assign, type Layer } from "./resolve.ts";
-import { SETTINGS } from "./settings.ts";
+import { StartError } from "../../errors.ts";
+import { findSetting, isPlainName, nearestName, normalizeName } from "../names.ts";
+import { findRedisParameter } from "../redis/names.ts";
+import { assign, type Layer } from "../resolve.ts";
+import { SETTINGS } from "../settings.ts";
 
 const SWITCHES = ["help", "version", "check-config", "repair-wal"] as const;
 const VALUE_FLAGS = ["config", ...SETTINGS.flatMap(({ key, alias, flag }) => [key, alias, flag])]
@@ -14,6 +15,8 @@ export interface Flags {
   switches: Set<typeof SWITCHES[number]>;
   configPath?: string;
   layer: Layer;
+  /** The server whose name ends our own flags, and the arguments after it. */
+  dropIn?: { server: "redis-server" | "memcached"; args: string[] };
 }
 
 /** Reads the arguments. A flag that is given twice keeps its last value. */
@@ -30,6 +33,13 @@ export function parseFlags(args: readonly string[]): Flags {
     // The argument is not repeated: it may be the second word of a token that lacks its quotes.
     const place = `argument ${token.index + 1}`;
     if (token.kind === "positional") {
+      const server = token.value;
+      if (server === "redis-server" || server === "memcached") {
+        return {
+          ...flags,
+          dropIn: { server, args: takeSwitches(server, args.slice(token.index + 1), flags) },
+        };
+      }
       throw new StartError(`${place} is not a flag; a config file is named with --config PATH`);
     }
     const typed = args[token.index].split("=", 1)[0];
@@ -48,6 +58,17 @@ export function parseFlags(args: readonly string[]): Flags {
   return flags;
 }
 
+/** Records our own switches, which may follow the other server's name too, and gives the rest. */
+function takeSwitches(server: string, args: string[], { switches }: Flags): string[] {
+  const versionFlag = server === "memcached" ? "-V" : "-v";
+  return args.filter((arg) => {
+    const long = arg === versionFlag ? "--version" : arg === "-h" ? "--help" : arg;
+    const known = SWITCHES.find((name) => long === `--${name}`);
+    if (known) switches.add(known);
+    return !known;
+  });
+}
+
 /** parseArgs would read `-addr` as four one-letter flags. */
 function toLongForm(arg: string): string {
   if (arg === "-h") return "--help";
@@ -62,6 +83,14 @@ function setValue(flags: Flags, name: string, value: string, typed: string): voi
 
 function unknownFlag(origin: string, name: string): StartError {
   const nearest = nearestName(name, [...VALUE_FLAGS, ...SWITCHES]);
-  const advice = nearest ? `did you mean --${nearest}?` : "--help lists the flags";
+  const isRedisFlag = findRedisParameter(name) ||
+    /^(port|bind|dir|save|appendonly|daemonize|unixsocket)$/.test(name);
+  const advice = isRedisFlag
+    ? "Redis's flags go after minikv redis-server"
+    : /^[mplcdu](\d|$)/.test(name)
+    ? "memcached's flags go after minikv memcached"
+    : nearest
+    ? `did you mean --${nearest}?`
+    : "--help lists the flags";
   return new StartError(`${origin}: unknown flag; ${advice}`);
 }

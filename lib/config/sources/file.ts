@@ -2,28 +2,44 @@
  * The config file's syntax. Errors give a line's number and never its text, which may hold the
  * token.
  */
-import { StartError } from "../errors.ts";
-import { findSetting, unknownKey } from "./names.ts";
-import { assign, type Layer } from "./resolve.ts";
-import type { Setting } from "./settings.ts";
+import { StartError } from "../../errors.ts";
+import type { Dialect } from "../dialect.ts";
+import { findSetting, unknownKey } from "../names.ts";
+import { assign, type Layer } from "../resolve.ts";
+import { type Setting, settingOf, spell } from "../settings.ts";
+import { numberedLines } from "./text_file.ts";
 
-const LINE_BREAK = /\r\n|[\n\r\u0085\u2028\u2029]/;
-const MAX_LINE_LENGTH = 8192;
+const ASSIGNMENT = /^([\w.-]+)(\s*)=(.*)$/;
 const TYPOGRAPHIC_QUOTE = /^[`\u00ab\u00bb\u2018-\u201f]/;
+
+/** The comment after a value, with the space before it. */
+const COMMENT = /^[^=]*=(?:\s*"[^"]*"|\s*'[^']*'|[^#]*?)(\s*#.*)$/;
+
+export const MINIKV_DIALECT: Dialect = {
+  parse: parseConfig,
+  fieldOf: (line) => findSetting(ASSIGNMENT.exec(line.trim())?.[1] ?? "")?.field,
+  lineFor(field, settings, oldLine) {
+    const setting = settingOf(field);
+    const comment = COMMENT.exec(oldLine)?.[1] ?? "";
+    const value = spell(setting, settings);
+    // A comment after a token that has no quotes would be refused, since it could be part of it.
+    const line = setting.kind.secret
+      ? `${setting.key} = ${quote(value)}`
+      : formatLine(setting.key, value);
+    return line + comment;
+  },
+};
 
 /** Reads the text of a config file. `fileName` is for errors. */
 export function parseConfig(text: string, fileName: string): Layer {
   const layer: Layer = new Map();
-  for (const [index, untrimmed] of text.split(LINE_BREAK).entries()) {
-    const line = untrimmed.trim();
-    if (line === "" || line.startsWith("#")) continue;
-    const origin = `${fileName}:${index + 1}`;
+  const lines = numberedLines(text, fileName);
+  for (const [line, origin] of lines) {
     const refuse = (cause: string): never => {
       throw new StartError(`${origin}: ${cause}`);
     };
-    if (line.length > MAX_LINE_LENGTH) refuse(`the line is over ${MAX_LINE_LENGTH} characters`);
-    const [, name, gap, rest] = /^([\w.-]+)(\s*)=(.*)$/.exec(line) ??
-      refuse('malformed line; expected "key = value", or a comment that starts with #');
+    const [, name, gap, rest] = ASSIGNMENT.exec(line) ??
+      refuse(whyMalformed(lines.map(([other]) => other), fileName));
     // With no space before the "=", this may be a token on a line of its own.
     const setting = findSetting(name) ?? refuse(unknownKey(name, gap !== ""));
     const earlier = layer.get(setting.field);
@@ -37,9 +53,24 @@ export function parseConfig(text: string, fileName: string): Layer {
 
 /** Writes one line of a config file. */
 export function formatLine(key: string, value: string): string {
-  if (!/[\s#;="']/.test(value)) return `${key} = ${value}`.trimEnd();
-  const quote = value.includes('"') ? "'" : '"';
-  return `${key} = ${quote}${value}${quote}`;
+  return `${key} = ${/[\s#;="']/.test(value) ? quote(value) : value}`.trimEnd();
+}
+
+function quote(value: string): string {
+  return value.includes('"') ? `'${value}'` : `"${value}"`;
+}
+
+/** A file with no line of ours may well be another server's. */
+function whyMalformed(lines: string[], fileName: string): string {
+  const [owner, command] = lines.some((line) => /^--?[a-z]/i.test(line))
+    ? ["memcached", "memcached"]
+    : ["Redis", "redis-server"];
+  const isForeign = !lines.some((line) => ASSIGNMENT.test(line)) &&
+    lines.some((line) => /^(--?[a-z]|[\w-]+\s+\S)/i.test(line));
+  const cause = 'malformed line; expected "key = value", or a comment that starts with #';
+  return isForeign
+    ? `${cause}. If this file is ${owner}'s, run: minikv ${command} ${fileName}`
+    : cause;
 }
 
 /** Quotes keep everything between them as it is, so Windows paths need no escapes. */
@@ -57,7 +88,7 @@ function bareValue(rest: string, refuse: (cause: string) => never, { kind }: Set
   const hash = rest.indexOf("#");
   const value = (hash < 0 ? rest : rest.slice(0, hash)).trim();
   if (TYPOGRAPHIC_QUOTE.test(value)) refuse("is in typographic quotes; use \" or '");
-  if (!kind.freeText) return value;
+  if (!kind.freeText && !/unix:/i.test(value)) return value;
   // Other kinds reject a wrong cut when they are parsed. A path or token would pass unnoticed.
   if (hash >= 0 && (kind.secret || !/\s/.test(rest.charAt(hash - 1)))) {
     refuse('has a "#" that may be part of the value or start a comment; put the value in quotes');

@@ -1,0 +1,14 @@
+import type { Layer } from "./resolve.ts";
+import type { Field, Settings } from "./settings.ts";
+
+/** What CONFIG REWRITE needs to know of one syntax of config file. */
+export interface Dialect {
+  /** What a file sets. Throws a `StartError` if it is faulty. */
+  parse(text: string, path: string): Layer;
+  /** The setting that a line gives, if it gives just one. */
+  fieldOf(line: string): Field | undefined;
+  /** The line that gives a field its value, in place of `oldLine`, which may be empty. */
+  lineFor(field: Field, settings: Settings, oldLine: string): string;
+  /** Whether the usual way to write a field's value is to have no line for it. */
+  isLeftOut?(field: Field, settings: Settings): boolean;
+}

@@ -1,0 +1,89 @@
+/** Where Redis would listen: `bind`, `port`, `unixsocket` and the TLS directives. */
+import { formatAddress, parseAddress } from "../address.ts";
+import { isOnThisHost } from "../machine.ts";
+import { assign, type Layer } from "../resolve.ts";
+import { type Field, settingOf } from "../settings.ts";
+import { count } from "../values.ts";
+import { type Directive, onlyValue, pathUnder, refuse } from "./directives.ts";
+
+export const LISTENER_NAMES: readonly string[] = [
+  ...["bind", "port", "unixsocket", "unixsocketperm"],
+  ...["tls-port", "tls-cert-file", "tls-key-file", "tls-ca-cert-file", "tls-auth-clients"],
+];
+
+const PORT = count(0, 65535);
+const WILDCARDS = new Map([["*", "0.0.0.0"], ["::*", "::"]]);
+
+/** `given` has the last directive of each name, the defaults included. */
+export function readListeners(given: ReadonlyMap<string, Directive>, directory: string): Layer {
+  const layer: Layer = new Map();
+  const copy = (
+    name: string,
+    field: Field,
+    convert = (text: string) => pathUnder(directory, text),
+  ) => {
+    const directive = given.get(name);
+    if (directive) assign(layer, settingOf(field), convert(onlyValue(directive)), directive.origin);
+  };
+  const port = choosePort(given);
+  if (port.name === "tls-port") {
+    checkTls(given);
+    copy("tls-cert-file", "tlsCert");
+    copy("tls-key-file", "tlsKey");
+  }
+  copy("tls-ca-cert-file", "primaryTlsCa");
+  copy("unixsocketperm", "unixSocketMode", (text) => /^0+$/.test(text) ? "" : text);
+
+  const addresses = portOf(port) === 0 ? [] : boundAddresses(given.get("bind")!, portOf(port));
+  const socket = given.get("unixsocket");
+  if (socket && onlyValue(socket)) {
+    addresses.push(`unix:${pathUnder(directory, onlyValue(socket))}`);
+  }
+  // Directives keep the order in which they were given, so this is the one that had the last word.
+  const { origin } = [...given.values()].findLast(({ name }) =>
+    /^(bind|(tls-)?port|unixsocket)$/.test(name)
+  )!;
+  assign(layer, settingOf("respAddr"), addresses.join(","), origin);
+  return layer;
+}
+
+function portOf(directive: Directive): number {
+  return PORT.parse(onlyValue(directive)) ?? refuse(directive, `must be ${PORT.expected}`);
+}
+
+function choosePort(given: ReadonlyMap<string, Directive>): Directive {
+  const [plain, secure] = [given.get("port")!, given.get("tls-port")];
+  if (!secure || portOf(secure) === 0) return plain;
+  if (portOf(plain) === 0) return secure;
+  refuse(
+    secure,
+    "cannot be followed beside a plain port: TLS is on every port or none; add port 0",
+  );
+}
+
+function checkTls(given: ReadonlyMap<string, Directive>): void {
+  const port = given.get("tls-port")!;
+  if (!given.has("tls-cert-file") || !given.has("tls-key-file")) {
+    refuse(port, "needs tls-cert-file and tls-key-file");
+  }
+  const clients = given.get("tls-auth-clients")!;
+  if (onlyValue(clients).toLowerCase() === "no") return;
+  refuse(
+    clients,
+    "cannot be followed: clients' certificates are not checked; set it to no, and use requirepass",
+  );
+}
+
+/** An address after a dash is optional: it is left out if this host does not have it. */
+function boundAddresses(bind: Directive, port: number): string[] {
+  if (bind.values.length === 0) onlyValue(bind);
+  return bind.values.flatMap((value) => value.split(" ")).filter(Boolean).flatMap((word) => {
+    const name = word.replace(/^-/, "");
+    const hostname = WILDCARDS.get(name) ?? name;
+    const text = formatAddress({ hostname, port });
+    if (!hostname || !parseAddress(text)) {
+      refuse(bind, "must be hosts or IP addresses, with spaces between and no comment after");
+    }
+    return word.startsWith("-") && !isOnThisHost(hostname) ? [] : [text];
+  });
+}

@@ -1,0 +1,117 @@
+/** `minikv redis-server [FILE] [--directive value …]`. */
+import { resolve } from "node:path";
+import { type DropIn, foregroundNotice, leftOutNotice, splitByOrigin } from "../drop_in.ts";
+import { findParameter } from "../parameters.ts";
+import { type Layer, layerOf } from "../resolve.ts";
+import { readStandardInput, readTextFile } from "../sources/text_file.ts";
+import { readParameters, unknownDirective } from "./dialect.ts";
+import {
+  type Directive,
+  expandIncludes,
+  isYes,
+  onlyValue,
+  parseDirectiveFlags,
+  parseDirectives,
+} from "./directives.ts";
+import { LISTENER_NAMES, readListeners } from "./listeners.ts";
+import { DataFiles, PERSISTENCE_NAMES, readDirectory } from "./persistence.ts";
+import { checkCanBeLeftOut, CUMULATIVE_NAMES, isTuning, isUnsupported } from "./unsupported.ts";
+
+const DEFAULTS_ORIGIN = "redis-server's defaults";
+/** Those of Redis 7.0's defaults that are not ours too. */
+const DEFAULTS = `
+  bind * -::*
+  port 6379
+  tls-auth-clients yes
+  maxmemory 0
+  maxmemory-policy noeviction
+  proto-max-bulk-len 512mb
+  save 3600 1 300 100 60 10000
+  dbfilename dump.rdb
+  appendonly no
+  appendfilename appendonly.aof
+  appenddirname appendonlydir
+  daemonize no
+  supervised no
+  addr ""
+`;
+
+const READ_HERE = [...LISTENER_NAMES, ...PERSISTENCE_NAMES, "daemonize", "supervised", "include"];
+
+/** Reads the arguments after `redis-server`, and the files that they name. */
+export function readRedisServer(args: readonly string[], memoryLimitBytes: number): DropIn {
+  const { path, directives: written } = gather(args);
+  for (const directive of written) {
+    const { name } = directive;
+    if (READ_HERE.includes(name) || findParameter(name) || isUnsupported(name)) continue;
+    throw unknownDirective(directive, READ_HERE);
+  }
+  const defaults = parseDirectives(DEFAULTS, "").map((one) => ({
+    ...one,
+    origin: DEFAULTS_ORIGIN,
+  }));
+  const directives = [...defaults, ...written];
+  const given = lastOfEachName(directives);
+
+  const parameters = readParameters(directives, memoryLimitBytes);
+  const leftOut = written.filter(({ name }) => isUnsupported(name));
+  for (const directive of leftOut) {
+    if (given.get(directive.name) !== directive && !CUMULATIVE_NAMES.includes(directive.name)) {
+      continue;
+    }
+    checkCanBeLeftOut(directive, String(parameters.get("authToken")?.value ?? ""));
+  }
+  const notices = leftOutNotice(leftOut.map(({ name }) => name).filter(isTuning));
+  if (isYes(given.get("daemonize")!)) notices.unshift(foregroundNotice("daemonize yes"));
+
+  const directory = readDirectory(directives);
+  const files = new DataFiles(given, directory);
+  const layer: Layer = new Map([
+    ...readListeners(given, directory),
+    ...files.chooseLog(),
+    ...protectedScope(given),
+    ...parameters,
+  ]);
+  return {
+    // Redis opens no second port, and several servers on one host would all want the same one.
+    preferences: layerOf({ "ops-addr": "", "protected-mode-scope": "all" }, DEFAULTS_ORIGIN),
+    ...splitByOrigin(layer),
+    configFile: path === undefined ? null : { path: resolve(path), dialect: "redis" },
+    finish(settings) {
+      settings.notices.push(...notices);
+      settings.duties.notifiesSupervisor = /^(systemd|auto)$/i.test(
+        onlyValue(given.get("supervised")!),
+      );
+      files.adopt(settings);
+    },
+  };
+}
+
+/** In Redis's order: the file, standard input if the first or last argument is a dash, the flags. */
+function gather(args: readonly string[]): { path?: string; directives: Directive[] } {
+  const rest = [...args];
+  const path = rest.length > 0 && !rest[0].startsWith("-") ? rest.shift() : undefined;
+  const readsInput = (rest[0] === "-" ? rest.shift() : rest.at(-1) === "-" && rest.pop()) === "-";
+  const directives = expandIncludes([
+    ...path === undefined ? [] : parseDirectives(readTextFile(path, "the config file"), path),
+    ...readsInput ? parseDirectives(readStandardInput(), "standard input") : [],
+    ...parseDirectiveFlags(rest),
+  ]);
+  return { path, directives };
+}
+
+/** In the order of those last ones. */
+function lastOfEachName(directives: readonly Directive[]): Map<string, Directive> {
+  const last = new Map<string, Directive>();
+  for (const directive of directives) {
+    last.delete(directive.name);
+    last.set(directive.name, directive);
+  }
+  return last;
+}
+
+/** Redis's `protected-mode` keeps other hosts from the data too. */
+function protectedScope(given: ReadonlyMap<string, Directive>): Layer {
+  const directive = given.get("protected-mode");
+  return directive ? layerOf({ "protected-mode-scope": "all" }, directive.origin) : new Map();
+}

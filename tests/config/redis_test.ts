@@ -1,0 +1,208 @@
+import { createHash } from "node:crypto";
+import { loadInvocation } from "../../lib/config/mod.ts";
+import { quoteWord, splitWords } from "../../lib/config/sources/words.ts";
+import { DATABASE_COUNT } from "../../lib/store/mod.ts";
+import { assert } from "../support/assert.ts";
+import { test } from "../support/test.ts";
+import { directoryWith, refusal, shown } from "./support.ts";
+
+/** The settings of `minikv redis-server redis.conf …`, with the directory's path written as DIR. */
+function redis(text, { args = [], files = {}, env = {}, before = [] } = {}) {
+  using directory = directoryWith({ ...files, "redis.conf": text });
+  const path = `${directory.path}/redis.conf`;
+  Deno.writeTextFileSync(path, `dir ${directory.path}\n${text}`);
+  const { settings } = loadInvocation([...before, "redis-server", path, ...args], env);
+  return JSON.parse(JSON.stringify(settings).replaceAll(directory.path, "DIR"));
+}
+
+test("redis-server takes Redis's defaults, and a budget that fits the container", () => {
+  const settings = redis("", { env: { MINIKV_MEMORY_LIMIT_BYTES: "1gb" } });
+  assert.match(shown(settings, "resp-addr")[0], /^0\.0\.0\.0:6379(,\[::\]:6379)?$/);
+  assert.deepEqual(
+    shown(settings, "addr", "ops-addr", "eviction-policy", "wal-path", "protected-mode-scope"),
+    ["", "", "noeviction", "DIR/dump.wal", "all"],
+  );
+  assert.deepEqual([settings.maxMemoryBytes, settings.maxValueBytes], [619 << 20, 512 << 20]);
+  assert.equal(redis("maxmemory 100mb").maxValueBytes, 100 << 20);
+});
+
+test("directives are read as people write them", () => {
+  const settings = redis([
+    "  PORT 7000",
+    "bind 127.0.0.1 -192.0.2.77",
+    "unixsocket redis.sock",
+    "unixsocketperm 770",
+    "maxmemory 1Gb",
+    "maxmemory\t100m",
+    "MaxMemory-Policy ALLKEYS-LFU",
+    'requirepass "a b#\\"\\xc3\\xa9"',
+    "masterauth 'it\\'s'",
+    "slaveof ::1 6380",
+    "timeout 300",
+    "lua-time-limit 250",
+    "tcp-keepalive 0",
+    "loglevel warning",
+    "appendfsync always",
+    "ops-addr 127.0.0.1:9121",
+  ].join("\r\n"));
+  const expected = {
+    "resp-addr": "127.0.0.1:7000,unix:DIR/redis.sock",
+    "unix-socket-mode": "770",
+    "max-memory-bytes": "100000000",
+    "eviction-policy": "s3fifo",
+    "replica-of": "[::1]:6380",
+    "idle-timeout": "5m",
+    "lua-time-limit": "250ms",
+    "tcp-keepalive": "no",
+    "log-level": "warn",
+    "wal-sync": "always",
+    "ops-addr": "127.0.0.1:9121",
+  };
+  assert.deepEqual(shown(settings, ...Object.keys(expected)), Object.values(expected));
+  assert.deepEqual([settings.authToken, settings.primaryToken], ['a b#"é', "it's"]);
+  assert.match(settings.notices.join(), /no eviction policy allkeys-lfu here; using the nearest/);
+});
+
+test("a quoted word is read back as it was", () => {
+  for (const word of ["", "a", "a b", '"', "'", "\\", "\\x41", "#é\\\"'"]) {
+    assert.deepEqual(splitWords(`name ${quoteWord(word)}`), ["name", word]);
+  }
+  for (const line of ['a "b', 'a "b"c', "a 'b", "a 'b\\'"]) {
+    assert.equal(splitWords(line), undefined);
+  }
+});
+
+test("flags win over variables, variables over the file, and Redis's defaults over our file", () => {
+  using ours = directoryWith({
+    "minikv.conf": "addr = :1\nops-addr = :2\nprotected-mode-scope = admin",
+  });
+  const settings = redis("port 7000\nbind 127.0.0.1\ntimeout 1\nmaxclients 1", {
+    before: ["--config", `${ours.path}/minikv.conf`],
+    env: { MINIKV_IDLE_TIMEOUT: "2s", MINIKV_MAX_CONNECTIONS: "2", SERVER_PORT: "80" },
+    args: [
+      "--maxclients",
+      "3",
+      "--port 7001",
+      "--replicaof",
+      "db 6379",
+      "--save",
+      "--masterauth",
+      "--x",
+    ],
+  });
+  assert.deepEqual(
+    shown(
+      settings,
+      "addr",
+      "ops-addr",
+      "resp-addr",
+      "idle-timeout",
+      "max-connections",
+      "replica-of",
+    ),
+    ["", "0.0.0.0:2", "127.0.0.1:7001", "2s", "3", "db:6379"],
+  );
+  const { walPath, primaryToken, protectedModeScope } = settings;
+  assert.deepEqual([walPath, primaryToken, protectedModeScope], ["", "--x", "admin"]);
+});
+
+test("include reads files in their place, by name or by pattern, and never in a circle", () => {
+  const files = { "d/1.conf": "timeout 1\nmaxclients 1", "d/2.conf": "timeout 2" };
+  const settings = redis("timeout 9\ninclude d/*.conf\ninclude none/*\nmaxclients 3", { files });
+  assert.deepEqual([settings.idleTimeoutMs, settings.maxConnections], [2000, 3]);
+  assert.match(
+    refusal(() => redis("include a", { files: { a: "include a" } })),
+    /a:1: include is nested/,
+  );
+  assert.match(refusal(() => redis("include gone")), /conf:2: cannot read the included file/);
+});
+
+test("tuning is listed in one line, and a daemon stays in the foreground", () => {
+  const { notices } = redis(
+    `daemonize yes\nhz 10\nhash-max-ziplist-value 64\nhz 20\ncluster-enabled yes\ncluster-enabled no`,
+  );
+  assert.deepEqual(notices, [
+    "daemonize yes is not followed: MiniKV stays in the foreground and logs to stderr",
+    "these have no meaning here, and are left out: hz, hash-max-ziplist-value",
+  ]);
+});
+
+test("what cannot be left out stops the start by name", () => {
+  const tls = "tls-port 6380\ntls-cert-file c\ntls-key-file k\n";
+  for (
+    const text of [
+      'rename-command FLUSHALL ""',
+      "user alice on >hunter ~* +@all",
+      "user default on nopass ~* &* +@all -flushall",
+      "user default on >hunter ~* &* +@all",
+      "aclfile users.acl",
+      "cluster-enabled yes",
+      "loadmodule json.so",
+      "replica-read-only no",
+      "masteruser bob",
+      `databases ${DATABASE_COUNT + 1}`,
+      `${tls}tls-port 6380`,
+      `${tls}port 0\ntls-auth-clients optional`,
+    ]
+  ) {
+    const name = text.split("\n").at(-1).split(" ")[0];
+    const message = refusal(() => redis(text));
+    assert.match(message, new RegExp(`redis.conf:\\d: ${name} cannot be followed`));
+    assert.doesNotMatch(message, /hunter/);
+  }
+  assert.match(refusal(() => redis(`${tls}port 0`)), /defaults: tls-auth-clients cannot be/);
+  const secure = redis(
+    `${tls}port 0\ntls-auth-clients no\nbind 127.0.0.1\ndatabases ${DATABASE_COUNT}`,
+  );
+  assert.deepEqual(shown(secure, "resp-addr", "tls-key"), ["127.0.0.1:6380", "DIR/k"]);
+});
+
+test("the user line that Redis's own CONFIG REWRITE adds is accepted", () => {
+  const hash = createHash("sha256").update("pw").digest("hex");
+  assert.equal(redis("user default on nopass ~* &* +@all").authToken, "");
+  assert.equal(redis(`requirepass pw\nuser default on #${hash} ~* &* +@all`).authToken, "pw");
+});
+
+test("a faulty line is named, and the password never repeated", () => {
+  for (
+    const [text, cause] of [
+      ["maxmemroy 1gb", /unknown directive "maxmemroy"; did you mean "maxmemory"/],
+      ["maxmemory 1.5gb", /maxmemory must be a whole number of bytes/],
+      ["port = 6379", /port takes its value after a space/],
+      ["port=6379", /with no "="/],
+      ["port 6379 # ours", /put the comment on a line of its own/],
+      ["bind 127.0.0.1 # local", /bind must be hosts/],
+      ["save 900", /save must be pairs/],
+      ["dir missing", /dir ".*missing" is not a directory/],
+      ["port 0", /every cache listener is off/],
+      ["requirepass my hunter", /requirepass takes one value/],
+      ['requirepass "hunter', /a quote is not closed/],
+      ["requirepass \u201chunter\u201d", /typographic quotes/],
+      ["requirepasshunter", /unknown directive/],
+      ["hunter", /unknown directive$/],
+    ]
+  ) {
+    const message = refusal(() => redis(text));
+    assert.match(message, /redis\.conf:2/);
+    assert.match(message, cause);
+    assert.doesNotMatch(message, /hunter/);
+  }
+});
+
+test("save or appendonly turns the log on, and a dump is imported until there is a log", () => {
+  const paths = (text, files) => shown(redis(text, { files }), "wal-path", "import-rdb");
+  assert.deepEqual(paths('save ""', { "dump.rdb": "" }), ["", "DIR/dump.rdb"]);
+  assert.deepEqual(paths('save ""\nappendonly yes', {}), ["DIR/dump.wal", ""]);
+  assert.deepEqual(paths("dbfilename a.rdb", { "a.rdb": "" }), ["DIR/a.wal", "DIR/a.rdb"]);
+  assert.deepEqual(paths("save 1 1", { "dump.rdb": "", "dump.wal": "" }), ["DIR/dump.wal", ""]);
+});
+
+test("an append-only file is never ignored in silence", () => {
+  for (const name of ["appendonly.aof", "appendonlydir/appendonly.aof.manifest"]) {
+    const files = { [name]: "" };
+    assert.match(refusal(() => redis("appendonly yes", { files })), /append-only file .*run SAVE/);
+    assert.match(redis("", { files }).notices.join(), /append-only file .* is not read/);
+    const later = redis("appendonly yes", { files: { ...files, "dump.wal": "" } });
+    assert.match(later.notices.join(), /append-only file .* is not read/);
+  }
+});
