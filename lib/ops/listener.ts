@@ -25,7 +25,9 @@ export function listenHttp(
   signal.addEventListener("abort", () => current.abort());
   const serve = (address: Address): Deno.HttpServer<Deno.NetAddr> => {
     current = new AbortController();
-    return Deno.serve({ ...address, signal: current.signal, onListen: () => {} }, handle);
+    return withoutAddressOverride(() =>
+      Deno.serve({ ...address, signal: current.signal, onListen: () => {} }, handle)
+    );
   };
   const first = serve(wanted);
   const address = { ...wanted, port: first.addr.port };
@@ -47,4 +49,18 @@ export function listenHttp(
     }
   };
   return { address, closed: keepServing() };
+}
+
+/** `Deno.serve` binds to this variable's address, if it is set, instead of the one that it is given. */
+function withoutAddressOverride<Result>(bind: () => Result): Result {
+  const variable = "DENO_SERVE_ADDRESS";
+  const mayRead = Deno.permissions.querySync({ name: "env", variable }).state === "granted";
+  const override = mayRead ? Deno.env.get(variable) : undefined;
+  if (override === undefined) return bind();
+  Deno.env.delete(variable);
+  try {
+    return bind();
+  } finally {
+    Deno.env.set(variable, override);
+  }
 }

@@ -24,8 +24,6 @@ export function createHandler(
   closing: AbortSignal,
 ): (request: Request) => Promise<Response> {
   const routes = new Map(Object.entries(createRoutes(source, watcher, closing)));
-  const { authToken } = source.settings;
-  const token = authToken ? new Token(authToken) : null;
   return async (request) => {
     if (request.method !== "GET" && request.method !== "HEAD") {
       return text("method not allowed: use GET or HEAD", 405, { allow: "GET, HEAD" });
@@ -34,6 +32,7 @@ export function createHandler(
     if (url === null) return text("bad request: the Host header or the path is malformed", 400);
     const route = routes.get(url.pathname);
     if (route === undefined) return text("not found", 404);
+    const token = Token.of(source.settings);
     if (token !== null && NEEDS_TOKEN.test(url.pathname) && !carries(request, token)) {
       return text("unauthorized: send the auth-token as `Authorization: Bearer TOKEN`", 401, {
         "www-authenticate": 'Bearer realm="minikv"',

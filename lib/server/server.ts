@@ -27,7 +27,7 @@ const STOP_GRACE_MS = 2000;
 
 /** A running server. */
 export interface Server {
-  /** Where each listener is bound, by its key in the configuration: `addr`, `ops-addr` and so on. */
+  /** Each listener's first address, by its key in the configuration: `addr`, `ops-addr` and so on. */
   readonly addresses: Readonly<Record<string, Address>>;
   /** Resolves once the server has stopped; rejects if that was because a thread died. */
   readonly finished: Promise<void>;
@@ -77,7 +77,7 @@ class Supervisor {
 
   async start(signal: AbortSignal): Promise<void> {
     for (const notice of this.#settings.notices) this.#logger.warn(notice);
-    checkBudget(this.#settings);
+    checkBudget(this.#settings, this.#logger);
     this.#certificate = await loadCertificate(this.#settings);
     const threadCount = countThreads(this.#settings, this.#logger);
     await this.#startThreads(threadCount);
@@ -138,7 +138,7 @@ class Supervisor {
       this.#settings = await thread.call("listen", this.#settings, this.#certificate, number === 0);
     }
     for (const [{ name }, address] of activeListeners(this.#settings)) {
-      this.addresses[name] = address;
+      this.addresses[name] ??= address;
     }
   }
 
@@ -163,7 +163,12 @@ class Supervisor {
   }
 
   #announce(threads: number): void {
-    for (const [listener, address] of Object.entries(this.addresses)) {
+    const bound = activeListeners(this.#settings).map(([{ name }, address]) => ({
+      listener: name,
+      address,
+    }));
+    if (this.#ops) bound.push({ listener: "ops-addr", address: this.#ops.address });
+    for (const { listener, address } of bound) {
       this.#logger.info("listening", { listener, address: formatAddress(address) });
     }
     for (const address of exposedAddresses(this.#settings)) {

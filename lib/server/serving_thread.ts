@@ -7,41 +7,25 @@ import { Counter, type Counters } from "../stats/counters.ts";
 import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { attachLog, type LogMemory } from "../wal/mod.ts";
-import { Acceptor } from "./acceptor.ts";
 import type { Certificate } from "./certificate.ts";
 import { Connections } from "./connection/connections.ts";
 import { createResources, type ThreadResources } from "./connection/resources.ts";
 import { createContext, followOtherThreads } from "./context.ts";
-import {
-  activeListeners,
-  bindError,
-  canSharePorts,
-  claimAddress,
-  type ListenerKind,
-  PROTOCOLS,
-} from "./listeners.ts";
+import { PROTOCOLS } from "./listeners.ts";
 import type { SharedState } from "./shared_state.ts";
 import { sweepRegularly } from "./sweeper.ts";
+import { ThreadListeners } from "./thread_listeners.ts";
 
 const HEARTBEAT_MS = 250;
 
 export class ServingThread {
-  readonly #acceptors = new Map<ListenerKind, Acceptor>();
+  readonly #listeners = new ThreadListeners();
   readonly #stopping = new AbortController();
   #serving: { resources: ThreadResources; connections: Connections } | null = null;
 
   /** Binds the cache listeners, and returns the settings with the ports that were picked. */
-  listen(settings: Settings, certificate: Certificate | null, isFirst: boolean): Settings {
-    const bound = { ...settings };
-    for (const [kind, wanted] of activeListeners(settings)) {
-      try {
-        const address = bound[kind.setting] = isFirst ? claimAddress(wanted) : wanted;
-        this.#acceptors.set(kind, new Acceptor(address, certificate, canSharePorts()));
-      } catch (error) {
-        throw bindError(kind.name, wanted, error);
-      }
-    }
-    return bound;
+  listen(settings: Settings, certificate: Certificate | null, isFirst: boolean): Promise<Settings> {
+    return this.#listeners.bind(settings, certificate, isFirst);
   }
 
   /** Starts accepting. A failure of any loop started here is unhandled, which ends the server. */
@@ -50,13 +34,11 @@ export class ServingThread {
     const { counters, logger } = resources.context;
     const connections = new Connections(resources, shared.connectionCount);
     this.#serving = { resources, connections };
-    for (const [kind, acceptor] of this.#acceptors) {
-      acceptor.start({
-        logger,
-        accept: (conn) => connections.accept(conn, kind),
-        noteShortage: () => connections.noteShortage(),
-      });
-    }
+    this.#listeners.start((kind) => ({
+      logger,
+      accept: (conn) => connections.accept(conn, kind),
+      noteShortage: () => connections.noteShortage(),
+    }));
     this.#beat(counters);
     followOtherThreads(resources.context, this.#stopping.signal);
   }
@@ -75,10 +57,8 @@ export class ServingThread {
     }
   }
 
-  async replaceCertificate(certificate: Certificate): Promise<void> {
-    await Promise.all(
-      this.#acceptors.values().map((acceptor) => acceptor.replaceCertificate(certificate)),
-    );
+  replaceCertificate(certificate: Certificate): Promise<void> {
+    return this.#listeners.replaceCertificate(certificate);
   }
 
   profile(durationMs: number): Promise<unknown> {
@@ -86,9 +66,7 @@ export class ServingThread {
   }
 
   async stop(timeoutMs: number): Promise<void> {
-    const closing = [...this.#acceptors.values()].map((acceptor) => acceptor.close());
-    this.#acceptors.clear();
-    await Promise.all(closing);
+    await this.#listeners.close();
     await this.#serving?.connections.drain(timeoutMs);
     this.#stopping.abort();
     this.#serving?.resources.runner.log?.close();

@@ -91,7 +91,7 @@ export async function assembleServer(options = {}) {
   return {
     source,
     store: new Store(store.memory),
-    port: (listener) => listener === "ops-addr" ? ops.address.port : settings.addr.port,
+    port: (listener) => listener === "ops-addr" ? ops.address.port : settings.addr[0].port,
     async serve() {
       await thread.call("serve", settings, shared, 0);
       source.phase = () => "serving";

@@ -66,13 +66,15 @@ const DIALECTS: readonly Dialect[] = [
 
 /** Never rejects. Gives up after two seconds, or as soon as `signal` aborts. */
 export async function probe(settings: Settings, signal: AbortSignal): Promise<ProbeResult> {
-  const { listener, setting, login, ping } = DIALECTS.find((one) => settings[one.setting])!;
+  const { listener, setting, login, ping } = DIALECTS.find((one) =>
+    settings[one.setting].length > 0
+  )!;
   const token = Buffer.from(settings.authToken).toString("latin1");
   const [request, answer] = token ? login(token) : ["", ""];
   let startedAt = performance.now();
   let failure = null;
   try {
-    const socket = await open(settings[setting]!, settings.tlsCert !== "");
+    const socket = await open(settings[setting][0], settings.tlsCert !== "");
     startedAt = performance.now();
     await converse(socket, [request + ping[0], answer + ping[1]], signal);
   } catch (error) {
@@ -81,7 +83,8 @@ export async function probe(settings: Settings, signal: AbortSignal): Promise<Pr
   return { listener, durationMs: performance.now() - startedAt, failure };
 }
 
-async function open({ hostname, port }: Address, useTls: boolean): Promise<Socket> {
+async function open({ hostname, port, path }: Address, useTls: boolean): Promise<Socket> {
+  if (path !== undefined) return connect(path);
   const target = { host: LOOPBACK_OF[hostname] ?? hostname, port };
   if (!useTls) return connect(target);
   // The peer is this process, so the names, issuer and dates of its certificate do not matter.

@@ -79,7 +79,7 @@ function settings({ monitor, settings, token }: Context): Figures {
   return {
     maxbytes: settings.maxMemoryBytes,
     maxconns: settings.maxConnections,
-    tcpport: settings.memcachedAddr?.port ?? 0,
+    tcpport: settings.memcachedAddr.find(({ port }) => port > 0)?.port ?? 0,
     udpport: 0,
     evictions: "on",
     num_threads: monitor.threadCount,

@@ -15,7 +15,7 @@ import {
 import { Counter } from "../../stats/counters.ts";
 import { BrokenWriteError } from "../../store/mod.ts";
 import { giveWay } from "../../timers.ts";
-import type { ListenerKind } from "../listeners.ts";
+import { addressOf, type ListenerKind } from "../listeners.ts";
 import { Batch } from "./batch.ts";
 import { openRawSocket } from "./raw_socket.ts";
 import type { ThreadResources } from "./resources.ts";
@@ -73,11 +73,11 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   }
 
   get remote(): Address {
-    return this.conn.remoteAddr as Deno.NetAddr;
+    return addressOf(this.conn, "remoteAddr");
   }
 
   get local(): Address {
-    return this.conn.localAddr as Deno.NetAddr;
+    return addressOf(this.conn, "localAddr");
   }
 
   /** Whether it is waiting for a request, with none under way. */
@@ -253,8 +253,9 @@ export class Connection implements ClientConnection, SocketListener, Writer {
 
   async #prepareSocket(): Promise<void> {
     const { counters, settings } = this.thread.context;
-    const conn = this.conn as Deno.TcpConn | Deno.TlsConn;
+    const conn = this.conn as Deno.TcpConn | Deno.TlsConn | Deno.UnixConn;
     if (!("handshake" in conn)) {
+      if (!("setNoDelay" in conn)) return;
       conn.setNoDelay(true);
       return conn.setKeepAlive(settings.tcpKeepalive);
     }

@@ -1,11 +1,12 @@
 /** The connections of one thread: admitting them, closing the idle, taking buffers back, and draining. */
 
+import { admitsOnlyLocalClients, isLoopback, ONLY_LOCAL_CLIENTS } from "../../exposure.ts";
 import { MAX_CONNECTIONS_REACHED } from "../../protocols/protocol.ts";
 import { type BufferAccount, SMALL_BUFFER_BYTES } from "../../protocols/buffers.ts";
 import { Counter } from "../../stats/counters.ts";
 import { Connection } from "./connection.ts";
 import { DescriptorReserve } from "../descriptors.ts";
-import type { ListenerKind } from "../listeners.ts";
+import { addressOf, type ListenerKind } from "../listeners.ts";
 import type { ThreadResources } from "./resources.ts";
 import { closeSocket, hangUp } from "./socket.ts";
 
@@ -35,7 +36,12 @@ export class Connections {
   }
 
   accept(conn: Deno.Conn, kind: ListenerKind): void {
-    const { settings: { maxConnections }, counters } = this.#thread.context;
+    const { settings, liveSettings, counters } = this.#thread.context;
+    liveSettings.refresh();
+    if (admitsOnlyLocalClients(settings) && !isLoopback(addressOf(conn, "remoteAddr"))) {
+      return this.#reject(conn, kind, MAX_REJECTIONS, ONLY_LOCAL_CLIENTS);
+    }
+    const { maxConnections } = settings;
     const others = Atomics.add(this.#total, 0, 1);
     const isFull = maxConnections > 0 && others >= maxConnections;
     if (!isFull && this.#descriptors.admits(others)) {
@@ -93,12 +99,15 @@ export class Connections {
     }, Math.min(idleTimeoutMs / 4, MAX_IDLE_CHECK_MS));
   }
 
-  #reject(conn: Deno.Conn, kind: ListenerKind, maxRejections: number): void {
+  #reject(
+    conn: Deno.Conn,
+    kind: ListenerKind,
+    maxRejections: number,
+    cause = MAX_CONNECTIONS_REACHED,
+  ): void {
     if (this.#rejections >= maxRejections) return closeSocket(conn);
     this.#rejections++;
-    hangUp(conn, kind.protocolFor().farewell(MAX_CONNECTIONS_REACHED)).then(() =>
-      this.#rejections--
-    );
+    hangUp(conn, kind.protocolFor().farewell(cause)).then(() => this.#rejections--);
   }
 
   /** Closes connections that have stalled or hold far more than is asked for, the largest first. */
