@@ -13,6 +13,7 @@ import { LIST_COMMANDS } from "./commands/list/mod.ts";
 import { SERVER_COMMANDS } from "./commands/server/mod.ts";
 import { SET_COMMANDS } from "./commands/set/mod.ts";
 import { SORTED_SET_COMMANDS } from "./commands/sorted_set/mod.ts";
+import { STREAM_COMMANDS } from "./commands/stream/mod.ts";
 import { STRING_COMMANDS } from "./commands/string/mod.ts";
 import { TRANSACTION_COMMANDS } from "./commands/connection/transaction.ts";
 import { PUBSUB_COMMANDS } from "./commands/pubsub/mod.ts";
@@ -31,6 +32,7 @@ export const TABLE: CommandTable = new CommandTable([
   HASH_COMMANDS,
   SET_COMMANDS,
   SORTED_SET_COMMANDS,
+  STREAM_COMMANDS,
   TRANSACTION_COMMANDS,
   CONNECTION_COMMANDS,
   CLIENT_COMMANDS,

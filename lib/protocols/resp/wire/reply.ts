@@ -167,6 +167,12 @@ export class Reply {
     this.#moveBack(end, deferred);
   }
 
+  finishMap(deferred: number, pairCount: number): void {
+    const end = this.output.length;
+    this.map(pairCount);
+    this.#moveBack(end, deferred);
+  }
+
   /** Makes `count` elements the reply of a SCAN command. */
   finishScan(deferred: number, cursor: number, count: number): void {
     const end = this.output.length;
