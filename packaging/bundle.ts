@@ -9,6 +9,8 @@ const ROOT = new URL("../", import.meta.url);
 const DIST = new URL("dist/", ROOT);
 /** How a worker's entry is named. The bundler does not follow it, so each is bundled by itself. */
 const WORKER_URL = /new URL\(\s*"(\.[^"]+\.ts)",\s*import\.meta\.url,?\s*\)/g;
+/** How a file of an npm package that is read at run time is named. It is copied beside the bundle. */
+const PACKAGE_FILE = /import\.meta\.resolve\(\s*"(npm:[^"]+)",?\s*\)/g;
 
 function* workerEntries(directory: URL): Generator<URL> {
   for (const { name, isDirectory } of Deno.readDirSync(directory)) {
@@ -31,8 +33,19 @@ async function bundle(entry: string, output: URL): Promise<void> {
   }).spawn().status;
   if (!success) throw new Error(`cannot bundle "${entry}"`);
   const code = Deno.readTextFileSync(output)
-    .replace(WORKER_URL, (_, path) => `new URL("./${outputName(path)}", import.meta.url)`);
+    .replace(WORKER_URL, (_, path) => `new URL("./${outputName(path)}", import.meta.url)`)
+    .replace(PACKAGE_FILE, (_, specifier) => `import.meta.resolve("./${copyOut(specifier)}")`);
   Deno.writeTextFileSync(output, code);
+}
+
+/** Copies a file of an installed package into dist/ with the package's licence, and returns its name. */
+function copyOut(specifier: string): string {
+  const name = basename(specifier);
+  const licence = specifier.replace(/(@[\d.]+)\/.*/, "$1/LICENSE");
+  for (const [source, target] of [[specifier, name], [licence, `${name}.LICENSE`]]) {
+    Deno.copyFileSync(new URL(import.meta.resolve(source)), new URL(target, DIST));
+  }
+  return name;
 }
 
 const entries = [

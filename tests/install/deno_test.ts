@@ -13,9 +13,12 @@ test("npx deno task start works in a fresh clone, and fetches no test-only packa
   const [registry] = Deno.readDirSync(`${env.DENO_DIR}/npm`);
   const fetched = [...Deno.readDirSync(`${env.DENO_DIR}/npm/${registry.name}`)];
   assert.deepEqual(fetched.map(({ name }) => name).sort(), [
+    "@types",
     "fastest-levenshtein",
+    "lodash",
     "pprof-format",
     "uplot",
+    "wasmoon-lua5.1",
   ]);
   await assertWholeServer([Deno.execPath(), "task", "start"], { cwd, env });
   assert.equal(await succeed(["git", "status", "--porcelain"], { cwd }), "");

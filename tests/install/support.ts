@@ -1,6 +1,7 @@
 import { cpSync, existsSync } from "node:fs";
 import { assertServesUntil, FREE_PORTS, launch, ROOT, succeed } from "../packaging/support.ts";
 import { assert } from "../support/assert.ts";
+import { RespClient } from "../support/resp.ts";
 
 /** Makes `path` a git repository of the working tree, uncommitted changes included. */
 export async function cloneInto(path) {
@@ -21,13 +22,19 @@ export function documented(words) {
   return [...blocks].find(([, code]) => code.includes(words))[1];
 }
 
-/** Checks the parts that packaging can lose: the threads, the log, the ops plane and signals. */
+/** Checks the parts that packaging can lose: the threads, the log, the ops plane, Lua and signals. */
 export async function assertWholeServer(command, options) {
   const flags = [...FREE_PORTS, "--threads=2", "--wal=data.wal"];
   await using server = await launch([...command, ...flags], options);
   await assertOpsPlane(`http://127.0.0.1:${server.opsPort}/`);
+  await assertRunsScripts(server.port);
   await assertServesUntil("SIGTERM", server);
   assert.ok(existsSync(`${options.cwd}/data.wal`));
+}
+
+async function assertRunsScripts(port) {
+  using client = await RespClient.connect(port);
+  assert.equal(await client.call("EVAL", "return cjson.encode({_VERSION})", 0), '["Lua 5.1"]');
 }
 
 async function assertOpsPlane(base) {

@@ -1,0 +1,171 @@
+/** One interpreter with its libraries and its sandbox, which compiles scripts and runs them. */
+
+import type { Slice } from "../memory/bytes.ts";
+import { EndedError, ScriptError } from "./errors.ts";
+import type { Invocation } from "./host.ts";
+import { openBase } from "./libraries/base.ts";
+import { openBit } from "./libraries/bit.ts";
+import { openCjson } from "./libraries/cjson/mod.ts";
+import { openCmsgpack } from "./libraries/cmsgpack.ts";
+import { Conversions } from "./libraries/conversions.ts";
+import type { Library } from "./libraries/library.ts";
+import { openMath } from "./libraries/math.ts";
+import { openRedis, type Run, type ServerFacts } from "./libraries/redis.ts";
+import { openString } from "./libraries/string/mod.ts";
+import { openStruct } from "./libraries/struct.ts";
+import { openTable } from "./libraries/table.ts";
+import { GLOBALS, REGISTRY } from "./vm/c_api.ts";
+import { Lua } from "./vm/lua.ts";
+import type { Limits } from "./vm/machine.ts";
+import { Sandbox } from "./vm/sandbox.ts";
+
+/** What stays at the bottom of the stack between scripts. */
+const Slot = { ErrorHandler: 1, Globals: 2, KeysName: 3, ArgvName: 4 } as const;
+const SLOT_COUNT = 4;
+
+const LIBRARIES: Record<string, Library> = {
+  _G: openBase,
+  string: openString,
+  table: openTable,
+  math: openMath,
+  bit: openBit,
+  cjson: openCjson,
+  cmsgpack: openCmsgpack,
+  struct: openStruct,
+};
+
+export class Engine {
+  /** False while the interpreter works, and so also after an exception has passed through it. */
+  isSound = true;
+  readonly #lua: Lua;
+  readonly #conversions: Conversions;
+  readonly #run = { wantsResp3: false, isInHost: false } as Run;
+  readonly #resets = new Set<() => void>();
+  /** Where the last uncaught error was raised, such as `user_script:1`, or "". */
+  #errorPlace = "";
+
+  constructor(limits: Limits, server: ServerFacts) {
+    const lua = this.#lua = new Lua(limits);
+    this.#conversions = new Conversions(lua);
+    this.#openLibraries(server);
+    const { globals } = new Sandbox(lua);
+    lua.pushFunction(lua.pointerTo(() => this.#noteErrorPlace()));
+    lua.pushKept(globals);
+    lua.pushText("KEYS");
+    lua.pushText("ARGV");
+  }
+
+  get memoryBytes(): number {
+    return this.#lua.region.bytes.length;
+  }
+
+  /** Returns a reference to the compiled script, for `run` and `forget`. */
+  compile(source: Slice): number {
+    const lua = this.#lua;
+    try {
+      if (lua.compile(source, "@user_script")) return lua.keep();
+    } catch (error) {
+      this.isSound = false;
+      throw this.#asFault(error);
+    }
+    const message = lua.text(-1);
+    lua.pop();
+    throw new ScriptError(`ERR Error compiling script (new function): ${message}`);
+  }
+
+  forget(compiled: number): void {
+    this.#lua.api.luaL_unref(this.#lua.state, REGISTRY, compiled);
+  }
+
+  /** Writes the script's result, or throws. `name` goes into its errors. */
+  run(compiled: number, name: string, invocation: Invocation): void {
+    try {
+      if (!this.#call(compiled, invocation)) throw this.#failure(name);
+      this.#conversions.writeResult(invocation.result, this.#run.wantsResp3);
+    } catch (error) {
+      throw this.#run.isInHost ? error : this.#asFault(error);
+    } finally {
+      if (this.isSound) this.#lua.top = SLOT_COUNT;
+      if (this.#resets.size > 0) this.#resetLibraries();
+    }
+  }
+
+  /** Leaves the result on the stack and returns true, or leaves the error. */
+  #call(compiled: number, { host, args, firstKey, keyCount, count }: Invocation): boolean {
+    const lua = this.#lua;
+    this.isSound = false;
+    this.#run.host = host;
+    this.#run.wantsResp3 = false;
+    this.#setList(Slot.KeysName, args, firstKey, firstKey + keyCount);
+    this.#setList(Slot.ArgvName, args, firstKey + keyCount, count);
+    lua.pushKept(compiled);
+    const status = lua.api.lua_pcall(lua.state, 0, 1, Slot.ErrorHandler);
+    this.isSound = true;
+    return status === 0;
+  }
+
+  /** A trap, or an overflow of the thread's stack, costs only this script and this engine. */
+  #asFault(error: unknown): unknown {
+    const isTrap = error instanceof WebAssembly.RuntimeError || error instanceof RangeError;
+    if (isTrap || error instanceof EndedError) this.isSound = false;
+    if (!isTrap) return error;
+    return new EndedError("fault", `ERR Script ended: the interpreter failed (${error.message})`);
+  }
+
+  #openLibraries(server: ServerFacts): void {
+    const lua = this.#lua;
+    const { api, state } = lua;
+    // Those that reach files, the system or the interpreter's insides are never opened.
+    for (
+      const open of [api.luaopen_base, api.luaopen_table, api.luaopen_string, api.luaopen_math]
+    ) {
+      open(state);
+      lua.top = 0;
+    }
+    const redis: Library = () => openRedis(lua, this.#conversions, this.#run, server);
+    lua.pushCopy(GLOBALS);
+    for (const [name, open] of Object.entries({ ...LIBRARIES, redis })) {
+      lua.pushGlobal(name);
+      if (lua.isAbsent(-1)) {
+        lua.pop();
+        lua.pushTable();
+      }
+      open(lua, (reset) => this.#resets.add(reset));
+      lua.setField(name);
+    }
+    lua.pop();
+  }
+
+  #setList(nameSlot: number, args: readonly Slice[], start: number, end: number): void {
+    const lua = this.#lua;
+    lua.pushCopy(nameSlot);
+    lua.pushTable(end - start);
+    for (let index = start; index < end; index++) {
+      lua.pushSlice(args[index]);
+      lua.setItem(-2, index - start + 1);
+    }
+    lua.set(Slot.Globals);
+  }
+
+  /** Runs before the stack unwinds. The error came from Lua, or from a function that Lua called. */
+  #noteErrorPlace(): number {
+    const lua = this.#lua;
+    for (let level = 1; level <= 2 && this.#errorPlace === ""; level++) {
+      lua.api.luaL_where(lua.state, level);
+      this.#errorPlace = lua.text(-1).replace(/: $/, "");
+      lua.pop();
+    }
+    return 1;
+  }
+
+  #failure(name: string): ScriptError {
+    const place = this.#errorPlace === "" ? "" : `, on @${this.#errorPlace}.`;
+    this.#errorPlace = "";
+    return new ScriptError(`${this.#conversions.describeError()} script: ${name}${place}`);
+  }
+
+  #resetLibraries(): void {
+    for (const reset of this.#resets) reset();
+    this.#resets.clear();
+  }
+}

@@ -1,0 +1,12 @@
+/** Lua scripts, as docs/scripting.md describes them. Commands are reached through `ScriptHost`. */
+
+export { CACHE_BYTES as SCRIPT_CACHE_BYTES } from "./cache.ts";
+export { RunawayError, ScriptError } from "./errors.ts";
+export {
+  type Invocation,
+  ReplyKind,
+  type ReplyReader,
+  type ReplyWriter,
+  type ScriptHost,
+} from "./host.ts";
+export { type Script, Scripts } from "./scripts.ts";

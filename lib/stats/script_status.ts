@@ -1,0 +1,142 @@
+/** What any thread can learn about scripts without a lock, even while one holds every shard. */
+
+export const ScriptFigure = {
+  Cached: 0,
+  CachedBytes: 1,
+  Evicted: 2,
+  Failed: 3,
+} as const;
+export type ScriptFigure = (typeof ScriptFigure)[keyof typeof ScriptFigure];
+
+/** Why the server may end a script. A fault is a trap in the interpreter. */
+export const END_CAUSES = ["time", "memory", "kill", "fault"] as const;
+export type EndCause = (typeof END_CAUSES)[number];
+
+export interface RunningScript {
+  readonly sha: string;
+  readonly runningMs: number;
+  readonly hasWritten: boolean;
+  readonly isOverdue: boolean;
+}
+
+export interface EndedScript {
+  readonly sha: string;
+  readonly cause: EndCause;
+  readonly agoMs: number;
+}
+
+/** A script that has written and passes this many times `lua-time-limit` ends the process. */
+export const RUNAWAY_FACTOR = 10;
+
+/** Of the script that has been running for a while. Only one runs at a time. */
+const State = { None: 0, Reading: 1, ToBeKilled: 2, Written: 3, Overdue: 4 } as const;
+const KILL_WAIT_MS = 1000;
+
+const SHA_LENGTH = 40;
+/** After the `ScriptFigure`s. */
+const Slot = { StartedAt: 4, LastEndedAt: 5, LastCause: 6, FirstEndCount: 7 } as const;
+const SLOT_COUNT = Slot.FirstEndCount + END_CAUSES.length;
+/** The state has a cache line to itself, since every request reads it. */
+const NUMBERS_START = 128;
+const NAMES_START = NUMBERS_START + SLOT_COUNT * 8;
+
+export const SCRIPT_STATUS_BYTES = NAMES_START + 2 * SHA_LENGTH;
+
+export class ScriptStatus {
+  declare private readonly state: Int32Array;
+  readonly #numbers: Float64Array;
+  readonly #runningSha: Uint8Array;
+  readonly #endedSha: Uint8Array;
+
+  constructor(buffer: SharedArrayBuffer) {
+    this.state = new Int32Array(buffer, 0, 1);
+    this.#numbers = new Float64Array(buffer, NUMBERS_START, SLOT_COUNT);
+    this.#runningSha = new Uint8Array(buffer, NAMES_START, SHA_LENGTH);
+    this.#endedSha = new Uint8Array(buffer, NAMES_START + SHA_LENGTH, SHA_LENGTH);
+  }
+
+  /** Whether a script that has written is past the time limit. */
+  get isOverdue(): boolean {
+    return this.state[0] === State.Overdue;
+  }
+
+  get running(): RunningScript | null {
+    const state = Atomics.load(this.state, 0);
+    if (state === State.None) return null;
+    return {
+      sha: String.fromCharCode(...this.#runningSha),
+      runningMs: Math.max(Date.now() - this.#numbers[Slot.StartedAt], 0),
+      hasWritten: state >= State.Written,
+      isOverdue: state === State.Overdue,
+    };
+  }
+
+  get lastEnded(): EndedScript | null {
+    const endedAt = this.#numbers[Slot.LastEndedAt];
+    if (endedAt === 0) return null;
+    return {
+      sha: String.fromCharCode(...this.#endedSha),
+      cause: END_CAUSES[this.#numbers[Slot.LastCause]],
+      agoMs: Math.max(Date.now() - endedAt, 0),
+    };
+  }
+
+  figure(figure: ScriptFigure): number {
+    return this.#numbers[figure];
+  }
+
+  /** One lock guards each figure: that of the cache, or those of the shards. */
+  add(figure: ScriptFigure, change: number): void {
+    this.#numbers[figure] += change;
+  }
+
+  endedCount(cause: EndCause): number {
+    return this.#numbers[Slot.FirstEndCount + END_CAUSES.indexOf(cause)];
+  }
+
+  /** Asks the running script to end, and waits to learn whether it wrote first. */
+  kill(): "killed" | "none" | "written" {
+    const found = Atomics.compareExchange(this.state, 0, State.Reading, State.ToBeKilled);
+    if (found === State.None) return "none";
+    Atomics.wait(this.state, 0, State.ToBeKilled, KILL_WAIT_MS);
+    return Atomics.load(this.state, 0) >= State.Written ? "written" : "killed";
+  }
+
+  // The rest is for the thread that runs the script.
+
+  show(sha: string, runningMs: number): void {
+    writeAscii(this.#runningSha, sha);
+    this.#numbers[Slot.StartedAt] = Date.now() - runningMs;
+    this.#enter(State.Reading);
+  }
+
+  get isToBeKilled(): boolean {
+    return Atomics.load(this.state, 0) === State.ToBeKilled;
+  }
+
+  showWritten(isOverdue: boolean): void {
+    const state = isOverdue ? State.Overdue : State.Written;
+    if (this.state[0] !== state) this.#enter(state);
+  }
+
+  hide(): void {
+    this.#enter(State.None);
+  }
+
+  noteEnded(sha: string, cause: EndCause): void {
+    const index = END_CAUSES.indexOf(cause);
+    writeAscii(this.#endedSha, sha);
+    this.#numbers[Slot.LastCause] = index;
+    this.#numbers[Slot.LastEndedAt] = Date.now();
+    this.#numbers[Slot.FirstEndCount + index]++;
+  }
+
+  #enter(state: number): void {
+    Atomics.store(this.state, 0, state);
+    Atomics.notify(this.state, 0);
+  }
+}
+
+function writeAscii(target: Uint8Array, text: string): void {
+  target.set(new TextEncoder().encode(text));
+}
