@@ -3,6 +3,7 @@
 import type { Address, LiveSettings, Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
 import type { Messaging } from "../messaging/mod.ts";
+import type { Scripts } from "../scripting/mod.ts";
 import type { Counters, ProtocolName } from "../stats/counters.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
@@ -31,6 +32,7 @@ export interface Context {
   readonly pool: BufferPool;
   readonly store: Store;
   readonly messaging: Messaging;
+  readonly scripts: Scripts;
   readonly availability: Availability;
   readonly counters: Counters;
   readonly monitor: Monitor;

@@ -6,7 +6,9 @@ import { Messaging } from "../messaging/mod.ts";
 import { Availability } from "../protocols/availability.ts";
 import { bufferLimits, BufferPool } from "../protocols/buffers.ts";
 import type { Context } from "../protocols/protocol.ts";
+import { REDIS_VERSION } from "../protocols/resp/version.ts";
 import { Token } from "../protocols/token.ts";
+import { Scripts } from "../scripting/mod.ts";
 import { Counters } from "../stats/counters.ts";
 import { Monitor } from "../stats/monitor.ts";
 import type { Store } from "../store/mod.ts";
@@ -34,6 +36,12 @@ export function createContext(
     pool: new BufferPool(limits, counters, monitor.threadCount),
     store,
     messaging,
+    scripts: new Scripts(shared.scripts, monitor.scripts, {
+      logger,
+      redisVersion: REDIS_VERSION,
+      timeLimitMs: () => settings.luaTimeLimitMs,
+      nowMs: () => performance.now(),
+    }),
     availability: new Availability(shared.availability),
     counters,
     monitor,

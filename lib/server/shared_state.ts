@@ -4,8 +4,10 @@ import { LiveSettings, type Settings } from "../config/mod.ts";
 import { type MessagingMemory, reserveMessaging } from "../messaging/mod.ts";
 import { shareInsights } from "../ops/thread.ts";
 import { Availability } from "../protocols/availability.ts";
+import { SCRIPT_CACHE_BYTES } from "../scripting/mod.ts";
 import { reserveCounters } from "../stats/counters.ts";
 import type { MonitorMemory } from "../stats/monitor.ts";
+import { SCRIPT_STATUS_BYTES } from "../stats/script_status.ts";
 import type { Store, StoreMemory } from "../store/mod.ts";
 import type { LogMemory } from "../wal/mod.ts";
 import { PROTOCOLS } from "./listeners.ts";
@@ -16,6 +18,7 @@ export interface SharedState {
   readonly store: StoreMemory;
   readonly log: LogMemory | null;
   readonly messaging: MessagingMemory;
+  readonly scripts: SharedArrayBuffer;
   readonly availability: SharedArrayBuffer;
   readonly monitor: MonitorMemory;
   readonly insights: SharedArrayBuffer;
@@ -37,11 +40,13 @@ export function shareState(
     store: store.memory,
     log,
     messaging: reserveMessaging(threadCount),
+    scripts: new SharedArrayBuffer(SCRIPT_CACHE_BYTES),
     availability: Availability.reserve(),
     monitor: {
       startedAt: Date.now(),
       counters: Array.from({ length: threadCount + 1 }, () => reserveCounters(commandCounts)),
       commands: commands as MonitorMemory["commands"],
+      scripts: new SharedArrayBuffer(SCRIPT_STATUS_BYTES),
     },
     insights: shareInsights(store, threadCount),
     connectionCount: new SharedArrayBuffer(4),

@@ -12,6 +12,7 @@ import {
   ProtocolId,
   type ProtocolName,
 } from "./counters.ts";
+import { ScriptStatus } from "./script_status.ts";
 
 /** Survives `postMessage`. */
 export interface MonitorMemory {
@@ -19,6 +20,7 @@ export interface MonitorMemory {
   /** One block of `Counters` for each serving thread, and a last one for the main thread. */
   readonly counters: readonly SharedArrayBuffer[];
   readonly commands: Readonly<Record<ProtocolName, readonly string[]>>;
+  readonly scripts: SharedArrayBuffer;
 }
 
 export interface CommandCount {
@@ -41,6 +43,7 @@ const SUMMARY_COMMANDS = [
 ];
 
 export class Monitor {
+  declare readonly scripts: ScriptStatus;
   readonly #memory: MonitorMemory;
   readonly #store: Store;
   readonly #threads: readonly Float64Array[];
@@ -48,6 +51,7 @@ export class Monitor {
   constructor(memory: MonitorMemory, store: Store) {
     this.#memory = memory;
     this.#store = store;
+    this.scripts = new ScriptStatus(memory.scripts);
     this.#threads = memory.counters.map((buffer) => new Float64Array(buffer));
   }
 

@@ -10,6 +10,7 @@ import { HASH_COMMANDS } from "./commands/hash/mod.ts";
 import { INTROSPECTION_COMMANDS } from "./commands/server/introspection.ts";
 import { KEY_COMMANDS } from "./commands/keyspace/key.ts";
 import { LIST_COMMANDS } from "./commands/list/mod.ts";
+import { SCRIPTING_COMMANDS } from "./commands/scripting/mod.ts";
 import { SERVER_COMMANDS } from "./commands/server/mod.ts";
 import { SET_COMMANDS } from "./commands/set/mod.ts";
 import { SORTED_SET_COMMANDS } from "./commands/sorted_set/mod.ts";
@@ -34,6 +35,7 @@ export const TABLE: CommandTable = new CommandTable([
   SORTED_SET_COMMANDS,
   STREAM_COMMANDS,
   TRANSACTION_COMMANDS,
+  SCRIPTING_COMMANDS,
   CONNECTION_COMMANDS,
   CLIENT_COMMANDS,
   PUBSUB_COMMANDS,

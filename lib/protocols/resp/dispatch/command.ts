@@ -138,6 +138,7 @@ export class Command {
   declare readonly slow: boolean;
   declare readonly writes: boolean;
   declare readonly mayWrite: boolean;
+  declare readonly runsInScripts: boolean;
   /** Whether its keys start at the first argument, and it needs nothing but their shards, and never waits. */
   declare private readonly isPlain: boolean;
   declare readonly summary: string;
@@ -169,6 +170,8 @@ export class Command {
     this.slow = spec.slow ?? (group !== "string" && !spec.flags.includes("fast"));
     this.writes = spec.flags.includes("write");
     this.mayWrite = this.writes || (spec.mayWrite ?? false);
+    // A script has no address, so `protected-mode` could not judge an administrative command.
+    this.runsInScripts = !spec.flags.includes("noscript") && !spec.flags.includes("admin");
     this.isPlain = this.firstKey === 1 && this.keyCountAt === 0 && this.findKeys === null &&
       this.locks === "keys" && this.locksAllIf === null && !this.immediate &&
       !spec.flags.includes("blocking");

@@ -1,5 +1,6 @@
 /** Doubles as Redis 7.0 reads and writes them: `strtod` and `%.17g`. */
 
+import { formatGeneral } from "../../../decimal.ts";
 import type { Slice } from "../../../memory/bytes.ts";
 import { type FloatFormat, INFINITE_LITERAL, parseLiteral } from "./binary_float.ts";
 
@@ -36,25 +37,7 @@ export function formatDouble(value: number): string {
   if (Number.isSafeInteger(value) || (value < 1e5 && Number.isInteger(value * 1024))) {
     return String(value);
   }
-  const [mantissa, power] = toScientific(value).split("e");
-  const digits = mantissa.replace(".", "");
-  const exponent = Number(power);
-  if (exponent < -4 || exponent >= PRECISION) {
-    return `${withPoint(digits, 1)}e${power[0]}${power.slice(1).padStart(2, "0")}`;
-  }
-  return withPoint("0".repeat(Math.max(-exponent, 0)) + digits, Math.max(exponent, 0) + 1);
-}
-
-/** Seventeen digits. JavaScript rounds an exact tie up, and C to the even digit. */
-function toScientific(value: number): string {
-  const longer = value.toExponential(PRECISION);
-  const isEvenTie = /[02468]5e/.test(longer) && /^.{18}50+e/.test(value.toExponential(100));
-  return isEvenTie ? longer.replace("5e", "e") : value.toExponential(PRECISION - 1);
-}
-
-function withPoint(digits: string, wholeDigits: number): string {
-  const fraction = digits.slice(wholeDigits).replace(/0+$/, "");
-  return `${digits.slice(0, wholeDigits)}${fraction && "."}${fraction}`;
+  return formatGeneral(value, PRECISION);
 }
 
 /** The usual case, without a string. NaN means that the text needs a closer look. */
