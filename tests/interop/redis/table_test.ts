@@ -10,7 +10,18 @@ import { Picker } from "./picker.ts";
 import { startRedis } from "./reference.ts";
 
 const BLOCKING = /^b[lrz]/;
-const VALUE_GROUPS = ["string", "list", "hash", "set", "sorted-set"];
+const VALUE_GROUPS = [
+  "string",
+  "list",
+  "hash",
+  "set",
+  "sorted-set",
+  "bitmap",
+  "hyperloglog",
+  "geo",
+];
+/** For testing Redis itself. */
+const INTERNAL = ["pfdebug", "pfselftest"];
 
 /** Sends the commands to both servers, and returns both lists of replies. */
 async function askBoth(commands, token = "") {
@@ -27,25 +38,25 @@ async function assertSameReplies(requests, token) {
   commands.forEach((command, at) => assert.deepEqual([command, ours[at]], [command, theirs[at]]));
 }
 
-test("arity, flags and key positions are Redis's", async () => {
+test("arity, flags, key positions and categories are Redis's", async () => {
   const names = TABLE.commands.flatMap((command) => [command, ...command.subcommands])
     .map(({ fullName }) => fullName).filter((name) => name !== "client|setinfo");
   const [ours, theirs] = (await askBoth([["COMMAND", "INFO", ...names]]))
-    .map(([reply]) => plain(reply).map((row) => JSON.stringify(row.slice(0, 6))));
+    .map(([reply]) => plain(reply).map((row) => JSON.stringify(row.slice(0, 7))));
   assert.deepEqual(
     ours.filter((row) => !theirs.includes(row)),
     theirs.filter((row) => !ours.includes(row)),
   );
 });
 
-test("every command of the five types is served, and has a generator", async () => {
+test("every command on a type of value is served, and has a generator", async () => {
   const [, [docs]] = await askBoth([["COMMAND", "DOCS"]]);
   const entries = plain(docs);
   const groupOf = (fields) => fields[fields.indexOf("group") + 1];
   const names = entries.filter((_, at) =>
     at % 2 === 0 && VALUE_GROUPS.includes(groupOf(entries[at + 1]))
   )
-    .filter((name) => !BLOCKING.test(name) && name !== "lcs");
+    .filter((name) => !BLOCKING.test(name) && !INTERNAL.includes(name));
   const generated = (await loadGenerators()).flatMap(({ commands }) => Object.keys(commands));
   assert.ok(names.length > 100);
   assert.deepEqual(names.filter((name) => !TABLE.commands.some((row) => row.name === name)), []);
@@ -64,6 +75,13 @@ test("commands about the connection and the server get Redis's replies", async (
     ...["COMMAND INFO nothing", "COMMAND DOCS nothing", "COMMAND GETKEYS MSET a 1 b 2"],
     ...["COMMAND GETKEYS ZUNIONSTORE d 2 a b", "COMMAND GETKEYS ZUNION 3 a", "COMMAND GETKEYS x y"],
     ...["COMMAND GETKEYS ECHO a", "COMMAND GETKEYS GET a b", "COMMAND GETKEYS MEMORY USAGE a"],
+    ...["COMMAND GETKEYS SORT a GET store STORE b STORE c", "COMMAND GETKEYS SORT_RO a BY b*"],
+    ...["COMMAND GETKEYS GEORADIUS a 0 0 1 m STOREDIST b", "COMMAND GETKEYS BITOP OR a b c"],
+    ...["COMMAND LIST x", "COMMAND LIST FILTERBY PATTERN", "COMMAND LIST FILTERBY x y"],
+    ...["COMMAND LIST FILTERBY MODULE x", "COMMAND LIST FILTERBY ACLCAT x"],
+    ...["COMMAND LIST FILTERBY PATTERN PFM*", "COMMAND LIST FILTERBY PATTERN object|e*"],
+    ...["OBJECT", "OBJECT x", "OBJECT ENCODING", "OBJECT ENCODING o", "OBJECT FREQ o"],
+    ...["OBJECT IDLETIME o", "SET o text", "OBJECT REFCOUNT o", "OBJECT REFCOUNT o o"],
     ...["EXEC", "DISCARD", "EXEC x", "MULTI", "WATCH a", "MULTI", "CLIENT GETNAME", "EXEC"],
     ...["MULTI", "CLIENT nonsense", "EXEC", "MULTI", "SET a 1", "RESET", "EXEC", "GET a", "QUIT"],
   ]);

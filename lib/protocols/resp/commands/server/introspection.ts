@@ -1,23 +1,21 @@
 /** COMMAND: the table, as clients and tools read it. */
 
-import type { Slice } from "../../../../memory/bytes.ts";
+import { lowerCase, Slice } from "../../../../memory/bytes.ts";
+import { Glob } from "../../../../memory/glob.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import type { Command, CommandGroup, Flag, Group } from "../../dispatch/command.ts";
-import { CommandError } from "../../errors.ts";
+import type { Command, CommandGroup, Flag } from "../../dispatch/command.ts";
+import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import type { Fields, Reply } from "../../wire/reply.ts";
 import { HELP } from "../shared/help.ts";
+import { categoriesOf } from "./categories.ts";
 
 const FLAGS: readonly Flag[] = ["loading", "stale"];
 /** Replies are far longer than names, so this bounds the work of one request. */
 const MAX_NAMES = 1024;
 
-/** Redis's ACL categories, where they are not named as the group is. */
-const CATEGORIES: Partial<Record<Group, string | null>> = {
-  "generic": "keyspace",
-  "sorted-set": "sortedset",
-  "transactions": "transaction",
-  "server": null,
-};
+const COUNTED_KEYS: Fields = { type: "keynum", spec: { keynumidx: 0, firstkey: 1, keystep: 1 } };
+/** Tells a client to ask COMMAND GETKEYS. */
+const UNKNOWN_KEYS: Fields = { type: "unknown", spec: {} };
 
 export const INTROSPECTION_COMMANDS: CommandGroup = {
   group: "server",
@@ -34,6 +32,13 @@ export const INTROSPECTION_COMMANDS: CommandGroup = {
         flags: FLAGS,
         summary: "Counts the commands",
         run: ({ table, reply }) => reply.integer(table.commands.length),
+      },
+      {
+        name: "list",
+        arity: -2,
+        flags: FLAGS,
+        summary: "Names the commands, or those of a pattern or a category",
+        run: list,
       },
       {
         name: "info",
@@ -71,6 +76,26 @@ function selectCommands({ args, count, table }: CommandCall): readonly (Command 
   return args.slice(2, count).map(find);
 }
 
+function list(call: CommandCall): void {
+  const commands = call.table.commands.flatMap((command) => [command, ...command.subcommands]);
+  call.reply.value(commands.filter(parseFilter(call)).map(({ fullName }) => fullName));
+}
+
+function parseFilter(call: CommandCall): (command: Command) => boolean {
+  if (call.count === 2) return () => true;
+  if (call.count !== 5 || !call.is(2, "filterby")) throw new CommandError(SYNTAX_ERROR);
+  // No command here comes from a module.
+  if (call.is(3, "module")) return () => false;
+  if (call.is(3, "aclcat")) return (command) => categoriesOf(command).some((it) => call.is(4, it));
+  if (!call.is(3, "pattern")) throw new CommandError(SYNTAX_ERROR);
+  const pattern = new Glob(Slice.of(call.args[4].toBytes().map(lowerCase)));
+  return ({ fullName }) => pattern.matches(Slice.of(fullName));
+}
+
+function hasMovableKeys({ keyCountAt, findKeys }: Command): boolean {
+  return keyCountAt > 0 || findKeys !== null;
+}
+
 function info(call: CommandCall): void {
   const commands = selectCommands(call);
   call.reply.array(commands.length);
@@ -83,11 +108,11 @@ function writeInfo(reply: Reply, command: Command | null): void {
   reply.array(10);
   reply.text(command.fullName);
   reply.integer(command.arity);
-  writeWords(reply, command.keyCountAt > 0 ? [...flags, "movablekeys"] : flags);
+  writeWords(reply, hasMovableKeys(command) ? [...flags, "movablekeys"] : flags);
   for (const position of [command.firstKey, command.lastKey, command.keyStep]) {
     reply.integer(position);
   }
-  writeWords(reply, categoriesOf(command));
+  writeWords(reply, categoriesOf(command).map((category) => `@${category}`));
   // Tips, which are for routing in a cluster.
   reply.set(0);
   writeKeySpecifications(reply, command);
@@ -101,31 +126,23 @@ function writeWords(reply: Reply, words: readonly string[]): void {
   for (const word of words) reply.simple(word);
 }
 
-function categoriesOf({ flags, group }: Command): string[] {
-  return [
-    flags.includes("write") ? "write" : flags.includes("readonly") ? "read" : null,
-    group in CATEGORIES ? CATEGORIES[group] : group,
-    flags.includes("admin") ? "admin" : null,
-    flags.includes("fast") ? "fast" : "slow",
-  ].filter((category) => category !== null).map((category) => `@${category}`);
-}
-
 function writeKeySpecifications(reply: Reply, command: Command): void {
   const { firstKey, lastKey, keyStep, keyCountAt } = command;
   const range = { lastkey: lastKey < 0 ? lastKey : lastKey - firstKey, keystep: keyStep, limit: 0 };
-  const searches = [
-    { index: firstKey, type: "range", spec: range as Fields },
-    { index: keyCountAt, type: "keynum", spec: { keynumidx: 0, firstkey: 1, keystep: 1 } },
-  ].filter(({ index }) => index > 0);
+  const at = (index: number): Fields => ({ type: "index", spec: { index } });
+  const searches: [begin: Fields, find: Fields][] = [];
+  if (firstKey > 0) searches.push([at(firstKey), { type: "range", spec: range }]);
+  if (keyCountAt > 0) searches.push([at(keyCountAt), COUNTED_KEYS]);
+  if (command.findKeys !== null) searches.push([UNKNOWN_KEYS, UNKNOWN_KEYS]);
   reply.set(searches.length);
-  for (const { index, type, spec } of searches) {
+  for (const [begin, find] of searches) {
     reply.map(3);
     reply.text("flags");
-    writeWords(reply, [command.flags.includes("write") ? "RW" : "RO"]);
+    writeWords(reply, [command.writes ? "RW" : "RO"]);
     reply.text("begin_search");
-    reply.fields({ type: "index", spec: { index } });
+    reply.fields(begin);
     reply.text("find_keys");
-    reply.fields({ type, spec });
+    reply.fields(find);
   }
 }
 
@@ -145,13 +162,15 @@ function getKeys(call: CommandCall): void {
   let command = table.find(args[2]);
   if (command?.subcommands.length) command = command.subcommand(args[3]);
   if (command === null) throw new CommandError("ERR Invalid command specified");
-  if (command.firstKey === 0 && command.keyCountAt === 0) {
+  if (command.firstKey === 0 && !hasMovableKeys(command)) {
     throw new CommandError("ERR The command has no key arguments");
   }
   if (!command.accepts(count - 2) || count - 2 > command.maxArguments) {
     throw new CommandError("ERR Invalid number of arguments specified for command");
   }
-  if (!call.locate(command, 2)) {
+  const isSound = call.locate(command, 2) && call.keyCount > 0;
+  if (!isSound && command.flags.includes("no_mandatory_keys")) return reply.array(0);
+  if (!isSound) {
     throw new CommandError("ERR Invalid arguments specified for command");
   }
   reply.array(call.keyCount);

@@ -1,0 +1,79 @@
+/** The options of SORT and SORT_RO. */
+
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { Pattern } from "./pattern.ts";
+
+/** Each is looked up for every element. */
+const MAX_GETS = 1024;
+
+export interface SortOptions {
+  isDescending: boolean;
+  /** Compares bytes rather than numbers. */
+  isAlphabetic: boolean;
+  /** Set by a BY that names no keys. */
+  keepsOrder: boolean;
+  by: Pattern | null;
+  gets: Pattern[];
+  offset: number;
+  limit: number;
+  stores: boolean;
+}
+
+/** The position of the key that STORE names, if any. The last one counts. */
+export function findTarget(call: CommandCall, skipped: number): number[] {
+  let positions: number[] = [];
+  for (let index = skipped + 2; index + 1 < call.count; index++) {
+    if (call.is(index, "store")) positions = [++index];
+    else if (call.is(index, "limit")) index += 2;
+    else if (takesPattern(call, index)) index++;
+  }
+  return positions;
+}
+
+/** Whether a pattern may name keys, which can be in any shard. */
+export function mayNameKeys(call: CommandCall): boolean {
+  for (let index = 2; index + 1 < call.count; index++) {
+    if (takesPattern(call, index) && call.args[index + 1].toLatin1().includes("*")) return true;
+  }
+  return false;
+}
+
+function takesPattern(call: CommandCall, index: number): boolean {
+  return call.is(index, "by") || call.is(index, "get");
+}
+
+export function parseSortOptions(call: CommandCall): SortOptions {
+  const options: SortOptions = {
+    isDescending: false,
+    isAlphabetic: false,
+    keepsOrder: false,
+    by: null,
+    gets: [],
+    offset: 0,
+    limit: Infinity,
+    stores: false,
+  };
+  for (let index = 2; index < call.count; index++) {
+    const left = call.count - index - 1;
+    if (call.is(index, "asc")) options.isDescending = false;
+    else if (call.is(index, "desc")) options.isDescending = true;
+    else if (call.is(index, "alpha")) options.isAlphabetic = true;
+    else if (call.is(index, "limit") && left >= 2) {
+      options.offset = Math.max(call.integer(++index), 0);
+      const limit = call.integer(++index);
+      options.limit = limit < 0 ? Infinity : limit;
+    } else if (call.is(index, "store") && left >= 1 && call.command.writes) {
+      options.stores = true;
+      index++;
+    } else if (call.is(index, "by") && left >= 1) {
+      options.by = new Pattern(call, call.args[++index]);
+      if (!options.by.namesKeys) options.keepsOrder = true;
+    } else if (call.is(index, "get") && left >= 1) {
+      if (options.gets.push(new Pattern(call, call.args[++index])) > MAX_GETS) {
+        throw new CommandError(`ERR SORT takes at most ${MAX_GETS} GET patterns`);
+      }
+    } else throw new CommandError(SYNTAX_ERROR);
+  }
+  return options;
+}
