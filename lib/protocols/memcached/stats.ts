@@ -1,45 +1,39 @@
-/** `stats` and `version`: the whole server's figures under memcached's names. */
+/** `stats`: the whole server's figures under memcached's names. */
 
-import { type Context, Step } from "../protocol.ts";
-import { clientError, unknownCommand } from "./errors.ts";
-import type { Request } from "./request.ts";
-import type { MemcachedSession } from "./session.ts";
+import type { Context } from "../protocol.ts";
+import { type CommandName, slotOf, Tally } from "./tally.ts";
 
 /** The memcached whose protocol this is. libmemcached wants three numbers, the first above 0. */
-const MEMCACHED_VERSION = "1.6.18";
+export const MEMCACHED_VERSION = "1.6.18";
+/** The group that resets the counts, and has no figures. */
+export const RESET = "reset";
 
 type Figures = Record<string, number | string>;
 
 const GROUPS = new Map<string, (context: Context) => Figures>([
   ["", general],
   ["settings", settings],
+  [RESET, reset],
   // Monitoring tools ask for these, which list slab classes. There are none.
   ["items", () => ({})],
   ["slabs", () => ({})],
 ]);
 
-export function version({ output }: MemcachedSession): Step {
-  output.latin1(`VERSION ${MEMCACHED_VERSION}\r\n`);
-  return Step.Continue;
+/** The figures of a group, "" for the general ones, or null if there is no such group. */
+export function runStats(group: string, context: Context): Figures | null {
+  return GROUPS.get(group)?.(context) ?? null;
 }
 
-export function stats({ context, output }: MemcachedSession, request: Request): Step {
-  const name = request.count === 0 ? "" : request.words[0].toLatin1();
-  if (name === "reset") throw clientError("stats cannot be reset");
-  const group = GROUPS.get(name);
-  if (group === undefined) throw unknownCommand();
-  for (const [figure, value] of Object.entries(group(context))) {
-    output.latin1(`STAT ${figure} ${value}\r\n`);
-  }
-  output.latin1("END\r\n");
-  return Step.Continue;
+function reset({ monitor }: Context): Figures {
+  monitor.reset();
+  return {};
 }
 
 function general({ monitor, settings, store }: Context): Figures {
   const summary = monitor.summary();
-  const counts = monitor.commandCounts().filter(({ protocol }) => protocol === "memcached");
-  const calls = (...names: string[]): number =>
-    counts.reduce((sum, { name, count }) => names.includes(name) ? sum + count : sum, 0);
+  const calls = (...names: CommandName[]): number =>
+    names.reduce((sum, name) => sum + monitor.total(slotOf(name)), 0);
+  const tallies = Object.entries(Tally).map(([name, slot]) => [name, monitor.total(slot)]);
   return {
     pid: Deno.pid,
     uptime: summary.uptime_seconds,
@@ -58,10 +52,11 @@ function general({ monitor, settings, store }: Context): Figures {
     cmd_set: Number(summary.cmd_set) + Number(summary.cmd_cas) +
       calls("add", "replace", "append", "prepend", "ms"),
     cmd_flush: calls("flush_all"),
-    cmd_touch: calls("touch", "gat", "gats"),
-    cmd_meta: calls("mg", "ms", "md", "ma", "mn"),
+    cmd_touch: monitor.total(Tally.touch_hits) + monitor.total(Tally.touch_misses),
+    cmd_meta: calls("mg", "ms", "md", "ma", "me", "mn"),
     get_hits: summary.get_hits,
     get_misses: summary.get_misses,
+    ...Object.fromEntries(tallies),
     auth_cmds: summary.cmd_auth,
     auth_errors: summary.auth_failures,
     bytes_read: summary.bytes_read,
@@ -81,11 +76,11 @@ function settings({ monitor, settings, token }: Context): Figures {
     maxconns: settings.maxConnections,
     tcpport: settings.memcachedAddr.find(({ port }) => port > 0)?.port ?? 0,
     udpport: 0,
-    evictions: "on",
+    evictions: settings.evictionPolicy === "noeviction" ? "off" : "on",
     num_threads: monitor.threadCount,
     cas_enabled: "yes",
-    binding_protocol: "ascii",
-    auth_enabled_sasl: "no",
+    binding_protocol: "auto-negotiate",
+    auth_enabled_sasl: token === null ? "no" : "yes",
     auth_enabled_ascii: token === null ? "no" : "yes",
     item_size_max: settings.maxValueBytes,
     idle_timeout: Math.ceil(settings.idleTimeoutMs / 1000),

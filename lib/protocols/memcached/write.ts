@@ -9,7 +9,7 @@ export const Mode = { Set: 0, Add: 1, Replace: 2, Append: 3, Prepend: 4 } as con
 export type Mode = (typeof Mode)[keyof typeof Mode];
 
 /** How a change went. Each protocol has a reply for each, in this order. */
-export const Outcome = { Done: 0, NotStored: 1, Exists: 2, NotFound: 3 } as const;
+export const Outcome = { Done: 0, NotStored: 1, Exists: 2, NotFound: 3, NotNumeric: 4 } as const;
 export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 
 export const ANY_VERSION = -1;
@@ -26,6 +26,8 @@ export class Write {
   acceptsOlder = false;
   /** The deadline of the key that an append or a prepend creates on a miss. */
   creationDeadline = NO_CREATION;
+  /** Whether the key's value is to go if this one does not fit. `begin` says so for a plain set. */
+  outdatesOld = false;
   readonly #joined = new Slice();
 
   /** Starts a write with no conditions but its mode. */
@@ -36,12 +38,22 @@ export class Write {
     this.version = ANY_VERSION;
     this.acceptsOlder = false;
     this.creationDeadline = NO_CREATION;
+    this.outdatesOld = mode === Mode.Set;
+  }
+
+  get extends(): boolean {
+    return this.mode === Mode.Append || this.mode === Mode.Prepend;
+  }
+
+  /** Whether it is a compare-and-swap. */
+  get compares(): boolean {
+    return this.version !== ANY_VERSION && this.mode !== Mode.Add && !this.extends;
   }
 
   /** `key` is locked. */
   apply(key: Key, buffers: BufferAccount): Outcome {
     const { mode } = this;
-    if (mode === Mode.Append || mode === Mode.Prepend) return this.#extend(key, buffers);
+    if (this.extends) return this.#extend(key, buffers);
     if (mode === Mode.Add) {
       if (key.exists()) return Outcome.NotStored;
     } else if (this.version !== ANY_VERSION) {

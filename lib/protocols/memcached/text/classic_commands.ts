@@ -1,16 +1,16 @@
 /** The classic text commands. */
 
-import { Slice } from "../../memory/bytes.ts";
-import { flushDatabase, NEVER, ValueType } from "../../store/mod.ts";
-import { Step } from "../protocol.ts";
+import { Slice } from "../../../memory/bytes.ts";
+import { NEVER } from "../../../store/mod.ts";
+import { Step } from "../../protocol.ts";
+import { MEMCACHED_VERSION, RESET, runStats } from "../stats.ts";
+import { type Mode, Outcome } from "../write.ts";
 import { BAD_EXPTIME, readDeadline, readLength, readUint32, readUnsigned } from "./arguments.ts";
 import type { Handler } from "./commands.ts";
-import { changeCounter } from "./counter.ts";
-import { BAD_FORMAT, clientError } from "./errors.ts";
+import { BAD_FORMAT, clientError, NOT_NUMERIC, unknownCommand } from "./errors.ts";
 import type { Request } from "./request.ts";
-import { holdsString, NO_TOUCH, touchKey } from "./retrieval.ts";
-import type { MemcachedSession } from "./session.ts";
-import type { Mode } from "./write.ts";
+import { NO_TOUCH } from "./retrieval.ts";
+import type { TextSession } from "./session.ts";
 
 export const STORED: Slice = Slice.of("STORED\r\n");
 const NOT_FOUND = Slice.of("NOT_FOUND\r\n");
@@ -34,24 +34,29 @@ export function retrieval({ versions, touches }: { versions: boolean; touches: b
 /** `set KEY FLAGS EXPTIME BYTES` and its like; with `compares`, a CAS version follows. */
 export function storage(mode: Mode, { compares } = { compares: false }): Handler {
   return (session, request) => {
-    const { words, write } = request;
+    const { words, items, items: { write } } = request;
     session.expectData(readLength(words[3]));
     const name = request.checkKey();
     const flags = readUint32(words[1], BAD_FORMAT);
     write.begin(mode, flags, readDeadline(words[2], session.context.store, BAD_FORMAT));
-    if (compares) write.version = readUnsigned(words[4], BAD_FORMAT);
-    if (!session.takeData(write.value)) return Step.NeedInput;
-    return session.reply(OUTCOMES[write.apply(request.lock(name), session.buffers)]);
+    if (compares) {
+      write.version = readUnsigned(words[4], BAD_FORMAT);
+      write.outdatesOld = false;
+    }
+    if (!session.takeValue(name)) return Step.NeedInput;
+    return session.reply(OUTCOMES[items.save(items.lock(name), session.buffers)]);
   };
 }
 
 /** `delete KEY`. Old clients add a hold time, which must be 0. */
-export function remove(session: MemcachedSession, request: Request): Step {
+export function remove(session: TextSession, request: Request): Step {
   const extraWords = request.count - (session.noReply ? 2 : 1);
   if (extraWords > 1 || (extraWords === 1 && !request.words[1].isWord("0"))) {
     throw clientError(`${BAD_FORMAT}.  Usage: delete <key> [noreply]`);
   }
-  return session.reply(request.lock(request.checkKey()).remove() ? DELETED : NOT_FOUND);
+  const { items } = request;
+  const outcome = items.remove(items.lock(request.checkKey()));
+  return session.reply(outcome === Outcome.Done ? DELETED : NOT_FOUND);
 }
 
 /** `incr KEY DELTA` and `decr KEY DELTA`. */
@@ -60,9 +65,14 @@ export function arithmetic(sign: 1 | -1): Handler {
     const name = request.checkKey();
     const delta = request.words[1];
     readUnsigned(delta, "invalid numeric delta argument");
-    const key = request.lock(name);
-    if (!key.holds(ValueType.String)) return session.reply(NOT_FOUND);
-    changeCounter(key, delta, sign, key.deadline);
+    const { items } = request;
+    const key = items.lock(name);
+    const outcome = items.count(key, delta, sign);
+    if (outcome === Outcome.NotNumeric) throw clientError(NOT_NUMERIC);
+    if (outcome === Outcome.NotFound) {
+      items.missCounter(sign);
+      return session.reply(NOT_FOUND);
+    }
     session.reply(key.value);
     if (!session.noReply) session.output.crlf();
     return Step.Continue;
@@ -70,32 +80,38 @@ export function arithmetic(sign: 1 | -1): Handler {
 }
 
 /** `touch KEY EXPTIME`. */
-export function touch(session: MemcachedSession, request: Request): Step {
+export function touch(session: TextSession, request: Request): Step {
   const name = request.checkKey();
   const deadline = readDeadline(request.words[1], session.context.store, BAD_EXPTIME);
-  const key = request.lock(name);
-  if (!holdsString(key)) return session.reply(NOT_FOUND);
-  touchKey(key, deadline);
-  return session.reply(TOUCHED);
+  const { items } = request;
+  return session.reply(items.touch(items.lock(name), deadline) ? TOUCHED : NOT_FOUND);
 }
 
-/** `flush_all [EXPTIME]`. Each one replaces any that is still to come. */
-export function flushAll(session: MemcachedSession, request: Request): Step {
+/** `flush_all [EXPTIME]`. */
+export function flushAll(session: TextSession, request: Request): Step {
   const { store } = session.context;
   const isDelayed = request.count > (session.noReply ? 1 : 0);
-  const deadline = isDelayed ? readDeadline(request.words[0], store, BAD_EXPTIME) : NEVER;
-  store.lockAll();
-  if (deadline > store.now) {
-    store.scheduleFlush(deadline);
-  } else {
-    flushDatabase(store, 0);
-    if (store.flushAt !== NEVER) store.scheduleFlush(NEVER);
-  }
+  request.items.flush(isDelayed ? readDeadline(request.words[0], store, BAD_EXPTIME) : NEVER);
   return session.reply(OK);
 }
 
 /** `verbosity LEVEL`. What is logged is the operator's choice, through `log-level`. */
-export function verbosity(session: MemcachedSession, request: Request): Step {
+export function verbosity(session: TextSession, request: Request): Step {
   readUint32(request.words[0], BAD_FORMAT);
   return session.reply(OK);
+}
+
+export function version({ output }: TextSession): Step {
+  output.latin1(`VERSION ${MEMCACHED_VERSION}\r\n`);
+  return Step.Continue;
+}
+
+/** `stats [GROUP]`. */
+export function stats({ context, output }: TextSession, request: Request): Step {
+  const group = request.count === 0 ? "" : request.words[0].toLatin1();
+  const figures = runStats(group, context);
+  if (figures === null) throw unknownCommand();
+  for (const [name, value] of Object.entries(figures)) output.latin1(`STAT ${name} ${value}\r\n`);
+  output.latin1(group === RESET ? "RESET\r\n" : "END\r\n");
+  return Step.Continue;
 }

@@ -1,18 +1,19 @@
-/** Frames memcached's requests, runs them and words their errors. */
+/** Frames the text protocol's requests, runs them and words their errors. */
 
-import { Slice } from "../../memory/bytes.ts";
-import { commandSlot, Counter, ProtocolId } from "../../stats/counters.ts";
-import { StoreError } from "../../store/mod.ts";
-import type { BufferAccount } from "../buffers.ts";
-import type { Input } from "../input.ts";
-import { CR, LF, Line, LineState } from "../line.ts";
-import { hashSecondWord, lookAhead } from "../look_ahead.ts";
-import type { Output } from "../output.ts";
-import { type ClientConnection, type Context, type Session, Step } from "../protocol.ts";
+import { Slice } from "../../../memory/bytes.ts";
+import { Counter } from "../../../stats/counters.ts";
+import { StoreError } from "../../../store/mod.ts";
+import type { BufferAccount } from "../../buffers.ts";
+import type { Input } from "../../input.ts";
+import { CR, LF, Line, LineState } from "../../line.ts";
+import { hashSecondWord, lookAhead } from "../../look_ahead.ts";
+import type { Output } from "../../output.ts";
+import { type ClientConnection, type Context, type Session, Step } from "../../protocol.ts";
+import { faultOf } from "../refusal.ts";
+import { slotOf } from "../tally.ts";
 import { authenticate } from "./auth.ts";
-import { BINARY_MAGIC, type BinaryRefusal } from "./binary_refusal.ts";
-import { type Command, COMMAND_NAMES, COMMANDS, findCommand, Tail } from "./commands.ts";
-import { clientError, ReplyError, TOO_LARGE, unknownCommand, wordRefusal } from "./errors.ts";
+import { type Command, findCommand, Tail } from "./commands.ts";
+import { clientError, ReplyError, unknownCommand, wordRefusal } from "./errors.ts";
 import type { Request } from "./request.ts";
 import { Retrieval } from "./retrieval.ts";
 
@@ -21,9 +22,9 @@ const MAX_LINE_BYTES = 4096;
 const MAX_KEYS_LINE_BYTES = 4 * 2 ** 20;
 const CRLF_BYTES = 2;
 const NO_REPLY = Slice.of("noreply");
-const AUTH_SLOT = commandSlot(ProtocolId.memcached, COMMAND_NAMES.indexOf("auth"));
+const AUTH_SLOT = slotOf("auth");
 
-export class MemcachedSession implements Session {
+export class TextSession implements Session {
   declare authenticated: boolean;
   /** Whether the request in hand ends in `noreply`, which silences its errors too. */
   noReply = false;
@@ -31,11 +32,8 @@ export class MemcachedSession implements Session {
   declare readonly buffers: BufferAccount;
   declare readonly line: Line;
   declare readonly retrieval: Retrieval;
-  declare private readonly client: ClientConnection;
   declare private readonly input: Input;
   declare private readonly request: Request;
-  declare private readonly binaryRefusal: BinaryRefusal;
-  #isNew = true;
   #maxLineBytes = MAX_LINE_BYTES;
   /** The data block of the request in hand, with its ending. */
   #blockBytes = 0;
@@ -45,7 +43,6 @@ export class MemcachedSession implements Session {
     context: Context,
     client: ClientConnection,
     request: Request,
-    binaryRefusal: BinaryRefusal,
   ) {
     this.context = context;
     this.authenticated = context.token === null;
@@ -53,18 +50,11 @@ export class MemcachedSession implements Session {
     this.buffers = client.buffers;
     this.line = new Line(client.input);
     this.retrieval = new Retrieval(client, this.line);
-    this.client = client;
     this.input = client.input;
     this.request = request;
-    this.binaryRefusal = binaryRefusal;
   }
 
   step(): Step {
-    if (this.#isNew && this.input.at(0) === BINARY_MAGIC) {
-      this.binaryRefusal.report(this.client.remote);
-      return Step.Close;
-    }
-    this.#isNew = false;
     const { retrieval, context: { store } } = this;
     try {
       const step = retrieval.isActive ? Step.Continue : this.#runCommand();
@@ -93,21 +83,23 @@ export class MemcachedSession implements Session {
     this.#blockBytes = lengthBytes + CRLF_BYTES;
   }
 
+  /** As `takeData`, for the value that the thread's `Write` is to give a key. */
+  takeValue(name: Slice): boolean {
+    const { items } = this.request;
+    items.admitLength(name, this.#blockBytes - CRLF_BYTES);
+    return this.takeData(items.write.value);
+  }
+
   /** Aims `into` at the data block. Returns false until all of it is here. */
-  takeData(into: Slice, maxBytes = this.context.store.limits.maxValueBytes): boolean {
+  takeData(into: Slice): boolean {
     const input = this.input;
-    const lengthBytes = this.#blockBytes - CRLF_BYTES;
-    if (lengthBytes > maxBytes) {
-      this.context.counters.add(Counter.OversizedValues);
-      throw new ReplyError(TOO_LARGE);
-    }
     const end = this.line.size + this.#blockBytes;
     if (input.length < end) {
       input.need(end);
       return false;
     }
     if (input.at(end - 2) !== CR || input.at(end - 1) !== LF) throw clientError("bad data chunk");
-    input.slice(this.line.size, lengthBytes, into);
+    input.slice(this.line.size, this.#blockBytes - CRLF_BYTES, into);
     return true;
   }
 
@@ -119,14 +111,13 @@ export class MemcachedSession implements Session {
     const found = line.find(this.#maxLineBytes);
     if (found === LineState.Incomplete) return Step.NeedInput;
     line.word(request.verb);
-    const index = findCommand(request.verb);
-    if (found === LineState.TooLong) return this.#allowLongLine(COMMANDS[index]);
-    if (index < 0) throw this.#refuseVerb();
-    const command = COMMANDS[index];
+    const command = findCommand(request.verb);
+    if (found === LineState.TooLong) return this.#allowLongLine(command);
+    if (command === null) throw this.#refuseVerb();
     if (!this.authenticated && command.name !== "set") throw clientError("unauthenticated");
     this.#readWords(command);
 
-    const slot = this.authenticated ? commandSlot(ProtocolId.memcached, index) : AUTH_SLOT;
+    const slot = this.authenticated ? command.slot : AUTH_SLOT;
     counters.add(slot);
     const step = this.authenticated ? command.run(this, request) : authenticate(this, request);
     if (step === Step.NeedInput) counters.add(slot, -1);
@@ -144,7 +135,7 @@ export class MemcachedSession implements Session {
     this.noReply = mayEndInNoReply && words[count - 1].equals(NO_REPLY);
   }
 
-  #allowLongLine(command: Command | undefined): Step {
+  #allowLongLine(command: Command | null): Step {
     if (!this.authenticated || command?.tail !== Tail.Keys || this.#maxLineBytes > MAX_LINE_BYTES) {
       throw clientError(`line is over ${this.#maxLineBytes} bytes`, true);
     }
@@ -169,7 +160,7 @@ export class MemcachedSession implements Session {
 
   #refuse(error: unknown): Step {
     if (!(error instanceof ReplyError || error instanceof StoreError)) {
-      throw this.context.store.abandon(error);
+      throw faultOf(error, this.context.store);
     }
     const reply = error instanceof StoreError ? wordRefusal(error) : error.message;
     this.context.counters.add(

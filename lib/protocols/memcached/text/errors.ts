@@ -1,6 +1,7 @@
 /** Error replies. Clients match on some of them, so the words are memcached's where it has any. */
 
-import type { StoreError } from "../../store/mod.ts";
+import type { StoreError } from "../../../store/mod.ts";
+import { causeOf } from "../refusal.ts";
 
 /** Refuses a request. The message is the whole reply line. */
 export class ReplyError extends Error {
@@ -10,7 +11,7 @@ export class ReplyError extends Error {
 }
 
 export const BAD_FORMAT = "bad command line format";
-export const TOO_LARGE = "SERVER_ERROR object too large for cache";
+export const NOT_NUMERIC = "cannot increment or decrement non-numeric value";
 
 export function clientError(cause: string, closes = false): ReplyError {
   return new ReplyError(`CLIENT_ERROR ${cause}`, closes);
@@ -21,9 +22,9 @@ export function unknownCommand(): ReplyError {
   return new ReplyError("ERROR");
 }
 
-export function wordRefusal({ refusal, message }: StoreError): string {
-  if (refusal === "wrong-type") return "CLIENT_ERROR wrong type";
-  if (refusal === "value-too-large") return TOO_LARGE;
-  if (refusal === "out-of-memory") return "SERVER_ERROR out of memory storing object";
-  return `SERVER_ERROR ${message}`;
+export function wordRefusal(error: StoreError): string {
+  if (error.refusal === "wrong-type") return `CLIENT_ERROR ${causeOf(error)}`;
+  if (error.refusal === "value-too-large") return "SERVER_ERROR object too large for cache";
+  if (error.refusal === "out-of-memory") return "SERVER_ERROR out of memory storing object";
+  return `SERVER_ERROR ${causeOf(error)}`;
 }

@@ -1,14 +1,15 @@
 /** The reply to `get`, `gets`, `gat` and `gats`, made a piece at a time to bound its memory. */
 
-import { Slice } from "../../memory/bytes.ts";
-import { type Key, Mark, type Store, ValueType } from "../../store/mod.ts";
-import type { Input } from "../input.ts";
-import type { Line } from "../line.ts";
-import type { Output } from "../output.ts";
-import type { ClientConnection } from "../protocol.ts";
-import { writeValueBlock } from "../value_block.ts";
+import { Slice } from "../../../memory/bytes.ts";
+import type { Store } from "../../../store/mod.ts";
+import type { Input } from "../../input.ts";
+import type { Line } from "../../line.ts";
+import type { Output } from "../../output.ts";
+import type { ClientConnection } from "../../protocol.ts";
+import { writeValueBlock } from "../../value_block.ts";
+import { MAX_KEY_BYTES } from "../items.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
-import { MAX_KEY_BYTES, type Request } from "./request.ts";
+import type { Request } from "./request.ts";
 
 export const NO_TOUCH = -1;
 
@@ -16,16 +17,6 @@ const END = Slice.of("END\r\n");
 const SPACE = 0x20;
 /** A piece ends after this much, or after as many keys as a `KeyRun` holds. */
 const PIECE_BYTES = 16 * 1024;
-
-/** To these protocols, a key of any other type is a miss. */
-export function holdsString(key: Key): boolean {
-  return key.exists() && key.type === ValueType.String;
-}
-
-/** Moves the deadline of a key that exists, keeping its CAS version. */
-export function touchKey(key: Key, deadline: number): void {
-  key.annotate(deadline, key.marks | Mark.Fetched, true);
-}
 
 export class Retrieval {
   /** Whether keys on the line are still to be answered. */
@@ -50,7 +41,8 @@ export class Retrieval {
     this.isActive = true;
   }
 
-  answerPiece(store: Store, { key, keys, words }: Request): void {
+  answerPiece(store: Store, { items, keys, words }: Request): void {
+    const { key } = items;
     const name = words[0];
     const { input, line, output } = this;
     const fullAt = output.length + PIECE_BYTES;
@@ -66,12 +58,9 @@ export class Retrieval {
         keys.lockToRead(index, key);
       } else {
         store.lock(key);
-        store.beginWrite();
+        items.touch(key, this.#deadline);
       }
-      if (key.readString()) {
-        if (this.#deadline !== NO_TOUCH) touchKey(key, this.#deadline);
-        writeValueBlock(output, key, true, this.#withVersions);
-      }
+      if (key.readString()) writeValueBlock(output, key, true, this.#withVersions);
       store.unlock();
     }
     if (line.position < line.length) return;

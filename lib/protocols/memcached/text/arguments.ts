@@ -1,16 +1,15 @@
 /** Reads a command's numbers by memcached's rules. Each throws a `CLIENT_ERROR` with its `cause`. */
 
-import type { Slice } from "../../memory/bytes.ts";
-import { NEVER, type Store } from "../../store/mod.ts";
-import { NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
+import type { Slice } from "../../../memory/bytes.ts";
+import { NEVER, type Store } from "../../../store/mod.ts";
+import { NOT_A_NUMBER, parseUnsigned } from "../../numbers.ts";
+import { deadlineOf } from "../exptime.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 
 const PLUS = 0x2b;
 const MINUS = 0x2d;
 const MAX_UINT32 = 2 ** 32 - 1;
 const MAX_DATA_BYTES = 2 ** 31 - 3;
-/** A larger exptime is a Unix time. */
-const MAX_RELATIVE_SECONDS = 30 * 24 * 60 * 60;
 /** A deadline that has passed on every thread's clock. */
 const LONG_AGO = 1;
 
@@ -42,17 +41,10 @@ export function readLength(word: Slice): number {
   return value | 0;
 }
 
-/** An exptime, as a deadline. It takes the store because passing its time would allocate. */
+/** An exptime, as a deadline. */
 export function readDeadline(word: Slice, store: Store, cause: string): number {
   if (word.length > 1 && word.at(0) === MINUS) {
     return readUnsigned(dropFirstByte(word), cause) === 0 ? NEVER : LONG_AGO;
   }
-  const seconds = readUint32(word, cause);
-  if (seconds === 0) return NEVER;
-  return seconds > MAX_RELATIVE_SECONDS ? seconds * 1000 : store.now + seconds * 1000;
-}
-
-/** Whole seconds until a deadline, rounded up, or -1 for none. */
-export function secondsLeft(deadline: number, store: Store): number {
-  return deadline === NEVER ? -1 : Math.max(Math.ceil((deadline - store.now) / 1000), 0);
+  return deadlineOf(readUint32(word, cause), store);
 }

@@ -1,8 +1,8 @@
 /** The flags of a meta command: one letter each, some with a token after it. */
 
-import { Slice } from "../../memory/bytes.ts";
-import { NEVER, type Store } from "../../store/mod.ts";
-import type { Line } from "../line.ts";
+import { Slice } from "../../../memory/bytes.ts";
+import { NEVER, type Store } from "../../../store/mod.ts";
+import type { Line } from "../../line.ts";
 import { dropFirstByte, readDeadline, readUint32, readUnsigned } from "./arguments.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 

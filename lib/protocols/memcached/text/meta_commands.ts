@@ -4,23 +4,24 @@
  * those who come after. Storing a value clears both.
  */
 
-import { EMPTY, Slice } from "../../memory/bytes.ts";
-import { type Key, Mark, NEVER, type Store, ValueType } from "../../store/mod.ts";
-import { setString } from "../../store/types/string/mod.ts";
-import { decimal, exactUnsigned } from "../numbers.ts";
-import { Step } from "../protocol.ts";
-import { readLength, secondsLeft } from "./arguments.ts";
+import { EMPTY, Slice } from "../../../memory/bytes.ts";
+import { type Key, Mark, NEVER, type Store, StoreError, ValueType } from "../../../store/mod.ts";
+import { decimal, exactUnsigned } from "../../numbers.ts";
+import { Step } from "../../protocol.ts";
+import { secondsLeft } from "../exptime.ts";
+import { holdsString, type Items } from "../items.ts";
+import { ANY_VERSION, Mode, Outcome } from "../write.ts";
+import { readLength } from "./arguments.ts";
 import { decodeKey } from "./base64_key.ts";
-import { changeCounter } from "./counter.ts";
-import { BAD_FORMAT, clientError } from "./errors.ts";
+import { BAD_FORMAT, clientError, NOT_NUMERIC } from "./errors.ts";
 import { Flag, INVALID_FLAG, type MetaFlags } from "./meta_flags.ts";
 import { beginReply, Code, endReply, facts } from "./meta_reply.ts";
 import type { Request } from "./request.ts";
-import { holdsString } from "./retrieval.ts";
-import type { MemcachedSession } from "./session.ts";
-import { Mode, Outcome } from "./write.ts";
+import type { TextSession } from "./session.ts";
 
 const NO_OP = Slice.of("MN\r\n");
+const MISS = Slice.of("EN\r\n");
+const BASE64_FLAG = Slice.of("b");
 const WON = Slice.of(" W");
 const STALE = Slice.of(" X");
 const ALREADY_WON = Slice.of(" Z");
@@ -37,17 +38,17 @@ const GET_FACTS = Flag.ReturnVersion | Flag.ReturnFlags | Flag.ReturnSize | Flag
 /** Set by `applyTtlFlags`: whether `R` found the deadline too near. */
 let isNearExpiry = false;
 
-export function metaNoOp(session: MemcachedSession): Step {
+export function metaNoOp(session: TextSession): Step {
   return session.reply(NO_OP);
 }
 
 /** `mg KEY FLAG…` */
-export function metaGet(session: MemcachedSession, request: Request): Step {
+export function metaGet(session: TextSession, request: Request): Step {
   const { output, context: { store } } = session;
-  const { flags } = request;
+  const { flags, items } = request;
   const name = readKeyAndFlags(session, request);
   if (flags.has(Flag.Compare)) throw clientError(INVALID_FLAG);
-  const key = request.lock(name);
+  const key = items.lock(name);
   const isHit = holdsString(key);
   if (!isHit && !flags.has(Flag.NoBump)) key.miss();
   if (!isHit && (!flags.has(Flag.Create) || key.exists())) {
@@ -56,8 +57,8 @@ export function metaGet(session: MemcachedSession, request: Request): Step {
 
   const marks = isHit ? key.marks : 0;
   facts.fetched = marks & Mark.Fetched ? 1 : 0;
-  facts.idleSeconds = isHit ? Math.max(store.nowSeconds - key.usedAtSeconds, 0) : 0;
-  const wins = isHit ? fetch(store, key, flags) : createLeased(store, key, flags);
+  facts.idleSeconds = isHit ? idleSeconds(key, store) : 0;
+  const wins = isHit ? fetch(store, items, flags) : createLeased(store, items, flags);
   const value = describe(key, flags);
   beginReply(output, request, Code.Done, GET_FACTS, value);
   if (marks & Mark.Leased) output.slice(ALREADY_WON);
@@ -68,28 +69,39 @@ export function metaGet(session: MemcachedSession, request: Request): Step {
 }
 
 /** Makes the changes that `mg` asks of a hit. Returns whether this client wins the lease. */
-function fetch(store: Store, key: Key, flags: MetaFlags): boolean {
-  const { marks } = key;
+function fetch(store: Store, items: Items, flags: MetaFlags): boolean {
+  const { key, key: { marks } } = items;
   // Most reads have no use for the deadline, and fetching it costs a cache miss.
   const usesDeadline = flags.has(Flag.Ttl | Flag.ReturnTtl | Flag.Recache) || marks & Mark.Stale;
   const deadline = applyTtlFlags(flags, usesDeadline ? key.deadline : NEVER, false, store);
-  // While the log is failing no lease can be recorded, and the read goes on without one.
   const wins = (marks & Mark.Leased) === 0 && (isNearExpiry || (marks & Mark.Stale) !== 0) &&
-    !store.journal?.refusal();
-  if (wins || flags.has(Flag.Ttl)) key.annotate(deadline, wins ? marks | Mark.Leased : marks, true);
+    takesWrites(store);
+  if (flags.has(Flag.Ttl)) items.touch(key, deadline, wins ? Mark.Leased : 0);
+  else if (wins) key.annotate(deadline, marks | Mark.Leased, true);
   if (!flags.has(Flag.NoBump)) key.hit();
   return wins;
 }
 
-function createLeased(store: Store, key: Key, flags: MetaFlags): true {
+/** On a replica, or while the log is failing, no lease can be recorded, and a read goes without. */
+function takesWrites(store: Store): boolean {
+  try {
+    store.beginWrite();
+    return true;
+  } catch (error) {
+    if (error instanceof StoreError) return false;
+    throw error;
+  }
+}
+
+function createLeased(store: Store, items: Items, flags: MetaFlags): true {
   const marks = flags.has(Flag.NoBump) ? Mark.Leased : Mark.Leased | Mark.Fetched;
-  setString(key, EMPTY, applyTtlFlags(flags, NEVER, true, store), 0, marks);
+  items.create(items.key, EMPTY, applyTtlFlags(flags, NEVER, true, store), 0, marks);
   return true;
 }
 
 /** `ms KEY BYTES FLAG…`, then the value. */
-export function metaSet(session: MemcachedSession, request: Request): Step {
-  const { flags, write } = request;
+export function metaSet(session: TextSession, request: Request): Step {
+  const { flags, items, items: { write } } = request;
   if (request.count < 2) throw clientError(BAD_FORMAT);
   session.expectData(readLength(request.words[1]));
   const name = readKeyAndFlags(session, request);
@@ -99,10 +111,11 @@ export function metaSet(session: MemcachedSession, request: Request): Step {
   if (flags.has(Flag.Compare)) write.version = flags.version;
   if (flags.has(Flag.Create)) write.creationDeadline = flags.creationDeadline;
   write.acceptsOlder = flags.has(Flag.Invalidate);
-  if (!session.takeData(write.value)) return Step.NeedInput;
+  write.outdatesOld = mode !== Mode.Add;
+  if (!session.takeValue(name)) return Step.NeedInput;
 
-  const key = request.lock(name);
-  const outcome = write.apply(key, session.buffers);
+  const key = items.lock(name);
+  const outcome = items.save(key, session.buffers);
   const isStored = outcome === Outcome.Done;
   if (isStored && flags.has(Flag.Quiet)) return Step.Continue;
   facts.version = isStored ? key.version : 0;
@@ -111,52 +124,78 @@ export function metaSet(session: MemcachedSession, request: Request): Step {
 }
 
 /** `md KEY FLAG…` */
-export function metaDelete(session: MemcachedSession, request: Request): Step {
-  const { flags } = request;
-  const key = request.lock(readKeyAndFlags(session, request, BAD_FLAG));
-  const needsString = flags.has(Flag.Compare | Flag.Invalidate | Flag.DropValue);
-  if (!(needsString ? key.holds(ValueType.String) : key.exists())) {
-    return reply(session, request, Code.NotFound);
-  }
-  if (flags.has(Flag.Compare) && key.version !== flags.version) {
-    return reply(session, request, Code.Exists);
-  }
+export function metaDelete(session: TextSession, request: Request): Step {
+  const { flags, items } = request;
+  const key = items.lock(readKeyAndFlags(session, request, BAD_FLAG));
+  const version = flags.has(Flag.Compare) ? flags.version : ANY_VERSION;
+  const outcome = flags.has(Flag.Invalidate | Flag.DropValue)
+    ? outdate(items, version, flags)
+    : items.remove(key, version);
+  const isSilent = outcome === Outcome.Done && flags.has(Flag.Quiet);
+  return isSilent ? Step.Continue : reply(session, request, CODES[outcome]);
+}
+
+/** In place of deleting a value: marks it as stale, empties it, or both. */
+function outdate(items: Items, version: number, flags: MetaFlags): Outcome {
+  const { key } = items;
+  if (!key.holds(ValueType.String)) return Outcome.NotFound;
+  if (version !== ANY_VERSION && key.version !== version) return Outcome.Exists;
   const deadline = flags.has(Flag.Ttl) ? flags.deadline : key.deadline;
   const stale = flags.has(Flag.Invalidate) ? Mark.Stale : 0;
-  if (flags.has(Flag.DropValue)) setString(key, EMPTY, deadline, flags.clientFlags, stale);
-  else if (stale) key.annotate(deadline, key.marks & ~Mark.Leased | stale, false);
-  else key.remove();
-  return flags.has(Flag.Quiet) ? Step.Continue : reply(session, request, Code.Done);
+  if (flags.has(Flag.DropValue)) items.create(key, EMPTY, deadline, flags.clientFlags, stale);
+  else items.annotate(key, deadline, key.marks & ~Mark.Leased | stale, false);
+  return Outcome.Done;
 }
 
 /** `ma KEY FLAG…` */
-export function metaArithmetic(session: MemcachedSession, request: Request): Step {
-  const { flags } = request;
+export function metaArithmetic(session: TextSession, request: Request): Step {
+  const { flags, items } = request;
   const { store } = session.context;
   const name = readKeyAndFlags(session, request, BAD_FLAG);
   const mode = flags.has(Flag.Mode) ? flags.mode : "I";
   if (!"I+D-".includes(mode)) throw clientError("invalid mode for ma M token");
-  const key = request.lock(name);
-  if (key.holds(ValueType.String)) {
-    // To memcached, version 0 is no condition here, and an empty value is refused first.
-    const compares = flags.has(Flag.Compare) && flags.version !== 0 && key.contentBytes > 0;
-    if (compares && key.version !== flags.version) return reply(session, request, Code.Exists);
-    const delta = flags.has(Flag.Delta) ? flags.delta : ONE;
-    const sign = "I+".includes(mode) ? 1 : -1;
-    changeCounter(key, delta, sign, applyTtlFlags(flags, key.deadline, false, store));
+  const key = items.lock(name);
+  const sign = "I+".includes(mode) ? 1 : -1;
+  const delta = flags.has(Flag.Delta) ? flags.delta : ONE;
+  const outcome = items.count(key, delta, sign, flags.has(Flag.Compare) ? flags.version : 0);
+  if (outcome === Outcome.NotNumeric) throw clientError(NOT_NUMERIC);
+  if (outcome === Outcome.Done) {
+    const deadline = applyTtlFlags(flags, key.deadline, false, store);
+    if (deadline !== key.deadline) items.annotate(key, deadline, key.marks, true);
     if (flags.has(Flag.Quiet)) return Step.Continue;
-  } else if (flags.has(Flag.Create)) {
+  } else if (outcome === Outcome.NotFound && flags.has(Flag.Create)) {
     const initial = decimal(flags.has(Flag.Initial) ? exactUnsigned(flags.initial) : 0);
-    setString(key, initial, applyTtlFlags(flags, NEVER, true, store));
+    items.create(key, initial, applyTtlFlags(flags, NEVER, true, store));
   } else {
-    return reply(session, request, Code.NotFound);
+    if (outcome === Outcome.NotFound) items.missCounter(sign);
+    return reply(session, request, CODES[outcome]);
   }
   const known = Flag.ReturnVersion | Flag.ReturnTtl;
   return reply(session, request, Code.Done, known, describe(key, flags));
 }
 
+/** `me KEY [b]`: what is known of a value, for people to read. It is no use of the key. */
+export function metaDebug(session: TextSession, request: Request): Step {
+  const { output, context: { store } } = session;
+  if (request.count === 0) throw clientError(BAD_FORMAT);
+  const word = request.checkKey();
+  const isBase64 = request.count > 1 && request.words[1].equals(BASE64_FLAG);
+  const key = request.items.lock(isBase64 ? decodeKey(word) : word);
+  if (!holdsString(key)) return session.reply(MISS);
+  output.latin1(
+    `ME ${word.toLatin1()} exp=${secondsLeft(key.deadline, store)} la=${idleSeconds(key, store)} ` +
+      `cas=${key.version} fetch=${key.marks & Mark.Fetched ? "yes" : "no"} ` +
+      `size=${key.accountedBytes}\r\n`,
+  );
+  return Step.Continue;
+}
+
+function idleSeconds(key: Key, store: Store): number {
+  return Math.max(store.nowSeconds - key.usedAtSeconds, 0);
+}
+
 /** Returns the name of the key. */
-function readKeyAndFlags(session: MemcachedSession, request: Request, vagueCause?: string): Slice {
+function readKeyAndFlags(session: TextSession, request: Request, vagueCause?: string): Slice {
   const word = request.checkKey();
   request.flags.read(session.line, session.context.store, vagueCause);
   return request.flags.has(Flag.Base64) ? decodeKey(word) : word;
@@ -189,7 +228,7 @@ function describe(key: Key, flags: MetaFlags): Slice | null {
 }
 
 function reply(
-  { output }: MemcachedSession,
+  { output }: TextSession,
   request: Request,
   code: number,
   known = 0,

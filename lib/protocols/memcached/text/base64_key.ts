@@ -1,6 +1,6 @@
 /** Keys sent in base64, with the meta flag `b`. Dalli does so for every key that is not ASCII. */
 
-import { Region, Slice } from "../../memory/bytes.ts";
+import { Region, Slice } from "../../../memory/bytes.ts";
 import { clientError } from "./errors.ts";
 
 const ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";

@@ -1,0 +1,48 @@
+/**
+ * Skims requests for their keys, so that the store can fetch them together. It checks only that a
+ * key lies within the input: a wrong guess wastes a little time, and the session sees every byte.
+ */
+
+import type { Hasher } from "../../../memory/hash.ts";
+import type { Prefetcher } from "../../../store/mod.ts";
+import type { Input } from "../../input.ts";
+import { NO_GUESS } from "../../protocol.ts";
+import { MAX_KEY_BYTES } from "../items.ts";
+import { Field, HEADER_BYTES } from "./packet.ts";
+
+/** For `Session.guessKeyHash`. */
+export function hashFirstKey(
+  { region, region: { view }, start, end }: Input,
+  hasher: Hasher,
+): number {
+  const keyBytes = keyLength(view, start, end);
+  return keyBytes === 0 ? NO_GUESS : hasher.hashRange(region, keyStart(view, start), keyBytes, 0);
+}
+
+/** Call it before each request. A read of many keys is a pipeline of quiet requests. */
+export function lookAhead({ region, start, end }: Input, prefetcher: Prefetcher): void {
+  // The first request of a read is most often its only one.
+  if (start === 0 || start < prefetcher.horizon || !prefetcher.isWorthwhile) return;
+  const { view } = region;
+  prefetcher.begin(region, 0);
+  let at = start;
+  while (!prefetcher.isFull) {
+    const keyBytes = keyLength(view, at, end);
+    if (keyBytes === 0) break;
+    prefetcher.addName(keyStart(view, at), keyBytes);
+    at = Math.min(at + HEADER_BYTES + view.getUint32(at + Field.BodyLength), end);
+  }
+  prefetcher.horizon = at;
+  prefetcher.fetch();
+}
+
+function keyStart(view: DataView, at: number): number {
+  return at + HEADER_BYTES + view.getUint8(at + Field.ExtrasLength);
+}
+
+/** 0 unless the request at `at` has a key, and all of it lies before `end`. */
+function keyLength(view: DataView, at: number, end: number): number {
+  if (at + HEADER_BYTES > end) return 0;
+  const keyBytes = view.getUint16(at + Field.KeyLength);
+  return keyBytes <= MAX_KEY_BYTES && keyStart(view, at) + keyBytes <= end ? keyBytes : 0;
+}

@@ -1,0 +1,48 @@
+/** SASL, with the one mechanism PLAIN: `[IDENTITY] NUL USER NUL PASSWORD`. */
+
+import { EMPTY, Slice } from "../../../memory/bytes.ts";
+import { Counter } from "../../../stats/counters.ts";
+import { Step } from "../../protocol.ts";
+import { dropThrough, isToken, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
+import type { BinarySession } from "./session.ts";
+import { authFailure, Status, unknownCommand } from "./status.ts";
+
+const PLAIN = Slice.of("PLAIN");
+const AUTHENTICATED = Slice.of("Authenticated");
+const NUL = 0;
+
+const mechanism = new Slice();
+const credentials = new Slice();
+
+export function listMechanisms(session: BinarySession): Step {
+  requireSasl(session);
+  session.reply.done(0, PLAIN);
+  return Step.Continue;
+}
+
+/** The key names the mechanism. A failure closes the connection. */
+export function authenticate(session: BinarySession): Step {
+  const { packet, reply, context } = session;
+  requireSasl(session);
+  if (packet.key(mechanism).isWord("plain") && packet.valueBytes <= MAX_CREDENTIALS_BYTES) {
+    if (!packet.takeValue(credentials)) return Step.NeedInput;
+    // A client may name the mechanism first, and send its credentials in a second step.
+    if (credentials.length === 0) {
+      reply.named(Status.AuthContinue, EMPTY);
+      return Step.Continue;
+    }
+    const isPlain = dropThrough(credentials, NUL) && dropThrough(credentials, NUL);
+    if (isPlain && isToken(credentials, context)) {
+      session.authenticated = true;
+      reply.done(0, AUTHENTICATED);
+      return Step.Continue;
+    }
+  }
+  context.counters.add(Counter.AuthFailures);
+  throw authFailure();
+}
+
+/** This is how a memcached without SASL answers, and clients that have a password then go on. */
+function requireSasl({ authenticated, context }: BinarySession): void {
+  if (authenticated && context.token === null) throw unknownCommand();
+}

@@ -1,0 +1,30 @@
+/** memcached's text-mode authentication: a `set` of any key, whose value is `USER PASSWORD`. */
+
+import type { Slice } from "../../../memory/bytes.ts";
+import { Counter } from "../../../stats/counters.ts";
+import { Step } from "../../protocol.ts";
+import { dropThrough, isToken, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
+import { readLength } from "./arguments.ts";
+import { clientError } from "./errors.ts";
+import type { Request } from "./request.ts";
+import type { TextSession } from "./session.ts";
+import { STORED } from "./classic_commands.ts";
+
+const SPACE = 0x20;
+
+/** The password is the token, and the user may be anyone. A failure closes the connection. */
+export function authenticate(session: TextSession, request: Request): Step {
+  const { context } = session;
+  const credentials = request.items.write.value;
+  // memcached answers this whether or not it ends in `noreply`.
+  session.noReply = false;
+  const lengthBytes = readLength(request.words[3]);
+  if (lengthBytes <= MAX_CREDENTIALS_BYTES) {
+    session.expectData(lengthBytes);
+    if (!session.takeData(credentials)) return Step.NeedInput;
+    session.authenticated = dropThrough(credentials, SPACE) && isToken(credentials, context);
+  }
+  if (session.authenticated) return session.reply(STORED);
+  context.counters.add(Counter.AuthFailures);
+  throw clientError("authentication failure", true);
+}
