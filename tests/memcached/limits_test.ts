@@ -1,3 +1,4 @@
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 import { crlf, open, TOO_LARGE } from "./support.ts";
@@ -51,17 +52,51 @@ test("memcached: an HTTP request closes the connection before its body runs", ()
   assert.ok(client.closed);
 });
 
-test("memcached: the binary protocol is closed, and logged once a minute", () => {
-  const { connect, context, clock } = open();
-  const counts = [];
-  context.logger.warn = (_, { connections }) => counts.push(connections);
-  for (const waitMs of [0, 1000, 58_000, 1000]) {
-    clock.now += waitMs;
-    const client = connect();
-    assert.equal(client.send("\x80"), "");
-    assert.ok(client.closed);
+test("memcached: a set that does not fit takes the old value with it", () => {
+  const { expect, send, store } = open({ "max-value-bytes": "20kb", "max-memory-bytes": "20kb" });
+  // The first is over the limit on a value, and the second is within it but over the budget.
+  for (const length of [20 * 1024 + 1, 20 * 1024]) {
+    const outcome = (line) => {
+      expect("set k 0 0 3|old|", "STORED|");
+      const version = send("mg k c|").slice(4, -1);
+      const reply = send(
+        `${line.replace("#", length).replace("@", version)}|${"x".repeat(length)}|`,
+      );
+      assert.match(reply, /noreply/.test(line) ? /^$/ : /^(SERVER_ERROR|NOT_STORED|NS)/, line);
+      return send("mg k v|");
+    };
+    for (
+      const line of ["set k 0 0 # noreply", "set k 0 0 #", "ms k # q", "ms k # MR", "ms k # C@"]
+    ) {
+      assert.equal(outcome(line), "EN|", line);
+    }
+    const others = ["add", "replace", "append", "prepend"].map((verb) => `${verb} k 0 0 #`);
+    for (const line of [...others, "cas k 0 0 # @", "ms k # ME", "ms k # MA"]) {
+      assert.equal(outcome(line), "VA 3|old|", line);
+    }
   }
-  assert.deepEqual(counts, [1, 3]);
+  verifyStore(store);
+});
+
+test("memcached: a replica refuses writes in its own words, and serves reads without leases", () => {
+  const { expect, store } = open({ "max-value-bytes": 3 });
+  expect("set k 0 0 1|1|md k I|", "STORED|HD|");
+  store.role.isFollower = true;
+  const writes = [
+    "set k 0 0 1|2",
+    "set k 0 0 4|2222",
+    "delete k",
+    "incr k 1",
+    "gat 9 k",
+    "flush_all",
+  ];
+  for (const request of [...writes, "touch k 9", "mg other N9"]) {
+    expect(`${request}|`, "SERVER_ERROR this server is a read-only replica: write to its primary|");
+  }
+  expect("mg k v|", "VA 1 X|1|");
+  store.role.isFollower = false;
+  store.role.lacksReplicas = true;
+  expect("delete k|", "SERVER_ERROR fewer replicas than min-replicas-to-write are connected|");
 });
 
 const WITH_TOKEN = { "auth-token": "open sesame" };

@@ -95,3 +95,12 @@ test("meta: while the log is failing, writes are refused and stale reads go on",
   store.journal = null;
   expect("mg k|", "HD X W|");
 });
+
+test("memcached: me describes a value, and is no use of it", () => {
+  const { expect, clock, version } = open();
+  expect("ms a 2 T100|hi|", "HD|");
+  clock.now += 7000;
+  const facts = `cas=${version("a")} fetch=no size=67|`;
+  expect("me a|me YQ== b|me b|", `ME a exp=93 la=7 ${facts}ME YQ== exp=93 la=7 ${facts}EN|`);
+  expect("me|", "CLIENT_ERROR bad command line format|");
+});

@@ -1,8 +1,19 @@
 /** Seeded random requests, for the fuzz test and the comparison with memcached. */
 
-const KEYS = ["a", "b", "c", "d"];
+export const KEYS = ["a", "b", "c", "d"];
 /** Above 2^63, memcached 1.6.18 now and then takes a counter for a negative number. */
-const VALUES = ["", "0", "7", "99", " 12", "5 x", "-1", "9223372036854775807", "hi", "\xff\r\nmn"];
+export const VALUES = [
+  "",
+  "0",
+  "7",
+  "99",
+  " 12",
+  "5 x",
+  "-1",
+  "9223372036854775807",
+  "hi",
+  "\xff\r\nmn",
+];
 const DELTAS = ["0", "1", "+8", "100", "9007199254740993", "18446744073709551615", "x", "-1"];
 const CLIENT_FLAGS = ["0", "1", "4294967295"];
 

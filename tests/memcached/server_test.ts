@@ -1,4 +1,5 @@
 import { Memcache } from "memcache";
+import memjs from "memjs";
 import { assert } from "../support/assert.ts";
 import { spawnServer } from "../support/process.ts";
 import { startTestServer } from "../support/server.ts";
@@ -6,6 +7,7 @@ import { test } from "../support/test.ts";
 import { TLS_OPTIONS } from "../support/tls.ts";
 import { until } from "../support/until.ts";
 import { readStats, Wire } from "../support/wire.ts";
+import { counting, Op, packet } from "./packets.ts";
 import { crlf } from "./support.ts";
 
 test("memcached: the npm client `memcache` does ordinary work", async () => {
@@ -29,6 +31,30 @@ test("memcached: the npm client `memcache` does ordinary work", async () => {
     assert.equal(await client.get("n"), undefined);
   } finally {
     await client.disconnect();
+  }
+});
+
+test("memcached: memjs does ordinary work in the binary protocol, with SASL", async () => {
+  await using server = await startTestServer({ "auth-token": "sesame" });
+  const client = memjs.Client.create(`127.0.0.1:${server.port("memcached-addr")}`, {
+    ...{ username: "app", password: "sesame", timeout: 60, conntimeout: 60, retries: 1 },
+  });
+  const read = async (key) => (await client.get(key)).value?.toString();
+  try {
+    assert.equal(await client.set("a", "hello", { expires: 60 }), true);
+    assert.equal(await client.add("a", "other", {}), false);
+    assert.equal(await client.replace("x", "other", {}), false);
+    assert.equal(await client.append("a", "!"), true);
+    assert.equal(await read("a"), "hello!");
+    assert.equal((await client.increment("n", 1, { initial: 41 })).value, 41);
+    assert.equal((await client.increment("n", 1, {})).value, 42);
+    assert.equal(await client.touch("n", 60), true);
+    assert.equal(await client.delete("a"), true);
+    assert.equal(await read("a"), undefined);
+    await client.flush();
+    assert.equal(await read("n"), undefined);
+  } finally {
+    client.close();
   }
 });
 
@@ -75,14 +101,14 @@ test("memcached: across 4 threads", async (t) => {
     assert.equal(await askAll("mg s|"), crlf("EN|MN|").repeat(wires.length));
   });
 
-  await t.step("binary clients are closed, with one log line", async () => {
-    for (let count = 0; count < 12; count++) {
+  await t.step("no increment through the binary protocol is lost", async () => {
+    const increments = packet(Op.IncrementQ, { key: "b", extras: counting(1, 1) }).repeat(200);
+    await Promise.all(wires.map(async () => {
       using wire = await connect();
-      await wire.send("\x80\x0b".padEnd(24, "\0"));
+      await wire.send(increments + packet(Op.QuitQ));
       assert.equal(await wire.readToEnd(), "");
-    }
-    await server.kill();
-    assert.equal(server.events().filter(({ msg }) => msg.includes("binary protocol")).length, 1);
+    }));
+    await wires[0].expect(crlf("mg b v|"), crlf("VA 4|3200|"));
   });
   for (const wire of wires) wire.close();
 });

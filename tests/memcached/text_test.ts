@@ -93,7 +93,7 @@ test("memcached: a bad line gets an error and the connection goes on", () => {
   const { expect, client } = open();
   expect("|GET k|get|set k 0 0|incr k|stats nonsense|lru_crawler|", "ERROR|".repeat(7));
   expect("set k 0 0 -1|set k 0 0 99999999999|verbosity x|", BAD_FORMAT.repeat(3));
-  expect("stats reset|verbosity 1|", "CLIENT_ERROR stats cannot be reset|OK|");
+  expect("stats reset|verbosity 1|", "RESET|OK|");
   expect("version|quit|version|", "VERSION 1.6.18|");
   assert.ok(client.closed);
 });
@@ -119,4 +119,27 @@ test("memcached: stats counts keys read and values written", () => {
   const names = ["cmd_set", "cmd_get", "get_hits", "get_misses", "curr_items", "bytes", "maxbytes"];
   assert.deepEqual(names.map((name) => Number(stats[name])), [3, 5, 3, 2, 3, 198, 2 ** 20]);
   assert.match(stats.rusage_user, /^\d+\.\d{6}$/);
+});
+
+test("memcached: stats counts how each kind of command went, until it is reset", () => {
+  const { send, version } = open({ "max-value-bytes": 5 });
+  const read = (names) => {
+    const stats = Object.fromEntries(
+      send("stats|").split("|").map((line) => line.split(" ").slice(1)),
+    );
+    return Object.fromEntries(names.map((name) => [name, Number(stats[name])]));
+  };
+  send("set n 0 0 1|1|set a 0 0 1|x|set big 0 0 6|xxxxxx|delete a|delete a|md a|");
+  send("incr n 1|ma n|incr x 1|decr n 1|decr x 1|ma x MD|ma x MD|touch n 0|gat 0 n x|get n|");
+  send(`cas n 0 0 1 ${version("n")}|1|cas n 0 0 1 1|1|ms n 1 C1|1|cas x 0 0 1 1|1|`);
+  const expected = {
+    ...{ delete_hits: 1, delete_misses: 2, incr_hits: 2, incr_misses: 1, decr_hits: 1 },
+    ...{ decr_misses: 3, touch_hits: 2, touch_misses: 1, cmd_touch: 3, get_hits: 2 },
+    ...{ cas_hits: 1, cas_badval: 2, cas_misses: 1, total_items: 3, store_too_large: 1 },
+  };
+  const names = Object.keys(expected);
+  assert.deepEqual(read(names), expected);
+  assert.equal(send("stats reset|"), "RESET|");
+  assert.deepEqual(Object.values(read(names)), names.map(() => 0));
+  assert.deepEqual(read(["curr_items"]), { curr_items: 1 });
 });

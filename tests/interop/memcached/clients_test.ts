@@ -7,11 +7,13 @@ import { run } from "./support.ts";
 const script = (name) => fileURLToPath(new URL(name, import.meta.url));
 
 for (const threads of [1, 4]) {
-  test(`memccapable passes all 27 text-protocol tests (threads ${threads})`, async () => {
+  test(`memccapable passes all 27 tests of each protocol (threads ${threads})`, async () => {
     await using server = await startTestServer({ threads });
     const port = server.port("memcached-addr");
-    const report = await run("memccapable", "-a", "-h", "127.0.0.1", "-p", port, "-t", 30);
-    assert.equal(report.match(/\[pass\]/g).length, 27, report);
+    for (const protocol of ["-a", "-b"]) {
+      const report = await run("memccapable", protocol, "-h", "127.0.0.1", "-p", port, "-t", 30);
+      assert.equal(report.match(/\[pass\]/g).length, 27, report);
+    }
   });
 }
 
@@ -21,15 +23,20 @@ test("libmemcached's memcstat reads the version and the figures", async () => {
   assert.match(report, /version: 1\.6\.18[^]*curr_items: 0/);
 });
 
-for (const token of ["", "secret"]) {
-  test(`pymemcache does ordinary work ${token ? "after authenticating" : "with no token"}`, async () => {
-    await using server = await startTestServer({ "auth-token": token });
-    const port = server.port("memcached-addr");
-    assert.equal(await run("/usr/bin/python3", script("work.py"), port, token), "done\n");
-  });
-}
+/** Each script takes a port and a token, and prints `done`. */
+const CLIENTS = [
+  ["pymemcache", "/usr/bin/python3", "work.py"],
+  ["pylibmc, in the binary protocol,", "/usr/bin/python3", "work_pylibmc.py"],
+  ["Dalli", "ruby", "work.rb"],
+  ["php-memcached, with sessions,", "php", "work.php"],
+];
 
-test("php-memcached does ordinary work and keeps sessions", async () => {
-  await using server = await startTestServer();
-  assert.equal(await run("php", script("work.php"), server.port("memcached-addr")), "done\n");
-});
+for (const [name, interpreter, file] of CLIENTS) {
+  for (const token of ["", "secret"]) {
+    test(`${name} does ordinary work ${token ? "after authenticating" : "with no token"}`, async () => {
+      await using server = await startTestServer({ "auth-token": token });
+      const port = server.port("memcached-addr");
+      assert.equal(await run(interpreter, script(file), port, token), "done\n");
+    });
+  }
+}

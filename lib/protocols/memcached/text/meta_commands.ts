@@ -111,7 +111,7 @@ export function metaSet(session: TextSession, request: Request): Step {
   if (flags.has(Flag.Compare)) write.version = flags.version;
   if (flags.has(Flag.Create)) write.creationDeadline = flags.creationDeadline;
   write.acceptsOlder = flags.has(Flag.Invalidate);
-  write.outdatesOld = mode !== Mode.Add;
+  if (mode === Mode.Replace) write.outdatesOld = true;
   if (!session.takeValue(name)) return Step.NeedInput;
 
   const key = items.lock(name);
