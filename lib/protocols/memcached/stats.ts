@@ -25,7 +25,7 @@ export function runStats(group: string, context: Context): Figures | null {
 }
 
 function reset({ monitor }: Context): Figures {
-  monitor.reset();
+  monitor.resetStats();
   return {};
 }
 

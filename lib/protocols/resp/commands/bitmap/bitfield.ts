@@ -1,6 +1,7 @@
 /** BITFIELD and BITFIELD_RO. */
 
 import { EMPTY } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import { endUnchanged, type Key, ValueType } from "../../../../store/mod.ts";
 import { patchString } from "../../../../store/types/string/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -46,7 +47,7 @@ function runWrites(call: CommandCall, operations: Operation[], writtenBytes: num
   reply.array(operations.length);
   for (const operation of operations) changed = run(key, operation, reply) || changed;
   if (!changed) endUnchanged(key);
-  //N else call.notify(EventClass.String, "setbit", key);
+  else call.notify(EventClass.String, "setbit", key);
 }
 
 /** Returns whether the string changed. */

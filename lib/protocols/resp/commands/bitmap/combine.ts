@@ -1,6 +1,7 @@
 /** BITOP. The result is made outside the store, since its key may be one of the sources. */
 
 import { EMPTY, Region, Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import { type Key, ValueType } from "../../../../store/mod.ts";
 import { distinctKeys } from "../../../../store/types/set/mod.ts";
 import { countReads } from "../../../../store/types/sorted_set/mod.ts";
@@ -26,9 +27,9 @@ export function bitop(call: CommandCall): void {
   countReads(sources);
   if (result.length > 0) {
     setString(target, result);
-    //N call.notify(EventClass.String, "set", target);
+    call.notify(EventClass.String, "set", target);
   } else if (target.remove()) {
-    //N call.notify(EventClass.Generic, "del", target);
+    call.notify(EventClass.Generic, "del", target);
   }
   call.reply.integer(result.length);
 }

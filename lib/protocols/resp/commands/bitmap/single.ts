@@ -1,6 +1,7 @@
 /** GETBIT and SETBIT. */
 
 import { EMPTY, Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import { endUnchanged, ValueType } from "../../../../store/mod.ts";
 import { patchString } from "../../../../store/types/string/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -27,7 +28,7 @@ export function setbit(call: CommandCall): void {
   else {
     patch.region.bytes[0] = byte;
     patchString(key, index, patch);
-    //N call.notify(EventClass.String, "setbit", key);
+    call.notify(EventClass.String, "setbit", key);
   }
   reply.boolean((old & mask) !== 0);
 }

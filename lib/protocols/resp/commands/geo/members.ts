@@ -1,6 +1,7 @@
 /** The geo commands that name their members. */
 
 import type { Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import { type Key, ValueType } from "../../../../store/mod.ts";
 import { Forbid, scoreOf, setScores } from "../../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -39,7 +40,7 @@ export function geoadd(call: CommandCall): void {
     at: (index) => args[first + index * 3 + 2],
     scoreAt: (index) => scores[index],
   }, onlyAdds ? Forbid.Raising | Forbid.Lowering : onlyMoves ? Forbid.Adding : Forbid.Nothing);
-  //N if (added + rescored > 0) call.notify(EventClass.SortedSet, "zadd", key);
+  if (added + rescored > 0) call.notify(EventClass.SortedSet, "zadd", key);
   reply.integer(countsMoves ? added + rescored : added);
 }
 

@@ -1,6 +1,7 @@
 /** Finds the members within a shape, and replies with them or stores them. */
 
 import type { Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import type { Key } from "../../../../store/mod.ts";
 import {
   Boundary,
@@ -63,10 +64,10 @@ export function search(call: CommandCall, query: Query, event: string): void {
     const score = query.storesDistances ? metres[index] / query.unitMetres : finds.scores[index];
     draft.visit(finds.members.at(index), score);
   }
-  //N const existed = target.exists();
+  const existed = target.exists();
   draft.saveTo(target, [query.source]);
-  //N if (draft.count > 0) call.notify(EventClass.SortedSet, event, target);
-  //N else if (existed) call.notify(EventClass.Generic, "del", target);
+  if (draft.count > 0) call.notify(EventClass.SortedSet, event, target);
+  else if (existed) call.notify(EventClass.Generic, "del", target);
   call.reply.integer(draft.count);
 }
 

@@ -1,6 +1,7 @@
 /** HyperLogLog: counting distinct elements in at most 12 KiB, with a standard error of 0.81%. */
 
 import { Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import { endUnchanged, type Key, StoreError } from "../../../../store/mod.ts";
 import { distinctKeys } from "../../../../store/types/set/mod.ts";
 import { countReads } from "../../../../store/types/sorted_set/mod.ts";
@@ -59,7 +60,7 @@ function pfadd(call: CommandCall): void {
   const { key } = call;
   const changed = holdsCounter(key) && isDense(key.value) ? addInPlace(call) : addToDraft(call);
   if (!changed) endUnchanged(key);
-  //N else call.notify(EventClass.String, "pfadd", key);
+  else call.notify(EventClass.String, "pfadd", key);
   call.reply.boolean(changed);
 }
 
@@ -127,7 +128,7 @@ function pfmerge(call: CommandCall): void {
   draft.plan(key);
   countReads(keys);
   draft.save(key);
-  //N call.notify(EventClass.String, "pfadd", key);
+  call.notify(EventClass.String, "pfadd", key);
   call.reply.ok();
 }
 

@@ -1,6 +1,7 @@
 /** SORT and SORT_RO. */
 
 import { EMPTY, type Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import { ValueType } from "../../../../store/mod.ts";
 import { admitList, replaceList } from "../../../../store/types/list/replace.ts";
 import { countReads } from "../../../../store/types/sorted_set/mod.ts";
@@ -61,10 +62,10 @@ function store(call: CommandCall, selection: Selection, gets: readonly Pattern[]
   visitResult(selection, gets, (value) => result.add(value ?? EMPTY));
   admitList(target, result);
   countReads([source]);
-  //N const existed = target.exists();
+  const existed = target.exists();
   replaceList(target, result);
-  //N if (result.count > 0) call.notify(EventClass.List, "sortstore", target);
-  //N else if (existed) call.notify(EventClass.Generic, "del", target);
+  if (result.count > 0) call.notify(EventClass.List, "sortstore", target);
+  else if (existed) call.notify(EventClass.Generic, "del", target);
   call.reply.integer(result.count);
 }
 
