@@ -63,7 +63,9 @@ export function randomPackets(random, largeValues) {
   const later = Math.floor(Date.now() / 1000) + 9000;
   const exptime = () => pick([0, 0, 1000, 5000, 2592000, later, 2592001]);
   const number = () => pick([0, 1, 8, 100, 2 ** 32, 2n ** 53n + 1n]);
-  const value = () => pick(random(60) === 0 ? largeValues : VALUES);
+  // Counters stay below 2^63, above which memcached cannot always read them back.
+  const values = VALUES.filter((text) => text.length < 19);
+  const value = () => pick(random(60) === 0 ? largeValues : values);
   const bodies = [
     [/^(Get|Delete)/, () => ({})],
     [/^(Gat|Touch)/, () => ({ extras: uint(4, exptime()) })],

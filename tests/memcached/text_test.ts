@@ -56,7 +56,7 @@ test("memcached: incr wraps, decr stops at 0, and both keep flags and TTL", () =
 test("memcached: noreply silences results and errors", () => {
   const { expect } = open({ "max-value-bytes": 4 });
   expect("set k 0 0 1 noreply|1|add k 0 0 1 noreply|2|incr k 4 noreply|touch k 9 noreply|", "");
-  expect("set k 0 0 5 noreply|12345|incr k x noreply|delete x 0 noreply|verbosity noreply|", "");
+  expect("set x 0 0 5 noreply|12345|incr k x noreply|delete x 0 noreply|verbosity noreply|", "");
   expect("get k|flush_all noreply|get k|delete noreply|", "VALUE k 0 1|5|END|END|NOT_FOUND|");
 });
 
@@ -73,11 +73,11 @@ test("memcached: a delayed flush takes all that was written before its time", ()
   expect("mg d|", "HD|");
 });
 
-test("memcached: a refused write changes nothing, and its data never runs", () => {
+test("memcached: a refused write other than a set changes nothing, and its data never runs", () => {
   const { expect } = open({ "max-value-bytes": 3000, "max-memory-bytes": 4096 });
   const data = (length) => `${length}|${"flush_all\n".repeat(length / 10)}|`;
   expect("set k 1 50 3|old|", "STORED|");
-  for (const verb of ["set", "replace", "append", "prepend"]) {
+  for (const verb of ["replace", "append", "prepend"]) {
     expect(`${verb} k 0 0 ${data(3010)}`, TOO_LARGE);
     expect(`${verb} k 0 0 ${data(2500)}`, "SERVER_ERROR out of memory storing object|");
   }

@@ -19,6 +19,7 @@ import { setString } from "../../store/types/string/mod.ts";
 import type { BufferAccount } from "../buffers.ts";
 import type { Context } from "../protocol.ts";
 import { changedCounter } from "./counter.ts";
+import { deadlineOf } from "./exptime.ts";
 import { Tally } from "./tally.ts";
 import { ANY_VERSION, Outcome, Write } from "./write.ts";
 
@@ -69,19 +70,23 @@ export class Items {
     const { write } = this;
     let outcome: Outcome;
     try {
-      outcome = write.apply(key, buffers);
+      outcome = write.apply(key, this.store, buffers);
     } catch (error) {
       throw this.#failed(key, error);
     }
-    if (write.compares) this.counters.increment(casTally(outcome));
-    if (outcome === Outcome.Done) this.#stored(key, write.extends ? "append" : "set");
+    if (write.compares) this.counters.add(casTally(outcome));
+    if (outcome !== Outcome.Done) return outcome;
+    this.counters.add(Tally.total_items);
+    if (write.extends) this.events.notify(EventClass.String, "append", key);
+    else this.events.notifySet(key, write.exptime === 0 ? NEVER : key.deadline);
     return outcome;
   }
 
   /** Stores a value that a command makes up: an empty one, or the start of a counter. */
   create(key: Key, value: Slice, deadline: number, flags = 0, marks = 0): void {
     setString(key, value, deadline, flags, marks);
-    this.#stored(key, "set");
+    this.counters.add(Tally.total_items);
+    this.events.notifySet(key, deadline);
   }
 
   /** With a version, only a string that has it is deleted. */
@@ -89,7 +94,7 @@ export class Items {
     const isOther = version !== ANY_VERSION && key.holds(ValueType.String) &&
       key.version !== version;
     const isRemoved = !isOther && this.#drop(key);
-    this.counters.increment(isRemoved ? Tally.delete_hits : Tally.delete_misses);
+    this.counters.add(isRemoved ? Tally.delete_hits : Tally.delete_misses);
     return isRemoved ? Outcome.Done : isOther ? Outcome.Exists : Outcome.NotFound;
   }
 
@@ -98,17 +103,16 @@ export class Items {
     // Even on a miss, so that the answer does not depend on whether the key is there.
     this.store.beginWrite();
     const isHit = holdsString(key);
-    this.counters.increment(isHit ? Tally.touch_hits : Tally.touch_misses);
+    this.counters.add(isHit ? Tally.touch_hits : Tally.touch_misses);
     if (isHit) this.annotate(key, deadline, key.marks | addedMarks, true);
     return isHit;
   }
 
   /** As `Key.annotate`. */
   annotate(key: Key, deadline: number, marks: number, keepVersion: boolean): void {
-    const isMoved = deadline !== key.deadline;
+    const oldDeadline = key.deadline;
     key.annotate(deadline, marks, keepVersion);
-    if (!isMoved) return;
-    this.events.notify(EventClass.Generic, deadline === NEVER ? "persist" : "expire", key);
+    if (deadline !== oldDeadline) this.events.notifyDeadline(key, oldDeadline);
   }
 
   /** Adds `sign * delta` to a counter. Its flags and deadline stay. Version 0 is no condition. */
@@ -119,31 +123,24 @@ export class Items {
     const changed = changedCounter(key.value, delta, sign);
     if (changed === null) return Outcome.NotNumeric;
     setString(key, changed, key.deadline, key.flags);
-    this.counters.increment(sign === 1 ? Tally.incr_hits : Tally.decr_hits);
+    this.counters.add(sign === 1 ? Tally.incr_hits : Tally.decr_hits);
     this.events.notify(EventClass.String, "incrby", key);
     return Outcome.Done;
   }
 
   /** For a counter that `count` did not find, and that the command does not create. */
   missCounter(sign: 1 | -1): void {
-    this.counters.increment(sign === 1 ? Tally.incr_misses : Tally.decr_misses);
+    this.counters.add(sign === 1 ? Tally.incr_misses : Tally.decr_misses);
   }
 
-  /** Empties database 0, now or at a later deadline. Either replaces a flush that is still to come. */
-  flush(deadline: number): void {
+  /** Empties database 0, now or at a later exptime. Either replaces a flush that is still to come. */
+  flush(exptime: number): void {
     const { store } = this;
     store.lockAll();
+    const deadline = deadlineOf(exptime, store);
     if (deadline > store.now) return store.scheduleFlush(deadline);
     flushDatabase(store, 0);
     if (store.flushAt !== NEVER) store.scheduleFlush(NEVER);
-  }
-
-  #stored(key: Key, event: "set" | "append"): void {
-    this.counters.increment(Tally.total_items);
-    this.events.notify(EventClass.String, event, key);
-    if (event === "set" && key.deadline !== NEVER) {
-      this.events.notify(EventClass.Generic, "expire", key);
-    }
   }
 
   #drop(key: Key): boolean {
@@ -160,7 +157,7 @@ export class Items {
     if (!(error instanceof StoreError)) return error;
     const isTooLarge = error.refusal === "value-too-large";
     if (!isTooLarge && error.refusal !== "out-of-memory") return error;
-    this.counters.increment(isTooLarge ? Tally.store_too_large : Tally.store_no_memory);
+    this.counters.add(isTooLarge ? Tally.store_too_large : Tally.store_no_memory);
     if (this.write.outdatesOld) this.#drop(key);
     return error;
   }

@@ -1,9 +1,10 @@
 /** A write of a value, on the conditions that the storage commands and `ms` can set. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { type Key, Mark, NEVER, ValueType } from "../../store/mod.ts";
+import { type Key, Mark, type Store, ValueType } from "../../store/mod.ts";
 import { patchString, setString } from "../../store/types/string/mod.ts";
 import type { BufferAccount } from "../buffers.ts";
+import { deadlineOf } from "./exptime.ts";
 
 export const Mode = { Set: 0, Add: 1, Replace: 2, Append: 3, Prepend: 4 } as const;
 export type Mode = (typeof Mode)[keyof typeof Mode];
@@ -19,25 +20,25 @@ export class Write {
   readonly value = new Slice();
   mode: Mode = Mode.Set;
   flags = 0;
-  deadline = NEVER;
+  exptime = 0;
   /** The CAS version that the key must have. */
   version = ANY_VERSION;
   /** Whether a write from an older version is kept, marked as stale. */
   acceptsOlder = false;
-  /** The deadline of the key that an append or a prepend creates on a miss. */
-  creationDeadline = NO_CREATION;
+  /** The exptime of the key that an append or a prepend creates on a miss. */
+  creationExptime = NO_CREATION;
   /** Whether the key's value is to go if this one does not fit. `begin` says so for a plain set. */
   outdatesOld = false;
   readonly #joined = new Slice();
 
   /** Starts a write with no conditions but its mode. */
-  begin(mode: Mode, flags: number, deadline: number): void {
+  begin(mode: Mode, flags: number, exptime: number): void {
     this.mode = mode;
     this.flags = flags;
-    this.deadline = deadline;
+    this.exptime = exptime;
     this.version = ANY_VERSION;
     this.acceptsOlder = false;
-    this.creationDeadline = NO_CREATION;
+    this.creationExptime = NO_CREATION;
     this.outdatesOld = mode === Mode.Set;
   }
 
@@ -51,9 +52,9 @@ export class Write {
   }
 
   /** `key` is locked. */
-  apply(key: Key, buffers: BufferAccount): Outcome {
+  apply(key: Key, store: Store, buffers: BufferAccount): Outcome {
     const { mode } = this;
-    if (this.extends) return this.#extend(key, buffers);
+    if (this.extends) return this.#extend(key, store, buffers);
     if (mode === Mode.Add) {
       if (key.exists()) return Outcome.NotStored;
     } else if (this.version !== ANY_VERSION) {
@@ -62,7 +63,7 @@ export class Write {
     } else if (mode === Mode.Replace && !key.holds(ValueType.String)) {
       return Outcome.NotStored;
     }
-    setString(key, this.value, this.deadline, this.flags);
+    setString(key, this.value, deadlineOf(this.exptime, store), this.flags);
     return Outcome.Done;
   }
 
@@ -73,10 +74,10 @@ export class Write {
     return Outcome.Done;
   }
 
-  #extend(key: Key, buffers: BufferAccount): Outcome {
+  #extend(key: Key, store: Store, buffers: BufferAccount): Outcome {
     if (!key.holds(ValueType.String)) {
-      if (this.creationDeadline === NO_CREATION) return Outcome.NotStored;
-      setString(key, this.value, this.creationDeadline, this.flags);
+      if (this.creationExptime === NO_CREATION) return Outcome.NotStored;
+      setString(key, this.value, deadlineOf(this.creationExptime, store), this.flags);
       return Outcome.Done;
     }
     // To memcached, version 0 is no condition here.

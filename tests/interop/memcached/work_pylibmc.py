@@ -40,8 +40,8 @@ assert client.get("user") is None
 
 many = {f"key{index}": index for index in range(3000)}
 assert client.set_multi(many) == []
-assert client.get_multi(many) == many
-assert client.delete_multi(many)
+assert client.get_multi(list(many)) == many
+assert client.delete_multi(list(many))
 assert client.get_stats()[0][1]["curr_items"] == b"2"
 assert client.flush_all()
 assert client.get("count") is None

@@ -1,7 +1,6 @@
 /** The binary protocol's commands. A quiet read says nothing of a miss, and a quiet write of success. */
 
 import { EMPTY, Slice } from "../../../memory/bytes.ts";
-import { NEVER } from "../../../store/mod.ts";
 import { decimal, exactUnsigned, parseUnsigned } from "../../numbers.ts";
 import { Step } from "../../protocol.ts";
 import { deadlineOf } from "../exptime.ts";
@@ -44,9 +43,9 @@ export function touch({ packet, items, reply, context }: BinarySession): Step {
 /** The extras are flags and an exptime, but an append or a prepend has none. */
 export function storage(mode: Mode): Handler {
   const unmet = mode === Mode.Add ? EXISTS : mode === Mode.Replace ? NOT_FOUND : NOT_STORED;
-  return ({ packet, items, items: { write }, reply, isQuiet, buffers, context }) => {
-    if (packet.extrasBytes === 0) write.begin(mode, 0, NEVER);
-    else write.begin(mode, packet.extra(0), deadlineOf(packet.extra(4), context.store));
+  return ({ packet, items, items: { write }, reply, isQuiet, buffers }) => {
+    if (packet.extrasBytes === 0) write.begin(mode, 0, 0);
+    else write.begin(mode, packet.extra(0), packet.extra(4));
     if (packet.version !== 0) {
       write.version = packet.version;
       // A version makes even an add a compare-and-swap.
@@ -101,8 +100,8 @@ function asUint64(digits: Slice): Slice {
 }
 
 /** The extras, if there are any, are an exptime. */
-export function flush({ packet, items, reply, isQuiet, context }: BinarySession): Step {
-  items.flush(packet.extrasBytes === 0 ? NEVER : deadlineOf(packet.extra(0), context.store));
+export function flush({ packet, items, reply, isQuiet }: BinarySession): Step {
+  items.flush(packet.extrasBytes === 0 ? 0 : packet.extra(0));
   if (!isQuiet) reply.done();
   return Step.Continue;
 }

@@ -4,9 +4,9 @@
  */
 
 import type { Hasher } from "../../../memory/hash.ts";
-import type { Prefetcher } from "../../../store/mod.ts";
 import type { Input } from "../../input.ts";
-import { NO_GUESS } from "../../protocol.ts";
+import { isWorthSkimming } from "../../look_ahead.ts";
+import { type Context, NO_GUESS } from "../../protocol.ts";
 import { MAX_KEY_BYTES } from "../items.ts";
 import { Field, HEADER_BYTES } from "./packet.ts";
 
@@ -20,9 +20,10 @@ export function hashFirstKey(
 }
 
 /** Call it before each request. A read of many keys is a pipeline of quiet requests. */
-export function lookAhead({ region, start, end }: Input, prefetcher: Prefetcher): void {
-  // The first request of a read is most often its only one.
-  if (start === 0 || start < prefetcher.horizon || !prefetcher.isWorthwhile) return;
+export function lookAhead(input: Input, context: Context): void {
+  if (!isWorthSkimming(input, context)) return;
+  const { region, start, end } = input;
+  const { prefetcher } = context.store;
   const { view } = region;
   prefetcher.begin(region, 0);
   let at = start;
@@ -32,7 +33,7 @@ export function lookAhead({ region, start, end }: Input, prefetcher: Prefetcher)
     prefetcher.addName(keyStart(view, at), keyBytes);
     at = Math.min(at + HEADER_BYTES + view.getUint32(at + Field.BodyLength), end);
   }
-  prefetcher.horizon = at;
+  input.skimmedEnd = at;
   prefetcher.fetch();
 }
 

@@ -42,7 +42,7 @@ export class BinarySession implements Session {
     try {
       const command = this.#admit();
       if (input.length < packet.valueAt) return input.need(packet.valueAt);
-      lookAhead(input, store.prefetcher);
+      lookAhead(input, this.context);
       const step = this.#run(command);
       if (step !== Step.NeedInput) input.consume(packet.sizeBytes);
       return step;
@@ -82,7 +82,7 @@ export class BinarySession implements Session {
   #run({ slot, isQuiet, run }: Command): Step {
     const { counters } = this.context;
     this.isQuiet = isQuiet;
-    counters.increment(slot);
+    counters.add(slot);
     const step = run(this);
     if (step === Step.NeedInput) counters.add(slot, -1);
     return step;

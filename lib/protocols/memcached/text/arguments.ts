@@ -1,17 +1,14 @@
 /** Reads a command's numbers by memcached's rules. Each throws a `CLIENT_ERROR` with its `cause`. */
 
 import type { Slice } from "../../../memory/bytes.ts";
-import { NEVER, type Store } from "../../../store/mod.ts";
 import { NOT_A_NUMBER, parseUnsigned } from "../../numbers.ts";
-import { deadlineOf } from "../exptime.ts";
+import { LONG_AGO } from "../exptime.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 
 const PLUS = 0x2b;
 const MINUS = 0x2d;
 const MAX_UINT32 = 2 ** 32 - 1;
 const MAX_DATA_BYTES = 2 ** 31 - 3;
-/** A deadline that has passed on every thread's clock. */
-const LONG_AGO = 1;
 
 export const BAD_EXPTIME = "invalid exptime argument";
 
@@ -41,10 +38,7 @@ export function readLength(word: Slice): number {
   return value | 0;
 }
 
-/** An exptime, as a deadline. */
-export function readDeadline(word: Slice, store: Store, cause: string): number {
-  if (word.length > 1 && word.at(0) === MINUS) {
-    return readUnsigned(dropFirstByte(word), cause) === 0 ? NEVER : LONG_AGO;
-  }
-  return deadlineOf(readUint32(word, cause), store);
+export function readExptime(word: Slice, cause: string): number {
+  if (word.length < 2 || word.at(0) !== MINUS) return readUint32(word, cause);
+  return readUnsigned(dropFirstByte(word), cause) === 0 ? 0 : LONG_AGO;
 }

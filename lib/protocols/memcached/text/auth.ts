@@ -1,6 +1,5 @@
 /** memcached's text-mode authentication: a `set` of any key, whose value is `USER PASSWORD`. */
 
-import type { Slice } from "../../../memory/bytes.ts";
 import { Counter } from "../../../stats/counters.ts";
 import { Step } from "../../protocol.ts";
 import { dropThrough, isToken, MAX_CREDENTIALS_BYTES } from "../credentials.ts";

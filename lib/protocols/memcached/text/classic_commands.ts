@@ -1,11 +1,11 @@
 /** The classic text commands. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import { NEVER } from "../../../store/mod.ts";
 import { Step } from "../../protocol.ts";
+import { deadlineOf } from "../exptime.ts";
 import { MEMCACHED_VERSION, RESET, runStats } from "../stats.ts";
 import { type Mode, Outcome } from "../write.ts";
-import { BAD_EXPTIME, readDeadline, readLength, readUint32, readUnsigned } from "./arguments.ts";
+import { BAD_EXPTIME, readExptime, readLength, readUint32, readUnsigned } from "./arguments.ts";
 import type { Handler } from "./commands.ts";
 import { BAD_FORMAT, clientError, NOT_NUMERIC, unknownCommand } from "./errors.ts";
 import type { Request } from "./request.ts";
@@ -23,10 +23,9 @@ const OUTCOMES = [STORED, Slice.of("NOT_STORED\r\n"), Slice.of("EXISTS\r\n"), NO
 /** `get KEY…`, or with `touches`, `gat EXPTIME KEY…`. */
 export function retrieval({ versions, touches }: { versions: boolean; touches: boolean }): Handler {
   return (session, { words }) => {
-    const { line, context: { store } } = session;
-    const deadline = touches ? readDeadline(words[0], store, BAD_EXPTIME) : NO_TOUCH;
-    if (!touches) line.position -= words[0].length;
-    session.retrieval.begin(versions, deadline);
+    const exptime = touches ? readExptime(words[0], BAD_EXPTIME) : NO_TOUCH;
+    if (!touches) session.line.position -= words[0].length;
+    session.retrieval.begin(versions, exptime);
     return Step.Continue;
   };
 }
@@ -38,7 +37,7 @@ export function storage(mode: Mode, { compares } = { compares: false }): Handler
     session.expectData(readLength(words[3]));
     const name = request.checkKey();
     const flags = readUint32(words[1], BAD_FORMAT);
-    write.begin(mode, flags, readDeadline(words[2], session.context.store, BAD_FORMAT));
+    write.begin(mode, flags, readExptime(words[2], BAD_FORMAT));
     if (compares) {
       write.version = readUnsigned(words[4], BAD_FORMAT);
       write.outdatesOld = false;
@@ -82,16 +81,16 @@ export function arithmetic(sign: 1 | -1): Handler {
 /** `touch KEY EXPTIME`. */
 export function touch(session: TextSession, request: Request): Step {
   const name = request.checkKey();
-  const deadline = readDeadline(request.words[1], session.context.store, BAD_EXPTIME);
+  const exptime = readExptime(request.words[1], BAD_EXPTIME);
   const { items } = request;
-  return session.reply(items.touch(items.lock(name), deadline) ? TOUCHED : NOT_FOUND);
+  const isHit = items.touch(items.lock(name), deadlineOf(exptime, session.context.store));
+  return session.reply(isHit ? TOUCHED : NOT_FOUND);
 }
 
 /** `flush_all [EXPTIME]`. */
 export function flushAll(session: TextSession, request: Request): Step {
-  const { store } = session.context;
   const isDelayed = request.count > (session.noReply ? 1 : 0);
-  request.items.flush(isDelayed ? readDeadline(request.words[0], store, BAD_EXPTIME) : NEVER);
+  request.items.flush(isDelayed ? readExptime(request.words[0], BAD_EXPTIME) : 0);
   return session.reply(OK);
 }
 

@@ -8,7 +8,7 @@ import { EMPTY, Slice } from "../../../memory/bytes.ts";
 import { type Key, Mark, NEVER, type Store, StoreError, ValueType } from "../../../store/mod.ts";
 import { decimal, exactUnsigned } from "../../numbers.ts";
 import { Step } from "../../protocol.ts";
-import { secondsLeft } from "../exptime.ts";
+import { deadlineOf, secondsLeft } from "../exptime.ts";
 import { holdsString, type Items } from "../items.ts";
 import { ANY_VERSION, Mode, Outcome } from "../write.ts";
 import { readLength } from "./arguments.ts";
@@ -107,9 +107,9 @@ export function metaSet(session: TextSession, request: Request): Step {
   const name = readKeyAndFlags(session, request);
   const mode = flags.has(Flag.Mode) ? SET_MODES.indexOf(flags.mode) : Mode.Set;
   if (mode < 0) throw clientError("invalid mode for ms M token");
-  write.begin(mode as Mode, flags.clientFlags, flags.has(Flag.Ttl) ? flags.deadline : NEVER);
+  write.begin(mode as Mode, flags.clientFlags, flags.has(Flag.Ttl) ? flags.exptime : 0);
   if (flags.has(Flag.Compare)) write.version = flags.version;
-  if (flags.has(Flag.Create)) write.creationDeadline = flags.creationDeadline;
+  if (flags.has(Flag.Create)) write.creationExptime = flags.creationExptime;
   write.acceptsOlder = flags.has(Flag.Invalidate);
   if (mode === Mode.Replace) write.outdatesOld = true;
   if (!session.takeValue(name)) return Step.NeedInput;
@@ -129,18 +129,18 @@ export function metaDelete(session: TextSession, request: Request): Step {
   const key = items.lock(readKeyAndFlags(session, request, BAD_FLAG));
   const version = flags.has(Flag.Compare) ? flags.version : ANY_VERSION;
   const outcome = flags.has(Flag.Invalidate | Flag.DropValue)
-    ? outdate(items, version, flags)
+    ? outdate(session.context.store, items, version, flags)
     : items.remove(key, version);
   const isSilent = outcome === Outcome.Done && flags.has(Flag.Quiet);
   return isSilent ? Step.Continue : reply(session, request, CODES[outcome]);
 }
 
 /** In place of deleting a value: marks it as stale, empties it, or both. */
-function outdate(items: Items, version: number, flags: MetaFlags): Outcome {
+function outdate(store: Store, items: Items, version: number, flags: MetaFlags): Outcome {
   const { key } = items;
   if (!key.holds(ValueType.String)) return Outcome.NotFound;
   if (version !== ANY_VERSION && key.version !== version) return Outcome.Exists;
-  const deadline = flags.has(Flag.Ttl) ? flags.deadline : key.deadline;
+  const deadline = flags.has(Flag.Ttl) ? deadlineOf(flags.exptime, store) : key.deadline;
   const stale = flags.has(Flag.Invalidate) ? Mark.Stale : 0;
   if (flags.has(Flag.DropValue)) items.create(key, EMPTY, deadline, flags.clientFlags, stale);
   else items.annotate(key, deadline, key.marks & ~Mark.Leased | stale, false);
@@ -197,7 +197,7 @@ function idleSeconds(key: Key, store: Store): number {
 /** Returns the name of the key. */
 function readKeyAndFlags(session: TextSession, request: Request, vagueCause?: string): Slice {
   const word = request.checkKey();
-  request.flags.read(session.line, session.context.store, vagueCause);
+  request.flags.read(session.line, vagueCause);
   return request.flags.has(Flag.Base64) ? decodeKey(word) : word;
 }
 
@@ -209,11 +209,12 @@ function applyTtlFlags(flags: MetaFlags, deadline: number, isNew: boolean, store
   isNearExpiry = false;
   for (let index = 0; index < flags.count; index++) {
     const flag = flags.at(index);
-    if (flag === Flag.Ttl) deadline = flags.deadline;
-    else if (flag === Flag.Create && isNew) deadline = flags.creationDeadline;
+    if (flag === Flag.Ttl) deadline = deadlineOf(flags.exptime, store);
+    else if (flag === Flag.Create && isNew) deadline = deadlineOf(flags.creationExptime, store);
     else if (flag === Flag.ReturnTtl) facts.ttlSeconds = secondsLeft(deadline, store);
     else if (flag === Flag.Recache && deadline !== NEVER) {
-      isNearExpiry = secondsLeft(deadline, store) < secondsLeft(flags.recacheDeadline, store);
+      isNearExpiry = secondsLeft(deadline, store) <
+        secondsLeft(deadlineOf(flags.recacheExptime, store), store);
     }
   }
   return deadline;

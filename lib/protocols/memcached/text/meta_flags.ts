@@ -1,9 +1,8 @@
 /** The flags of a meta command: one letter each, some with a token after it. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import { NEVER, type Store } from "../../../store/mod.ts";
 import type { Line } from "../../line.ts";
-import { dropFirstByte, readDeadline, readUint32, readUnsigned } from "./arguments.ts";
+import { dropFirstByte, readExptime, readUint32, readUnsigned } from "./arguments.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 
 /** A flag's letter is the one at its bit's position. */
@@ -53,9 +52,9 @@ export class MetaFlags {
   version = 0;
   clientFlags = 0;
   mode = "";
-  deadline = NEVER;
-  creationDeadline = NEVER;
-  recacheDeadline = NEVER;
+  exptime = 0;
+  creationExptime = 0;
+  recacheExptime = 0;
   readonly delta = new Slice();
   readonly initial = new Slice();
   readonly opaque = new Slice();
@@ -72,7 +71,7 @@ export class MetaFlags {
   }
 
   /** Reads the rest of the line. With `vagueCause`, a bad flag gets that in place of its own. */
-  read(line: Line, store: Store, vagueCause?: string): void {
+  read(line: Line, vagueCause?: string): void {
     const word = this.#word;
     this.#given = this.count = this.clientFlags = 0;
     while (line.word(word)) {
@@ -81,21 +80,21 @@ export class MetaFlags {
       if (this.has(flag)) throw clientError(vagueCause ?? "duplicate flag");
       this.#given |= flag;
       this.letters[this.count++] = word.at(0);
-      if (flag >= Flag.Compare) this.#readToken(flag, dropFirstByte(word), store, vagueCause);
+      if (flag >= Flag.Compare) this.#readToken(flag, dropFirstByte(word), vagueCause);
     }
   }
 
-  #readToken(flag: number, token: Slice, store: Store, vagueCause?: string): void {
+  #readToken(flag: number, token: Slice, vagueCause?: string): void {
     const cause = vagueCause ?? BAD_TOKEN;
     switch (flag) {
       case Flag.Ttl:
-        this.deadline = readDeadline(token, store, cause);
+        this.exptime = readExptime(token, cause);
         break;
       case Flag.Create:
-        this.creationDeadline = readDeadline(token, store, cause);
+        this.creationExptime = readExptime(token, cause);
         break;
       case Flag.Recache:
-        this.recacheDeadline = readDeadline(token, store, cause);
+        this.recacheExptime = readExptime(token, cause);
         break;
       case Flag.Compare:
         this.version = readUnsigned(token, cause);

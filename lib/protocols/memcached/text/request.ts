@@ -1,7 +1,6 @@
 /** The parts of the request in hand. One serves a whole thread, so nothing in it outlives a step. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import { KeyRun } from "../../../store/mod.ts";
 import type { Context } from "../../protocol.ts";
 import { Items, MAX_KEY_BYTES } from "../items.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
@@ -17,11 +16,9 @@ export class Request {
   count = 0;
   readonly flags = new MetaFlags();
   declare readonly items: Items;
-  declare readonly keys: KeyRun;
 
   constructor(context: Context) {
     this.items = new Items(context);
-    this.keys = new KeyRun(context.store);
   }
 
   /** Refuses a first word that is too long for a key. Like memcached, it lets any byte through. */

@@ -59,7 +59,7 @@ export class TextSession implements Session {
     try {
       const step = retrieval.isActive ? Step.Continue : this.#runCommand();
       if (step !== Step.Continue) return step;
-      if (retrieval.isActive) retrieval.answerPiece(store, this.request);
+      if (retrieval.isActive) retrieval.answerPiece(store, this.request.items);
       if (!retrieval.isActive) this.#consumeRequest();
       return Step.Continue;
     } catch (error) {

@@ -59,16 +59,16 @@ export function search(call: CommandCall, query: Query, event: string): void {
     direction === 0 ? null : (left, right) => (metres[left] - metres[right]) * direction,
   );
   if (target === null) return replyWith(call, query, finds, order);
-  const draft = new ScratchScores(call.store);
+  const result = new ScratchScores(call.store);
   for (const index of order) {
     const score = query.storesDistances ? metres[index] / query.unitMetres : finds.scores[index];
-    draft.visit(finds.members.at(index), score);
+    result.visit(finds.members.at(index), score);
   }
   const existed = target.exists();
-  draft.saveTo(target, [query.source]);
-  if (draft.count > 0) call.notify(EventClass.SortedSet, event, target);
+  result.saveTo(target, [query.source]);
+  if (result.count > 0) call.notify(EventClass.SortedSet, event, target);
   else if (existed) call.notify(EventClass.Generic, "del", target);
-  call.reply.integer(draft.count);
+  call.reply.integer(result.count);
 }
 
 function find(query: Query, limitBytes: number): Finds {

@@ -16,7 +16,7 @@ import {
   READ,
 } from "../../dispatch/command.ts";
 import { mergeDense, pairOffset, raisingPatch } from "./dense.ts";
-import { Draft, outdateCount } from "./draft.ts";
+import { outdateCount, WorkingCopy } from "./working_copy.ts";
 import { estimate } from "./estimate.ts";
 import { offerOf } from "./hash.ts";
 import { COUNT_AT, holdsCounter, isCountStale, isDense, REGISTERS } from "./layout.ts";
@@ -38,6 +38,7 @@ export const HYPERLOGLOG_COMMANDS: CommandGroup = {
       arity: -2,
       flags: READ,
       keys: ALL_KEYS,
+      mayWrite: true,
       summary: "Estimates how many distinct elements HyperLogLogs have seen",
       run: pfcount,
     },
@@ -52,13 +53,13 @@ export const HYPERLOGLOG_COMMANDS: CommandGroup = {
   ],
 };
 
-const draft = new Draft();
+const copy = new WorkingCopy();
 const merged = new Uint8Array(REGISTERS);
 const countPatch = Slice.of(new Uint8Array(8));
 
 function pfadd(call: CommandCall): void {
   const { key } = call;
-  const changed = holdsCounter(key) && isDense(key.value) ? addInPlace(call) : addToDraft(call);
+  const changed = holdsCounter(key) && isDense(key.value) ? addInPlace(call) : addThroughCopy(call);
   if (!changed) endUnchanged(key);
   else call.notify(EventClass.String, "pfadd", key);
   call.reply.boolean(changed);
@@ -78,14 +79,14 @@ function addInPlace({ key, args, count }: CommandCall): boolean {
   return changed;
 }
 
-function addToDraft({ key, args, count }: CommandCall): boolean {
+function addThroughCopy({ key, args, count }: CommandCall): boolean {
   let changed = !key.exists();
-  draft.open(key);
+  copy.open(key);
   for (let index = 2; index < count; index++) {
     const { register, rank } = offerOf(args[index]);
-    if (draft.raise(register, rank)) changed = true;
+    if (copy.raise(register, rank)) changed = true;
   }
-  if (changed) draft.save(key);
+  if (changed) copy.save(key);
   return changed;
 }
 
@@ -118,16 +119,16 @@ function pfmerge(call: CommandCall): void {
   const { key } = call;
   const keys = call.keys.slice(0, call.keyCount);
   const ranks = merge(keys);
-  draft.open(key);
-  if (keys.some((source) => source.exists() && isDense(source.value))) draft.fill(ranks);
+  copy.open(key);
+  if (keys.some((source) => source.exists() && isDense(source.value))) copy.fill(ranks);
   else {
     for (let register = 0; register < REGISTERS; register++) {
-      if (ranks[register] > 0) draft.raise(register, ranks[register]);
+      if (ranks[register] > 0) copy.raise(register, ranks[register]);
     }
   }
-  draft.plan(key);
+  copy.plan(key);
   countReads(keys);
-  draft.save(key);
+  copy.save(key);
   call.notify(EventClass.String, "pfadd", key);
   call.reply.ok();
 }

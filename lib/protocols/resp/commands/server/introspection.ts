@@ -3,7 +3,14 @@
 import { lowerCase, Slice } from "../../../../memory/bytes.ts";
 import { Glob } from "../../../../memory/glob.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import type { Command, CommandGroup, Flag } from "../../dispatch/command.ts";
+import {
+  ALL_KEYS,
+  type Command,
+  type CommandGroup,
+  type Flag,
+  type KeyRange,
+  ONE_KEY,
+} from "../../dispatch/command.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import type { Fields, Reply } from "../../wire/reply.ts";
 import { HELP } from "../shared/help.ts";
@@ -12,6 +19,13 @@ import { categoriesOf } from "./categories.ts";
 const FLAGS: readonly Flag[] = ["loading", "stale"];
 /** Replies are far longer than names, so this bounds the work of one request. */
 const MAX_NAMES = 1024;
+
+/** A cluster's clients route these by their channels, which Redis therefore reports as keys. */
+const SHARD_CHANNELS: Readonly<Record<string, KeyRange>> = {
+  spublish: ONE_KEY,
+  ssubscribe: ALL_KEYS,
+  sunsubscribe: ALL_KEYS,
+};
 
 const COUNTED_KEYS: Fields = { type: "keynum", spec: { keynumidx: 0, firstkey: 1, keystep: 1 } };
 /** Tells a client to ask COMMAND GETKEYS. */
@@ -109,9 +123,9 @@ function writeInfo(reply: Reply, command: Command | null): void {
   reply.text(command.fullName);
   reply.integer(command.arity);
   writeWords(reply, hasMovableKeys(command) ? [...flags, "movablekeys"] : flags);
-  for (const position of [command.firstKey, command.lastKey, command.keyStep]) {
-    reply.integer(position);
-  }
+  const keys = SHARD_CHANNELS[command.fullName] ??
+    [command.firstKey, command.lastKey, command.keyStep];
+  for (const position of keys) reply.integer(position);
   writeWords(reply, categoriesOf(command).map((category) => `@${category}`));
   // Tips, which are for routing in a cluster.
   reply.set(0);

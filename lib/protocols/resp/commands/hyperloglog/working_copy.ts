@@ -51,7 +51,7 @@ export function outdateCount(key: Key): void {
   patchString(key, STALE_AT, stalePatch);
 }
 
-export class Draft {
+export class WorkingCopy {
   readonly #value = new Slice().point(new Region(new Uint8Array(MAX_SPARSE_BYTES)), 0, 0);
   /** How many bytes at each end are still those of the stored value. */
   #keptHead = 0;
