@@ -3,8 +3,10 @@
  * it cannot show, which is our limits and what goes to the log.
  */
 
+import { Buffer } from "node:buffer";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
+import { seededRandom } from "../support/random.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { test } from "../support/test.ts";
 import { assertReplies } from "./support.ts";
@@ -46,6 +48,25 @@ test("bits are set, counted, found and combined", () => {
     ["BITOP NOT b missing", 0],
     ["EXISTS b", 0],
   ]);
+});
+
+test("BITOP and BITCOUNT go through strings of many blocks and unequal lengths", () => {
+  const { call } = createRespHarness();
+  const random = seededRandom(1);
+  const values = [40_001, 16_384, 20_003].map((length) =>
+    Buffer.alloc(length).map(() => random(256))
+  );
+  values.forEach((value, at) => call("SET", at, value.toString("latin1")));
+  const operations = { AND: (a, b) => a & b, OR: (a, b) => a | b, XOR: (a, b) => a ^ b };
+  for (const [name, operation] of Object.entries(operations)) {
+    const expected = values[0].map((_, at) =>
+      values.map((value) => value[at] ?? 0).reduce(operation)
+    );
+    call("BITOP", name, "result", 1, 0, 2);
+    assert.ok(call("GET", "result") === expected.toString("latin1"), name);
+  }
+  call("BITOP", "NOT", "result", 0);
+  assert.equal(call("BITCOUNT", "result") + call("BITCOUNT", 0), 40_001 * 8);
 });
 
 test("bit fields are exact to 64 bits, and wrap, saturate or fail", () => {

@@ -31,7 +31,13 @@ export function countOnes(value: Slice, first: number, last: number): number {
   const end = value.start + (last >>> 3) + 1;
   let count = 0;
   let at = start;
-  for (; at + 4 <= end; at += 4) count += onesIn(view.getInt32(at, true));
+  // Three words make one of sums and one of carries, which saves counting the third.
+  for (; at + 12 <= end; at += 12) {
+    const third = view.getInt32(at + 8, true);
+    const one = view.getInt32(at, true);
+    const odd = one ^ view.getInt32(at + 4, true);
+    count += onesIn(odd ^ third) + 2 * onesIn((one & ~odd) | (odd & third));
+  }
   for (; at < end; at++) count += onesIn(bytes[at]);
   return count - onesIn(bytes[start] & ~fromBit(first)) - onesIn(bytes[end - 1] & ~upToBit(last));
 }

@@ -1,9 +1,8 @@
 /** BITOP. The result is made outside the store, since its key may be one of the sources. */
 
-import { EMPTY, Region, Slice } from "../../../../memory/bytes.ts";
+import { copyBytes, EMPTY, Region, Slice } from "../../../../memory/bytes.ts";
 import { EventClass } from "../../../../messaging/mod.ts";
 import { type Key, ValueType } from "../../../../store/mod.ts";
-import { distinctKeys } from "../../../../store/types/set/mod.ts";
 import { countReads } from "../../../../store/types/sorted_set/mod.ts";
 import { planString, setString } from "../../../../store/types/string/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -12,8 +11,12 @@ import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 const OPERATIONS = ["and", "or", "xor", "not"] as const;
 type Operation = (typeof OPERATIONS)[number];
 
-/** Room for most results, so that they allocate nothing. */
-const usualResult = new Region(new Uint8Array(16 * 1024));
+/** Strings are combined a block at a time, in aligned arrays that stay in the processor's cache. */
+const BLOCK_BYTES = 16 * 1024;
+const sums = new Int32Array(BLOCK_BYTES / 4);
+const terms = new Int32Array(BLOCK_BYTES / 4);
+const sumBlock = new Region(new Uint8Array(sums.buffer));
+const termBlock = new Region(new Uint8Array(terms.buffer));
 
 export function bitop(call: CommandCall): void {
   const operation = OPERATIONS.find((word) => call.is(1, word));
@@ -22,63 +25,73 @@ export function bitop(call: CommandCall): void {
     throw new CommandError("ERR BITOP NOT must be called with a single source key.");
   }
   const [target, ...sources] = call.keys.slice(0, call.keyCount);
-  const result = combine(operation, sources);
-  if (result.length > 0) planString(target, result);
-  countReads(sources);
-  if (result.length > 0) {
-    setString(target, result);
-    call.notify(EventClass.String, "set", target);
-  } else if (target.remove()) {
-    call.notify(EventClass.Generic, "del", target);
+  const length = sources.reduce(
+    (longest, key) => Math.max(longest, key.holds(ValueType.String) ? key.contentBytes : 0),
+    0,
+  );
+  if (length > 0) store(call, operation, sources, length);
+  else {
+    countReads(sources);
+    if (target.remove()) call.notify(EventClass.Generic, "del", target);
   }
-  call.reply.integer(result.length);
+  call.reply.integer(length);
 }
 
-/** A source that is shorter than the longest counts as padded with zeroes. */
-function combine(operation: Operation, sources: readonly Key[]): Slice {
-  let shortest = Infinity;
-  let longest = 0;
-  for (const source of sources) {
-    const length = source.holds(ValueType.String) ? source.contentBytes : 0;
-    shortest = Math.min(shortest, length);
-    longest = Math.max(longest, length);
+function store(call: CommandCall, operation: Operation, sources: Key[], length: number): void {
+  const { key, client: { connection: { buffers } } } = call;
+  const region = buffers.take(length);
+  try {
+    const result = new Slice().point(region, 0, length);
+    planString(key, result);
+    combine(operation, valuesOf(operation, sources), result);
+    countReads(sources);
+    setString(key, result);
+    call.notify(EventClass.String, "set", key);
+  } finally {
+    buffers.give(region);
   }
-  if (longest === 0) return EMPTY;
-  const fitsUsual = longest <= usualResult.bytes.length;
-  const result = fitsUsual ? usualResult : new Region(new Uint8Array(longest));
-  const ones = operation === "and" || operation === "not" ? shortest : 0;
-  result.bytes.fill(0xff, 0, ones).fill(0, ones, longest);
-  for (const source of effectiveSources(operation, sources)) fold(operation, source.value, result);
-  return new Slice().point(result, 0, longest);
+}
+
+function combine(operation: Operation, [first = EMPTY, ...others]: Slice[], result: Slice): void {
+  for (let at = 0; at < result.length; at += BLOCK_BYTES) {
+    const length = Math.min(BLOCK_BYTES, result.length - at);
+    load(first, at, length, sumBlock);
+    if (operation === "not") {
+      termBlock.bytes.fill(0xff, 0, length);
+      fold("xor", length);
+    }
+    for (const value of others) {
+      // Zeroes change nothing but an AND, and a long string may come with very many short ones.
+      if (at >= value.length && operation !== "and") continue;
+      load(value, at, length, termBlock);
+      fold(operation, length);
+      if (at >= value.length) break;
+    }
+    copyBytes(sumBlock, 0, result.region, at, length);
+  }
+}
+
+/** A string that is shorter than the longest counts as padded with zeroes. */
+function load(value: Slice, at: number, length: number, block: Region): void {
+  const copied = Math.max(Math.min(length, value.length - at), 0);
+  copyBytes(value.region, value.start + at, block, 0, copied);
+  if (copied < length) block.bytes.fill(0, copied, length);
+}
+
+function fold(operation: Operation, lengthBytes: number): void {
+  const count = (lengthBytes + 3) >>> 2;
+  if (operation === "and") { for (let at = 0; at < count; at++) sums[at] &= terms[at]; }
+  else if (operation === "or") { for (let at = 0; at < count; at++) sums[at] |= terms[at]; }
+  else for (let at = 0; at < count; at++) sums[at] ^= terms[at];
 }
 
 /** Leaves out the repeats that change nothing, so that naming a large key over and over is cheap. */
-function effectiveSources(operation: Operation, sources: readonly Key[]): readonly Key[] {
-  if (sources.length <= 8) return sources.filter((source) => source.exists());
-  if (operation !== "xor") return distinctKeys(sources);
-  const unpaired = new Map<string, Key>();
+function valuesOf(operation: Operation, sources: readonly Key[]): Slice[] {
+  const values = new Map<string, Slice>();
   for (const source of sources) {
     const name = source.name.toLatin1();
-    if (!unpaired.delete(name) && source.exists()) unpaired.set(name, source);
+    if (operation === "xor" && values.delete(name)) continue;
+    values.set(name, source.exists() ? source.value : EMPTY);
   }
-  return [...unpaired.values()];
-}
-
-/** NOT is an XOR into ones. */
-function fold(operation: Operation, source: Slice, { view, bytes }: Region): void {
-  const { start, length, region: { view: from } } = source;
-  const isAnd = operation === "and";
-  const isOr = operation === "or";
-  let at = 0;
-  for (; at + 8 <= length; at += 8) {
-    const left = view.getBigInt64(at, true);
-    const right = from.getBigInt64(start + at, true);
-    if (isAnd) view.setBigInt64(at, BigInt.asIntN(64, left & right), true);
-    else if (isOr) view.setBigInt64(at, BigInt.asIntN(64, left | right), true);
-    else view.setBigInt64(at, BigInt.asIntN(64, left ^ right), true);
-  }
-  for (; at < length; at++) {
-    const byte = source.at(at);
-    bytes[at] = isAnd ? bytes[at] & byte : isOr ? bytes[at] | byte : bytes[at] ^ byte;
-  }
+  return [...values.values()];
 }

@@ -21,6 +21,8 @@ export function circle(radiusMetres: number): Shape {
     halfHeightMetres: radiusMetres,
     radiusMetres,
     measure(centre, place) {
+      // This rules many places out with no trigonometry. The extra metre allows for rounding.
+      if (metresNorthOrSouth(centre, place) > radiusMetres + 1) return NaN;
       const metres = distanceMetres(centre, place);
       return metres > radiusMetres ? NaN : metres;
     },

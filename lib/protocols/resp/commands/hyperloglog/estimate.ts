@@ -16,17 +16,21 @@ const histogram = new Int32Array(1 << REGISTER_BITS);
 
 export function estimate(ranks: Uint8Array): number {
   histogram.fill(0);
-  // Counting the empty ones one by one would make a small counter the slowest.
-  let filled = 0;
-  for (let register = 0; register < REGISTERS; register++) {
-    const rank = ranks[register];
-    if (rank === 0) continue;
-    histogram[rank]++;
-    filled++;
+  const fours = new Int32Array(ranks.buffer, ranks.byteOffset, REGISTERS / 4);
+  for (let index = 0; index < fours.length; index++) {
+    const four = fours[index];
+    if (four === 0) {
+      histogram[0] += 4;
+      continue;
+    }
+    histogram[four & 0xff]++;
+    histogram[(four >>> 8) & 0xff]++;
+    histogram[(four >>> 16) & 0xff]++;
+    histogram[four >>> 24]++;
   }
   let sum = REGISTERS * tau(1 - histogram[MAX_RANK] / REGISTERS);
   for (let rank = MAX_RANK - 1; rank > 0; rank--) sum = (sum + histogram[rank]) / 2;
-  sum += REGISTERS * sigma(1 - filled / REGISTERS);
+  sum += REGISTERS * sigma(histogram[0] / REGISTERS);
   return Math.min(Math.round(ALPHA * REGISTERS * REGISTERS / sum), MAX_COUNT);
 }
 

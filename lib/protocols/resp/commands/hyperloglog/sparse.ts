@@ -16,6 +16,12 @@ const MAX_SHORT_ZEROES = 64;
 export const MAX_SPARSE_RANK = 32;
 export const MAX_RANKED_RUN = 4;
 
+/** What each first byte says of its run's length. A second byte adds to that. */
+const LENGTHS = Uint16Array.from({ length: 256 }, (_, code) => {
+  if (code >= RANKED) return (code & 3) + 1;
+  return code < LONG_ZEROES ? code + 1 : (code & 0x3f) * 256 + 1;
+});
+
 /** `code` is the first byte of a run. */
 export function runBytes(code: number): number {
   return (code & 0xc0) === LONG_ZEROES ? 2 : 1;
@@ -27,9 +33,40 @@ export function runRank(code: number): number {
 
 /** How many registers the run that starts at `at` has. */
 export function runLength(bytes: Uint8Array, at: number): number {
-  const code = bytes[at];
-  if (code >= RANKED) return (code & 3) + 1;
-  return code < LONG_ZEROES ? code + 1 : ((code & 0x3f) << 8 | bytes[at + 1]) + 1;
+  return LENGTHS[bytes[at]] + (runBytes(bytes[at]) === 2 ? bytes[at + 1] : 0);
+}
+
+/** Where a register's run starts, where the run before it does, and its own first register. */
+interface RunPlace {
+  at: number;
+  previousAt: number;
+  first: number;
+}
+
+const place: RunPlace = { at: 0, previousAt: 0, first: 0 };
+
+/** For a value that starts at byte 0. The result is reused. Refuses a value that ends too soon. */
+export function findRun(
+  { region: { bytes }, length }: Slice,
+  register: number,
+): Readonly<RunPlace> {
+  let previousAt = HEADER_BYTES;
+  let at = HEADER_BYTES;
+  let first = 0;
+  while (at < length) {
+    const code = bytes[at];
+    const isLong = runBytes(code) === 2;
+    const next = first + LENGTHS[code] + (isLong ? bytes[at + 1] : 0);
+    if (next > register) break;
+    first = next;
+    previousAt = at;
+    at += isLong ? 2 : 1;
+  }
+  if (at + runBytes(bytes[at]) > length) throw corrupted();
+  place.at = at;
+  place.previousAt = previousAt;
+  place.first = first;
+  return place;
 }
 
 /** Writes a run, unless it has no registers, and returns where it ends. */

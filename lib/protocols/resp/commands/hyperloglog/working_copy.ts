@@ -23,6 +23,7 @@ import {
   STALE_AT,
 } from "./layout.ts";
 import {
+  findRun,
   MAX_RANKED_RUN,
   MAX_SPARSE_RANK,
   mergeSparse,
@@ -116,17 +117,8 @@ export class WorkingCopy {
 
   #raiseSparse(register: number, rank: number): boolean {
     const { region: { bytes }, length: end } = this.#value;
-    let previous = HEADER_BYTES;
-    let at = HEADER_BYTES;
-    let first = 0;
-    for (; at < end; at += runBytes(bytes[at])) {
-      const next = first + runLength(bytes, at);
-      if (next > register) break;
-      first = next;
-      previous = at;
-    }
+    const { at, previousAt, first } = findRun(this.#value, register);
     const oldBytes = runBytes(bytes[at]);
-    if (at + oldBytes > end) throw corrupted();
     const oldRank = runRank(bytes[at]);
     if (oldRank >= rank) return false;
     const after = first + runLength(bytes, at) - register - 1;
@@ -139,7 +131,7 @@ export class WorkingCopy {
       return this.raise(register, rank);
     }
     this.#replace(at, oldBytes, pieces);
-    this.#joinRuns(previous);
+    this.#joinRuns(previousAt);
     return true;
   }
 
