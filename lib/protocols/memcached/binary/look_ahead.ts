@@ -16,7 +16,7 @@ export function hashFirstKey(
   hasher: Hasher,
 ): number {
   const keyBytes = keyLength(view, start, end);
-  return keyBytes === 0 ? NO_GUESS : hasher.hashRange(region, keyStart(view, start), keyBytes, 0);
+  return keyBytes === 0 ? NO_GUESS : hasher.hashRange(region, keyStart(view, start), keyBytes);
 }
 
 /** Call it before each request. A read of many keys is a pipeline of quiet requests. */
@@ -25,7 +25,7 @@ export function lookAhead(input: Input, context: Context): void {
   const { region, start, end } = input;
   const { prefetcher } = context.store;
   const { view } = region;
-  prefetcher.begin(region, 0);
+  prefetcher.begin(region);
   let at = start;
   while (!prefetcher.isFull) {
     const keyBytes = keyLength(view, at, end);

@@ -61,7 +61,7 @@ export class Retrieval {
   }
 
   #prefetch({ prefetcher }: Store, count: number): void {
-    prefetcher.begin(this.input.region, 0);
+    prefetcher.begin(this.input.region);
     for (let index = 0; index < count; index++) {
       prefetcher.addName(names[index].start, names[index].length);
     }
