@@ -78,6 +78,14 @@ test("memcached: a set that does not fit takes the old value with it", () => {
   verifyStore(store);
 });
 
+test("memcached: a full store that may not evict refuses a set, and drops the old value", () => {
+  const { expect, store } = open({ "max-memory-bytes": "20kb", "max-value-bytes": "20kb" });
+  store.budget.policy = "noeviction";
+  const value = `15000|${"x".repeat(15_000)}|`;
+  expect(`set other 0 0 ${value}set k 0 0 3|old|`, "STORED|STORED|");
+  expect(`set k 0 0 ${value}mg k|mg other|`, "SERVER_ERROR out of memory storing object|EN|HD|");
+});
+
 test("memcached: a replica refuses writes in its own words, and serves reads without leases", () => {
   const { expect, store } = open({ "max-value-bytes": 3 });
   expect("set k 0 0 1|1|md k I|", "STORED|HD|");

@@ -74,12 +74,12 @@ test("memcached: a delayed flush takes all that was written before its time", ()
 });
 
 test("memcached: a refused write other than a set changes nothing, and its data never runs", () => {
-  const { expect } = open({ "max-value-bytes": 3000, "max-memory-bytes": 4096 });
+  const { expect } = open({ "max-value-bytes": 3000, "max-memory-bytes": 3000 });
   const data = (length) => `${length}|${"flush_all\n".repeat(length / 10)}|`;
   expect("set k 1 50 3|old|", "STORED|");
   for (const verb of ["replace", "append", "prepend"]) {
     expect(`${verb} k 0 0 ${data(3010)}`, TOO_LARGE);
-    expect(`${verb} k 0 0 ${data(2500)}`, "SERVER_ERROR out of memory storing object|");
+    expect(`${verb} k 0 0 ${data(2990)}`, "SERVER_ERROR out of memory storing object|");
   }
   expect(`append k 0 0 ${data(3000)}prepend k 0 0 ${data(3000)}`, TOO_LARGE + TOO_LARGE);
   for (const line of [`${"k".repeat(251)} 0 0`, "k 4294967296 0", "k 0 4294967296", "k x 0"]) {
