@@ -33,16 +33,21 @@ function findBlank({ bytes }: Region, start: number, end: number): number {
   return at;
 }
 
+/** The first request of a read is most often its only one, and so is never skimmed. */
+export function isWorthSkimming(input: Input, { store, settings }: Context): boolean {
+  const { start } = input;
+  return start > 0 && start >= input.skimmedEnd && settings.fastPath &&
+    store.prefetcher.isWorthwhile;
+}
+
 /**
  * Call it before each request. It goes over `set`s and `get`s of one key, and checks nothing: a wrong
  * guess wastes a little time, and the session still sees every byte.
  */
-export function lookAhead(input: Input, { store: { prefetcher }, settings }: Context): void {
+export function lookAhead(input: Input, context: Context): void {
+  if (!isWorthSkimming(input, context)) return;
   const { region, start, end } = input;
-  // The first request of a read is most often its only one.
-  if (start === 0 || start < input.skimmedEnd || !settings.fastPath || !prefetcher.isWorthwhile) {
-    return;
-  }
+  const { prefetcher } = context.store;
   const { bytes, view } = region;
   prefetcher.begin(region, 0);
   let line = start;

@@ -3,13 +3,13 @@
 import { type Address, formatAddress, type Settings, unixAddress } from "../config/mod.ts";
 import { messageOf, StartError } from "../errors.ts";
 import { binary } from "../protocols/binary/mod.ts";
-import { memcached } from "../protocols/memcached/mod.ts";
+import { memcached, MEMCACHED_BINARY_MAGIC, memcachedBinary } from "../protocols/memcached/mod.ts";
 import { minikv } from "../protocols/minikv/mod.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import { resp } from "../protocols/resp/mod.ts";
 import type { Certificate } from "./certificate.ts";
 
-export const PROTOCOLS: readonly Protocol[] = [minikv, resp, memcached, binary];
+export const PROTOCOLS: readonly Protocol[] = [minikv, resp, memcached, memcachedBinary, binary];
 
 export interface ListenerKind {
   /** Its key in the configuration. */
@@ -24,7 +24,11 @@ const ASTERISK = 0x2a;
 export const LISTENERS: readonly ListenerKind[] = [
   { name: "addr", setting: "addr", protocolFor: (byte) => byte === ASTERISK ? resp : minikv },
   { name: "resp-addr", setting: "respAddr", protocolFor: () => resp },
-  { name: "memcached-addr", setting: "memcachedAddr", protocolFor: () => memcached },
+  {
+    name: "memcached-addr",
+    setting: "memcachedAddr",
+    protocolFor: (byte) => byte === MEMCACHED_BINARY_MAGIC ? memcachedBinary : memcached,
+  },
   { name: "binary-addr", setting: "binaryAddr", protocolFor: () => binary },
 ];
 

@@ -2,8 +2,10 @@
  * What one serving thread counts. Each thread writes a block of its own in shared memory, so counting
  * needs no atomic operation and no cache line is shared; `Monitor` adds the blocks up.
  *
- *   float64:  | counters … | latency buckets … | each protocol's first command, each one's second … |
+ *   float64:  | counters … | latency buckets … | tallies … | each protocol's first command, each one's second … |
  */
+
+import { MEMCACHED_TALLIES } from "./memcached_tallies.ts";
 
 export const PROTOCOL_NAMES = ["minikv", "resp", "memcached", "binary"] as const;
 export type ProtocolName = (typeof PROTOCOL_NAMES)[number];
@@ -58,7 +60,8 @@ export const LATENCY_BOUNDS_MS: readonly number[] = [
 ];
 
 export const FIRST_LATENCY_BUCKET: number = Object.keys(Counter).length;
-const FIRST_COMMAND = FIRST_LATENCY_BUCKET + LATENCY_BOUNDS_MS.length + 1;
+export const FIRST_MEMCACHED_TALLY: number = FIRST_LATENCY_BUCKET + LATENCY_BOUNDS_MS.length + 1;
+const FIRST_COMMAND = FIRST_MEMCACHED_TALLY + MEMCACHED_TALLIES.length;
 const PROTOCOL_COUNT = PROTOCOL_NAMES.length;
 
 /** Where a command is counted, given its `ProtocolId` and its index in `Protocol.commands`. */

@@ -11,6 +11,12 @@ import { INTROSPECTION_COMMANDS } from "./commands/server/introspection.ts";
 import { KEY_COMMANDS } from "./commands/keyspace/key.ts";
 import { LIST_COMMANDS } from "./commands/list/mod.ts";
 import { SCRIPTING_COMMANDS } from "./commands/scripting/mod.ts";
+import { BITMAP_COMMANDS } from "./commands/bitmap/mod.ts";
+import { GEO_COMMANDS } from "./commands/geo/mod.ts";
+import { HYPERLOGLOG_COMMANDS } from "./commands/hyperloglog/mod.ts";
+import { LCS_COMMANDS } from "./commands/string/lcs.ts";
+import { OBJECT_COMMANDS } from "./commands/keyspace/object.ts";
+import { SORT_COMMANDS } from "./commands/sort/mod.ts";
 import { SERVER_COMMANDS } from "./commands/server/mod.ts";
 import { SET_COMMANDS } from "./commands/set/mod.ts";
 import { SORTED_SET_COMMANDS } from "./commands/sorted_set/mod.ts";
@@ -34,6 +40,12 @@ export const TABLE: CommandTable = new CommandTable([
   SET_COMMANDS,
   SORTED_SET_COMMANDS,
   STREAM_COMMANDS,
+  BITMAP_COMMANDS,
+  GEO_COMMANDS,
+  HYPERLOGLOG_COMMANDS,
+  LCS_COMMANDS,
+  OBJECT_COMMANDS,
+  SORT_COMMANDS,
   TRANSACTION_COMMANDS,
   SCRIPTING_COMMANDS,
   CONNECTION_COMMANDS,
