@@ -64,6 +64,24 @@ export class RespClient {
     return (await Promise.all([this.#readMany(commands.length), sent]))[0];
   }
 
+  /** Sends a command without waiting for its reply. */
+  send(...args) {
+    return this.wire.send(encode(args));
+  }
+
+  /** The next reply or push, as `plain` gives it. */
+  async next() {
+    return plain(await this.read());
+  }
+
+  /** All that it has been sent unasked so far, which comes before the answer to a PING. */
+  async pushes() {
+    await this.send("PING", "barrier");
+    const pushes = [];
+    for (let reply; ![reply = await this.next()].flat().includes("barrier");) pushes.push(reply);
+    return pushes;
+  }
+
   async read() {
     const head = await this.wire.readThrough("\r\n");
     const [type, count] = [head[0], Number(head.slice(1))];

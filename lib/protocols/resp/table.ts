@@ -23,9 +23,11 @@ import { SORTED_SET_COMMANDS } from "./commands/sorted_set/mod.ts";
 import { STREAM_COMMANDS } from "./commands/stream/mod.ts";
 import { STRING_COMMANDS } from "./commands/string/mod.ts";
 import { TRANSACTION_COMMANDS } from "./commands/connection/transaction.ts";
+import { BLOCKING_LIST_COMMANDS } from "./commands/list/blocking.ts";
 import { PUBSUB_COMMANDS } from "./commands/pubsub/mod.ts";
 import { MONITOR_COMMANDS } from "./commands/server/monitor.ts";
 import { SYNC_COMMANDS } from "./commands/server/sync.ts";
+import { BLOCKING_SORTED_SET_COMMANDS } from "./commands/sorted_set/pop.ts";
 import { CommandTable } from "./dispatch/lookup.ts";
 
 export const TABLE: CommandTable = new CommandTable([
@@ -36,6 +38,7 @@ export const TABLE: CommandTable = new CommandTable([
   EXPIRY_COMMANDS,
   DATABASE_COMMANDS,
   LIST_COMMANDS,
+  BLOCKING_LIST_COMMANDS,
   HASH_COMMANDS,
   SET_COMMANDS,
   SORTED_SET_COMMANDS,
@@ -46,6 +49,7 @@ export const TABLE: CommandTable = new CommandTable([
   LCS_COMMANDS,
   OBJECT_COMMANDS,
   SORT_COMMANDS,
+  BLOCKING_SORTED_SET_COMMANDS,
   TRANSACTION_COMMANDS,
   SCRIPTING_COMMANDS,
   CONNECTION_COMMANDS,

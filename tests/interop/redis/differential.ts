@@ -1,5 +1,6 @@
 /**
- * Sends the same random commands to MiniKV and to Redis, and compares every reply and the data left.
+ * Sends the same random commands to MiniKV and to Redis, and compares every reply, the data left
+ * and, if asked, the keyspace events.
  *
  * Each file in generators/ exports:
  * - `commands`: for each lower-case name, `(pick) => arguments`, nested arrays being flattened. A
@@ -12,6 +13,7 @@
 
 import { assert } from "../../support/assert.ts";
 import { plain, RespClient } from "../../support/resp.ts";
+import { EventComparison } from "./events.ts";
 import { Picker } from "./picker.ts";
 
 const COMMANDS_PER_BATCH = 50;
@@ -30,9 +32,12 @@ export async function loadGenerators() {
 }
 
 /** `ports` are MiniKV's and Redis's. Commands come from `active`; `all` know how to read the data. */
-export async function compareServers({ ports, active, all, version, seed, batches }) {
+export async function compareServers(
+  { ports, active, all, version, seed, batches, withEvents = false },
+) {
   using ours = await RespClient.connect(ports[0]);
   using theirs = await RespClient.connect(ports[1]);
+  using events = withEvents ? await EventComparison.open(ports) : null;
   const both = (commands) => Promise.all([ours.pipeline(commands), theirs.pipeline(commands)]);
   const pick = new Picker(seed);
   const normalisers = Object.assign({}, ...all.map((generator) => generator.normalise));
@@ -56,6 +61,7 @@ export async function compareServers({ ports, active, all, version, seed, batche
       await both(STRANGERS.slice(0, all.some(({ type }) => type === "list") ? 2 : 1));
     }
     await compare(generateBatch(pick, active));
+    await events?.compare(history);
     await compareData(compare, all);
   }
 }

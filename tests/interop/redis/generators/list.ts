@@ -1,5 +1,7 @@
 /** Random commands on lists. */
 
+import { inTransaction, timeout } from "../blocking.ts";
+
 const element = (pick) =>
   pick.chance(0.01) ? "wide".repeat(pick.between(200, 1200)) : pick.value(6);
 const push = (pick) => [pick.key(), pick.some(1, pick.chance(0.1) ? 200 : 4, () => element(pick))];
@@ -24,6 +26,13 @@ export const commands = {
   },
   lmove: (pick) => [pick.key(), pick.key(), end(pick), end(pick)],
   rpoplpush: (pick) => [pick.key(), pick.key()],
+  // In a transaction they answer at once.
+  blpop: (pick) => inTransaction("BLPOP", pick.some(1, 3, () => pick.key()), timeout(pick)),
+  brpop: (pick) => inTransaction("BRPOP", pick.some(1, 3, () => pick.key()), timeout(pick)),
+  blmove: (pick) =>
+    inTransaction("BLMOVE", pick.key(), pick.key(), end(pick), end(pick), timeout(pick)),
+  brpoplpush: (pick) => inTransaction("BRPOPLPUSH", pick.key(), pick.key(), timeout(pick)),
+  blmpop: (pick) => inTransaction("BLMPOP", timeout(pick), commands.lmpop(pick)),
   llen: (pick) => [pick.key()],
   lindex: (pick) => [pick.key(), index(pick)],
   lrange: range,

@@ -1,5 +1,6 @@
 /** Random commands on sorted sets. */
 
+import { inTransaction, timeout } from "../blocking.ts";
 import { shape, sortedScan } from "../normalise.ts";
 
 /** Ranges by member are defined only when all scores are equal, as they are in this key. */
@@ -73,6 +74,9 @@ export const commands = {
   zremrangebylex: byLex,
   zpopmin: (pick) => [pick.key(), pick.maybe(pick.integer(4))],
   zpopmax: (pick) => [pick.key(), pick.maybe(pick.integer(4))],
+  bzpopmin: (pick) => inTransaction("BZPOPMIN", pick.some(1, 3, () => pick.key()), timeout(pick)),
+  bzpopmax: (pick) => inTransaction("BZPOPMAX", pick.some(1, 3, () => pick.key()), timeout(pick)),
+  bzmpop: (pick) => inTransaction("BZMPOP", timeout(pick), commands.zmpop(pick)),
   zmpop: (pick) => [counted(pick), pick.oneOf("MIN", "max"), pick.maybe("COUNT", pick.integer(4))],
   zrandmember: (pick) => [pick.key(), pick.maybe(pick.between(-5, 300), withScores(pick))],
   zscan: (pick) => [pick.key(), 0, "COUNT", 10_000, pick.maybe("MATCH", pick.pattern())],

@@ -1,6 +1,7 @@
 /** The commands that change a hash. */
 
 import type { Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import { ValueType } from "../../../../store/mod.ts";
 import { hashType as hashes } from "../../../../store/types/hash/mod.ts";
 import { decimal } from "../../../numbers.ts";
@@ -8,7 +9,7 @@ import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, NOT_A_FLOAT, wrongArity } from "../../errors.ts";
 import { addInt64, parseInt64 } from "../../wire/integers.ts";
 import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../../wire/long_double.ts";
-import { argumentsFrom } from "../shared/collection.ts";
+import { argumentsFrom, replyWithRemoved } from "../shared/collection.ts";
 
 export function hset(call: CommandCall): void {
   call.reply.integer(putFields(call));
@@ -19,12 +20,14 @@ export function hmset(call: CommandCall): void {
   call.reply.ok();
 }
 
-export function hsetnx({ key, args, reply }: CommandCall): void {
-  reply.boolean(hashes.putNew(key, args[2], args[3]));
+export function hsetnx(call: CommandCall): void {
+  const isNew = hashes.putNew(call.key, call.args[2], call.args[3]);
+  if (isNew) call.notify(EventClass.Hash, "hset");
+  call.reply.boolean(isNew);
 }
 
 export function hdel(call: CommandCall): void {
-  call.reply.integer(hashes.removeAll(call.key, argumentsFrom(call, 2)));
+  replyWithRemoved(call, EventClass.Hash, hashes.removeAll(call.key, argumentsFrom(call, 2)));
 }
 
 export function hincrby(call: CommandCall): void {
@@ -34,6 +37,7 @@ export function hincrby(call: CommandCall): void {
   if (Number.isNaN(value)) throw new CommandError("ERR hash value is not an integer");
   const sum = addInt64(value, increment);
   hashes.put(call.key, call.args[2], decimal(sum));
+  call.notify(EventClass.Hash, "hincrby");
   call.reply.integer(sum);
 }
 
@@ -47,12 +51,15 @@ export function hincrbyfloat(call: CommandCall): void {
   const sum = addLongDoubles(value, increment);
   call.reply.bulk(sum);
   hashes.put(call.key, call.args[2], sum);
+  call.notify(EventClass.Hash, "hincrbyfloat");
 }
 
 /** Returns how many are new. */
 function putFields(call: CommandCall): number {
   if (call.count % 2 === 1) throw wrongArity(call.command.name);
-  return hashes.putAll(call.key, argumentsFrom(call, 2));
+  const added = hashes.putAll(call.key, argumentsFrom(call, 2));
+  call.notify(EventClass.Hash, "hset");
+  return added;
 }
 
 function currentValue({ key, args }: CommandCall): Slice | null {

@@ -18,6 +18,7 @@ import {
   UNIX_SECONDS,
 } from "../shared/deadline.ts";
 import { CommandError, quote } from "../../errors.ts";
+import { changeDeadline } from "../shared/key_changes.ts";
 
 const [NX, XX, GT, LT] = [1, 2, 4, 8];
 const MISSING = -2;
@@ -60,8 +61,8 @@ function expire(call: CommandCall, unit: TimeUnit): void {
   const conditions = readConditions(call);
   const deadline = readDeadline(call, 2, unit);
   if (!key.exists() || !allows(conditions, key.deadline, deadline)) return reply.boolean(false);
-  if (deadline <= call.store.now) key.remove();
-  else key.setDeadline(deadline);
+  // A time of 0 is long past, and must not be taken for `NEVER`.
+  changeDeadline(call, Math.max(deadline, 1));
   reply.boolean(true);
 }
 
@@ -98,8 +99,8 @@ function timeOf({ key, store }: CommandCall, { unitMs, isRelative }: TimeUnit): 
   return Number.isSafeInteger(time) ? time : BigInt(time);
 }
 
-function persist({ key, reply }: CommandCall): void {
-  const hadDeadline = key.keptDeadline() !== NEVER;
-  if (hadDeadline) key.setDeadline(NEVER);
-  reply.boolean(hadDeadline);
+function persist(call: CommandCall): void {
+  const hadDeadline = call.key.keptDeadline() !== NEVER;
+  if (hadDeadline) changeDeadline(call, NEVER);
+  call.reply.boolean(hadDeadline);
 }

@@ -1,6 +1,7 @@
 /** Commands on keys of any type. */
 
-import { copyKey, Key } from "../../../../store/mod.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
+import { copyKey, Key, moveKey } from "../../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import {
   ALL_KEYS,
@@ -13,6 +14,7 @@ import {
   WRITE_FAST,
 } from "../../dispatch/command.ts";
 import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR } from "../../errors.ts";
+import { deleteKey } from "../shared/key_changes.ts";
 import { TYPE_NAMES } from "./key_search.ts";
 import { readDatabase } from "./database.ts";
 
@@ -119,28 +121,26 @@ function touch(key: Key): boolean {
   return key.exists() ? key.hit() : key.miss();
 }
 
-function removeKey(key: Key): boolean {
-  return key.remove();
-}
-
 function remove(call: CommandCall): void {
-  countKeys(call, removeKey);
+  countKeys(call, (key) => deleteKey(call, key));
 }
 
 function type({ key, reply }: CommandCall): void {
   reply.simple(key.exists() ? TYPE_NAMES[key.type] : "none");
 }
 
-function rename({ keys: [source, target], reply }: CommandCall): void {
+function rename(call: CommandCall): void {
+  const { keys: [source, target], reply } = call;
   if (!source.exists()) throw new CommandError(NO_SUCH_KEY);
-  if (!isSameKey(source, target)) moveKey(source, target);
+  if (!isSameKey(source, target)) relocate(call, source, target, "rename");
   reply.ok();
 }
 
-function renameIfMissing({ keys: [source, target], reply }: CommandCall): void {
+function renameIfMissing(call: CommandCall): void {
+  const { keys: [source, target], reply } = call;
   if (!source.exists()) throw new CommandError(NO_SUCH_KEY);
   const isFree = !target.exists();
-  if (isFree) moveKey(source, target);
+  if (isFree) relocate(call, source, target, "rename");
   reply.boolean(isFree);
 }
 
@@ -155,7 +155,10 @@ function copy(call: CommandCall): void {
   }
   if (isSameKey(source, target)) throw new CommandError(SAME_KEY);
   const isAllowed = (replaces || !target.exists()) && source.exists();
-  if (isAllowed) copyKey(source, target);
+  if (isAllowed) {
+    copyKey(source, target);
+    call.notify(EventClass.Generic, "copy_to", target);
+  }
   call.reply.boolean(isAllowed);
 }
 
@@ -164,13 +167,14 @@ function move(call: CommandCall): void {
   const target = new Key(call.store).point(readDatabase(call, 2), source.name);
   if (isSameKey(source, target)) throw new CommandError(SAME_KEY);
   const isAllowed = !target.exists() && source.exists();
-  if (isAllowed) moveKey(source, target);
+  if (isAllowed) relocate(call, source, target, "move");
   call.reply.boolean(isAllowed);
 }
 
-function moveKey(source: Key, target: Key): void {
-  copyKey(source, target);
-  source.remove();
+function relocate(call: CommandCall, source: Key, target: Key, event: string): void {
+  moveKey(source, target);
+  call.notify(EventClass.Generic, `${event}_from`, source);
+  call.notify(EventClass.Generic, `${event}_to`, target);
 }
 
 function isSameKey(left: Key, right: Key): boolean {

@@ -1,11 +1,12 @@
 /** The commands that combine sets. */
 
+import { EventClass } from "../../../../messaging/mod.ts";
 import { type Key, type ScratchSet, ValueType } from "../../../../store/mod.ts";
 import { intersectionSize, setType as sets } from "../../../../store/types/set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Handler } from "../../dispatch/command.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
-import { parseKeyCount } from "../shared/collection.ts";
+import { notifyStored, parseKeyCount } from "../shared/collection.ts";
 
 type Combine = (keys: readonly Key[]) => ScratchSet;
 
@@ -28,7 +29,9 @@ export function storing(combine: Combine): Handler {
     if (members.count > 0) sets.admitReplacement(call.key, members);
     // Before the write, which must be the most recent so as not to be evicted.
     countReads(sources);
+    const hadKey = call.key.exists();
     sets.replace(call.key, members);
+    notifyStored(call, EventClass.Set, hadKey);
     call.reply.integer(members.count);
   };
 }

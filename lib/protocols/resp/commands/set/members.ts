@@ -1,5 +1,6 @@
 /** The commands on a set's members. */
 
+import { EventClass } from "../../../../messaging/mod.ts";
 import { sampleSize, ValueType } from "../../../../store/mod.ts";
 import { setType as sets } from "../../../../store/types/set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -8,19 +9,27 @@ import {
   argumentsFrom,
   parseSampleCount,
   readForSample,
+  replyWithRemoved,
   replyWithScan,
 } from "../shared/collection.ts";
 
 export function sadd(call: CommandCall): void {
-  call.reply.integer(sets.putAll(call.key, argumentsFrom(call, 2)));
+  const added = sets.putAll(call.key, argumentsFrom(call, 2));
+  if (added > 0) call.notify(EventClass.Set, "sadd");
+  call.reply.integer(added);
 }
 
 export function srem(call: CommandCall): void {
-  call.reply.integer(sets.removeAll(call.key, argumentsFrom(call, 2)));
+  replyWithRemoved(call, EventClass.Set, sets.removeAll(call.key, argumentsFrom(call, 2)));
 }
 
-export function smove({ keys, args, reply }: CommandCall): void {
-  reply.boolean(sets.move(keys[0], keys[1], args[3]));
+export function smove({ keys: [source, target], args, reply, events }: CommandCall): void {
+  const wasInTarget = target.exists() && target.type === ValueType.Set && sets.has(target, args[3]);
+  const wasInSource = sets.move(source, target, args[3]);
+  reply.boolean(wasInSource);
+  if (!wasInSource || source.name.equals(target.name)) return;
+  events.notifyRemoval(EventClass.Set, "srem", source);
+  if (!wasInTarget) events.notify(EventClass.Set, "sadd", target);
 }
 
 export function spop(call: CommandCall): void {
@@ -31,6 +40,7 @@ export function spop(call: CommandCall): void {
   const member = sets.pick(key);
   reply.bulk(member);
   sets.removePicked(key, member);
+  call.events.notifyRemoval(EventClass.Set, "spop", key);
 }
 
 export function sismember({ key, args, reply }: CommandCall): void {
@@ -68,8 +78,9 @@ export function sscan(call: CommandCall): void {
   );
 }
 
-function popMany({ key, reply }: CommandCall, count: number): void {
+function popMany({ key, reply, events }: CommandCall, count: number): void {
   if (!key.holds(ValueType.Set)) return reply.set(0);
   reply.set(sampleSize(sets.length(key), count));
   sets.pop(key, count, (member) => reply.bulk(member));
+  if (count > 0) events.notifyRemoval(EventClass.Set, "spop", key);
 }

@@ -1,6 +1,7 @@
 /** What the commands of lists, hashes, sets and sorted sets have in common. */
 
 import type { Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import {
   collectionOf,
   type Elements,
@@ -36,6 +37,12 @@ export function argumentsFrom(call: CommandCall, first: number): Elements {
 /** LLEN, HLEN, SCARD and ZCARD. */
 export function replyWithLength({ key, reply }: CommandCall, type: ValueType): void {
   reply.integer(key.read(type) ? collectionOf(type).length(key) : 0);
+}
+
+/** Replies with the number of elements that were removed, and raises the event if there were any. */
+export function replyWithRemoved(call: CommandCall, eventClass: EventClass, count: number): void {
+  if (count > 0) call.events.notifyRemoval(eventClass, call.command.name, call.key);
+  call.reply.integer(count);
 }
 
 /** The first index of a range whose bounds count from the end when they are negative. */
@@ -77,31 +84,44 @@ export function readForSample(
 
 /** The `numkeys` of LMPOP, ZMPOP and SINTERCARD. */
 export function parseKeyCount(call: CommandCall): number {
-  return call.integerIn(1, 1, MAX_INT64, "ERR numkeys should be greater than 0");
+  return call.integerIn(
+    call.command.keyCountAt,
+    1,
+    MAX_INT64,
+    "ERR numkeys should be greater than 0",
+  );
 }
 
 export interface MultiPop {
-  /** The first key that exists. */
-  readonly key: Key | undefined;
   /** Which of the two words was given. */
   readonly side: 0 | 1;
   readonly count: number;
 }
 
-/** Reads `numkeys key… side [COUNT count]`, and finds the key to pop from. */
+/** Reads `numkeys key… side [COUNT count]`. */
 export function parseMultiPop(
   call: CommandCall,
-  type: ValueType,
   sides: readonly [string, string],
 ): MultiPop {
-  const sideAt = 2 + parseKeyCount(call);
+  const sideAt = call.command.keyCountAt + 1 + parseKeyCount(call);
   const side = parseSide(call, sideAt, sides);
   const hasCount = call.is(sideAt + 1, "count") && sideAt + 2 < call.count;
   const count = hasCount
     ? call.integerIn(sideAt + 2, 1, MAX_INT64, "ERR count should be greater than 0")
     : 1;
   if (call.count !== sideAt + (hasCount ? 3 : 1)) throw new CommandError(SYNTAX_ERROR);
-  return { key: call.keys.slice(0, call.keyCount).find((key) => key.holds(type)), side, count };
+  return { side, count };
+}
+
+/** The first of the call's keys that exists. One of another type before it is refused. */
+export function firstKeyHolding(call: CommandCall, type: ValueType): Key | undefined {
+  return call.keys.slice(0, call.keyCount).find((key) => key.holds(type));
+}
+
+/** After a command has stored its result, where an empty one deletes what the key held. */
+export function notifyStored(call: CommandCall, eventClass: EventClass, hadKey: boolean): void {
+  if (call.key.exists()) call.notify(eventClass, call.command.name);
+  else if (hadKey) call.notify(EventClass.Generic, "del");
 }
 
 /** Which of two words the argument is. */

@@ -1,6 +1,7 @@
 /** ZADD and ZINCRBY. */
 
 import type { Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import { endUnchanged, ValueType } from "../../../../store/mod.ts";
 import {
   Forbid,
@@ -73,6 +74,7 @@ function add(call: CommandCall, impliedOptions: number): void {
   checkOptions(options, call.count - first);
   if ((options & INCR) !== 0) return increment(call, first, options);
   const { added, rescored } = setScores(call.key, pairs.read(call, first), forbiddenBy(options));
+  if (added + rescored > 0) call.notify(EventClass.SortedSet, "zadd");
   call.reply.integer((options & CH) === 0 ? added : added + rescored);
 }
 
@@ -89,6 +91,7 @@ function increment(call: CommandCall, first: number, options: number): void {
   const barring = isNew ? XX : NX | (score > old ? 0 : GT) | (score < old ? 0 : LT);
   if ((options & barring) === 0) {
     setScore(key, member, score, Forbid.Nothing);
+    if (score !== old) call.notify(EventClass.SortedSet, "zincr");
     return reply.double(score);
   }
   if (key.exists()) endUnchanged(key);

@@ -1,5 +1,6 @@
 /** ZUNION, ZINTER and ZDIFF, their STORE forms, and ZINTERCARD. */
 
+import { EventClass } from "../../../../messaging/mod.ts";
 import type { Key } from "../../../../store/mod.ts";
 import { distinctKeys } from "../../../../store/types/set/mod.ts";
 import {
@@ -20,6 +21,7 @@ import {
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Handler } from "../../dispatch/command.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { notifyStored } from "../shared/collection.ts";
 import { openMembers, shapeFor } from "./reply.ts";
 
 export type Operation = "union" | "intersection" | "difference";
@@ -39,8 +41,8 @@ export function replyWith(operation: Operation): Handler {
     const { reply } = call;
     const keys = readKeys(call);
     const options = readOptions(call, keys, operation !== "difference", true);
-    const draft = combine(operation, keys, options);
-    draft.visitInOrder(openMembers(reply, draft.count, shapeFor(reply, options.withScores)));
+    const result = combine(operation, keys, options);
+    result.visitInOrder(openMembers(reply, result.count, shapeFor(reply, options.withScores)));
     countReads(keys);
   };
 }
@@ -49,9 +51,11 @@ export function storeResult(operation: Operation): Handler {
   return (call) => {
     const keys = readKeys(call);
     const options = readOptions(call, keys, operation !== "difference", false);
-    const draft = combine(operation, keys, options);
-    draft.saveTo(call.key, keys);
-    call.reply.integer(draft.count);
+    const result = combine(operation, keys, options);
+    const hadKey = call.key.exists();
+    result.saveTo(call.key, keys);
+    notifyStored(call, EventClass.SortedSet, hadKey);
+    call.reply.integer(result.count);
   };
 }
 

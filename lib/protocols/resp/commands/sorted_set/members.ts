@@ -1,35 +1,31 @@
 /** Looking up, picking, scanning and removing the members of a sorted set. */
 
 import type { Slice } from "../../../../memory/bytes.ts";
-import { type Key, sampleSize, ValueType } from "../../../../store/mod.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
+import { sampleSize, ValueType } from "../../../../store/mod.ts";
 import {
   memberCount,
   rankOf,
   removeMembers,
-  removeRanks,
   sampleScores,
   scanScores,
   scoreOf,
-  visitRanks,
 } from "../../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Handler } from "../../dispatch/command.ts";
 import { formatDouble } from "../../wire/doubles.ts";
-import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import type { Reply } from "../../wire/reply.ts";
 import {
   argumentsFrom,
-  parseMultiPop,
   parseSampleCount,
   readForSample,
+  replyWithRemoved,
   replyWithScan,
 } from "../shared/collection.ts";
 import { memberWriter, openMembers, Shape, shapeFor } from "./reply.ts";
 
-const ENDS = ["min", "max"] as const;
-
 export function zrem(call: CommandCall): void {
-  call.reply.integer(removeMembers(call.key, argumentsFrom(call, 2)));
+  replyWithRemoved(call, EventClass.SortedSet, removeMembers(call.key, argumentsFrom(call, 2)));
 }
 
 export function zscore({ key, args, reply }: CommandCall): void {
@@ -51,26 +47,6 @@ export function rank(reversed: boolean): Handler {
     if (below < 0) reply.null();
     else reply.integer(reversed ? memberCount(key) - 1 - below : below);
   };
-}
-
-/** ZPOPMIN, or ZPOPMAX. */
-export function pop(highest: boolean): Handler {
-  return (call) => {
-    const { key, reply } = call;
-    if (call.count > 3) throw new CommandError(SYNTAX_ERROR);
-    const count = call.count === 3 ? call.natural(2) : 1;
-    if (!key.holds(ValueType.SortedSet)) return reply.array(0);
-    popMembers(key, highest, count, reply, call.count === 3 ? shapeFor(reply, true) : Shape.Flat);
-  };
-}
-
-export function zmpop(call: CommandCall): void {
-  const { reply } = call;
-  const { key, side, count } = parseMultiPop(call, ValueType.SortedSet, ENDS);
-  if (key === undefined) return reply.nullArray();
-  reply.array(2);
-  reply.bulk(key.name);
-  popMembers(key, ENDS[side] === "max", count, reply, Shape.Nested);
 }
 
 export function zrandmember(call: CommandCall): void {
@@ -97,12 +73,4 @@ export function zscan(call: CommandCall): void {
 function replyWithScore(reply: Reply, score: number): void {
   if (Number.isNaN(score)) reply.null();
   else reply.double(score);
-}
-
-function popMembers(key: Key, highest: boolean, wanted: number, reply: Reply, shape: Shape): void {
-  const length = memberCount(key);
-  const count = Math.min(wanted, length);
-  const start = highest ? length - count : 0;
-  visitRanks(key, start, count, highest, openMembers(reply, count, shape));
-  removeRanks(key, start, count);
 }

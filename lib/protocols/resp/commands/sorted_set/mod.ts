@@ -16,7 +16,8 @@ import { replyWithLength } from "../shared/collection.ts";
 import { zadd, zincrby } from "./add.ts";
 import { replyWith, storeResult, zintercard } from "./algebra.ts";
 import { byLex, byRank, byScore } from "./bounds.ts";
-import { pop, rank, zmpop, zmscore, zrandmember, zrem, zscan, zscore } from "./members.ts";
+import { rank, zmscore, zrandmember, zrem, zscan, zscore } from "./members.ts";
+import { pop, zmpop } from "./pop.ts";
 import { countRange, fixedRange, removeRange, zrange, zrangestore } from "./range.ts";
 
 export const SORTED_SET_COMMANDS: CommandGroup = {

@@ -1,10 +1,12 @@
 /** Reading, counting, copying and removing ranges of a sorted set. */
 
+import { EventClass } from "../../../../messaging/mod.ts";
 import { type Key, ValueType } from "../../../../store/mod.ts";
 import { removeRanks, ScratchScores, visitRanks } from "../../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Handler } from "../../dispatch/command.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { notifyStored, replyWithRemoved } from "../shared/collection.ts";
 import { byLex, byRank, byScore, narrow, type RangeReader, type Span } from "./bounds.ts";
 import { openMembers, shapeFor } from "./reply.ts";
 
@@ -31,9 +33,11 @@ export function fixedRange(by: RangeReader, reversed: boolean): Handler {
 export function zrangestore(call: CommandCall): void {
   const [target, source] = call.keys;
   const { start, count } = select(call, 3, source, readOptions(call, 5, null, true));
-  const draft = new ScratchScores(call.store);
-  if (count > 0) visitRanks(source, start, count, false, draft);
-  draft.saveTo(target, [source]);
+  const result = new ScratchScores(call.store);
+  if (count > 0) visitRanks(source, start, count, false, result);
+  const hadKey = target.exists();
+  result.saveTo(target, [source]);
+  notifyStored(call, EventClass.SortedSet, hadKey);
   call.reply.integer(count);
 }
 
@@ -50,7 +54,7 @@ export function removeRange(by: RangeReader): Handler {
     if (!call.key.holds(ValueType.SortedSet)) return call.reply.integer(0);
     const { start, count } = range(call.key);
     removeRanks(call.key, start, count);
-    call.reply.integer(count);
+    replyWithRemoved(call, EventClass.SortedSet, count);
   };
 }
 

@@ -1,6 +1,7 @@
 /** Strings as numbers. */
 
 import type { Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
 import { type Key, ValueType } from "../../../../store/mod.ts";
 import { setString } from "../../../../store/types/string/mod.ts";
 import { decimal } from "../../../numbers.ts";
@@ -56,11 +57,12 @@ export const COUNTER_COMMANDS: CommandGroup = {
   ],
 };
 
-function add({ key, reply }: CommandCall, change: number | bigint): void {
+function add({ key, reply, events }: CommandCall, change: number | bigint): void {
   const current = key.holds(ValueType.String) ? parseInt64(key.value) : 0;
   if (Number.isNaN(current)) throw new CommandError(NOT_AN_INTEGER);
   const sum = addInt64(current, change);
   replaceNumber(key, decimal(sum));
+  events.notify(EventClass.String, "incrby", key);
   reply.integer(sum);
 }
 
@@ -70,13 +72,14 @@ function subtract(call: CommandCall): void {
   add(call, -change);
 }
 
-function addFloat({ key, args, reply }: CommandCall): void {
+function addFloat({ key, args, reply, events }: CommandCall): void {
   const current = key.holds(ValueType.String) ? parseLongDouble(key.value) : LONG_DOUBLE_ZERO;
   const change = parseLongDouble(args[2]);
   if (current === null || change === null) throw new CommandError(NOT_A_FLOAT);
   const sum = addLongDoubles(current, change);
   reply.bulk(sum);
   replaceNumber(key, sum);
+  events.notify(EventClass.String, "incrbyfloat", key);
 }
 
 /** The TTL stays, and so do the flags that a memcached client gave. */

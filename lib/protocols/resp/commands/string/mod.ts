@@ -1,7 +1,8 @@
 /** Reading and writing strings. */
 
 import { Slice } from "../../../../memory/bytes.ts";
-import { NEVER, ValueType } from "../../../../store/mod.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
+import { type Key, NEVER, ValueType } from "../../../../store/mod.ts";
 import { patchString, planString, setString } from "../../../../store/types/string/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import {
@@ -17,6 +18,7 @@ import {
 } from "../../dispatch/command.ts";
 import { MILLISECONDS, readPositiveDeadline, SECONDS, type TimeUnit } from "../shared/deadline.ts";
 import { CommandError, wrongArity } from "../../errors.ts";
+import { changeDeadline, deleteKey } from "../shared/key_changes.ts";
 import { StringOptions } from "./options.ts";
 
 const EVERY_OTHER_KEY: KeyRange = [1, -1, 2];
@@ -162,9 +164,14 @@ function get({ key, reply }: CommandCall): boolean {
   return exists;
 }
 
+function write({ events }: CommandCall, key: Key, value: Slice, deadline = NEVER): void {
+  setString(key, value, deadline);
+  events.notifySet(key, deadline);
+}
+
 function set(call: CommandCall): void {
   if (call.count > 3) return setWithOptions(call);
-  setString(call.key, call.args[2]);
+  write(call, call.key, call.args[2]);
   call.reply.ok();
 }
 
@@ -175,8 +182,10 @@ function setWithOptions(call: CommandCall): void {
   const isAllowed = condition === null || key.exists() === (condition === "xx");
   if (returnsOld) getBeforeWrite(call, isAllowed);
   if (isAllowed) {
-    if (deadline === NEVER || deadline > call.store.now) setString(key, call.args[2], deadline);
-    else key.remove();
+    if (call.store.isPast(deadline)) key.remove();
+    else setString(key, call.args[2], deadline);
+    call.events.notifySet(key, expiry === "keepttl" ? NEVER : deadline);
+    if (!key.exists()) call.notify(EventClass.Expired, "expired");
   }
   if (returnsOld) return;
   if (isAllowed) reply.ok();
@@ -189,24 +198,24 @@ function getBeforeWrite(call: CommandCall, willWrite: boolean): void {
   get(call);
 }
 
-function setIfMissing({ key, args, reply }: CommandCall): void {
-  const isMissing = !key.exists();
-  if (isMissing) setString(key, args[2]);
-  reply.boolean(isMissing);
+function setIfMissing(call: CommandCall): void {
+  const isMissing = !call.key.exists();
+  if (isMissing) write(call, call.key, call.args[2]);
+  call.reply.boolean(isMissing);
 }
 
 function setExpiring(call: CommandCall, unit: TimeUnit): void {
-  setString(call.key, call.args[3], readPositiveDeadline(call, 2, unit));
+  write(call, call.key, call.args[3], readPositiveDeadline(call, 2, unit));
   call.reply.ok();
 }
 
 function getAndSet(call: CommandCall): void {
   getBeforeWrite(call, true);
-  setString(call.key, call.args[2]);
+  write(call, call.key, call.args[2]);
 }
 
 function getAndDelete(call: CommandCall): void {
-  if (get(call)) call.key.remove();
+  if (get(call)) deleteKey(call, call.key);
 }
 
 function getAndExpire(call: CommandCall): void {
@@ -215,8 +224,7 @@ function getAndExpire(call: CommandCall): void {
   // Redis looks at the time only once it has found a string.
   const deadline = key.holds(ValueType.String) ? options.deadline(call) : NEVER;
   if (!get(call) || expiry === null) return;
-  if (deadline !== NEVER && deadline <= call.store.now) key.remove();
-  else if (deadline !== NEVER || key.deadline !== NEVER) key.setDeadline(deadline);
+  if (deadline !== NEVER || key.deadline !== NEVER) changeDeadline(call, deadline);
 }
 
 function getMany(call: CommandCall): void {
@@ -251,11 +259,14 @@ function requirePairs({ count, command }: CommandCall): void {
 function writePairs(call: CommandCall): void {
   const { keyCount, args } = call;
   for (let index = 0; index < keyCount; index++) planString(call.keyAt(index), args[index * 2 + 2]);
-  for (let index = 0; index < keyCount; index++) setString(call.keyAt(index), args[index * 2 + 2]);
+  for (let index = 0; index < keyCount; index++) {
+    write(call, call.keyAt(index), args[index * 2 + 2]);
+  }
 }
 
-function append({ key, args, reply }: CommandCall): void {
+function append({ key, args, reply, events }: CommandCall): void {
   reply.integer(patchString(key, key.holds(ValueType.String) ? key.contentBytes : 0, args[2]));
+  events.notify(EventClass.String, "append", key);
 }
 
 function length({ key, reply }: CommandCall): void {
@@ -282,6 +293,9 @@ function setRange(call: CommandCall): void {
   const { key, args, reply } = call;
   const offset = call.integer(2);
   if (offset < 0) throw new CommandError("ERR offset is out of range");
-  if (args[3].length > 0) reply.integer(patchString(key, offset, args[3]));
-  else reply.integer(key.holds(ValueType.String) ? key.contentBytes : 0);
+  if (args[3].length === 0) {
+    return reply.integer(key.holds(ValueType.String) ? key.contentBytes : 0);
+  }
+  reply.integer(patchString(key, offset, args[3]));
+  call.notify(EventClass.String, "setrange");
 }
