@@ -20,6 +20,7 @@ export async function renderMetrics(source: OpsSource, watcher: Watcher): Promis
   const expiry = await watcher.certificateExpiry();
   const metrics = [
     ...trafficMetrics(source),
+    ...messagingMetrics(source),
     ...storeMetrics(source, watcher),
     ...processMetrics(source),
     ...(log === null ? [] : logMetrics(log)),
@@ -57,6 +58,32 @@ function trafficMetrics({ monitor, settings }: OpsSource): Metric[] {
     ["minikv_received_bytes_total", "Bytes read from clients.", total(Counter.BytesRead)],
     ["minikv_sent_bytes_total", "Bytes written to clients.", total(Counter.BytesWritten)],
     ["minikv_buffer_bytes", "Request and reply buffers in use.", total(Counter.BufferBytes)],
+  ];
+}
+
+function messagingMetrics({ monitor, availability }: OpsSource): Metric[] {
+  const total = (counter: Counter): number => monitor.total(counter);
+  return [
+    ["minikv_paused", "1 during CLIENT PAUSE.", Number(availability.pause !== null)],
+    ["minikv_blocked_clients", "Clients in a blocking command.", total(Counter.BlockedClients)],
+    ["minikv_subscribers", "Clients with a subscription.", total(Counter.SubscribedClients)],
+    [
+      "minikv_subscribers_dropped_total",
+      "Closed for falling behind.",
+      total(Counter.SubscribersDropped),
+    ],
+    ["minikv_published_messages_total", "Messages published.", total(Counter.MessagesPublished)],
+    ["minikv_tracked_keys", "Keys remembered for client-side caches.", total(Counter.TrackedKeys)],
+    [
+      "minikv_tracked_keys_forgotten_total",
+      "Invalidated for lack of room.",
+      total(Counter.TrackedKeysForgotten),
+    ],
+    [
+      "minikv_unread_clients_closed_total",
+      "Closed for sending without reading.",
+      total(Counter.UnreadClientsClosed),
+    ],
   ];
 }
 

@@ -2,6 +2,8 @@
 
 import type { Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
+import type { Availability } from "../protocols/availability.ts";
+import type { ClientTable } from "../protocols/resp/client/client_table.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
 import type { Store } from "../store/mod.ts";
@@ -15,6 +17,8 @@ export interface OpsSource {
   /** The main thread's own door to the store. */
   readonly store: Store;
   readonly monitor: Monitor;
+  readonly clients: ClientTable;
+  readonly availability: Availability;
   /** What `shareInsights` made. */
   readonly insights: SharedArrayBuffer;
   phase(): Phase;

@@ -21,6 +21,8 @@ export interface Totals extends ExtraHits {
   readonly writesWithoutRoom: number;
   readonly rejectedConnections: number;
   readonly descriptorShortages: number;
+  readonly unreadClientsClosed: number;
+  readonly subscribersDropped: number;
 }
 
 const ROUND_MS = 1000;
@@ -58,6 +60,8 @@ export class Watcher {
       writesWithoutRoom: refusalsWithoutRoom,
       rejectedConnections: monitor.total(Counter.ConnectionsRejected),
       descriptorShortages: monitor.total(Counter.DescriptorShortages),
+      unreadClientsClosed: monitor.total(Counter.UnreadClientsClosed),
+      subscribersDropped: monitor.total(Counter.SubscribersDropped),
     };
   }
 

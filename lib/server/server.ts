@@ -9,6 +9,9 @@ import { exposedAddresses } from "../exposure.ts";
 import { createLogger, type Logger } from "../log.ts";
 import { type Ops, startOps } from "../ops/mod.ts";
 import type { Phase } from "../ops/source.ts";
+import { Availability } from "../protocols/availability.ts";
+import { ClientTable } from "../protocols/resp/client/client_table.ts";
+import { resp } from "../protocols/resp/mod.ts";
 import { Monitor } from "../stats/monitor.ts";
 import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
@@ -17,7 +20,7 @@ import { type Log, openLog } from "../wal/mod.ts";
 import { type Certificate, loadCertificate } from "./certificate.ts";
 import { createContext, followOtherThreads } from "./context.ts";
 import { importDump } from "./import.ts";
-import { activeListeners, bindError } from "./listeners.ts";
+import { activeListeners, bindError, PROTOCOLS } from "./listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
 import { type SharedState, shareState } from "./shared_state.ts";
 import { Thread } from "./threads.ts";
@@ -149,6 +152,8 @@ class Supervisor {
         logger: this.#logger,
         store,
         monitor: new Monitor(shared.monitor, store),
+        clients: new ClientTable(shared.protocols[PROTOCOLS.indexOf(resp)]!),
+        availability: new Availability(shared.availability),
         insights: shared.insights,
         phase: () => this.#phase,
         certificate: () => this.#certificate?.cert ?? null,

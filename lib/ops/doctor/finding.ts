@@ -6,6 +6,7 @@ import type { BigKey } from "../insights/big_keys.ts";
 import type { HotKey } from "../insights/hot_keys.ts";
 import type { Phase } from "../source.ts";
 import type { Totals } from "../watcher.ts";
+import type { ClientFacts } from "./client_checks.ts";
 import type { ProbeResult } from "./probe.ts";
 
 /** Everything that the checks judge by. It holds no key's name. */
@@ -19,6 +20,7 @@ export interface Facts {
   readonly memoryLimitBytes: number;
   readonly shardItems: readonly number[];
   readonly connections: number;
+  readonly clients: ClientFacts;
   readonly threadCount: number;
   /** The growth over the last minute. */
   readonly recent: Totals;

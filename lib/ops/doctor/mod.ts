@@ -8,6 +8,7 @@ import { sharedCall } from "../shared_call.ts";
 import type { OpsSource } from "../source.ts";
 import type { Watcher } from "../watcher.ts";
 import * as cache from "./cache_checks.ts";
+import * as clients from "./client_checks.ts";
 import type { Facts, Finding, Verdict } from "./finding.ts";
 import { probe, type ProbeResult } from "./probe.ts";
 import * as server from "./server_checks.ts";
@@ -23,6 +24,9 @@ const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   big_key: cache.bigKey,
   refused_writes: cache.refusedWrites,
   connections: server.connections,
+  pipelines: clients.pipelines,
+  subscribers: clients.subscribers,
+  pause: clients.pause,
   file_descriptors: server.fileDescriptors,
   wal: server.writeAheadLog,
   certificate: server.certificate,
@@ -64,7 +68,8 @@ async function gatherFacts(
   const isServing = source.phase() === "serving";
   // Counted before the probe adds a connection of its own.
   const connections = monitor.activeConnections;
-  const probe = isServing ? await ping() : null;
+  // A ping would only wait for the end of a pause.
+  const probe = isServing && source.availability.pause === null ? await ping() : null;
   const biggestKey = isServing ? (await watcher.bigKeys()).keys[0] : undefined;
   const certificateExpiresAt = await watcher.certificateExpiry();
   const phase = isServing || source.phase() === "stopping" ? source.phase() : "starting";
@@ -79,6 +84,7 @@ async function gatherFacts(
     memoryLimitBytes: memoryLimitBytes(),
     shardItems: store.shards.map((shard) => statsOf([shard]).items),
     connections,
+    clients: clients.gatherClientFacts(source),
     threadCount: monitor.threadCount,
     recent: watcher.recent.growth(),
     silencesMs: heartbeats.map((at) => nowMs - at),

@@ -23,6 +23,7 @@ function stalledThreads({ silencesMs }: Facts): string {
 export function commandPath(facts: Facts): Verdict {
   const { phase, probe } = facts;
   if (phase === "stopping") return fail(phase, "shutting down", "send clients to another server");
+  if (facts.clients.pause !== null) return ok("not tried during a pause");
   if (probe === null) return fail(phase, "not serving yet", "wait for the log's replay to end");
   const stalled = stalledThreads(facts);
   if (stalled) return fail("stalled", stalled, STALL_ADVICE);

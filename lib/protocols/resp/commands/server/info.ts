@@ -1,6 +1,7 @@
 /** INFO: those of Redis's sections and fields that have a true value here. */
 
 import process from "node:process";
+import { SubscriptionKind } from "../../../../messaging/mod.ts";
 import { Counter } from "../../../../stats/counters.ts";
 import { DATABASE_COUNT, databaseStats, statsOf } from "../../../../store/mod.ts";
 import { VERSION } from "../../../../version.ts";
@@ -13,10 +14,12 @@ export const EVICTION_POLICY = "allkeys-lru";
 
 const SECTIONS: Record<string, (call: CommandCall) => Section> = {
   Server: server,
-  Clients: ({ context: { monitor, settings } }) => ({
+  Clients: ({ context: { monitor, settings, messaging } }) => ({
     connected_clients: monitor.activeConnections,
     maxclients: settings.maxConnections,
-    blocked_clients: 0,
+    blocked_clients: monitor.total(Counter.BlockedClients),
+    pubsub_clients: monitor.total(Counter.SubscribedClients),
+    tracking_clients: messaging.tracking.clientCount,
   }),
   Memory: memory,
   Persistence: persistence,
@@ -79,14 +82,13 @@ function sizeFields(name: string, sizeBytes: number): Section {
   return { [name]: sizeBytes, [`${name}_human`]: human };
 }
 
-function persistence({ context: { log } }: CommandCall): Section {
+function persistence({ context: { log, availability, settings } }: CommandCall): Section {
   const status = log?.status();
   return {
-    // No connection is accepted until the log has been replayed.
-    loading: 0,
+    loading: Number(availability.isLoading),
     async_loading: 0,
     rdb_bgsave_in_progress: 0,
-    aof_enabled: status ? 1 : 0,
+    aof_enabled: Number(settings.walPath !== ""),
     aof_rewrite_in_progress: status?.compacting ? 1 : 0,
     aof_rewrite_scheduled: 0,
     aof_last_bgrewrite_status: status?.compactionFailure ? "err" : "ok",
@@ -96,7 +98,9 @@ function persistence({ context: { log } }: CommandCall): Section {
   };
 }
 
-function stats({ context: { monitor }, store }: CommandCall): Section {
+function stats(
+  { context: { monitor, messaging: { subscriptions } }, store }: CommandCall,
+): Section {
   const { expirations, evictions, hits, misses } = statsOf(store.shards);
   return {
     total_connections_received: monitor.total(Counter.ConnectionsOpened),
@@ -108,8 +112,12 @@ function stats({ context: { monitor }, store }: CommandCall): Section {
     evicted_keys: evictions,
     keyspace_hits: hits,
     keyspace_misses: misses,
-    pubsub_channels: 0,
-    pubsub_patterns: 0,
+    pubsub_channels: subscriptions.nameCount(SubscriptionKind.Channel),
+    pubsub_patterns: subscriptions.nameCount(SubscriptionKind.Pattern),
+    pubsubshard_channels: subscriptions.nameCount(SubscriptionKind.ShardChannel),
+    tracking_total_keys: monitor.total(Counter.TrackedKeys),
+    client_output_buffer_limit_disconnections: monitor.total(Counter.SubscribersDropped),
+    client_query_buffer_limit_disconnections: monitor.total(Counter.UnreadClientsClosed),
     total_error_replies: monitor.total(Counter.ClientErrors) + monitor.total(Counter.ServerErrors),
   };
 }
