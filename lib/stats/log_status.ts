@@ -9,6 +9,8 @@ export interface LogStatus {
   readonly failure: string | null;
   readonly compacting: boolean;
   readonly compactions: number;
+  /** When the log was last saved on request, compacted or opened, in Unix milliseconds. */
+  readonly savedAt: number;
   /** Why the last compaction failed, or null. */
   readonly compactionFailure: string | null;
 }

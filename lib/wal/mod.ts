@@ -1,43 +1,65 @@
 /**
- * The write-ahead log, as the server uses it.
+ * The write-ahead log, and the stream of changes that it shares with replicas.
  *
- *   serving threads:  store → journal → queue → writer → file     (thread_log holds replies back)
- *   main thread:      file → reader → applier → store             (recovery; then log keeps it up)
+ *   append/   store → journal → queue → writer → the file, and the backlog
+ *   format/   records, and the effects in them
+ *   replay/   records → a store
+ *   copy/     a running store → records
+ *   file/     opening and compacting the file
+ *   stream/   a primary's backlog and copy → bytes → a replica's store
+ *
+ * The main thread holds a `Log`, if there is a file. Each serving thread holds a `ThreadLog`.
  */
 
 import type { Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
 import type { Store } from "../store/mod.ts";
-import { type Disk, systemDisk } from "./disk.ts";
-import { Log } from "./log.ts";
-import { openLogFile } from "./log_file.ts";
-import { type LogMemory, reserveLogMemory } from "./state.ts";
+import { type LogMemory, reserveLogMemory } from "./append/log_state.ts";
+import { LogWriter } from "./append/log_writer.ts";
+import { type Disk, systemDisk } from "./file/disk.ts";
+import { openLogFile } from "./file/log_file.ts";
+import { Log, type LogTuning } from "./log.ts";
 import { ThreadLog } from "./thread_log.ts";
-import { Writer } from "./writer.ts";
 
 export type { Log, LogMemory, ThreadLog };
+export type { StreamPosition } from "./append/backlog.ts";
+export { type ChangeStream, type StreamStatus, streamStatus } from "./stream/change_stream.ts";
+export type { ReceiveOptions, StreamReceiver } from "./stream/receiver.ts";
+export type { SendOptions, StreamSender } from "./stream/sender.ts";
+export { StreamError, type StreamFailure } from "./stream/stream_error.ts";
 
-const COMPACTION_FLOOR_BYTES = 32 * 2 ** 20;
+const TUNING: LogTuning = {
+  floorBytes: 32 * 2 ** 20,
+  upkeepMs: 50,
+  timer: () => performance.now(),
+};
 
 /** Locks the file and reads its header. Throws `StartError`. */
 export async function openLog(
   settings: Settings,
   logger: Logger,
   disk: Disk = systemDisk,
-  floorBytes = COMPACTION_FLOOR_BYTES,
+  tuning: Partial<LogTuning> = {},
 ): Promise<Log> {
-  const { walPath, walSyncMs: syncMs, repairWal: repair, shards } = settings;
-  const file = await openLogFile(walPath, disk);
-  const memory = reserveLogMemory(file.path, syncMs === "always", shards);
-  return new Log(file, new Writer(memory, disk, logger), { syncMs, repair, floorBytes });
+  const file = await openLogFile(settings.walPath, disk);
+  const memory = reserveLogMemory(file.path, settings.replicationBacklogBytes);
+  const options = { ...TUNING, ...tuning, repair: settings.repairWal };
+  const log = new Log(file, new LogWriter(memory, disk, logger), options);
+  log.setSync(settings.walSyncMs);
+  return log;
 }
 
-/** Makes the log the journal of a serving thread's store, once `recover` is done. */
+/** In place of `Log.memory` on a server with no `wal-path`, which may still have replicas. */
+export function reserveLogWithoutFile(settings: Settings): LogMemory {
+  return reserveLogMemory(null, settings.replicationBacklogBytes);
+}
+
+/** Makes the log the journal of a serving thread's store, which must not write until `recover` is done. */
 export function attachLog(
   memory: LogMemory,
   store: Store,
   logger: Logger,
   disk: Disk = systemDisk,
 ): ThreadLog {
-  return new ThreadLog(new Writer(memory, disk, logger), store);
+  return new ThreadLog(new LogWriter(memory, disk, logger), store);
 }

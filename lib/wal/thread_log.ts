@@ -1,40 +1,46 @@
-/** Group commit: holds a serving thread's replies back until what they report is safe. */
+/** A serving thread's hold on the log. It holds replies back until what they report is safe. */
 
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Store } from "../store/mod.ts";
 import { nextTurn, sleep } from "../timers.ts";
-import { WriteThrottle } from "./write_throttle.ts";
-import { LogJournal } from "./journal.ts";
-import { Health, type LogState, Word } from "./state.ts";
-import type { Writer } from "./writer.ts";
+import { LogJournal } from "./append/journal.ts";
+import { Figure, Health, type LogState, type SyncPolicy, Word } from "./append/log_state.ts";
+import type { LogWriter } from "./append/log_writer.ts";
+import { WriteThrottle } from "./append/write_throttle.ts";
+import { ChangeStream } from "./stream/change_stream.ts";
 
 /** How soon an idle thread lets go of a file that compaction has replaced. */
 export const STALE_CHECK_MS = 250;
 
 /** The batches that share one write. */
 interface Group {
+  readonly syncs: boolean;
   /** Resolves once they are safe, or to the reason why they are not. */
   readonly settled: Promise<string | null>;
   forWriters?: Promise<void>;
   forReaders?: Promise<void>;
 }
 
-/** A serving thread's hold on the log. */
 export class ThreadLog {
-  readonly #writer: Writer;
+  /** Without a file, changes are recorded only for replicas, and nothing ever waits. */
+  readonly hasFile: boolean;
+  readonly stream: ChangeStream;
+  readonly #writer: LogWriter;
   readonly #state: LogState;
   readonly #throttle: WriteThrottle;
   readonly #journal: LogJournal;
-  readonly #staleCheck: ReturnType<typeof setInterval>;
+  readonly #staleCheck: ReturnType<typeof setInterval> | undefined;
   #group: Group | null = null;
   #lastSync: Promise<unknown> | null = null;
 
-  constructor(writer: Writer, store: Store) {
+  constructor(writer: LogWriter, store: Store) {
+    const journal = store.journal = this.#journal = new LogJournal(writer);
+    this.hasFile = writer.hasFile;
+    this.stream = new ChangeStream({ store, journal, writer, written: () => this.written() });
     this.#writer = writer;
     this.#state = writer.state;
     this.#throttle = new WriteThrottle(writer.state);
-    store.journal = this.#journal = new LogJournal(writer);
-    this.#staleCheck = setInterval(() => writer.dropStaleFile(), STALE_CHECK_MS);
+    if (this.hasFile) this.#staleCheck = setInterval(() => writer.dropStaleFile(), STALE_CHECK_MS);
   }
 
   /**
@@ -42,14 +48,28 @@ export class ThreadLog {
    * there is one; when it rejects, they are dropped and the client is told the error's message.
    */
   written(): Promise<void> | undefined {
+    if (!this.hasFile) {
+      if (this.#writer.backlog.isActive && !this.#writer.queue.isEmpty) this.#joinGroup(false);
+      return undefined;
+    }
     const { tookWrite } = this.#journal;
     if (!tookWrite && !this.#mayHaveReadUnsafeWrite()) return undefined;
     this.#journal.tookWrite = false;
-    const group = this.#group ??= {
-      settled: this.#writer.memory.syncsAlways ? this.#syncSoon() : this.#writeSoon(),
-    };
+    const group = this.#joinGroup(this.#state.syncPolicy === "always");
     if (!tookWrite) return group.forReaders ??= group.settled.then(() => {});
     return group.forWriters ??= group.settled.then(this.#acknowledge);
+  }
+
+  /** Syncs every write so far to the disk. Resolves to the reason why it could not, or to null. */
+  async save(): Promise<string | null> {
+    const refusal = await this.#joinGroup(true).settled;
+    if (refusal === null) this.#state.figures[Figure.SavedAt] = Date.now();
+    return refusal;
+  }
+
+  /** Takes effect on every thread. */
+  setSync(policy: SyncPolicy): void {
+    this.#state.syncPolicy = policy;
   }
 
   status(): LogStatus {
@@ -70,13 +90,18 @@ export class ThreadLog {
     const state = this.#state;
     if (state.health !== Health.Sound) return false;
     if (!this.#writer.queue.isEmpty) return true;
-    return this.#writer.memory.syncsAlways && !state.hasSynced(state.words[Word.Written]);
+    return state.syncPolicy === "always" && !state.hasSynced(state.words[Word.Written]);
+  }
+
+  #joinGroup(syncs: boolean): Group {
+    if (this.#group !== null && (this.#group.syncs || !syncs)) return this.#group;
+    return this.#group = { syncs, settled: syncs ? this.#syncSoon() : this.#writeSoon() };
   }
 
   async #writeSoon(): Promise<string | null> {
-    // The rest of the `Turn` runs first and joins, and there is no wait for the event loop.
+    // The other connections that are ready run first and join, and there is no wait for the event loop.
     await null;
-    this.#group = null;
+    if (!this.#group?.syncs) this.#group = null;
     this.#writer.flush();
     return this.#state.refusal();
   }

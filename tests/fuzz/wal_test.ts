@@ -1,15 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { StartError } from "../../lib/errors.ts";
-import {
-  FILE_HEADER_BYTES,
-  FRAME_BYTES,
-  frameParts,
-  RECORD_HEADER_BYTES,
-} from "../../lib/wal/format.ts";
+import { FILE_HEADER_BYTES } from "../../lib/wal/format/file_header.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { seededRandom } from "../support/random.ts";
 import { test } from "../support/test.ts";
+import { concat, recordsOf, withRecords } from "../wal/records.ts";
 import { openRig, replayed, temporaryLog } from "../wal/rig.ts";
 import { createWorkload } from "../wal/workload.ts";
 
@@ -25,7 +21,7 @@ async function writeLog(path) {
     await rig.thread.written();
     states.push(rig.dump());
   }
-  return { image: [...Deno.readFileSync(path)], states };
+  return { image: Deno.readFileSync(path), states };
 }
 
 function mutate(bytes, random) {
@@ -44,32 +40,22 @@ function mutate(bytes, random) {
   return mutated;
 }
 
-/** Where each record of a sound log starts and ends. */
-function recordsOf(image) {
-  const view = new DataView(Uint8Array.from(image).buffer);
-  const records = [];
-  for (let start = FILE_HEADER_BYTES; start < image.length; start = records.at(-1).end) {
-    records.push({ start, end: start + view.getUint32(start, true) + FRAME_BYTES });
-  }
-  return records;
+/** Cuts a run of whole records out, repeats it elsewhere, or moves it there. */
+function shuffle(image, random) {
+  const records = recordsOf(image).map(({ start, end }) => image.subarray(start, end));
+  const [from, count, choice] = [random(records.length), 1 + random(3), random(3)];
+  const run = choice === 0 ? records.slice(from, from + count) : records.splice(from, count);
+  if (choice < 2) records.splice(random(records.length + 1), 0, ...run);
+  return concat([image.subarray(0, FILE_HEADER_BYTES), ...records]);
 }
 
-/** Whether the first change puts one whole record in the place of another. No checksum shows that. */
-function movesWholeRecord(image, mangled) {
-  const records = recordsOf(image);
-  const liesAt = ({ start, end }, at) =>
-    isDeepStrictEqual(mangled.slice(at, at + end - start), image.slice(start, end));
-  const changedAt = records.find((record) => !liesAt(record, record.start))?.start ?? image.length;
-  return records.some((record) => liesAt(record, changedAt));
-}
-
-/** Mutates one record's payload, or its kind, and gives it good checksums again. */
+/** Mutates one record's payload, or its kind, and gives every record good checksums again. */
 function forge(image, random) {
   const records = recordsOf(image);
-  const { start, end } = records[random(records.length)];
-  const payload = mutate(image.slice(start + RECORD_HEADER_BYTES, end - 1), random);
-  const pieces = frameParts(random(8) ? image[start + 4] : random(7), [Uint8Array.from(payload)]);
-  return [...image.slice(0, start), ...pieces.flatMap((piece) => [...piece]), ...image.slice(end)];
+  const record = records[random(records.length)];
+  record.payload = mutate(record.payload, random);
+  if (random(8) === 0) record.kind = random(11);
+  return withRecords(image.subarray(0, FILE_HEADER_BYTES), records);
 }
 
 /** The log opens, or is refused untouched and then repaired. Returns what a sound store holds. */
@@ -95,10 +81,10 @@ test("a mangled log gives a state that the store was once in, or is refused", as
   const random = seededRandom(seed);
   for (let run = 0; run < runs(40); run++) {
     using place = temporaryLog();
-    const mangled = mutate(image, random).slice(0, random(3) ? Infinity : random(image.length));
+    const mangle = random(3) ? mutate : shuffle;
+    const mangled = mangle(image, random).slice(0, random(3) ? Infinity : random(image.length));
     const found = await openOrRepair(place.path, mangled);
-    const wasOnceHeld = states.some((state) => isDeepStrictEqual(state, found));
-    assert.ok(wasOnceHeld || movesWholeRecord(image, mangled), `run ${run}`);
+    assert.ok(states.some((state) => isDeepStrictEqual(state, found)), `run ${run}`);
   }
 });
 

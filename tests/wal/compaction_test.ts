@@ -4,9 +4,8 @@ import { ValueType } from "../../lib/store/core/entry.ts";
 import { nextTurn } from "../../lib/timers.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
-import { until } from "../support/until.ts";
 import { DISK_FULL, FaultyDisk } from "./faulty_disk.ts";
-import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
 import { createWorkload, edit, inUnit } from "./workload.ts";
 
 for (const limit of [{}, { "max-memory-bytes": 200_000, "max-value-bytes": 10_000 }]) {
@@ -86,7 +85,7 @@ test("a kill or a power cut at any step of a compaction keeps what was acknowled
 test("the log compacts itself above its floor, and shrinks with the data", async () => {
   using place = temporaryLog();
   await using rig = await openRig(place.path, { floorBytes: 200_000 });
-  const isWithin = (sizeBytes) => until(() => rig.log.status().sizeBytes <= sizeBytes);
+  const isWithin = (sizeBytes) => afterUpkeep(() => rig.log.status().sizeBytes <= sizeBytes);
   const value = "v".repeat(1000);
   for (let index = 0; index < 5000; index++) await rig.set(`k${index % 500}`, value);
   await isWithin(2.1 * 500 * 1000);

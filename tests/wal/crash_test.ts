@@ -185,7 +185,7 @@ test("every type, small and large, outlasts kill -9 before and after a compactio
 test("/readyz is 503 during a replay, while /healthz answers", async () => {
   using place = temporaryLog();
   const fixture = Deno.readFileSync(new URL("../fixtures/wal/version_1.wal", import.meta.url));
-  // The fixture starts with a flush, so its records can follow themselves any number of times.
+  // The fixture starts with a flush, and in its format records can follow themselves any number of times.
   const records = fixture.subarray(24);
   const image = new Uint8Array(24 + records.length * 20_000);
   image.set(fixture);

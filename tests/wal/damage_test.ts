@@ -1,13 +1,9 @@
 import { StartError } from "../../lib/errors.ts";
-import {
-  FILE_HEADER_BYTES,
-  FileField,
-  FRAME_BYTES,
-  frameParts,
-  RecordKind,
-} from "../../lib/wal/format.ts";
+import { FILE_HEADER_BYTES, FileField } from "../../lib/wal/format/file_header.ts";
+import { FRAME_BYTES, RecordKind } from "../../lib/wal/format/record.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
+import { concat, recordsOf, withRecords } from "./records.ts";
 import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
 import { createWorkload } from "./workload.ts";
 
@@ -109,6 +105,24 @@ test("a log cut inside a compaction's copy is damage, and after it a torn tail",
   assert.deepEqual(await replayed(place.path), repaired);
 });
 
+test("a whole record that is cut out, repeated or moved is damage where that happened", async () => {
+  using place = temporaryLog();
+  const { image, before } = await record(place.path);
+  const header = image.subarray(0, FILE_HEADER_BYTES);
+  const records = recordsOf(image).map(({ start, end }) => image.subarray(start, end));
+  for (const [index, { start, end }] of recordsOf(image).entries()) {
+    const [own, next] = records.slice(index);
+    const cases = [[records.toSpliced(index, 0, own), end]];
+    if (next) cases.push([records.toSpliced(index, 1), start]);
+    if (next) cases.push([records.toSpliced(index, 2, next, own), start]);
+    for (const [changed, offset] of cases) {
+      const pattern = new RegExp(`at offset ${offset} .*missing, repeated or moved`);
+      await assertRefused(place.path, concat([header, ...changed]), pattern);
+      assert.deepEqual(await replayed(place.path, { repair: true }), before(offset).contents);
+    }
+  }
+});
+
 test("zeroes in the middle are damage", async () => {
   using place = temporaryLog();
   const { image, points } = await record(place.path);
@@ -145,19 +159,19 @@ test("a repair of the header keeps every record", async () => {
 test("a record with a good checksum and bad contents is damage, and a repair drops its unit", async () => {
   using place = temporaryLog();
   const { image, points } = await record(place.path);
-  const pieces = [
-    ...frameParts(RecordKind.Partial, [Uint8Array.of(6, 255)]),
-    ...frameParts(RecordKind.Whole, [Uint8Array.of(1, 0, 200)]),
-  ];
-  const forged = Uint8Array.from([image, ...pieces].flatMap((piece) => [...piece]));
-  await assertRefused(place.path, forged, new RegExp(`offset ${image.length + 16} .*bad length`));
+  const forged = withRecords(image, [
+    { kind: RecordKind.Partial, payload: [6, 255] },
+    { kind: RecordKind.Whole, payload: [1, 0, 200] },
+  ]);
+  const offset = image.length + FRAME_BYTES + 2;
+  await assertRefused(place.path, forged, new RegExp(`offset ${offset} .*bad length`));
   assert.deepEqual(await replayed(place.path, { repair: true }), points.at(-1).contents);
 });
 
 test("not even a repair touches a newer log or a file that is not ours", async () => {
   using place = temporaryLog();
   const { image } = await record(place.path);
-  await assertRefused(place.path, image.with(FileField.Version, 2), /version 2/, { repair: true });
+  await assertRefused(place.path, image.with(FileField.Version, 3), /version 3/, { repair: true });
   for (const text of ["x", "*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n*3\r\n$3\r\nSET\r\n"]) {
     await assertRefused(place.path, new TextEncoder().encode(text), /not a Mini/, { repair: true });
   }

@@ -6,16 +6,15 @@ import { runs } from "../support/fuzz.ts";
 import { seededRandom } from "../support/random.ts";
 import { withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
-import { until } from "../support/until.ts";
 import { DISK_FULL, FaultyDisk, IO_ERROR } from "./faulty_disk.ts";
-import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
 import { createWorkload } from "./workload.ts";
 
 const failing = (name, cause) => (operation) => operation === name ? cause : null;
 
 /** The failure clears a moment before the compaction that mends it ends, and is counted. */
 function untilMended({ log }) {
-  return until(() => log.status().failure === null && !log.status().compacting);
+  return afterUpkeep(() => log.status().failure === null && !log.status().compacting);
 }
 
 async function healDisk(disk, rig) {
@@ -44,7 +43,7 @@ for (
     assert.match(rig.log.status().failure, /os error/);
     assert.deepEqual(await replayedImage(disk.afterPowerCut()[0]), before);
 
-    await until(() => rig.log.status().failures > 1 || rig.log.status().compactionFailure);
+    await afterUpkeep(() => rig.log.status().failures > 1 || rig.log.status().compactionFailure);
     await healDisk(disk, rig);
     await rig.set("kept", "2");
     assert.equal(rig.log.status().compactions, rewrites);
@@ -60,7 +59,8 @@ test("what was acknowledged before the disk filled is still synced", async () =>
   await rig.set("kept", "1");
   disk.fault = failing("write", DISK_FULL);
   await assert.rejects(rig.set("lost", "1"));
-  await until(() => rig.log.status().syncAgeMs === 0);
+  rig.timer.nowMs += 20;
+  await afterUpkeep(() => rig.log.status().syncAgeMs === 0);
   assert.deepEqual(Object.keys(await replayedImage(disk.afterPowerCut()[0])), ["0/kept"]);
 });
 
@@ -119,7 +119,7 @@ test("after a start on a full disk, room for one record is enough to take writes
   {
     await using rig = await openRig(place.path, { disk, "wal-sync": "1h" });
     await assert.rejects(rig.set("a", "2"), /No space/);
-    await until(() => rig.log.status().failures > 1);
+    await afterUpkeep(() => rig.log.status().failures > 1);
     await healDisk(disk, rig);
     await rig.set("a", "3");
     assert.equal(rig.log.status().compactions, 0);
@@ -136,7 +136,11 @@ for (let seed = 1; seed <= runs(2); seed++) {
     using place = temporaryLog();
     const disk = new FaultyDisk(place.path);
     const always = seed % 2 === 0;
-    await using rig = await openRig(place.path, { disk, "wal-sync": always ? "always" : "10ms" });
+    await using rig = await openRig(place.path, {
+      disk,
+      stepMs: 0.5,
+      "wal-sync": always ? "always" : "10ms",
+    });
     const step = createWorkload(rig, seed, { keys: 5, largeBytes: 150_000 });
     const [random, luck] = [seededRandom(seed), seededRandom(-seed)];
     disk.fault = () => luck(40) === 0 ? [DISK_FULL, IO_ERROR][luck(2)] : null;
@@ -151,7 +155,7 @@ for (let seed = 1; seed <= runs(2); seed++) {
       states.push(rig.dump());
       const acknowledged = await rig.thread.written()?.then(() => true, () => false);
       if (acknowledged && !refused && rig.log.status().failure === null) states = states.slice(-1);
-      if (refused) await sleep(20);
+      if (refused) await sleep(2);
       if (random(3) > 0) continue;
       for (const image of always ? disk.afterPowerCut() : [disk.afterKill()]) {
         const found = await replayedImage(image);

@@ -1,6 +1,6 @@
 /** A disk that fails when told to, and knows what a crash or a power cut would leave of a log. */
 
-import { systemDisk } from "../../lib/wal/disk.ts";
+import { systemDisk } from "../../lib/wal/file/disk.ts";
 
 export const DISK_FULL = "No space left on device (os error 28)";
 export const IO_ERROR = "Input/output error (os error 5)";

@@ -1,21 +1,25 @@
-/** Version 1 of the format is frozen: never change the fixture, or what is expected of it. */
+/** A released format is frozen: never change a fixture, or what is expected of it. */
 
-import { ValueType } from "../../lib/store/core/entry.ts";
-import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
-import { ALL_DATABASES } from "../../lib/store/core/hooks.ts";
+import { ALL_DATABASES, flushDatabase, swapDatabases, ValueType } from "../../lib/store/mod.ts";
 import { patchString, setString } from "../../lib/store/types/string/mod.ts";
-import { fileHeader, frameParts, RecordKind } from "../../lib/wal/format.ts";
+import { encodeFileHeader, FileField } from "../../lib/wal/format/file_header.ts";
+import { RecordKind } from "../../lib/wal/format/record.ts";
 import { assert } from "../support/assert.ts";
 import { bytes } from "../support/store.ts";
 import { test } from "../support/test.ts";
-import { openRig, temporaryLog } from "./rig.ts";
+import { DISK_FULL, FaultyDisk } from "./faulty_disk.ts";
+import { withRecords } from "./records.ts";
+import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { addEntry, addGroup, deliver } from "./stream_values.ts";
 import { edit, inUnit } from "./workload.ts";
 
-const FIXTURE = new URL("../fixtures/wal/version_1.wal", import.meta.url);
+const fixture = (version) =>
+  Deno.readFileSync(new URL(`../fixtures/wal/version_${version}.wal`, import.meta.url));
+const SECRET = Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8);
 const { List, Hash, Set, SortedSet } = ValueType;
 const DEADLINE = 4_102_444_800_000;
 
-/** The fixture's units, after its first record, which reserves CAS versions. */
+/** The units of both fixtures, after the first record, which reserves CAS versions. */
 const UNITS = [
   ({ store }) => flushDatabase(store, ALL_DATABASES),
   ({ key }) => {
@@ -55,46 +59,133 @@ const UNITS = [
   },
 ];
 
+/** In version 2 alone. */
+const LATER_UNIT = ({ key, store }) => {
+  const stream = key("stream", 4);
+  for (const text of ["one", "two"]) addEntry(stream, text);
+  addGroup(stream, "workers", 1);
+  deliver(stream, "workers", 1, "ada");
+  swapDatabases(store, 4, 5);
+};
+
+const named = (name) => [0, name.length, ...bytes(name).toBytes()];
+const push = (letter) => [List, 0, 2, 1, 1, 0, letter.charCodeAt(0)];
+
 /** Then comes a copy, of one unit in two records: a put of "split", and an edit that finds no key. */
 const COPY = [
-  ...frameParts(RecordKind.CopyBegins, []),
-  ...frameParts(RecordKind.Partial, [Uint8Array.of(1, 0, 5, ...bytes("split").toBytes(), 1, 0x31)]),
-  ...frameParts(RecordKind.Whole, [Uint8Array.of(3, 0, 1, 0x78, Set, 0, 1, 1, 1, 0, 0x6d)]),
-  ...frameParts(RecordKind.CopyEnds, []),
+  { kind: RecordKind.CopyBegins },
+  { kind: RecordKind.Partial, payload: [1, ...named("split"), 1, 0x31] },
+  { kind: RecordKind.Whole, payload: [3, ...named("x"), Set, 0, 1, 1, 1, 0, 0x6d] },
+  // The rest is in version 2 alone. A list comes in pieces, and is edited and moved between them.
+  { kind: RecordKind.Usage, payload: new Uint8Array(Float64Array.of(2 ** 25).buffer) },
+  {
+    kind: RecordKind.Whole,
+    payload: [13, 1, 10, ...named("p"), 11, ...push("a"), 11, ...push("x")],
+  },
+  { kind: RecordKind.Whole, payload: [3, ...named("p"), ...push("b"), 0x28, ...named("pieces")] },
+  { kind: RecordKind.Whole, payload: [11, List, 255, 2, 1, 0, 0, 11, ...push("b"), 12, 13, 0] },
+  { kind: RecordKind.CopyEnds },
 ];
 
-test("the version 1 fixture replays to what it always has", async () => {
-  using place = temporaryLog();
-  Deno.copyFileSync(FIXTURE, place.path);
-  await using rig = await openRig(place.path);
-  assert.deepEqual(rig.dump(), {
-    "flushAt": DEADLINE + 1,
-    "0/plain": { value: "value", deadline: 0, flags: 0, marks: 0 },
-    "15/\0\xff\r\n": { value: "\xfe".repeat(130), deadline: DEADLINE, flags: 0xfffffffe, marks: 6 },
-    "0/patched": { value: "a\0cd", deadline: 0, flags: 0, marks: 0 },
-    "0/split": { value: "1", deadline: 0, flags: 0, marks: 0 },
-    "1/list": { type: 1, items: ["i", "a", "b", "C", "d"], deadline: DEADLINE },
-    "0/hash": { type: 2, items: ["b=1"], deadline: 0 },
-    "0/set": { type: 3, items: ["b"], deadline: 0 },
-    "0/scores": {
-      type: 4,
-      items: ["a=-1.5", "e=200", "f=1152921504606847000", "g=Infinity"],
-      deadline: 0,
-    },
+const VERSION_1 = {
+  "flushAt": DEADLINE + 1,
+  "0/plain": { value: "value", deadline: 0, flags: 0, marks: 0 },
+  "15/\0\xff\r\n": { value: "\xfe".repeat(130), deadline: DEADLINE, flags: 0xfffffffe, marks: 6 },
+  "0/patched": { value: "a\0cd", deadline: 0, flags: 0, marks: 0 },
+  "0/split": { value: "1", deadline: 0, flags: 0, marks: 0 },
+  "1/list": { type: 1, items: ["i", "a", "b", "C", "d"], deadline: DEADLINE },
+  "0/hash": { type: 2, items: ["b=1"], deadline: 0 },
+  "0/set": { type: 3, items: ["b"], deadline: 0 },
+  "0/scores": {
+    type: 4,
+    items: ["a=-1.5", "e=200", "f=1152921504606847000", "g=Infinity"],
+    deadline: 0,
+  },
+};
+
+const VERSION_2 = {
+  ...VERSION_1,
+  "0/pieces": { type: 1, items: ["a", "b"], deadline: 0 },
+  "5/stream": {
+    type: 5,
+    items: [
+      "last 9223372036854775809-4611686018427387906 deleted 0-0 added 2",
+      "9223372036854775809-4611686018427387905 field,one",
+      "9223372036854775809-4611686018427387906 field,two",
+      "group workers 9223372036854775809-4611686018427387905 1",
+      "consumer ada 1700000000001",
+      "pending 9223372036854775809-4611686018427387905 ada 1700000000001 2",
+    ],
+    deadline: 0,
+  },
+};
+
+for (const [version, contents] of [[1, VERSION_1], [2, VERSION_2]]) {
+  test(`the version ${version} fixture replays to what it always has`, async () => {
+    using place = temporaryLog();
+    Deno.writeFileSync(place.path, fixture(version));
+    await using rig = await openRig(place.path);
+    assert.deepEqual(rig.dump(), contents);
+    assert.deepEqual(rig.log.secret, SECRET);
+    assert.ok(rig.store.versions.current > 2 ** 32);
+    assert.equal(rig.event(/torn/), undefined);
+    assert.equal(rig.event(/^upgrading/)?.from, version === 1 ? 1 : undefined);
   });
-  assert.deepEqual(rig.log.secret, Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8));
-  assert.ok(rig.store.versions.current > 2 ** 32);
-  assert.equal(rig.event(/torn/), undefined);
-});
+}
 
 test("the same changes are still written as the same bytes", async () => {
   using place = temporaryLog();
-  Deno.writeFileSync(place.path, fileHeader(Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8)));
+  Deno.writeFileSync(place.path, encodeFileHeader(SECRET));
   await using rig = await openRig(place.path);
-  for (const unit of UNITS) {
+  for (const unit of [...UNITS, LATER_UNIT]) {
     inUnit(rig.store, (key) => unit({ key, store: rig.store }));
     await rig.thread.written();
   }
-  for (const piece of COPY) Deno.writeFileSync(place.path, piece, { append: true });
-  assert.deepEqual(Deno.readFileSync(place.path), Deno.readFileSync(FIXTURE));
+  assert.deepEqual(withRecords(Deno.readFileSync(place.path), COPY), fixture(2));
+});
+
+test("a kill or a power cut at any step of an upgrade leaves a whole log", async () => {
+  using place = temporaryLog();
+  Deno.writeFileSync(place.path, fixture(1));
+  const disk = new FaultyDisk(place.path);
+  const images = new Map();
+  const crash = () => {
+    for (const image of [disk.afterKill(), ...disk.afterPowerCut()]) {
+      images.set(image.join(), image);
+    }
+  };
+  disk.fault = (operation, path) => {
+    if (operation === "open" && path !== place.path || images.size > 0) crash();
+  };
+  await using _ = await openRig(place.path, { disk });
+  crash();
+  assert.deepEqual([...images.values()].map((image) => image[FileField.Version]), [1, 2]);
+  assert.deepEqual(images.values().next().value, fixture(1));
+  for (const image of images.values()) assert.deepEqual(await replayedImage(image), VERSION_1);
+});
+
+test("a version 1 log on a full disk serves reads untouched, and is upgraded once it can be", async () => {
+  using place = temporaryLog();
+  Deno.writeFileSync(place.path, fixture(1));
+  const disk = new FaultyDisk(place.path);
+  disk.fault = (operation, path) => operation === "write" && path !== place.path ? DISK_FULL : null;
+  {
+    await using rig = await openRig(place.path, { disk });
+    assert.deepEqual(rig.dump(), VERSION_1);
+    await assert.rejects(rig.set("new", "1"), /No space/);
+    await afterUpkeep(() => rig.log.status().failures > 1);
+    assert.deepEqual(Deno.readFileSync(place.path), fixture(1));
+    disk.fault = () => null;
+    await afterUpkeep(() => rig.log.status().failure === null);
+    await rig.set("new", "1");
+  }
+  assert.equal(Object.keys(await replayed(place.path)).length, Object.keys(VERSION_1).length + 1);
+});
+
+test("a version 1 log is checked as it always was", async () => {
+  const image = fixture(1);
+  const torn = Uint8Array.of(...image, ...image.subarray(24, 40));
+  assert.deepEqual(await replayedImage(torn), VERSION_1);
+  await assert.rejects(replayedImage(image.with(100, ~image[100])), /damaged at offset/);
+  assert.deepEqual(await replayedImage(image.subarray(0, 20)), {});
 });

@@ -1,22 +1,18 @@
 /** How a compaction shares the store and the disk with writers. */
 
-import { Buffer } from "node:buffer";
-import { ValueType } from "../../lib/store/core/entry.ts";
 import { setString } from "../../lib/store/types/string/mod.ts";
 import { nextTurn } from "../../lib/timers.ts";
-import { WriteThrottle } from "../../lib/wal/write_throttle.ts";
-import { Figure, LogState, reserveLogMemory } from "../../lib/wal/state.ts";
+import { WriteThrottle } from "../../lib/wal/append/write_throttle.ts";
+import { Figure, LogState, reserveLogMemory } from "../../lib/wal/append/log_state.ts";
 import { assert } from "../support/assert.ts";
-import { hurryClock } from "../support/hurry.ts";
 import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { openRig, quickDisk, replayedImage, temporaryLog } from "./rig.ts";
-import { edit, inUnit } from "./workload.ts";
 
 const MIB = 2 ** 20;
 const ROOMY = { "shards": 1, "max-memory-bytes": "64mb", "max-value-bytes": "2mb" };
 
-/** A disk that tells its `spy` of each write, sync and truncation of a compaction's next file. */
+/** A disk that tells its `spy` of each write and sync of a compaction's next file. */
 function spyingDisk() {
   const disk = {
     ...quickDisk,
@@ -24,7 +20,7 @@ function spyingDisk() {
     open(path, options) {
       const file = quickDisk.open(path, options);
       if (!path.endsWith(".compacting")) return file;
-      for (const method of ["writeSync", "syncData", "truncateSync"]) {
+      for (const method of ["writeSync", "syncData"]) {
         const real = file[method].bind(file);
         file[method] = (argument) => (disk.spy(method, argument), real(argument));
       }
@@ -63,24 +59,24 @@ test("fifty writers of 100 KB values keep the log near three times the live data
 });
 
 test("writers are slowed for what they added, not for data that has gone", async () => {
-  const state = new LogState(reserveLogMemory("", false, 1).state);
-  const brake = new WriteThrottle(state);
+  const state = new LogState(reserveLogMemory("", 0).state);
+  const throttle = new WriteThrottle(state);
   const resize = (sizeBytes) => state.figures[Figure.SizeBytes] = sizeBytes;
   resize(2000);
-  brake.set(2000, 1000);
-  brake.set(200, 100);
-  assert.equal(brake.wait(), undefined);
+  throttle.set(2000, 1000);
+  throttle.set(200, 100);
+  assert.equal(throttle.wait(), undefined);
   resize(2100);
-  brake.set(200, 100);
-  const held = brake.wait();
+  throttle.set(200, 100);
+  const held = throttle.wait();
   assert.ok(held !== undefined);
   resize(150);
   await held;
-  brake.set(200, 100);
+  throttle.set(200, 100);
   resize(300);
-  assert.ok(brake.wait() !== undefined);
-  brake.release();
-  assert.equal(brake.wait(), undefined);
+  assert.ok(throttle.wait() !== undefined);
+  throttle.release();
+  assert.equal(throttle.wait(), undefined);
 });
 
 test("a compaction carries over little with the log or a shard locked", async () => {
@@ -104,52 +100,3 @@ test("a compaction carries over little with the log or a shard locked", async ()
   assert.ok(bursts > 2 && mostBytes < 4 * MIB, `${mostBytes} bytes in a turn`);
   assert.deepEqual(await replayedImage(Deno.readFileSync(place.path), ROOMY), rig.dump());
 });
-
-const ELEMENTS = 20_000;
-
-function addTo(key, type, index) {
-  const first = type === ValueType.List ? 1 : index % 1000 / 8;
-  edit(key, type, 0, { first, element: `element ${index}`.padEnd(20), value: `${index}` });
-}
-
-/** A copy of the small keys can be as long as a piece. */
-const isPiece = (data) => data.length > 1000 && Buffer.from(data).includes("element ");
-
-for (const name of ["List", "Hash", "Set", "SortedSet"]) {
-  test(`a large ${name} is copied in pieces, or in one if it changes meanwhile`, async () => {
-    using _ = hurryClock(0.05);
-    using place = temporaryLog();
-    const disk = spyingDisk();
-    const type = ValueType[name];
-    await using rig = await openRig(place.path, { ...ROOMY, disk });
-    inUnit(rig.store, (find) => {
-      const key = find("large", 3);
-      for (let index = 0; index < ELEMENTS; index++) addTo(key, type, index);
-      key.setDeadline(2e12);
-    });
-    const changes = [
-      null,
-      (key) => addTo(key, type, ELEMENTS),
-      (key) => (key.remove(), addTo(key, type, 0)),
-    ];
-    for (const change of changes) {
-      let [pieces, truncations, turns] = [0, 0, 0];
-      disk.spy = (method, data) => {
-        if (method === "truncateSync") truncations++;
-        if (method === "writeSync" && isPiece(data)) pieces++;
-      };
-      let pending = change;
-      await compactWhile(rig, () => {
-        if (pieces === 0) return;
-        if (turns++ % 20 === 0) withKey(rig.store, `k${turns}`, (key) => setString(key, bytes("")));
-        if (pending !== null) withKey(rig.store, "large", pending, 3);
-        pending = null;
-      });
-      assert.equal(truncations, change === null ? 0 : 1);
-      assert.ok(change !== null || pieces > 1);
-      const image = Deno.readFileSync(place.path);
-      assert.equal(image.length, rig.log.status().sizeBytes);
-      assert.deepEqual(await replayedImage(image, ROOMY), rig.dump());
-    }
-  });
-}

@@ -2,12 +2,12 @@ import { ValueType } from "../../lib/store/core/entry.ts";
 import { sweepShard } from "../../lib/store/mod.ts";
 import { statsOf } from "../../lib/store/core/stats.ts";
 import { patchString, setString } from "../../lib/store/types/string/mod.ts";
-import { FILE_HEADER_BYTES } from "../../lib/wal/format.ts";
+import { nextTurn } from "../../lib/timers.ts";
 import { assert } from "../support/assert.ts";
-import { hurryClock } from "../support/hurry.ts";
 import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
-import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { repeated } from "./records.ts";
+import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "./rig.ts";
 import { createWorkload, edit, inUnit } from "./workload.ts";
 
 /** Runs a workload to its end, and returns what the store then held. */
@@ -198,22 +198,15 @@ test("sockets are served all through a replay", async () => {
   using place = temporaryLog();
   {
     await using rig = await openRig(place.path);
-    for (let index = 0; index < 2000; index++) await rig.set(`k${index}`, "v");
+    for (let index = 0; index < 100; index++) await rig.set(`k${index}`, "v".repeat(1000));
   }
-  const records = Deno.readFileSync(place.path).subarray(FILE_HEADER_BYTES);
-  for (let times = 0; times < 60; times++) {
-    Deno.writeFileSync(place.path, records, { append: true });
-  }
+  Deno.writeFileSync(place.path, repeated(Deno.readFileSync(place.path), 20));
   using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   using client = await Deno.connect(listener.addr);
   using server = await listener.accept();
   let isOpen = false;
   // Each look at the clock finds the next poll due, however fast this machine replays.
-  using hurry = hurryClock(50);
-  const opening = openRig(place.path).finally(() => {
-    isOpen = true;
-    hurry[Symbol.dispose]();
-  });
+  const opening = openRig(place.path, { stepMs: 50 }).finally(() => isOpen = true);
   let exchanges = 0;
   for (const byte = new Uint8Array(1); !isOpen; exchanges++) {
     await Promise.all([server.read(byte), client.write(byte)]);
@@ -226,12 +219,21 @@ test("a long replay lets the event loop run, can be abandoned, and logs its prog
   using place = temporaryLog();
   {
     await using rig = await openRig(place.path);
-    for (let index = 0; index < 200; index++) await rig.set("key", "v".repeat(50_000));
+    for (let index = 0; index < 20; index++) await rig.set("key", "v".repeat(50_000));
   }
   const image = Deno.readFileSync(place.path);
   const stop = new AbortController();
-  const opening = openRig(place.path, { signal: stop.signal });
-  setTimeout(() => stop.abort(), 0);
+  // Only a replay that lets the event loop run can be stopped from there.
+  const open = (path, options) => {
+    const file = quickDisk.open(path, options);
+    const read = file.readSync.bind(file);
+    file.readSync = (target) => {
+      if (target.length > 1000) nextTurn().then(() => stop.abort());
+      return read(target);
+    };
+    return file;
+  };
+  const opening = openRig(place.path, { signal: stop.signal, disk: { ...quickDisk, open } });
   await assert.rejects(opening, { name: "AbortError" });
   assert.equal(Deno.statSync(place.path).size, image.length);
   await using rig = await openRig(place.path);

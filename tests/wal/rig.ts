@@ -1,17 +1,17 @@
-/** A store and its log on the test's own thread, with a clock and a disk that the test controls. */
+/** A store and its log on the test's own thread, with clocks and a disk that the test controls. */
 
 import { resolveSettings } from "../../lib/config/mod.ts";
 import { createLogger } from "../../lib/log.ts";
-import { collectionOf } from "../../lib/store/types/mod.ts";
-import { ValueType } from "../../lib/store/core/entry.ts";
-import { scanShard } from "../../lib/store/keyspace/keyspace.ts";
-import { Store } from "../../lib/store/core/store.ts";
-import { setString } from "../../lib/store/types/string/mod.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
-import { systemDisk } from "../../lib/wal/disk.ts";
-import { attachLog, openLog } from "../../lib/wal/mod.ts";
+import { collectionOf, scanShard, Store, ValueType } from "../../lib/store/mod.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
+import { sleep } from "../../lib/timers.ts";
+import { LogWriter } from "../../lib/wal/append/log_writer.ts";
+import { systemDisk } from "../../lib/wal/file/disk.ts";
+import { openLog, reserveLogWithoutFile } from "../../lib/wal/mod.ts";
+import { ThreadLog } from "../../lib/wal/thread_log.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";
-import { until } from "../support/until.ts";
+import { describeStream } from "./stream_values.ts";
 
 /** The real disk without its syncs, which are slow and which only `FaultyDisk` can tell from none. */
 export const quickDisk = {
@@ -32,31 +32,53 @@ export function temporaryLog() {
   };
 }
 
-/** Opens and replays a log. Beside its own, `options` has the keys of the config file. */
+/** Waits for the rig's upkeep, which has a round every millisecond, to make `check` true. */
+export async function afterUpkeep(check) {
+  for (let rounds = 0; !check(); rounds++) {
+    if (rounds === 60_000) throw new Error(`Timed out waiting for ${check}`);
+    await sleep(1);
+  }
+}
+
+/**
+ * Opens and replays a log or, with a null path, makes a store that has none. Beside its own, `options`
+ * has the keys of the config file. The rig's timer, which times syncs and slices of work, moves only by
+ * `stepMs` at each reading, and when the test moves it.
+ */
 export async function openRig(path, options = {}) {
-  const { disk = quickDisk, floorBytes, repair = false, now, signal, ...keys } = options;
+  const { disk = quickDisk, floorBytes = 32 * 2 ** 20, repair = false, ...rest } = options;
+  const { now, signal, stepMs = 0, secret, ...keys } = rest;
   const settings = {
-    ...resolveSettings({ "shards": 2, "max-memory-bytes": "8mb", "wal-path": path, ...keys }),
+    ...resolveSettings({ "shards": 2, "max-memory-bytes": "8mb", "wal-path": path ?? "", ...keys }),
     repairWal: repair,
   };
   const events = [];
   const logger = createLogger("info", "json", (line) => events.push(JSON.parse(line)));
-  const log = await openLog(settings, logger, disk, floorBytes);
-  const { store: mainStore, clock } = createTestStore({ ...settings, secret: log.secret });
+  const timer = { nowMs: 0, stepMs, read: () => timer.nowMs += timer.stepMs };
+  const tuning = { floorBytes, upkeepMs: 1, timer: timer.read };
+  const log = path === null ? null : await openLog(settings, logger, disk, tuning);
+  const { store: mainStore, clock } = createTestStore({
+    ...settings,
+    secret: log?.secret ?? secret,
+  });
   clock.now = now ?? clock.now;
   try {
-    await log.recover(mainStore, signal ?? new AbortController().signal);
+    await log?.recover(mainStore, signal ?? new AbortController().signal);
   } catch (error) {
     await log.close();
     throw error;
   }
   const store = new Store(mainStore.memory, () => clock.now);
-  const thread = attachLog(log.memory, store, logger, disk);
+  const writer = new LogWriter(log?.memory ?? reserveLogWithoutFile(settings), disk, logger);
+  const thread = new ThreadLog(writer, store);
   return {
     store,
     clock,
+    timer,
     log,
+    writer,
     thread,
+    stream: thread.stream,
     event: (pattern) => events.find(({ msg }) => pattern.test(msg)),
     dump: () => dump(store),
     /** Resolves when a server would reply. */
@@ -66,11 +88,11 @@ export async function openRig(path, options = {}) {
     },
     async compact() {
       thread.compact();
-      await until(() => !log.status().compacting);
+      await afterUpkeep(() => !log.status().compacting);
     },
     async [Symbol.asyncDispose]() {
       thread.close();
-      await log.close();
+      await log?.close();
     },
   };
 }
@@ -107,6 +129,7 @@ function describe(key) {
   if (type === ValueType.String) {
     return { value: key.value.toLatin1(), deadline, flags: key.flags, marks };
   }
+  if (type === ValueType.Stream) return { type, items: describeStream(key), deadline };
   const items = [];
   collectionOf(type).describe(key, (_, __, first, ___, element, value) => {
     const detail = type === ValueType.SortedSet ? first : value.toLatin1();

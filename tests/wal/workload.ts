@@ -1,16 +1,22 @@
 /** Seeded units of every kind of change, made straight on a store. */
 
 import { EMPTY } from "../../lib/memory/bytes.ts";
-import { collectionOf } from "../../lib/store/types/mod.ts";
-import { NEVER, ValueType } from "../../lib/store/core/entry.ts";
-import { StoreError } from "../../lib/store/core/errors.ts";
-import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
-import { ALL_DATABASES } from "../../lib/store/core/hooks.ts";
-import { Key } from "../../lib/store/core/key.ts";
-import { copyKey } from "../../lib/store/mod.ts";
+import {
+  ALL_DATABASES,
+  collectionOf,
+  copyKey,
+  flushDatabase,
+  Key,
+  moveKey,
+  NEVER,
+  StoreError,
+  swapDatabases,
+  ValueType,
+} from "../../lib/store/mod.ts";
 import { patchString, setString } from "../../lib/store/types/string/mod.ts";
 import { seededRandom } from "../support/random.ts";
 import { bytes } from "../support/store.ts";
+import { changeStream } from "./stream_values.ts";
 
 /** Runs `action` as one unit, with every shard locked. It is given a function that finds a key. */
 export function inUnit(store, action) {
@@ -52,11 +58,12 @@ export function createWorkload({ store, clock }, seed, { keys = 12, largeBytes =
       const first = operation === 0 ? random(40) / 4 - 2 : random(3);
       edit(key("z"), ValueType.SortedSet, operation, { first, second: 1, element: member() });
     },
+    (key) => changeStream(key("x"), random, 5),
     (key) => {
       const [source, target] = [key(), key()];
       if (source.name.equals(target.name) || !source.exists()) return;
       const choice = random(4);
-      if (choice < 2) copyKey(source, target);
+      if (choice < 2) [copyKey, moveKey][choice](source, target);
       else if (choice === 2) source.setDeadline(deadline());
       else source.remove();
     },
@@ -64,12 +71,13 @@ export function createWorkload({ store, clock }, seed, { keys = 12, largeBytes =
       const choice = random(keys * 10);
       if (choice < 3) flushDatabase(store, [0, 9, ALL_DATABASES][choice]);
       else if (choice === 3) store.scheduleFlush(deadline());
+      else if (choice % 10 === 4) swapDatabases(store, 0, 9);
     },
   ];
   return () => {
     clock.now += random(5);
     inUnit(store, (find) => {
-      const key = (prefix = "slhez"[random(5)]) => find(prefix + random(keys), random(2) * 9);
+      const key = (prefix = "slhezx"[random(6)]) => find(prefix + random(keys), random(2) * 9);
       for (let left = 1 + random(2) * random(6); left > 0; left--) {
         try {
           changes[random(changes.length)](key);

@@ -7,8 +7,8 @@
  *   | control words | record header, units …, end mark | record header, units …, end mark |
  */
 
-import { copyBytes, Region } from "../memory/bytes.ts";
-import { FRAME_BYTES, frameInPlace, RECORD_HEADER_BYTES, RecordKind } from "./format.ts";
+import { copyBytes, Region } from "../../memory/bytes.ts";
+import { FRAME_BYTES, OutgoingRecord, RECORD_HEADER_BYTES, RecordKind } from "../format/record.ts";
 
 const SEGMENT_BYTES = 512 * 1024;
 const CAPACITY_BYTES = SEGMENT_BYTES - FRAME_BYTES;
@@ -26,7 +26,7 @@ const SPINS = 1000;
 const PAUSE_MS = 0.05;
 const MAX_PAUSES = 50_000;
 
-export class Queue {
+export class UnitQueue {
   readonly #words: Int32Array;
   readonly #segments: readonly Region[];
 
@@ -39,7 +39,12 @@ export class Queue {
 
   /** Whether everything pushed so far has been released. */
   get isEmpty(): boolean {
-    return Atomics.load(this.#words, CURSOR) >> 1 === 0 && !this.hasSealed;
+    return !this.hasOpenUnits && !this.hasSealed;
+  }
+
+  /** Whether there are units that no `peek` has given yet. */
+  get hasOpenUnits(): boolean {
+    return Atomics.load(this.#words, CURSOR) >> 1 !== 0;
   }
 
   get hasSealed(): boolean {
@@ -62,7 +67,7 @@ export class Queue {
   }
 
   /** The oldest units as a record, or null. The consumer gets the same one until it releases it. */
-  peek(): Uint8Array | null {
+  peek(): OutgoingRecord | null {
     const words = this.#words;
     if (words[SEALED] === 0) {
       const cursor = Atomics.load(words, CURSOR);
@@ -74,7 +79,7 @@ export class Queue {
     const segment = words[SEALED] & 1;
     const length = words[SEALED] >> 1;
     this.#awaitPublished(segment, length);
-    return frameInPlace(this.#segments[segment], RecordKind.Whole, length);
+    return OutgoingRecord.inPlace(this.#segments[segment], RecordKind.Whole, length);
   }
 
   /** Frees the record that `peek` gave. */

@@ -1,13 +1,14 @@
 /** Reads effects back, one at a time, into fields that the next one overwrites. */
 
-import { Slice } from "../memory/bytes.ts";
-import { ALL_DATABASES, DATABASE_COUNT, MAX_KEY_BYTES, NEVER, ValueType } from "../store/mod.ts";
-import { Effect, EVERY_DATABASE, KIND_MASK, Modifier } from "./effects.ts";
+import { Slice } from "../../memory/bytes.ts";
+import { ALL_DATABASES, DATABASE_COUNT, MAX_KEY_BYTES, NEVER, ValueType } from "../../store/mod.ts";
+import { Effect, EVERY_DATABASE, hasKey, KIND_MASK, Modifier } from "./effects.ts";
 
 const KNOWN_TAG_BITS = KIND_MASK | Modifier.Creates | Modifier.SameKey | Modifier.Attributes;
 const MAX_COUNT_BYTES = 5;
+const LAST_TYPE = Math.max(...Object.values(ValueType));
 
-export class Decoder {
+export class EffectDecoder {
   kind = 0;
   creates = false;
   /** Whether the effect named its key, and did not just repeat the last one. */
@@ -20,12 +21,16 @@ export class Decoder {
   offset = 0;
   type: ValueType = ValueType.String;
   operation = 0;
+  /** An edit's numbers, a swap's databases, or (the first) the value of `Incomplete`. */
   first = 0;
   second = 0;
   readonly element = new Slice();
   readonly value = new Slice();
   /** The database that a flush empties, or `ALL_DATABASES`. */
   flushed = 0;
+  /** The key that a move leads to. */
+  targetDatabase = 0;
+  readonly targetName = new Slice();
 
   #region = this.name.region;
   #at = 0;
@@ -44,26 +49,40 @@ export class Decoder {
     if (this.#at === this.#end) return false;
     const tag = this.#byte();
     const kind = this.kind = tag & KIND_MASK;
-    expect(kind >= Effect.Put && kind <= Effect.ScheduleFlush && tag <= KNOWN_TAG_BITS, "tag");
+    expect(kind >= Effect.Put && kind <= Effect.Incomplete && tag <= KNOWN_TAG_BITS, "tag");
     this.creates = (tag & Modifier.Creates) !== 0;
-    this.namesKey = kind < Effect.Flush && (tag & Modifier.SameKey) === 0;
-    if (this.namesKey) this.#key();
-    else expect(this.#hasKey || kind >= Effect.Flush, "key");
+    this.namesKey = hasKey(kind) && (tag & Modifier.SameKey) === 0;
+    if (this.namesKey) {
+      this.database = this.#key(this.name);
+      this.#hasKey = true;
+    } else {
+      expect(this.#hasKey || !hasKey(kind), "key");
+    }
 
     if (kind === Effect.Put) this.#put((tag & Modifier.Attributes) !== 0);
-    else if (kind === Effect.Edit) this.#edit();
+    else if (kind === Effect.Edit || kind === Effect.Piece) this.#edit();
     else if (kind === Effect.Patch) this.#patch();
     else if (kind === Effect.Annotate) this.#annotate();
     else if (kind === Effect.Flush) this.#flush();
     else if (kind === Effect.ScheduleFlush) this.#deadline();
+    else if (kind === Effect.Move) this.targetDatabase = this.#key(this.targetName);
+    else if (kind === Effect.Swap) [this.first, this.second] = [this.#database(), this.#database()];
+    else if (kind === Effect.Incomplete) this.first = this.#byte();
     return true;
   }
 
-  #key(): void {
-    this.database = this.#byte();
-    this.#bytes(this.name, this.#count());
-    expect(this.database < DATABASE_COUNT && this.name.length <= MAX_KEY_BYTES, "key");
-    this.#hasKey = true;
+  /** Aims `name`, and returns the key's database. */
+  #key(name: Slice): number {
+    const database = this.#database();
+    this.#bytes(name, this.#count());
+    expect(name.length <= MAX_KEY_BYTES, "key");
+    return database;
+  }
+
+  #database(): number {
+    const database = this.#byte();
+    expect(database < DATABASE_COUNT, "database");
+    return database;
   }
 
   #put(hasAttributes: boolean): void {
@@ -85,7 +104,7 @@ export class Decoder {
 
   #edit(): void {
     this.type = this.#byte() as ValueType;
-    expect(this.type >= ValueType.List && this.type <= ValueType.SortedSet, "value type");
+    expect(this.type <= LAST_TYPE, "value type");
     this.operation = this.#byte();
     this.first = this.#number();
     this.second = this.#number();

@@ -4,8 +4,8 @@
  * the rate of writes, they come nearly to a stop by its end.
  */
 
-import { sleep } from "../timers.ts";
-import { Figure, type LogState } from "./state.ts";
+import { sleep } from "../../timers.ts";
+import { Figure, type LogState } from "./log_state.ts";
 
 const FIRST_DELAY_MS = 1;
 const MAX_DELAY_MS = 1000;
@@ -14,7 +14,7 @@ const DOUBLINGS_PER_ALLOWANCE = 16;
 const RECHECK_MS = 10;
 
 export class WriteThrottle {
-  /** Where the allowance starts. Only the main thread sets the brake, and knows this. */
+  /** Where the allowance starts. Only the main thread sets the throttle, and knows this. */
   #fromBytes = Infinity;
 
   constructor(private readonly state: LogState) {}
@@ -23,14 +23,14 @@ export class WriteThrottle {
   set(dueBytes: number, allowanceBytes: number): void {
     const { figures, sizeBytes } = this.state;
     this.#fromBytes = Math.max(dueBytes, Math.min(sizeBytes, this.#fromBytes));
-    figures[Figure.BrakeDoublingBytes] = allowanceBytes / DOUBLINGS_PER_ALLOWANCE;
-    figures[Figure.BrakeBytes] = this.#fromBytes + allowanceBytes / 2;
+    figures[Figure.ThrottleDoublingBytes] = allowanceBytes / DOUBLINGS_PER_ALLOWANCE;
+    figures[Figure.ThrottleBytes] = this.#fromBytes + allowanceBytes / 2;
   }
 
   /** For when no compaction can succeed, so that waiting for one is of no use. */
   release(): void {
     this.#fromBytes = Infinity;
-    this.state.figures[Figure.BrakeBytes] = 0;
+    this.state.figures[Figure.ThrottleBytes] = 0;
   }
 
   /** What a writer's reply must wait for, if anything. */
@@ -48,9 +48,9 @@ export class WriteThrottle {
 
   #delayMs(): number {
     const { figures, sizeBytes } = this.state;
-    const brakeBytes = figures[Figure.BrakeBytes];
-    if (brakeBytes === 0 || sizeBytes <= brakeBytes) return 0;
-    const doublings = (sizeBytes - brakeBytes) / figures[Figure.BrakeDoublingBytes];
+    const throttleBytes = figures[Figure.ThrottleBytes];
+    if (throttleBytes === 0 || sizeBytes <= throttleBytes) return 0;
+    const doublings = (sizeBytes - throttleBytes) / figures[Figure.ThrottleDoublingBytes];
     return Math.min(FIRST_DELAY_MS * 2 ** doublings, MAX_DELAY_MS);
   }
 }

@@ -1,9 +1,8 @@
 /** The log as a file: opening and locking it, its header, cutting it short and saving a copy. */
 
-import { messageOf, StartError } from "../errors.ts";
-import { Region } from "../memory/bytes.ts";
-import { HASH_SECRET_BYTES } from "../memory/hash.ts";
-import { giveWay } from "../timers.ts";
+import { messageOf, StartError } from "../../errors.ts";
+import { HASH_SECRET_BYTES } from "../../memory/hash.ts";
+import { giveWay } from "../../timers.ts";
 import {
   chunks,
   createFile,
@@ -14,14 +13,12 @@ import {
   writeAll,
 } from "./disk.ts";
 import {
-  checksum,
+  decodeFileHeader,
+  encodeFileHeader,
   FILE_HEADER_BYTES,
-  FileField,
-  fileHeader,
-  FORMAT_VERSION,
-  MAGIC,
-} from "./format.ts";
-import { Damage } from "./reader.ts";
+  type FileHeader,
+  isUnfinishedHeader,
+} from "../format/file_header.ts";
 
 /** A log that this process has locked. */
 export interface LogFile {
@@ -29,8 +26,8 @@ export interface LogFile {
   readonly path: string;
   /** Holds the lock. Compaction puts the next file's handle here. */
   handle: DiskFile;
-  readonly secret: Uint8Array;
-  readonly headerDamage: Damage | null;
+  /** As it was when the file was opened. */
+  readonly header: FileHeader;
 }
 
 /** Opens the log, or starts one. Throws `StartError`, having changed no file that existed. */
@@ -39,15 +36,17 @@ export async function openLogFile(path: string, disk: Disk): Promise<LogFile> {
   try {
     handle = lockFile(path, disk);
     const realPath = Deno.realPathSync(path);
-    const header = new Uint8Array(Math.min(handle.statSync().size, FILE_HEADER_BYTES + 1));
+    let header: Uint8Array = new Uint8Array(
+      Math.min(handle.statSync().size, FILE_HEADER_BYTES + 1),
+    );
     readAll(handle, 0, header);
-    if (!isUnborn(header)) return { path: realPath, handle, ...parseHeader(header) };
-
-    const secret = crypto.getRandomValues(new Uint8Array(HASH_SECRET_BYTES));
-    handle.truncateSync(0);
-    writeAll(handle, fileHeader(secret));
-    await handle.syncData();
-    return { path: realPath, handle, secret, headerDamage: null };
+    if (isUnfinishedHeader(header)) {
+      header = encodeFileHeader(crypto.getRandomValues(new Uint8Array(HASH_SECRET_BYTES)));
+      handle.truncateSync(0);
+      writeAll(handle, header);
+      await handle.syncData();
+    }
+    return { path: realPath, handle, header: decodeFileHeader(header) };
   } catch (error) {
     handle?.close();
     throw cannotUse(path, messageOf(error));
@@ -100,34 +99,4 @@ function lockFile(path: string, disk: Disk): DiskFile {
     handle.close();
     throw error;
   }
-}
-
-/** Whether these bytes, the whole file, are what a crash while starting a log could leave. */
-function isUnborn(bytes: Uint8Array): boolean {
-  if (bytes.length <= FILE_HEADER_BYTES && bytes.every((byte) => byte === 0)) return true;
-  const fixed = fileHeader(new Uint8Array(HASH_SECRET_BYTES)).subarray(0, FileField.Secret);
-  return bytes.length < FILE_HEADER_BYTES &&
-    fixed.every((byte, index) => index >= bytes.length || bytes[index] === byte);
-}
-
-function parseHeader(bytes: Uint8Array): Pick<LogFile, "secret" | "headerDamage"> {
-  if (bytes.length < FileField.Secret || MAGIC.some((byte, index) => bytes[index] !== byte)) {
-    throw new Error(
-      "it is not a MiniKV log (no magic number at offset 0): move it away, or set another wal-path",
-    );
-  }
-  const { view } = new Region(bytes);
-  const version = view.getUint32(FileField.Version, true);
-  if (version !== FORMAT_VERSION) {
-    throw new Error(
-      `it has format version ${version} (offset ${FileField.Version}), and this release reads ` +
-        `version ${FORMAT_VERSION}: run a newer MiniKV, or move the file away to start empty`,
-    );
-  }
-  const isSound =
-    view.getUint32(FileField.Checksum, true) === checksum(bytes, 0, FileField.Checksum);
-  return {
-    secret: bytes.slice(FileField.Secret, FileField.Checksum),
-    headerDamage: isSound ? null : new Damage(0, "the header does not match its checksum"),
-  };
 }

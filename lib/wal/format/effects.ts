@@ -8,6 +8,12 @@
  *   Remove         key
  *   Flush          database u8
  *   ScheduleFlush  deadline f64
+ *   Move           key, the key that it becomes
+ *   Swap           database u8, database u8
+ *   BeginPieces    key
+ *   Piece          as an edit, without the key
+ *   EndPieces      nothing
+ *   Incomplete     1 or 0, as u8
  *
  * A key is its database (u8), length and bytes. Lengths and offsets are LEB128. A number is LEB128
  * too: a small whole number plus one, or else 0 and then a float64.
@@ -21,9 +27,32 @@ export const Effect = {
   Remove: 5,
   Flush: 6,
   ScheduleFlush: 7,
+  Move: 8,
+  Swap: 9,
+  /** Until `EndPieces`, this key is built by `Piece` effects alone: see copy/pieces.ts. */
+  BeginPieces: 10,
+  Piece: 11,
+  EndPieces: 12,
+  /** A replica's log holds only part of its primary's data from a 1 until a 0. */
+  Incomplete: 13,
 } as const;
 
 export const KIND_MASK = 0x0f;
+
+const KINDS_WITH_KEY = [
+  Effect.Put,
+  Effect.Patch,
+  Effect.Edit,
+  Effect.Annotate,
+  Effect.Remove,
+  Effect.Move,
+  Effect.BeginPieces,
+].reduce((bits, kind) => bits | 1 << kind, 0);
+
+/** Whether effects of this kind start with a key. */
+export function hasKey(kind: number): boolean {
+  return (KINDS_WITH_KEY & 1 << kind) !== 0;
+}
 
 export const Modifier = {
   /**
@@ -31,7 +60,7 @@ export const Modifier = {
    * a key that was dropped, or that compaction has yet to copy, never turns into part of a value.
    */
   Creates: 0x10,
-  /** The key is left out: it is the last one named in this record. */
+  /** The key is left out: it is the last one that an effect of this record started with. */
   SameKey: 0x20,
   /** This put has a deadline, flags and marks. */
   Attributes: 0x40,

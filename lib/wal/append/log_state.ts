@@ -1,21 +1,23 @@
 /** What every thread knows of the log, in shared memory. */
 
-import { messageOf } from "../errors.ts";
-import { printable } from "../log.ts";
-import { Lock, LOCK_BYTES } from "../memory/lock.ts";
-import type { LogStatus } from "../stats/log_status.ts";
-import { QUEUE_BYTES } from "./queue.ts";
+import { messageOf } from "../../errors.ts";
+import { printable } from "../../log.ts";
+import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
+import type { LogStatus } from "../../stats/log_status.ts";
+import { reserveBacklog } from "./backlog.ts";
+import { QUEUE_BYTES } from "./unit_queue.ts";
 
-/** What serving threads need in order to append; it survives `postMessage`. */
+/** What a thread needs in order to record changes; it survives `postMessage`. */
 export interface LogMemory {
-  /** With links resolved. */
-  readonly path: string;
-  readonly syncsAlways: boolean;
+  /** With links resolved. Null when there is no file, and changes are recorded only for replicas. */
+  readonly path: string | null;
   readonly state: SharedArrayBuffer;
   readonly queue: SharedArrayBuffer;
-  /** For the journal: how many keys each shard had created as of its last effect. */
-  readonly creations: SharedArrayBuffer;
+  readonly backlog: SharedArrayBuffer;
 }
+
+/** How long a write may go without a sync. With "always", its reply waits for one. */
+export type SyncPolicy = number | "always";
 
 /** Writes are refused in every state but the first. */
 export const Health = {
@@ -28,7 +30,7 @@ export const Health = {
   Mending: 3,
 } as const;
 
-/** Indexes into `LogState.words`. All but `Compacting` change only under the lock. */
+/** Indexes into `LogState.words`. All but the last two change only under the lock. */
 export const Word = {
   Health: 0,
   /** Changes whenever threads must open the file again. */
@@ -42,6 +44,8 @@ export const Word = {
   Synced: 5,
   /** 1 from the request for a compaction to its end. */
   Compacting: 6,
+  /** 1 while a replica holds only part of its primary's snapshot. It changes with all shards locked. */
+  Incomplete: 7,
 } as const;
 
 /** Indexes into `LogState.figures`. */
@@ -52,25 +56,28 @@ export const Figure = {
   Failures: 2,
   Compactions: 3,
   /** Past this size writers are slowed, so that a compaction can catch up; 0 is no limit. */
-  BrakeBytes: 4,
+  ThrottleBytes: 4,
   /** Their delay doubles with each further this many bytes. */
-  BrakeDoublingBytes: 5,
+  ThrottleDoublingBytes: 5,
+  SyncMs: 6,
+  /** When the log was last saved on request, compacted or opened. */
+  SavedAt: 7,
 } as const;
 
 const WORDS_AT = LOCK_BYTES;
 const FIGURES_AT = WORDS_AT + 128;
 const TEXTS_AT = FIGURES_AT + 128;
 const TEXT_BYTES = 512;
-/** Each shard's count of creations has a cache line to itself. */
-export const CREATIONS_STRIDE = 8;
+/** The value of `Figure.SyncMs` that stands for "always". */
+const SYNC_ALWAYS = -1;
 
-export function reserveLogMemory(path: string, syncsAlways: boolean, shards: number): LogMemory {
+/** Pages that are never touched cost nothing, so a server with no file and no replica pays for none. */
+export function reserveLogMemory(path: string | null, backlogBytes: number): LogMemory {
   return {
     path,
-    syncsAlways,
     state: new SharedArrayBuffer(TEXTS_AT + 2 * TEXT_BYTES),
     queue: new SharedArrayBuffer(QUEUE_BYTES),
-    creations: new SharedArrayBuffer(shards * CREATIONS_STRIDE * 8),
+    backlog: reserveBacklog(backlogBytes),
   };
 }
 
@@ -127,6 +134,19 @@ export class LogState {
     return this.figures[Figure.SizeBytes];
   }
 
+  get syncPolicy(): SyncPolicy {
+    const syncMs = this.figures[Figure.SyncMs];
+    return syncMs === SYNC_ALWAYS ? "always" : syncMs;
+  }
+
+  set syncPolicy(policy: SyncPolicy) {
+    this.figures[Figure.SyncMs] = policy === "always" ? SYNC_ALWAYS : policy;
+  }
+
+  get isIncomplete(): boolean {
+    return this.words[Word.Incomplete] === 1;
+  }
+
   /** Why writes cannot be taken now, or null. */
   refusal(): string | null {
     if (this.health === Health.Sound) return null;
@@ -152,6 +172,7 @@ export class LogState {
       failure: this.refusal(),
       compacting: Atomics.load(this.words, Word.Compacting) === 1,
       compactions: this.figures[Figure.Compactions],
+      savedAt: this.figures[Figure.SavedAt],
       compactionFailure: this.compactionFailure.get(),
     };
   }

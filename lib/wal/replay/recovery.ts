@@ -1,26 +1,24 @@
 /** Brings a store back from its log, and the log back to a state that can be appended to. */
 
-import type { Logger } from "../log.ts";
-import { statsOf, type Store } from "../store/mod.ts";
-import { Applier, type Losses } from "./applier.ts";
-import type { Disk } from "./disk.ts";
-import { type LogFile, makePrivate, saveOriginal } from "./log_file.ts";
-import type { Damage } from "./reader.ts";
-import { Replay, type Survey } from "./replay.ts";
+import type { Logger } from "../../log.ts";
+import { statsOf, type Store } from "../../store/mod.ts";
+import type { Disk } from "../file/disk.ts";
+import { type LogFile, makePrivate, saveOriginal } from "../file/log_file.ts";
+import { type Damage, FORMAT_VERSION } from "../format/record.ts";
+import { Replay, type ReplayOptions, type Survey } from "./replay.ts";
+import { type Losses, StoreFiller } from "./store_filler.ts";
 
 /** A repair discards reservations of CAS versions too. This skips 4,096 of them. */
 const VERSIONS_SKIPPED_BY_REPAIR = 2 ** 44;
 
-export interface RecoveryOptions {
+export interface RecoveryOptions extends ReplayOptions {
   readonly disk: Disk;
-  readonly logger: Logger;
   readonly repair: boolean;
-  readonly signal: AbortSignal;
 }
 
 export interface Recovered {
   readonly sizeBytes: number;
-  /** The file no longer says what the store holds, or has a bad header or an unfinished copy. */
+  /** The file no longer says what the store holds, or has a bad or old header or an unfinished copy. */
   readonly needsRewrite: boolean;
 }
 
@@ -30,12 +28,16 @@ export async function recoverStore(
   store: Store,
   options: RecoveryOptions,
 ): Promise<Recovered> {
-  const { disk, logger } = options;
-  const { path, handle } = file;
-  const startedAt = performance.now();
+  const { disk, logger, timer } = options;
+  const { path, handle, header } = file;
+  const startedAt = timer();
   const sizeBytes = handle.statSync().size;
-  const applier = new Applier(store.memory);
-  const { goodBytes, endsInCopy, damage } = await replayFile(file, sizeBytes, applier, options);
+  const { goodBytes, endsInCopy, damage, filler } = await replayFile(
+    file,
+    sizeBytes,
+    store,
+    options,
+  );
 
   const cut = { path, offset: goodBytes, droppedBytes: sizeBytes - goodBytes };
   if (damage !== null) {
@@ -47,27 +49,36 @@ export async function recoverStore(
   if (goodBytes < sizeBytes) handle.truncateSync(goodBytes);
   if (!makePrivate(file)) logger.warn("others can read the log: make it mode 600", { path });
 
-  const lostKeys = reportLosses(applier.losses, logger);
+  const lostKeys = reportLosses(filler.losses, logger);
+  if (filler.isIncomplete) {
+    logger.warn("starting empty: the log ends within a snapshot from a primary", { path });
+  }
   logger.info("replayed the log", {
     path,
     bytes: goodBytes,
     keys: statsOf(store.shards).items,
-    durationMs: Math.round(performance.now() - startedAt),
+    durationMs: Math.round(timer() - startedAt),
   });
+  const isOutdated = header.version < FORMAT_VERSION;
+  if (isOutdated) {
+    logger.info("upgrading the log", { path, from: header.version, to: FORMAT_VERSION });
+  }
   return {
     sizeBytes: goodBytes,
-    needsRewrite: lostKeys || endsInCopy || file.headerDamage !== null,
+    needsRewrite: lostKeys || endsInCopy || filler.isIncomplete || isOutdated ||
+      header.damage !== null,
   };
 }
 
 async function replayFile(
   file: LogFile,
   sizeBytes: number,
-  applier: Applier,
-  { logger, repair, signal }: RecoveryOptions,
-): Promise<Survey> {
-  const replay = new Replay(file.handle, logger, signal);
-  let damage = file.headerDamage;
+  store: Store,
+  options: RecoveryOptions,
+): Promise<Survey & { filler: StoreFiller }> {
+  const { repair } = options;
+  const replay = new Replay(file, options);
+  let { damage } = file.header;
   for (let limit = sizeBytes;;) {
     const survey = await replay.survey(limit);
     // A second survey stops short on purpose, and the first has the cause.
@@ -75,9 +86,10 @@ async function replayFile(
     if (damage !== null && !repair) throw new Error(describeDamage(damage));
     // Replay stamps versions too, so it starts above all that any client can have seen.
     const skipped = damage === null ? 0 : VERSIONS_SKIPPED_BY_REPAIR;
-    applier.store.versions.advanceTo(survey.versionCeiling + skipped);
-    const nonsense = await replay.apply(applier, survey.goodBytes);
-    if (nonsense === null) return { ...survey, damage };
+    store.raiseVersions(survey.versionCeiling + skipped);
+    const filler = new StoreFiller(store.memory, survey.peakBytes);
+    const nonsense = await replay.apply(filler, survey.goodBytes);
+    if (nonsense === null) return { ...survey, damage, filler };
     if (!repair) throw new Error(describeDamage(nonsense));
     damage = nonsense;
     limit = nonsense.offset;
@@ -93,7 +105,7 @@ function describeDamage({ offset, message }: Damage): string {
 function reportLosses(losses: Losses, logger: Logger): boolean {
   const { evictedKeys, evictedBytes, refusedKeys, refusal } = losses;
   if (evictedKeys > 0) {
-    logger.warn("evicted keys that do not fit max-memory-bytes, shards or max-keys", {
+    logger.warn("evicted keys that do not fit max-memory-bytes or max-keys", {
       keys: evictedKeys,
       bytes: evictedBytes,
     });

@@ -1,9 +1,9 @@
 /** Turns changes into the bytes that effects.ts lays out, in a buffer of fixed size. */
 
-import { EMPTY, Region, sameBytes, type Slice } from "../memory/bytes.ts";
-import { ALL_DATABASES, type Key, MAX_KEY_BYTES, NEVER } from "../store/mod.ts";
+import { EMPTY, Region, sameBytes, type Slice } from "../../memory/bytes.ts";
+import { ALL_DATABASES, type Key, MAX_KEY_BYTES, NEVER, type ValueType } from "../../store/mod.ts";
 import { Effect, EVERY_DATABASE, Modifier } from "./effects.ts";
-import { frameParts, RecordKind } from "./format.ts";
+import { OutgoingRecord, RecordKind, viewOf } from "./record.ts";
 
 /** The most that an effect takes beside its key, element and value. */
 const MAX_FIELD_BYTES = 64;
@@ -16,19 +16,23 @@ export function createStage(spillBytes: number): Region {
   return new Region(new Uint8Array(spillBytes + HEADROOM_BYTES));
 }
 
-export class Encoder {
+export class EffectEncoder {
   readonly region: Region;
   /** The bytes staged in `region`; less than `#spillBytes` between effects. */
   length = 0;
   readonly #spillBytes: number;
-  readonly #spill: (record: Uint8Array[]) => void;
+  readonly #spill: (record: OutgoingRecord) => void;
   // The last key named.
   #keyStart = 0;
   #keyLength = NO_KEY;
   #database = 0;
 
-  /** Once the stage is full its bytes go to `spill`, as the pieces of a partial record. */
-  constructor(stage: Region, spill: (record: Uint8Array[]) => void) {
+  /** Once the stage is full its bytes go to `spill` as a partial record. Kinds get `kindFlags` added. */
+  constructor(
+    stage: Region,
+    spill: (record: OutgoingRecord) => void,
+    private readonly kindFlags = 0,
+  ) {
     this.region = stage;
     this.#spillBytes = stage.bytes.length - HEADROOM_BYTES;
     this.#spill = spill;
@@ -66,13 +70,49 @@ export class Encoder {
     value: Slice,
   ): void {
     this.#start(creates ? Effect.Edit | Modifier.Creates : Effect.Edit, key);
-    this.#byte(key.type);
-    this.#byte(operation);
-    this.#number(first);
-    this.#number(second);
-    this.#count(element.length);
-    this.#count(value.length);
-    this.#finish(element, value);
+    this.#editFields(key.type, operation, first, second, element, value);
+  }
+
+  beginPieces(key: Key): void {
+    this.#start(Effect.BeginPieces, key);
+    this.#finish(EMPTY, EMPTY);
+  }
+
+  piece(
+    type: ValueType,
+    operation: number,
+    first: number,
+    second: number,
+    element: Slice,
+    value: Slice,
+  ): void {
+    this.#byte(Effect.Piece);
+    this.#editFields(type, operation, first, second, element, value);
+  }
+
+  endPieces(): void {
+    this.#byte(Effect.EndPieces);
+    this.#finish(EMPTY, EMPTY);
+  }
+
+  move(source: Key, target: Key): void {
+    this.#start(Effect.Move, source);
+    this.#byte(target.database);
+    this.#count(target.name.length);
+    this.#finish(target.name, EMPTY);
+  }
+
+  swap(first: number, second: number): void {
+    this.#byte(Effect.Swap);
+    this.#byte(first);
+    this.#byte(second);
+    this.#finish(EMPTY, EMPTY);
+  }
+
+  incomplete(isIncomplete: boolean): void {
+    this.#byte(Effect.Incomplete);
+    this.#byte(Number(isIncomplete));
+    this.#finish(EMPTY, EMPTY);
   }
 
   annotate(key: Key): void {
@@ -99,14 +139,11 @@ export class Encoder {
     this.#finish(EMPTY, EMPTY);
   }
 
-  /** Clears, and returns the pieces of a record of what was staged. Write them at once. */
-  take(kind: RecordKind, ...tail: Slice[]): Uint8Array[] {
+  /** Clears, and returns a record of what was staged. Write it at once. */
+  take(kind: number, ...tail: Slice[]): OutgoingRecord {
     const staged = this.region.bytes.subarray(0, this.length);
     this.clear();
-    return frameParts(kind, [
-      staged,
-      ...tail.map(({ region, start, length }) => region.bytes.subarray(start, start + length)),
-    ]);
+    return OutgoingRecord.of(kind | this.kindFlags, staged, ...tail.map(viewOf));
   }
 
   clear(): void {
@@ -126,6 +163,23 @@ export class Encoder {
     this.#keyLength = name.length;
     this.#database = database;
     this.#bytes(name);
+  }
+
+  #editFields(
+    type: ValueType,
+    operation: number,
+    first: number,
+    second: number,
+    element: Slice,
+    value: Slice,
+  ): void {
+    this.#byte(type);
+    this.#byte(operation);
+    this.#number(first);
+    this.#number(second);
+    this.#count(element.length);
+    this.#count(value.length);
+    this.#finish(element, value);
   }
 
   /** Ends an effect with its bytes. Those that do not fit are written from where they lie. */

@@ -1,0 +1,266 @@
+/**
+ * One thread's way to the file and the backlog. Deno cannot share a descriptor between threads, so
+ * each opens the file for appending, and whichever holds the lock writes for them all. A fault of the
+ * disk is never thrown: it changes the log's health, and replicas get their records all the same.
+ */
+
+import { messageOf } from "../../errors.ts";
+import type { Logger } from "../../log.ts";
+import { giveWay } from "../../timers.ts";
+import { type Disk, type DiskFile, writeAll } from "../file/disk.ts";
+import type { OutgoingRecord } from "../format/record.ts";
+import { Backlog, createHistoryId } from "./backlog.ts";
+import { Figure, Health, type LogMemory, LogState, sidePath, Word } from "./log_state.ts";
+import { UnitQueue } from "./unit_queue.ts";
+
+/** How long a thread that has other duties blocks on a lock before it sees to them. */
+export const LOCK_WAIT_MS = 5;
+
+export class LogWriter {
+  readonly state: LogState;
+  readonly queue: UnitQueue;
+  readonly backlog: Backlog;
+  readonly hasFile: boolean;
+  /** Set, under the lock, while the changes are a primary's, whose own bytes go to the backlog. */
+  repeatsPrimary = false;
+  #file: DiskFile | null = null;
+  #generation = 0;
+  #giveUpAt = Infinity;
+  /** How many times over this thread holds the lock. */
+  #holds = 0;
+  /** Between the records of a large unit, where no other effects may come. */
+  #isInUnit = false;
+
+  constructor(readonly memory: LogMemory, readonly disk: Disk, readonly logger: Logger) {
+    this.state = new LogState(memory.state);
+    this.queue = new UnitQueue(memory.queue);
+    this.backlog = new Backlog(memory.backlog);
+    this.hasFile = memory.path !== null;
+  }
+
+  /** Runs `action` under the lock, which this thread may already hold. */
+  withLock<Result>(action: () => Result): Result {
+    this.#acquire();
+    return this.#runAndRelease(action);
+  }
+
+  /** As `withLock`, but returns null if the lock is not free within `LOCK_WAIT_MS`. */
+  tryWithLock<Result>(action: () => Result): Result | null {
+    return this.#acquire(LOCK_WAIT_MS) ? this.#runAndRelease(action) : null;
+  }
+
+  /** As `withLock`, without blocking this thread for long. */
+  async whenLocked<Result>(action: () => Result): Promise<Result> {
+    while (!this.#acquire(LOCK_WAIT_MS)) {
+      if (performance.now() > this.#giveUpAt) throw new Error("a stopped thread holds the log");
+      await giveWay();
+    }
+    return this.#runAndRelease(action);
+  }
+
+  /** From now on `whenLocked` throws if it has to wait past this delay: the holder may be dead. */
+  giveUpIn(delayMs: number): void {
+    this.#giveUpAt = performance.now() + delayMs;
+  }
+
+  /** Takes the lock and writes all that is queued. */
+  flush(): void {
+    this.withLock(this.drain);
+  }
+
+  /**
+   * Writes one record of a unit that is too large for the queue. The lock stays taken until the last,
+   * so if the unit breaks, nothing can follow its records and make them count.
+   */
+  appendToUnit(record: OutgoingRecord, isLast: boolean): void {
+    if (!this.#isInUnit) {
+      this.#acquire();
+      this.makeRoom();
+      this.#isInUnit = true;
+    }
+    this.#share(record);
+    try {
+      this.#write(record);
+    } catch (error) {
+      this.fail(error, Health.Broken);
+    }
+    if (!isLast) return;
+    this.#isInUnit = false;
+    this.#release();
+  }
+
+  /** Syncs all that has been written or queued, unless the file is about to be replaced. */
+  async sync(): Promise<void> {
+    const { state } = this;
+    const startedAt = Date.now();
+    const counts = (): boolean => state.words[Word.Diverted] + state.words[Word.Swapping] === 0;
+    try {
+      const { written, syncing } = await this.whenLocked(() => {
+        this.drain();
+        const written = state.words[Word.Written];
+        const isNeeded = counts() && !state.hasSynced(written);
+        return { written, syncing: isNeeded ? this.#open().syncData() : null };
+      });
+      if (syncing === null) return;
+      await syncing;
+      await this.whenLocked(() => counts() && this.markSynced(written, startedAt));
+    } catch (error) {
+      // The kernel may have dropped the pages that it could not write, so a second try proves nothing.
+      await this.whenLocked(() => this.fail(error, Health.Broken));
+    }
+  }
+
+  /** Closes a file that is no longer the log, so that its space can be freed. */
+  dropStaleFile(): void {
+    if (this.#generation !== this.state.words[Word.Generation]) this.close();
+  }
+
+  close(): void {
+    this.#file?.close();
+    this.#file = null;
+  }
+
+  // What follows needs the lock.
+
+  /** Writes all that is queued, as one record. */
+  readonly drain = (): void => {
+    if (this.#isInUnit || this.state.health === Health.Behind) return;
+    try {
+      this.#writeQueued();
+    } catch (error) {
+      this.fail(error, Health.Behind);
+    }
+  };
+
+  /** Empties the queue for a producer that found it full, even if the file loses what it holds. */
+  makeRoom(): void {
+    this.drain();
+    if (this.state.health !== Health.Behind) return;
+    this.state.words[Word.Health] = Health.Broken;
+    this.drain();
+  }
+
+  /** Brings every unit so far into the backlog, even if the file cannot take them. */
+  drainToBacklog(): void {
+    this.drain();
+    if (this.state.health === Health.Behind && this.queue.hasOpenUnits) this.makeRoom();
+  }
+
+  /** Writes a record for the file alone, ahead of the queue. If this returns false, try again later. */
+  tryAppend(record: OutgoingRecord): boolean {
+    try {
+      if (this.state.health === Health.Behind) this.#open().truncateSync(this.state.sizeBytes);
+      this.#write(record);
+      return true;
+    } catch (error) {
+      this.fail(error, Health.Behind);
+      return false;
+    }
+  }
+
+  /** Cuts off what a failed write left and tries it again. */
+  retry(): void {
+    if (this.state.health !== Health.Behind) return;
+    try {
+      this.#open().truncateSync(this.state.sizeBytes);
+      this.#writeQueued();
+      this.markSound();
+    } catch (error) {
+      this.fail(error, Health.Behind);
+    }
+  }
+
+  /** Sends every thread's records to the side file, or to the log, which has this size. */
+  redirect(toSideFile: boolean, sizeBytes: number): void {
+    this.state.words[Word.Generation]++;
+    this.state.words[Word.Diverted] = Number(toSideFile);
+    this.state.figures[Figure.SizeBytes] = sizeBytes;
+    this.close();
+  }
+
+  /** Notes a sync that began at `startedAt`, when `written` records were in the file. */
+  markSynced(written: number, startedAt: number): void {
+    const { state } = this;
+    if (state.hasSynced(written)) return;
+    Atomics.store(state.words, Word.Synced, written);
+    state.figures[Figure.UnsyncedSince] = state.words[Word.Written] === written ? 0 : startedAt;
+  }
+
+  markSound(): void {
+    Atomics.store(this.state.words, Word.Health, Health.Sound);
+    this.logger.info("the log works again: taking writes", { path: this.memory.path! });
+  }
+
+  fail(error: unknown, health: typeof Health.Behind | typeof Health.Broken): void {
+    const { state } = this;
+    const before = state.health;
+    state.figures[Figure.Failures]++;
+    state.failure.set(error);
+    Atomics.store(state.words, Word.Health, before >= Health.Broken ? Health.Broken : health);
+    if (before !== Health.Sound) return;
+    this.logger.error("the log is failing: refusing writes", {
+      path: this.memory.path!,
+      cause: messageOf(error),
+    });
+  }
+
+  #acquire(timeoutMs?: number): boolean {
+    if (this.#holds === 0 && !this.state.lock.acquire(timeoutMs)) return false;
+    this.#holds++;
+    return true;
+  }
+
+  #release(): void {
+    if (--this.#holds === 0) this.state.lock.release();
+  }
+
+  #runAndRelease<Result>(action: () => Result): Result {
+    try {
+      return action();
+    } finally {
+      this.#release();
+    }
+  }
+
+  #writeQueued(): void {
+    const { queue } = this;
+    // A record left over from a failure comes first, and the backlog has it already.
+    if (queue.hasSealed) {
+      this.#write(queue.peek()!);
+      queue.release();
+    }
+    const record = queue.peek();
+    if (record === null) return;
+    this.#share(record);
+    this.#write(record);
+    queue.release();
+  }
+
+  #share(record: OutgoingRecord): void {
+    const { backlog } = this;
+    if (!backlog.isActive || this.repeatsPrimary) return;
+    // The data is no longer the primary's, so it must not pass for that.
+    if (backlog.follows) backlog.branch(createHistoryId(), false);
+    backlog.append(record.at(backlog.endOffset));
+  }
+
+  #write(record: OutgoingRecord): void {
+    const { words, figures, health, sizeBytes } = this.state;
+    if (!this.hasFile || health === Health.Broken) return;
+    for (const piece of record.at(sizeBytes)) {
+      figures[Figure.SizeBytes] += writeAll(this.#open(), piece);
+    }
+    figures[Figure.UnsyncedSince] ||= Date.now();
+    words[Word.Written]++;
+  }
+
+  #open(): DiskFile {
+    this.dropStaleFile();
+    const { words } = this.state;
+    const path = this.memory.path!;
+    this.#generation = words[Word.Generation];
+    return this.#file ??= this.disk.open(words[Word.Diverted] ? sidePath(path) : path, {
+      append: true,
+    });
+  }
+}

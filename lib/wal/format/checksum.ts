@@ -1,0 +1,24 @@
+/** zlib's CRC-32, which guards every part of a log. */
+
+import { crc32 } from "node:zlib";
+
+/** Below this, calling the native CRC costs more than a loop. */
+const NATIVE_CHECKSUM_BYTES = 128;
+const CRC_TABLE = Int32Array.from({ length: 256 }, (_, value) => {
+  for (let bit = 0; bit < 8; bit++) value = (value >>> 1) ^ (value & 1 ? 0xedb88320 : 0);
+  return value;
+});
+
+export function checksum(bytes: Uint8Array, start: number, length: number): number {
+  if (length >= NATIVE_CHECKSUM_BYTES) return crc32(bytes.subarray(start, start + length));
+  let crc = -1;
+  for (let at = start; at < start + length; at++) {
+    crc = CRC_TABLE[(crc ^ bytes[at]) & 0xff] ^ (crc >>> 8);
+  }
+  return ~crc >>> 0;
+}
+
+/** The checksum of bytes that lie in several places. */
+export function checksumOfParts(parts: readonly Uint8Array[]): number {
+  return parts.reduce((crc, part) => crc32(part, crc), 0);
+}

@@ -1,0 +1,141 @@
+/** Makes a store repeat recorded effects, for a replay and for a replica alike. */
+
+import type { Slice } from "../../memory/bytes.ts";
+import {
+  ALL_DATABASES,
+  collectionOf,
+  flushDatabase,
+  Key,
+  moveKey,
+  NEVER,
+  type Store,
+  StoreError,
+  swapDatabases,
+} from "../../store/mod.ts";
+import { patchString, setString } from "../../store/types/string/mod.ts";
+import { applyPiece } from "../copy/pieces.ts";
+import { TrackedKey } from "../copy/tracked_key.ts";
+import { EffectDecoder } from "../format/effect_decoder.ts";
+import { Effect, hasKey } from "../format/effects.ts";
+
+export class EffectApplier {
+  /** Whether the effects so far leave a replica with only part of its primary's snapshot. */
+  isIncomplete = false;
+  readonly #effect = new EffectDecoder();
+  /** The key that the effects last named, and another for pieces and the targets of moves. */
+  readonly #key: Key;
+  readonly #otherKey: Key;
+  /** The collection that is arriving in pieces. */
+  #unfinished: TrackedKey | null = null;
+
+  /** If `onRefusal` returns, the key that the store refused to write is dropped whole. */
+  constructor(
+    private readonly store: Store,
+    private readonly onRefusal: (refusal: StoreError) => void,
+  ) {
+    this.#key = new Key(store);
+    this.#otherKey = new Key(store);
+  }
+
+  /** Needs `Store.isApplier`, and every shard locked. Throws if the effects make no sense. */
+  apply(payload: Slice): void {
+    const effect = this.#effect;
+    for (effect.open(payload); effect.next();) {
+      if (effect.namesKey) this.#key.point(effect.database, effect.name);
+      if (this.#unfinished !== null && this.#isCoveredByPieces(effect)) continue;
+      if (hasKey(effect.kind)) this.#applyToKey(this.#key, effect);
+      else this.#applyToStore(effect);
+      this.store.settle();
+    }
+  }
+
+  /** Call it for a key that goes without an effect saying so, or later pieces would bring part of it back. */
+  noteDropped(key: Key): void {
+    if (this.#unfinished?.is(key.database, key.name)) this.#unfinished = null;
+  }
+
+  /** For when the effects end early: removes a collection of which only some pieces have come. */
+  dropUnfinished(): void {
+    this.#pointAtUnfinished()?.remove();
+    this.#unfinished = null;
+  }
+
+  #isCoveredByPieces(effect: EffectDecoder): boolean {
+    const outcome = this.#unfinished!.see(effect);
+    if (outcome === "replaced") this.#unfinished = null;
+    return outcome === "changed";
+  }
+
+  #applyToStore(effect: EffectDecoder): void {
+    const { store } = this;
+    switch (effect.kind) {
+      case Effect.Piece: {
+        const key = this.#pointAtUnfinished();
+        return key === null ? undefined : this.#applyToKey(key, effect);
+      }
+      case Effect.EndPieces:
+        return void (this.#unfinished = null);
+      case Effect.Flush:
+        return flushDatabase(store, effect.flushed);
+      case Effect.ScheduleFlush:
+        return store.scheduleFlush(effect.deadline);
+      case Effect.Swap:
+        swapDatabases(store, effect.first, effect.second);
+        // The next effect may leave its key out, and that number now means another database.
+        return void this.#key.point(effect.database, effect.name);
+      case Effect.Incomplete:
+        return void (this.isIncomplete = effect.first !== 0);
+    }
+  }
+
+  #applyToKey(key: Key, effect: EffectDecoder): void {
+    try {
+      this.#change(key, effect);
+    } catch (error) {
+      if (!(error instanceof StoreError)) throw error;
+      this.onRefusal(error);
+      this.noteDropped(key);
+      if (effect.kind === Effect.Move) this.noteDropped(this.#otherKey);
+      key.remove();
+    }
+  }
+
+  #change(key: Key, effect: EffectDecoder): void {
+    const { kind, value } = effect;
+    if (kind === Effect.Put) {
+      return setString(key, value, effect.deadline, effect.flags, effect.marks);
+    }
+    const { type, operation, first, second, element } = effect;
+    if (kind === Effect.Piece) {
+      return applyPiece(key, type, operation, first, second, element, value);
+    }
+    if (kind === Effect.BeginPieces) this.#unfinished = new TrackedKey(key.database, key.name);
+    if (kind === Effect.Remove || kind === Effect.BeginPieces) return void key.remove();
+    if (effect.creates && (kind === Effect.Edit || kind === Effect.Patch)) key.remove();
+    else if (!key.exists()) return;
+
+    if (kind === Effect.Edit) {
+      collectionOf(type).apply(key, operation, first, second, element, value);
+    } else if (kind === Effect.Patch) patchString(key, effect.offset, value);
+    else if (kind === Effect.Annotate) key.annotate(effect.deadline, effect.marks, false);
+    else this.#move(key, effect);
+  }
+
+  #move(source: Key, { targetDatabase, targetName }: EffectDecoder): void {
+    if (source.database === targetDatabase && source.name.equals(targetName)) {
+      throw new Error("an effect moves a key onto itself");
+    }
+    moveKey(source, this.#otherKey.point(targetDatabase, targetName));
+  }
+
+  #pointAtUnfinished(): Key | null {
+    const unfinished = this.#unfinished;
+    return unfinished && this.#otherKey.point(unfinished.database, unfinished.name);
+  }
+}
+
+/** Every shard must be locked. */
+export function emptyStore(store: Store): void {
+  flushDatabase(store, ALL_DATABASES);
+  store.scheduleFlush(NEVER);
+}

@@ -1,0 +1,119 @@
+/** One thread's way to the stream of changes that replication rests on. It knows nothing of sockets. */
+
+import type { Slice } from "../../memory/bytes.ts";
+import { Backlog, createHistoryId, type StreamPosition } from "../append/backlog.ts";
+import { type LogMemory, LogState } from "../append/log_state.ts";
+import { FRAME_BYTES, type OutgoingRecord } from "../format/record.ts";
+import { encodeMessage } from "./link_records.ts";
+import {
+  discardIncomplete,
+  type ReceiveOptions,
+  type StreamHost,
+  StreamReceiver,
+} from "./receiver.ts";
+import { type SendOptions, StreamSender } from "./sender.ts";
+
+/** Messages wait for the end of their batch until they come to this much. */
+const MAX_WAITING_MESSAGE_BYTES = 256 * 1024;
+
+export interface StreamStatus extends StreamPosition {
+  /** Whether a backlog is kept, as it is from the first link on. */
+  readonly isActive: boolean;
+  /** The history that this one branched off, and where; zeroes and -1 if there is none. */
+  readonly previousHistoryId: string;
+  readonly previousEndOffset: number;
+  /** The oldest offset in the backlog, how much that holds, and how much it can. */
+  readonly firstOffset: number;
+  readonly backlogBytes: number;
+  readonly capacityBytes: number;
+  /** Whether the store has only part of a primary's snapshot. */
+  readonly isIncomplete: boolean;
+}
+
+/** Takes no lock, so it suits any thread, and may leave out the latest units. */
+export function streamStatus(memory: LogMemory): StreamStatus {
+  const backlog = new Backlog(memory.backlog);
+  const { isActive, historyId, previous, firstOffset, endOffset, capacityBytes } = backlog;
+  return {
+    isActive,
+    historyId,
+    offset: endOffset,
+    previousHistoryId: previous.historyId,
+    previousEndOffset: previous.offset,
+    firstOffset,
+    backlogBytes: Math.max(endOffset - firstOffset, 0),
+    capacityBytes,
+    isIncomplete: new LogState(memory.state).isIncomplete,
+  };
+}
+
+export class ChangeStream {
+  #messages: OutgoingRecord[] = [];
+  #messageBytes = 0;
+
+  constructor(private readonly host: StreamHost) {}
+
+  /** Covers every unit that any thread has committed, and every message that this one has published. */
+  position(): StreamPosition {
+    const { writer, writer: { backlog } } = this.host;
+    return writer.withLock(() => {
+      this.#flush();
+      return { historyId: backlog.historyId, offset: backlog.endOffset };
+    });
+  }
+
+  status(): StreamStatus {
+    return streamStatus(this.host.writer.memory);
+  }
+
+  /**
+   * Sends a message to the replicas, after the writes that came before it and never to the file. It
+   * does nothing without replicas, or on a server that is one.
+   */
+  publish(kind: number, channel: Slice, message: Slice): void {
+    const { backlog } = this.host.writer;
+    if (!backlog.isActive || backlog.follows) return;
+    if (this.#messages.length === 0) queueMicrotask(this.#flushMessages);
+    this.#messages.push(encodeMessage(kind, channel, message));
+    this.#messageBytes += channel.length + message.length + FRAME_BYTES;
+    if (this.#messageBytes > MAX_WAITING_MESSAGE_BYTES) this.#flushMessages();
+  }
+
+  /**
+   * Gives a replica a history of its own, from which those that followed the same primary can go on. An
+   * unfinished snapshot is discarded. Every shard must be locked.
+   */
+  lead(): void {
+    const { writer, writer: { backlog } } = this.host;
+    writer.withLock(() => backlog.follows && backlog.branch(createHistoryId(), false));
+    discardIncomplete(this.host);
+  }
+
+  /** The bytes for a replica that is at this position. Iterate over them with nothing locked. */
+  send(from: StreamPosition | null, options: SendOptions): StreamSender {
+    const { writer, store } = this.host;
+    return writer.withLock(() => {
+      this.#flush();
+      return new StreamSender(writer, store, from, options);
+    });
+  }
+
+  receive(options: ReceiveOptions): StreamReceiver {
+    return new StreamReceiver(this.host, options);
+  }
+
+  readonly #flushMessages = (): void => {
+    if (this.#messages.length > 0) this.host.writer.withLock(() => this.#flush());
+  };
+
+  /** Needs the lock. */
+  #flush(): void {
+    const { writer, writer: { backlog } } = this.host;
+    writer.drain();
+    for (const record of this.#messages) {
+      if (!backlog.follows) backlog.append(record.at(backlog.endOffset));
+    }
+    this.#messages = [];
+    this.#messageBytes = 0;
+  }
+}

@@ -1,0 +1,171 @@
+/**
+ * All that a primary sends to one replica, as bytes for the caller to write:
+ *
+ *   | Start | a spliced copy of the store, CopyEnds | the backlog, and heartbeats … |
+ *
+ * The copy is left out when the backlog still has all that the replica lacks. Nothing is produced until
+ * the caller asks for it, so a slow replica costs one buffer, and is dropped once the backlog overtakes it.
+ */
+
+import type { Store } from "../../store/mod.ts";
+import type { Backlog, StreamPosition } from "../append/backlog.ts";
+import type { LogWriter } from "../append/log_writer.ts";
+import { CopyBuffers, type CopyRoute, SplicedCopy } from "../copy/spliced_copy.ts";
+import { LINK_ONLY, OutgoingRecord, RecordKind, viewOf } from "../format/record.ts";
+import { encodeStart } from "./link_records.ts";
+import { historyChanged, StreamError } from "./stream_error.ts";
+
+const HEARTBEAT_MS = 1000;
+
+export interface SendOptions {
+  readonly signal: AbortSignal;
+  /** A link that has nothing to carry gets a heartbeat this often. */
+  readonly heartbeatMs?: number;
+  /** Milliseconds from any origin, to time a snapshot's steps by. */
+  readonly timer?: () => number;
+}
+
+export class StreamSender implements AsyncIterable<Uint8Array> {
+  /** Whether the replica goes on from where it is, and needs no snapshot. */
+  readonly resumes: boolean;
+  isCopying: boolean;
+  /** How much of the stream has been handed to the caller. */
+  offset: number;
+  readonly #backlog: Backlog;
+  readonly #epoch: number;
+  readonly #historyId: string;
+  readonly #buffers = new CopyBuffers();
+  /** What is to be sent next: the start of the output buffer, and then what did not fit there. */
+  #outputBytes = 0;
+  #overflow: Uint8Array[] = [];
+
+  /** Call it under the log's lock. */
+  constructor(
+    private readonly writer: LogWriter,
+    private readonly store: Store,
+    from: StreamPosition | null,
+    private readonly options: SendOptions,
+  ) {
+    const backlog = this.#backlog = writer.backlog;
+    this.resumes = from !== null && backlog.continuesFrom(from);
+    this.isCopying = !this.resumes;
+    this.offset = this.resumes ? from!.offset : backlog.endOffset;
+    this.#epoch = backlog.epoch;
+    this.#historyId = backlog.historyId;
+  }
+
+  /** Ends when the signal aborts, and throws `StreamError`. A piece holds until the next is asked for. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array, void> {
+    const { signal } = this.options;
+    const wake = (): void => this.#backlog.wake();
+    signal.addEventListener("abort", wake);
+    try {
+      this.#start();
+      yield* this.#takeOutput();
+      if (this.isCopying) yield* this.#sendSnapshot();
+      while (!signal.aborted) {
+        await this.#fillFromBacklog();
+        yield* this.#takeOutput();
+      }
+    } catch (error) {
+      if (!signal.aborted) throw error;
+    } finally {
+      signal.removeEventListener("abort", wake);
+    }
+  }
+
+  #start(): void {
+    const { writer, store, resumes } = this;
+    if (writer.state.isIncomplete) {
+      throw new StreamError("incomplete", "this server is still taking its own primary's snapshot");
+    }
+    if (!this.#backlog.isActive) {
+      store.lockAll();
+      writer.withLock(() => this.#backlog.activate());
+      store.release();
+    }
+    if (!resumes) this.offset = writer.withLock(() => this.#drain());
+    const start = { historyId: this.#historyId, offset: this.offset, hasSnapshot: !resumes };
+    this.#add(encodeStart({ ...start, lastVersion: store.versions.current }));
+  }
+
+  async *#sendSnapshot(): AsyncGenerator<Uint8Array, void> {
+    const route: CopyRoute = {
+      kindFlags: LINK_ONLY,
+      readChanges: (offset, target) => this.#read(offset, target),
+      drainChanges: () => this.#drain(),
+      carry: ({ bytes }) => {
+        this.#write(viewOf(bytes));
+        this.offset += bytes.length;
+      },
+      add: (record) => this.#add(record),
+    };
+    const { signal, timer = () => performance.now() } = this.options;
+    const options = { writer: this.writer, signal, timer, buffers: this.#buffers };
+    const copy = new SplicedCopy(this.store.memory, route, this.offset, options);
+    for await (const _ of copy.copyKeys()) yield* this.#takeOutput();
+    this.#add(OutgoingRecord.of(RecordKind.CopyEnds | LINK_ONLY));
+    yield* this.#takeOutput();
+    this.isCopying = false;
+  }
+
+  /** Waits until there is something to send, or a heartbeat is due. */
+  async #fillFromBacklog(): Promise<void> {
+    const backlog = this.#backlog;
+    const { output } = this.#buffers;
+    const { heartbeatMs = HEARTBEAT_MS, signal } = this.options;
+    const heartbeatAt = performance.now() + heartbeatMs;
+    while (backlog.endOffset === this.offset) {
+      this.#requireSameHistory();
+      if (signal.aborted) return;
+      const leftMs = heartbeatAt - performance.now();
+      if (leftMs <= 0) return this.#add(OutgoingRecord.of(RecordKind.Heartbeat | LINK_ONLY));
+      await backlog.waitPast(this.offset, this.#epoch, leftMs);
+    }
+    const length = Math.min(backlog.endOffset - this.offset, output.length);
+    this.#read(this.offset, output.subarray(0, length));
+    this.#outputBytes = length;
+    this.offset += length;
+  }
+
+  #drain(): number {
+    this.writer.drainToBacklog();
+    this.#requireSameHistory();
+    return this.#backlog.endOffset;
+  }
+
+  #read(offset: number, target: Uint8Array): void {
+    const isIntact = this.#backlog.read(offset, target);
+    this.#requireSameHistory();
+    if (isIntact) return;
+    throw new StreamError(
+      "fell-behind",
+      `the replica is more than replication-backlog-bytes (${this.#backlog.capacityBytes}) behind`,
+    );
+  }
+
+  #requireSameHistory(): void {
+    if (this.#backlog.epoch !== this.#epoch) throw historyChanged();
+  }
+
+  #add(record: OutgoingRecord): void {
+    for (const piece of record.at(this.offset)) this.#write(piece);
+  }
+
+  #write(bytes: Uint8Array): void {
+    const { output } = this.#buffers;
+    if (this.#overflow.length > 0 || this.#outputBytes + bytes.length > output.length) {
+      this.#overflow.push(new Uint8Array(bytes));
+    } else {
+      output.set(bytes, this.#outputBytes);
+      this.#outputBytes += bytes.length;
+    }
+  }
+
+  #takeOutput(): Uint8Array[] {
+    const pieces = [this.#buffers.output.subarray(0, this.#outputBytes), ...this.#overflow];
+    this.#outputBytes = 0;
+    this.#overflow = [];
+    return pieces.filter((piece) => piece.length > 0);
+  }
+}

@@ -1,0 +1,90 @@
+/** Writing to a key of the stream type, and reading all of it. */
+
+import { collectionOf, ValueType } from "../../lib/store/mod.ts";
+import { Edit } from "../../lib/store/types/stream/edits.ts";
+import {
+  appendEntry,
+  EntryCursor,
+  GroupEditor,
+  MIN_ID,
+  StreamId,
+} from "../../lib/store/types/stream/mod.ts";
+import { bytes } from "../support/store.ts";
+
+/** Both halves of every id are beyond what a float64 holds exactly. */
+const MS = 2n ** 63n + 1n;
+const FIRST_SEQUENCE = 2n ** 62n;
+const { stream, group, consumer, pending } = new GroupEditor();
+
+const idAt = (number) => StreamId.of(MS, FIRST_SEQUENCE + BigInt(number));
+
+function idBytes(number) {
+  const slice = bytes("\0".repeat(16));
+  idAt(number).write(slice.region, 0);
+  return slice.toLatin1();
+}
+
+function editStream(key, operation, element, value = "", first = 0, second = 0) {
+  collectionOf(ValueType.Stream).apply(key, operation, first, second, bytes(element), bytes(value));
+}
+
+/** Entries are numbered from 1. */
+export function addEntry(key, text) {
+  stream.open(key);
+  const fields = [bytes("field"), bytes(text)];
+  const number = stream.exists ? stream.entriesAdded + 1 : 1;
+  appendEntry(stream, idAt(number), { count: 2, at: (index) => fields[index] });
+}
+
+export function addGroup(key, name, number) {
+  editStream(key, Edit.Group, name, idBytes(number), number);
+}
+
+export function deliver(key, name, number, owner) {
+  editStream(key, Edit.Pending, name, idBytes(number) + owner, 1_700_000_000_000 + number, 2);
+}
+
+/** One random change. A trim keeps about `keptCount` entries. */
+export function changeStream(key, random, keptCount) {
+  stream.open(key);
+  if (!stream.exists) return addEntry(key, "first");
+  const added = stream.entriesAdded;
+  const number = Math.max(added - random(keptCount), 1);
+  const [name, owner] = [`g${random(2)}`, `c${random(3)}`];
+  [
+    () => addEntry(key, `${random(1000)}`),
+    () => addEntry(key, ""),
+    () => editStream(key, Edit.Delete, idBytes(number)),
+    () => editStream(key, Edit.Trim, idBytes(Math.max(added - keptCount + random(3), 0))),
+    () => addGroup(key, name, number),
+    () => deliver(key, name, number, owner),
+    () => editStream(key, Edit.Acknowledge, name, idBytes(number)),
+    () => editStream(key, random(5) ? Edit.RemoveConsumer : Edit.RemoveGroup, "g1", owner),
+  ][random(8)]();
+}
+
+/** All that a client can learn of a stream, as lines of text. */
+export function describeStream(key) {
+  stream.open(key);
+  const items = [
+    `last ${stream.lastId} deleted ${stream.maxDeletedId} added ${stream.entriesAdded}`,
+  ];
+  const cursor = new EntryCursor();
+  for (let isOn = cursor.seek(stream); isOn; isOn = cursor.next()) {
+    const fields = cursor.fields();
+    items.push(
+      `${cursor.id} ${Array.from({ length: fields.count }, () => fields.next().toLatin1())}`,
+    );
+  }
+  for (let isOn = group.first(); isOn; isOn = group.next()) {
+    items.push(`group ${group.name} ${group.lastId} ${group.entriesRead}`);
+    for (let isOn = consumer.first(); isOn; isOn = consumer.next()) {
+      items.push(`consumer ${consumer.name} ${consumer.seenAtMs}`);
+    }
+    for (let isOn = pending.seek(MIN_ID); isOn; isOn = pending.next()) {
+      const { id, owner, deliveredAtMs, deliveries } = pending;
+      items.push(`pending ${id} ${owner.name} ${deliveredAtMs} ${deliveries}`);
+    }
+  }
+  return items;
+}
