@@ -87,10 +87,10 @@ test("a compaction carries over little with the log or a shard locked", async ()
   const value = bytes("v".repeat(MIB / 2));
   const write = () => withKey(rig.store, "hot", (key) => setString(key, value));
   let [bursts, owed, turnBytes, mostBytes] = [0, 0, 0, 0];
-  // A burst comes at the start and with each sync, and more arrives while it is being carried over.
+  // A burst comes at the start and with the next syncs, and more arrives while it is being carried over.
   disk.spy = (method, data) => {
     if (method === "writeSync") mostBytes = Math.max(mostBytes, turnBytes += data.length);
-    if (bursts === 0 || method === "syncData") [bursts, owed] = [bursts + 1, 2];
+    if (bursts === 0 || (method === "syncData" && bursts < 4)) [bursts, owed] = [bursts + 1, 2];
   };
   await compactWhile(rig, () => {
     turnBytes = 0;

@@ -129,12 +129,12 @@ export class Backlog {
   async waitPast(offset: number, epoch: number, timeoutMs: number): Promise<void> {
     Atomics.store(this.#words, Word.Awaited, 1);
     const woken = Atomics.waitAsync(this.#words, Word.Awaited, 1).value;
-    // Unlike the timeout of `waitAsync`, a timer keeps the event loop running.
-    const timer = setTimeout(() => this.wake(), timeoutMs);
+    // Unlike the timeout of `waitAsync`, this keeps the event loop running until the wake-up lands.
+    const timer = setInterval(() => this.wake(), timeoutMs);
     // Looked at only now, since another reader may set the word again after a wake-up that we missed.
     if (this.endOffset !== offset || this.epoch !== epoch) this.wake();
     await woken;
-    clearTimeout(timer);
+    clearInterval(timer);
   }
 
   wake(): void {

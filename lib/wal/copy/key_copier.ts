@@ -123,8 +123,8 @@ export class KeyCopier {
 
   readonly #copyOrPutOff = (key: Key): void => {
     const isTooLate = elementCount(key) > FEW_ELEMENTS && this.#isLate();
-    if (isTooLate || needsPieces(key)) this.#waiting.add(key.database, key.name);
-    else this.#copyWhole(key);
+    if (!isTooLate && !needsPieces(key)) return this.#copyWhole(key);
+    if (!this.#finished.has(key.database, key.name)) this.#waiting.add(key.database, key.name);
   };
 
   /** Returns whether the key is done. */

@@ -16,6 +16,10 @@ export class KeyNames {
     this.#databases[database].add(name.toLatin1());
   }
 
+  has(database: number, name: Slice): boolean {
+    return this.#databases[database].has(name.toLatin1());
+  }
+
   /** Returns whether it was there. */
   delete(database: number, name: Slice): boolean {
     return this.#databases[database].delete(name.toLatin1());
