@@ -109,14 +109,15 @@ export class SplicedCopy {
     this.#isCopying = false;
   }
 
-  /** Carries over the changes made so far. */
+  /** Carries over the changes made so far. It does not yield after the last, lest more come meanwhile. */
   async *catchUp(): Steps {
     await this.#pause();
     const end = await this.options.writer.whenLocked(() => this.route.drainChanges());
-    while (this.carriedOffset < end) {
+    for (;;) {
       this.#carry(end, this.carriedOffset + CARRY_BYTES);
+      if (this.carriedOffset === end) return;
       yield;
-      if (this.carriedOffset < end) await this.#pause();
+      await this.#pause();
     }
   }
 
@@ -133,6 +134,7 @@ export class SplicedCopy {
         return true;
       });
       if (succeeded) return;
+      yield;
     }
   }
 
