@@ -44,11 +44,12 @@ export class ServingThread {
   }
 
   /** Starts what had to wait until the data was loaded: logging writes, and sweeping. */
-  useStore(logMemory: LogMemory | null, number: number): void {
+  useStore(logMemory: LogMemory, number: number): void {
     const { context, runner } = this.#serving!.resources;
     const { settings, store, monitor, logger } = context;
-    const log = logMemory === null ? null : attachLog(logMemory, store, logger);
-    context.log = runner.log = log;
+    const log = attachLog(logMemory, store, logger);
+    runner.log = log;
+    context.log = log.hasFile ? log : null;
     if (settings.cleanupIntervalMs > 0) {
       const own = [...store.shards.keys()].filter((shard) =>
         shard % monitor.threadCount === number

@@ -9,14 +9,14 @@ import { reserveCounters } from "../stats/counters.ts";
 import type { MonitorMemory } from "../stats/monitor.ts";
 import { SCRIPT_STATUS_BYTES } from "../stats/script_status.ts";
 import type { Store, StoreMemory } from "../store/mod.ts";
-import type { LogMemory } from "../wal/mod.ts";
+import { type LogMemory, reserveLogWithoutFile } from "../wal/mod.ts";
 import { PROTOCOLS } from "./listeners.ts";
 
 /** Survives `postMessage`. */
 export interface SharedState {
   readonly settings: SharedArrayBuffer;
   readonly store: StoreMemory;
-  readonly log: LogMemory | null;
+  readonly log: LogMemory;
   readonly messaging: MessagingMemory;
   readonly scripts: SharedArrayBuffer;
   readonly availability: SharedArrayBuffer;
@@ -38,7 +38,7 @@ export function shareState(
   return {
     settings: LiveSettings.reserve(),
     store: store.memory,
-    log,
+    log: log ?? reserveLogWithoutFile(settings),
     messaging: reserveMessaging(threadCount),
     scripts: new SharedArrayBuffer(SCRIPT_CACHE_BYTES),
     availability: Availability.reserve(),

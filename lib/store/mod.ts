@@ -7,6 +7,7 @@ export { BrokenWriteError, type Refusal, StoreError } from "./core/errors.ts";
 export {
   ALL_DATABASES,
   type ChangeListener,
+  type EditSink,
   type Journal,
   type Observer,
   type RemovalCause,

@@ -24,6 +24,7 @@ import { STREAM_COMMANDS } from "./commands/stream/mod.ts";
 import { STRING_COMMANDS } from "./commands/string/mod.ts";
 import { TRANSACTION_COMMANDS } from "./commands/connection/transaction.ts";
 import { BLOCKING_LIST_COMMANDS } from "./commands/list/blocking.ts";
+import { PERSISTENCE_COMMANDS } from "./commands/server/persistence.ts";
 import { PUBSUB_COMMANDS } from "./commands/pubsub/mod.ts";
 import { MONITOR_COMMANDS } from "./commands/server/monitor.ts";
 import { SYNC_COMMANDS } from "./commands/server/sync.ts";
@@ -57,6 +58,7 @@ export const TABLE: CommandTable = new CommandTable([
   PUBSUB_COMMANDS,
   MONITOR_COMMANDS,
   SERVER_COMMANDS,
+  PERSISTENCE_COMMANDS,
   SYNC_COMMANDS,
   INTROSPECTION_COMMANDS,
 ]);

@@ -12,7 +12,7 @@ import { listLength, OpenList } from "./open_list.ts";
 import { verifyList } from "./verify.ts";
 
 export { drop, insertBeside, move, pushAll, removeMatches, setAt, trim } from "./edits.ts";
-export { End, ListCursor, listLength };
+export { Edit as ListEdit, End, ListCursor, listLength };
 
 export const listType: CollectionType = {
   length: listLength,

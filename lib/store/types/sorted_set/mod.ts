@@ -25,7 +25,7 @@ export {
   union,
 } from "./algebra.ts";
 export type { ScoreVisitor } from "./encoding.ts";
-export { Boundary } from "./order.ts";
+export { Boundary, precedes } from "./order.ts";
 export {
   countPreceding,
   memberCount,
@@ -37,6 +37,7 @@ export {
 } from "./read.ts";
 export { countReads, ScratchScores } from "./scratch_scores.ts";
 export {
+  Edit as SortedSetEdit,
   Forbid,
   removeMembers,
   removeRanks,

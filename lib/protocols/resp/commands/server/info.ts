@@ -87,7 +87,9 @@ function persistence({ context: { log, availability, settings } }: CommandCall):
   return {
     loading: Number(availability.isLoading),
     async_loading: 0,
-    rdb_bgsave_in_progress: 0,
+    rdb_bgsave_in_progress: status?.compacting ? 1 : 0,
+    ...status && { rdb_last_save_time: Math.floor(status.savedAt / 1000) },
+    rdb_last_bgsave_status: status?.compactionFailure ? "err" : "ok",
     aof_enabled: Number(settings.walPath !== ""),
     aof_rewrite_in_progress: status?.compacting ? 1 : 0,
     aof_rewrite_scheduled: 0,

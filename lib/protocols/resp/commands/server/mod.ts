@@ -31,13 +31,6 @@ export const SERVER_COMMANDS: CommandGroup = {
       run: time,
     },
     {
-      name: "bgrewriteaof",
-      arity: 1,
-      flags: ["admin", "noscript", "no_async_loading"],
-      summary: "Starts a compaction of the write-ahead log",
-      run: compactLog,
-    },
-    {
       name: "config",
       arity: -2,
       flags: [],
@@ -75,14 +68,6 @@ export const SERVER_COMMANDS: CommandGroup = {
 
 function time({ store: { now }, reply }: CommandCall): void {
   reply.value([`${Math.floor(now / 1000)}`, `${now % 1000 * 1000}`]);
-}
-
-function compactLog({ context: { log }, reply }: CommandCall): void {
-  if (log === null) throw new CommandError("ERR there is no log to rewrite: wal-path is not set");
-  if (!log.compact()) {
-    throw new CommandError("ERR Background append only file rewriting already in progress");
-  }
-  reply.simple("Background append only file rewriting started");
 }
 
 function getConfig(call: CommandCall): void {
