@@ -78,6 +78,11 @@ export class Waiters {
     return this.table.mayHaveWaiters(key.hash, type);
   }
 
+  /** Needs no lock, so it may be out of date by the time that it returns. */
+  isWaiting(waiter: Waiter): boolean {
+    return this.table.has(waiter);
+  }
+
   /** Takes a waiter out without a word. Returns false if its wait has been ended: mail will follow. */
   cancel(waiter: Waiter): boolean {
     const { table } = this;

@@ -1,9 +1,18 @@
+import { resolveSettings } from "../../lib/config/mod.ts";
+import { minikv } from "../../lib/protocols/minikv/mod.ts";
+import { loadCertificate } from "../../lib/server/certificate.ts";
+import { Connection } from "../../lib/server/connection/connection.ts";
+import { createResources } from "../../lib/server/connection/resources.ts";
+import { LISTENERS } from "../../lib/server/listeners.ts";
+import { Counter } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
+import { createHarness } from "../support/session.ts";
 import { test } from "../support/test.ts";
 import { CA, TLS_OPTIONS } from "../support/tls.ts";
 import { until } from "../support/until.ts";
 import { readStats, Wire } from "../support/wire.ts";
+import { startLocalServer } from "./local_server.ts";
 
 const MIB = 2 ** 20;
 
@@ -25,26 +34,33 @@ test("with a token, nothing but the right auth is served", async () => {
   assert.equal((await readStats(wire)).auth_failures, 2);
 });
 
-test("a stranger is dropped after 10 s, and nobody else is", async () => {
-  await using guarded = await startTestServer({ "auth-token": "t" });
-  await using secure = await startTestServer(TLS_OPTIONS);
-  using known = await Wire.connect(guarded.port());
-  using secured = await Wire.connect(secure.port(), { tls: true });
-  await Promise.all([known.expect("auth t\r\n", "AUTHENTICATED\r\n"), secured.conn.handshake()]);
-  const startedAt = Date.now();
-  using unauthenticated = await Wire.connect(guarded.port());
-  const noHandshake = await Wire.connect(secure.port());
+test("a stranger is dropped when its time to greet is up, and nobody else is", async () => {
+  const timeouts = { greetingMs: 1 };
+  await using guarded = startLocalServer({ "auth-token": "t" }, timeouts);
+  await using open = startLocalServer({}, timeouts);
+  using welcome = await Wire.connect(open.open("addr"));
+  using unauthenticated = await Wire.connect(guarded.open("addr"));
   await unauthenticated.send("au");
-  await until(async () => (await readStats(secured)).connections_active === 2);
   assert.equal(await unauthenticated.readToEnd(), "");
-  assert.ok(Date.now() - startedAt > 9900);
-  await known.expect("ping\r\n", "PONG\r\n");
 
+  const certificate = await loadCertificate(resolveSettings(TLS_OPTIONS));
+  const noHandshake = await Wire.connect(open.open("addr", certificate));
+  await until(() => open.context.monitor.total(Counter.ConnectionsClosed) === 1);
   // Deno keeps the socket of a closed connection until its handshake ends, but nothing is served.
-  await until(async () => (await readStats(secured)).connections_active === 1);
   using late = new Wire(await Deno.startTls(noHandshake.conn, { caCerts: [CA] }));
   await late.send("ping\r\n");
   assert.equal(await late.readToEnd(), "");
+  await welcome.expect("ping\r\n", "PONG\r\n");
+});
+
+test("a connection has TCP keepalive unless the setting turns it off", async () => {
+  for (const setting of ["yes", "no"]) {
+    const { context } = createHarness(minikv, { "tcp-keepalive": setting });
+    const calls = [];
+    const conn = { setNoDelay() {}, setKeepAlive: (isOn) => calls.push(isOn), read: () => null };
+    await new Connection(createResources(context, [], []), conn, LISTENERS[0]).serve();
+    assert.deepEqual(calls, [setting === "yes"]);
+  }
 });
 
 test("a bad TLS handshake harms only itself", async () => {
@@ -57,13 +73,14 @@ test("a bad TLS handshake harms only itself", async () => {
 });
 
 test("idle-timeout closes a silent connection, counting from its last request", async () => {
-  await using server = await startTestServer({ "idle-timeout": "1500ms" });
-  using wire = await Wire.connect(server.port());
-  await new Promise((resolve) => setTimeout(resolve, 300));
-  const sentAt = Date.now();
-  await wire.send("ping\r\n");
-  assert.equal(await wire.readToEnd(), "PONG\r\n");
-  assert.ok(Date.now() - sentAt >= 1490);
+  await using server = startLocalServer();
+  using wire = await Wire.connect(server.open("addr"));
+  await new Promise((resolve) => setTimeout(resolve, 100));
+  const sentAt = performance.now();
+  await wire.expect("ping\r\n", "PONG\r\n");
+  server.context.liveSettings.update({ idleTimeoutMs: 200 });
+  assert.equal(await wire.readToEnd(), "");
+  assert.ok(performance.now() - sentAt >= 200);
 });
 
 test("max-connections counts across threads and listeners, and frees a place on close", async () => {

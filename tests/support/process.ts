@@ -11,13 +11,15 @@ const START_TASK = JSON.parse(Deno.readTextFileSync(`${ROOT}/deno.json`)).tasks.
  * Starts what `deno task start` does, with `options` as flags (`true` is a flag with no value).
  * `prefix` is a command that execs the rest, such as `["prlimit", "--nofile=64"]`.
  */
-export function launchServer(options = {}, prefix = []) {
+export function launchServer(options = {}, prefix = [], denoFlags = []) {
   const flags = Object.entries({ ...LOOPBACK, "threads": 1, "log-format": "json", ...options })
     .map(([key, value]) => value === true ? `--${key}` : `--${key}=${value}`);
   const [command, ...args] = [
     ...prefix,
     Deno.execPath(),
-    ...START_TASK.split(" ").slice(1),
+    "run",
+    ...denoFlags,
+    ...START_TASK.split(" ").slice(2),
     ...flags,
   ];
   const child = new Deno.Command(command, {
@@ -68,8 +70,8 @@ export function launchServer(options = {}, prefix = []) {
 }
 
 /** As `launchServer`, and waits until the server is ready. */
-export async function spawnServer(options = {}, prefix = []) {
-  const server = launchServer(options, prefix);
+export async function spawnServer(options = {}, prefix = [], denoFlags = []) {
+  const server = launchServer(options, prefix, denoFlags);
   try {
     await until(() => server.hasExited || server.events().some((event) => event.msg === "ready"));
     if (server.hasExited) throw new Error(`The server did not start: ${server.stderr}`);

@@ -123,8 +123,8 @@ function normalise(heard, { clients }, command) {
     replies?.flatMap((reply) => {
       const value = plain(reply);
       if (value?.[0] === "server") return [reply.type];
-      if (value?.[0] === "invalidate" && value[1] !== null) {
-        return value[1].map((key) => `invalidate ${key}`);
+      if (value?.[0] === "invalidate") {
+        return (value[1] ?? ["all"]).map((key) => `invalidate ${key}`);
       }
       const isAboutIds = /GETREDIR|TRACKINGINFO/.test(command[1]);
       return [JSON.stringify(reply).replace(isAboutIds ? `"${clients[0].id}"` : "\0", "first")];

@@ -63,3 +63,11 @@ test("python3-redis does ordinary work", async () => {
   const script = fileURLToPath(new URL("./ordinary_work.py", import.meta.url));
   assert.equal(await run("/usr/bin/python3", [script, server.port(), "sesame"]), "done\n");
 });
+
+test("python3-redis subscribes, and sends long pipelines before it reads", async () => {
+  const script = fileURLToPath(new URL("./waiting_work.py", import.meta.url));
+  for (const threads of [1, 4]) {
+    await using server = await startTestServer({ threads });
+    assert.equal(await run("/usr/bin/python3", [script, server.port()]), "done\n");
+  }
+});

@@ -7,7 +7,7 @@ import { type Key, StoreError, type ValueType } from "../../../store/mod.ts";
 import { MAX_TIMER_MS } from "../../../timers.ts";
 import { CommandError } from "../errors.ts";
 import type { Reply } from "../wire/reply.ts";
-import { Field } from "./client_table.ts";
+import { ClientFlag, Field } from "./client_table.ts";
 import type { RespClient } from "./resp_client.ts";
 
 /** Writes a reply, or throws a refusal. */
@@ -138,7 +138,9 @@ export class ClientWait {
     this.isWaiting = false;
     this.#answer = this.#waiter = this.#cancellation = null;
     this.#timer = undefined;
-    this.#client.record.fields[Field.WaiterTicket] = 0;
+    const { fields } = this.#client.record;
+    fields[Field.Flags] &= ~ClientFlag.Blocked;
+    fields[Field.WaiterTicket] = 0;
     this.#client.context.counters.add(Counter.BlockedClients, -1);
   }
 }

@@ -1,6 +1,7 @@
 /** CLIENT LIST and CLIENT INFO. */
 
 import type { Slice } from "../../../../memory/bytes.ts";
+import type { Messaging } from "../../../../messaging/mod.ts";
 import { ClientFlag, type ClientRecord, Field, Text } from "../../client/client_table.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
@@ -48,7 +49,7 @@ function readFilter(call: CommandCall): ClientFilter {
   return ({ id }) => ids.has(id);
 }
 
-function describe({ store, table }: CommandCall, record: ClientRecord): string {
+function describe({ store, table, context }: CommandCall, record: ClientRecord): string {
   const { fields } = record;
   const secondsSince = (time: number): number => Math.max(Math.floor((store.now - time) / 1000), 0);
   return Object.entries({
@@ -58,7 +59,7 @@ function describe({ store, table }: CommandCall, record: ClientRecord): string {
     "name": record.text(Text.Name),
     "age": secondsSince(fields[Field.OpenedAt]),
     "idle": secondsSince(fields[Field.ActiveAt]),
-    "flags": flagLetters(record),
+    "flags": flagLetters(record, context.messaging),
     "db": fields[Field.Database],
     "sub": fields[Field.Channels],
     "psub": fields[Field.Patterns],
@@ -77,13 +78,15 @@ function describe({ store, table }: CommandCall, record: ClientRecord): string {
   }).map(([name, value]) => `${name}=${value}`).join(" ") + "\n";
 }
 
-function flagLetters(record: ClientRecord): string {
+function flagLetters(record: ClientRecord, { waiters }: Messaging): string {
+  // A client is no longer blocked once it has been served, though its thread has yet to hear of it.
+  const { waiter } = record;
   const letters = {
     O: record.has(ClientFlag.Monitor),
     S: record.has(ClientFlag.Replica),
     P: record.has(ClientFlag.Subscribed),
     x: record.fields[Field.Queued] >= 0,
-    b: record.has(ClientFlag.Blocked),
+    b: record.has(ClientFlag.Blocked) && (waiter === null || waiters.isWaiting(waiter)),
     t: record.has(ClientFlag.Tracking),
     B: record.has(ClientFlag.Broadcast),
   };

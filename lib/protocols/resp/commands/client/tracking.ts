@@ -136,7 +136,9 @@ function chooseMode(
   if (bcast && (optin || optout)) {
     throw new CommandError("ERR OPTIN and OPTOUT are not compatible with BCAST");
   }
-  if (optin && optout) throw new CommandError("ERR You can't use both OPTIN and OPTOUT");
+  if (optin && optout) {
+    throw new CommandError("ERR You can't specify both OPTIN mode and OPTOUT mode");
+  }
   if ((optin && current === "optout") || (optout && current === "optin")) {
     throw new CommandError(`ERR You can't switch OPTIN/OPTOUT mode ${switching}`);
   }
