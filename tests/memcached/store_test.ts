@@ -1,10 +1,12 @@
 import { assert } from "../support/assert.ts";
 import { spawnServer } from "../support/process.ts";
+import { plain, RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
 import { until } from "../support/until.ts";
 import { Wire } from "../support/wire.ts";
 import * as frames from "../binary/frames.ts";
+import { counting, Op, packet, storing } from "./packets.ts";
 import { crlf, open } from "./support.ts";
 
 async function connect(server, listener) {
@@ -31,6 +33,54 @@ test("memcached: a key of another type is a miss, and no write corrupts it", asy
   await redis.ask("GET k|SELECT 1|SET other 1|", "$1|x|+OK|+OK|");
   await wire.ask("get other|flush_all|", "END|OK|");
   await redis.ask("DBSIZE|SELECT 0|DBSIZE|", ":1|+OK|:0|");
+});
+
+test("memcached: writes in either protocol raise the keyspace events of their Redis likes", async () => {
+  await using server = await startTestServer({
+    ...{ "notify-keyspace-events": "KA", "max-value-bytes": 4 },
+  });
+  using subscriber = await RespClient.connect(server.port("resp-addr"));
+  using text = await connect(server, "memcached-addr");
+  using binary = await connect(server, "memcached-addr");
+  await subscriber.call("SUBSCRIBE", "__keyspace@0__:k");
+  const item = { key: "k", value: "1", extras: storing() };
+  for (
+    const [wire, request, events] of [
+      [text, "set k 0 9 1|1|add k 0 0 1|2|cas k 0 0 1 0|2|", "set expire"],
+      [text, "prepend k 0 0 1|1|decr k 1|touch k 0|gat 9 k|", "append incrby persist expire"],
+      [text, "delete k|delete k|mg k N0|ms k 1|1|ma k T9|md k|", "del set set incrby expire del"],
+      [text, "ma k N0|set k 0 0 5 noreply|12345|", "set del"],
+      [
+        binary,
+        packet(Op.AddQ, item) + packet(Op.IncrementQ, { key: "k", extras: counting(1) }),
+        "set incrby",
+      ],
+      [binary, packet(Op.DeleteQ, { key: "k" }), "del"],
+    ]
+  ) {
+    await wire.send(wire === text ? crlf(request) : request);
+    for (const event of events.split(" ")) {
+      assert.equal(plain(await subscriber.read())[2], event, request);
+    }
+  }
+});
+
+test("memcached: a time to live counts from the end of the wait for a lock", () => {
+  const { store, clock, send, expect } = open();
+  const lock = store.lock.bind(store);
+  for (
+    const request of ["set k 0 9 1|1", "ms k 1 T9|1", "touch k 9", "gat 9 k", "mg k T9", "ma k T9"]
+  ) {
+    expect("set k 0 0 1|1|", "STORED|");
+    store.lock = (key) => {
+      lock(key);
+      clock.now += 60_000;
+      store.readClock();
+    };
+    send(`${request}|`);
+    store.lock = lock;
+    expect("mg k t|", "HD t9|");
+  }
 });
 
 test("memcached: flags, leases and a delayed flush survive kill -9", async () => {

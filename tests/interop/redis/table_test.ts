@@ -19,6 +19,7 @@ const VALUE_GROUPS = [
   "bitmap",
   "hyperloglog",
   "geo",
+  "stream",
 ];
 /** For testing Redis itself. */
 const INTERNAL = ["pfdebug", "pfselftest"];
