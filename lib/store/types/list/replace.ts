@@ -19,6 +19,7 @@ export function admitList(key: Key, elements: Elements): void {
 
 /** Replaces the key, deadline and all, with elements that have been admitted. None deletes it. */
 export function replaceList(key: Key, elements: Elements): void {
-  key.remove();
-  if (elements.count > 0) pushAll(key, End.Tail, elements);
+  if (elements.count === 0) return void key.remove();
+  key.vacate();
+  pushAll(key, End.Tail, elements);
 }

@@ -42,22 +42,24 @@ function runWrites(call: CommandCall, operations: Operation[], writtenBytes: num
   }
   // Both the reply and the string get their room first, so that nothing is refused halfway.
   reply.output.reserve((operations.length + 1) * ANSWER_BYTES);
-  let changed = !key.holds(ValueType.String) || key.contentBytes < writtenBytes;
-  if (changed) patchString(key, writtenBytes, EMPTY);
+  const grows = !key.holds(ValueType.String) || key.contentBytes < writtenBytes;
+  if (grows) patchString(key, writtenBytes, EMPTY);
   reply.array(operations.length);
-  for (const operation of operations) changed = run(key, operation, reply) || changed;
-  if (!changed) endUnchanged(key);
-  else call.notify(EventClass.String, "setbit", key);
+  let changed = false;
+  for (const operation of operations) changed = run(key, operation, reply, grows) || changed;
+  if (changed) call.notify(EventClass.String, "setbit", key);
+  else endUnchanged(key);
 }
 
-/** Returns whether the string changed. */
-function run(key: Key, operation: Operation, reply: Reply): boolean {
+/** Returns whether it counts as a change, as any write that fits does in a string that has grown. */
+function run(key: Key, operation: Operation, reply: Reply, hasGrown: boolean): boolean {
   const { kind, field, overflow } = operation;
   const old = field.read(key.value);
   const number = field.fit(wantedBy(operation, old), overflow);
   if (number === null) reply.null();
   else reply.integer(kind === "incrby" ? number : old);
-  if (number === null || number === old) return false;
+  if (number === null || kind === "get") return false;
+  if (number === old) return hasGrown;
   patchString(key, field.startByte, field.patchFor(key.value, old, number));
   return true;
 }

@@ -12,6 +12,7 @@ import {
   visitRanks,
 } from "../../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
+import { notifyStored } from "../shared/collection.ts";
 import { firstInOrder } from "../shared/order.ts";
 import { ScratchList } from "../shared/scratch_list.ts";
 import { rangesCovering } from "./cover.ts";
@@ -66,8 +67,7 @@ export function search(call: CommandCall, query: Query, event: string): void {
   }
   const existed = target.exists();
   result.saveTo(target, [query.source]);
-  if (result.count > 0) call.notify(EventClass.SortedSet, event, target);
-  else if (existed) call.notify(EventClass.Generic, "del", target);
+  notifyStored(call, EventClass.SortedSet, existed, event, target);
   call.reply.integer(result.count);
 }
 

@@ -7,6 +7,7 @@ import { admitList, replaceList } from "../../../../store/types/list/replace.ts"
 import { countReads } from "../../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { type CommandGroup, GROW, ONE_KEY, READ } from "../../dispatch/command.ts";
+import { notifyStored } from "../shared/collection.ts";
 import { ScratchList } from "../shared/scratch_list.ts";
 import { findTarget, mayNameKeys, parseSortOptions } from "./options.ts";
 import type { Pattern } from "./pattern.ts";
@@ -64,8 +65,7 @@ function store(call: CommandCall, selection: Selection, gets: readonly Pattern[]
   countReads([source]);
   const existed = target.exists();
   replaceList(target, result);
-  if (result.count > 0) call.notify(EventClass.List, "sortstore", target);
-  else if (existed) call.notify(EventClass.Generic, "del", target);
+  notifyStored(call, EventClass.List, existed, "sortstore", target);
   call.reply.integer(result.count);
 }
 
