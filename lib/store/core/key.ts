@@ -38,6 +38,8 @@ export class Key {
   isNewToJournal = false;
   /** For `store/` alone: likewise, and has yet to stamp it. */
   isUnstamped = false;
+  /** For `store/` alone: set from `vacate` until the write that follows it ends. */
+  isVacated = false;
   declare private readonly store: Store;
   readonly #value = new Slice();
 
@@ -114,6 +116,11 @@ export class Key {
     if (!this.exists()) return false;
     this.shard.remove(this, cause);
     return true;
+  }
+
+  /** As `remove`, when the key is about to get another value, and so will not count as new. */
+  vacate(): void {
+    this.isVacated = this.remove();
   }
 
   /**

@@ -264,8 +264,8 @@ export class Shard {
     store.admission.isUnderWay = true;
     store.evictor.noteWrite(this, version);
     store.observer?.written(key);
-    store.listener?.changed(key, key.isUnstamped);
-    key.isUnstamped = key.isNewToJournal = false;
+    store.listener?.changed(key, key.isUnstamped && !key.isVacated);
+    key.isUnstamped = key.isVacated = key.isNewToJournal = false;
   }
 
   /** Notes a use that is no change. */

@@ -68,8 +68,9 @@ class Sets extends Dictionary {
 
   /** Replaces the key, deadline and all, with members that have been admitted. None deletes it. */
   replace(key: Key, members: ScratchSet): void {
-    key.remove();
-    if (members.count > 0) this.putAll(key, members);
+    if (members.count === 0) return void key.remove();
+    key.vacate();
+    this.putAll(key, members);
   }
 }
 

@@ -78,7 +78,8 @@ export class ScratchScores implements ScoredMembers, ScoreVisitor {
     if (this.count > 0) shard.admit(target, contentBytesOf(this.count, this.#recordBytes));
     else if (target.exists()) shard.store.beginWrite();
     countReads(sources);
-    target.remove();
+    if (this.count === 0) return void target.remove();
+    target.vacate();
     setScores(target, this, Forbid.Nothing);
   }
 }

@@ -119,9 +119,15 @@ export function firstKeyHolding(call: CommandCall, type: ValueType): Key | undef
 }
 
 /** After a command has stored its result, where an empty one deletes what the key held. */
-export function notifyStored(call: CommandCall, eventClass: EventClass, hadKey: boolean): void {
-  if (call.key.exists()) call.notify(eventClass, call.command.name);
-  else if (hadKey) call.notify(EventClass.Generic, "del");
+export function notifyStored(
+  call: CommandCall,
+  eventClass: EventClass,
+  hadKey: boolean,
+  event = call.command.name,
+  key = call.key,
+): void {
+  if (key.exists()) call.notify(eventClass, event, key);
+  else if (hadKey) call.notify(EventClass.Generic, "del", key);
 }
 
 /** Which of two words the argument is. */
