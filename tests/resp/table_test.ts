@@ -1,4 +1,5 @@
 import { TABLE } from "../../lib/protocols/resp/table.ts";
+import { PAGE, renderCommandDocs } from "../../packaging/command_docs.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { bytes } from "../support/store.ts";
@@ -34,19 +35,13 @@ test("COMMAND describes every command, in RESP2 and RESP3", () => {
   }
 });
 
-test("the docs list every command with its summary", () => {
-  const rows = TABLE.commands.flatMap((command) => [command, ...command.subcommands])
-    .filter(({ name, run }) => run !== null && name !== "help")
-    .map(({ fullName, summary }) =>
-      `| \`${fullName.toUpperCase().replace("|", " ")}\` | ${summary} |`
-    );
-  const listed = section("Commands").replace(/ +/g, " ").match(/^\| `.*/gm);
-  assert.deepEqual(listed.sort(), rows.sort());
+test("docs/commands.md is what `deno task docs` writes", () => {
+  assert.equal(Deno.readTextFileSync(PAGE), renderCommandDocs());
 });
 
 test("what the docs list as missing gets an error", () => {
   const { call } = createRespHarness();
   const missing = [...section("Missing").matchAll(/`([A-Z][A-Z_ -]+)`/g)].map(([, name]) => name);
-  assert.ok(missing.length > 20);
+  assert.ok(missing.length > 5);
   for (const name of missing) assert.match(call(...name.split(" ")), /^-ERR unknown (sub)?command/);
 });

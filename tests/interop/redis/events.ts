@@ -35,9 +35,14 @@ export class EventComparison {
   }
 }
 
-/** Each server finds an expired key in its own time, so those events are left out. */
+/**
+ * Each server finds an expired key in its own time, so those events are left out. A move between keys
+ * raises `new` at another point than in Redis, so those are compared apart from the rest.
+ */
 async function takeEvents(subscriber) {
-  return (await subscriber.pushes())
+  const events = (await subscriber.pushes())
     .filter(([, , , event]) => event !== "expired")
     .map(([, , channel, event]) => `${channel} ${event}`);
+  const isNew = (event) => event.endsWith(" new");
+  return [...events.filter((event) => !isNew(event)), ...events.filter(isNew)];
 }

@@ -1,7 +1,7 @@
 /** Commands on keys of any type. */
 
 import { EventClass } from "../../../../messaging/mod.ts";
-import { copyKey, Key, moveKey } from "../../../../store/mod.ts";
+import { copyKey, Key, moveKey, ValueType } from "../../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import {
   ALL_KEYS,
@@ -156,7 +156,7 @@ function copy(call: CommandCall): void {
   if (isSameKey(source, target)) throw new CommandError(SAME_KEY);
   const isAllowed = (replaces || !target.exists()) && source.exists();
   if (isAllowed) {
-    copyKey(source, target);
+    replace(call, source, target, copyKey);
     call.notify(EventClass.Generic, "copy_to", target);
   }
   call.reply.boolean(isAllowed);
@@ -172,9 +172,16 @@ function move(call: CommandCall): void {
 }
 
 function relocate(call: CommandCall, source: Key, target: Key, event: string): void {
-  moveKey(source, target);
+  replace(call, source, target, moveKey);
   call.notify(EventClass.Generic, `${event}_from`, source);
   call.notify(EventClass.Generic, `${event}_to`, target);
+}
+
+/** To Redis the target is always a new key. The store writes a string over the old one, and so does not say that. */
+function replace(call: CommandCall, source: Key, target: Key, write: typeof copyKey): void {
+  const overwrites = source.type === ValueType.String && target.exists();
+  write(source, target);
+  if (overwrites) call.notify(EventClass.New, "new", target);
 }
 
 function isSameKey(left: Key, right: Key): boolean {
