@@ -151,7 +151,7 @@ test("a change to a few bits or registers logs a few bytes", () => {
   call("SETBIT", "bits", 900_000, 1);
   call("BITFIELD", "bits", "INCRBY", "u8", 4, 1);
   assert.equal(logged(), 3);
-  for (const key of ["dense"]) {
+  for (const key of ["sparse", "dense"]) {
     for (const element of numbered(300, 5000)) {
       const changed = call("PFADD", key, element);
       const bytes = logged();

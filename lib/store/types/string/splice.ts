@@ -1,8 +1,11 @@
 /** Replacing a part of a string with one of another length. */
 
-import { moveBytes, type Slice } from "../../../memory/bytes.ts";
+import { EMPTY, moveBytes, type Slice } from "../../../memory/bytes.ts";
 import { ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
+
+/** The only edit of a string. The number is part of the log's format. */
+const SPLICE = 0;
 
 /**
  * Puts `bytes` in place of the `removedBytes` at `offset`, in a string that exists and has them. The
@@ -21,5 +24,5 @@ export function spliceString(key: Key, offset: number, removedBytes: number, byt
   bytes.copyTo(shard.region, start);
   if (bytes.length < removedBytes) shard.resize(key, length);
   shard.stamp(key);
-  shard.store.journal?.put(key);
+  shard.store.journal?.edit(key, SPLICE, offset, removedBytes, bytes, EMPTY, false);
 }
