@@ -18,6 +18,7 @@ import { LCS_COMMANDS } from "./commands/string/lcs.ts";
 import { OBJECT_COMMANDS } from "./commands/keyspace/object.ts";
 import { SORT_COMMANDS } from "./commands/sort/mod.ts";
 import { SERVER_COMMANDS } from "./commands/server/mod.ts";
+import { SWAP_COMMANDS } from "./commands/keyspace/swap.ts";
 import { SET_COMMANDS } from "./commands/set/mod.ts";
 import { SORTED_SET_COMMANDS } from "./commands/sorted_set/mod.ts";
 import { STREAM_COMMANDS } from "./commands/stream/mod.ts";
@@ -38,6 +39,7 @@ export const TABLE: CommandTable = new CommandTable([
   DUMP_COMMANDS,
   EXPIRY_COMMANDS,
   DATABASE_COMMANDS,
+  SWAP_COMMANDS,
   LIST_COMMANDS,
   BLOCKING_LIST_COMMANDS,
   HASH_COMMANDS,

@@ -11,8 +11,10 @@ import {
   type Store,
   StoreError,
   swapDatabases,
+  ValueType,
 } from "../../store/mod.ts";
 import { patchString, setString } from "../../store/types/string/mod.ts";
+import { spliceString } from "../../store/types/string/splice.ts";
 import { applyPiece } from "../copy/pieces.ts";
 import { TrackedKey } from "../copy/tracked_key.ts";
 import { EffectDecoder } from "../format/effect_decoder.ts";
@@ -114,7 +116,9 @@ export class EffectApplier {
     if (effect.creates && (kind === Effect.Edit || kind === Effect.Patch)) key.remove();
     else if (!key.exists()) return;
 
-    if (kind === Effect.Edit) {
+    if (kind === Effect.Edit && type === ValueType.String) {
+      spliceString(key, first, second, element);
+    } else if (kind === Effect.Edit) {
       collectionOf(type).apply(key, operation, first, second, element, value);
     } else if (kind === Effect.Patch) patchString(key, effect.offset, value);
     else if (kind === Effect.Annotate) key.annotate(effect.deadline, effect.marks, false);
