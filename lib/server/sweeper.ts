@@ -1,49 +1,59 @@
-/** Removes expired keys, and what a lowered budget has no room for, in short slices, with clients served in between. */
+/** Removes expired keys, and what a lowered budget has no room for, with clients served in between. */
 
+import type { Context } from "../protocols/protocol.ts";
 import { type Store, sweepMemory, sweepShard } from "../store/mod.ts";
-import type { ThreadLog } from "../wal/mod.ts";
 import { giveWay, sleep } from "../timers.ts";
+import type { ThreadLog } from "../wal/mod.ts";
 
 const KEYS_PER_LOCK = 128;
 const TIME_SLICE_MS = 0.5;
+const MEMORY_INTERVAL_MS = 100;
 
-/** Sweeps the given shards every `intervalMs` until `signal` aborts. */
-export async function sweepRegularly(
-  store: Store,
+/** Takes one short step. Returns whether there is more to do. */
+type Step = () => boolean;
+
+/** Does this thread's share of the sweeping until `signal` aborts. */
+export function sweepRegularly(
+  { settings, store, monitor, availability }: Context,
   log: ThreadLog | null,
-  shards: readonly number[],
-  intervalMs: number,
+  thread: number,
   signal: AbortSignal,
-): Promise<void> {
-  while (await sleep(intervalMs, signal)) {
-    const pending = [...shards];
-    for (let hasMore = true; hasMore && !signal.aborted;) {
-      // One thread is enough for the work that belongs to no shard.
-      hasMore = sweepSlice(store, pending, shards.includes(0));
-      // Nobody is waiting for these records, and the log reports its own failures.
-      log?.written()?.catch(() => {});
-      if (hasMore) await giveWay();
+): void {
+  const repeat = async (intervalMs: number, beginPass: () => Step): Promise<void> => {
+    while (await sleep(intervalMs, signal)) {
+      const step = beginPass();
+      // While clients are paused, the data must stand still.
+      for (let hasMore = true; hasMore && availability.pause === null && !signal.aborted;) {
+        hasMore = runSlice(store, step);
+        // Nobody is waiting for these records, and the log reports its own failures.
+        log?.written()?.catch(() => {});
+        if (hasMore) await giveWay();
+      }
     }
+  };
+  const shards = [...store.shards.keys()].filter((shard) => shard % monitor.threadCount === thread);
+  if (settings.cleanupIntervalMs > 0 && shards.length > 0) {
+    repeat(settings.cleanupIntervalMs, () => expireInTurn(store, [...shards]));
   }
+  if (thread === 0) repeat(MEMORY_INTERVAL_MS, () => () => sweepMemory(store, KEYS_PER_LOCK));
 }
 
-/**
- * Takes the shards in turn, dropping from `pending` those that have nothing more due. Returns whether
- * there is more to do.
- */
-function sweepSlice(store: Store, pending: number[], sweepsMemory: boolean): boolean {
+/** Takes the shards in turn, dropping from `pending` those that have nothing more due. */
+function expireInTurn(store: Store, pending: number[]): Step {
+  return () => {
+    const shard = pending.shift()!;
+    if (sweepShard(store, shard, KEYS_PER_LOCK) === KEYS_PER_LOCK) pending.push(shard);
+    return pending.length > 0;
+  };
+}
+
+/** Returns whether there is more to do. */
+function runSlice(store: Store, step: Step): boolean {
   const stopAt = performance.now() + TIME_SLICE_MS;
   store.beginBatch();
   try {
-    while (performance.now() < stopAt) {
-      const shard = pending.shift();
-      if (shard === undefined) {
-        if (!sweepsMemory || !sweepMemory(store, KEYS_PER_LOCK)) return false;
-      } else if (sweepShard(store, shard, KEYS_PER_LOCK) === KEYS_PER_LOCK) {
-        pending.push(shard);
-      }
-    }
-    return true;
+    while (step()) if (performance.now() >= stopAt) return true;
+    return false;
   } finally {
     store.endBatch();
   }

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { hotKeys } from "../../lib/ops/insights/hot_keys.ts";
 import { describeName } from "../../lib/ops/insights/key_name.ts";
 import { observeStore } from "../../lib/ops/thread.ts";
-import { Store } from "../../lib/store/core/store.ts";
+import { Store } from "../../lib/store/mod.ts";
 import { assert } from "../support/assert.ts";
 import { withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";

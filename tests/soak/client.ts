@@ -5,7 +5,7 @@ import { seededRandom } from "../support/random.ts";
 import { plain, RespClient } from "../support/resp.ts";
 import { Wire } from "../support/wire.ts";
 import { COLLECTIONS } from "./collections.ts";
-import { Ledger } from "./ledger.ts";
+import { KeyHistory } from "./key_history.ts";
 import { PROTOCOLS } from "./strings.ts";
 
 const LISTENERS = Object.keys(PROTOCOLS);
@@ -19,7 +19,7 @@ export class Client {
   #name;
   #random;
   #tally;
-  #ledgers = new Map();
+  #histories = new Map();
   #wires = {};
   /** Goes into every value, so that an older one never passes for the newest. */
   #stamp = 0;
@@ -50,37 +50,37 @@ export class Client {
   async #stringStep(listener) {
     const { get, set, remove } = PROTOCOLS[listener];
     const wire = this.#wires[listener];
-    const ledger = this.#ledger("string", STRING_KEYS);
-    const { key } = ledger;
+    const history = this.#history("string", STRING_KEYS);
+    const { key } = history;
     const choice = this.#random(10);
-    if (choice < 5) return this.#check(ledger, () => get(wire, key));
-    if (choice === 5) return await ledger.write(() => null, Infinity, () => remove(wire, key));
+    if (choice < 5) return this.#check(history, () => get(wire, key));
+    if (choice === 5) return await history.write(() => null, Infinity, () => remove(wire, key));
     const unit = `${key}#${this.#stamp}\0\xff\r\n`;
     const value = unit.padEnd(this.#random(this.#pick(VALUE_BYTES)), unit);
     const ttl = this.#random(4) === 0 ? 1 + this.#random(3) : 0;
-    await ledger.write(() => value, ttl * 1000 || Infinity, () => set(wire, key, value, ttl));
+    await history.write(() => value, ttl * 1000 || Infinity, () => set(wire, key, value, ttl));
   }
 
   /** Checks the whole collection after each change, which keeps the possible states few. */
   async #collectionStep(type) {
     const { read, tidy } = COLLECTIONS[type];
-    const ledger = this.#ledger(type, KEYS_PER_COLLECTION_TYPE);
-    if (this.#random(4) !== 0) await this.#changeCollection(type, ledger);
-    await this.#check(ledger, async () => orMissing(tidy(await this.#call(read(ledger.key)))));
+    const history = this.#history(type, KEYS_PER_COLLECTION_TYPE);
+    if (this.#random(4) !== 0) await this.#changeCollection(type, history);
+    await this.#check(history, async () => orMissing(tidy(await this.#call(read(history.key)))));
   }
 
   /** One change or, in a transaction that a crash must not split, two and sometimes a TTL. */
-  #changeCollection(type, ledger) {
-    const { key } = ledger;
+  #changeCollection(type, history) {
+    const { key } = history;
     if (this.#random(60) === 0) {
-      return ledger.write(() => null, Infinity, () => this.#call(["DEL", key]));
+      return history.write(() => null, Infinity, () => this.#call(["DEL", key]));
     }
     const change = () => COLLECTIONS[type].change(this.#random, key, this.#stamp);
     const changes = this.#random(3) === 0 ? [change(), change()] : [change()];
     const commands = changes.map(({ command }) => command);
     const ttlMs = changes.length > 1 && this.#random(10) === 0 ? this.#random(3000) + 1 : undefined;
     if (ttlMs !== undefined) commands.push(["PEXPIRE", key, ttlMs]);
-    return ledger.write(
+    return history.write(
       (old) => orMissing(changes.reduce((model, { apply }) => apply(model), old ?? [])),
       ttlMs,
       () =>
@@ -95,15 +95,15 @@ export class Client {
     return plain(replies.at(-1));
   }
 
-  async #check(ledger, read) {
-    this.#tally[await ledger.check(read) ? "hits" : "misses"]++;
+  async #check(history, read) {
+    this.#tally[await history.check(read) ? "hits" : "misses"]++;
   }
 
   /** Favours low numbers, so that some keys stay while others are evicted. */
-  #ledger(type, keyCount) {
+  #history(type, keyCount) {
     const key = `${this.#name}:${type}:${this.#random(1 + this.#random(keyCount))}`;
-    if (!this.#ledgers.has(key)) this.#ledgers.set(key, new Ledger(key));
-    return this.#ledgers.get(key);
+    if (!this.#histories.has(key)) this.#histories.set(key, new KeyHistory(key));
+    return this.#histories.get(key);
   }
 
   #pick(choices) {

@@ -9,11 +9,7 @@ import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { bytes, createTestStore, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
-
-const set = (store, name, value, deadline) =>
-  withKey(store, name, (key) => setString(key, bytes(value), deadline));
-const get = (store, name) =>
-  withKey(store, name, (key) => key.readString() ? key.value.toLatin1() : null);
+import { get, set } from "./support.ts";
 
 test("the store owns its bytes", () => {
   const { store } = createTestStore();

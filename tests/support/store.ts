@@ -3,7 +3,7 @@
 import { Buffer } from "node:buffer";
 import { Slice } from "../../lib/memory/bytes.ts";
 import { Key } from "../../lib/store/core/key.ts";
-import { Store } from "../../lib/store/core/store.ts";
+import { Store } from "../../lib/store/mod.ts";
 import { seededRandom } from "./random.ts";
 
 /** Latin-1 text as a slice. */

@@ -111,7 +111,7 @@ export class GhostList {
     const words = this.#words;
     const at = this.#at(node);
     const deadline = words[at + DEADLINE];
-    if (deadline !== 0 && deadline <= key.shard.store.nowSeconds) return this.#drop(node);
+    if (deadline !== 0 && deadline <= key.store.nowSeconds) return this.#drop(node);
     const stride = Math.max(words[at + TAG] >>> 1, words[this.#block + STRIDE]);
     this.#doubles[(this.#block >> 1) + ZONE_HITS + (words[at + TAG] & 1)] += stride;
   }

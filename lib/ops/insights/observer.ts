@@ -49,7 +49,7 @@ export class TrafficObserver implements Observer {
   }
 
   #sample(key: Key): void {
-    const { nowSeconds, chance } = key.shard.store;
+    const { nowSeconds, chance } = key.store;
     this.accesses.record(key, this.#gap, nowSeconds);
     this.#samples = nowSeconds === this.#second ? this.#samples + 1 : 0;
     this.#second = nowSeconds;

@@ -40,7 +40,7 @@ export class Key {
   isUnstamped = false;
   /** For `store/` alone: set from `vacate` until the write that follows it ends. */
   isVacated = false;
-  declare private readonly store: Store;
+  declare readonly store: Store;
   readonly #value = new Slice();
 
   constructor(store: Store, shard: Shard = store.shards[0]) {
@@ -143,6 +143,16 @@ export class Key {
     else shard.stamp(this);
     if (keepVersion && movesDeadline) this.store.listener?.changed(this, false);
     this.store.journal?.annotate(this);
+  }
+
+  /** Refuses a string, or an element of a collection, that is too long to be written. */
+  admitValue(lengthBytes: number): void {
+    this.shard.admitValue(lengthBytes);
+  }
+
+  /** Refuses unless the key could be written with contents that count for this much. */
+  admit(contentBytes: number): void {
+    this.shard.admit(this, contentBytes);
   }
 
   /** The deadline to pass to a write that keeps the TTL, whether or not the key exists. */

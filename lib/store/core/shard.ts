@@ -68,6 +68,9 @@ export class Shard {
   heldBefore: Shard | null = null;
   /** Whether this thread is about to take the lock. */
   wanted = false;
+  /** Whether this thread has changed the shard since `Store.settle`, and if so, which before it. */
+  isChanged = false;
+  changedBefore: Shard | null = null;
   /** Changes whenever an entry that a `Key` remembers might have come, gone or moved. */
   generation = 0;
   /** Aimed at entries that the shard picks itself. */
@@ -110,7 +113,8 @@ export class Shard {
 
   /** Drops every key at once. Every shard must be locked. New memory needs this before its first use. */
   clear(): void {
-    this.store.countKeys(-this.totals[Items]);
+    this.#noteChange();
+    this.store.evictor.countKeys(-this.totals[Items]);
     clearKeyTotals(this.totals);
     this.collections.releaseAll();
     this.heap.clear();
@@ -130,16 +134,6 @@ export class Shard {
     key.entry = entry;
     key.generation = this.generation;
     if (entry !== NO_ENTRY && this.expiry.isDue(entry, this.store.now)) this.#findExpired(key);
-  }
-
-  /** In place of `find`, given an entry of this shard. Returns whether it is the key's and alive. */
-  adopt(key: Key, entry: Entry): boolean {
-    if (entry === NO_ENTRY || !this.#isOf(entry, key) || this.expiry.isDue(entry, this.store.now)) {
-      return false;
-    }
-    key.entry = entry;
-    key.generation = this.generation;
-    return true;
   }
 
   /** Makes every `Key` look its entry up again. */
@@ -247,6 +241,7 @@ export class Shard {
   setDeadline(key: Key, deadline: number): void {
     const { entry } = key;
     if (deadline === NEVER && this.words[entry + EXPIRY_POSITION] === 0) return;
+    this.#noteChange();
     if (deadline !== NEVER && deadline <= this.store.now) this.store.evictor.noteExpiredKey();
     const change = this.expiry.set(entry, deadline);
     if (change === 0) return;
@@ -257,6 +252,7 @@ export class Shard {
   /** Ends a successful change: a new version, and a use. A collection's blobs may move. */
   stamp(key: Key): void {
     const { store } = this;
+    this.#noteChange();
     const version = store.versions.next();
     this.region.view.setFloat64((key.entry + VERSION) * 4, version, true);
     this.order.use(key.entry, key.isUnstamped);
@@ -286,7 +282,8 @@ export class Shard {
   discard(key: Key, keepsBlobs = false): void {
     const { entry } = key;
     const { totals } = this;
-    this.store.countKeys(-1);
+    this.#noteChange();
+    this.store.evictor.countKeys(-1);
     this.setDeadline(key, NEVER);
     totals[Bytes] -= key.accountedBytes;
     totals[Items]--;
@@ -330,7 +327,12 @@ export class Shard {
     return bytes;
   }
 
+  #noteChange(): void {
+    if (!this.isChanged) this.store.noteChange(this);
+  }
+
   #account(entry: Entry, addedBytes: number): void {
+    this.#noteChange();
     this.totals[Bytes] += addedBytes;
     if (this.words[entry + EXPIRY_POSITION] !== 0) this.totals[ExpiringBytes] += addedBytes;
   }
@@ -374,7 +376,7 @@ export class Shard {
     this.creations.add(key.fingerprint);
     totals[Items]++;
     totals[DatabaseKeys + this.#storedDatabaseOf(entry)]++;
-    this.store.countKeys(1);
+    this.store.evictor.countKeys(1);
     key.isUnstamped = key.isNewToJournal = true;
     key.entry = entry;
     key.generation = this.forgetLookups();

@@ -4,15 +4,16 @@
  *
  * All that happens between a lock and `unlock` is one unit: other threads see none of it or all of
  * it, and so does a restart.
+ *
+ * This is the part that knows no value type. `../open.ts` completes it.
  */
 
 import { Hasher } from "../../memory/hash.ts";
 import { invariant } from "../../memory/invariant.ts";
-import { Lock } from "../../memory/lock.ts";
 import { Pool } from "../../memory/pool.ts";
 import { Sequence } from "../../memory/sequence.ts";
 import type { Chance } from "../../memory/table.ts";
-import { collectionOf } from "../types/mod.ts";
+import type { Prefetcher } from "../prefetch/prefetch.ts";
 import { Admission } from "./budget/admission.ts";
 import { Budget } from "./budget/budget.ts";
 import { Evictor } from "./budget/evictor.ts";
@@ -21,26 +22,21 @@ import type { CollectionType } from "./collection.ts";
 import { Databases } from "./databases.ts";
 import { NEVER, type ValueType } from "./entry.ts";
 import { BrokenWriteError, StoreError } from "./errors.ts";
-import { flushDatabase } from "../keyspace/flush.ts";
+import { flushDatabase } from "./flush.ts";
 import type { ChangeListener, Journal, Observer } from "./hooks.ts";
 import type { Key } from "./key.ts";
-import {
-  Control,
-  reserveMemory,
-  shardOffset,
-  ShardPart,
-  type StoreLimits,
-  type StoreMemory,
-  type StoreOptions,
-} from "./layout.ts";
-import { Prefetcher } from "../prefetch/prefetch.ts";
+import { Control, type StoreLimits, type StoreMemory } from "./layout.ts";
 import { readOnly, Role } from "./role.ts";
 import { Shard } from "./shard.ts";
+import { type GiveUp, ShardLocks } from "./shard_locks.ts";
 
 /** Returns Unix time in whole milliseconds. */
 export type Clock = () => number;
 
-export class Store {
+/** How long work that can be put off waits for a lock, which a script may hold for good. */
+const UPKEEP_WAIT_MS = 100;
+
+export abstract class Store {
   declare readonly memory: StoreMemory;
   declare readonly limits: StoreLimits;
   declare readonly hasher: Hasher;
@@ -54,7 +50,7 @@ export class Store {
   declare readonly useClock: UseClock;
   declare readonly admission: Admission;
   declare readonly evictor: Evictor;
-  declare readonly prefetcher: Prefetcher;
+  abstract readonly prefetcher: Prefetcher;
   declare readonly role: Role;
   /**
    * Set on the `Store` that repeats a log or a primary's stream. The role refuses it nothing, and it
@@ -69,34 +65,21 @@ export class Store {
   /** The time as of the last `tick`, so that a batch of commands reads the clock once. */
   now = 0;
   nowSeconds = 0;
-  /** Moves on whenever this thread has changed a shard, by the time that it is unlocked. */
-  changeCount = 0;
 
   declare readonly clock: Clock;
-  declare private readonly singleLock: Lock | null;
-  declare private readonly locks: readonly Lock[];
+  declare private readonly locks: ShardLocks;
   declare private readonly scheduledFlush: Float64Array;
-  /** The highest of the shards held, which leads to the others by `Shard.heldBefore`. */
-  #lastHeld: Shard | null = null;
-  #inBatch = false;
+  /** The last of the shards changed since `settle`, which leads on by `Shard.changedBefore`. */
+  #lastChanged: Shard | null = null;
   #writing = false;
-  /** Whether the unit has expired, evicted or moved keys, which needs no `beginWrite`. */
-  #hasTidied = false;
+  /** Whether the unit has changed a shard. To expire, evict or move keys needs no `beginWrite`. */
+  #hasTouchedKeys = false;
   /** Whether the unit has taken an expired key for missing, and left it in place. */
   #hasHiddenKey = false;
   #owesCompaction = false;
   #broken: BrokenWriteError | null = null;
 
-  /** Makes a new, empty store. Other threads open it with `new Store(store.memory)`. */
-  static create(options: StoreOptions, clock: Clock = Date.now): Store {
-    const store = new Store(reserveMemory(options), clock);
-    store.budget.maxBytes = options.maxMemoryBytes;
-    store.budget.policy = options.evictionPolicy ?? "allkeys-lru";
-    for (const shard of store.shards) shard.clear();
-    return store;
-  }
-
-  constructor(memory: StoreMemory, clock: Clock = Date.now) {
+  constructor(memory: StoreMemory, clock: Clock) {
     const { control, limits, singleLock } = memory;
     this.memory = memory;
     this.limits = limits;
@@ -113,17 +96,21 @@ export class Store {
     this.evictor = new Evictor(this, new Int32Array(control, Control.KeyCount, 1));
     this.role = new Role(control, Control.Role);
     this.clock = clock;
-    const numbers = Array.from({ length: limits.shards }, (_, number) => number);
-    this.locks = numbers.map((number) => new Lock(control, shardOffset(number) + ShardPart.Lock));
-    this.singleLock = singleLock ? this.locks[0] : null;
+    // A wait may be long, so the unit that follows it must not go by the time from before.
+    this.locks = new ShardLocks(memory, () => this.readClock());
     this.scheduledFlush = new Float64Array(control, Control.FlushAt, 1);
-    this.shards = numbers.map((number) => new Shard(this, number));
-    this.prefetcher = new Prefetcher(this.shards, this.hasher);
+    this.shards = Array.from({ length: limits.shards }, (_, number) => new Shard(this, number));
     this.readClock();
   }
 
-  collectionOf(type: ValueType): CollectionType {
-    return collectionOf(type);
+  abstract collectionOf(type: ValueType): CollectionType;
+
+  readClock(): void {
+    this.now = this.clock();
+    // A replay's clock stands before every deadline, but the keys that it writes are new all the same.
+    const usedAt = Number.isFinite(this.now) ? this.now : Date.now();
+    this.nowSeconds = Math.floor(usedAt / 1000);
+    this.useClock.advanceTo(usedAt);
   }
 
   /** Reads the clock, and carries out a scheduled flush that is due. Call it with nothing locked. */
@@ -132,15 +119,13 @@ export class Store {
     this.readClock();
     if (!this.#flushIsDue()) return;
     this.lockAll();
-    try {
+    this.endUnitAfter(() => {
       if (!this.#flushIsDue()) return;
       // The flush was accepted when it was scheduled, so a failing log does not refuse it now.
       this.#writing = true;
       flushDatabase(this, 0);
       this.scheduleFlush(NEVER);
-    } finally {
-      this.unlock();
-    }
+    });
   }
 
   /** When database 0 is to be emptied, or `NEVER`. */
@@ -159,8 +144,7 @@ export class Store {
   /** Starts a run of commands: ticks and, with a single lock, takes it once for them all. */
   beginBatch(): void {
     this.tick();
-    if (this.singleLock !== null) this.#acquire(this.singleLock);
-    this.#inBatch = true;
+    this.locks.beginBatch();
   }
 
   /** Ends the run, releasing whatever a failed command left locked. */
@@ -168,36 +152,20 @@ export class Store {
     try {
       this.unlock();
     } finally {
-      this.#inBatch = false;
-      if (this.#broken === null) this.singleLock?.release();
+      if (this.#broken === null) this.locks.endBatch();
     }
   }
 
-  /** Whether a batch is under way that keeps every other thread out. */
-  get holdsSingleLock(): boolean {
-    return this.#inBatch && this.singleLock !== null;
-  }
-
-  lock(key: Key): void {
-    this.#hold(key.shard);
-  }
-
-  /**
-   * Adds a shard to the unit under way, out of order. It does not wait, so it cannot deadlock. The
-   * unit can lock no more in the usual way.
-   */
-  tryLock(shard: Shard): boolean {
-    if (shard.locked) return true;
-    if (this.singleLock === null && !this.locks[shard.number].acquire(0)) return false;
-    this.#noteHeld(shard);
-    return true;
+  /** If `giveUp` throws, here or in the methods below, the caller unlocks as usual. */
+  lock(key: Key, giveUp?: GiveUp): void {
+    this.locks.hold(key.shard, giveUp);
   }
 
   /** Locks the shards of the first `count` keys. */
-  lockKeys(keys: readonly Key[], count = keys.length): void {
-    if (count === 1) return this.lock(keys[0]);
+  lockKeys(keys: readonly Key[], count = keys.length, giveUp?: GiveUp): void {
+    if (count === 1) return this.lock(keys[0], giveUp);
     for (let index = 0; index < count; index++) this.want(keys[index]);
-    this.lockWanted();
+    this.lockWanted(giveUp);
   }
 
   /** Notes a shard for `lockWanted`, for callers that have no array of keys. */
@@ -206,21 +174,42 @@ export class Store {
     key.shard.wanted = true;
   }
 
-  lockWanted(): void {
-    for (const shard of this.shards) {
-      if (!shard.wanted) continue;
-      shard.wanted = false;
-      this.#hold(shard);
+  wantAll(): void {
+    for (const shard of this.shards) shard.wanted = true;
+  }
+
+  lockWanted(giveUp?: GiveUp): void {
+    try {
+      for (const shard of this.shards) {
+        if (!shard.wanted) continue;
+        shard.wanted = false;
+        this.locks.hold(shard, giveUp);
+      }
+    } catch (error) {
+      for (const shard of this.shards) shard.wanted = false;
+      throw error;
     }
   }
 
-  lockAll(): void {
-    for (const shard of this.shards) this.#hold(shard);
+  lockAll(giveUp?: GiveUp): void {
+    for (const shard of this.shards) this.locks.hold(shard, giveUp);
   }
 
   /** Returns false only when `timeoutMs` passes first. */
-  lockShard(number: number, timeoutMs?: number): boolean {
-    return this.#hold(this.shards[number], timeoutMs);
+  lockShard(number: number, timeoutMs = Infinity): boolean {
+    return this.locks.holdWithin(this.shards[number], timeoutMs);
+  }
+
+  /** For work that can be put off. Returns false, with nothing locked, if a shard stays busy. */
+  lockForUpkeep(shards: readonly Shard[]): boolean {
+    if (shards.every((shard) => this.locks.holdWithin(shard, UPKEEP_WAIT_MS))) return true;
+    this.release();
+    return false;
+  }
+
+  /** Adds a shard to the unit under way if it is free. The unit can then lock no more in the usual way. */
+  tryLock(shard: Shard): boolean {
+    return this.locks.tryHold(shard);
   }
 
   requireAllLocked(): void {
@@ -229,10 +218,22 @@ export class Store {
 
   /** Evicts what the last command displaced. A transaction calls this between its commands. */
   settle(): void {
-    if (this.hasChanged) this.#settleChanges();
-    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) {
-      shard.forgetLookups();
+    if (!this.hasChanged) return;
+    let addedBytes = 0;
+    for (let shard = this.#lastChanged; shard !== null; shard = shard.changedBefore) {
+      addedBytes += shard.takeUnchargedBytes();
     }
+    this.budget.charge(addedBytes - this.admission.endCommand());
+    this.evictor.settle(addedBytes);
+    for (let shard = this.#lastChanged; shard !== null; shard = shard.changedBefore) {
+      shard.isChanged = false;
+      shard.heap.compact();
+      shard.forgetLookups();
+      if (shard.pool.wantsCompaction()) this.#owesCompaction = true;
+    }
+    this.#lastChanged = null;
+    // Extents of any shard may move, so unless this unit keeps all others out, that is left to `unlock`.
+    if (this.#owesCompaction && this.locks.excludeOthers(this.shards)) this.#compactPools();
   }
 
   /** Settles, ends the unit and releases its shards. Does nothing when none is held. */
@@ -241,12 +242,14 @@ export class Store {
     this.release();
     if (!wrote || this.#broken !== null) return;
     this.evictor.finish();
-    if (this.#owesCompaction) this.#compactPools();
+    if (this.#owesCompaction && this.lockForUpkeep(this.shards)) {
+      this.endUnitAfter(() => this.#compactPools());
+    }
   }
 
   /** As `unlock`, but leaves whatever needs other locks to a later write or to the sweep. */
   release(): void {
-    if (this.#lastHeld === null || this.#broken !== null) return;
+    if (this.locks.last === null || this.#broken !== null) return;
     try {
       this.settle();
       this.journal?.commit();
@@ -254,18 +257,29 @@ export class Store {
     } catch (error) {
       throw this.abandon(error);
     } finally {
-      if (this.#broken === null) this.#releaseLocks();
+      if (this.#broken === null) this.#endUnit();
+    }
+  }
+
+  /** Does `work` in the unit that the caller has begun, and releases it whatever becomes of that. */
+  endUnitAfter<Result>(work: () => Result): Result {
+    try {
+      return work();
+    } catch (error) {
+      throw this.abandon(error);
+    } finally {
+      this.release();
     }
   }
 
   /** Whether any shard is locked. */
   get isInUnit(): boolean {
-    return this.#lastHeld !== null;
+    return this.locks.last !== null;
   }
 
   /** Whether the unit under way may have changed something. */
   get hasChanged(): boolean {
-    return this.#writing || this.#hasTidied;
+    return this.#writing || this.#hasTouchedKeys;
   }
 
   /**
@@ -321,86 +335,27 @@ export class Store {
     this.#writing = true;
   }
 
-  /** For `Shard` alone. */
-  countKeys(change: number): void {
-    if (change < 0) this.#hasTidied = true;
-    this.evictor.countKeys(change);
-  }
-
-  #hold(shard: Shard, timeoutMs?: number): boolean {
-    const last = this.#lastHeld;
-    if (last !== null) {
-      if (this.#broken !== null) throw this.#broken;
-      invariant(last.number < shard.number, "shards are locked in ascending order");
-    }
-    if (this.singleLock === null) {
-      if (!this.#acquire(this.locks[shard.number], timeoutMs)) return false;
-    } else if (last === null && !this.#inBatch && !this.#acquire(this.singleLock, timeoutMs)) {
-      return false;
-    }
-    this.#noteHeld(shard);
-    return true;
-  }
-
-  #noteHeld(shard: Shard): void {
-    shard.heldBefore = this.#lastHeld;
-    shard.locked = true;
-    this.#lastHeld = shard;
-  }
-
-  #settleChanges(): void {
-    let addedBytes = 0;
-    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) {
-      addedBytes += shard.takeUnchargedBytes();
-    }
-    this.budget.charge(addedBytes - this.admission.endCommand());
-    this.evictor.settle(addedBytes);
-    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) {
-      shard.heap.compact();
-      if (shard.pool.leasedWords > 0) this.#compactPool(shard.pool);
-    }
-    this.changeCount = (this.changeCount + 1) & 0x3fffffff;
-  }
-
-  /** Extents of any shard may move, so unless this unit keeps all others out, it is left to `unlock`. */
-  #compactPool(pool: Pool): void {
-    if (!pool.wantsCompaction()) return;
-    if (this.singleLock !== null || this.shards.every((shard) => shard.locked)) pool.compact();
-    else this.#owesCompaction = true;
+  /** For `Shard` alone: it is about to change, for the first time since `settle`. */
+  noteChange(shard: Shard): void {
+    shard.isChanged = this.#hasTouchedKeys = true;
+    shard.changedBefore = this.#lastChanged;
+    this.#lastChanged = shard;
   }
 
   #compactPools(): void {
     this.#owesCompaction = false;
-    this.lockAll();
-    this.#hasTidied = true;
-    this.release();
+    this.#hasTouchedKeys = true;
+    for (const pool of this.pools) if (pool.wantsCompaction()) pool.compact();
+    for (const shard of this.shards) shard.forgetLookups();
   }
 
-  /** A wait may be long, so the unit that follows it must not go by the time from before. */
-  #acquire(lock: Lock, timeoutMs?: number): boolean {
-    if (lock.tryAcquire()) return true;
-    if (!lock.acquire(timeoutMs)) return false;
-    this.readClock();
-    return true;
-  }
-
-  #releaseLocks(): void {
-    for (let shard = this.#lastHeld; shard !== null; shard = shard.heldBefore) {
-      shard.locked = false;
-      if (this.singleLock === null) this.locks[shard.number].release();
-    }
-    this.#lastHeld = null;
-    if (!this.#inBatch) this.singleLock?.release();
-    this.#writing = this.#hasTidied = this.#hasHiddenKey = false;
-    this.admission.endUnit();
-  }
-
-  readClock(): void {
-    this.now = this.clock();
-    // A replay's clock stands before every deadline, but the keys that it writes are new all the same.
-    const usedAt = Number.isFinite(this.now) ? this.now : Date.now();
-    this.nowSeconds = Math.floor(usedAt / 1000);
-    this.useClock.advanceTo(usedAt);
+  #endUnit(): void {
+    this.locks.releaseAll();
+    this.#writing =
+      this.#hasTouchedKeys =
+      this.#hasHiddenKey =
+      this.admission.isUnderWay =
+        false;
   }
 
   #flushIsDue(): boolean {

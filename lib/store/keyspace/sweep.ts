@@ -7,8 +7,8 @@ const RECLAIMED_WORDS = 64 * 1024;
 
 /** Removes up to `limit` expired keys from one shard. Returns how many. */
 export function sweepShard(store: Store, number: number, limit: number): number {
-  store.lockShard(number);
-  return inUnit(store, () => {
+  if (!store.lockForUpkeep([store.shards[number]])) return 0;
+  return store.endUnitAfter(() => {
     let removed = 0;
     while (removed < limit && store.shards[number].expireOne()) removed++;
     return removed;
@@ -22,23 +22,13 @@ export function sweepShard(store: Store, number: number, limit: number): number 
  */
 export function sweepMemory(store: Store, limit: number): boolean {
   const { budget, evictor } = store;
-  const isOver = budget.isOverdrawn || evictor.spareKeys < 0;
+  const mayEvict = store.removesByItself && budget.policy !== "noeviction";
+  const isOver = mayEvict && (budget.isOverdrawn || evictor.spareKeys < 0);
   if (!budget.isExceeded) budget.noteBalance();
   if (!isOver && !store.pools.some((pool) => pool.hasDiscarded)) return false;
-  store.lockAll();
-  return inUnit(store, () => {
-    const evicted = isOver && store.removesByItself ? evictor.evictExcess(limit) : 0;
+  if (!store.lockForUpkeep(store.shards)) return false;
+  return store.endUnitAfter(() => {
+    const evicted = isOver ? evictor.evictExcess(limit) : 0;
     return store.pools.some((pool) => pool.reclaim(RECLAIMED_WORDS)) || evicted === limit;
   });
-}
-
-/** Ends the unit that the caller has begun, whatever becomes of `work`. */
-function inUnit<Result>(store: Store, work: () => Result): Result {
-  try {
-    return work();
-  } catch (error) {
-    throw store.abandon(error);
-  } finally {
-    store.unlock();
-  }
 }

@@ -4,8 +4,8 @@
  * and, in a large collection, the member. Done for many keys at once, a stage at a time, those waits
  * overlap.
  *
- * It takes no lock, so what it reads may be stale or torn: every loop has a bound, and only a
- * `KeyRun` that knows the lock to be held relies on what it finds.
+ * It takes no lock, so what it reads may be stale or torn: every loop has a bound, and nothing
+ * relies on what it finds.
  */
 
 import { EMPTY, type Region, type Slice } from "../../memory/bytes.ts";
@@ -52,7 +52,7 @@ export class Prefetcher {
   }
 
   /** Starts a list of keys that lie in `region`, which must not change during the batch. */
-  begin(region: Region, _database?: number): void {
+  begin(region: Region): void {
     this.#count = 0;
     names.begin(region);
     this.members.begin(region);
@@ -82,22 +82,17 @@ export class Prefetcher {
 
   /** Fetches the first few of keys that are already aimed, in place of any list. */
   fetchKeys(aimed: readonly Key[], keyCount: number): void {
-    this.begin(EMPTY.region, 0);
+    this.begin(EMPTY.region);
     for (let index = 0; index < keyCount && !this.isFull; index++) this.add(aimed[index].hash);
     this.fetch();
   }
 
-  /** Fetches up to `MAX_NAMES` keys, if that pays. Returns whether it did: then see `entryAt`. */
+  /** Fetches up to `MAX_NAMES` keys, if that pays. Returns whether it did. */
   fetchHashes(wanted: Int32Array, count: number): boolean {
     if (count < 2 || !this.isWorthwhile) return false;
     this.#findEntries(wanted, count);
     this.#fetchEntries();
     return true;
-  }
-
-  /** An entry that had the hash of that key, or 0, which does not prove that there was none. */
-  entryAt(index: number): number {
-    return probes.found[index];
   }
 
   /** The hash of a key's name, which costs nothing when it is the next on the list. */
@@ -111,7 +106,7 @@ export class Prefetcher {
   }
 
   clear(): void {
-    this.begin(EMPTY.region, 0);
+    this.begin(EMPTY.region);
   }
 
   #findEntries(wanted: Int32Array, count: number): void {

@@ -3,7 +3,8 @@
  *
  * A policy that evicts any key can always make room, so only a key's own size matters. Under the
  * others, what a write adds is charged to the budget in advance, so that two threads cannot both be
- * promised the same room. Once a command has begun to change keys, the budget refuses it nothing more.
+ * promised the same room. Once a unit has begun to change keys, the budget refuses it nothing more,
+ * so a script or a transaction is not cut short. That may leave the store over its budget.
  */
 
 import { DATABASE_COUNT, MAX_KEY_BYTES, NEVER } from "../entry.ts";
@@ -54,14 +55,13 @@ class Demand {
 }
 
 export class Admission {
-  /** Set once the command has changed a key, or has been admitted as a whole. */
+  /** Set once the unit has changed a key, or has been admitted as a whole. */
   isUnderWay = false;
   declare private readonly store: Store;
   declare private readonly budget: Budget;
   readonly #single = new Demand();
   readonly #planned = new Demand();
   #reservedBytes = 0;
-  #isUnitAdmitted = false;
 
   constructor(store: Store) {
     this.store = store;
@@ -115,13 +115,8 @@ export class Admission {
   endCommand(): number {
     const reservedBytes = this.#reservedBytes;
     this.#reservedBytes = 0;
-    this.isUnderWay = false;
     if (this.#planned.keys !== 0 || this.#planned.addedKeys !== 0) this.#planned.clear();
     return reservedBytes;
-  }
-
-  endUnit(): void {
-    this.#isUnitAdmitted = false;
   }
 
   get #mayRefuse(): boolean {
@@ -170,7 +165,8 @@ export class Admission {
       refuseWithoutRoom(key, `the store holds ${limit}, and ${budget.policy} evicts none of them`);
     }
     const moreBytes = demand.addedBytes - this.#reservedBytes;
-    if (moreBytes <= 0) return;
+    // While the store is over its budget, a write that adds nothing must not open the way for more.
+    if (moreBytes < 0 || (moreBytes === 0 && demand === this.#planned)) return;
     // Looking the keys up may have removed expired ones.
     budget.charge(moreBytes + key.shard.takeUnchargedBytes());
     while (budget.isExceeded && !this.#canEvict(budget.usedBytes - budget.maxBytes, demand)) {
@@ -183,12 +179,11 @@ export class Admission {
 
   #admitToFollower(key: Key, { addedBytes }: Demand): void {
     const { maxBytes, usedBytes } = this.budget;
-    if (this.#isUnitAdmitted || addedBytes <= 0 || !this.store.role.isFollower) return;
+    if (addedBytes <= 0 || !this.store.role.isFollower) return;
     if (usedBytes > maxBytes * (1 + FOLLOWER_SLACK)) {
       const cause = `the primary's data does not fit the budget of ${maxBytes}`;
       key.shard.refuse("out-of-memory", `${cause}: raise max-memory-bytes`);
     }
-    this.#isUnitAdmitted = true;
   }
 
   #hasKeysFor({ addedKeys, expiringKeys }: Demand): boolean {

@@ -70,13 +70,12 @@ export class Evictor {
   finish(): void {
     const { store, search } = this;
     while (this.#owedBytes > 0 && search.shard !== null) {
-      store.lockShard(search.shard.number);
-      this.#removeAndRelease(() => this.#pay());
+      if (!store.lockForUpkeep([search.shard])) return this.#leaveToSweep();
+      store.endUnitAfter(() => this.#pay());
     }
     // Each of these evictions holds every shard, so that two threads never make room for one key.
-    for (let isStuck = false; !isStuck && this.spareKeys < 0 && store.removesByItself;) {
-      store.lockAll();
-      this.#removeAndRelease(() => isStuck = this.spareKeys < 0 && !this.#removeOne());
+    while (this.spareKeys < 0 && store.removesByItself && store.lockForUpkeep(store.shards)) {
+      if (!store.endUnitAfter(() => this.spareKeys < 0 && this.#removeOne())) return;
     }
   }
 
@@ -109,11 +108,15 @@ export class Evictor {
     const { budget } = this.store;
     while (this.#owedBytes > 0 && budget.isExceeded) {
       if (this.#removeOne()) continue;
-      if (this.search.shard !== null) return;
-      budget.noteBalance();
-      break;
+      if (this.search.shard === null) this.#leaveToSweep();
+      return;
     }
     this.#owedBytes = 0;
+  }
+
+  #leaveToSweep(): void {
+    this.#owedBytes = 0;
+    this.store.budget.noteBalance();
   }
 
   #removeOne(): boolean {
@@ -144,15 +147,5 @@ export class Evictor {
     if (cause === "expired") shard.expire(key);
     else shard.evict(key);
     this.store.budget.charge(shard.takeUnchargedBytes());
-  }
-
-  #removeAndRelease(remove: () => void): void {
-    try {
-      remove();
-    } catch (error) {
-      throw this.store.abandon(error);
-    } finally {
-      this.store.release();
-    }
   }
 }

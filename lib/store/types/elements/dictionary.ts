@@ -22,7 +22,7 @@ import {
 } from "./change.ts";
 import { type Elements, FewElements } from "./element.ts";
 import { tableContentBytes } from "./members.ts";
-import { recordCount, Records, type RecordVisitor } from "./records.ts";
+import { DictionaryStorage, recordCount, type RecordVisitor } from "./dictionary_storage.ts";
 
 /** The numbers are part of the log's format. */
 const Edit = {
@@ -33,7 +33,7 @@ const Edit = {
 } as const;
 
 export class Dictionary implements CollectionType {
-  declare protected readonly records: Records;
+  declare protected readonly records: DictionaryStorage;
   declare private readonly type: ValueType;
   readonly #few = new FewElements();
   #addedCount = 0;
@@ -41,7 +41,7 @@ export class Dictionary implements CollectionType {
 
   constructor(type: ValueType, width: 1 | 2) {
     this.type = type;
-    this.records = new Records(width);
+    this.records = new DictionaryStorage(width);
   }
 
   length(key: Key): number {

@@ -6,7 +6,7 @@ import { admitElements, endUnchanged, planMove } from "../elements/change.ts";
 import { Dictionary } from "../elements/dictionary.ts";
 import { elementBytes, hold } from "../elements/element.ts";
 import { tableContentBytes } from "../elements/members.ts";
-import { contentBytes } from "../elements/records.ts";
+import { contentBytes } from "../elements/dictionary_storage.ts";
 import { ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 

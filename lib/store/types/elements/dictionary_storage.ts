@@ -47,7 +47,7 @@ export function recordCount(key: Key): number {
   return isPacked(key) ? packedCount(key) : key.shard.tables.count(tableOf(key));
 }
 
-export class Records {
+export class DictionaryStorage {
   /** The member and value that `find` or `pick` came to. */
   readonly member = new Slice();
   readonly value = new Slice();

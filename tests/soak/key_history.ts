@@ -8,7 +8,7 @@ import { assert } from "../support/assert.ts";
 /** The server reads its clock once per batch, which may be a little before a request was sent. */
 const CLOCK_SLACK_MS = 1000;
 
-export class Ledger {
+export class KeyHistory {
   /** `{ value, expiresBy }`: more than one after a write that may or may not have happened. */
   #states = [];
 

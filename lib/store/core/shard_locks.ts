@@ -1,0 +1,101 @@
+/**
+ * The shards that one thread holds. It takes them in ascending order, so no two threads deadlock.
+ *
+ * With a single lock, which all shards share, the same rules are kept, but only the first shard of a
+ * unit takes it, or else the batch takes it once for many units.
+ */
+
+import { invariant } from "../../memory/invariant.ts";
+import { Lock } from "../../memory/lock.ts";
+import { shardOffset, ShardPart, type StoreMemory } from "./layout.ts";
+import type { Shard } from "./shard.ts";
+
+/** Called now and then during a long wait for a lock. It may throw, to end the wait. */
+export type GiveUp = () => void;
+
+const GIVE_UP_INTERVAL_MS = 50;
+
+export class ShardLocks {
+  /** The shard locked last, which leads to the others by `Shard.heldBefore`. */
+  last: Shard | null = null;
+  declare private readonly single: Lock | null;
+  declare private readonly locks: readonly Lock[];
+  declare private readonly afterWait: () => void;
+  #inBatch = false;
+
+  /** `afterWait` is called whenever a lock was not free at once. */
+  constructor({ control, limits, singleLock }: StoreMemory, afterWait: () => void) {
+    this.locks = Array.from(
+      { length: limits.shards },
+      (_, number) => new Lock(control, shardOffset(number) + ShardPart.Lock),
+    );
+    this.single = singleLock ? this.locks[0] : null;
+    this.afterWait = afterWait;
+  }
+
+  beginBatch(): void {
+    if (this.single !== null) this.#acquire(this.single, Infinity);
+    this.#inBatch = true;
+  }
+
+  endBatch(): void {
+    this.#inBatch = false;
+    this.single?.release();
+  }
+
+  hold(shard: Shard, giveUp?: GiveUp): void {
+    if (giveUp === undefined) this.holdWithin(shard, Infinity);
+    else while (!this.holdWithin(shard, GIVE_UP_INTERVAL_MS)) giveUp();
+  }
+
+  /** Returns false only when `timeoutMs` passes first. */
+  holdWithin(shard: Shard, timeoutMs: number): boolean {
+    const { last, single } = this;
+    if (last !== null) {
+      invariant(last.number < shard.number, "shards are locked in ascending order");
+    }
+    if (single === null) {
+      if (!this.#acquire(this.locks[shard.number], timeoutMs)) return false;
+    } else if (last === null && !this.#inBatch && !this.#acquire(single, timeoutMs)) {
+      return false;
+    }
+    this.#noteHeld(shard);
+    return true;
+  }
+
+  /** Adds a shard to those held, out of order. It only spins briefly, so it cannot deadlock. */
+  tryHold(shard: Shard): boolean {
+    if (shard.locked) return true;
+    if (this.single === null && !this.locks[shard.number].acquire(0)) return false;
+    this.#noteHeld(shard);
+    return true;
+  }
+
+  /** Whether no other thread can be in any of these shards. */
+  excludeOthers(shards: readonly Shard[]): boolean {
+    return this.single !== null || shards.every((shard) => shard.locked);
+  }
+
+  releaseAll(): void {
+    for (let shard = this.last; shard !== null; shard = shard.heldBefore) {
+      shard.locked = false;
+      shard.forgetLookups();
+      if (this.single === null) this.locks[shard.number].release();
+    }
+    this.last = null;
+    if (!this.#inBatch) this.single?.release();
+  }
+
+  #noteHeld(shard: Shard): void {
+    shard.heldBefore = this.last;
+    shard.locked = true;
+    this.last = shard;
+  }
+
+  #acquire(lock: Lock, timeoutMs: number): boolean {
+    if (lock.tryAcquire()) return true;
+    if (!lock.acquire(timeoutMs)) return false;
+    this.afterWait();
+    return true;
+  }
+}

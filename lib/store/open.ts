@@ -1,0 +1,31 @@
+/** Opens a store, and hands its core what that may not import: the value types, and prefetching. */
+
+import type { CollectionType } from "./core/collection.ts";
+import type { ValueType } from "./core/entry.ts";
+import { reserveMemory, type StoreMemory, type StoreOptions } from "./core/layout.ts";
+import { type Clock, Store as Core } from "./core/store.ts";
+import { Prefetcher } from "./prefetch/prefetch.ts";
+import { collectionOf } from "./types/mod.ts";
+
+export class Store extends Core {
+  declare readonly prefetcher: Prefetcher;
+
+  /** Makes a new, empty store. Other threads open it with `new Store(store.memory)`. */
+  static create(options: StoreOptions, clock: Clock = Date.now): Store {
+    const store = new Store(reserveMemory(options), clock);
+    store.budget.maxBytes = options.maxMemoryBytes;
+    store.budget.policy = options.evictionPolicy ?? "allkeys-lru";
+    store.lockAll();
+    store.endUnitAfter(() => store.shards.forEach((shard) => shard.clear()));
+    return store;
+  }
+
+  constructor(memory: StoreMemory, clock: Clock = Date.now) {
+    super(memory, clock);
+    this.prefetcher = new Prefetcher(this.shards, this.hasher);
+  }
+
+  override collectionOf(type: ValueType): CollectionType {
+    return collectionOf(type);
+  }
+}
