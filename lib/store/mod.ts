@@ -17,7 +17,7 @@ export { type StoreLimits, type StoreMemory } from "./core/layout.ts";
 export type { Shard } from "./core/shard.ts";
 export { databaseStats, resetStats, statsOf } from "./core/stats.ts";
 export type { GiveUp } from "./core/shard_locks.ts";
-export { flushDatabase, swapDatabases } from "./core/flush.ts";
+export { flushDatabase, swapDatabases } from "./keyspace/flush.ts";
 export { randomKey, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";
 export { copyKey, moveKey } from "./keyspace/copy.ts";
 export { sweepMemory, sweepShard } from "./keyspace/sweep.ts";

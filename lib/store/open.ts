@@ -1,9 +1,10 @@
-/** Opens a store, and hands its core what that may not import: the value types, and prefetching. */
+/** Opens a store, and hands its core what that may not import: the value types and what uses them. */
 
 import type { CollectionType } from "./core/collection.ts";
 import type { ValueType } from "./core/entry.ts";
 import { reserveMemory, type StoreMemory, type StoreOptions } from "./core/layout.ts";
 import { type Clock, Store as Core } from "./core/store.ts";
+import { flushDatabase } from "./keyspace/flush.ts";
 import { Prefetcher } from "./prefetch/prefetch.ts";
 import { collectionOf } from "./types/mod.ts";
 
@@ -27,5 +28,9 @@ export class Store extends Core {
 
   override collectionOf(type: ValueType): CollectionType {
     return collectionOf(type);
+  }
+
+  protected override flush(database: number): void {
+    flushDatabase(this, database);
   }
 }

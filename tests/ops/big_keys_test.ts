@@ -1,5 +1,5 @@
 import { BigKeys } from "../../lib/ops/insights/big_keys.ts";
-import { flushDatabase } from "../../lib/store/core/flush.ts";
+import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
 import { Store } from "../../lib/store/mod.ts";
 import { temporaryDirectory } from "../packaging/support.ts";
 import { assert } from "../support/assert.ts";

@@ -22,7 +22,6 @@ import type { CollectionType } from "./collection.ts";
 import { Databases } from "./databases.ts";
 import { NEVER, type ValueType } from "./entry.ts";
 import { BrokenWriteError, StoreError } from "./errors.ts";
-import { flushDatabase } from "./flush.ts";
 import type { ChangeListener, Journal, Observer } from "./hooks.ts";
 import type { Key } from "./key.ts";
 import { Control, type StoreLimits, type StoreMemory } from "./layout.ts";
@@ -105,6 +104,8 @@ export abstract class Store {
 
   abstract collectionOf(type: ValueType): CollectionType;
 
+  protected abstract flush(database: number): void;
+
   readClock(): void {
     this.now = this.clock();
     // A replay's clock stands before every deadline, but the keys that it writes are new all the same.
@@ -123,7 +124,7 @@ export abstract class Store {
       if (!this.#flushIsDue()) return;
       // The flush was accepted when it was scheduled, so a failing log does not refuse it now.
       this.#writing = true;
-      flushDatabase(this, 0);
+      this.flush(0);
       this.scheduleFlush(NEVER);
     });
   }

@@ -74,9 +74,13 @@ export class Prefetcher {
   }
 
   fetch(): void {
-    const isFetched = this.fetchHashes(hashes, this.#count);
+    const isFetched = this.#count > 1 && this.isWorthwhile;
+    if (isFetched) {
+      this.#findEntries();
+      this.#fetchEntries();
+    }
     if (this.members.count < 2) return;
-    if (!isFetched) this.#findEntries(hashes, this.#count);
+    if (!isFetched) this.#findEntries();
     sink[0] = this.members.fetch(probes, this.memories);
   }
 
@@ -85,14 +89,6 @@ export class Prefetcher {
     this.begin(EMPTY.region);
     for (let index = 0; index < keyCount && !this.isFull; index++) this.add(aimed[index].hash);
     this.fetch();
-  }
-
-  /** Fetches up to `MAX_NAMES` keys, if that pays. Returns whether it did. */
-  fetchHashes(wanted: Int32Array, count: number): boolean {
-    if (count < 2 || !this.isWorthwhile) return false;
-    this.#findEntries(wanted, count);
-    this.#fetchEntries();
-    return true;
   }
 
   /** The hash of a key's name, which costs nothing when it is the next on the list. */
@@ -109,12 +105,12 @@ export class Prefetcher {
     this.begin(EMPTY.region);
   }
 
-  #findEntries(wanted: Int32Array, count: number): void {
+  #findEntries(): void {
     const { shards } = this;
     probes.count = 0;
-    for (let index = 0; index < count; index++) {
-      const shard = shards[wanted[index] % shards.length];
-      probes.add(shard, shard.index, wanted[index]);
+    for (let index = 0; index < this.#count; index++) {
+      const shard = shards[hashes[index] % shards.length];
+      probes.add(shard, shard.index, hashes[index]);
     }
     sink[0] = probes.follow(this.memories);
   }

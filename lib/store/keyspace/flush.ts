@@ -1,8 +1,8 @@
 /** Work on whole databases. */
 
-import { ALL_DATABASES } from "./hooks.ts";
-import type { Shard } from "./shard.ts";
-import type { Store } from "./store.ts";
+import { ALL_DATABASES } from "../core/hooks.ts";
+import type { Shard } from "../core/shard.ts";
+import type { Store } from "../core/store.ts";
 
 /** Every shard must be locked. Takes constant time unless other databases have keys to keep. */
 export function flushDatabase(store: Store, database: number): void {
