@@ -14,6 +14,8 @@ const EXTRA_COMPILING_THREADS = (THREADS - 1) + 1;
 /** How far resident memory may rise over the idle process. */
 export const MAX_GROWTH_BYTES = BUDGET_BYTES * 1.25 + 32 * MIB + EXTRA_COMPILING_THREADS * 8 * MIB;
 
+/** What the large keys may count for, and may have been deleted since the last look. */
+const LARGE_KEY_BYTES = 11 * MIB;
 const WATCH_INTERVAL_MS = 200;
 /** A kill in the middle of a write leaves a torn tail. */
 const EXPECTED_WARNINGS = ["cut a torn tail off the log"];
@@ -23,6 +25,7 @@ export async function live(run, durationMs, signal) {
   await using server = await spawnServer({
     "threads": THREADS,
     "max-memory-bytes": BUDGET_BYTES,
+    "eviction-policy": ["allkeys-lru", "s3fifo"][run.random(2)],
     "wal-path": run.walPath,
   });
   const life = { isEnding: false, failure: null };
@@ -83,7 +86,7 @@ async function readInfo(admin) {
 function checkStart(tally, info) {
   tally.idleBytes ??= info.used_memory_rss;
   assert.ok(
-    info.used_memory >= tally.heldBytes / 2,
+    info.used_memory >= (tally.heldBytes - LARGE_KEY_BYTES) / 2,
     `the cache held ${tally.heldBytes} bytes, but came back with ${info.used_memory}`,
   );
 }

@@ -8,6 +8,7 @@ import { parseArgs } from "node:util";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { Client } from "./client.ts";
+import { LargeKeyClient } from "./large_key_client.ts";
 import { live, MAX_GROWTH_BYTES } from "./life.ts";
 
 const USAGE = "Usage: deno task soak [--seconds=600] [--seed=1], each a positive whole number";
@@ -47,6 +48,7 @@ function summarise(tally) {
   return [
     `steps     ${tally.steps}; reads checked: ${tally.hits} hits, ${tally.misses} misses`,
     `removed   ${tally.evictions} evicted, ${tally.expirations} expired`,
+    `large     up to ${tally.largestCount} elements in one key`,
     `stops     ${tally.SIGKILL} by SIGKILL, ${tally.SIGTERM} by SIGTERM`,
     `log       ${tally.compactions} compactions, at most ${mib(tally.peakLogBytes)}`,
     `resident  at most ${mib(tally.peakGrowthBytes)} over idle, of ${
@@ -59,12 +61,13 @@ const { durationMs, seed } = readFlags();
 const folder = Deno.makeTempDirSync({ prefix: "minikv-soak-" });
 const tally = {
   ...{ steps: 0, hits: 0, misses: 0, evictions: 0, expirations: 0, compactions: 0 },
-  ...{ SIGKILL: 0, SIGTERM: 0, heldBytes: 0, peakGrowthBytes: 0, peakLogBytes: 0 },
+  ...{ SIGKILL: 0, SIGTERM: 0, heldBytes: 0, peakGrowthBytes: 0, peakLogBytes: 0, largestCount: 0 },
 };
 const clients = Array.from(
   { length: CLIENT_COUNT },
   (_, index) => new Client(`c${index}`, seed * 100 + index, tally),
 );
+clients.push(...["list", "zset"].map((type) => new LargeKeyClient(type, seed, tally)));
 try {
   await soak(
     { clients, tally, walPath: `${folder}/soak.wal`, random: seededRandom(seed) },

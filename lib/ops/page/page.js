@@ -113,6 +113,8 @@ function showCharts(stats, before) {
     asPercent(actual),
     actual === null
       ? "no reads in the last minute"
+      : at_2x_budget === null
+      ? "no estimate of what more memory would buy"
       : `${asPercent(at_1_5x_budget)} at 1.5x memory, ${asPercent(at_2x_budget)} at 2x`,
   );
 
@@ -123,7 +125,9 @@ function showCharts(stats, before) {
   charts.memory(
     [stats.memory_bytes, stats.resident_bytes],
     asBytes(stats.memory_bytes),
-    `of ${asBytes(stats.max_memory_bytes)}, in ${asCount(stats.items)} keys`,
+    `of ${asBytes(stats.max_memory_bytes)}, in ${
+      asCount(stats.items)
+    } keys; ${stats.eviction_policy}`,
   );
 }
 

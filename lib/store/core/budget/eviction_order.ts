@@ -74,15 +74,16 @@ export class EvictionOrder {
     const { words, clock } = this;
     const policy = this.budget.policyCode;
     const meta = words[entry + META];
-    words[entry + USED_AT] = clock.seconds;
-    if (policy === S3Fifo) {
-      if (!isNew && (meta & USES_MASK) !== USES_MASK) words[entry + META] = meta + ONE_USE;
-      return;
+    if (policy !== S3Fifo) {
+      const isKept = policy === VolatileLru && words[entry + EXPIRY_POSITION] === 0;
+      if (!isKept && (meta & IN_SIDE_LIST) === 0) this.main.refresh(entry);
+      else this.moveToEnd(entry, isKept);
+      // Only now, since another thread may be reading the time of the list's oldest entry.
+      words[entry + ORDER] = clock.nextOrder();
+    } else if (!isNew && (meta & USES_MASK) !== USES_MASK) {
+      words[entry + META] = meta + ONE_USE;
     }
-    words[entry + ORDER] = clock.nextOrder();
-    const isKept = policy === VolatileLru && words[entry + EXPIRY_POSITION] === 0;
-    if (!isKept && (meta & IN_SIDE_LIST) === 0) this.main.refresh(entry);
-    else this.moveToEnd(entry, isKept);
+    words[entry + USED_AT] = clock.seconds;
   }
 
   /** For S3-FIFO: how often the entry has been used since it joined its queue, up to 3. */

@@ -132,7 +132,12 @@ export class LeastRecent {
   }
 
   #oldestTime(shard: Shard): number {
-    return this.#timeOf(shard, this.#oldestIn(shard));
+    for (;;) {
+      const entry = this.#oldestIn(shard);
+      const time = this.#timeOf(shard, entry);
+      // Another thread may have used or replaced the entry meanwhile, which would make it look young.
+      if (shard.locked || entry === this.#oldestIn(shard)) return time;
+    }
   }
 
   #timeOf({ words }: Shard, entry: Entry): number {
