@@ -15,8 +15,9 @@ export {
 export { Key } from "./core/key.ts";
 export { type StoreLimits, type StoreMemory } from "./core/layout.ts";
 export type { Shard } from "./core/shard.ts";
-export { databaseStats, resetStats, statsOf } from "./core/stats.ts";
+export { databaseStats, itemCountOf, resetStats, statsOf } from "./core/stats.ts";
 export type { GiveUp } from "./core/shard_locks.ts";
+export { encodingName } from "./keyspace/encoding.ts";
 export { flushDatabase, swapDatabases } from "./keyspace/flush.ts";
 export { randomKey, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";
 export { copyKey, moveKey } from "./keyspace/copy.ts";

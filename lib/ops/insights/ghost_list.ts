@@ -18,7 +18,13 @@
  */
 
 import { HASH_SPACE } from "../../memory/hash.ts";
-import { type Budget, type Key, type Store, type StoreLimits } from "../../store/mod.ts";
+import {
+  type Budget,
+  itemCountOf,
+  type Key,
+  type Store,
+  type StoreLimits,
+} from "../../store/mod.ts";
 
 const MAX_BUDGET_SHARE = 0.02;
 /** Across the shards; more would follow more keys, which slows a full cache for little accuracy. */
@@ -134,7 +140,7 @@ export class GhostList {
     if (!this.#canEstimate || !this.#budget.isExceeded) return;
     this.#block = key.shard.number * this.#blockWords;
     const room = this.#words[this.#block + STRIDE] * this.#capacity;
-    const items = key.shard.itemCount;
+    const items = itemCountOf(key.shard);
     if (items > room * 0.9 || items < (room - this.#capacity) * 0.5) this.#chooseStride(items);
     if (this.follows(key)) this.#add(key);
   }

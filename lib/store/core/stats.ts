@@ -40,6 +40,11 @@ export function statsOf(shards: readonly Shard[]): StoreStats {
   };
 }
 
+/** As `statsOf([shard]).items`, for callers in a hurry. */
+export function itemCountOf(shard: Shard): number {
+  return shard.itemCount;
+}
+
 /** Counts include expired keys that nothing has removed yet. */
 export function databaseStats(store: Store, database: number): { keys: number; expiring: number } {
   const stored = store.databases.storedNumber(database);

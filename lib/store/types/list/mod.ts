@@ -13,6 +13,7 @@ import { verifyList } from "./verify.ts";
 
 export { drop, insertBeside, move, pushAll, removeMatches, setAt, trim } from "./edits.ts";
 export { Edit as ListEdit, End, ListCursor, listLength };
+export { admitList, replaceList } from "./replace.ts";
 
 export const listType: CollectionType = {
   length: listLength,

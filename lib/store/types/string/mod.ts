@@ -4,6 +4,8 @@ import type { Slice } from "../../../memory/bytes.ts";
 import { NEVER, ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 
+export { spliceString } from "./splice.ts";
+
 /** Replaces whatever the key holds. `value` must not be that key's own bytes. */
 export function setString(key: Key, value: Slice, deadline = NEVER, flags = 0, marks = 0): void {
   const { shard } = key;
