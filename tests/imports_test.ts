@@ -40,19 +40,57 @@ function* sourceFiles(directory) {
   }
 }
 
-const folderOf = (path) => relative(LIB, path).split(sep)[0];
+const nameOf = (path) => relative(LIB, path).replaceAll(sep, "/");
+const folderOf = (name) => name.split("/")[0];
+
+/** Every source file by its path from lib/, with its text and what it imports. */
+const FILES = new Map([...sourceFiles(LIB)].map((file) => {
+  const text = Deno.readTextFileSync(file);
+  const statements = /^(?:im|ex)port (type )?[^;"]*from "(\.[^"]+)"|import\("(\.[^"]+)"/gm;
+  const imports = [...text.matchAll(statements)].map(([, type, path, lazyPath]) => ({
+    path: nameOf(join(dirname(file), path ?? lazyPath)),
+    isAtLoad: type === undefined && path !== undefined,
+  }));
+  return [nameOf(file), { text, imports }];
+}));
+
+const importsWhere = (isWrong) =>
+  [...FILES].flatMap(([from, { imports }]) =>
+    imports.filter(({ path }) => isWrong(from, path)).map(({ path }) => `${from}: ${path}`)
+  );
 
 test("imports run one way", () => {
-  const wrong = [];
-  for (const file of sourceFiles(LIB)) {
-    const from = folderOf(file);
-    if (from.endsWith(".ts")) continue;
-    for (const [, path] of Deno.readTextFileSync(file).matchAll(/(?:from |import\()"(\.[^"]+)"/g)) {
-      const to = folderOf(join(dirname(file), path));
-      if (to !== from && !to.endsWith(".ts") && !ALLOWED[from].includes(to)) {
-        wrong.push(`${file}: ${path}`);
-      }
+  const isWrong = (from, to) =>
+    from !== to && !from.endsWith(".ts") && !to.endsWith(".ts") && !ALLOWED[from].includes(to);
+  assert.deepEqual(importsWhere((from, to) => isWrong(folderOf(from), folderOf(to))), []);
+});
+
+test("the store is entered through a mod.ts, and its core imports no value type", () => {
+  const entersSideways = (from, to) =>
+    folderOf(from) !== "store" && /^store\/(?!(types\/\w+\/)?mod\.ts)/.test(to);
+  const leavesCore = (from, to) =>
+    from.startsWith("store/core/") && /^store\/(types|keyspace)/.test(to);
+  assert.deepEqual([...importsWhere(entersSideways), ...importsWhere(leavesCore)], []);
+});
+
+test("nothing outside the store reads an entry, or more of a shard than its number", () => {
+  const inner =
+    /\.shard\.(?!number\b)\w+|\bkey\.(entry|valueOffset)\b|store\.(admission|evictor|pools)\b/;
+  const found = [...FILES].filter(([name, { text }]) =>
+    folderOf(name) !== "store" && inner.test(text)
+  );
+  assert.deepEqual(found.map(([name]) => name), []);
+});
+
+test("no files import each other in a circle, except for types", () => {
+  const cleared = new Set();
+  const visit = (name, trail) => {
+    assert.ok(!trail.includes(name), [...trail.slice(trail.indexOf(name)), name].join(" > "));
+    if (cleared.has(name)) return;
+    for (const { path, isAtLoad } of FILES.get(name)?.imports ?? []) {
+      if (isAtLoad) visit(path, [...trail, name]);
     }
-  }
-  assert.deepEqual(wrong, []);
+    cleared.add(name);
+  };
+  for (const name of FILES.keys()) visit(name, []);
 });

@@ -24,7 +24,7 @@ export class Hasher {
     return this.hashRange(input.region, input.start, input.length);
   }
 
-  hashRange({ bytes, view }: Region, start: number, length: number, _database?: number): number {
+  hashRange({ bytes, view }: Region, start: number, length: number): number {
     let v0 = this.key0 | 0;
     let v1 = this.key1 | 0;
     let v2 = v0 ^ 0x6c796765;

@@ -21,7 +21,7 @@ export function hashSecondWord({ region, start, end }: Input, hasher: Hasher): n
   const stop = Math.min(end, start + MAX_SKIMMED_BYTES);
   const key = findBlank(region, start, stop) + 1;
   const keyEnd = findBlank(region, key, stop);
-  return keyEnd < stop ? hasher.hashRange(region, key, keyEnd - key, 0) : NO_GUESS;
+  return keyEnd < stop ? hasher.hashRange(region, key, keyEnd - key) : NO_GUESS;
 }
 
 function findBlank({ bytes }: Region, start: number, end: number): number {
@@ -49,7 +49,7 @@ export function lookAhead(input: Input, context: Context): void {
   const { region, start, end } = input;
   const { prefetcher } = context.store;
   const { bytes, view } = region;
-  prefetcher.begin(region, 0);
+  prefetcher.begin(region);
   let line = start;
   while (line + VERB_BYTES < end && !prefetcher.isFull) {
     const verb = view.getInt32(line);

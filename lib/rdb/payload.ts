@@ -55,7 +55,7 @@ export function restoreKey(key: Key, payload: Slice, deadline: number): void {
 }
 
 function readPayload(key: Key, payload: Slice, sink: ValueSink): void {
-  const input = new Input(maxStringBytes(key.shard.store.limits.maxValueBytes));
+  const input = new Input(maxStringBytes(key.store.limits.maxValueBytes));
   input.over(payload.region, payload.start, payload.length - FOOTER_BYTES);
   const isWhole = input.unreadBytes > 0 &&
     new ValueReader(input, sink).read(input.byte()).next().done;

@@ -70,7 +70,7 @@ export class PayloadCheck implements ValueSink {
 
   #addMember(member: Slice, overheadBytes: number): void {
     this.#addElement(member, overheadBytes);
-    const members = this.#members ??= new ScratchSet(this.key.shard.store.hasher);
+    const members = this.#members ??= new ScratchSet(this.key.store.hasher);
     const { count } = members;
     if (members.add(member) < count) throw repeatedMember();
   }
@@ -81,8 +81,8 @@ export class PayloadCheck implements ValueSink {
 
   #add({ length }: Slice, overheadBytes: number): void {
     const { key } = this;
-    key.shard.admitValue(length);
-    key.shard.admit(key, this.#contentBytes += length + overheadBytes);
+    key.admitValue(length);
+    key.admit(this.#contentBytes += length + overheadBytes);
     this.#isEmpty = false;
   }
 }

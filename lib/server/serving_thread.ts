@@ -46,16 +46,11 @@ export class ServingThread {
   /** Starts what had to wait until the data was loaded: logging writes, and sweeping. */
   useStore(logMemory: LogMemory, number: number): void {
     const { context, runner } = this.#serving!.resources;
-    const { settings, store, monitor, logger } = context;
+    const { store, logger } = context;
     const log = attachLog(logMemory, store, logger);
     runner.log = log;
     context.log = log.hasFile ? log : null;
-    if (settings.cleanupIntervalMs > 0) {
-      const own = [...store.shards.keys()].filter((shard) =>
-        shard % monitor.threadCount === number
-      );
-      sweepRegularly(store, log, own, settings.cleanupIntervalMs, this.#stopping.signal);
-    }
+    sweepRegularly(context, log, number, this.#stopping.signal);
   }
 
   replaceCertificate(certificate: Certificate): Promise<void> {

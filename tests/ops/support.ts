@@ -8,7 +8,7 @@ import { observeStore, shareInsights } from "../../lib/ops/thread.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
 import { Thread } from "../../lib/server/threads.ts";
 import { Monitor } from "../../lib/stats/monitor.ts";
-import { Store } from "../../lib/store/core/store.ts";
+import { Store } from "../../lib/store/mod.ts";
 import { setString } from "../../lib/store/types/string/mod.ts";
 import { seededRandom } from "../support/random.ts";
 import { LOOPBACK } from "../support/server.ts";

@@ -71,7 +71,7 @@ export class BinarySession implements Session {
     const key = payload + COMMANDS[index].headerBytes;
     const keyBytes = region.view.getUint16(payload + KEY_LENGTH_AT, true);
     if (key + keyBytes > end) return NO_GUESS;
-    return this.context.store.hasher.hashRange(region, key, keyBytes, 0);
+    return this.context.store.hasher.hashRange(region, key, keyBytes);
   }
 
   lockKey(): Key {

@@ -78,7 +78,7 @@ export class RespSession implements Session {
   }
 
   guessKeyHash(): number {
-    return hashSecondBulk(this.input, this.call.store.hasher, this.client.database);
+    return hashSecondBulk(this.input, this.call.store.hasher);
   }
 
   takeExtraRequests(): number {
@@ -95,7 +95,7 @@ export class RespSession implements Session {
   #frameAhead(): boolean {
     const { client } = this;
     return client.context.settings.fastPath && client.authenticated && client.job === null &&
-      this.parser.isBetweenRequests && this.framer.frame(this.input, client.database);
+      this.parser.isBetweenRequests && this.framer.frame(this.input);
   }
 
   /** Runs the framed requests for as long as the batch would have gone on between them. */

@@ -54,9 +54,8 @@ export function readBulk(
 export function hashSecondBulk(
   { region, start, end }: Input,
   hasher: Hasher,
-  database: number,
 ): number {
   const key = readBulk(region, start + SHORT_ARRAY_LINE_BYTES, end, guessed, 0);
   if (key === NOT_SHORT || readBulk(region, key, end, guessed, 0) === NOT_SHORT) return NO_GUESS;
-  return hasher.hashRange(region, guessed[0], guessed[1], database);
+  return hasher.hashRange(region, guessed[0], guessed[1]);
 }

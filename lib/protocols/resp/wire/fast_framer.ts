@@ -68,10 +68,10 @@ export class FastFramer {
     return frames[index * FRAME_WORDS + END];
   }
 
-  /** Frames those that the input starts with, none of which can change `database`. Returns whether there are any. */
-  frame({ region, start, end }: Input, database: number): boolean {
+  /** Frames those that the input starts with. Returns whether there are any. */
+  frame({ region, start, end }: Input): boolean {
     const { prefetcher } = this;
-    prefetcher.begin(region, database);
+    prefetcher.begin(region);
     verb.region = region;
     let at = start;
     let frame = 0;
@@ -87,7 +87,7 @@ export class FastFramer {
       }
       const next = readArguments(region, at + headBytes, end, frame);
       if (next === NOT_SHORT) break;
-      this.#list(region, frame, database);
+      this.#list(region, frame);
       at = frames[frame + END] = next;
     }
     verb.clear();
@@ -116,12 +116,12 @@ export class FastFramer {
   }
 
   /** Hashes the frame's key, and lists for the store what the command will look for. */
-  #list(region: Region, frame: number, database: number): void {
+  #list(region: Region, frame: number): void {
     if (repeatsKey(region, frame)) {
       frames[frame + HASH] = frames[frame - FRAME_WORDS + HASH];
     } else {
       const key = frame + KEY;
-      frames[frame + HASH] = this.hasher.hashRange(region, frames[key], frames[key + 1], database);
+      frames[frame + HASH] = this.hasher.hashRange(region, frames[key], frames[key + 1]);
       this.prefetcher.add(frames[frame + HASH]);
     }
     const { memberAt } = this.table.commands[frames[frame + COMMAND]];

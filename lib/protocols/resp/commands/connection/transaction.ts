@@ -101,7 +101,7 @@ function lockShards(call: CommandCall): void {
   for (let done = 0, at = 0; done < transaction.commandCount; done++) {
     at = transaction.load(call, at);
     if (call.locksAll || call.command.locks === "own") {
-      for (const shard of store.shards) shard.wanted = true;
+      store.wantAll();
       break;
     }
     for (let index = 0; index < call.keyCount; index++) store.want(call.keys[index]);

@@ -6,8 +6,7 @@
 
 import { moveBytes, Region, Slice } from "../../../../memory/bytes.ts";
 import type { Key } from "../../../../store/mod.ts";
-import { patchString, planString } from "../../../../store/types/string/mod.ts";
-import { spliceString } from "../../../../store/types/string/splice.ts";
+import { patchString, planString, spliceString } from "../../../../store/types/string/mod.ts";
 import { packDense, pairOffset, raisingPatch } from "./dense.ts";
 import {
   corrupted,

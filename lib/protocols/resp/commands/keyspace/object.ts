@@ -1,7 +1,6 @@
 /** OBJECT: how a key is stored. Asking does not count as a use of the key. */
 
-import type { Key } from "../../../../store/mod.ts";
-import { encodingName } from "../../../../store/keyspace/encoding.ts";
+import { encodingName, type Key } from "../../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { type CommandGroup, type CommandSpec, READ } from "../../dispatch/command.ts";
 import { CommandError } from "../../errors.ts";

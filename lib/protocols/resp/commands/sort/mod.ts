@@ -3,7 +3,7 @@
 import { EMPTY, type Slice } from "../../../../memory/bytes.ts";
 import { EventClass } from "../../../../messaging/mod.ts";
 import { ValueType } from "../../../../store/mod.ts";
-import { admitList, replaceList } from "../../../../store/types/list/replace.ts";
+import { admitList, replaceList } from "../../../../store/types/list/mod.ts";
 import { countReads } from "../../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { type CommandGroup, GROW, ONE_KEY, READ } from "../../dispatch/command.ts";
