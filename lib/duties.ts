@@ -18,7 +18,7 @@ export function prepareDuties(settings: Settings): () => Promise<void> {
   const account = user !== undefined && Deno.uid() === 0 ? findAccount(user) : null;
   const supervisorSocket = notifiesSupervisor && Deno.env.get("NOTIFY_SOCKET");
   return async () => {
-    if (account) become(account, settings);
+    if (account) await become(account, settings);
     if (supervisorSocket) await notifyReady(supervisorSocket);
   };
 }
@@ -32,7 +32,9 @@ function findAccount(user: string): Account {
   return { uid: Number(uid), gid: Number(gid) };
 }
 
-function become({ uid, gid }: Account, settings: Settings): void {
+async function become({ uid, gid }: Account, settings: Settings): Promise<void> {
+  // Left to its first request, the status page would be loaded by the new user.
+  if (settings.opsAddr) await import("./ops/page/mod.ts");
   for (const { path } of cacheAddresses(settings)) {
     if (path !== undefined) Deno.chownSync(path, uid, gid);
   }

@@ -4,11 +4,12 @@ import { posix } from "node:path";
 import process from "node:process";
 
 const MIB = 2 ** 20;
-/** Resident memory stays under this, plus `RESIDENT_BYTES_PER_BUDGET_BYTE` times the budget. */
+/** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */
+const RESIDENT_FACTOR = 1.25;
 const RESIDENT_BASE_BYTES = 96 * MIB;
-const RESIDENT_BYTES_PER_BUDGET_BYTE = 1.25;
-/** A budget that nobody chose leaves the rest to buffers, the log's pages and the system. */
-const DRAWN_SHARE = 0.85;
+const RESIDENT_THREAD_BYTES = 32 * MIB;
+/** A budget that nobody chose leaves the rest to more threads, buffers and the system. */
+const DRAWN_SHARE = 0.8;
 const LEAST_DRAWN_BUDGET_MIB = 8;
 
 /** The memory that the process cannot exceed. */
@@ -33,15 +34,16 @@ export function memoryLimit(statedBytes: number): MemoryLimit {
 }
 
 /** The most that a server with this budget keeps resident once it is full. */
-export function residentBytesFor(budgetBytes: number): number {
-  return Math.ceil(RESIDENT_BASE_BYTES + budgetBytes * RESIDENT_BYTES_PER_BUDGET_BYTE);
+export function residentBytesFor(budgetBytes: number, threadCount: number): number {
+  return Math.ceil(budgetBytes * RESIDENT_FACTOR) + RESIDENT_BASE_BYTES +
+    threadCount * RESIDENT_THREAD_BYTES;
 }
 
 /** The budget that stands for Redis's "no limit", in whole MiB. */
 export function budgetWithin({ bytes }: MemoryLimit): number {
   const limitBytes = Number.isFinite(bytes) ? bytes : 1024 * MIB;
-  const roomBytes = limitBytes * DRAWN_SHARE - RESIDENT_BASE_BYTES;
-  const budgetMib = Math.floor(roomBytes / RESIDENT_BYTES_PER_BUDGET_BYTE / MIB);
+  const roomBytes = limitBytes * DRAWN_SHARE - residentBytesFor(0, 1);
+  const budgetMib = Math.floor(roomBytes / RESIDENT_FACTOR / MIB);
   return Math.max(budgetMib, LEAST_DRAWN_BUDGET_MIB) * MIB;
 }
 

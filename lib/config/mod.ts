@@ -6,5 +6,5 @@ export { memoryLimit, residentBytesFor } from "./machine.ts";
 export { describeParameters, findParameter } from "./parameters.ts";
 export { rewriteConfig } from "./rewrite.ts";
 export { type Options, resolveSettings } from "./resolve.ts";
-export { cacheAddresses, describeSettings, type Settings } from "./settings.ts";
+export { cacheAddresses, describeSettings, type Setting, type Settings } from "./settings.ts";
 export type { EvictionPolicy } from "./table/data.ts";

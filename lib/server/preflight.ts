@@ -29,14 +29,18 @@ export function autoThreads(cores: number, budgetBytes: number): number {
 }
 
 /** Memory is reserved lazily, so a budget that cannot be met would otherwise fail much later. */
-export function checkBudget({ maxMemoryBytes, memoryLimitBytes }: Settings, logger: Logger): void {
+export function checkBudget(
+  { maxMemoryBytes, memoryLimitBytes }: Settings,
+  threadCount: number,
+  logger: Logger,
+): void {
   const limit = memoryLimit(memoryLimitBytes);
   if (maxMemoryBytes > limit.bytes) {
     throw new StartError(
       `Cannot use max-memory-bytes ${maxMemoryBytes}: this ${limit.of} has ${limit.bytes} bytes of memory`,
     );
   }
-  const neededBytes = residentBytesFor(maxMemoryBytes);
+  const neededBytes = residentBytesFor(maxMemoryBytes, threadCount);
   if (neededBytes <= limit.bytes) return;
   logger.warn(
     `once full, the server may need more memory than this ${limit.of} has: lower max-memory-bytes`,

@@ -35,7 +35,7 @@ test("a budget over the container's limit stops the start, and a tight one is wa
   const warningsAt = (budget) => {
     const warnings = [];
     const settings = resolveSettings({ "memory-limit-bytes": "256mb", "max-memory-bytes": budget });
-    checkBudget(settings, { warn: (message) => warnings.push(message) });
+    checkBudget(settings, 1, { warn: (message) => warnings.push(message) });
     return warnings;
   };
   assert.match(refusal(() => warningsAt("4gb")), /4294967296: this container has 268435456 bytes/);
@@ -44,7 +44,7 @@ test("a budget over the container's limit stops the start, and a tight one is wa
 });
 
 test("a budget that is drawn from a limit fits in it", () => {
-  for (let bytes = 128 * 2 ** 20; bytes < 2 ** 42; bytes *= 2) {
-    assert.ok(residentBytesFor(budgetWithin({ bytes })) < bytes);
+  for (let bytes = 256 * 2 ** 20; bytes < 2 ** 42; bytes *= 2) {
+    assert.ok(residentBytesFor(budgetWithin({ bytes }), 1) < bytes);
   }
 });

@@ -2,9 +2,12 @@ import { createHash } from "node:crypto";
 import { loadInvocation } from "../../lib/config/mod.ts";
 import { quoteWord, splitWords } from "../../lib/config/sources/words.ts";
 import { DATABASE_COUNT } from "../../lib/store/mod.ts";
+import { FILE_HEADER_BYTES } from "../../lib/wal/format/file_header.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 import { directoryWith, refusal, shown } from "./support.ts";
+
+const USED_LOG = "x".repeat(FILE_HEADER_BYTES + 1);
 
 /** The settings of `minikv redis-server redis.conf …`, with the directory's path written as DIR. */
 function redis(text, { args = [], files = {}, env = {}, before = [] } = {}) {
@@ -22,7 +25,7 @@ test("redis-server takes Redis's defaults, and a budget that fits the container"
     shown(settings, "addr", "ops-addr", "eviction-policy", "wal-path", "protected-mode-scope"),
     ["", "", "noeviction", "DIR/dump.wal", "all"],
   );
-  assert.deepEqual([settings.maxMemoryBytes, settings.maxValueBytes], [619 << 20, 512 << 20]);
+  assert.deepEqual([settings.maxMemoryBytes, settings.maxValueBytes], [552 << 20, 512 << 20]);
   assert.equal(redis("maxmemory 100mb").maxValueBytes, 100 << 20);
 });
 
@@ -173,7 +176,7 @@ test("a faulty line is named, and the password never repeated", () => {
       ["port 6379 # ours", /put the comment on a line of its own/],
       ["bind 127.0.0.1 # local", /bind must be hosts/],
       ["save 900", /save must be pairs/],
-      ["dir missing", /dir ".*missing" is not a directory/],
+      ["dir missing", /dir ".*missing" cannot be used: .*no such file/],
       ["port 0", /every cache listener is off/],
       ["requirepass my hunter", /requirepass takes one value/],
       ['requirepass "hunter', /a quote is not closed/],
@@ -194,7 +197,13 @@ test("save or appendonly turns the log on, and a dump is imported until there is
   assert.deepEqual(paths('save ""', { "dump.rdb": "" }), ["", "DIR/dump.rdb"]);
   assert.deepEqual(paths('save ""\nappendonly yes', {}), ["DIR/dump.wal", ""]);
   assert.deepEqual(paths("dbfilename a.rdb", { "a.rdb": "" }), ["DIR/a.wal", "DIR/a.rdb"]);
-  assert.deepEqual(paths("save 1 1", { "dump.rdb": "", "dump.wal": "" }), ["DIR/dump.wal", ""]);
+  assert.deepEqual(paths("save 1 1", { "dump.rdb": "", "dump.wal": USED_LOG }), [
+    "DIR/dump.wal",
+    "",
+  ]);
+  // What a start that failed while it imported leaves behind.
+  const files = { "dump.rdb": "", "dump.wal": "x".repeat(FILE_HEADER_BYTES) };
+  assert.deepEqual(paths("", files), ["DIR/dump.wal", "DIR/dump.rdb"]);
 });
 
 test("an append-only file is never ignored in silence", () => {
@@ -202,7 +211,7 @@ test("an append-only file is never ignored in silence", () => {
     const files = { [name]: "" };
     assert.match(refusal(() => redis("appendonly yes", { files })), /append-only file .*run SAVE/);
     assert.match(redis("", { files }).notices.join(), /append-only file .* is not read/);
-    const later = redis("appendonly yes", { files: { ...files, "dump.wal": "" } });
+    const later = redis("appendonly yes", { files: { ...files, "dump.wal": USED_LOG } });
     assert.match(later.notices.join(), /append-only file .* is not read/);
   }
 });

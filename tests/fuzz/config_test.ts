@@ -1,5 +1,9 @@
 import { Buffer } from "node:buffer";
 import * as fc from "fast-check";
+import { MEMCACHED_DIALECT } from "../../lib/config/memcached/dialect.ts";
+import { loadInvocation } from "../../lib/config/mod.ts";
+import { REDIS_DIALECT } from "../../lib/config/redis/dialect.ts";
+import { REDIS_PARAMETERS } from "../../lib/config/redis/names.ts";
 import { parseConfig } from "../../lib/config/sources/file.ts";
 import { parseFlags } from "../../lib/config/sources/flags.ts";
 import { SETTINGS } from "../../lib/config/settings.ts";
@@ -96,5 +100,27 @@ test("any command line gives flags or a one-line refusal", async () => {
   await check(fc.array(fc.oneof(known, flag, piece), { maxLength: 4 }), (args) => {
     const { result, message } = outcome(() => parseFlags(args));
     assert.ok(message || result.layer.size <= args.length);
+  });
+});
+
+test("any of Redis's or memcached's lines or flags give settings, or a one-line refusal", async () => {
+  const redisNames = [
+    ...REDIS_PARAMETERS.flatMap(({ names }) => names),
+    ..."bind port unixsocket unixsocketperm tls-port dir save appendonly dbfilename".split(" "),
+    ..."user databases supervised daemonize hz".split(" "),
+  ];
+  const value = fc.oneof(
+    soup,
+    oneOf("0", "1", "yes", "no", "", "::1", "-::*", "1 1", "\\", "a=1,b"),
+  );
+  const pairs = (names) => fc.array(fc.tuple(oneOf(...names), value), { maxLength: 3 });
+  await check(pairs(redisNames), pairs([..."pUsaldumMcvtISZo"]), (redis, memcached) => {
+    const flags = (dashes, given) => given.flatMap(([name, text]) => [dashes + name, text]);
+    const lines = (dashes, given) => given.map((pair) => dashes + pair.join(" ")).join("\n");
+    // A last dash would read standard input.
+    outcome(() => loadInvocation(["redis-server", ...flags("--", redis), "--hz", "1"], {}));
+    outcome(() => loadInvocation(["memcached", "-k", ...flags("-", memcached)], {}));
+    outcome(() => REDIS_DIALECT.parse(lines("", redis), "fuzz.conf"));
+    outcome(() => MEMCACHED_DIALECT.parse(lines("-", memcached), "fuzz.conf"));
   });
 });

@@ -56,7 +56,8 @@ export function parseOptions(args: readonly string[], origin: string): Option[] 
     }
     if (name !== "extended") return [{ name, typed, value: value ?? "", origin }];
     return value!.split(",").filter(Boolean).map((part) => {
-      const [, key, setTo = ""] = /^([^=]*)(?:=(.*))?$/s.exec(part)!;
+      const [, key, setTo = ""] = /^(\w{1,40})(?:=(.*))?$/s.exec(part) ?? [];
+      if (!key) throw new StartError(`${origin}: ${typed} takes name=value, with commas between`);
       return { name: `-o ${key}`, typed: `-o ${key}`, value: setTo, origin };
     });
   });

@@ -1,9 +1,10 @@
 /** What becomes of Redis's `dir`, `save` and `appendonly`, and of the data that Redis left there. */
-import { existsSync, globSync, statSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, extname, join } from "node:path";
-import { StartError } from "../../errors.ts";
+import { messageOf, StartError } from "../../errors.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { settingOf, type Settings } from "../settings.ts";
+import { path } from "../values.ts";
 import { type Directive, isYes, onlyValue, pathUnder, refuse } from "./directives.ts";
 
 export const PERSISTENCE_NAMES: readonly string[] = [
@@ -11,12 +12,21 @@ export const PERSISTENCE_NAMES: readonly string[] = [
   ...["appendonly", "appendfilename", "appenddirname"],
 ];
 
+/** A log of no more than this is only a header. */
+const EMPTY_LOG_BYTES = 24;
+
 /** The directory that the last `dir` leads to. */
 export function readDirectory(directives: readonly Directive[]): string {
   const moves = directives.filter(({ name }) => name === "dir");
   const directory = moves.map(onlyValue).reduce(pathUnder, ".");
-  if (!statSync(directory, { throwIfNoEntry: false })?.isDirectory()) {
-    refuse(moves.at(-1)!, `"${directory}" is not a directory`);
+  const last = moves.at(-1);
+  if (!last) return directory;
+  if (path.parse(directory) === undefined) refuse(last, `must be ${path.expected}`);
+  try {
+    // In a directory that cannot be read, Redis's files would only seem to be missing.
+    readdirSync(directory);
+  } catch (error) {
+    refuse(last, `"${directory}" cannot be used: ${messageOf(error).split(",")[0]}`);
   }
   return directory;
 }
@@ -52,7 +62,7 @@ export class DataFiles {
   /** Imports the dump unless the log has taken over from it, and speaks of what is not read. */
   adopt(settings: Settings): void {
     const { walPath, notices } = settings;
-    const hasLog = walPath !== "" && existsSync(walPath);
+    const hasLog = walPath !== "" && hasServed(walPath);
     const appendFile = this.#findAppendFile();
     if (appendFile !== undefined) {
       // Redis would have loaded it in place of the dump, which may be older or missing.
@@ -81,17 +91,22 @@ export class DataFiles {
     const name = this.#fileName("appendfilename");
     const folder = join(this.#directory, this.#fileName("appenddirname"));
     const hasParts = existsSync(folder) &&
-      globSync("*", { cwd: folder }).some((part) => part.startsWith(name));
-    return hasParts ? folder : [join(this.#directory, name)].find((path) => existsSync(path));
+      readdirSync(folder).some((part) => part.startsWith(name));
+    return hasParts ? folder : [join(this.#directory, name)].find((file) => existsSync(file));
   }
 
   #fileName(name: string): string {
     const directive = this.#given.get(name)!;
     const value = onlyValue(directive);
-    return value !== "" && value === basename(value)
+    return path.parse(value) && value === basename(value)
       ? value
       : refuse(directive, "must be a name, not a path; dir says where it is");
   }
+}
+
+/** A start that fails or is killed while it imports leaves a header. One that serves adds to it. */
+function hasServed(logPath: string): boolean {
+  return (statSync(logPath, { throwIfNoEntry: false })?.size ?? 0) > EMPTY_LOG_BYTES;
 }
 
 function hasSavePoints(save: Directive): boolean {

@@ -51,7 +51,7 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     key: "memcached-addr",
     kind: addressList,
     initial: "",
-    help: "memcached text and meta protocols",
+    help: "memcached text, meta and binary protocols",
   },
   binaryAddr: {
     key: "binary-addr",
