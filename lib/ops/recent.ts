@@ -20,6 +20,12 @@ export class Recent<Totals extends Record<keyof Totals, number>> {
     }
   }
 
+  /** Forgets the window, since the totals have been reset. */
+  restart(nowMs: number): void {
+    this.#samples.length = 0;
+    this.sample(nowMs);
+  }
+
   /** From the start of the window up to this moment. */
   growth(): Totals {
     const growth = this.#read();

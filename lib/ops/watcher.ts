@@ -38,6 +38,7 @@ export class Watcher {
   readonly #bigKeys: BigKeys;
   /** When the certificate last asked about expires. */
   #expiry = { pem: "", at: 0 };
+  #reset = { count: 0, atOneAndAHalf: 0, atDouble: 0 };
 
   constructor(source: OpsSource) {
     this.#source = source;
@@ -47,12 +48,13 @@ export class Watcher {
     this.bigKeys = sharedCall(() => this.#bigKeys.list(), BIG_KEYS_KEEP_MS);
   }
 
-  /** Since the start. */
+  /** Since the start, or the last reset of the counters. */
   totals(): Totals {
+    const extraHits = this.#extraHitsSinceReset();
     const { store, monitor } = this.#source;
     const { hits, misses, evictions, refusals, refusalsWithoutRoom } = statsOf(store.shards);
     return {
-      ...this.#insights.ghosts.extraHits(),
+      ...extraHits,
       hits,
       misses,
       evictions,
@@ -62,6 +64,21 @@ export class Watcher {
       descriptorShortages: monitor.total(Counter.DescriptorShortages),
       unreadClientsClosed: monitor.total(Counter.UnreadClientsClosed),
       subscribersDropped: monitor.total(Counter.SubscribersDropped),
+    };
+  }
+
+  /** The ghost lists count on through a reset, so this notes where they stood. */
+  #extraHitsSinceReset(): ExtraHits {
+    const { atOneAndAHalf, atDouble } = this.#insights.ghosts.extraHits();
+    const count = this.#source.monitor.resetCount;
+    if (count !== this.#reset.count) {
+      this.#reset = { count, atOneAndAHalf: atOneAndAHalf || 0, atDouble: atDouble || 0 };
+      // It is missing while the constructor takes its first sample.
+      this.recent?.restart(performance.now());
+    }
+    return {
+      atOneAndAHalf: atOneAndAHalf - this.#reset.atOneAndAHalf,
+      atDouble: atDouble - this.#reset.atDouble,
     };
   }
 

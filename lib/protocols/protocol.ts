@@ -19,6 +19,8 @@ export interface LogControl {
   status(): LogStatus;
   /** Starts a compaction. Returns false when one is already under way. */
   compact(): boolean;
+  /** Changes how often the log is synced, for every thread. */
+  setSync(policy: Settings["walSyncMs"]): void;
   /** Syncs every write so far to the disk. Resolves to the reason why it could not, or to null. */
   save(): Promise<string | null>;
   /** For a writer with no connection, after its units: resolves once it may go on. */

@@ -80,9 +80,9 @@ class Supervisor {
 
   async start(signal: AbortSignal): Promise<void> {
     for (const notice of this.#settings.notices) this.#logger.warn(notice);
-    checkBudget(this.#settings, this.#logger);
     this.#certificate = await loadCertificate(this.#settings);
     const threadCount = countThreads(this.#settings, this.#logger);
+    checkBudget(this.#settings, threadCount, this.#logger);
     await this.#startThreads(threadCount);
 
     const settings = this.#settings;

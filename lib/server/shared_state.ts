@@ -45,6 +45,8 @@ export function shareState(
     monitor: {
       startedAt: Date.now(),
       counters: Array.from({ length: threadCount + 1 }, () => reserveCounters(commandCounts)),
+      baseline: reserveCounters(commandCounts),
+      resetCount: new Int32Array(new SharedArrayBuffer(4)),
       commands: commands as MonitorMemory["commands"],
       scripts: new SharedArrayBuffer(SCRIPT_STATUS_BYTES),
     },

@@ -53,6 +53,25 @@ export const Counter = {
 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
+/** Those that a reset sets to zero, with the latency buckets and the commands. No gauge is one. */
+export const RESETTABLE_COUNTERS: readonly Counter[] = [
+  Counter.ConnectionsOpened,
+  Counter.ConnectionsRejected,
+  Counter.DescriptorShortages,
+  Counter.HandshakeFailures,
+  Counter.AuthFailures,
+  Counter.ClientErrors,
+  Counter.ServerErrors,
+  Counter.OversizedValues,
+  Counter.BytesRead,
+  Counter.BytesWritten,
+  Counter.LatencySumMs,
+  Counter.UnreadClientsClosed,
+  Counter.SubscribersDropped,
+  Counter.MessagesPublished,
+  Counter.TrackedKeysForgotten,
+];
+
 /** Upper bounds of the latency buckets. One more bucket takes the rest. */
 export const LATENCY_BOUNDS_MS: readonly number[] = [
   ...[0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5],

@@ -1,7 +1,7 @@
 /** The whole server's figures, as any thread can read them without a lock. */
 
 import process from "node:process";
-import { statsOf, type Store } from "../store/mod.ts";
+import { resetStats, statsOf, type Store } from "../store/mod.ts";
 import { VERSION } from "../version.ts";
 import {
   commandSlot,
@@ -11,6 +11,7 @@ import {
   PROTOCOL_NAMES,
   ProtocolId,
   type ProtocolName,
+  RESETTABLE_COUNTERS,
 } from "./counters.ts";
 import { ScriptStatus } from "./script_status.ts";
 
@@ -19,6 +20,9 @@ export interface MonitorMemory {
   readonly startedAt: number;
   /** One block of `Counters` for each serving thread, and a last one for the main thread. */
   readonly counters: readonly SharedArrayBuffer[];
+  /** A block with the totals at the last reset. Only its own thread may write to any other. */
+  readonly baseline: SharedArrayBuffer;
+  readonly resetCount: Int32Array;
   readonly commands: Readonly<Record<ProtocolName, readonly string[]>>;
   readonly scripts: SharedArrayBuffer;
 }
@@ -47,12 +51,14 @@ export class Monitor {
   readonly #memory: MonitorMemory;
   readonly #store: Store;
   readonly #threads: readonly Float64Array[];
+  readonly #baseline: Float64Array;
 
   constructor(memory: MonitorMemory, store: Store) {
     this.#memory = memory;
     this.#store = store;
     this.scripts = new ScriptStatus(memory.scripts);
     this.#threads = memory.counters.map((buffer) => new Float64Array(buffer));
+    this.#baseline = new Float64Array(memory.baseline);
   }
 
   /** Those that serve connections. */
@@ -66,10 +72,30 @@ export class Monitor {
 
   get activeConnections(): number {
     const closed = this.total(Counter.ConnectionsClosed);
-    return this.total(Counter.ConnectionsOpened) - closed;
+    return this.#sinceStart(Counter.ConnectionsOpened) - closed;
   }
 
+  /** Since the last reset. */
   total(slot: number): number {
+    const baseline = this.#baseline[slot];
+    return this.#sinceStart(slot) - baseline;
+  }
+
+  /** Starts every count again from zero, the store's too. */
+  resetStats(): void {
+    for (let slot = 0; slot < this.#baseline.length; slot++) {
+      const isCount = slot >= FIRST_LATENCY_BUCKET || RESETTABLE_COUNTERS.includes(slot as Counter);
+      if (isCount) this.#baseline[slot] = this.#sinceStart(slot);
+    }
+    resetStats(this.#store);
+    Atomics.add(this.#memory.resetCount, 0, 1);
+  }
+
+  get resetCount(): number {
+    return Atomics.load(this.#memory.resetCount, 0);
+  }
+
+  #sinceStart(slot: number): number {
     return this.#threads.reduce((sum, values) => sum + values[slot], 0);
   }
 
@@ -110,7 +136,7 @@ export class Monitor {
       ...Object.fromEntries(SUMMARY_COMMANDS.map((name) => [`cmd_${name}`, named(name)])),
       items: store.items,
       memory_bytes: store.memoryBytes,
-      max_memory_bytes: this.#store.limits.maxMemoryBytes,
+      max_memory_bytes: this.#store.budget.maxBytes,
       evictions: store.evictions,
       expirations: store.expirations,
       shards: this.#store.shards.length,

@@ -1,4 +1,3 @@
-import process from "node:process";
 import { Slice } from "../../lib/memory/bytes.ts";
 import { Key } from "../../lib/store/core/key.ts";
 import { setString } from "../../lib/store/types/string/mod.ts";
@@ -94,19 +93,12 @@ test("connections warn near the cap, and the ping fails at it", async () => {
   assert.match(body, /^WARN connections: rejecting \(10 open of 10, \d+ turned away/m);
 });
 
-test("a budget above the container's limit warns", async () => {
-  await using server = await startTestServer({ "max-memory-bytes": "256mb" });
-  const { constrainedMemory } = process;
-  try {
-    process.constrainedMemory = () => 128 * 2 ** 20;
-    await diagnosed(server, /^WARN memory_limit: budget above .*256MiB.*128MiB.*max-memory-bytes/);
-    process.constrainedMemory = () => 256 * 2 ** 20;
-    await diagnosed(server, /^WARN memory_limit: budget too near the limit/);
-    process.constrainedMemory = () => 0;
-    await diagnosed(server, /^OK +memory_limit: ok \(no container limit\)/);
-  } finally {
-    process.constrainedMemory = constrainedMemory;
-  }
+test("a budget too near the container's limit warns", async () => {
+  await using server = await startTestServer({
+    "max-memory-bytes": "256mb",
+    "memory-limit-bytes": "300mb",
+  });
+  await diagnosed(server, /^WARN memory_limit: budget too near .*256MiB.*300MiB.*max-memory-bytes/);
 });
 
 test("a thread stuck on a lock fails the doctor, and every path still answers", async () => {

@@ -107,8 +107,8 @@ export class RespClient {
  */
 export function createRespHarness(options = {}) {
   const harness = createHarness(resp, options);
-  const connect = () => {
-    const client = harness.connect();
+  const connect = (remote) => {
+    const client = harness.connect(remote);
     return Object.assign(client, { call: (...args) => plain(decode(client.send(encode(args)))) });
   };
   return { ...harness, connect, call: connect().call };

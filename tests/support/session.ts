@@ -29,10 +29,10 @@ export function createHarness(protocol, options = {}, { singleLock = false } = {
   const logger = { trace: quiet, debug: quiet, info: quiet, warn: quiet, error: fail, fatal: fail };
   const context = createContext(settings, shared, 0, store, logger);
   const open = protocol.start(context, protocol.share?.(settings));
-  return { store, clock, context, connect: () => connect(protocol, context, open) };
+  return { store, clock, context, connect: (remote) => connect(protocol, context, open, remote) };
 }
 
-function connect(protocol, context, open) {
+function connect(protocol, context, open, remote) {
   const buffers = new BufferAccount(context.pool);
   const address = { hostname: "127.0.0.1", port: 1 };
   const [input, output] = [new Input(buffers), new Output(buffers)];
@@ -40,7 +40,7 @@ function connect(protocol, context, open) {
     input,
     output,
     buffers,
-    remote: address,
+    remote: remote ?? address,
     local: address,
     wake: () => batch.isWoken = true,
     abort: () => handle.closed = true,

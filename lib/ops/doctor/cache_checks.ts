@@ -1,5 +1,6 @@
 /** Checks of what the cache holds and how it is used. */
 
+import { residentBytesFor } from "../../config/mod.ts";
 import { hitRatios } from "../insights/hit_ratios.ts";
 import {
   counted,
@@ -21,10 +22,6 @@ const WORTHWHILE_GAIN = 0.05;
 const HOT_SHARE = 0.25;
 const HOT_PER_SECOND = 200;
 const OUTSIZED_BUDGET_SHARE = 0.25;
-/** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */
-const RESIDENT_FACTOR = 1.25;
-const RESIDENT_BASE_BYTES = 96 * 2 ** 20;
-const RESIDENT_THREAD_BYTES = 32 * 2 ** 20;
 
 export function memoryPressure({ settings, memoryBytes }: Facts): Verdict {
   const { maxMemoryBytes, doctorMemoryPercent } = settings;
@@ -74,8 +71,7 @@ export function memoryLimit({ settings, memoryLimitBytes, threadCount }: Facts):
   if (memoryLimitBytes === Infinity) return ok("no container limit");
   const figures = `budget ${formatBytes(maxMemoryBytes)}, ` +
     `container limit ${formatBytes(memoryLimitBytes)}`;
-  const neededBytes = maxMemoryBytes * RESIDENT_FACTOR + RESIDENT_BASE_BYTES +
-    threadCount * RESIDENT_THREAD_BYTES;
+  const neededBytes = residentBytesFor(maxMemoryBytes, threadCount);
   if (neededBytes <= memoryLimitBytes) return ok(figures);
   return warn(
     maxMemoryBytes > memoryLimitBytes ? "budget above the limit" : "budget too near the limit",

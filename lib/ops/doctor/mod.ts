@@ -1,6 +1,6 @@
 /** `/doctor`: gathers the facts once, and lets each check judge them. */
 
-import process from "node:process";
+import { memoryLimit, type Settings } from "../../config/mod.ts";
 import { printable } from "../../log.ts";
 import { Counter } from "../../stats/counters.ts";
 import { statsOf } from "../../store/mod.ts";
@@ -81,7 +81,7 @@ async function gatherFacts(
     nowMs,
     uptimeMs: monitor.uptimeMs,
     memoryBytes: statsOf(store.shards).memoryBytes,
-    memoryLimitBytes: memoryLimitBytes(),
+    memoryLimitBytes: containerLimitBytes(source.settings),
     shardItems: store.shards.map((shard) => statsOf([shard]).items),
     connections,
     clients: clients.gatherClientFacts(source),
@@ -96,8 +96,7 @@ async function gatherFacts(
   };
 }
 
-/** No limit is reported as 0 or as an enormous number, depending on the kind of control group. */
-function memoryLimitBytes(): number {
-  const limit = process.constrainedMemory();
-  return limit > 0 && limit < Number.MAX_SAFE_INTEGER ? limit : Infinity;
+function containerLimitBytes({ memoryLimitBytes }: Settings): number {
+  const { bytes, of } = memoryLimit(memoryLimitBytes);
+  return of === "container" ? bytes : Infinity;
 }

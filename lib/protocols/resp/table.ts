@@ -17,6 +17,7 @@ import { HYPERLOGLOG_COMMANDS } from "./commands/hyperloglog/mod.ts";
 import { LCS_COMMANDS } from "./commands/string/lcs.ts";
 import { OBJECT_COMMANDS } from "./commands/keyspace/object.ts";
 import { SORT_COMMANDS } from "./commands/sort/mod.ts";
+import { CONFIG_COMMANDS } from "./commands/server/config.ts";
 import { SERVER_COMMANDS } from "./commands/server/mod.ts";
 import { SWAP_COMMANDS } from "./commands/keyspace/swap.ts";
 import { SET_COMMANDS } from "./commands/set/mod.ts";
@@ -61,6 +62,7 @@ export const TABLE: CommandTable = new CommandTable([
   MONITOR_COMMANDS,
   SERVER_COMMANDS,
   PERSISTENCE_COMMANDS,
+  CONFIG_COMMANDS,
   SYNC_COMMANDS,
   INTROSPECTION_COMMANDS,
 ]);

@@ -10,8 +10,6 @@ import { REDIS_VERSION } from "../../version.ts";
 
 type Section = Record<string, string | number>;
 
-export const EVICTION_POLICY = "allkeys-lru";
-
 const SECTIONS: Record<string, (call: CommandCall) => Section> = {
   Server: server,
   Clients: ({ context: { monitor, settings, messaging } }) => ({
@@ -70,8 +68,8 @@ function memory({ context: { monitor }, store }: CommandCall): Section {
   return {
     ...sizeFields("used_memory", statsOf(store.shards).memoryBytes),
     ...sizeFields("used_memory_rss", Deno.memoryUsage().rss),
-    ...sizeFields("maxmemory", store.limits.maxMemoryBytes),
-    maxmemory_policy: EVICTION_POLICY,
+    ...sizeFields("maxmemory", store.budget.maxBytes),
+    maxmemory_policy: store.budget.policy,
     mem_clients_normal: monitor.total(Counter.BufferBytes),
   };
 }
