@@ -15,7 +15,7 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} is still replaying its log, or still stopping."
+          summary: "{{ $labels.instance }} is still replaying its log, syncing or stopping."
 
       - alert: MiniKVThreadStalled
         expr: minikv_thread_silence_seconds > 3
@@ -36,6 +36,51 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} is slow to sync its log, or cannot compact it."
+
+      - alert: MiniKVReplicaLinkDown
+        expr: minikv_primary_link_up == 0 or minikv_primary_silence_seconds > 10
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.instance }} does not follow its primary: check the primary, replica-of and
+            primary-token.
+
+      - alert: MiniKVReplicaUnfit
+        expr: minikv_replica_unfit == 1
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            {{ $labels.instance }} cannot hold its primary's data: give it the primary's
+            max-memory-bytes and limits.
+
+      - alert: MiniKVReplicaLagging
+        expr: |
+          minikv_replica_lag_bytes > ignoring (replica) group_left minikv_replication_backlog_bytes / 2
+            or minikv_replica_silence_seconds > 10
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.replica }} is far behind {{ $labels.instance }}, and would lose writes in a
+            failover: check its CPU, disk and network.
+
+      - alert: MiniKVReplicaDropped
+        expr: increase(minikv_replica_overruns_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            A replica fell out of the backlog of {{ $labels.instance }}: raise
+            replication-backlog-bytes.
+
+      - alert: MiniKVTooFewReplicas
+        expr: minikv_good_replicas < minikv_min_replicas_to_write and minikv_replica == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            {{ $labels.instance }} refuses writes: bring its replicas back, or lower
+            min-replicas-to-write.
 
       - alert: MiniKVMoreMemoryWouldHelp
         expr: |

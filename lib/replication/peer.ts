@@ -1,16 +1,10 @@
 /** The connection between a primary and a replica, from either end: lines, then a stream of bytes. */
 
 import { Buffer } from "node:buffer";
+import type { RawSocket } from "../protocols/protocol.ts";
 
-/** The part of a socket that replication uses. */
-export interface Socket {
-  /** Resolves to null or 0 at the end. */
-  read(space: Uint8Array): Promise<number | null>;
-  /** May take only a prefix. */
-  write(bytes: Uint8Array): Promise<number>;
-  /** Fails any pending read or write. Closing twice is harmless. */
-  close(): void;
-}
+/** Each end sends something every second, so one that is silent for this long is taken for dead. */
+export const SILENCE_LIMIT_MS = 60_000;
 
 const MAX_LINE_BYTES = 1024;
 const LF = 0x0a;
@@ -19,13 +13,13 @@ export class Peer {
   /** When bytes last came, in Unix milliseconds. */
   heardAt = Date.now();
   receivedBytes = 0;
-  readonly #socket: Socket;
+  readonly #socket: RawSocket;
   readonly #buffer: Uint8Array;
   #start = 0;
   #end = 0;
   #lastWrite: Promise<unknown> = Promise.resolve();
 
-  constructor(socket: Socket, bufferBytes: number) {
+  constructor(socket: RawSocket, bufferBytes: number) {
     this.#socket = socket;
     this.#buffer = new Uint8Array(bufferBytes);
   }
@@ -34,7 +28,7 @@ export class Peer {
   async read(): Promise<Uint8Array> {
     if (this.#start === this.#end) {
       const count = await this.#socket.read(this.#buffer);
-      if (!count) throw new Error("the connection was closed");
+      if (count === 0) throw new Error("the connection was closed");
       this.#start = 0;
       this.#end = count;
       this.heardAt = Date.now();

@@ -12,13 +12,12 @@ import type { Phase } from "../ops/source.ts";
 import { Availability } from "../protocols/availability.ts";
 import { ClientTable } from "../protocols/resp/client/client_table.ts";
 import { resp } from "../protocols/resp/mod.ts";
-import { Monitor } from "../stats/monitor.ts";
 import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { VERSION } from "../version.ts";
 import { type Log, openLog } from "../wal/mod.ts";
 import { type Certificate, loadCertificate } from "./certificate.ts";
-import { createContext, followOtherThreads } from "./context.ts";
+import { createContext, followOtherThreads, type ThreadContext } from "./context.ts";
 import { importDump } from "./import.ts";
 import { activeListeners, bindError, PROTOCOLS } from "./listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
@@ -27,6 +26,8 @@ import { Thread } from "./threads.ts";
 
 /** How long past `shutdown-timeout` a stuck thread is waited for. */
 const STOP_GRACE_MS = 2000;
+/** How long a shutdown waits for replicas to confirm the last writes. */
+const CATCH_UP_MS = 2000;
 
 /** A running server. */
 export interface Server {
@@ -70,6 +71,7 @@ class Supervisor {
   #threads: Thread[] = [];
   #certificate: Certificate | null = null;
   #log: Log | null = null;
+  #context: ThreadContext | null = null;
   #ops: Ops | null = null;
   #stopped: Promise<void> | null = null;
 
@@ -93,16 +95,23 @@ class Supervisor {
       singleLock: threadCount === 1,
     });
     const shared = shareState(settings, store, this.#log?.memory ?? null, threadCount);
-    const context = createContext(settings, shared, threadCount, store, this.#logger);
+    const context = this.#context = createContext(
+      settings,
+      shared,
+      threadCount,
+      store,
+      this.#logger,
+    );
     followOtherThreads(context, this.#ended.signal);
     context.availability.isLoading = true;
     await Promise.all(
       this.#threads.map((thread, number) => thread.call("accept", settings, shared, number)),
     );
-    if (settings.opsAddr !== null) this.#startOps(settings.opsAddr, store, shared);
+    if (settings.opsAddr !== null) this.#startOps(settings.opsAddr, context, shared);
     const fill = () => importDump(settings.importRdb, store, this.#logger, signal);
     await (this.#log?.recover(store, signal, fill) ?? fill());
     signal.throwIfAborted();
+    context.replication.assumeRole();
 
     await Promise.all(
       this.#threads.map((thread, number) => thread.call("useStore", shared.log, number)),
@@ -145,19 +154,21 @@ class Supervisor {
     }
   }
 
-  #startOps(address: Address, store: Store, shared: SharedState): void {
+  #startOps(address: Address, context: ThreadContext, shared: SharedState): void {
+    const { store, monitor, replication } = context;
     try {
       this.#ops = startOps(address, {
         settings: this.#settings,
         logger: this.#logger,
         store,
-        monitor: new Monitor(shared.monitor, store),
+        monitor,
         clients: new ClientTable(shared.protocols[PROTOCOLS.indexOf(resp)]!),
         availability: new Availability(shared.availability),
         insights: shared.insights,
         phase: () => this.#phase,
         certificate: () => this.#certificate?.cert ?? null,
         logStatus: () => this.#log?.status() ?? null,
+        replicationStatus: () => replication.status(),
         profile: (durationMs) =>
           Promise.all(this.#threads.map((thread) => thread.call("profile", durationMs))),
       });
@@ -190,11 +201,20 @@ class Supervisor {
     }
   }
 
+  /** Writes are held back first, so that a failover after a planned stop loses none that was answered. */
+  async #letReplicasCatchUp(shutdownTimeoutMs: number): Promise<void> {
+    const { availability, replication } = this.#context!;
+    if (replication.status().replicas.length === 0) return;
+    availability.startPause("write", Date.now(), CATCH_UP_MS + shutdownTimeoutMs + STOP_GRACE_MS);
+    await replication.letReplicasCatchUp(Math.min(CATCH_UP_MS, shutdownTimeoutMs));
+  }
+
   async #shutDown(): Promise<void> {
     const wasServing = this.#phase === "serving";
     this.#phase = "stopping";
     if (wasServing) this.#logger.info("shutting down");
     const { shutdownTimeoutMs } = this.#settings;
+    if (wasServing) await this.#letReplicasCatchUp(shutdownTimeoutMs);
     const waiting = new AbortController();
     await Promise.race([
       Promise.allSettled(this.#threads.map((thread) => thread.call("stop", shutdownTimeoutMs))),

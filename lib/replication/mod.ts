@@ -1,0 +1,130 @@
+/**
+ * Replication, as the server uses it.
+ *
+ *   primary, any serving thread:    change stream → feed → socket
+ *   replica, first serving thread:  socket → link → follower (of a MiniKV or a Redis) → store
+ *
+ * The change stream, with its backlog and its copy of the store, is the log's. This folder has the
+ * roles, the connections and the confirmations. Which server is the primary is decided elsewhere.
+ */
+
+import { type Address, formatAddress } from "../config/mod.ts";
+import type { Slice } from "../memory/bytes.ts";
+import { type SubscriptionKind, WaitOutcome } from "../messaging/mod.ts";
+import type { Context, RawSocket } from "../protocols/protocol.ts";
+import type {
+  Applicant,
+  Confirmation,
+  ReplicationControl,
+} from "../protocols/replication_control.ts";
+import type { ReplicationStatus } from "../stats/replication_status.ts";
+import { sleep } from "../timers.ts";
+import type { ChangeStream, LogMemory } from "../wal/mod.ts";
+import { type Host, Node } from "./node.ts";
+import { Confirmations } from "./primary/confirmations.ts";
+import { feedReplica } from "./primary/feed.ts";
+import { followPrimaries } from "./replica/link.ts";
+import { Figure, type ReplicationMemory, Word } from "./state.ts";
+
+export { type ReplicationMemory, reserveReplicationMemory } from "./state.ts";
+
+/** How soon a replica that has gone silent stops counting towards `min-replicas-to-write`. */
+const QUORUM_REVIEW_MS = 250;
+const CATCH_UP_POLL_MS = 10;
+
+/** One thread's hold on replication. */
+export class Replication implements ReplicationControl {
+  readonly #node: Node;
+  readonly #host: Host;
+  readonly #confirmations: Confirmations;
+
+  constructor(memory: ReplicationMemory, log: LogMemory, host: Host) {
+    const node = this.#node = new Node(memory, log, host);
+    this.#host = host;
+    this.#confirmations = new Confirmations(node);
+    host.liveSettings.onChange(() => node.reviewQuorum());
+  }
+
+  get runId(): string {
+    return this.#node.runId;
+  }
+
+  get lacksCopy(): boolean {
+    return this.#node.state.lacksCopy;
+  }
+
+  /** The main thread calls this once, after the log's replay and before any client's write. */
+  assumeRole(): void {
+    this.#node.assumeRole();
+  }
+
+  /** Each serving thread then calls this. */
+  attach(stream: ChangeStream): void {
+    this.#node.stream = stream;
+  }
+
+  /** And one of them does the work that is the whole server's, until `signal` aborts. */
+  async run(context: Context, signal: AbortSignal): Promise<void> {
+    await Promise.all([followPrimaries(this.#node, context, signal), this.#watchQuorum(signal)]);
+  }
+
+  /** For a shutdown, with writes paused: gives the replicas this long to confirm the last of them. */
+  async letReplicasCatchUp(timeoutMs: number): Promise<void> {
+    const giveUpAt = performance.now() + timeoutMs;
+    const isBehind = (): boolean => this.status().replicas.some(({ lagBytes }) => lagBytes > 0);
+    do await sleep(CATCH_UP_POLL_MS); while (isBehind() && performance.now() < giveUpAt);
+    if (isBehind()) this.#node.logger.warn("stopping before every replica has the last writes");
+  }
+
+  status(): ReplicationStatus {
+    return this.#node.status();
+  }
+
+  follow(primary: Address | null): void {
+    const { store, state, stream, replicas, logger, isReplica } = this.#node;
+    store.requireAllLocked();
+    if (primary === null && !isReplica) return;
+    this.#host.liveSettings.update({ replicaOf: primary });
+    store.role.isFollower = primary !== null;
+    if (primary === null) {
+      if (state.lacksCopy) logger.warn("promoted without a whole copy of the primary's data");
+      state.lacksCopy = false;
+      stream.lead();
+      logger.info("now a primary");
+    } else {
+      if (!isReplica) {
+        state.figures[Figure.AppliedOffset] = stream.position().offset;
+        this.#host.messaging.waiters.endAll(WaitOutcome.RoleChanged);
+      }
+      logger.info("now a replica", { primary: formatAddress(primary) });
+    }
+    state.beginTerm();
+    // They come back at once, and so learn of the history that this server has from now on.
+    replicas.dropAll();
+    replicas.wakeWaiters();
+    this.#node.reviewQuorum();
+  }
+
+  feed(socket: RawSocket, applicant: Applicant): Promise<void> {
+    return feedReplica(this.#node, socket, applicant);
+  }
+
+  beginConfirmation(): Confirmation {
+    return this.#confirmations.begin();
+  }
+
+  publish(kind: SubscriptionKind, channel: Slice, message: Slice): void {
+    if (this.#node.hasStream) this.#node.stream.publish(kind, channel, message);
+  }
+
+  dropLink(): boolean {
+    const { state, isReplica } = this.#node;
+    if (!isReplica || state.link === "connect") return false;
+    Atomics.store(state.words, Word.DropsLink, 1);
+    return true;
+  }
+
+  async #watchQuorum(signal: AbortSignal): Promise<void> {
+    while (await sleep(QUORUM_REVIEW_MS, signal)) this.#node.reviewQuorum();
+  }
+}

@@ -1,0 +1,151 @@
+/**
+ * The replicas of this server, in shared memory. Each is fed by the thread that accepted its
+ * connection, which alone writes its slot. Any thread may read a slot, or ask for it to be dropped.
+ *
+ *   table:  | count of confirmations 4 | slot | slot | …
+ *   slot:   | stage 4 | port 4 | offset 8 | confirmed at 8 | run id 48 | host 256 |
+ */
+
+import type { Applicant } from "../../protocols/replication_control.ts";
+import type { ReplicaStatus } from "../../stats/replication_status.ts";
+import { SharedText } from "../shared_text.ts";
+
+export const MAX_REPLICAS = 64;
+
+const Stage = { Free: 0, Claimed: 1, Copying: 2, Online: 3, Dropped: 4 } as const;
+const [STAGE, PORT] = [0, 1];
+const [OFFSET, CONFIRMED_AT] = [0, 1];
+const FIGURES_AT = 8;
+const RUN_ID_AT = 24;
+const HOST_AT = 72;
+const SLOT_BYTES = 328;
+const SLOTS_AT = 64;
+export const REPLICA_TABLE_BYTES = SLOTS_AT + MAX_REPLICAS * SLOT_BYTES;
+
+export class ReplicaSlot {
+  readonly #table: ReplicaTable;
+  readonly #words: Int32Array;
+  readonly #figures: Float64Array;
+  readonly #runId: SharedText;
+  readonly #host: SharedText;
+
+  constructor(buffer: SharedArrayBuffer, at: number, table: ReplicaTable) {
+    this.#table = table;
+    this.#words = new Int32Array(buffer, at, 2);
+    this.#figures = new Float64Array(buffer, at + FIGURES_AT, 2);
+    this.#runId = new SharedText(buffer, at + RUN_ID_AT, HOST_AT - RUN_ID_AT);
+    this.#host = new SharedText(buffer, at + HOST_AT, SLOT_BYTES - HOST_AT);
+  }
+
+  get isListed(): boolean {
+    const stage = Atomics.load(this.#words, STAGE);
+    return stage === Stage.Copying || stage === Stage.Online;
+  }
+
+  get isOnline(): boolean {
+    return Atomics.load(this.#words, STAGE) === Stage.Online;
+  }
+
+  get runId(): string {
+    return this.#runId.get();
+  }
+
+  get offset(): number {
+    return this.#figures[OFFSET];
+  }
+
+  get silenceMs(): number {
+    return Math.max(Date.now() - this.#figures[CONFIRMED_AT], 0);
+  }
+
+  /** Returns false if the slot is taken. */
+  claim({ runId, address }: Applicant): boolean {
+    if (!this.#advance(Stage.Free, Stage.Claimed)) return false;
+    this.#runId.set(runId);
+    this.#host.set(address.hostname);
+    this.#words[PORT] = address.port;
+    this.#figures.set([0, Date.now()]);
+    return this.#advance(Stage.Claimed, Stage.Copying);
+  }
+
+  /** The replica has applied everything up to `offset`, or, with null, is still taking the copy. */
+  confirm(offset: number | null): void {
+    this.#figures[CONFIRMED_AT] = Date.now();
+    if (offset === null) return;
+    this.#figures[OFFSET] = offset;
+    this.#advance(Stage.Copying, Stage.Online);
+    this.#table.wakeWaiters();
+  }
+
+  /** It stops counting at once, and its feed soon closes the connection. */
+  drop(): void {
+    this.#advance(Stage.Copying, Stage.Dropped);
+    this.#advance(Stage.Online, Stage.Dropped);
+  }
+
+  free(): void {
+    Atomics.store(this.#words, STAGE, Stage.Free);
+  }
+
+  /** `endOffset` is where this server's stream stands. */
+  status(endOffset: number): ReplicaStatus {
+    const { isOnline, offset, silenceMs } = this;
+    const address = { hostname: this.#host.get(), port: this.#words[PORT] };
+    const lagBytes = isOnline ? Math.max(endOffset - offset, 0) : 0;
+    return { address, isOnline, offset, lagBytes, silenceMs };
+  }
+
+  #advance(from: number, to: number): boolean {
+    return Atomics.compareExchange(this.#words, STAGE, from, to) === from;
+  }
+}
+
+export class ReplicaTable {
+  /** One word, for those who wait for a confirmation: `wakeWaiters` moves it on. */
+  readonly confirmations: Int32Array;
+  readonly #slots: readonly ReplicaSlot[];
+
+  constructor(buffer: SharedArrayBuffer) {
+    this.confirmations = new Int32Array(buffer, 0, 1);
+    this.#slots = Array.from(
+      { length: MAX_REPLICAS },
+      (_, index) => new ReplicaSlot(buffer, SLOTS_AT + index * SLOT_BYTES, this),
+    );
+  }
+
+  get listed(): ReplicaSlot[] {
+    return this.#slots.filter((slot) => slot.isListed);
+  }
+
+  /** Returns null when the table is full. */
+  admit(applicant: Applicant): ReplicaSlot | null {
+    // A replica can be back before its last connection is seen to be dead, and must not count twice.
+    for (const slot of this.listed) if (slot.runId === applicant.runId) slot.drop();
+    return this.#slots.find((slot) => slot.claim(applicant)) ?? null;
+  }
+
+  dropAll(): void {
+    for (const slot of this.#slots) slot.drop();
+  }
+
+  wakeWaiters(): void {
+    Atomics.add(this.confirmations, 0, 1);
+    Atomics.notify(this.confirmations, 0);
+  }
+
+  /** How many have confirmed everything up to `offset`. */
+  countAt(offset: number): number {
+    return this.#count((slot) => slot.offset >= offset);
+  }
+
+  /** Replicas confirm once a second when idle, so as in Redis, only whole seconds of lag count. */
+  countGood(maxLagMs: number): number {
+    return this.#count((slot) => Math.floor(slot.silenceMs / 1000) * 1000 <= maxLagMs);
+  }
+
+  #count(qualifies: (slot: ReplicaSlot) => boolean): number {
+    let count = 0;
+    for (const slot of this.#slots) if (slot.isOnline && qualifies(slot)) count++;
+    return count;
+  }
+}

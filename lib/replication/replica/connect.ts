@@ -1,0 +1,82 @@
+/** Reaches a primary, logs in, and finds out whether it is a MiniKV or a Redis. */
+
+import type { Address, Settings } from "../../config/mod.ts";
+import { messageOf } from "../../errors.ts";
+import { MINIKV_CAPABILITY } from "../../protocols/replication_control.ts";
+import { Peer } from "../peer.ts";
+
+const READ_BUFFER_BYTES = 256 * 1024;
+
+export type PrimaryKind = "minikv" | "redis";
+
+/** The connection is closed when `signal` aborts, at whatever step it is. */
+export async function connect(
+  { hostname, port }: Address,
+  settings: Settings,
+  signal: AbortSignal,
+): Promise<Peer> {
+  const caCerts = settings.primaryTls ? await readAuthorities(settings.primaryTlsCa) : [];
+  const plain = await Deno.connect({ hostname, port, signal });
+  let conn: Deno.Conn = plain;
+  const close = (): void => {
+    try {
+      conn.close();
+    } catch {
+      // Already closed.
+    }
+  };
+  signal.addEventListener("abort", close);
+  try {
+    plain.setNoDelay(true);
+    if (settings.primaryTls) conn = await Deno.startTls(plain, { hostname, caCerts });
+    signal.throwIfAborted();
+  } catch (error) {
+    close();
+    throw error;
+  }
+  return new Peer(
+    {
+      read: async (space) => await conn.read(space) ?? 0,
+      write: (bytes) => conn.write(bytes),
+      close,
+    },
+    READ_BUFFER_BYTES,
+  );
+}
+
+export async function greet(primary: Peer, settings: Settings): Promise<PrimaryKind> {
+  const { primaryToken, replicaAnnounceHost } = settings;
+  // The reply is not quoted, in case it repeats the token.
+  if (primaryToken !== "" && await primary.ask("AUTH", primaryToken) !== "+OK") {
+    throw new Error("the primary does not accept primary-token");
+  }
+  // Redis answers OK to a capability that it does not know.
+  const reply = await primary.ask("REPLCONF", "capa", MINIKV_CAPABILITY);
+  if (reply === `+${MINIKV_CAPABILITY}`) return "minikv";
+  requireOk(reply);
+  requireOk(await primary.ask("REPLCONF", "listening-port", announcedPort(settings)));
+  if (replicaAnnounceHost !== "") {
+    requireOk(await primary.ask("REPLCONF", "ip-address", replicaAnnounceHost));
+  }
+  return "redis";
+}
+
+/** The port at which Sentinel and clients are to reach this server. */
+export function announcedPort({ replicaAnnouncePort, respAddr, addr }: Settings): number {
+  return replicaAnnouncePort || ([...respAddr, ...addr].at(0)?.port ?? 0);
+}
+
+function requireOk(reply: string): void {
+  if (reply === "+OK") return;
+  if (reply.startsWith("-NOAUTH")) throw new Error("the primary wants a token: set primary-token");
+  throw new Error(`the primary answered "${reply}"`);
+}
+
+/** Read for each connection, so that a renewed file needs no restart. */
+async function readAuthorities(path: string): Promise<string[]> {
+  try {
+    return path === "" ? [] : [await Deno.readTextFile(path)];
+  } catch (error) {
+    throw new Error(`cannot read primary-tls-ca "${path}": ${messageOf(error)}`);
+  }
+}

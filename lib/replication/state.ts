@@ -1,0 +1,106 @@
+/** What every thread knows of replication, in shared memory. */
+
+import { printable } from "../log.ts";
+import { LINK_STATES, type LinkState } from "../stats/replication_status.ts";
+import { REPLICA_TABLE_BYTES } from "./primary/replica_table.ts";
+import { SharedText } from "./shared_text.ts";
+
+/** Survives `postMessage`. */
+export interface ReplicationMemory {
+  /** Tells this run of the server from any other. Sentinel notices a restart by it. */
+  readonly runId: string;
+  readonly state: SharedArrayBuffer;
+  readonly replicas: SharedArrayBuffer;
+}
+
+/** Indexes into `ReplicationState.words`. */
+export const Word = {
+  /** Moves on with each REPLICAOF that changes something. */
+  Term: 0,
+  /** An index into `LINK_STATES`. */
+  Link: 1,
+  /** 1 on a replica whose data is no whole copy of a primary's. */
+  LacksCopy: 2,
+  CannotFollow: 3,
+  /** 1 from CLIENT KILL until the link has closed its connection. */
+  DropsLink: 4,
+  FullSyncs: 5,
+  Resumes: 6,
+  RefusedResumes: 7,
+  Overruns: 8,
+} as const;
+
+/** Indexes into `ReplicationState.figures`. Times are in Unix milliseconds, and 0 is never. */
+export const Figure = {
+  AppliedOffset: 0,
+  HeardAt: 1,
+  DownSince: 2,
+  ReceivedBytes: 3,
+  LastOverrunAt: 4,
+} as const;
+
+const FIGURES_AT = 64;
+const FAILURE_AT = 128;
+const FAILURE_BYTES = 1024;
+const RUN_ID_BYTES = 20;
+
+export function reserveReplicationMemory(): ReplicationMemory {
+  return {
+    runId: crypto.getRandomValues(new Uint8Array(RUN_ID_BYTES)).toHex(),
+    state: new SharedArrayBuffer(FAILURE_AT + FAILURE_BYTES),
+    replicas: new SharedArrayBuffer(REPLICA_TABLE_BYTES),
+  };
+}
+
+export class ReplicationState {
+  readonly words: Int32Array;
+  readonly figures: Float64Array;
+  readonly #failure: SharedText;
+
+  constructor(buffer: SharedArrayBuffer) {
+    this.words = new Int32Array(buffer, 0, Object.keys(Word).length);
+    this.figures = new Float64Array(buffer, FIGURES_AT, Object.keys(Figure).length);
+    this.#failure = new SharedText(buffer, FAILURE_AT, FAILURE_BYTES);
+  }
+
+  get term(): number {
+    return Atomics.load(this.words, Word.Term);
+  }
+
+  get link(): LinkState {
+    return LINK_STATES[this.words[Word.Link]];
+  }
+
+  set link(state: LinkState) {
+    Atomics.store(this.words, Word.Link, LINK_STATES.indexOf(state));
+  }
+
+  get lacksCopy(): boolean {
+    return this.words[Word.LacksCopy] === 1;
+  }
+
+  set lacksCopy(lacks: boolean) {
+    Atomics.store(this.words, Word.LacksCopy, Number(lacks));
+  }
+
+  /** Why the link's last attempt ended, or null. */
+  get failure(): string | null {
+    return this.#failure.get() || null;
+  }
+
+  set failure(cause: string | null) {
+    this.#failure.set(printable(cause ?? ""));
+  }
+
+  /** Forgets the link of the last term, and wakes the thread that runs it. */
+  beginTerm(): void {
+    Atomics.add(this.words, Word.Term, 1);
+    this.link = "connect";
+    this.failure = null;
+    this.words[Word.CannotFollow] = 0;
+    this.figures[Figure.HeardAt] = 0;
+    // Sentinel passes over a replica whose link has been down for long, counting from here.
+    this.figures[Figure.DownSince] = Date.now();
+    Atomics.notify(this.words, Word.Term);
+  }
+}

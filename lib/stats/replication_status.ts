@@ -1,0 +1,66 @@
+/** The state of replication, for those who report it and do not import it. */
+
+import type { Address } from "../config/mod.ts";
+
+/** The steps of a replica's link, in order, by the names that ROLE gives them. */
+export const LINK_STATES = ["connect", "connecting", "handshake", "sync", "connected"] as const;
+export type LinkState = (typeof LINK_STATES)[number];
+
+/** A replica's link to its primary. */
+export interface LinkStatus {
+  readonly primary: Address;
+  readonly state: LinkState;
+  /** How far it has applied the primary's stream. */
+  readonly offset: number;
+  /** How long ago the primary last sent anything. */
+  readonly silenceMs: number;
+  /** How long the link has been down: 0 while it is up. */
+  readonly downMs: number;
+  /** What has come over the current connection. */
+  readonly receivedBytes: number;
+  /** Whether the data is a whole copy of a primary's, as of some moment. */
+  readonly hasWholeCopy: boolean;
+  /** Whether the last attempt met data that this server cannot hold. */
+  readonly cannotFollow: boolean;
+  /** Why the last attempt ended, until one succeeds. */
+  readonly failure: string | null;
+}
+
+/** A replica, as its primary sees it. */
+export interface ReplicaStatus {
+  /** Where it serves clients. */
+  readonly address: Address;
+  /** False until it has the whole copy. */
+  readonly isOnline: boolean;
+  /** How far it has confirmed the stream. */
+  readonly offset: number;
+  readonly lagBytes: number;
+  /** How long ago it last confirmed anything. */
+  readonly silenceMs: number;
+}
+
+/** This server's stream of changes. An offset counts its bytes. */
+export interface HistoryStatus {
+  readonly id: string;
+  readonly offset: number;
+  /** The history that a promotion ended, and where: its replicas can still resume. */
+  readonly previous: { readonly id: string; readonly endOffset: number } | null;
+  /** Null until the server first has or becomes a replica. */
+  readonly backlog: { readonly firstOffset: number; readonly heldBytes: number } | null;
+}
+
+export interface ReplicationStatus {
+  /** Null on a primary. */
+  readonly link: LinkStatus | null;
+  readonly replicas: readonly ReplicaStatus[];
+  /** How many of them count towards `min-replicas-to-write`. */
+  readonly goodReplicas: number;
+  readonly history: HistoryStatus;
+  /** What this server has granted its replicas since it started. */
+  readonly fullSyncs: number;
+  readonly resumes: number;
+  readonly refusedResumes: number;
+  /** Replicas dropped because the backlog no longer reached back to them, and when the last was. */
+  readonly overruns: number;
+  readonly lastOverrunAt: number;
+}
