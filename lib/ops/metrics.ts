@@ -5,15 +5,20 @@ import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
 import { statsOf } from "../store/mod.ts";
 import { VERSION } from "../version.ts";
+import { replicationMetrics, unreadiness } from "./replication.ts";
 import type { OpsSource } from "./source.ts";
 import type { Watcher } from "./watcher.ts";
 
 export const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 
-type Sample = readonly [labels: Record<string, string | number>, value: number, suffix?: string];
+export type Sample = readonly [
+  labels: Record<string, string | number>,
+  value: number,
+  suffix?: string,
+];
 
 /** A name that ends in `_total` is a counter's, and one in `_duration_seconds` a histogram's. */
-type Metric = readonly [name: string, help: string, samples: number | readonly Sample[]];
+export type Metric = readonly [name: string, help: string, samples: number | readonly Sample[]];
 
 export async function renderMetrics(source: OpsSource, watcher: Watcher): Promise<string> {
   const log = source.logStatus();
@@ -23,6 +28,7 @@ export async function renderMetrics(source: OpsSource, watcher: Watcher): Promis
     ...messagingMetrics(source),
     ...storeMetrics(source, watcher),
     ...processMetrics(source),
+    ...replicationMetrics(source),
     ...(log === null ? [] : logMetrics(log)),
   ];
   if (expiry !== null) {
@@ -117,7 +123,8 @@ function storeMetrics({ store, settings }: OpsSource, watcher: Watcher): Metric[
   ];
 }
 
-function processMetrics({ monitor, phase }: OpsSource): Metric[] {
+function processMetrics(source: OpsSource): Metric[] {
+  const { monitor, phase } = source;
   const summary = monitor.summary();
   const cpuSeconds = Number(summary.cpu_user_seconds) + Number(summary.cpu_system_seconds);
   const isServing = phase() === "serving";
@@ -125,7 +132,7 @@ function processMetrics({ monitor, phase }: OpsSource): Metric[] {
     .map((at, thread): Sample => [{ thread }, Math.max(Date.now() - at, 0) / 1000]);
   return [
     ["minikv_build_info", "The version, as a label.", [[{ version: VERSION }, 1]]],
-    ["minikv_ready", "1 while the cache listeners serve.", Number(isServing)],
+    ["minikv_ready", "1 while /readyz passes.", Number(unreadiness(source) === null)],
     ["minikv_uptime_seconds", "Time since the start.", monitor.uptimeMs / 1000],
     ["minikv_thread_silence_seconds", "Time since a thread's last sign of life.", silences],
     ["process_resident_memory_bytes", "Resident memory.", Number(summary.resident_bytes)],

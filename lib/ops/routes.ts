@@ -7,6 +7,7 @@ import { Token } from "../protocols/token.ts";
 import { createDoctor, formatFinding } from "./doctor/mod.ts";
 import { METRICS_TYPE, renderMetrics } from "./metrics.ts";
 import { PROFILE_INDEX, Profiler } from "./profile/mod.ts";
+import { unreadiness } from "./replication.ts";
 import { json, respond, text } from "./responses.ts";
 import type { OpsSource } from "./source.ts";
 import { describeStats } from "./stats.ts";
@@ -58,7 +59,10 @@ function createRoutes(
     // Loaded at the first request, so that a server whose page nobody opens does not hold it.
     "/": async () => (await import("./page/mod.ts")).statusPage(),
     "/healthz": () => text("ok"),
-    "/readyz": () => source.phase() === "serving" ? text("ok") : text(source.phase(), 503),
+    "/readyz": () => {
+      const cause = unreadiness(source);
+      return cause === null ? text("ok") : text(cause, 503);
+    },
     "/doctor": async (request) => {
       const checks = await examine();
       const { status } = checks[0];

@@ -6,6 +6,7 @@ import type { Availability } from "../protocols/availability.ts";
 import type { ClientTable } from "../protocols/resp/client/client_table.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
+import type { ReplicationStatus } from "../stats/replication_status.ts";
 import type { Store } from "../store/mod.ts";
 
 export type Phase = "starting" | "serving" | "stopping";
@@ -25,6 +26,7 @@ export interface OpsSource {
   /** The PEM certificate chain in use, or null without TLS. */
   certificate(): string | null;
   logStatus(): LogStatus | null;
+  replicationStatus(): ReplicationStatus;
   /** Runs `recordProfile` on every serving thread at once. */
   profile(durationMs: number): Promise<unknown[]>;
 }

@@ -3,6 +3,7 @@
 import { LATENCY_BOUNDS_MS } from "../stats/counters.ts";
 import { statsOf } from "../store/mod.ts";
 import { hitRatios } from "./insights/hit_ratios.ts";
+import { describeReplication } from "./replication.ts";
 import type { OpsSource } from "./source.ts";
 import type { Watcher } from "./watcher.ts";
 
@@ -24,6 +25,7 @@ export function describeStats(source: OpsSource, watcher: Watcher): Record<strin
       compacting: log.compacting,
       compactions: log.compactions,
     },
+    replication: describeReplication(source),
     per_shard: source.store.shards.map((shard) => {
       const stats = statsOf([shard]);
       return {

@@ -12,6 +12,7 @@ import type { Availability } from "./availability.ts";
 import type { BufferAccount, BufferLimits, BufferPool } from "./buffers.ts";
 import type { Input } from "./input.ts";
 import type { Output } from "./output.ts";
+import type { ReplicationControl } from "./replication_control.ts";
 import type { Token } from "./token.ts";
 
 /** What commands may ask of the write-ahead log. */
@@ -38,6 +39,7 @@ export interface Context {
   readonly messaging: Messaging;
   readonly scripts: Scripts;
   readonly availability: Availability;
+  readonly replication: ReplicationControl;
   readonly counters: Counters;
   readonly monitor: Monitor;
   readonly logger: Logger;

@@ -8,11 +8,15 @@ import { bufferLimits, BufferPool } from "../protocols/buffers.ts";
 import type { Context } from "../protocols/protocol.ts";
 import { REDIS_VERSION } from "../protocols/resp/version.ts";
 import { Token } from "../protocols/token.ts";
+import { Replication } from "../replication/mod.ts";
 import { Scripts } from "../scripting/mod.ts";
 import { Counters } from "../stats/counters.ts";
 import { Monitor } from "../stats/monitor.ts";
 import type { Store } from "../store/mod.ts";
 import type { SharedState } from "./shared_state.ts";
+
+/** The server starts and stops replication, so it sees more of it than commands do. */
+export type ThreadContext = Context & { readonly replication: Replication };
 
 /** `number` is a serving thread's, or their count for the main thread. */
 export function createContext(
@@ -21,7 +25,7 @@ export function createContext(
   number: number,
   store: Store,
   logger: Logger,
-): Context {
+): ThreadContext {
   const limits = bufferLimits(settings);
   const counters = new Counters(shared.monitor.counters[number]);
   const monitor = new Monitor(shared.monitor, store);
@@ -43,6 +47,13 @@ export function createContext(
       nowMs: () => performance.now(),
     }),
     availability: new Availability(shared.availability),
+    replication: new Replication(shared.replication, shared.log, {
+      settings,
+      liveSettings,
+      store,
+      messaging,
+      logger,
+    }),
     counters,
     monitor,
     logger,

@@ -10,7 +10,7 @@ import { attachLog, type LogMemory } from "../wal/mod.ts";
 import type { Certificate } from "./certificate.ts";
 import { Connections } from "./connection/connections.ts";
 import { createResources, type ThreadResources } from "./connection/resources.ts";
-import { createContext, followOtherThreads } from "./context.ts";
+import { createContext, followOtherThreads, type ThreadContext } from "./context.ts";
 import { PROTOCOLS } from "./listeners.ts";
 import type { SharedState } from "./shared_state.ts";
 import { sweepRegularly } from "./sweeper.ts";
@@ -21,7 +21,10 @@ const HEARTBEAT_MS = 250;
 export class ServingThread {
   readonly #listeners = new ThreadListeners();
   readonly #stopping = new AbortController();
-  #serving: { resources: ThreadResources; connections: Connections } | null = null;
+  #replicating: Promise<void> | null = null;
+  #serving:
+    | { context: ThreadContext; resources: ThreadResources; connections: Connections }
+    | null = null;
 
   /** Binds the cache listeners, and returns the settings with the ports that were picked. */
   listen(settings: Settings, certificate: Certificate | null, isFirst: boolean): Promise<Settings> {
@@ -30,26 +33,29 @@ export class ServingThread {
 
   /** Starts accepting. A failure of any loop started here is unhandled, which ends the server. */
   accept(settings: Settings, shared: SharedState, number: number): void {
-    const resources = openResources(settings, shared, number);
-    const { counters, logger } = resources.context;
+    const context = openContext(settings, shared, number);
+    const resources = createResources(context, PROTOCOLS, shared.protocols);
+    const { counters, logger } = context;
     const connections = new Connections(resources, shared.connectionCount);
-    this.#serving = { resources, connections };
+    this.#serving = { context, resources, connections };
     this.#listeners.start((kind) => ({
       logger,
       accept: (conn) => connections.accept(conn, kind),
       noteShortage: () => connections.noteShortage(),
     }));
     this.#beat(counters);
-    followOtherThreads(resources.context, this.#stopping.signal);
+    followOtherThreads(context, this.#stopping.signal);
   }
 
-  /** Starts what had to wait until the data was loaded: logging writes, and sweeping. */
+  /** Starts what had to wait until the data was loaded: logging writes, replication and sweeping. */
   useStore(logMemory: LogMemory, number: number): void {
-    const { context, runner } = this.#serving!.resources;
-    const { store, logger } = context;
+    const { context, resources: { runner } } = this.#serving!;
+    const { store, logger, replication } = context;
     const log = attachLog(logMemory, store, logger);
     runner.log = log;
     context.log = log.hasFile ? log : null;
+    replication.attach(log.stream);
+    if (number === 0) this.#replicating = replication.run(context, this.#stopping.signal);
     sweepRegularly(context, log, number, this.#stopping.signal);
   }
 
@@ -65,6 +71,7 @@ export class ServingThread {
     await this.#listeners.close();
     await this.#serving?.connections.drain(timeoutMs);
     this.#stopping.abort();
+    await this.#replicating;
     this.#serving?.resources.runner.log?.close();
   }
 
@@ -75,10 +82,9 @@ export class ServingThread {
   }
 }
 
-function openResources(settings: Settings, shared: SharedState, number: number): ThreadResources {
+function openContext(settings: Settings, shared: SharedState, number: number): ThreadContext {
   const logger = createLogger(() => settings.logLevel, settings.logFormat);
   const store = new Store(shared.store);
   if (settings.opsAddr !== null) observeStore(store, shared.insights, number);
-  const context = createContext(settings, shared, number, store, logger);
-  return createResources(context, PROTOCOLS, shared.protocols);
+  return createContext(settings, shared, number, store, logger);
 }

@@ -4,6 +4,7 @@ import { LiveSettings, type Settings } from "../config/mod.ts";
 import { type MessagingMemory, reserveMessaging } from "../messaging/mod.ts";
 import { shareInsights } from "../ops/thread.ts";
 import { Availability } from "../protocols/availability.ts";
+import { type ReplicationMemory, reserveReplicationMemory } from "../replication/mod.ts";
 import { SCRIPT_CACHE_BYTES } from "../scripting/mod.ts";
 import { reserveCounters } from "../stats/counters.ts";
 import type { MonitorMemory } from "../stats/monitor.ts";
@@ -20,6 +21,7 @@ export interface SharedState {
   readonly messaging: MessagingMemory;
   readonly scripts: SharedArrayBuffer;
   readonly availability: SharedArrayBuffer;
+  readonly replication: ReplicationMemory;
   readonly monitor: MonitorMemory;
   readonly insights: SharedArrayBuffer;
   readonly connectionCount: SharedArrayBuffer;
@@ -42,6 +44,7 @@ export function shareState(
     messaging: reserveMessaging(threadCount),
     scripts: new SharedArrayBuffer(SCRIPT_CACHE_BYTES),
     availability: Availability.reserve(),
+    replication: reserveReplicationMemory(),
     monitor: {
       startedAt: Date.now(),
       counters: Array.from({ length: threadCount + 1 }, () => reserveCounters(commandCounts)),

@@ -5,6 +5,7 @@ import { createLogger } from "../../lib/log.ts";
 import { openInsights } from "../../lib/ops/insights/insights.ts";
 import { startOps } from "../../lib/ops/mod.ts";
 import { observeStore, shareInsights } from "../../lib/ops/thread.ts";
+import { createContext } from "../../lib/server/context.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
 import { Thread } from "../../lib/server/threads.ts";
 import { Monitor } from "../../lib/stats/monitor.ts";
@@ -76,15 +77,18 @@ export async function assembleServer(options = {}) {
   const settings = await thread.call("listen", wanted, null, true);
   const store = Store.create({ ...settings, singleLock: true });
   const shared = shareState(settings, store, null, 1);
+  const logger = createLogger("error", "text");
+  const { replication } = createContext(settings, shared, 1, store, logger);
   const source = {
     settings,
-    logger: createLogger("error", "text"),
+    logger,
     store,
     monitor: new Monitor(shared.monitor, store),
     insights: shared.insights,
     phase: () => "starting",
     certificate: () => null,
     logStatus: () => null,
+    replicationStatus: () => replication.status(),
     profile: async (durationMs) => [await thread.call("profile", durationMs)],
   };
   const ops = startOps(settings.opsAddr, source);

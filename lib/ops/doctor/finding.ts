@@ -2,6 +2,7 @@
 
 import type { Settings } from "../../config/mod.ts";
 import type { LogStatus } from "../../stats/log_status.ts";
+import type { ReplicationStatus } from "../../stats/replication_status.ts";
 import type { BigKey } from "../insights/big_keys.ts";
 import type { HotKey } from "../insights/hot_keys.ts";
 import type { Phase } from "../source.ts";
@@ -31,6 +32,7 @@ export interface Facts {
   readonly hottestKey: Pick<HotKey, "share" | "per_second"> | undefined;
   readonly biggestKey: Pick<BigKey, "type" | "bytes"> | undefined;
   readonly log: LogStatus | null;
+  readonly replication: ReplicationStatus;
   readonly certificateExpiresAt: number | null;
 }
 

@@ -11,6 +11,7 @@ import * as cache from "./cache_checks.ts";
 import * as clients from "./client_checks.ts";
 import type { Facts, Finding, Verdict } from "./finding.ts";
 import { probe, type ProbeResult } from "./probe.ts";
+import { replication } from "./replication_check.ts";
 import * as server from "./server_checks.ts";
 
 const CHECKS: Record<string, (facts: Facts) => Verdict> = {
@@ -29,6 +30,7 @@ const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   pause: clients.pause,
   file_descriptors: server.fileDescriptors,
   wal: server.writeAheadLog,
+  replication,
   certificate: server.certificate,
   exposure: server.exposure,
   uptime: server.uptime,
@@ -92,6 +94,7 @@ async function gatherFacts(
     hottestKey: watcher.hotKeys()[0],
     biggestKey,
     log: source.logStatus(),
+    replication: source.replicationStatus(),
     certificateExpiresAt,
   };
 }

@@ -213,12 +213,24 @@ async function refreshKeys() {
   ]);
 }
 
+/** A server that stands alone has no role worth showing. */
+function describeRole({ link, replicas }) {
+  if (link !== null) {
+    const state = { connected: "link up", sync: "copying" }[link.state] ?? "link down";
+    return [`replica of ${link.primary}, ${state}`];
+  }
+  if (replicas.length === 0) return [];
+  const lag = asBytes(Math.max(...replicas.map((replica) => replica.lag_bytes)));
+  return [`primary of ${replicas.length}, at most ${lag} behind`];
+}
+
 let lastStats = null;
 
 async function refreshStats() {
   const stats = { ...await ask("stats"), at: performance.now() };
   find("main").classList.remove("stale");
-  find("#about").textContent = `${location.host} · version ${stats.version}`;
+  const about = [location.host, `version ${stats.version}`, ...describeRole(stats.replication)];
+  find("#about").textContent = about.join(" · ");
   // After a restart the counters begin again, and there is nothing to subtract.
   const isSameRun = lastStats?.uptime_seconds <= stats.uptime_seconds &&
     lastStats.commands <= stats.commands;

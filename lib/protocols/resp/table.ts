@@ -31,6 +31,7 @@ import { PUBSUB_COMMANDS } from "./commands/pubsub/mod.ts";
 import { MONITOR_COMMANDS } from "./commands/server/monitor.ts";
 import { SYNC_COMMANDS } from "./commands/server/sync.ts";
 import { BLOCKING_SORTED_SET_COMMANDS } from "./commands/sorted_set/pop.ts";
+import { REPLICATION_COMMANDS } from "./commands/replication/mod.ts";
 import { CommandTable } from "./dispatch/lookup.ts";
 
 export const TABLE: CommandTable = new CommandTable([
@@ -64,5 +65,6 @@ export const TABLE: CommandTable = new CommandTable([
   PERSISTENCE_COMMANDS,
   CONFIG_COMMANDS,
   SYNC_COMMANDS,
+  REPLICATION_COMMANDS,
   INTROSPECTION_COMMANDS,
 ]);

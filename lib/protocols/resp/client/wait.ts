@@ -22,7 +22,7 @@ export interface KeyWait {
   readonly timeoutMs: number;
 }
 
-const UNBLOCKED = {
+export const UNBLOCKED = {
   [WaitOutcome.Unblocked]: "UNBLOCKED client unblocked via CLIENT UNBLOCK",
   [WaitOutcome.RoleChanged]:
     "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)",

@@ -5,18 +5,27 @@ import { CommandError, NO_AUTH } from "../errors.ts";
 import type { Command } from "./command.ts";
 
 const LOADING = "LOADING Redis is loading the dataset in memory";
+const LACKS_COPY = "LOADING This replica has no whole copy of its primary's data";
 const WHILE_SUBSCRIBED = /^([ps]?(un)?subscribe|ping|quit|reset)$/;
 
 /** Throws the reply to a command that is refused. Returns false when the request has to wait. */
 type Gate = (client: RespClient, command: Command) => boolean;
 
-const GATES: readonly Gate[] = [auth, inTransaction, readOnly, subscribed, loading, paused];
+const GATES: readonly Gate[] = [
+  auth,
+  inTransaction,
+  readOnly,
+  subscribed,
+  loading,
+  wholeCopy,
+  paused,
+];
 
 /** Returns false when the request has to wait, and the connection will be woken to ask again. */
 export function passesGates(client: RespClient, command: Command): boolean {
-  const { availability } = client.context;
+  const { availability, replication } = client.context;
   const isOrdinary = client.authenticated && !client.transaction.isOpen &&
-    !client.subscriptions.isListening && !availability.holdsRequests;
+    !client.subscriptions.isListening && !availability.holdsRequests && !replication.lacksCopy;
   if (isOrdinary || passesEach(client, command)) return true;
   availability.wakeOnChange(client.connection);
   return false;
@@ -62,6 +71,13 @@ function loading({ context }: RespClient, command: Command): boolean {
   if (command.name === "ping") throw new CommandError(LOADING);
   const { flags, firstKey, group } = command;
   return flags.includes("loading") && firstKey === 0 && group !== "transactions";
+}
+
+/** Part of a primary's data would give wrong answers, and the rest may be long in coming. */
+function wholeCopy({ context }: RespClient, { name, flags }: Command): boolean {
+  const readsData = flags.includes("readonly") || name.startsWith("eval") || name === "sync";
+  if (readsData && context.replication.lacksCopy) throw new CommandError(LACKS_COPY);
+  return true;
 }
 
 /** Unlike Redis, this lets `CLIENT UNPAUSE` through, or nothing could end a long pause. */

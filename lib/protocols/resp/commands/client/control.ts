@@ -17,7 +17,9 @@ export function kill(call: CommandCall): void {
   );
   if (isOldForm && victims.length === 0) throw new CommandError("ERR No such client");
   for (const victim of victims) killOne(call, victim);
+  const namesLink = count === 4 && call.is(2, "type") && call.is(3, "master");
   if (isOldForm) reply.ok();
+  else if (namesLink) reply.boolean(call.context.replication.dropLink());
   else reply.integer(victims.length);
 }
 

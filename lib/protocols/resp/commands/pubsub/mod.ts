@@ -89,6 +89,7 @@ export const PUBSUB_COMMANDS: CommandGroup = {
 
 function publish({ args, context, reply }: CommandCall, kind: SubscriptionKind): void {
   context.counters.add(Counter.MessagesPublished);
+  context.replication.publish(kind, args[1], args[2]);
   reply.integer(context.messaging.subscriptions.publish(kind, args[1], args[2]));
 }
 

@@ -7,6 +7,7 @@ import { DATABASE_COUNT, databaseStats, statsOf } from "../../../../store/mod.ts
 import { VERSION } from "../../../../version.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { REDIS_VERSION } from "../../version.ts";
+import { replicationSection, syncCounts } from "../replication/info.ts";
 
 type Section = Record<string, string | number>;
 
@@ -21,8 +22,8 @@ const SECTIONS: Record<string, (call: CommandCall) => Section> = {
   }),
   Memory: memory,
   Persistence: persistence,
-  Stats: stats,
-  Replication: () => ({ role: "master", connected_slaves: 0 }),
+  Stats: (call) => ({ ...stats(call), ...syncCounts(call) }),
+  Replication: replicationSection,
   CPU: cpu,
   Modules: () => ({}),
   Commandstats: commandStats,
@@ -46,7 +47,7 @@ export function info(call: CommandCall): void {
   call.reply.verbatim(texts.join("\r\n"));
 }
 
-function server({ context: { monitor }, store, client }: CommandCall): Section {
+function server({ context: { monitor, replication }, store, client }: CommandCall): Section {
   const uptimeSeconds = Math.floor(monitor.uptimeMs / 1000);
   return {
     redis_version: REDIS_VERSION,
@@ -55,6 +56,7 @@ function server({ context: { monitor }, store, client }: CommandCall): Section {
     os: `${Deno.build.os} ${Deno.build.arch}`,
     arch_bits: 64,
     process_id: Deno.pid,
+    run_id: replication.runId,
     tcp_port: client.connection.local.port,
     server_time_usec: store.now * 1000,
     uptime_in_seconds: uptimeSeconds,
@@ -80,10 +82,12 @@ function sizeFields(name: string, sizeBytes: number): Section {
   return { [name]: sizeBytes, [`${name}_human`]: human };
 }
 
-function persistence({ context: { log, availability, settings } }: CommandCall): Section {
+function persistence(
+  { context: { log, availability, settings, replication } }: CommandCall,
+): Section {
   const status = log?.status();
   return {
-    loading: Number(availability.isLoading),
+    loading: Number(availability.isLoading || replication.status().link?.state === "sync"),
     async_loading: 0,
     rdb_bgsave_in_progress: status?.compacting ? 1 : 0,
     ...status && { rdb_last_save_time: Math.floor(status.savedAt / 1000) },
