@@ -61,5 +61,5 @@ export function attachLog(
   logger: Logger,
   disk: Disk = systemDisk,
 ): ThreadLog {
-  return new ThreadLog(new LogWriter(memory, disk, logger), store);
+  return new ThreadLog(new LogWriter(memory, disk, logger), store, TUNING.timer);
 }

@@ -33,13 +33,19 @@ export class ThreadLog {
   #group: Group | null = null;
   #lastSync: Promise<unknown> | null = null;
 
-  constructor(writer: LogWriter, store: Store) {
+  constructor(writer: LogWriter, store: Store, timer: () => number) {
     const journal = store.journal = this.#journal = new LogJournal(writer);
     this.hasFile = writer.hasFile;
-    this.stream = new ChangeStream({ store, journal, writer, written: () => this.written() });
+    this.stream = new ChangeStream({
+      store,
+      journal,
+      writer,
+      timer,
+      written: () => this.written(),
+    });
     this.#writer = writer;
     this.#state = writer.state;
-    this.#throttle = new WriteThrottle(writer.state);
+    this.#throttle = new WriteThrottle(writer.state, timer);
     if (this.hasFile) this.#staleCheck = setInterval(() => writer.dropStaleFile(), STALE_CHECK_MS);
   }
 

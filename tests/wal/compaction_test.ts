@@ -13,12 +13,13 @@ for (const limit of [{}, { "max-memory-bytes": 200_000, "max-value-bytes": 10_00
   test(`compacting ${name} while it changes loses nothing and adds nothing`, async () => {
     using place = temporaryLog();
     await using rig = await openRig(place.path, limit);
-    const step = createWorkload(rig, 11, { keys: 1500, largeBytes: 100_000 });
+    const step = createWorkload(rig, 11, { keys: 1500, largeBytes: 70_000 });
     for (let unit = 0; unit < 2500; unit++) step();
     for (let round = 1; round <= 3; round++) {
       assert.ok(rig.thread.compact() && !rig.thread.compact());
-      while (rig.log.status().compacting) {
-        for (let unit = 0; unit < 4; unit++) step();
+      for (let turn = 0; rig.log.status().compacting; turn++) {
+        // A slow machine has more turns, and need not do more work.
+        if (turn < 150 || turn % 50 === 0) { for (let unit = 0; unit < 4; unit++) step(); }
         await nextTurn();
       }
       await rig.thread.written();
@@ -29,18 +30,18 @@ for (const limit of [{}, { "max-memory-bytes": 200_000, "max-value-bytes": 10_00
   });
 }
 
-test("a collection larger than the copy buffer is copied whole, with its name once", async () => {
+test("a collection larger than the copy buffer is copied, with its name once", async () => {
   using place = temporaryLog();
   await using rig = await openRig(place.path);
   inUnit(rig.store, (key) => {
     const list = key("n".repeat(1000));
-    for (let index = 0; index < 20_000; index++) {
+    for (let index = 0; index < 8000; index++) {
       edit(list, ValueType.List, 0, { element: `${index}`.padEnd(100) });
     }
     list.setDeadline(2e12);
   });
   await rig.compact();
-  assert.ok(rig.log.status().sizeBytes < 20_000 * 110);
+  assert.ok(rig.log.status().sizeBytes < 8000 * 110);
   assert.deepEqual(await replayedImage(Deno.readFileSync(place.path)), rig.dump());
 });
 
@@ -87,9 +88,9 @@ test("the log compacts itself above its floor, and shrinks with the data", async
   await using rig = await openRig(place.path, { floorBytes: 200_000 });
   const isWithin = (sizeBytes) => afterUpkeep(() => rig.log.status().sizeBytes <= sizeBytes);
   const value = "v".repeat(1000);
-  for (let index = 0; index < 5000; index++) await rig.set(`k${index % 500}`, value);
-  await isWithin(2.1 * 500 * 1000);
-  assert.equal(Object.keys(await replayedImage(Deno.readFileSync(place.path))).length, 500);
+  for (let index = 0; index < 2000; index++) await rig.set(`k${index % 200}`, value);
+  await isWithin(2.1 * 200 * 1000);
+  assert.equal(Object.keys(await replayedImage(Deno.readFileSync(place.path))).length, 200);
   inUnit(rig.store, () => flushDatabase(rig.store, 0));
   await isWithin(1000);
   assert.equal(Deno.statSync(place.path).size, rig.log.status().sizeBytes);

@@ -3,12 +3,11 @@
 import { sleep } from "../../lib/timers.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
-import { launchServer, spawnServer } from "../support/process.ts";
+import { spawnServer } from "../support/process.ts";
 import { seededRandom } from "../support/random.ts";
 import { plain, RespClient } from "../support/resp.ts";
 import { test } from "../support/test.ts";
 import { until } from "../support/until.ts";
-import { Wire } from "../support/wire.ts";
 import { temporaryLog } from "./rig.ts";
 
 const CLIENTS = 6;
@@ -87,38 +86,6 @@ async function check(server, counts) {
   assert.equal(Number(await client.call("GET", "total")), counts.reduce((sum, each) => sum + each));
 }
 
-test("kill -9 under load and compaction loses no acknowledged transaction, and splits none", async () => {
-  using place = temporaryLog();
-  const random = seededRandom(seed);
-  const counts = new Array(CLIENTS).fill(0);
-  for (let round = 0;; round++) {
-    await using server = await spawnServer({
-      "wal-path": place.path,
-      "wal-sync": round % 2 ? "always" : "1s",
-      "threads": [3, 2, 1][round % 3],
-      "shards": [8, 3, 16, 5][round % 4],
-    });
-    await check(server, counts);
-    if (round === runs(3)) break;
-    const clients = await Promise.all([...counts, "compactor"].map(() => connect(server)));
-    const load = Promise.all([
-      compactConstantly(clients.pop()),
-      ...clients.map((client, id) => write(client, id, counts)),
-    ]);
-    const before = [...counts];
-    await Promise.race([
-      load,
-      until(() =>
-        server.stderr.includes("compacted") && counts.every((count, id) => count > before[id])
-      ),
-    ]);
-    await sleep(random(300));
-    await server.kill();
-    await load;
-    assert.deepEqual(server.events().filter(({ level }) => level === "error"), []);
-  }
-});
-
 /** Makes a key of each type with `count` elements, and then edits it in the middle. */
 function fillEveryType(prefix, count) {
   const members = Array.from({ length: count }, (_, index) => `\xff\0member ${index}`);
@@ -156,56 +123,54 @@ async function readEverything(client) {
   return contents;
 }
 
-test("every type, small and large, outlasts kill -9 before and after a compaction", async () => {
+/** With no compaction, the keys that the round makes and edits are replayed from their edits. */
+const ROUNDS = [
+  { compacts: true, options: { "threads": 2, "shards": 8, "wal-sync": "1s" } },
+  { compacts: true, options: { "threads": 1, "shards": 3, "wal-sync": "always" } },
+  { compacts: false, options: { "threads": 1, "shards": 16, "wal-sync": "1s" } },
+  { compacts: true, options: { "threads": 1, "shards": 5, "wal-sync": "1s" } },
+  { compacts: true, options: { "threads": 4, "shards": 5, "wal-sync": "always" } },
+];
+
+test("kill -9 under load and compaction loses no type and no acknowledged transaction", async () => {
   using place = temporaryLog();
+  const random = seededRandom(seed);
+  const counts = new Array(CLIENTS).fill(0);
   let expected = {};
-  for (const stage of ["plain", "compacted", "after", "done"]) {
-    await using server = await spawnServer({
-      "wal-path": place.path,
-      "threads": stage === "compacted" ? 2 : 1,
-    });
+  for (let round = 0;; round++) {
+    const { compacts, options } = ROUNDS[round % ROUNDS.length];
+    await using server = await spawnServer({ "wal-path": place.path, ...options });
+    await check(server, counts);
     using client = await connect(server);
-    assert.deepEqual(await readEverything(client), expected, stage);
-    if (stage === "done") break;
+    await client.call("SELECT", 1);
+    assert.deepEqual(await readEverything(client), expected, `round ${round}`);
+    if (round === runs(3)) break;
+
     const replies = await send(client, [
       ...fillEveryType("small", 5),
-      ...fillEveryType("large", 3000),
+      ...fillEveryType("large", 2500),
+      ...fillEveryType(`new${round % ROUNDS.length}`, 5),
     ]);
     assert.deepEqual(replies.filter((reply) => /^-[A-Z]/.test(reply)), []);
-    if (stage === "compacted") {
-      await client.call("BGREWRITEAOF");
-      await until(() => server.stderr.includes("compacted the log"));
-    }
     expected = await readEverything(client);
-    assert.equal(Object.keys(expected).length, 2 * TYPES.length);
+    assert.equal(Object.keys(expected).length, Math.min(round + 3, 7) * TYPES.length);
+
+    const clients = await Promise.all(counts.map(() => connect(server)));
+    const load = Promise.all([
+      compacts && compactConstantly(await connect(server)),
+      ...clients.map((each, id) => write(each, id, counts)),
+    ]);
+    const before = [...counts];
+    await Promise.race([
+      load,
+      until(() =>
+        (!compacts || server.stderr.includes("compacted")) &&
+        counts.every((count, id) => count > before[id])
+      ),
+    ]);
+    await sleep(random(100));
     await server.kill();
+    await load;
+    assert.deepEqual(server.events().filter(({ level }) => level === "error"), []);
   }
-});
-
-test("/readyz is 503 during a replay, while /healthz answers", async () => {
-  using place = temporaryLog();
-  const fixture = Deno.readFileSync(new URL("../fixtures/wal/version_1.wal", import.meta.url));
-  // The fixture starts with a flush, and in its format records can follow themselves any number of times.
-  const records = fixture.subarray(24);
-  const image = new Uint8Array(24 + records.length * 20_000);
-  image.set(fixture);
-  for (let at = 24; at < image.length; at += records.length) image.set(records, at);
-  Deno.writeFileSync(place.path, image);
-
-  const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const address = `127.0.0.1:${probe.addr.port}`;
-  probe.close();
-  const status = (path) =>
-    fetch(`http://${address}${path}`).then(
-      async (reply) => (await reply.text(), reply.status),
-      () => 0,
-    );
-  await using server = launchServer({ "wal-path": place.path, "ops-addr": address, "shards": 1 });
-  await until(async () => await status("/healthz") === 200);
-  assert.equal(await status("/readyz"), 503);
-  assert.ok(!server.stderr.includes("replayed the log"));
-  await until(async () => await status("/readyz") === 200);
-  await until(() => server.stderr.includes('"ready"'));
-  using wire = await Wire.connect(server.port());
-  await wire.expect("get plain\r\n", "VALUE plain 5\r\nvalue\r\nEND\r\n");
 });

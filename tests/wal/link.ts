@@ -14,7 +14,6 @@ export class Link {
     replica.store.role.isFollower = true;
     this.sender = primary.stream.send(replica.stream.position(), {
       signal: this.#stop.signal,
-      timer: primary.timer.read,
       heartbeatMs,
     });
     this.receiver = replica.stream.receive({

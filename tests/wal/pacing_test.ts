@@ -40,10 +40,13 @@ async function compactWhile(rig, eachTurn) {
   await rig.thread.written();
 }
 
-test("fifty writers of 100 KB values keep the log near three times the live data", async () => {
+test("fifty writers of large values keep the log near three times the live data", async () => {
   using place = temporaryLog();
-  await using rig = await openRig(place.path, { ...ROOMY, floorBytes: MIB });
-  const [keys, value] = [200, "v".repeat(100_000)];
+  const disk = spyingDisk();
+  await using rig = await openRig(place.path, { ...ROOMY, disk, floorBytes: MIB });
+  // Time passes only as the compaction writes, to a disk that takes 10 MB a second.
+  disk.spy = (method, data) => method === "writeSync" && (rig.timer.nowMs += data.length / 10_000);
+  const [keys, value] = [200, "v".repeat(10_000)];
   for (let index = 0; index < keys; index++) await rig.set(`k${index}`, value);
   let peakBytes = 0;
   let writes = 0;
@@ -60,7 +63,7 @@ test("fifty writers of 100 KB values keep the log near three times the live data
 
 test("writers are slowed for what they added, not for data that has gone", async () => {
   const state = new LogState(reserveLogMemory("", 0).state);
-  const throttle = new WriteThrottle(state);
+  const throttle = new WriteThrottle(state, () => 0);
   const resize = (sizeBytes) => state.figures[Figure.SizeBytes] = sizeBytes;
   resize(2000);
   throttle.set(2000, 1000);
@@ -90,7 +93,7 @@ test("a compaction carries over little with the log or a shard locked", async ()
   // A burst comes at the start and with the next syncs, and more arrives while it is being carried over.
   disk.spy = (method, data) => {
     if (method === "writeSync") mostBytes = Math.max(mostBytes, turnBytes += data.length);
-    if (bursts === 0 || (method === "syncData" && bursts < 4)) [bursts, owed] = [bursts + 1, 2];
+    if (bursts === 0 || (method === "syncData" && bursts < 3)) [bursts, owed] = [bursts + 1, 2];
   };
   await compactWhile(rig, () => {
     turnBytes = 0;

@@ -70,7 +70,7 @@ export async function openRig(path, options = {}) {
   }
   const store = new Store(mainStore.memory, () => clock.now);
   const writer = new LogWriter(log?.memory ?? reserveLogWithoutFile(settings), disk, logger);
-  const thread = new ThreadLog(writer, store);
+  const thread = new ThreadLog(writer, store, timer.read);
   return {
     store,
     clock,

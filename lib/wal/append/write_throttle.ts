@@ -17,7 +17,8 @@ export class WriteThrottle {
   /** Where the allowance starts. Only the main thread sets the throttle, and knows this. */
   #fromBytes = Infinity;
 
-  constructor(private readonly state: LogState) {}
+  /** `timer` gives milliseconds from any origin. */
+  constructor(private readonly state: LogState, private readonly timer: () => number) {}
 
   /** Writers answer for the log's growth, but not for its being too large because data has gone. */
   set(dueBytes: number, allowanceBytes: number): void {
@@ -39,10 +40,10 @@ export class WriteThrottle {
   }
 
   async #hold(): Promise<void> {
-    const startedAt = performance.now();
+    const startedAt = this.timer();
     for (let leftMs = this.#delayMs(); leftMs > 0;) {
       await sleep(Math.min(leftMs, RECHECK_MS));
-      leftMs = startedAt + this.#delayMs() - performance.now();
+      leftMs = startedAt + this.#delayMs() - this.timer();
     }
   }
 

@@ -53,7 +53,7 @@ export class Upkeep {
     private readonly retire: (replaced: DiskFile) => void,
   ) {
     this.#state = writer.state;
-    this.#throttle = new WriteThrottle(writer.state);
+    this.#throttle = new WriteThrottle(writer.state, tuning.timer);
     this.#usage = new UsageNotes(store);
   }
 

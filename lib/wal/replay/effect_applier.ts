@@ -6,6 +6,7 @@ import {
   collectionOf,
   flushDatabase,
   Key,
+  MAX_NAMES,
   moveKey,
   NEVER,
   type Store,
@@ -24,6 +25,7 @@ export class EffectApplier {
   /** Whether the effects so far leave a replica with only part of its primary's snapshot. */
   isIncomplete = false;
   readonly #effect = new EffectDecoder();
+  readonly #ahead = new EffectDecoder();
   /** The key that the effects last named, and another for pieces and the targets of moves. */
   readonly #key: Key;
   readonly #otherKey: Key;
@@ -41,13 +43,17 @@ export class EffectApplier {
 
   /** Needs `Store.isApplier`, and every shard locked. Throws if the effects make no sense. */
   apply(payload: Slice): void {
+    const { store } = this;
     const effect = this.#effect;
-    for (effect.open(payload); effect.next();) {
-      if (effect.namesKey) this.#key.point(effect.database, effect.name);
-      if (this.#unfinished !== null && this.#isCoveredByPieces(effect)) continue;
-      if (hasKey(effect.kind)) this.#applyToKey(this.#key, effect);
-      else this.#applyToStore(effect);
-      this.store.settle();
+    effect.open(payload);
+    this.#ahead.open(payload);
+    try {
+      for (let count = this.#fetchAhead(payload); count > 0; count = this.#fetchAhead(payload)) {
+        for (; count > 0 && effect.next(); count--) this.#applyOne(effect);
+        store.settle();
+      }
+    } finally {
+      store.prefetcher.clear();
     }
   }
 
@@ -60,6 +66,26 @@ export class EffectApplier {
   dropUnfinished(): void {
     this.#pointAtUnfinished()?.remove();
     this.#unfinished = null;
+  }
+
+  /** Has the keys of the next few effects wait for memory together. Returns how many effects those are. */
+  #fetchAhead({ region }: Slice): number {
+    const { prefetcher } = this.store;
+    const ahead = this.#ahead;
+    let count = 0;
+    prefetcher.begin(region);
+    for (; count < MAX_NAMES && ahead.next(); count++) {
+      if (ahead.namesKey) prefetcher.addName(ahead.name.start, ahead.name.length);
+    }
+    prefetcher.fetch();
+    return count;
+  }
+
+  #applyOne(effect: EffectDecoder): void {
+    if (effect.namesKey) this.#key.point(effect.database, effect.name);
+    if (this.#unfinished !== null && this.#isCoveredByPieces(effect)) return;
+    if (hasKey(effect.kind)) this.#applyToKey(this.#key, effect);
+    else this.#applyToStore(effect);
   }
 
   #isCoveredByPieces(effect: EffectDecoder): boolean {
@@ -129,7 +155,10 @@ export class EffectApplier {
     if (source.database === targetDatabase && source.name.equals(targetName)) {
       throw new Error("an effect moves a key onto itself");
     }
+    // A move is admitted as a command of its own.
+    this.store.settle();
     moveKey(source, this.#otherKey.point(targetDatabase, targetName));
+    this.store.settle();
   }
 
   #pointAtUnfinished(): Key | null {

@@ -5,13 +5,9 @@ import { Backlog, createHistoryId, type StreamPosition } from "../append/backlog
 import { type LogMemory, LogState } from "../append/log_state.ts";
 import { FRAME_BYTES, type OutgoingRecord } from "../format/record.ts";
 import { encodeMessage } from "./link_records.ts";
-import {
-  discardIncomplete,
-  type ReceiveOptions,
-  type StreamHost,
-  StreamReceiver,
-} from "./receiver.ts";
+import { type ReceiveOptions, StreamReceiver } from "./receiver.ts";
 import { type SendOptions, StreamSender } from "./sender.ts";
+import { discardIncomplete, type StreamHost } from "./stream_host.ts";
 
 /** Messages wait for the end of their batch until they come to this much. */
 const MAX_WAITING_MESSAGE_BYTES = 256 * 1024;
@@ -91,10 +87,9 @@ export class ChangeStream {
 
   /** The bytes for a replica that is at this position. Iterate over them with nothing locked. */
   send(from: StreamPosition | null, options: SendOptions): StreamSender {
-    const { writer, store } = this.host;
-    return writer.withLock(() => {
+    return this.host.writer.withLock(() => {
       this.#flush();
-      return new StreamSender(writer, store, from, options);
+      return new StreamSender(this.host, from, options);
     });
   }
 

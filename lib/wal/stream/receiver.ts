@@ -8,14 +8,13 @@ import { messageOf } from "../../errors.ts";
 import { type Store, StoreError } from "../../store/mod.ts";
 import { giveWay } from "../../timers.ts";
 import { createHistoryId } from "../append/backlog.ts";
-import type { LogJournal } from "../append/journal.ts";
-import type { LogWriter } from "../append/log_writer.ts";
 import { type IncomingRecord, UNKNOWN_KIND } from "../format/incoming_record.ts";
 import { RecordKind, viewOf } from "../format/record.ts";
 import { reserveVersionsAbove } from "../format/versions.ts";
 import { EffectApplier, emptyStore } from "../replay/effect_applier.ts";
 import { decodeMessage, decodeStart, type Message } from "./link_records.ts";
 import { historyChanged, StreamError } from "./stream_error.ts";
+import { discardIncomplete, type StreamHost } from "./stream_host.ts";
 import { damaged, UnitBuffer } from "./unit_buffer.ts";
 
 /** Units are applied under one hold of the locks until they come to this much. */
@@ -34,15 +33,6 @@ export interface ReceiveOptions {
   onMessage(...message: Message): void;
   /** Asked with every shard locked, before each change. False ends the link as "history-changed". */
   isWanted?(): boolean;
-}
-
-/** A thread's store, and its way to the log. */
-export interface StreamHost {
-  readonly store: Store;
-  readonly journal: LogJournal;
-  readonly writer: LogWriter;
-  /** Resolves once this thread's writes are as safe as a client would be told that they are. */
-  written(): Promise<void> | undefined;
 }
 
 export class StreamReceiver {
@@ -226,15 +216,4 @@ export class StreamReceiver {
       }
     });
   }
-}
-
-/** Empties a store that holds only part of a snapshot. Every shard must be locked. */
-export function discardIncomplete({ store, journal, writer }: StreamHost): void {
-  if (!writer.state.isIncomplete) return;
-  const wasApplier = store.isApplier;
-  store.isApplier = journal.takesEveryWrite = true;
-  emptyStore(store);
-  journal.markIncomplete(false);
-  store.isApplier = wasApplier;
-  journal.takesEveryWrite = false;
 }

@@ -7,12 +7,11 @@
  * the caller asks for it, so a slow replica costs one buffer, and is dropped once the backlog overtakes it.
  */
 
-import type { Store } from "../../store/mod.ts";
 import type { Backlog, StreamPosition } from "../append/backlog.ts";
-import type { LogWriter } from "../append/log_writer.ts";
 import { CopyBuffers, type CopyRoute, SplicedCopy } from "../copy/spliced_copy.ts";
 import { LINK_ONLY, OutgoingRecord, RecordKind, viewOf } from "../format/record.ts";
 import { encodeStart } from "./link_records.ts";
+import type { StreamHost } from "./stream_host.ts";
 import { historyChanged, StreamError } from "./stream_error.ts";
 
 const HEARTBEAT_MS = 1000;
@@ -21,8 +20,6 @@ export interface SendOptions {
   readonly signal: AbortSignal;
   /** A link that has nothing to carry gets a heartbeat this often. */
   readonly heartbeatMs?: number;
-  /** Milliseconds from any origin, to time a snapshot's steps by. */
-  readonly timer?: () => number;
 }
 
 export class StreamSender implements AsyncIterable<Uint8Array> {
@@ -41,12 +38,11 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
 
   /** Call it under the log's lock. */
   constructor(
-    private readonly writer: LogWriter,
-    private readonly store: Store,
+    private readonly host: StreamHost,
     from: StreamPosition | null,
     private readonly options: SendOptions,
   ) {
-    const backlog = this.#backlog = writer.backlog;
+    const backlog = this.#backlog = host.writer.backlog;
     this.resumes = from !== null && backlog.continuesFrom(from);
     this.isCopying = !this.resumes;
     this.offset = this.resumes ? from!.offset : backlog.endOffset;
@@ -75,7 +71,7 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
   }
 
   #start(): void {
-    const { writer, store, resumes } = this;
+    const { host: { writer, store }, resumes } = this;
     if (writer.state.isIncomplete) {
       throw new StreamError("incomplete", "this server is still taking its own primary's snapshot");
     }
@@ -100,9 +96,9 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
       },
       add: (record) => this.#add(record),
     };
-    const { signal, timer = () => performance.now() } = this.options;
-    const options = { writer: this.writer, signal, timer, buffers: this.#buffers };
-    const copy = new SplicedCopy(this.store.memory, route, this.offset, options);
+    const { writer, store, timer } = this.host;
+    const options = { writer, timer, signal: this.options.signal, buffers: this.#buffers };
+    const copy = new SplicedCopy(store.memory, route, this.offset, options);
     for await (const _ of copy.copyKeys()) yield* this.#takeOutput();
     this.#add(OutgoingRecord.of(RecordKind.CopyEnds | LINK_ONLY));
     yield* this.#takeOutput();
@@ -129,7 +125,7 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
   }
 
   #drain(): number {
-    this.writer.drainToBacklog();
+    this.host.writer.drainToBacklog();
     this.#requireSameHistory();
     return this.#backlog.endOffset;
   }
