@@ -62,7 +62,7 @@ test("/readyz is 503 until the log has been recovered, while /healthz answers", 
       () => 0,
     );
   // The upgrade takes a turn of this thread's event loop for each shard, however fast the machine.
-  const starting = startTestServer({ "wal-path": place.path, "ops-addr": address, "shards": 1024 });
+  const starting = startTestServer({ "wal-path": place.path, "ops-addr": address, "shards": 512 });
   let statuses;
   do statuses = [await status("/healthz"), await status("/readyz")]; while (statuses[0] === 0);
   await using server = await starting;

@@ -2,6 +2,7 @@
 
 import { ALL_DATABASES, flushDatabase, swapDatabases, ValueType } from "../../lib/store/mod.ts";
 import { patchString, setString } from "../../lib/store/types/string/mod.ts";
+import { spliceString } from "../../lib/store/types/string/splice.ts";
 import { encodeFileHeader, FileField } from "../../lib/wal/format/file_header.ts";
 import { RecordKind } from "../../lib/wal/format/record.ts";
 import { assert } from "../support/assert.ts";
@@ -66,6 +67,8 @@ const LATER_UNIT = ({ key, store }) => {
   addGroup(stream, "workers", 1);
   deliver(stream, "workers", 1, "ada");
   swapDatabases(store, 4, 5);
+  setString(key("spliced"), bytes("abcd"));
+  spliceString(key("spliced"), 1, 2, bytes("xyz"));
 };
 
 const named = (name) => [0, name.length, ...bytes(name).toBytes()];
@@ -105,6 +108,7 @@ const VERSION_1 = {
 
 const VERSION_2 = {
   ...VERSION_1,
+  "0/spliced": { value: "axyzd", deadline: 0, flags: 0, marks: 0 },
   "0/pieces": { type: 1, items: ["a", "b"], deadline: 0 },
   "5/stream": {
     type: 5,

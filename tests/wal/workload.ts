@@ -14,6 +14,7 @@ import {
   ValueType,
 } from "../../lib/store/mod.ts";
 import { patchString, setString } from "../../lib/store/types/string/mod.ts";
+import { spliceString } from "../../lib/store/types/string/splice.ts";
 import { seededRandom } from "../support/random.ts";
 import { bytes } from "../support/store.ts";
 import { changeStream } from "./stream_values.ts";
@@ -57,6 +58,12 @@ export function createWorkload({ store, clock }, seed, { keys = 12, largeBytes =
       const operation = random(2) * random(3);
       const first = operation === 0 ? random(40) / 4 - 2 : random(3);
       edit(key("z"), ValueType.SortedSet, operation, { first, second: 1, element: member() });
+    },
+    (key) => {
+      const string = key("s");
+      if (!string.holds(ValueType.String)) return;
+      const offset = random(string.contentBytes + 1);
+      spliceString(string, offset, random(string.contentBytes - offset + 1), bytes(member()));
     },
     (key) => changeStream(key("x"), random, 5),
     (key) => {
