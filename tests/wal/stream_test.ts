@@ -233,6 +233,25 @@ test("half a snapshot is never kept: not after a break, a promotion or a crash",
   }
 });
 
+test("a snapshot from elsewhere is kept, and sent on, only once it is whole", async () => {
+  using place = temporaryLog();
+  await using primary = await openRig(place.path);
+  await using replica = await openRig(null);
+  const link = await follow(primary, replica);
+  const mark = (isIncomplete) =>
+    inUnit(primary.store, () => primary.stream.markIncomplete(isIncomplete));
+  const restarted = () => replayedImage(Deno.readFileSync(place.path));
+  mark(true);
+  await primary.set("a", "1");
+  await assert.rejects(link.pass(), { reason: "history-changed" });
+  await assert.rejects(follow(primary, replica), { reason: "incomplete" });
+  assert.deepEqual(await restarted(), {});
+  mark(false);
+  await primary.stream.written();
+  assert.equal((await follow(primary, replica)).sender.resumes, false);
+  assert.deepEqual([replica.dump(), await restarted()], [primary.dump(), primary.dump()]);
+});
+
 for (const limit of [{ "max-memory-bytes": 300_000 }, { "max-value-bytes": 1000 }]) {
   const [setting] = Object.keys(limit);
   test(`a replica whose ${setting} is too low says so, and never resumes from there`, async () => {

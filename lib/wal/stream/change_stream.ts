@@ -85,6 +85,25 @@ export class ChangeStream {
     discardIncomplete(this.host);
   }
 
+  /**
+   * For a snapshot that does not come through `receive`: true before the store is emptied for it, and
+   * false after its last key. Meanwhile a crash or `lead` discards it, and no replica gets any of it.
+   * Every shard must be locked.
+   */
+  markIncomplete(isIncomplete: boolean): void {
+    const { journal, writer, writer: { backlog } } = this.host;
+    if (isIncomplete) {
+      const historyId = createHistoryId();
+      writer.withLock(() => backlog.restart({ historyId, offset: backlog.endOffset }, false));
+    }
+    journal.markIncomplete(isIncomplete);
+  }
+
+  /** As `ThreadLog.written`, for writes that no client's batch made. */
+  written(): Promise<void> | undefined {
+    return this.host.written();
+  }
+
   /** The bytes for a replica that is at this position. Iterate over them with nothing locked. */
   send(from: StreamPosition | null, options: SendOptions): StreamSender {
     return this.host.writer.withLock(() => {
