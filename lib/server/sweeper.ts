@@ -6,6 +6,7 @@ import { giveWay, sleep } from "../timers.ts";
 import type { ThreadLog } from "../wal/mod.ts";
 
 const KEYS_PER_LOCK = 128;
+const BYTES_PER_LOCK = 256 * 1024;
 const TIME_SLICE_MS = 0.5;
 const MEMORY_INTERVAL_MS = 100;
 
@@ -42,7 +43,7 @@ export function sweepRegularly(
 function expireInTurn(store: Store, pending: number[]): Step {
   return () => {
     const shard = pending.shift()!;
-    if (sweepShard(store, shard, KEYS_PER_LOCK) === KEYS_PER_LOCK) pending.push(shard);
+    if (sweepShard(store, shard, KEYS_PER_LOCK, BYTES_PER_LOCK) > 0) pending.push(shard);
     return pending.length > 0;
   };
 }

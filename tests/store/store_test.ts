@@ -28,6 +28,7 @@ test("a sweep removes what is due in deadline order, no more than asked at a tim
     clock.now += 100;
     store.tick();
     assert.equal(sweepShard(store, 0, 7), 7);
+    assert.equal(sweepShard(store, 0, Infinity, 100), 2);
     sweepShard(store, 0, Infinity);
     assert.equal(
       statsOf(store.shards).items,

@@ -1,16 +1,27 @@
 /** Upkeep that no command waits for, a short step at a time. Call these with nothing locked. */
 
 import type { Store } from "../core/store.ts";
+import { Total } from "../core/totals.ts";
 
 /** About this much of what large removals have left is taken apart in a step. */
-const RECLAIMED_WORDS = 64 * 1024;
+const RECLAIMED_WORDS = 16 * 1024;
+/** A step of eviction ends after this much, since a collection takes time in proportion to its size. */
+const EVICTED_BYTES = 256 * 1024;
 
-/** Removes up to `limit` expired keys from one shard. Returns how many. */
-export function sweepShard(store: Store, number: number, limit: number): number {
-  if (!store.lockForUpkeep([store.shards[number]])) return 0;
+/** Removes up to `limit` expired keys from one shard, or about `limitBytes` of them. Returns how many. */
+export function sweepShard(
+  store: Store,
+  number: number,
+  limit: number,
+  limitBytes = Infinity,
+): number {
+  const shard = store.shards[number];
+  if (!store.lockForUpkeep([shard])) return 0;
   return store.endUnitAfter(() => {
     let removed = 0;
-    while (removed < limit && store.shards[number].expireOne()) removed++;
+    const { totals } = shard;
+    const floorBytes = totals[Total.Bytes] - limitBytes;
+    while (removed < limit && totals[Total.Bytes] > floorBytes && shard.expireOne()) removed++;
     return removed;
   });
 }
@@ -28,7 +39,7 @@ export function sweepMemory(store: Store, limit: number): boolean {
   if (!isOver && !store.pools.some((pool) => pool.hasDiscarded)) return false;
   if (!store.lockForUpkeep(store.shards)) return false;
   return store.endUnitAfter(() => {
-    const evicted = isOver ? evictor.evictExcess(limit) : 0;
-    return store.pools.some((pool) => pool.reclaim(RECLAIMED_WORDS)) || evicted === limit;
+    const evicted = isOver ? evictor.evictExcess(limit, EVICTED_BYTES) : 0;
+    return store.pools.some((pool) => pool.reclaim(RECLAIMED_WORDS)) || evicted > 0;
   });
 }

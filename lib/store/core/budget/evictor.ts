@@ -80,15 +80,18 @@ export class Evictor {
   }
 
   /**
-   * Removes up to `limit` keys while a limit is passed, with none spared. Some shard must be locked.
-   * Returns how many.
+   * Removes up to `limit` keys, or about `limitBytes` of them, while the store is over a limit. None
+   * is spared. Some shard must be locked. Returns how many.
    */
-  evictExcess(limit: number): number {
+  evictExcess(limit: number, limitBytes = Infinity): number {
     const { budget } = this.store;
+    const floorBytes = budget.usedBytes - limitBytes;
     this.search.sparedFrom = Infinity;
     this.search.home = null;
     let count = 0;
-    while (count < limit && (budget.isExceeded || this.spareKeys < 0) && this.#removeOne()) count++;
+    for (; count < limit && budget.usedBytes > floorBytes; count++) {
+      if (!(budget.isExceeded || this.spareKeys < 0) || !this.#removeOne()) break;
+    }
     budget.noteBalance();
     return count;
   }
