@@ -116,7 +116,7 @@ function storeMetrics({ store, settings }: OpsSource, watcher: Watcher): Metric[
     ]],
     ["minikv_evictions_total", "Keys removed to make room.", stats.evictions],
     ["minikv_expirations_total", "Keys removed at their deadline.", stats.expirations],
-    ["minikv_refused_writes_total", "Writes refused as too large.", totals.refusedWrites],
+    ["minikv_refused_writes_total", "Writes refused for size or memory.", totals.refusedWrites],
     ["minikv_items", "Keys held.", stats.items],
     ["minikv_memory_bytes", "Bytes accounted against the budget.", stats.memoryBytes],
     ["minikv_max_memory_bytes", "The budget: max-memory-bytes.", settings.maxMemoryBytes],
