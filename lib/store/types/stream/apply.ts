@@ -30,7 +30,8 @@ export const applyEdit: EditSink = (key, operation, first, second, element, valu
   if (operation === Edit.Append) return appendEntry(stream, idIn(element), split(value, first));
   if (operation === Edit.Chunk) return appendChunk(stream, idIn(element), value, first, second);
   if (operation === Edit.Group) {
-    stream.beginChange(0, stream.exists && group.find(element) ? 0 : groupBytes(element));
+    if (!stream.exists) stream.beginChange(0, groupBytes(element));
+    else stream.beginDelivery(group.find(element) ? 0 : groupBytes(element));
     editor.putGroup(element, idIn(value), first);
     return stream.endChange();
   }
@@ -45,12 +46,12 @@ export const applyEdit: EditSink = (key, operation, first, second, element, valu
 
 function applyToGroup(operation: number, timeMs: number, deliveries: number, value: Slice): void {
   if (operation === Edit.Consumer) {
-    stream.beginChange(0, editor.bytesToSee(value));
+    stream.beginDelivery(editor.bytesToSee(value));
     editor.seeConsumer(value, timeMs);
   } else if (operation === Edit.Pending) {
     owner.point(value.region, value.start + ID_BYTES, value.length - ID_BYTES);
     const ownerBytes = editor.bytesToSee(owner);
-    stream.beginChange(0, ownerBytes + (pending.find(idIn(value)) ? 0 : PENDING_BYTES));
+    stream.beginDelivery(ownerBytes + (pending.find(idIn(value)) ? 0 : PENDING_BYTES));
     if (ownerBytes > 0) editor.seeConsumer(owner, timeMs);
     editor.putPending(id, timeMs, deliveries);
   } else {

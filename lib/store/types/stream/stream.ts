@@ -37,6 +37,9 @@ export const NAME_ROWS: RowShape = new RowShape(1, 1);
 const EMPTY_STREAM_BYTES = 8 + BLOB_OVERHEAD_BYTES + HEADER_WORDS * 4 + CHUNK_ROWS.treeBytes +
   NAME_ROWS.treeBytes;
 
+/** What a key counts for is kept in one word. */
+const MAX_KEY_CONTENT_BYTES = 2 ** 32;
+
 export class Stream {
   declare key: Key;
   declare blobs: Blobs;
@@ -133,6 +136,18 @@ export class Stream {
     this.#aim(blobs.allocate(HEADER_WORDS * 4));
     this.words.fill(0, this.#at, this.#at + HEADER_WORDS);
     this.region.view.setUint32(largeFieldsStart(key), this.handle, true);
+  }
+
+  /**
+   * As `beginChange`, for pending entries and their consumers. Where nothing can be evicted, these
+   * may pass the budget, as in Redis: or else a full queue could not be read, and so never emptied.
+   */
+  beginDelivery(moreGroupBytes: number): void {
+    const { key } = this;
+    const mayOverdraw = !key.shard.store.budget.evictsAnyKey &&
+      key.accountedBytes + moreGroupBytes < MAX_KEY_CONTENT_BYTES;
+    if (mayOverdraw) beginChange(key, ValueType.Stream, 0, moreGroupBytes);
+    else this.beginChange(0, moreGroupBytes);
   }
 
   endChange(): void {

@@ -53,7 +53,7 @@ class Plan {
     const moves = lastId.compare(group.lastId) > 0;
     if (!moves && claims.length + gone.length === 0) return;
     const consumerBytes = claims.length > 0 ? editor.bytesToSee(call.args[3]) : 0;
-    stream.beginChange(0, consumerBytes + this.forced * PENDING_BYTES);
+    stream.beginDelivery(consumerBytes + this.forced * PENDING_BYTES);
     if (moves) editor.moveGroup(lastId, group.entriesRead);
     for (const id of gone) if (pending.find(id)) editor.acknowledge();
     if (claims.length > 0) seeConsumer(call, call.key, call.args[3]);

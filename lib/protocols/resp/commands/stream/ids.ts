@@ -83,7 +83,10 @@ function readHalf(text: Slice, from: number, to: number): number | bigint {
   while (from < to && isSpace(text.at(from))) from++;
   if (from < to && text.at(from) === PLUS) from++;
   const value = parseUnsigned(half.point(text.region, text.start + from, to - from));
-  return value > Number.MAX_SAFE_INTEGER ? exactUnsigned(half) : value;
+  const exact = value > Number.MAX_SAFE_INTEGER ? exactUnsigned(half) : value;
+  // XADD's buffer can be huge, and must not be kept alive from here.
+  half.clear();
+  return exact;
 }
 
 function isSpace(byte: number): boolean {

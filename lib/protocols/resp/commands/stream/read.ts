@@ -154,7 +154,7 @@ function redeliver(call: CommandCall, key: Key): true {
 /** The last step that can refuse. It keeps room for the header that is yet to be written. */
 function beginDelivery({ reply }: CommandCall, pendingBytes: number): void {
   reply.output.reserve(SMALL_REPLY_BYTES);
-  stream.beginChange(0, pendingBytes + editor.bytesToSee(options.consumerName));
+  stream.beginDelivery(pendingBytes + editor.bytesToSee(options.consumerName));
 }
 
 function beginStream({ reply }: CommandCall, key: Key): void {
