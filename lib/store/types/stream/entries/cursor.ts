@@ -20,8 +20,8 @@ export class EntryCursor {
   #namesAt = 0;
   #chunkEnd = 0;
   readonly #base = new StreamId();
-  /** Where the chunk's entries start, up to this one. Entries can only be read forwards. */
-  readonly #starts = new Float64Array(CHUNK_ENTRIES);
+  /** How far into the chunk each entry up to this one starts: they can only be read forwards. */
+  readonly #starts = new Uint32Array(CHUNK_ENTRIES);
   readonly #fields = new Fields();
 
   /** Goes to the first entry at or after an id. Each move returns whether there is one. */
@@ -52,7 +52,7 @@ export class EntryCursor {
   }
 
   previous(): boolean {
-    if (this.index > 0) this.#read(this.index - 1, this.#starts[this.index - 1]);
+    if (this.index > 0) this.#read(this.index - 1, this.#namesAt + this.#starts[this.index - 1]);
     else if (this.#enter(this.stream.chunks.step(-1))) this.toEndOfChunk();
     else return false;
     return true;
@@ -85,7 +85,8 @@ export class EntryCursor {
 
   #read(index: number, at: number): void {
     this.index = index;
-    this.#starts[index] = this.at = at;
+    this.at = at;
+    this.#starts[index] = at - this.#namesAt;
     this.end = readEntry(this.stream.region, at, this.#base, this.id);
   }
 }
