@@ -3,6 +3,8 @@
  * same to the model. Models are arrays, in the order that `tidy` gives a reply to `read`.
  */
 
+import { STREAM } from "../streams/soak.ts";
+
 const MAX_ELEMENTS = 600;
 
 const byName = ([left], [right]) => left < right ? -1 : 1;
@@ -75,6 +77,7 @@ export const COLLECTIONS = {
     tidy: (reply) => inPairs(reply).sort(byName),
   },
   set: { change: changeSet, read: (key) => ["SMEMBERS", key], tidy: (reply) => reply.sort() },
+  stream: STREAM,
   zset: {
     change: changeSortedSet,
     read: (key) => ["ZRANGE", key, 0, -1, "WITHSCORES"],
