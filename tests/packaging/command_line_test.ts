@@ -26,7 +26,9 @@ for (const signal of ["SIGTERM", "SIGINT"]) {
 test("the server outlives the reader of its log", async () => {
   await using server = await launch([...START, ...FREE_PORTS, "--log-level=trace"]);
   server.closeStderr();
-  await assertServesUntil("SIGTERM", server);
+  // It logs that it is shutting down.
+  server.signal("SIGTERM");
+  assert.equal(await server.exitCode, 0);
 });
 
 test("a log that outgrows the file size limit refuses writes, and the server lives on", async () => {

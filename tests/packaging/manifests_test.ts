@@ -1,7 +1,9 @@
+import { loadInvocation } from "../../lib/config/mod.ts";
 import { VERSION } from "../../lib/version.ts";
+import { directoryWith } from "../config/support.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
-import { ROOT } from "./support.ts";
+import { ROOT, succeed } from "./support.ts";
 
 const read = (path) => Deno.readTextFileSync(ROOT + path);
 const found = (text, pattern) => new Set([...text.matchAll(pattern)].map((match) => match[1]));
@@ -10,6 +12,12 @@ const manifest = JSON.parse(read("package.json"));
 test("the package and the docs carry the server's version", () => {
   assert.equal(manifest.version, VERSION);
   assert.deepEqual(found(read("docs/install.md"), /minikv-([\d.]+)\.tgz/g), new Set([VERSION]));
+});
+
+test("the image's drain leaves half of Docker's ten seconds to a stuck thread and the log", () => {
+  const [, timeout] = /^ENV MINIKV_SHUTDOWN_TIMEOUT=(\S+)$/m.exec(read("Dockerfile"));
+  const { settings } = loadInvocation([], { MINIKV_SHUTDOWN_TIMEOUT: timeout });
+  assert.equal(settings.shutdownTimeoutMs, 5000);
 });
 
 // As a plain dependency, `deno task` would download that package and run it in place of itself.
@@ -38,4 +46,18 @@ test("the lock file pins every package that the tests use", () => {
   const wanted = Object.values(JSON.parse(read("deno.json")).scopes["./tests/"]);
   const { specifiers } = JSON.parse(read("deno.lock"));
   assert.deepEqual(wanted.filter((name) => !(name in specifiers)), []);
+});
+
+test("the npm command finds the lowest memory limit above its control group", async () => {
+  using directory = directoryWith({
+    "self": "0::/a.slice/b.service\n",
+    "groups/a.slice/b.service/memory.max": "max\n",
+    "groups/a.slice/memory.max": "268435456\n",
+    "groups/memory.max": "1073741824\n",
+  });
+  const [definition] = /^lowest_memory_limit.*?^}/ms.exec(read("packaging/minikv.sh"));
+  const script = `set -eu\n${definition}\nlowest_memory_limit`
+    .replaceAll("/sys/fs/cgroup", `${directory.path}/groups`)
+    .replace("/proc/self/cgroup", `${directory.path}/self`);
+  assert.equal(await succeed(["sh", "-c", script]), "268435456\n");
 });

@@ -41,13 +41,18 @@ export async function launch([command, ...args], options = {}) {
   const stderr = Readable.fromWeb(child.stderr);
   const lines = createInterface({ input: stderr })[Symbol.asyncIterator]();
   let log = "";
-  for (let line = ""; !/ INFO +ready\b/.test(line); log += `${line}\n`) {
-    line = (await lines.next()).value ?? assert.fail(`the server did not start:\n${log}`);
+  async function logged(pattern) {
+    for (let line = ""; !pattern.test(line); log += `${line}\n`) {
+      line = (await lines.next()).value ??
+        assert.fail(`the server never logged ${pattern}:\n${log}`);
+    }
   }
+  await logged(/ INFO +ready\b/);
   const portOf = (key) => Number(new RegExp(`listener=${key} address=\\S+:(\\d+)`).exec(log)?.[1]);
   return {
     port: portOf("addr"),
     opsPort: portOf("ops-addr"),
+    logged,
     signal: (name) => child.kill(name),
     closeStderr: () => stderr.destroy(),
     exitCode: status.then(({ code }) => code),
@@ -61,6 +66,8 @@ export async function launch([command, ...args], options = {}) {
 /** Checks that a launched server answers, outlives SIGHUP, and exits 0 on `signal`. */
 export async function assertServesUntil(signal, server) {
   server.signal("SIGHUP");
+  // Of two signals that reach `deno task` together, it may pass on only the first.
+  await server.logged(/reload/);
   using wire = await Wire.connect(server.port);
   await wire.expect("ping\r\n", "PONG\r\n");
   server.signal(signal);

@@ -14,11 +14,22 @@ import {
   refuse,
 } from "./directives.ts";
 import { REDIS_PARAMETERS } from "./names.ts";
-import { UNSUPPORTED_NAMES } from "./unsupported.ts";
+import { checkCanBeLeftOut, UNSUPPORTED_NAMES } from "./unsupported.ts";
 
 export const REDIS_DIALECT: Dialect = {
-  parse: (text, path) => readParameters(expandIncludes(parseDirectives(text, path)), 0),
-  fieldOf: (line) => findParameter(splitWords(line)?.[0] ?? "")?.setting.field,
+  parse(text, path) {
+    const directives = expandIncludes(parseDirectives(text, path));
+    const layer = readParameters(directives, 0);
+    for (const user of directives.filter(({ name }) => name === "user")) {
+      checkCanBeLeftOut(user, String(layer.get("authToken")?.value ?? ""));
+    }
+    return layer;
+  },
+  fieldOf(line) {
+    const name = splitWords(line)?.[0]?.toLowerCase() ?? "";
+    // The only `user` line that a start accepts restates the password, so it goes with the old one.
+    return name === "user" ? "authToken" : findParameter(name)?.setting.field;
+  },
   lineFor,
   isLeftOut: (field, settings) => field === "replicaOf" && settings.replicaOf === null,
 };
