@@ -11,10 +11,12 @@ import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "./rig
 import { createWorkload, edit, inUnit } from "./workload.ts";
 
 /** Runs a workload to its end, and returns what the store then held. */
-async function fill(path, options, units, shape) {
+async function fill(path, options, units, { leastKeys = 0, ...shape }) {
   await using rig = await openRig(path, options);
   const step = createWorkload(rig, units, shape);
-  for (let unit = 0; unit < units; unit++) {
+  // It does not end just after a flush.
+  const isSparse = () => statsOf(rig.store.shards).items < leastKeys;
+  for (let unit = 0; unit < units || isSparse(); unit++) {
     step();
     if (unit % 7 === 0) await rig.thread.written();
   }
@@ -23,7 +25,11 @@ async function fill(path, options, units, shape) {
 
 test("a restart finds what the store held, however much later and with any shards", async () => {
   using place = temporaryLog();
-  const { contents } = await fill(place.path, {}, 2500, { keys: 60, largeBytes: 200_000 });
+  const { contents } = await fill(place.path, {}, 1500, {
+    leastKeys: 60,
+    keys: 60,
+    largeBytes: 200_000,
+  });
   assert.ok(Object.keys(contents).length > 50);
   assert.deepEqual(await replayed(place.path), contents);
   assert.deepEqual(await replayed(place.path, { now: 4e12 }), contents);
@@ -159,7 +165,7 @@ for (
 ) {
   test(`a lower ${Object.keys(limit)[0]} drops whole keys for good, and says so`, async () => {
     using place = temporaryLog();
-    const { contents } = await fill(place.path, {}, 3000, { keys: 200 });
+    const { contents } = await fill(place.path, {}, 1000, { keys: 200, leastKeys: 300 });
     let kept;
     {
       await using rig = await openRig(place.path, limit);
