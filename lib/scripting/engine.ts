@@ -22,6 +22,8 @@ import { Sandbox } from "./vm/sandbox.ts";
 /** What stays at the bottom of the stack between scripts. */
 const Slot = { ErrorHandler: 1, Globals: 2, KeysName: 3, ArgvName: 4 } as const;
 const SLOT_COUNT = 4;
+const CHUNK_NAME = "user_script";
+const SEARCHED_LEVELS = 8;
 
 const LIBRARIES: Record<string, Library> = {
   _G: openBase,
@@ -63,7 +65,7 @@ export class Engine {
   compile(source: Slice): number {
     const lua = this.#lua;
     try {
-      if (lua.compile(source, "@user_script")) return lua.keep();
+      if (lua.compile(source, `@${CHUNK_NAME}`)) return lua.keep();
     } catch (error) {
       this.isSound = false;
       throw this.#asFault(error);
@@ -147,12 +149,13 @@ export class Engine {
     lua.set(Slot.Globals);
   }
 
-  /** Runs before the stack unwinds. The error came from Lua, or from a function that Lua called. */
+  /** Runs before the stack unwinds. The error may come from a library that the script called. */
   #noteErrorPlace(): number {
     const lua = this.#lua;
-    for (let level = 1; level <= 2 && this.#errorPlace === ""; level++) {
+    for (let level = 1; level <= SEARCHED_LEVELS && this.#errorPlace === ""; level++) {
       lua.api.luaL_where(lua.state, level);
-      this.#errorPlace = lua.text(-1).replace(/: $/, "");
+      const place = lua.text(-1);
+      if (place.startsWith(CHUNK_NAME)) this.#errorPlace = place.slice(0, -": ".length);
       lua.pop();
     }
     return 1;

@@ -31,7 +31,7 @@ export interface Script extends Source {
 }
 
 export class Scripts {
-  readonly status: ScriptStatus;
+  declare readonly status: ScriptStatus;
   readonly #cache: ScriptCache;
   readonly #options: ScriptOptions;
   readonly #watchdog: Watchdog;

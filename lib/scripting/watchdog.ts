@@ -10,7 +10,7 @@ const SHOWN_AFTER_MS = 10;
 
 export interface WatchdogOptions {
   readonly logger: Logger;
-  /** 0 is no limit. */
+  /** Read at each check, so that a change reaches a script that is running. 0 is no limit. */
   timeLimitMs(): number;
   /** A monotonic clock. */
   nowMs(): number;
@@ -21,7 +21,8 @@ export class Watchdog {
   readonly #options: WatchdogOptions;
   #host: ScriptHost | null = null;
   #sha = "";
-  #startedAtMs = 0;
+  /** The time of the first check, which most scripts end before. */
+  #startedAtMs = NaN;
   #isShown = false;
 
   constructor(status: ScriptStatus, options: WatchdogOptions) {
@@ -32,7 +33,7 @@ export class Watchdog {
   start(sha: string, host: ScriptHost): void {
     this.#sha = sha;
     this.#host = host;
-    this.#startedAtMs = this.#options.nowMs();
+    this.#startedAtMs = NaN;
   }
 
   stop(): void {
@@ -44,7 +45,9 @@ export class Watchdog {
   /** Throws to end the script. */
   check(): void {
     if (this.#host === null) return;
-    const runningMs = this.#options.nowMs() - this.#startedAtMs;
+    const nowMs = this.#options.nowMs();
+    if (Number.isNaN(this.#startedAtMs)) this.#startedAtMs = nowMs;
+    const runningMs = nowMs - this.#startedAtMs;
     if (runningMs >= SHOWN_AFTER_MS) this.#checkLong(runningMs, this.#host.hasWritten);
   }
 

@@ -25,6 +25,16 @@ export interface EndedScript {
   readonly agoMs: number;
 }
 
+export interface ScriptReport {
+  readonly cached: number;
+  readonly cachedBytes: number;
+  readonly evicted: number;
+  readonly failed: number;
+  /** Null until a script has run for some milliseconds. */
+  readonly running: RunningScript | null;
+  readonly lastEnded: EndedScript | null;
+}
+
 /** A script that has written and passes this many times `lua-time-limit` ends the process. */
 export const RUNAWAY_FACTOR = 10;
 
@@ -60,7 +70,18 @@ export class ScriptStatus {
     return this.state[0] === State.Overdue;
   }
 
-  get running(): RunningScript | null {
+  report(): ScriptReport {
+    return {
+      cached: this.figure(ScriptFigure.Cached),
+      cachedBytes: this.figure(ScriptFigure.CachedBytes),
+      evicted: this.figure(ScriptFigure.Evicted),
+      failed: this.figure(ScriptFigure.Failed),
+      running: this.#running(),
+      lastEnded: this.#lastEnded(),
+    };
+  }
+
+  #running(): RunningScript | null {
     const state = Atomics.load(this.state, 0);
     if (state === State.None) return null;
     return {
@@ -71,7 +92,7 @@ export class ScriptStatus {
     };
   }
 
-  get lastEnded(): EndedScript | null {
+  #lastEnded(): EndedScript | null {
     const endedAt = this.#numbers[Slot.LastEndedAt];
     if (endedAt === 0) return null;
     return {

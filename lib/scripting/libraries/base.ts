@@ -4,15 +4,17 @@ import { Slice } from "../../memory/bytes.ts";
 import { Type } from "../vm/c_api.ts";
 import type { Lua } from "../vm/lua.ts";
 import type { Library } from "./library.ts";
+import { formatNumber } from "./numbers.ts";
 
 const REMOVED = ["dofile", "loadfile", "print", "getfenv", "setfenv", "newproxy"];
 /** The options of `collectgarbage` that change how it works from then on. */
 const COLLECTOR_SETTINGS = ["stop", "setpause", "setstepmul"];
 const DEFAULT_COLLECTOR_PERCENT = 200;
 const MAX_UINT64 = 2n ** 64n - 1n;
-/** Lua writes 14 digits of a number, and reads 15 without rounding. */
-const PLAIN_INTEGER_LIMIT = 1e14;
+/** How many digits of a number Lua writes. */
+const PRECISION = 14;
 const MAX_EXACT_DIGITS = 15;
+const MAX_UNPACKED_POSITION = 2 ** 30;
 const ZERO = 0x30;
 
 export const openBase: Library = (lua) => {
@@ -44,7 +46,15 @@ export const openBase: Library = (lua) => {
     lua.pushNumber(option === "stop" ? 0 : DEFAULT_COLLECTOR_PERCENT);
     return 1;
   });
-  // The C library converts through 128-bit floats in software, so plain integers go around it.
+  lua.wrap("unpack", (original) => {
+    // The interpreter counts the results in 32 bits, which can overflow.
+    const span = lua.top > 2 && !lua.isAbsent(3) ? lua.checkInteger(3) - lua.checkInteger(2, 1) : 0;
+    const isFar = lua.top > 1 && Math.abs(lua.number(2)) > MAX_UNPACKED_POSITION;
+    return span > MAX_UNPACKED_POSITION || isFar
+      ? lua.fail("too many results to unpack")
+      : original();
+  });
+  // The C library converts through 128-bit floats in software, so the usual cases go around it.
   lua.wrap("tonumber", (original) => {
     const base = lua.checkInteger(2, 10);
     if (base !== 10) return base < 2 || base > 36 ? original() : parseInBase(lua, base);
@@ -54,9 +64,12 @@ export const openBase: Library = (lua) => {
     return 1;
   });
   lua.wrap("tostring", (original) => {
-    const value = lua.type(1) === Type.Number ? lua.number(1) : NaN;
-    if (!(Number.isInteger(value) && value > 0 && value < PLAIN_INTEGER_LIMIT)) return original();
-    lua.pushText(String(value));
+    const type = lua.type(1);
+    const value = type === Type.Number ? lua.number(1) : NaN;
+    if (Number.isFinite(value)) lua.pushText(formatNumber(value, PRECISION));
+    // Some scripts know `cjson.null` by this text.
+    else if (type === Type.LightUserdata) lua.pushText("userdata: (nil)");
+    else return original();
     return 1;
   });
 };

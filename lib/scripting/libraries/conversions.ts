@@ -22,6 +22,8 @@ type Field = (typeof FIELDS)[number];
 
 const MAX_DEPTH = 1000;
 const FORMAT_BYTES = 3;
+/** The look-behind keeps a long run of them in the middle from taking quadratic time. */
+const TRAILING_NEWLINES = /(?<![\r\n])[\r\n]+$/;
 
 export class Conversions {
   readonly #lua: Lua;
@@ -67,6 +69,7 @@ export class Conversions {
   writeResult(result: ReplyWriter, hasBooleans: boolean, depth = 0): void {
     const lua = this.#lua;
     const type = lua.type(-1);
+    lua.spend(4);
     if (type === Type.String) result.bulk(lua.bytes(-1, this.#text));
     else if (type === Type.Number) {
       const value = truncate(lua.number(-1));
@@ -132,7 +135,7 @@ export class Conversions {
     if (depth > MAX_DEPTH || lua.api.lua_checkstack(lua.state, 6) === 0) {
       throw new ScriptError("ERR reached lua stack limit");
     }
-    if (this.#pushField(names.err, Type.String)) result.error(this.#popLine());
+    if (this.#pushField(names.err, Type.String)) result.error(this.#popMessage());
     else if (this.#pushField(names.ok, Type.String)) result.status(this.#popLine());
     else if (this.#pushField(names.double, Type.Number)) {
       result.double(lua.number(-1));
@@ -199,6 +202,12 @@ export class Conversions {
     if (lua.type(-1) === type) return true;
     lua.pop();
     return false;
+  }
+
+  /** As `popLine`, for an error, whose last newlines are dropped. */
+  #popMessage(): string {
+    const { length } = this.#lua.text(-1).replace(TRAILING_NEWLINES, "");
+    return this.#popLine().slice(0, length);
   }
 
   /** Pops a string, as one line that ends at its first zero byte. */

@@ -26,6 +26,8 @@ export interface ServerFacts {
 /** Our levels for `LOG_DEBUG` to `LOG_WARNING`. */
 const LOG_LEVELS = ["trace", "debug", "info", "warn"] as const;
 const MAX_LOGGED_BYTES = 4096;
+/** Has the clock read after every eighth command: each reading costs a tenth of a short one. */
+const STEPS_PER_COMMAND = 64;
 const REPL_ALL = 3;
 /** Enough digits to give back the same double. */
 const ARGUMENT_PRECISION = 17;
@@ -72,7 +74,7 @@ export function openRedis(lua: Lua, convert: Conversions, run: Run, server: Serv
     run.isInHost = true;
     const reply = run.host.call(count, run.wantsResp3);
     run.isInHost = false;
-    lua.limits.check();
+    lua.spend(STEPS_PER_COMMAND);
     return convert.pushReply(reply) !== ReplyKind.Error;
   }
 
@@ -113,7 +115,7 @@ export function openRedis(lua: Lua, convert: Conversions, run: Run, server: Serv
     if (lua.top !== 1 || lua.type(1) !== Type.String) return pushError(BAD_ARGUMENTS);
     const line = lua.text(1).split("\0", 1)[0].replace(/^-/, "");
     const codeEnd = line.indexOf(" ");
-    const message = line.slice(codeEnd + 1).replace(/^[\r\n]+|(?<![\r\n])[\r\n]+$/g, "");
+    const message = line.slice(codeEnd + 1).replace(/^[\r\n]+/, "");
     convert.pushError(`${codeEnd < 0 ? "ERR" : line.slice(0, codeEnd)} ${message}`);
     return 1;
   }

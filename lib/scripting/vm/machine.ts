@@ -35,7 +35,7 @@ export class Machine {
   declare readonly builder: StringBuilder;
   declare readonly limits: Limits;
   #stepsLeft = STEPS_BETWEEN_CHECKS;
-  /** The entries of the module's table that have been called, since reading the table is slow. */
+  /** Entries of the module's table, which is slow to read. Our own are here without their adapters. */
   readonly #functions: ((first: number, second?: number) => number)[] = [];
 
   constructor(limits: Limits) {
@@ -64,13 +64,15 @@ export class Machine {
 
   /** Returns a C function pointer to `fn`, which lasts as long as the instance. */
   pointerTo(fn: LuaFunction): number {
-    return addFunction(this.api, "lua_CFunction", (state) => {
+    const pointer = addFunction(this.api, "lua_CFunction", (state) => {
       const outer = this.state;
       this.state = state;
       const resultCount = fn();
       this.state = outer;
       return resultCount;
     });
+    this.#functions[pointer] = fn;
+    return pointer;
   }
 
   functionAt(pointer: number): (first: number, second?: number) => number {

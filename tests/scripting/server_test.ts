@@ -1,0 +1,110 @@
+/** Scripts across threads and restarts, and what a runaway does to a real server. */
+
+import { createHash } from "node:crypto";
+import { assert } from "../support/assert.ts";
+import { spawnServer } from "../support/process.ts";
+import { plain, RespClient } from "../support/resp.ts";
+import { startTestServer } from "../support/server.ts";
+import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
+import { temporaryLog } from "../wal/rig.ts";
+
+/** So many that some of them are sure to fall to each thread. */
+const CONNECTIONS = 40;
+const sha1 = (body) => createHash("sha1").update(body).digest("hex");
+
+async function connectMany(server) {
+  const connect = () => RespClient.connect(server.port("resp-addr"));
+  const clients = await Promise.all(Array.from({ length: CONNECTIONS }, connect));
+  await Promise.all(clients.map((client) => client.call("PING")));
+  return Object.assign(clients, {
+    [Symbol.dispose]: () => clients.forEach((client) => client.wire.close()),
+  });
+}
+
+async function get(server, path) {
+  const response = await fetch(`http://127.0.0.1:${server.port("ops-addr")}${path}`);
+  return await response.text();
+}
+
+const isRunning = async (server) =>
+  !/^minikv_script_running_seconds 0$/m.test(await get(server, "/metrics"));
+
+test("scripts on several threads", async (t) => {
+  await using server = await startTestServer({ "threads": 2, "lua-time-limit": 0 });
+  using clients = await connectMany(server);
+  const onAll = (...command) => Promise.all(clients.map((client) => client.call(...command)));
+
+  await t.step("one connection loads or flushes for all", async () => {
+    const sha = await clients[0].call("SCRIPT", "LOAD", "return 7");
+    assert.deepEqual(await onAll("EVALSHA", sha, 0), clients.map(() => 7));
+    await clients[0].call("SCRIPT", "FLUSH");
+    for (const reply of await onAll("EVALSHA", sha, 0)) assert.match(reply, /^-NOSCRIPT/);
+  });
+
+  await t.step("nobody sees half of a script, whose keys are undeclared", async () => {
+    const keys = [..."abcdefgh"];
+    const addToEach =
+      "for _, key in ipairs(ARGV) do redis.call('SET', key, (redis.call('GET', key) or 0) + 1) end";
+    const commands = Array(25).fill([["EVAL", addToEach, 0, ...keys], ["MGET", ...keys]]).flat();
+    const replies = await Promise.all(clients.map((client) => client.pipeline(commands)));
+    for (const values of replies.flat().map(plain).filter(Array.isArray)) {
+      assert.equal(new Set(values).size, 1);
+    }
+    assert.equal(await clients[0].call("GET", "h"), `${25 * CONNECTIONS}`);
+  });
+
+  await t.step("SCRIPT KILL ends a script that has not written", async () => {
+    const [runner, ...others] = clients;
+    const body = "while true do pcall(function() while true do end end) end";
+    const ended = runner.call("EVAL", body, 0);
+    await until(() => isRunning(server));
+    const kills = await Promise.all(others.map((client) => client.call("SCRIPT", "KILL")));
+    assert.ok(kills.includes("OK"));
+    assert.match(await ended, /^-ERR Script killed by user with SCRIPT KILL/);
+    const doctor = await get(server, "/doctor");
+    assert.match(doctor, new RegExp(`^WARN scripts: ended \\(script ${sha1(body)} was ended`, "m"));
+  });
+
+  await t.step("a new time limit holds at once", async () => {
+    await clients[0].call("CONFIG", "SET", "lua-time-limit", 20);
+    assert.match(await clients[1].call("EVAL", "while true do end", 0), /lua-time-limit \(20 ms\)/);
+    assert.match(await get(server, "/metrics"), /^minikv_scripts_ended_total{cause="time"} 1$/m);
+  });
+});
+
+test("a runaway that has written is named, ends the process, and leaves nothing in the log", async () => {
+  using place = temporaryLog();
+  const options = { "wal-path": place.path, "threads": 2, "lua-time-limit": "1s" };
+  // It writes more than the log's queue holds, so that part of it reaches the file.
+  const body = `redis.call('SET', 'kept', 'changed')
+    for i = 1, 200 do redis.call('SET', 'lost' .. i, ('x'):rep(1e5)) end
+    while true do pcall(function() while true do end end) end`;
+  {
+    await using server = await spawnServer(options);
+    using clients = await connectMany(server);
+    const [runner, ...others] = clients;
+    assert.equal(await runner.call("EVAL", "return redis.call('SET', 'kept', 'whole')", 0), "OK");
+    const cutOff = assert.rejects(runner.call("EVAL", body, 0));
+    await until(() => isRunning(server));
+    const [client, reply] = await Promise.any(
+      others.map(async (client) => [client, await client.call("GET", "kept")]),
+    );
+    assert.match(reply, /^-BUSY Redis is busy running a script/);
+    assert.match(await client.call("PING"), /^-BUSY/);
+    assert.match(await client.call("SCRIPT", "KILL"), /^-UNKILLABLE/);
+    assert.equal(await get(server, "/healthz"), "ok\n");
+    assert.match(
+      await get(server, "/doctor"),
+      new RegExp(`^FAIL scripts: runaway .*${sha1(body)}`, "m"),
+    );
+    await client.call("CONFIG", "SET", "lua-time-limit", 1).catch(() => "it may exit first");
+    assert.equal((await server.exited).code, 1);
+    assert.match(server.stderr, new RegExp(`${sha1(body)} has written and still runs`));
+    await cutOff;
+  }
+  await using restarted = await startTestServer({ "wal-path": place.path });
+  using client = await RespClient.connect(restarted.port("resp-addr"));
+  assert.deepEqual(await client.call("KEYS", "*"), ["kept"]);
+  assert.equal(await client.call("GET", "kept"), "whole");
+});
