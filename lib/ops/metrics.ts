@@ -6,6 +6,7 @@ import type { Monitor } from "../stats/monitor.ts";
 import { statsOf } from "../store/mod.ts";
 import { VERSION } from "../version.ts";
 import { replicationMetrics, unreadiness } from "./replication.ts";
+import { scriptMetrics } from "./script_metrics.ts";
 import type { OpsSource } from "./source.ts";
 import type { Watcher } from "./watcher.ts";
 
@@ -26,6 +27,7 @@ export async function renderMetrics(source: OpsSource, watcher: Watcher): Promis
   const metrics = [
     ...trafficMetrics(source),
     ...messagingMetrics(source),
+    ...scriptMetrics(source.monitor.scripts),
     ...storeMetrics(source, watcher),
     ...processMetrics(source),
     ...replicationMetrics(source),

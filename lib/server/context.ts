@@ -43,7 +43,10 @@ export function createContext(
     scripts: new Scripts(shared.scripts, monitor.scripts, {
       logger,
       redisVersion: REDIS_VERSION,
-      timeLimitMs: () => settings.luaTimeLimitMs,
+      timeLimitMs() {
+        liveSettings.refresh();
+        return settings.luaTimeLimitMs;
+      },
       nowMs: () => performance.now(),
     }),
     availability: new Availability(shared.availability),

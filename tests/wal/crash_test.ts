@@ -40,11 +40,21 @@ const transaction = (id, count) => [
   ["EXEC"],
 ];
 
+/** The same writes as one script, which gets them as JSON. */
+const asScript = (commands) => [[
+  "EVAL",
+  `local replies = {}
+  for at, command in ipairs(cjson.decode(ARGV[1])) do replies[at] = redis.call(unpack(command)) end
+  return replies`,
+  0,
+  JSON.stringify(commands.slice(1, -1)),
+]];
+
 /** Writes until the server dies. `counts` has how many transactions each client saw succeed. */
 async function write(client, id, counts) {
   for (;;) {
     const commands = transaction(id, counts[id] + 1);
-    const replies = await send(client, commands).catch(() => null);
+    const replies = await send(client, id % 2 ? asScript(commands) : commands).catch(() => null);
     if (replies === null) return client.wire.close();
     assert.equal(replies.at(-1)[0], ++counts[id]);
   }

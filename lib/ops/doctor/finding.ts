@@ -3,6 +3,7 @@
 import type { Settings } from "../../config/mod.ts";
 import type { LogStatus } from "../../stats/log_status.ts";
 import type { ReplicationStatus } from "../../stats/replication_status.ts";
+import type { ScriptReport } from "../../stats/script_status.ts";
 import type { BigKey } from "../insights/big_keys.ts";
 import type { HotKey } from "../insights/hot_keys.ts";
 import type { Phase } from "../source.ts";
@@ -34,6 +35,7 @@ export interface Facts {
   readonly log: LogStatus | null;
   readonly replication: ReplicationStatus;
   readonly certificateExpiresAt: number | null;
+  readonly scripts: ScriptReport;
 }
 
 export interface Verdict {

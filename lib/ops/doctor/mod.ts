@@ -12,6 +12,7 @@ import * as clients from "./client_checks.ts";
 import type { Facts, Finding, Verdict } from "./finding.ts";
 import { probe, type ProbeResult } from "./probe.ts";
 import { replication } from "./replication_check.ts";
+import { scripts } from "./script_checks.ts";
 import * as server from "./server_checks.ts";
 
 const CHECKS: Record<string, (facts: Facts) => Verdict> = {
@@ -28,6 +29,7 @@ const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   pipelines: clients.pipelines,
   subscribers: clients.subscribers,
   pause: clients.pause,
+  scripts,
   file_descriptors: server.fileDescriptors,
   wal: server.writeAheadLog,
   replication,
@@ -96,6 +98,7 @@ async function gatherFacts(
     log: source.logStatus(),
     replication: source.replicationStatus(),
     certificateExpiresAt,
+    scripts: monitor.scripts.report(),
   };
 }
 

@@ -27,6 +27,8 @@ export const NOT_POSITIVE = "ERR value is out of range, must be positive";
 export const INDEX_OUT_OF_RANGE = "ERR index out of range";
 export const INTEGER_OVERFLOW = "ERR increment or decrement would overflow";
 export const FLOAT_OVERFLOW = "ERR increment would produce NaN or Infinity";
+export const BUSY =
+  "BUSY Redis is busy running a script. It has written, so wait for it or restart the server.";
 export const NO_AUTH = "NOAUTH Authentication required.";
 
 /** How much of a client's text an error repeats. */

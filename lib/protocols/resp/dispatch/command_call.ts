@@ -3,11 +3,11 @@
 import { EMPTY, type Region, Slice } from "../../../memory/bytes.ts";
 import type { EventClass, KeyspaceEvents } from "../../../messaging/mod.ts";
 import { commandSlot, ProtocolId } from "../../../stats/counters.ts";
-import { Key, type Store } from "../../../store/mod.ts";
+import { type GiveUp, Key, type Store } from "../../../store/mod.ts";
 import type { Context } from "../../protocol.ts";
 import type { Command } from "./command.ts";
 import { parseDouble } from "../wire/doubles.ts";
-import { CommandError, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE } from "../errors.ts";
+import { BUSY, CommandError, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE } from "../errors.ts";
 import { exactInteger, MAX_INT64, parseInt64, parseInteger } from "../wire/integers.ts";
 import type { CommandTable } from "./lookup.ts";
 import type { RespClient } from "../client/resp_client.ts";
@@ -179,11 +179,16 @@ export class CommandCall {
   }
 
   /** Locks what the command in hand needs. */
-  lock(): void {
-    if (this.locksAll) this.store.lockAll();
-    else if (this.keyCount === 1) this.store.lock(this.key);
-    else if (this.keyCount > 0) this.store.lockKeys(this.keys, this.keyCount);
+  lock(giveUp?: GiveUp): void {
+    if (this.locksAll) this.store.lockAll(giveUp);
+    else if (this.keyCount === 1) this.store.lock(this.key, giveUp);
+    else if (this.keyCount > 0) this.store.lockKeys(this.keys, this.keyCount, giveUp);
   }
+
+  /** Ends a client's wait for the locks of a script that is past its time limit. */
+  readonly refuseIfBusy: GiveUp = () => {
+    if (this.context.scripts.status.isOverdue) throw new CommandError(BUSY);
+  };
 
   countCommand(command: Command): void {
     this.context.counters.add(commandSlot(RESP, command.index));

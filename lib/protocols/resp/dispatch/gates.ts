@@ -1,7 +1,7 @@
 /** Whether a client may run a command now. Every request passes here, in this order, before it is queued or run. */
 
 import type { RespClient } from "../client/resp_client.ts";
-import { CommandError, NO_AUTH } from "../errors.ts";
+import { BUSY, CommandError, NO_AUTH } from "../errors.ts";
 import type { Command } from "./command.ts";
 
 const LOADING = "LOADING Redis is loading the dataset in memory";
@@ -18,14 +18,16 @@ const GATES: readonly Gate[] = [
   subscribed,
   loading,
   wholeCopy,
+  busy,
   paused,
 ];
 
 /** Returns false when the request has to wait, and the connection will be woken to ask again. */
 export function passesGates(client: RespClient, command: Command): boolean {
-  const { availability, replication } = client.context;
+  const { availability, replication, scripts } = client.context;
   const isOrdinary = client.authenticated && !client.transaction.isOpen &&
-    !client.subscriptions.isListening && !availability.holdsRequests && !replication.lacksCopy;
+    !client.subscriptions.isListening && !availability.holdsRequests && !replication.lacksCopy &&
+    !scripts.status.isOverdue;
   if (isOrdinary || passesEach(client, command)) return true;
   availability.wakeOnChange(client.connection);
   return false;
@@ -78,6 +80,13 @@ function wholeCopy({ context }: RespClient, { name, flags }: Command): boolean {
   const readsData = flags.includes("readonly") || name.startsWith("eval") || name === "sync";
   if (readsData && context.replication.lacksCopy) throw new CommandError(LACKS_COPY);
   return true;
+}
+
+/** Unlike Redis, this lets CONFIG through, so that the script can be given more time, or none. */
+function busy({ context }: RespClient, { flags, fullName }: Command): boolean {
+  const isSpared = flags.includes("allow_busy") || fullName.startsWith("config|");
+  if (isSpared || !context.scripts.status.isOverdue) return true;
+  throw new CommandError(BUSY);
 }
 
 /** Unlike Redis, this lets `CLIENT UNPAUSE` through, or nothing could end a long pause. */

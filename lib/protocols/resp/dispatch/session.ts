@@ -154,7 +154,7 @@ export class RespSession implements Session {
       output.reserve(SMALL_REPLY_BYTES);
       if (keyHash === NOT_HASHED) call.locate(command);
       else call.locateHashed(command, keyHash);
-      call.lock();
+      call.lock(call.refuseIfBusy);
       call.run();
     } catch (error) {
       client.refuse(error, replyStart);

@@ -107,7 +107,7 @@ function lockShards(call: CommandCall): void {
     for (let index = 0; index < call.keyCount; index++) store.want(call.keys[index]);
   }
   watched.wantShards(call);
-  store.lockWanted();
+  store.lockWanted(call.refuseIfBusy);
 }
 
 /** Runs every command, even once there is no room left for their replies. */

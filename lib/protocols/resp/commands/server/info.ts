@@ -72,6 +72,8 @@ function memory({ context: { monitor }, store }: CommandCall): Section {
     ...sizeFields("used_memory_rss", Deno.memoryUsage().rss),
     ...sizeFields("maxmemory", store.budget.maxBytes),
     maxmemory_policy: store.budget.policy,
+    ...sizeFields("used_memory_scripts", monitor.scripts.report().cachedBytes),
+    number_of_cached_scripts: monitor.scripts.report().cached,
     mem_clients_normal: monitor.total(Counter.BufferBytes),
   };
 }
