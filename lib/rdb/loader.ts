@@ -2,15 +2,7 @@
 
 import { printable } from "../log.ts";
 import { Region, Slice } from "../memory/bytes.ts";
-import {
-  DATABASE_COUNT,
-  Key,
-  MAX_KEY_BYTES,
-  NEVER,
-  statsOf,
-  type Store,
-  StoreError,
-} from "../store/mod.ts";
+import { DATABASE_COUNT, Key, MAX_KEY_BYTES, NEVER, type Store, StoreError } from "../store/mod.ts";
 import { DamageError, maxStringBytes, RdbError } from "./format.ts";
 import { KeyBuilder } from "./key_builder.ts";
 import { SnapshotReader, type SnapshotSink } from "./read/snapshot.ts";
@@ -39,14 +31,12 @@ export class Loader {
   readonly #builder: KeyBuilder;
   readonly #name = new Slice();
   readonly #nameRoom = new Region(new Uint8Array(MAX_KEY_BYTES));
-  readonly #evictionsAtStart: number;
   #database = 0;
   #isInKey = false;
 
   constructor(store: Store, options: LoaderOptions = {}) {
     this.#store = store;
     this.#options = options;
-    this.#evictionsAtStart = statsOf(store.shards).evictions;
     this.#key = new Key(store);
     this.#builder = new KeyBuilder(this.#key);
     const sink: SnapshotSink = {
@@ -110,14 +100,11 @@ export class Loader {
 
   /** An applier may overfill the store, which would then evict as soon as it served a write. */
   #checkRoom(): void {
-    const { shards, limits: { maxKeys, maxMemoryBytes } } = this.#store;
-    const { items, memoryBytes, evictions } = statsOf(shards);
-    if (memoryBytes <= maxMemoryBytes && (maxKeys === 0 || items <= maxKeys)) {
-      if (evictions <= this.#evictionsAtStart) return;
-    }
-    const cause = `the data does not fit: raise max-memory-bytes${
-      maxKeys > 0 ? " or max-keys" : ""
-    }`;
+    const store = this.#store;
+    store.settle();
+    if (!store.budget.isExceeded && store.evictor.spareKeys >= 0) return;
+    const setting = store.budget.isExceeded ? "max-memory-bytes" : "max-keys";
+    const cause = `the data does not fit: raise ${setting}`;
     throw new RdbError(this.#isInKey ? cause : `${this.#place}: ${cause}`);
   }
 

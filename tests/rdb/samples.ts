@@ -1,6 +1,7 @@
 /** A value in each encoding, and what `readValue` makes of it. */
 
 import {
+  big,
   byte,
   counted,
   double,
@@ -23,6 +24,53 @@ const SCORES = ["low", "-inf", "7", "1.5", "high", "3"];
 const PACKED_SCORES = ["low", "-inf", 7, "1.5", "high", 3];
 
 const sample = (name, encoding, bytes, value) => ({ name, encoding, bytes, value });
+
+const rawId = (ms, sequence) => big(ms, 8) + big(sequence, 8);
+const id = (ms, sequence) => length(ms) + length(sequence);
+const LAST_MS = 2n ** 64n - 1n;
+
+/** Entries with shared names and with their own, a deleted one, ids that wrap, and a group. */
+function stream(encoding) {
+  const hasCounters = encoding >= 19;
+  const node = listpack(
+    ...[3, 1, 2, "a", "b", 0],
+    ...[2, 0, 0, "x", 7, 5],
+    ...[3, 0, 1, "gone", "gone", 5],
+    ...[0, 1, -2, 1, "c", "y", 6],
+    ...[2, -6, 0, "", -1, 5],
+  );
+  const consumer = (name, ...ids) =>
+    string(name) + little(1000, 8).repeat(encoding === 21 ? 2 : 1) + counted(...ids);
+  const group = string("g") + id(5, 3) + (hasCounters ? length(2n ** 64n - 1n) : "") +
+    counted(...[2, 3].map((sequence) => rawId(5, sequence) + little(2000, 8) + length(sequence))) +
+    counted(consumer("ann", rawId(5, 3)), consumer("bob", rawId(5, 2)), consumer("cy"));
+  const counters = hasCounters ? id(5, 2) + id(5, 3) + length(4) : "";
+  const bytes = counted(string(rawId(5, 2)) + node) + length(3) + id(LAST_MS, 9) + counters +
+    counted(group);
+  const consumerValue = (name, ...pending) => ({ name, "seen-time": 1000, pending });
+  return sample(`stream ${encoding}`, encoding, bytes, {
+    "length": 3,
+    "last-generated-id": `${LAST_MS}-9`,
+    "max-deleted-entry-id": hasCounters ? "5-3" : "0-0",
+    "entries-added": hasCounters ? 4 : 3,
+    "entries": [
+      ["5-2", ["a", "x", "b", "7"]],
+      ["6-0", ["c", "y"]],
+      [`${LAST_MS}-2`, ["a", "", "b", "-1"]],
+    ],
+    "groups": [{
+      "name": "g",
+      "last-delivered-id": "5-3",
+      "entries-read": null,
+      "pending": [["5-2", "bob", 2000, 2], ["5-3", "ann", 2000, 3]],
+      "consumers": [
+        consumerValue("ann", ["5-3", 2000, 3]),
+        consumerValue("bob", ["5-2", 2000, 2]),
+        consumerValue("cy"),
+      ],
+    }],
+  });
+}
 
 /** Redis 7.0 reads those with an encoding up to this. */
 export const NEWEST_ENCODING_OF_REDIS_7_0 = 19;
@@ -84,6 +132,8 @@ export const SAMPLES = [
   ),
   sample("sorted set ziplist", 12, ziplist(...PACKED_SCORES), SCORES),
   sample("sorted set listpack", 17, listpack(...PACKED_SCORES), SCORES),
+
+  ...[15, 19, 21].map(stream),
 ];
 
 /** Every sample, under its name. */

@@ -6,6 +6,14 @@ import { toBytes } from "./builder.ts";
 
 const pairs = (flat) => flat.flatMap((name, index) => index % 2 ? [] : [[name, flat[index + 1]]]);
 
+const fieldsOf = (flat, wanted) =>
+  Object.fromEntries(pairs(flat).filter(([name]) => wanted.test(name)));
+
+/** What XINFO STREAM FULL says that a snapshot keeps, and that does not follow from the rest. */
+const STREAM_FIELDS = /^(length|last-generated-id|max-deleted-entry-id|entries(-added)?|groups)$/;
+const GROUP_FIELDS = /^(name|last-delivered-id|entries-read|pending|consumers)$/;
+const CONSUMER_FIELDS = /^(name|seen-time|pending)$/;
+
 const READERS = {
   none: () => null,
   string: (call, key) => call("GET", key),
@@ -18,6 +26,16 @@ const READERS = {
     (await call("ZRANGE", key, 0, -1, "WITHSCORES")).map((text, index) =>
       index % 2 && text === "-0" ? "0" : text
     ),
+  stream: async (call, key) => {
+    const info = await call("XINFO", "STREAM", key, "FULL", "COUNT", 0);
+    const stream = fieldsOf(info, STREAM_FIELDS);
+    stream.groups = stream.groups.map((flat) => {
+      const group = fieldsOf(flat, GROUP_FIELDS);
+      group.consumers = group.consumers.map((flat) => fieldsOf(flat, CONSUMER_FIELDS));
+      return group;
+    });
+    return stream;
+  },
 };
 
 export async function readValue(call, key) {

@@ -1,0 +1,101 @@
+/** A Redis and a MiniKV that look alike: `{ port, client, call }`, to be used with `await using`. */
+
+import { callOf } from "../../rdb/support.ts";
+import { assert } from "../../support/assert.ts";
+import { RespClient } from "../../support/resp.ts";
+import { startTestServer } from "../../support/server.ts";
+import { until } from "../../support/until.ts";
+import { startRedis } from "../redis/reference.ts";
+
+async function withClient(server, port) {
+  const client = await RespClient.connect(port);
+  return {
+    server,
+    port,
+    client,
+    call: callOf(client),
+    async [Symbol.asyncDispose]() {
+      client[Symbol.dispose]();
+      await server[Symbol.asyncDispose]();
+    },
+  };
+}
+
+/** It works in a temporary folder unless given `--dir`, since replication may write a dump there. */
+export async function openRedis(...flags) {
+  const folder = Deno.makeTempDirSync();
+  const process = await startRedis("--dir", folder, "--repl-diskless-sync-delay", "0", ...flags);
+  const redis = await withClient({
+    async [Symbol.asyncDispose]() {
+      await process[Symbol.asyncDispose]();
+      Deno.removeSync(folder, { recursive: true });
+    },
+  }, process.port);
+  await until(async () => !(await redis.call("PING")).startsWith("-LOADING"));
+  return { ...redis, folder };
+}
+
+export async function openMiniKv(options = {}) {
+  const server = await startTestServer(options);
+  return await withClient(server, server.port("resp-addr"));
+}
+
+export async function redisCli({ port }, args, input = new Uint8Array()) {
+  const child = new Deno.Command("redis-cli", {
+    args: ["-p", `${port}`, ...args],
+    stdin: "piped",
+    stdout: "null",
+    stderr: "piped",
+  }).spawn();
+  await ReadableStream.from([input]).pipeTo(child.stdin);
+  const { success, stderr } = await child.output();
+  assert.ok(success, new TextDecoder().decode(stderr));
+}
+
+const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+
+/** Every type, small and large, so that Redis uses each of its encodings. */
+export async function fill({ client }) {
+  const item = (n) =>
+    [`item ${n}`, n * 7919 - 100_000, 2n ** 62n + BigInt(n), "ab".repeat(n)][n % 4];
+  const entry = (n) => n % 9 ? ["n", n, "item", item(n)] : [`own ${n}`, "\x00\xff"];
+  const replies = await client.pipeline([
+    ["SELECT", 9],
+    ["SET", "elsewhere", "v", "PXAT", 4102444800000],
+    ["SELECT", 0],
+    ["MSET", "", "", "integer", -70_000, "compressed", "abc".repeat(30_000), "\x00\xff", "\r\n"],
+    ...[3, 700].flatMap((count) => [
+      ["RPUSH", `list:${count}`, ...times(count, item)],
+      ["SADD", `set:${count}`, ...times(count, item)],
+      ["SADD", `integers:${count}`, ...times(count, (n) => n ** 3 - 5)],
+      ["HSET", `hash:${count}`, ...times(2 * count, item)],
+      ["ZADD", `zset:${count}`, "inf", "top", ...times(count, (n) => [n / 3, item(n)]).flat()],
+      ["PEXPIREAT", `hash:${count}`, 4102444800000 + count],
+    ]),
+    ["XADD", "stream:small", "1-1", "n", 1],
+    ["XADD", "stream:small", "1-2", "n", "v".repeat(20_000)],
+    ["XGROUP", "CREATE", "stream:empty", "idle", "$", "MKSTREAM"],
+    ...times(350, (n) => ["XADD", "stream", `${1 + (n >> 2) ** 6}-${n % 4}`, ...entry(n)]),
+    ["XADD", "stream", `${2n ** 64n - 1n}-${2n ** 63n}`, "last", "one"],
+    ["XGROUP", "CREATE", "stream", "workers", 0],
+    ["XGROUP", "CREATE", "stream", "late", "$"],
+    ...times(
+      6,
+      (n) => ["XREADGROUP", "GROUP", "workers", `c${n % 4}`, "COUNT", 30, "STREAMS", "stream", ">"],
+    ),
+    ["XACK", "stream", "workers", "1-1"],
+    ["XDEL", "stream", "1-2", "65-0"],
+  ]);
+  assert.deepEqual(replies.filter(({ type }) => type === "-"), []);
+}
+
+/** Drops what a stream notes from the clock, which differs between two servers that did the same. */
+export function withoutClockTimes(keyspace) {
+  for (const { value } of Object.values(keyspace)) {
+    for (const group of value.groups ?? []) {
+      for (const pending of group.pending) pending.splice(2, 1);
+      group.consumers = group.consumers.map(({ name }) => name);
+    }
+  }
+  return keyspace;
+}
