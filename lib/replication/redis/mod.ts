@@ -8,6 +8,7 @@ import type { Context } from "../../protocols/protocol.ts";
 import { Loader, RdbError } from "../../rdb/mod.ts";
 import { ALL_DATABASES, flushDatabase, NEVER } from "../../store/mod.ts";
 import { giveWay } from "../../timers.ts";
+import type { ChangeStream } from "../../wal/mod.ts";
 import { CannotFollowError, type Follower, type Progress } from "../follower.ts";
 import type { Peer } from "../peer.ts";
 import { CommandRunner } from "./command_runner.ts";
@@ -34,7 +35,7 @@ export class RedisFollower implements Follower {
   /** Null while the store is no exact copy as of any offset. */
   #position: Position | null = null;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: Context, private readonly changes: ChangeStream) {}
 
   async follow(primary: Peer, progress: Progress): Promise<void> {
     // While the log is failing, this spares the primary a snapshot that could not be kept.
@@ -79,6 +80,7 @@ export class RedisFollower implements Follower {
     const framing = await readFraming(primary);
     progress.beginCopy();
     this.#apply(progress, () => {
+      this.changes.markIncomplete(true);
       flushDatabase(store, ALL_DATABASES);
       if (store.flushAt !== NEVER) store.scheduleFlush(NEVER);
     });
@@ -93,11 +95,14 @@ export class RedisFollower implements Follower {
         logger.info("loading the primary's snapshot", { bytes, keys: loader.keyCount });
         reportAt = performance.now() + PROGRESS_MS;
       }
-      return this.#catchBreath();
+      return this.#letOthersKeepUp();
     });
     logger.info("loaded the primary's snapshot", { keys: loader.keyCount });
     const runner = new CommandRunner(this.context);
-    this.#apply(progress, () => preamble.commands.forEach((words) => runner.run(...words)));
+    this.#apply(progress, () => {
+      for (const words of preamble.commands) runner.run(...words);
+      this.changes.markIncomplete(false);
+    });
     runner.release();
     return runner;
   }
@@ -122,7 +127,7 @@ export class RedisFollower implements Follower {
         runner.release();
       }
       progress.applied(position.offset);
-      await this.#catchBreath();
+      await this.#letOthersKeepUp();
       if (!runner.owesAcknowledgement) continue;
       runner.owesAcknowledgement = false;
       await this.#acknowledge(primary);
@@ -145,11 +150,10 @@ export class RedisFollower implements Follower {
     }
   }
 
-  /** Lets the log, subscribers and this thread's clients keep up. */
-  async #catchBreath(): Promise<void> {
-    const { log, messaging } = this.context;
-    await log?.written();
-    await messaging.post.backlogGone();
+  /** Waits for the log and for subscribers, and lets this thread serve its clients. */
+  async #letOthersKeepUp(): Promise<void> {
+    await this.changes.written();
+    await this.context.messaging.post.backlogGone();
     await giveWay();
   }
 

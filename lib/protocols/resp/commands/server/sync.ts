@@ -33,13 +33,18 @@ function sync(call: CommandCall): void {
 
 /** Its size is not known beforehand, so a random mark comes before it and again after. */
 async function sendSnapshot(socket: RawSocket, context: Context, client: string): Promise<void> {
-  const { store, logger } = context;
+  const { store, logger, replication } = context;
   const mark = Buffer.from(crypto.getRandomValues(new Uint8Array(20))).toString("hex");
+  const historyId = replication.status().history.id;
   try {
     await writeAll(socket, Buffer.from(`$EOF:${mark}\r\n`));
     for (const piece of writeSnapshot(store)) {
       await writeAll(socket, piece);
       await giveWay();
+    }
+    // A replica that has begun a new copy meanwhile was emptied. Without the mark, the client fails.
+    if (replication.lacksCopy || replication.status().history.id !== historyId) {
+      throw new Error("the server changed its primary, or took a new copy from it");
     }
     await writeAll(socket, Buffer.from(mark));
     logger.info("sent a dump", { client });

@@ -1,0 +1,162 @@
+import { readKeyspace } from "../../rdb/support.ts";
+import { assert } from "../../support/assert.ts";
+import { runs, seed } from "../../support/fuzz.ts";
+import { RespClient } from "../../support/resp.ts";
+import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
+import { generateBatch, loadGenerators } from "../redis/differential.ts";
+import { Picker } from "../redis/picker.ts";
+import { fill, openMiniKv, openRedis } from "./support.ts";
+
+const following = ({ port }) => ({ "replica-of": `127.0.0.1:${port}`, "log-level": "fatal" });
+
+async function infoOf({ call }, field) {
+  return new RegExp(`^${field}:(.*)\r`, "m").exec(await call("INFO"))?.[1];
+}
+
+/** WAIT covers only its own client's writes, so it follows one. */
+async function replicate({ call }, replicas = 1) {
+  await until(async () => {
+    await call("SET", "replicated", "yes");
+    return await call("WAIT", replicas, 100) === replicas;
+  });
+}
+
+/** Redis does not tell replicas how much a group has read, or of a consumer that is given nothing. */
+async function replicatedKeyspace({ call }) {
+  const keyspace = await readKeyspace(call);
+  for (const { value } of Object.values(keyspace)) {
+    for (const group of value.groups ?? []) {
+      delete group["entries-read"];
+      group.consumers = group.consumers.filter(({ pending }) => pending.length > 0);
+      for (const consumer of group.consumers) delete consumer["seen-time"];
+    }
+  }
+  return keyspace;
+}
+
+/** Redis grows a string for a BITFIELD whose writes all fail, and tells no replica. */
+const isReplicated = (args) =>
+  !/^bitfield$/i.test(args[0]) || !args.some((arg) => /^fail$/i.test(arg));
+
+async function assertSameData(copy, source) {
+  assert.deepEqual(await replicatedKeyspace(copy), await replicatedKeyspace(source));
+}
+
+for (const [threads, diskless] of [[1, "no"], [4, "yes"]]) {
+  test(`a follower of ${threads} threads stays identical, diskless: ${diskless}`, async () => {
+    await using redis = await openRedis("--repl-diskless-sync", diskless);
+    await fill(redis);
+    await using minikv = await openMiniKv({ threads, ...following(redis), "log-level": "error" });
+    await replicate(redis);
+    await assertSameData(minikv, redis);
+
+    const generators = await loadGenerators();
+    const pick = new Picker(seed * 10 + threads);
+    for (let round = 0; round < runs(15); round++) {
+      using writer = await RespClient.connect(redis.port);
+      for (let batch = 0; batch < 10; batch++) {
+        await writer.pipeline(generateBatch(pick, generators).filter(isReplicated));
+        if (batch === 5 && round % 3 === 0) await redis.call("CLIENT", "KILL", "TYPE", "replica");
+      }
+      await replicate(redis);
+      await assertSameData(minikv, redis);
+    }
+    assert.equal(await infoOf(redis, "sync_full"), "1");
+    assert.ok(await infoOf(redis, "sync_partial_ok") > 0);
+  });
+}
+
+test("what is followed reaches the log and further replicas, and outlives the link", async () => {
+  await using redis = await openRedis("--requirepass", "secret");
+  await redis.call("AUTH", "secret");
+  await fill(redis);
+  const log = { "wal-path": `${redis.folder}/log` };
+  let expected;
+  {
+    await using minikv = await openMiniKv({ ...log, "primary-token": "secret" });
+    await using second = await openMiniKv(following(minikv));
+    await minikv.call("SET", "older", "data");
+    assert.equal(await minikv.call("REPLICAOF", "127.0.0.1", redis.port), "OK");
+    await replicate(redis);
+    await redis.call("EVAL", "redis.call('incr', 'a') redis.call('spop', 'set:700', 5)", 0);
+    await redis.call("SET", "last", "write");
+    await until(async () => await second.call("GET", "last") === "write");
+    await assertSameData(second, redis);
+    assert.match(await minikv.call("SET", "k", "v"), /^-READONLY/);
+
+    expected = await replicatedKeyspace(redis);
+    assert.equal(await minikv.call("REPLICAOF", "NO", "ONE"), "OK");
+    await redis.call("SET", "too late", "v");
+    await until(async () => await infoOf(redis, "connected_slaves") === "0");
+  }
+  await using restarted = await openMiniKv(log);
+  assert.deepEqual(await replicatedKeyspace(restarted), expected);
+});
+
+test("a follower hides an expired key, and keeps it until Redis decides", async () => {
+  await using redis = await openRedis();
+  await using minikv = await openMiniKv({ ...following(redis), "cleanup-interval": "1ms" });
+  await replicate(redis);
+  // The link is down until the first deadline has passed, and so is the key's extension unheard.
+  await redis.call("CONFIG", "SET", "requirepass", "closed");
+  await redis.call("CLIENT", "KILL", "TYPE", "replica");
+  await redis.client.pipeline([
+    ["MULTI"],
+    ["SET", "saved", "v", "PX", 1],
+    ["RPUSH", "list", "a"],
+    ["PEXPIRE", "list", 1],
+    ["RPUSH", "list", "b"],
+    ["PERSIST", "list"],
+    ["PERSIST", "saved"],
+    ["SET", "doomed", "v", "PX", 1],
+    ["EXEC"],
+  ]);
+  await until(async () => await redis.call("GET", "doomed") === null);
+  await redis.call("CONFIG", "SET", "requirepass", "");
+  await replicate(redis);
+  await assertSameData(minikv, redis);
+  assert.equal(await infoOf(redis, "sync_full"), "1");
+});
+
+test("a replica of Redis can be followed, from the database that its stream is in", async () => {
+  await using redis = await openRedis();
+  await using middle = await openRedis("--replicaof", "127.0.0.1", `${redis.port}`);
+  await redis.call("SELECT", 5);
+  await replicate(redis);
+  await using minikv = await openMiniKv(following(middle));
+  await until(async () => await infoOf(minikv, "master_link_status") === "up");
+  await redis.call("SET", "k", "v");
+  await minikv.call("SELECT", 5);
+  await until(async () => await minikv.call("GET", "k") === "v");
+
+  // Its promotion gives the history a new id, under which the link resumes.
+  await middle.call("REPLICAOF", "NO", "ONE");
+  await replicate(middle);
+  await middle.call("CLIENT", "KILL", "TYPE", "replica");
+  await replicate(middle);
+  await assertSameData(minikv, middle);
+  assert.equal(await infoOf(middle, "sync_full"), "1");
+});
+
+test("what cannot be held stops the follower, with the key and the cause", async () => {
+  const library = "#!lua name=mine\nredis.register_function('f', function() end)";
+  const cases = [
+    [["SET", "big", "v".repeat(2000)], /key "big" in database 0.*max-value-bytes/],
+    [["FUNCTION", "LOAD", library], /function/i],
+  ];
+  for (const [command, cause] of cases) {
+    await using redis = await openRedis();
+    const options = { ...following(redis), "max-value-bytes": 1024 };
+    await using early = await openMiniKv(options);
+    await replicate(redis);
+    await redis.call(...command);
+    await using late = await openMiniKv(options);
+    for (const minikv of [early, late]) {
+      assert.match(await until(() => infoOf(minikv, "minikv_link_failure")), cause);
+      const readiness = await fetch(`http://127.0.0.1:${minikv.server.port("ops-addr")}/readyz`);
+      await readiness.body.cancel();
+      assert.equal(readiness.status, 503);
+    }
+  }
+});

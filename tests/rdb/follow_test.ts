@@ -1,0 +1,83 @@
+/** Follows a scripted primary. tests/interop/rdb follows a real one. */
+
+import { assert } from "../support/assert.ts";
+import { encode, plain, RespClient } from "../support/resp.ts";
+import { startTestServer } from "../support/server.ts";
+import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
+import { Wire } from "../support/wire.ts";
+import { attribute, deadline, entry, snapshot, string } from "./builder.ts";
+
+const [HISTORY, RENAMED, MARK] = ["a", "b", "m"].map((letter) => letter.repeat(40));
+const SNAPSHOT = snapshot([
+  attribute("repl-stream-db", "2"),
+  `\xfe\x02${deadline(1)}${entry(0, "late", string("1"))}`,
+]);
+
+const commands = (...lines) => lines.map((line) => encode(line.split(" "))).join("");
+
+/** Accepts the follower, and answers it as Redis does until it sends PSYNC. */
+async function accept(listener) {
+  const link = new RespClient(new Wire(await listener.accept()));
+  const next = async () => plain(await link.read());
+  for (;;) {
+    const [name, ...asked] = await next();
+    if (name === "PSYNC") {
+      return {
+        asked,
+        send: (text) => link.wire.send(text),
+        acknowledged: (offset) => until(async () => (await next())[2] === `${offset}`),
+        [Symbol.dispose]: () => link[Symbol.dispose](),
+      };
+    }
+    await link.wire.send(name === "PING" ? "+PONG\r\n" : "+OK\r\n");
+  }
+}
+
+test("a follower applies whole units, resumes after the last, and stops at what it lacks", async () => {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  await using server = await startTestServer({
+    "replica-of": `127.0.0.1:${listener.addr.port}`,
+    "log-level": "fatal",
+  });
+  using client = await RespClient.connect(server.port("resp-addr"));
+  const failure = async () => /minikv_link_failure:(.*)/.exec(await client.call("INFO"))?.[1] ?? "";
+  const fullSync = `\n+FULLRESYNC ${HISTORY} 100\r\n\n`;
+
+  // The key's deadline has long passed here, but only the primary may remove it.
+  const whole = commands("INCR late", "PEXPIREAT late 2", "PERSIST late", "REPLCONF GETACK *");
+  let offset = 100 + whole.length;
+  {
+    using link = await accept(listener);
+    assert.deepEqual(link.asked, ["?", "-1"]);
+    await link.send(`${fullSync}$${SNAPSHOT.length}\r\n${SNAPSHOT}${whole}`);
+    await link.send(commands("MULTI", "INCR late"));
+    await link.acknowledged(offset);
+  }
+  {
+    using link = await accept(listener);
+    assert.deepEqual(link.asked, [HISTORY, `${offset + 1}`]);
+    const rest = commands("MULTI", "INCR late", "SET other v", "EXEC", "REPLCONF GETACK *");
+    await link.send(`+CONTINUE ${RENAMED}\r\n${rest}`);
+    await link.acknowledged(offset += rest.length);
+    await client.call("SELECT", 2);
+    assert.deepEqual(await client.call("MGET", "late", "other"), ["3", "v"]);
+  }
+
+  const refusals = [
+    ["HPEXPIREAT h 1 FIELDS 1 f", /"HPEXPIREAT" on key "h" in database 2: .*no such command/],
+    ["CONFIG SET maxmemory 1", /"CONFIG".*does not take it from a primary/],
+  ];
+  for (const [line, cause] of refusals) {
+    using link = await accept(listener);
+    assert.deepEqual(link.asked, offset > 0 ? [RENAMED, `${offset + 1}`] : ["?", "-1"]);
+    offset = 0;
+    await link.send(`${fullSync}$EOF:${MARK}\r\n${SNAPSHOT}${MARK}`);
+    await link.send(commands("SET before v", "MULTI", "SET within v", line, "EXEC"));
+    await until(async () => cause.test(await failure()));
+
+    await client.call("REPLICAOF", "NO", "ONE");
+    assert.deepEqual(await client.call("MGET", "other", "before", "within"), [null, "v", null]);
+    await client.call("REPLICAOF", "127.0.0.1", listener.addr.port);
+  }
+});
