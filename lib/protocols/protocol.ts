@@ -24,8 +24,6 @@ export interface LogControl {
   setSync(policy: Settings["walSyncMs"]): void;
   /** Syncs every write so far to the disk. Resolves to the reason why it could not, or to null. */
   save(): Promise<string | null>;
-  /** For a writer with no connection, after its units: resolves once it may go on. */
-  written(): Promise<void> | undefined;
 }
 
 /** What every connection of one serving thread shares. */

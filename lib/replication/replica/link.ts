@@ -141,7 +141,7 @@ class Link implements Progress {
     // Loaded only here, so that a server that never meets a Redis does not hold the code.
     const follower = kind === "minikv"
       ? new MiniKvFollower(this.node, this.context)
-      : new (await import("../redis/mod.ts")).RedisFollower(this.context);
+      : new (await import("../redis/mod.ts")).RedisFollower(this.context, this.node.stream);
     this.#follower = { kind, follower };
     return follower;
   }

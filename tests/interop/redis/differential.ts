@@ -66,7 +66,7 @@ export async function compareServers(
   }
 }
 
-function generateBatch(pick, active) {
+export function generateBatch(pick, active) {
   const commands = [];
   while (commands.length < COMMANDS_PER_BATCH) {
     if (pick.chance(0.95)) commands.push(...generate(pick, active));

@@ -40,6 +40,8 @@ export class TrimOptions {
       else break;
       at++;
     }
+    // A Redis primary sends an approximate trim as the exact one that it came to, but leaves LIMIT in.
+    if (call.store.isApplier) this.#limit = NOT_GIVEN;
     return at;
   }
 
