@@ -27,11 +27,11 @@ export class StreamModel {
   /** The first step creates the stream. `now` is the server's time. */
   step(now) {
     this.now = now;
-    if (this.entriesAdded === 0) return this.#add();
+    if (this.entriesAdded === 0) return this.add();
     const name = this.#pick(GROUPS);
     const group = this.groups.get(name);
     const choice = this.random(1000);
-    if (choice < 600) return this.#add();
+    if (choice < 600) return this.add();
     if (choice < 660) return this.#delete();
     if (choice < 680) return this.#trim();
     if (choice < 740) return this.#range();
@@ -43,6 +43,18 @@ export class StreamModel {
     if (choice < 998) return this.#deleteConsumer(name, group);
     this.groups.delete(name);
     return [["XGROUP", "DESTROY", this.key, name], 1];
+  }
+
+  /** A step that is sure to add an entry. */
+  add(fields = this.#fields()) {
+    const gap = this.random(30) > 0
+      ? this.#pick([0, 0, 64])
+      : this.#pick([28, 32, 63, 92, 96, 112]);
+    const from = gap === 64 ? this.lastId & ~MAX_HALF : this.lastId;
+    const id = this.lastId = from + (1n << BigInt(gap));
+    this.entries.set(id, fields);
+    this.entriesAdded++;
+    return [["XADD", this.key, format(id), ...fields], format(id)];
   }
 
   /** What `readStream` must give. */
@@ -85,19 +97,11 @@ export class StreamModel {
     return ids.map((id) => [format(id), this.entries.get(id)]);
   }
 
-  #add() {
-    const gap = this.random(30) > 0
-      ? this.#pick([0, 0, 64])
-      : this.#pick([28, 32, 63, 92, 96, 112]);
-    const from = gap === 64 ? this.lastId & ~MAX_HALF : this.lastId;
-    const id = this.lastId = from + (1n << BigInt(gap));
+  #fields() {
     const value = "v\xff".repeat(
       this.random(60) > 0 ? this.random(6) : this.#pick([64, 700, 2500]),
     );
-    const fields = this.random(8) > 0 ? ["f", value] : ["", `${this.random(99)}`, value, "f"];
-    this.entries.set(id, fields);
-    this.entriesAdded++;
-    return [["XADD", this.key, format(id), ...fields], format(id)];
+    return this.random(8) > 0 ? ["f", value] : ["", `${this.random(99)}`, value, "f"];
   }
 
   #delete() {

@@ -107,3 +107,20 @@ test("a copy takes in entries that are added to a chunk which it already has", (
   assert.deepEqual(rig.target.call(...readCommand("s")), call(...readCommand("s")));
   assert.equal(call("XLEN", "s"), 3);
 });
+
+test("a stream and its groups stay whole as it grows into memory of its own, and shrinks again", () => {
+  const rig = createRig(seededRandom(seed), 100);
+  const { source, model } = rig;
+  const value = "v".repeat(30_000);
+  for (let index = 0; index < 700; index++) {
+    rig.step();
+    if (index < 200 || index >= 250) continue;
+    const [command, expected] = model.add(["large", value]);
+    assert.equal(source.call(...command), expected);
+    if (index < 249) continue;
+    assert.ok(source.call("MEMORY", "USAGE", "s") > 2 ** 20);
+    rig.check(source);
+  }
+  assert.ok(source.call("MEMORY", "USAGE", "s") < 2 ** 20);
+  rig.check(source);
+});

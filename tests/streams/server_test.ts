@@ -188,10 +188,11 @@ for (const threads of [1, 4]) {
   });
 }
 
-test("a stream comes back the same from a restart and from a compaction, times included", async () => {
+test("a stream comes back the same from a restart and a compaction, and on a replica", async () => {
   using place = temporaryLog();
+  const reads = [readCommand("s"), readCommand("empty"), ["PEXPIRETIME", "empty"]];
   let expected;
-  for (const life of ["write", "compact", "read"]) {
+  for (const life of ["write", "compact", "replicate"]) {
     await using server = await startTestServer({ "wal-path": place.path });
     using client = await RespClient.connect(server.port());
     if (life === "write") {
@@ -208,12 +209,17 @@ test("a stream comes back the same from a restart and from a compaction, times i
         ].map((command) => command.split(" ")),
       ]);
     }
-    const found = await client.pipeline([readCommand("s"), readCommand("empty"), [
-      "PEXPIRETIME",
-      "empty",
-    ]]);
+    const found = await client.pipeline(reads);
     assert.equal(JSON.stringify(found), expected ??= JSON.stringify(found));
     assert.equal(toObject(plain(found[0])).length, 650);
+    if (life === "replicate") {
+      await using replica = await startTestServer({ "replica-of": `127.0.0.1:${server.port()}` });
+      using reader = await RespClient.connect(replica.port());
+      await until(async () =>
+        /master_link_status:up/.test(await reader.call("INFO", "replication"))
+      );
+      assert.equal(JSON.stringify(await reader.pipeline(reads)), expected);
+    }
     if (life !== "compact") continue;
     await client.call("BGREWRITEAOF");
     await until(async () => /aof_rewrites:1\r/.test(await client.call("INFO", "persistence")));
