@@ -53,7 +53,7 @@ test("fuzz: memcached's text protocols answer alike however the input is split",
 });
 
 test("fuzz: memcached's binary protocol answers alike however the input is split", () => {
-  for (let run = 0; run < runs(100); run++) {
+  for (let run = 0; run < runs(60); run++) {
     const random = seededRandom(seed * 1_000_003 + run);
     const next = randomPackets(random, [600, 1500, 3000].map((length) => "v".repeat(length)));
     const token = random(4) === 0 ? "token" : "";

@@ -65,6 +65,8 @@ test("memcached binary: stats are one reply each, and can be reset", () => {
   const figure = (name) => ask(Op.Stat).find(({ key }) => key === name).value;
   set("k", "v");
   assert.deepEqual(["cmd_set", "total_items", ""].map(figure), ["1", "1", ""]);
+  assert.deepEqual(brief(Op.Stat, { key: "reset" }), DONE);
+  assert.deepEqual(["cmd_set", "curr_items"].map(figure), ["0", "1"]);
   assert.deepEqual(brief(Op.Stat, { key: "nonsense" }), NOT_FOUND);
 });
 

@@ -93,7 +93,7 @@ test("memcached: a bad line gets an error and the connection goes on", () => {
   const { expect, client } = open();
   expect("|GET k|get|set k 0 0|incr k|stats nonsense|lru_crawler|", "ERROR|".repeat(7));
   expect("set k 0 0 -1|set k 0 0 99999999999|verbosity x|", BAD_FORMAT.repeat(3));
-  expect("stats reset|verbosity 1|", "ERROR|OK|");
+  expect("stats reset|verbosity 1|", "RESET|OK|");
   expect("version|quit|version|", "VERSION 1.6.18|");
   assert.ok(client.closed);
 });
@@ -139,5 +139,7 @@ test("memcached: stats counts how each kind of command went, until it is reset",
   };
   const names = Object.keys(expected);
   assert.deepEqual(read(names), expected);
+  assert.equal(send("stats reset|"), "RESET|");
+  assert.deepEqual(Object.values(read(names)), names.map(() => 0));
   assert.deepEqual(read(["curr_items"]), { curr_items: 1 });
 });

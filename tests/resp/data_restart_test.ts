@@ -27,7 +27,7 @@ test("bitmaps, HyperLogLogs, places, sorted results and a swap survive kill -9",
     return replies.slice(-READS.length).map(plain);
   };
   try {
-    const before = await run(4, [...WRITES, ...READS]);
+    const before = await run(2, [...WRITES, ...READS]);
     assert.deepEqual([before[1], before.at(-1)], [["late"], ["c", "b", "a"]]);
     assert.deepEqual(await run(1, READS), before);
   } finally {

@@ -13,6 +13,7 @@ type Figures = Record<string, number | string>;
 const GROUPS = new Map<string, (context: Context) => Figures>([
   ["", general],
   ["settings", settings],
+  [RESET, reset],
   // Monitoring tools ask for these, which list slab classes. There are none.
   ["items", () => ({})],
   ["slabs", () => ({})],
@@ -21,6 +22,11 @@ const GROUPS = new Map<string, (context: Context) => Figures>([
 /** The figures of a group, "" for the general ones, or null if there is no such group. */
 export function runStats(group: string, context: Context): Figures | null {
   return GROUPS.get(group)?.(context) ?? null;
+}
+
+function reset({ monitor }: Context): Figures {
+  monitor.resetStats();
+  return {};
 }
 
 function general({ monitor, settings, store }: Context): Figures {

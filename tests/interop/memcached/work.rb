@@ -40,6 +40,8 @@ many = (1..3000).to_h { |index| ["key#{index}", index] }
 cache.multi { many.each { |key, value| cache.set(key, value) } }
 check(cache.get_multi(many.keys), many)
 check(cache.stats.values.first["cas_badval"], "1")
+cache.reset_stats
+check(cache.stats.values.first["cas_badval"], "0")
 cache.flush
 check(cache.get("raw"), nil)
 puts "done"
