@@ -53,16 +53,15 @@ export class Conversions {
     return `ERR ${lua.type(-1) === Type.Boolean ? lua.boolean(-1) : lua.typeName(-1)}`;
   }
 
-  pushReply(reply: ReplyReader): ReplyKind {
+  /** `kind` is that of the value that has just been read. */
+  pushReply(reply: ReplyReader, kind: ReplyKind): void {
     const lua = this.#lua;
-    const kind = reply.next();
     if (kind === ReplyKind.Bulk) lua.pushSlice(reply.text);
     else if (kind === ReplyKind.Integer) lua.pushNumber(reply.number);
     else if (kind === ReplyKind.Boolean) lua.pushBoolean(reply.number !== 0);
     else if (kind === ReplyKind.Null) lua.pushNil();
     else if (kind === ReplyKind.Array) this.#pushArray(reply);
     else this.#pushTagged(kind, reply);
-    return kind;
   }
 
   /** Writes the value on top, and pops it. */
@@ -87,7 +86,7 @@ export class Conversions {
     lua.reserve(6, "reply is nested too deep");
     lua.pushTable(count);
     for (let position = 1; position <= count; position++) {
-      this.pushReply(reply);
+      this.pushReply(reply, reply.next());
       lua.setItem(-2, position);
     }
   }
@@ -100,8 +99,8 @@ export class Conversions {
       this.#openField(kind === ReplyKind.Map ? names.map : names.set);
       lua.pushTable();
       for (let left = reply.number; left > 0; left--) {
-        this.pushReply(reply);
-        if (kind === ReplyKind.Map) this.pushReply(reply);
+        this.pushReply(reply, reply.next());
+        if (kind === ReplyKind.Map) this.pushReply(reply, reply.next());
         else lua.pushBoolean(true);
         lua.set(-3);
       }

@@ -75,7 +75,11 @@ export function openRedis(lua: Lua, convert: Conversions, run: Run, server: Serv
     const reply = run.host.call(count, run.wantsResp3);
     run.isInHost = false;
     lua.spend(STEPS_PER_COMMAND);
-    return convert.pushReply(reply) !== ReplyKind.Error;
+    const kind = reply.next();
+    // Most writes are statements, and making a table of their status would cost a tenth of them.
+    if (kind !== ReplyKind.Error && lua.isResultUnused) lua.pushNil();
+    else convert.pushReply(reply, kind);
+    return kind !== ReplyKind.Error;
   }
 
   /** Gives the host the arguments, or pushes an error and returns false. */

@@ -7,6 +7,12 @@ import { Slice } from "../../memory/bytes.ts";
 import { type Address, GLOBALS, REGISTRY, Type } from "./c_api.ts";
 import { type Limits, type LuaFunction, Machine } from "./machine.ts";
 
+/** The first byte of a precompiled chunk, which Lua would load without checking it. */
+const BYTECODE_MARK = 0x1b;
+/** Of `lua_State.ci` and `CallInfo.nresults`, in Lua 5.1 with pointers of 32 bits. */
+const STATE_FRAME_OFFSET = 20;
+const FRAME_RESULT_COUNT_OFFSET = 16;
+
 export class Lua extends Machine {
   /** Where the C API writes the length of a string. */
   declare private readonly lengthCell: Address;
@@ -23,6 +29,13 @@ export class Lua extends Machine {
 
   set top(index: number) {
     this.api.lua_settop(this.state, index);
+  }
+
+  /** Whether the running function was called as a statement. The C API has no way to ask. */
+  get isResultUnused(): boolean {
+    const { view } = this.region;
+    const frame = view.getUint32(this.state + STATE_FRAME_OFFSET, true);
+    return view.getInt32(frame + FRAME_RESULT_COUNT_OFFSET, true) === 0;
   }
 
   pop(count = 1): void {
@@ -252,9 +265,6 @@ export class Lua extends Machine {
     return this.api.luaL_argerror(this.state, index, this.builder.take(from));
   }
 }
-
-/** The first byte of a precompiled chunk, which Lua would load without checking it. */
-const BYTECODE_MARK = 0x1b;
 
 /** As C casts a double to an int64 on x86. */
 export function truncate(value: number): number {
