@@ -46,7 +46,7 @@ export class LiveSettings {
 
   /** Takes in what other threads have changed. It costs one load when they have changed nothing. */
   refresh(): void {
-    if (Atomics.load(this.#words, VERSION) !== this.#version) this.#catchUp();
+    if (this.#words[VERSION] !== this.#version) this.#catchUp();
   }
 
   /**

@@ -39,7 +39,8 @@ export class Ring {
   }
 
   get isEmpty(): boolean {
-    return Atomics.load(this.#words, WRITTEN) === this.#words[READ];
+    // Asked before every batch, where an atomic load would cost a call. `drain` makes one.
+    return this.#words[WRITTEN] === this.#words[READ];
   }
 
   /** Returns false, having added nothing, when there is no room. The reader is not woken. */

@@ -131,7 +131,7 @@ export class Tracking {
   }
 
   endUnit(): void {
-    this.#announced = null;
+    if (this.#announced !== null) this.#announced = null;
   }
 
   takeChange({ detail, name, number: writerId }: Mail): void {

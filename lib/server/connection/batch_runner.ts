@@ -19,8 +19,9 @@ const SHARED_REQUESTS = 16;
 export class BatchRunner {
   /** Null until the log has been replayed, and when there is none. */
   log: ThreadLog | null = null;
-  /** When the queue was last run, on the monotonic clock. */
+  /** When the queue was last run, on the monotonic clock, which is read once for each millisecond of the store's. */
   ranAtMs = 0;
+  #ranAtWallMs = 0;
   /** The batches that wait, through `Batch.next`: at most one for each connection. */
   #first: Batch | null = null;
   #last: Batch | null = null;
@@ -46,7 +47,6 @@ export class BatchRunner {
   /** If the batch has yet to run, runs the queue at least that far. Throws only `BrokenWriteError`. */
   run(batch: Batch): void {
     if (!batch.isQueued) return;
-    this.ranAtMs = performance.now();
     // What another thread did before it answered its client is in force for that client's next request.
     this.context.liveSettings.refresh();
     this.context.messaging.post.receive();
@@ -95,6 +95,10 @@ export class BatchRunner {
       }
     } catch (error) {
       for (let each = first; each !== batch.next; each = each.next!) each.abandon(context, error);
+    }
+    if (store.now !== this.#ranAtWallMs) {
+      this.#ranAtWallMs = store.now;
+      this.ranAtMs = performance.now();
     }
     while (batch.isQueued) this.#dropFirst();
     return batch;

@@ -164,12 +164,13 @@ export class CommandCall {
     return keyCountAt === 0 || this.#locateCounted(skipped + keyCountAt);
   }
 
-  /** As `locate`, for a simple command whose key has been hashed. */
-  locateHashed(command: Command, keyHash: number): void {
-    this.command = command;
+  /** As `locate`, for a simple command whose key has been hashed. Returns that key. */
+  locateHashed(command: Command, keyHash: number): Key {
+    // Storing an object costs a write barrier, and in a pipeline it is most often the same one.
+    if (this.command !== command) this.command = command;
     this.keyCount = 1;
     this.#streamedFrom = 0;
-    this.key.pointHashed(this.client.database, this.args[1], keyHash);
+    return this.key.pointHashed(this.client.database, this.args[1], keyHash);
   }
 
   /** Whether the command in hand is to have every shard locked, rather than those of `keys`. */

@@ -22,19 +22,18 @@ const GATES: readonly Gate[] = [
   paused,
 ];
 
-/** Returns false when the request has to wait, and the connection will be woken to ask again. */
-export function passesGates(client: RespClient, command: Command): boolean {
+/** Whether every gate would let any command through, as is nearly always so. */
+export function areGatesOpen(client: RespClient): boolean {
   const { availability, replication, scripts } = client.context;
-  const isOrdinary = client.authenticated && !client.transaction.isOpen &&
-    !client.subscriptions.isListening && !availability.holdsRequests && !replication.lacksCopy &&
-    !scripts.status.isOverdue;
-  if (isOrdinary || passesEach(client, command)) return true;
-  availability.wakeOnChange(client.connection);
-  return false;
+  return client.authenticated && !client.transaction.isOpen && !client.subscriptions.isListening &&
+    !availability.holdsRequests && !replication.lacksCopy && !scripts.status.isOverdue;
 }
 
-function passesEach(client: RespClient, command: Command): boolean {
-  return GATES.every((gate) => gate(client, command));
+/** Returns false when the request has to wait, and the connection will be woken to ask again. */
+export function passesGates(client: RespClient, command: Command): boolean {
+  if (GATES.every((gate) => gate(client, command))) return true;
+  client.context.availability.wakeOnChange(client.connection);
+  return false;
 }
 
 function auth({ authenticated, context }: RespClient, { flags }: Command): boolean {

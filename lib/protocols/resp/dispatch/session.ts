@@ -15,7 +15,7 @@ import type { FastFramer } from "../wire/fast_framer.ts";
 import { Parsed, Parser } from "../wire/parser.ts";
 import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
 import type { CommandCall } from "./command_call.ts";
-import { passesGates } from "./gates.ts";
+import { areGatesOpen, passesGates } from "./gates.ts";
 
 const { Close, Continue, NeedInput, Slow, Wait } = Step;
 const NOT_HASHED = -1;
@@ -102,9 +102,15 @@ export class RespSession implements Session {
   #runFramed(): Step {
     const { call, framer, input, output } = this;
     const { store, context: { messaging: { waiters } } } = call;
+    // A simple request changes nothing that a gate looks at.
+    const isOpen = areGatesOpen(this.client);
     let outcome: Step = Continue;
     for (let index = 0;; this.#extraRequests++) {
-      const step = this.#dispatch(framer.aim(index, call, input.region), framer.keyHash(index));
+      const step = this.#dispatch(
+        framer.aim(index, call, input.region),
+        framer.keyHash(index),
+        isOpen,
+      );
       if (step === Wait) return Wait;
       input.consume(framer.end(index) - input.start);
       if (step === Slow) outcome = Slow;
@@ -129,7 +135,7 @@ export class RespSession implements Session {
         parser.consume();
         return this.#refuseUnqueued(error);
       }
-      step = this.#dispatch(command, NOT_HASHED);
+      step = this.#dispatch(command, NOT_HASHED, areGatesOpen(client));
       if (step === Wait) return parser.keep();
     }
     if (client.job === null) parser.consume();
@@ -137,24 +143,20 @@ export class RespSession implements Session {
   }
 
   /** Runs, queues or refuses the call's request. Returns `Wait`, having done nothing, if it is held. */
-  #dispatch(command: Command, keyHash: number): Step {
+  #dispatch(command: Command, keyHash: number, isOpen: boolean): Step {
     const { call, client, output } = this;
     if (client.inbox.hasPushes) client.inbox.flush();
-    try {
-      if (!passesGates(client, command)) return Wait;
-      this.#command = command;
-      call.countCommand(command);
-      if (client.transaction.isOpen && !command.immediate) return this.#queue(command);
-    } catch (error) {
-      return this.#refuseUnqueued(this.#abortingExec(error));
-    }
+    const diverted = isOpen ? null : this.#divert(command);
+    if (diverted !== null) return diverted;
+    this.#count(command);
     const replyStart = output.length;
     let step = command.slow ? Slow : Continue;
     try {
       output.reserve(SMALL_REPLY_BYTES);
-      if (keyHash === NOT_HASHED) call.locate(command);
-      else call.locateHashed(command, keyHash);
-      call.lock(call.refuseIfBusy);
+      if (keyHash === NOT_HASHED) {
+        call.locate(command);
+        call.lock(call.refuseIfBusy);
+      } else call.store.lock(call.locateHashed(command, keyHash), call.refuseIfBusy);
       call.run();
     } catch (error) {
       client.refuse(error, replyStart);
@@ -175,10 +177,24 @@ export class RespSession implements Session {
     }
   }
 
-  #queue(command: Command): Step {
-    this.client.transaction.add(this.call, command);
-    this.output.latin1("+QUEUED\r\n");
-    return Continue;
+  /** Holds, refuses or queues the request. Returns null if it is to run. */
+  #divert(command: Command): Step | null {
+    const { call, client } = this;
+    try {
+      if (!passesGates(client, command)) return Wait;
+      if (!client.transaction.isOpen || command.immediate) return null;
+      this.#count(command);
+      client.transaction.add(call, command);
+      this.output.latin1("+QUEUED\r\n");
+      return Continue;
+    } catch (error) {
+      return this.#refuseUnqueued(this.#abortingExec(error));
+    }
+  }
+
+  #count(command: Command): void {
+    if (this.#command !== command) this.#command = command;
+    this.call.countCommand(command);
   }
 
   #continueJob(job: Job): Step {
