@@ -1,9 +1,10 @@
 /** Scripts across threads and restarts, and what a runaway does to a real server. */
 
 import { createHash } from "node:crypto";
+import { addressOf, caughtUp, connect } from "../replication/support.ts";
 import { assert } from "../support/assert.ts";
 import { spawnServer } from "../support/process.ts";
-import { plain, RespClient } from "../support/resp.ts";
+import { plain } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
 import { until } from "../support/until.ts";
@@ -14,8 +15,7 @@ const CONNECTIONS = 40;
 const sha1 = (body) => createHash("sha1").update(body).digest("hex");
 
 async function connectMany(server) {
-  const connect = () => RespClient.connect(server.port("resp-addr"));
-  const clients = await Promise.all(Array.from({ length: CONNECTIONS }, connect));
+  const clients = await Promise.all(Array.from({ length: CONNECTIONS }, () => connect(server)));
   await Promise.all(clients.map((client) => client.call("PING")));
   return Object.assign(clients, {
     [Symbol.dispose]: () => clients.forEach((client) => client.wire.close()),
@@ -52,6 +52,17 @@ test("scripts on several threads", async (t) => {
       assert.equal(new Set(values).size, 1);
     }
     assert.equal(await clients[0].call("GET", "h"), `${25 * CONNECTIONS}`);
+  });
+
+  await t.step("a replica gets a script's effects, and runs only scripts that read", async () => {
+    await using follower = await startTestServer({ "replica-of": addressOf(server) });
+    using replica = await connect(follower);
+    await caughtUp(clients[0], replica);
+    const draw = "redis.call('SET', 'drawn', math.random()) return redis.call('GET', 'drawn')";
+    const drawn = await clients[0].call("EVAL", draw, 0);
+    await caughtUp(clients[0], replica);
+    assert.equal(await replica.call("EVAL", "return redis.call('GET', 'drawn')", 0), drawn);
+    assert.match(await replica.call("EVAL", draw, 0), /^-READONLY/);
   });
 
   await t.step("SCRIPT KILL ends a script that has not written", async () => {
@@ -104,7 +115,7 @@ test("a runaway that has written is named, ends the process, and leaves nothing 
     await cutOff;
   }
   await using restarted = await startTestServer({ "wal-path": place.path });
-  using client = await RespClient.connect(restarted.port("resp-addr"));
+  using client = await connect(restarted);
   assert.deepEqual(await client.call("KEYS", "*"), ["kept"]);
   assert.equal(await client.call("GET", "kept"), "whole");
 });
