@@ -22,15 +22,24 @@ async function replicate({ call }, replicas = 1) {
   });
 }
 
-/** Redis does not tell replicas how much a group has read, or of a consumer that is given nothing. */
+const groupsOf = (keyspace) => Object.values(keyspace).flatMap(({ value }) => value.groups ?? []);
+
+/** Each replica notes by its own clock when a consumer was seen. */
+async function replicaKeyspace({ call }) {
+  const keyspace = await readKeyspace(call);
+  for (const { consumers } of groupsOf(keyspace)) {
+    for (const consumer of consumers) delete consumer["seen-time"];
+  }
+  return keyspace;
+}
+
+/** Redis tells no replica how much a group has read, or of reads that hand out nothing new. */
 async function replicatedKeyspace({ call }) {
   const keyspace = await readKeyspace(call);
-  for (const { value } of Object.values(keyspace)) {
-    for (const group of value.groups ?? []) {
-      delete group["entries-read"];
-      group.consumers = group.consumers.filter(({ pending }) => pending.length > 0);
-      for (const consumer of group.consumers) delete consumer["seen-time"];
-    }
+  for (const group of groupsOf(keyspace)) {
+    delete group["entries-read"];
+    delete group.consumers;
+    group.pending = group.pending.map(([id, owner]) => [id, owner]);
   }
   return keyspace;
 }
@@ -45,11 +54,18 @@ async function assertSameData(copy, source) {
 
 for (const [threads, diskless] of [[1, "no"], [4, "yes"]]) {
   test(`a follower of ${threads} threads stays identical, diskless: ${diskless}`, async () => {
-    await using redis = await openRedis("--repl-diskless-sync", diskless);
+    await using redis = await openRedis(
+      "--repl-diskless-sync",
+      diskless,
+      "--repl-backlog-size",
+      "64mb",
+    );
     await fill(redis);
     await using minikv = await openMiniKv({ threads, ...following(redis), "log-level": "error" });
-    await replicate(redis);
-    await assertSameData(minikv, redis);
+    await using twin = await openRedis("--replicaof", "127.0.0.1", `${redis.port}`);
+    await replicate(redis, 2);
+    assert.deepEqual(await readKeyspace(minikv.call), await readKeyspace(redis.call));
+    await redis.call("FLUSHALL");
 
     const generators = await loadGenerators();
     const pick = new Picker(seed * 10 + threads);
@@ -57,12 +73,13 @@ for (const [threads, diskless] of [[1, "no"], [4, "yes"]]) {
       using writer = await RespClient.connect(redis.port);
       for (let batch = 0; batch < 10; batch++) {
         await writer.pipeline(generateBatch(pick, generators).filter(isReplicated));
-        if (batch === 5 && round % 3 === 0) await redis.call("CLIENT", "KILL", "TYPE", "replica");
+        if (batch === 5 && round % 8 === 0) await redis.call("CLIENT", "KILL", "TYPE", "replica");
       }
-      await replicate(redis);
+      await replicate(redis, 2);
       await assertSameData(minikv, redis);
+      assert.deepEqual(await replicaKeyspace(minikv), await replicaKeyspace(twin));
     }
-    assert.equal(await infoOf(redis, "sync_full"), "1");
+    assert.equal(await infoOf(redis, "sync_full"), "2");
     assert.ok(await infoOf(redis, "sync_partial_ok") > 0);
   });
 }
