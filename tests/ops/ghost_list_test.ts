@@ -78,3 +78,13 @@ test("the estimate follows a change in the size of the values", () => {
     assert.ok(Math.abs(share - 1) < 0.15, `${share} of the misses on ${length}-byte values`);
   }
 });
+
+test("under a policy that a ghost list cannot model, there is no estimate", () => {
+  const trace = new Uint8Array(
+    Uint32Array.from({ length: 3000 }, (_, index) => index % 1200).buffer,
+  );
+  const estimate = (policy) =>
+    replay(trace, { budgetBytes: 2 ** 20, policy, valueBytes: () => 1024 }).at_2x_budget;
+  assert.ok(estimate("allkeys-lru") > 0.5);
+  assert.equal(estimate("s3fifo"), null);
+});
