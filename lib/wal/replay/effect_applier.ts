@@ -14,8 +14,7 @@ import {
   swapDatabases,
   ValueType,
 } from "../../store/mod.ts";
-import { patchString, setString } from "../../store/types/string/mod.ts";
-import { spliceString } from "../../store/types/string/splice.ts";
+import { patchString, setString, spliceString } from "../../store/types/string/mod.ts";
 import { applyPiece } from "../copy/pieces.ts";
 import { TrackedKey } from "../copy/tracked_key.ts";
 import { EffectDecoder } from "../format/effect_decoder.ts";
