@@ -114,9 +114,10 @@ export class EditWriter {
 
 const toJournal = new EditWriter(recordEdit);
 
-/** Null when there is no journal, which saves gathering the bytes. */
+/** Null when nobody takes the edits, which saves gathering the bytes. */
 export function journalOf({ key }: Stream): EditWriter | null {
-  return key.shard.store.journal === null ? null : toJournal;
+  const { journal } = key.shard.store;
+  return journal === null || journal.isWanted === false ? null : toJournal;
 }
 
 function sliceOf(id: StreamId): Slice {

@@ -9,13 +9,18 @@ const DASH = 0x2d;
 
 const digits = new Region(new Uint8Array(MAX_DECIMAL_BYTES * 2));
 const text = new Slice();
+/** The time that is in `digits`, and where its dash is. Neighbouring ids mostly share their time. */
+const written = { ms: NaN, dash: 0 };
 
 export function writeId(reply: Reply, id: StreamId): void {
   const { ms, sequence } = id;
   if (typeof ms !== "number" || typeof sequence !== "number") return reply.latin1(id.toString());
-  const dash = writeDecimal(digits.bytes, 0, ms);
-  digits.bytes[dash] = DASH;
-  reply.bulk(text.point(digits, 0, writeDecimal(digits.bytes, dash + 1, sequence)));
+  if (ms !== written.ms) {
+    written.ms = ms;
+    written.dash = writeDecimal(digits.bytes, 0, ms);
+    digits.bytes[written.dash] = DASH;
+  }
+  reply.bulk(text.point(digits, 0, writeDecimal(digits.bytes, written.dash + 1, sequence)));
 }
 
 export function writeIds(reply: Reply, ids: readonly StreamId[]): void {
