@@ -21,6 +21,8 @@ export const ALL_DATABASES = -1;
 
 /** Told of every change as an effect, in order, while the shard is still locked. */
 export interface Journal {
+  /** False while it drops every effect, so that one that takes work to word can be left out. */
+  readonly isWanted?: boolean;
   /** Why writes cannot be taken now, or null. Asked once per unit, before its first write. */
   refusal(): string | null;
   /** The key now holds a string: read it, its deadline, flags and marks from `key`. */

@@ -31,7 +31,7 @@ export class LogJournal implements Journal {
   }
 
   /** Whether anyone takes this unit's effects. It changes only while every shard is locked. */
-  get #isWanted(): boolean {
+  get isWanted(): boolean {
     const writer = this.#writer;
     return writer.hasFile || (writer.backlog.isActive && !writer.repeatsPrimary);
   }
@@ -44,11 +44,11 @@ export class LogJournal implements Journal {
   }
 
   put(key: Key): void {
-    if (this.#isWanted) this.#encoder.put(key);
+    if (this.isWanted) this.#encoder.put(key);
   }
 
   patch(key: Key, offset: number, bytes: Slice, isNew: boolean): void {
-    if (this.#isWanted) this.#encoder.patch(key, isNew, offset, bytes);
+    if (this.isWanted) this.#encoder.patch(key, isNew, offset, bytes);
   }
 
   edit(
@@ -60,38 +60,38 @@ export class LogJournal implements Journal {
     value: Slice,
     isNew: boolean,
   ): void {
-    if (this.#isWanted) this.#encoder.edit(key, isNew, operation, first, second, element, value);
+    if (this.isWanted) this.#encoder.edit(key, isNew, operation, first, second, element, value);
   }
 
   move(source: Key, target: Key): boolean {
-    if (this.#isWanted) this.#encoder.move(source, target);
+    if (this.isWanted) this.#encoder.move(source, target);
     return true;
   }
 
   swap(first: number, second: number): void {
-    if (this.#isWanted) this.#encoder.swap(first, second);
+    if (this.isWanted) this.#encoder.swap(first, second);
   }
 
   annotate(key: Key): void {
-    if (this.#isWanted) this.#encoder.annotate(key);
+    if (this.isWanted) this.#encoder.annotate(key);
   }
 
   remove(key: Key): void {
-    if (this.#isWanted) this.#encoder.remove(key);
+    if (this.isWanted) this.#encoder.remove(key);
   }
 
   flush(database: number): void {
-    if (this.#isWanted) this.#encoder.flush(database);
+    if (this.isWanted) this.#encoder.flush(database);
   }
 
   scheduleFlush(deadline: number): void {
-    if (this.#isWanted) this.#encoder.scheduleFlush(deadline);
+    if (this.isWanted) this.#encoder.scheduleFlush(deadline);
   }
 
   /** Notes whether the store holds only part of a primary's snapshot. Every shard must be locked. */
   markIncomplete(isIncomplete: boolean): void {
     this.#writer.state.words[Word.Incomplete] = Number(isIncomplete);
-    if (this.#isWanted) this.#encoder.incomplete(isIncomplete);
+    if (this.isWanted) this.#encoder.incomplete(isIncomplete);
   }
 
   commit(): void {
