@@ -187,17 +187,23 @@ export class Waiters {
     if (!this.#copyRequest(waiter)) return true;
     this.runner!.prepare(this.#request);
     table.lock.acquire();
-    const reply = table.has(waiter) ? this.runner!.run(key) : null;
-    if (reply !== null) {
-      const client = table.clientOf(waiter);
-      table.remove(waiter);
-      this.#post.send(client.thread, MailKind.EndWait, WaitOutcome.Served, client.id, EMPTY, reply);
+    try {
+      if (table.has(waiter)) this.#run(waiter, key);
+    } finally {
+      table.lock.release();
     }
-    table.lock.release();
     // Its hash is that of one of the waiter's keys, so its shard is among those locked.
     const hasMore = key === null || type === STREAM || (key.exists() && key.type === type);
     store.unlock();
     return hasMore;
+  }
+
+  #run(waiter: Waiter, key: Key | null): void {
+    const reply = this.runner!.run(key);
+    if (reply === null) return;
+    const client = this.table.clientOf(waiter);
+    this.table.remove(waiter);
+    this.#post.send(client.thread, MailKind.EndWait, WaitOutcome.Served, client.id, EMPTY, reply);
   }
 
   #copyRequest(waiter: Waiter): boolean {
