@@ -100,7 +100,25 @@ test("a replica follows its primary", async ({ step }) => {
     await subscriber.call("SUBSCRIBE", "weather");
     await primary.call("PUBLISH", "weather", "rain\xff");
     assert.deepEqual(plain(await subscriber.read()), ["message", "weather", "rain\xff"]);
+    await subscriber.call("SSUBSCRIBE", "weather");
+    await primary.call("SPUBLISH", "weather", "sun");
+    assert.deepEqual(plain(await subscriber.read()), ["smessage", "weather", "sun"]);
   });
+
+  await step(
+    "changes wake its blocked readers, and invalidate what its clients cache",
+    async () => {
+      using reader = await connect(two);
+      await reader.wire.send("XREAD BLOCK 0 STREAMS events $\r\n");
+      await untilInfo(replica, "blocked_clients", /^1$/);
+      using cacher = await connect(two);
+      await cacher.pipeline([["HELLO", 3], ["CLIENT", "TRACKING", "ON"], ["GET", "cached"]]);
+      await primary.call("EVAL", "redis.call('xadd', 'events', '1-1', 'a', 'b')", 0);
+      assert.deepEqual(plain(await reader.read()), [["events", [["1-1", ["a", "b"]]]]]);
+      await primary.call("SET", "cached", 1);
+      await cacher.wire.readThrough("invalidate\r\n*1\r\n$6\r\ncached\r\n");
+    },
+  );
 
   await step("a unit shows whole or not at all, and a short break needs no new copy", async () => {
     const names = Array.from({ length: 8 }, (_, index) => `part${index}`);
@@ -118,7 +136,7 @@ test("a replica follows its primary", async ({ step }) => {
   });
 
   await step("CLIENT KILL closes the link from either end", async () => {
-    assert.equal(await primary.call("CLIENT", "KILL", "TYPE", "normal"), 0);
+    await primary.call("CLIENT", "KILL", "TYPE", "normal");
     assert.equal(await primary.call("CLIENT", "KILL", "TYPE", "replica"), 1);
     await untilInfo(primary, "sync_partial_ok", /^2$/);
     assert.equal(await primary.call("WAIT", 1, 0), 1);

@@ -110,4 +110,31 @@ test("trouble on a link is reported, and passes", async ({ step }) => {
     await untilInfo(replica, "minikv_link_failure", /the primary answered "ERROR/);
     assert.equal(await replica.call("GET", "meanwhile"), "1");
   });
+
+  await step("a promotion in the middle of a copy keeps no part of it", async () => {
+    await replica.pipeline([["REPLICAOF", "NO", "ONE"], ["SET", "forked", 1]]);
+    relay.target = one.port("resp-addr");
+    relay.stall(1_000_000);
+    await replica.call("REPLICAOF", "127.0.0.1", relay.port);
+    await untilInfo(replica, "db0", /^keys=\d{2,3},/);
+    await replica.pipeline([["MULTI"], ["SLAVEOF", "NO", "ONE"], ["EXEC"], ["SET", "own", 1]]);
+    relay.flow();
+    await untilInfo(primary, "connected_slaves", /0/);
+    assert.deepEqual(await replica.call("KEYS", "*"), ["own"]);
+  });
+
+  await step("a primary that stops takes no write while its replica catches up", async () => {
+    await primary.call("FLUSHALL");
+    await replica.call("REPLICAOF", "127.0.0.1", relay.port);
+    assert.equal(await primary.call("WAIT", 1, 0), 1);
+    relay.stall();
+    await primary.call("SET", "last", 1);
+    const stopped = one.stop();
+    await primary.wire.send("SET late 1\r\n");
+    relay.flow();
+    await stopped;
+    await untilInfo(replica, "master_link_status", /down/);
+    assert.deepEqual(await replica.call("KEYS", "*"), ["last"]);
+    assert.doesNotMatch(await primary.wire.readToEnd(), /OK/);
+  });
 });

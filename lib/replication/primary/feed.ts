@@ -31,7 +31,7 @@ export async function feedReplica(
   applicant: Applicant,
 ): Promise<void> {
   const peer = new Peer(socket, READ_BUFFER_BYTES);
-  // This also keeps servers that follow each other in a circle from passing for healthy.
+  // This also keeps a server that is told to follow itself from passing for healthy.
   const hasNothingToGive = node.isReplica && node.state.link !== "connected";
   const slot = hasNothingToGive ? null : node.replicas.admit(applicant);
   if (slot !== null) return await new Feed(node, peer, slot, applicant).run();

@@ -138,9 +138,10 @@ export class ReplicaTable {
     return this.#count((slot) => slot.offset >= offset);
   }
 
-  /** Replicas confirm once a second when idle, so as in Redis, only whole seconds of lag count. */
+  /** An idle replica confirms once a second, so as in Redis, only whole seconds count, and 0 is no limit. */
   countGood(maxLagMs: number): number {
-    return this.#count((slot) => Math.floor(slot.silenceMs / 1000) * 1000 <= maxLagMs);
+    const limitMs = maxLagMs === 0 ? Infinity : Math.max(maxLagMs, 1000);
+    return this.#count((slot) => Math.floor(slot.silenceMs / 1000) * 1000 <= limitMs);
   }
 
   #count(qualifies: (slot: ReplicaSlot) => boolean): number {

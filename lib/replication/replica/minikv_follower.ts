@@ -16,7 +16,10 @@ export class MiniKvFollower implements Follower {
   constructor(private readonly node: Node, private readonly context: Context) {}
 
   async follow(primary: Peer, progress: Progress): Promise<void> {
-    if (!await this.#askToResume(primary)) progress.beginCopy();
+    const resumes = await this.#askToResume(primary);
+    // The data is still whole, and fit for a promotion, if the primary dies before it sends anything.
+    primary.unread((await primary.read()).length);
+    if (!resumes) progress.beginCopy();
     const receiver = this.node.stream.receive({
       isWanted: () => progress.isWanted,
       onMessage: (kind, channel, message) =>
@@ -48,6 +51,7 @@ export class MiniKvFollower implements Follower {
     for (;;) {
       await giveWay();
       await receiver.take(await primary.read());
+      await this.context.messaging.post.backlogGone();
       if (receiver.phase !== "following") {
         await primary.write(encoder.encode("COPYING\r\n"));
         continue;
