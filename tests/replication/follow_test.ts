@@ -195,19 +195,19 @@ test("a replica logs in over TLS, and says what is wrong until it can", async ()
   await using one = await startTestServer({ ...TLS_OPTIONS, "auth-token": "sesame" });
   using primary = await connect(one, { tls: true });
   await primary.pipeline([["AUTH", "sesame"], ["SET", "key", "value"]]);
-  const secure = { "replica-of": addressOf(one), "primary-tls": true };
-  {
-    await using distrustful = await startTestServer({ ...secure, "primary-token": "sesame" });
-    using client = await connect(distrustful);
-    await untilInfo(client, "minikv_link_failure", /certificate/);
-  }
+  using directory = temporaryDirectory();
+  const authority = `${directory.path}/authority.pem`;
+  Deno.copyFileSync(tlsFile("second.pem"), authority);
   await using two = await startTestServer({
-    ...secure,
-    "primary-tls-ca": tlsFile("ca.pem"),
+    "replica-of": addressOf(one),
+    "primary-tls": true,
+    "primary-tls-ca": authority,
     "replica-announce-host": "replica.invalid",
     "replica-announce-port": 6380,
   });
   using replica = await connect(two);
+  await untilInfo(replica, "minikv_link_failure", /certificate/);
+  Deno.copyFileSync(tlsFile("ca.pem"), authority);
   const info = await untilInfo(replica, "minikv_link_failure", /set primary-token/);
   assert.deepEqual([info.master_link_status, info.slave_priority], ["down", "0"]);
   assert.match((await get(two, "/doctor")).body, /^FAIL replication: no copy .*wants a token/m);

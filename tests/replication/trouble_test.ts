@@ -18,6 +18,7 @@ test("trouble on a link is reported, and passes", async ({ step }) => {
   relay.stall(100_000);
   await using two = await startTestServer({
     "max-memory-bytes": "4mb",
+    "log-level": "fatal",
     "replica-of": relay.address,
   });
   using replica = await connect(two);
