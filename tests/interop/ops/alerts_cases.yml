@@ -35,7 +35,23 @@ tests:
         values: 86400x60
       - series: 'minikv_tls_certificate_expiry_timestamp_seconds{instance="well"}'
         values: 8640000x60
+      - { series: 'minikv_primary_link_up{instance="sick"}', values: 0x60 }
+      - { series: 'minikv_primary_link_up{instance="well"}', values: 1x60 }
+      - { series: 'minikv_replica_unfit{instance="sick"}', values: 1x60 }
+      - { series: 'minikv_replica_unfit{instance="well"}', values: 0x60 }
+      - { series: 'minikv_replica_lag_bytes{instance="sick",replica="a:1"}', values: 60x60 }
+      - { series: 'minikv_replica_lag_bytes{instance="well",replica="a:1"}', values: 40x60 }
+      - { series: 'minikv_replication_backlog_bytes{instance="sick"}', values: 100x60 }
+      - { series: 'minikv_replication_backlog_bytes{instance="well"}', values: 100x60 }
+      - { series: 'minikv_replica_overruns_total{instance="sick"}', values: 0+1x60 }
+      - { series: 'minikv_replica_overruns_total{instance="well"}', values: 2x60 }
+      - { series: 'minikv_good_replicas{instance="sick"}', values: 0x60 }
+      - { series: 'minikv_good_replicas{instance="well"}', values: 0x60 }
+      - { series: 'minikv_min_replicas_to_write{instance="sick"}', values: 1x60 }
+      - { series: 'minikv_min_replicas_to_write{instance="well"}', values: 1x60 }
+      - { series: 'minikv_replica{instance="sick"}', values: 0x60 }
+      - { series: 'minikv_replica{instance="well"}', values: 1x60 }
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 50m
-        exp_samples: [{ labels: '{instance="sick"}', value: 11 }]
+        exp_samples: [{ labels: '{instance="sick"}', value: 16 }]

@@ -4,7 +4,8 @@ import { temporaryDirectory } from "../../packaging/support.ts";
 import { assert } from "../../support/assert.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
-import { TLS_OPTIONS } from "../../support/tls.ts";
+import { TLS_OPTIONS, tlsFile } from "../../support/tls.ts";
+import { until } from "../../support/until.ts";
 import { Wire } from "../../support/wire.ts";
 import { runTool } from "./support.ts";
 
@@ -24,8 +25,17 @@ test("promtool accepts /metrics, which has every metric that the alerts and docs
   );
   using wire = await Wire.connect(server.port(), { tls: true });
   await run(wire, [set("k", 5), "get k\r\n"]);
-  const { body } = await get(server, "/metrics");
-  assert.equal(await runTool("promtool", ["check", "metrics"], body), "");
+  await using replica = await startTestServer({
+    "replica-of": `127.0.0.1:${server.port()}`,
+    "primary-tls": true,
+    "primary-tls-ca": tlsFile("ca.pem"),
+  });
+  await until(async () => (await get(replica, "/readyz")).status === 200);
+  const bodies = [(await get(server, "/metrics")).body, (await get(replica, "/metrics")).body];
+  for (const body of bodies) {
+    assert.equal(await runTool("promtool", ["check", "metrics"], body), "");
+  }
+  const body = bodies.join("");
 
   for (const path of [ALERTS, pathOf("../../../docs/operations.md")]) {
     for (const name of Deno.readTextFileSync(path).match(/\bminikv_\w+/g)) {
