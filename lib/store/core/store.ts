@@ -301,6 +301,11 @@ export abstract class Store {
     this.requireAllLocked();
     this.settle();
     this.evictor.evictExcess(Infinity);
+    return this.isWithinLimits;
+  }
+
+  /** Whether the store is within its budget and `max-keys`, as of the last `settle`. */
+  get isWithinLimits(): boolean {
     return !this.budget.isExceeded && this.evictor.spareKeys >= 0;
   }
 
