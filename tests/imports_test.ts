@@ -10,7 +10,7 @@ const ALLOWED = {
   config: ["memory"],
   memory: [],
   store: ["memory"],
-  stats: ["store", "memory"],
+  stats: ["store", "memory", "config"],
   messaging: ["stats", "store", "memory", "config"],
   scripting: ["stats", "memory", "config"],
   rdb: ["store", "memory"],

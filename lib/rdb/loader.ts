@@ -102,7 +102,7 @@ export class Loader {
   #checkRoom(): void {
     const store = this.#store;
     store.settle();
-    if (!store.budget.isExceeded && store.evictor.spareKeys >= 0) return;
+    if (store.isWithinLimits) return;
     const setting = store.budget.isExceeded ? "max-memory-bytes" : "max-keys";
     const cause = `the data does not fit: raise ${setting}`;
     throw new RdbError(this.#isInKey ? cause : `${this.#place}: ${cause}`);
