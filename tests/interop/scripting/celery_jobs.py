@@ -9,7 +9,7 @@ from celery.contrib.testing.worker import start_worker
 URL = f"redis://127.0.0.1:{os.environ['PORT']}"
 app = Celery("jobs", broker=URL, backend=URL)
 app.conf.worker_redirect_stdouts = False
-# A worker on threads acknowledges between its polls, so it must not run out of jobs to fetch.
+# It fetches all the jobs at once, so that none waits for its next poll.
 app.conf.worker_prefetch_multiplier = 100
 client = redis.Redis.from_url(URL)
 
