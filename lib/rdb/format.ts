@@ -91,6 +91,11 @@ export function backLengthBytes(size: number): number {
   return size < 128 ? 1 : size < 16383 ? 2 : size < 2097151 ? 3 : size < 268435455 ? 4 : 5;
 }
 
+/** Times are kept as doubles. This stops one from rounding up past the largest int64. */
+export function withinInt64(value: number | bigint): number {
+  return Math.min(Number(value), 2 ** 63 - 1024);
+}
+
 /** A snapshot or a payload cannot be loaded. The message names the cause. */
 export class RdbError extends Error {}
 

@@ -7,8 +7,6 @@ import { DamageError, maxStringBytes, RdbError } from "./format.ts";
 import { KeyBuilder } from "./key_builder.ts";
 import { SnapshotReader, type SnapshotSink } from "./read/snapshot.ts";
 
-/** The largest double that is an int64. */
-const LATEST_MS = 2 ** 63 - 1024;
 const QUOTED_BYTES = 128;
 
 export interface LoaderOptions {
@@ -85,7 +83,7 @@ export class Loader {
     this.#key.point(this.#database = database, this.#name.point(this.#nameRoom, 0, name.length));
     this.#lock();
     if (this.#key.exists()) throw refuse(new DamageError("the key comes twice").message);
-    this.#builder.deadline = deadline === null ? NEVER : Math.min(Math.max(deadline, 1), LATEST_MS);
+    this.#builder.deadline = deadline === null ? NEVER : Math.max(deadline, 1);
     this.#isInKey = true;
   }
 

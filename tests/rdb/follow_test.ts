@@ -80,4 +80,11 @@ test("a follower applies whole units, resumes after the last, and stops at what 
     assert.deepEqual(await client.call("MGET", "other", "before", "within"), [null, "v", null]);
     await client.call("REPLICAOF", "127.0.0.1", listener.addr.port);
   }
+
+  // A promotion in the middle of a snapshot keeps none of it.
+  using link = await accept(listener);
+  await link.send(`${fullSync}$${SNAPSHOT.length}\r\n${SNAPSHOT.slice(0, -9)}`);
+  await until(async () => (await client.call("INFO", "keyspace")).includes("db2:keys=1,"));
+  await client.call("REPLICAOF", "NO", "ONE");
+  assert.equal(await client.call("DBSIZE"), 0);
 });

@@ -75,6 +75,7 @@ test("what cannot be held stops the load, with the key and the cause", () => {
     [plainKey("k".repeat(65_536)), /^key "k{128}"\.\.\. .*name is over 65535 bytes/],
     [entry(2, "k", counted(string("a"), string("a"))), /^key "k".*comes twice/],
     [entry(5, "k", counted(string("a") + rdb.double(NaN))), /^key "k".*not a number/],
+    [entry(19, "k", "\x00".repeat(8) + length(2 ** 53)), /^key "k".*stream has a counter over/],
     [entry(26, "k", ""), /^key "k".*26 is not a known type/],
   ];
   for (const [item, cause] of cases) {

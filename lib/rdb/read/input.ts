@@ -9,7 +9,7 @@
 
 import { EMPTY, Region, type Slice } from "../../memory/bytes.ts";
 import { Crc64 } from "../crc64.ts";
-import { DamageError, Prefix, RdbError } from "../format.ts";
+import { DamageError, Prefix, RdbError, withinInt64 } from "../format.ts";
 import { expandLzf, MAX_EXPANSION } from "./lzf.ts";
 import type { Text } from "./text.ts";
 
@@ -101,7 +101,7 @@ export class Input {
 
   /** Unix milliseconds, in eight bytes. */
   time(): number {
-    return Number(this.region.view.getBigInt64(this.take(8), true));
+    return withinInt64(this.region.view.getBigInt64(this.take(8), true));
   }
 
   /** Approximate beyond 2^53. */

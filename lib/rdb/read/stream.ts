@@ -106,7 +106,7 @@ export class StreamReader {
     // The first entry's id, which the entries have told.
     if (this.#hasCounters) this.#readId();
     const maxDeletedId = this.#hasCounters ? this.#readId() : MIN_ID;
-    const entriesAdded = this.#hasCounters ? input.length() : length;
+    const entriesAdded = this.#hasCounters ? counter(input.length()) : length;
     if (length !== this.#length) throw damaged("has a wrong length");
     if (lastId.compare(this.#topId) < 0) throw damaged("has entries after its last id");
     this.sink.history(lastId, maxDeletedId, entriesAdded);
@@ -120,14 +120,14 @@ export class StreamReader {
       const lastId = this.#readId();
       const entriesRead = this.#hasCounters ? BigInt.asIntN(64, input.exactLength()) : null;
       const pendingCount = input.length();
-      const read = entriesRead === null ? null : Math.max(Number(entriesRead), UNKNOWN);
+      const read = entriesRead === null ? null : Math.max(counter(Number(entriesRead)), UNKNOWN);
       sink.group(name, lastId, read, pendingCount);
       return [Slice.of(name.toBytes()), pendingCount] as const;
     });
     const pending = new PendingEntries();
     yield* input.repeat(
       pendingCount,
-      () => pending.add(this.#readRawId(), input.time(), input.length()),
+      () => pending.add(this.#readRawId(), input.time(), counter(input.length())),
     );
     yield* readEachNamed(input, () => this.#readConsumer(pending));
     if (pending.unclaimedCount > 0) throw damaged("has a pending entry with no consumer");
@@ -185,6 +185,12 @@ function* readEachNamed(input: Input, readOne: () => Parsing<Slice>): Parsing {
     if (last !== null && name.compare(last) <= 0) throw damaged("has names out of order");
     last = name;
   }
+}
+
+/** Counters are doubles, and the commands refuse one that would not be exact too. */
+function counter(value: number): number {
+  if (value <= Number.MAX_SAFE_INTEGER) return value;
+  throw new RdbError(`a stream has a counter over ${Number.MAX_SAFE_INTEGER}`);
 }
 
 function readInto(texts: Text[], node: Listpack, count: number): void {

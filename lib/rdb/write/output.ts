@@ -1,7 +1,7 @@
 /** A buffer that grows, and RDB's lengths and strings written into it. */
 
 import { Region, Slice } from "../../memory/bytes.ts";
-import { Prefix } from "../format.ts";
+import { Prefix, withinInt64 } from "../format.ts";
 
 const FIRST_BYTES = 256;
 
@@ -59,7 +59,7 @@ export class Output {
 
   /** Unix milliseconds. */
   time(timeMs: number): void {
-    this.uint64(BigInt(timeMs));
+    this.uint64(BigInt(withinInt64(timeMs)));
   }
 
   length(value: number | bigint): void {

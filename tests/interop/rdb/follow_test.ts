@@ -171,7 +171,13 @@ test("what cannot be held stops the follower, with the key and the cause", async
     await using late = await openMiniKv(options);
     for (const minikv of [early, late]) {
       assert.match(await until(() => infoOf(minikv, "minikv_link_failure")), cause);
-      const readiness = await fetch(`http://127.0.0.1:${minikv.server.port("ops-addr")}/readyz`);
+      assert.match(await minikv.call("GET", "replicated"), /^-(LOADING|MASTERDOWN)/);
+      const ops = `http://127.0.0.1:${minikv.server.port("ops-addr")}`;
+      assert.match(
+        await (await fetch(`${ops}/doctor`)).text(),
+        /big.*max-value-bytes|FUNCTION|library mine/,
+      );
+      const readiness = await fetch(`${ops}/readyz`);
       await readiness.body.cancel();
       assert.equal(readiness.status, 503);
     }
