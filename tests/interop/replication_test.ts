@@ -1,11 +1,13 @@
+/** Real processes under seeded faults. It starts too many of them for the quick suite. */
+
 import { temporaryDirectory } from "../packaging/support.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { spawnServer } from "../support/process.ts";
 import { seededRandom } from "../support/random.ts";
 import { test } from "../support/test.ts";
-import { Relay } from "./relay.ts";
-import { assertIdentical, caughtUp, connect } from "./support.ts";
-import { createWorkload, settle } from "./workload.ts";
+import { Relay } from "../replication/relay.ts";
+import { assertIdentical, caughtUp, connect } from "../replication/support.ts";
+import { createWorkload, settle } from "../replication/workload.ts";
 
 /** A server with a log, in a process that can be killed and started again. */
 class Member {
