@@ -196,7 +196,7 @@ export class StreamReceiver {
       emptyStore(this.store);
       return damaged(messageOf(error));
     }
-    return new StreamError("does-not-fit", `the primary's data does not fit: ${error.message}`);
+    return new StreamError("does-not-fit", error.message);
   }
 
   /** With the log's lock too, so that the store, the file and the backlog change as one. */
