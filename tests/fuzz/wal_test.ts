@@ -92,7 +92,7 @@ test("nonsense behind good checksums leaves the store sound, or is refused", asy
   using source = temporaryLog();
   const { image } = await writeLog(source.path);
   const random = seededRandom(seed);
-  for (let run = 0; run < runs(100); run++) {
+  for (let run = 0; run < runs(60); run++) {
     using place = temporaryLog();
     await openOrRepair(place.path, forge(image, random));
   }

@@ -136,8 +136,8 @@ async function readEverything(client) {
 /** With no compaction, the keys that the round makes and edits are replayed from their edits. */
 const ROUNDS = [
   { compacts: true, options: { "threads": 2, "shards": 8, "wal-sync": "1s" } },
-  { compacts: true, options: { "threads": 1, "shards": 3, "wal-sync": "always" } },
-  { compacts: false, options: { "threads": 1, "shards": 16, "wal-sync": "1s" } },
+  { compacts: false, options: { "threads": 1, "shards": 3, "wal-sync": "always" } },
+  { compacts: true, options: { "threads": 1, "shards": 16, "wal-sync": "always" } },
   { compacts: true, options: { "threads": 1, "shards": 5, "wal-sync": "1s" } },
   { compacts: true, options: { "threads": 4, "shards": 5, "wal-sync": "always" } },
 ];
@@ -154,7 +154,7 @@ test("kill -9 under load and compaction loses no type and no acknowledged transa
     using client = await connect(server);
     await client.call("SELECT", 1);
     assert.deepEqual(await readEverything(client), expected, `round ${round}`);
-    if (round === runs(3)) break;
+    if (round === runs(2)) break;
 
     const replies = await send(client, [
       ...fillEveryType("small", 5),

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
-import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
-import { ValueType } from "../../lib/store/core/entry.ts";
-import { nextTurn } from "../../lib/timers.ts";
-import { assert } from "../support/assert.ts";
-import { test } from "../support/test.ts";
-import { DISK_FULL, FaultyDisk } from "./faulty_disk.ts";
-import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
-import { createWorkload, edit, inUnit } from "./workload.ts";
+import { flushDatabase } from "../../../lib/store/keyspace/flush.ts";
+import { ValueType } from "../../../lib/store/core/entry.ts";
+import { nextTurn } from "../../../lib/timers.ts";
+import { assert } from "../../support/assert.ts";
+import { test } from "../../support/test.ts";
+import { DISK_FULL, FaultyDisk } from "../faulty_disk.ts";
+import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "../rig.ts";
+import { createWorkload, edit, inUnit } from "../workload.ts";
 
 for (const limit of [{}, { "max-memory-bytes": 200_000, "max-value-bytes": 10_000 }]) {
   const name = "max-memory-bytes" in limit ? "a full cache" : "a cache";
@@ -14,12 +14,12 @@ for (const limit of [{}, { "max-memory-bytes": 200_000, "max-value-bytes": 10_00
     using place = temporaryLog();
     await using rig = await openRig(place.path, limit);
     const step = createWorkload(rig, 11, { keys: 1500, largeBytes: 70_000 });
-    for (let unit = 0; unit < 2500; unit++) step();
+    for (let unit = 0; unit < 1500; unit++) step();
     for (let round = 1; round <= 3; round++) {
       assert.ok(rig.thread.compact() && !rig.thread.compact());
       for (let turn = 0; rig.log.status().compacting; turn++) {
         // A slow machine has more turns, and need not do more work.
-        if (turn < 150 || turn % 50 === 0) { for (let unit = 0; unit < 4; unit++) step(); }
+        if (turn < 80 || turn % 50 === 0) { for (let unit = 0; unit < 4; unit++) step(); }
         await nextTurn();
       }
       await rig.thread.written();

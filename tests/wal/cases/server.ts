@@ -1,12 +1,12 @@
 /** The log as clients and operators see it. */
 
-import { assert } from "../support/assert.ts";
-import { createRespHarness, plain, RespClient } from "../support/resp.ts";
-import { startTestServer } from "../support/server.ts";
-import { test } from "../support/test.ts";
-import { until } from "../support/until.ts";
-import { Wire } from "../support/wire.ts";
-import { temporaryLog } from "./rig.ts";
+import { assert } from "../../support/assert.ts";
+import { createRespHarness, plain, RespClient } from "../../support/resp.ts";
+import { startTestServer } from "../../support/server.ts";
+import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
+import { Wire } from "../../support/wire.ts";
+import { temporaryLog } from "../rig.ts";
 
 test("without a log, each command says so", () => {
   const { call } = createRespHarness();
@@ -48,11 +48,15 @@ test("with a log, SAVE syncs it, BGSAVE compacts it, and LASTSAVE says when", as
   assert.ok(Deno.statSync(place.path).size < 1000);
   const info = await client.call("INFO", "persistence");
   assert.match(info, new RegExp(`rdb_last_save_time:${await client.call("LASTSAVE")}\r`));
+
+  assert.equal(await client.call("CONFIG", "SET", "appendfsync", "always"), "OK");
+  await client.call("SET", "b", "1");
+  assert.ok(await isSynced());
 });
 
 test("/readyz is 503 until the log has been recovered, while /healthz answers", async () => {
   using place = temporaryLog();
-  Deno.copyFileSync(new URL("../fixtures/wal/version_1.wal", import.meta.url), place.path);
+  Deno.copyFileSync(new URL("../../fixtures/wal/version_1.wal", import.meta.url), place.path);
   const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   const address = `127.0.0.1:${probe.addr.port}`;
   probe.close();
