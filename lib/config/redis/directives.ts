@@ -2,8 +2,8 @@
  * The syntax of redis.conf and of redis-server's arguments. Errors give a line's number and never
  * its values, one of which may be the password.
  */
-import { globSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
+import { nodeFs } from "../../builtins.ts";
 import { messageOf, StartError } from "../../errors.ts";
 import { COMMAND_LINE } from "../drop_in.ts";
 import { numberedLines, readTextFile } from "../sources/text_file.ts";
@@ -95,16 +95,18 @@ export function expandIncludes(directives: readonly Directive[]): Directive[] {
     if (directive.name === "dir") directory = pathUnder(directory, onlyValue(directive));
     if (directive.name !== "include") return [directive];
     const pattern = pathUnder(directory, onlyValue(directive));
-    return (/[*?[]/.test(pattern) ? globSync(pattern).sort() : [pattern]).flatMap((path) => {
-      if (depth === MAX_INCLUDE_DEPTH) {
-        refuse(directive, "is nested too deeply; is there a circle?");
-      }
-      if (++fileCount > MAX_INCLUDED_FILES) {
-        refuse(directive, `brings in more than ${MAX_INCLUDED_FILES} files`);
-      }
-      return parseDirectives(readIncluded(path, directive), path)
-        .flatMap((inner) => expand(inner, depth + 1));
-    });
+    return (/[*?[]/.test(pattern) ? nodeFs().globSync(pattern).sort() : [pattern]).flatMap(
+      (path) => {
+        if (depth === MAX_INCLUDE_DEPTH) {
+          refuse(directive, "is nested too deeply; is there a circle?");
+        }
+        if (++fileCount > MAX_INCLUDED_FILES) {
+          refuse(directive, `brings in more than ${MAX_INCLUDED_FILES} files`);
+        }
+        return parseDirectives(readIncluded(path, directive), path)
+          .flatMap((inner) => expand(inner, depth + 1));
+      },
+    );
   };
   return directives.flatMap((directive) => expand(directive, 0));
 }

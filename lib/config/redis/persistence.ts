@@ -1,6 +1,6 @@
 /** What becomes of Redis's `dir`, `save` and `appendonly`, and of the data that Redis left there. */
-import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, extname, join } from "node:path";
+import { nodeFs } from "../../builtins.ts";
 import { messageOf, StartError } from "../../errors.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { settingOf, type Settings } from "../settings.ts";
@@ -24,7 +24,7 @@ export function readDirectory(directives: readonly Directive[]): string {
   if (path.parse(directory) === undefined) refuse(last, `must be ${path.expected}`);
   try {
     // In a directory that cannot be read, Redis's files would only seem to be missing.
-    readdirSync(directory);
+    nodeFs().readdirSync(directory);
   } catch (error) {
     refuse(last, `"${directory}" cannot be used: ${messageOf(error).split(",")[0]}`);
   }
@@ -74,12 +74,12 @@ export class DataFiles {
       }
       notices.push(`Redis's append-only file "${appendFile}" is not read`);
     }
-    if (walPath === "" && existsSync(this.#logPath)) {
+    if (walPath === "" && nodeFs().existsSync(this.#logPath)) {
       notices.push(`the log "${this.#logPath}" is not read, since save and appendonly are off`);
     }
-    if (settings.importRdb !== "" || !existsSync(this.#dumpPath)) return;
+    if (settings.importRdb !== "" || !nodeFs().existsSync(this.#dumpPath)) return;
     if (!hasLog) settings.importRdb = this.#dumpPath;
-    else if (statSync(this.#dumpPath).mtimeMs > statSync(walPath).mtimeMs) {
+    else if (nodeFs().statSync(this.#dumpPath).mtimeMs > nodeFs().statSync(walPath).mtimeMs) {
       notices.push(
         `"${this.#dumpPath}" is newer than the log, and is not read; to import it, remove "${walPath}"`,
       );
@@ -90,9 +90,11 @@ export class DataFiles {
   #findAppendFile(): string | undefined {
     const name = this.#fileName("appendfilename");
     const folder = join(this.#directory, this.#fileName("appenddirname"));
-    const hasParts = existsSync(folder) &&
-      readdirSync(folder).some((part) => part.startsWith(name));
-    return hasParts ? folder : [join(this.#directory, name)].find((file) => existsSync(file));
+    const hasParts = nodeFs().existsSync(folder) &&
+      nodeFs().readdirSync(folder).some((part) => part.startsWith(name));
+    return hasParts
+      ? folder
+      : [join(this.#directory, name)].find((file) => nodeFs().existsSync(file));
   }
 
   #fileName(name: string): string {
@@ -106,7 +108,7 @@ export class DataFiles {
 
 /** A start that fails or is killed while it imports leaves a header. One that serves adds to it. */
 function hasServed(logPath: string): boolean {
-  return (statSync(logPath, { throwIfNoEntry: false })?.size ?? 0) > EMPTY_LOG_BYTES;
+  return (nodeFs().statSync(logPath, { throwIfNoEntry: false })?.size ?? 0) > EMPTY_LOG_BYTES;
 }
 
 function hasSavePoints(save: Directive): boolean {

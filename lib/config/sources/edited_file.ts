@@ -1,7 +1,7 @@
 /** A text file that is edited by the line, and replaced whole or not at all. */
 import { Buffer } from "node:buffer";
-import { writeFileSync } from "node:fs";
 import { dirname } from "node:path";
+import { nodeFs } from "../../builtins.ts";
 import { decodeText, detectEncoding, readFileBytes } from "./text_file.ts";
 
 const LINE = /[^\r\n]*(?:\r\n|[\r\n])|[^\r\n]+$/g;
@@ -67,7 +67,7 @@ export class EditedFile {
     // It is made for its owner alone, so a token is never readable by more than it was.
     const draft = Deno.makeTempFileSync({ dir: directory, prefix: ".minikv-rewrite-" });
     try {
-      writeFileSync(draft, bytes);
+      nodeFs().writeFileSync(draft, bytes);
       sync(draft);
       if (Deno.build.os !== "windows") copyAccess(draft, mode!, uid, gid);
       Deno.renameSync(draft, this.#path);

@@ -1,6 +1,6 @@
 /** `redis`: a script's way to the server. */
 
-import { createHash } from "node:crypto";
+import { nodeCrypto } from "../../builtins.ts";
 import type { Logger } from "../../log.ts";
 import { Slice } from "../../memory/bytes.ts";
 import { ReplyKind, type ScriptHost } from "../host.ts";
@@ -34,7 +34,8 @@ const ARGUMENT_PRECISION = 17;
 const BAD_ARGUMENTS = "wrong number or type of arguments";
 
 export function sha1Hex({ region, start, length }: Slice): string {
-  return createHash("sha1").update(region.bytes.subarray(start, start + length)).digest("hex");
+  return nodeCrypto().createHash("sha1").update(region.bytes.subarray(start, start + length))
+    .digest("hex");
 }
 
 export function openRedis(lua: Lua, convert: Conversions, run: Run, server: ServerFacts): void {

@@ -1,0 +1,7 @@
+/** Node's modules that most servers never use. Each takes several MiB in every thread that loads it. */
+
+import process from "node:process";
+
+export const nodeCrypto = (): typeof import("node:crypto") =>
+  process.getBuiltinModule("node:crypto");
+export const nodeFs = (): typeof import("node:fs") => process.getBuiltinModule("node:fs");
