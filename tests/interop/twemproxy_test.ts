@@ -3,7 +3,7 @@ import { Redis } from "ioredis";
 import { createClient } from "redis";
 import { assert } from "../support/assert.ts";
 import { spawnServer } from "../support/process.ts";
-import { freePort } from "../support/port.ts";
+import { assertPortIsFree, freePort } from "../support/port.ts";
 import { test } from "../support/test.ts";
 import { until } from "../support/until.ts";
 import { Wire } from "../support/wire.ts";
@@ -66,7 +66,7 @@ async function readFrom(pool, port, keys) {
 test("the shipped twemproxy configuration runs a fleet of three nodes", async (t) => {
   const pools = [readPool("redis"), readPool("memcached")];
   // The file fixes the ports: stop here rather than talk to some other server on one of them.
-  for (const { port, nodePorts } of pools) [port, ...nodePorts].forEach((one) => freePort(one));
+  for (const { port, nodePorts } of pools) [port, ...nodePorts].forEach(assertPortIsFree);
 
   await using cleanup = new AsyncDisposableStack();
   const directory = cleanup.adopt(

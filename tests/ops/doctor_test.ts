@@ -6,6 +6,7 @@ import { startTestServer } from "../support/server.ts";
 import { withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { TLS_OPTIONS } from "../support/tls.ts";
+import { until } from "../support/until.ts";
 import { Wire } from "../support/wire.ts";
 import { assembleServer, diagnosed, get, getJson, run } from "./support.ts";
 import { seededFractions, set, times } from "./support.ts";
@@ -88,6 +89,8 @@ test("connections warn near the cap, and the ping fails at it", async () => {
   const connect = async () => run(wires.use(await Wire.connect(server.port())), []);
   for (let count = 0; count < 9; count++) await connect();
   await diagnosed(server, /^WARN connections: near the cap \(9 open of 10\) - raise max-conn/);
+  // The doctor answers before the server has seen its ping hang up, and so the ping may hold a place.
+  await until(async () => (await getJson(server, "/stats")).connections_active === 9);
   await connect();
   const { body } = await diagnosed(server, /^FAIL command_path: .*turned away/);
   assert.match(body, /^WARN connections: rejecting \(10 open of 10, \d+ turned away/m);

@@ -1,12 +1,11 @@
 /** Debian's redis-server on a free loopback port: `await using redis = await startRedis()`. */
 
+import { freePort } from "../../support/port.ts";
 import { RespClient } from "../../support/resp.ts";
 import { until } from "../../support/until.ts";
 
 export async function startRedis(...flags) {
-  const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const { port } = probe.addr;
-  probe.close();
+  const port = freePort();
   const child = new Deno.Command("redis-server", {
     args: ["--bind", "127.0.0.1", "--port", `${port}`, "--save", "", ...flags],
     stdout: "null",
