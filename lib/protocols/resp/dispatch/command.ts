@@ -89,6 +89,8 @@ export interface CommandSpec {
   readonly mayWrite?: boolean;
   /** One argument may be a whole collection, so `max-value-bytes` does not bound them. */
   readonly takesLargeArguments?: boolean;
+  /** For a command that locks every shard but never waits: the position of a key that it is likely to use. A hint for speed. */
+  readonly likelyKeyAt?: number;
   /** The position of a member that it looks for in its key, or -1 for the last: a hint for speed. */
   readonly memberAt?: number;
   /** The handler takes its keys one by one from `CommandCall.keyAt`, so there may be any number. */
@@ -128,6 +130,8 @@ export class Command {
   declare readonly findKeys: KeyFinder | null;
   declare readonly locksAllIf: ((call: CommandCall) => boolean) | null;
   declare readonly takesLargeArguments: boolean;
+  /** The position of the key that the fast path fetches ahead. */
+  declare readonly fetchedKeyAt: number;
   /** 0 when it looks for none. */
   declare readonly memberAt: number;
   declare readonly streamsKeys: boolean;
@@ -160,6 +164,7 @@ export class Command {
     this.findKeys = spec.findKeys ?? null;
     this.locksAllIf = spec.locksAllIf ?? null;
     this.takesLargeArguments = spec.takesLargeArguments ?? false;
+    this.fetchedKeyAt = spec.likelyKeyAt ?? 1;
     this.memberAt = spec.memberAt ?? 0;
     this.streamsKeys = spec.streamsKeys ?? false;
     const holdsManyKeys = !this.streamsKeys &&
@@ -189,9 +194,14 @@ export class Command {
     return this.arity < 0 ? argumentCount >= -this.arity : argumentCount === this.arity;
   }
 
-  /** Whether it takes this many arguments, and then works on one key, the first, and nothing else. */
+  /**
+   * Whether it takes this many arguments, changes nothing about its connection, and has a key to fetch.
+   * If that is the first argument, it works on that key and nothing else.
+   */
   isSimple(argumentCount: number): boolean {
-    return this.isPlain && (this.lastKey === 1 || argumentCount === 2) &&
-      this.accepts(argumentCount);
+    const hasKey = this.fetchedKeyAt > 1
+      ? argumentCount > this.fetchedKeyAt
+      : this.isPlain && (this.lastKey === 1 || argumentCount === 2);
+    return hasKey && this.accepts(argumentCount);
   }
 }

@@ -11,14 +11,13 @@ import { isTimeSliceOver } from "../../time_slice.ts";
 import type { Job, RespClient } from "../client/resp_client.ts";
 import { CommandError, describeError, ProtocolError } from "../errors.ts";
 import { hashSecondBulk } from "../wire/bulk.ts";
-import type { FastFramer } from "../wire/fast_framer.ts";
+import { type FastFramer, NOT_HASHED } from "../wire/fast_framer.ts";
 import { Parsed, Parser } from "../wire/parser.ts";
 import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
 import type { CommandCall } from "./command_call.ts";
 import { areGatesOpen, passesGates } from "./gates.ts";
 
 const { Close, Continue, NeedInput, Slow, Wait } = Step;
-const NOT_HASHED = -1;
 
 export class RespSession implements Session {
   readonly hasOwnGates = true;

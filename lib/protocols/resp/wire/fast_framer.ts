@@ -1,6 +1,6 @@
 /**
  * The fast path: frames several simple requests in one pass, and has the store fetch their keys together.
- * A simple request is whole, short and well formed, and gives a command of one key a number of arguments
+ * A simple request is whole, short and well formed, and gives a command with a key to fetch a number of arguments
  * that it takes. Any other request is left to the `Parser` and its errors. Nothing here knows what a
  * command means, and with `fast-path = no` nothing here is used.
  */
@@ -15,6 +15,9 @@ import type { Command } from "../dispatch/command.ts";
 import type { CommandTable } from "../dispatch/lookup.ts";
 
 const { NOT_SHORT, readBulk } = bulks;
+
+/** In place of a hash, for a request whose keys are yet to be found. */
+export const NOT_HASHED = -1;
 
 const MAX_REQUESTS = MAX_NAMES;
 const MAX_ARGUMENTS = 9;
@@ -117,14 +120,15 @@ export class FastFramer {
 
   /** Hashes the frame's key, and lists for the store what the command will look for. */
   #list(region: Region, frame: number): void {
-    if (repeatsKey(region, frame)) {
+    const { fetchedKeyAt, memberAt } = this.table.commands[frames[frame + COMMAND]];
+    const key = frame + ARGUMENTS + 2 * fetchedKeyAt;
+    if (fetchedKeyAt === 1 && repeatsKey(region, frame)) {
       frames[frame + HASH] = frames[frame - FRAME_WORDS + HASH];
     } else {
-      const key = frame + KEY;
-      frames[frame + HASH] = this.hasher.hashRange(region, frames[key], frames[key + 1]);
-      this.prefetcher.add(frames[frame + HASH]);
+      const hash = this.hasher.hashRange(region, frames[key], frames[key + 1]);
+      frames[frame + HASH] = fetchedKeyAt === 1 ? hash : NOT_HASHED;
+      this.prefetcher.add(hash);
     }
-    const { memberAt } = this.table.commands[frames[frame + COMMAND]];
     if (memberAt === 0) return;
     const member = frame + ARGUMENTS + 2 * (memberAt < 0 ? frames[frame + COUNT] - 1 : memberAt);
     this.prefetcher.addMember(frames[member], frames[member + 1]);
@@ -154,6 +158,7 @@ function readArguments(region: Region, start: number, end: number, frame: number
 function repeatsKey(region: Region, frame: number): boolean {
   const length = frames[frame + KEY + 1];
   if (frame === 0 || length !== frames[frame - FRAME_WORDS + KEY + 1]) return false;
+  if (frames[frame - FRAME_WORDS + HASH] === NOT_HASHED) return false;
   const start = frames[frame + KEY];
   const earlier = frames[frame - FRAME_WORDS + KEY];
   return region.bytes[start + length - 1] === region.bytes[earlier + length - 1] &&

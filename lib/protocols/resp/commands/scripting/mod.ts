@@ -17,6 +17,7 @@ function evalRow(name: string, form: Form, summary: string): CommandSpec {
     // A script may use keys that it has not declared.
     locks: "all",
     mayWrite: !form.isReadOnly,
+    likelyKeyAt: KEY_COUNT_AT + 1,
     summary,
     run: (call) => evaluate(call, form),
   };
