@@ -10,8 +10,8 @@ import { get, opsUrl, run, set, times } from "./support.ts";
 
 const PROFILE = "/debug/pprof/profile";
 
-test("a profile shows the work of every serving thread", async () => {
-  await using server = await startTestServer({ threads: 2 });
+/** Profiles a second of writes. */
+async function profileWork(server) {
   let bytes = null;
   const download = fetch(opsUrl(server, `${PROFILE}?seconds=1`))
     .then(async (response) => bytes = await response.bytes());
@@ -23,12 +23,21 @@ test("a profile shows the work of every serving thread", async () => {
   const profile = Profile.decode(gunzipSync(bytes));
   const { strings } = profile.stringTable;
   const threads = new Set(profile.sample.map(({ label }) => strings[label[0].str]));
-  assert.deepEqual([...threads].sort(), ["serve-0", "serve-1"]);
   const nameOf = (id) =>
     strings[profile.function[profile.location[id - 1].line[0].functionId - 1].name];
   const stacks = profile.sample.map(({ locationId }) => locationId.map(nameOf).join(" < "));
-  assert.ok(stacks.some((stack) => /minikv\/\w+\.ts < .*run server\/batch\.ts/.test(stack)));
-  assert.equal(Number(profile.durationNanos), 1e9);
+  return { threads: [...threads].sort(), stacks, durationNanos: Number(profile.durationNanos) };
+}
+
+test("a profile shows the work of every serving thread", async () => {
+  await using server = await startTestServer({ threads: 2 });
+  // On a busy machine, a thread may be given no work in any one second.
+  await until(async () => {
+    const { threads, stacks, durationNanos } = await profileWork(server);
+    assert.equal(durationNanos, 1e9);
+    return threads.join() === "serve-0,serve-1" &&
+      stacks.some((stack) => /minikv\/\w+\.ts < .*run connection\/batch\.ts/.test(stack));
+  });
 });
 
 test("a profile is at most 60 s, one at a time, and does not hold up a stop", async () => {

@@ -5,7 +5,10 @@ import { createLogger } from "../../lib/log.ts";
 import { openInsights } from "../../lib/ops/insights/insights.ts";
 import { startOps } from "../../lib/ops/mod.ts";
 import { observeStore, shareInsights } from "../../lib/ops/thread.ts";
+import { ClientTable } from "../../lib/protocols/resp/client/client_table.ts";
+import { resp } from "../../lib/protocols/resp/mod.ts";
 import { createContext } from "../../lib/server/context.ts";
+import { PROTOCOLS } from "../../lib/server/listeners.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
 import { Thread } from "../../lib/server/threads.ts";
 import { Monitor } from "../../lib/stats/monitor.ts";
@@ -78,12 +81,14 @@ export async function assembleServer(options = {}) {
   const store = Store.create({ ...settings, singleLock: true });
   const shared = shareState(settings, store, null, 1);
   const logger = createLogger("error", "text");
-  const { replication } = createContext(settings, shared, 1, store, logger);
+  const { availability, replication } = createContext(settings, shared, 1, store, logger);
   const source = {
     settings,
     logger,
     store,
     monitor: new Monitor(shared.monitor, store),
+    clients: new ClientTable(shared.protocols[PROTOCOLS.indexOf(resp)]),
+    availability,
     insights: shared.insights,
     phase: () => "starting",
     certificate: () => null,
@@ -97,7 +102,8 @@ export async function assembleServer(options = {}) {
     store: new Store(store.memory),
     port: (listener) => listener === "ops-addr" ? ops.address.port : settings.addr[0].port,
     async serve() {
-      await thread.call("serve", settings, shared, 0);
+      await thread.call("accept", settings, shared, 0);
+      await thread.call("useStore", shared.log, 0);
       source.phase = () => "serving";
     },
     async [Symbol.asyncDispose]() {

@@ -88,7 +88,8 @@ async function useIoredis({ port, password, tls }, version) {
     const counts = await client.pipeline(Array.from({ length: 500 }, () => ["incr", "n"])).exec();
     assert.deepEqual(counts.at(-1), [null, 500]);
     assert.deepEqual(await client.smembers("s"), ["m"]);
-    await assert.rejects(client.eval("return 1", 0), /unknown command 'eval'/);
+    assert.equal(await client.eval("return redis.call('GET', KEYS[1])", 1, "n"), "500");
+    await assert.rejects(client.call("nonesuch"), /unknown command 'nonesuch'/);
   } finally {
     await Promise.all([once(client, "end"), client.quit()]);
   }

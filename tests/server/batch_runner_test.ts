@@ -54,8 +54,11 @@ test("a large reply holds back the batches behind it, until each one's connectio
 test("several batches have their keys fetched first, sixteen at a time", () => {
   const { store, runner, add } = createRunner();
   const events = [];
-  Object.defineProperty(store.prefetcher, "isWorthwhile", { value: true });
-  store.prefetcher.fetchHashes = (hashes, count) => void events.push([...hashes.slice(0, count)]);
+  const { prefetcher } = store;
+  Object.defineProperty(prefetcher, "isWorthwhile", { value: true });
+  const [listed, list] = [[], prefetcher.add.bind(prefetcher)];
+  prefetcher.add = (hash) => (listed.push(hash), list(hash));
+  prefetcher.fetch = () => void events.push(listed.splice(0));
   const addGuessing = (hash) => {
     const { batch } = add(() => (events.push("step"), Step.Continue));
     batch.session.guessKeyHash = () => hash;

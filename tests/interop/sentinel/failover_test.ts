@@ -87,13 +87,13 @@ async function writeSome(writers) {
 test("Sentinel replaces a killed primary, and nothing that WAIT confirmed is lost", async () => {
   using directory = temporaryDirectory();
   await using running = new AsyncDisposableStack();
-  const ports = [];
+  const ports = [freePort(), freePort(), freePort()];
   const configOf = (index) => `${directory.path}/${index}.conf`;
   const startMember = async (index) =>
     running.use(
       await spawnServer({
         "config": configOf(index),
-        "resp-addr": `127.0.0.1:${ports[index] ?? 0}`,
+        "resp-addr": `127.0.0.1:${ports[index]}`,
         "threads": index === 1 ? 4 : 1,
         "wal-path": `${directory.path}/${index}.wal`,
       }),
@@ -106,7 +106,6 @@ test("Sentinel replaces a killed primary, and nothing that WAIT confirmed is los
       `auth-token = ${TOKEN}\nprimary-token = ${TOKEN}\nmin-replicas-to-write = 1\n${follows}`,
     );
     servers.push(await startMember(index));
-    ports.push(servers[index].port("resp-addr"));
   }
   {
     using primary = await logIn(ports[0]);

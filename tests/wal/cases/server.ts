@@ -1,6 +1,7 @@
 /** The log as clients and operators see it. */
 
 import { assert } from "../../support/assert.ts";
+import { freePort } from "../../support/port.ts";
 import { createRespHarness, plain, RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
@@ -57,9 +58,7 @@ test("with a log, SAVE syncs it, BGSAVE compacts it, and LASTSAVE says when", as
 test("/readyz is 503 until the log has been recovered, while /healthz answers", async () => {
   using place = temporaryLog();
   Deno.copyFileSync(new URL("../../fixtures/wal/version_1.wal", import.meta.url), place.path);
-  const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const address = `127.0.0.1:${probe.addr.port}`;
-  probe.close();
+  const address = `127.0.0.1:${freePort()}`;
   const status = (path) =>
     fetch(`http://${address}${path}`).then(
       async (reply) => (await reply.text(), reply.status),
