@@ -3,7 +3,7 @@
 /** One flag: its default, whose type is also the flag's, and its line in `-help`. */
 type Flag = readonly [fallback: string | number, help: string];
 
-type Values<Flags extends Record<string, Flag>> = {
+export type Values<Flags extends Record<string, Flag>> = {
   [Name in keyof Flags]: Flags[Name][0] extends number ? number : string;
 };
 

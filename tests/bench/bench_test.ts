@@ -2,9 +2,9 @@ import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 import { cellsOf, task } from "./support.ts";
 
-test("bench starts MiniKV and prints a row for each workload", async () => {
+test("bench starts MiniKV and prints a warm and a cold row for each workload", async () => {
   const flags = "-services minikv -runs 2 -keys 301 -concurrency 3 --pipeline=4 -value-bytes 5000";
-  const { code, stdout, stderr } = await task("bench", ...flags.split(" "));
+  const { code, stdout, stderr } = await task("bench", ...flags.split(" "), "-warm-up", "0.01");
   assert.equal(code, 0, stderr);
   assert.match(stderr, /run 2\/2: minikv/);
   const [header, ...rows] = cellsOf(stdout);
@@ -12,7 +12,12 @@ test("bench starts MiniKV and prints a row for each workload", async () => {
     header.join(" "),
     "service workload count min mean p50 p95 max ops/sec p99 cpu-us/op",
   );
-  assert.deepEqual(rows.map((row) => row.slice(0, 3).join()), ["minikv,set,602", "minikv,get,602"]);
+  assert.deepEqual(rows.map((row) => row.slice(0, 3).join()), [
+    "minikv,set,602",
+    "minikv,get,602",
+    "minikv,set-cold,301",
+    "minikv,get-cold,301",
+  ]);
   for (const row of rows) {
     const [min, mean, p50, p95, max, rate, p99, cpu] = row.slice(3).map(Number);
     assert.ok(min <= p50 && p50 <= p95 && p95 <= p99 && p99 <= max, row.join());
@@ -69,6 +74,9 @@ test("bench names a bad flag", async () => {
       ["-key 5", 'Unknown flag "-key": see -help'],
       ["-runs", "Flag -runs needs a value"],
       ["-keys 1.5", 'Flag -keys needs a positive integer, not "1.5"'],
+      ["-cases get -keys 5", "Flag -keys does not apply to -cases"],
+      ["-scale 0.5", "Flag -scale needs -cases"],
+      ["-cases ge", 'Unknown case "ge": see -cases list'],
       ["-services valkey", 'Unknown service "valkey": choose from minikv, redis, memcached'],
       ["-minikv-addr nowhere", 'Address "nowhere" is not host:port'],
     ]

@@ -1,56 +1,71 @@
-import { CASES } from "../../bench/targets/cases.ts";
-import { readResults, saveResult, toRows } from "../../bench/targets/results.ts";
+import { againstCommit } from "../../bench/cases/case.ts";
+import { CASES, PAGE_IDS } from "../../bench/cases/mod.ts";
+import { readResults, saveResult, toRows } from "../../bench/report/results.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 import { task } from "./support.ts";
 
 const resultOf = (ours, theirs) => ({ method: "a test", ours, theirs });
-const verdictsOf = (id, ours, theirs) =>
-  toRows({ [id]: resultOf([ours], [theirs]) }).map((row) => row.verdict);
+const costs = (...cpu) => ({ cpu, rate: cpu.map((each) => 1e6 / each) });
+const verdictsOf = (id, ours, theirs, cases) =>
+  toRows({ [id]: resultOf(ours, theirs) }, cases).map((row) => row.verdict);
 
-test("every case has an id of its own", () => {
-  assert.equal(new Set(CASES.map(({ id }) => id)).size, CASES.length);
+test("every case has an id of its own, and the page shows only cases that exist", () => {
+  const ids = new Set(CASES.map(({ id }) => id));
+  assert.equal(ids.size, CASES.length);
+  assert.deepEqual(PAGE_IDS.filter((id) => !ids.has(id)), []);
 });
 
-test("a ratio is judged in its figure's direction", () => {
-  const peer = { rate: 100, p99: 2 };
-  assert.deepEqual(verdictsOf("get-c50", { rate: 94, p99: 3.1 }, peer), ["missed", "missed"]);
-  assert.deepEqual(verdictsOf("get-c50", { rate: 95, p99: 3 }, peer), ["met", "met"]);
-  assert.deepEqual(verdictsOf("get-c50", { rate: 111, p99: 1 }, peer), ["aim met", "aim met"]);
+test("a ratio says how many times better MiniKV did, whichever way its figure runs", () => {
+  assert.deepEqual(verdictsOf("get-p16", costs(2), costs(2.9)), ["missed"]);
+  assert.deepEqual(verdictsOf("get-p16", costs(2), costs(3)), ["met"]);
+  assert.deepEqual(verdictsOf("get-p16", costs(2), costs(4)), ["aim met"]);
+  assert.deepEqual(verdictsOf("cold-pinned", { rate: [89] }, { rate: [100] }), ["missed"]);
+  assert.deepEqual(verdictsOf("cold-pinned", { rate: [130] }, { rate: [100] }), ["aim met"]);
 });
 
 test("a ratio compares the two sides within each turn", () => {
-  const runs = (...rates) => rates.map((rate) => ({ rate }));
-  const [{ ratio }] = toRows({ "incr-p16": resultOf(runs(20, 200, 30), runs(10, 100, 90)) });
+  const [{ ratio }] = toRows({ "incr-p16": resultOf(costs(10, 100, 90), costs(20, 200, 30)) });
   assert.equal(ratio, 2);
 });
 
-test("an absolute goal ignores the peer", () => {
-  assert.deepEqual(verdictsOf("pause-growing", { pause: 21 }, { pause: 500 }), ["missed"]);
-  assert.deepEqual(verdictsOf("pause-growing", { pause: 4 }, { pause: 1 }), ["aim met"]);
+test("an absolute target ignores the peer, unless that is an earlier commit", () => {
+  const id = "pause-growing";
+  assert.deepEqual(verdictsOf(id, { pause: [21] }, { pause: [500] }), ["missed"]);
+  assert.deepEqual(verdictsOf(id, { pause: [4] }, { pause: [1] }), ["aim met"]);
+  const cases = CASES.map((entry) => againstCommit(entry, "HEAD"));
+  assert.deepEqual(verdictsOf(id, { pause: [4] }, { pause: [1] }, cases), ["missed"]);
 });
 
-test("saved results merge by case, and render as a table and a chart", async () => {
+test("saved results merge by case, and replace the page's table, chart and losses", async () => {
   const directory = await Deno.makeTempDir();
-  const [path, chart] = [`${directory}/results.json`, `${directory}/chart.svg`];
+  const [path, chart, page] = ["results.json", "chart.svg", "page.md"]
+    .map((name) => `${directory}/${name}`);
   try {
-    const runs = (...rates) => rates.map((rate) => ({ rate, cpu: 1e6 / rate }));
-    saveResult(path, "incr-p16", resultOf(runs(1), runs(1)));
-    saveResult(path, "get-c1", resultOf(runs(500), runs(1000)));
-    saveResult(path, "incr-p16", resultOf(runs(2200, 1800, 2000), runs(1000, 1000, 1000)));
-    assert.deepEqual(Object.keys(readResults(path)), ["incr-p16", "get-c1"]);
+    saveResult(path, "get-p16", resultOf(costs(1), costs(1)));
+    saveResult(path, "get-c1", resultOf(costs(40), costs(20)));
+    saveResult(path, "get-p16", resultOf(costs(2.2, 1.8, 2), costs(4, 4, 4)));
+    assert.deepEqual(Object.keys(readResults(path)), ["get-p16", "get-c1"]);
+    const shipped = await Deno.readTextFile(new URL("../../docs/performance.md", import.meta.url));
+    await Deno.writeTextFile(page, shipped.replace("<!-- to here", "An old figure.\n\n$&"));
 
-    const { code, stdout, stderr } = await task("bench:report", "-results", path, "-chart", chart);
+    const flags = ["-results", path, "-chart", chart, "-page", page];
+    const { code, stdout, stderr } = await task("bench:report", ...flags);
     assert.equal(code, 0, stderr);
+    const figures = "| GET, pipeline 16 | µs CPU/op | 2 ±10% | Redis: 4 ±0% | 2.00x " +
+      "| 500,000 / 250,000 |";
     assert.deepEqual(stdout.split("\n").slice(2, 4), [
-      "| GET, 1 connection | ops/s | 500 | Redis: 1,000 | 0.50x | ≥ 0.95x | ≥ 1.1x | **missed** " +
-      "| 2,000 / 1,000 | 0.50x **missed** |",
-      "| INCR, pipeline 16 | ops/s | 2,000 ±10% | Redis: 1,000 ±0% | 2.00x | ≥ 1x | ≥ 1.5x " +
-      "| aim met | 500 / 1,000 | 2.00x aim met |",
+      "| GET, 1 connection | µs CPU/op | 40 | Redis: 20 | 0.50x | 25,000 / 50,000 " +
+      "| ≥ 0.85x | ≥ 1x | **missed** |",
+      `${figures} ≥ 1.5x | ≥ 2x | aim met |`,
     ]);
-    const svg = await Deno.readTextFile(chart);
-    assert.match(svg, />GET, 1 connection<.*class="missed".*>0\.50x missed</);
-    assert.match(svg, />INCR, pipeline 16<.*class="met".*>2\.00x</);
+    assert.match(stderr, /Not measured: .*set-p16/);
+
+    const text = (await Deno.readTextFile(page)).replace(/\s+/g, " ");
+    assert.ok(text.includes(`${figures} Measured with a test.`), text);
+    assert.match(text, /\]\(chart\.svg\).*loses.*GET, 1 connection: 0\.50x \(40 µs.*## Method/);
+    assert.doesNotMatch(text, /An old figure|missed|aim met/);
+    assert.match(await Deno.readTextFile(chart), />GET, pipeline 16 .*class="ahead".*>2\.00x</);
   } finally {
     await Deno.remove(directory, { recursive: true });
   }

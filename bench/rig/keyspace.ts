@@ -1,9 +1,12 @@
 /** Loads and inspects a server over RESP, which both MiniKV and Redis speak. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { Connection } from "../connection.ts";
-import { waitUntil } from "../processes.ts";
-import { call, encodeResp, PROTOCOLS, readResp, readStats, type Stats } from "../protocols.ts";
-import type { Server } from "../server.ts";
+import { Connection } from "./connection.ts";
+import { waitUntil } from "./processes.ts";
+import { call, encodeResp, PROTOCOLS, readResp, readStats, type Stats } from "./protocols.ts";
+import type { Server } from "./server.ts";
+
+/** The value that cases write, unless they state a size. */
+export const VALUE: string = "x".repeat(128);
 
 const BATCH_BYTES = 128 * 1024;
 /** Redis refreshes the resident size that it reports ten times a second. */
@@ -20,6 +23,21 @@ export async function command(server: Server, ...words: string[]): Promise<strin
   return await call(connection, ...words);
 }
 
+/** Empties the server. */
+export function flush(server: Server): Promise<unknown> {
+  return command(server, "FLUSHALL");
+}
+
+/** Makes a server a replica, and waits until it has its primary's data. */
+export async function follow(replica: Server, primary: Server): Promise<void> {
+  const { hostname, port } = primary.addresses.redis;
+  using connection = await Connection.open(replica.addresses.redis);
+  await call(connection, "REPLICAOF", hostname, `${port}`);
+  const isUp = async () =>
+    (await call(connection, "INFO", "replication"))!.includes("master_link_status:up");
+  await waitUntil("the first sync", isUp);
+}
+
 /** The server's INFO. */
 export function info(server: Server): Promise<Stats> {
   return readStats(PROTOCOLS.redis, server.addresses.redis);
@@ -29,6 +47,16 @@ export function info(server: Server): Promise<Stats> {
 export async function residentBytes(server: Server): Promise<number> {
   await sleep(RESIDENT_REFRESH_MS);
   return (await info(server))("used_memory_rss");
+}
+
+/** Waits until a primary's replica has all its writes. */
+export async function awaitReplica(primary: Server): Promise<void> {
+  using connection = await Connection.open(primary.addresses.redis);
+  // WAIT covers only what its own connection has written.
+  await call(connection, "SET", "written", "last");
+  if (await call(connection, "WAIT", "1", "30000") !== "1") {
+    throw new Error(`The replica of ${primary.service} did not catch up`);
+  }
 }
 
 /** Waits out any rewrite of the log, which would take the core from the other side's run. */

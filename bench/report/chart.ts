@@ -1,11 +1,12 @@
-/** The ratios that have a goal, as an SVG bar chart. */
-import { METRICS } from "./case.ts";
+/** Rows as an SVG bar chart. */
+import { METRICS } from "../cases/case.ts";
+import { TIE_RATIO } from "./page.ts";
 import type { Row } from "./results.ts";
 import { formatRatio } from "./table.ts";
 
 const WIDTH = 860;
-const BARS_LEFT = 370;
-const BARS_WIDTH = 380;
+const BARS_LEFT = 420;
+const BARS_WIDTH = 360;
 const TOP = 76;
 const ROW_HEIGHT = 20;
 /** Longer bars are cut off here, so that one outlier does not flatten the rest. */
@@ -13,25 +14,22 @@ const LONGEST_RATIO = 3;
 
 /** It paints its own background, since a page's theme need not be the one the browser prefers. */
 const STYLE = `
-  svg { --paper: #fff; --ink: #1f2328; --grid: #d1d9e0; --met: #2f7bd9; --missed: #d1570f; }
+  svg { --paper: #fff; --ink: #1f2328; --grid: #d1d9e0; --ahead: #2f7bd9; --behind: #d1570f; }
   @media (prefers-color-scheme: dark) {
-    svg { --paper: #0d1117; --ink: #e6edf3; --grid: #3d444d; --met: #388bfd; --missed: #f0883e; }
+    svg { --paper: #0d1117; --ink: #e6edf3; --grid: #3d444d; --ahead: #388bfd; --behind: #f0883e; }
   }
   text { font: 12px system-ui, sans-serif; fill: var(--ink); }
   .heading { font-size: 14px; font-weight: 600; }
-  .paper { fill: var(--paper); } .met { fill: var(--met); } .missed { fill: var(--missed); }
+  .paper { fill: var(--paper); } .ahead { fill: var(--ahead); } .behind { fill: var(--behind); }
   .grid { stroke: var(--grid); } .level { stroke: var(--ink); stroke-dasharray: 2 3; }
-  .must { stroke: var(--ink); stroke-width: 2; }
 `;
 
-/** Draws every bar so that longer is better: a figure where less is better is turned over. */
-export function renderChart(allRows: Row[]): string {
-  const rows = allRows.filter((row) => row.verdict !== "" && !row.figure.absolute);
+/** Draws a bar for the ratio of each row. */
+export function renderChart(rows: Row[]): string {
   const bottom = TOP + rows.length * ROW_HEIGHT;
   const box = `width="${WIDTH}" height="${bottom + 16}"`;
   const heading = "MiniKV against its peer: longer is better";
-  const legend = "The peer is Redis unless named. The dotted line is level with it, " +
-    "and a tick marks what the case must reach.";
+  const legend = "The peer is Redis unless named. The dotted line is level with it.";
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" ${box} viewBox="0 0 ${WIDTH} ${
       bottom + 16
@@ -50,23 +48,13 @@ export function renderChart(allRows: Row[]): string {
   ].join("\n");
 }
 
-function bar({ title, peer, figure, ratio, verdict }: Row, y: number): string {
-  const { unit, better } = METRICS[figure.metric];
-  const upright = (value: number) => better === "higher" ? value : 1 / value;
-  const notes = [better === "lower" && unit, peer !== "Redis" && `vs ${peer}`].filter(Boolean);
-  const label = notes.length > 0 ? `${title} (${notes.join(", ")})` : title;
-  const width = xOf(upright(ratio)) - BARS_LEFT;
-  const isMissed = verdict === "missed";
+function bar({ title, peer, figure, ratio }: Row, y: number): string {
+  const notes = METRICS[figure.metric].unit + (peer === "Redis" ? "" : `, vs ${peer}`);
   return [
-    text(BARS_LEFT - 8, y + 14, label, "end"),
-    `<rect class="${isMissed ? "missed" : "met"}" x="${BARS_LEFT}" y="${y + 4}" ` +
-    `width="${width}" height="12"/>`,
-    figure.must === undefined ? "" : line("must", upright(figure.must), y + 2, y + 18),
-    text(
-      BARS_LEFT + BARS_WIDTH + 10,
-      y + 14,
-      formatRatio(upright(ratio)) + (isMissed ? " missed" : ""),
-    ),
+    text(BARS_LEFT - 8, y + 14, `${title} (${notes})`, "end"),
+    `<rect class="${ratio < TIE_RATIO ? "behind" : "ahead"}" x="${BARS_LEFT}" y="${y + 4}" ` +
+    `width="${xOf(ratio) - BARS_LEFT}" height="12"/>`,
+    text(BARS_LEFT + BARS_WIDTH + 10, y + 14, formatRatio(ratio)),
   ].join("");
 }
 

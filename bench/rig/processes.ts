@@ -1,10 +1,14 @@
 /** Child processes and scratch directories, none of which outlives the benchmark. */
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { causeOf } from "./cli.ts";
+import { fileURLToPath } from "node:url";
+import { causeOf } from "../cli.ts";
+
+/** The repository. */
+export const ROOT: string = fileURLToPath(new URL("../..", import.meta.url));
 
 const KEPT_OUTPUT_CHARACTERS = 64 * 1024;
-const PATIENCE_MS = 180_000;
+const PATIENCE_MS = 90_000;
 
 const running = new Set<Child>();
 const directories = new Set<string>();
@@ -14,7 +18,7 @@ addEventListener("unload", () => {
   for (const directory of directories) removeDirectory(directory);
 });
 
-/** A process, run from the repository's root and pinned to `cores` if they are given. */
+/** A process, pinned to `cores` if they are given. */
 export class Child {
   /** The end of what it has written to stdout and stderr. */
   readonly output = { stdout: "", stderr: "" };
@@ -23,10 +27,9 @@ export class Child {
   #process: Deno.ChildProcess;
   #name: string;
 
-  constructor(command: string[], cores?: string) {
+  constructor(command: string[], cores?: string, cwd: string = ROOT) {
     const [program, ...args] = cores ? ["taskset", "-c", cores, ...command] : command;
     this.#name = basename(command[0]);
-    const cwd = new URL("..", import.meta.url);
     try {
       this.#process = new Deno.Command(program, {
         args,

@@ -1,5 +1,5 @@
 /** Starts MiniKV, Redis or memcached on loopback, with the same settings in each one's words. */
-import project from "../deno.json" with { type: "json" };
+import { denoRun } from "./checkout.ts";
 import type { Address } from "./connection.ts";
 import { Child, makeDirectory, removeDirectory, run, waitUntil } from "./processes.ts";
 import { PROTOCOLS, readStats, type Service } from "./protocols.ts";
@@ -14,6 +14,10 @@ export interface Settings {
   /** Turns the log on, with this fsync policy. */
   log?: "everysec" | "always";
   tls?: boolean;
+  /** Refuses writes when it is full, as a job queue needs. */
+  neverEvicts?: boolean;
+  /** The source of another MiniKV than this one. */
+  tree?: string;
   /** Extra flags for MiniKV. They come last, so they win. */
   minikvFlags?: string[];
 }
@@ -28,6 +32,8 @@ export class Server implements AsyncDisposable {
   /** Where it speaks each service's protocol. MiniKV speaks all three, the others only their own. */
   readonly addresses: Record<Service, Address>;
   readonly opsPort: number;
+  /** When its process was last started, by `performance.now`. */
+  launchedAt = 0;
   #child?: Child;
 
   private constructor(readonly service: Service, readonly settings: Settings) {
@@ -49,7 +55,9 @@ export class Server implements AsyncDisposable {
 
   /** Starts the process, again after `stop`, and waits until it has loaded its log and serves. */
   async launch(): Promise<void> {
-    const child = this.#child = new Child(COMMANDS[this.service](this), this.settings.cores);
+    const { cores, tree } = this.settings;
+    this.launchedAt = performance.now();
+    const child = this.#child = new Child(COMMANDS[this.service](this), cores, tree);
     await waitUntil(`${this.service} to start`, async () => {
       if (!child.isRunning) throw child.failure("did not start");
       return await this.#isReady().catch(() => false);
@@ -77,12 +85,9 @@ export class Server implements AsyncDisposable {
   }
 }
 
-/** `deno run` with the flags of the `start` task, up to the name of the script. */
-export const DENO_RUN: string[] = [Deno.execPath(), ...project.tasks.start.split(" ").slice(1, -1)];
-
 const COMMANDS: Record<Service, (server: Server) => string[]> = {
   minikv: ({ addresses, opsPort, directory, settings }) => [
-    ...DENO_RUN,
+    ...denoRun(settings.tree),
     "main.ts",
     ...flags("-", {
       "addr": `${HOST}:${addresses.minikv.port}`,
@@ -92,6 +97,7 @@ const COMMANDS: Record<Service, (server: Server) => string[]> = {
       "max-memory-bytes": settings.budgetBytes,
       "max-connections": MAX_CONNECTIONS,
       "threads": settings.threads,
+      ...settings.neverEvicts && { "eviction-policy": "noeviction" },
       ...settings.log && {
         "wal-path": `${directory}/data.wal`,
         "wal-sync": settings.log === "always" ? "always" : "1s",
@@ -108,7 +114,10 @@ const COMMANDS: Record<Service, (server: Server) => string[]> = {
       "dir": directory,
       "save": "",
       "maxmemory": settings.budgetBytes,
-      "maxmemory-policy": "allkeys-lru",
+      "maxmemory-policy": settings.neverEvicts ? "noeviction" : "allkeys-lru",
+      // By default a first sync waits 5 s for more replicas, and goes through a file.
+      "repl-diskless-sync-delay": 0,
+      "repl-diskless-load": "on-empty-db",
       "maxclients": MAX_CONNECTIONS,
       ...settings.log && { "appendonly": "yes", "appendfsync": settings.log },
       ...settings.tls && {

@@ -1,7 +1,8 @@
-/** What a case is: a way to measure MiniKV and a peer, and the goals that the figures must meet. */
-import { run } from "../processes.ts";
-import { DENO_RUN, type Server } from "../server.ts";
-import { type Rig, type Setup, SIDES } from "./rig.ts";
+/** What a case is: a way to measure MiniKV and a peer, and the targets that the figures must meet. */
+import { run } from "../rig/processes.ts";
+import { denoRun } from "../rig/checkout.ts";
+import type { Server } from "../rig/server.ts";
+import { type Rig, type Setup, SIDES } from "../rig/rig.ts";
 
 /** The figures of one run, by name. */
 export type Sample = Record<string, number>;
@@ -37,7 +38,7 @@ export function inProcess(operation: "get" | "set", keys: number): Prepare {
     await rig.release();
     return [2, 1].map((threads) => async () => {
       const job = [operation, threads, rig.scaled(keys), rig.runSeconds].map(String);
-      const command = [...DENO_RUN, "bench/targets/store_threads.ts", ...job];
+      const command = [...denoRun(), "bench/measure/store_threads.ts", ...job];
       return { rate: Number(await run(command, rig.twoCores)) };
     });
   };
@@ -49,9 +50,12 @@ export const METRICS = {
   cpu: { unit: "µs CPU/op", better: "lower" },
   p99: { unit: "ms p99", better: "lower" },
   roundTrip: { unit: "ms round trip", better: "lower" },
+  wakeUp: { unit: "ms median", better: "lower" },
   pause: { unit: "ms longest pause", better: "lower" },
   seconds: { unit: "s", better: "lower" },
   bytesPerKey: { unit: "B/key", better: "lower" },
+  bytesPerEntry: { unit: "B/entry", better: "lower" },
+  resident: { unit: "MiB", better: "lower" },
   growth: { unit: "MiB over idle", better: "lower" },
   fullness: { unit: "% full at least", better: "higher" },
   refusals: { unit: "writes refused", better: "lower" },
@@ -64,13 +68,19 @@ export interface Figure {
   metric: keyof typeof METRICS;
   /** Names the figure, in the sample and the report, where a case has several of one metric. */
   part?: string;
-  /** Goals are ratios of MiniKV to the peer, or with `absolute` MiniKV's own figure. */
+  /** Targets say how many times better than the peer, or with `absolute` bound MiniKV's figure. */
   must?: number;
   aim?: number;
   absolute?: boolean;
 }
 
-/** One entry in the table of cases. */
+/** Why MiniKV may lose a case. The performance page says so when it does. */
+export interface Weakness {
+  name: string;
+  cause: string;
+}
+
+/** One named case. */
 export interface Case {
   id: string;
   title: string;
@@ -80,4 +90,18 @@ export interface Case {
   figures: Figure[];
   /** Takes many seconds a run, so it makes `-slow-runs` runs. */
   slow?: boolean;
+  /** A few percent decide it, so it makes three times `-runs` runs. */
+  close?: boolean;
+  weakness?: Weakness;
+}
+
+/** The peer of the cases that show how MiniKV scales. */
+export const ONE_THREAD = "1 thread";
+
+/** The case as it is judged beside an earlier commit: no figure may be over 5% worse. */
+export function againstCommit(entry: Case, commit: string): Case {
+  if (entry.peer === ONE_THREAD) return entry;
+  const byName = new Map(entry.figures.map((figure) => [figure.part ?? figure.metric, figure]));
+  const figures = [...byName.values()].map(({ metric, part }) => ({ metric, part, must: 0.95 }));
+  return { ...entry, peer: commit, figures, close: true };
 }

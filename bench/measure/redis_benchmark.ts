@@ -1,10 +1,21 @@
 /** Throughput, latency and server CPU under load from redis-benchmark. */
-import { run } from "../processes.ts";
-import { cpuSecondsBetween, PROTOCOLS } from "../protocols.ts";
-import type { Server } from "../server.ts";
-import type { Prepare, Sample } from "./case.ts";
-import { command, fill, info, pipeline, settle } from "./keyspace.ts";
-import type { Rig, Setup } from "./rig.ts";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Measure, Prepare, Sample } from "../cases/case.ts";
+import {
+  awaitReplica,
+  command,
+  fill,
+  flush,
+  info,
+  pipeline,
+  settle,
+  VALUE,
+} from "../rig/keyspace.ts";
+import { run } from "../rig/processes.ts";
+import { cpuSecondsBetween, PROTOCOLS } from "../rig/protocols.ts";
+import type { Setup } from "../rig/rig.ts";
+import type { Server } from "../rig/server.ts";
+import { sustained } from "./load.ts";
 
 /** What redis-benchmark sends. The defaults: 50 connections, no pipeline, 128-byte values. */
 export interface Load {
@@ -15,6 +26,8 @@ export interface Load {
   valueBytes?: number;
   /** How many keys it picks from: those preloaded, or else 1,000,000. */
   keys?: number;
+  /** Otherwise a read of a missing key fails the case. */
+  mayMiss?: boolean;
   /** Puts the data in the same state before every run. */
   reset?: (server: Server, requests: number) => Promise<unknown>;
 }
@@ -23,11 +36,12 @@ export interface Load {
 export async function redisBenchmark(
   server: Server,
   flags: (string | number)[],
+  cores?: string,
 ): Promise<Map<string, { rate: number; p99: number }>> {
   const { hostname, port } = server.addresses.redis;
   const tls = server.settings.tls ? ["--tls", "--cacert", `${server.directory}/cert.pem`] : [];
   const words = ["redis-benchmark", "--csv", "-h", hostname, "-p", port, ...tls, ...flags];
-  const [, ...lines] = (await run(words.map(String))).trim().split("\n");
+  const [, ...lines] = (await run(words.map(String), cores)).trim().split("\n");
   return new Map(lines.map((line) => {
     const [name, rate, , , , , p99] = line.slice(1, -1).split('","');
     // Its clock ticks in milliseconds, so a very short run has an infinite rate.
@@ -38,40 +52,23 @@ export async function redisBenchmark(
   }));
 }
 
-/** A case that runs one load, with the same number of requests on both sides. */
+/** A case that runs one load. */
 export function throughput(setup: Setup, load: Load): Prepare {
-  const shaped = (rig: Rig): Required<Load> => ({
+  const full: Required<Load> = {
     connections: 50,
     pipeline: 1,
-    valueBytes: setup.preload?.valueBytes ?? 128,
+    valueBytes: setup.preload?.valueBytes ?? VALUE.length,
+    keys: setup.preload?.keys ?? 1_000_000,
+    mayMiss: false,
     reset: () => Promise.resolve(),
     ...load,
-    keys: rig.scaled(load.keys ?? setup.preload?.keys ?? 1_000_000),
-  });
-  return async (rig) => {
-    const servers = await rig.share(setup);
-    const full = shaped(rig);
-    const rates = [];
-    for (const server of servers) rates.push(await warmUp(server, setup, full, rig.warmUpSeconds));
-    // The slower side sets the size, so that no run overshoots its time.
-    const requests = Math.min(...rates) * rig.runSeconds;
-    return servers.map((server) => () => measure(server, setup, full, requests));
   };
-}
-
-/** Runs ever more requests until they last `seconds`, and gives the rate. */
-async function warmUp(
-  server: Server,
-  setup: Setup,
-  load: Required<Load>,
-  seconds: number,
-): Promise<number> {
-  for (let requests = 4 * load.connections * load.pipeline;;) {
-    const { rate } = await measure(server, setup, load, requests);
-    // Once more, since compiling the command's code held that rate down.
-    if (requests / rate >= seconds) return (await measure(server, setup, load, requests)).rate;
-    requests = Math.min(20 * requests, 1.5 * seconds * rate);
-  }
+  return sustained(
+    setup,
+    4 * full.connections * full.pipeline,
+    (server, requests, rig) =>
+      measure(server, setup, { ...full, keys: rig.scaled(full.keys) }, requests),
+  );
 }
 
 async function measure(
@@ -88,8 +85,14 @@ async function measure(
     ...["-r", load.keys, "-d", load.valueBytes],
     ...typeof load.test === "string" ? ["-t", load.test] : load.test,
   ])).values();
+  if (setup.hasReplica) await awaitReplica(server);
   const after = await info(server);
-  for (const name of setup.evicts ? [] : ["keyspace_misses", "evicted_keys"]) {
+  const mustNotRise = [
+    ...setup.evicts ? [] : ["evicted_keys"],
+    ...setup.evicts || load.mayMiss ? [] : ["keyspace_misses"],
+    ...setup.hasReplica ? ["sync_full"] : [],
+  ];
+  for (const name of mustNotRise) {
     if (after(name) > before(name)) throw new Error(`${name} rose on ${server.service}`);
   }
   if (setup.evicts && after("evicted_keys") === 0) {
@@ -101,9 +104,28 @@ async function measure(
   return { rate, cpu, p99, roundTrip: 1000 * load.connections * load.pipeline / rate };
 }
 
-/** A reset that empties the cache. */
-export function flush(server: Server): Promise<unknown> {
-  return command(server, "FLUSHALL");
+/** A newcomer's first run: a second after the process was started, and with no warm-up. */
+export const firstRun: Measure = async (server, rig) => {
+  await sleep(Math.max(0, server.launchedAt + 1000 - performance.now()));
+  const { cores } = server.settings;
+  const isPinned = !cores?.includes(",");
+  const flags = ["-t", "set", "-P", 16, "-n", Math.max(5000, rig.scaled(100_000))];
+  return (await redisBenchmark(server, flags, isPinned ? undefined : cores)).get("SET")!;
+};
+
+/** Appends one entry to the stream that the cases share. */
+export const XADD: string[] = ["XADD", "stream", "*", "field", VALUE];
+
+/** Appends at least `entries` entries to that stream. */
+export function addEntries(server: Server, entries: number): Promise<unknown> {
+  return redisBenchmark(server, ["-n", entries, "-c", 4, "-P", 100, ...XADD]);
+}
+
+/** A reset that leaves only a stream, with an entry for each request that its group has not read. */
+export async function unreadStream(server: Server, requests: number): Promise<void> {
+  await flush(server);
+  await command(server, "XGROUP", "CREATE", "stream", "group", "0", "MKSTREAM");
+  await addEntries(server, requests);
 }
 
 /** A reset that writes more than the budget, unless the cache is evicting already. */
@@ -114,7 +136,7 @@ export async function overfill(server: Server): Promise<void> {
 
 /** A reset that leaves only redis-benchmark's list, of `length` or one element per request. */
 export function listOf(length?: number): Load["reset"] {
-  const push = ["RPUSH", "mylist", ...Array(100).fill("x".repeat(128))];
+  const push = ["RPUSH", "mylist", ...Array(100).fill(VALUE)];
   return async (server, requests) => {
     await flush(server);
     await pipeline(server, Math.ceil((length ?? requests) / 100), () => push);
@@ -137,11 +159,11 @@ export function defaultRun(setup: Setup, depth: number, requests: number): Prepa
       return Object.fromEntries(tests.map((test) => [test, results.get(test)!.rate]));
     }
     const servers = await rig.share(setup);
-    for (const server of servers) await runTests(server, QUICK_TESTS, requests / 10);
+    for (const server of servers) await runTests(server, QUICK_TESTS, requests / 2);
     return servers.map((server) => async () => {
       await flush(server);
       const quick = await runTests(server, QUICK_TESTS, requests);
-      return { ...quick, ...await runTests(server, RANGE_TESTS, 5000) };
+      return { ...quick, ...await runTests(server, RANGE_TESTS, 3000) };
     });
   };
 }

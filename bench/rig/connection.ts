@@ -28,8 +28,8 @@ export class Connection implements Disposable {
     return new Connection(await Deno.startTls(socket, { hostname, caCerts: [certificate] }));
   }
 
-  async send(text: string): Promise<void> {
-    const bytes = encoder.encode(text);
+  async send(request: string | Uint8Array): Promise<void> {
+    const bytes = typeof request === "string" ? encoder.encode(request) : request;
     for (let sent = 0; sent < bytes.length;) sent += await this.#socket.write(bytes.subarray(sent));
   }
 
@@ -46,6 +46,13 @@ export class Connection implements Disposable {
     return this.#take(sizeBytes);
   }
 
+  /** Drops the next `sizeBytes` bytes, at a fraction of the cost of reading them as text. */
+  async skip(sizeBytes: number): Promise<void> {
+    let left = sizeBytes - this.#unread.length;
+    this.#unread = this.#unread.slice(sizeBytes);
+    while (left > 0) left -= (await this.#read(left)).length;
+  }
+
   [Symbol.dispose](): void {
     this.#socket.close();
   }
@@ -57,11 +64,16 @@ export class Connection implements Disposable {
   }
 
   async #fill(): Promise<void> {
-    const count = await this.#socket.read(this.#buffer);
+    this.#unread += decoder.decode(await this.#read(Infinity));
+  }
+
+  async #read(maxBytes: number): Promise<Uint8Array> {
+    const buffer = this.#buffer;
+    const count = await this.#socket.read(buffer.subarray(0, maxBytes));
     if (count === null) throw new Error("The server closed the connection");
-    this.#unread += decoder.decode(this.#buffer.subarray(0, count));
-    if (count === this.#buffer.length && count < LARGEST_BUFFER_BYTES) {
+    if (count === buffer.length && count < LARGEST_BUFFER_BYTES) {
       this.#buffer = new Uint8Array(count * 4);
     }
+    return buffer.subarray(0, count);
   }
 }

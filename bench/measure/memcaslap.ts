@@ -1,9 +1,10 @@
 /** Throughput and server CPU over memcached's protocol, under load from memcaslap. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { Child, waitUntil } from "../processes.ts";
-import { cpuSecondsBetween, PROTOCOLS, readStats } from "../protocols.ts";
-import type { Server } from "../server.ts";
-import type { Measure, Sample } from "./case.ts";
+import { Child, waitUntil } from "../rig/processes.ts";
+import { cpuSecondsBetween, PROTOCOLS, readStats } from "../rig/protocols.ts";
+import type { Server } from "../rig/server.ts";
+import type { Setup } from "../rig/rig.ts";
+import type { Prepare, Sample } from "../cases/case.ts";
 
 /** What memcaslap sends: 16-byte keys and 128-byte values. */
 export interface Load {
@@ -16,8 +17,14 @@ export interface Load {
  * Runs one load. Before it reads, memcaslap writes its keys one at a time, so each
  * connection gets the fewest that it allows: 1,024. A multi-key get counts once for each key.
  */
-export function memcaslap(load: Load): Measure {
-  return (server, rig) => measure(server, load, rig.runSeconds);
+export function memcaslap(setup: Setup, load: Load): Prepare {
+  return async (rig) => {
+    const servers = await rig.share(setup);
+    for (const server of servers) {
+      if (server.service === "minikv") await measure(server, load, rig.warmUpSeconds / 2);
+    }
+    return servers.map((server) => () => measure(server, load, rig.runSeconds));
+  };
 }
 
 /** Its totals include those first writes, so we read the server's counters while it runs. */
@@ -41,7 +48,7 @@ async function measure(server: Server, load: Load, seconds: number): Promise<Sam
       if (!child.isRunning) throw child.failure("ended early");
       return (await read())(counter) > idle(counter);
     });
-    await sleep(1000 * seconds / 2);
+    await sleep(1000 * seconds / 4);
     const [before, startedAt] = [await read(), performance.now()];
     await sleep(1000 * seconds);
     const [after, endedAt] = [await read(), performance.now()];

@@ -1,6 +1,6 @@
 /** One run of `deno task bench`: write every key, then read each back and check its value. */
-import { type Address, Connection } from "./connection.ts";
-import { cpuSecondsBetween, type Protocol, readStats } from "./protocols.ts";
+import { type Address, Connection } from "../rig/connection.ts";
+import { cpuSecondsBetween, type Protocol, readStats } from "../rig/protocols.ts";
 
 /** The size and shape of a run. */
 export interface Shape {

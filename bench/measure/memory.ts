@@ -1,8 +1,11 @@
 /** Resident memory: for each key, for each connection, and against the budget. */
-import { Connection } from "../connection.ts";
-import { call } from "../protocols.ts";
-import type { Measure } from "./case.ts";
-import { expectKeys, info, keyName, pipeline, residentBytes } from "./keyspace.ts";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Connection } from "../rig/connection.ts";
+import { call } from "../rig/protocols.ts";
+import type { Measure } from "../cases/case.ts";
+import { command, expectKeys, info, keyName, pipeline, residentBytes } from "../rig/keyspace.ts";
+import type { Server } from "../rig/server.ts";
+import { addEntries } from "./redis_benchmark.ts";
 
 /** Writes one 16-byte key. */
 export type Write = (key: string) => string[];
@@ -27,11 +30,55 @@ export function collectionOf(
   return (key) => [verb, key, ...elements];
 }
 
+/** How long after its start a server has finished starting. */
+const SETTLED_MS = 1000;
+
+/** The resident size of a server that has had no request. */
+async function idleBytesOf(server: Server): Promise<number> {
+  await sleep(Math.max(0, server.launchedAt + SETTLED_MS - performance.now()));
+  return await residentBytes(server);
+}
+
+/** An empty server. */
+export const idle: Measure = async (server) => ({ resident: await idleBytesOf(server) / 2 ** 20 });
+
+/** What each of `entries` entries of one stream adds to an idle server. */
+export function perStreamEntry(entries: number): Measure {
+  return async (server, rig) => {
+    const idleBytes = await idleBytesOf(server);
+    await addEntries(server, rig.scaled(entries));
+    const count = Number(await command(server, "XLEN", "stream"));
+    return { bytesPerEntry: (await residentBytes(server) - idleBytes) / count };
+  };
+}
+
+/** With the default of 16 shards, this many names fall into about ten of them. */
+const MOVES = 16;
+const ELEMENT_BYTES = 1000;
+const ELEMENTS_PER_PUSH = 100;
+
+/** Grows a list to half of the budget and deletes it, under one name after another. */
+export const movingKey: Measure = async (server) => {
+  const idleBytes = await idleBytesOf(server);
+  const pushes = Math.floor(server.settings.budgetBytes / 2 / ELEMENT_BYTES / ELEMENTS_PER_PUSH);
+  const push = collectionOf("RPUSH", ELEMENTS_PER_PUSH, ELEMENT_BYTES);
+  let peakBytes = 0;
+  for (let move = 0; move < MOVES; move++) {
+    const key = keyName(move);
+    await pipeline(server, pushes, () => push(key));
+    const length = Number(await command(server, "LLEN", key));
+    if (length !== pushes * ELEMENTS_PER_PUSH) throw new Error(`${server.service} lost "${key}"`);
+    peakBytes = Math.max(peakBytes, await residentBytes(server));
+    await command(server, "DEL", key);
+  }
+  return { growth: (peakBytes - idleBytes) / 2 ** 20 };
+};
+
 /** What each of `keys` keys adds to an idle server. */
 export function perKey(keys: number, write: Write): Measure {
   return async (server, rig) => {
     const count = rig.scaled(keys);
-    const idleBytes = await residentBytes(server);
+    const idleBytes = await idleBytesOf(server);
     await pipeline(server, count, (index) => write(keyName(index)));
     await expectKeys(server, count);
     return { bytesPerKey: (await residentBytes(server) - idleBytes) / count };
@@ -45,7 +92,7 @@ const CONNECTS_AT_ONCE = 100;
 export function holding(connections: number): Measure {
   return async (server, rig) => {
     const count = rig.scaled(connections);
-    const idleBytes = await residentBytes(server);
+    const idleBytes = await idleBytesOf(server);
     using stack = new DisposableStack();
     const open: Connection[] = [];
     const connect = async () => open.push(stack.use(await Connection.open(server.addresses.redis)));
@@ -79,7 +126,7 @@ const HOT_KEY_STRIDE = 50;
  */
 export const shifting: Measure = async (server) => {
   const { budgetBytes } = server.settings;
-  const idleBytes = await residentBytes(server);
+  const idleBytes = await idleBytesOf(server);
   const hotKeys = Math.floor(budgetBytes / PHASES[0][1] / HOT_KEY_STRIDE);
   let [written, refusals, peakBytes, fullness] = [0, 0, 0, 100];
   for (const [phase, [write, itemBytes]] of PHASES.entries()) {

@@ -43,6 +43,21 @@ async function readRespOrThrow(connection: Connection): Promise<string | null> {
   return reply;
 }
 
+/** Reads the start of an array reply, and gives its length. */
+export async function readArrayLength(connection: Connection): Promise<number> {
+  const line = await connection.readLine();
+  if (line[0] !== "*") throw new Error(`Expected an array, not "${line}"`);
+  return Number(line.slice(1));
+}
+
+/** Reads an array reply that holds no arrays. */
+export async function readArray(connection: Connection): Promise<(string | null)[]> {
+  const length = await readArrayLength(connection);
+  const elements = [];
+  while (elements.length < length) elements.push(await readRespOrThrow(connection));
+  return elements;
+}
+
 /** Sends one Redis command and gives its reply, or throws its error. */
 export async function call(connection: Connection, ...words: string[]): Promise<string | null> {
   await connection.send(encodeResp(words));

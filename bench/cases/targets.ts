@@ -1,0 +1,32 @@
+/** What the tables of cases share: sizes, servers, kinds of target, and known causes of a loss. */
+import type { Setup } from "../rig/rig.ts";
+import type { Figure, Weakness } from "./case.ts";
+
+export const MIB = 2 ** 20;
+export const MILLION = 1_000_000;
+export const MILLION_KEYS = { keys: MILLION, valueBytes: 128 };
+export const GET_AND_SET = ["get", "set"] as const;
+
+export const EMPTY: Setup = {};
+export const LOADED: Setup = { preload: MILLION_KEYS };
+export const SMALL: Setup = { budgetBytes: 128 * MIB, evicts: true };
+
+/** Targets for the peer's CPU for each operation over MiniKV's. */
+export function cpu(must?: number, aim?: number): Figure {
+  return { metric: "cpu", must, aim };
+}
+
+/** Targets for MiniKV's longest pause. */
+export function pause(mustMs?: number, aimMs?: number): Figure {
+  return { metric: "pause", must: mustMs, aim: aimMs, absolute: true };
+}
+
+/** The end of a title. */
+export function pipelineOf(depth: number): string {
+  return depth > 1 ? `, pipeline ${depth}` : "";
+}
+
+export const UNPIPELINED: Weakness = {
+  name: "Requests that are not pipelined",
+  cause: "Each pays for Deno's event loop and socket layer, on top of the same system calls.",
+};

@@ -1,0 +1,35 @@
+/**
+ * `deno task bench:report`: writes the saved results into the performance page and its chart, and
+ * prints all of them beside their targets.
+ */
+import { dirname, relative } from "node:path";
+import { CASES } from "../cases/mod.ts";
+import { parseFlags, progress, runCommand } from "../cli.ts";
+import { renderChart } from "./chart.ts";
+import { writeFormatted } from "./files.ts";
+import { fillPage, pageRows } from "./page.ts";
+import { readResults, toRows } from "./results.ts";
+import { renderTargets } from "./table.ts";
+
+await runCommand(async () => {
+  const flags = parseFlags({
+    results: ["bench/results.json", "the file that bench:targets wrote"],
+    chart: ["docs/performance.svg", "where to write the chart"],
+    page: ["docs/performance.md", "the page to fill in, or empty"],
+  });
+  const results = readResults(flags.results);
+  const rows = toRows(results);
+  if (rows.length === 0) throw new Error(`No results in "${flags.results}": run bench:targets`);
+  const methods = [...new Set(rows.map(({ entry }) => results[entry.id].method))];
+  if (flags.page) {
+    const chartUrl = relative(dirname(flags.page), flags.chart);
+    const page = fillPage(await Deno.readTextFile(flags.page), rows, methods, chartUrl);
+    writeFormatted(flags.page, "md", page);
+  }
+  await Deno.writeTextFile(flags.chart, renderChart(pageRows(rows)));
+
+  console.log(renderTargets(rows) + "\n");
+  for (const method of methods) console.log(`Measured with ${method}.`);
+  const missing = CASES.filter((entry) => !rows.some((row) => row.entry === entry));
+  if (missing.length > 0) progress(`Not measured: ${missing.map(({ id }) => id).join()}`);
+});
