@@ -4,7 +4,7 @@ import { SERVICES } from "./rig/protocols.ts";
 
 const COMMON = {
   "runs": [3, "measured runs on each server"],
-  "warm-up": [1, "seconds of each kind of load before its measured runs"],
+  "warm-up": [1, "least seconds of each kind of load before its measured runs"],
   "against": ["", "an earlier commit of MiniKV to compare with"],
   "minikv-flags": ["", "more flags for MiniKV, separated by spaces"],
 } as const;

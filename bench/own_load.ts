@@ -35,8 +35,9 @@ export async function runOwnLoad(flags: Flags): Promise<void> {
     progress(`warming up: ${contender.name}`);
     const runs: Run[] = [];
     await warmUp(flags["warm-up"], async () => {
-      runs.push(await run(contender));
-      return Math.min(runs.at(-1)!.set.seconds, runs.at(-1)!.get.seconds);
+      const { set, get } = await run(contender);
+      runs.push({ set, get });
+      return { seconds: Math.min(set.seconds, get.seconds), cpu: set.cpuSeconds + get.cpuSeconds };
     });
     if (contender.isFresh) coldRows.push(...rowsOf(contender, runs.slice(0, 1), "-cold"));
   }

@@ -6,7 +6,7 @@ import type { Rig, Setup } from "../rig/rig.ts";
 import type { Server } from "../rig/server.ts";
 import { warmUp } from "../rig/turns.ts";
 
-/** Makes about `operations` operations, and gives at least their `rate`. */
+/** Makes about `operations` operations, and gives at least their `rate` and `cpu`. */
 export type Run = (server: Server, operations: number, rig: Rig) => Promise<Sample>;
 
 /** A peer that compiles nothing needs a shorter warm-up. */
@@ -18,10 +18,11 @@ export function sustained(setup: Setup, fewestOperations: number, run: Run): Pre
     const share = server.service === "minikv" ? 1 : NATIVE_WARM_UP_SHARE;
     let [operations, rate] = [fewestOperations, 0];
     await warmUp(share * rig.warmUpSeconds, async () => {
-      ({ rate } = await run(server, operations, rig));
+      const sample = await run(server, operations, rig);
+      rate = sample.rate;
       const seconds = operations / rate;
       operations = Math.ceil(Math.min(20 * operations, share * rate * rig.runSeconds));
-      return seconds;
+      return { seconds, cpu: sample.cpu };
     });
     return rate;
   }

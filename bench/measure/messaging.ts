@@ -62,7 +62,7 @@ export function handingOver(setup: Setup): Prepare {
     }
     let left = count;
     async function produce(producer: Connection, number: number): Promise<void> {
-      const job = `${number}`.padEnd(VALUE.length, "x");
+      const job = `${number}:`.padEnd(VALUE.length, "x");
       while (left-- > 0) {
         const arrival = new Promise<void>((resolve) => arrivals[number] = resolve);
         await Promise.all([call(producer, "LPUSH", list, job), arrival]);

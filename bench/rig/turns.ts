@@ -1,8 +1,25 @@
 /** The method behind every figure: warm each server up, then let them take turns. */
 
-/** Repeats `run`, which gives the seconds that its load lasted, until those add up to `seconds`. */
-export async function warmUp(seconds: number, run: () => Promise<number>): Promise<void> {
-  for (let spent = 0; spent < seconds;) spent += await run();
+/** A warm-up goes on for up to this many times its length while the server is getting faster. */
+const LONGEST_WARM_UP = 4;
+/** A run that takes less than this share of the last one's CPU shows that V8 is still compiling. */
+const STILL_IMPROVING = 0.85;
+
+/** What one run of a warm-up took: the time of its load, and the server's CPU for each operation. */
+export interface Lap {
+  seconds: number;
+  cpu: number;
+}
+
+/** Repeats `run` until its load has lasted `seconds`, and the server's CPU has stopped falling. */
+export async function warmUp(seconds: number, run: () => Promise<Lap>): Promise<void> {
+  let [spent, lastCpu, isImproving] = [0, Infinity, true];
+  while (spent < seconds * (isImproving ? LONGEST_WARM_UP : 1)) {
+    const lap = await run();
+    spent += lap.seconds;
+    isImproving = lap.cpu < STILL_IMPROVING * lastCpu;
+    lastCpu = lap.cpu;
+  }
 }
 
 /**
