@@ -35,7 +35,7 @@ export const Counter = {
   LatencySumMs: 11,
   /** A gauge: request and reply buffers in use. */
   BufferBytes: 12,
-  /** Not to be summed: when the thread last showed a sign of life, in Unix milliseconds. */
+  /** Not to be summed: when the thread last showed a sign of life, by `monotonicMs`. */
   HeartbeatAt: 13,
   /** Closed with their input at its limit. */
   UnreadClientsClosed: 14,
@@ -50,6 +50,22 @@ export const Counter = {
   TrackedKeysForgotten: 20,
   /** A gauge: about what subscriptions take. */
   SubscriptionBytes: 21,
+  /** Not to be summed: the slot of the command that the thread is in, or `NO_COMMAND`. */
+  RunningCommand: 22,
+  /** Those that took `slowlog-log-slower-than` or more. */
+  SlowCommands: 23,
+  /** Reads and writes of clients' sockets. A write is a batch's replies. */
+  Reads: 24,
+  Writes: 25,
+  /** Closed because others needed their buffers. */
+  ClientsEvicted: 26,
+  /** Gauges: the blocked clients that have a timeout, and three rates. */
+  ClientsWithTimeout: 27,
+  CommandsPerSecond: 28,
+  BytesReadPerSecond: 29,
+  BytesWrittenPerSecond: 30,
+  /** Time spent in the sweep. */
+  SweepMs: 31,
 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
@@ -70,6 +86,11 @@ export const RESETTABLE_COUNTERS: readonly Counter[] = [
   Counter.SubscribersDropped,
   Counter.MessagesPublished,
   Counter.TrackedKeysForgotten,
+  Counter.SlowCommands,
+  Counter.Reads,
+  Counter.Writes,
+  Counter.ClientsEvicted,
+  Counter.SweepMs,
 ];
 
 /** Upper bounds of the latency buckets. One more bucket takes the rest. */
@@ -83,9 +104,20 @@ export const FIRST_MEMCACHED_TALLY: number = FIRST_LATENCY_BUCKET + LATENCY_BOUN
 const FIRST_COMMAND = FIRST_MEMCACHED_TALLY + MEMCACHED_TALLIES.length;
 const PROTOCOL_COUNT = PROTOCOL_NAMES.length;
 
+export const NO_COMMAND = 0;
+// A local copy, which V8 folds into the code.
+const { RunningCommand } = Counter;
+
 /** Where a command is counted, given its `ProtocolId` and its index in `Protocol.commands`. */
 export function commandSlot(protocol: number, index: number): number {
   return FIRST_COMMAND + index * PROTOCOL_COUNT + protocol;
+}
+
+/** The reverse of `commandSlot`. */
+export function commandAt(slot: number): { protocol: ProtocolName; index: number } {
+  const position = slot - FIRST_COMMAND;
+  const protocol = PROTOCOL_NAMES[position % PROTOCOL_COUNT];
+  return { protocol, index: Math.floor(position / PROTOCOL_COUNT) };
 }
 
 /** One thread's block, given how many commands each protocol has. */
@@ -103,6 +135,24 @@ export class Counters {
   /** `slot` is a `Counter` or a command's slot. */
   add(slot: number, amount = 1): void {
     this.values[slot] += amount;
+  }
+
+  /** Tells other threads which command this one is in, should it never come out. */
+  showRunning(slot: number): void {
+    this.values[RunningCommand] = slot;
+  }
+
+  /** Counts a command, and shows it as running. */
+  beginCommand(slot: number): void {
+    this.values[slot]++;
+    this.showRunning(slot);
+  }
+
+  /** Of every protocol, since the start. */
+  get commandCount(): number {
+    let count = 0;
+    for (let slot = FIRST_COMMAND; slot < this.values.length; slot++) count += this.values[slot];
+    return count;
   }
 
   recordLatency(durationMs: number, requests: number): void {

@@ -1,13 +1,17 @@
 /** The whole server's figures, as any thread can read them without a lock. */
 
 import process from "node:process";
+import { elapsedMs } from "../clock.ts";
 import { resetStats, statsOf, type Store } from "../store/mod.ts";
 import { VERSION } from "../version.ts";
+import { type CommandHistory, type HistoryMemory, openHistory } from "./commands/history.ts";
 import {
+  commandAt,
   commandSlot,
   Counter,
   FIRST_LATENCY_BUCKET,
   LATENCY_BOUNDS_MS,
+  NO_COMMAND,
   PROTOCOL_NAMES,
   ProtocolId,
   type ProtocolName,
@@ -17,6 +21,7 @@ import { ScriptStatus } from "./script_status.ts";
 
 /** Survives `postMessage`. */
 export interface MonitorMemory {
+  /** By `monotonicMs`. */
   readonly startedAt: number;
   /** One block of `Counters` for each serving thread, and a last one for the main thread. */
   readonly counters: readonly SharedArrayBuffer[];
@@ -25,6 +30,8 @@ export interface MonitorMemory {
   readonly resetCount: Int32Array;
   readonly commands: Readonly<Record<ProtocolName, readonly string[]>>;
   readonly scripts: SharedArrayBuffer;
+  readonly history: HistoryMemory;
+  readonly peakMemoryBytes: Float64Array;
 }
 
 export interface CommandCount {
@@ -48,6 +55,7 @@ const SUMMARY_COMMANDS = [
 
 export class Monitor {
   declare readonly scripts: ScriptStatus;
+  declare readonly history: CommandHistory;
   readonly #memory: MonitorMemory;
   readonly #store: Store;
   readonly #threads: readonly Float64Array[];
@@ -57,6 +65,7 @@ export class Monitor {
     this.#memory = memory;
     this.#store = store;
     this.scripts = new ScriptStatus(memory.scripts);
+    this.history = openHistory(memory.history);
     this.#threads = memory.counters.map((buffer) => new Float64Array(buffer));
     this.#baseline = new Float64Array(memory.baseline);
   }
@@ -67,7 +76,7 @@ export class Monitor {
   }
 
   get uptimeMs(): number {
-    return Math.max(Date.now() - this.#memory.startedAt, 0);
+    return elapsedMs(this.#memory.startedAt);
   }
 
   get activeConnections(): number {
@@ -88,6 +97,9 @@ export class Monitor {
       if (isCount) this.#baseline[slot] = this.#sinceStart(slot);
     }
     resetStats(this.#store);
+    this.history.stats.reset();
+    this.history.errors.reset();
+    this.#memory.peakMemoryBytes[0] = 0;
     Atomics.add(this.#memory.resetCount, 0, 1);
   }
 
@@ -103,12 +115,36 @@ export class Monitor {
     return this.#threads.slice(0, -1).map((values) => values[counter]);
   }
 
+  /** Takes a look at the accounted memory, and returns the most that any look has found. */
+  samplePeakMemory(usedBytes: number = statsOf(this.#store.shards).memoryBytes): number {
+    const peak = this.#memory.peakMemoryBytes;
+    return peak[0] = Math.max(peak[0], usedBytes);
+  }
+
+  /** A subcommand counts as its command. */
   commandCounts(): CommandCount[] {
     return PROTOCOL_NAMES.flatMap((protocol) => {
-      return this.#memory.commands[protocol].map((name, index) => (
-        { protocol, name, count: this.total(commandSlot(ProtocolId[protocol], index)) }
-      ));
+      const counts = new Map<string, number>();
+      this.#memory.commands[protocol].forEach((fullName, index) => {
+        const [name] = fullName.split("|");
+        const count = this.total(commandSlot(ProtocolId[protocol], index));
+        counts.set(name, (counts.get(name) ?? 0) + count);
+      });
+      return [...counts].map(([name, count]) => ({ protocol, name, count }));
     });
+  }
+
+  /** The command that is counted at `slot`, with its protocol unless that is RESP. */
+  commandName(slot: number): string {
+    const { protocol, index } = commandAt(slot);
+    const name = this.#memory.commands[protocol][index];
+    return protocol === "resp" ? name : `${name} (${protocol})`;
+  }
+
+  /** What each serving thread is in at this moment. */
+  runningCommands(): (string | null)[] {
+    return this.perThread(Counter.RunningCommand)
+      .map((slot) => slot === NO_COMMAND ? null : this.commandName(slot));
   }
 
   /** Timed requests in each bucket of `LATENCY_BOUNDS_MS`, then those above the last bound. */

@@ -1,11 +1,13 @@
 /** Checks of the process: its threads, listeners, log and certificate. */
 
 import { exposedAddresses } from "../../exposure.ts";
+import { LEAST_STALL_MS } from "../../stats/commands/stalls.ts";
 import { counted, type Facts, fail, formatBytes, formatSeconds, ok } from "./finding.ts";
 import { type Verdict, warn } from "./finding.ts";
 
 /** A thread shows a sign of life four times a second. */
 const STALLED_MS = 3000;
+const SLOW_COMMAND_MS = 1000;
 const NEAR_CAP_SHARE = 0.9;
 const SLOW_SYNC_MS = 10_000;
 const DAY_MS = 86_400_000;
@@ -14,10 +16,13 @@ const EXPIRY_NOTICE_MS = 14 * DAY_MS;
 const STALL_ADVICE = "look for a slow command on a large key (/keys/big), a slow disk under " +
   "wal-path or a lack of CPU, and restart the server if it lasts";
 
-function stalledThreads({ silencesMs }: Facts): string {
-  return silencesMs.flatMap((silenceMs, thread) =>
-    silenceMs > STALLED_MS ? [`thread ${thread} silent for ${formatSeconds(silenceMs)}`] : []
-  ).join(", ");
+/** Names the threads that have been silent for longer than `limitMs`, and the commands they are in. */
+function stalledThreads({ silencesMs, runningCommands }: Facts, limitMs = STALLED_MS): string {
+  return silencesMs.flatMap((silenceMs, thread) => {
+    if (silenceMs <= limitMs) return [];
+    const place = runningCommands[thread] === null ? "" : ` in ${runningCommands[thread]}`;
+    return [`thread ${thread} silent for ${formatSeconds(silenceMs)}${place}`];
+  }).join(", ");
 }
 
 export function commandPath(facts: Facts): Verdict {
@@ -40,6 +45,20 @@ export function threads(facts: Facts): Verdict {
   const stalled = stalledThreads(facts);
   if (stalled) return fail("stalled", stalled, STALL_ADVICE);
   return ok(`${facts.silencesMs.length} serving`);
+}
+
+export function slowCommands(facts: Facts): Verdict {
+  const { stall, silencesMs, runningCommands } = facts;
+  const advice =
+    "other clients wait meanwhile: /slowlog has the key and the client once it ends; " +
+    "work on less at a time, or look for a lack of CPU";
+  const isRunning = silencesMs.some((silenceMs, thread) =>
+    silenceMs > SLOW_COMMAND_MS && runningCommands[thread] !== null
+  );
+  if (isRunning) return warn("running", stalledThreads(facts, SLOW_COMMAND_MS), advice);
+  if (stall === undefined) return ok(`none took ${LEAST_STALL_MS}ms in the last minute`);
+  const figures = `${stall.name} took ${Math.round(stall.durationMs)}ms in the last minute`;
+  return stall.durationMs >= SLOW_COMMAND_MS ? warn("slow", figures, advice) : ok(figures);
 }
 
 export function connections({ settings: { maxConnections }, connections, recent }: Facts): Verdict {

@@ -1,13 +1,11 @@
 /** CLIENT LIST and CLIENT INFO. */
 
+import { elapsedMs } from "../../../../clock.ts";
 import type { Slice } from "../../../../memory/bytes.ts";
 import type { Messaging } from "../../../../messaging/mod.ts";
 import { ClientFlag, type ClientRecord, Field, Text } from "../../client/client_table.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
-
-/** The parts of `tot-mem` that we do not tell apart. redis-py fails on a line without them. */
-const UNMEASURED = { "qbuf": 0, "qbuf-free": 0, "argv-mem": 0, "obl": 0, "oll": 0 };
 
 export type ClientFilter = (record: ClientRecord) => boolean;
 
@@ -29,12 +27,14 @@ export function readClientType(name: Slice): ClientFilter {
 
 export function describeOwn(call: CommandCall): void {
   call.client.updateRecord(call.command);
+  call.client.recordBuffers();
   call.reply.verbatim(describe(call, call.client.record));
 }
 
 export function listClients(call: CommandCall): void {
   const filter = readFilter(call);
   call.client.updateRecord(call.command);
+  call.client.recordBuffers();
   const records = call.client.table!.list().filter(filter);
   call.reply.verbatim(records.map((record) => describe(call, record)).join(""));
 }
@@ -49,9 +49,9 @@ function readFilter(call: CommandCall): ClientFilter {
   return ({ id }) => ids.has(id);
 }
 
-function describe({ store, table, context }: CommandCall, record: ClientRecord): string {
+function describe({ table, context }: CommandCall, record: ClientRecord): string {
   const { fields } = record;
-  const secondsSince = (time: number): number => Math.max(Math.floor((store.now - time) / 1000), 0);
+  const secondsSince = (time: number): number => Math.floor(elapsedMs(time) / 1000);
   return Object.entries({
     "id": record.id,
     "addr": record.text(Text.Remote),
@@ -65,10 +65,18 @@ function describe({ store, table, context }: CommandCall, record: ClientRecord):
     "psub": fields[Field.Patterns],
     "ssub": fields[Field.ShardChannels],
     "multi": fields[Field.Queued],
-    ...UNMEASURED,
+    "qbuf": fields[Field.InputBytes],
+    "qbuf-free": Math.max(fields[Field.InputCapacityBytes] - fields[Field.InputBytes], 0),
+    // Arguments stay in the query buffer, and replies in one buffer with no list behind it.
+    "argv-mem": 0,
+    "multi-mem": fields[Field.QueuedBytes],
+    "rbs": fields[Field.OutputCapacityBytes],
+    "obl": fields[Field.OutputBytes],
+    "oll": 0,
     "omem": fields[Field.UnreadBytes],
     "tot-mem": fields[Field.BufferBytes],
-    "cmd": table.commands[fields[Field.Command]]?.name ?? "NULL",
+    "events": fields[Field.OutputBytes] > 0 ? "rw" : "r",
+    "cmd": table.rows[fields[Field.Command]]?.fullName ?? "NULL",
     "user": "default",
     "redir": record.has(ClientFlag.Tracking) ? fields[Field.Redirect] : -1,
     "resp": fields[Field.Version],
@@ -89,6 +97,7 @@ function flagLetters(record: ClientRecord, { waiters }: Messaging): string {
     b: record.has(ClientFlag.Blocked) && (waiter === null || waiters.isWaiting(waiter)),
     t: record.has(ClientFlag.Tracking),
     B: record.has(ClientFlag.Broadcast),
+    U: record.text(Text.Local).startsWith("unix:"),
   };
   return Object.entries(letters).map(([letter, isSet]) => isSet ? letter : "").join("") || "N";
 }

@@ -3,7 +3,8 @@
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { type CommandGroup, READ } from "../../dispatch/command.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
-import { info } from "./info.ts";
+import { info } from "../info/mod.ts";
+import { SHUTDOWN } from "./shutdown.ts";
 import { HELP } from "../shared/help.ts";
 
 export const SERVER_COMMANDS: CommandGroup = {
@@ -40,6 +41,23 @@ export const SERVER_COMMANDS: CommandGroup = {
         HELP,
       ],
     },
+    {
+      name: "acl",
+      arity: -2,
+      flags: [],
+      summary: "Reports on users",
+      subcommands: [
+        {
+          name: "whoami",
+          arity: 2,
+          flags: ["noscript", "loading", "stale"],
+          summary: "Gives the name of the only user, which is default",
+          run: ({ reply }) => reply.text("default"),
+        },
+        HELP,
+      ],
+    },
+    SHUTDOWN,
   ],
 };
 

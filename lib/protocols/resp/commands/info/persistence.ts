@@ -1,0 +1,35 @@
+/** INFO's section about the write-ahead log, which stands for both of Redis's files. */
+
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import type { Section } from "./section.ts";
+
+export function persistence(
+  { context: { log, availability, settings, replication } }: CommandCall,
+): Section {
+  const status = log?.status();
+  const lastSeconds = seconds(status?.lastCompactionMs);
+  const currentSeconds = seconds(status?.compactingMs);
+  return {
+    loading: Number(availability.isLoading || replication.status().link?.state === "sync"),
+    async_loading: 0,
+    rdb_bgsave_in_progress: status?.compacting ? 1 : 0,
+    ...status && { rdb_last_save_time: Math.floor(status.savedAt / 1000) },
+    rdb_last_bgsave_status: status?.compactionFailure ? "err" : "ok",
+    rdb_last_bgsave_time_sec: lastSeconds,
+    rdb_current_bgsave_time_sec: currentSeconds,
+    aof_enabled: Number(settings.walPath !== ""),
+    aof_rewrite_in_progress: status?.compacting ? 1 : 0,
+    aof_rewrite_scheduled: 0,
+    aof_last_rewrite_time_sec: lastSeconds,
+    aof_current_rewrite_time_sec: currentSeconds,
+    aof_last_bgrewrite_status: status?.compactionFailure ? "err" : "ok",
+    aof_rewrites: status?.compactions ?? 0,
+    aof_last_write_status: status?.failure ? "err" : "ok",
+    ...status && { aof_current_size: status.sizeBytes, aof_pending_rewrite: 0 },
+  };
+}
+
+/** Redis gives -1 for what has not happened. */
+function seconds(durationMs: number | null = null): number {
+  return durationMs === null ? -1 : Math.floor(durationMs / 1000);
+}

@@ -1,0 +1,38 @@
+/** INFO's sections about the process. */
+
+import { resolve } from "node:path";
+import process from "node:process";
+import { VERSION } from "../../../../version.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { REDIS_VERSION } from "../../version.ts";
+import type { Section } from "./section.ts";
+
+export function server(
+  { context: { monitor, replication, settings }, store, client }: CommandCall,
+): Section {
+  const uptimeSeconds = Math.floor(monitor.uptimeMs / 1000);
+  return {
+    redis_version: REDIS_VERSION,
+    minikv_version: VERSION,
+    redis_mode: "standalone",
+    os: `${Deno.build.os} ${Deno.build.arch}`,
+    arch_bits: 64,
+    process_id: Deno.pid,
+    process_supervised: settings.duties.notifiesSupervisor ? "systemd" : "no",
+    run_id: replication.runId,
+    tcp_port: client.connection.local.port,
+    server_time_usec: store.now * 1000,
+    uptime_in_seconds: uptimeSeconds,
+    uptime_in_days: Math.floor(uptimeSeconds / 86_400),
+    executable: process.execPath,
+    config_file: settings.configFile === null ? "" : resolve(settings.configFile.path),
+    io_threads_active: Number(monitor.threadCount > 1),
+    minikv_threads: monitor.threadCount,
+    minikv_shards: store.shards.length,
+  };
+}
+
+export function cpu(): Section {
+  const { system, user } = process.cpuUsage();
+  return { used_cpu_sys: (system / 1e6).toFixed(6), used_cpu_user: (user / 1e6).toFixed(6) };
+}
