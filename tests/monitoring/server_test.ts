@@ -52,7 +52,9 @@ test("every thread's commands show in SLOWLOG, INFO, CLIENT LIST and the ops pla
     await admin.call("CONFIG", "SET", "lua-time-limit", "10m");
     await other.send("EVAL", "while true do redis.call('exists', 'a') end", 0);
     await diagnosed(server, /^WARN slow_commands: running \(.*thread \d silent for \S+ in eval/);
+    await clients[2].send("GET", "victim");
     assert.equal(await admin.call("SCRIPT", "KILL"), "OK");
+    assert.equal(await clients[2].next(), null);
     assert.match(await other.next(), /^-ERR/);
     await diagnosed(server, /^WARN slow_commands: slow \(eval took \d{4,}ms/);
   });

@@ -37,6 +37,16 @@ test("a lone request, or one with a large reply, is named although it was not sa
   assert.deepEqual(inMs(slowLog()), [[["GET", "slow-large"], 25], [["GET", "slow"], 25]]);
 });
 
+test("the time between requests is no command's", () => {
+  const { call, clock, clocks, slowLog } = createTimedHarness();
+  for (let count = 0; count < 3; count++) {
+    call("GET", "quick");
+    clocks.nowMs += 5000;
+    clock.now += 5000;
+  }
+  assert.deepEqual(slowLog(), []);
+});
+
 test("a jump of the wall clock makes no command slow", () => {
   const { call, clocks, slowLog } = createTimedHarness();
   for (clocks.jumpMs of [0, 3_600_000, -3_600_000]) call("GET", "quick");

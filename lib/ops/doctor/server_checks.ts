@@ -8,6 +8,8 @@ import { type Verdict, warn } from "./finding.ts";
 /** A thread shows a sign of life four times a second. */
 const STALLED_MS = 3000;
 const SLOW_COMMAND_MS = 1000;
+/** The last sign of life may have come before the command began. */
+const SLOW_SILENCE_MS = SLOW_COMMAND_MS + 500;
 const NEAR_CAP_SHARE = 0.9;
 const SLOW_SYNC_MS = 10_000;
 const DAY_MS = 86_400_000;
@@ -53,9 +55,9 @@ export function slowCommands(facts: Facts): Verdict {
     "other clients wait meanwhile: /slowlog has the key and the client once it ends; " +
     "work on less at a time, or look for a lack of CPU";
   const isRunning = silencesMs.some((silenceMs, thread) =>
-    silenceMs > SLOW_COMMAND_MS && runningCommands[thread] !== null
+    silenceMs > SLOW_SILENCE_MS && runningCommands[thread] !== null
   );
-  if (isRunning) return warn("running", stalledThreads(facts, SLOW_COMMAND_MS), advice);
+  if (isRunning) return warn("running", stalledThreads(facts, SLOW_SILENCE_MS), advice);
   if (stall === undefined) return ok(`none took ${LEAST_STALL_MS}ms in the last minute`);
   const figures = `${stall.name} took ${Math.round(stall.durationMs)}ms in the last minute`;
   return stall.durationMs >= SLOW_COMMAND_MS ? warn("slow", figures, advice) : ok(figures);

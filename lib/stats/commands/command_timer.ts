@@ -10,6 +10,7 @@
  */
 
 import { monotonicMs } from "../../clock.ts";
+import type { Store } from "../../store/mod.ts";
 import { Counter, type Counters } from "../counters.ts";
 import type { CommandTally } from "./command_stats.ts";
 import type { CommandHistory } from "./history.ts";
@@ -38,8 +39,8 @@ const SYSTEM_CLOCKS: Clocks = { threadMs: () => performance.now(), unixMs: () =>
 
 export class CommandTimer {
   clocks: Clocks = SYSTEM_CLOCKS;
-  /** When the thread began to run the batches in hand, by `nowMs`. */
-  ranAtMs = performance.now();
+  /** A `performance.now()` within a millisecond of the start or the end of the last run. */
+  readAtMs = performance.now();
   /** When it last reported a command. */
   reportedAtMs = -Infinity;
   declare readonly tally: CommandTally;
@@ -47,8 +48,9 @@ export class CommandTimer {
   declare private readonly countdowns: Int32Array;
   readonly #skipped: Int32Array;
   /** The time before this is accounted for. */
-  #accountedToMs = this.ranAtMs;
-  #lastUnixMs = Date.now();
+  #accountedToMs = this.readAtMs;
+  /** The wall clock at `readAtMs`. */
+  #lastUnixMs = 0;
   #slowMs = Infinity;
   #eventMs = Infinity;
   #notableMs = Infinity;
@@ -57,6 +59,7 @@ export class CommandTimer {
   constructor(
     private readonly history: CommandHistory,
     private readonly counters: Counters,
+    private readonly store: Store,
     thread: number,
     private readonly settings: Thresholds,
   ) {
@@ -80,13 +83,14 @@ export class CommandTimer {
     return this.#notableMs < LEAST_THRESHOLD_FOR_NET_MS;
   }
 
+  /** It stands still while the thread waits for a lock, so that a stall is not put down to its victims. */
   nowMs(): number {
-    return this.clocks.threadMs();
+    return this.clocks.threadMs() - this.store.lockWaitMs;
   }
 
-  /** The time since the last run was no command's. Returns `ranAtMs`. */
-  beginRun(): number {
-    return this.#accountedToMs = this.ranAtMs = this.nowMs();
+  /** The time since the last run was no command's. `unixMs` is a fresh reading of the wall clock. */
+  beginRun(unixMs: number): void {
+    if (unixMs !== this.#lastUnixMs) this.#accountUpToNow(unixMs);
   }
 
   /** Whether this call of a command is to be timed, and given to `addSample`. */
@@ -122,10 +126,7 @@ export class CommandTimer {
   takeUntimedMs(): number {
     const unixMs = this.clocks.unixMs();
     if (unixMs === this.#lastUnixMs) return 0;
-    this.#lastUnixMs = unixMs;
-    const nowMs = this.nowMs();
-    const untimedMs = nowMs - this.#accountedToMs;
-    this.#accountedToMs = nowMs;
+    const untimedMs = this.#accountUpToNow(unixMs);
     return untimedMs < LONG_MS ? 0 : untimedMs;
   }
 
@@ -147,5 +148,14 @@ export class CommandTimer {
       stalls.add({ name: request.name, durationMs, endedAtMs: monotonicMs() });
     }
     this.reportedAtMs = this.nowMs();
+  }
+
+  /** Returns the time that had not been accounted for. */
+  #accountUpToNow(unixMs: number): number {
+    const fromMs = this.#accountedToMs;
+    this.#lastUnixMs = unixMs;
+    this.readAtMs = this.clocks.threadMs();
+    this.#accountedToMs = this.readAtMs - this.store.lockWaitMs;
+    return this.#accountedToMs - fromMs;
   }
 }

@@ -1,6 +1,7 @@
 /** What Redis's own monitors see, beside what they see of Redis. */
 
 import { parseInfo } from "../../monitoring/support.ts";
+import { temporaryDirectory } from "../../packaging/support.ts";
 import { assert } from "../../support/assert.ts";
 import { plain, RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
@@ -20,7 +21,18 @@ const WORK = [
 ]);
 
 /** Figures of machinery that MiniKV does not have, or does not measure. */
-const ABSENT = [];
+const ABSENT = `
+  active_defrag_running allocator_rss_bytes allocator_rss_ratio aof_last_cow_size_bytes
+  config_io_threads cpu_sys_children_seconds_total cpu_sys_main_thread_seconds_total
+  cpu_user_children_seconds_total cpu_user_main_thread_seconds_total defrag_hits defrag_key_hits
+  defrag_key_misses defrag_misses dump_payload_sanitizations expired_stale_percentage
+  expired_time_cap_reached_total io_threaded_reads_processed io_threaded_writes_processed
+  lazyfree_pending_objects mem_clients_slaves mem_not_counted_for_eviction_bytes
+  memory_used_lua_bytes memory_used_overhead_bytes memory_used_startup_bytes
+  migrate_cached_sockets_total module_fork_in_progress module_fork_last_cow_size
+  rdb_changes_since_last_save rdb_last_cow_size_bytes slave_expires_tracked_keys
+  tracking_total_items tracking_total_prefixes unexpected_error_replies
+`.match(/\w+/g).map((name) => `redis_${name}`);
 
 async function exportedNames(port) {
   const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
@@ -52,7 +64,8 @@ async function observe(port) {
 
 test("replies, counts and the exporter's metrics are Redis's", async () => {
   await using redis = await startRedis();
-  await using server = await startTestServer({ threads: 2 });
+  using directory = temporaryDirectory();
+  await using server = await startTestServer({ "threads": 2, "wal-path": `${directory.path}/wal` });
   const [ours, theirs] = await Promise.all([server.port(), redis.port].map(observe));
   console.log(`metric names: ${ours.names.size} here, ${theirs.names.size} on Redis`);
   assert.deepEqual([...theirs.names.difference(ours.names)].sort(), ABSENT);

@@ -22,7 +22,7 @@ export function endTiming(call: CommandCall, command: Command, startedAtMs: numb
   if (call.client.job !== null) return;
   timer.addSample(command.id, durationMs);
   // EXEC is reported only if none of its commands was slow enough by itself.
-  if (timer.reportedAtMs < startedAtMs || command.name !== "exec") {
+  if (timer.reportedAtMs <= startedAtMs || command.name !== "exec") {
     report(call, command, durationMs);
   }
 }
@@ -37,7 +37,7 @@ export function blameIfLong(call: CommandCall, command: Command): void {
 /**
  * For the first `count` of the framer's requests, which took long between them. A large reply, or a
  * long run of a command that can be slow, ends such a run, and so points to the last. Otherwise the
- * thread was held up, as by a lock or the scheduler, and the entry lists them all.
+ * thread was held up, as by the scheduler or a garbage collection, and the entry lists them all.
  */
 export function blameFramed(
   call: CommandCall,
