@@ -57,6 +57,8 @@ async function observe(port) {
   using client = await RespClient.connect(port);
   const replies = (await client.pipeline(WORK)).map(plain);
   const counts = Object.entries(parseInfo(await client.call("INFO", "commandstats", "errorstats")))
+    // Only Redis was pinged at its start, and it counts INFO after that has answered.
+    .filter(([name]) => !/^cmdstat_(ping|info)$/.test(name))
     .map(([name, text]) => `${name}:${text.replace(/usec=.*usec_per_call=[\d.]+,/, "")}`).sort();
   const clientFields = (await client.call("CLIENT", "INFO")).match(/[\w-]+(?==)/g);
   return { replies, counts, clientFields, names: await exportedNames(port) };
