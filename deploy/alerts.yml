@@ -82,6 +82,28 @@ groups:
             {{ $labels.instance }} refuses writes: bring its replicas back, or lower
             min-replicas-to-write.
 
+      - alert: MiniKVScriptOverdue
+        expr: minikv_script_overdue == 1
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            A script on {{ $labels.instance }} has written and is past lua-time-limit. Clients get
+            BUSY, and the server exits unless it ends.
+
+      - alert: MiniKVScriptTimedOut
+        expr: increase(minikv_scripts_ended_total{cause="time"}[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} ended a script at lua-time-limit: mend it, or raise that."
+
+      - alert: MiniKVSubscribersDropped
+        expr: increase(minikv_subscribers_dropped_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.instance }} closed a subscriber that fell behind, which lost messages. Its
+            log names the client.
+
       - alert: MiniKVMoreMemoryWouldHelp
         expr: |
           rate(minikv_avoidable_misses_total{budget="2x"}[15m])

@@ -8,3 +8,4 @@ export { rewriteConfig } from "./rewrite.ts";
 export { type Options, resolveSettings } from "./resolve.ts";
 export { cacheAddresses, describeSettings, type Setting, type Settings } from "./settings.ts";
 export type { EvictionPolicy } from "./table/data.ts";
+export { MAX_SLOW_LOG_LENGTH } from "./table/process.ts";

@@ -1,5 +1,6 @@
 /** The body of `/metrics`, in Prometheus's text format. */
 
+import { elapsedMs } from "../clock.ts";
 import { Counter, LATENCY_BOUNDS_MS } from "../stats/counters.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
@@ -48,6 +49,11 @@ function trafficMetrics({ monitor, settings }: OpsSource): Metric[] {
   return [
     ["minikv_commands_total", "Commands run.", commands],
     ["minikv_request_duration_seconds", "From read to reply, of a sample.", latency(monitor)],
+    [
+      "minikv_slow_commands_total",
+      "Commands over the slow log's threshold.",
+      total(Counter.SlowCommands),
+    ],
     ["minikv_errors_total", "Errors, by kind.", [
       [{ kind: "client" }, total(Counter.ClientErrors)],
       [{ kind: "server" }, total(Counter.ServerErrors)],
@@ -131,7 +137,7 @@ function processMetrics(source: OpsSource): Metric[] {
   const cpuSeconds = Number(summary.cpu_user_seconds) + Number(summary.cpu_system_seconds);
   const isServing = phase() === "serving";
   const silences = (isServing ? monitor.perThread(Counter.HeartbeatAt) : [])
-    .map((at, thread): Sample => [{ thread }, Math.max(Date.now() - at, 0) / 1000]);
+    .map((at, thread): Sample => [{ thread }, elapsedMs(at) / 1000]);
   return [
     ["minikv_build_info", "The version, as a label.", [[{ version: VERSION }, 1]]],
     ["minikv_ready", "1 while /readyz passes.", Number(unreadiness(source) === null)],

@@ -9,6 +9,7 @@ import { METRICS_TYPE, renderMetrics } from "./metrics.ts";
 import { PROFILE_INDEX, Profiler } from "./profile/mod.ts";
 import { unreadiness } from "./replication.ts";
 import { json, respond, text } from "./responses.ts";
+import { describeSlowLog } from "./slow_commands.ts";
 import type { OpsSource } from "./source.ts";
 import { describeStats } from "./stats.ts";
 import type { Watcher } from "./watcher.ts";
@@ -16,7 +17,7 @@ import type { Watcher } from "./watcher.ts";
 type Route = (request: Request, url: URL) => Response | Promise<Response>;
 
 /** These show key names or cost CPU. */
-const NEEDS_TOKEN = /^\/(keys|debug)\//;
+const NEEDS_TOKEN = /^\/(keys\/|debug\/|slowlog$)/;
 
 /** The handler never rejects. `closing` ends the requests that are waiting for something. */
 export function createHandler(
@@ -75,6 +76,7 @@ function createRoutes(
     "/metrics": async () => respond(await renderMetrics(source, watcher), METRICS_TYPE),
     "/keys/hot": () => json({ keys: watcher.hotKeys() }),
     "/keys/big": async () => json(await watcher.bigKeys()),
+    "/slowlog": () => json(describeSlowLog(source)),
     "/debug/pprof/": () => text(PROFILE_INDEX),
     "/debug/pprof": () => text("see pprof/", 301, { location: "pprof/" }),
     "/debug/pprof/profile": (request, url) => profiler.answer(request, url),

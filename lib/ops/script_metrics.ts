@@ -13,6 +13,11 @@ export function scriptMetrics(status: ScriptStatus): Metric[] {
     ["minikv_script_failures_total", "Runs that raised an error, or were ended.", failed],
     ["minikv_scripts_ended_total", "Runs that the server ended, by cause.", ended],
     [
+      "minikv_script_overdue",
+      "1 while one that has written is past lua-time-limit.",
+      Number(status.isOverdue),
+    ],
+    [
       "minikv_script_running_seconds",
       "Age of the script that is running.",
       (running?.runningMs ?? 0) / 1000,

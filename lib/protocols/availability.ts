@@ -5,6 +5,7 @@
  *   | lock | holds i32 | version i32 | end of the pause f64 |
  */
 
+import { monotonicMs } from "../clock.ts";
 import { Lock, LOCK_BYTES } from "../memory/lock.ts";
 import { MAX_TIMER_MS } from "../timers.ts";
 
@@ -55,8 +56,8 @@ export class Availability {
   }
 
   /** As in Redis, a pause under way is only ever made longer or stricter. */
-  startPause(pause: Pause, nowMs: number, durationMs: number): void {
-    const endMs = nowMs + durationMs;
+  startPause(pause: Pause, durationMs: number): void {
+    const endMs = monotonicMs() + durationMs;
     this.#change((holds) => {
       if (endMs > this.#pauseEnd[0]) this.#endPauseAfter(this.#pauseEnd[0] = endMs, durationMs);
       return holds | (pause === "all" ? ALL_PAUSED : WRITES_PAUSED);

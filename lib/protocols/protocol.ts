@@ -4,6 +4,7 @@ import type { Address, LiveSettings, Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
 import type { Messaging } from "../messaging/mod.ts";
 import type { Scripts } from "../scripting/mod.ts";
+import type { CommandTimer } from "../stats/commands/command_timer.ts";
 import type { Counters, ProtocolName } from "../stats/counters.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Monitor } from "../stats/monitor.ts";
@@ -13,6 +14,7 @@ import type { BufferAccount, BufferLimits, BufferPool } from "./buffers.ts";
 import type { Input } from "./input.ts";
 import type { Output } from "./output.ts";
 import type { ReplicationControl } from "./replication_control.ts";
+import type { ShutdownRequest } from "./shutdown_request.ts";
 import type { Token } from "./token.ts";
 
 /** What commands may ask of the write-ahead log. */
@@ -37,9 +39,11 @@ export interface Context {
   readonly messaging: Messaging;
   readonly scripts: Scripts;
   readonly availability: Availability;
+  readonly shutdown: ShutdownRequest;
   readonly replication: ReplicationControl;
   readonly counters: Counters;
   readonly monitor: Monitor;
+  readonly timer: CommandTimer;
   readonly logger: Logger;
   readonly token: Token | null;
   /** Null while the log is being replayed, too. */
@@ -109,10 +113,14 @@ export interface Session {
   readonly busy?: boolean;
   /** Whether it decides for each request what `Availability` holds back. Otherwise all of them wait. */
   readonly hasOwnGates?: boolean;
+  /** Whether it reports its slow commands to the `CommandTimer`. Otherwise its batches are timed. */
+  readonly timesItself?: boolean;
   /** Whether it is blocked or subscribed: silent on purpose, and of no use once its client has left. */
   readonly awaitsEvents?: boolean;
   /** After `wake`, and between whole replies: writes what it was woken for. May return `Close`. */
   resume?(): Step;
+  /** Its replies have gone, or are waiting for the client: a time to publish what its buffers hold. */
+  showBuffers?(): void;
   /** For a shutdown: gives up any wait that has not already been answered. */
   stopWaiting?(): void;
   close?(): void;

@@ -1,5 +1,6 @@
 /** This server's place among primaries and replicas, as any one of its threads sees it. */
 
+import { elapsedMs } from "../clock.ts";
 import type { Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
 import { invariant } from "../memory/invariant.ts";
@@ -97,7 +98,7 @@ export class Node {
     const primary = this.settings.replicaOf;
     if (primary === null) return null;
     const { words, figures, link, lacksCopy, failure } = this.state;
-    const since = (at: number): number => at === 0 ? 0 : Math.max(Date.now() - at, 0);
+    const since = (at: number): number => at === 0 ? 0 : elapsedMs(at);
     return {
       primary,
       state: link,

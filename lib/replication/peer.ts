@@ -1,6 +1,7 @@
 /** The connection between a primary and a replica, from either end: lines, then a stream of bytes. */
 
 import { Buffer } from "node:buffer";
+import { monotonicMs } from "../clock.ts";
 import type { RawSocket } from "../protocols/protocol.ts";
 
 /** Each end sends something every second, so one that is silent for this long is taken for dead. */
@@ -11,7 +12,7 @@ const LF = 0x0a;
 
 export class Peer {
   /** When bytes last came, in Unix milliseconds. */
-  heardAt = Date.now();
+  heardAt = monotonicMs();
   receivedBytes = 0;
   readonly #socket: RawSocket;
   readonly #buffer: Uint8Array;
@@ -31,7 +32,7 @@ export class Peer {
       if (count === 0) throw new Error("the connection was closed");
       this.#start = 0;
       this.#end = count;
-      this.heardAt = Date.now();
+      this.heardAt = monotonicMs();
       this.receivedBytes += count;
     }
     const bytes = this.#buffer.subarray(this.#start, this.#end);

@@ -1,5 +1,6 @@
 /** What every thread knows of replication, in shared memory. */
 
+import { monotonicMs } from "../clock.ts";
 import { printable } from "../log.ts";
 import { LINK_STATES, type LinkState } from "../stats/replication_status.ts";
 import { REPLICA_TABLE_BYTES } from "./primary/replica_table.ts";
@@ -100,7 +101,7 @@ export class ReplicationState {
     this.words[Word.CannotFollow] = 0;
     this.figures[Figure.HeardAt] = 0;
     // Sentinel passes over a replica whose link has been down for long, counting from here.
-    this.figures[Figure.DownSince] = Date.now();
+    this.figures[Figure.DownSince] = monotonicMs();
     Atomics.notify(this.words, Word.Term);
   }
 }

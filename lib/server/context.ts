@@ -7,9 +7,11 @@ import { Availability } from "../protocols/availability.ts";
 import { bufferLimits, BufferPool } from "../protocols/buffers.ts";
 import type { Context } from "../protocols/protocol.ts";
 import { REDIS_VERSION } from "../protocols/resp/version.ts";
+import { ShutdownRequest } from "../protocols/shutdown_request.ts";
 import { Token } from "../protocols/token.ts";
 import { Replication } from "../replication/mod.ts";
 import { Scripts } from "../scripting/mod.ts";
+import { CommandTimer } from "../stats/commands/command_timer.ts";
 import { Counters } from "../stats/counters.ts";
 import { Monitor } from "../stats/monitor.ts";
 import type { Store } from "../store/mod.ts";
@@ -33,6 +35,8 @@ export function createContext(
   const messaging = new Messaging(shared.messaging, number, store, counters);
   messaging.events.configure(settings.notifyKeyspaceEvents);
   liveSettings.onChange(() => messaging.events.configure(settings.notifyKeyspaceEvents));
+  const timer = new CommandTimer(monitor.history, counters, store, number, settings);
+  liveSettings.onChange(() => timer.followSettings());
   return {
     settings,
     liveSettings,
@@ -50,6 +54,7 @@ export function createContext(
       nowMs: () => performance.now(),
     }),
     availability: new Availability(shared.availability),
+    shutdown: new ShutdownRequest(shared.shutdown),
     replication: new Replication(shared.replication, shared.log, {
       settings,
       liveSettings,
@@ -59,6 +64,7 @@ export function createContext(
     }),
     counters,
     monitor,
+    timer,
     logger,
     get token(): Token | null {
       return Token.of(settings);

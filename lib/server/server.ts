@@ -119,6 +119,7 @@ class Supervisor {
     context.availability.isLoading = false;
     this.#phase = "serving";
     this.#announce(threadCount);
+    this.#stopOnRequest(context).catch(this.outcome.reject);
   }
 
   async reloadTls(): Promise<void> {
@@ -193,6 +194,10 @@ class Supervisor {
     this.#logger.info("ready", { version: VERSION, threads, tls: this.#certificate !== null });
   }
 
+  async #stopOnRequest({ shutdown }: ThreadContext): Promise<void> {
+    if (await shutdown.made(this.#ended.signal)) await this.stop();
+  }
+
   /** A dead thread may hold locks, so nothing can be drained. A start under way fails by itself. */
   #fail(error: Error): void {
     for (const thread of this.#threads) thread.terminate(error);
@@ -203,9 +208,9 @@ class Supervisor {
 
   /** Writes are held back first, so that a failover after a planned stop loses none that was answered. */
   async #letReplicasCatchUp(shutdownTimeoutMs: number): Promise<void> {
-    const { availability, replication } = this.#context!;
-    if (replication.status().replicas.length === 0) return;
-    availability.startPause("write", Date.now(), CATCH_UP_MS + shutdownTimeoutMs + STOP_GRACE_MS);
+    const { availability, replication, shutdown } = this.#context!;
+    if (shutdown.isUrgent || replication.status().replicas.length === 0) return;
+    availability.startPause("write", CATCH_UP_MS + shutdownTimeoutMs + STOP_GRACE_MS);
     await replication.letReplicasCatchUp(Math.min(CATCH_UP_MS, shutdownTimeoutMs));
   }
 

@@ -1,9 +1,11 @@
 /** What runs on one serving thread. The main thread calls these methods through `Thread`. */
 
+import { monotonicMs } from "../clock.ts";
 import type { Settings } from "../config/mod.ts";
 import { createLogger } from "../log.ts";
 import { observeStore, recordProfile } from "../ops/thread.ts";
-import { Counter, type Counters } from "../stats/counters.ts";
+import { Counter } from "../stats/counters.ts";
+import { Rates } from "../stats/rates.ts";
 import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { attachLog, type LogMemory } from "../wal/mod.ts";
@@ -35,7 +37,7 @@ export class ServingThread {
   accept(settings: Settings, shared: SharedState, number: number): void {
     const context = openContext(settings, shared, number);
     const resources = createResources(context, PROTOCOLS, shared.protocols);
-    const { counters, logger } = context;
+    const { logger } = context;
     const connections = new Connections(resources, shared.connectionCount);
     this.#serving = { context, resources, connections };
     this.#listeners.start((kind) => ({
@@ -43,7 +45,7 @@ export class ServingThread {
       accept: (conn) => connections.accept(conn, kind),
       noteShortage: () => connections.noteShortage(),
     }));
-    this.#beat(counters);
+    this.#beat(context, number);
     followOtherThreads(context, this.#stopping.signal);
   }
 
@@ -75,10 +77,13 @@ export class ServingThread {
     this.#serving?.resources.runner.log?.close();
   }
 
-  async #beat(counters: Counters): Promise<void> {
-    do counters.values[Counter.HeartbeatAt] = Date.now(); while (
-      await sleep(HEARTBEAT_MS, this.#stopping.signal)
-    );
+  async #beat({ counters, monitor }: ThreadContext, number: number): Promise<void> {
+    const rates = new Rates(counters);
+    do {
+      counters.values[Counter.HeartbeatAt] = monotonicMs();
+      rates.sample(performance.now());
+      if (number === 0) monitor.samplePeakMemory();
+    } while (await sleep(HEARTBEAT_MS, this.#stopping.signal));
   }
 }
 

@@ -1,11 +1,14 @@
 /** The memory that all of a server's threads share. */
 
-import { LiveSettings, type Settings } from "../config/mod.ts";
+import { monotonicMs } from "../clock.ts";
+import { LiveSettings, MAX_SLOW_LOG_LENGTH, type Settings } from "../config/mod.ts";
 import { type MessagingMemory, reserveMessaging } from "../messaging/mod.ts";
 import { shareInsights } from "../ops/thread.ts";
 import { Availability } from "../protocols/availability.ts";
+import { ShutdownRequest } from "../protocols/shutdown_request.ts";
 import { type ReplicationMemory, reserveReplicationMemory } from "../replication/mod.ts";
 import { SCRIPT_CACHE_BYTES } from "../scripting/mod.ts";
+import { reserveHistory } from "../stats/commands/history.ts";
 import { reserveCounters } from "../stats/counters.ts";
 import type { MonitorMemory } from "../stats/monitor.ts";
 import { SCRIPT_STATUS_BYTES } from "../stats/script_status.ts";
@@ -21,6 +24,7 @@ export interface SharedState {
   readonly messaging: MessagingMemory;
   readonly scripts: SharedArrayBuffer;
   readonly availability: SharedArrayBuffer;
+  readonly shutdown: SharedArrayBuffer;
   readonly replication: ReplicationMemory;
   readonly monitor: MonitorMemory;
   readonly insights: SharedArrayBuffer;
@@ -44,14 +48,17 @@ export function shareState(
     messaging: reserveMessaging(threadCount),
     scripts: new SharedArrayBuffer(SCRIPT_CACHE_BYTES),
     availability: Availability.reserve(),
+    shutdown: ShutdownRequest.reserve(),
     replication: reserveReplicationMemory(),
     monitor: {
-      startedAt: Date.now(),
+      startedAt: monotonicMs(),
       counters: Array.from({ length: threadCount + 1 }, () => reserveCounters(commandCounts)),
       baseline: reserveCounters(commandCounts),
       resetCount: new Int32Array(new SharedArrayBuffer(4)),
       commands: commands as MonitorMemory["commands"],
       scripts: new SharedArrayBuffer(SCRIPT_STATUS_BYTES),
+      history: reserveHistory(threadCount + 1, commands.resp.length, MAX_SLOW_LOG_LENGTH),
+      peakMemoryBytes: new Float64Array(new SharedArrayBuffer(8)),
     },
     insights: shareInsights(store, threadCount),
     connectionCount: new SharedArrayBuffer(4),

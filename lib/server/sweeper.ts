@@ -1,6 +1,7 @@
 /** Removes expired keys, and what a lowered budget has no room for, with clients served in between. */
 
 import type { Context } from "../protocols/protocol.ts";
+import { Counter } from "../stats/counters.ts";
 import { type Store, sweepMemory, sweepShard } from "../store/mod.ts";
 import { giveWay, sleep } from "../timers.ts";
 import type { ThreadLog } from "../wal/mod.ts";
@@ -15,7 +16,7 @@ type Step = () => boolean;
 
 /** Does this thread's share of the sweeping until `signal` aborts. */
 export function sweepRegularly(
-  { settings, store, monitor, availability }: Context,
+  { settings, store, monitor, availability, counters }: Context,
   log: ThreadLog | null,
   thread: number,
   signal: AbortSignal,
@@ -25,7 +26,9 @@ export function sweepRegularly(
       const step = beginPass();
       // While clients are paused, the data must stand still.
       for (let hasMore = true; hasMore && availability.pause === null && !signal.aborted;) {
+        const startedAtMs = performance.now();
         hasMore = runSlice(store, step);
+        counters.add(Counter.SweepMs, performance.now() - startedAtMs);
         // Nobody is waiting for these records, and the log reports its own failures.
         log?.written()?.catch(() => {});
         if (hasMore) await giveWay();

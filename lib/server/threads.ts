@@ -1,5 +1,6 @@
 /** The main thread's handle on a serving thread. */
 
+import { monotonicMs } from "../clock.ts";
 import { StartError } from "../errors.ts";
 import type { ServingThread } from "./serving_thread.ts";
 
@@ -9,6 +10,7 @@ export interface ThreadRequest {
   readonly id: number;
   readonly method: Method;
   readonly args: unknown[];
+  readonly sentAtMs: number;
 }
 
 export interface ThreadAnswer {
@@ -44,7 +46,8 @@ export class Thread {
     if (this.#ended !== null) return Promise.reject(this.#ended);
     const pending = Promise.withResolvers<unknown>();
     this.#calls.set(++this.#lastId, pending);
-    this.#worker.postMessage({ id: this.#lastId, method, args } satisfies ThreadRequest);
+    const request: ThreadRequest = { id: this.#lastId, method, args, sentAtMs: monotonicMs() };
+    this.#worker.postMessage(request);
     return pending.promise as Promise<Awaited<ReturnType<ServingThread[M]>>>;
   }
 

@@ -1,5 +1,6 @@
 /** The entry point of a serving thread: answers the main thread's calls to a `ServingThread`. */
 
+import { alignClock } from "../clock.ts";
 import { messageOf, StartError } from "../errors.ts";
 import { ServingThread } from "./serving_thread.ts";
 import type { ThreadAnswer, ThreadRequest } from "./threads.ts";
@@ -8,8 +9,9 @@ const thread = new ServingThread();
 const port = self as unknown as MessagePort;
 
 port.onmessage = async (
-  { data: { id, method, args } }: MessageEvent<ThreadRequest>,
+  { data: { id, method, args, sentAtMs } }: MessageEvent<ThreadRequest>,
 ): Promise<void> => {
+  alignClock(sentAtMs);
   let answer: ThreadAnswer;
   try {
     answer = { id, result: await Reflect.apply(thread[method], thread, args) };

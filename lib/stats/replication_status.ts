@@ -60,7 +60,7 @@ export interface ReplicationStatus {
   readonly fullSyncs: number;
   readonly resumes: number;
   readonly refusedResumes: number;
-  /** Replicas dropped because the backlog no longer reached back to them, and when the last was. */
+  /** Replicas dropped because the backlog no longer reached back to them, and the last one's `monotonicMs`. */
   readonly overruns: number;
   readonly lastOverrunAt: number;
 }

@@ -1,5 +1,7 @@
 /** What any thread can learn about scripts without a lock, even while one holds every shard. */
 
+import { elapsedMs, monotonicMs } from "../clock.ts";
+
 export const ScriptFigure = {
   Cached: 0,
   CachedBytes: 1,
@@ -86,7 +88,7 @@ export class ScriptStatus {
     if (state === State.None) return null;
     return {
       sha: String.fromCharCode(...this.#runningSha),
-      runningMs: Math.max(Date.now() - this.#numbers[Slot.StartedAt], 0),
+      runningMs: elapsedMs(this.#numbers[Slot.StartedAt]),
       hasWritten: state >= State.Written,
       isOverdue: state === State.Overdue,
     };
@@ -98,7 +100,7 @@ export class ScriptStatus {
     return {
       sha: String.fromCharCode(...this.#endedSha),
       cause: END_CAUSES[this.#numbers[Slot.LastCause]],
-      agoMs: Math.max(Date.now() - endedAt, 0),
+      agoMs: elapsedMs(endedAt),
     };
   }
 
@@ -127,7 +129,7 @@ export class ScriptStatus {
 
   show(sha: string, runningMs: number): void {
     writeAscii(this.#runningSha, sha);
-    this.#numbers[Slot.StartedAt] = Date.now() - runningMs;
+    this.#numbers[Slot.StartedAt] = monotonicMs() - runningMs;
     this.#enter(State.Reading);
   }
 
@@ -148,7 +150,7 @@ export class ScriptStatus {
     const index = END_CAUSES.indexOf(cause);
     writeAscii(this.#endedSha, sha);
     this.#numbers[Slot.LastCause] = index;
-    this.#numbers[Slot.LastEndedAt] = Date.now();
+    this.#numbers[Slot.LastEndedAt] = monotonicMs();
     this.#numbers[Slot.FirstEndCount + index]++;
   }
 

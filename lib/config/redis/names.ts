@@ -119,6 +119,9 @@ const PARAMETERS: Record<string, Parameter> = {
   "protected-mode": unchanged("protectedMode"),
   "notify-keyspace-events": unchanged("notifyKeyspaceEvents"),
   "busy-reply-threshold lua-time-limit": duration("luaTimeLimitMs", "ms"),
+  "slowlog-log-slower-than": unchanged("slowLogThresholdUs"),
+  "slowlog-max-len": unchanged("slowLogLength"),
+  "latency-monitor-threshold": unchanged("latencyThresholdMs"),
   "appendfsync": words(
     "walSyncMs",
     // With "no", Redis leaves it to the kernel, which writes pages back after 30 seconds.

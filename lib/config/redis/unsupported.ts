@@ -11,7 +11,7 @@ const TUNING = `
   disable-thp dual-channel-replication-enabled dynamic-hz enable-debug-command
   enable-module-command enable-protected-configs extended-redis-compatibility
   hide-user-data-from-log hll-sparse-max-bytes hz ignore-warnings io-threads io-threads-do-reads
-  jemalloc-bg-thread latency-monitor-threshold latency-tracking latency-tracking-info-percentiles
+  jemalloc-bg-thread latency-tracking latency-tracking-info-percentiles
   lfu-decay-time lfu-log-factor list-compress-depth locale-collate logfile lua-replicate-commands
   max-new-connections-per-cycle max-new-tls-connections-per-cycle maxmemory-clients
   maxmemory-eviction-tenacity maxmemory-samples no-appendfsync-on-rewrite oom-score-adj
@@ -20,7 +20,7 @@ const TUNING = `
   repl-diskless-load repl-diskless-sync repl-diskless-sync-delay repl-diskless-sync-max-replicas
   repl-ping-replica-period repl-ping-slave-period repl-timeout replica-ignore-disk-write-errors
   replica-lazy-flush sanitize-dump-payload set-proc-title shutdown-on-sigint shutdown-on-sigterm
-  slave-lazy-flush slowlog-log-slower-than slowlog-max-len stop-writes-on-bgsave-error
+  slave-lazy-flush stop-writes-on-bgsave-error
   stream-node-max-bytes stream-node-max-entries syslog-enabled syslog-facility syslog-ident
   tcp-backlog tls-ciphers tls-ciphersuites tls-cluster tls-dh-params-file
   tls-prefer-server-ciphers tls-session-cache-size tls-session-cache-timeout tls-session-caching

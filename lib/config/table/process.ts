@@ -1,6 +1,6 @@
 /** Settings for how the process runs, and what it reports. */
 import { LOG_LEVELS, type LogFormat, type LogLevel } from "../../log.ts";
-import { choice, count, duration, size, wordOr } from "../values.ts";
+import { choice, count, duration, type Kind, size, wordOr } from "../values.ts";
 import type { Rows } from "./row.ts";
 
 export interface ProcessSettings {
@@ -8,9 +8,31 @@ export interface ProcessSettings {
   memoryLimitBytes: number;
   shutdownTimeoutMs: number;
   doctorMemoryPercent: number;
+  slowLogThresholdUs: number;
+  slowLogLength: number;
+  latencyThresholdMs: number;
   logLevel: LogLevel;
   logFormat: LogFormat;
 }
+
+export const MAX_SLOW_LOG_LENGTH = 1024;
+
+const anyCount = count(0, Number.MAX_SAFE_INTEGER);
+
+const countOrOff: Kind<number> = {
+  ...anyCount,
+  expected: `-1 or ${anyCount.expected}`,
+  parse: (text) => text === "-1" ? -1 : anyCount.parse(text),
+};
+
+/** Redis has no limit, so a file that asks for more must still start. */
+const slowLogLength: Kind<number> = {
+  ...anyCount,
+  notice: (text) =>
+    Number(text) > MAX_SLOW_LOG_LENGTH
+      ? `the slow log keeps at most ${MAX_SLOW_LOG_LENGTH} entries`
+      : undefined,
+};
 
 export const PROCESS_ROWS: Rows<ProcessSettings> = {
   threads: {
@@ -39,6 +61,27 @@ export const PROCESS_ROWS: Rows<ProcessSettings> = {
     initial: "95",
     live: true,
     help: "/doctor fails above this share of the budget; 0 for a cache meant to run full",
+  },
+  slowLogThresholdUs: {
+    key: "slowlog-log-slower-than",
+    kind: countOrOff,
+    initial: "10000",
+    live: true,
+    help: "microseconds from which a command enters the slow log; 0 logs all, and -1 none",
+  },
+  slowLogLength: {
+    key: "slowlog-max-len",
+    kind: slowLogLength,
+    initial: "128",
+    live: true,
+    help: `entries that the slow log keeps, up to ${MAX_SLOW_LOG_LENGTH}`,
+  },
+  latencyThresholdMs: {
+    key: "latency-monitor-threshold",
+    kind: anyCount,
+    initial: "0",
+    live: true,
+    help: "milliseconds from which a command is an event for LATENCY; 0 is off",
   },
   logLevel: {
     key: "log-level",

@@ -1,6 +1,7 @@
 /** What a check is given and what it says, and how figures are written in it. */
 
 import type { Settings } from "../../config/mod.ts";
+import type { Stall } from "../../stats/commands/stalls.ts";
 import type { LogStatus } from "../../stats/log_status.ts";
 import type { ReplicationStatus } from "../../stats/replication_status.ts";
 import type { ScriptReport } from "../../stats/script_status.ts";
@@ -15,6 +16,7 @@ import type { ProbeResult } from "./probe.ts";
 export interface Facts {
   readonly settings: Settings;
   readonly phase: Phase;
+  /** By the wall clock, for dates alone. */
   readonly nowMs: number;
   readonly uptimeMs: number;
   readonly memoryBytes: number;
@@ -28,6 +30,10 @@ export interface Facts {
   readonly recent: Totals;
   /** How long each serving thread has given no sign of life. Empty unless serving. */
   readonly silencesMs: readonly number[];
+  /** The command that each is in, if any. */
+  readonly runningCommands: readonly (string | null)[];
+  /** The longest in the last minute. */
+  readonly stall: Stall | undefined;
   /** Null unless serving. */
   readonly probe: ProbeResult | null;
   readonly hottestKey: Pick<HotKey, "share" | "per_second"> | undefined;

@@ -1,5 +1,6 @@
 /** `/doctor`: gathers the facts once, and lets each check judge them. */
 
+import { elapsedMs, monotonicMs } from "../../clock.ts";
 import { memoryLimit, type Settings } from "../../config/mod.ts";
 import { printable } from "../../log.ts";
 import { Counter } from "../../stats/counters.ts";
@@ -20,6 +21,7 @@ const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   shard_balance: cache.shardBalance,
   command_path: server.commandPath,
   threads: server.threads,
+  slow_commands: server.slowCommands,
   eviction: cache.eviction,
   memory_limit: cache.memoryLimit,
   hot_key: cache.hotKey,
@@ -77,12 +79,11 @@ async function gatherFacts(
   const biggestKey = isServing ? (await watcher.bigKeys()).keys[0] : undefined;
   const certificateExpiresAt = await watcher.certificateExpiry();
   const phase = isServing || source.phase() === "stopping" ? source.phase() : "starting";
-  const nowMs = Date.now();
   const heartbeats = phase === "serving" ? monitor.perThread(Counter.HeartbeatAt) : [];
   return {
     settings,
     phase,
-    nowMs,
+    nowMs: Date.now(),
     uptimeMs: monitor.uptimeMs,
     memoryBytes: statsOf(store.shards).memoryBytes,
     memoryLimitBytes: containerLimitBytes(source.settings),
@@ -91,7 +92,9 @@ async function gatherFacts(
     clients: clients.gatherClientFacts(source),
     threadCount: monitor.threadCount,
     recent: watcher.recent.growth(),
-    silencesMs: heartbeats.map((at) => nowMs - at),
+    silencesMs: heartbeats.map((at) => elapsedMs(at)),
+    runningCommands: monitor.runningCommands(),
+    stall: monitor.history.stalls.longest(monotonicMs()),
     probe,
     hottestKey: watcher.hotKeys()[0],
     biggestKey,

@@ -1,5 +1,6 @@
 /** The check of a replica's link, and of a primary's replicas. */
 
+import { elapsedMs } from "../../clock.ts";
 import { formatAddress } from "../../config/mod.ts";
 import type { LinkStatus, ReplicaStatus } from "../../stats/replication_status.ts";
 import { counted, type Facts, fail, formatBytes, formatSeconds, ok } from "./finding.ts";
@@ -63,10 +64,10 @@ function quorumTrouble({ replication: { goodReplicas }, settings }: Facts): Verd
   );
 }
 
-function replicaTrouble({ replication, settings, nowMs }: Facts): Verdict | null {
+function replicaTrouble({ replication, settings }: Facts): Verdict | null {
   const { replicas, overruns, lastOverrunAt } = replication;
-  if (overruns > 0 && nowMs - lastOverrunAt < RECENT_MS) {
-    const figures = `it fell out of the backlog ${formatSeconds(nowMs - lastOverrunAt)} ago`;
+  if (overruns > 0 && elapsedMs(lastOverrunAt) < RECENT_MS) {
+    const figures = `it fell out of the backlog ${formatSeconds(elapsedMs(lastOverrunAt))} ago`;
     return warn("dropped a replica", `${figures}; ${overruns} so far`, LAG_ADVICE);
   }
   const lagging = replicas.filter(({ silenceMs, lagBytes }) =>

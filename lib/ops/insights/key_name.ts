@@ -18,7 +18,7 @@ export function describeName(start: Uint8Array, length: number, database: number
   return { key: escapeName(start), key_bytes: length, truncated: start.length < length, database };
 }
 
-function escapeName(bytes: Uint8Array): string {
+export function escapeName(bytes: Uint8Array): string {
   let text = "";
   for (let index = 0; index < bytes.length;) {
     const lead = bytes[index];

@@ -21,6 +21,7 @@ const asBytes = orNothing((bytes) => {
   const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
   return `${rounded(bytes / 1024 ** power)} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
 });
+const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
 
 function element(tag, className, ...children) {
   const made = Object.assign(document.createElement(tag), { className });
@@ -46,7 +47,6 @@ function chart(selector, labels, format, { top, incrs } = {}) {
   const data = [[], ...labels.map(() => [])];
   const axis = { stroke: color("muted"), grid: { stroke: color("rule"), width: 1 } };
   const size = () => ({ width: section.clientWidth - 28, height: 130 });
-  const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
   const options = {
     ...size(),
     cursor: { drag: { x: false }, y: false },
@@ -184,6 +184,26 @@ function showKeys(selector, list, describe) {
   find(`${selector} p`).textContent = note;
 }
 
+/** `log` is null while the token is wanted. */
+function showSlowLog(log) {
+  const rows = (log?.commands ?? []).slice(0, 10).map((entry) => {
+    const request = element(
+      "td",
+      "",
+      `${entry.command} `,
+      ...(entry.key === null ? [] : [element("bdi", "", entry.key), " "]),
+      element("small", "", `from ${entry.client_name || entry.client}`),
+    );
+    const cells = [clock(entry.time), asTime(entry.duration_us / 1000)];
+    return element("tr", "", request, ...cells.map((cell) => element("td", "", cell)));
+  });
+  fill(find("#slow tbody"), rows);
+  let note = rows.length === 0 ? "None." : "";
+  if (log === null) note = "Hidden until the token is given.";
+  else if (log.threshold_us < 0) note = "The slow log is off.";
+  find("#slow p").textContent = note;
+}
+
 /** Kept in memory alone. Null once the server has asked for one that we do not have. */
 let token = "";
 
@@ -201,11 +221,13 @@ async function refreshKeys() {
   // A header takes one character for each byte.
   const bytes = String.fromCharCode(...new TextEncoder().encode(tried));
   const headers = tried ? { authorization: `Bearer ${bytes}` } : {};
-  const [hot, big] = await Promise.all([ask("keys/hot", headers), ask("keys/big", headers)]);
+  const paths = ["keys/hot", "keys/big", "slowlog"];
+  const [hot, big, slow] = await Promise.all(paths.map((path) => ask(path, headers)));
   if (tried !== token) return;
   if (hot === null) token = null;
   find("#unlock").hidden = hot !== null;
   find("#refusal").textContent = hot === null && tried ? "That is not the token." : "";
+  showSlowLog(slow);
   showKeys("#hot", hot, (key) => [asPercent(key.share), asCount(key.per_second)]);
   showKeys("#big", big, (key) => [
     key.elements === null ? key.type : `${key.type} of ${asCount(key.elements)}`,

@@ -110,7 +110,7 @@ export class BinarySession implements Session {
     if (index < 0 || index >= COMMANDS.length || !this.#readFields(COMMANDS[index], payloadBytes)) {
       return this.refuse(this.authenticated ? Step.Continue : Step.Close);
     }
-    counters.add(commandSlot(ProtocolId.binary, index));
+    counters.beginCommand(commandSlot(ProtocolId.binary, index));
     try {
       return COMMANDS[index].run(this);
     } catch (error) {

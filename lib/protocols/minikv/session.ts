@@ -130,7 +130,7 @@ export class TextSession implements Session {
     }
 
     const { counters } = this.context;
-    counters.add(commandSlot(ProtocolId.minikv, index));
+    counters.beginCommand(commandSlot(ProtocolId.minikv, index));
     const step = command.run(this, request);
     // A command that waits for its payload runs again, and is counted then.
     if (step === Step.NeedInput) counters.add(commandSlot(ProtocolId.minikv, index), -1);

@@ -12,7 +12,7 @@ import { TABLE } from "./table.ts";
 
 export const resp: Protocol = {
   name: "resp",
-  commands: TABLE.commands.map((command) => command.name),
+  commands: TABLE.rows.map((command) => command.fullName),
   share: () => ClientTable.reserve(),
   start(context, shared) {
     const clients = new ClientTable(shared!);

@@ -2,6 +2,7 @@
 
 import { CLIENT_COMMANDS } from "./commands/client/mod.ts";
 import { CONNECTION_COMMANDS } from "./commands/connection/mod.ts";
+import { LATENCY_COMMANDS } from "./commands/server/latency.ts";
 import { COUNTER_COMMANDS } from "./commands/string/counter.ts";
 import { DATABASE_COMMANDS } from "./commands/keyspace/database.ts";
 import { DUMP_COMMANDS } from "./commands/keyspace/dump.ts";
@@ -62,6 +63,7 @@ export const TABLE: CommandTable = new CommandTable([
   PUBSUB_COMMANDS,
   MONITOR_COMMANDS,
   SERVER_COMMANDS,
+  LATENCY_COMMANDS,
   PERSISTENCE_COMMANDS,
   CONFIG_COMMANDS,
   SYNC_COMMANDS,

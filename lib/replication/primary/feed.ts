@@ -9,6 +9,7 @@
  * last, so a slow replica costs the primary nothing until it falls out of the backlog and is dropped.
  */
 
+import { monotonicMs } from "../../clock.ts";
 import { formatAddress } from "../../config/mod.ts";
 import { messageOf } from "../../errors.ts";
 import type { RawSocket } from "../../protocols/protocol.ts";
@@ -113,7 +114,7 @@ class Feed {
     if (this.#ended.signal.aborted) return;
     const { words, figures } = this.node.state;
     Atomics.add(words, Word.Overruns, 1);
-    figures[Figure.LastOverrunAt] = Date.now();
+    figures[Figure.LastOverrunAt] = monotonicMs();
     this.#end(new Error("it fell behind by more than replication-backlog-bytes"));
   }
 

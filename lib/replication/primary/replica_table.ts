@@ -6,6 +6,7 @@
  *   slot:   | stage 4 | port 4 | offset 8 | confirmed at 8 | run id 48 | host 256 |
  */
 
+import { elapsedMs, monotonicMs } from "../../clock.ts";
 import type { Applicant } from "../../protocols/replication_control.ts";
 import type { ReplicaStatus } from "../../stats/replication_status.ts";
 import { SharedText } from "../shared_text.ts";
@@ -55,7 +56,7 @@ export class ReplicaSlot {
   }
 
   get silenceMs(): number {
-    return Math.max(Date.now() - this.#figures[CONFIRMED_AT], 0);
+    return elapsedMs(this.#figures[CONFIRMED_AT]);
   }
 
   /** Returns false if the slot is taken. */
@@ -64,13 +65,13 @@ export class ReplicaSlot {
     this.#runId.set(runId);
     this.#host.set(address.hostname);
     this.#words[PORT] = address.port;
-    this.#figures.set([0, Date.now()]);
+    this.#figures.set([0, monotonicMs()]);
     return this.#advance(Stage.Claimed, Stage.Copying);
   }
 
   /** The replica has applied everything up to `offset`, or, with null, is still taking the copy. */
   confirm(offset: number | null): void {
-    this.#figures[CONFIRMED_AT] = Date.now();
+    this.#figures[CONFIRMED_AT] = monotonicMs();
     if (offset === null) return;
     this.#figures[OFFSET] = offset;
     this.#advance(Stage.Copying, Stage.Online);

@@ -1,5 +1,6 @@
 /** A replica's link: connects to the primary, hands over to a follower, and tries again. */
 
+import { monotonicMs } from "../../clock.ts";
 import { type Address, formatAddress } from "../../config/mod.ts";
 import { messageOf } from "../../errors.ts";
 import type { Context } from "../../protocols/protocol.ts";
@@ -98,7 +99,7 @@ class Link implements Progress {
     const { state, settings } = this.node;
     const ended = new AbortController();
     const end = (): void => ended.abort();
-    const startedAt = Date.now();
+    const startedAt = monotonicMs();
     let peer: Peer | null = null;
     const check = setInterval(() => {
       const cause = this.#check(peer, startedAt);
@@ -131,7 +132,9 @@ class Link implements Progress {
     if (hasAnswered) figures[Figure.HeardAt] = heardAt;
     figures[Figure.ReceivedBytes] = peer?.receivedBytes ?? 0;
     const limitMs = hasAnswered ? SILENCE_LIMIT_MS : GREETING_LIMIT_MS;
-    return Date.now() - heardAt > limitMs ? `the primary was silent for ${limitMs / 1000}s` : null;
+    return monotonicMs() - heardAt > limitMs
+      ? `the primary was silent for ${limitMs / 1000}s`
+      : null;
   }
 
   /** The same address may lead to another kind of server than it did. */
@@ -150,7 +153,7 @@ class Link implements Progress {
     const { state } = this.node;
     const cause = messageOf(error);
     const previous = state.failure;
-    if (state.link === "connected") state.figures[Figure.DownSince] = Date.now();
+    if (state.link === "connected") state.figures[Figure.DownSince] = monotonicMs();
     state.link = "connect";
     state.failure = cause;
     if (error instanceof CannotFollowError) {

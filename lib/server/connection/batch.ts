@@ -1,5 +1,6 @@
 /** Runs a session over the input that it has, without any I/O. */
 
+import { formatAddress } from "../../config/mod.ts";
 import { BufferLimitError } from "../../protocols/buffers.ts";
 import type { Input } from "../../protocols/input.ts";
 import type { Output } from "../../protocols/output.ts";
@@ -10,7 +11,8 @@ import {
   Step,
 } from "../../protocols/protocol.ts";
 import { isTimeSliceOver } from "../../protocols/time_slice.ts";
-import { Counter } from "../../stats/counters.ts";
+import { namedRequest } from "../../stats/commands/slow_log.ts";
+import { Counter, NO_COMMAND } from "../../stats/counters.ts";
 import { BrokenWriteError } from "../../store/mod.ts";
 
 const { Close, Continue, NeedInput, Slow, Wait } = Step;
@@ -59,6 +61,8 @@ export class Batch {
   run(context: Context): void {
     this.wasSlow = false;
     this.outcome = this.#runSteps(context);
+    if (!this.session.timesItself) this.#reportIfSlow(context);
+    context.counters.showRunning(NO_COMMAND);
   }
 
   /** For a fault outside the session, after which none of the replies can be trusted. */
@@ -100,6 +104,16 @@ export class Batch {
       this.requests = steps + (session.takeExtraRequests?.() ?? 0);
       store.prefetcher.clear();
     }
+  }
+
+  #reportIfSlow({ counters, monitor, timer }: Context): void {
+    const durationMs = timer.takeUntimedMs();
+    if (durationMs === 0 || !timer.isNotable(durationMs)) return;
+    const slot = counters.values[Counter.RunningCommand];
+    if (slot === NO_COMMAND) return;
+    const last = monitor.commandName(slot);
+    const name = this.requests > 1 ? `${this.requests} pipelined commands, up to ${last}` : last;
+    timer.report(namedRequest(name, formatAddress(this.connection.remote)), durationMs);
   }
 
   #resume(): Step | undefined {

@@ -21,7 +21,6 @@ export class BatchRunner {
   log: ThreadLog | null = null;
   /** When the queue was last run, on the monotonic clock, which is read once for each millisecond of the store's. */
   ranAtMs = 0;
-  #ranAtWallMs = 0;
   /** The batches that wait, through `Batch.next`: at most one for each connection. */
   #first: Batch | null = null;
   #last: Batch | null = null;
@@ -84,6 +83,7 @@ export class BatchRunner {
     try {
       if (usesStore) store.beginBatch();
       else store.readClock();
+      context.timer.beginRun(store.now);
       try {
         for (let requests = 0;; batch = batch.next!) {
           this.#runOne(batch);
@@ -96,10 +96,7 @@ export class BatchRunner {
     } catch (error) {
       for (let each = first; each !== batch.next; each = each.next!) each.abandon(context, error);
     }
-    if (store.now !== this.#ranAtWallMs) {
-      this.#ranAtWallMs = store.now;
-      this.ranAtMs = performance.now();
-    }
+    this.ranAtMs = context.timer.readAtMs;
     while (batch.isQueued) this.#dropFirst();
     return batch;
   }

@@ -25,7 +25,7 @@ import { openTransport, type Transport } from "./transport.ts";
 import type { Writer } from "./write_watch.ts";
 
 const { Close, Continue, Wait } = Step;
-const { BytesRead, BytesWritten } = Counter;
+const { BytesRead, BytesWritten, Reads, Writes } = Counter;
 
 /** One batch in this many is timed, which keeps two clock reads off the others. */
 const BATCHES_PER_TIMING = 16;
@@ -144,7 +144,9 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   }
 
   received(count: number): void {
-    this.thread.context.counters.add(BytesRead, count);
+    const { counters } = this.thread.context;
+    counters.add(Reads);
+    counters.add(BytesRead, count);
     if (this.input.roomBytes === 0) this.#watchFullInput();
   }
 
@@ -156,6 +158,7 @@ export class Connection implements ClientConnection, SocketListener, Writer {
 
   checkWrite(): boolean {
     if (!this.#isWriting) return false;
+    this.#batch?.session.showBuffers?.();
     const isStalled = performance.now() - this.activeAtMs >= STALLED_WRITE_MS;
     if (isStalled) this.events.setReading(Reading.Ahead);
     return !isStalled;
@@ -218,12 +221,14 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   #finish(batch: Batch): void {
     const { thread: { context: { counters }, line }, output } = this;
     if (output.length > 0) {
+      counters.add(Writes);
       counters.add(BytesWritten, output.length);
       output.clear();
       this.#isWriting = false;
     }
     this.events.setReading(Reading.OnDemand);
     line.leave(this);
+    batch.session.showBuffers?.();
     if (this.#timedFrom !== 0) {
       counters.recordLatency(performance.now() - this.#timedFrom, batch.requests);
     }

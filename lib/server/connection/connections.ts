@@ -112,7 +112,7 @@ export class Connections {
 
   /** Closes connections that have stalled or hold far more than is asked for, the largest first. */
   #reclaimBuffers(sizeBytes: number, asking: BufferAccount): void {
-    const { pool, logger } = this.#thread.context;
+    const { pool, logger, counters } = this.#thread.context;
     const holders = [...this.#open.keys()]
       .filter(({ buffers, isIdle }) =>
         !isIdle && buffers !== asking && buffers.heldBytes > MODEST_BYTES
@@ -123,6 +123,7 @@ export class Connections {
       const { heldBytes } = connection.buffers;
       const isGreedy = heldBytes > Math.max(sizeBytes * 4, pool.limits.threadBytes / 64);
       if (!isGreedy && performance.now() - connection.activeAtMs < STALLED_MS) continue;
+      counters.add(Counter.ClientsEvicted);
       logger.warn("closed a connection to free its buffers", { heldBytes });
       connection.abort();
     }

@@ -18,6 +18,8 @@ const GIVE_UP_INTERVAL_MS = 50;
 export class ShardLocks {
   /** The shard locked last, which leads to the others by `Shard.heldBefore`. */
   last: Shard | null = null;
+  /** In all, for locks that a brief spin did not get. */
+  waitedMs = 0;
   declare private readonly single: Lock | null;
   declare private readonly locks: readonly Lock[];
   declare private readonly afterWait: () => void;
@@ -94,8 +96,15 @@ export class ShardLocks {
 
   #acquire(lock: Lock, timeoutMs: number): boolean {
     if (lock.tryAcquire()) return true;
-    if (!lock.acquire(timeoutMs)) return false;
+    if (!lock.acquire(0) && !this.#wait(lock, timeoutMs)) return false;
     this.afterWait();
     return true;
+  }
+
+  #wait(lock: Lock, timeoutMs: number): boolean {
+    const startedAtMs = performance.now();
+    const isHeld = lock.acquire(timeoutMs);
+    this.waitedMs += performance.now() - startedAtMs;
+    return isHeld;
   }
 }

@@ -273,6 +273,11 @@ export abstract class Store {
     }
   }
 
+  /** How long this thread has waited for others' locks, in all. */
+  get lockWaitMs(): number {
+    return this.locks.waitedMs;
+  }
+
   /** Whether any shard is locked. */
   get isInUnit(): boolean {
     return this.locks.last !== null;

@@ -1,5 +1,6 @@
 /** What every thread knows of the log, in shared memory. */
 
+import { elapsedMs, monotonicMs } from "../../clock.ts";
 import { messageOf } from "../../errors.ts";
 import { printable } from "../../log.ts";
 import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
@@ -51,7 +52,7 @@ export const Word = {
 /** Indexes into `LogState.figures`. */
 export const Figure = {
   SizeBytes: 0,
-  /** When the oldest record not yet synced was written, or 0. */
+  /** When the oldest record not yet synced was written, by `monotonicMs`, or 0. */
   UnsyncedSince: 1,
   Failures: 2,
   Compactions: 3,
@@ -62,6 +63,9 @@ export const Figure = {
   SyncMs: 6,
   /** When the log was last saved on request, compacted or opened. */
   SavedAt: 7,
+  /** When the compaction under way began, by `monotonicMs`, or 0. */
+  CompactingSince: 8,
+  LastCompactionMs: 9,
 } as const;
 
 const WORDS_AT = LOCK_BYTES;
@@ -164,13 +168,18 @@ export class LogState {
   }
 
   status(): LogStatus {
+    const compactingSince = this.figures[Figure.CompactingSince];
     const unsyncedSince = this.figures[Figure.UnsyncedSince];
     return {
       sizeBytes: this.sizeBytes,
-      syncAgeMs: unsyncedSince === 0 ? 0 : Math.max(Date.now() - unsyncedSince, 1),
+      syncAgeMs: unsyncedSince === 0 ? 0 : Math.max(monotonicMs() - unsyncedSince, 1),
       failures: this.figures[Figure.Failures],
       failure: this.refusal(),
       compacting: Atomics.load(this.words, Word.Compacting) === 1,
+      compactingMs: compactingSince === 0 ? null : elapsedMs(compactingSince),
+      lastCompactionMs: this.figures[Figure.Compactions] === 0
+        ? null
+        : this.figures[Figure.LastCompactionMs],
       compactions: this.figures[Figure.Compactions],
       savedAt: this.figures[Figure.SavedAt],
       compactionFailure: this.compactionFailure.get(),

@@ -4,6 +4,7 @@
  * disk is never thrown: it changes the log's health, and replicas get their records all the same.
  */
 
+import { monotonicMs } from "../../clock.ts";
 import { messageOf } from "../../errors.ts";
 import type { Logger } from "../../log.ts";
 import { giveWay } from "../../timers.ts";
@@ -92,7 +93,7 @@ export class LogWriter {
   /** Syncs all that has been written or queued, unless the file is about to be replaced. */
   async sync(): Promise<void> {
     const { state } = this;
-    const startedAt = Date.now();
+    const startedAt = monotonicMs();
     const counts = (): boolean => state.words[Word.Diverted] + state.words[Word.Swapping] === 0;
     try {
       const { written, syncing } = await this.whenLocked(() => {
@@ -250,7 +251,7 @@ export class LogWriter {
     for (const piece of record.at(sizeBytes)) {
       figures[Figure.SizeBytes] += writeAll(this.#open(), piece);
     }
-    figures[Figure.UnsyncedSince] ||= Date.now();
+    figures[Figure.UnsyncedSince] ||= monotonicMs();
     words[Word.Written]++;
   }
 

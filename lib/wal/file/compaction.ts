@@ -4,6 +4,7 @@
  * old file is complete until one rename replaces it.
  */
 
+import { monotonicMs } from "../../clock.ts";
 import type { StoreMemory } from "../../store/mod.ts";
 import { Figure, Health, nextPath, sidePath, Word } from "../append/log_state.ts";
 import { type CopyOptions, type CopyRoute, SplicedCopy, type Steps } from "../copy/spliced_copy.ts";
@@ -132,7 +133,7 @@ export class Compaction implements CopyRoute {
         disk.rename(nextPath(file.path), file.path);
         [this.replaced, file.handle] = [file.handle, next.handle];
         writer.redirect(false, next.sizeBytes);
-        [swappedAt, written] = [Date.now(), state.words[Word.Written]];
+        [swappedAt, written] = [monotonicMs(), state.words[Word.Written]];
         return true;
       }) ?? false
     ));

@@ -1,5 +1,6 @@
 /** What the main thread does for the file as the server runs: it compacts it, and mends it after a fault. */
 
+import { monotonicMs } from "../../clock.ts";
 import { messageOf } from "../../errors.ts";
 import type { Store } from "../../store/mod.ts";
 import { sleep } from "../../timers.ts";
@@ -137,6 +138,7 @@ export class Upkeep {
     const buffers = this.#buffers ??= new CopyBuffers();
     const compaction = new Compaction(this.file, { writer, signal, timer, buffers });
     const versions = reserveVersionsAbove(store.versions.current);
+    figures[Figure.CompactingSince] = monotonicMs();
     Atomics.store(words, Word.Compacting, 1);
     try {
       await compaction.run(store.memory, [versions.record, ...this.#usage.restart()]);
@@ -146,7 +148,7 @@ export class Upkeep {
       figures[Figure.Compactions]++;
       figures[Figure.SavedAt] = Date.now();
       compactionFailure.clear();
-      const durationMs = Math.round(timer() - startedAt);
+      const durationMs = figures[Figure.LastCompactionMs] = Math.round(timer() - startedAt);
       logger.info("compacted the log", { fromBytes, toBytes: this.#state.sizeBytes, durationMs });
       return this.#noteAttempt(true);
     } catch (error) {
@@ -156,6 +158,7 @@ export class Upkeep {
       logger.error("could not compact the log", { cause: messageOf(error) });
       return this.#noteAttempt(false);
     } finally {
+      figures[Figure.CompactingSince] = 0;
       Atomics.store(words, Word.Compacting, 0);
       if (compaction.replaced !== null) this.retire(compaction.replaced);
     }

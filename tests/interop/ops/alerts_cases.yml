@@ -51,7 +51,13 @@ tests:
       - { series: 'minikv_min_replicas_to_write{instance="well"}', values: 1x60 }
       - { series: 'minikv_replica{instance="sick"}', values: 0x60 }
       - { series: 'minikv_replica{instance="well"}', values: 1x60 }
+      - { series: 'minikv_script_overdue{instance="sick"}', values: 1x60 }
+      - { series: 'minikv_script_overdue{instance="well"}', values: 0x60 }
+      - { series: 'minikv_scripts_ended_total{instance="sick",cause="time"}', values: 0+1x60 }
+      - { series: 'minikv_scripts_ended_total{instance="well",cause="time"}', values: 3x60 }
+      - { series: 'minikv_subscribers_dropped_total{instance="sick"}', values: 0+1x60 }
+      - { series: 'minikv_subscribers_dropped_total{instance="well"}', values: 3x60 }
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 50m
-        exp_samples: [{ labels: '{instance="sick"}', value: 16 }]
+        exp_samples: [{ labels: '{instance="sick"}', value: 19 }]

@@ -3,6 +3,7 @@
 import { Buffer } from "node:buffer";
 import { opsUrl, run, set, times } from "../../ops/support.ts";
 import { assert } from "../../support/assert.ts";
+import { RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
@@ -15,7 +16,7 @@ const NAMES = [MARKUP, "bad\xff\xfebytes", "w".repeat(250)];
 function assertSelfContained(tab, server) {
   assert.deepEqual(tab.errors, []);
   const asked = new Set(tab.requests.filter((url) => !url.startsWith("data:")));
-  const paths = ["/", "/doctor", "/keys/big", "/keys/hot", "/stats"];
+  const paths = ["/", "/doctor", "/keys/big", "/keys/hot", "/slowlog", "/stats"];
   assert.deepEqual([...asked].sort(), paths.map((path) => opsUrl(server, path)));
 }
 
@@ -43,6 +44,12 @@ test("the page shows live figures and hostile names as text, in any scheme and w
 
   await wire.send(set("large", 5001));
   await tab.shows("#problems", /WARNrefused_writes too large.*raise max-value-bytes/);
+
+  using client = await RespClient.connect(server.port());
+  await client.call("CONFIG", "SET", "slowlog-log-slower-than", 0);
+  await client.call("STRLEN", MARKUP);
+  await tab.shows("#slow", /strlen <img\/src=x.* from 127\.0\.0\.1/);
+  assert.equal(await tab.evaluate("document.querySelector('main img, main script')"), null);
 
   const backgrounds = [];
   for (const [scheme, width] of [["light", 1280], ["dark", 360]]) {

@@ -82,7 +82,7 @@ export class BinarySession implements Session {
   #run({ slot, isQuiet, run }: Command): Step {
     const { counters } = this.context;
     this.isQuiet = isQuiet;
-    counters.add(slot);
+    counters.beginCommand(slot);
     const step = run(this);
     if (step === Step.NeedInput) counters.add(slot, -1);
     return step;

@@ -118,7 +118,7 @@ export class TextSession implements Session {
     this.#readWords(command);
 
     const slot = this.authenticated ? command.slot : AUTH_SLOT;
-    counters.add(slot);
+    counters.beginCommand(slot);
     const step = this.authenticated ? command.run(this, request) : authenticate(this, request);
     if (step === Step.NeedInput) counters.add(slot, -1);
     return step;

@@ -18,10 +18,11 @@ export const MAX_TEXT_BYTES = 255;
 export const Field = {
   /** 0 in a free slot. */
   Id: 0,
+  /** By `monotonicMs`, as is the next. */
   OpenedAt: 1,
   ActiveAt: 2,
   Database: 3,
-  /** The position in the table of its last command, or -1. */
+  /** The id of its last command, or -1. */
   Command: 4,
   /** Commands queued, or -1 outside MULTI. */
   Queued: 5,
@@ -43,6 +44,12 @@ export const Field = {
   /** Its id, once it has been killed. It is the one field that others write. */
   KilledId: 17,
   NextFree: 18,
+  /** Requests that have not been run, and replies that have not been sent, with their buffers' sizes. */
+  InputBytes: 19,
+  InputCapacityBytes: 20,
+  OutputBytes: 21,
+  OutputCapacityBytes: 22,
+  QueuedBytes: 23,
 } as const;
 
 export const ClientFlag = {

@@ -1,5 +1,6 @@
 /** The state of one RESP connection, which commands read and change. */
 
+import { monotonicMs } from "../../../clock.ts";
 import { formatAddress } from "../../../config/mod.ts";
 import { SubscriptionKind } from "../../../messaging/mod.ts";
 import { Counter } from "../../../stats/counters.ts";
@@ -66,7 +67,7 @@ export class RespClient {
     this.wait = new ClientWait(this);
     this.record.setText(Text.Remote, label);
     this.record.setText(Text.Local, formatAddress(connection.local));
-    this.record.fields[Field.OpenedAt] = context.store.now;
+    this.record.fields[Field.OpenedAt] = monotonicMs();
     if (table !== null) context.messaging.recipients.set(this.id, this.inbox);
     this.updateRecord(null);
   }
@@ -83,15 +84,25 @@ export class RespClient {
   /** Shows other connections' CLIENT LIST how this one stands after a command. */
   updateRecord(command: Command | null): void {
     const { transaction, record: { fields } } = this;
-    fields[Field.ActiveAt] = this.context.store.now;
+    fields[Field.ActiveAt] = monotonicMs(this.context.timer.readAtMs);
     fields[Field.Database] = this.database;
-    fields[Field.Command] = command === null ? -1 : command.index;
+    fields[Field.Command] = command === null ? -1 : command.id;
     fields[Field.Queued] = transaction.isOpen ? transaction.commandCount : -1;
     fields[Field.Version] = this.version;
-    fields[Field.BufferBytes] = this.connection.buffers.heldBytes;
     const flags = this.#flags();
     if (((flags | fields[Field.Flags]) & ClientFlag.Subscribed) !== 0) this.#recordSubscriptions();
     fields[Field.Flags] = flags;
+  }
+
+  /** As `updateRecord`, for what changes between commands too. */
+  recordBuffers(): void {
+    const { connection: { input, output, buffers }, record: { fields } } = this;
+    fields[Field.BufferBytes] = buffers.heldBytes;
+    fields[Field.InputBytes] = input.length;
+    fields[Field.InputCapacityBytes] = input.region.bytes.length;
+    fields[Field.OutputBytes] = output.length;
+    fields[Field.OutputCapacityBytes] = output.region.bytes.length;
+    fields[Field.QueuedBytes] = this.transaction.queuedBytes;
   }
 
   /**
@@ -103,7 +114,9 @@ export class RespClient {
     this.endJob();
     this.context.counters.add(isServerError(error) ? Counter.ServerErrors : Counter.ClientErrors);
     this.connection.output.length = replyStart;
-    this.reply.error(describeError(error).slice(0, SMALL_REPLY_BYTES - "-\r\n".length));
+    const message = describeError(error);
+    this.context.monitor.history.errors.add(message);
+    this.reply.error(message.slice(0, SMALL_REPLY_BYTES - "-\r\n".length));
   }
 
   endTransaction(): void {

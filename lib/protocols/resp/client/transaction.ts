@@ -54,6 +54,10 @@ export class Transaction {
     this.#records = new GrowingBuffer(buffers, "transaction is");
   }
 
+  get queuedBytes(): number {
+    return this.#records.length;
+  }
+
   add({ args, count }: CommandCall, command: Command): void {
     if (this.isDoomed) return;
     const start = this.#records.extend(packedBytes(args, count));

@@ -54,7 +54,10 @@ export class ClientWait {
     this.#isWrite = isWrite;
     fields[Field.WaiterRecord] = waiter.record;
     fields[Field.WaiterTicket] = waiter.ticket;
-    if (timeoutMs > 0) this.#timeOutAfter(waiter, timeoutMs);
+    if (timeoutMs > 0) {
+      context.counters.add(Counter.ClientsWithTimeout);
+      this.#timeOutAfter(waiter, timeoutMs);
+    }
     this.#begin();
   }
 
@@ -133,6 +136,9 @@ export class ClientWait {
   }
 
   #finish(): void {
+    if (this.#timer !== undefined) {
+      this.#client.context.counters.add(Counter.ClientsWithTimeout, -1);
+    }
     clearTimeout(this.#timer);
     this.#cancellation?.abort();
     this.isWaiting = false;

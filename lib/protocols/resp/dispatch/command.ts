@@ -150,6 +150,8 @@ export class Command {
   declare readonly subcommands: readonly Command[];
   declare readonly group: Group;
   declare readonly index: number;
+  /** Its position in `CommandTable.rows`, where a subcommand has one of its own. The table sets it. */
+  id = 0;
 
   /** `index` is the position in the table, which a subcommand shares with its parent. */
   constructor(spec: CommandSpec, group: Group, index: number, prefix = "") {

@@ -39,6 +39,9 @@ export class CommandCall {
   /** Whether this is a blocked client's request, run again, and which key's change that is for. */
   isRetry = false;
   readyKey: Key | null = null;
+  isInScript = false;
+  /** What a handler threw, until it has become a reply. */
+  #failure: unknown = null;
   /** The position of the first key when there are too many for `keys` to hold, and otherwise 0. */
   #streamedFrom = 0;
   declare readonly context: Context;
@@ -191,8 +194,16 @@ export class CommandCall {
     if (this.context.scripts.status.isOverdue) throw new CommandError(BUSY);
   };
 
-  countCommand(command: Command): void {
-    this.context.counters.add(commandSlot(RESP, command.index));
+  /** Shows other threads that this one is in `command`. */
+  showRunning(command: Command): void {
+    this.context.counters.showRunning(commandSlot(RESP, command.id));
+  }
+
+  /** Replies with a refusal. Unless the handler threw it, that counts as a rejection of the command. */
+  refuse(command: Command, error: unknown, replyStart: number): void {
+    if (error !== this.#failure) this.context.timer.tally.addRejection(command.id);
+    this.#failure = null;
+    this.client.refuse(error, replyStart);
   }
 
   /** Runs the command in hand, with its shards locked. */
@@ -202,7 +213,13 @@ export class CommandCall {
     if (command.writes && keyCount > 0) store.beginWrite();
     if (keyCount > 2 && this.#streamedFrom === 0) store.prefetcher.fetchKeys(this.keys, keyCount);
     if (this.context.messaging.subscriptions.hasMonitors) showCommand(this);
-    command.run!(this);
+    if (!this.isRetry) this.context.counters.add(commandSlot(RESP, command.id));
+    try {
+      command.run!(this);
+    } catch (error) {
+      this.context.timer.tally.addFailure(command.id);
+      throw this.#failure = error;
+    }
     this.client.tracker?.noteReads(this, command);
   }
 

@@ -6,9 +6,10 @@ import { Input } from "../../input.ts";
 import { Output } from "../../output.ts";
 import type { Context } from "../../protocol.ts";
 import { RespClient } from "../client/resp_client.ts";
-import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
+import type { Command } from "./command.ts";
 import { CommandCall } from "./command_call.ts";
 import type { CommandTable } from "./lookup.ts";
+import { runInner } from "./timing.ts";
 
 const NO_ADDRESS = { hostname: "127.0.0.1", port: 0 };
 
@@ -61,7 +62,6 @@ export class LocalCaller {
     const isNested = store.isInUnit;
     call.locate(command);
     if (!isNested) call.lock();
-    call.countCommand(command);
     const reply = this.runLocated();
     if (isNested) store.settle();
     else store.unlock();
@@ -72,12 +72,7 @@ export class LocalCaller {
   runLocated(): Slice {
     const output = this.#output;
     output.length = 0;
-    try {
-      output.reserve(SMALL_REPLY_BYTES);
-      this.call.run();
-    } catch (error) {
-      this.client.refuse(error, 0);
-    }
+    runInner(this.call);
     return this.#reply.point(output.region, 0, output.length);
   }
 

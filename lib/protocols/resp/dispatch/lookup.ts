@@ -22,6 +22,8 @@ interface Slot {
 
 export class CommandTable {
   declare readonly commands: readonly Command[];
+  /** The commands, and then all their subcommands. */
+  declare readonly rows: readonly Command[];
   /** Open addressing. */
   readonly #slots: (Slot | null)[] = Array.from({ length: SLOTS }, () => null);
 
@@ -29,6 +31,8 @@ export class CommandTable {
     this.commands = groups
       .flatMap(({ group, commands }) => commands.map((spec) => ({ spec, group })))
       .map(({ spec, group }, index) => new Command(spec, group, index));
+    this.rows = [...this.commands, ...this.commands.flatMap(({ subcommands }) => subcommands)];
+    this.rows.forEach((command, id) => command.id = id);
     for (const command of this.commands) {
       const name = Slice.of(command.name);
       const slot = {
@@ -55,6 +59,13 @@ export class CommandTable {
       if (slot.head !== head || slot.tail !== tail || slot.length !== length) continue;
       if (slot.isToldByWords || name.isWord(slot.command.name)) return slot.command;
     }
+  }
+
+  /** The command or subcommand that a request names, whatever its other arguments. */
+  findRow(args: readonly Slice[], count: number): Command | null {
+    const command = this.find(args[0]);
+    const hasSubcommand = command !== null && command.subcommands.length > 0 && count > 1;
+    return hasSubcommand ? command.subcommand(args[1]) : command;
   }
 
   /** The command or subcommand that a request names. Throws unless it takes that many arguments. */

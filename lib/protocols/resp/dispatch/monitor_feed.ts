@@ -1,13 +1,15 @@
 /** The line that MONITOR shows for each command. */
 
+import { findParameter } from "../../../config/mod.ts";
 import { EMPTY, Slice } from "../../../memory/bytes.ts";
 import { SubscriptionKind } from "../../../messaging/mod.ts";
 import type { RespClient } from "../client/resp_client.ts";
+import { quote } from "../errors.ts";
 import type { CommandCall } from "./command_call.ts";
 
 /** A line stops after the argument that passes this, so that one request cannot drop every monitor. */
 const MAX_SHOWN_BYTES = 2 ** 20;
-const REDACTED = "(redacted)";
+export const REDACTED = "(redacted)";
 const ESCAPES: Record<string, string | undefined> = {
   "\\": "\\\\",
   '"': '\\"',
@@ -45,10 +47,17 @@ export function showWords(
 
 /** Whether an argument may be a password. */
 export function isSecret(call: CommandCall, index: number): boolean {
-  const { name } = call.command;
+  const { name, fullName } = call.command;
+  if (fullName === "config|set") return index > 1 && isSecretSetting(call, index);
   if (name === "auth") return index > 0;
   return name === "hello" && index > 2 &&
     (call.is(index - 1, "auth") || call.is(index - 2, "auth"));
+}
+
+/** A name that is unknown may be a misspelt `requirepass`, or a password out of its place. */
+function isSecretSetting({ args }: CommandCall, index: number): boolean {
+  const parameter = findParameter(quote(args[index - index % 2]));
+  return parameter === undefined || (index % 2 === 1 && parameter.setting.kind.secret === true);
 }
 
 function quoteWord(word: string): string {

@@ -3,6 +3,7 @@
  * from there: the gates, then the transaction's queue or the locks and the handler.
  */
 
+import type { CommandTimer } from "../../../stats/commands/command_timer.ts";
 import { Counter } from "../../../stats/counters.ts";
 import type { Input } from "../../input.ts";
 import type { Output } from "../../output.ts";
@@ -16,26 +17,32 @@ import { Parsed, Parser } from "../wire/parser.ts";
 import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
 import type { CommandCall } from "./command_call.ts";
 import { areGatesOpen, passesGates } from "./gates.ts";
+import { blameFramed, blameIfLong, endTiming, JobTiming } from "./timing.ts";
 
 const { Close, Continue, NeedInput, Slow, Wait } = Step;
+const NOT_TIMED = -1;
 
 export class RespSession implements Session {
   readonly hasOwnGates = true;
+  readonly timesItself = true;
   declare private readonly call: CommandCall;
   declare private readonly client: RespClient;
   declare private readonly parser: Parser;
   declare private readonly framer: FastFramer;
+  declare private readonly timer: CommandTimer;
   declare private readonly input: Input;
   declare private readonly output: Output;
   /** The last that was let through the gates. */
   #command: Command | null = null;
   #extraRequests = 0;
+  #jobTiming: JobTiming | null = null;
 
   constructor(call: CommandCall, framer: FastFramer, client: RespClient) {
     this.call = call;
     this.client = client;
     this.parser = new Parser(client.connection.input, call.context, call.table);
     this.framer = framer;
+    this.timer = call.context.timer;
     this.input = client.connection.input;
     this.output = client.connection.output;
   }
@@ -76,6 +83,10 @@ export class RespSession implements Session {
     this.client.wait.giveUp();
   }
 
+  showBuffers(): void {
+    this.client.recordBuffers();
+  }
+
   guessKeyHash(): number {
     return hashSecondBulk(this.input, this.call.store.hasher);
   }
@@ -103,21 +114,22 @@ export class RespSession implements Session {
     const { store, context: { messaging: { waiters } } } = call;
     // A simple request changes nothing that a gate looks at.
     const isOpen = areGatesOpen(this.client);
+    const { region } = input;
     let outcome: Step = Continue;
-    for (let index = 0;; this.#extraRequests++) {
-      const step = this.#dispatch(
-        framer.aim(index, call, input.region),
-        framer.keyHash(index),
-        isOpen,
-      );
+    let index = 0;
+    for (;; this.#extraRequests++) {
+      const step = this.#dispatch(framer.aim(index, call, region), framer.keyHash(index), isOpen);
       if (step === Wait) return Wait;
       input.consume(framer.end(index) - input.start);
       if (step === Slow) outcome = Slow;
-      if (++index === framer.count || (step === Slow && isTimeSliceOver(store))) return outcome;
+      if (++index === framer.count || (step === Slow && isTimeSliceOver(store))) break;
       // Without room for a refusal the step could throw, and drop the replies to earlier writes.
-      if (output.isFull || !output.hasRoom(SMALL_REPLY_BYTES)) return outcome;
+      if (output.isFull || !output.hasRoom(SMALL_REPLY_BYTES)) break;
       if (waiters.hasReadyKeys) waiters.serve();
     }
+    const untimedMs = this.timer.takeUntimedMs();
+    if (untimedMs > 0) blameFramed(call, framer, region, index, untimedMs);
+    return outcome;
   }
 
   #runParsed(): Step {
@@ -136,6 +148,8 @@ export class RespSession implements Session {
       }
       step = this.#dispatch(command, NOT_HASHED, areGatesOpen(client));
       if (step === Wait) return parser.keep();
+      if (!client.transaction.isOpen) blameIfLong(call, command);
+      if (client.job !== null) this.#jobTiming = new JobTiming(call, command);
     }
     if (client.job === null) parser.consume();
     return client.isLeaving ? Close : client.wait.isWaiting ? Wait : step;
@@ -143,13 +157,15 @@ export class RespSession implements Session {
 
   /** Runs, queues or refuses the call's request. Returns `Wait`, having done nothing, if it is held. */
   #dispatch(command: Command, keyHash: number, isOpen: boolean): Step {
-    const { call, client, output } = this;
+    const { call, client, output, timer } = this;
     if (client.inbox.hasPushes) client.inbox.flush();
     const diverted = isOpen ? null : this.#divert(command);
     if (diverted !== null) return diverted;
-    this.#count(command);
+    this.#command = command;
     const replyStart = output.length;
     let step = command.slow ? Slow : Continue;
+    const startedAtMs = timer.isDue(command.id) ? timer.nowMs() : NOT_TIMED;
+    call.showRunning(command);
     try {
       output.reserve(SMALL_REPLY_BYTES);
       if (keyHash === NOT_HASHED) {
@@ -158,11 +174,12 @@ export class RespSession implements Session {
       } else call.store.lock(call.locateHashed(command, keyHash), call.refuseIfBusy);
       call.run();
     } catch (error) {
-      client.refuse(error, replyStart);
+      call.refuse(command, error, replyStart);
       // A refusal may have built a huge reply and taken it back.
       step = Slow;
     }
     call.store.unlock();
+    if (startedAtMs !== NOT_TIMED) endTiming(call, command, startedAtMs);
     client.tracker?.endRequest(command);
     return step;
   }
@@ -172,6 +189,8 @@ export class RespSession implements Session {
     try {
       return table.resolve(args, count);
     } catch (error) {
+      const named = table.findRow(args, count);
+      if (named !== null) this.timer.tally.addRejection(named.id);
       throw this.#abortingExec(error);
     }
   }
@@ -182,29 +201,28 @@ export class RespSession implements Session {
     try {
       if (!passesGates(client, command)) return Wait;
       if (!client.transaction.isOpen || command.immediate) return null;
-      this.#count(command);
+      this.#command = command;
       client.transaction.add(call, command);
       this.output.latin1("+QUEUED\r\n");
       return Continue;
     } catch (error) {
+      this.timer.tally.addRejection(command.id);
       return this.#refuseUnqueued(this.#abortingExec(error));
     }
-  }
-
-  #count(command: Command): void {
-    if (this.#command !== command) this.#command = command;
-    this.call.countCommand(command);
   }
 
   #continueJob(job: Job): Step {
     const { client } = this;
     const replyStart = this.output.length;
+    const timing = this.#jobTiming!;
+    timing.beginStep();
     try {
       if (job.step()) client.endJob();
     } catch (error) {
       client.refuse(error, replyStart);
     }
     this.call.store.unlock();
+    timing.endStep(client.job === null);
     return Slow;
   }
 

@@ -31,7 +31,6 @@ export function pause(call: CommandCall): void {
   const durationMs = readTimeoutMs(call, 2);
   call.context.availability.startPause(
     call.is(3, "write") ? "write" : "all",
-    call.store.now,
     durationMs,
   );
   call.reply.ok();

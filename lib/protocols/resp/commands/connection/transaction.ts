@@ -9,6 +9,7 @@ import {
   SMALL_REPLY_BYTES,
 } from "../../dispatch/command.ts";
 import { showWords } from "../../dispatch/monitor_feed.ts";
+import { runInner } from "../../dispatch/timing.ts";
 import { CommandError } from "../../errors.ts";
 
 const FLAGS: readonly Flag[] = ["noscript", "loading", "stale", "fast", "allow_busy"];
@@ -112,7 +113,7 @@ function lockShards(call: CommandCall): void {
 
 /** Runs every command, even once there is no room left for their replies. */
 function runQueue(call: CommandCall): void {
-  const { store, client, client: { transaction }, reply: { output } } = call;
+  const { store, client: { transaction }, reply: { output } } = call;
   const execStart = output.length;
   let overflow: BufferLimitError | null = null;
   transaction.isRunning = true;
@@ -120,13 +121,8 @@ function runQueue(call: CommandCall): void {
   for (let done = 0, at = 0; done < transaction.commandCount; done++) {
     overflow ??= reserveReply(call);
     if (overflow !== null) output.length = execStart;
-    const replyStart = output.length;
     at = transaction.load(call, at);
-    try {
-      call.run();
-    } catch (error) {
-      client.refuse(error, replyStart);
-    }
+    runInner(call);
     store.settle();
   }
   if (overflow !== null) {

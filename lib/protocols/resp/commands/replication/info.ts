@@ -7,8 +7,7 @@ import type {
   ReplicaStatus,
 } from "../../../../stats/replication_status.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-
-type Section = Record<string, string | number>;
+import type { Section } from "../info/section.ts";
 
 const NO_HISTORY = "0".repeat(40);
 

@@ -2,10 +2,18 @@
 
 import type { Slice } from "../../../../memory/bytes.ts";
 import type { ReplyWriter } from "../../../../scripting/mod.ts";
+import { Counter } from "../../../../stats/counters.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Reply } from "../../wire/reply.ts";
 
 export class ResultWriter implements ReplyWriter {
-  declare reply: Reply;
+  declare private reply: Reply;
+  declare private call: CommandCall;
+
+  begin(call: CommandCall): void {
+    this.call = call;
+    this.reply = call.reply;
+  }
 
   integer(value: number | bigint): void {
     this.reply.integer(value);
@@ -20,6 +28,10 @@ export class ResultWriter implements ReplyWriter {
   }
 
   error(text: string): void {
+    const { context, command } = this.call;
+    context.counters.add(Counter.ClientErrors);
+    context.monitor.history.errors.add(text);
+    context.timer.tally.addFailure(command.id);
     this.reply.error(text);
   }
 

@@ -31,13 +31,14 @@ export class ScriptCaller implements ScriptHost, Invocation {
 
   constructor(context: Context, table: CommandTable) {
     this.caller = new LocalCaller(context, table, "lua");
+    this.caller.call.isInScript = true;
   }
 
   begin(outer: CommandCall, firstKey: number, keyCount: number, mayWrite: boolean): void {
     const { client } = this.caller;
     client.database = outer.client.database;
     client.tracker = outer.client.tracker;
-    this.result.reply = outer.reply;
+    this.result.begin(outer);
     this.args = outer.args;
     this.count = outer.count;
     this.firstKey = firstKey;
@@ -74,9 +75,7 @@ export class ScriptCaller implements ScriptHost, Invocation {
 
   #find(argumentCount: number): Command | null {
     const { table, args } = this.caller.call;
-    const command = table.find(args[0]);
-    const hasSubcommand = command !== null && command.subcommands.length > 0 && argumentCount > 1;
-    return hasSubcommand ? command.subcommand(args[1]) : command;
+    return table.findRow(args, argumentCount);
   }
 
   #refusal(command: Command, argumentCount: number): Slice | null {
