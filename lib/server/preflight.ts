@@ -3,7 +3,7 @@
 import { memoryLimit, residentBytesFor, type Settings } from "../config/mod.ts";
 import { StartError } from "../errors.ts";
 import type { Logger } from "../log.ts";
-import { canSharePorts } from "./listeners.ts";
+import { canSharePorts } from "./listeners/listeners.ts";
 
 const MAX_AUTO_THREADS = 4;
 /** A busy thread's heap and code take some 8 MiB, which must fit in the slack allowed on the budget. */
@@ -28,16 +28,28 @@ export function autoThreads(cores: number, budgetBytes: number): number {
   return Math.min(Math.max(cores >> 1, 1), affordable, MAX_AUTO_THREADS);
 }
 
-/** Memory is reserved lazily, so a budget that cannot be met would otherwise fail much later. */
+/**
+ * Memory is reserved lazily, so a budget that cannot be met would otherwise fail much later. One over
+ * a container's limit is only warned of: a cache that never fills runs well with it.
+ */
 export function checkBudget(
   { maxMemoryBytes, memoryLimitBytes }: Settings,
   threadCount: number,
   logger: Logger,
 ): void {
+  const machineBytes = Deno.systemMemoryInfo().total || Infinity;
+  if (maxMemoryBytes > machineBytes) {
+    throw new StartError(
+      `Cannot use max-memory-bytes ${maxMemoryBytes}: this machine has ${machineBytes} bytes of memory`,
+    );
+  }
   const limit = memoryLimit(memoryLimitBytes);
   if (maxMemoryBytes > limit.bytes) {
-    throw new StartError(
-      `Cannot use max-memory-bytes ${maxMemoryBytes}: this ${limit.of} has ${limit.bytes} bytes of memory`,
+    // As an error, so that no log-level hides it.
+    return logger.error(
+      "THE BUDGET IS ABOVE THIS CONTAINER'S MEMORY LIMIT: the server will be killed if the cache " +
+        "fills; lower max-memory-bytes, or raise the limit",
+      { maxMemoryBytes, limitBytes: limit.bytes },
     );
   }
   const neededBytes = residentBytesFor(maxMemoryBytes, threadCount);

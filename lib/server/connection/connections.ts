@@ -5,8 +5,8 @@ import { MAX_CONNECTIONS_REACHED } from "../../protocols/protocol.ts";
 import { type BufferAccount, SMALL_BUFFER_BYTES } from "../../protocols/buffers.ts";
 import { Counter } from "../../stats/counters.ts";
 import { Connection } from "./connection.ts";
-import { DescriptorReserve } from "../descriptors.ts";
-import { addressOf, type ListenerKind } from "../listeners.ts";
+import { DescriptorReserve } from "../listeners/descriptors.ts";
+import { addressOf, type ListenerKind } from "../listeners/listeners.ts";
 import type { ThreadResources } from "./resources.ts";
 import { closeSocket, hangUp } from "./socket.ts";
 

@@ -1,6 +1,6 @@
 /** Every address on which one serving thread accepts clients. */
 
-import type { Address, Settings } from "../config/mod.ts";
+import type { Address, Settings } from "../../config/mod.ts";
 import { type AcceptHandler, Acceptor, Binding } from "./acceptor.ts";
 import type { Certificate } from "./certificate.ts";
 import {

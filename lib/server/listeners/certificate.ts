@@ -1,7 +1,7 @@
 /** Reads the TLS certificate and its key, and makes sure that they work before anything uses them. */
 
-import type { Settings } from "../config/mod.ts";
-import { messageOf, StartError } from "../errors.ts";
+import type { Settings } from "../../config/mod.ts";
+import { messageOf, StartError } from "../../errors.ts";
 
 /** PEM text. */
 export interface Certificate {

@@ -1,12 +1,16 @@
 /** The cache listeners: which setting opens each, what it speaks, and how it is bound. */
 
-import { type Address, formatAddress, type Settings, unixAddress } from "../config/mod.ts";
-import { messageOf, StartError } from "../errors.ts";
-import { binary } from "../protocols/binary/mod.ts";
-import { memcached, MEMCACHED_BINARY_MAGIC, memcachedBinary } from "../protocols/memcached/mod.ts";
-import { minikv } from "../protocols/minikv/mod.ts";
-import type { Protocol } from "../protocols/protocol.ts";
-import { resp } from "../protocols/resp/mod.ts";
+import { type Address, formatAddress, type Settings, unixAddress } from "../../config/mod.ts";
+import { messageOf, StartError } from "../../errors.ts";
+import { binary } from "../../protocols/binary/mod.ts";
+import {
+  memcached,
+  MEMCACHED_BINARY_MAGIC,
+  memcachedBinary,
+} from "../../protocols/memcached/mod.ts";
+import { minikv } from "../../protocols/minikv/mod.ts";
+import type { Protocol } from "../../protocols/protocol.ts";
+import { resp } from "../../protocols/resp/mod.ts";
 import type { Certificate } from "./certificate.ts";
 
 export const PROTOCOLS: readonly Protocol[] = [minikv, resp, memcached, memcachedBinary, binary];
