@@ -21,7 +21,7 @@ const DEFAULTS = "-p 11211 -m 64 -I 1m -c 1024 -a 700 --addr= --doctor-memory-pe
 const READ_HERE = [
   ...LISTENER_NAMES,
   ...["daemon", "user", "verbose", "auth-file", "enable-sasl"],
-  ...["enable-ssl", "-o ssl_chain_cert", "-o ssl_key"],
+  ...["enable-ssl", "-o ssl_chain_cert", "-o ssl_key", "-o ssl_verify_mode", "-o ssl_ca_cert"],
 ];
 
 /** Flags that cannot be left out: the values with which they can, and why not otherwise. */
@@ -32,7 +32,6 @@ const UNSUPPORTED = new Map<string, [harmless: RegExp | null, cause: string]>(Ob
   "-o ext_path": [null, "every item is held in memory"],
   "-o proxy_config": [null, "MiniKV is not a proxy"],
   "-o sock_cookie_id": [/^0$/, "sockets cannot be marked"],
-  "-o ssl_verify_mode": [/^0$/, "clients' certificates are not checked"],
   "-o ssl_keyformat": [/^(pem|1)$/i, "the key must be PEM"],
   "-o ssl_min_version": [/^(tlsv1\.)?[012]$/, "TLS 1.2 and 1.3 are both always accepted"],
 }));
@@ -75,6 +74,11 @@ export function readMemcached(args: readonly string[]): DropIn {
     set("tlsCert", chain.value, chain);
     set("tlsKey", (last("-o ssl_key") ?? chain).value, chain);
   }
+  const [verifyMode, authorities] = ["-o ssl_verify_mode", "-o ssl_ca_cert"].map(last);
+  if (verifyMode && requiresClientCertificates(verifyMode)) {
+    if (!tls || !authorities?.value) refuse(verifyMode, "needs -Z and -o ssl_ca_cert=PATH");
+    set("tlsClientCa", authorities.value, authorities);
+  }
   if (authFile) set("authToken", readPassword(authFile), authFile);
 
   return {
@@ -99,6 +103,12 @@ function checkCanBeLeftOut(option: Option): void {
   } else if (option.name.startsWith("-o ") && !TUNING_PART.test(option.name)) {
     refuse(option, "is not one of memcached's options");
   }
+}
+
+/** Mode 1 asks for a certificate but admits a client with none, so it keeps nobody out. */
+function requiresClientCertificates(mode: Option): boolean {
+  if (!/^[0-3]$/.test(mode.value)) refuse(mode, "must be 0, 1, 2 or 3");
+  return Number(mode.value) >= 2;
 }
 
 /** The file of `-Y` has a `user:password` on each line. */

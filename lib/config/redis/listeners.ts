@@ -9,6 +9,7 @@ import { type Directive, onlyValue, pathUnder, refuse } from "./directives.ts";
 export const LISTENER_NAMES: readonly string[] = [
   ...["bind", "port", "unixsocket", "unixsocketperm"],
   ...["tls-port", "tls-cert-file", "tls-key-file", "tls-ca-cert-file", "tls-auth-clients"],
+  ...["tls-client-cert-file", "tls-client-key-file"],
 ];
 
 const PORT = count(0, 65535);
@@ -30,6 +31,15 @@ export function readListeners(given: ReadonlyMap<string, Directive>, directory: 
     checkTls(given);
     copy("tls-cert-file", "tlsCert");
     copy("tls-key-file", "tlsKey");
+    if (requiresClientCertificates(given)) copy("tls-ca-cert-file", "tlsClientCa");
+  }
+  // A replica shows its primary the server's own certificate, unless it has one for the purpose.
+  const identity = isSet(given, "tls-client-cert-file") ? "tls-client" : "tls";
+  if (isSet(given, `${identity}-cert-file`) && isSet(given, `${identity}-key-file`)) {
+    copy(`${identity}-cert-file`, "primaryTlsCert");
+    copy(`${identity}-key-file`, "primaryTlsKey");
+  } else if (identity === "tls-client") {
+    refuse(given.get("tls-client-cert-file")!, "needs tls-client-key-file");
   }
   copy("tls-ca-cert-file", "primaryTlsCa");
   copy("unixsocketperm", "unixSocketMode", (text) => /^0+$/.test(text) ? "" : text);
@@ -61,17 +71,26 @@ function choosePort(given: ReadonlyMap<string, Directive>): Directive {
   );
 }
 
+function isSet(given: ReadonlyMap<string, Directive>, name: string): boolean {
+  return given.has(name) && onlyValue(given.get(name)!) !== "";
+}
+
 function checkTls(given: ReadonlyMap<string, Directive>): void {
   const port = given.get("tls-port")!;
-  if (!given.has("tls-cert-file") || !given.has("tls-key-file")) {
+  if (!isSet(given, "tls-cert-file") || !isSet(given, "tls-key-file")) {
     refuse(port, "needs tls-cert-file and tls-key-file");
   }
-  const clients = given.get("tls-auth-clients")!;
-  if (onlyValue(clients).toLowerCase() === "no") return;
-  refuse(
-    clients,
-    "cannot be followed: clients' certificates are not checked; set it to no, and use requirepass",
-  );
+  if (requiresClientCertificates(given) && !isSet(given, "tls-ca-cert-file")) {
+    refuse(port, "needs tls-ca-cert-file to check clients' certificates, or tls-auth-clients no");
+  }
+}
+
+/** `optional` admits a client with no certificate, so asking for one would keep nobody out. */
+function requiresClientCertificates(given: ReadonlyMap<string, Directive>): boolean {
+  const directive = given.get("tls-auth-clients")!;
+  const value = onlyValue(directive).toLowerCase();
+  if (!["yes", "no", "optional"].includes(value)) refuse(directive, "must be yes, no or optional");
+  return value === "yes";
 }
 
 /** An address after a dash is optional: it is left out if this host does not have it. */

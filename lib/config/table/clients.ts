@@ -23,6 +23,9 @@ export interface ClientSettings {
   unixSocketMode: number | null;
   tlsCert: string;
   tlsKey: string;
+  tlsClientCa: string;
+  /** 0 leaves handshakes to `Deno.listenTls`. */
+  tlsHandshakeTimeoutMs: number;
   /** The token itself, whether it was given directly or read from `authTokenFile`. */
   authToken: string;
   authTokenFile: string;
@@ -82,7 +85,19 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     key: "tls-key",
     kind: path,
     initial: "",
-    help: "PEM private key of tls-cert; SIGHUP reloads both",
+    help: "PEM private key of tls-cert; both are reloaded when they change, and on SIGHUP",
+  },
+  tlsClientCa: {
+    key: "tls-client-ca",
+    kind: path,
+    initial: "",
+    help: "PEM certificates, one of which must have signed each TLS client's own",
+  },
+  tlsHandshakeTimeoutMs: {
+    key: "tls-handshake-timeout",
+    kind: duration(0),
+    initial: "0s",
+    help: "closes a socket whose TLS handshake takes this long; costs CPU on every request",
   },
   authToken: {
     key: "auth-token",

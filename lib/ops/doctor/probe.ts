@@ -2,8 +2,9 @@
 
 import { Buffer } from "node:buffer";
 import { connect, type Socket } from "node:net";
-import type { Address, Settings } from "../../config/mod.ts";
+import type { Address } from "../../config/mod.ts";
 import { messageOf } from "../../errors.ts";
+import type { OpsSource } from "../source.ts";
 
 export interface ProbeResult {
   /** The listener's key in the configuration. */
@@ -65,7 +66,8 @@ const DIALECTS: readonly Dialect[] = [
 ];
 
 /** Never rejects. Gives up after two seconds, or as soon as `signal` aborts. */
-export async function probe(settings: Settings, signal: AbortSignal): Promise<ProbeResult> {
+export async function probe(source: OpsSource, signal: AbortSignal): Promise<ProbeResult> {
+  const { settings } = source;
   const { listener, setting, login, ping } = DIALECTS.find((one) =>
     settings[one.setting].length > 0
   )!;
@@ -74,7 +76,7 @@ export async function probe(settings: Settings, signal: AbortSignal): Promise<Pr
   let startedAt = performance.now();
   let failure = null;
   try {
-    const socket = await open(settings[setting][0], settings.tlsCert !== "");
+    const socket = await open(settings[setting][0], source);
     startedAt = performance.now();
     await converse(socket, [request + ping[0], answer + ping[1]], signal);
   } catch (error) {
@@ -83,12 +85,16 @@ export async function probe(settings: Settings, signal: AbortSignal): Promise<Pr
   return { listener, durationMs: performance.now() - startedAt, failure };
 }
 
-async function open({ hostname, port, path }: Address, useTls: boolean): Promise<Socket> {
+async function open({ hostname, port, path }: Address, source: OpsSource): Promise<Socket> {
   if (path !== undefined) return connect(path);
   const target = { host: LOOPBACK_OF[hostname] ?? hostname, port };
-  if (!useTls) return connect(target);
+  if (!source.settings.tlsCert) return connect(target);
   // The peer is this process, so the names, issuer and dates of its certificate do not matter.
-  return (await import("node:tls")).connect({ ...target, rejectUnauthorized: false });
+  return (await import("node:tls")).connect({
+    ...target,
+    ...source.probeIdentity?.(),
+    rejectUnauthorized: false,
+  });
 }
 
 async function converse(

@@ -1,5 +1,6 @@
 /** Frames the text protocol's requests, runs them and words their errors. */
 
+import { formatAddress } from "../../config/mod.ts";
 import type { Slice } from "../../memory/bytes.ts";
 import { commandSlot, Counter, ProtocolId } from "../../stats/counters.ts";
 import { type Refusal, StoreError } from "../../store/mod.ts";
@@ -9,10 +10,15 @@ import { hashSecondWord, lookAhead } from "../look_ahead.ts";
 import type { Output } from "../output.ts";
 import { type ClientConnection, type Context, type Session, Step } from "../protocol.ts";
 import { type Command, COMMANDS, END, writeValue } from "./commands.ts";
+import { isRedisPipe, isRedisVerb, REDIS_HINT } from "./redis_hint.ts";
 import { badCommand, checkKey, ClientError, quote, type Request } from "./request.ts";
 
 const MAX_LINE_BYTES = 4096;
 const MAX_LONG_LINE_BYTES = 2 ** 20;
+const MEMCACHED_HINT = " (memcached clients connect to memcached-addr)";
+const HINT_INTERVAL_MS = 60_000;
+
+let hintedAtMs = -Infinity;
 
 const REFUSALS: Partial<Record<Refusal, string>> = {
   "wrong-type": "CLIENT_ERROR wrong type",
@@ -30,6 +36,7 @@ export class TextSession implements Session {
   declare private readonly input: Input;
   declare private readonly line: Line;
   declare private readonly request: Request;
+  readonly #client: ClientConnection;
   #state: State = State.Command;
   #maxLineBytes = MAX_LINE_BYTES;
   /** Bytes after the line that belong to the request in hand. */
@@ -39,6 +46,7 @@ export class TextSession implements Session {
 
   constructor(context: Context, client: ClientConnection, request: Request) {
     this.context = context;
+    this.#client = client;
     this.authenticated = context.token === null;
     this.output = client.output;
     this.input = client.input;
@@ -200,10 +208,27 @@ export class TextSession implements Session {
     this.context.counters.add(
       reply.startsWith("CLIENT") ? Counter.ClientErrors : Counter.ServerErrors,
     );
-    this.output.utf8(`${reply}\r\n`);
-    if (error instanceof ClientError && error.closes) return Step.Close;
+    const closes = error instanceof ClientError && error.closes;
+    this.output.utf8(`${closes ? this.#pointRedisClientAway(reply) : reply}\r\n`);
+    if (closes) return Step.Close;
     this.#consumeRequest();
     return Step.Continue;
+  }
+
+  /** Few Redis clients can show a reply of this protocol, so the log says it too. */
+  #pointRedisClientAway(reply: string): string {
+    const isPipe = isRedisPipe(this.input);
+    if (!isPipe && (this.#state !== State.Command || !isRedisVerb(this.request.verb))) return reply;
+    if (performance.now() - hintedAtMs > HINT_INTERVAL_MS) {
+      hintedAtMs = performance.now();
+      this.context.logger.warn(`closed what looks like a Redis client on addr: ${REDIS_HINT}`, {
+        client: formatAddress(this.#client.remote),
+      });
+    }
+    if (isPipe) return `-ERR this port took the input for MiniKV's text protocol: ${REDIS_HINT}`;
+    // The other errors have fixed words.
+    const hasCause = reply.startsWith("CLIENT_ERROR bad command");
+    return hasCause ? `${reply.replace(MEMCACHED_HINT, "")} (${REDIS_HINT})` : reply;
   }
 }
 
@@ -217,6 +242,6 @@ function findCommand(verb: Slice): number {
 function wrongArguments({ name, usage, words }: Command, count: number): ClientError {
   const looksLikeMemcached = (name === "set" || name === "cas" || name === "get") &&
     count > words[1];
-  const hint = looksLikeMemcached ? " (memcached clients connect to memcached-addr)" : "";
+  const hint = looksLikeMemcached ? MEMCACHED_HINT : "";
   return badCommand(`wrong number of arguments, expected "${usage}"${hint}`);
 }

@@ -7,8 +7,9 @@ import { Counter } from "../../stats/counters.ts";
 import { Connection } from "./connection.ts";
 import { DescriptorReserve } from "../listeners/descriptors.ts";
 import { addressOf, type ListenerKind } from "../listeners/listeners.ts";
+import { Handshakes } from "../listeners/tls/handshakes.ts";
 import type { ThreadResources } from "./resources.ts";
-import { closeSocket, hangUp } from "./socket.ts";
+import { type ClientSocket, closeSocket, turnAway } from "./socket.ts";
 
 /** Rejected clients being told so at one time; any more are closed without a word. */
 const MAX_REJECTIONS = 256;
@@ -17,47 +18,66 @@ const MAX_REJECTIONS_IN_SHORTAGE = 2;
 const STALLED_MS = 1000;
 const MAX_IDLE_CHECK_MS = 1000;
 const MODEST_BYTES = 2 * SMALL_BUFFER_BYTES;
+/** While no TLS client is accepted, a shortage is counted this often, to keep it in `/doctor`. */
+const SHORTAGE_NOTE_MS = 10_000;
+
+/** What is counted across all threads. */
+const Total = { Connections: 0, Handshakes: 1 } as const;
 
 export class Connections {
   readonly #thread: ThreadResources;
-  /** The number open across all threads. */
-  readonly #total: Int32Array;
+  readonly #totals: Int32Array;
+  readonly #handshakes: Handshakes;
   readonly #open = new Map<Connection, Promise<void>>();
   readonly #descriptors = new DescriptorReserve();
   #rejections = 0;
+  #shortageNotedAtMs = -Infinity;
   #idleTimer: ReturnType<typeof setInterval> | undefined;
 
-  constructor(thread: ThreadResources, total: SharedArrayBuffer) {
+  /** Makes the memory that every thread's constructor is given. */
+  static reserve(): SharedArrayBuffer {
+    return new SharedArrayBuffer(Object.keys(Total).length * Int32Array.BYTES_PER_ELEMENT);
+  }
+
+  constructor(thread: ThreadResources, totals: SharedArrayBuffer) {
     this.#thread = thread;
-    this.#total = new Int32Array(total);
+    this.#totals = new Int32Array(totals);
+    this.#handshakes = new Handshakes(
+      thread.context,
+      thread.context.settings.tlsHandshakeTimeoutMs || thread.timeouts.greetingMs,
+    );
     thread.context.pool.reclaim = (sizeBytes, asking) => this.#reclaimBuffers(sizeBytes, asking);
     thread.context.liveSettings.onChange(() => this.#watchIdleness());
     this.#watchIdleness();
   }
 
-  accept(conn: Deno.Conn, kind: ListenerKind): void {
-    const { settings, liveSettings, counters } = this.#thread.context;
-    liveSettings.refresh();
-    if (admitsOnlyLocalClients(settings) && !isLoopback(addressOf(conn, "remoteAddr"))) {
-      return this.#reject(conn, kind, MAX_REJECTIONS, ONLY_LOCAL_CLIENTS);
+  /** A TLS client is admitted or turned away once its handshake is done, since only then can it be told. */
+  accept(conn: ClientSocket, kind: ListenerKind): void {
+    if (conn.handshake === undefined) return this.#admit(conn, kind);
+    Atomics.add(this.#totals, Total.Handshakes, 1);
+    this.#handshakes.complete(conn).then((isSecure) => {
+      Atomics.sub(this.#totals, Total.Handshakes, 1);
+      if (isSecure) this.#admit(conn, kind);
+    });
+  }
+
+  /**
+   * A handshake may keep its descriptor for as long as its client likes, so in a shortage TLS clients
+   * are left in the kernel's queue. One at a time is let past the cap, to be told why it is not served.
+   */
+  hasRoomForHandshake(): boolean {
+    if (!this.#handshakes.isFull && this.#descriptors.admits(this.#socketCount - 1)) return true;
+    if (performance.now() - this.#shortageNotedAtMs > SHORTAGE_NOTE_MS) {
+      this.#shortageNotedAtMs = performance.now();
+      this.#thread.context.counters.add(Counter.DescriptorShortages);
     }
-    const { maxConnections } = settings;
-    const others = Atomics.add(this.#total, 0, 1);
-    const isFull = maxConnections > 0 && others >= maxConnections;
-    if (!isFull && this.#descriptors.admits(others)) {
-      const connection = new Connection(this.#thread, conn, kind);
-      this.#open.set(connection, this.#serve(connection));
-      return;
-    }
-    Atomics.sub(this.#total, 0, 1);
-    counters.add(isFull ? Counter.ConnectionsRejected : Counter.DescriptorShortages);
-    this.#reject(conn, kind, isFull ? MAX_REJECTIONS : MAX_REJECTIONS_IN_SHORTAGE);
+    return false;
   }
 
   /** An accept has failed for lack of file descriptors. */
   noteShortage(): void {
     this.#thread.context.counters.add(Counter.DescriptorShortages);
-    this.#descriptors.ranOut(Atomics.load(this.#total, 0));
+    this.#descriptors.ranOut(this.#socketCount);
   }
 
   /** Lets requests in flight finish for up to `timeoutMs`, and closes everything. */
@@ -66,6 +86,7 @@ export class Connections {
       () => this.#open.forEach((_, connection) => connection.abort()),
       timeoutMs,
     );
+    this.#handshakes.close();
     this.#open.forEach((_, connection) => connection.drain());
     await Promise.all(this.#open.values());
     clearTimeout(timer);
@@ -74,12 +95,36 @@ export class Connections {
     this.#thread.writeWatch.close();
   }
 
+  get #socketCount(): number {
+    return Atomics.load(this.#totals, Total.Connections) +
+      Atomics.load(this.#totals, Total.Handshakes);
+  }
+
+  #admit(conn: ClientSocket, kind: ListenerKind): void {
+    const { settings, liveSettings, counters } = this.#thread.context;
+    liveSettings.refresh();
+    if (admitsOnlyLocalClients(settings) && !isLoopback(addressOf(conn, "remoteAddr"))) {
+      return this.#reject(conn, kind, MAX_REJECTIONS, ONLY_LOCAL_CLIENTS);
+    }
+    const { maxConnections } = settings;
+    const others = Atomics.add(this.#totals, Total.Connections, 1);
+    const isFull = maxConnections > 0 && others >= maxConnections;
+    if (!isFull && this.#descriptors.admits(this.#socketCount - 1)) {
+      const connection = new Connection(this.#thread, conn, kind);
+      this.#open.set(connection, this.#serve(connection));
+      return;
+    }
+    Atomics.sub(this.#totals, Total.Connections, 1);
+    counters.add(isFull ? Counter.ConnectionsRejected : Counter.DescriptorShortages);
+    this.#reject(conn, kind, isFull ? MAX_REJECTIONS : MAX_REJECTIONS_IN_SHORTAGE);
+  }
+
   async #serve(connection: Connection): Promise<void> {
     const { counters } = this.#thread.context;
     counters.add(Counter.ConnectionsOpened);
     await connection.serve();
     // Its place is free before the client sees the close, so that it can come straight back.
-    Atomics.sub(this.#total, 0, 1);
+    Atomics.sub(this.#totals, Total.Connections, 1);
     counters.add(Counter.ConnectionsClosed);
     await connection.hangUp();
     this.#open.delete(connection);
@@ -100,14 +145,16 @@ export class Connections {
   }
 
   #reject(
-    conn: Deno.Conn,
+    conn: ClientSocket,
     kind: ListenerKind,
     maxRejections: number,
     cause = MAX_CONNECTIONS_REACHED,
   ): void {
     if (this.#rejections >= maxRejections) return closeSocket(conn);
     this.#rejections++;
-    hangUp(conn, kind.protocolFor().farewell(cause)).then(() => this.#rejections--);
+    turnAway(conn, (firstByte) => kind.protocolFor(firstByte).farewell(cause)).then(() =>
+      this.#rejections--
+    );
   }
 
   /** Closes connections that have stalled or hold far more than is asked for, the largest first. */

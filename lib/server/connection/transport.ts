@@ -7,6 +7,8 @@
  * that `Deno.Conn` itself calls. They are not public API: where they are missing, the methods serve.
  */
 
+import type { ClientSocket } from "./socket.ts";
+
 export interface Transport {
   /** Resolves to the number of bytes read into `space`, which is not empty, or to 0 at the end. */
   read(space: Uint8Array): Promise<number>;
@@ -22,7 +24,7 @@ interface Core {
 
 const core = findCore();
 
-export function openTransport(conn: Deno.Conn): Transport {
+export function openTransport(conn: ClientSocket): Transport {
   const resource: unknown = core && Reflect.get(conn, core.internalRidSymbol);
   return typeof resource === "number" ? new DirectTransport(resource) : new PublicTransport(conn);
 }
@@ -44,7 +46,7 @@ export class DirectTransport implements Transport {
 }
 
 export class PublicTransport implements Transport {
-  constructor(private readonly conn: Deno.Conn) {}
+  constructor(private readonly conn: ClientSocket) {}
 
   async read(space: Uint8Array): Promise<number> {
     return await this.conn.read(space) ?? 0;

@@ -4,7 +4,7 @@ import type { Address } from "../../config/mod.ts";
 import { messageOf } from "../../errors.ts";
 import type { Logger } from "../../log.ts";
 import { sleep } from "../../timers.ts";
-import type { Certificate } from "./certificate.ts";
+import type { Certificate } from "./tls/certificate.ts";
 import { listen } from "./listeners.ts";
 
 const RETRY_MS = 50;
@@ -15,6 +15,8 @@ const HANDOVER_ROUNDS = 100;
 export interface AcceptHandler {
   readonly logger: Logger;
   accept(conn: Deno.Conn): void;
+  /** Whether to leave clients in the kernel's queue for now. */
+  isFull?(): boolean;
   /** An accept has failed for lack of file descriptors. */
   noteShortage(): void;
 }
@@ -42,6 +44,10 @@ export class Binding {
   /** Iterating the listener itself would end at the first failed accept. */
   async #run(handler: AcceptHandler): Promise<void> {
     while (!this.#isClosed) {
+      if (handler.isFull?.()) {
+        await sleep(RETRY_MS);
+        continue;
+      }
       const conn = await this.listener.accept().catch((error) => this.#recover(error, handler));
       if (conn === undefined) continue;
       this.accepted++;

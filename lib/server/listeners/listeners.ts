@@ -11,7 +11,7 @@ import {
 import { minikv } from "../../protocols/minikv/mod.ts";
 import type { Protocol } from "../../protocols/protocol.ts";
 import { resp } from "../../protocols/resp/mod.ts";
-import type { Certificate } from "./certificate.ts";
+import type { Certificate } from "./tls/certificate.ts";
 
 export const PROTOCOLS: readonly Protocol[] = [minikv, resp, memcached, memcachedBinary, binary];
 
@@ -52,7 +52,10 @@ export function activeListeners(settings: Settings): [ListenerKind, Address][] {
 }
 
 /** One end of a connection. Both ends of a Unix socket's go by the path that was listened on. */
-export function addressOf(conn: Deno.Conn, end: "localAddr" | "remoteAddr"): Address {
+export function addressOf(
+  conn: Pick<Deno.Conn, "localAddr" | "remoteAddr">,
+  end: "localAddr" | "remoteAddr",
+): Address {
   const address = conn[end];
   if (!("hostname" in address)) return unixAddress((conn.localAddr as Deno.UnixAddr).path);
   // A listener on [::] reports an IPv4 client in a form that others could not connect back to.
@@ -67,7 +70,7 @@ export function listen(
   const options = { ...address, tcpBacklog: BACKLOG, ...(reusePort && { reusePort }) };
   return certificate === null
     ? Deno.listen(options)
-    : Deno.listenTls({ ...options, ...certificate });
+    : Deno.listenTls({ ...options, cert: certificate.cert, key: certificate.key });
 }
 
 /**

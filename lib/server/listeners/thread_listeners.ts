@@ -1,8 +1,10 @@
 /** Every address on which one serving thread accepts clients. */
 
 import type { Address, Settings } from "../../config/mod.ts";
-import { type AcceptHandler, Acceptor, Binding } from "./acceptor.ts";
-import type { Certificate } from "./certificate.ts";
+import type { Logger } from "../../log.ts";
+import { Acceptor, Binding } from "./acceptor.ts";
+import type { ClientSocket } from "../connection/socket.ts";
+import { type Certificate, needsUpgrade } from "./tls/certificate.ts";
 import {
   bindError,
   canSharePorts,
@@ -10,10 +12,22 @@ import {
   type ListenerKind,
   LISTENERS,
 } from "./listeners.ts";
+import { upgrade } from "./tls/upgrade.ts";
 import { listenOnSocket } from "./unix_socket.ts";
+
+/** Where accepted clients go. */
+export interface Reception {
+  accept(conn: ClientSocket, kind: ListenerKind): void;
+  /** An accept has failed for lack of file descriptors. */
+  noteShortage(): void;
+  hasRoomForHandshake(): boolean;
+}
 
 export class ThreadListeners {
   readonly #open = new Map<Acceptor | Binding, ListenerKind>();
+  #certificate: Certificate | null = null;
+  /** Whether TLS is added to plain connections, in place of `Deno.listenTls`. */
+  #upgrades = false;
 
   /**
    * Binds the cache listeners, and returns the settings with the ports that were picked. The first
@@ -24,6 +38,8 @@ export class ThreadListeners {
     certificate: Certificate | null,
     isFirst: boolean,
   ): Promise<Settings> {
+    this.#certificate = certificate;
+    this.#upgrades = needsUpgrade(settings);
     const bound = { ...settings };
     for (const kind of LISTENERS) {
       const attempt = async <Result>(address: Address, action: () => Result): Promise<Result> => {
@@ -46,7 +62,7 @@ export class ThreadListeners {
           address,
           async () =>
             path === undefined
-              ? new Acceptor(address, certificate, canSharePorts())
+              ? new Acceptor(address, this.#upgrades ? null : certificate, canSharePorts())
               : new Binding(await listenOnSocket(path, settings.unixSocketMode)),
         );
         this.#open.set(source, kind);
@@ -56,12 +72,24 @@ export class ThreadListeners {
   }
 
   /** Starts accepting. Until then, clients queue in the kernel. */
-  start(handlerFor: (kind: ListenerKind) => AcceptHandler): void {
-    for (const [source, kind] of this.#open) source.start(handlerFor(kind));
+  start(reception: Reception, logger: Logger): void {
+    for (const [source, kind] of this.#open) {
+      const hasTls = this.#certificate !== null && source instanceof Acceptor;
+      const upgrades = hasTls && this.#upgrades;
+      source.start({
+        logger,
+        accept: (conn) =>
+          reception.accept(upgrades ? upgrade(conn, this.#certificate!) : conn, kind),
+        isFull: () => hasTls && !reception.hasRoomForHandshake(),
+        noteShortage: () => reception.noteShortage(),
+      });
+    }
   }
 
   /** Unix sockets have no TLS, and are left as they are. */
   async replaceCertificate(certificate: Certificate): Promise<void> {
+    this.#certificate = certificate;
+    if (this.#upgrades) return;
     const acceptors = [...this.#open.keys()].filter((source) => source instanceof Acceptor);
     await Promise.all(acceptors.map((acceptor) => acceptor.replaceCertificate(certificate)));
   }

@@ -1,6 +1,6 @@
 /** Listening on a Unix socket, whose file outlives a server that is killed. */
 
-import { lstatSync } from "node:fs";
+import { nodeFs } from "../../builtins.ts";
 
 /** Binds, in place of a socket that nobody serves any more. Closing the listener removes the file. */
 export async function listenOnSocket(path: string, mode: number | null): Promise<Deno.Listener> {
@@ -16,7 +16,7 @@ export async function listenOnSocket(path: string, mode: number | null): Promise
 }
 
 async function removeIfStale(path: string): Promise<void> {
-  const found = lstatSync(path, { throwIfNoEntry: false });
+  const found = nodeFs().lstatSync(path, { throwIfNoEntry: false });
   if (found === undefined) return;
   if (!found.isSocket()) throw new Error("something that is not a socket has that path");
   try {
