@@ -7,6 +7,7 @@ import { MAX_TIMER_MS } from "../../../timers.ts";
 import { TlsSocket } from "../../../tls_socket.ts";
 import type { Certificate } from "./certificate.ts";
 import { RefusedCertificateError } from "./handshakes.ts";
+import { mayProceed } from "./resumption.ts";
 
 export function upgrade(conn: Deno.Conn, certificate: Certificate): TlsSocket {
   return new TlsSocket(conn as Deno.TcpConn, (carrier) => acceptClient(carrier, certificate));
@@ -17,22 +18,30 @@ export function upgrade(conn: Deno.Conn, certificate: Certificate): TlsSocket {
  * has a server of its own, which never listens, since a server does not say whose handshake ended.
  */
 function acceptClient(carrier: Duplex, { cert, key, clientCas }: Certificate): Promise<TLSSocket> {
-  const checksClients = clientCas !== undefined;
   return new Promise((resolve, reject) => {
     const server = nodeTls().createServer({
       cert,
       key,
       ca: clientCas,
-      requestCert: checksClients,
-      // It would drop the client without saying why, so its verdict is acted on below.
-      rejectUnauthorized: false,
+      requestCert: clientCas !== undefined,
+      rejectUnauthorized: true,
       // `Handshakes` keeps the time.
       handshakeTimeout: MAX_TIMER_MS,
     });
-    server.on("tlsClientError", reject).on("secureConnection", (socket) => {
-      if (!checksClients || socket.authorized) return resolve(socket);
-      reject(new RefusedCertificateError(String(socket.authorizationError)));
-      socket.on("error", () => {}).destroy();
+    server.on("tlsClientError", (error, { authorizationError }) => {
+      const cause = String(authorizationError ?? error.message);
+      const isRefusal = clientCas && (authorizationError || /certificate/i.test(cause));
+      reject(isRefusal ? new RefusedCertificateError(cause) : error);
+    });
+    server.on("secureConnection", (socket) => {
+      try {
+        if (!clientCas || mayProceed(socket, clientCas)) return resolve(socket);
+        reject(new RefusedCertificateError("it resumed a session that is no longer trusted"));
+      } catch (error) {
+        // A certificate that cannot be parsed must not end the thread.
+        reject(error);
+      }
+      socket.on("error", reject).destroy();
     });
     server.emit("connection", carrier);
   });
