@@ -5,3 +5,6 @@ import process from "node:process";
 export const nodeCrypto = (): typeof import("node:crypto") =>
   process.getBuiltinModule("node:crypto");
 export const nodeFs = (): typeof import("node:fs") => process.getBuiltinModule("node:fs");
+export const nodeStream = (): typeof import("node:stream") =>
+  process.getBuiltinModule("node:stream");
+export const nodeTls = (): typeof import("node:tls") => process.getBuiltinModule("node:tls");

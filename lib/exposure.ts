@@ -22,8 +22,8 @@ export function admitsOnlyLocalClients(settings: Settings): boolean {
   return settings.protectedModeScope === "all" && isProtected(settings);
 }
 
-/** The addresses that are open beyond loopback with no token. */
+/** The addresses that are open beyond loopback with no token or client certificate. */
 export function exposedAddresses(settings: Settings): string[] {
-  if (settings.authToken || admitsOnlyLocalClients(settings)) return [];
+  if (settings.authToken || settings.tlsClientCa || admitsOnlyLocalClients(settings)) return [];
   return cacheAddresses(settings).filter((address) => !isLoopback(address)).map(formatAddress);
 }

@@ -107,9 +107,7 @@ export function mergeLayers(
   if (!capsValueLimit) checkValueLimit(settings, layers, refuse);
   settings.maxValueBytes = Math.min(settings.maxValueBytes, settings.maxMemoryBytes);
   checkListeners(settings, refuse);
-  if (!settings.tlsCert !== !settings.tlsKey) {
-    refuse([settings.tlsCert ? "tlsCert" : "tlsKey"], "tls-cert and tls-key must be set together");
-  }
+  checkTls(settings, refuse);
   if (settings.walPath && Deno.build.os === "windows") {
     refuse(
       ["walPath"],
@@ -156,6 +154,20 @@ function checkListeners(settings: Settings, refuse: Refuse): void {
         ? `${key} has two addresses that overlap on ${place}; keep one`
         : `${earlier.key} and ${key} both use ${place}; move one, or make it empty`,
     );
+  }
+}
+
+function checkTls(settings: Settings, refuse: Refuse): void {
+  for (const [cert, key] of [["tlsCert", "tlsKey"], ["primaryTlsCert", "primaryTlsKey"]] as const) {
+    if (!settings[cert] === !settings[key]) continue;
+    refuse(
+      [settings[cert] ? cert : key],
+      `${settingOf(cert).key} and ${settingOf(key).key} must be set together`,
+    );
+  }
+  // Without TLS it would admit everyone, while it seems to guard the server.
+  if (settings.tlsClientCa && !settings.tlsCert) {
+    refuse(["tlsClientCa"], "tls-client-ca needs tls-cert and tls-key");
   }
 }
 

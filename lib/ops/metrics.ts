@@ -37,6 +37,8 @@ export async function renderMetrics(source: OpsSource, watcher: Watcher): Promis
   if (expiry !== null) {
     const help = "When the certificate expires.";
     metrics.push(["minikv_tls_certificate_expiry_timestamp_seconds", help, expiry / 1000]);
+    const pending = source.monitor.total(Counter.PendingHandshakes);
+    metrics.push(["minikv_tls_handshakes_pending", "TLS handshakes that have not ended.", pending]);
   }
   return metrics.map(renderMetric).join("");
 }

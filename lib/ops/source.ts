@@ -25,6 +25,10 @@ export interface OpsSource {
   phase(): Phase;
   /** The PEM certificate chain in use, or null without TLS. */
   certificate(): string | null;
+  /** Why the TLS files could not be reloaded, or null. */
+  certificateFailure?(): string | null;
+  /** With `tls-client-ca`: a PEM certificate and key that the listeners trust. */
+  probeIdentity?(): { cert: string; key: string } | undefined;
   logStatus(): LogStatus | null;
   replicationStatus(): ReplicationStatus;
   /** Runs `recordProfile` on every serving thread at once. */

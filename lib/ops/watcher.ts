@@ -21,6 +21,7 @@ export interface Totals extends ExtraHits {
   readonly writesWithoutRoom: number;
   readonly rejectedConnections: number;
   readonly descriptorShortages: number;
+  readonly refusedCertificates: number;
   readonly unreadClientsClosed: number;
   readonly subscribersDropped: number;
 }
@@ -62,6 +63,7 @@ export class Watcher {
       writesWithoutRoom: refusalsWithoutRoom,
       rejectedConnections: monitor.total(Counter.ConnectionsRejected),
       descriptorShortages: monitor.total(Counter.DescriptorShortages),
+      refusedCertificates: monitor.total(Counter.RefusedCertificates),
       unreadClientsClosed: monitor.total(Counter.UnreadClientsClosed),
       subscribersDropped: monitor.total(Counter.SubscribersDropped),
     };

@@ -4,7 +4,6 @@
  */
 
 import { type Address, formatAddress, type Settings } from "../config/mod.ts";
-import { messageOf } from "../errors.ts";
 import { exposedAddresses } from "../exposure.ts";
 import { createLogger, type Logger } from "../log.ts";
 import { type Ops, startOps } from "../ops/mod.ts";
@@ -16,10 +15,10 @@ import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { VERSION } from "../version.ts";
 import { type Log, openLog } from "../wal/mod.ts";
-import { type Certificate, loadCertificate } from "./certificate.ts";
+import { CertificateKeeper } from "./listeners/tls/certificate_keeper.ts";
 import { createContext, followOtherThreads, type ThreadContext } from "./context.ts";
 import { importDump } from "./import.ts";
-import { activeListeners, bindError, PROTOCOLS } from "./listeners.ts";
+import { activeListeners, bindError, PROTOCOLS } from "./listeners/listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
 import { type SharedState, shareState } from "./shared_state.ts";
 import { Thread } from "./threads.ts";
@@ -65,11 +64,12 @@ class Supervisor {
   readonly addresses: Record<string, Address> = {};
   readonly outcome = Promise.withResolvers<void>();
   readonly #logger: Logger;
+  readonly #stopping = new AbortController();
   readonly #ended = new AbortController();
+  readonly #tls: CertificateKeeper;
   #settings: Settings;
   #phase: Phase = "starting";
   #threads: Thread[] = [];
-  #certificate: Certificate | null = null;
   #log: Log | null = null;
   #context: ThreadContext | null = null;
   #ops: Ops | null = null;
@@ -78,11 +78,17 @@ class Supervisor {
   constructor(settings: Settings) {
     this.#settings = settings;
     this.#logger = createLogger(() => this.#settings.logLevel, settings.logFormat);
+    this.#tls = new CertificateKeeper(
+      settings,
+      this.#logger,
+      (certificate) =>
+        Promise.all(this.#threads.map((thread) => thread.call("replaceCertificate", certificate))),
+    );
   }
 
   async start(signal: AbortSignal): Promise<void> {
     for (const notice of this.#settings.notices) this.#logger.warn(notice);
-    this.#certificate = await loadCertificate(this.#settings);
+    await this.#tls.load();
     const threadCount = countThreads(this.#settings, this.#logger);
     checkBudget(this.#settings, threadCount, this.#logger);
     await this.#startThreads(threadCount);
@@ -118,23 +124,13 @@ class Supervisor {
     );
     context.availability.isLoading = false;
     this.#phase = "serving";
+    this.#tls.watch(this.#stopping.signal);
     this.#announce(threadCount);
     this.#stopOnRequest(context).catch(this.outcome.reject);
   }
 
-  async reloadTls(): Promise<void> {
-    try {
-      const certificate = await loadCertificate(this.#settings);
-      if (certificate === null) return this.#logger.info("nothing to reload: TLS is off");
-      await Promise.all(
-        this.#threads.map((thread) => thread.call("replaceCertificate", certificate)),
-      );
-      this.#certificate = certificate;
-      this.#logger.info("reloaded the TLS certificate");
-    } catch (error) {
-      this.#logger.error("kept the old TLS certificate", { cause: messageOf(error) });
-      throw error;
-    }
+  reloadTls(): Promise<void> {
+    return this.#tls.reload();
   }
 
   stop(): Promise<void> {
@@ -148,7 +144,7 @@ class Supervisor {
       (_, number) => new Thread(number, (error) => this.#fail(error)),
     );
     for (const [number, thread] of this.#threads.entries()) {
-      this.#settings = await thread.call("listen", this.#settings, this.#certificate, number === 0);
+      this.#settings = await thread.call("listen", this.#settings, this.#tls.current, number === 0);
     }
     for (const [{ name }, address] of activeListeners(this.#settings)) {
       this.addresses[name] ??= address;
@@ -167,7 +163,9 @@ class Supervisor {
         availability: new Availability(shared.availability),
         insights: shared.insights,
         phase: () => this.#phase,
-        certificate: () => this.#certificate?.cert ?? null,
+        certificate: () => this.#tls.current?.cert ?? null,
+        certificateFailure: () => this.#tls.failure,
+        probeIdentity: () => this.#tls.current?.probe,
         logStatus: () => this.#log?.status() ?? null,
         replicationStatus: () => replication.status(),
         profile: (durationMs) =>
@@ -191,7 +189,7 @@ class Supervisor {
     for (const address of exposedAddresses(this.#settings)) {
       this.#logger.warn("open beyond loopback with no token: set auth-token", { address });
     }
-    this.#logger.info("ready", { version: VERSION, threads, tls: this.#certificate !== null });
+    this.#logger.info("ready", { version: VERSION, threads, tls: this.#tls.current !== null });
   }
 
   async #stopOnRequest({ shutdown }: ThreadContext): Promise<void> {
@@ -217,6 +215,7 @@ class Supervisor {
   async #shutDown(): Promise<void> {
     const wasServing = this.#phase === "serving";
     this.#phase = "stopping";
+    this.#stopping.abort();
     if (wasServing) this.#logger.info("shutting down");
     const { shutdownTimeoutMs } = this.#settings;
     if (wasServing) await this.#letReplicasCatchUp(shutdownTimeoutMs);

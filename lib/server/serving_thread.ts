@@ -9,14 +9,14 @@ import { Rates } from "../stats/rates.ts";
 import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { attachLog, type LogMemory } from "../wal/mod.ts";
-import type { Certificate } from "./certificate.ts";
+import type { Certificate } from "./listeners/tls/certificate.ts";
 import { Connections } from "./connection/connections.ts";
 import { createResources, type ThreadResources } from "./connection/resources.ts";
 import { createContext, followOtherThreads, type ThreadContext } from "./context.ts";
-import { PROTOCOLS } from "./listeners.ts";
+import { PROTOCOLS } from "./listeners/listeners.ts";
 import type { SharedState } from "./shared_state.ts";
 import { sweepRegularly } from "./sweeper.ts";
-import { ThreadListeners } from "./thread_listeners.ts";
+import { ThreadListeners } from "./listeners/thread_listeners.ts";
 
 const HEARTBEAT_MS = 250;
 
@@ -37,14 +37,9 @@ export class ServingThread {
   accept(settings: Settings, shared: SharedState, number: number): void {
     const context = openContext(settings, shared, number);
     const resources = createResources(context, PROTOCOLS, shared.protocols);
-    const { logger } = context;
     const connections = new Connections(resources, shared.connectionCount);
     this.#serving = { context, resources, connections };
-    this.#listeners.start((kind) => ({
-      logger,
-      accept: (conn) => connections.accept(conn, kind),
-      noteShortage: () => connections.noteShortage(),
-    }));
+    this.#listeners.start(connections, context.logger);
     this.#beat(context, number);
     followOtherThreads(context, this.#stopping.signal);
   }

@@ -14,7 +14,8 @@ import type { MonitorMemory } from "../stats/monitor.ts";
 import { SCRIPT_STATUS_BYTES } from "../stats/script_status.ts";
 import type { Store, StoreMemory } from "../store/mod.ts";
 import { type LogMemory, reserveLogWithoutFile } from "../wal/mod.ts";
-import { PROTOCOLS } from "./listeners.ts";
+import { Connections } from "./connection/connections.ts";
+import { PROTOCOLS } from "./listeners/listeners.ts";
 
 /** Survives `postMessage`. */
 export interface SharedState {
@@ -61,7 +62,7 @@ export function shareState(
       peakMemoryBytes: new Float64Array(new SharedArrayBuffer(8)),
     },
     insights: shareInsights(store, threadCount),
-    connectionCount: new SharedArrayBuffer(4),
+    connectionCount: Connections.reserve(),
     protocols: PROTOCOLS.map((protocol) => protocol.share?.(settings)),
   };
 }

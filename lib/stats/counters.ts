@@ -66,6 +66,11 @@ export const Counter = {
   BytesWrittenPerSecond: 30,
   /** Time spent in the sweep. */
   SweepMs: 31,
+  /** Gauges: TLS handshakes under way, and of those the ones whose time is up. */
+  PendingHandshakes: 32,
+  StalledHandshakes: 33,
+  /** Of the failed handshakes, those of a client with no certificate that is trusted. */
+  RefusedCertificates: 34,
 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
@@ -75,6 +80,7 @@ export const RESETTABLE_COUNTERS: readonly Counter[] = [
   Counter.ConnectionsRejected,
   Counter.DescriptorShortages,
   Counter.HandshakeFailures,
+  Counter.RefusedCertificates,
   Counter.AuthFailures,
   Counter.ClientErrors,
   Counter.ServerErrors,

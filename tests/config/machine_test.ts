@@ -31,16 +31,19 @@ test("the lowest limit of a control group and its parents counts, in either vers
   );
 });
 
-test("a budget over the container's limit stops the start, and a tight one is warned of", () => {
-  const warningsAt = (budget) => {
+test("a budget over or near the container's limit is warned of, and one over the machine's refused", () => {
+  const warningsAt = (budgetMib) => {
     const warnings = [];
-    const settings = resolveSettings({ "memory-limit-bytes": "256mb", "max-memory-bytes": budget });
-    checkBudget(settings, 1, { warn: (message) => warnings.push(message) });
+    const settings = resolveSettings({ "memory-limit-bytes": "256mb" });
+    settings.maxMemoryBytes = budgetMib * 2 ** 20;
+    const note = (message) => warnings.push(message);
+    checkBudget(settings, 1, { warn: note, error: note });
     return warnings;
   };
-  assert.match(refusal(() => warningsAt("4gb")), /4294967296: this container has 268435456 bytes/);
-  assert.match(warningsAt("200mb").join(), /may need more memory than this container has/);
-  assert.deepEqual(warningsAt("64mb"), []);
+  assert.match(refusal(() => warningsAt(2 ** 30)), /this machine has \d+ bytes/);
+  assert.match(warningsAt(300).join(), /ABOVE THIS CONTAINER'S MEMORY LIMIT/);
+  assert.match(warningsAt(200).join(), /may need more memory than this container has/);
+  assert.deepEqual(warningsAt(64), []);
 });
 
 test("a budget that is drawn from a limit fits in it", () => {

@@ -36,6 +36,8 @@ test("flags are read as getopt reads them", () => {
       ["-s m.sock", "unix-socket-mode", "700"],
       ["-s m.sock -a 0766", "unix-socket-mode", "766"],
       ["-Z -o ssl_chain_cert=c.pem", "tls-key", "c.pem"],
+      ["-Z -o ssl_chain_cert=c,ssl_ca_cert=a,ssl_verify_mode=2", "tls-client-ca", "a"],
+      ["-Z -o ssl_chain_cert=c,ssl_ca_cert=a,ssl_verify_mode=1", "tls-client-ca", ""],
       ["--ops-addr :9150", "ops-addr", "0.0.0.0:9150"],
     ]
   ) assert.deepEqual(shown(memcached(line), key), [value], line);
@@ -71,7 +73,8 @@ test("a flag that is faulty, or that cannot be left out, stops the start by name
       ["-F", /-F cannot be followed/],
       ["-e /dev/shm/m", /-e cannot be followed/],
       ["-o ext_path=/d:1G", /-o ext_path cannot be followed/],
-      ["-o ssl_verify_mode=2", /-o ssl_verify_mode cannot be followed/],
+      ["-o ssl_verify_mode=2", /-o ssl_verify_mode needs -Z and -o ssl_ca_cert/],
+      ["-o ssl_verify_mode=4", /-o ssl_verify_mode must be 0, 1, 2 or 3/],
       ["-l notls:127.0.0.1:1", /-l cannot be followed/],
       ["-S", /-S needs the password/],
       ["-Z", /-Z needs -o ssl_chain_cert/],

@@ -145,7 +145,6 @@ test("what cannot be left out stops the start by name", () => {
       "masteruser bob",
       `databases ${DATABASE_COUNT + 1}`,
       `${tls}tls-port 6380`,
-      `${tls}port 0\ntls-auth-clients optional`,
     ]
   ) {
     const name = text.split("\n").at(-1).split(" ")[0];
@@ -153,7 +152,15 @@ test("what cannot be left out stops the start by name", () => {
     assert.match(message, new RegExp(`redis.conf:\\d: ${name} cannot be followed`));
     assert.doesNotMatch(message, /hunter/);
   }
-  assert.match(refusal(() => redis(`${tls}port 0`)), /defaults: tls-auth-clients cannot be/);
+  assert.match(refusal(() => redis(`${tls}port 0`)), /tls-port needs tls-ca-cert-file/);
+  const mutual = `${tls}port 0\ntls-ca-cert-file ca\n`;
+  for (const [line, authority] of [["", "DIR/ca"], ["tls-auth-clients Optional", ""]]) {
+    const keys = ["tls-client-ca", "primary-tls-ca", "primary-tls-cert"];
+    assert.deepEqual(shown(redis(mutual + line), ...keys), [authority, "DIR/ca", "DIR/c"]);
+  }
+  const own = redis(`${mutual}tls-client-cert-file cc\ntls-client-key-file ck`);
+  assert.deepEqual(shown(own, "primary-tls-cert", "primary-tls-key"), ["DIR/cc", "DIR/ck"]);
+  assert.match(refusal(() => redis(`${mutual}tls-auth-clients ye`)), /must be yes, no or optional/);
   const secure = redis(
     `${tls}port 0\ntls-auth-clients no\nbind 127.0.0.1\ndatabases ${DATABASE_COUNT}`,
   );

@@ -96,11 +96,16 @@ test("connections warn near the cap, and the ping fails at it", async () => {
   assert.match(body, /^WARN connections: rejecting \(10 open of 10, \d+ turned away/m);
 });
 
-test("a budget too near the container's limit warns", async () => {
+test("a budget above or too near the container's limit warns", async () => {
   await using server = await startTestServer({
     "max-memory-bytes": "256mb",
     "memory-limit-bytes": "300mb",
   });
+  await using above = await startTestServer({
+    "max-memory-bytes": "256mb",
+    "memory-limit-bytes": "200mb",
+  });
+  await diagnosed(above, /^WARN memory_limit: budget above the limit .*256MiB.*200MiB/);
   await diagnosed(server, /^WARN memory_limit: budget too near .*256MiB.*300MiB.*max-memory-bytes/);
 });
 

@@ -8,7 +8,7 @@ import { observeStore, shareInsights } from "../../lib/ops/thread.ts";
 import { ClientTable } from "../../lib/protocols/resp/client/client_table.ts";
 import { resp } from "../../lib/protocols/resp/mod.ts";
 import { createContext } from "../../lib/server/context.ts";
-import { PROTOCOLS } from "../../lib/server/listeners.ts";
+import { PROTOCOLS } from "../../lib/server/listeners/listeners.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
 import { Thread } from "../../lib/server/threads.ts";
 import { Monitor } from "../../lib/stats/monitor.ts";

@@ -1,5 +1,5 @@
-import { Acceptor } from "../../lib/server/acceptor.ts";
-import { canSharePorts, claimAddress } from "../../lib/server/listeners.ts";
+import { Acceptor } from "../../lib/server/listeners/acceptor.ts";
+import { canSharePorts, claimAddress } from "../../lib/server/listeners/listeners.ts";
 import { hangUp } from "../../lib/server/connection/socket.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";

@@ -1,9 +1,9 @@
 import { resolveSettings } from "../../lib/config/mod.ts";
 import { minikv } from "../../lib/protocols/minikv/mod.ts";
-import { loadCertificate } from "../../lib/server/certificate.ts";
+import { loadCertificate } from "../../lib/server/listeners/tls/certificate.ts";
 import { Connection } from "../../lib/server/connection/connection.ts";
 import { createResources } from "../../lib/server/connection/resources.ts";
-import { LISTENERS } from "../../lib/server/listeners.ts";
+import { LISTENERS } from "../../lib/server/listeners/listeners.ts";
 import { Counter } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
@@ -45,11 +45,12 @@ test("a stranger is dropped when its time to greet is up, and nobody else is", a
 
   const certificate = await loadCertificate(resolveSettings(TLS_OPTIONS));
   const noHandshake = await Wire.connect(open.open("addr", certificate));
-  await until(() => open.context.monitor.total(Counter.ConnectionsClosed) === 1);
-  // Deno keeps the socket of a closed connection until its handshake ends, but nothing is served.
+  await until(() => open.context.monitor.total(Counter.StalledHandshakes) === 1);
+  // Deno keeps the socket until its handshake ends, but nothing is served.
   using late = new Wire(await Deno.startTls(noHandshake.conn, { caCerts: [CA] }));
   await late.send("ping\r\n");
   assert.equal(await late.readToEnd(), "");
+  assert.equal(open.context.monitor.total(Counter.StalledHandshakes), 0);
   await welcome.expect("ping\r\n", "PONG\r\n");
 });
 

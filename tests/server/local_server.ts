@@ -3,7 +3,7 @@
 import { Connections } from "../../lib/server/connection/connections.ts";
 import { createResources } from "../../lib/server/connection/resources.ts";
 import { followOtherThreads } from "../../lib/server/context.ts";
-import { listen, LISTENERS, PROTOCOLS } from "../../lib/server/listeners.ts";
+import { listen, LISTENERS, PROTOCOLS } from "../../lib/server/listeners/listeners.ts";
 import { createHarness } from "../support/session.ts";
 
 /** `await using server = startLocalServer()`. `server.open(name)` binds a listener and returns its port. */
@@ -17,7 +17,7 @@ export function startLocalServer(options = {}, timeouts = {}) {
     fullInputMs: 60_000,
     ...timeouts,
   });
-  const connections = new Connections(resources, new SharedArrayBuffer(4));
+  const connections = new Connections(resources, Connections.reserve());
   const stopping = new AbortController();
   followOtherThreads(context, stopping.signal);
   const listeners = [];

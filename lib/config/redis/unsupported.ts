@@ -71,7 +71,6 @@ const RULES: Record<string, Rule> = {
   "bind-source-addr": [isSet, "the system picks the address from which a replica connects"],
   "socket-mark-id": [(directive) => onlyValue(directive) !== "0", "sockets cannot be marked"],
   "tls-key-file-pass tls-client-key-file-pass": [isSet, "the key must not be encrypted"],
-  "tls-client-cert-file tls-client-key-file": [isSet, "a replica presents no certificate"],
   "tls-ca-cert-dir": [isSet, "put the certificates in one file, and name it in tls-ca-cert-file"],
   "tls-protocols": [
     ({ values }) => values.join("") !== "" && !/TLSv1\.2/i.test(values.join(" ")),

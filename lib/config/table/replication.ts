@@ -9,6 +9,8 @@ export interface ReplicationSettings {
   primaryToken: string;
   primaryTls: boolean;
   primaryTlsCa: string;
+  primaryTlsCert: string;
+  primaryTlsKey: string;
   replicaPriority: number;
   replicaAnnounceHost: string;
   replicaAnnouncePort: number;
@@ -42,6 +44,18 @@ export const REPLICATION_ROWS: Rows<ReplicationSettings> = {
     kind: path,
     initial: "",
     help: "PEM certificates that may sign the primary's, besides the well-known authorities",
+  },
+  primaryTlsCert: {
+    key: "primary-tls-cert",
+    kind: path,
+    initial: "",
+    help: "PEM certificate that a replica shows its primary; with tls-client-ca, empty is tls-cert",
+  },
+  primaryTlsKey: {
+    key: "primary-tls-key",
+    kind: path,
+    initial: "",
+    help: "PEM private key of primary-tls-cert",
   },
   replicaPriority: {
     key: "replica-priority",

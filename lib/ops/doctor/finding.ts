@@ -11,6 +11,7 @@ import type { Phase } from "../source.ts";
 import type { Totals } from "../watcher.ts";
 import type { ClientFacts } from "./client_checks.ts";
 import type { ProbeResult } from "./probe.ts";
+import type { TlsFacts } from "./tls_check.ts";
 
 /** Everything that the checks judge by. It holds no key's name. */
 export interface Facts {
@@ -41,6 +42,7 @@ export interface Facts {
   readonly log: LogStatus | null;
   readonly replication: ReplicationStatus;
   readonly certificateExpiresAt: number | null;
+  readonly tls: TlsFacts;
   readonly scripts: ScriptReport;
 }
 

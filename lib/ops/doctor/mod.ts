@@ -15,6 +15,7 @@ import { probe, type ProbeResult } from "./probe.ts";
 import { replication } from "./replication_check.ts";
 import { scripts } from "./script_checks.ts";
 import * as server from "./server_checks.ts";
+import { gatherTlsFacts, tls } from "./tls_check.ts";
 
 const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   memory_pressure: cache.memoryPressure,
@@ -36,6 +37,7 @@ const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   wal: server.writeAheadLog,
   replication,
   certificate: server.certificate,
+  tls,
   exposure: server.exposure,
   uptime: server.uptime,
 };
@@ -49,7 +51,7 @@ export function createDoctor(
   watcher: Watcher,
   closing: AbortSignal,
 ): () => Promise<Finding[]> {
-  const ping = sharedCall(() => probe(source.settings, closing), PROBE_KEEP_MS);
+  const ping = sharedCall(() => probe(source, closing), PROBE_KEEP_MS);
   return async () => diagnose(await gatherFacts(source, watcher, ping));
 }
 
@@ -101,6 +103,7 @@ async function gatherFacts(
     log: source.logStatus(),
     replication: source.replicationStatus(),
     certificateExpiresAt,
+    tls: gatherTlsFacts(source),
     scripts: monitor.scripts.report(),
   };
 }

@@ -110,7 +110,7 @@ export function certificate({ certificateExpiresAt, nowMs }: Facts): Verdict {
   if (certificateExpiresAt === null) return ok("TLS is off");
   const leftMs = certificateExpiresAt - nowMs;
   const date = new Date(certificateExpiresAt).toISOString().replace(".000", "");
-  const advice = "renew tls-cert and tls-key, then send SIGHUP";
+  const advice = "renew tls-cert and tls-key, which are reloaded when they change";
   if (leftMs < 0) return fail("expired", `on ${date}`, advice);
   const figures = `${counted(Math.floor(leftMs / DAY_MS), "day")} left, until ${date}`;
   return leftMs <= EXPIRY_NOTICE_MS ? warn("expiring", figures, advice) : ok(figures);
@@ -118,6 +118,7 @@ export function certificate({ certificateExpiresAt, nowMs }: Facts): Verdict {
 
 export function exposure({ settings }: Facts): Verdict {
   const addresses = exposedAddresses(settings);
+  if (settings.tlsClientCa) return ok("client certificate required");
   if (addresses.length === 0) return ok(settings.authToken ? "token required" : "loopback only");
   return warn(
     "open",

@@ -1,9 +1,9 @@
 /** Reaches a primary, logs in, and finds out whether it is a MiniKV or a Redis. */
 
 import type { Address, Settings } from "../../config/mod.ts";
-import { messageOf } from "../../errors.ts";
 import { MINIKV_CAPABILITY } from "../../protocols/replication_control.ts";
 import { Peer } from "../peer.ts";
+import { type Link, secure } from "./secure.ts";
 
 const READ_BUFFER_BYTES = 256 * 1024;
 
@@ -15,9 +15,8 @@ export async function connect(
   settings: Settings,
   signal: AbortSignal,
 ): Promise<Peer> {
-  const caCerts = settings.primaryTls ? await readAuthorities(settings.primaryTlsCa) : [];
   const plain = await Deno.connect({ hostname, port, signal });
-  let conn: Deno.Conn = plain;
+  let conn: Link = plain;
   const close = (): void => {
     try {
       conn.close();
@@ -28,7 +27,7 @@ export async function connect(
   signal.addEventListener("abort", close);
   try {
     plain.setNoDelay(true);
-    if (settings.primaryTls) conn = await Deno.startTls(plain, { hostname, caCerts });
+    if (settings.primaryTls) conn = await secure(plain, hostname, settings);
     signal.throwIfAborted();
   } catch (error) {
     close();
@@ -70,13 +69,4 @@ function requireOk(reply: string): void {
   if (reply === "+OK") return;
   if (reply.startsWith("-NOAUTH")) throw new Error("the primary wants a token: set primary-token");
   throw new Error(`the primary answered "${reply}"`);
-}
-
-/** Read for each connection, so that a renewed file needs no restart. */
-async function readAuthorities(path: string): Promise<string[]> {
-  try {
-    return path === "" ? [] : [await Deno.readTextFile(path)];
-  } catch (error) {
-    throw new Error(`cannot read primary-tls-ca "${path}": ${messageOf(error)}`);
-  }
 }

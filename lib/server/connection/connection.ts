@@ -15,11 +15,11 @@ import {
 import { Counter } from "../../stats/counters.ts";
 import { BrokenWriteError } from "../../store/mod.ts";
 import { giveWay } from "../../timers.ts";
-import { addressOf, type ListenerKind } from "../listeners.ts";
+import { addressOf, type ListenerKind } from "../listeners/listeners.ts";
 import { Batch } from "./batch.ts";
 import { openRawSocket } from "./raw_socket.ts";
 import type { ThreadResources } from "./resources.ts";
-import { closeSocket, hangUp, writeAll } from "./socket.ts";
+import { type ClientSocket, closeSocket, hangUp, writeAll } from "./socket.ts";
 import { Reading, SocketEvents, type SocketListener } from "./socket_events.ts";
 import { openTransport, type Transport } from "./transport.ts";
 import type { Writer } from "./write_watch.ts";
@@ -42,7 +42,7 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   activeAtMs = performance.now();
   isWatched = false;
   declare private readonly thread: ThreadResources;
-  declare private readonly conn: Deno.Conn;
+  declare private readonly conn: ClientSocket;
   declare private readonly kind: ListenerKind;
   declare private readonly transport: Transport;
   declare private readonly events: SocketEvents;
@@ -51,7 +51,6 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   #batch: Batch | null = null;
   /** When the batch in hand was queued, or 0 if it is not one of those timed. */
   #timedFrom = 0;
-  #isHandshaking = false;
   #isBetweenBatches = true;
   #isWriting = false;
   #isDraining = false;
@@ -60,7 +59,7 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   #fullInputTimer: ReturnType<typeof setTimeout> | undefined;
   #takeOver: ((socket: RawSocket) => Promise<void>) | null = null;
 
-  constructor(thread: ThreadResources, conn: Deno.Conn, kind: ListenerKind) {
+  constructor(thread: ThreadResources, conn: ClientSocket, kind: ListenerKind) {
     this.kind = kind;
     this.thread = thread;
     this.conn = conn;
@@ -97,7 +96,8 @@ export class Connection implements ClientConnection, SocketListener, Writer {
     const { context } = this.thread;
     this.#awaitGreeting();
     try {
-      await this.#prepareSocket();
+      this.conn.setNoDelay?.(true);
+      this.conn.setKeepAlive?.(context.settings.tcpKeepalive);
       await this.#loop();
       if (this.events.failure !== null) throw this.events.failure;
       this.#isDetached = true;
@@ -256,25 +256,6 @@ export class Connection implements ClientConnection, SocketListener, Writer {
     }
   }
 
-  async #prepareSocket(): Promise<void> {
-    const { counters, settings } = this.thread.context;
-    const conn = this.conn as Deno.TcpConn | Deno.TlsConn | Deno.UnixConn;
-    if (!("handshake" in conn)) {
-      if (!("setNoDelay" in conn)) return;
-      conn.setNoDelay(true);
-      return conn.setKeepAlive(settings.tcpKeepalive);
-    }
-    this.#isHandshaking = true;
-    try {
-      await conn.handshake();
-    } catch (error) {
-      counters.add(Counter.HandshakeFailures);
-      this.abort();
-      throw error;
-    }
-    this.#isHandshaking = false;
-  }
-
   #openSession(): Session {
     this.protocol = this.kind.protocolFor(this.input.at(0));
     return this.thread.openers.get(this.protocol)!(this);
@@ -295,7 +276,7 @@ export class Connection implements ClientConnection, SocketListener, Writer {
     this.#greetingTimer = setTimeout(() => {
       const isKnown = this.#batch?.session.authenticated ?? wasWelcome;
       if (!isKnown && this.#isHeld()) this.#awaitGreeting();
-      else if (this.#isHandshaking || (!isKnown && context.token !== null)) this.abort();
+      else if (!isKnown && context.token !== null) this.abort();
     }, timeouts.greetingMs);
   }
 

@@ -6,7 +6,7 @@ import { TransferLine } from "./transfer_line.ts";
 import { WriteWatch } from "./write_watch.ts";
 
 export interface ConnectionTimeouts {
-  /** How long a client has to finish its TLS handshake and to authenticate. */
+  /** How long a client has to authenticate, and by default to finish its TLS handshake. */
   readonly greetingMs: number;
   /** How long a client whose input is at its limit may go without taking any of its replies. */
   readonly fullInputMs: number;
