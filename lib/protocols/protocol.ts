@@ -117,6 +117,8 @@ export interface Session {
   readonly timesItself?: boolean;
   /** Whether it is blocked or subscribed: silent on purpose, and of no use once its client has left. */
   readonly awaitsEvents?: boolean;
+  /** Whether `wake` may be called before its client sends anything more. */
+  readonly mayBeWoken?: boolean;
   /** After `wake`, and between whole replies: writes what it was woken for. May return `Close`. */
   resume?(): Step;
   /** Its replies have gone, or are waiting for the client: a time to publish what its buffers hold. */

@@ -91,6 +91,10 @@ export class Connection implements ClientConnection, SocketListener, Writer {
       batch?.session.awaitsEvents === true;
   }
 
+  get mayBeWoken(): boolean {
+    return this.#batch?.session.mayBeWoken === true;
+  }
+
   /** Serves the client until the connection ends. Rejects only with `BrokenWriteError`. */
   async serve(): Promise<void> {
     const { context } = this.thread;

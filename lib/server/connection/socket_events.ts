@@ -27,6 +27,8 @@ export const Reading = {
 export type Reading = (typeof Reading)[keyof typeof Reading];
 
 export interface SocketListener {
+  /** Unless this is so when the loop starts to wait, only a read or a closed socket ends the wait. */
+  readonly mayBeWoken: boolean;
   /** Bytes have been added to the input. */
   received(count: number): void;
   /** An event is about to be yielded. Of events that come together, all get here before any is. */
@@ -67,20 +69,22 @@ export class SocketEvents implements AsyncIterableIterator<void> {
   }
 
   next(): Promise<IteratorResult<void>> {
+    const isReadDue = !this.hasNews && !this.#isReading && !this.hasEnded &&
+      this.#reading === Reading.OnDemand;
+    // Most connections only ever wait for a read, and are spared a second promise for each request.
+    if (isReadDue && !this.listener.mayBeWoken) return this.#read().then(this.#yieldRead);
     const event = new Promise(this.#keepResolver);
-    if (this.hasNews) this.wake();
-    else if (!this.#isReading && !this.hasEnded && this.#reading === Reading.OnDemand) this.#read();
+    if (isReadDue) this.#read().then(this.#onRead, this.fail);
+    else if (this.hasNews) this.wake();
     return event;
   }
 
   /** Yields now if the loop is waiting, and otherwise as soon as it asks. */
   wake(): void {
     const resolve = this.#yield;
-    this.hasNews = resolve === null || this.failure !== null;
-    if (resolve === null) return;
     this.#yield = null;
-    if (this.failure === null) this.listener.prepare();
-    resolve(this.failure === null ? EVENT : END);
+    this.hasNews = true;
+    resolve?.(this.#takeNews());
   }
 
   /** Ends the iteration. */
@@ -98,11 +102,23 @@ export class SocketEvents implements AsyncIterableIterator<void> {
     this.#yield = resolve;
   };
 
-  #read(): void {
+  #takeNews(): IteratorResult<void> {
+    if (this.failure !== null) return END;
+    this.hasNews = false;
+    this.listener.prepare();
+    return EVENT;
+  }
+
+  #read(): Promise<number> {
     const space = this.input.space();
     this.#isReading = this.pinsInput = true;
-    this.transport.read(space).then(this.#onRead, this.fail);
+    return this.transport.read(space);
   }
+
+  readonly #yieldRead = (count: number): IteratorResult<void> => {
+    this.#onRead(count);
+    return this.#takeNews();
+  };
 
   readonly #onRead = (count: number): void => {
     this.pinsInput = false;

@@ -59,6 +59,11 @@ export class RespSession implements Session {
     return this.client.wait.isWaiting || this.client.subscriptions.isListening;
   }
 
+  /** In RESP3, another client can have its invalidations sent here at any time. */
+  get mayBeWoken(): boolean {
+    return this.client.reply.resp3 || this.awaitsEvents;
+  }
+
   step(): Step {
     const { call, client } = this;
     if (client.wait.isWaiting) return Wait;
