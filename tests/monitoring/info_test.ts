@@ -15,7 +15,7 @@ test("sampled times add up to the true ones, and a rare long call counts once", 
   const { calls, usec } = figures(info("commandstats").cmdstat_get);
   assert.equal(calls, 20_481);
   // Short of the calls since the last sample, and over by what the net counts twice.
-  assert.ok(usec > 29_900 && usec <= 31_000, `${usec}`);
+  assert.ok(usec > 29_800 && usec <= 31_000, `${usec}`);
   assert.equal(
     info("latencystats").latency_percentiles_usec_get,
     "p50=0.250,p99=0.250,p99.9=0.250",

@@ -18,7 +18,7 @@ import type { LatencyEvent } from "./latency_events.ts";
 import type { SlowRequest } from "./slow_log.ts";
 import { LEAST_STALL_MS } from "./stalls.ts";
 
-const WORK_PER_SAMPLE_MS = 0.05;
+const WORK_PER_SAMPLE_MS = 0.1;
 const MAX_SKIPPED_CALLS = 512;
 /** The net catches what takes this long. Its figure can be a millisecond too high. */
 const LONG_MS = 2;
@@ -95,8 +95,10 @@ export class CommandTimer {
 
   /** Whether this call of a command is to be timed, and given to `addSample`. */
   isDue(id: number): boolean {
-    if (this.countdowns[id] === 0) return true;
-    this.countdowns[id]--;
+    const { countdowns } = this;
+    const left = countdowns[id];
+    if (left === 0) return true;
+    countdowns[id] = left - 1;
     return false;
   }
 

@@ -74,7 +74,7 @@ export function runInner(call: CommandCall): void {
   const isSampled = !call.isRetry && timer.isDue(command.id);
   const isTimed = isSampled || (command.slow && !isInScript);
   const startedAtMs = isTimed ? timer.nowMs() : 0;
-  if (!isInScript) call.showRunning(command);
+  if (!isInScript) call.counters.showRunning(command.slot);
   try {
     if (call.client.table === null) output.reserve(SMALL_REPLY_BYTES);
     call.run();
@@ -102,7 +102,7 @@ export class JobTiming {
   }
 
   beginStep(): void {
-    this.call.showRunning(this.command);
+    this.call.counters.showRunning(this.command.slot);
     this.#stepStartedAtMs = this.call.context.timer.nowMs();
   }
 

@@ -1,22 +1,15 @@
 /** INFO's sections about RESP's commands: their counts, times and errors. */
 
 import { percentileUs } from "../../../../stats/commands/command_stats.ts";
-import { commandSlot, ProtocolId } from "../../../../stats/counters.ts";
-import type { Monitor } from "../../../../stats/monitor.ts";
-import type { Command } from "../../dispatch/command.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Section } from "./section.ts";
 
 const PERCENTILES = [50, 99, 99.9];
 
-export function callsOf(monitor: Monitor, command: Command): number {
-  return monitor.total(commandSlot(ProtocolId.resp, command.id));
-}
-
 export function commandStats({ context: { monitor }, table }: CommandCall): Section {
   const section: Section = {};
   for (const command of table.rows) {
-    const calls = callsOf(monitor, command);
+    const calls = monitor.total(command.slot);
     const { microseconds, rejected, failed } = monitor.history.stats.figures(command.id);
     if (calls + rejected + failed === 0) continue;
     const perCall = (calls === 0 ? 0 : microseconds / calls).toFixed(2);
@@ -34,7 +27,9 @@ export function errorStats({ context: { monitor } }: CommandCall): Section {
 export function latencyStats({ context: { monitor }, table }: CommandCall): Section {
   const section: Section = {};
   for (const command of table.rows) {
-    const buckets = callsOf(monitor, command) > 0 ? monitor.history.stats.buckets(command.id) : [];
+    const buckets = monitor.total(command.slot) > 0
+      ? monitor.history.stats.buckets(command.id)
+      : [];
     if (buckets.length === 0) continue;
     section[`latency_percentiles_usec_${command.fullName}`] = PERCENTILES
       .map((percent) => `p${percent}=${percentileUs(buckets, percent).toFixed(3)}`).join(",");

@@ -3,7 +3,6 @@
 import type { Command, CommandGroup, Flag } from "../../dispatch/command.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote } from "../../errors.ts";
-import { callsOf } from "../info/commands.ts";
 import { HELP } from "../shared/help.ts";
 
 const SLOWLOG_FLAGS: readonly Flag[] = ["admin", "loading", "stale"];
@@ -128,7 +127,7 @@ function resetEvents({ args, count, context, reply }: CommandCall): void {
 /** As in Redis, the buckets double from a microsecond, and each includes those before it. */
 function histogram(call: CommandCall): void {
   const { reply, context: { monitor } } = call;
-  const used = chosenCommands(call).filter((command) => callsOf(monitor, command) > 0);
+  const used = chosenCommands(call).filter((command) => monitor.total(command.slot) > 0);
   reply.map(used.length);
   for (const command of used) {
     const totals = new Map<number, number>();
