@@ -152,6 +152,8 @@ export class Command {
   declare readonly index: number;
   /** Its position in `CommandTable.rows`, where a subcommand has one of its own. The table sets it. */
   id = 0;
+  /** Where it is among a thread's `Counters`. The table sets this too. */
+  slot = 0;
 
   /** `index` is the position in the table, which a subcommand shares with its parent. */
   constructor(spec: CommandSpec, group: Group, index: number, prefix = "") {

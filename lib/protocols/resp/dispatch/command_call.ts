@@ -2,7 +2,7 @@
 
 import { EMPTY, type Region, Slice } from "../../../memory/bytes.ts";
 import type { EventClass, KeyspaceEvents } from "../../../messaging/mod.ts";
-import { commandSlot, ProtocolId } from "../../../stats/counters.ts";
+import type { Counters } from "../../../stats/counters.ts";
 import { type GiveUp, Key, type Store } from "../../../store/mod.ts";
 import type { Context } from "../../protocol.ts";
 import type { Command } from "./command.ts";
@@ -20,7 +20,6 @@ import { showCommand } from "./monitor_feed.ts";
 const KEPT_ARGUMENTS = 1024;
 const KEPT_BUFFER_BYTES = 256 * 1024;
 const NO_POSITIONS: readonly number[] = [];
-const RESP = ProtocolId.resp;
 
 export class CommandCall {
   /** The name, then the arguments. Those from `count` on are left over from other requests. */
@@ -32,6 +31,7 @@ export class CommandCall {
   /** The first of `keys`. */
   declare readonly key: Key;
   declare readonly store: Store;
+  declare readonly counters: Counters;
   declare readonly events: KeyspaceEvents;
   declare command: Command;
   declare client: RespClient;
@@ -51,6 +51,7 @@ export class CommandCall {
     this.context = context;
     this.table = table;
     this.store = context.store;
+    this.counters = context.counters;
     this.events = context.messaging.events;
     this.key = new Key(context.store);
     this.keys = [this.key];
@@ -194,11 +195,6 @@ export class CommandCall {
     if (this.context.scripts.status.isOverdue) throw new CommandError(BUSY);
   };
 
-  /** Shows other threads that this one is in `command`. */
-  showRunning(command: Command): void {
-    this.context.counters.showRunning(commandSlot(RESP, command.id));
-  }
-
   /** Replies with a refusal. Unless the handler threw it, that counts as a rejection of the command. */
   refuse(command: Command, error: unknown, replyStart: number): void {
     if (error !== this.#failure) this.context.timer.tally.addRejection(command.id);
@@ -213,12 +209,11 @@ export class CommandCall {
     if (command.writes && keyCount > 0) store.beginWrite();
     if (keyCount > 2 && this.#streamedFrom === 0) store.prefetcher.fetchKeys(this.keys, keyCount);
     if (this.context.messaging.subscriptions.hasMonitors) showCommand(this);
-    if (!this.isRetry) this.context.counters.add(commandSlot(RESP, command.id));
+    if (!this.isRetry) this.counters.add(command.slot);
     try {
       command.run!(this);
     } catch (error) {
-      this.context.timer.tally.addFailure(command.id);
-      throw this.#failure = error;
+      throw this.#noteFailure(command, error);
     }
     this.client.tracker?.noteReads(this, command);
   }
@@ -234,6 +229,11 @@ export class CommandCall {
       args[index].clear();
       keys[index]?.name.clear();
     }
+  }
+
+  #noteFailure(command: Command, error: unknown): unknown {
+    this.context.timer.tally.addFailure(command.id);
+    return this.#failure = error;
   }
 
   #locateCounted(countAt: number): boolean {

@@ -1,6 +1,7 @@
 /** Finds commands by the bytes of their names, without making a string. */
 
 import { Slice } from "../../../memory/bytes.ts";
+import { commandSlot, ProtocolId } from "../../../stats/counters.ts";
 import { Command, type CommandGroup } from "./command.ts";
 import { CommandError, quote, QUOTED_BYTES, wrongArity } from "../errors.ts";
 
@@ -32,7 +33,10 @@ export class CommandTable {
       .flatMap(({ group, commands }) => commands.map((spec) => ({ spec, group })))
       .map(({ spec, group }, index) => new Command(spec, group, index));
     this.rows = [...this.commands, ...this.commands.flatMap(({ subcommands }) => subcommands)];
-    this.rows.forEach((command, id) => command.id = id);
+    for (const [id, command] of this.rows.entries()) {
+      command.id = id;
+      command.slot = commandSlot(ProtocolId.resp, id);
+    }
     for (const command of this.commands) {
       const name = Slice.of(command.name);
       const slot = {

@@ -124,16 +124,16 @@ export class RespSession implements Session {
     let index = 0;
     for (;; this.#extraRequests++) {
       const step = this.#dispatch(framer.aim(index, call, region), framer.keyHash(index), isOpen);
-      if (step === Wait) return Wait;
+      if (step !== Continue) outcome = step;
+      if (step === Wait) break;
       input.consume(framer.end(index) - input.start);
-      if (step === Slow) outcome = Slow;
       if (++index === framer.count || (step === Slow && isTimeSliceOver(store))) break;
       // Without room for a refusal the step could throw, and drop the replies to earlier writes.
       if (output.isFull || !output.hasRoom(SMALL_REPLY_BYTES)) break;
       if (waiters.hasReadyKeys) waiters.serve();
     }
     const untimedMs = this.timer.takeUntimedMs();
-    if (untimedMs > 0) blameFramed(call, framer, region, index, untimedMs);
+    if (untimedMs > 0 && index > 0) blameFramed(call, framer, region, index, untimedMs);
     return outcome;
   }
 
@@ -170,7 +170,7 @@ export class RespSession implements Session {
     const replyStart = output.length;
     let step = command.slow ? Slow : Continue;
     const startedAtMs = timer.isDue(command.id) ? timer.nowMs() : NOT_TIMED;
-    call.showRunning(command);
+    call.counters.showRunning(command.slot);
     try {
       output.reserve(SMALL_REPLY_BYTES);
       if (keyHash === NOT_HASHED) {
