@@ -7,6 +7,7 @@ RUN deno task bundle && mkdir empty
 
 FROM denoland/deno:distroless-2.9.6
 COPY --from=build /src/dist /app
+COPY --from=build /src/packaging/v8.env /app/v8.env
 COPY --from=build --chown=65532:65532 /src/empty /data
 COPY minikv.conf /minikv.conf
 ENV DENO_DIR=/tmp/deno DENO_NO_UPDATE_CHECK=1
@@ -19,6 +20,6 @@ HEALTHCHECK --interval=10s --timeout=5s --start-period=5m \
   CMD ["/bin/deno", "run", "--allow-net", "--allow-read", "--allow-write", "--allow-env", \
        "/app/healthcheck.js", "--config", "/minikv.conf"]
 # No shell or init comes between: the server is process 1 and handles the signals itself.
-ENTRYPOINT ["/bin/deno", "run", "--unstable-net", "--v8-flags=--max-semi-space-size=2,--max-inlined-bytecode-size-cumulative=4000,--no-maglev", \
+ENTRYPOINT ["/bin/deno", "run", "--unstable-net", "--env-file=/app/v8.env", \
             "--allow-net", "--allow-read", "--allow-write", "--allow-env", "--allow-sys", \
             "/app/main.js", "--config", "/minikv.conf"]

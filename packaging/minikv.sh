@@ -20,5 +20,5 @@ lowest_memory_limit() {
 }
 export MINIKV_MEMORY_LIMIT_BYTES="${MINIKV_MEMORY_LIMIT_BYTES:-$(lowest_memory_limit 2>/dev/null)}"
 export DENO_NO_UPDATE_CHECK=1 DENO_NO_PACKAGE_JSON=1
-exec "$deno" run --no-config --no-npm --unstable-net --v8-flags=--max-semi-space-size=2,--max-inlined-bytecode-size-cumulative=4000,--no-maglev \
+exec "$deno" run --no-config --no-npm --unstable-net --env-file="$root/packaging/v8.env" \
   --allow-net --allow-read --allow-write --allow-env --allow-sys "$root/dist/main.js" "$@"

@@ -38,7 +38,7 @@ async function buildImage(directory) {
     else if (instruction === "USER") stage.user = words[0].split(":").map(Number);
     else if (instruction === "ENTRYPOINT" || instruction === "HEALTHCHECK") {
       stage[instruction] = JSON.parse(line.slice(line.indexOf("[")))
-        .map((word) => word.startsWith("/") ? stage.root + word : word);
+        .map((word) => word.replace(/(?<=^|=)\//, `${stage.root}/`));
     }
   }
   return stage;

@@ -33,8 +33,8 @@ test("every file pins the same Deno", () => {
   }
 });
 
-test("every way of starting grants the same permissions, and sets the same V8 flags", () => {
-  const flags = (text) => found(text, /(--allow-\w+|--v8-flags=[\w=,-]+)/g);
+test("every way of starting grants the same permissions, and reads the one file of V8 flags", () => {
+  const flags = (text) => found(text, /(--allow-\w+|v8\.env|--v8-flags=-)/g);
   const expected = flags(JSON.parse(read("deno.json")).tasks.start);
   for (const path of ["packaging/minikv.sh", "Dockerfile", "docs/install.md"]) {
     assert.deepEqual(flags(read(path)), expected, path);
