@@ -39,7 +39,7 @@ export function commandPath(facts: Facts): Verdict {
   return fail(
     "unreachable",
     `${ping}: ${probe.failure}`,
-    `unless connections or file_descriptors gives the cause, ${STALL_ADVICE}`,
+    `unless connections, file_descriptors or tls gives the cause, ${STALL_ADVICE}`,
   );
 }
 
