@@ -45,6 +45,7 @@ export async function runCases(flags: Flags): Promise<void> {
       await rig.release();
     }
   }
+  progress(`${(performance.now() / 60_000).toFixed(1)} minutes in all`);
   console.log(renderTargets(toRows(results, cases)));
   const failed = cases.filter(({ id }) => !(id in results)).map(({ id }) => id);
   if (failed.length > 0) throw new Error(`Could not measure ${failed.join(",")}`);

@@ -122,7 +122,7 @@ export const evicting: Case = {
 const NAGLE: Weakness = {
   name: "TLS replies over 16 KiB",
   cause: "On the default listener they can wait for the client's acknowledgement: see " +
-    "[limits](limits.md#tls).",
+    "[TLS](tls.md).",
 };
 
 /** A TLS record holds 16 KiB. Nagle's algorithm would stall a round trip for 40 ms. */

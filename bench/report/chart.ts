@@ -5,8 +5,8 @@ import type { Row } from "./results.ts";
 import { formatRatio } from "./table.ts";
 
 const WIDTH = 860;
-const BARS_LEFT = 420;
-const BARS_WIDTH = 360;
+const BARS_LEFT = 450;
+const BARS_WIDTH = 330;
 const TOP = 76;
 const ROW_HEIGHT = 20;
 /** Longer bars are cut off here, so that one outlier does not flatten the rest. */
