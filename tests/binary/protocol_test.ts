@@ -56,10 +56,11 @@ test("binary: the largest SET works a byte at a time, and a longer frame closes"
 });
 
 test("binary: a refused write keeps the old value", () => {
-  const options = { "max-value-bytes": 3000, "max-memory-bytes": 4096 };
+  const options = { "max-value-bytes": 4096, "max-memory-bytes": 4096 };
   const client = createHarness(binary, options).connect();
   client.send(set("k", "old"));
-  for (const length of [3001, 2500]) {
+  // One is over the limit on values. The other is within it, but over the budget with its overhead.
+  for (const length of [4097, 4090]) {
     assert.equal(client.send(set("k", "x".repeat(length)) + get("k")), FAILURE + hit("old"));
   }
 });

@@ -8,7 +8,9 @@ import { assertSplitsDoNotMatter } from "../support/session.ts";
 import { test } from "../support/test.ts";
 
 /** Their replies depend on chance or on the process, and not on the input alone. */
-const UNREPEATABLE = /^(sync|info|randomkey|spop|srandmember|hrandfield|zrandmember|quit)$/;
+const UNREPEATABLE = /^(info|slowlog|latency|randomkey|spop|srandmember|hrandfield|zrandmember)$/;
+/** They end the conversation, or need the replication that only a whole server has. */
+const NEEDS_A_SERVER = /^(quit|shutdown|p?sync|replconf|replicaof|slaveof|role|wait)$/;
 const OPTIONS = { "max-value-bytes": 100, "max-memory-bytes": 4096 };
 
 const word = fc.oneof(
@@ -43,7 +45,8 @@ const waitsOrPushes = ({ name, flags }) =>
   flags.includes("blocking") || /subscribe$|^monitor$/.test(name);
 const commands = fc.constantFrom(
   ...TABLE.commands.filter((command) =>
-    !UNREPEATABLE.test(command.name) && !waitsOrPushes(command)
+    !UNREPEATABLE.test(command.name) && !NEEDS_A_SERVER.test(command.name) &&
+    !waitsOrPushes(command)
   ),
 );
 const args = fc.oneof(

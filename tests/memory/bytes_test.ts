@@ -38,11 +38,10 @@ test("an overlapping move agrees with copyWithin", async () => {
   );
 });
 
-test("the hash depends on the secret, the domain and every byte", () => {
+test("the hash depends on the secret and on every byte", () => {
   const hasher = new Hasher(Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8));
   const hashes = [
     new Hasher(Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 9)).hash(Slice.of("")),
-    hasher.hash(Slice.of(""), 1),
   ];
   for (let size = 0; size < 20; size++) {
     hashes.push(hasher.hash(Slice.of(new Uint8Array(size))));

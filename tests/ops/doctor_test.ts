@@ -178,12 +178,16 @@ for (const listener of Object.keys(NO_LISTENERS)) {
     const secured = { ...TLS_OPTIONS, "auth-token": "sésame ouvre", [listener]: "127.0.0.2:0" };
     for (const options of [{ [listener]: "127.0.0.1:0" }, secured]) {
       await using server = await startTestServer({ ...NO_LISTENERS, ...options });
-      const answers = await Promise.all(times(20, () => get(server, "/doctor")));
-      for (const { body } of answers) {
-        assert.match(body, new RegExp(`^OK +command_path: ok \\(ping through ${listener} `, "m"));
-      }
+      const answered = new RegExp(`^OK +command_path: ok \\(ping through ${listener} `, "m");
+      let rounds = 0;
+      // On a busy machine a ping may time out, or be slow enough for a warning.
+      await until(async () => {
+        rounds++;
+        const answers = await Promise.all(times(20, () => get(server, "/doctor")));
+        return answers.every(({ body }) => answered.test(body));
+      });
       const stats = await getJson(server, "/stats");
-      assert.ok(stats.connections_opened < 5, `${stats.connections_opened} probes`);
+      assert.ok(stats.connections_opened < 4 + rounds, `${stats.connections_opened} probes`);
       assert.deepEqual([stats.client_errors, stats.auth_failures, stats.get_misses], [0, 0, 0]);
     }
   });

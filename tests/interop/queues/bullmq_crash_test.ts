@@ -6,7 +6,7 @@ import { freePort } from "../../support/port.ts";
 import { spawnServer } from "../../support/process.ts";
 import { RespClient } from "../../support/resp.ts";
 import { test } from "../../support/test.ts";
-import { until } from "../../support/until.ts";
+import { until, untilReaches } from "../../support/until.ts";
 import { temporaryLog } from "../../wal/rig.ts";
 
 const JOBS = 10_000;
@@ -58,7 +58,7 @@ test("every acknowledged job of 10,000 completes, though the server is killed 4 
   const produced = Promise.all(Array.from({ length: PRODUCERS }, async () => {
     for (let number; (number = next) < JOBS;) {
       next += JOBS_PER_ADD;
-      await until(() => number < ran.size + BACKLOG);
+      await untilReaches(() => ran.size + BACKLOG, number + 1);
       const jobs = Array.from({ length: JOBS_PER_ADD }, (_, index) => job(number + index));
       await until(() =>
         queue.addBulk(jobs).catch((error) => assert.equal(error.name, "AbortError"))
@@ -67,7 +67,7 @@ test("every acknowledged job of 10,000 completes, though the server is killed 4 
   }));
 
   for (let life = 1; life <= KILLS; life++) {
-    await Promise.race([produced, until(() => ran.size >= JOBS * life / (KILLS + 2))]);
+    await Promise.race([produced, untilReaches(() => ran.size, JOBS * life / (KILLS + 2))]);
     if (life % 2 === 0) {
       using admin = await RespClient.connect(port);
       assert.match(await admin.call("BGREWRITEAOF"), /^Background|already in progress/);
@@ -76,7 +76,7 @@ test("every acknowledged job of 10,000 completes, though the server is killed 4 
     server = await startServer(life);
   }
   await produced;
-  await until(async () => await queue.getCompletedCount() >= JOBS);
+  await untilReaches(() => queue.getCompletedCount(), JOBS);
 
   const results = (await queue.getCompleted()).map(({ returnvalue }) => returnvalue);
   assert.deepEqual(

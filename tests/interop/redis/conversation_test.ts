@@ -109,10 +109,13 @@ async function listen(client, isBlocked) {
 }
 
 async function hear(client) {
-  await client.send("PING", "barrier");
   const replies = [];
-  for (let reply; ![plain(reply = await client.read())].flat().includes("barrier");) {
-    replies.push(reply);
+  // Redis broadcasts after it has answered all that it read together, which may include a barrier.
+  for (let barriers = 0; barriers < 2; barriers++) {
+    await client.send("PING", "barrier");
+    for (let reply; ![plain(reply = await client.read())].flat().includes("barrier");) {
+      replies.push(reply);
+    }
   }
   return replies;
 }

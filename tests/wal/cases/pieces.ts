@@ -1,10 +1,12 @@
 /** Large collections are copied a piece at a time, whatever happens to them meanwhile. */
 
+import { HASH_SECRET_BYTES } from "../../../lib/memory/hash.ts";
 import { verifyStore } from "../../../lib/store/keyspace/verify.ts";
 import { flushDatabase, moveKey, swapDatabases, ValueType } from "../../../lib/store/mod.ts";
 import { End, listLength, removeMatches } from "../../../lib/store/types/list/mod.ts";
 import { setString } from "../../../lib/store/types/string/mod.ts";
 import { nextTurn } from "../../../lib/timers.ts";
+import { encodeFileHeader } from "../../../lib/wal/format/file_header.ts";
 import { assert } from "../../support/assert.ts";
 import { runs, seed } from "../../support/fuzz.ts";
 import { seededRandom } from "../../support/random.ts";
@@ -90,6 +92,9 @@ for (const [typeName, { add, change }] of Object.entries(TYPES)) {
         for (let count = 0; count < 8 && key.exists(); count++) change(key, random);
       };
       using place = temporaryLog();
+      // A new log would draw its own hash secret, which decides what each piece holds.
+      const secret = Uint8Array.from({ length: HASH_SECRET_BYTES }, () => random(256));
+      Deno.writeFileSync(place.path, encodeFileHeader(secret));
       await using rig = await openRig(place.path, OPTIONS);
       fill(rig, add);
       rig.thread.compact();

@@ -1,11 +1,11 @@
 /** BullMQ, unchanged, against a server with the settings that docs/queues.md gives. */
 
 import { FlowProducer, Queue, QueueEvents, Worker } from "bullmq";
-import { assert } from "../support/assert.ts";
-import { startTestServer } from "../support/server.ts";
-import { test } from "../support/test.ts";
-import { until } from "../support/until.ts";
-import { temporaryLog } from "../wal/rig.ts";
+import { assert } from "../../support/assert.ts";
+import { startTestServer } from "../../support/server.ts";
+import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
+import { temporaryLog } from "../../wal/rig.ts";
 
 /** Each has a queue of its own. `work` starts a worker on it. */
 const SCENARIOS = {

@@ -8,9 +8,9 @@ import { once } from "node:events";
 import { RedisStore } from "rate-limit-redis";
 import { RateLimiterRedis, RateLimiterRes } from "rate-limiter-flexible";
 import { Mutex, Semaphore } from "redis-semaphore";
-import { assert } from "../support/assert.ts";
-import { startTestServer } from "../support/server.ts";
-import { test } from "../support/test.ts";
+import { assert } from "../../support/assert.ts";
+import { startTestServer } from "../../support/server.ts";
+import { test } from "../../support/test.ts";
 
 const CONNECTIONS = 8;
 const ROUNDS = 10;
