@@ -91,9 +91,12 @@ async function join(port, resources) {
 async function exchange({ clients, isBlocked }, speaker, command) {
   const args = command.map((arg) => /^@\d$/.test(arg) ? clients[arg[1]].id : arg);
   await clients[speaker].send(...args);
-  const heard = [];
-  for (const number of [speaker, ...clients.keys().filter((other) => other !== speaker)]) {
-    heard[number] = await listen(clients[number], isBlocked);
+  const heard = clients.map(() => null);
+  // A redirected invalidation goes by way of the tracking client's thread, so it is only sure to
+  // have arrived once that client has answered a barrier. Hence the second round.
+  for (const number of [speaker, ...clients.keys(), ...clients.keys()]) {
+    const replies = await listen(clients[number], isBlocked);
+    if (replies !== null) (heard[number] ??= []).push(...replies);
   }
   return heard;
 }
@@ -109,13 +112,10 @@ async function listen(client, isBlocked) {
 }
 
 async function hear(client) {
+  await client.send("PING", "barrier");
   const replies = [];
-  // Redis broadcasts after it has answered all that it read together, which may include a barrier.
-  for (let barriers = 0; barriers < 2; barriers++) {
-    await client.send("PING", "barrier");
-    for (let reply; ![plain(reply = await client.read())].flat().includes("barrier");) {
-      replies.push(reply);
-    }
+  for (let reply; ![plain(reply = await client.read())].flat().includes("barrier");) {
+    replies.push(reply);
   }
   return replies;
 }

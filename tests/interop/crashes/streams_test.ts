@@ -1,15 +1,15 @@
 /** Real processes, real signals and the real disk. */
 
-import { sleep } from "../../lib/timers.ts";
-import { assert } from "../support/assert.ts";
-import { runs, seed } from "../support/fuzz.ts";
-import { spawnServer } from "../support/process.ts";
-import { seededRandom } from "../support/random.ts";
-import { plain, RespClient } from "../support/resp.ts";
-import { test } from "../support/test.ts";
-import { until } from "../support/until.ts";
-import { temporaryLog } from "../wal/rig.ts";
-import { readCommand, readStream, StreamModel } from "./model.ts";
+import { sleep } from "../../../lib/timers.ts";
+import { assert } from "../../support/assert.ts";
+import { runs, seed } from "../../support/fuzz.ts";
+import { spawnServer } from "../../support/process.ts";
+import { seededRandom } from "../../support/random.ts";
+import { plain, RespClient } from "../../support/resp.ts";
+import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
+import { temporaryLog } from "../../wal/rig.ts";
+import { readCommand, readStream, StreamModel } from "../../streams/model.ts";
 
 const STEPS_PER_TRANSACTION = 20;
 /** The model does not know the server's clock, so times as late as this are not compared. */

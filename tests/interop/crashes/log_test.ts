@@ -1,14 +1,14 @@
 /** Real processes, real signals and the real disk. */
 
-import { sleep } from "../../lib/timers.ts";
-import { assert } from "../support/assert.ts";
-import { runs, seed } from "../support/fuzz.ts";
-import { spawnServer } from "../support/process.ts";
-import { seededRandom } from "../support/random.ts";
-import { plain, RespClient } from "../support/resp.ts";
-import { test } from "../support/test.ts";
-import { until } from "../support/until.ts";
-import { temporaryLog } from "./rig.ts";
+import { sleep } from "../../../lib/timers.ts";
+import { assert } from "../../support/assert.ts";
+import { runs, seed } from "../../support/fuzz.ts";
+import { spawnServer } from "../../support/process.ts";
+import { seededRandom } from "../../support/random.ts";
+import { plain, RespClient } from "../../support/resp.ts";
+import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
+import { temporaryLog } from "../../wal/rig.ts";
 
 const CLIENTS = 6;
 const FAR_DEADLINE = 4_000_000_000_000;
