@@ -142,8 +142,9 @@ export class Tracking {
     }
     this.#forget(name, writerId);
     for (const tracker of this.#broadcasts) {
-      if (tracker.prefixes!.some((prefix) => name.startsWith(prefix))) {
-        this.#tell(tracker, name, writerId);
+      // As in Redis, the empty prefix may overlap another, and a key is then sent for each.
+      for (const prefix of tracker.prefixes!) {
+        if (name.startsWith(prefix)) this.#tell(tracker, name, writerId);
       }
     }
   }

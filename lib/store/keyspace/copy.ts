@@ -35,8 +35,9 @@ function handOver(source: Key, target: Key): void {
   const { deadline, type, contentBytes } = source;
   const { shard } = target;
   const { journal, listener } = shard.store;
-  target.remove();
+  // The source is told first, so that tracking hears of the target's two changes as one.
   listener?.removed(source, "deleted");
+  target.remove();
   const isLogged = journal === null ||
     (source.shard.collections.hasOwn(source.entry) && journal.move?.(source, target));
   if (!isLogged) journal.remove(source);
