@@ -8,6 +8,7 @@ import { LogJournal } from "./append/journal.ts";
 import { Figure, type LogMemory, type SyncPolicy, Word } from "./append/log_state.ts";
 import type { LogWriter } from "./append/log_writer.ts";
 import { removeLeftovers } from "./file/compaction.ts";
+import { closeLocked } from "./file/disk.ts";
 import { cannotUse, type LogFile } from "./file/log_file.ts";
 import { type LogTuning, Upkeep } from "./file/upkeep.ts";
 import { recoverStore } from "./replay/recovery.ts";
@@ -87,7 +88,7 @@ export class Log {
     while (this.#tasks.size > 0) await Promise.all(this.#tasks);
     if (this.#isRecovered) await this.#start(this.writer.sync());
     this.writer.close();
-    this.file.handle.close();
+    closeLocked(this.file.handle);
   }
 
   /** Runs a task that `close` waits for. */

@@ -11,6 +11,7 @@ export type DiskFile = Pick<
   | "syncData"
   | "statSync"
   | "tryLockSync"
+  | "unlockSync"
   | "close"
 >;
 
@@ -45,6 +46,15 @@ export const systemDisk: Disk = {
 /** Makes a file that only its owner can read. It never follows a link that is in the way. */
 export function createFile(disk: Disk, path: string): DiskFile {
   return disk.open(path, { read: true, append: true, createNew: true, mode: PRIVATE_MODE });
+}
+
+/** Closing alone would leave the lock with any child process that another thread is just starting. */
+export function closeLocked(file: DiskFile): void {
+  try {
+    file.unlockSync();
+  } finally {
+    file.close();
+  }
 }
 
 /** Appends every byte, and returns how many that is. */

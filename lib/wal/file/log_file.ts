@@ -5,6 +5,7 @@ import { HASH_SECRET_BYTES } from "../../memory/hash.ts";
 import { giveWay } from "../../timers.ts";
 import {
   chunks,
+  closeLocked,
   createFile,
   type Disk,
   type DiskFile,
@@ -48,7 +49,7 @@ export async function openLogFile(path: string, disk: Disk): Promise<LogFile> {
     }
     return { path: realPath, handle, header: decodeFileHeader(header) };
   } catch (error) {
-    handle?.close();
+    if (handle !== undefined) closeLocked(handle);
     throw cannotUse(path, messageOf(error));
   }
 }
