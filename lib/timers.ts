@@ -12,6 +12,13 @@ const POLL_INTERVAL_MS = 2;
 let polledAt = 0;
 let polling: Promise<void> | null = null;
 
+const SETTLED = Promise.resolve();
+
+/** As `queueMicrotask`, which in Deno costs several times as much. */
+export function soon(work: () => void): void {
+  SETTLED.then(work);
+}
+
 /** Lets whatever is ready run. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));

@@ -9,7 +9,7 @@
 
 import { EMPTY, type Slice } from "../memory/bytes.ts";
 import { Ring } from "../memory/ring.ts";
-import { giveWay, sleep } from "../timers.ts";
+import { giveWay, sleep, soon } from "../timers.ts";
 import { Mail, MailBuffer, MailKind } from "./mail.ts";
 import { MORE_PIECES, Outbox } from "./outbox.ts";
 
@@ -149,7 +149,7 @@ export class PostOffice {
       this.#backlogGone ??= this.#workOffBacklog();
     }
     // One wake-up serves all that the batches in hand will send.
-    if (!this.#isFlushDue) queueMicrotask(this.#flush);
+    if (!this.#isFlushDue) soon(this.#flush);
     this.#isFlushDue = true;
   }
 

@@ -18,8 +18,12 @@ class Topic {
   /** By thread. */
   readonly counts: number[];
   readonly local = new Set<Recipient>();
+  readonly bytes: Slice;
+  readonly glob: Glob | null;
 
-  constructor(threadCount: number, readonly name: string, readonly glob: Glob | null) {
+  constructor(threadCount: number, readonly kind: SubscriptionKind, readonly name: string) {
+    this.bytes = Slice.ofLatin1(name);
+    this.glob = kind === Pattern ? new Glob(this.bytes) : null;
     this.counts = new Array(threadCount).fill(0);
   }
 }
@@ -33,6 +37,7 @@ export class Subscriptions {
   readonly #topics = Object.values(SubscriptionKind).map(() => new Map<string, Topic>());
   /** By thread: whether the message being published is wanted there. */
   readonly #isWanted: Uint8Array;
+  #lastFound: Topic | undefined;
   readonly #publication: Publication = {
     serial: 0,
     kind: Channel,
@@ -48,19 +53,20 @@ export class Subscriptions {
 
   /** The recipient must not have this subscription, and a pattern must be one that `Glob` takes. */
   subscribe(recipient: Recipient, kind: SubscriptionKind, name: string): void {
-    this.#count(kind, name, this.#post.thread, 1).local.add(recipient);
-    this.#announce(kind, name, 1);
+    const topic = this.#count(kind, name, this.#post.thread, 1);
+    topic.local.add(recipient);
+    this.#announce(topic, 1);
   }
 
   unsubscribe(recipient: Recipient, kind: SubscriptionKind, name: string): void {
-    this.#count(kind, name, this.#post.thread, -1).local.delete(recipient);
-    this.#announce(kind, name, -1);
+    const topic = this.#count(kind, name, this.#post.thread, -1);
+    topic.local.delete(recipient);
+    this.#announce(topic, -1);
   }
 
   /** Returns the number of receivers on all threads. A channel's message also goes to patterns. */
   publish(kind: SubscriptionKind, channel: Slice, payload: Slice): number {
-    const topics = this.#topics[kind];
-    let receivers = topics.size === 0 ? 0 : this.#want(topics.get(channel.toLatin1()));
+    let receivers = this.#want(this.#find(kind, channel));
     if (kind === Channel && this.#topics[Pattern].size > 0) {
       for (const topic of this.#topics[Pattern].values()) {
         if (topic.glob!.matches(channel)) receivers += this.#want(topic);
@@ -97,13 +103,23 @@ export class Subscriptions {
     publication.kind = detail as SubscriptionKind;
     publication.channel = name;
     publication.payload = body;
-    const exact = this.#topics[detail].get(name.toLatin1());
+    const exact = this.#find(publication.kind, name);
     if (exact !== undefined) this.#hand(exact);
     if (detail !== Channel || this.#topics[Pattern].size === 0) return;
     publication.kind = Pattern;
     for (const topic of this.#topics[Pattern].values()) {
       if (topic.local.size > 0 && topic.glob!.matches(name)) this.#hand(topic);
     }
+  }
+
+  /** A message is looked up twice, and the next tends to be for the same channel: neither makes a string. */
+  #find(kind: SubscriptionKind, name: Slice): Topic | undefined {
+    const last = this.#lastFound;
+    if (last !== undefined && last.total > 0 && last.kind === kind && last.bytes.equals(name)) {
+      return last;
+    }
+    const topics = this.#topics[kind];
+    return topics.size === 0 ? undefined : this.#lastFound = topics.get(name.toLatin1());
   }
 
   #hand({ name, local }: Topic): void {
@@ -125,8 +141,7 @@ export class Subscriptions {
     const topics = this.#topics[kind];
     let topic = topics.get(name);
     if (topic === undefined) {
-      const glob = kind === Pattern ? new Glob(Slice.ofLatin1(name)) : null;
-      topics.set(name, topic = new Topic(this.#post.threadCount, name, glob));
+      topics.set(name, topic = new Topic(this.#post.threadCount, kind, name));
     }
     topic.counts[thread] += change;
     topic.total += change;
@@ -136,9 +151,8 @@ export class Subscriptions {
     return topic;
   }
 
-  #announce(kind: SubscriptionKind, name: string, change: number): void {
+  #announce({ kind, bytes }: Topic, change: number): void {
     const post = this.#post;
-    const bytes = Slice.ofLatin1(name);
     for (let thread = 0; thread < post.threadCount; thread++) {
       if (thread !== post.thread) post.send(thread, MailKind.Subscribers, kind, change, bytes);
     }

@@ -7,8 +7,9 @@
  * the table's lock, so a timeout or a disconnect comes wholly before it or wholly after.
  */
 
-import { EMPTY, Slice } from "../memory/bytes.ts";
-import { Key, type Store, ValueType } from "../store/mod.ts";
+import { EMPTY, Region, Slice } from "../memory/bytes.ts";
+import { Key, MAX_KEY_BYTES, type Store, ValueType } from "../store/mod.ts";
+import { soon } from "../timers.ts";
 import { type Mail, MailBuffer, MailKind } from "./mail.ts";
 import type { PostOffice } from "./post_office.ts";
 import { WaitOutcome } from "./recipient.ts";
@@ -33,6 +34,8 @@ interface ReadyKey {
 /** A stream's readers are woken by any change to its key, since some must learn that it has gone. */
 const STREAM = ValueType.Stream;
 const EVERY_KEY = -1;
+/** Holds the name of the key being served. */
+const readyName = new Region(new Uint8Array(MAX_KEY_BYTES));
 
 export class Waiters {
   /** Whether `serve` has anything to do. */
@@ -46,6 +49,7 @@ export class Waiters {
   readonly #ready = new Map<string, ReadyKey | null>();
   #isServingDue = false;
   readonly #key: Key;
+  readonly #name = new Slice();
   readonly #copy = new MailBuffer();
   readonly #request = new Slice();
 
@@ -158,7 +162,7 @@ export class Waiters {
     this.#ready.set(label, ready);
     this.hasReadyKeys = true;
     // A batch serves between its commands. This is for changes that no command made.
-    if (!this.#isServingDue) queueMicrotask(this.#serveWhatIsLeft);
+    if (!this.#isServingDue) soon(this.#serveWhatIsLeft);
     this.#isServingDue = true;
   }
 
@@ -171,7 +175,10 @@ export class Waiters {
 
   #serveKey({ database, name, type }: ReadyKey): void {
     const { table } = this;
-    const key = this.#key.point(database, Slice.ofLatin1(name));
+    for (let index = 0; index < name.length; index++) {
+      readyName.bytes[index] = name.charCodeAt(index);
+    }
+    const key = this.#key.point(database, this.#name.point(readyName, 0, name.length));
     let waiter: QueuedWaiter | null = null;
     do {
       table.lock.acquire();
