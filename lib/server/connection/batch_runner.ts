@@ -61,7 +61,8 @@ export class BatchRunner {
     const { store: { prefetcher }, settings } = this.context;
     if (!settings.fastPath || !prefetcher.isWorthwhile) return;
     for (let batch = this.#first; batch !== null; batch = batch.next) {
-      const hash = batch.session.guessKeyHash?.() ?? NO_GUESS;
+      // A client that pipelined last time probably does again, and its first key is fetched with the rest.
+      const hash = batch.requests > 1 ? NO_GUESS : batch.session.guessKeyHash?.() ?? NO_GUESS;
       if (hash !== NO_GUESS) prefetcher.add(hash);
       if (batch.next !== null && !prefetcher.isFull) continue;
       prefetcher.fetch();
