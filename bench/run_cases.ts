@@ -22,7 +22,7 @@ export async function runCases(flags: Flags): Promise<void> {
   // A damaged file or an unknown commit should stop us now, not in every case.
   if (path) readResults(path);
   if (against) await checkOut(against);
-  const method = await describeMethod(flags["minikv-flags"]);
+  const method = await describeMethod(flags);
   await using rig = await Rig.create({
     scale,
     against,
@@ -66,10 +66,11 @@ function selectCases(list: string): Case[] {
   return CASES.filter((entry) => names.some((name) => matches(entry, name)));
 }
 
-async function describeMethod(minikvFlags: string): Promise<string> {
+async function describeMethod(flags: Flags): Promise<string> {
   const versionOf = async (program: string) =>
     (await run([program, "--version"])).match(/\d+\.\d+\.\d+/);
-  const ours = `MiniKV ${await currentCommit() ?? ""} ${minikvFlags}`.trim();
+  const ours = `MiniKV ${await currentCommit() ?? ""} ${flags["minikv-flags"]}`.trim();
   return `${ours}, Deno ${Deno.version.deno}, Redis ${await versionOf("redis-server")} and ` +
-    `memcached ${await versionOf("memcached")} on ${cpus().length} cores of ${cpus()[0].model}`;
+    `memcached ${await versionOf("memcached")} on ${cpus().length} cores of ${cpus()[0].model}, ` +
+    `\`-warm-up ${flags["warm-up"]} -runs ${flags.runs}\``;
 }
