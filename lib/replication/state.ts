@@ -4,7 +4,7 @@ import { monotonicMs } from "../clock.ts";
 import { printable } from "../log.ts";
 import { LINK_STATES, type LinkState } from "../stats/replication_status.ts";
 import { REPLICA_TABLE_BYTES } from "./primary/replica_table.ts";
-import { SharedText } from "./shared_text.ts";
+import { SharedText } from "../memory/shared_text.ts";
 
 /** Survives `postMessage`. */
 export interface ReplicationMemory {

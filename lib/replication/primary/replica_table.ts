@@ -9,7 +9,7 @@
 import { elapsedMs, monotonicMs } from "../../clock.ts";
 import type { Applicant } from "../../protocols/replication_control.ts";
 import type { ReplicaStatus } from "../../stats/replication_status.ts";
-import { SharedText } from "../shared_text.ts";
+import { SharedText } from "../../memory/shared_text.ts";
 
 export const MAX_REPLICAS = 64;
 

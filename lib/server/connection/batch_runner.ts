@@ -17,10 +17,8 @@ import type { Batch } from "./batch.ts";
 const SHARED_REQUESTS = 16;
 
 export class BatchRunner {
-  /** Null until the log has been replayed, and when there is none. */
+  /** Null until the data has been loaded. */
   log: ThreadLog | null = null;
-  /** When the queue was last run, on the monotonic clock, which is read once for each millisecond of the store's. */
-  ranAtMs = 0;
   /** The batches that wait, through `Batch.next`: at most one for each connection. */
   #first: Batch | null = null;
   #last: Batch | null = null;
@@ -97,7 +95,6 @@ export class BatchRunner {
     } catch (error) {
       for (let each = first; each !== batch.next; each = each.next!) each.abandon(context, error);
     }
-    this.ranAtMs = context.timer.readAtMs;
     while (batch.isQueued) this.#dropFirst();
     return batch;
   }

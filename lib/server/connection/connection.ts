@@ -176,7 +176,7 @@ export class Connection implements ClientConnection, SocketListener, Writer {
       for (;;) {
         if (this.thread.runner.holdsBack(batch)) await this.thread.line.enter(this);
         this.thread.runner.run(batch);
-        this.activeAtMs = this.thread.runner.ranAtMs;
+        this.activeAtMs = this.thread.context.timer.readAtMs;
         if (!this.events.pinsInput) this.input.returnLoan();
         if (batch.clearance !== undefined && !await this.#isCleared(batch)) return;
         if (this.output.length > 0) {

@@ -4,6 +4,7 @@ import { elapsedMs, monotonicMs } from "../../clock.ts";
 import { messageOf } from "../../errors.ts";
 import { printable } from "../../log.ts";
 import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
+import { SharedText } from "../../memory/shared_text.ts";
 import type { LogStatus } from "../../stats/log_status.ts";
 import { reserveBacklog } from "./backlog.ts";
 import { QUEUE_BYTES } from "./unit_queue.ts";
@@ -92,25 +93,22 @@ export const sidePath = (path: string): string => `${path}.diverted`;
 
 /** The message of an error, as one line of bounded length. */
 class SharedCause {
-  readonly #bytes: Uint8Array;
+  readonly #text: SharedText;
 
   constructor(buffer: SharedArrayBuffer, byteOffset: number) {
-    this.#bytes = new Uint8Array(buffer, byteOffset, TEXT_BYTES);
+    this.#text = new SharedText(buffer, byteOffset, TEXT_BYTES);
   }
 
   get(): string | null {
-    const length = this.#bytes.indexOf(0);
-    return length === 0 ? null : new TextDecoder().decode(this.#bytes.slice(0, length));
+    return this.#text.get() || null;
   }
 
   set(error: unknown): void {
-    const text = new Uint8Array(TEXT_BYTES);
-    new TextEncoder().encodeInto(printable(messageOf(error)), text.subarray(0, -1));
-    this.#bytes.set(text);
+    this.#text.set(printable(messageOf(error)));
   }
 
   clear(): void {
-    this.#bytes[0] = 0;
+    this.#text.set("");
   }
 }
 
