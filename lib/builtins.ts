@@ -1,10 +1,18 @@
-/** Node's modules that most servers never use. Each takes several MiB in every thread that loads it. */
+/**
+ * Node's modules that a serving thread seldom needs, loaded at their first use. Each takes several MiB,
+ * and some tens of milliseconds, in every thread that loads it.
+ */
 
-import process from "node:process";
+export const nodeProcess = (): typeof globalThis.process => globalThis.process;
 
 export const nodeCrypto = (): typeof import("node:crypto") =>
-  process.getBuiltinModule("node:crypto");
-export const nodeFs = (): typeof import("node:fs") => process.getBuiltinModule("node:fs");
+  nodeProcess().getBuiltinModule("node:crypto");
+export const nodeFs = (): typeof import("node:fs") => nodeProcess().getBuiltinModule("node:fs");
+export const nodeNet = (): typeof import("node:net") => nodeProcess().getBuiltinModule("node:net");
 export const nodeStream = (): typeof import("node:stream") =>
-  process.getBuiltinModule("node:stream");
-export const nodeTls = (): typeof import("node:tls") => process.getBuiltinModule("node:tls");
+  nodeProcess().getBuiltinModule("node:stream");
+export const nodeTls = (): typeof import("node:tls") => nodeProcess().getBuiltinModule("node:tls");
+export const nodeUtil = (): typeof import("node:util") =>
+  nodeProcess().getBuiltinModule("node:util");
+export const nodeZlib = (): typeof import("node:zlib") =>
+  nodeProcess().getBuiltinModule("node:zlib");

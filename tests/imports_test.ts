@@ -94,3 +94,29 @@ test("no files import each other in a circle, except for types", () => {
   };
   for (const name of FILES.keys()) visit(name, []);
 });
+
+/** The files, and Node's modules, that importing a file loads. */
+function loadedBy(entry) {
+  const loaded = new Set([entry]);
+  for (const name of loaded) {
+    const { text = "", imports = [] } = FILES.get(name) ?? {};
+    for (const { path, isAtLoad } of imports) if (isAtLoad) loaded.add(path);
+    for (const [, path] of text.matchAll(/^import (?!type )[^;"]*"(node:[^"]+)"/gm)) {
+      loaded.add(path);
+    }
+  }
+  return [...loaded];
+}
+
+test("the main thread loads no command, and a serving thread none of Node's large modules", () => {
+  assert.deepEqual(
+    loadedBy("server/server.ts").filter((name) =>
+      /\bcommands\b/.test(name) && name.startsWith("protocols/")
+    ),
+    [],
+  );
+  assert.deepEqual(
+    loadedBy("server/worker.ts").filter((name) => name.startsWith("node:")).sort(),
+    ["node:buffer", "node:path", "node:timers"],
+  );
+});

@@ -1,4 +1,4 @@
-import { isIPv4, isIPv6 } from "node:net";
+import { nodeNet } from "../builtins.ts";
 
 /** Where a listener binds. An IPv6 `hostname` has no brackets. */
 export interface Address {
@@ -24,9 +24,9 @@ export function parseAddress(text: string): Address | undefined {
   if (!match) return undefined;
   const [, ipv6, host, port] = match;
   if (Number(port) > MAX_PORT) return undefined;
-  if (ipv6 !== undefined && !isIPv6(ipv6)) return undefined;
+  if (ipv6 !== undefined && !nodeNet().isIPv6(ipv6)) return undefined;
   // The resolver would read "10.1" or "010.0.0.1" as some other address than the one meant.
-  if (host && /^[\d.]+$/.test(host) && !isIPv4(host)) return undefined;
+  if (host && /^[\d.]+$/.test(host) && !nodeNet().isIPv4(host)) return undefined;
   return { hostname: (ipv6 ?? (host || EVERY_INTERFACE)).toLowerCase(), port: Number(port) };
 }
 
@@ -39,6 +39,6 @@ export function addressesOverlap(first: Address, second: Address): boolean {
   if (first.path !== undefined) return first.path === second.path;
   if (first.port === 0 || first.port !== second.port) return false;
   const covers = (wide: Address, narrow: Address) =>
-    wide.hostname === EVERY_INTERFACE && isIPv4(narrow.hostname);
+    wide.hostname === EVERY_INTERFACE && nodeNet().isIPv4(narrow.hostname);
   return first.hostname === second.hostname || covers(first, second) || covers(second, first);
 }

@@ -1,7 +1,6 @@
 /** What the machine offers: how much memory the process may use, and which addresses it has. */
-import { isIP } from "node:net";
 import { posix } from "node:path";
-import process from "node:process";
+import { nodeNet, nodeProcess } from "../builtins.ts";
 
 const MIB = 2 ** 20;
 /** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */
@@ -25,7 +24,7 @@ export function memoryLimit(statedBytes: number): MemoryLimit {
   const machineBytes = Deno.systemMemoryInfo().total || Infinity;
   const groupBytes = Math.min(
     statedBytes || Infinity,
-    process.constrainedMemory() || Infinity,
+    nodeProcess().constrainedMemory() || Infinity,
     controlGroupLimitBytes(readIfAllowed),
   );
   return groupBytes < machineBytes
@@ -77,7 +76,7 @@ function readIfAllowed(path: string): string {
 
 /** Whether a listener could bind to a host. A name is taken on trust. */
 export function isOnThisHost(hostname: string): boolean {
-  if (!isIP(hostname) || /^(0\.0\.0\.0$|127\.)/.test(hostname)) return true;
+  if (!nodeNet().isIP(hostname) || /^(0\.0\.0\.0$|127\.)/.test(hostname)) return true;
   return Deno.networkInterfaces().some(({ address, family }) =>
     hostname === "::" ? family === "IPv6" : address === hostname.toLowerCase()
   );

@@ -1,5 +1,7 @@
 /** From a name as someone typed it to the setting that it means, or nearly means. */
-import { distance } from "npm:fastest-levenshtein@1.0.16";
+// Its ES module, since loading CommonJS would add some 30 ms to the start of every thread.
+// @ts-types="npm:fastest-levenshtein@1.0.16"
+import { distance } from "npm:fastest-levenshtein@1.0.16/esm/mod.js";
 import { type Setting, SETTINGS } from "./settings.ts";
 
 const KEYS = SETTINGS.map(({ key }) => key);

@@ -132,10 +132,8 @@ export interface Protocol {
   readonly name: ProtocolName;
   /** Lower-case command names, in the order of their counters. */
   readonly commands: readonly string[];
-  /** Makes memory for all the threads to share, once for the server. */
-  share?(settings: Settings): SharedArrayBuffer;
-  /** Prepares one thread, and returns what opens a session on it. */
-  start(context: Context, shared?: SharedArrayBuffer): (client: ClientConnection) => Session;
+  /** Prepares one thread, and returns what opens a session on it. Only RESP lists its clients. */
+  start(context: Context, clientTable: SharedArrayBuffer): (client: ClientConnection) => Session;
   /** The error reply sent before the server closes a connection; `cause` is one line of ours. */
   farewell(cause: string): Uint8Array;
 }

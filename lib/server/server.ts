@@ -10,7 +10,6 @@ import { type Ops, startOps } from "../ops/mod.ts";
 import type { Phase } from "../ops/source.ts";
 import { Availability } from "../protocols/availability.ts";
 import { ClientTable } from "../protocols/resp/client/client_table.ts";
-import { resp } from "../protocols/resp/mod.ts";
 import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { VERSION } from "../version.ts";
@@ -18,7 +17,7 @@ import { type Log, openLog } from "../wal/mod.ts";
 import { CertificateKeeper } from "./listeners/tls/certificate_keeper.ts";
 import { createContext, followOtherThreads, type ThreadContext } from "./context.ts";
 import { importDump } from "./import.ts";
-import { activeListeners, bindError, PROTOCOLS } from "./listeners/listeners.ts";
+import { activeListeners, bindError } from "./listeners/listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
 import { type SharedState, shareState } from "./shared_state.ts";
 import { Thread } from "./threads.ts";
@@ -100,7 +99,8 @@ class Supervisor {
       secret: this.#log?.secret,
       singleLock: threadCount === 1,
     });
-    const shared = shareState(settings, store, this.#log?.memory ?? null, threadCount);
+    const commands = await this.#threads[0].call("commandNames");
+    const shared = shareState(settings, store, this.#log?.memory ?? null, threadCount, commands);
     const context = this.#context = createContext(
       settings,
       shared,
@@ -146,7 +146,7 @@ class Supervisor {
     for (const [number, thread] of this.#threads.entries()) {
       this.#settings = await thread.call("listen", this.#settings, this.#tls.current, number === 0);
     }
-    for (const [{ name }, address] of activeListeners(this.#settings)) {
+    for (const [name, address] of activeListeners(this.#settings)) {
       this.addresses[name] ??= address;
     }
   }
@@ -159,7 +159,7 @@ class Supervisor {
         logger: this.#logger,
         store,
         monitor,
-        clients: new ClientTable(shared.protocols[PROTOCOLS.indexOf(resp)]!),
+        clients: new ClientTable(shared.clients),
         availability: new Availability(shared.availability),
         insights: shared.insights,
         phase: () => this.#phase,
@@ -178,7 +178,7 @@ class Supervisor {
   }
 
   #announce(threads: number): void {
-    const bound = activeListeners(this.#settings).map(([{ name }, address]) => ({
+    const bound = activeListeners(this.#settings).map(([name, address]) => ({
       listener: name,
       address,
     }));

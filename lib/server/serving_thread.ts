@@ -5,6 +5,7 @@ import type { Settings } from "../config/mod.ts";
 import { createLogger } from "../log.ts";
 import { observeStore, recordProfile } from "../ops/thread.ts";
 import { Counter } from "../stats/counters.ts";
+import type { CommandNames } from "../stats/monitor.ts";
 import { Rates } from "../stats/rates.ts";
 import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
@@ -13,7 +14,7 @@ import type { Certificate } from "./listeners/tls/certificate.ts";
 import { Connections } from "./connection/connections.ts";
 import { createResources, type ThreadResources } from "./connection/resources.ts";
 import { createContext, followOtherThreads, type ThreadContext } from "./context.ts";
-import { PROTOCOLS } from "./listeners/listeners.ts";
+import { COMMAND_NAMES, PROTOCOLS } from "./listeners/protocols.ts";
 import type { SharedState } from "./shared_state.ts";
 import { sweepRegularly } from "./sweeper.ts";
 import { ThreadListeners } from "./listeners/thread_listeners.ts";
@@ -33,10 +34,15 @@ export class ServingThread {
     return this.#listeners.bind(settings, certificate, isFirst);
   }
 
+  /** The main thread asks, so that it need not load the commands to count them. */
+  commandNames(): CommandNames {
+    return COMMAND_NAMES;
+  }
+
   /** Starts accepting. A failure of any loop started here is unhandled, which ends the server. */
   accept(settings: Settings, shared: SharedState, number: number): void {
     const context = openContext(settings, shared, number);
-    const resources = createResources(context, PROTOCOLS, shared.protocols);
+    const resources = createResources(context, PROTOCOLS, shared.clients);
     const connections = new Connections(resources, shared.connectionCount);
     this.#serving = { context, resources, connections };
     this.#listeners.start(connections, context.logger);

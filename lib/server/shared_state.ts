@@ -5,17 +5,17 @@ import { LiveSettings, MAX_SLOW_LOG_LENGTH, type Settings } from "../config/mod.
 import { type MessagingMemory, reserveMessaging } from "../messaging/mod.ts";
 import { shareInsights } from "../ops/thread.ts";
 import { Availability } from "../protocols/availability.ts";
+import { ClientTable } from "../protocols/resp/client/client_table.ts";
 import { ShutdownRequest } from "../protocols/shutdown_request.ts";
 import { type ReplicationMemory, reserveReplicationMemory } from "../replication/mod.ts";
 import { SCRIPT_CACHE_BYTES } from "../scripting/mod.ts";
 import { reserveHistory } from "../stats/commands/history.ts";
 import { reserveCounters } from "../stats/counters.ts";
-import type { MonitorMemory } from "../stats/monitor.ts";
+import type { CommandNames, MonitorMemory } from "../stats/monitor.ts";
 import { SCRIPT_STATUS_BYTES } from "../stats/script_status.ts";
 import type { Store, StoreMemory } from "../store/mod.ts";
 import { type LogMemory, reserveLogWithoutFile } from "../wal/mod.ts";
-import { Connections } from "./connection/connections.ts";
-import { PROTOCOLS } from "./listeners/listeners.ts";
+import { reserveConnectionCount } from "./connection/connection_count.ts";
 
 /** Survives `postMessage`. */
 export interface SharedState {
@@ -30,8 +30,7 @@ export interface SharedState {
   readonly monitor: MonitorMemory;
   readonly insights: SharedArrayBuffer;
   readonly connectionCount: SharedArrayBuffer;
-  /** In the order of `PROTOCOLS`. */
-  readonly protocols: readonly (SharedArrayBuffer | undefined)[];
+  readonly clients: SharedArrayBuffer;
 }
 
 export function shareState(
@@ -39,9 +38,9 @@ export function shareState(
   store: Store,
   log: LogMemory | null,
   threadCount: number,
+  commands: CommandNames,
 ): SharedState {
-  const commands = Object.fromEntries(PROTOCOLS.map(({ name, commands }) => [name, commands]));
-  const commandCounts = PROTOCOLS.map(({ commands }) => commands.length);
+  const commandCounts = Object.values(commands).map((names) => names.length);
   return {
     settings: LiveSettings.reserve(),
     store: store.memory,
@@ -56,13 +55,13 @@ export function shareState(
       counters: Array.from({ length: threadCount + 1 }, () => reserveCounters(commandCounts)),
       baseline: reserveCounters(commandCounts),
       resetCount: new Int32Array(new SharedArrayBuffer(4)),
-      commands: commands as MonitorMemory["commands"],
+      commands,
       scripts: new SharedArrayBuffer(SCRIPT_STATUS_BYTES),
       history: reserveHistory(threadCount + 1, commands.resp.length, MAX_SLOW_LOG_LENGTH),
       peakMemoryBytes: new Float64Array(new SharedArrayBuffer(8)),
     },
     insights: shareInsights(store, threadCount),
-    connectionCount: Connections.reserve(),
-    protocols: PROTOCOLS.map((protocol) => protocol.share?.(settings)),
+    connectionCount: reserveConnectionCount(),
+    clients: ClientTable.reserve(),
   };
 }

@@ -1,6 +1,6 @@
 /** The whole server's figures, as any thread can read them without a lock. */
 
-import process from "node:process";
+import { nodeProcess } from "../builtins.ts";
 import { elapsedMs } from "../clock.ts";
 import { resetStats, statsOf, type Store } from "../store/mod.ts";
 import { VERSION } from "../version.ts";
@@ -19,6 +19,9 @@ import {
 } from "./counters.ts";
 import { ScriptStatus } from "./script_status.ts";
 
+/** Each protocol's commands, in the order of their counters. */
+export type CommandNames = Readonly<Record<ProtocolName, readonly string[]>>;
+
 /** Survives `postMessage`. */
 export interface MonitorMemory {
   /** By `monotonicMs`. */
@@ -28,7 +31,7 @@ export interface MonitorMemory {
   /** A block with the totals at the last reset. Only its own thread may write to any other. */
   readonly baseline: SharedArrayBuffer;
   readonly resetCount: Int32Array;
-  readonly commands: Readonly<Record<ProtocolName, readonly string[]>>;
+  readonly commands: CommandNames;
   readonly scripts: SharedArrayBuffer;
   readonly history: HistoryMemory;
   readonly peakMemoryBytes: Float64Array;
@@ -160,7 +163,7 @@ export class Monitor {
     const sum = (counts: CommandCount[]): number => counts.reduce((all, one) => all + one.count, 0);
     const named = (name: string): number =>
       sum(commands.filter((command) => command.name === name));
-    const cpu = process.cpuUsage();
+    const cpu = nodeProcess().cpuUsage();
     return {
       uptime_seconds: Math.floor(this.uptimeMs / 1000),
       connections_opened: this.total(Counter.ConnectionsOpened),

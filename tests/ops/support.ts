@@ -6,9 +6,7 @@ import { openInsights } from "../../lib/ops/insights/insights.ts";
 import { startOps } from "../../lib/ops/mod.ts";
 import { observeStore, shareInsights } from "../../lib/ops/thread.ts";
 import { ClientTable } from "../../lib/protocols/resp/client/client_table.ts";
-import { resp } from "../../lib/protocols/resp/mod.ts";
 import { createContext } from "../../lib/server/context.ts";
-import { PROTOCOLS } from "../../lib/server/listeners/listeners.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
 import { Thread } from "../../lib/server/threads.ts";
 import { Monitor } from "../../lib/stats/monitor.ts";
@@ -79,7 +77,7 @@ export async function assembleServer(options = {}) {
   const wanted = resolveSettings({ ...LOOPBACK, "log-level": "error", ...options });
   const settings = await thread.call("listen", wanted, null, true);
   const store = Store.create({ ...settings, singleLock: true });
-  const shared = shareState(settings, store, null, 1);
+  const shared = shareState(settings, store, null, 1, await thread.call("commandNames"));
   const logger = createLogger("error", "text");
   const { availability, replication } = createContext(settings, shared, 1, store, logger);
   const source = {
@@ -87,7 +85,7 @@ export async function assembleServer(options = {}) {
     logger,
     store,
     monitor: new Monitor(shared.monitor, store),
-    clients: new ClientTable(shared.protocols[PROTOCOLS.indexOf(resp)]),
+    clients: new ClientTable(shared.clients),
     availability,
     insights: shared.insights,
     phase: () => "starting",

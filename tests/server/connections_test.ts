@@ -3,7 +3,7 @@ import { minikv } from "../../lib/protocols/minikv/mod.ts";
 import { loadCertificate } from "../../lib/server/listeners/tls/certificate.ts";
 import { Connection } from "../../lib/server/connection/connection.ts";
 import { createResources } from "../../lib/server/connection/resources.ts";
-import { LISTENERS } from "../../lib/server/listeners/listeners.ts";
+import { LISTENERS } from "../../lib/server/listeners/protocols.ts";
 import { Counter } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
@@ -59,7 +59,7 @@ test("a connection has TCP keepalive unless the setting turns it off", async () 
     const { context } = createHarness(minikv, { "tcp-keepalive": setting });
     const calls = [];
     const conn = { setNoDelay() {}, setKeepAlive: (isOn) => calls.push(isOn), read: () => null };
-    await new Connection(createResources(context, [], []), conn, LISTENERS[0]).serve();
+    await new Connection(createResources(context, []), conn, LISTENERS[0]).serve();
     assert.deepEqual(calls, [setting === "yes"]);
   }
 });

@@ -71,7 +71,7 @@ test("a client whose bytes never run out lets other events run, whatever its req
         return space.length;
       },
     };
-    const resources = createResources(context, [memcached], []);
+    const resources = createResources(context, [memcached]);
     const served = new Connection(resources, conn, { protocolFor: () => memcached }).serve();
     for (; othersRan < 200; othersRan++) await nextTurn();
     await served;

@@ -3,21 +3,24 @@
 import { Connections } from "../../lib/server/connection/connections.ts";
 import { createResources } from "../../lib/server/connection/resources.ts";
 import { followOtherThreads } from "../../lib/server/context.ts";
-import { listen, LISTENERS, PROTOCOLS } from "../../lib/server/listeners/listeners.ts";
+import { listen } from "../../lib/server/listeners/listeners.ts";
+import { LISTENERS, PROTOCOLS } from "../../lib/server/listeners/protocols.ts";
 import { createHarness } from "../support/session.ts";
 
 /** `await using server = startLocalServer()`. `server.open(name)` binds a listener and returns its port. */
 export function startLocalServer(options = {}, timeouts = {}) {
-  const { context } = createHarness(PROTOCOLS[0], { "max-memory-bytes": "16mb", ...options });
+  const { context, shared } = createHarness(PROTOCOLS[0], {
+    "max-memory-bytes": "16mb",
+    ...options,
+  });
   const warnings = [];
   context.logger.warn = (message, fields) => warnings.push({ message, ...fields });
-  const shared = PROTOCOLS.map((protocol) => protocol.share?.(context.settings));
-  const resources = createResources(context, PROTOCOLS, shared, {
+  const resources = createResources(context, PROTOCOLS, shared.clients, {
     greetingMs: 60_000,
     fullInputMs: 60_000,
     ...timeouts,
   });
-  const connections = new Connections(resources, Connections.reserve());
+  const connections = new Connections(resources, shared.connectionCount);
   const stopping = new AbortController();
   followOtherThreads(context, stopping.signal);
   const listeners = [];

@@ -10,6 +10,7 @@ import { Batch } from "../../lib/server/connection/batch.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
 import { BatchRunner } from "../../lib/server/connection/batch_runner.ts";
 import { createContext } from "../../lib/server/context.ts";
+import { COMMAND_NAMES } from "../../lib/server/listeners/protocols.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "./assert.ts";
 import { createTestStore } from "./store.ts";
@@ -23,13 +24,19 @@ export function createHarness(protocol, options = {}, { singleLock = false } = {
     ...options,
   });
   const { store, clock } = createTestStore({ ...settings, singleLock });
-  const shared = shareState(settings, store, null, 1);
+  const shared = shareState(settings, store, null, 1, COMMAND_NAMES);
   const quiet = () => {};
   const fail = (message, fields) => assert.fail(`${message}: ${fields?.cause}`);
   const logger = { trace: quiet, debug: quiet, info: quiet, warn: quiet, error: fail, fatal: fail };
   const context = createContext(settings, shared, 0, store, logger);
-  const open = protocol.start(context, protocol.share?.(settings));
-  return { store, clock, context, connect: (remote) => connect(protocol, context, open, remote) };
+  const open = protocol.start(context, shared.clients);
+  return {
+    store,
+    clock,
+    context,
+    shared,
+    connect: (remote) => connect(protocol, context, open, remote),
+  };
 }
 
 function connect(protocol, context, open, remote) {

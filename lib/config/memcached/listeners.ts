@@ -1,5 +1,5 @@
 /** Where memcached would listen: `-l`, `-p` and `-s`. */
-import { isIPv6 } from "node:net";
+import { nodeNet } from "../../builtins.ts";
 import { formatAddress, parseAddress } from "../address.ts";
 import { isOnThisHost } from "../machine.ts";
 import { count } from "../values.ts";
@@ -29,7 +29,7 @@ export function listenerAddresses(options: readonly Option[]): string {
 function addressesOf(text: string, defaultPort: number, option: Option): string[] {
   if (text.startsWith("notls:")) refuse(option, "cannot be followed: TLS is on every port or none");
   const bare = text.replace(/^\[(.*)\]$/, "$1");
-  const hasPort = bare.includes(":") && !isIPv6(bare);
+  const hasPort = bare.includes(":") && !nodeNet().isIPv6(bare);
   const written = hasPort ? text : formatAddress({ hostname: bare, port: defaultPort });
   const address = text === "" ? undefined : parseAddress(written.replace(/^\*:/, ":"));
   if (!address) refuse(option, "must be hosts or IP addresses, with commas between");

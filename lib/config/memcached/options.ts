@@ -1,5 +1,5 @@
 /** The syntax of memcached's flags, and of Debian's memcached.conf, which holds flags by the line. */
-import { parseArgs } from "node:util";
+import { nodeUtil } from "../../builtins.ts";
 import { StartError } from "../../errors.ts";
 import { findSetting, isPlainName, nearestName } from "../names.ts";
 import { SETTINGS } from "../settings.ts";
@@ -39,7 +39,12 @@ const COMMENT = /^((?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[^#])*?)\s*(?:#.*)?$/s;
 
 /** Reads arguments as getopt does: `-m 64`, `-m64`, `-vv` and `--memory-limit=64`. */
 export function parseOptions(args: readonly string[], origin: string): Option[] {
-  const { tokens } = parseArgs({ args: [...args], options: OPTIONS, strict: false, tokens: true });
+  const { tokens } = nodeUtil().parseArgs({
+    args: [...args],
+    options: OPTIONS,
+    strict: false,
+    tokens: true,
+  });
   return tokens.flatMap((token) => {
     if (token.kind === "option-terminator") return [];
     // The word is not repeated: it may be part of a token that lacks its quotes.

@@ -1,5 +1,5 @@
 /** Redis's directives that have no setting here: those that can be left out, and those that cannot. */
-import process from "node:process";
+import { nodeCrypto } from "../../builtins.ts";
 import { type Directive, isYes, onlyValue, refuse } from "./directives.ts";
 
 /** Tuning of machinery that MiniKV does not have, or that it has and does not let be tuned. */
@@ -106,7 +106,7 @@ export function checkCanBeLeftOut(directive: Directive, password: string): void 
 /** Redis's own CONFIG REWRITE adds a line that only restates `requirepass`. */
 function isDefaultUser({ values: [user, ...rules] }: Directive, password: string): boolean {
   // Loaded here so that other starts do not pay for the module.
-  const { createHash } = process.getBuiltinModule("node:crypto");
+  const { createHash } = nodeCrypto();
   const logins = password
     ? [`>${password}`, `#${createHash("sha256").update(password).digest("hex")}`]
     : ["nopass"];

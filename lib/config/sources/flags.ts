@@ -1,5 +1,5 @@
 /** The command line. */
-import { parseArgs } from "node:util";
+import { nodeUtil } from "../../builtins.ts";
 import { StartError } from "../../errors.ts";
 import { findSetting, isPlainName, nearestName, normalizeName } from "../names.ts";
 import { findRedisParameter } from "../redis/names.ts";
@@ -22,7 +22,7 @@ export interface Flags {
 /** Reads the arguments. A flag that is given twice keeps its last value. */
 export function parseFlags(args: readonly string[]): Flags {
   const flags: Flags = { switches: new Set(), layer: new Map() };
-  const { tokens } = parseArgs({
+  const { tokens } = nodeUtil().parseArgs({
     args: args.map(toLongForm),
     options: Object.fromEntries(VALUE_FLAGS.map((name) => [name, { type: "string" }])),
     strict: false,

@@ -13,9 +13,8 @@ import { TABLE } from "./table.ts";
 export const resp: Protocol = {
   name: "resp",
   commands: TABLE.rows.map((command) => command.fullName),
-  share: () => ClientTable.reserve(),
-  start(context, shared) {
-    const clients = new ClientTable(shared!);
+  start(context, clientTable) {
+    const clients = new ClientTable(clientTable);
     const call = new CommandCall(context, TABLE);
     const framer = new FastFramer(TABLE, context.store);
     context.messaging.waiters.runner = new BlockedRequestRunner(

@@ -1,7 +1,6 @@
 /** Puts TLS on a replica's connection to its primary. */
 
-import { isIP } from "node:net";
-import { nodeTls } from "../../builtins.ts";
+import { nodeNet, nodeTls } from "../../builtins.ts";
 import type { Settings } from "../../config/mod.ts";
 import { messageOf } from "../../errors.ts";
 import { TlsSocket } from "../../tls_socket.ts";
@@ -24,7 +23,7 @@ export async function secure(plain: Deno.TcpConn, host: string, settings: Settin
   // `Deno.startTls` cannot present a certificate.
   const tls = nodeTls();
   const ca = [...tls.rootCertificates, ...caCerts];
-  const options = { host, servername: isIP(host) ? undefined : host, ca, cert, key };
+  const options = { host, servername: nodeNet().isIP(host) ? undefined : host, ca, cert, key };
   const link = new TlsSocket(plain, (socket) =>
     new Promise((resolve, reject) => {
       const client = tls.connect({ ...options, socket }, () => resolve(client)).on("error", reject);

@@ -15,7 +15,8 @@ import {
 import { Counter } from "../../stats/counters.ts";
 import { BrokenWriteError } from "../../store/mod.ts";
 import { giveWay } from "../../timers.ts";
-import { addressOf, type ListenerKind } from "../listeners/listeners.ts";
+import { addressOf } from "../listeners/listeners.ts";
+import type { ListenerKind } from "../listeners/protocols.ts";
 import { Batch } from "./batch.ts";
 import { openRawSocket } from "./raw_socket.ts";
 import type { ThreadResources } from "./resources.ts";

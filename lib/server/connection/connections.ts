@@ -5,8 +5,10 @@ import { MAX_CONNECTIONS_REACHED } from "../../protocols/protocol.ts";
 import { type BufferAccount, SMALL_BUFFER_BYTES } from "../../protocols/buffers.ts";
 import { Counter } from "../../stats/counters.ts";
 import { Connection } from "./connection.ts";
+import { Total } from "./connection_count.ts";
 import { DescriptorReserve } from "../listeners/descriptors.ts";
-import { addressOf, type ListenerKind } from "../listeners/listeners.ts";
+import { addressOf } from "../listeners/listeners.ts";
+import type { ListenerKind } from "../listeners/protocols.ts";
 import { Handshakes } from "../listeners/tls/handshakes.ts";
 import type { ThreadResources } from "./resources.ts";
 import { type ClientSocket, closeSocket, turnAway } from "./socket.ts";
@@ -21,9 +23,6 @@ const MODEST_BYTES = 2 * SMALL_BUFFER_BYTES;
 /** While no TLS client is accepted, a shortage is counted this often, to keep it in `/doctor`. */
 const SHORTAGE_NOTE_MS = 10_000;
 
-/** What is counted across all threads. */
-const Total = { Connections: 0, Handshakes: 1 } as const;
-
 export class Connections {
   readonly #thread: ThreadResources;
   readonly #totals: Int32Array;
@@ -33,11 +32,6 @@ export class Connections {
   #rejections = 0;
   #shortageNotedAtMs = -Infinity;
   #idleTimer: ReturnType<typeof setInterval> | undefined;
-
-  /** Makes the memory that every thread's constructor is given. */
-  static reserve(): SharedArrayBuffer {
-    return new SharedArrayBuffer(Object.keys(Total).length * Int32Array.BYTES_PER_ELEMENT);
-  }
 
   constructor(thread: ThreadResources, totals: SharedArrayBuffer) {
     this.#thread = thread;

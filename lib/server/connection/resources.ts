@@ -23,11 +23,10 @@ export interface ThreadResources {
   readonly openers: ReadonlyMap<Protocol, (connection: ClientConnection) => Session>;
 }
 
-/** `shared` has what each protocol's `share` made. */
 export function createResources(
   context: Context,
   protocols: readonly Protocol[],
-  shared: readonly (SharedArrayBuffer | undefined)[],
+  clientTable: SharedArrayBuffer,
   timeouts: ConnectionTimeouts = TIMEOUTS,
 ): ThreadResources {
   return {
@@ -37,7 +36,7 @@ export function createResources(
     line: new TransferLine(),
     writeWatch: new WriteWatch(),
     openers: new Map(
-      protocols.map((protocol, index) => [protocol, protocol.start(context, shared[index])]),
+      protocols.map((protocol) => [protocol, protocol.start(context, clientTable)]),
     ),
   };
 }

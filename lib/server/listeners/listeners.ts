@@ -1,40 +1,17 @@
-/** The cache listeners: which setting opens each, what it speaks, and how it is bound. */
+/** The cache listeners: which setting opens each, and how it is bound. */
 
 import { type Address, formatAddress, type Settings, unixAddress } from "../../config/mod.ts";
 import { messageOf, StartError } from "../../errors.ts";
-import { binary } from "../../protocols/binary/mod.ts";
-import {
-  memcached,
-  MEMCACHED_BINARY_MAGIC,
-  memcachedBinary,
-} from "../../protocols/memcached/mod.ts";
-import { minikv } from "../../protocols/minikv/mod.ts";
-import type { Protocol } from "../../protocols/protocol.ts";
-import { resp } from "../../protocols/resp/mod.ts";
 import type { Certificate } from "./tls/certificate.ts";
 
-export const PROTOCOLS: readonly Protocol[] = [minikv, resp, memcached, memcachedBinary, binary];
-
-export interface ListenerKind {
-  /** Its key in the configuration. */
-  readonly name: string;
-  readonly setting: "addr" | "respAddr" | "memcachedAddr" | "binaryAddr";
-  /** Its protocol, given a connection's first byte if there is one yet. */
-  protocolFor(firstByte?: number): Protocol;
-}
-
-const ASTERISK = 0x2a;
-
-export const LISTENERS: readonly ListenerKind[] = [
-  { name: "addr", setting: "addr", protocolFor: (byte) => byte === ASTERISK ? resp : minikv },
-  { name: "resp-addr", setting: "respAddr", protocolFor: () => resp },
-  {
-    name: "memcached-addr",
-    setting: "memcachedAddr",
-    protocolFor: (byte) => byte === MEMCACHED_BINARY_MAGIC ? memcachedBinary : memcached,
-  },
-  { name: "binary-addr", setting: "binaryAddr", protocolFor: () => binary },
-];
+/** Each listener's key in the configuration. */
+export const LISTENER_NAMES = {
+  addr: "addr",
+  respAddr: "resp-addr",
+  memcachedAddr: "memcached-addr",
+  binaryAddr: "binary-addr",
+} as const;
+export type ListenerSetting = keyof typeof LISTENER_NAMES;
 
 /** Connections that the kernel may queue for each listener of each thread. */
 const BACKLOG = 4096;
@@ -44,10 +21,10 @@ export function canSharePorts(): boolean {
   return Deno.build.os === "linux" && "listenDatagram" in Deno;
 }
 
-/** Each address that the settings give, with its listener. */
-export function activeListeners(settings: Settings): [ListenerKind, Address][] {
-  return LISTENERS.flatMap((kind) =>
-    settings[kind.setting].map((address): [ListenerKind, Address] => [kind, address])
+/** Each address that the settings give, with its listener's name. */
+export function activeListeners(settings: Settings): [string, Address][] {
+  return Object.entries(LISTENER_NAMES).flatMap(([setting, name]) =>
+    settings[setting as ListenerSetting].map((address): [string, Address] => [name, address])
   );
 }
 

@@ -5,13 +5,8 @@ import type { Logger } from "../../log.ts";
 import { Acceptor, Binding } from "./acceptor.ts";
 import type { ClientSocket } from "../connection/socket.ts";
 import { type Certificate, needsUpgrade } from "./tls/certificate.ts";
-import {
-  bindError,
-  canSharePorts,
-  claimAddress,
-  type ListenerKind,
-  LISTENERS,
-} from "./listeners.ts";
+import { bindError, canSharePorts, claimAddress } from "./listeners.ts";
+import { type ListenerKind, LISTENERS } from "./protocols.ts";
 import { upgrade } from "./tls/upgrade.ts";
 import { listenOnSocket } from "./unix_socket.ts";
 

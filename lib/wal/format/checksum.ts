@@ -1,6 +1,6 @@
 /** zlib's CRC-32, which guards every part of a log. */
 
-import { crc32 } from "node:zlib";
+import { nodeZlib } from "../../builtins.ts";
 
 /** Below this, calling the native CRC costs more than a loop. */
 const NATIVE_CHECKSUM_BYTES = 128;
@@ -8,6 +8,12 @@ const CRC_TABLE = Int32Array.from({ length: 256 }, (_, value) => {
   for (let bit = 0; bit < 8; bit++) value = (value >>> 1) ^ (value & 1 ? 0xedb88320 : 0);
   return value;
 });
+
+let native: typeof import("node:zlib").crc32 | undefined;
+
+function crc32(bytes: Uint8Array, crc = 0): number {
+  return (native ??= nodeZlib().crc32)(bytes, crc);
+}
 
 export function checksum(bytes: Uint8Array, start: number, length: number): number {
   if (length >= NATIVE_CHECKSUM_BYTES) return crc32(bytes.subarray(start, start + length));

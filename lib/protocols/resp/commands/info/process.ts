@@ -1,7 +1,7 @@
 /** INFO's sections about the process. */
 
 import { resolve } from "node:path";
-import process from "node:process";
+import { nodeProcess } from "../../../../builtins.ts";
 import { VERSION } from "../../../../version.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { REDIS_VERSION } from "../../version.ts";
@@ -24,7 +24,7 @@ export function server(
     server_time_usec: store.now * 1000,
     uptime_in_seconds: uptimeSeconds,
     uptime_in_days: Math.floor(uptimeSeconds / 86_400),
-    executable: process.execPath,
+    executable: nodeProcess().execPath,
     config_file: settings.configFile === null ? "" : resolve(settings.configFile.path),
     io_threads_active: Number(monitor.threadCount > 1),
     minikv_threads: monitor.threadCount,
@@ -33,6 +33,6 @@ export function server(
 }
 
 export function cpu(): Section {
-  const { system, user } = process.cpuUsage();
+  const { system, user } = nodeProcess().cpuUsage();
   return { used_cpu_sys: (system / 1e6).toFixed(6), used_cpu_user: (user / 1e6).toFixed(6) };
 }
