@@ -27,7 +27,7 @@ const SLOTS = 1;
 const MIN_SLOT_BITS = 3;
 const MAX_SLOT_BITS = 10;
 const ONE_PREFIX_BIT = 1 << 8;
-const MAX_REACH = 16;
+const NEAR_SLOTS = 16;
 
 /** The slots of the segments being rebuilt. */
 const spill = new Uint32Array(2 << MAX_SLOT_BITS);
@@ -40,14 +40,12 @@ const segmentBytes = (shape: number): number => (SLOTS + slotCount(shape) * 2) *
 const homeSlot = (shape: number, hash: number): number =>
   (hash << (prefixBits(shape) + 1)) >>> (32 - (shape & 31));
 
-/** A reference under `hash` in the `reach` slots from `Tables.homeOf` on, or 0. */
-export function nearReference(
-  words: Uint32Array,
-  home: number,
-  reach: number,
-  hash: number,
-): number {
-  for (let at = home, end = home + reach * 2; at < end && words[at + 1] !== 0; at += 2) {
+/**
+ * A guess at the reference under `hash`, from the slots at `Tables.homeOf`, or 0. It is for those who
+ * hold no lock, so nothing that it reads decides how long it may run.
+ */
+export function nearReference(words: Uint32Array, home: number, hash: number): number {
+  for (let at = home, end = home + NEAR_SLOTS * 2; at < end && words[at + 1] !== 0; at += 2) {
     if (words[at] === hash) return words[at + 1];
   }
   return 0;
@@ -57,8 +55,6 @@ export function nearReference(
 export class Tables {
   declare private readonly blobs: Blobs;
   declare private readonly words: Uint32Array;
-  /** After `homeOf`: how many slots from there on, up to `MAX_REACH`, belong to the segment. */
-  reach = 0;
   // The probe in progress.
   #slots = 0;
   #mask = 0;
@@ -84,10 +80,7 @@ export class Tables {
   /** The word at which a probe for this hash starts. */
   homeOf(table: Handle, hash: number): number {
     const row = this.#row(table, hash);
-    const shape = this.words[row + 1];
-    const slot = homeSlot(shape, hash);
-    this.reach = Math.min(slotCount(shape) - slot, MAX_REACH);
-    return this.#segment(row) + SLOTS + slot * 2;
+    return this.#segment(row) + SLOTS + homeSlot(this.words[row + 1], hash) * 2;
   }
 
   /** The first reference under this hash, or 0. */

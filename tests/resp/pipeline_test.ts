@@ -1,10 +1,13 @@
 import * as fc from "fast-check";
 import { resp } from "../../lib/protocols/resp/mod.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
+import { Probes } from "../../lib/store/prefetch/probes.ts";
 import { assert } from "../support/assert.ts";
+import { seededRandom } from "../support/random.ts";
 import { createRespHarness, encode, RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
 import { assertSplitsDoNotMatter } from "../support/session.ts";
+import { createTestStore } from "../support/store.ts";
 import { test } from "../support/test.ts";
 
 /** Enough keys, or members, for the store to fetch them ahead. */
@@ -66,6 +69,27 @@ test("fetching keys and members ahead changes no reply and no data", async () =>
     { seed: 1, numRuns: 200 },
   );
   verifyStore(servers[0].store);
+});
+
+test("fetching ahead reads a bounded number of words, whatever another thread has left in them", () => {
+  const { store } = createTestStore();
+  const [shard] = store.shards;
+  const random = seededRandom(1);
+  const probes = new Probes();
+  let reads = 0;
+  const countedWords = new Proxy({}, {
+    get(_, at) {
+      assert.ok(++reads <= 40, "a probe went on");
+      return shard.words[at];
+    },
+  });
+  const table = shard.blobs.word(shard.index);
+  for (let round = 0; round < 500; round++) {
+    for (let at = table; at < table + 4; at++) shard.words[at] = random(2 ** 16) << random(17);
+    probes.count = reads = 0;
+    probes.add(shard, shard.index, random(2 ** 31));
+    probes.follow([countedWords]);
+  }
 });
 
 test("fetching ahead survives other threads replacing the collection", async () => {

@@ -18,14 +18,12 @@ export class Probes {
   /** After `follow`, the reference that each probe is likely to find, or 0. */
   readonly found = new Uint32Array(MAX_NAMES);
   readonly #hashes = new Int32Array(MAX_NAMES);
-  readonly #reaches = new Int32Array(MAX_NAMES);
 
   add(shard: Shard, table: Handle, hash: number): void {
     const index = this.count++;
     this.shardNumbers[index] = shard.number;
     this.#hashes[index] = hash;
     this.found[index] = shard.tables.homeOf(table, hash);
-    this.#reaches[index] = shard.tables.reach;
   }
 
   /** Takes each shard's words. Returns what it read, for the caller to store. */
@@ -35,7 +33,7 @@ export class Probes {
     for (let index = 0; index < count; index++) read ^= memories[shardNumbers[index]][found[index]];
     for (let index = 0; index < count; index++) {
       const words = memories[shardNumbers[index]];
-      found[index] = nearReference(words, found[index], this.#reaches[index], this.#hashes[index]);
+      found[index] = nearReference(words, found[index], this.#hashes[index]);
     }
     return read;
   }
