@@ -95,6 +95,20 @@ test("with no token, a client on another host may read settings but not change t
   assert.equal(remote.call(...words("CONFIG SET timeout 1")), "OK");
 });
 
+test("with no token, a client on another host may not copy, demote or stop the server", () => {
+  const remote = createRespHarness().connect({ hostname: "192.0.2.1", port: 1 });
+  const id = "a".repeat(40);
+  for (
+    const line of [
+      "SYNC",
+      `PSYNC ${id} 0 minikv ${id} 1`,
+      "REPLICAOF a 1",
+      "SLAVEOF a 1",
+      "SHUTDOWN",
+    ]
+  ) assert.match(remote.call(...words(line)), /^-DENIED .*protected-mode/, line);
+});
+
 test("CONFIG REWRITE with no file fails alone inside the transaction that Sentinel sends", () => {
   const { call } = createRespHarness();
   for (const line of ["MULTI", "CONFIG SET timeout 7", "CONFIG REWRITE", "CONFIG GET timeout"]) {

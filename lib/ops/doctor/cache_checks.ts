@@ -50,7 +50,7 @@ export function shardBalance({ shardItems }: Facts): Verdict {
     "imbalanced",
     figures,
     "keys are spread by a secret hash, so a few names are stored in many databases, " +
-      "or the secret has leaked: a restart picks a new one",
+      "or the secret has leaked: a start without the old log picks a new one",
   );
 }
 

@@ -112,6 +112,7 @@ function introduce(call: CommandCall): void {
 
 /** `PSYNC history offset MINIKV run-id port [host]` */
 function psync(call: CommandCall): void {
+  requireAdministrator(call);
   const { args, count, context, client } = call;
   // Redis's replicas fall back on SYNC after an error that starts with ERR, and would then take
   // its one dump for a link.
