@@ -3,7 +3,8 @@
  * not timed one by one: a thread has one timer, which runs only while there has been a write.
  */
 
-const CHECK_MS = 10;
+/** Setting a timer takes as long as several requests, so a busy thread does it seldom. */
+const CHECK_MS = 50;
 
 export interface Writer {
   isWatched: boolean;

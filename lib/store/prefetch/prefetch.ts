@@ -122,9 +122,12 @@ export class Prefetcher {
     for (let index = 0; index < count; index++) {
       const words = memories[shardNumbers[index]];
       const entry = found[index];
-      if (entry === 0) continue;
       read ^= words[entry] ^ words[entry + LINE_WORDS] ^ words[entry + 2 * LINE_WORDS] ^
         words[entry + 3 * LINE_WORDS];
+    }
+    for (let index = 0; index < count; index++) {
+      const words = memories[shardNumbers[index]];
+      const entry = found[index];
       read ^= words[words[entry + OLDER] + NEWER] ^ words[words[entry + NEWER] + OLDER];
     }
     sink[0] = read;
