@@ -20,8 +20,8 @@ import type { Limits } from "./vm/machine.ts";
 import { Sandbox } from "./vm/sandbox.ts";
 
 /** What stays at the bottom of the stack between scripts. */
-const Slot = { ErrorHandler: 1, Globals: 2, KeysName: 3, ArgvName: 4 } as const;
-const SLOT_COUNT = 4;
+const Slot = { ErrorHandler: 1, Globals: 2, KeysName: 3, Keys: 4, ArgvName: 5, Argv: 6 } as const;
+const SLOT_COUNT = 6;
 const CHUNK_NAME = "user_script";
 const SEARCHED_LEVELS = 8;
 
@@ -53,8 +53,11 @@ export class Engine {
     const { globals } = new Sandbox(lua);
     lua.pushFunction(lua.pointerTo(() => this.#noteErrorPlace()));
     lua.pushKept(globals);
-    lua.pushText("KEYS");
-    lua.pushText("ARGV");
+    for (const name of ["KEYS", "ARGV"]) {
+      lua.pushText(name);
+      lua.pushNil();
+      this.#renewList(lua.top, 0);
+    }
   }
 
   get memoryBytes(): number {
@@ -87,7 +90,7 @@ export class Engine {
     } catch (error) {
       throw this.#run.isInHost ? error : this.#asFault(error);
     } finally {
-      if (this.isSound) this.#lua.top = SLOT_COUNT;
+      if (this.isSound) this.#lua.pop(this.#lua.top - SLOT_COUNT);
       if (this.#resets.size > 0) this.#resetLibraries();
     }
   }
@@ -96,10 +99,11 @@ export class Engine {
   #call(compiled: number, { host, args, firstKey, keyCount, count }: Invocation): boolean {
     const lua = this.#lua;
     this.isSound = false;
+    lua.beginScript();
     this.#run.host = host;
     this.#run.wantsResp3 = false;
-    this.#setList(Slot.KeysName, args, firstKey, firstKey + keyCount);
-    this.#setList(Slot.ArgvName, args, firstKey + keyCount, count);
+    this.#setList(Slot.Keys, args, firstKey, firstKey + keyCount);
+    this.#setList(Slot.Argv, args, firstKey + keyCount, count);
     lua.pushKept(compiled);
     const status = lua.api.lua_pcall(lua.state, 0, 1, Slot.ErrorHandler);
     this.isSound = true;
@@ -138,14 +142,23 @@ export class Engine {
     lua.pop();
   }
 
-  #setList(nameSlot: number, args: readonly Slice[], start: number, end: number): void {
+  /** The last script's table serves again if overwriting its items leaves nothing of that script. */
+  #setList(slot: number, args: readonly Slice[], start: number, end: number): void {
     const lua = this.#lua;
-    lua.pushCopy(nameSlot);
-    lua.pushTable(end - start);
+    if (!lua.isBareList(slot, end - start)) this.#renewList(slot, end - start);
     for (let index = start; index < end; index++) {
       lua.pushSlice(args[index]);
-      lua.setItem(-2, index - start + 1);
+      lua.setItem(slot, index - start + 1);
     }
+  }
+
+  /** Puts a new table in the slot, and in the global whose name is in the slot before. */
+  #renewList(slot: number, length: number): void {
+    const lua = this.#lua;
+    lua.pushTable(length);
+    lua.replace(slot);
+    lua.pushCopy(slot - 1);
+    lua.pushCopy(slot);
     lua.set(Slot.Globals);
   }
 

@@ -42,6 +42,7 @@ export class Scripts {
   readonly #byHash = new Map<number, Script>();
   readonly #hasher = new Hasher(crypto.getRandomValues(new Uint8Array(HASH_SECRET_BYTES)));
   #seenRemovals = 0;
+  #lastRecalled: Script | undefined;
 
   constructor(cache: SharedArrayBuffer, status: ScriptStatus, options: ScriptOptions) {
     this.status = status;
@@ -53,8 +54,8 @@ export class Scripts {
   /** Makes a script known to every thread, unless it does not compile. Pinned ones are kept longest. */
   load(body: Slice, isPinned: boolean): Script {
     ScriptCache.checkSize(body);
-    const met = this.#recall(body);
-    if (met?.body.equals(body) && !isPinned) return met;
+    const met = this.#recall(body, "body");
+    if (met !== undefined && !isPinned) return met;
     const sha = sha1Hex(body);
     const script = this.#known.get(sha) ?? describe(sha, Slice.of(body.toBytes()));
     this.#guarded(script, null);
@@ -63,8 +64,8 @@ export class Scripts {
   }
 
   find(sha: Slice): Script | null {
-    const met = this.#recall(sha);
-    if (met?.shaBytes.equals(sha)) return met;
+    const met = this.#recall(sha, "shaBytes");
+    if (met !== undefined) return met;
     const name = nameOf(sha);
     if (name === null) return null;
     const found = this.#known.get(name);
@@ -129,9 +130,11 @@ export class Scripts {
     return new ScriptError(`${message} script: ${sha}`);
   }
 
-  #recall(text: Slice): Script | undefined {
+  #recall(text: Slice, field: "body" | "shaBytes"): Script | undefined {
     if (this.#cache.removals !== this.#seenRemovals) this.#forgetRemoved();
-    return this.#byHash.get(this.#hasher.hash(text));
+    if (this.#lastRecalled?.[field].equals(text)) return this.#lastRecalled;
+    const met = this.#lastRecalled = this.#byHash.get(this.#hasher.hash(text));
+    return met?.[field].equals(text) ? met : undefined;
   }
 
   #remember(script: Script): Script {
@@ -143,6 +146,7 @@ export class Scripts {
 
   #forgetRemoved(): void {
     this.#seenRemovals = this.#cache.removals;
+    this.#lastRecalled = undefined;
     for (const [hash, { ticket }] of this.#byHash) {
       if (!this.#cache.holds(ticket)) this.#byHash.delete(hash);
     }

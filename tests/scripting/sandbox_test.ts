@@ -56,6 +56,21 @@ test("bytecode is not loaded", () => {
   );
 });
 
+test("whatever a script does to KEYS and ARGV, the next has only its own", () => {
+  const describe = `local count = 0 for _ in pairs(ARGV) do count = count + 1 end
+    return {count, #ARGV, ARGV[1], ARGV[2], tostring(ARGV.x), tostring(getmetatable(ARGV))}`;
+  for (
+    const change of [
+      ...["ARGV.x = 1", "ARGV[3] = 1", "ARGV[100] = 1", "ARGV[0] = 1", "ARGV[1] = nil"],
+      ...["table.remove(ARGV)", "table.insert(ARGV, 1, 'x')", "ARGV[2] = ARGV"],
+      ...["setmetatable(ARGV, {__index = function() return 1 end})", "ARGV[2] = nil ARGV.x = 1"],
+    ]
+  ) {
+    run(change, "a", "b");
+    assert.deepEqual(run(describe, "c", "d"), [2, 2, "c", "d", "nil", "nil"], change);
+  }
+});
+
 test("settings, seeds and arguments end with their script", () => {
   assert.deepEqual(run("cjson.encode_number_precision(3) return cjson.encode(1/3)"), ["0.333"]);
   assert.deepEqual(run("return cjson.encode(1/3)"), ["0.33333333333333"]);

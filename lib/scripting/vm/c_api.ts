@@ -39,7 +39,6 @@ export interface CApi {
   luaopen_math(state: State): number;
   lua_sethook(state: State, hook: number, mask: number, count: number): void;
 
-  lua_gettop(state: State): number;
   lua_settop(state: State, index: number): void;
   lua_checkstack(state: State, slots: number): number;
   lua_pushvalue(state: State, index: number): void;
@@ -57,9 +56,6 @@ export interface CApi {
   lua_topointer(state: State, index: number): Address;
   lua_objlen(state: State, index: number): number;
 
-  lua_pushnil(state: State): void;
-  lua_pushboolean(state: State, value: number): void;
-  lua_pushnumber(state: State, value: number): void;
   lua_pushlstring(state: State, start: Address, length: number): void;
   lua_pushlightuserdata(state: State, pointer: Address): void;
   lua_pushcclosure(state: State, fn: number, upvalues: number): void;

@@ -5,42 +5,14 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import { type Address, GLOBALS, REGISTRY, Type } from "./c_api.ts";
-import { type Limits, type LuaFunction, Machine } from "./machine.ts";
+import type { LuaFunction } from "./machine.ts";
+import { Stack } from "./stack.ts";
 
 /** The first byte of a precompiled chunk, which Lua would load without checking it. */
 const BYTECODE_MARK = 0x1b;
-/** Of `lua_State.ci` and `CallInfo.nresults`, in Lua 5.1 with pointers of 32 bits. */
-const STATE_FRAME_OFFSET = 20;
-const FRAME_RESULT_COUNT_OFFSET = 16;
 
-export class Lua extends Machine {
-  /** Where the C API writes the length of a string. */
-  declare private readonly lengthCell: Address;
+export class Lua extends Stack {
   readonly #text = new Slice();
-
-  constructor(limits: Limits) {
-    super(limits);
-    this.lengthCell = this.api.malloc(4);
-  }
-
-  get top(): number {
-    return this.api.lua_gettop(this.state);
-  }
-
-  set top(index: number) {
-    this.api.lua_settop(this.state, index);
-  }
-
-  /** Whether the running function was called as a statement. The C API has no way to ask. */
-  get isResultUnused(): boolean {
-    const { view } = this.region;
-    const frame = view.getUint32(this.state + STATE_FRAME_OFFSET, true);
-    return view.getInt32(frame + FRAME_RESULT_COUNT_OFFSET, true) === 0;
-  }
-
-  pop(count = 1): void {
-    this.api.lua_settop(this.state, -count - 1);
-  }
 
   /** Makes room for more values than the 20 that a function may count on. */
   reserve(slots: number, purpose: string): void {
@@ -50,10 +22,6 @@ export class Lua extends Machine {
   /** Moves the top value to `index`, over what was there. */
   replace(index: number): void {
     this.api.lua_replace(this.state, index);
-  }
-
-  type(index: number): number {
-    return this.api.lua_type(this.state, index);
   }
 
   typeName(index: number): string {
@@ -75,20 +43,9 @@ export class Lua extends Machine {
     return this.api.lua_toboolean(this.state, index) !== 0;
   }
 
-  number(index: number): number {
-    return this.api.lua_tonumber(this.state, index);
-  }
-
   /** What tells one table from another, or where a userdata's bytes are. */
   address(index: number): Address {
     return this.api.lua_topointer(this.state, index);
-  }
-
-  /** Aims `into` at a string, which stays where it is while it is on the stack. */
-  bytes(index: number, into: Slice): Slice {
-    const start = this.api.lua_tolstring(this.state, index, this.lengthCell);
-    const { region } = this;
-    return into.point(region, start, region.view.getUint32(this.lengthCell, true));
   }
 
   text(index: number): string {
@@ -106,25 +63,12 @@ export class Lua extends Machine {
   }
 
   checkBytes(index: number, into: Slice): Slice {
-    const start = this.api.luaL_checklstring(this.state, index, this.lengthCell);
-    const { region } = this;
-    return into.point(region, start, region.view.getUint32(this.lengthCell, true));
+    if (this.type(index) === Type.String) return this.bytes(index, into);
+    return this.aimAt(this.api.luaL_checklstring(this.state, index, this.lengthCell), into);
   }
 
   checkText(index: number): string {
     return this.checkBytes(index, this.#text).toLatin1();
-  }
-
-  pushNil(): void {
-    this.api.lua_pushnil(this.state);
-  }
-
-  pushBoolean(value: boolean): void {
-    this.api.lua_pushboolean(this.state, value ? 1 : 0);
-  }
-
-  pushNumber(value: number): void {
-    this.api.lua_pushnumber(this.state, value);
   }
 
   pushText(text: string): void {
@@ -143,10 +87,6 @@ export class Lua extends Machine {
   /** Bytes of the interpreter's memory. */
   pushBytes(start: Address, length: number): void {
     this.api.lua_pushlstring(this.state, start, length);
-  }
-
-  pushCopy(index: number): void {
-    this.api.lua_pushvalue(this.state, index);
   }
 
   pushTable(items = 0, fields = 0): void {

@@ -55,6 +55,11 @@ export class Machine {
     api.lua_sethook(this.state, hook, COUNT_HOOK, STEPS_BETWEEN_CHECKS);
   }
 
+  /** So that a short script is never checked, which would read the clock. */
+  beginScript(): void {
+    this.#stepsLeft = STEPS_BETWEEN_CHECKS;
+  }
+
   /** Counts work that the hook cannot see, in steps about as long as an instruction of Lua. */
   spend(steps: number): void {
     if ((this.#stepsLeft -= steps) > 0) return;

@@ -24,6 +24,8 @@ export class ShardLocks {
   declare private readonly locks: readonly Lock[];
   declare private readonly afterWait: () => void;
   #inBatch = false;
+  /** Every shard, if `holdAll` has marked them without linking them to `last`. */
+  #marked: readonly Shard[] | null = null;
 
   /** `afterWait` is called whenever a lock was not free at once. */
   constructor({ control, limits, singleLock }: StoreMemory, afterWait: () => void) {
@@ -50,11 +52,22 @@ export class ShardLocks {
     else while (!this.holdWithin(shard, GIVE_UP_INTERVAL_MS)) giveUp();
   }
 
+  /** Every script does this, so under a single lock the shards after the first are only marked. */
+  holdAll(shards: readonly Shard[], giveUp?: GiveUp): void {
+    if (this.single === null) return shards.forEach((shard) => this.hold(shard, giveUp));
+    this.hold(shards[0], giveUp);
+    for (let number = 1; number < shards.length; number++) shards[number].locked = true;
+    this.#marked = shards;
+  }
+
   /** Returns false only when `timeoutMs` passes first. */
   holdWithin(shard: Shard, timeoutMs: number): boolean {
     const { last, single } = this;
     if (last !== null) {
-      invariant(last.number < shard.number, "shards are locked in ascending order");
+      invariant(
+        last.number < shard.number && !shard.locked,
+        "shards are locked in ascending order",
+      );
     }
     if (single === null) {
       if (!this.#acquire(this.locks[shard.number], timeoutMs)) return false;
@@ -79,6 +92,7 @@ export class ShardLocks {
   }
 
   releaseAll(): void {
+    if (this.#marked !== null) this.#unmark(this.#marked);
     for (let shard = this.last; shard !== null; shard = shard.heldBefore) {
       shard.locked = false;
       shard.forgetLookups();
@@ -86,6 +100,14 @@ export class ShardLocks {
     }
     this.last = null;
     if (!this.#inBatch) this.single?.release();
+  }
+
+  #unmark(shards: readonly Shard[]): void {
+    this.#marked = null;
+    for (let number = 1; number < shards.length; number++) {
+      shards[number].locked = false;
+      shards[number].forgetLookups();
+    }
   }
 
   #noteHeld(shard: Shard): void {

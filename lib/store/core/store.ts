@@ -193,7 +193,7 @@ export abstract class Store {
   }
 
   lockAll(giveUp?: GiveUp): void {
-    for (const shard of this.shards) this.locks.hold(shard, giveUp);
+    this.locks.holdAll(this.shards, giveUp);
   }
 
   /** Returns false only when `timeoutMs` passes first. */

@@ -19,7 +19,6 @@ import { showCommand } from "./monitor_feed.ts";
 /** After a request with more arguments, or in a larger buffer, the pools let go of what it used. */
 const KEPT_ARGUMENTS = 1024;
 const KEPT_BUFFER_BYTES = 256 * 1024;
-const NO_POSITIONS: readonly number[] = [];
 
 export class CommandCall {
   /** The name, then the arguments. Those from `count` on are left over from other requests. */
@@ -164,7 +163,9 @@ export class CommandCall {
       const last = lastKey < 0 ? this.count + lastKey : skipped + lastKey;
       for (let index = skipped + firstKey; index <= last; index += keyStep) this.#addKey(index);
     }
-    for (const index of command.findKeys?.(this, skipped) ?? NO_POSITIONS) this.#addKey(index);
+    if (command.findKeys !== null) {
+      for (const index of command.findKeys(this, skipped)) this.#addKey(index);
+    }
     return keyCountAt === 0 || this.#locateCounted(skipped + keyCountAt);
   }
 
@@ -222,12 +223,12 @@ export class CommandCall {
   release(): void {
     const { args, keys } = this;
     if (args.length <= KEPT_ARGUMENTS && args[0].region.bytes.length <= KEPT_BUFFER_BYTES) return;
-    args.length = Math.min(args.length, KEPT_ARGUMENTS);
-    keys.length = Math.min(keys.length, KEPT_ARGUMENTS);
+    if (args.length > KEPT_ARGUMENTS) args.length = KEPT_ARGUMENTS;
+    if (keys.length > KEPT_ARGUMENTS) keys.length = KEPT_ARGUMENTS;
     // Each request aims the pools from their start, so the first that is clear ends the search.
     for (let index = 0; index < args.length && args[index].region !== EMPTY.region; index++) {
       args[index].clear();
-      keys[index]?.name.clear();
+      if (index < keys.length) keys[index].name.clear();
     }
   }
 

@@ -1,7 +1,7 @@
 /** Runs commands through the table for a caller that has no socket: a script, a primary, a waiter. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import { BufferAccount } from "../../buffers.ts";
+import { BufferAccount, SMALL_BUFFER_BYTES } from "../../buffers.ts";
 import { Input } from "../../input.ts";
 import { Output } from "../../output.ts";
 import type { Context } from "../../protocol.ts";
@@ -76,10 +76,12 @@ export class LocalCaller {
     return this.#reply.point(output.region, 0, output.length);
   }
 
-  /** Gives back its buffer, and lets go of large arguments. Call it after a run of commands. */
+  /** Gives back a large buffer, and lets go of large arguments. Call it after a run of commands. */
   release(): void {
-    this.#output.clear();
-    this.#reply.clear();
+    if (this.#output.region.bytes.length > SMALL_BUFFER_BYTES) {
+      this.#output.clear();
+      this.#reply.clear();
+    }
     this.call.release();
   }
 }

@@ -1,7 +1,6 @@
 /** The four forms of EVAL. */
 
 import { type Script, ScriptError } from "../../../../scripting/mod.ts";
-import type { Context } from "../../../protocol.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError } from "../../errors.ts";
 import { ScriptCaller } from "./script_caller.ts";
@@ -15,15 +14,15 @@ export const KEY_COUNT_AT = 2;
 const SHA_LENGTH = 40;
 const NO_SCRIPT = "NOSCRIPT No matching script. Please use EVAL.";
 
-/** One for each thread, made at its first script. */
-const callers = new WeakMap<Context, ScriptCaller>();
+/** Made at the first script. A thread has one context, except in tests. */
+let lastCaller: ScriptCaller | null = null;
 
 export function evaluate(call: CommandCall, { isBySha, isReadOnly }: Form): void {
   const { args, context, context: { scripts } } = call;
   if (isBySha && args[1].length !== SHA_LENGTH) throw new CommandError(NO_SCRIPT);
   const keyCount = readKeyCount(call);
-  let caller = callers.get(context);
-  if (caller === undefined) callers.set(context, caller = new ScriptCaller(context, call.table));
+  if (lastCaller?.context !== context) lastCaller = new ScriptCaller(context, call.table);
+  const caller = lastCaller;
   try {
     const script = isBySha ? scripts.find(args[1]) : scripts.load(args[1], false);
     if (script === null) throw new CommandError(NO_SCRIPT);

@@ -27,9 +27,11 @@ export class ScriptCaller implements ScriptHost, Invocation {
   hasWritten = false;
   #mayWrite = false;
   readonly #reader = new RespReader();
+  declare readonly context: Context;
   declare private readonly caller: LocalCaller;
 
   constructor(context: Context, table: CommandTable) {
+    this.context = context;
     this.caller = new LocalCaller(context, table, "lua");
     this.caller.call.isInScript = true;
   }
