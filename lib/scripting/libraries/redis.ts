@@ -26,8 +26,8 @@ export interface ServerFacts {
 /** Our levels for `LOG_DEBUG` to `LOG_WARNING`. */
 const LOG_LEVELS = ["trace", "debug", "info", "warn"] as const;
 const MAX_LOGGED_BYTES = 4096;
-/** Has the clock read after every eighth command: each reading costs a tenth of a short one. */
-const STEPS_PER_COMMAND = 64;
+/** Has the clock read after every sixteenth command: each reading costs a tenth of a short one. */
+const STEPS_PER_COMMAND = 32;
 const REPL_ALL = 3;
 /** Enough digits to give back the same double. */
 const ARGUMENT_PRECISION = 17;
@@ -89,21 +89,23 @@ export function openRedis(lua: Lua, convert: Conversions, run: Run, server: Serv
       pushError("Please specify at least one argument for this redis lib call");
       return false;
     }
-    // Numbers first: making a string can move the memory that the host is given views of.
+    const { region } = lua;
     for (let index = 1; index <= count; index++) {
-      const type = lua.type(index);
-      if (type === Type.String) continue;
-      if (type !== Type.Number) {
+      if (!lua.aimIfString(index, text) && !aimIfNumber(index)) {
         pushError("Lua redis lib command arguments must be strings or integers");
         return false;
       }
-      lua.pushText(formatNumber(lua.number(index), ARGUMENT_PRECISION));
-      lua.replace(index);
+      run.host.setArgument(index - 1, text);
     }
-    for (let index = 0; index < count; index++) {
-      run.host.setArgument(index, lua.bytes(index + 1, text));
-    }
-    return true;
+    // Making a string can replace the memory that the host has been given views of.
+    return lua.region === region || passArguments(count);
+  }
+
+  function aimIfNumber(index: number): boolean {
+    if (lua.type(index) !== Type.Number) return false;
+    lua.pushText(formatNumber(lua.number(index), ARGUMENT_PRECISION));
+    lua.replace(index);
+    return lua.aimIfString(index, text);
   }
 
   function pushError(message: string): number {

@@ -63,7 +63,7 @@ export class Lua extends Stack {
   }
 
   checkBytes(index: number, into: Slice): Slice {
-    if (this.type(index) === Type.String) return this.bytes(index, into);
+    if (index > REGISTRY && this.aimIfString(index, into)) return into;
     return this.aimAt(this.api.luaL_checklstring(this.state, index, this.lengthCell), into);
   }
 

@@ -32,6 +32,8 @@ export class Machine {
   declare state: State;
   /** The whole memory. It is replaced when it grows, so read it again after anything allocates. */
   declare region: Region;
+  /** The same memory, and replaced with it. */
+  declare protected words: Int32Array;
   declare readonly builder: StringBuilder;
   declare readonly limits: Limits;
   #stepsLeft = STEPS_BETWEEN_CHECKS;
@@ -48,7 +50,7 @@ export class Machine {
       emscripten_memcpy_js: (target, source, length) => this.#copy(target, source, length),
       emscripten_resize_heap: (sizeBytes) => this.#grow(sizeBytes >>> 0),
     });
-    this.region = new Region(new Uint8Array(api.memory.buffer));
+    this.#viewMemory();
     this.builder = new StringBuilder(this);
     this.state = api.luaL_newstate();
     const hook = addFunction(api, "lua_Hook", () => limits.check());
@@ -121,7 +123,13 @@ export class Machine {
     const oldBytes = memory.buffer.byteLength;
     const newBytes = Math.min(memoryBytes, Math.max(neededBytes, oldBytes * 1.5));
     memory.grow(Math.ceil((newBytes - oldBytes) / PAGE_BYTES));
-    this.region = new Region(new Uint8Array(memory.buffer));
+    this.#viewMemory();
     return true;
+  }
+
+  #viewMemory(): void {
+    const { buffer } = this.api.memory;
+    this.region = new Region(new Uint8Array(buffer));
+    this.words = new Int32Array(buffer);
   }
 }

@@ -58,8 +58,7 @@ export class Stack extends Machine {
 
   type(index: number): number {
     if (index <= REGISTRY) return this.api.lua_type(this.state, index);
-    const slot = this.#slot(index);
-    return slot < this.#load(this.state + STATE_TOP) ? this.#load(slot + VALUE_TYPE) : NONE;
+    return this.#typeAt(this.#slot(index));
   }
 
   /** A string is converted, and anything else that is no number gives 0. */
@@ -71,11 +70,17 @@ export class Stack extends Machine {
 
   /** Aims `into` at a string, which stays where it is while it is on the stack. A number becomes one. */
   bytes(index: number, into: Slice): Slice {
-    if (index <= REGISTRY || this.type(index) !== STRING) {
-      return this.aimAt(this.api.lua_tolstring(this.state, index, this.lengthCell), into);
-    }
-    const string = this.#load(this.#slot(index));
-    return into.point(this.region, string + STRING_BYTES, this.#load(string + STRING_LENGTH));
+    if (index > REGISTRY && this.aimIfString(index, into)) return into;
+    return this.aimAt(this.api.lua_tolstring(this.state, index, this.lengthCell), into);
+  }
+
+  /** As `bytes`, but returns false for any other value. */
+  aimIfString(index: number, into: Slice): boolean {
+    const slot = this.#slot(index);
+    if (this.#typeAt(slot) !== STRING) return false;
+    const string = this.#load(slot);
+    into.point(this.region, string + STRING_BYTES, this.#load(string + STRING_LENGTH));
+    return true;
   }
 
   /** Whether the table has no metatable and no fields, and room for exactly this many items. */
@@ -101,7 +106,7 @@ export class Stack extends Machine {
   pushCopy(index: number): void {
     if (index <= REGISTRY) return this.api.lua_pushvalue(this.state, index);
     const from = this.#slot(index);
-    const to = this.#push(Math.max(this.type(index), NIL));
+    const to = this.#push(Math.max(this.#typeAt(from), NIL));
     this.#store(to, this.#load(from));
     this.#store(to + 4, this.#load(from + 4));
   }
@@ -115,6 +120,10 @@ export class Stack extends Machine {
     return index > 0
       ? this.#load(this.state + STATE_BASE) + (index - 1) * VALUE_BYTES
       : this.#load(this.state + STATE_TOP) + index * VALUE_BYTES;
+  }
+
+  #typeAt(slot: Address): number {
+    return slot < this.#load(this.state + STATE_TOP) ? this.#load(slot + VALUE_TYPE) : NONE;
   }
 
   /** Returns where the value goes. */
@@ -133,10 +142,10 @@ export class Stack extends Machine {
   }
 
   #load(address: Address): number {
-    return this.region.view.getInt32(address, true);
+    return this.words[address >> 2];
   }
 
   #store(address: Address, word: number): void {
-    this.region.view.setInt32(address, word, true);
+    this.words[address >> 2] = word;
   }
 }
