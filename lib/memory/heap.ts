@@ -139,7 +139,11 @@ export class Heap {
   compact(): void {
     const { words, state } = this;
     const freedWords = words[state + FREE_WORDS] - words[state + LAST_FREE_WORDS];
-    if (freedWords === 0) return;
+    if (freedWords !== 0) this.#compactAfter(freedWords);
+  }
+
+  #compactAfter(freedWords: number): void {
+    const { words, state } = this;
     if (freedWords > 0 && this.#isWasteful()) {
       const cost = this.extentRoom;
       let credit = words[state + CREDIT] + freedWords * COMPACTION_EFFORT;

@@ -114,7 +114,10 @@ export class Pool {
 
   /** Whether leases that add up to this many bytes are sure to succeed. */
   hasRoom(sizeBytes: number): boolean {
-    if (sizeBytes <= this.arena.spareBytes) return true;
+    return sizeBytes <= this.arena.spareBytes || this.#makesRoom(sizeBytes);
+  }
+
+  #makesRoom(sizeBytes: number): boolean {
     this.reclaim(Infinity);
     return sizeBytes <= this.arena.spareBytes ||
       (sizeBytes < this.arena.capacityBytes && this.arena.hasGap(Math.ceil(sizeBytes / 4)));

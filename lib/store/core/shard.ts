@@ -37,6 +37,8 @@ const { NEVER, NO_ENTRY, TYPE_SHIFT, USES_MASK, VERSION } = layout;
 const { noteOf, setNote, sizeOf } = extents;
 const { Bytes, ChargedBytes, DatabaseDeadlines, DatabaseKeys, ExpiringBytes, Items } = Total;
 const STRING = ValueType.String;
+/** Of a name that is too long for any entry to have. */
+const NO_IDENTITY = -1;
 
 // Among the owner's words of the shard's heap.
 const INDEX_STATE = 0;
@@ -127,13 +129,18 @@ export class Shard {
   /** Sets `key.entry`, removing or hiding the entry instead if it has expired. */
   find(key: Key): void {
     invariant(this.locked, "a key is looked up only under its shard's lock");
-    const { hash } = key;
-    const tables = this.ownTables;
+    const { hash, name } = key;
+    const { ownTables: tables, words, region } = this;
+    const identity = name.length > MAX_KEY_BYTES ? NO_IDENTITY : this.#identityOf(key);
     let entry = tables.first(this.index, hash) as Entry;
-    while (entry !== NO_ENTRY && !this.#isOf(entry, key)) entry = tables.next(hash) as Entry;
+    while (
+      entry !== NO_ENTRY &&
+      !((words[entry + META] & IDENTITY_MASK) === identity &&
+        sameBytes(name.region, name.start, region, (entry + HEADER_WORDS) * 4, name.length))
+    ) entry = tables.next(hash) as Entry;
     key.entry = entry;
     key.generation = this.generation;
-    if (entry !== NO_ENTRY && this.expiry.isDue(entry, this.store.now)) this.#findExpired(key);
+    if (entry !== NO_ENTRY && words[entry + EXPIRY_POSITION] !== 0) this.#checkDeadline(key);
   }
 
   /** Makes every `Key` look its entry up again. */
@@ -169,12 +176,7 @@ export class Shard {
 
   /** Refuses a string, or an element of a collection, that is over `max-value-bytes`. */
   admitValue(lengthBytes: number): void {
-    const limit = this.store.limits.maxValueBytes;
-    if (lengthBytes <= limit) return;
-    this.refuse(
-      "value-too-large",
-      `value of ${lengthBytes} bytes is over max-value-bytes (${limit})`,
-    );
+    if (lengthBytes > this.store.limits.maxValueBytes) this.#refuseValue(lengthBytes);
   }
 
   /** Refuses unless the key can be written with `contentBytes` in all, `newBytes` of them new. */
@@ -201,11 +203,12 @@ export class Shard {
   create(key: Key, type: ValueType, valueBytes: number, extra = 0, marks = 0): void {
     const hasExtra = type !== STRING || extra !== 0;
     const tailBytes = hasExtra ? valueBytes + 4 : valueBytes;
-    let addedBytes = key.accountedWith(type === STRING ? valueBytes : extra);
+    let addedBytes = type === STRING ? valueBytes : extra;
     if (key.entry === NO_ENTRY) {
+      addedBytes = key.accountedWith(addedBytes);
       this.#insert(key, tailBytes);
     } else {
-      addedBytes -= key.accountedBytes;
+      addedBytes -= key.contentBytes;
       if (key.type !== STRING) this.collections.release(key);
       this.#fit(key, tailBytes, 0);
     }
@@ -239,14 +242,8 @@ export class Shard {
   }
 
   setDeadline(key: Key, deadline: number): void {
-    const { entry } = key;
-    if (deadline === NEVER && this.words[entry + EXPIRY_POSITION] === 0) return;
-    this.#noteChange();
-    if (deadline !== NEVER && deadline <= this.store.now) this.store.evictor.noteExpiredKey();
-    const change = this.expiry.set(entry, deadline);
-    if (change === 0) return;
-    this.totals[DatabaseDeadlines + this.#storedDatabaseOf(entry)] += change;
-    this.totals[ExpiringBytes] += change * key.accountedBytes;
+    const hasOne = this.words[key.entry + EXPIRY_POSITION] !== 0;
+    if (hasOne || deadline !== NEVER) this.#changeDeadline(key, deadline);
   }
 
   /** Ends a successful change: a new version, and a use. A collection's blobs may move. */
@@ -327,6 +324,11 @@ export class Shard {
     return bytes;
   }
 
+  #refuseValue(lengthBytes: number): never {
+    const limit = this.store.limits.maxValueBytes;
+    this.refuse("value-too-large", `value of ${lengthBytes} bytes is over max-value-bytes (${limit})`);
+  }
+
   #noteChange(): void {
     if (!this.isChanged) this.store.noteChange(this);
   }
@@ -346,14 +348,18 @@ export class Shard {
     return name.length | this.store.databases.storedNumber(database) << DATABASE_SHIFT;
   }
 
-  #isOf(entry: Entry, key: Key): boolean {
-    const { region, start, length } = key.name;
-    return length <= MAX_KEY_BYTES &&
-      (this.words[entry + META] & IDENTITY_MASK) === this.#identityOf(key) &&
-      sameBytes(region, start, this.region, (entry + HEADER_WORDS) * 4, length);
+  #changeDeadline(key: Key, deadline: number): void {
+    const { entry } = key;
+    this.#noteChange();
+    if (deadline !== NEVER && deadline <= this.store.now) this.store.evictor.noteExpiredKey();
+    const change = this.expiry.set(entry, deadline);
+    if (change === 0) return;
+    this.totals[DatabaseDeadlines + this.#storedDatabaseOf(entry)] += change;
+    this.totals[ExpiringBytes] += change * key.accountedBytes;
   }
 
-  #findExpired(key: Key): void {
+  #checkDeadline(key: Key): void {
+    if (!this.expiry.isDue(key.entry, this.store.now)) return;
     if (this.store.removesByItself) return this.expire(key);
     if (this.store.isApplier) return;
     key.entry = NO_ENTRY;
@@ -384,15 +390,18 @@ export class Shard {
 
   /** Makes an entry's block the right size for `tailBytes`, keeping the first `keptBytes`. */
   #fit(key: Key, tailBytes: number, keptBytes: number): void {
-    const { heap } = this;
-    const from = key.entry;
     const needed = this.#entryWords(key, tailBytes);
-    const size = sizeOf(this.words, from);
+    const size = sizeOf(this.words, key.entry);
     // A value that grows gets a sixteenth to spare, so that appending takes amortised constant time.
     const roomy = keptBytes === 0 ? needed : needed + (needed >>> 4);
-    if (size >= needed && size <= roomy) return;
-    if (heap.resizeInPlace(from, roomy)) return;
-    const to = heap.allocate(roomy, false) as Entry;
+    if (size < needed || size > roomy) this.#reallocate(key, roomy, keptBytes);
+  }
+
+  #reallocate(key: Key, sizeWords: number, keptBytes: number): void {
+    const { heap } = this;
+    const from = key.entry;
+    if (heap.resizeInPlace(from, sizeWords)) return;
+    const to = heap.allocate(sizeWords, false) as Entry;
     heap.copyPayload(from, to, this.#entryWords(key, keptBytes) - 1);
     this.#relink(key.hash, from, to);
     heap.free(from);

@@ -124,19 +124,7 @@ export class Admission {
   }
 
   #admitSize(key: Key, accountedBytes: number, newBytes: number): void {
-    const keyBytes = key.name.length;
-    if (keyBytes > MAX_KEY_BYTES) {
-      key.shard.refuse(
-        "key-too-long",
-        `key of ${keyBytes} bytes is over the limit of ${MAX_KEY_BYTES}`,
-      );
-    }
-    if (accountedBytes > MAX_ITEM_BYTES) {
-      key.shard.refuse(
-        "out-of-memory",
-        `a key of ${accountedBytes} bytes is over the limit of 4 GiB`,
-      );
-    }
+    if (key.name.length > MAX_KEY_BYTES || accountedBytes > MAX_ITEM_BYTES) refuseAsTooLarge(key, accountedBytes);
     this.store.beginWrite();
     if (accountedBytes > this.budget.maxBytes) this.#refuseSize(key, accountedBytes);
     if (!key.shard.pool.hasRoom(newBytes * 2 + POOL_RESERVE_BYTES)) {
@@ -206,6 +194,12 @@ export class Admission {
     }
     return false;
   }
+}
+
+function refuseAsTooLarge({ shard, name: { length } }: Key, accountedBytes: number): never {
+  return length > MAX_KEY_BYTES
+    ? shard.refuse("key-too-long", `key of ${length} bytes is over the limit of ${MAX_KEY_BYTES}`)
+    : shard.refuse("out-of-memory", `a key of ${accountedBytes} bytes is over the limit of 4 GiB`);
 }
 
 function refuseWithoutRoom({ shard }: Key, message: string): never {

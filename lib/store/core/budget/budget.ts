@@ -112,6 +112,7 @@ export class Budget {
 
   /** Adds to the accounted bytes, or takes from them. The caller holds some shard's lock. */
   charge(bytes: number): void {
+    if (bytes === 0) return;
     let left = bytes;
     while (Math.abs(left) > MAX_STEP_BYTES) {
       this.#add(Math.sign(left) * MAX_STEP_BYTES);
