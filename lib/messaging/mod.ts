@@ -16,4 +16,4 @@ export {
 } from "./recipient.ts";
 export { NO_CLIENT, type Tracker } from "./tracking.ts";
 export { type Waiter, WAITER_TABLE_BYTES } from "./waiter_table.ts";
-export type { RequestRunner } from "./waiters.ts";
+export type { AwaitedKeys, RequestRunner } from "./waiters.ts";

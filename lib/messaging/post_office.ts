@@ -134,7 +134,7 @@ export class PostOffice {
         continue;
       }
       // Mail for ourselves skips the mailbox, but must not overtake what is in it.
-      this.#mailbox.drain(this.#takePiece);
+      if (!this.#mailbox.isEmpty) this.#mailbox.drain(this.#takePiece);
       this.#options.deliver(mail);
     }
     staged.clear();

@@ -85,25 +85,26 @@ export class WaiterTable {
 
   // The rest need the lock.
 
-  /** Queues a client for keys of one type. Returns null when the table is full. */
+  /** Queues a client for the first `keyCount` keys, of one type. Returns null when the table is full. */
   add(
     client: ClientAddress,
-    hashes: readonly number[],
+    keys: readonly { readonly hash: number }[],
+    keyCount: number,
     type: number,
     request: Slice,
   ): Waiter | null {
     const { words } = this;
-    const requestAt = LINKS + hashes.length * LINK_WORDS;
+    const requestAt = LINKS + keyCount * LINK_WORDS;
     const record = this.#allocate(requestAt + Math.ceil(request.length / 4));
     if (record === NONE) return null;
     const ticket = this.#doubles[(record + TICKET) / 2] = ++this.#doubles[LAST_TICKET / 2];
     this.#doubles[(record + CLIENT_ID) / 2] = client.id;
     words[record + THREAD] = client.thread;
-    words[record + KEY_COUNT] = hashes.length;
+    words[record + KEY_COUNT] = keyCount;
     words[record + REQUEST_BYTES] = request.length;
     request.copyTo(this.#region, (record + requestAt) * 4);
-    for (let index = 0; index < hashes.length; index++) {
-      this.#link(record, record + LINKS + index * LINK_WORDS, hashes[index], type);
+    for (let index = 0; index < keyCount; index++) {
+      this.#link(record, record + LINKS + index * LINK_WORDS, keys[index].hash, type);
     }
     words[COUNT]++;
     return { record, ticket };
@@ -175,10 +176,10 @@ export class WaiterTable {
     const { words } = this;
     const fitting = 32 - Math.clz32(sizeWords - 1);
     if (
-      words[FREE_LISTS + fitting] === NONE && RECORDS + words[TOP] + 2 ** fitting <= words.length
+      words[FREE_LISTS + fitting] === NONE && RECORDS + words[TOP] + (1 << fitting) <= words.length
     ) {
       const record = RECORDS + words[TOP];
-      words[TOP] += 2 ** fitting;
+      words[TOP] += 1 << fitting;
       words[record + SIZE_CLASS] = fitting;
       return record;
     }
@@ -207,11 +208,9 @@ export class WaiterTable {
 
   #unlink(link: number): void {
     const { words } = this;
-    const [queue, previous, next] = [
-      words[link + QUEUE],
-      words[link + PREVIOUS],
-      words[link + NEXT],
-    ];
+    const queue = words[link + QUEUE];
+    const previous = words[link + PREVIOUS];
+    const next = words[link + NEXT];
     words[previous + NEXT] = next;
     words[next + PREVIOUS] = previous;
     if (words[queue] === link) words[queue] = next === link ? NONE : next;

@@ -8,10 +8,11 @@
  */
 
 import { EMPTY, Region, Slice } from "../memory/bytes.ts";
-import { Key, MAX_KEY_BYTES, type Store, ValueType } from "../store/mod.ts";
+import { type Key, type Store, ValueType } from "../store/mod.ts";
 import { soon } from "../timers.ts";
-import { type Mail, MailBuffer, MailKind } from "./mail.ts";
+import { type Mail, MailKind } from "./mail.ts";
 import type { PostOffice } from "./post_office.ts";
+import { EVERY_KEY, ReadyKeys } from "./ready_keys.ts";
 import { WaitOutcome } from "./recipient.ts";
 import { type QueuedWaiter, type Waiter, WaiterTable } from "./waiter_table.ts";
 
@@ -25,17 +26,18 @@ export interface RequestRunner {
   finish(): void;
 }
 
-interface ReadyKey {
-  readonly database: number;
-  readonly name: string;
+export interface AwaitedKeys {
+  /** The first `keyCount` are locked, and have been found wanting. */
+  readonly keys: readonly Key[];
+  readonly keyCount: number;
+  /** A list's or sorted set's waiter is retried when a key holds one; a stream's on any change. */
   readonly type: ValueType;
 }
 
 /** A stream's readers are woken by any change to its key, since some must learn that it has gone. */
 const STREAM = ValueType.Stream;
-const EVERY_KEY = -1;
-/** Holds the name of the key being served. */
-const readyName = new Region(new Uint8Array(MAX_KEY_BYTES));
+/** Holds the request being run, unless that is longer. */
+const usualRequest = new Region(new Uint8Array(1024));
 
 export class Waiters {
   /** Whether `serve` has anything to do. */
@@ -45,19 +47,16 @@ export class Waiters {
   declare private readonly table: WaiterTable;
   readonly #store: Store;
   readonly #post: PostOffice;
-  /** In the order in which they became ready; null stands for every key. */
-  readonly #ready = new Map<string, ReadyKey | null>();
+  readonly #ready: ReadyKeys;
+  #isInBatch = false;
   #isServingDue = false;
-  readonly #key: Key;
-  readonly #name = new Slice();
-  readonly #copy = new MailBuffer();
   readonly #request = new Slice();
 
   constructor(memory: SharedArrayBuffer, store: Store, post: PostOffice) {
     this.table = new WaiterTable(memory);
     this.#store = store;
     this.#post = post;
-    this.#key = new Key(store);
+    this.#ready = new ReadyKeys(store);
   }
 
   /** On all threads. */
@@ -66,14 +65,21 @@ export class Waiters {
   }
 
   /** Queues one of this thread's clients for keys that are locked. Returns null if there is no room. */
-  add(clientId: number, keys: readonly Key[], type: ValueType, request: Slice): Waiter | null {
+  add(clientId: number, { keys, keyCount, type }: AwaitedKeys, request: Slice): Waiter | null {
     const { table } = this;
-    const client = { thread: this.#post.thread, id: clientId };
     table.lock.acquire();
-    const waiter = table.add(client, keys.map((key) => key.hash), type, request);
+    const waiter = table.add(
+      { thread: this.#post.thread, id: clientId },
+      keys,
+      keyCount,
+      type,
+      request,
+    );
     table.lock.release();
     // It may have been sent behind earlier waiters that have yet to be served.
-    for (const key of keys) if (type !== STREAM && key.exists()) this.#noteReady(key, type);
+    for (let index = 0; index < keyCount && type !== STREAM; index++) {
+      if (keys[index].exists()) this.#noteReady(keys[index], type);
+    }
     return waiter;
   }
 
@@ -119,24 +125,33 @@ export class Waiters {
   /** Whole databases have been emptied or swapped. */
   noteEveryKeyChanged(): void {
     if (this.count === 0) return;
-    if (this.runner === null) this.#post.send(0, MailKind.KeyReady, 0, EVERY_KEY);
-    else this.#queue("", null);
+    if (this.runner === null) this.#post.send(0, MailKind.KeyReady, STREAM, EVERY_KEY);
+    else this.#queue(EVERY_KEY, EMPTY, STREAM);
   }
 
   takeReadyKey({ number, name, detail }: Mail): void {
-    if (number === EVERY_KEY) this.#queue("", null);
-    else this.#queueKey(number, name, detail as ValueType);
+    this.#queue(number, name, detail as ValueType);
+  }
+
+  /** From now until `endBatch`, the caller serves after each command. At other times that is arranged here. */
+  beginBatch(): void {
+    this.#isInBatch = true;
+  }
+
+  endBatch(): void {
+    this.#isInBatch = false;
+    if (this.hasReadyKeys) this.#serveSoon();
   }
 
   /** Runs the requests that ready keys can answer. Call it with nothing locked. */
   serve(): void {
-    // Serving one key can make another ready, and iterating a Map takes in what is added.
-    for (const [label, ready] of this.#ready) {
-      this.#ready.delete(label);
-      if (ready !== null) this.#serveKey(ready);
+    const ready = this.#ready;
+    // Serving one key can make another ready.
+    while (ready.next()) {
+      if (ready.key.database !== EVERY_KEY) this.#serveKey(ready.key, ready.type);
       else for (const waiter of this.#all()) this.#tryWaiter(waiter, null, STREAM);
     }
-    this.#copy.clear();
+    this.#request.point(usualRequest, 0, 0);
     this.runner!.finish();
     this.hasReadyKeys = false;
   }
@@ -150,18 +165,16 @@ export class Waiters {
 
   #noteReady({ database, name }: Key, type: ValueType): void {
     if (this.runner === null) this.#post.send(0, MailKind.KeyReady, type, database, name);
-    else this.#queueKey(database, name, type);
+    else this.#queue(database, name, type);
   }
 
-  #queueKey(database: number, bytes: Slice, type: ValueType): void {
-    const name = bytes.toLatin1();
-    this.#queue(`${database} ${type} ${name}`, { database, name, type });
-  }
-
-  #queue(label: string, ready: ReadyKey | null): void {
-    this.#ready.set(label, ready);
+  #queue(database: number, name: Slice, type: ValueType): void {
+    this.#ready.add(database, name, type);
     this.hasReadyKeys = true;
-    // A batch serves between its commands. This is for changes that no command made.
+    if (!this.#isInBatch) this.#serveSoon();
+  }
+
+  #serveSoon(): void {
     if (!this.#isServingDue) soon(this.#serveWhatIsLeft);
     this.#isServingDue = true;
   }
@@ -173,12 +186,8 @@ export class Waiters {
     this.serve();
   };
 
-  #serveKey({ database, name, type }: ReadyKey): void {
+  #serveKey(key: Key, type: ValueType): void {
     const { table } = this;
-    for (let index = 0; index < name.length; index++) {
-      readyName.bytes[index] = name.charCodeAt(index);
-    }
-    const key = this.#key.point(database, this.#name.point(readyName, 0, name.length));
     let waiter: QueuedWaiter | null = null;
     do {
       table.lock.acquire();
@@ -215,12 +224,16 @@ export class Waiters {
 
   #copyRequest(waiter: Waiter): boolean {
     const { table } = this;
-    const copy = this.#copy;
-    copy.length = 0;
     table.lock.acquire();
-    if (table.has(waiter)) copy.append(table.requestOf(waiter));
+    const isWaiting = table.has(waiter);
+    if (isWaiting) {
+      const request = table.requestOf(waiter);
+      const fits = request.length <= usualRequest.bytes.length;
+      const region = fits ? usualRequest : new Region(new Uint8Array(request.length));
+      request.copyTo(region, 0);
+      this.#request.point(region, 0, request.length);
+    }
     table.lock.release();
-    this.#request.point(copy.region, 0, copy.length);
-    return copy.length > 0;
+    return isWaiting;
   }
 }

@@ -78,8 +78,12 @@ export class Output {
     if (this.length > 0) {
       this.slice(new Slice().point(other.region, 0, other.length));
     } else {
-      [this.region, other.region] = [other.region, this.region];
-      [this.#capacity, other.#capacity] = [other.#capacity, this.#capacity];
+      const { region } = this;
+      const capacity = this.#capacity;
+      this.region = other.region;
+      this.#capacity = other.#capacity;
+      other.region = region;
+      other.#capacity = capacity;
       this.length = other.length;
     }
     other.clear();

@@ -69,7 +69,13 @@ test("the waiter table gives each key's waiters in the order they came", () => {
           model.push({
             id,
             hashes: step,
-            ...table.add({ thread: 0, id }, step, 1, Slice.of("x".repeat(id * 7))),
+            ...table.add(
+              { thread: 0, id },
+              step.map((hash) => ({ hash })),
+              step.length,
+              1,
+              Slice.of("x".repeat(id * 7)),
+            ),
           });
         } else if (model.length > 0) table.remove(model.splice(step % model.length, 1)[0]);
         for (const hash of [5, 5 + 2 ** 16, 77]) {
@@ -92,7 +98,13 @@ test("the waiter table gives each key's waiters in the order they came", () => {
     { seed: 1 },
   );
   assert.equal(
-    table.add({ thread: 0, id: 1 }, [5], 1, Slice.of(new Uint8Array(WAITER_TABLE_BYTES))),
+    table.add(
+      { thread: 0, id: 1 },
+      [{ hash: 5 }],
+      1,
+      1,
+      Slice.of(new Uint8Array(WAITER_TABLE_BYTES)),
+    ),
     null,
   );
 });

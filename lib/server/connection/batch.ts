@@ -77,6 +77,7 @@ export class Batch {
     const { store, availability, messaging: { waiters } } = context;
     let steps = 0;
     let intact = output.length;
+    waiters.beginBatch();
     try {
       if (this.isWoken && this.#resume() === Close) return Close;
       if (!session.hasOwnGates && availability.holdsRequests && input.isReady) {
@@ -103,6 +104,7 @@ export class Batch {
     } finally {
       this.requests = steps + (session.takeExtraRequests?.() ?? 0);
       store.prefetcher.clear();
+      waiters.endBatch();
     }
   }
 

@@ -326,7 +326,10 @@ export class Shard {
 
   #refuseValue(lengthBytes: number): never {
     const limit = this.store.limits.maxValueBytes;
-    this.refuse("value-too-large", `value of ${lengthBytes} bytes is over max-value-bytes (${limit})`);
+    this.refuse(
+      "value-too-large",
+      `value of ${lengthBytes} bytes is over max-value-bytes (${limit})`,
+    );
   }
 
   #noteChange(): void {

@@ -1,10 +1,16 @@
 /** A client's wait for the answer to its last request. Its next request is not run until that is written. */
 
 import type { Slice } from "../../../memory/bytes.ts";
-import { type Waiter, WAITER_TABLE_BYTES, WaitOutcome } from "../../../messaging/mod.ts";
+import {
+  type AwaitedKeys,
+  type Waiter,
+  WAITER_TABLE_BYTES,
+  WaitOutcome,
+} from "../../../messaging/mod.ts";
 import { Counter } from "../../../stats/counters.ts";
-import { type Key, StoreError, type ValueType } from "../../../store/mod.ts";
+import { StoreError } from "../../../store/mod.ts";
 import { MAX_TIMER_MS } from "../../../timers.ts";
+import { Output } from "../../output.ts";
 import { CommandError } from "../errors.ts";
 import type { Reply } from "../wire/reply.ts";
 import { ClientFlag, Field } from "./client_table.ts";
@@ -13,11 +19,7 @@ import type { RespClient } from "./resp_client.ts";
 /** Writes a reply, or throws a refusal. */
 export type Answer = (reply: Reply) => void;
 
-export interface KeyWait {
-  /** Locked, and found wanting. */
-  readonly keys: readonly Key[];
-  /** A list's or sorted set's waiter is retried when a key holds one; a stream's on any change. */
-  readonly type: ValueType;
+export interface KeyWait extends AwaitedKeys {
   /** 0 is for ever. */
   readonly timeoutMs: number;
 }
@@ -31,6 +33,8 @@ export const UNBLOCKED = {
 export class ClientWait {
   isWaiting = false;
   readonly #client: RespClient;
+  /** The reply that was made for it, until that is written. */
+  readonly #served: Output;
   #answer: Answer | null = null;
   #waiter: Waiter | null = null;
   #isWrite = false;
@@ -39,12 +43,13 @@ export class ClientWait {
 
   constructor(client: RespClient) {
     this.#client = client;
+    this.#served = new Output(client.connection.buffers);
   }
 
   /** Has `request` run when one of the keys is ready, by whichever thread makes it so. */
-  forKeys({ keys, type, timeoutMs }: KeyWait, request: Slice, isWrite: boolean): void {
+  forKeys(wait: KeyWait, request: Slice, isWrite: boolean): void {
     const { id, context, record: { fields } } = this.#client;
-    const waiter = context.messaging.waiters.add(id, keys, type, request);
+    const waiter = context.messaging.waiters.add(id, wait, request);
     if (waiter === null) {
       throw new CommandError(
         `ERR the requests of blocked clients are over ${WAITER_TABLE_BYTES} bytes`,
@@ -54,9 +59,9 @@ export class ClientWait {
     this.#isWrite = isWrite;
     fields[Field.WaiterRecord] = waiter.record;
     fields[Field.WaiterTicket] = waiter.ticket;
-    if (timeoutMs > 0) {
+    if (wait.timeoutMs > 0) {
       context.counters.add(Counter.ClientsWithTimeout);
-      this.#timeOutAfter(waiter, timeoutMs);
+      this.#timeOutAfter(waiter, wait.timeoutMs);
     }
     this.#begin();
   }
@@ -75,7 +80,7 @@ export class ClientWait {
   /** Somebody has taken the client off the list of waiters. */
   end(outcome: WaitOutcome, reply: Slice): void {
     if (this.#waiter === null) return;
-    if (outcome === WaitOutcome.Served) this.#settle(this.#repeating(reply.toLatin1()));
+    if (outcome === WaitOutcome.Served) this.#keep(reply);
     else if (outcome === WaitOutcome.TimedOut) this.#settle((reply) => reply.nullArray());
     else this.#settle(refusing(new CommandError(UNBLOCKED[outcome])));
   }
@@ -90,6 +95,7 @@ export class ClientWait {
     try {
       answer(reply);
     } catch (error) {
+      this.#served.clear();
       this.#client.refuse(error, replyStart);
     }
   }
@@ -107,6 +113,7 @@ export class ClientWait {
   close(): void {
     if (this.#waiter !== null) this.#client.context.messaging.waiters.cancel(this.#waiter);
     if (this.isWaiting) this.#finish();
+    this.#served.clear();
   }
 
   #timeOutAfter(waiter: Waiter, timeoutMs: number): void {
@@ -116,14 +123,21 @@ export class ClientWait {
     }, Math.min(timeoutMs, MAX_TIMER_MS));
   }
 
-  /** A pop is this client's write, although another made it: it stands only once it is logged. */
-  #repeating(text: string): Answer {
-    return (reply) => {
-      const refusal = this.#isWrite ? this.#client.context.store.journal?.refusal() : null;
-      if (refusal) throw new StoreError("log-failing", refusal);
-      reply.output.latin1(text);
-    };
+  #keep(reply: Slice): void {
+    try {
+      this.#served.slice(reply);
+      this.#settle(this.#writeServed);
+    } catch (error) {
+      this.#settle(refusing(error));
+    }
   }
+
+  /** A pop is this client's write, although another made it: it stands only once it is logged. */
+  readonly #writeServed: Answer = ({ output }) => {
+    const refusal = this.#isWrite ? this.#client.context.store.journal?.refusal() : null;
+    if (refusal) throw new StoreError("log-failing", refusal);
+    output.takeFrom(this.#served);
+  };
 
   #begin(): void {
     this.isWaiting = true;
@@ -138,8 +152,8 @@ export class ClientWait {
   #finish(): void {
     if (this.#timer !== undefined) {
       this.#client.context.counters.add(Counter.ClientsWithTimeout, -1);
+      clearTimeout(this.#timer);
     }
-    clearTimeout(this.#timer);
     this.#cancellation?.abort();
     this.isWaiting = false;
     this.#answer = this.#waiter = this.#cancellation = null;

@@ -91,6 +91,8 @@ export interface CommandSpec {
   readonly takesLargeArguments?: boolean;
   /** For a command that locks every shard but never waits: the position of a key that it is likely to use. A hint for speed. */
   readonly likelyKeyAt?: number;
+  /** It has no key, and changes nothing about its connection, so the fast path may frame it. */
+  readonly isKeyless?: boolean;
   /** The position of a member that it looks for in its key, or -1 for the last: a hint for speed. */
   readonly memberAt?: number;
   /** The handler takes its keys one by one from `CommandCall.keyAt`, so there may be any number. */
@@ -99,7 +101,7 @@ export interface CommandSpec {
   readonly locks?: "all" | "own";
   /** Runs at once even after MULTI. */
   readonly immediate?: boolean;
-  /** Its time grows with the size of a value, although Redis's flags say `fast`. */
+  /** Whether a short request can take long, where Redis's `fast` flag would mislead. */
   readonly slow?: boolean;
   /** One line of our own, for COMMAND DOCS and the manual. */
   readonly summary: string;
@@ -130,7 +132,7 @@ export class Command {
   declare readonly findKeys: KeyFinder | null;
   declare readonly locksAllIf: ((call: CommandCall) => boolean) | null;
   declare readonly takesLargeArguments: boolean;
-  /** The position of the key that the fast path fetches ahead. */
+  /** The position of the key that the fast path fetches ahead, or 0. */
   declare readonly fetchedKeyAt: number;
   /** 0 when it looks for none. */
   declare readonly memberAt: number;
@@ -168,7 +170,7 @@ export class Command {
     this.findKeys = spec.findKeys ?? null;
     this.locksAllIf = spec.locksAllIf ?? null;
     this.takesLargeArguments = spec.takesLargeArguments ?? false;
-    this.fetchedKeyAt = spec.likelyKeyAt ?? 1;
+    this.fetchedKeyAt = spec.isKeyless ? 0 : spec.likelyKeyAt ?? 1;
     this.memberAt = spec.memberAt ?? 0;
     this.streamsKeys = spec.streamsKeys ?? false;
     const holdsManyKeys = !this.streamsKeys &&
@@ -199,13 +201,13 @@ export class Command {
   }
 
   /**
-   * Whether it takes this many arguments, changes nothing about its connection, and has a key to fetch.
+   * Whether it takes this many arguments, changes nothing about its connection, and has a key to fetch or none.
    * If that is the first argument, it works on that key and nothing else.
    */
   isSimple(argumentCount: number): boolean {
-    const hasKey = this.fetchedKeyAt > 1
+    const qualifies = this.fetchedKeyAt !== 1
       ? argumentCount > this.fetchedKeyAt
       : this.isPlain && (this.lastKey === 1 || argumentCount === 2);
-    return hasKey && this.accepts(argumentCount);
+    return qualifies && this.accepts(argumentCount);
   }
 }

@@ -1,7 +1,7 @@
 /**
  * The fast path: frames several simple requests in one pass, and has the store fetch their keys together.
- * A simple request is whole, short and well formed, and gives a command with a key to fetch a number of arguments
- * that it takes. Any other request is left to the `Parser` and its errors. Nothing here knows what a
+ * A simple request is whole, short and well formed, and passes `Command.isSimple`.
+ * Any other request is left to the `Parser` and its errors. Nothing here knows what a
  * command means, and with `fast-path = no` nothing here is used.
  */
 
@@ -122,7 +122,8 @@ export class FastFramer {
   #list(region: Region, frame: number): void {
     const { fetchedKeyAt, memberAt } = this.table.commands[frames[frame + COMMAND]];
     const key = frame + ARGUMENTS + 2 * fetchedKeyAt;
-    if (fetchedKeyAt === 1 && repeatsKey(region, frame)) {
+    if (fetchedKeyAt === 0) frames[frame + HASH] = NOT_HASHED;
+    else if (fetchedKeyAt === 1 && repeatsKey(region, frame)) {
       frames[frame + HASH] = frames[frame - FRAME_WORDS + HASH];
     } else {
       const hash = this.hasher.hashRange(region, frames[key], frames[key + 1]);

@@ -124,7 +124,9 @@ export class Admission {
   }
 
   #admitSize(key: Key, accountedBytes: number, newBytes: number): void {
-    if (key.name.length > MAX_KEY_BYTES || accountedBytes > MAX_ITEM_BYTES) refuseAsTooLarge(key, accountedBytes);
+    if (key.name.length > MAX_KEY_BYTES || accountedBytes > MAX_ITEM_BYTES) {
+      refuseAsTooLarge(key, accountedBytes);
+    }
     this.store.beginWrite();
     if (accountedBytes > this.budget.maxBytes) this.#refuseSize(key, accountedBytes);
     if (!key.shard.pool.hasRoom(newBytes * 2 + POOL_RESERVE_BYTES)) {

@@ -56,6 +56,7 @@ function popping(name: string, end: End, summary: string): CommandSpec {
     arity: -3,
     flags: ["write", "noscript", "blocking"],
     keys: [1, -2, 1],
+    slow: false,
     summary,
     run,
   };

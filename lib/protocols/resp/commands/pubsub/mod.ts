@@ -36,6 +36,7 @@ function publishing(name: string, kind: SubscriptionKind, what: string): Command
     arity: 3,
     flags: [...ANY_TIME, "fast"],
     mayWrite: true,
+    isKeyless: true,
     summary: `Sends a message to the subscribers of a ${what}`,
     run: (call) => publish(call, kind),
   };

@@ -13,21 +13,19 @@ export function awaitKey(
   timeoutMs: number,
   keyCount = call.keyCount,
 ): Key | null {
-  const keys = call.keys.slice(0, keyCount);
-  const key = call.isRetry
-    ? readyAmong(keys, type, call.readyKey)
-    : keys.find((key) => key.holds(type));
-  // Another thread has just filled the key, and has yet to serve those who were waiting.
-  const wouldJumpQueue = key !== undefined && call.mayWait &&
-    call.context.messaging.waiters.areQueuedFor(key, type);
-  if (key !== undefined && !wouldJumpQueue) return key;
-  call.block({ keys, type, timeoutMs });
+  const { keys } = call;
+  for (let index = 0; index < keyCount; index++) {
+    const key = keys[index];
+    if (!(call.isRetry ? isReady(key, type, call.readyKey) : key.holds(type))) continue;
+    // Another thread has just filled the key, and has yet to serve those who were waiting.
+    if (call.mayWait && call.context.messaging.waiters.areQueuedFor(key, type)) break;
+    return key;
+  }
+  call.block({ keys, keyCount, type, timeoutMs });
   return null;
 }
 
 /** A waiter is not troubled by what has become of its other keys. */
-function readyAmong(keys: readonly Key[], type: ValueType, ready: Key | null): Key | undefined {
-  return keys.find((key) =>
-    (ready?.name.equals(key.name) ?? true) && key.exists() && key.type === type
-  );
+function isReady(key: Key, type: ValueType, ready: Key | null): boolean {
+  return (ready?.name.equals(key.name) ?? true) && key.exists() && key.type === type;
 }

@@ -170,8 +170,8 @@ function finishStreams({ reply }: CommandCall, deferred: number, count: number):
 function wait(call: CommandCall, rewrite?: (call: CommandCall) => Slice[]): void {
   const { timeoutMs } = options;
   if (timeoutMs === null) return call.reply.nullArray();
-  const keys = call.keys.slice(0, call.keyCount);
-  call.block({ keys, type: ValueType.Stream, timeoutMs, request: rewrite?.(call) });
+  const { keys, keyCount } = call;
+  call.block({ keys, keyCount, type: ValueType.Stream, timeoutMs, request: rewrite?.(call) });
 }
 
 /** The request with each `$` made the id that it now stands for. */
