@@ -2,24 +2,27 @@
 
 import { monotonicMs } from "../clock.ts";
 import type { Settings } from "../config/mod.ts";
-import { createLogger } from "../log.ts";
-import { observeStore, recordProfile } from "../ops/thread.ts";
+import { messageOf } from "../errors.ts";
+import { recordProfile } from "../ops/thread.ts";
 import { Counter } from "../stats/counters.ts";
 import type { CommandNames } from "../stats/monitor.ts";
 import { Rates } from "../stats/rates.ts";
-import { Store } from "../store/mod.ts";
 import { sleep } from "../timers.ts";
 import { attachLog, type LogMemory } from "../wal/mod.ts";
 import type { Certificate } from "./listeners/tls/certificate.ts";
 import { Connections } from "./connection/connections.ts";
 import { createResources, type ThreadResources } from "./connection/resources.ts";
-import { createContext, followOtherThreads, type ThreadContext } from "./context.ts";
+import { followOtherThreads, type ThreadContext } from "./context.ts";
 import { COMMAND_NAMES, PROTOCOLS } from "./listeners/protocols.ts";
+import { openServingContext } from "./serving_context.ts";
 import type { SharedState } from "./shared_state.ts";
 import { sweepRegularly } from "./sweeper.ts";
 import { ThreadListeners } from "./listeners/thread_listeners.ts";
+import { warmUp } from "./warm_up/mod.ts";
 
 const HEARTBEAT_MS = 250;
+/** Clients that have sent this much are warming the thread up themselves. */
+const BUSY_BYTES = 64 * 1024;
 
 export class ServingThread {
   readonly #listeners = new ThreadListeners();
@@ -41,7 +44,7 @@ export class ServingThread {
 
   /** Starts accepting. A failure of any loop started here is unhandled, which ends the server. */
   accept(settings: Settings, shared: SharedState, number: number): void {
-    const context = openContext(settings, shared, number);
+    const context = openServingContext(settings, shared, number);
     const resources = createResources(context, PROTOCOLS, shared.clients);
     const connections = new Connections(resources, shared.connectionCount);
     this.#serving = { context, resources, connections };
@@ -60,6 +63,7 @@ export class ServingThread {
     replication.attach(log.stream);
     if (number === 0) this.#replicating = replication.run(context, this.#stopping.signal);
     sweepRegularly(context, log, number, this.#stopping.signal);
+    if (context.settings.warmUp) this.#warmUp(context);
   }
 
   replaceCertificate(certificate: Certificate): Promise<void> {
@@ -78,6 +82,21 @@ export class ServingThread {
     this.#serving?.resources.runner.log?.close();
   }
 
+  async #warmUp({ settings, store, counters, logger }: ThreadContext): Promise<void> {
+    const isWanted = (): boolean =>
+      !this.#stopping.signal.aborted && counters.values[Counter.BytesRead] < BUSY_BYTES;
+    const startedAtMs = performance.now();
+    try {
+      const pipelines = await warmUp(settings, store.memory.singleLock, isWanted);
+      logger.debug("warmed up", {
+        pipelines,
+        durationMs: Math.round(performance.now() - startedAtMs),
+      });
+    } catch (error) {
+      logger.debug("could not warm up", { cause: messageOf(error) });
+    }
+  }
+
   async #beat({ counters, monitor }: ThreadContext, number: number): Promise<void> {
     const rates = new Rates(counters);
     do {
@@ -86,11 +105,4 @@ export class ServingThread {
       if (number === 0) monitor.samplePeakMemory();
     } while (await sleep(HEARTBEAT_MS, this.#stopping.signal));
   }
-}
-
-function openContext(settings: Settings, shared: SharedState, number: number): ThreadContext {
-  const logger = createLogger(() => settings.logLevel, settings.logFormat);
-  const store = new Store(shared.store);
-  if (settings.opsAddr !== null) observeStore(store, shared.insights, number);
-  return createContext(settings, shared, number, store, logger);
 }

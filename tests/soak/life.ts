@@ -24,6 +24,7 @@ const EXPECTED_WARNINGS = ["cut a torn tail off the log"];
 export async function live(run, durationMs, signal) {
   await using server = await spawnServer({
     "threads": THREADS,
+    "warm-up": "yes",
     "max-memory-bytes": BUDGET_BYTES,
     "eviction-policy": ["allkeys-lru", "s3fifo"][run.random(2)],
     "wal-path": run.walPath,

@@ -1,7 +1,7 @@
 /** A real server in a process of its own: `await using server = await spawnServer()`. */
 
 import { fileURLToPath } from "node:url";
-import { LOOPBACK } from "./server.ts";
+import { LOOPBACK, QUICK_START } from "./server.ts";
 import { until } from "./until.ts";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
@@ -12,7 +12,7 @@ const START_TASK = JSON.parse(Deno.readTextFileSync(`${ROOT}/deno.json`)).tasks.
  * `prefix` is a command that execs the rest, such as `["prlimit", "--nofile=64"]`.
  */
 export function launchServer(options = {}, prefix = [], denoFlags = []) {
-  const flags = Object.entries({ ...LOOPBACK, "threads": 1, "log-format": "json", ...options })
+  const flags = Object.entries({ ...LOOPBACK, ...QUICK_START, "log-format": "json", ...options })
     .map(([key, value]) => value === true ? `--${key}` : `--${key}=${value}`);
   const [command, ...args] = [
     ...prefix,

@@ -11,8 +11,11 @@ export const LOOPBACK = {
   "ops-addr": "127.0.0.1:0",
 };
 
+/** Most tests end before a warm-up would. */
+export const QUICK_START = { "threads": 1, "warm-up": "no" };
+
 export async function startTestServer(options = {}) {
-  const server = await start({ ...LOOPBACK, "threads": 1, "log-level": "error", ...options });
+  const server = await start({ ...LOOPBACK, ...QUICK_START, "log-level": "error", ...options });
   return {
     ...server,
     port: (listener = "addr") => server.addresses[listener].port,

@@ -1,10 +1,11 @@
 /** Settings for how the process runs, and what it reports. */
 import { LOG_LEVELS, type LogFormat, type LogLevel } from "../../log.ts";
-import { choice, count, duration, type Kind, size, wordOr } from "../values.ts";
+import { choice, count, duration, type Kind, size, wordOr, yesOrNo } from "../values.ts";
 import type { Rows } from "./row.ts";
 
 export interface ProcessSettings {
   threads: number | "auto";
+  warmUp: boolean;
   memoryLimitBytes: number;
   shutdownTimeoutMs: number;
   doctorMemoryPercent: number;
@@ -40,6 +41,12 @@ export const PROCESS_ROWS: Rows<ProcessSettings> = {
     kind: wordOr("auto", count(1, 64)),
     initial: "auto",
     help: "threads that serve connections; auto is half the cores, 1 to 4, fewer on a small budget",
+  },
+  warmUp: {
+    key: "warm-up",
+    kind: yesOrNo,
+    initial: "yes",
+    help: "while idle after the start, serve scratch requests over loopback to compile GET and SET",
   },
   memoryLimitBytes: {
     key: "memory-limit-bytes",

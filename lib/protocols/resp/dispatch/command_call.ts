@@ -54,6 +54,7 @@ export class CommandCall {
     this.events = context.messaging.events;
     this.key = new Key(context.store);
     this.keys = [this.key];
+    this.command = table.commands[0];
   }
 
   use(client: RespClient): void {
