@@ -36,6 +36,17 @@ export class Output {
     if (!this.hasRoom(count)) this.#grow(this.length + count);
   }
 
+  /**
+   * A hint that about `count` more bytes will follow. It spares a large reply being copied at every
+   * doubling of its buffer. It makes room only where that is plentiful, and so does not throw.
+   */
+  expect(count: number): void {
+    const { pool, isClosed } = this.buffers;
+    const sizeBytes = this.length + count;
+    if (this.hasRoom(count) || isClosed || sizeBytes > pool.limits.replyBytes) return;
+    if (pool.hasRoom(2 * sizeBytes)) this.#grow(sizeBytes);
+  }
+
   byte(byte: number): void {
     this.reserve(1);
     this.region.bytes[this.length++] = byte;

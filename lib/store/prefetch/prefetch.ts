@@ -84,10 +84,10 @@ export class Prefetcher {
     sink[0] = this.members.fetch(probes, this.memories);
   }
 
-  /** Fetches the first few of keys that are already aimed, in place of any list. */
-  fetchKeys(aimed: readonly Key[], keyCount: number): void {
+  /** Fetches a few, from `first` on, of keys that are already aimed, in place of any list. */
+  fetchKeys(aimed: readonly Key[], first: number, end: number): void {
     this.begin(EMPTY.region);
-    for (let index = 0; index < keyCount && !this.isFull; index++) this.add(aimed[index].hash);
+    for (let index = first; index < end && !this.isFull; index++) this.add(aimed[index].hash);
     this.fetch();
   }
 

@@ -3,7 +3,7 @@
 import { EMPTY, type Region, Slice } from "../../../memory/bytes.ts";
 import type { EventClass, KeyspaceEvents } from "../../../messaging/mod.ts";
 import type { Counters } from "../../../stats/counters.ts";
-import { type GiveUp, Key, type Store } from "../../../store/mod.ts";
+import { type GiveUp, Key, MAX_NAMES, type Store } from "../../../store/mod.ts";
 import type { Context } from "../../protocol.ts";
 import type { Command } from "./command.ts";
 import { parseDouble } from "../wire/doubles.ts";
@@ -93,9 +93,9 @@ export class CommandCall {
 
   /** For commands with `streamsKeys`: one of the keys, which the next call may re-aim. */
   keyAt(index: number): Key {
+    if (index % MAX_NAMES === 0 && this.keyCount - index > 2) this.#fetchKeysFrom(index);
     if (this.#streamedFrom === 0) return this.keys[index];
-    const name = this.args[this.#streamedFrom + index * this.command.keyStep];
-    return this.key.point(this.client.database, name);
+    return this.key.point(this.client.database, this.#streamedName(index));
   }
 
   /** Whether there is an argument at `index` and it spells `word`, given in lower case. */
@@ -209,7 +209,9 @@ export class CommandCall {
     const { command, store, keyCount } = this;
     // Even a write that would change nothing: a retry must not confirm a change that the log lacks.
     if (command.writes && keyCount > 0) store.beginWrite();
-    if (keyCount > 2 && this.#streamedFrom === 0) store.prefetcher.fetchKeys(this.keys, keyCount);
+    if (keyCount > 2 && this.#streamedFrom === 0) {
+      store.prefetcher.fetchKeys(this.keys, 0, keyCount);
+    }
     if (this.context.messaging.subscriptions.hasMonitors) showCommand(this);
     if (!this.isRetry) this.counters.add(command.slot);
     try {
@@ -231,6 +233,27 @@ export class CommandCall {
       args[index].clear();
       if (index < keys.length) keys[index].name.clear();
     }
+  }
+
+  #streamedName(index: number): Slice {
+    return this.args[this.#streamedFrom + index * this.command.keyStep];
+  }
+
+  /** `run` has fetched the first of those that are not streamed. */
+  #fetchKeysFrom(first: number): void {
+    const { prefetcher } = this.store;
+    const end = Math.min(first + MAX_NAMES, this.keyCount);
+    if (this.#streamedFrom === 0) {
+      if (first > 0) prefetcher.fetchKeys(this.keys, first, end);
+      return;
+    }
+    const { region } = this.#streamedName(first);
+    prefetcher.begin(region);
+    for (let index = first; index < end; index++) {
+      const name = this.#streamedName(index);
+      if (name.region === region) prefetcher.addName(name.start, name.length);
+    }
+    prefetcher.fetch();
   }
 
   #noteFailure(command: Command, error: unknown): unknown {

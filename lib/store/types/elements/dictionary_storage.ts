@@ -17,6 +17,7 @@ import {
   memberBlobs,
   payloadOffset,
   removeMember,
+  scanMembers,
   tableContentBytes,
   verifyMembers,
 } from "./members.ts";
@@ -159,12 +160,8 @@ export class DictionaryStorage {
 
   /** As `Tables.scan`. Packed records all come in one step, in the order they were added. */
   scan(key: Key, cursor: number, count: number, visit: RecordVisitor): number {
-    const { blobs, tables } = key.shard;
     const visitAt = this.#visitor(key, visit);
-    if (!isPacked(key)) {
-      const visitMember = (handle: number): number => visitAt(blobs.offset(handle as Handle));
-      return tables.scan(tableOf(key), cursor, count, visitMember);
-    }
+    if (!isPacked(key)) return scanMembers(key.shard, tableOf(key), cursor, count, visitAt);
     const end = packedEnd(key);
     for (let at = packedStart(key); at < end;) at = visitAt(at);
     return 0;

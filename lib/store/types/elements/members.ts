@@ -24,6 +24,10 @@ export const MEMBER_OVERHEAD_BYTES = 56;
 /** Covers the smallest table, and makes sure that no collection counts for less once it is large. */
 export const TABLE_OVERHEAD_BYTES = 256;
 
+const GROUP_MEMBERS = 32;
+/** What is read ahead ends up here, or the compiler would drop the reads. */
+const sink = new Int32Array(1);
+
 /** What a table counts for, given what its members and their payloads take together. */
 export function tableContentBytes(count: number, recordBytes: number): number {
   return TABLE_OVERHEAD_BYTES + count * MEMBER_OVERHEAD_BYTES + recordBytes;
@@ -75,6 +79,33 @@ export function readMember(shard: Shard, handle: Handle, into: Slice): number {
 /** Where the member's payload starts in the shard's region. It is not aligned. */
 export function payloadOffset(shard: Shard, handle: Handle): number {
   return skipElement(shard.region, shard.blobs.offset(handle));
+}
+
+/**
+ * As `Tables.scan`, giving where each member's blob starts in the shard's region. Members lie
+ * scattered, so they are fetched in groups, whose waits for memory overlap.
+ */
+export function scanMembers(
+  { blobs, tables, words }: Shard,
+  table: Handle,
+  cursor: number,
+  count: number,
+  visit: (offset: number) => void,
+): number {
+  const group: number[] = [];
+  let size = 0;
+  const visitGroup = (): void => {
+    for (let index = 0; index < size; index++) group[index] = blobs.word(group[index] as Handle);
+    for (let index = 0; index < size; index++) sink[0] ^= words[group[index]];
+    for (let index = 0; index < size; index++) visit(group[index] * 4);
+    size = 0;
+  };
+  const end = tables.scan(table, cursor, count, (handle) => {
+    group[size++] = handle;
+    if (size === GROUP_MEMBERS) visitGroup();
+  });
+  visitGroup();
+  return end;
 }
 
 /** The blobs of the table and of every member. */

@@ -153,6 +153,9 @@ export const STRING_COMMANDS: CommandGroup = {
   ],
 };
 
+/** The size of a long reply to MGET is estimated from this many of its values. */
+const SAMPLED_KEYS = 1024;
+
 const options = new StringOptions();
 const part = new Slice();
 
@@ -230,7 +233,11 @@ function getAndExpire(call: CommandCall): void {
 function getMany(call: CommandCall): void {
   const { keyCount, reply } = call;
   reply.array(keyCount);
+  const start = reply.output.length;
   for (let index = 0; index < keyCount; index++) {
+    if (index === SAMPLED_KEYS) {
+      reply.output.expect((reply.output.length - start) * (keyCount / index - 1));
+    }
     const key = call.keyAt(index);
     if (key.readString()) reply.bulk(key.value);
     else reply.null();
