@@ -42,6 +42,7 @@ export function hvals({ key, reply }: CommandCall): void {
 export function hgetall({ key, reply }: CommandCall): void {
   if (!key.read(ValueType.Hash)) return reply.map(0);
   reply.map(hashes.length(key));
+  reply.output.expect(key.contentBytes);
   hashes.forEach(key, (field, value) => {
     reply.bulk(field);
     reply.bulk(value);

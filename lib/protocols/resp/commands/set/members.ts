@@ -56,6 +56,7 @@ export function smismember({ key, args, count, reply }: CommandCall): void {
 export function smembers({ key, reply }: CommandCall): void {
   if (!key.read(ValueType.Set)) return reply.set(0);
   reply.set(sets.length(key));
+  reply.output.expect(key.contentBytes);
   sets.forEach(key, (member) => reply.bulk(member));
 }
 
