@@ -10,7 +10,8 @@ const LOGGED: Setup = { log: "everysec", preload: MILLION_KEYS };
 
 const SYNC_ALWAYS: Weakness = {
   name: "`wal-sync = always`",
-  cause: "The sync runs off the serving thread, so each group of writes pays for a hand-over.",
+  cause:
+    "The sync runs off the serving thread, so each group of writes waits for a switch between threads.",
 };
 
 function loggedSets(setup: Setup, weakness: Weakness): Case[] {

@@ -60,7 +60,7 @@ export const memory: Case[] = ([
   },
   {
     id: "memory-moving",
-    title: "A 64 MiB list under one name after another, in 128 MiB",
+    title: "Memory as a 64 MiB list moves from key to key, in 128 MiB",
     prepare: onFresh(SMALL, movingKey),
     figures: [WITHIN_BOUND],
   },

@@ -8,7 +8,7 @@ const NO_LONGER_THAN_PEER: Figure[] = [{ metric: "pause", must: 1 }, pause(undef
 
 const COLD: Weakness = {
   name: "A server that has just started",
-  cause: "V8 compiles a command while it is first in heavy use.",
+  cause: "V8 optimises a command only after heavy use.",
 };
 
 export const cold: Case[] = [false, true].map((isPinned) => ({
@@ -21,7 +21,7 @@ export const cold: Case[] = [false, true].map((isPinned) => ({
 
 export const largeMget: Case = {
   id: "pause-mget",
-  title: "Others' wait behind an MGET of 1,000,000 keys",
+  title: "Others' pause during an MGET of 1,000,000 keys",
   prepare: onShared(LOADED, readingMany(MILLION)),
   figures: NO_LONGER_THAN_PEER,
   slow: true,
@@ -30,13 +30,13 @@ export const largeMget: Case = {
 export const pauses: Case[] = [
   {
     id: "pause-smembers",
-    title: "Others' wait behind SMEMBERS of 1,000,000",
+    title: "Others' pause during SMEMBERS of 1,000,000",
     prepare: onFresh(EMPTY, readingSet(MILLION)),
     figures: NO_LONGER_THAN_PEER,
   },
   {
     id: "pause-unlink",
-    title: "Others' wait behind UNLINK of a set of 1,000,000",
+    title: "Others' pause during UNLINK of a set of 1,000,000",
     prepare: onFresh(EMPTY, unlinking(MILLION)),
     figures: [pause(10)],
   },

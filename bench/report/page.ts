@@ -37,7 +37,7 @@ function renderLosses(rows: Row[]): string {
     .sort((left, right) => left.ratio - right.ratio);
   if (losses.length === 0) return `No measured case is below ${TIE_RATIO}x.`;
   const groups = Map.groupBy(losses, ({ entry }) => entry.weakness ?? entry);
-  return `Every case below ${TIE_RATIO}x is counted here, whether or not the table shows it.\n\n` +
+  return `This list covers every case below ${TIE_RATIO}x, including those not in the table.\n\n` +
     [...groups.values()].map(renderLoss).join("\n");
 }
 
@@ -48,7 +48,7 @@ function renderLoss(rows: Row[]): string {
     `${METRICS[figure.metric].unit} against ${peer}'s ${formatNumber(theirs.median)})`;
   const others = rows.length === 1
     ? ""
-    : ` That is the lowest of ${rows.length} figures, which reach ${
+    : ` That is the worst of ${rows.length} related figures; the best is ${
       formatRatio(rows.at(-1)!.ratio)
     }.`;
   return weakness

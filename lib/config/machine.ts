@@ -6,7 +6,7 @@ const MIB = 2 ** 20;
 /** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */
 const RESIDENT_FACTOR = 1.25;
 const RESIDENT_BASE_BYTES = 96 * MIB;
-const RESIDENT_THREAD_BYTES = 32 * MIB;
+const RESIDENT_THREAD_BYTES = 40 * MIB;
 /** A budget that nobody chose leaves the rest to more threads, buffers and the system. */
 const DRAWN_SHARE = 0.8;
 const LEAST_DRAWN_BUDGET_MIB = 8;
