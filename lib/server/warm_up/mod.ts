@@ -18,7 +18,7 @@ import { pipeline, PIPELINE_COUNT } from "./traffic.ts";
 
 const LOOPBACK = "127.0.0.1";
 const CLIENT_COUNT = 4;
-/** Pipelines in each round of connections. The first is short, so that closing is seen before anything is compiled. */
+/** Pipelines in each round of connections. V8 must see one close before it compiles, so two are short. */
 const ROUNDS = [20, 100, 1800];
 const BUDGET_BYTES = 16 * 2 ** 20;
 /** Holds the replies to any one pipeline. */
