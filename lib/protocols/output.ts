@@ -42,7 +42,7 @@ export class Output {
    */
   expect(count: number): void {
     const { pool, isClosed } = this.buffers;
-    const sizeBytes = this.length + count;
+    const sizeBytes = this.length + Math.ceil(count);
     if (this.hasRoom(count) || isClosed || sizeBytes > pool.limits.replyBytes) return;
     if (pool.hasRoom(2 * sizeBytes)) this.#grow(sizeBytes);
   }

@@ -84,7 +84,8 @@ export class ServingThread {
 
   async #warmUp({ settings, store, counters, logger }: ThreadContext): Promise<void> {
     const isWanted = (): boolean =>
-      !this.#stopping.signal.aborted && counters.values[Counter.BytesRead] < BUSY_BYTES;
+      !this.#stopping.signal.aborted && !store.role.isFollower &&
+      counters.values[Counter.BytesRead] < BUSY_BYTES;
     const startedAtMs = performance.now();
     try {
       const pipelines = await warmUp(settings, store.memory.singleLock, isWanted);

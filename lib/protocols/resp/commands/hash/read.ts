@@ -5,7 +5,12 @@ import { type Key, sampleSize, ValueType } from "../../../../store/mod.ts";
 import { hashType as hashes } from "../../../../store/types/hash/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Reply } from "../../wire/reply.ts";
-import { parseSampleCount, readForSample, replyWithScan } from "../shared/collection.ts";
+import {
+  expectAllMembers,
+  parseSampleCount,
+  readForSample,
+  replyWithScan,
+} from "../shared/collection.ts";
 
 export function hget({ key, args, reply }: CommandCall): void {
   replyWithValue(reply, readField(key, args[2]));
@@ -39,10 +44,11 @@ export function hvals({ key, reply }: CommandCall): void {
   hashes.forEach(key, (_, value) => reply.bulk(value));
 }
 
-export function hgetall({ key, reply }: CommandCall): void {
+export function hgetall(call: CommandCall): void {
+  const { key, reply } = call;
   if (!key.read(ValueType.Hash)) return reply.map(0);
   reply.map(hashes.length(key));
-  reply.output.expect(key.contentBytes);
+  expectAllMembers(call);
   hashes.forEach(key, (field, value) => {
     reply.bulk(field);
     reply.bulk(value);

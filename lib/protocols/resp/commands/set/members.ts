@@ -7,6 +7,7 @@ import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import {
   argumentsFrom,
+  expectAllMembers,
   parseSampleCount,
   readForSample,
   replyWithRemoved,
@@ -53,10 +54,11 @@ export function smismember({ key, args, count, reply }: CommandCall): void {
   for (let index = 2; index < count; index++) reply.boolean(exists && sets.has(key, args[index]));
 }
 
-export function smembers({ key, reply }: CommandCall): void {
+export function smembers(call: CommandCall): void {
+  const { key, reply } = call;
   if (!key.read(ValueType.Set)) return reply.set(0);
   reply.set(sets.length(key));
-  reply.output.expect(key.contentBytes);
+  expectAllMembers(call);
   sets.forEach(key, (member) => reply.bulk(member));
 }
 

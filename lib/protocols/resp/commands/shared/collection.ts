@@ -179,3 +179,8 @@ export function replyWithScan(
   );
   reply.finishScan(deferred, next, matched * width);
 }
+
+/** Before a reply that lists the whole key. Short members count for several times their length. */
+export function expectAllMembers({ key, reply }: CommandCall): void {
+  reply.output.expect(key.contentBytes / 4);
+}
