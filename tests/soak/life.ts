@@ -24,8 +24,6 @@ const EXPECTED_WARNINGS = ["cut a torn tail off the log"];
 export async function live(run, durationMs, signal) {
   await using server = await spawnServer({
     "threads": THREADS,
-    // The first life gives the idle size, which is thus that of a server that has compiled nothing.
-    "warm-up": run.tally.idleBytes === undefined ? "no" : "yes",
     "max-memory-bytes": BUDGET_BYTES,
     "eviction-policy": ["allkeys-lru", "s3fifo"][run.random(2)],
     "wal-path": run.walPath,
