@@ -7,8 +7,9 @@ import { decode, encode } from "../support/resp.ts";
 import { assertSplitsDoNotMatter } from "../support/session.ts";
 import { test } from "../support/test.ts";
 
-/** Their replies depend on chance or on the process, and not on the input alone. */
-const UNREPEATABLE = /^(info|slowlog|latency|randomkey|spop|srandmember|hrandfield|zrandmember)$/;
+/** Their replies depend on chance, the process or its buffers, and not on the input alone. */
+const UNREPEATABLE =
+  /^(info|client|slowlog|latency|randomkey|spop|srandmember|hrandfield|zrandmember)$/;
 /** They end the conversation, or need the replication that only a whole server has. */
 const NEEDS_A_SERVER = /^(quit|shutdown|p?sync|replconf|replicaof|slaveof|role|wait)$/;
 const OPTIONS = { "max-value-bytes": 100, "max-memory-bytes": 4096 };
