@@ -1,7 +1,7 @@
 /** What becomes of Redis's `dir`, `save` and `appendonly`, and of the data that Redis left there. */
 import { basename, extname, join } from "node:path";
 import { nodeFs } from "../../builtins.ts";
-import { messageOf, StartError } from "../../errors.ts";
+import { messageOf, quotePath, StartError } from "../../errors.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { settingOf, type Settings } from "../settings.ts";
 import { path } from "../values.ts";
@@ -26,7 +26,7 @@ export function readDirectory(directives: readonly Directive[]): string {
     // In a directory that cannot be read, Redis's files would only seem to be missing.
     nodeFs().readdirSync(directory);
   } catch (error) {
-    refuse(last, `"${directory}" cannot be used: ${messageOf(error).split(",")[0]}`);
+    refuse(last, `${quotePath(directory)} cannot be used: ${messageOf(error).split(",")[0]}`);
   }
   return directory;
 }

@@ -1,5 +1,5 @@
 /** Reads a small text file in whichever Unicode encoding an editor or shell saved it. */
-import { messageOf, StartError } from "../../errors.ts";
+import { messageOf, quotePath, StartError } from "../../errors.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const MAX_LINE_LENGTH = 8192;
@@ -10,12 +10,12 @@ const LINE_BREAK = /\r\n|[\n\r\u0085\u2028\u2029]/;
  * `cause` is the system's own.
  */
 export function readTextFile(path: string, what: string): string {
-  return naming(`${what} "${path}"`, () => decodeText(readWhole(path)));
+  return naming(`${what} ${quotePath(path)}`, () => decodeText(readWhole(path)));
 }
 
 /** As `readTextFile`, without decoding. */
 export function readFileBytes(path: string, what: string): Uint8Array {
-  return naming(`${what} "${path}"`, () => readWhole(path));
+  return naming(`${what} ${quotePath(path)}`, () => readWhole(path));
 }
 
 export function readStandardInput(): string {
