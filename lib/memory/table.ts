@@ -3,13 +3,14 @@
  * keys themselves, and one hash may have several references.
  *
  * This is extendible hashing. The top bits of a hash choose a segment through a directory, and the
- * next bits a slot in it, with linear probing. A full segment splits and sparse neighbours merge, so
- * no step rehashes more than one segment. Slots are in hash order, give or take a probe, which lets
- * a scan's cursor be a plain hash value that no resize can disturb.
+ * next bits a slot in it, with linear probing. A full segment grows by a quarter until it is large
+ * enough to split, and a sparse one shrinks or merges, so few slots are empty and no step rehashes
+ * more than a segment's worth. Slots are in hash order, give or take a probe, which lets a scan's
+ * cursor be a plain hash value that no resize can disturb.
  *
  *   table:    | count | directory bits | segment, shape | segment, shape | …
  *   segment:  | count | hash, reference | hash, reference | …
- *   shape:    prefix bits << 8 | slot bits
+ *   shape:    prefix bits << 16 | number of slots
  */
 
 import type { Blobs, Handle } from "./blobs.ts";
@@ -24,21 +25,28 @@ const DIRECTORY_BITS = 1;
 const DIRECTORY = 2;
 const SLOTS = 1;
 
-const MIN_SLOT_BITS = 3;
-const MAX_SLOT_BITS = 10;
-const ONE_PREFIX_BIT = 1 << 8;
+const MIN_SLOTS = 8;
+const MAX_SLOTS = 1024;
+/** The share of a rebuilt segment's slots that are in use. */
+const REBUILT_LOAD = 0.65;
+/** Twins merge if they hold no more than this together, which is well short of a split. */
+const MAX_MERGED_COUNT = 400;
 const NEAR_SLOTS = 16;
 
-/** The slots of the segments being rebuilt. */
-const spill = new Uint32Array(2 << MAX_SLOT_BITS);
+/** The hashes and references of the segments being rebuilt. */
+const spill = new Uint32Array(2 * MAX_SLOTS);
 
-const prefixBits = (shape: number): number => shape >> 8;
-const slotCount = (shape: number): number => 1 << (shape & 31);
+const prefixBits = (shape: number): number => shape >> 16;
+const slotCount = (shape: number): number => shape & 0xffff;
 const fullCount = (shape: number): number => (slotCount(shape) * 13) >> 4;
 const sparseCount = (shape: number): number => slotCount(shape) >> 2;
-const segmentBytes = (shape: number): number => (SLOTS + slotCount(shape) * 2) * 4;
+const slotsFor = (count: number): number => Math.max(Math.ceil(count / REBUILT_LOAD), MIN_SLOTS);
 const homeSlot = (shape: number, hash: number): number =>
-  (hash << (prefixBits(shape) + 1)) >>> (32 - (shape & 31));
+  Math.imul((hash << (prefixBits(shape) + 1)) >>> 16, slotCount(shape)) >>> 16;
+const nextSlot = (slot: number, slots: number): number => slot + 1 === slots ? 0 : slot + 1;
+/** How many steps a probe takes from one slot to another. */
+const stepsBetween = (from: number, to: number, slots: number): number =>
+  to - from + ((to - from) >> 31 & slots);
 
 /**
  * A guess at the reference under `hash`, from the slots at `Tables.homeOf`, or 0. It is for those who
@@ -57,7 +65,7 @@ export class Tables {
   declare private readonly words: Uint32Array;
   // The probe in progress.
   #slots = 0;
-  #mask = 0;
+  #slotCount = 0;
   #slot = 0;
 
   constructor(blobs: Blobs) {
@@ -69,7 +77,7 @@ export class Tables {
     const table = this.blobs.allocate((DIRECTORY + 2) * 4);
     const at = this.blobs.word(table);
     this.words[at + COUNT] = this.words[at + DIRECTORY_BITS] = 0;
-    this.#install(table, 0, MIN_SLOT_BITS);
+    this.#install(table, 0, 0, 0);
     return table;
   }
 
@@ -88,7 +96,7 @@ export class Tables {
     const row = this.#row(table, hash);
     const shape = this.words[row + 1];
     this.#slots = this.#segment(row) + SLOTS;
-    this.#mask = slotCount(shape) - 1;
+    this.#slotCount = slotCount(shape);
     this.#slot = homeSlot(shape, hash) - 1;
     return this.next(hash);
   }
@@ -97,8 +105,8 @@ export class Tables {
   next(hash: number): number {
     const words = this.words;
     const slots = this.#slots;
-    const mask = this.#mask;
-    for (let slot = (this.#slot + 1) & mask;; slot = (slot + 1) & mask) {
+    const count = this.#slotCount;
+    for (let slot = nextSlot(this.#slot, count);; slot = nextSlot(slot, count)) {
       const reference = words[slots + slot * 2 + 1];
       if (reference === 0 || words[slots + slot * 2] === hash) {
         this.#slot = slot;
@@ -127,17 +135,17 @@ export class Tables {
     this.#seek(table, hash, reference);
     const words = this.words;
     const slots = this.#slots;
-    const mask = this.#mask;
+    const count = this.#slotCount;
     const shape = words[this.#row(table, hash) + 1];
     // Pull later slots of the probe back over the hole, so that no tombstone is needed.
     let hole = this.#slot;
     for (
-      let slot = (hole + 1) & mask;
+      let slot = nextSlot(hole, count);
       words[slots + slot * 2 + 1] !== 0;
-      slot = (slot + 1) & mask
+      slot = nextSlot(slot, count)
     ) {
       const home = homeSlot(shape, words[slots + slot * 2]);
-      if (((slot - home) & mask) < ((slot - hole) & mask)) continue;
+      if (stepsBetween(home, slot, count) < stepsBetween(hole, slot, count)) continue;
       words[slots + hole * 2] = words[slots + slot * 2];
       words[slots + hole * 2 + 1] = words[slots + slot * 2 + 1];
       hole = slot;
@@ -187,21 +195,15 @@ export class Tables {
 
   /** The blobs that make up the table. */
   handles(table: Handle): Handle[] {
-    const handles = [table];
-    for (let hash = 0; hash < HASH_SPACE;) {
-      const row = this.#row(table, hash);
-      handles.push(this.words[row] as Handle);
-      hash += HASH_SPACE / 2 ** prefixBits(this.words[row + 1]);
-    }
-    return handles;
+    return [table, ...this.#firstRows(table).map((row) => this.words[row] as Handle)];
   }
 
   /** Checks that the counts are right and that a probe reaches every slot. */
   verify(table: Handle): void {
     let total = 0;
-    for (const handle of this.handles(table).slice(1)) {
-      const segment = this.blobs.word(handle);
-      const slots = 1 << (31 - Math.clz32(this.blobs.capacityBytes(handle) / 8));
+    for (const row of this.#firstRows(table)) {
+      const segment = this.#segment(row);
+      const slots = slotCount(this.words[row + 1]);
       let count = 0;
       for (let at = segment + SLOTS; at < segment + SLOTS + slots * 2; at += 2) {
         if (this.words[at + 1] === 0) continue;
@@ -219,6 +221,17 @@ export class Tables {
     return at + DIRECTORY + (hash >>> (31 - this.words[at + DIRECTORY_BITS])) * 2;
   }
 
+  /** A row of the directory for each segment. */
+  #firstRows(table: Handle): number[] {
+    const rows: number[] = [];
+    for (let hash = 0; hash < HASH_SPACE;) {
+      const row = this.#row(table, hash);
+      rows.push(row);
+      hash += HASH_SPACE / 2 ** prefixBits(this.words[row + 1]);
+    }
+    return rows;
+  }
+
   #segment(row: number): number {
     return this.blobs.word(this.words[row] as Handle);
   }
@@ -232,9 +245,9 @@ export class Tables {
   #place(row: number, hash: number, reference: number): void {
     const words = this.words;
     const segment = this.#segment(row);
-    const mask = slotCount(words[row + 1]) - 1;
+    const count = slotCount(words[row + 1]);
     let slot = homeSlot(words[row + 1], hash);
-    while (words[segment + SLOTS + slot * 2 + 1] !== 0) slot = (slot + 1) & mask;
+    while (words[segment + SLOTS + slot * 2 + 1] !== 0) slot = nextSlot(slot, count);
     words[segment + SLOTS + slot * 2] = hash;
     words[segment + SLOTS + slot * 2 + 1] = reference;
     words[segment + COUNT]++;
@@ -251,8 +264,9 @@ export class Tables {
     const first = homeSlot(shape, from);
     const last = homeSlot(shape, to - 1);
     let visited = 0;
-    for (let slot = first; slot < first + slotCount(shape); slot++) {
-      const at = slots + (slot & (slotCount(shape) - 1)) * 2;
+    const count = slotCount(shape);
+    for (let slot = first; slot < first + count; slot++) {
+      const at = slots + (slot < count ? slot : slot - count) * 2;
       if (words[at + 1] === 0) {
         if (slot >= last) break;
       } else if (words[at] >= from && words[at] < to) {
@@ -263,38 +277,41 @@ export class Tables {
     return visited;
   }
 
-  /** Doubles a table's only segment or, at full size, splits the segment that holds `hash`. */
+  /** Enlarges the segment that holds `hash` or, if that would make it too large, splits it. */
   #grow(table: Handle, hash: number): void {
-    const shape = this.words[this.#row(table, hash) + 1];
+    const prefix = prefixBits(this.words[this.#row(table, hash) + 1]);
     const spilled = this.#spill(table, hash, 0);
-    if (shape < MAX_SLOT_BITS) {
-      this.#install(table, hash, shape + 1);
+    const count = spilled >> 1;
+    if (slotsFor(count) <= MAX_SLOTS) {
+      this.#install(table, hash, prefix, count);
     } else {
-      this.#widenDirectory(table, prefixBits(shape) + 1);
-      this.#install(table, hash, shape + ONE_PREFIX_BIT);
-      this.#install(table, hash ^ (1 << (30 - prefixBits(shape))), shape + ONE_PREFIX_BIT);
+      const bit = 1 << (30 - prefix);
+      let upper = 0;
+      for (let at = 0; at < spilled; at += 2) upper += (spill[at] & bit) >>> (30 - prefix);
+      this.#widenDirectory(table, prefix + 1);
+      this.#install(table, hash & ~bit, prefix + 1, count - upper);
+      this.#install(table, hash | bit, prefix + 1, upper);
     }
     this.#refill(table, spilled);
   }
 
-  /** Undoes one `#grow`, if what is left would be at most half full. */
+  /** Fits the segment that holds `hash` to its count, merging it with its twin while they are few. */
   #shrink(table: Handle, hash: number): void {
     const words = this.words;
     const shape = words[this.#row(table, hash) + 1];
-    if (shape === MIN_SLOT_BITS) return;
-    const twinHash = hash ^ (1 << (31 - prefixBits(shape)));
-    const merges = prefixBits(shape) > 0;
-    if (merges) {
-      const twin = this.#row(table, twinHash);
-      if (words[twin + 1] !== shape || words[this.#segment(twin) + COUNT] > sparseCount(shape)) {
-        return;
-      }
-    }
+    if (shape === MIN_SLOTS) return;
     let spilled = this.#spill(table, hash, 0);
-    if (merges) spilled = this.#spill(table, twinHash, spilled);
-    this.#install(table, hash, shape - (merges ? ONE_PREFIX_BIT : 1));
+    let prefix = prefixBits(shape);
+    for (; prefix > 0; prefix--) {
+      const twinHash = hash ^ (1 << (31 - prefix));
+      const twin = this.#row(table, twinHash);
+      if (prefixBits(words[twin + 1]) !== prefix) break;
+      if ((spilled >> 1) + words[this.#segment(twin) + COUNT] > MAX_MERGED_COUNT) break;
+      spilled = this.#spill(table, twinHash, spilled);
+    }
+    this.#install(table, hash, prefix, spilled >> 1);
     this.#refill(table, spilled);
-    if (merges) this.#narrowDirectory(table);
+    for (; prefix < prefixBits(shape); prefix++) this.#narrowDirectory(table);
   }
 
   /** Moves a segment's slots to the end of `spill` and frees it. Returns the new end. */
@@ -319,18 +336,19 @@ export class Tables {
     }
   }
 
-  /** Gives an empty segment to every hash that shares the shape's prefix with `hash`. */
-  #install(table: Handle, hash: number, shape: number): void {
+  /** Gives every hash that shares `prefix` bits with `hash` an empty segment with room for `count`. */
+  #install(table: Handle, hash: number, prefix: number, count: number): void {
     const words = this.words;
-    const handle = this.blobs.allocate(segmentBytes(shape));
+    const slots = Math.min(slotsFor(count), MAX_SLOTS);
+    const handle = this.blobs.allocate((SLOTS + slots * 2) * 4);
     const segment = this.blobs.word(handle);
-    words.fill(0, segment, segment + segmentBytes(shape) / 4);
-    const suffixBits = 31 - prefixBits(shape);
+    words.fill(0, segment, segment + SLOTS + slots * 2);
+    const suffixBits = 31 - prefix;
     const first = this.#row(table, (hash >>> suffixBits) << suffixBits);
-    const rows = 1 << (words[this.blobs.word(table) + DIRECTORY_BITS] - prefixBits(shape));
+    const rows = 1 << (words[this.blobs.word(table) + DIRECTORY_BITS] - prefix);
     for (let row = first; row < first + rows * 2; row += 2) {
       words[row] = handle;
-      words[row + 1] = shape;
+      words[row + 1] = prefix << 16 | slots;
     }
   }
 

@@ -87,6 +87,23 @@ test("a table finds every reference as it grows, and gives its memory back as it
   assert.ok(handles.every((handle) => blobs.capacityBytes(handle) < 128));
 });
 
+test("a table takes under 13 bytes for each reference as it grows, and 34 as it shrinks", () => {
+  const random = seededRandom(6);
+  const { blobs, tables, table } = createTable();
+  const bytesEach = () =>
+    tables.handles(table).reduce((sum, handle) => sum + blobs.capacityBytes(handle), 0) /
+    tables.count(table);
+  const hashes = Array.from({ length: 40_000 }, () => random(HASH_SPACE));
+  hashes.forEach((hash, index) => {
+    tables.insert(table, hash, index + 1);
+    if (index % 100 === 99) assert.ok(bytesEach() < 13, `${bytesEach()} at ${index}`);
+  });
+  hashes.forEach((hash, index) => {
+    if (index % 100 === 0) assert.ok(bytesEach() < 34, `${bytesEach()} at ${index}`);
+    tables.remove(table, hash, index + 1);
+  });
+});
+
 test("a scan visits what stays exactly once while the table grows and shrinks", () => {
   const random = seededRandom(6);
   const { tables, table } = createTable();

@@ -4,7 +4,8 @@ export class Model {
   /** By id, oldest use first. */
   items = new Map();
   evictions = 0;
-  #version = 0;
+  /** The last that was given. */
+  version = 0;
 
   constructor({ maxMemoryBytes, ...limits }, policy, clock) {
     Object.assign(this, { ...limits, maxBytes: maxMemoryBytes, policy, clock });
@@ -38,7 +39,7 @@ export class Model {
     if (this.sizeOf(item) > this.maxBytes) return "out-of-memory";
     const old = this.find(database, name);
     if (!this.#admits(item, old)) return "out-of-memory";
-    this.#refresh({ ...item, version: ++this.#version });
+    this.#refresh({ ...item, version: ++this.version });
     while (this.bytesOf() > this.maxBytes || this.#isOverKeys(this.items.size)) {
       if (this.#dropExpired()) continue;
       const victim = this.#victim(this.#evictable(item), evicted);
@@ -54,7 +55,7 @@ export class Model {
 
   expire(database, name, deadline) {
     const item = this.find(database, name);
-    if (item !== undefined) this.#refresh({ ...item, deadline, version: ++this.#version });
+    if (item !== undefined) this.#refresh({ ...item, deadline, version: ++this.version });
   }
 
   remove(database, name) {

@@ -49,6 +49,8 @@ function run({ isSkewed, ...options }, seed, steps) {
   const random = seededRandom(seed);
   const { store, clock } = createTestStore(options);
   const model = new Model(store.limits, options.evictionPolicy, clock);
+  // A version's two halves are kept apart, so the run carries from the one into the other.
+  store.raiseVersions(model.version = 2 ** 52 - steps / 4);
   const names = chooseNames(store, isSkewed);
   const evicted = [];
   const quiet = () => {};

@@ -4,11 +4,12 @@
  *   0      the heap's header, whose note is the value's length in bytes
  *   1      key length (16 bits) | database (4) | value type (3) | has extra (1) | marks (3) |
  *          has own heap (1) | uses (2) | in side list (1)
- *   2      position in the expiry index, or 0 with no deadline
- *   3, 4   the next older and the next newer entry in its list
- *   5      when it was last used, in Unix seconds
- *   6      its order among that second's uses or, under S3-FIFO, among all that joined a list
- *   7, 8   CAS version, as a float64
+ *   2, 3   the next older and the next newer entry in its list
+ *   4      when it was last used, in Unix seconds
+ *   5      its order among that second's uses or, under S3-FIFO, among all that joined a list
+ *   6      the low 32 bits of its CAS version
+ *   7      the version's high 21 bits or, for a key with a deadline, `POSITIONS_FROM` plus its
+ *          position in the expiry index, whose node then keeps those bits
  *   …      the key's bytes, then the value's
  *   next   the extra: a string's client flags unless 0; for a collection, what its elements count
  *          for, or the number of its own heap
@@ -20,13 +21,16 @@ export type Entry = number & { readonly brand: "Entry" };
 export const NO_ENTRY = 0 as Entry;
 
 export const META = 1;
-export const EXPIRY_POSITION = 2;
-export const OLDER = 3;
-export const NEWER = 4;
-export const USED_AT = 5;
-export const ORDER = 6;
-export const VERSION = 7;
-export const HEADER_WORDS = 9;
+export const OLDER = 2;
+export const NEWER = 3;
+export const USED_AT = 4;
+export const ORDER = 5;
+export const VERSION_LOW = 6;
+export const VERSION_HIGH_OR_POSITION = 7;
+export const HEADER_WORDS = 8;
+
+/** Above the high bits of any version, with one to spare. */
+export const POSITIONS_FROM = 1 << 22;
 
 export const MAX_KEY_BYTES = 0xffff;
 export const DATABASE_SHIFT = 16;
@@ -58,3 +62,7 @@ export const Mark = {
 
 /** The deadline of a key that never expires. Others are Unix times in milliseconds. */
 export const NEVER = 0;
+
+export function hasDeadline(words: Uint32Array, entry: Entry): boolean {
+  return words[entry + VERSION_HIGH_OR_POSITION] >= POSITIONS_FROM;
+}

@@ -3,9 +3,12 @@
  * The heap lies in small pages, which lets it grow and shrink without ever being copied.
  *
  *   directory:  | page handle | page handle | …
- *   page:       | deadline (float64), entry | deadline, entry | …
+ *   page:       | deadline (float64), entry, the word lent | deadline, entry, the word lent | …
  *
  * The root is at position 3, which puts the four children of every node side by side in one page.
+ *
+ * Most keys have no deadline, so an entry has no word for its position. It lends the one that holds
+ * the high bits of its version, and gets it back when the deadline goes.
  */
 
 import { type Blobs, type Handle, NO_HANDLE } from "../../memory/blobs.ts";
@@ -15,13 +18,14 @@ import type { Entry } from "./entry.ts";
 import { Total } from "./totals.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { EXPIRY_POSITION, NEVER, NO_ENTRY } = layout;
+const { NEVER, NO_ENTRY, POSITIONS_FROM, VERSION_HIGH_OR_POSITION: LENT } = layout;
 const { FirstDeadline } = Total;
 
 const ROOT = 3;
-const NODE_WORDS = 3;
+const NODE_WORDS = 4;
 const NODE_ENTRY = 2;
-const PAGE_BITS = 8;
+const NODE_LENT = 3;
+const PAGE_BITS = 7;
 const PAGE_NODES = 1 << PAGE_BITS;
 
 const COUNT = 0;
@@ -48,14 +52,21 @@ export class ExpiryIndex {
   }
 
   deadlineOf(entry: Entry): number {
-    const position = this.words[entry + EXPIRY_POSITION];
-    return position === 0 ? NEVER : this.#deadlineAt(position);
+    const position = this.#positionOf(entry);
+    return position < ROOT ? NEVER : this.#deadlineAt(position);
   }
 
   isDue(entry: Entry, now: number): boolean {
-    const position = this.words[entry + EXPIRY_POSITION];
+    const position = this.#positionOf(entry);
     // The first deadline is always in the processor's cache, and usually settles the question.
-    return position !== 0 && this.totals[FirstDeadline] <= now && this.#deadlineAt(position) <= now;
+    return position >= ROOT && this.totals[FirstDeadline] <= now &&
+      this.#deadlineAt(position) <= now;
+  }
+
+  /** The word that holds the high bits of an entry's version. Without the lock, it may be any. */
+  versionHighWord(entry: Entry): number {
+    const position = this.#positionOf(entry);
+    return position < ROOT ? entry + LENT : this.#node(position) + NODE_LENT;
   }
 
   /** The entry with the earliest deadline if that has passed, or `NO_ENTRY`. */
@@ -78,29 +89,30 @@ export class ExpiryIndex {
 
   /** Adds, changes or removes a deadline. Returns the change in their number. */
   set(entry: Entry, deadline: number): number {
-    const position = this.words[entry + EXPIRY_POSITION];
+    const position = this.#positionOf(entry);
+    const isListed = position >= ROOT;
+    if (isListed) this.#giveWordBack(position);
     if (deadline !== NEVER) {
-      this.#sift(position === 0 ? this.#append() : position, entry, deadline);
-      return position === 0 ? 1 : 0;
+      this.#sift(isListed ? position : this.#append(), entry, deadline);
+      return isListed ? 0 : 1;
     }
-    if (position === 0) return 0;
-    this.words[entry + EXPIRY_POSITION] = 0;
+    if (!isListed) return 0;
     const last = ROOT + --this.words[this.state + COUNT];
-    if (last !== position) this.#sift(position, this.#entryAt(last), this.#deadlineAt(last));
+    if (last !== position) this.#sift(position, this.#giveWordBack(last), this.#deadlineAt(last));
     if (last === ROOT) this.totals[FirstDeadline] = Infinity;
     this.#dropSparePage();
     return -1;
   }
 
   relocated(entry: Entry): void {
-    const position = this.words[entry + EXPIRY_POSITION];
-    if (position !== 0) this.words[this.#node(position) + NODE_ENTRY] = entry;
+    const position = this.#positionOf(entry);
+    if (position >= ROOT) this.words[this.#node(position) + NODE_ENTRY] = entry;
   }
 
   /** Checks the heap's order and links. Returns its size and the blobs that it lies in. */
   verify(): { count: number; handles: Handle[] } {
     for (let position = ROOT; position < this.#end; position++) {
-      invariant(this.words[this.#entryAt(position) + EXPIRY_POSITION] === position, "heap links");
+      invariant(this.#positionOf(this.#entryAt(position)) === position, "heap links");
       const parent = Math.max(parentOf(position), ROOT);
       invariant(this.#deadlineAt(parent) <= this.#deadlineAt(position), "heap order");
     }
@@ -119,6 +131,19 @@ export class ExpiryIndex {
 
   get #directory(): Handle {
     return this.words[this.state + DIRECTORY] as Handle;
+  }
+
+  /** Below `ROOT` for an entry with no deadline. */
+  #positionOf(entry: Entry): number {
+    return this.words[entry + LENT] - POSITIONS_FROM;
+  }
+
+  /** Leaves a position vacant, and returns its entry. */
+  #giveWordBack(position: number): Entry {
+    const node = this.#node(position);
+    const entry = this.words[node + NODE_ENTRY] as Entry;
+    this.words[entry + LENT] = this.words[node + NODE_LENT];
+    return entry;
   }
 
   #page(page: number): Handle {
@@ -167,7 +192,8 @@ export class ExpiryIndex {
     }
     this.view.setFloat64(node * 4, deadline, true);
     this.words[node + NODE_ENTRY] = entry;
-    this.words[entry + EXPIRY_POSITION] = position;
+    this.words[node + NODE_LENT] = this.words[entry + LENT];
+    this.words[entry + LENT] = POSITIONS_FROM + position;
     if (vacant === ROOT || position === ROOT) this.totals[FirstDeadline] = this.#deadlineAt(ROOT);
   }
 
@@ -176,7 +202,8 @@ export class ExpiryIndex {
     words[to] = words[from];
     words[to + 1] = words[from + 1];
     words[to + NODE_ENTRY] = words[from + NODE_ENTRY];
-    words[words[to + NODE_ENTRY] + EXPIRY_POSITION] = position;
+    words[to + NODE_LENT] = words[from + NODE_LENT];
+    words[words[to + NODE_ENTRY] + LENT] = POSITIONS_FROM + position;
   }
 
   #append(): number {

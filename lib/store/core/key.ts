@@ -15,7 +15,7 @@ import type { Store } from "./store.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { HAS_EXTRA, HEADER_WORDS, MARKS_MASK, MARKS_SHIFT, META, NEVER, NO_ENTRY } = layout;
-const { TYPE_SHIFT, USED_AT, VERSION } = layout;
+const { TYPE_SHIFT, USED_AT } = layout;
 const { noteOf } = extents;
 const { Hits, Misses } = Total;
 const STRING = ValueType.String;
@@ -177,7 +177,7 @@ export class Key {
   }
 
   get version(): number {
-    return this.shard.region.view.getFloat64((this.entry + VERSION) * 4, true);
+    return this.shard.versionOf(this.entry);
   }
 
   /** A string's 32 bits of client flags. */

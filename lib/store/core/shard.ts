@@ -31,9 +31,10 @@ import type { Store } from "./store.ts";
 import { clearKeyTotals, Total, TOTAL_COUNT } from "./totals.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { DATABASE_COUNT, DATABASE_SHIFT, EXPIRY_POSITION, HAS_EXTRA, HEADER_WORDS } = layout;
+const { DATABASE_COUNT, DATABASE_SHIFT, HAS_EXTRA, hasDeadline, HEADER_WORDS } = layout;
 const { IDENTITY_MASK, IN_SIDE_LIST, MARKS_MASK, MARKS_SHIFT, MAX_KEY_BYTES, META } = layout;
-const { NEVER, NO_ENTRY, TYPE_SHIFT, USES_MASK, VERSION } = layout;
+const { NEVER, NO_ENTRY, TYPE_SHIFT, USES_MASK } = layout;
+const { VERSION_HIGH_OR_POSITION, VERSION_LOW } = layout;
 const { noteOf, setNote, sizeOf } = extents;
 const { Bytes, ChargedBytes, DatabaseDeadlines, DatabaseKeys, ExpiringBytes, Items } = Total;
 const STRING = ValueType.String;
@@ -140,7 +141,7 @@ export class Shard {
     ) entry = tables.next(hash) as Entry;
     key.entry = entry;
     key.generation = this.generation;
-    if (entry !== NO_ENTRY && words[entry + EXPIRY_POSITION] !== 0) this.#checkDeadline(key);
+    if (entry !== NO_ENTRY && hasDeadline(words, entry)) this.#checkDeadline(key);
   }
 
   /** Makes every `Key` look its entry up again. */
@@ -163,6 +164,11 @@ export class Shard {
   /** The number by which clients know the entry's database. */
   databaseOf(entry: Entry): number {
     return this.store.databases.visibleNumber(this.#storedDatabaseOf(entry));
+  }
+
+  versionOf(entry: Entry): number {
+    const { words } = this;
+    return words[this.expiry.versionHighWord(entry)] * 2 ** 32 + words[entry + VERSION_LOW];
   }
 
   get itemCount(): number {
@@ -242,7 +248,7 @@ export class Shard {
   }
 
   setDeadline(key: Key, deadline: number): void {
-    const hasOne = this.words[key.entry + EXPIRY_POSITION] !== 0;
+    const hasOne = hasDeadline(this.words, key.entry);
     if (hasOne || deadline !== NEVER) this.#changeDeadline(key, deadline);
   }
 
@@ -251,7 +257,8 @@ export class Shard {
     const { store } = this;
     this.#noteChange();
     const version = store.versions.next();
-    this.region.view.setFloat64((key.entry + VERSION) * 4, version, true);
+    this.words[key.entry + VERSION_LOW] = version;
+    this.words[this.expiry.versionHighWord(key.entry)] = version / 2 ** 32;
     this.order.use(key.entry, key.isUnstamped);
     if (key.type !== STRING) this.collections.settle(key);
     store.admission.isUnderWay = true;
@@ -339,7 +346,7 @@ export class Shard {
   #account(entry: Entry, addedBytes: number): void {
     this.#noteChange();
     this.totals[Bytes] += addedBytes;
-    if (this.words[entry + EXPIRY_POSITION] !== 0) this.totals[ExpiringBytes] += addedBytes;
+    if (hasDeadline(this.words, entry)) this.totals[ExpiringBytes] += addedBytes;
   }
 
   #storedDatabaseOf(entry: Entry): number {
@@ -379,7 +386,7 @@ export class Shard {
     const entry = this.heap.allocate(this.#entryWords(key, tailBytes), false) as Entry;
     key.name.copyTo(this.region, (entry + HEADER_WORDS) * 4);
     words[entry + META] = this.#identityOf(key);
-    words[entry + EXPIRY_POSITION] = 0;
+    words[entry + VERSION_HIGH_OR_POSITION] = 0;
     this.order.add(entry, key.fingerprint);
     this.ownTables.insert(this.index, key.hash, entry);
     this.creations.add(key.fingerprint);

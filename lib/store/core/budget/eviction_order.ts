@@ -19,8 +19,7 @@ import type { GhostQueue } from "./ghost_queue.ts";
 import type { UseClock } from "./use_clock.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { EXPIRY_POSITION, IN_SIDE_LIST, META, NO_ENTRY, ONE_USE, ORDER, USED_AT, USES_MASK } =
-  layout;
+const { hasDeadline, IN_SIDE_LIST, META, NO_ENTRY, ONE_USE, ORDER, USED_AT, USES_MASK } = layout;
 const { S3Fifo, VolatileLru } = Policy;
 const { SideItems } = Total;
 
@@ -75,7 +74,7 @@ export class EvictionOrder {
     const policy = this.budget.policyCode;
     const meta = words[entry + META];
     if (policy !== S3Fifo) {
-      const isKept = policy === VolatileLru && words[entry + EXPIRY_POSITION] === 0;
+      const isKept = policy === VolatileLru && !hasDeadline(words, entry);
       if (!isKept && (meta & IN_SIDE_LIST) === 0) this.main.refresh(entry);
       else this.moveToEnd(entry, isKept);
       // Only now, since another thread may be reading the time of the list's oldest entry.

@@ -13,7 +13,7 @@ import { findNearestDeadline } from "./by_deadline.ts";
 import { MAX_SKIPS, type VictimSearch } from "./victim_search.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { EXPIRY_POSITION, NO_ENTRY, ORDER, USED_AT } = layout;
+const { hasDeadline, NO_ENTRY, ORDER, USED_AT } = layout;
 
 const ORDERS_PER_SECOND = 2 ** 31;
 /** Times count from a recent second, and are exact in a float64 for twice this long. */
@@ -61,7 +61,7 @@ export class LeastRecent {
       const entry = this.#find();
       const { shard } = this.search;
       if (shard === null) break;
-      if (entry === NO_ENTRY || shard.words[entry + EXPIRY_POSITION] !== 0) return entry;
+      if (entry === NO_ENTRY || hasDeadline(shard.words, entry)) return entry;
       shard.order.moveToEnd(entry, true);
     }
     return findNearestDeadline(this.search);

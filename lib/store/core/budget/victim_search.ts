@@ -6,7 +6,7 @@ import type { Shard } from "../shard.ts";
 import type { Store } from "../store.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { NO_ENTRY, VERSION } = layout;
+const { NO_ENTRY } = layout;
 
 /** The most entries that one search passes over, which bounds its pause. */
 export const MAX_SKIPS = 4096;
@@ -35,10 +35,7 @@ export class VictimSearch {
   }
 
   /** The entry if it may be chosen, or else `NO_ENTRY`. */
-  unlessSpared({ region }: Shard, entry: Entry): Entry {
-    if (entry === NO_ENTRY) return NO_ENTRY;
-    return region.view.getFloat64((entry + VERSION) * 4, true) >= this.sparedFrom
-      ? NO_ENTRY
-      : entry;
+  unlessSpared(shard: Shard, entry: Entry): Entry {
+    return entry === NO_ENTRY || shard.versionOf(entry) >= this.sparedFrom ? NO_ENTRY : entry;
   }
 }
