@@ -18,7 +18,7 @@ import * as probing from "./probes.ts";
 import type { Shard } from "../core/shard.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { NEWER, OLDER } = layout;
+const { NEWER, NO_ENTRY, OLDER } = layout;
 const { LINE_WORDS, MIN_TABLE_COUNT, Probes } = probing;
 
 // One batch runs at a time, so a thread needs one of each. V8 folds their addresses into its code.
@@ -34,11 +34,14 @@ export class Prefetcher {
   declare private readonly hasher: Hasher;
   declare private readonly memories: Uint32Array[];
   declare private readonly members: MemberPrefetcher;
+  /** An entry's header can be read from any address below this, in any shard. */
+  declare private readonly end: number;
 
   constructor(shards: readonly Shard[], hasher: Hasher) {
     this.shards = shards;
     this.hasher = hasher;
     this.memories = shards.map((shard) => shard.words);
+    this.end = Math.min(...shards.map(({ pool }) => pool.arena.capacityBytes / 4)) - LINE_WORDS;
     this.members = new MemberPrefetcher(shards, hasher);
   }
 
@@ -116,7 +119,7 @@ export class Prefetcher {
   }
 
   #fetchEntries(): void {
-    const memories = this.memories;
+    const { memories, end } = this;
     const { count, shardNumbers, found } = probes;
     let read = 0;
     for (let index = 0; index < count; index++) {
@@ -128,7 +131,11 @@ export class Prefetcher {
     for (let index = 0; index < count; index++) {
       const words = memories[shardNumbers[index]];
       const entry = found[index];
-      read ^= words[words[entry + OLDER] + NEWER] ^ words[words[entry + NEWER] + OLDER];
+      if (entry === NO_ENTRY) continue;
+      const older = words[entry + OLDER];
+      const newer = words[entry + NEWER];
+      // After one read past the array's end, V8 compiles it as a call that halves a pipeline's speed.
+      if (older < end && newer < end) read ^= words[older + NEWER] ^ words[newer + OLDER];
     }
     sink[0] = read;
   }
