@@ -50,6 +50,7 @@ export class Shard {
   declare readonly store: Store;
   declare readonly number: number;
   declare readonly pool: Pool;
+  declare readonly poolNumber: number;
   declare readonly heap: Heap;
   declare readonly region: Region;
   declare readonly words: Uint32Array;
@@ -85,7 +86,8 @@ export class Shard {
     const start = shardOffset(number);
     this.store = store;
     this.number = number;
-    this.pool = pools[number % pools.length];
+    this.poolNumber = number % pools.length;
+    this.pool = pools[this.poolNumber];
     this.heap = this.pool.heap(Math.floor(number / pools.length));
     this.heap.relink = (from, to) => {
       this.#relink(this.keyAt(to as Entry).hash, from as Entry, to as Entry);

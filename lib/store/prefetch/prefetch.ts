@@ -32,6 +32,7 @@ export class Prefetcher {
   #count = 0;
   declare private readonly shards: readonly Shard[];
   declare private readonly hasher: Hasher;
+  /** Each pool's words. */
   declare private readonly memories: Uint32Array[];
   declare private readonly members: MemberPrefetcher;
   /** An entry's header can be read from any address below this, in any shard. */
@@ -40,7 +41,8 @@ export class Prefetcher {
   constructor(shards: readonly Shard[], hasher: Hasher) {
     this.shards = shards;
     this.hasher = hasher;
-    this.memories = shards.map((shard) => shard.words);
+    this.memories = [];
+    for (const shard of shards) this.memories[shard.poolNumber] = shard.words;
     this.end = Math.min(...shards.map(({ pool }) => pool.arena.capacityBytes / 4)) - LINE_WORDS;
     this.members = new MemberPrefetcher(shards, hasher);
   }
@@ -80,7 +82,7 @@ export class Prefetcher {
     const isFetched = this.#count > 1 && this.isWorthwhile;
     if (isFetched) {
       this.#findEntries();
-      this.#fetchEntries();
+      for (let pool = 0; pool < this.memories.length; pool++) this.#fetchEntries(pool);
     }
     if (this.members.count < 2) return;
     if (!isFetched) this.#findEntries();
@@ -118,20 +120,20 @@ export class Prefetcher {
     sink[0] = probes.follow(this.memories);
   }
 
-  #fetchEntries(): void {
-    const { memories, end } = this;
-    const { count, shardNumbers, found } = probes;
+  #fetchEntries(pool: number): void {
+    const { end } = this;
+    const words = this.memories[pool];
+    const { count, poolNumbers, found } = probes;
     let read = 0;
     for (let index = 0; index < count; index++) {
-      const words = memories[shardNumbers[index]];
+      if (poolNumbers[index] !== pool) continue;
       const entry = found[index];
       read ^= words[entry] ^ words[entry + LINE_WORDS] ^ words[entry + 2 * LINE_WORDS] ^
         words[entry + 3 * LINE_WORDS];
     }
     for (let index = 0; index < count; index++) {
-      const words = memories[shardNumbers[index]];
       const entry = found[index];
-      if (entry === NO_ENTRY) continue;
+      if (poolNumbers[index] !== pool || entry === NO_ENTRY) continue;
       const older = words[entry + OLDER];
       const newer = words[entry + NEWER];
       // After one read past the array's end, V8 compiles it as a call that halves a pipeline's speed.

@@ -47,13 +47,13 @@ export class MemberPrefetcher {
   fetch(entries: Probes, memories: readonly Uint32Array[]): number {
     this.#aim(entries);
     let read = probes.follow(memories);
-    const { count, shardNumbers, found } = probes;
+    const { count, shardNumbers, poolNumbers, found } = probes;
     for (let index = 0; index < count; index++) {
       const handle = found[index] as Handle;
       if (handle !== 0) found[index] = this.shards[shardNumbers[index]].blobs.blockOf(handle);
     }
     for (let index = 0; index < count; index++) {
-      const words = memories[shardNumbers[index]];
+      const words = memories[poolNumbers[index]];
       const block = found[index];
       read ^= words[block] ^ words[block + LINE_WORDS] ^ words[block + 2 * LINE_WORDS];
     }
