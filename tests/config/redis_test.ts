@@ -186,6 +186,7 @@ test("a faulty line is named, and the password never repeated", () => {
       ["dir missing", /dir ".*missing" cannot be used: .*no such file/],
       [`dir ${"9".repeat(1000)}`, /dir ".{80}….{80}" cannot be used: .*too long$/],
       [`include ${"9".repeat(1000)}`, /included file ".{80}….{80}": .*too long$/],
+      ["appenddirname redis.conf", /appenddirname ".*redis.conf" cannot be used: .*not a directory/],
       ["port 0", /every cache listener is off/],
       ["requirepass my hunter", /requirepass takes one value/],
       ['requirepass "hunter', /a quote is not closed/],

@@ -22,13 +22,23 @@ export function readDirectory(directives: readonly Directive[]): string {
   const last = moves.at(-1);
   if (!last) return directory;
   if (path.parse(directory) === undefined) refuse(last, `must be ${path.expected}`);
-  try {
-    // In a directory that cannot be read, Redis's files would only seem to be missing.
-    nodeFs().readdirSync(directory);
-  } catch (error) {
-    refuse(last, `${quotePath(directory)} cannot be used: ${messageOf(error).split(",")[0]}`);
-  }
+  // In a directory that cannot be read, Redis's files would only seem to be missing.
+  inspect(last, directory, () => nodeFs().readdirSync(directory));
   return directory;
+}
+
+/** Looks at a path. If the system refuses, that is blamed on the directive that named it. */
+function inspect<Result>(directive: Directive, path: string, look: () => Result): Result {
+  try {
+    return look();
+  } catch (error) {
+    refuse(directive, `${quotePath(path)} cannot be used: ${causeOf(error)}`);
+  }
+}
+
+/** A file error's message, less the path that follows it. */
+function causeOf(error: unknown): string {
+  return messageOf(error).split(",")[0];
 }
 
 /** Redis's files in one directory, and the log that takes their place. */
@@ -91,7 +101,8 @@ export class DataFiles {
     const name = this.#fileName("appendfilename");
     const folder = join(this.#directory, this.#fileName("appenddirname"));
     const hasParts = nodeFs().existsSync(folder) &&
-      nodeFs().readdirSync(folder).some((part) => part.startsWith(name));
+      inspect(this.#given.get("appenddirname")!, folder, () => nodeFs().readdirSync(folder))
+        .some((part) => part.startsWith(name));
     return hasParts
       ? folder
       : [join(this.#directory, name)].find((file) => nodeFs().existsSync(file));
@@ -108,7 +119,11 @@ export class DataFiles {
 
 /** A start that fails or is killed while it imports leaves a header. One that serves adds to it. */
 function hasServed(logPath: string): boolean {
-  return (nodeFs().statSync(logPath, { throwIfNoEntry: false })?.size ?? 0) > EMPTY_LOG_BYTES;
+  try {
+    return (nodeFs().statSync(logPath, { throwIfNoEntry: false })?.size ?? 0) > EMPTY_LOG_BYTES;
+  } catch (error) {
+    throw new StartError(`The log ${quotePath(logPath)} cannot be used: ${causeOf(error)}`);
+  }
 }
 
 function hasSavePoints(save: Directive): boolean {
