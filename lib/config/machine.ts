@@ -6,9 +6,11 @@ const MIB = 2 ** 20;
 /** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */
 const RESIDENT_FACTOR = 1.25;
 const RESIDENT_BASE_BYTES = 96 * MIB;
-const RESIDENT_THREAD_BYTES = 40 * MIB;
+const RESIDENT_THREAD_BYTES = 56 * MIB;
 /** A budget that nobody chose leaves the rest to more threads, buffers and the system. */
 const DRAWN_SHARE = 0.8;
+/** Never raise this: a log that filled the earlier budget would stop the start under `noeviction`. */
+const DRAWN_RUNTIME_BYTES = 128 * MIB;
 const LEAST_DRAWN_BUDGET_MIB = 8;
 
 /** The memory that the process cannot exceed. */
@@ -41,7 +43,7 @@ export function residentBytesFor(budgetBytes: number, threadCount: number): numb
 /** The budget that stands for Redis's "no limit", in whole MiB. */
 export function budgetWithin({ bytes }: MemoryLimit): number {
   const limitBytes = Number.isFinite(bytes) ? bytes : 1024 * MIB;
-  const roomBytes = limitBytes * DRAWN_SHARE - residentBytesFor(0, 1);
+  const roomBytes = limitBytes * DRAWN_SHARE - DRAWN_RUNTIME_BYTES;
   const budgetMib = Math.floor(roomBytes / RESIDENT_FACTOR / MIB);
   return Math.max(budgetMib, LEAST_DRAWN_BUDGET_MIB) * MIB;
 }

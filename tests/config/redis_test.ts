@@ -25,7 +25,7 @@ test("redis-server takes Redis's defaults, and a budget that fits the container"
     shown(settings, "addr", "ops-addr", "eviction-policy", "wal-path", "protected-mode-scope"),
     ["", "", "noeviction", "DIR/dump.wal", "all"],
   );
-  assert.deepEqual([settings.maxMemoryBytes, settings.maxValueBytes], [546 << 20, 512 << 20]);
+  assert.deepEqual([settings.maxMemoryBytes, settings.maxValueBytes], [552 << 20, 512 << 20]);
   assert.equal(redis("maxmemory 100mb").maxValueBytes, 100 << 20);
 });
 
@@ -186,7 +186,10 @@ test("a faulty line is named, and the password never repeated", () => {
       ["dir missing", /dir ".*missing" cannot be used: .*no such file/],
       [`dir ${"9".repeat(1000)}`, /dir ".{80}….{80}" cannot be used: .*too long$/],
       [`include ${"9".repeat(1000)}`, /included file ".{80}….{80}": .*too long$/],
-      ["appenddirname redis.conf", /appenddirname ".*redis.conf" cannot be used: .*not a directory/],
+      [
+        "appenddirname redis.conf",
+        /appenddirname ".*redis.conf" cannot be used: .*not a directory/,
+      ],
       ["port 0", /every cache listener is off/],
       ["requirepass my hunter", /requirepass takes one value/],
       ['requirepass "hunter', /a quote is not closed/],
