@@ -6,7 +6,7 @@ import type { Logger } from "../log.ts";
 import { canSharePorts } from "./listeners/listeners.ts";
 
 const MAX_AUTO_THREADS = 4;
-/** A busy thread's heap and code take some 8 MiB, which must fit in the slack allowed on the budget. */
+/** A quarter of this, the slack allowed on a budget, is about what a busy thread's heap and code add. */
 const BUDGET_BYTES_PER_EXTRA_THREAD = 64 * 2 ** 20;
 
 /** How many threads will serve. */

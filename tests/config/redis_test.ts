@@ -205,6 +205,13 @@ test("a faulty line is named, and the password never repeated", () => {
   }
 });
 
+test("a log whose name the system refuses stops the start with one short line", () => {
+  assert.match(
+    refusal(() => redis(`dbfilename ${"9".repeat(1000)}`)),
+    /^The log ".{80}….{76}\.wal" cannot be used: .*too long$/,
+  );
+});
+
 test("save or appendonly turns the log on, and a dump is imported until there is a log", () => {
   const paths = (text, files) => shown(redis(text, { files }), "wal-path", "import-rdb");
   assert.deepEqual(paths('save ""', { "dump.rdb": "" }), ["", "DIR/dump.rdb"]);
