@@ -9,7 +9,7 @@
  * cursor be a plain hash value that no resize can disturb.
  *
  *   table:    | count | directory bits | segment, shape | segment, shape | …
- *   segment:  | count | hash, reference | hash, reference | …
+ *   segment:  | count | hash, reference | hash, reference | … | 0, 0 |
  *   shape:    prefix bits << 16 | number of slots
  */
 
@@ -49,8 +49,9 @@ const stepsBetween = (from: number, to: number, slots: number): number =>
   to - from + ((to - from) >> 31 & slots);
 
 /**
- * A guess at the reference under `hash`, from the slots at `Tables.homeOf`, or 0. It is for those who
- * hold no lock, so nothing that it reads decides how long it may run.
+ * The first reference under `hash` if it lies near `Tables.homeOf`, or else 0. The zeroes that end a
+ * segment keep it from looking beyond. It may be called with no lock, when its answer is a guess, so
+ * nothing that it reads decides how long it may run.
  */
 export function nearReference(words: Uint32Array, home: number, hash: number): number {
   for (let at = home, end = home + NEAR_SLOTS * 2; at < end && words[at + 1] !== 0; at += 2) {
@@ -340,9 +341,10 @@ export class Tables {
   #install(table: Handle, hash: number, prefix: number, count: number): void {
     const words = this.words;
     const slots = Math.min(slotsFor(count), MAX_SLOTS);
-    const handle = this.blobs.allocate((SLOTS + slots * 2) * 4);
+    const sizeWords = SLOTS + (slots + 1) * 2;
+    const handle = this.blobs.allocate(sizeWords * 4);
     const segment = this.blobs.word(handle);
-    words.fill(0, segment, segment + SLOTS + slots * 2);
+    words.fill(0, segment, segment + sizeWords);
     const suffixBits = 31 - prefix;
     const first = this.#row(table, (hash >>> suffixBits) << suffixBits);
     const rows = 1 << (words[this.blobs.word(table) + DIRECTORY_BITS] - prefix);

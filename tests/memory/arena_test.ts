@@ -1,7 +1,7 @@
 import { Blobs } from "../../lib/memory/blobs.ts";
 import { HASH_SPACE } from "../../lib/memory/hash.ts";
 import { Pool } from "../../lib/memory/pool.ts";
-import { Tables } from "../../lib/memory/table.ts";
+import { nearReference, Tables } from "../../lib/memory/table.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { test } from "../support/test.ts";
@@ -140,4 +140,17 @@ test("an arena of over 2^31 words knows its size, in code that was optimised for
     arena.free(arena.allocate(8));
     assert.equal(arena.spareBytes > 2 ** 33, arena === huge);
   }
+});
+
+test("a look near a hash's home stops at the end of its segment", () => {
+  const { blobs, tables, table } = createTable();
+  const { words } = blobs.arena;
+  const [held, absent] = [HASH_SPACE - 1, HASH_SPACE - 2];
+  tables.insert(table, held, 7);
+  // What follows the segment reads as slots with the absent hash, at either alignment.
+  const next = blobs.allocate(256);
+  const home = tables.homeOf(table, absent);
+  assert.ok(blobs.word(next) > home && blobs.word(next) < home + 16);
+  words.fill(absent, blobs.word(next), blobs.word(next) + 64);
+  assert.deepEqual([held, absent].map((hash) => nearReference(words, home, hash)), [7, 0]);
 });

@@ -62,14 +62,19 @@ export const ShardPart = {
   MainList: 8,
   Totals: 16,
   SideList: 16 + TOTAL_COUNT * 8,
-  Creations: 24 + TOTAL_COUNT * 8,
 } as const;
 
-const SHARD_BYTES = Math.ceil((ShardPart.Creations + RECENT_CREATIONS_BYTES) / 128) * 128;
+const SHARD_BYTES = Math.ceil((ShardPart.SideList + 8) / 128) * 128;
+const CREATIONS_BYTES = Math.ceil(RECENT_CREATIONS_BYTES / 128) * 128;
 
 /** Where a shard's part of `StoreMemory.control` starts. */
 export function shardOffset(number: number): number {
   return Control.Shards + number * SHARD_BYTES;
+}
+
+/** The shards' `RecentCreations` come after all their parts, which then share a page or two. */
+export function creationsOffset(shardCount: number, number: number): number {
+  return shardOffset(shardCount) + number * CREATIONS_BYTES;
 }
 
 /** The budget can be raised to this many times its first size, or to `MIN_CEILING_BYTES`. */
@@ -99,7 +104,7 @@ export function reserveMemory(options: StoreOptions): StoreMemory {
     secret: options.secret ?? crypto.getRandomValues(new Uint8Array(HASH_SECRET_BYTES)),
     singleLock: options.singleLock ?? false,
     ceilingBytes: Math.max(ceilingBytes, maxMemoryBytes),
-    control: new SharedArrayBuffer(shardOffset(shards)),
+    control: new SharedArrayBuffer(creationsOffset(shards, shards)),
     pools,
   };
 }

@@ -25,7 +25,7 @@ import { type Refusal, StoreError } from "./errors.ts";
 import { ExpiryIndex } from "./expiry.ts";
 import type { RemovalCause } from "./hooks.ts";
 import { Key } from "./key.ts";
-import { shardOffset, ShardPart } from "./layout.ts";
+import { creationsOffset, shardOffset, ShardPart } from "./layout.ts";
 import { RecentCreations } from "./recent_creations.ts";
 import type { Store } from "./store.ts";
 import { clearKeyTotals, Total, TOTAL_COUNT } from "./totals.ts";
@@ -38,8 +38,6 @@ const { VERSION_HIGH_OR_POSITION, VERSION_LOW } = layout;
 const { noteOf, setNote, sizeOf } = extents;
 const { Bytes, ChargedBytes, DatabaseDeadlines, DatabaseKeys, ExpiringBytes, Items } = Total;
 const STRING = ValueType.String;
-/** Of a name that is too long for any entry to have. */
-const NO_IDENTITY = -1;
 
 // Among the owner's words of the shard's heap.
 const INDEX_STATE = 0;
@@ -106,7 +104,7 @@ export class Shard {
     const ghosts = new GhostQueue(this.ownBlobs, ownerState + GHOST_STATE);
     this.order = new EvictionOrder({ words, totals, main, side, ghosts, budget, clock });
     this.expiry = new ExpiryIndex(this.ownBlobs, ownerState + EXPIRY_STATE, totals);
-    this.creations = new RecentCreations(control, start + ShardPart.Creations);
+    this.creations = new RecentCreations(control, creationsOffset(store.limits.shards, number));
     this.picked = new Key(store, this);
     this.indexWord = ownerState + INDEX_STATE;
   }
@@ -123,6 +121,7 @@ export class Shard {
     clearKeyTotals(this.totals);
     this.collections.releaseAll();
     this.heap.clear();
+    this.store.prefetcher.forgetEntries();
     this.order.main.reset();
     this.order.side.reset();
     this.words[this.indexWord] = this.ownTables.create();
@@ -132,18 +131,11 @@ export class Shard {
   /** Sets `key.entry`, removing or hiding the entry instead if it has expired. */
   find(key: Key): void {
     invariant(this.locked, "a key is looked up only under its shard's lock");
-    const { hash, name } = key;
-    const { ownTables: tables, words, region } = this;
-    const identity = name.length > MAX_KEY_BYTES ? NO_IDENTITY : this.#identityOf(key);
-    let entry = tables.first(this.index, hash) as Entry;
-    while (
-      entry !== NO_ENTRY &&
-      !((words[entry + META] & IDENTITY_MASK) === identity &&
-        sameBytes(name.region, name.start, region, (entry + HEADER_WORDS) * 4, name.length))
-    ) entry = tables.next(hash) as Entry;
+    let entry = this.store.prefetcher.takeEntry(key.hash);
+    if (entry === NO_ENTRY || !this.#isEntryOf(key, entry)) entry = this.#lookUp(key);
     key.entry = entry;
     key.generation = this.generation;
-    if (entry !== NO_ENTRY && hasDeadline(words, entry)) this.#checkDeadline(key);
+    if (entry !== NO_ENTRY && hasDeadline(this.words, entry)) this.#checkDeadline(key);
   }
 
   /** Makes every `Key` look its entry up again. */
@@ -298,6 +290,7 @@ export class Shard {
     this.order.remove(entry);
     this.ownTables.remove(this.index, key.hash, entry);
     this.heap.free(entry);
+    this.store.prefetcher.forgetEntries();
     key.entry = NO_ENTRY;
     key.generation = this.forgetLookups();
   }
@@ -358,6 +351,22 @@ export class Shard {
   /** The bits of `META` that tell the key from others, beside its name's bytes. */
   #identityOf({ name, database }: Key): number {
     return name.length | this.store.databases.storedNumber(database) << DATABASE_SHIFT;
+  }
+
+  #lookUp(key: Key): Entry {
+    const { ownTables: tables } = this;
+    let entry = tables.first(this.index, key.hash) as Entry;
+    while (entry !== NO_ENTRY && !this.#isEntryOf(key, entry)) {
+      entry = tables.next(key.hash) as Entry;
+    }
+    return entry;
+  }
+
+  #isEntryOf(key: Key, entry: Entry): boolean {
+    const { region, start, length } = key.name;
+    return length <= MAX_KEY_BYTES &&
+      (this.words[entry + META] & IDENTITY_MASK) === this.#identityOf(key) &&
+      sameBytes(region, start, this.region, (entry + HEADER_WORDS) * 4, length);
   }
 
   #changeDeadline(key: Key, deadline: number): void {
@@ -425,5 +434,6 @@ export class Shard {
     this.ownTables.replace(this.index, hash, from, to);
     this.order.relocated(to);
     this.expiry.relocated(to);
+    this.store.prefetcher.forgetEntries();
   }
 }

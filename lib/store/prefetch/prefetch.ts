@@ -4,13 +4,15 @@
  * and, in a large collection, the member. Done for many keys at once, a stage at a time, those waits
  * overlap.
  *
- * It takes no lock, so what it reads may be stale or torn: every loop has a bound, and nothing
- * relies on what it finds.
+ * It takes no lock, so what it reads may be stale or torn, and every loop has a bound. What it finds
+ * is a guess, except while its thread holds the one lock of the whole store. Then the entries are kept
+ * for the commands, which saves their lookups, until any entry goes or moves.
  */
 
 import { EMPTY, type Region, type Slice } from "../../memory/bytes.ts";
 import type { Hasher } from "../../memory/hash.ts";
 import * as layout from "../core/entry.ts";
+import type { Entry } from "../core/entry.ts";
 import type { Key } from "../core/key.ts";
 import { MAX_NAMES, NameList } from "./name_list.ts";
 import { MemberPrefetcher } from "./prefetch_members.ts";
@@ -27,9 +29,14 @@ const names = new NameList();
 const probes = new Probes();
 /** What is read ends up here, or the compiler would drop the reads. */
 const sink = new Int32Array(1);
+/** The prefetcher whose entries, in `probes`, are still where it found them. */
+let keeper: Prefetcher | null = null;
 
 export class Prefetcher {
   #count = 0;
+  #holdsStore = false;
+  /** The first of the kept entries that has not been taken. */
+  #nextKept = 0;
   declare private readonly shards: readonly Shard[];
   declare private readonly hasher: Hasher;
   /** Each pool's words. */
@@ -59,6 +66,7 @@ export class Prefetcher {
   /** Starts a list of keys that lie in `region`, which must not change during the batch. */
   begin(region: Region): void {
     this.#count = 0;
+    this.forgetEntries();
     names.begin(region);
     this.members.begin(region);
   }
@@ -84,6 +92,8 @@ export class Prefetcher {
       this.#findEntries();
       for (let pool = 0; pool < this.memories.length; pool++) this.#fetchEntries(pool);
     }
+    keeper = isFetched && this.#holdsStore ? this : null;
+    this.#nextKept = 0;
     if (this.members.count < 2) return;
     if (!isFetched) this.#findEntries();
     sink[0] = this.members.fetch(probes, this.memories);
@@ -104,6 +114,29 @@ export class Prefetcher {
   /** Likewise for a member. */
   hashOfMember(member: Slice): number {
     return this.members.hashOf(member);
+  }
+
+  /** From now until `endHold`, no other thread can change the store. */
+  beginHold(): void {
+    this.#holdsStore = true;
+  }
+
+  endHold(): void {
+    this.#holdsStore = false;
+    this.forgetEntries();
+  }
+
+  /** An entry with this hash, if one is next among those kept. `NO_ENTRY` proves nothing. */
+  takeEntry(hash: number): Entry {
+    const index = this.#nextKept;
+    if (keeper !== this || index === probes.count || hashes[index] !== hash) return NO_ENTRY;
+    this.#nextKept++;
+    return probes.found[index] as Entry;
+  }
+
+  /** Call it whenever an entry goes or moves. */
+  forgetEntries(): void {
+    keeper = null;
   }
 
   clear(): void {

@@ -78,6 +78,7 @@ export class FastFramer {
     verb.region = region;
     let at = start;
     let frame = 0;
+    let command: Command | null = null;
     // A request's head is all that precedes its key, and tends to be that of the one before.
     for (let head = 0, headBytes = 0; frame < frames.length && at < end; frame += FRAME_WORDS) {
       if (frame > 0 && at + headBytes <= end && sameBytes(region, at, region, head, headBytes)) {
@@ -85,12 +86,13 @@ export class FastFramer {
       } else {
         const headEnd = this.#readHead(region, at, end, frame);
         if (headEnd === NOT_SHORT) break;
+        command = this.table.commands[frames[frame + COMMAND]];
         head = at;
         headBytes = headEnd - at;
       }
       const next = readArguments(region, at + headBytes, end, frame);
       if (next === NOT_SHORT) break;
-      this.#list(region, frame);
+      this.#list(command!, region, frame);
       at = frames[frame + END] = next;
     }
     verb.clear();
@@ -119,8 +121,7 @@ export class FastFramer {
   }
 
   /** Hashes the frame's key, and lists for the store what the command will look for. */
-  #list(region: Region, frame: number): void {
-    const { fetchedKeyAt, memberAt } = this.table.commands[frames[frame + COMMAND]];
+  #list({ fetchedKeyAt, memberAt }: Command, region: Region, frame: number): void {
     const key = frame + ARGUMENTS + 2 * fetchedKeyAt;
     if (fetchedKeyAt === 0) frames[frame + HASH] = NOT_HASHED;
     else if (fetchedKeyAt === 1 && repeatsKey(region, frame)) {
