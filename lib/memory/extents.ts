@@ -32,21 +32,25 @@ export const SIZE_MASK = (1 << NOTE_SHIFT) - (1 << SIZE_SHIFT);
 
 export const MAX_EXTENT_BYTES = 64 * 1024;
 
+// V8 loads exported constants each time too, and every command runs the next three functions.
+const [IS_SOLO, SIZE_BITS, SIZE_AT] = [SOLO, SIZE_MASK, SIZE_SHIFT];
+
 /** A used block's size, header included; at least what was asked for. */
 export function sizeOf(words: Uint32Array, block: number): number {
   const header = words[block];
-  return ((header & SOLO) === 0 ? header & SIZE_MASK : header) >>> SIZE_SHIFT;
+  return ((header & IS_SOLO) === 0 ? header & SIZE_BITS : header) >>> SIZE_AT;
 }
 
 export function noteOf(words: Uint32Array, block: number): number {
   const header = words[block];
-  return (header & SOLO) === 0 ? header >>> NOTE_SHIFT : words[block - 1];
+  return (header & IS_SOLO) === 0 ? header >>> NOTE_SHIFT : words[block - 1];
 }
 
 export function setNote(words: Uint32Array, block: number, note: number): void {
   const header = words[block];
-  if ((header & SOLO) === 0) words[block] = header & ((1 << NOTE_SHIFT) - 1) | note << NOTE_SHIFT;
-  else words[block - 1] = note;
+  if ((header & IS_SOLO) === 0) {
+    words[block] = header & ((1 << NOTE_SHIFT) - 1) | note << NOTE_SHIFT;
+  } else words[block - 1] = note;
 }
 
 /** Visits an extent's blocks in order. `visit` may move or overwrite the block that it is given. */

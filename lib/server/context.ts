@@ -4,7 +4,7 @@ import { LiveSettings, type Settings } from "../config/mod.ts";
 import type { Logger } from "../log.ts";
 import { Messaging } from "../messaging/mod.ts";
 import { Availability } from "../protocols/availability.ts";
-import { bufferLimits, BufferPool } from "../protocols/buffers.ts";
+import { type BufferLimits, bufferLimits, BufferPool } from "../protocols/buffers.ts";
 import type { Context } from "../protocols/protocol.ts";
 import { REDIS_VERSION } from "../protocols/resp/version.ts";
 import { ShutdownRequest } from "../protocols/shutdown_request.ts";
@@ -17,34 +17,47 @@ import { Monitor } from "../stats/monitor.ts";
 import type { Store } from "../store/mod.ts";
 import type { SharedState } from "./shared_state.ts";
 
-/** The server starts and stops replication, so it sees more of it than commands do. */
-export type ThreadContext = Context & { readonly replication: Replication };
+/** A class, because V8 keeps an object literal with a getter as a dictionary, which slows every read. */
+export class ThreadContext implements Context {
+  declare readonly settings: Settings;
+  declare readonly liveSettings: LiveSettings;
+  declare readonly limits: BufferLimits;
+  declare readonly pool: BufferPool;
+  declare readonly store: Store;
+  declare readonly messaging: Messaging;
+  declare readonly scripts: Scripts;
+  declare readonly availability: Availability;
+  declare readonly shutdown: ShutdownRequest;
+  /** The server starts and stops replication, so it sees more of it than commands do. */
+  declare readonly replication: Replication;
+  declare readonly counters: Counters;
+  declare readonly monitor: Monitor;
+  declare readonly timer: CommandTimer;
+  declare readonly logger: Logger;
+  log: Context["log"] = null;
 
-/** `number` is a serving thread's, or their count for the main thread. */
-export function createContext(
-  settings: Settings,
-  shared: SharedState,
-  number: number,
-  store: Store,
-  logger: Logger,
-): ThreadContext {
-  const limits = bufferLimits(settings);
-  const counters = new Counters(shared.monitor.counters[number]);
-  const monitor = new Monitor(shared.monitor, store);
-  const liveSettings = new LiveSettings(settings, shared.settings);
-  const messaging = new Messaging(shared.messaging, number, store, counters);
-  messaging.events.configure(settings.notifyKeyspaceEvents);
-  liveSettings.onChange(() => messaging.events.configure(settings.notifyKeyspaceEvents));
-  const timer = new CommandTimer(monitor.history, counters, store, number, settings);
-  liveSettings.onChange(() => timer.followSettings());
-  return {
-    settings,
-    liveSettings,
-    limits,
-    pool: new BufferPool(limits, counters, monitor.threadCount),
-    store,
-    messaging,
-    scripts: new Scripts(shared.scripts, monitor.scripts, {
+  /** `number` is a serving thread's, or their count for the main thread. */
+  constructor(
+    settings: Settings,
+    shared: SharedState,
+    number: number,
+    store: Store,
+    logger: Logger,
+  ) {
+    this.settings = settings;
+    this.store = store;
+    this.logger = logger;
+    this.limits = bufferLimits(settings);
+    const counters = this.counters = new Counters(shared.monitor.counters[number]);
+    const monitor = this.monitor = new Monitor(shared.monitor, store);
+    const liveSettings = this.liveSettings = new LiveSettings(settings, shared.settings);
+    const messaging = this.messaging = new Messaging(shared.messaging, number, store, counters);
+    messaging.events.configure(settings.notifyKeyspaceEvents);
+    liveSettings.onChange(() => messaging.events.configure(settings.notifyKeyspaceEvents));
+    this.timer = new CommandTimer(monitor.history, counters, store, number, settings);
+    liveSettings.onChange(() => this.timer.followSettings());
+    this.pool = new BufferPool(this.limits, counters, monitor.threadCount);
+    this.scripts = new Scripts(shared.scripts, monitor.scripts, {
       logger,
       redisVersion: REDIS_VERSION,
       timeLimitMs() {
@@ -52,25 +65,21 @@ export function createContext(
         return settings.luaTimeLimitMs;
       },
       nowMs: () => performance.now(),
-    }),
-    availability: new Availability(shared.availability),
-    shutdown: new ShutdownRequest(shared.shutdown),
-    replication: new Replication(shared.replication, shared.log, {
+    });
+    this.availability = new Availability(shared.availability);
+    this.shutdown = new ShutdownRequest(shared.shutdown);
+    this.replication = new Replication(shared.replication, shared.log, {
       settings,
       liveSettings,
       store,
       messaging,
       logger,
-    }),
-    counters,
-    monitor,
-    timer,
-    logger,
-    get token(): Token | null {
-      return Token.of(settings);
-    },
-    log: null,
-  };
+    });
+  }
+
+  get token(): Token | null {
+    return Token.of(this.settings);
+  }
 }
 
 /** Keeps a thread abreast of the others even while it is idle, until `signal` aborts. */

@@ -15,7 +15,7 @@ import { sleep } from "../timers.ts";
 import { VERSION } from "../version.ts";
 import { type Log, openLog } from "../wal/mod.ts";
 import { CertificateKeeper } from "./listeners/tls/certificate_keeper.ts";
-import { createContext, followOtherThreads, type ThreadContext } from "./context.ts";
+import { followOtherThreads, ThreadContext } from "./context.ts";
 import { importDump } from "./import.ts";
 import { activeListeners, bindError } from "./listeners/listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
@@ -101,7 +101,7 @@ class Supervisor {
     });
     const commands = await this.#threads[0].call("commandNames");
     const shared = shareState(settings, store, this.#log?.memory ?? null, threadCount, commands);
-    const context = this.#context = createContext(
+    const context = this.#context = new ThreadContext(
       settings,
       shared,
       threadCount,

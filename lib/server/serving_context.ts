@@ -4,7 +4,7 @@ import type { Settings } from "../config/mod.ts";
 import { createLogger } from "../log.ts";
 import { observeStore } from "../ops/thread.ts";
 import { Store } from "../store/mod.ts";
-import { createContext, type ThreadContext } from "./context.ts";
+import { ThreadContext } from "./context.ts";
 import type { SharedState } from "./shared_state.ts";
 
 export function openServingContext(
@@ -15,5 +15,5 @@ export function openServingContext(
   const logger = createLogger(() => settings.logLevel, settings.logFormat);
   const store = new Store(shared.store);
   if (settings.opsAddr !== null) observeStore(store, shared.insights, number);
-  return createContext(settings, shared, number, store, logger);
+  return new ThreadContext(settings, shared, number, store, logger);
 }

@@ -6,7 +6,7 @@ import { openInsights } from "../../lib/ops/insights/insights.ts";
 import { startOps } from "../../lib/ops/mod.ts";
 import { observeStore, shareInsights } from "../../lib/ops/thread.ts";
 import { ClientTable } from "../../lib/protocols/resp/client/client_table.ts";
-import { createContext } from "../../lib/server/context.ts";
+import { ThreadContext } from "../../lib/server/context.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
 import { Thread } from "../../lib/server/threads.ts";
 import { Monitor } from "../../lib/stats/monitor.ts";
@@ -79,7 +79,7 @@ export async function assembleServer(options = {}) {
   const store = Store.create({ ...settings, singleLock: true });
   const shared = shareState(settings, store, null, 1, await thread.call("commandNames"));
   const logger = createLogger("error", "text");
-  const { availability, replication } = createContext(settings, shared, 1, store, logger);
+  const { availability, replication } = new ThreadContext(settings, shared, 1, store, logger);
   const source = {
     settings,
     logger,

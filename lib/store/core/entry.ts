@@ -63,6 +63,9 @@ export const Mark = {
 /** The deadline of a key that never expires. Others are Unix times in milliseconds. */
 export const NEVER = 0;
 
+// V8 loads exported constants each time, as it does imported ones.
+const [POSITION, LEAST_POSITION] = [VERSION_HIGH_OR_POSITION, POSITIONS_FROM];
+
 export function hasDeadline(words: Uint32Array, entry: Entry): boolean {
-  return words[entry + VERSION_HIGH_OR_POSITION] >= POSITIONS_FROM;
+  return words[entry + POSITION] >= LEAST_POSITION;
 }

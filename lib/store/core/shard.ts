@@ -99,8 +99,8 @@ export class Shard {
     this.ownBlobs = new Blobs(this.pool, this.heap);
     this.ownTables = new Tables(this.ownBlobs);
     this.collections = new CollectionHeaps(this);
-    const main = new EntryList(words, control, start + ShardPart.MainList);
-    const side = new EntryList(words, control, start + ShardPart.SideList);
+    const main = new EntryList(words, store.controlWords, (start + ShardPart.MainList) >> 2);
+    const side = new EntryList(words, store.controlWords, (start + ShardPart.SideList) >> 2);
     const ghosts = new GhostQueue(this.ownBlobs, ownerState + GHOST_STATE);
     this.order = new EvictionOrder({ words, totals, main, side, ghosts, budget, clock });
     this.expiry = new ExpiryIndex(this.ownBlobs, ownerState + EXPIRY_STATE, totals);
@@ -131,11 +131,17 @@ export class Shard {
   /** Sets `key.entry`, removing or hiding the entry instead if it has expired. */
   find(key: Key): void {
     invariant(this.locked, "a key is looked up only under its shard's lock");
-    let entry = this.store.prefetcher.takeEntry(key.hash);
-    if (entry === NO_ENTRY || !this.#isEntryOf(key, entry)) entry = this.#lookUp(key);
-    key.entry = entry;
+    const { hash } = key;
+    const { ownTables: tables } = this;
+    let entry: number = this.store.prefetcher.takeEntry(hash);
+    let isProbing = entry === NO_ENTRY;
+    if (isProbing) entry = tables.first(this.index, hash);
+    for (; entry !== NO_ENTRY && !this.#isEntryOf(key, entry as Entry); isProbing = true) {
+      entry = isProbing ? tables.next(hash) : tables.first(this.index, hash);
+    }
+    key.entry = entry as Entry;
     key.generation = this.generation;
-    if (entry !== NO_ENTRY && hasDeadline(this.words, entry)) this.#checkDeadline(key);
+    if (entry !== NO_ENTRY && hasDeadline(this.words, key.entry)) this.#checkDeadline(key);
   }
 
   /** Makes every `Key` look its entry up again. */
@@ -351,15 +357,6 @@ export class Shard {
   /** The bits of `META` that tell the key from others, beside its name's bytes. */
   #identityOf({ name, database }: Key): number {
     return name.length | this.store.databases.storedNumber(database) << DATABASE_SHIFT;
-  }
-
-  #lookUp(key: Key): Entry {
-    const { ownTables: tables } = this;
-    let entry = tables.first(this.index, key.hash) as Entry;
-    while (entry !== NO_ENTRY && !this.#isEntryOf(key, entry)) {
-      entry = tables.next(key.hash) as Entry;
-    }
-    return entry;
   }
 
   #isEntryOf(key: Key, entry: Entry): boolean {

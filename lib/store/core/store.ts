@@ -43,7 +43,8 @@ export abstract class Store {
   /** The source of CAS versions. */
   declare readonly versions: Sequence;
   declare readonly budget: Budget;
-  // These five are for `store/` alone.
+  // These six are for `store/` alone.
+  declare readonly controlWords: Uint32Array;
   declare readonly pools: readonly Pool[];
   declare readonly databases: Databases;
   declare readonly useClock: UseClock;
@@ -85,6 +86,7 @@ export abstract class Store {
     this.hasher = new Hasher(memory.secret);
     this.versions = new Sequence(control, Control.Versions, singleLock);
     this.budget = new Budget(control, Control.Budget, memory.ceilingBytes, singleLock);
+    this.controlWords = new Uint32Array(control);
     this.pools = memory.pools.map((pool) => new Pool(pool));
     this.databases = new Databases(control, Control.Databases);
     this.useClock = new UseClock(

@@ -7,19 +7,23 @@ import type { CommandTimer } from "../../../stats/commands/command_timer.ts";
 import { Counter } from "../../../stats/counters.ts";
 import type { Input } from "../../input.ts";
 import type { Output } from "../../output.ts";
-import { type Session, Step } from "../../protocol.ts";
+import { NO_GUESS, type Session, Step } from "../../protocol.ts";
 import { isTimeSliceOver } from "../../time_slice.ts";
 import type { Job, RespClient } from "../client/resp_client.ts";
 import { CommandError, describeError, ProtocolError } from "../errors.ts";
 import { hashSecondBulk } from "../wire/bulk.ts";
-import { type FastFramer, NOT_HASHED } from "../wire/fast_framer.ts";
+import type { FastFramer } from "../wire/fast_framer.ts";
 import { Parsed, Parser } from "../wire/parser.ts";
-import { type Command, SMALL_REPLY_BYTES } from "./command.ts";
+import * as commands from "./command.ts";
+import type { Command } from "./command.ts";
 import type { CommandCall } from "./command_call.ts";
 import { areGatesOpen, passesGates } from "./gates.ts";
 import { blameFramed, blameIfLong, endTiming, JobTiming } from "./timing.ts";
 
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { Close, Continue, NeedInput, Slow, Wait } = Step;
+const { SMALL_REPLY_BYTES } = commands;
+const NOT_HASHED = NO_GUESS;
 const NOT_TIMED = -1;
 
 export class RespSession implements Session {

@@ -9,15 +9,15 @@ import { type Region, sameBytes, Slice } from "../../../memory/bytes.ts";
 import type { Hasher } from "../../../memory/hash.ts";
 import { MAX_NAMES, type Prefetcher, type Store } from "../../../store/mod.ts";
 import type { Input } from "../../input.ts";
+import { NO_GUESS } from "../../protocol.ts";
 import * as bulks from "./bulk.ts";
 import type { CommandCall } from "../dispatch/command_call.ts";
 import type { Command } from "../dispatch/command.ts";
 import type { CommandTable } from "../dispatch/lookup.ts";
 
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { NOT_SHORT, readBulk } = bulks;
-
-/** In place of a hash, for a request whose keys are yet to be found. */
-export const NOT_HASHED = -1;
+const NOT_HASHED = NO_GUESS;
 
 const MAX_REQUESTS = MAX_NAMES;
 const MAX_ARGUMENTS = 9;
@@ -62,6 +62,7 @@ export class FastFramer {
     return this.table.commands[frames[frame + COMMAND]];
   }
 
+  /** `NO_GUESS` for a request whose keys are yet to be found. */
   keyHash(index: number): number {
     return frames[index * FRAME_WORDS + HASH];
   }
@@ -127,7 +128,7 @@ export class FastFramer {
     else if (fetchedKeyAt === 1 && repeatsKey(region, frame)) {
       frames[frame + HASH] = frames[frame - FRAME_WORDS + HASH];
     } else {
-      const hash = this.hasher.hashRange(region, frames[key], frames[key + 1]);
+      const hash = this.hasher.hashRange(region, frames[key], frames[key + 1]) | 0;
       frames[frame + HASH] = fetchedKeyAt === 1 ? hash : NOT_HASHED;
       this.prefetcher.add(hash);
     }

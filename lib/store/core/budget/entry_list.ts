@@ -12,19 +12,21 @@ const NEWEST = 1;
 export class EntryList {
   declare private readonly words: Uint32Array;
   declare private readonly ends: Uint32Array;
+  declare private readonly at: number;
 
-  /** The entries are in `words`, and the list's two ends in the two words at `byteOffset`. */
-  constructor(words: Uint32Array, buffer: SharedArrayBuffer, byteOffset: number) {
+  /** The entries are in `words`, and the list's two ends in the two words of `ends` from `at`. */
+  constructor(words: Uint32Array, ends: Uint32Array, at: number) {
     this.words = words;
-    this.ends = new Uint32Array(buffer, byteOffset, 2);
+    this.ends = ends;
+    this.at = at;
   }
 
   reset(): void {
-    this.ends.fill(NO_ENTRY);
+    this.#join(NO_ENTRY, NO_ENTRY);
   }
 
   get oldest(): Entry {
-    return this.ends[OLDEST] as Entry;
+    return this.ends[this.at + OLDEST] as Entry;
   }
 
   newerThan(entry: Entry): Entry {
@@ -32,7 +34,7 @@ export class EntryList {
   }
 
   add(entry: Entry): void {
-    this.#join(this.ends[NEWEST], entry);
+    this.#join(this.ends[this.at + NEWEST], entry);
     this.#join(entry, NO_ENTRY);
   }
 
@@ -41,16 +43,16 @@ export class EntryList {
   }
 
   refresh(entry: Entry): void {
-    const { words, ends } = this;
+    const { words, ends, at } = this;
     const newer = words[entry + NEWER];
     if (newer === NO_ENTRY) return;
     // `remove` and `add`, less the cases that cannot arise. Every read runs this.
     const older = words[entry + OLDER];
-    const newest = ends[NEWEST];
-    if (older === NO_ENTRY) ends[OLDEST] = newer;
+    const newest = ends[at + NEWEST];
+    if (older === NO_ENTRY) ends[at + OLDEST] = newer;
     else words[older + NEWER] = newer;
     words[newer + OLDER] = older;
-    words[newest + NEWER] = ends[NEWEST] = entry;
+    words[newest + NEWER] = ends[at + NEWEST] = entry;
     words[entry + OLDER] = newest;
     words[entry + NEWER] = NO_ENTRY;
   }
@@ -62,9 +64,9 @@ export class EntryList {
   }
 
   #join(older: number, newer: number): void {
-    if (older === NO_ENTRY) this.ends[OLDEST] = newer;
+    if (older === NO_ENTRY) this.ends[this.at + OLDEST] = newer;
     else this.words[older + NEWER] = newer;
-    if (newer === NO_ENTRY) this.ends[NEWEST] = older;
+    if (newer === NO_ENTRY) this.ends[this.at + NEWEST] = older;
     else this.words[newer + OLDER] = older;
   }
 }

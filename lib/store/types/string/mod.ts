@@ -6,12 +6,14 @@ import type { Key } from "../../core/key.ts";
 
 export { spliceString } from "./splice.ts";
 
+const STRING = ValueType.String;
+
 /** Replaces whatever the key holds. `value` must not be that key's own bytes. */
 export function setString(key: Key, value: Slice, deadline = NEVER, flags = 0, marks = 0): void {
   const { shard } = key;
   shard.admitValue(value.length);
   shard.admit(key, value.length);
-  shard.create(key, ValueType.String, value.length, flags, marks);
+  shard.create(key, STRING, value.length, flags, marks);
   value.copyTo(shard.region, key.valueOffset);
   shard.setDeadline(key, deadline);
   shard.stamp(key);
@@ -30,13 +32,13 @@ export function planString(key: Key, value: Slice): void {
  */
 export function patchString(key: Key, offset: number, bytes: Slice): number {
   const { shard } = key;
-  const exists = key.holds(ValueType.String);
+  const exists = key.holds(STRING);
   const oldLength = exists ? key.contentBytes : 0;
   const length = Math.max(oldLength, offset + bytes.length);
   shard.admitValue(length);
   shard.admit(key, length);
   if (exists) shard.resize(key, length);
-  else shard.create(key, ValueType.String, length);
+  else shard.create(key, STRING, length);
   const start = key.valueOffset;
   if (offset > oldLength) shard.region.bytes.fill(0, start + oldLength, start + offset);
   bytes.copyTo(shard.region, start + offset);

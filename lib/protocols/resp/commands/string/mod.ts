@@ -21,6 +21,7 @@ import { CommandError, wrongArity } from "../../errors.ts";
 import { changeDeadline, deleteKey } from "../shared/key_changes.ts";
 import { StringOptions } from "./options.ts";
 
+const STRING = ValueType.String;
 const EVERY_OTHER_KEY: KeyRange = [1, -1, 2];
 
 export const STRING_COMMANDS: CommandGroup = {
@@ -161,7 +162,7 @@ const part = new Slice();
 
 /** Returns whether there was a string to reply with. */
 function get({ key, reply }: CommandCall): boolean {
-  const exists = key.read(ValueType.String);
+  const exists = key.read(STRING);
   if (exists) reply.bulk(key.value);
   else reply.null();
   return exists;
@@ -225,7 +226,7 @@ function getAndExpire(call: CommandCall): void {
   const { key } = call;
   const { expiry } = options.parse(call, false);
   // Redis looks at the time only once it has found a string.
-  const deadline = key.holds(ValueType.String) ? options.deadline(call) : NEVER;
+  const deadline = key.holds(STRING) ? options.deadline(call) : NEVER;
   if (!get(call) || expiry === null) return;
   if (deadline !== NEVER || key.deadline !== NEVER) changeDeadline(call, deadline);
 }
@@ -272,19 +273,19 @@ function writePairs(call: CommandCall): void {
 }
 
 function append({ key, args, reply, events }: CommandCall): void {
-  reply.integer(patchString(key, key.holds(ValueType.String) ? key.contentBytes : 0, args[2]));
+  reply.integer(patchString(key, key.holds(STRING) ? key.contentBytes : 0, args[2]));
   events.notify(EventClass.String, "append", key);
 }
 
 function length({ key, reply }: CommandCall): void {
-  reply.integer(key.read(ValueType.String) ? key.contentBytes : 0);
+  reply.integer(key.read(STRING) ? key.contentBytes : 0);
 }
 
 function getRange(call: CommandCall): void {
   const { key, reply } = call;
   const start = call.int64(2);
   const end = call.int64(3);
-  if (!key.read(ValueType.String) || (start < 0 && start > end)) return reply.latin1("");
+  if (!key.read(STRING) || (start < 0 && start > end)) return reply.latin1("");
   const { value } = key;
   const from = clampIndex(Number(start), value.length);
   const to = Math.min(clampIndex(Number(end), value.length) + 1, value.length);
@@ -301,7 +302,7 @@ function setRange(call: CommandCall): void {
   const offset = call.integer(2);
   if (offset < 0) throw new CommandError("ERR offset is out of range");
   if (args[3].length === 0) {
-    return reply.integer(key.holds(ValueType.String) ? key.contentBytes : 0);
+    return reply.integer(key.holds(STRING) ? key.contentBytes : 0);
   }
   reply.integer(patchString(key, offset, args[3]));
   call.notify(EventClass.String, "setrange");
