@@ -42,6 +42,8 @@ const verb = new Slice();
 export class FastFramer {
   /** How many requests `frame` last found. */
   count = 0;
+  /** Whether all the requests framed so far have had one key, as those for a queue tend to. */
+  #hasOneKey = true;
   declare private readonly table: CommandTable;
   declare private readonly hasher: Hasher;
   declare private readonly prefetcher: Prefetcher;
@@ -77,6 +79,7 @@ export class FastFramer {
     const { prefetcher } = this;
     prefetcher.begin(region);
     verb.region = region;
+    this.#hasOneKey = true;
     let at = start;
     let frame = 0;
     let command: Command | null = null;
@@ -125,12 +128,13 @@ export class FastFramer {
   #list({ fetchedKeyAt, memberAt }: Command, region: Region, frame: number): void {
     const key = frame + ARGUMENTS + 2 * fetchedKeyAt;
     if (fetchedKeyAt === 0) frames[frame + HASH] = NOT_HASHED;
-    else if (fetchedKeyAt === 1 && repeatsKey(region, frame)) {
+    else if (fetchedKeyAt === 1 && this.#hasOneKey && repeatsKey(region, frame)) {
       frames[frame + HASH] = frames[frame - FRAME_WORDS + HASH];
     } else {
       const hash = this.hasher.hashRange(region, frames[key], frames[key + 1]) | 0;
       frames[frame + HASH] = fetchedKeyAt === 1 ? hash : NOT_HASHED;
       this.prefetcher.add(hash);
+      this.#hasOneKey = frame === 0;
     }
     if (memberAt === 0) return;
     const member = frame + ARGUMENTS + 2 * (memberAt < 0 ? frames[frame + COUNT] - 1 : memberAt);

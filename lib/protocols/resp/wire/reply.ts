@@ -9,7 +9,7 @@ const [ARRAY, BULK, INTEGER, MAP, SET, DOUBLE, VERBATIM, PUSH] = new TextEncoder
   "*$:%~,=>",
 );
 const CRLF = 0x0d0a;
-const ZERO = 0x30;
+const ZEROES = 0x303030;
 /** `+OK\r`, as one big-endian word. */
 const OK_START = 0x2b4f4b0d;
 const LF = 0x0a;
@@ -199,12 +199,19 @@ export class Reply {
 
 /** Returns where the header ends. */
 function writeHeader(region: Region, start: number, type: number, value: number): number {
-  if (value >= 0 && value < 10) {
-    region.view.setUint32(start, type << 24 | (ZERO + value) << 16 | CRLF);
-    return start + 4;
+  const { view } = region;
+  if (value >= 0 && value < 1000) {
+    // The type and the digits go in one store, from the top of a word, and CRLF covers any spare byte.
+    const hundreds = (value / 100) | 0;
+    const tens = (value / 10) | 0;
+    const digits = hundreds << 16 | (tens - hundreds * 10) << 8 | (value - tens * 10) | ZEROES;
+    const count = value < 10 ? 1 : value < 100 ? 2 : 3;
+    view.setInt32(start, type << 24 | digits << (3 - count) * 8 & 0xffffff);
+    view.setUint16(start + 1 + count, CRLF);
+    return start + 3 + count;
   }
   region.bytes[start] = type;
   const end = writeDecimal(region.bytes, start + 1, value);
-  region.view.setUint16(end, CRLF);
+  view.setUint16(end, CRLF);
   return end + 2;
 }
