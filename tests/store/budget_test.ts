@@ -147,3 +147,10 @@ test("a budget too large for one pool is spread over several", () => {
   assert.ok(range(0, 100).every((name) => get(store, name) === name));
   verifyStore(store);
 });
+
+test("the low 32 bits of a pool's size, which compiled code may take for all of it, are 2 GiB or more", () => {
+  for (const mebibytes of [64, 342, 683, 1024, 2048]) {
+    const { store } = createTestStore({ maxMemoryBytes: mebibytes * 2 ** 20 });
+    assert.ok(store.memory.pools[0].buffer.byteLength % 2 ** 32 >= 2 ** 31, `${mebibytes} MiB`);
+  }
+});

@@ -121,7 +121,7 @@ function reservePools({ shards, maxMemoryBytes }: StoreLimits, wantedBytes: numb
     const mostBytes = Math.min(wantedBytes * share + baseBytes, MAX_ARENA_BYTES);
     for (let size = mostBytes; size >= Math.max(leastBytes, baseBytes * 2); size *= 0.8) {
       try {
-        const sizeBytes = Math.floor(size / 8) * 8;
+        const sizeBytes = poolBytes(size);
         return Array.from({ length: count }, () => Pool.reserve(sizeBytes, extentBytes, heaps));
       } catch (error) {
         if (!(error instanceof RangeError)) throw error;
@@ -132,4 +132,14 @@ function reservePools({ shards, maxMemoryBytes }: StoreLimits, wantedBytes: numb
       `Cannot reserve memory for a budget of ${maxMemoryBytes} bytes: lower max-memory-bytes or raise shards`,
     );
   }
+}
+
+/**
+ * V8's mid-tier compiler checks an offset against the low 32 bits of a `DataView`'s length. Where that
+ * fails once, the read stays a slow call for good, so a large pool ends well into a multiple of 4 GiB.
+ */
+function poolBytes(wantedBytes: number): number {
+  const sizeBytes = Math.floor(wantedBytes / 8) * 8;
+  const lowBytes = sizeBytes % 2 ** 32;
+  return sizeBytes === lowBytes ? sizeBytes : sizeBytes - lowBytes + Math.max(lowBytes, 2 ** 31);
 }

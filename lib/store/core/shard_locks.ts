@@ -111,7 +111,7 @@ export class ShardLocks {
   }
 
   #noteHeld(shard: Shard): void {
-    if (shard.heldBefore !== this.last) shard.heldBefore = this.last;
+    shard.heldBefore = this.last;
     shard.locked = true;
     this.last = shard;
   }

@@ -170,7 +170,7 @@ export class RespSession implements Session {
     if (client.inbox.hasPushes) client.inbox.flush();
     const diverted = isOpen ? null : this.#divert(command);
     if (diverted !== null) return diverted;
-    if (this.#command !== command) this.#command = command;
+    this.#command = command;
     const replyStart = output.length;
     let step = command.slow ? Slow : Continue;
     const startedAtMs = timer.isDue(command.id) ? timer.nowMs() : NOT_TIMED;

@@ -37,7 +37,7 @@ export class Evictor {
 
   /** A key of the shard has been given this version. It is spared, as are the command's later ones. */
   noteWrite(shard: Shard, version: number): void {
-    if (this.search.home !== shard) this.search.home = shard;
+    this.search.home = shard;
     if (!this.#hasWritten) this.search.sparedFrom = version;
     this.#hasWritten = true;
   }
