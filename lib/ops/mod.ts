@@ -8,6 +8,8 @@ import { Watcher } from "./watcher.ts";
 
 export interface Ops {
   readonly address: Address;
+  /** Call it once the data has been loaded, before any client can write. */
+  noteLoaded(): void;
   /** Waits for no request. */
   close(): Promise<void>;
 }
@@ -21,6 +23,7 @@ export function startOps(address: Address, source: OpsSource): Ops {
   const watching = watcher.run(closing.signal);
   return {
     address: listener.address,
+    noteLoaded: () => watcher.noteLoaded(),
     async close(): Promise<void> {
       closing.abort();
       await Promise.all([listener.closed, watching]);

@@ -27,7 +27,7 @@ export interface Totals extends ExtraHits {
 }
 
 const ROUND_MS = 1000;
-/** Between the steps of a walk, which then takes about half a percent of a core. */
+/** Between the steps of a walk, which then takes a few percent of a core at most. */
 const WALK_PAUSE_MS = 50;
 const BIG_KEYS_KEEP_MS = 200;
 
@@ -47,6 +47,10 @@ export class Watcher {
     this.#bigKeys = new BigKeys(source.store, this.#insights.sizes);
     this.recent = new Recent(() => this.totals(), performance.now());
     this.bigKeys = sharedCall(() => this.#bigKeys.list(), BIG_KEYS_KEEP_MS);
+  }
+
+  noteLoaded(): void {
+    this.#bigKeys.noteLoaded();
   }
 
   /** Since the start, or the last reset of the counters. */

@@ -117,6 +117,7 @@ class Supervisor {
     const fill = () => importDump(settings.importRdb, store, this.#logger, signal);
     await (this.#log?.recover(store, signal, fill) ?? fill());
     signal.throwIfAborted();
+    this.#ops?.noteLoaded();
     context.replication.assumeRole();
 
     await Promise.all(

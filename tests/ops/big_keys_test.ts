@@ -2,6 +2,7 @@ import { BigKeys } from "../../lib/ops/insights/big_keys.ts";
 import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
 import { Store } from "../../lib/store/mod.ts";
 import { temporaryDirectory } from "../packaging/support.ts";
+import { caughtUp, connect } from "../replication/support.ts";
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
@@ -115,4 +116,27 @@ test("collections are listed with their lengths, also after a restart from the l
     assert.deepEqual(keys.map(({ type, elements }) => [type, elements]), expected);
     assert.deepEqual(keys.map(({ key }) => key), expected.map(([type]) => type));
   }
+});
+
+test("a replica lists the big keys of its first copy, and those written after it", async () => {
+  await using primary = await startTestServer();
+  await using replica = await startTestServer();
+  using writer = await connect(primary);
+  using reader = await connect(replica);
+  await writer.call("SET", "copied", "x".repeat(1000));
+  await reader.call("REPLICAOF", "127.0.0.1", primary.port("resp-addr"));
+  await caughtUp(writer, reader);
+  await writer.call("RPUSH", "followed", "x".repeat(2000));
+  await caughtUp(writer, reader);
+  const { keys, complete } = await getJson(replica, "/keys/big");
+  assert.deepEqual([keys.map(({ key }) => key), complete], [["followed", "copied"], true]);
+});
+
+test("a store that starts empty is never walked", async () => {
+  const { store, insights, write } = observedStore();
+  const big = new BigKeys(new Store(store.memory), insights.sizes);
+  big.noteLoaded();
+  times(100, (size) => write(`k${size}`, size));
+  assert.equal((await big.list()).complete, true);
+  assert.equal(big.walk(), false);
 });

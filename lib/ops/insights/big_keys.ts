@@ -63,6 +63,13 @@ export class BigKeys {
     this.#unlistedBytes = store.shards.map(() => Infinity);
   }
 
+  /** Call it after any replay, before clients write. A shard that is empty then needs no walk. */
+  noteLoaded(): void {
+    for (const { number, itemCount } of this.#store.shards) {
+      if (itemCount === 0) this.#unlistedBytes[number] = 0;
+    }
+  }
+
   /** Gives the last list again if a shard stays locked. */
   async list(): Promise<BigKeyList> {
     const largest = this.#store.shards.map(({ number }) => this.#table.largest(number));
