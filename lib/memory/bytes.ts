@@ -1,4 +1,9 @@
-/** Views of raw bytes that can be re-aimed, so that handling a command allocates nothing. */
+/**
+ * Views of raw bytes that can be re-aimed, so that handling a command allocates nothing.
+ *
+ * Reach a single byte of the store through `view`. V8's mid-tier compiler gives up on an index of
+ * `bytes` past 2 GiB, and then compiles the same code again, for ever.
+ */
 
 import { Buffer } from "node:buffer";
 
@@ -64,7 +69,8 @@ export class Slice {
   }
 
   at(index: number): number {
-    return this.region.bytes[this.start + index];
+    const at = this.start + index;
+    return at < 2 ** 31 ? this.region.bytes[at] : this.region.view.getUint8(at);
   }
 
   equals(other: Slice): boolean {
@@ -145,14 +151,14 @@ export function sameBytes(
   rightStart: number,
   length: number,
 ): boolean {
+  const one = left.view;
+  const other = right.view;
   if (length < 4) {
     for (let index = 0; index < length; index++) {
-      if (left.bytes[leftStart + index] !== right.bytes[rightStart + index]) return false;
+      if (one.getUint8(leftStart + index) !== other.getUint8(rightStart + index)) return false;
     }
     return true;
   }
-  const one = left.view;
-  const other = right.view;
   const last = length - 4;
   // The last word goes first: names tend to differ there, and V8 then checks the views only once.
   if (one.getInt32(leftStart + last, true) !== other.getInt32(rightStart + last, true)) {
@@ -182,16 +188,16 @@ export function copyBytes(
   if (length >= NATIVE_COPY_BYTES) {
     return copyLarge(source.bytes, sourceStart, target.bytes, targetStart, length);
   }
+  const from = source.view;
+  const to = target.view;
   if (length < 8) {
     for (let index = 0; index < length; index++) {
-      target.bytes[targetStart + index] = source.bytes[sourceStart + index];
+      to.setUint8(targetStart + index, from.getUint8(sourceStart + index));
     }
     return;
   }
   // Optimised code keeps these BigInts in a register. The last word may overlap the one before, and
   // goes first so that V8 checks the views once instead of in every round.
-  const from = source.view;
-  const to = target.view;
   const last = length - 8;
   to.setBigInt64(targetStart + last, from.getBigInt64(sourceStart + last, true), true);
   let index = 0;
@@ -264,18 +270,18 @@ export function moveBytes(region: Region, from: number, to: number, length: numb
     region.bytes.copyWithin(to, from, from + length);
     return;
   }
-  const { bytes, view } = region;
+  const { view } = region;
   if (to < from) {
     let index = 0;
     for (; index + 8 <= length; index += 8) {
       view.setBigInt64(to + index, view.getBigInt64(from + index, true), true);
     }
-    for (; index < length; index++) bytes[to + index] = bytes[from + index];
+    for (; index < length; index++) view.setUint8(to + index, view.getUint8(from + index));
   } else if (to > from) {
     let index = length;
     for (; index >= 8; index -= 8) {
       view.setBigInt64(to + index - 8, view.getBigInt64(from + index - 8, true), true);
     }
-    while (index-- > 0) bytes[to + index] = bytes[from + index];
+    while (index-- > 0) view.setUint8(to + index, view.getUint8(from + index));
   }
 }

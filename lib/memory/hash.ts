@@ -24,7 +24,7 @@ export class Hasher {
     return this.hashRange(input.region, input.start, input.length);
   }
 
-  hashRange({ bytes, view }: Region, start: number, length: number): number {
+  hashRange({ view }: Region, start: number, length: number): number {
     let v0 = this.key0 | 0;
     let v1 = this.key1 | 0;
     let v2 = v0 ^ 0x6c796765;
@@ -33,7 +33,7 @@ export class Hasher {
     const wordsEnd = start + (length & ~3);
     let lastWord = length << 24;
     for (let index = 0; index < (length & 3); index++) {
-      lastWord |= bytes[wordsEnd + index] << (index * 8);
+      lastWord |= view.getUint8(wordsEnd + index) << (index * 8);
     }
 
     // The round is written out twice, which spares each loop the other's tests.

@@ -43,26 +43,26 @@ export function elementBytes(length: number): number {
 }
 
 /** Reads a length; with a `step` of -1, one that was written backwards from `at`. */
-export function readLength(bytes: Uint8Array, at: number, step: number): number {
-  let byte = bytes[at];
+export function readLength(view: DataView, at: number, step: number): number {
+  let byte = view.getUint8(at);
   let length = byte & 0x7f;
   for (let shift = 7; byte >= 0x80; shift += 7) {
-    byte = bytes[at += step];
+    byte = view.getUint8(at += step);
     length |= (byte & 0x7f) << shift;
   }
   return length;
 }
 
 /** Writes a length forwards or, with a `step` of -1, backwards. Returns the next offset. */
-export function writeLength(bytes: Uint8Array, at: number, step: number, length: number): number {
-  for (; length >= 0x80; length >>>= 7, at += step) bytes[at] = length | 0x80;
-  bytes[at] = length;
+export function writeLength(view: DataView, at: number, step: number, length: number): number {
+  for (; length >= 0x80; length >>>= 7, at += step) view.setUint8(at, length | 0x80);
+  view.setUint8(at, length);
   return at + step;
 }
 
 /** Aims `into` at the element's bytes, and returns where it ends. */
 export function readElement(region: Region, at: number, into: Slice): number {
-  const length = readLength(region.bytes, at, 1);
+  const length = readLength(region.view, at, 1);
   const start = at + lengthBytes(length);
   into.point(region, start, length);
   return start + length;
@@ -70,12 +70,12 @@ export function readElement(region: Region, at: number, into: Slice): number {
 
 /** Where the element ends. */
 export function skipElement(region: Region, at: number): number {
-  return at + elementBytes(readLength(region.bytes, at, 1));
+  return at + elementBytes(readLength(region.view, at, 1));
 }
 
 /** Returns where the element ends. */
 export function writeElement(region: Region, at: number, element: Slice): number {
-  const start = writeLength(region.bytes, at, 1, element.length);
+  const start = writeLength(region.view, at, 1, element.length);
   element.copyTo(region, start);
   return start + element.length;
 }

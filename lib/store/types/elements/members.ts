@@ -43,7 +43,7 @@ export function findMember(shard: Shard, table: Handle, hash: number, member: Sl
   const { blobs, region, tables } = shard;
   for (let found = tables.first(table, hash); found !== 0; found = tables.next(hash)) {
     const at = blobs.offset(found as Handle);
-    const length = readLength(region.bytes, at, 1);
+    const length = readLength(region.view, at, 1);
     if (
       length === member.length &&
       sameBytes(region, at + lengthBytes(length), member.region, member.start, length)

@@ -40,15 +40,15 @@ export function packedContentBytes(recordBytes: number): number {
 /** Makes a key that has been looked up an empty packed collection. */
 export function createPacked(key: Key, type: ValueType): void {
   key.shard.create(key, type, HEADER_BYTES);
-  key.shard.region.bytes[key.valueOffset] = 0;
+  key.shard.region.view.setUint8(key.valueOffset, 0);
 }
 
 export function isPacked(key: Key): boolean {
-  return key.shard.region.bytes[key.valueOffset] !== LARGE;
+  return key.shard.region.view.getUint8(key.valueOffset) !== LARGE;
 }
 
 export function packedCount(key: Key): number {
-  return key.shard.region.bytes[key.valueOffset];
+  return key.shard.region.view.getUint8(key.valueOffset);
 }
 
 /** What the records take together. */
@@ -68,16 +68,16 @@ export function packedEnd(key: Key): number {
 /** The record that starts with `member`, among records of `width` elements, or `NOT_FOUND`. */
 export function findPacked(key: Key, member: Slice, width: 1 | 2): number {
   const { region } = key.shard;
-  const { bytes } = region;
+  const { view } = region;
   const wanted = member.length;
   // Members tend to share a prefix, so the last byte tells most of them apart.
   const lastByte = wanted === 0 ? 0 : member.at(wanted - 1);
   const end = packedEnd(key);
   for (let at = packedStart(key); at < end;) {
-    const length = readLength(bytes, at, 1);
+    const length = readLength(view, at, 1);
     const next = at + lengthBytes(length) + length;
     if (
-      length === wanted && bytes[next - 1] === lastByte &&
+      length === wanted && view.getUint8(next - 1) === lastByte &&
       sameBytes(region, next - length, member.region, member.start, length)
     ) return at;
     at = width === 1 ? next : skipElement(region, next);
@@ -104,7 +104,7 @@ export function splicePacked(
   const value = key.valueOffset;
   const tail = position + removedBytes;
   moveBytes(shard.region, value + tail, value + tail + growth, oldBytes - tail);
-  shard.region.bytes[value] += countChange;
+  shard.region.view.setUint8(value, shard.region.view.getUint8(value) + countChange);
   if (growth < 0) shard.resize(key, oldBytes + growth);
   return key.valueOffset + position;
 }
@@ -120,7 +120,7 @@ export function unpack(key: Key, fieldCount: number): Slice {
   formerRecords.length = packedBytes(key);
   formerRecords.region.bytes.set(shard.region.bytes.subarray(packedStart(key), packedEnd(key)));
   shard.resize(key, HEADER_BYTES + fieldCount * 4);
-  shard.region.bytes[key.valueOffset] = LARGE;
+  shard.region.view.setUint8(key.valueOffset, LARGE);
   for (let field = 0; field < fieldCount; field++) setLargeField(key, field, 0);
   return formerRecords;
 }
@@ -140,12 +140,12 @@ export function setLargeField(key: Key, field: number, value: number): void {
 
 /** For prefetching: the table of members of what may be an entry, read without the lock. */
 export function guessMemberTable(shard: Shard, entry: number): Handle {
-  const { bytes, view } = shard.region;
+  const { view } = shard.region;
   const meta = shard.words[entry + META];
   const type = (meta >>> TYPE_SHIFT) & 7;
   const value = (entry + HEADER_WORDS) * 4 + (meta & MAX_KEY_BYTES);
   const field = value + HEADER_BYTES + MEMBER_TABLE * 4;
   const hasTable = entry !== 0 && type >= ValueType.Hash && type <= ValueType.SortedSet &&
-    field + 4 <= shard.pool.arena.capacityBytes && bytes[value] === LARGE;
+    field + 4 <= shard.pool.arena.capacityBytes && view.getUint8(value) === LARGE;
   return hasTable ? view.getUint32(field, true) as Handle : NO_HANDLE;
 }

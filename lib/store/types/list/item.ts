@@ -17,21 +17,21 @@ export function itemBytes(length: number): number {
 
 export function writeItem(region: Region, at: number, element: Slice): void {
   const end = writeElement(region, at, element) + lengthBytes(element.length);
-  writeLength(region.bytes, end - 1, -1, element.length);
+  writeLength(region.view, end - 1, -1, element.length);
 }
 
 /** Aims `into` at the element of the item that starts at `at`, and returns where the item ends. */
 export function readItem(region: Region, at: number, into: Slice): number {
-  const length = readLength(region.bytes, at, 1);
+  const length = readLength(region.view, at, 1);
   const side = lengthBytes(length);
   into.point(region, at + side, length);
   return at + 2 * side + length;
 }
 
 /** The boundary `count` items after `at` or, when it is negative, before. */
-export function skipItems({ bytes }: Region, at: number, count: number): number {
-  for (; count > 0; count--) at += itemBytes(readLength(bytes, at, 1));
-  for (; count < 0; count++) at -= itemBytes(readLength(bytes, at - 1, -1));
+export function skipItems({ view }: Region, at: number, count: number): number {
+  for (; count > 0; count--) at += itemBytes(readLength(view, at, 1));
+  for (; count < 0; count++) at -= itemBytes(readLength(view, at - 1, -1));
   return at;
 }
 

@@ -53,7 +53,7 @@ function scoreBefore(region: Region, recordEnd: number): number {
 
 function writeRecord(region: Region, at: number, member: Slice, score: number): void {
   const scoreAt = writeElement(region, at, member);
-  region.bytes[scoreAt] = SCORE_BYTES;
+  region.view.setUint8(scoreAt, SCORE_BYTES);
   region.view.setFloat64(scoreAt + 1, score, true);
 }
 

@@ -122,12 +122,10 @@ export class NewEntry {
 
   write(region: Region, at: number): void {
     const { id, fields } = this;
-    const { bytes } = region;
+    const { view } = region;
     if (this.#startsChunk) at = this.#writeNames(region, at);
-    at = writeLength(bytes, writeLength(bytes, at, 1, this.#bodyBytes), 1, this.#tag);
-    at = this.#tag & WHOLE_ID
-      ? id.write(region, at)
-      : writeLength(bytes, at, 1, id.sequenceLow | 0);
+    at = writeLength(view, writeLength(view, at, 1, this.#bodyBytes), 1, this.#tag);
+    at = this.#tag & WHOLE_ID ? id.write(region, at) : writeLength(view, at, 1, id.sequenceLow | 0);
     if (this.#tag & OWN_NAMES) at = this.#writeNames(region, at);
     for (let index = 1; index < fields.count; index += 2) {
       at = writeElement(region, at, fields.at(index));
@@ -158,8 +156,8 @@ export class NewEntry {
 
   #writeNames(region: Region, at: number): number {
     const { fields } = this;
-    at = writeLength(region.bytes, at, 1, this.#nameBytes);
-    at = writeLength(region.bytes, at, 1, fields.count >>> 1);
+    at = writeLength(region.view, at, 1, this.#nameBytes);
+    at = writeLength(region.view, at, 1, fields.count >>> 1);
     for (let index = 0; index < fields.count; index += 2) {
       at = writeElement(region, at, fields.at(index));
     }
@@ -169,15 +167,15 @@ export class NewEntry {
 
 /** Reads the id of the entry at `at`, and returns where the entry ends. */
 export function readEntry(region: Region, at: number, base: StreamId, id: StreamId): number {
-  const { bytes } = region;
-  const bodyBytes = readLength(bytes, at, 1);
-  const tag = readLength(bytes, at += lengthBytes(bodyBytes), 1);
+  const { view } = region;
+  const bodyBytes = readLength(view, at, 1);
+  const tag = readLength(view, at += lengthBytes(bodyBytes), 1);
   at += lengthBytes(tag);
   if (tag & WHOLE_ID) {
     id.read(region, at);
     return at + ID_BYTES + bodyBytes;
   }
-  const sequence = readLength(bytes, at, 1);
+  const sequence = readLength(view, at, 1);
   const msLow = base.msLow + (tag >>> FLAG_BITS);
   id.msHigh = msLow < WORD ? base.msHigh : base.msHigh + 1;
   id.msLow = msLow >>> 0;
@@ -198,8 +196,8 @@ export class Fields {
 
   /** The entry lies from `at` to `end`, in the chunk whose names start at `namesAt`. */
   open(region: Region, namesAt: number, at: number, end: number): this {
-    const bodyAt = end - readLength(region.bytes, at, 1);
-    const hasOwnNames = (region.bytes[skipLength(region, at)] & OWN_NAMES) !== 0;
+    const bodyAt = end - readLength(region.view, at, 1);
+    const hasOwnNames = (region.view.getUint8(skipLength(region, at)) & OWN_NAMES) !== 0;
     if (hasOwnNames) namesAt = bodyAt;
     this.region = region;
     this.count = fieldCountAt(region, namesAt) * 2;
@@ -219,13 +217,13 @@ export class Fields {
 }
 
 function fieldCountAt(region: Region, namesAt: number): number {
-  return readLength(region.bytes, skipLength(region, namesAt), 1);
+  return readLength(region.view, skipLength(region, namesAt), 1);
 }
 
 function firstNameAt(region: Region, namesAt: number): number {
   return skipLength(region, skipLength(region, namesAt));
 }
 
-function skipLength({ bytes }: Region, at: number): number {
-  return at + lengthBytes(readLength(bytes, at, 1));
+function skipLength({ view }: Region, at: number): number {
+  return at + lengthBytes(readLength(view, at, 1));
 }
