@@ -154,3 +154,10 @@ test("the low 32 bits of a pool's size, which compiled code may take for all of 
     assert.ok(store.memory.pools[0].buffer.byteLength % 2 ** 32 >= 2 ** 31, `${mebibytes} MiB`);
   }
 });
+
+test("no pool has over 6 GiB of the budget, unless one shard has", () => {
+  const poolsFor = (gibibytes, shards) =>
+    createTestStore({ maxMemoryBytes: gibibytes * 2 ** 30, shards }).store.memory.pools.length;
+  assert.deepEqual([6, 7, 12, 13].map((gibibytes) => poolsFor(gibibytes, 16)), [1, 2, 2, 4]);
+  assert.equal(poolsFor(10, 1), 1);
+});

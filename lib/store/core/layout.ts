@@ -86,6 +86,11 @@ const WANTED_BUDGETS = 3;
 const LEAST_BUDGETS = 1.5;
 /** What an entry may take beyond its key and value: header, index slot, expiry slot and slack. */
 const WORST_ITEM_OVERHEAD_BYTES = 140;
+/**
+ * Past 8 GiB the index of a word needs 32 bits, and V8's mid-tier compiler then compiles the same
+ * code again for ever. A pool fills from its start, so this much of the budget stays short of that.
+ */
+const FAST_POOL_BUDGET_BYTES = 6 * 2 ** 30;
 const POOL_BASE_BYTES = 8 * 2 ** 20;
 /** A shard has an extent or two partly used, so its even share of the budget is many extents. */
 const EXTENTS_PER_SHARD = 16;
@@ -116,6 +121,7 @@ function reservePools({ shards, maxMemoryBytes }: StoreLimits, wantedBytes: numb
   for (let heaps = shards;; heaps = Math.ceil(heaps / 2)) {
     const count = Math.ceil(shards / heaps);
     const share = heaps / shards;
+    if (heaps > 1 && maxMemoryBytes * share > FAST_POOL_BUDGET_BYTES) continue;
     const baseBytes = POOL_BASE_BYTES + heaps * extentBytes * 4;
     const leastBytes = maxMemoryBytes * share * LEAST_BUDGETS;
     const mostBytes = Math.min(wantedBytes * share + baseBytes, MAX_ARENA_BYTES);
