@@ -6,6 +6,9 @@ import { test } from "../support/test.ts";
 const PROGRAM = `
   import { copyBytes, moveBytes, Region, sameBytes, Slice } from "file://${ROOT}lib/memory/bytes.ts";
   import { Hasher } from "file://${ROOT}lib/memory/hash.ts";
+  import { countOnes } from "file://${ROOT}lib/protocols/resp/commands/bitmap/bits.ts";
+  import { mergeDense } from "file://${ROOT}lib/protocols/resp/commands/hyperloglog/dense.ts";
+  import { parseInteger } from "file://${ROOT}lib/protocols/resp/wire/integers.ts";
   import { readLength, writeLength } from "file://${ROOT}lib/store/types/elements/element.ts";
 
   const buffer = new SharedArrayBuffer(3 * 2 ** 30);
@@ -19,6 +22,9 @@ const PROGRAM = `
     [Hasher.prototype.hashRange, new Hasher(new Uint8Array(8)), region, at, 7],
     [writeLength, null, region.view, at, 1, 300],
     [readLength, null, region.view, at, 1],
+    [parseInteger, null, new Slice().point(region, at, 3)],
+    [countOnes, null, new Slice().point(region, at, 3), 0, 23],
+    [mergeDense, null, new Slice().point(region, at, 12304), new Uint8Array(16384)],
   ];
   const staysCompiled = new Function("f", "self", "...args", \`
     for (let attempt = 0; attempt < 10; attempt++) {

@@ -14,20 +14,19 @@ export const MIN_INT64 = -(2n ** 63n);
  * A result that is not a safe integer is approximate; `exactInteger` has the true one.
  */
 export function parseInteger(text: Slice): number {
-  const { bytes } = text.region;
-  const end = text.start + text.length;
-  const first = text.length > 1 && bytes[text.start] === MINUS ? text.start + 1 : text.start;
-  if (text.length === 0 || text.length > 20 || (bytes[first] === ZERO && text.length > 1)) {
-    return NaN;
-  }
+  const { region: { view }, start, length } = text;
+  if (length === 0 || length > 20) return NaN;
+  const end = start + length;
+  const first = length > 1 && view.getUint8(start) === MINUS ? start + 1 : start;
+  if (length > 1 && view.getUint8(first) === ZERO) return NaN;
   let value = 0;
   for (let at = first; at < end; at++) {
-    const digit = bytes[at] - ZERO;
+    const digit = view.getUint8(at) - ZERO;
     if (digit < 0 || digit > 9) return NaN;
     value = value * 10 + digit;
   }
   if (value > 9e18 && !isInt64(exactInteger(text))) return NaN;
-  return first === text.start ? value : -value;
+  return first === start ? value : -value;
 }
 
 /** The value of text that `parseInteger` accepts. */

@@ -26,7 +26,7 @@ export function maskOf(offset: number): number {
 
 /** How many bits are set from `first` to `last`, both included and within the string. */
 export function countOnes(value: Slice, first: number, last: number): number {
-  const { bytes, view } = value.region;
+  const { view } = value.region;
   const start = value.start + (first >>> 3);
   const end = value.start + (last >>> 3) + 1;
   let count = 0;
@@ -38,8 +38,9 @@ export function countOnes(value: Slice, first: number, last: number): number {
     const odd = one ^ view.getInt32(at + 4, true);
     count += onesIn(odd ^ third) + 2 * onesIn((one & ~odd) | (odd & third));
   }
-  for (; at < end; at++) count += onesIn(bytes[at]);
-  return count - onesIn(bytes[start] & ~fromBit(first)) - onesIn(bytes[end - 1] & ~upToBit(last));
+  for (; at < end; at++) count += onesIn(view.getUint8(at));
+  return count - onesIn(view.getUint8(start) & ~fromBit(first)) -
+    onesIn(view.getUint8(end - 1) & ~upToBit(last));
 }
 
 /** The first place from `first` to `last` that holds `bit`, or -1. */

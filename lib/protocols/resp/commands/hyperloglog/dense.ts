@@ -26,9 +26,9 @@ export function raisingPatch(value: Slice, register: number, rank: number): Slic
 }
 
 /** Raises each of `ranks` to the value's register, where that is higher. */
-export function mergeDense({ region: { bytes }, start }: Slice, ranks: Uint8Array): void {
+export function mergeDense({ region: { view }, start }: Slice, ranks: Uint8Array): void {
   for (let first = 0, at = start + HEADER_BYTES; first < REGISTERS; first += 4, at += 3) {
-    const four = bytes[at] | bytes[at + 1] << 8 | bytes[at + 2] << 16;
+    const four = view.getUint16(at, true) | view.getUint8(at + 2) << 16;
     ranks[first] = higher(ranks[first], four & MASK);
     ranks[first + 1] = higher(ranks[first + 1], (four >>> 6) & MASK);
     ranks[first + 2] = higher(ranks[first + 2], (four >>> 12) & MASK);

@@ -82,11 +82,11 @@ export function writeRun(bytes: Uint8Array, at: number, rank: number, length: nu
 }
 
 /** Raises each of `ranks` to the value's register, where that is higher. Refuses a damaged value. */
-export function mergeSparse({ region: { bytes }, start, length }: Slice, ranks: Uint8Array): void {
-  const end = start + length;
+export function mergeSparse({ region, start, length }: Slice, ranks: Uint8Array): void {
+  const bytes = region.bytes.subarray(start, start + length);
   let register = 0;
-  let at = start + HEADER_BYTES;
-  for (; at < end && register < REGISTERS; at += runBytes(bytes[at])) {
+  let at = HEADER_BYTES;
+  for (; at < length && register < REGISTERS; at += runBytes(bytes[at])) {
     const rank = runRank(bytes[at]);
     const next = register + runLength(bytes, at);
     for (; rank > 0 && register < next; register++) {
@@ -94,5 +94,5 @@ export function mergeSparse({ region: { bytes }, start, length }: Slice, ranks: 
     }
     register = next;
   }
-  if (at !== end || register !== REGISTERS) throw corrupted();
+  if (at !== length || register !== REGISTERS) throw corrupted();
 }

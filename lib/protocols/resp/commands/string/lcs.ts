@@ -113,7 +113,7 @@ function chooseDrops(first: Slice, second: Slice): Uint8Array {
   const drops = new Uint8Array(Math.ceil(first.length * columns / 8));
   // The shorter string has under 2^16 bytes.
   const lengths = new Uint16Array(first.length > 0 ? columns : 0);
-  const { region: { bytes }, start } = second;
+  const bytes = second.region.bytes.subarray(second.start, second.start + columns);
   for (let row = 0, pair = 0; row < first.length; row++) {
     const byte = first.at(row);
     for (let column = 0, left = 0, diagonal = 0; column < columns; column++, pair++) {
@@ -121,7 +121,7 @@ function chooseDrops(first: Slice, second: Slice): Uint8Array {
       // Neighbours differ by at most one, so this is 1 or 0, and takes no branch.
       const isAboveLonger = (left - above) >>> 31;
       drops[pair >>> 3] |= isAboveLonger << (pair & 7);
-      left = byte === bytes[start + column] ? diagonal + 1 : left + isAboveLonger;
+      left = byte === bytes[column] ? diagonal + 1 : left + isAboveLonger;
       lengths[column] = left;
       diagonal = above;
     }
