@@ -41,7 +41,7 @@ const word = fc.oneof(
     "x".repeat(101),
   ),
 );
-/** These answer with several replies, or with none for now. */
+/** These answer with several replies, or with none for now. `waiting_test.ts` sends them. */
 const waitsOrPushes = ({ name, flags }) =>
   flags.includes("blocking") || /subscribe$|^monitor$/.test(name);
 const commands = fc.constantFrom(
