@@ -5,7 +5,6 @@ import { verifyStore } from "../../../lib/store/keyspace/verify.ts";
 import { flushDatabase, moveKey, swapDatabases, ValueType } from "../../../lib/store/mod.ts";
 import { End, listLength, removeMatches } from "../../../lib/store/types/list/mod.ts";
 import { setString } from "../../../lib/store/types/string/mod.ts";
-import { nextTurn } from "../../../lib/timers.ts";
 import { encodeFileHeader } from "../../../lib/wal/format/file_header.ts";
 import { assert } from "../../support/assert.ts";
 import { runs, seed } from "../../support/fuzz.ts";
@@ -14,7 +13,7 @@ import { bytes } from "../../support/store.ts";
 import { test } from "../../support/test.ts";
 import { Link } from "../link.ts";
 import { recordsOf } from "../records.ts";
-import { openRig, replayed, replayedImage, temporaryLog } from "../rig.ts";
+import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "../rig.ts";
 import { addEntry, addGroup, changeStream, deliver } from "../stream_values.ts";
 import { edit, inUnit } from "../workload.ts";
 
@@ -22,6 +21,8 @@ const { List, Hash, Set, SortedSet } = ValueType;
 const ELEMENTS = 2500;
 /** With this timer, a piece is two strides of 64 elements. */
 const OPTIONS = { "max-memory-bytes": "64mb", "stepMs": 0.5 };
+/** After this many, the compaction is left to catch up. */
+const MAX_CHANGES = 60;
 const name = (index) => `element ${index}`;
 
 function dictionary(type) {
@@ -83,6 +84,27 @@ async function assertCopied(primary, eachPiece) {
   return link;
 }
 
+/** A disk that calls `action` after each write and sync of a compaction, so no clock decides when. */
+function diskThatInterrupts(action) {
+  let isCompacting = false;
+  const interrupted = (work) => (...args) => {
+    if (isCompacting) queueMicrotask(action);
+    return work(...args);
+  };
+  return {
+    ...quickDisk,
+    open(path, options) {
+      const file = quickDisk.open(path, options);
+      if (!path.endsWith(".compacting")) return file;
+      isCompacting = true;
+      file.writeSync = interrupted(file.writeSync.bind(file));
+      file.syncData = interrupted(file.syncData);
+      return file;
+    },
+    syncName: interrupted(() => Promise.resolve(isCompacting = false)),
+  };
+}
+
 for (const [typeName, { add, change }] of Object.entries(TYPES)) {
   test(`a large ${typeName} that keeps changing is compacted and sent in small pieces`, async () => {
     for (let run = 0; run < runs(1); run++) {
@@ -95,16 +117,14 @@ for (const [typeName, { add, change }] of Object.entries(TYPES)) {
       // A new log would draw its own hash secret, which decides what each piece holds.
       const secret = Uint8Array.from({ length: HASH_SECRET_BYTES }, () => random(256));
       Deno.writeFileSync(place.path, encodeFileHeader(secret));
-      await using rig = await openRig(place.path, OPTIONS);
+      let changes = 0;
+      const disk = diskThatInterrupts(() => {
+        if (changes++ < MAX_CHANGES) inUnit(rig.store, changeSome);
+      });
+      await using rig = await openRig(place.path, { ...OPTIONS, disk });
       fill(rig, add);
-      rig.thread.compact();
-      while (!place.names().includes("data.wal.compacting") && rig.log.status().compacting) {
-        await nextTurn();
-      }
-      for (let turn = 0; rig.log.status().compacting; turn++) {
-        if (turn % (turn < 100 ? 2 : 50) === 0) inUnit(rig.store, changeSome);
-        await nextTurn();
-      }
+      await rig.compact();
+      assert.ok(changes > 5, `${changes} changes`);
       await rig.thread.written();
       const image = Deno.readFileSync(place.path);
       assert.deepEqual(await replayedImage(image, OPTIONS), rig.dump());
