@@ -26,11 +26,12 @@ const DIRECTORY = 2;
 const SLOTS = 1;
 
 const MIN_SLOTS = 8;
-const MAX_SLOTS = 1024;
+/** Few enough for a segment to share an extent, where entries can use the gap that it leaves. */
+const MAX_SLOTS = 512;
 /** The share of a rebuilt segment's slots that are in use. */
-const REBUILT_LOAD = 0.65;
+const REBUILT_LOAD = 0.68;
 /** Twins merge if they hold no more than this together, which is well short of a split. */
-const MAX_MERGED_COUNT = 400;
+const MAX_MERGED_COUNT = 200;
 const NEAR_SLOTS = 16;
 
 /** The hashes and references of the segments being rebuilt. */
@@ -38,7 +39,7 @@ const spill = new Uint32Array(2 * MAX_SLOTS);
 
 const prefixBits = (shape: number): number => shape >> 16;
 const slotCount = (shape: number): number => shape & 0xffff;
-const fullCount = (shape: number): number => (slotCount(shape) * 13) >> 4;
+const fullCount = (shape: number): number => (slotCount(shape) * 27) >> 5;
 const sparseCount = (shape: number): number => slotCount(shape) >> 2;
 const slotsFor = (count: number): number => Math.max(Math.ceil(count / REBUILT_LOAD), MIN_SLOTS);
 const homeSlot = (shape: number, hash: number): number =>
