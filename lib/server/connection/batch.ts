@@ -91,11 +91,9 @@ export class Batch {
         if (step !== Continue && step !== Slow) return step;
         if (step === Slow) this.wasSlow = true;
         const readsClock = ++steps % STEPS_PER_CLOCK_READ === 0 || step === Slow;
-        if (output.isFull || (readsClock && isTimeSliceOver(store))) {
-          return input.isReady ? Continue : NeedInput;
-        }
+        if (output.isFull || (readsClock && isTimeSliceOver(store))) break;
       }
-      return NeedInput;
+      return input.isReady ? Continue : NeedInput;
     } catch (error) {
       output.length = intact;
       this.#fail(context, error);

@@ -49,6 +49,8 @@ export class RespSession implements Session {
     this.timer = call.context.timer;
     this.input = client.connection.input;
     this.output = client.connection.output;
+    // A call gains fields at its first use, and code that the warm-up compiled would not fit it before.
+    call.use(client);
   }
 
   get authenticated(): boolean {
