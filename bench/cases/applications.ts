@@ -1,10 +1,17 @@
 /** Messages, blocking pops, scripts, streams and a job queue. */
-import { bullmqJobs, LOCK_RELEASE, RATE_LIMITER, TEN_CALLS } from "../measure/applications.ts";
+import {
+  bullmqJobs,
+  firstJobs,
+  LOCK_RELEASE,
+  RATE_LIMITER,
+  TEN_CALLS,
+} from "../measure/applications.ts";
 import { handingOver, publishing, wakingUp } from "../measure/messaging.ts";
 import { type Load, throughput, unreadStream, XADD } from "../measure/redis_benchmark.ts";
 import { flush } from "../rig/keyspace.ts";
-import { type Case, onShared, type Weakness } from "./case.ts";
-import { cpu, EMPTY, pipelineOf, UNPIPELINED } from "./targets.ts";
+import type { Setup } from "../rig/rig.ts";
+import { type Case, onFresh, onShared, type Weakness } from "./case.ts";
+import { COLD, cpu, EMPTY, pipelineOf, UNPIPELINED } from "./targets.ts";
 
 const LUA: Weakness = {
   name: "Scripts",
@@ -22,7 +29,8 @@ export const messaging: Case[] = [
     id: "blocked-pop",
     title: "LPUSH to a blocked BRPOP",
     prepare: handingOver(EMPTY),
-    figures: [cpu(0.9, 1.5)],
+    figures: [cpu(0.9, 1.5), { metric: "rate", must: 0.9 }],
+    close: true,
     weakness: UNPIPELINED,
   },
 ];
@@ -69,10 +77,23 @@ export const streams: Case[] = [
   },
 ];
 
-export const bullmq: Case = {
-  id: "bullmq",
-  title: "BullMQ jobs, added and completed",
-  prepare: bullmqJobs({ neverEvicts: true }),
-  figures: [{ metric: "rate", must: 0.9, aim: 1.5 }, cpu()],
-  weakness: LUA,
-};
+const QUEUE: Setup = { neverEvicts: true };
+
+export const bullmq: Case[] = [
+  {
+    id: "bullmq",
+    title: "BullMQ jobs, added and completed",
+    prepare: bullmqJobs(QUEUE),
+    figures: [{ metric: "rate", must: 0.9, aim: 1.5 }, cpu()],
+    close: true,
+    weakness: LUA,
+  },
+  {
+    id: "bullmq-cold",
+    title: "The first 5,000 BullMQ jobs",
+    prepare: onFresh(QUEUE, firstJobs(5000)),
+    figures: [{ metric: "rate" }],
+    slow: true,
+    weakness: COLD,
+  },
+];

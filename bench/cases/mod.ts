@@ -22,7 +22,7 @@ export const CASES: Case[] = [
   ...streams,
   ...defaults,
   wakeUp,
-  bullmq,
+  ...bullmq,
   ...memcached,
   ...largeValues,
   evicting,

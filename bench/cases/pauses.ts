@@ -1,15 +1,10 @@
 /** How long other clients wait behind large jobs, and how a server does that has just started. */
 import { expiring, growing, readingMany, readingSet, unlinking } from "../measure/pauses.ts";
 import { firstRun } from "../measure/redis_benchmark.ts";
-import { type Case, type Figure, onFresh, onShared, type Weakness } from "./case.ts";
-import { EMPTY, LOADED, MIB, MILLION, pause } from "./targets.ts";
+import { type Case, type Figure, onFresh, onShared } from "./case.ts";
+import { COLD, EMPTY, LOADED, MIB, MILLION, pause } from "./targets.ts";
 
 const NO_LONGER_THAN_PEER: Figure[] = [{ metric: "pause", must: 1 }, pause(undefined, 20)];
-
-const COLD: Weakness = {
-  name: "A server that has just started",
-  cause: "V8 optimises a command only after heavy use.",
-};
 
 export const cold: Case[] = [false, true].map((isPinned) => ({
   id: `cold-${isPinned ? "pinned" : "unpinned"}`,

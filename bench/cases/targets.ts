@@ -30,3 +30,8 @@ export const UNPIPELINED: Weakness = {
   name: "Requests that are not pipelined",
   cause: "Each pays for Deno's event loop and socket layer, on top of the same system calls.",
 };
+
+export const COLD: Weakness = {
+  name: "A server that has just started",
+  cause: "V8 optimises a command only after heavy use.",
+};

@@ -12,12 +12,15 @@ export type Run = (server: Server, operations: number, rig: Rig) => Promise<Samp
 /** A peer that compiles nothing needs a shorter warm-up. */
 const NATIVE_WARM_UP_SHARE = 0.2;
 
-/** A case that warms both sides up, and then gives them the same number of operations. */
-export function sustained(setup: Setup, fewestOperations: number, run: Run): Prepare {
+/**
+ * A case that warms both sides up, and then gives them the same number of operations. A load of many
+ * different commands asks for several `warmUps`.
+ */
+export function sustained(setup: Setup, fewestOperations: number, run: Run, warmUps = 1): Prepare {
   async function warmRate(server: Server, rig: Rig): Promise<number> {
     const share = server.service === "minikv" ? 1 : NATIVE_WARM_UP_SHARE;
     let [operations, rate] = [fewestOperations, 0];
-    await warmUp(share * rig.warmUpSeconds, async () => {
+    await warmUp(share * warmUps * rig.warmUpSeconds, async () => {
       const sample = await run(server, operations, rig);
       rate = sample.rate;
       const seconds = operations / rate;
