@@ -27,11 +27,14 @@ export async function live(run, durationMs, signal) {
     "max-memory-bytes": BUDGET_BYTES,
     "eviction-policy": ["allkeys-lru", "s3fifo"][run.random(2)],
     "wal-path": run.walPath,
+    "warm-up": "yes",
+    "log-level": "debug",
   });
   const life = { isEnding: false, failure: null };
   let working = [];
   try {
     using admin = await RespClient.connect(server.port("resp-addr"));
+    run.tally.idleBytes ??= await readIdleBytes(server, admin);
     checkStart(run.tally, await readInfo(admin));
     await Promise.all(run.clients.map((client) => client.connect(server)));
     working = run.clients.map((client) => keepBusy(client, life));
@@ -82,9 +85,14 @@ async function readInfo(admin) {
   return Object.fromEntries([...fields].map(([, name, value]) => [name, Number(value)]));
 }
 
+/** The size of the process at rest, as an operator finds it. Later lives are loaded while they warm up. */
+async function readIdleBytes(server, admin) {
+  await until(() => server.events().filter(({ msg }) => msg === "warmed up").length === THREADS);
+  return (await readInfo(admin)).used_memory_rss;
+}
+
 /** A client takes any miss for an eviction, so a restart that loses the data has to be caught here. */
 function checkStart(tally, info) {
-  tally.idleBytes ??= info.used_memory_rss;
   assert.ok(
     info.used_memory >= (tally.heldBytes - LARGE_KEY_BYTES) / 2,
     `the cache held ${tally.heldBytes} bytes, but came back with ${info.used_memory}`,
@@ -101,7 +109,8 @@ function checkMemory(tally, info) {
 function checkLog(tally, server) {
   const events = server.events();
   tally.compactions += events.filter(({ msg }) => msg === "compacted the log").length;
-  const isOrdinary = ({ level, msg }) => level === "info" || EXPECTED_WARNINGS.includes(msg);
+  const isOrdinary = ({ level, msg }) =>
+    ["debug", "info"].includes(level) || EXPECTED_WARNINGS.includes(msg);
   const isAllJson = events.length === server.stderr.split("\n").length - 1;
   assert.ok(isAllJson && events.every(isOrdinary), `the server complained:\n${server.stderr}`);
 }

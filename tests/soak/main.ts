@@ -51,9 +51,8 @@ function summarise(tally) {
     `large     up to ${tally.largestCount} elements in one key`,
     `stops     ${tally.SIGKILL} by SIGKILL, ${tally.SIGTERM} by SIGTERM`,
     `log       ${tally.compactions} compactions, at most ${mib(tally.peakLogBytes)}`,
-    `resident  at most ${mib(tally.peakGrowthBytes)} over idle, of ${
-      mib(MAX_GROWTH_BYTES)
-    } allowed`,
+    `resident  ${mib(tally.idleBytes)} idle, and at most ${mib(tally.peakGrowthBytes)} over that`,
+    `allowed   ${mib(MAX_GROWTH_BYTES)} over idle`,
   ].join("\n");
 }
 
