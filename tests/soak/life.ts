@@ -17,8 +17,11 @@ export const MAX_GROWTH_BYTES = BUDGET_BYTES * 1.25 + 32 * MIB + EXTRA_COMPILING
 /** What the large keys may count for, and may have been deleted since the last look. */
 const LARGE_KEY_BYTES = 11 * MIB;
 const WATCH_INTERVAL_MS = 200;
-/** A kill in the middle of a write leaves a torn tail. */
-const EXPECTED_WARNINGS = ["cut a torn tail off the log"];
+/** A kill can come in the middle of a write, or between a write and the evictions that it owes. */
+const WARNINGS_AFTER_KILL = [
+  "cut a torn tail off the log",
+  "evicted keys that do not fit max-memory-bytes or max-keys",
+];
 
 /** `run` has the `clients`, the `walPath`, the `random` source and the `tally` to add to. */
 export async function live(run, durationMs, signal) {
@@ -50,8 +53,9 @@ export async function live(run, durationMs, signal) {
   await server.kill();
   await Promise.all(working);
   run.clients.forEach((client) => client.close());
-  checkLog(run.tally, server);
+  checkLog(run.tally, server, run.lastSignal === "SIGKILL" ? WARNINGS_AFTER_KILL : []);
   if (life.failure) throw life.failure;
+  run.lastSignal = signal;
   run.tally[signal]++;
 }
 
@@ -106,11 +110,11 @@ function checkMemory(tally, info) {
   assert.ok(info.used_memory <= BUDGET_BYTES, `${info.used_memory} bytes are over the budget`);
 }
 
-function checkLog(tally, server) {
+function checkLog(tally, server, expectedWarnings) {
   const events = server.events();
   tally.compactions += events.filter(({ msg }) => msg === "compacted the log").length;
   const isOrdinary = ({ level, msg }) =>
-    ["debug", "info"].includes(level) || EXPECTED_WARNINGS.includes(msg);
+    ["debug", "info"].includes(level) || expectedWarnings.includes(msg);
   const isAllJson = events.length === server.stderr.split("\n").length - 1;
   assert.ok(isAllJson && events.every(isOrdinary), `the server complained:\n${server.stderr}`);
 }

@@ -1,5 +1,5 @@
 import { ValueType } from "../../../lib/store/core/entry.ts";
-import { sweepShard } from "../../../lib/store/mod.ts";
+import { Key, Store, sweepShard } from "../../../lib/store/mod.ts";
 import { statsOf } from "../../../lib/store/core/stats.ts";
 import { patchString, setString } from "../../../lib/store/types/string/mod.ts";
 import { nextTurn } from "../../../lib/timers.ts";
@@ -91,6 +91,33 @@ test("the key that was evicted stays gone, though reads decided it and are not l
     await rig.set("c", "3");
   }
   assert.deepEqual(Object.keys(await replayed(place.path, limit)).sort(), ["0/a", "0/c"]);
+});
+
+test("a log that ends between a write and the eviction that it owes keeps the write", async () => {
+  using place = temporaryLog();
+  const limit = { "max-memory-bytes": 150, "max-value-bytes": 10 };
+  await using rig = await openRig(place.path, limit);
+  const { store } = rig;
+  const keys = Array.from({ length: 100 }, (_, n) => new Key(store).point(0, bytes(`k${n}`)));
+  const [oldest, newer] = keys.filter(({ shard }) => shard.number === 0);
+  const newest = keys.find(({ shard }) => shard.number === 1);
+  for (const { name } of [oldest, newer]) await rig.set(name.toLatin1(), "1");
+
+  const otherThread = new Store(store.memory);
+  otherThread.lockShard(0);
+  store.lock(newest);
+  setString(newest, bytes("1"));
+  store.release();
+  otherThread.release();
+  await rig.thread.written();
+  assert.ok(store.budget.isExceeded);
+
+  using copy = temporaryLog();
+  Deno.copyFileSync(place.path, copy.path);
+  await using restarted = await openRig(copy.path, limit);
+  const kept = [newer, newest].map(({ name }) => `0/${name.toLatin1()}`);
+  assert.deepEqual(Object.keys(restarted.dump()).sort(), kept.sort());
+  assert.equal(restarted.event(/^evicted/).keys, 1);
 });
 
 test("an extended deadline holds, and an expired key stays gone if the clock goes back", async () => {
