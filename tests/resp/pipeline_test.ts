@@ -1,13 +1,15 @@
 import * as fc from "fast-check";
 import { resp } from "../../lib/protocols/resp/mod.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
+import { Key } from "../../lib/store/mod.ts";
 import { Probes } from "../../lib/store/prefetch/probes.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { createRespHarness, encode, RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
 import { assertSplitsDoNotMatter } from "../support/session.ts";
-import { createTestStore } from "../support/store.ts";
+import { bytes, createTestStore, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 
 /** Enough keys, or members, for the store to fetch them ahead. */
@@ -71,6 +73,20 @@ test("fetching keys and members ahead changes no reply and no data", async () =>
   verifyStore(servers[0].store);
 });
 
+test("fetching ahead finds each key's own entry, whichever pool it is in", () => {
+  const { store } = createTestStore({ maxMemoryBytes: 8 * 2 ** 30, singleLock: true });
+  for (const name of NAMES) withKey(store, name, (key) => setString(key, bytes(name)));
+  const keys = NAMES.slice(0, 16).map((name) => new Key(store).point(0, bytes(name)));
+  assert.ok(new Set(keys.map(({ shard }) => shard.pool)).size > 1);
+  store.beginBatch();
+  store.lockAll();
+  for (const key of keys) assert.ok(key.exists());
+  store.prefetcher.fetchKeys(keys, 0, keys.length);
+  const fetched = keys.map(({ hash }) => store.prefetcher.takeEntry(hash));
+  store.endBatch();
+  assert.deepEqual(fetched, keys.map(({ entry }) => entry));
+});
+
 test("fetching ahead reads a bounded number of words, whatever another thread has left in them", () => {
   const { store } = createTestStore();
   const [shard] = store.shards;
@@ -88,7 +104,7 @@ test("fetching ahead reads a bounded number of words, whatever another thread ha
     for (let at = table; at < table + 4; at++) shard.words[at] = random(2 ** 16) << random(17);
     probes.count = reads = 0;
     probes.add(shard, shard.index, random(2 ** 31));
-    probes.follow([countedWords]);
+    probes.follow(shard.poolNumber, countedWords);
   }
 });
 

@@ -87,16 +87,17 @@ export class Prefetcher {
   }
 
   fetch(): void {
+    const { members, memories } = this;
     const isFetched = this.#count > 1 && this.isWorthwhile;
-    if (isFetched) {
-      this.#findEntries();
-      for (let pool = 0; pool < this.memories.length; pool++) this.#fetchEntries(pool);
-    }
     keeper = isFetched && this.#holdsStore ? this : null;
     this.#nextKept = 0;
-    if (this.members.count < 2) return;
-    if (!isFetched) this.#findEntries();
-    sink[0] = this.members.fetch(probes, this.memories);
+    if (!isFetched && members.count < 2) return;
+    this.#aimProbes();
+    for (let pool = 0; pool < memories.length; pool++) {
+      const count = probes.follow(pool, memories[pool]);
+      if (isFetched) fetchEntries(memories[pool], count, this.end);
+    }
+    if (members.count > 1) sink[0] = members.fetch(probes, memories);
   }
 
   /** Fetches a few, from `first` on, of keys that are already aimed, in place of any list. */
@@ -143,35 +144,30 @@ export class Prefetcher {
     this.begin(EMPTY.region);
   }
 
-  #findEntries(): void {
+  #aimProbes(): void {
     const { shards } = this;
     probes.count = 0;
     for (let index = 0; index < this.#count; index++) {
       const shard = shards[hashes[index] % shards.length];
       probes.add(shard, shard.index, hashes[index]);
     }
-    sink[0] = probes.follow(this.memories);
   }
+}
 
-  #fetchEntries(pool: number): void {
-    const { end } = this;
-    const words = this.memories[pool];
-    const { count, poolNumbers, found } = probes;
-    let read = 0;
-    for (let index = 0; index < count; index++) {
-      if (poolNumbers[index] !== pool) continue;
-      const entry = found[index];
-      read ^= words[entry] ^ words[entry + LINE_WORDS] ^ words[entry + 2 * LINE_WORDS] ^
-        words[entry + 3 * LINE_WORDS];
-    }
-    for (let index = 0; index < count; index++) {
-      const entry = found[index];
-      if (poolNumbers[index] !== pool || entry === NO_ENTRY) continue;
-      const older = words[entry + OLDER];
-      const newer = words[entry + NEWER];
-      // After one read past the array's end, V8 compiles it as a call that halves a pipeline's speed.
-      if (older < end && newer < end) read ^= words[older + NEWER] ^ words[newer + OLDER];
-    }
-    sink[0] = read;
+/** Reads the first lines of each entry that was last found, and then its neighbours. */
+function fetchEntries(words: Uint32Array, count: number, end: number): void {
+  const entries = probes.foundInPool;
+  let read = 0;
+  for (let index = 0; index < count; index++) {
+    const entry = entries[index];
+    read ^= words[entry] ^ words[entry + LINE_WORDS] ^ words[entry + 2 * LINE_WORDS] ^
+      words[entry + 3 * LINE_WORDS];
   }
+  for (let index = 0; index < count; index++) {
+    const older = words[entries[index] + OLDER];
+    const newer = words[entries[index] + NEWER];
+    // After one read past the array's end, V8 compiles it as a call that halves a pipeline's speed.
+    if (older < end && newer < end) read ^= words[older + NEWER] ^ words[newer + OLDER];
+  }
+  sink[0] = read;
 }

@@ -18,40 +18,46 @@ const PROBE_WORDS = 12;
 export class Probes {
   count = 0;
   readonly shardNumbers = new Int32Array(MAX_NAMES);
-  readonly poolNumbers = new Int32Array(MAX_NAMES);
-  /** After `follow`, the reference that each probe is likely to find, or 0. */
+  /** Once its pool has been followed, the reference that each probe is likely to find, or 0. */
   readonly found = new Uint32Array(MAX_NAMES);
+  /** The same for the pool that was followed last, with no gaps. */
+  readonly foundInPool = new Uint32Array(MAX_NAMES);
+  readonly #poolNumbers = new Int32Array(MAX_NAMES);
   readonly #hashes = new Int32Array(MAX_NAMES);
+  readonly #indices = new Int32Array(MAX_NAMES);
+  /** What is read ends up here, or the compiler would drop the reads. */
+  readonly #sink = new Int32Array(1);
 
   add(shard: Shard, table: Handle, hash: number): void {
     const index = this.count++;
     this.shardNumbers[index] = shard.number;
-    this.poolNumbers[index] = shard.poolNumber;
+    this.#poolNumbers[index] = shard.poolNumber;
     this.#hashes[index] = hash;
     this.found[index] = shard.tables.homeOf(table, hash);
   }
 
   /**
-   * Takes each pool's words. Returns what it read, for the caller to store. It goes a pool at a time,
-   * since the shorter a loop is, the more of its reads the processor has under way at once.
+   * Follows the probes that are in one pool, and returns how many they are. They are picked out first:
+   * the shorter a loop is, the more of its reads the processor has under way at once.
    */
-  follow(memories: readonly Uint32Array[]): number {
-    let read = 0;
-    for (let pool = 0; pool < memories.length; pool++) read ^= this.#followIn(pool, memories[pool]);
-    return read;
-  }
-
-  #followIn(pool: number, words: Uint32Array): number {
-    const { count, poolNumbers, found } = this;
-    let read = 0;
-    for (let index = 0; index < count; index++) {
-      if (poolNumbers[index] !== pool) continue;
-      read ^= words[found[index]] ^ words[found[index] + PROBE_WORDS];
+  follow(pool: number, words: Uint32Array): number {
+    const { found, foundInPool } = this;
+    const indices = this.#indices;
+    let count = 0;
+    for (let index = 0; index < this.count; index++) {
+      if (this.#poolNumbers[index] !== pool) continue;
+      indices[count] = index;
+      foundInPool[count++] = found[index];
     }
-    for (let index = 0; index < count; index++) {
-      if (poolNumbers[index] !== pool) continue;
-      found[index] = nearReference(words, found[index], this.#hashes[index]);
+    let read = 0;
+    for (let at = 0; at < count; at++) {
+      read ^= words[foundInPool[at]] ^ words[foundInPool[at] + PROBE_WORDS];
     }
-    return read;
+    this.#sink[0] = read;
+    for (let at = 0; at < count; at++) {
+      const index = indices[at];
+      foundInPool[at] = found[index] = nearReference(words, foundInPool[at], this.#hashes[index]);
+    }
+    return count;
   }
 }
