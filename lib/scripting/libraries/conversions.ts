@@ -134,7 +134,8 @@ export class Conversions {
     if (depth > MAX_DEPTH || lua.api.lua_checkstack(lua.state, 6) === 0) {
       throw new ScriptError("ERR reached lua stack limit");
     }
-    if (this.#pushField(names.err, Type.String)) result.error(this.#popMessage());
+    if (lua.hasNoFields(-1)) this.#writeArray(result, hasBooleans, depth);
+    else if (this.#pushField(names.err, Type.String)) result.error(this.#popMessage());
     else if (this.#pushField(names.ok, Type.String)) result.status(this.#popLine());
     else if (this.#pushField(names.double, Type.Number)) {
       result.double(lua.number(-1));

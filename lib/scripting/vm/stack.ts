@@ -83,11 +83,15 @@ export class Stack extends Machine {
     return true;
   }
 
+  /** True only of a table that holds nothing but items. */
+  hasNoFields(index: number): boolean {
+    return this.#load(this.#load(this.#slot(index)) + TABLE_HASH_PART) === this.#noFields;
+  }
+
   /** Whether the table has no metatable and no fields, and room for exactly this many items. */
   isBareList(index: number, length: number): boolean {
     const table = this.#load(this.#slot(index));
-    return this.#load(table + TABLE_METATABLE) === 0 &&
-      this.#load(table + TABLE_HASH_PART) === this.#noFields &&
+    return this.#load(table + TABLE_METATABLE) === 0 && this.hasNoFields(index) &&
       this.#load(table + TABLE_ARRAY_LENGTH) === length;
   }
 

@@ -18,8 +18,11 @@ const GIVE_UP_INTERVAL_MS = 50;
 export class ShardLocks {
   /** The shard locked last, which leads to the others by `Shard.heldBefore`. */
   last: Shard | null = null;
-  /** In all, for locks that a brief spin did not get. */
-  waitedMs = 0;
+  /**
+   * In all, for locks that a brief spin did not get. To V8, -0 is no integer. Starting from 0, the first
+   * wait would change this object's layout, and so throw away the compiled code of every command.
+   */
+  waitedMs = -0;
   declare private readonly single: Lock | null;
   declare private readonly locks: readonly Lock[];
   declare private readonly afterWait: () => void;

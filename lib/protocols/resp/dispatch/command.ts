@@ -83,6 +83,8 @@ export interface CommandSpec {
   readonly keyCountAt?: number;
   /** The positions in `call.args` of further keys. The command's name is at `skipped`. */
   readonly findKeys?: KeyFinder;
+  /** Its keys are only for COMMAND to report, so running it does not aim `CommandCall.keys`. */
+  readonly ignoresKeys?: boolean;
   /** Whether this request needs every shard, although the command usually does not. */
   readonly locksAllIf?: (call: CommandCall) => boolean;
   /** Without the `write` flag it can still lead to a write, or send something to replicas. */
@@ -129,6 +131,7 @@ export class Command {
   declare readonly keyStep: number;
   /** 0 when there is no such argument. */
   declare readonly keyCountAt: number;
+  declare readonly ignoresKeys: boolean;
   declare readonly findKeys: KeyFinder | null;
   declare readonly locksAllIf: ((call: CommandCall) => boolean) | null;
   declare readonly takesLargeArguments: boolean;
@@ -167,6 +170,7 @@ export class Command {
     this.flags = spec.flags;
     [this.firstKey, this.lastKey, this.keyStep] = spec.keys ?? [0, 0, 0];
     this.keyCountAt = spec.keyCountAt ?? 0;
+    this.ignoresKeys = spec.ignoresKeys ?? false;
     this.findKeys = spec.findKeys ?? null;
     this.locksAllIf = spec.locksAllIf ?? null;
     this.takesLargeArguments = spec.takesLargeArguments ?? false;

@@ -149,11 +149,19 @@ export class CommandCall {
     this.args[index].point(region, start, length);
   }
 
+  /** Makes `command` the one in hand, and aims the `keys` that it needs to run. */
+  locate(command: Command): void {
+    if (command.ignoresKeys) {
+      this.command = command;
+      this.keyCount = this.#streamedFrom = 0;
+    } else this.locateDeclared(command, 0);
+  }
+
   /**
-   * Makes `command` the one in hand, and aims `keys`. Its arguments may follow `skipped` others.
-   * Returns false if its `numkeys` is bad.
+   * As `locate`, for all the keys of a request that follows `skipped` other arguments. Returns false
+   * if its `numkeys` is bad.
    */
-  locate(command: Command, skipped = 0): boolean {
+  locateDeclared(command: Command, skipped: number): boolean {
     const { firstKey, lastKey, keyStep, keyCountAt } = command;
     this.command = command;
     this.keyCount = this.#streamedFrom = 0;

@@ -16,6 +16,8 @@ function evalRow(name: string, form: Form, summary: string): CommandSpec {
     keyCountAt: KEY_COUNT_AT,
     // A script may use keys that it has not declared.
     locks: "all",
+    // A client that caches is told when a key that its read-only script declared changes.
+    ignoresKeys: !form.isReadOnly,
     mayWrite: !form.isReadOnly,
     likelyKeyAt: KEY_COUNT_AT + 1,
     summary,

@@ -182,7 +182,7 @@ function getKeys(call: CommandCall): void {
   if (!command.accepts(count - 2) || count - 2 > command.maxArguments) {
     throw new CommandError("ERR Invalid number of arguments specified for command");
   }
-  const isSound = call.locate(command, 2) && call.keyCount > 0;
+  const isSound = call.locateDeclared(command, 2) && call.keyCount > 0;
   if (!isSound && command.flags.includes("no_mandatory_keys")) return reply.array(0);
   if (!isSound) {
     throw new CommandError("ERR Invalid arguments specified for command");
