@@ -32,7 +32,7 @@ const MAX_SLOTS = 512;
 const REBUILT_LOAD = 0.68;
 /** Twins merge if they hold no more than this together, which is well short of a split. */
 const MAX_MERGED_COUNT = 200;
-const NEAR_SLOTS = 16;
+const NEAR_SLOTS = 64;
 
 /** The hashes and references of the segments being rebuilt. */
 const spill = new Uint32Array(2 * MAX_SLOTS);

@@ -42,15 +42,19 @@ export class Prefetcher {
   /** Each pool's words. */
   declare private readonly memories: Uint32Array[];
   declare private readonly members: MemberPrefetcher;
-  /** An entry's header can be read from any address below this, in any shard. */
-  declare private readonly end: number;
+  /**
+   * Keeps a torn address within every pool, more cheaply than a comparison would. After one read past
+   * an array's end, V8 compiles that read as a call, which halves a pipeline's speed.
+   */
+  declare private readonly addressMask: number;
 
   constructor(shards: readonly Shard[], hasher: Hasher) {
     this.shards = shards;
     this.hasher = hasher;
     this.memories = [];
     for (const shard of shards) this.memories[shard.poolNumber] = shard.words;
-    this.end = Math.min(...shards.map(({ pool }) => pool.arena.capacityBytes / 4)) - LINE_WORDS;
+    const poolWords = Math.min(...shards.map(({ pool }) => pool.arena.capacityBytes / 4));
+    this.addressMask = 0x7fffffff >> Math.clz32(poolWords);
     this.members = new MemberPrefetcher(shards, hasher);
   }
 
@@ -95,7 +99,7 @@ export class Prefetcher {
     this.#aimProbes();
     for (let pool = 0; pool < memories.length; pool++) {
       const count = probes.follow(pool, memories[pool]);
-      if (isFetched) fetchEntries(memories[pool], count, this.end);
+      if (isFetched) fetchEntries(memories[pool], count, this.addressMask);
     }
     if (members.count > 1) sink[0] = members.fetch(probes, memories);
   }
@@ -154,20 +158,19 @@ export class Prefetcher {
   }
 }
 
-/** Reads the first lines of each entry that was last found, and then its neighbours. */
-function fetchEntries(words: Uint32Array, count: number, end: number): void {
+/** Reads the start of each entry that was last found, and then its neighbours and two more lines. */
+function fetchEntries(words: Uint32Array, count: number, addressMask: number): void {
   const entries = probes.foundInPool;
   let read = 0;
   for (let index = 0; index < count; index++) {
     const entry = entries[index];
-    read ^= words[entry] ^ words[entry + LINE_WORDS] ^ words[entry + 2 * LINE_WORDS] ^
-      words[entry + 3 * LINE_WORDS];
+    read ^= words[entry] ^ words[entry + LINE_WORDS];
   }
   for (let index = 0; index < count; index++) {
-    const older = words[entries[index] + OLDER];
-    const newer = words[entries[index] + NEWER];
-    // After one read past the array's end, V8 compiles it as a call that halves a pipeline's speed.
-    if (older < end && newer < end) read ^= words[older + NEWER] ^ words[newer + OLDER];
+    const entry = entries[index];
+    read ^= words[(words[entry + OLDER] + NEWER) & addressMask] ^
+      words[(words[entry + NEWER] + OLDER) & addressMask] ^
+      words[entry + 2 * LINE_WORDS] ^ words[entry + 3 * LINE_WORDS];
   }
   sink[0] = read;
 }

@@ -10,9 +10,8 @@ const { nearReference } = tables;
 /** A table with fewer keys or members than this stays in the processor's cache by itself. */
 export const MIN_TABLE_COUNT = 8192;
 export const LINE_WORDS = 16;
-
-/** Most probes end within this many words of where they start, which may be in the next line. */
-const PROBE_WORDS = 12;
+// V8 loads exported constants each time, as it does imported ones.
+const NEXT_LINE = LINE_WORDS;
 
 /** Holds up to `MAX_NAMES`. It takes no lock, so what it finds is a guess unless the caller has. */
 export class Probes {
@@ -51,7 +50,8 @@ export class Probes {
     }
     let read = 0;
     for (let at = 0; at < count; at++) {
-      read ^= words[foundInPool[at]] ^ words[foundInPool[at] + PROBE_WORDS];
+      // Most probes end in the line where they start, or in the next.
+      read ^= words[foundInPool[at]] ^ words[foundInPool[at] + NEXT_LINE];
     }
     this.#sink[0] = read;
     for (let at = 0; at < count; at++) {
