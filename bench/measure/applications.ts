@@ -10,7 +10,7 @@ import type { Load } from "./redis_benchmark.ts";
 const SCRIPT_KEYS = 100_000;
 const KEYS_PER_MSET = 100;
 const JOBS_PER_ADD = 250;
-/** A job runs some 300 functions, and V8 has optimised them all only after about 50,000 jobs. */
+/** A job runs some 300 functions, and V8 has optimised them all only after about 100,000 jobs. */
 const JOB_WARM_UPS = 5;
 
 /** Calls `source` by its digest, on a random key. `prepare` fills the emptied server. */
