@@ -24,7 +24,7 @@ test("bench:targets measures a case of each kind", async () => {
   const flags = ["-cases", cases, "-runs", "1", "-scale", "0.002"];
   const { code, stdout, stderr } = await task("bench:targets", ...flags);
   assert.equal(code, 0, stderr);
-  assert.equal(stdout.trim().split("\n").length, 2 + 17);
+  assert.equal(stdout.trim().split("\n").length, 2 + 18);
   assert.doesNotMatch(stdout, /NaN|∞/);
 });
 
