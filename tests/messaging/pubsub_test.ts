@@ -75,6 +75,15 @@ for (const threads of [1, 4]) {
       await publisher.call("CONFIG", "SET", "notify-keyspace-events", "");
     });
 
+    await t.step("a key that a read-only script declares is tracked, as in Redis", async () => {
+      const reader = await rig.connect(3);
+      await reader.call("CLIENT", "TRACKING", "ON");
+      await reader.call("EVAL_RO", "return 1", 1, "declared");
+      await publisher.call("SET", "declared", 1);
+      assert.deepEqual(await reader.next(), ["invalidate", ["declared"]]);
+      await reader.call("CLIENT", "TRACKING", "OFF");
+    });
+
     await t.step(
       "a change through any protocol, an expiry or a flush invalidates, once",
       async () => {

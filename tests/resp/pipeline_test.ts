@@ -108,6 +108,16 @@ test("fetching ahead reads a bounded number of words, whatever another thread ha
   }
 });
 
+test("fetching ahead gives up after 64 slots that all look taken", () => {
+  const [shard] = createTestStore().store.shards;
+  const probes = new Probes();
+  let reads = 0;
+  probes.add(shard, shard.index, 0);
+  probes.follow(shard.poolNumber, new Proxy({}, { get: () => ++reads }));
+  // Two lines are fetched, and then each slot's hash and reference are read.
+  assert.deepEqual([reads, probes.found[0]], [2 + 64 * 2, 0]);
+});
+
 test("fetching ahead survives other threads replacing the collection", async () => {
   await using server = await startTestServer({ threads: 4 });
   const wrongReplies = [];

@@ -15,6 +15,7 @@ test("a script gets its keys and arguments as bytes, and calls commands", () => 
     [["EVAL", body, 1, "k\0", "\xff\0\r\n", ""], ["\xff\0\r\n", 2]],
     [["GET", "k\0"], "\xff\0\r\n"],
     [["EVAL", "return redis.call('INCRBY', 'undeclared', 2^40)", 0], 2 ** 40],
+    [["COMMAND", "GETKEYS", "EVAL", "return 1", 2, "a", "b", "c"], ["a", "b"]],
     [["EVAL", "return 1", -1], "-ERR Number of keys can't be negative"],
     [["EVAL", "return 1", 1], "-ERR Number of keys can't be greater than number of args"],
     [["EVAL", "return (", 0], /^-ERR Error compiling script \(new function\): user_script:1: /],
