@@ -1,5 +1,5 @@
 /**
- * Node's modules that a serving thread seldom needs, loaded at their first use. Each takes several MiB,
+ * Node's modules that a thread seldom needs, loaded at their first use. Each takes several MiB,
  * and some tens of milliseconds, in every thread that loads it.
  */
 

@@ -49,6 +49,7 @@ const FILES = new Map([...sourceFiles(LIB)].map((file) => {
   const statements = /^(?:im|ex)port (type )?[^;"]*from "(\.[^"]+)"|import\("(\.[^"]+)"/gm;
   const imports = [...text.matchAll(statements)].map(([, type, path, lazyPath]) => ({
     path: nameOf(join(dirname(file), path ?? lazyPath)),
+    isType: type !== undefined,
     isAtLoad: type === undefined && path !== undefined,
   }));
   return [nameOf(file), { text, imports }];
@@ -95,12 +96,15 @@ test("no files import each other in a circle, except for types", () => {
   for (const name of FILES.keys()) visit(name, []);
 });
 
-/** The files, and Node's modules, that importing a file loads. */
+/**
+ * The files, and Node's modules, that importing a file loads. Deno reads the files of an `import()`
+ * at the start too, whether or not it is ever called.
+ */
 function loadedBy(entry) {
   const loaded = new Set([entry]);
   for (const name of loaded) {
     const { text = "", imports = [] } = FILES.get(name) ?? {};
-    for (const { path, isAtLoad } of imports) if (isAtLoad) loaded.add(path);
+    for (const { path, isType } of imports) if (!isType) loaded.add(path);
     for (const [, path] of text.matchAll(/^import (?!type )[^;"]*"(node:[^"]+)"/gm)) {
       loaded.add(path);
     }
@@ -108,15 +112,16 @@ function loadedBy(entry) {
   return [...loaded];
 }
 
-test("the main thread loads no command, and a serving thread none of Node's large modules", () => {
-  assert.deepEqual(
-    loadedBy("server/server.ts").filter((name) =>
-      /\bcommands\b/.test(name) && name.startsWith("protocols/")
-    ),
-    [],
-  );
-  assert.deepEqual(
-    loadedBy("server/worker.ts").filter((name) => name.startsWith("node:")).sort(),
-    ["node:buffer", "node:path", "node:timers"],
-  );
+test("the main thread loads no command and no Lua", () => {
+  const isForServing = (name) => /^protocols\/.*\bcommands\b|^scripting\/vm\//.test(name);
+  assert.deepEqual(loadedBy("server/server.ts").filter(isForServing), []);
+});
+
+test("no thread starts with one of Node's large modules", () => {
+  for (const entry of ["server/server.ts", "server/worker.ts"]) {
+    assert.deepEqual(
+      loadedBy(entry).filter((name) => name.startsWith("node:")).sort(),
+      ["node:buffer", "node:path", "node:timers"],
+    );
+  }
 });

@@ -11,7 +11,7 @@
 import { type Address, formatAddress } from "../config/mod.ts";
 import type { Slice } from "../memory/bytes.ts";
 import { type SubscriptionKind, WaitOutcome } from "../messaging/mod.ts";
-import type { Context, RawSocket } from "../protocols/protocol.ts";
+import type { RawSocket } from "../protocols/protocol.ts";
 import type {
   Applicant,
   Confirmation,
@@ -23,49 +23,41 @@ import type { ChangeStream, LogMemory } from "../wal/mod.ts";
 import { type Host, Node } from "./node.ts";
 import { Confirmations } from "./primary/confirmations.ts";
 import { feedReplica } from "./primary/feed.ts";
-import { followPrimaries } from "./replica/link.ts";
 import { Figure, type ReplicationMemory, Word } from "./state.ts";
 
 export { type ReplicationMemory, reserveReplicationMemory } from "./state.ts";
 
-/** How soon a replica that has gone silent stops counting towards `min-replicas-to-write`. */
-const QUORUM_REVIEW_MS = 250;
 const CATCH_UP_POLL_MS = 10;
 
 /** One thread's hold on replication. */
 export class Replication implements ReplicationControl {
-  readonly #node: Node;
+  readonly node: Node;
   readonly #host: Host;
   readonly #confirmations: Confirmations;
 
   constructor(memory: ReplicationMemory, log: LogMemory, host: Host) {
-    const node = this.#node = new Node(memory, log, host);
+    const node = this.node = new Node(memory, log, host);
     this.#host = host;
     this.#confirmations = new Confirmations(node);
     host.liveSettings.onChange(() => node.reviewQuorum());
   }
 
   get runId(): string {
-    return this.#node.runId;
+    return this.node.runId;
   }
 
   get lacksCopy(): boolean {
-    return this.#node.state.lacksCopy;
+    return this.node.state.lacksCopy;
   }
 
   /** The main thread calls this once, after the log's replay and before any client's write. */
   assumeRole(): void {
-    this.#node.assumeRole();
+    this.node.assumeRole();
   }
 
   /** Each serving thread then calls this. */
   attach(stream: ChangeStream): void {
-    this.#node.stream = stream;
-  }
-
-  /** And one of them does the work that is the whole server's, until `signal` aborts. */
-  async run(context: Context, signal: AbortSignal): Promise<void> {
-    await Promise.all([followPrimaries(this.#node, context, signal), this.#watchQuorum(signal)]);
+    this.node.stream = stream;
   }
 
   /** For a shutdown, with writes paused: gives the replicas this long to confirm the last of them. */
@@ -73,15 +65,15 @@ export class Replication implements ReplicationControl {
     const giveUpAt = performance.now() + timeoutMs;
     const isBehind = (): boolean => this.status().replicas.some(({ lagBytes }) => lagBytes > 0);
     do await sleep(CATCH_UP_POLL_MS); while (isBehind() && performance.now() < giveUpAt);
-    if (isBehind()) this.#node.logger.warn("stopping before every replica has the last writes");
+    if (isBehind()) this.node.logger.warn("stopping before every replica has the last writes");
   }
 
   status(): ReplicationStatus {
-    return this.#node.status();
+    return this.node.status();
   }
 
   follow(primary: Address | null): void {
-    const { store, state, stream, replicas, logger, isReplica } = this.#node;
+    const { store, state, stream, replicas, logger, isReplica } = this.node;
     store.requireAllLocked();
     if (primary === null && !isReplica) return;
     this.#host.liveSettings.update({ replicaOf: primary });
@@ -102,11 +94,11 @@ export class Replication implements ReplicationControl {
     // They come back at once, and so learn of the history that this server has from now on.
     replicas.dropAll();
     replicas.wakeWaiters();
-    this.#node.reviewQuorum();
+    this.node.reviewQuorum();
   }
 
   feed(socket: RawSocket, applicant: Applicant): Promise<void> {
-    return feedReplica(this.#node, socket, applicant);
+    return feedReplica(this.node, socket, applicant);
   }
 
   beginConfirmation(): Confirmation {
@@ -114,17 +106,13 @@ export class Replication implements ReplicationControl {
   }
 
   publish(kind: SubscriptionKind, channel: Slice, message: Slice): void {
-    if (this.#node.hasStream) this.#node.stream.publish(kind, channel, message);
+    if (this.node.hasStream) this.node.stream.publish(kind, channel, message);
   }
 
   dropLink(): boolean {
-    const { state, isReplica } = this.#node;
+    const { state, isReplica } = this.node;
     if (!isReplica || state.link === "connect") return false;
     Atomics.store(state.words, Word.DropsLink, 1);
     return true;
-  }
-
-  async #watchQuorum(signal: AbortSignal): Promise<void> {
-    while (await sleep(QUORUM_REVIEW_MS, signal)) this.#node.reviewQuorum();
   }
 }

@@ -28,7 +28,8 @@ const Total = { Clock: 0, Removals: 1 } as const;
 const TOTALS_BYTES = 16;
 const SLOT_BYTES = 2 * 8 + (3 + SHA_WORDS) * 4;
 
-export const CACHE_BYTES = LOCK_BYTES + TOTALS_BYTES + MAX_SCRIPTS * SLOT_BYTES + MAX_TOTAL_BYTES;
+export const SCRIPT_CACHE_BYTES = LOCK_BYTES + TOTALS_BYTES + MAX_SCRIPTS * SLOT_BYTES +
+  MAX_TOTAL_BYTES;
 
 export class ScriptCache {
   readonly #lock: Lock;

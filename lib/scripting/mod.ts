@@ -1,6 +1,5 @@
 /** Lua scripts, as docs/scripting.md describes them. Commands are reached through `ScriptHost`. */
 
-export { CACHE_BYTES as SCRIPT_CACHE_BYTES } from "./cache.ts";
 export { RunawayError, ScriptError } from "./errors.ts";
 export {
   type Invocation,

@@ -1,19 +1,62 @@
 /** Opens the shared state for a thread that serves clients. */
 
 import type { Settings } from "../config/mod.ts";
-import { createLogger } from "../log.ts";
+import { createLogger, type Logger } from "../log.ts";
 import { observeStore } from "../ops/thread.ts";
+import { type BufferLimits, bufferLimits, BufferPool } from "../protocols/buffers.ts";
+import type { Context } from "../protocols/protocol.ts";
+import { REDIS_VERSION } from "../protocols/resp/version.ts";
+import { Token } from "../protocols/token.ts";
+import { Scripts } from "../scripting/mod.ts";
+import { CommandTimer } from "../stats/commands/command_timer.ts";
 import { Store } from "../store/mod.ts";
 import { ThreadContext } from "./context.ts";
 import type { SharedState } from "./shared_state.ts";
+
+/** A class, because V8 keeps an object literal with a getter as a dictionary, which slows every read. */
+export class ServingContext extends ThreadContext implements Context {
+  declare readonly limits: BufferLimits;
+  declare readonly pool: BufferPool;
+  declare readonly scripts: Scripts;
+  declare readonly timer: CommandTimer;
+  log: Context["log"] = null;
+
+  constructor(
+    settings: Settings,
+    shared: SharedState,
+    number: number,
+    store: Store,
+    logger: Logger,
+  ) {
+    super(settings, shared, number, store, logger);
+    const { counters, monitor, liveSettings } = this;
+    this.limits = bufferLimits(settings);
+    this.pool = new BufferPool(this.limits, counters, monitor.threadCount);
+    this.timer = new CommandTimer(monitor.history, counters, store, number, settings);
+    liveSettings.onChange(() => this.timer.followSettings());
+    this.scripts = new Scripts(shared.scripts, monitor.scripts, {
+      logger,
+      redisVersion: REDIS_VERSION,
+      timeLimitMs() {
+        liveSettings.refresh();
+        return settings.luaTimeLimitMs;
+      },
+      nowMs: () => performance.now(),
+    });
+  }
+
+  get token(): Token | null {
+    return Token.of(this.settings);
+  }
+}
 
 export function openServingContext(
   settings: Settings,
   shared: SharedState,
   number: number,
-): ThreadContext {
+): ServingContext {
   const logger = createLogger(() => settings.logLevel, settings.logFormat);
   const store = new Store(shared.store);
   if (settings.opsAddr !== null) observeStore(store, shared.insights, number);
-  return new ThreadContext(settings, shared, number, store, logger);
+  return new ServingContext(settings, shared, number, store, logger);
 }

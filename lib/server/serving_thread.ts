@@ -4,6 +4,7 @@ import { monotonicMs } from "../clock.ts";
 import type { Settings } from "../config/mod.ts";
 import { messageOf } from "../errors.ts";
 import { recordProfile } from "../ops/thread.ts";
+import { replicate } from "../replication/upkeep.ts";
 import { Counter } from "../stats/counters.ts";
 import type { CommandNames } from "../stats/monitor.ts";
 import { Rates } from "../stats/rates.ts";
@@ -12,9 +13,9 @@ import { attachLog, type LogMemory } from "../wal/mod.ts";
 import type { Certificate } from "./listeners/tls/certificate.ts";
 import { Connections } from "./connection/connections.ts";
 import { createResources, type ThreadResources } from "./connection/resources.ts";
-import { followOtherThreads, type ThreadContext } from "./context.ts";
+import { followOtherThreads } from "./context.ts";
 import { COMMAND_NAMES, PROTOCOLS } from "./listeners/protocols.ts";
-import { openServingContext } from "./serving_context.ts";
+import { openServingContext, type ServingContext } from "./serving_context.ts";
 import type { SharedState } from "./shared_state.ts";
 import { sweepRegularly } from "./sweeper.ts";
 import { ThreadListeners } from "./listeners/thread_listeners.ts";
@@ -29,7 +30,7 @@ export class ServingThread {
   readonly #stopping = new AbortController();
   #replicating: Promise<void> | null = null;
   #serving:
-    | { context: ThreadContext; resources: ThreadResources; connections: Connections }
+    | { context: ServingContext; resources: ThreadResources; connections: Connections }
     | null = null;
 
   /** Binds the cache listeners, and returns the settings with the ports that were picked. */
@@ -61,7 +62,9 @@ export class ServingThread {
     runner.log = log;
     context.log = log.hasFile ? log : null;
     replication.attach(log.stream);
-    if (number === 0) this.#replicating = replication.run(context, this.#stopping.signal);
+    if (number === 0) {
+      this.#replicating = replicate(replication.node, context, this.#stopping.signal);
+    }
     sweepRegularly(context, log, number, this.#stopping.signal);
     if (context.settings.warmUp) this.#warmUp(context);
   }
@@ -82,7 +85,7 @@ export class ServingThread {
     this.#serving?.resources.runner.log?.close();
   }
 
-  async #warmUp({ settings, store, counters, logger }: ThreadContext): Promise<void> {
+  async #warmUp({ settings, store, counters, logger }: ServingContext): Promise<void> {
     const isWanted = (): boolean =>
       !this.#stopping.signal.aborted && !store.role.isFollower &&
       counters.values[Counter.BytesRead] < BUSY_BYTES;
@@ -98,7 +101,7 @@ export class ServingThread {
     }
   }
 
-  async #beat({ counters, monitor }: ThreadContext, number: number): Promise<void> {
+  async #beat({ counters, monitor }: ServingContext, number: number): Promise<void> {
     const rates = new Rates(counters);
     do {
       counters.values[Counter.HeartbeatAt] = monotonicMs();

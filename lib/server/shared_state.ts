@@ -8,7 +8,7 @@ import { Availability } from "../protocols/availability.ts";
 import { ClientTable } from "../protocols/resp/client/client_table.ts";
 import { ShutdownRequest } from "../protocols/shutdown_request.ts";
 import { type ReplicationMemory, reserveReplicationMemory } from "../replication/mod.ts";
-import { SCRIPT_CACHE_BYTES } from "../scripting/mod.ts";
+import { SCRIPT_CACHE_BYTES } from "../scripting/cache.ts";
 import { reserveHistory } from "../stats/commands/history.ts";
 import { reserveCounters } from "../stats/counters.ts";
 import type { CommandNames, MonitorMemory } from "../stats/monitor.ts";

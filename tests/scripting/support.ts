@@ -1,7 +1,8 @@
 /** The engine over a mock host, with a clock that moves on each time it is read. */
 
 import { Slice } from "../../lib/memory/bytes.ts";
-import { ReplyKind, SCRIPT_CACHE_BYTES, ScriptError, Scripts } from "../../lib/scripting/mod.ts";
+import { SCRIPT_CACHE_BYTES } from "../../lib/scripting/cache.ts";
+import { ReplyKind, ScriptError, Scripts } from "../../lib/scripting/mod.ts";
 import { SCRIPT_STATUS_BYTES, ScriptStatus } from "../../lib/stats/script_status.ts";
 
 export function createScripts(options = {}) {

@@ -9,7 +9,7 @@ import { Step } from "../../lib/protocols/protocol.ts";
 import { Batch } from "../../lib/server/connection/batch.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
 import { BatchRunner } from "../../lib/server/connection/batch_runner.ts";
-import { ThreadContext } from "../../lib/server/context.ts";
+import { ServingContext } from "../../lib/server/serving_context.ts";
 import { COMMAND_NAMES } from "../../lib/server/listeners/protocols.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "./assert.ts";
@@ -28,7 +28,7 @@ export function createHarness(protocol, options = {}, { singleLock = false } = {
   const quiet = () => {};
   const fail = (message, fields) => assert.fail(`${message}: ${fields?.cause}`);
   const logger = { trace: quiet, debug: quiet, info: quiet, warn: quiet, error: fail, fatal: fail };
-  const context = new ThreadContext(settings, shared, 0, store, logger);
+  const context = new ServingContext(settings, shared, 0, store, logger);
   const open = protocol.start(context, shared.clients);
   return {
     store,

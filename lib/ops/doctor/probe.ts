@@ -1,7 +1,8 @@
 /** Sends a ping through one of this server's own cache listeners, as a client would. */
 
 import { Buffer } from "node:buffer";
-import { connect, type Socket } from "node:net";
+import type { Socket } from "node:net";
+import { nodeNet, nodeTls } from "../../builtins.ts";
 import type { Address } from "../../config/mod.ts";
 import { messageOf } from "../../errors.ts";
 import type { OpsSource } from "../source.ts";
@@ -76,7 +77,7 @@ export async function probe(source: OpsSource, signal: AbortSignal): Promise<Pro
   let startedAt = performance.now();
   let failure = null;
   try {
-    const socket = await open(settings[setting][0], source);
+    const socket = open(settings[setting][0], source);
     startedAt = performance.now();
     await converse(socket, [request + ping[0], answer + ping[1]], signal);
   } catch (error) {
@@ -85,12 +86,12 @@ export async function probe(source: OpsSource, signal: AbortSignal): Promise<Pro
   return { listener, durationMs: performance.now() - startedAt, failure };
 }
 
-async function open({ hostname, port, path }: Address, source: OpsSource): Promise<Socket> {
-  if (path !== undefined) return connect(path);
+function open({ hostname, port, path }: Address, source: OpsSource): Socket {
+  if (path !== undefined) return nodeNet().connect(path);
   const target = { host: LOOPBACK_OF[hostname] ?? hostname, port };
-  if (!source.settings.tlsCert) return connect(target);
+  if (!source.settings.tlsCert) return nodeNet().connect(target);
   // The peer is this process, so the names, issuer and dates of its certificate do not matter.
-  return (await import("node:tls")).connect({
+  return nodeTls().connect({
     ...target,
     ...source.probeIdentity?.(),
     rejectUnauthorized: false,
