@@ -2,7 +2,7 @@
 import { ROOT } from "../rig/processes.ts";
 
 /** Replaces a file at once, with `text` laid out as `deno fmt` wants it. */
-export function writeFormatted(path: string, kind: "json" | "md", text: string): void {
+export function writeFormatted(path: string, kind: "json" | "md" | "svg", text: string): void {
   const draft = `${path}.new.${kind}`;
   Deno.writeTextFileSync(draft, text);
   const args = ["fmt", "--quiet", "--config", `${ROOT}/deno.json`, draft];

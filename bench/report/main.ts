@@ -26,7 +26,7 @@ await runCommand(async () => {
     const page = fillPage(await Deno.readTextFile(flags.page), rows, methods, chartUrl);
     writeFormatted(flags.page, "md", page);
   }
-  await Deno.writeTextFile(flags.chart, renderChart(pageRows(rows)));
+  writeFormatted(flags.chart, "svg", renderChart(pageRows(rows)));
 
   console.log(renderTargets(rows) + "\n");
   for (const method of methods) console.log(`Measured with ${method}.`);
