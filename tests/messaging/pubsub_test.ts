@@ -119,6 +119,9 @@ for (const threads of [1, 4]) {
           '"ECHO" "a\\"\\r\\n+\\xff"',
         ],
       );
+      const names = Array.from({ length: 1100 }, (_, index) => `name:${index}`);
+      await publisher.call("EXISTS", ...names);
+      assert.ok((await monitor.next()).endsWith(` "EXISTS" "${names.join('" "')}"`));
       await monitor.send("QUIT");
     });
 

@@ -16,6 +16,22 @@ test("commands of many keys give each its own value, on both sides of every grou
   assert.equal(call("DEL", ...NAMES, ...NAMES), NAMES.length);
 });
 
+test("the last arguments of a long request reach a transaction, WATCH and any other command", () => {
+  const { call } = createRespHarness({ "max-memory-bytes": "16mb" });
+  assert.equal(call("MSETNX", ...NAMES.flatMap((name) => [name, `of ${name}`])), 1);
+  assert.equal(call("RPUSH", "list", ...NAMES), NAMES.length);
+  assert.deepEqual(call("LRANGE", "list", 0, -1), NAMES);
+
+  const backwards = NAMES.toReversed();
+  for (const request of [["MULTI"], ["MGET", ...NAMES], ["MGET", ...backwards]]) call(...request);
+  assert.deepEqual(call("EXEC"), [NAMES, backwards].map((all) => all.map((name) => `of ${name}`)));
+
+  for (const [changed, reply] of [["unwatched", []], [NAMES.at(-1), null]]) {
+    for (const request of [["WATCH", ...NAMES], ["SET", changed, 1], ["MULTI"]]) call(...request);
+    assert.deepEqual(call("EXEC"), reply);
+  }
+});
+
 test("an MGET whose first values promise a reply over the limit is answered all the same", () => {
   const { call } = createRespHarness({ "max-memory-bytes": "16mb" });
   call("SET", "long", "x".repeat(1000));

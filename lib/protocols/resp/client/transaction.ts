@@ -103,9 +103,9 @@ export class WatchList {
 
   /** Adds the call's keys. If they do not fit they count as changed, in case EXEC is on its way. */
   add(call: CommandCall): void {
-    const { args, keyCount } = call;
+    const { keyCount } = call;
     let sizeBytes = 0;
-    for (let index = 0; index < keyCount; index++) sizeBytes += NAME + args[index + 1].length;
+    for (let index = 0; index < keyCount; index++) sizeBytes += NAME + call.argAt(index + 1).length;
     let at = this.#extend(sizeBytes);
     const { region, region: { view } } = this.#records;
     for (let index = 0; index < keyCount; index++) {

@@ -97,7 +97,7 @@ export interface CommandSpec {
   readonly isKeyless?: boolean;
   /** The position of a member that it looks for in its key, or -1 for the last: a hint for speed. */
   readonly memberAt?: number;
-  /** The handler takes its keys one by one from `CommandCall.keyAt`, so there may be any number. */
+  /** The handler uses `CommandCall.keyAt` and `argAt` alone, so there may be any number of keys. */
   readonly streamsKeys?: boolean;
   /** Instead of its keys' shards: all of them, or those it locks itself when not in a transaction. */
   readonly locks?: "all" | "own";

@@ -13,6 +13,7 @@ import type { CommandTable } from "./lookup.ts";
 import type { RespClient } from "../client/resp_client.ts";
 import type { KeyWait } from "../client/wait.ts";
 import type { Reply } from "../wire/reply.ts";
+import { ArgumentTail } from "./argument_tail.ts";
 import { packBlockedRequest } from "./blocked_request.ts";
 import { showCommand } from "./monitor_feed.ts";
 
@@ -21,7 +22,10 @@ const KEPT_ARGUMENTS = 1024;
 const KEPT_BUFFER_BYTES = 256 * 1024;
 
 export class CommandCall {
-  /** The name, then the arguments. Those from `count` on are left over from other requests. */
+  /**
+   * The name, then the arguments. Those from `count` on are left over from other requests. Until
+   * `aimAll`, a long request has only its first here, and `argAt` gives the others.
+   */
   readonly args: Slice[] = [new Slice()];
   count = 0;
   /** The keys that the table gives for the command, in order, with their shards locked. */
@@ -43,6 +47,8 @@ export class CommandCall {
   #failure: unknown = null;
   /** The position of the first key when there are too many for `keys` to hold, and otherwise 0. */
   #streamedFrom = 0;
+  /** The arguments from `KEPT_ARGUMENTS` on, when `args` ends there. */
+  #tail: ArgumentTail | null = null;
   declare readonly context: Context;
   declare readonly table: CommandTable;
 
@@ -98,6 +104,11 @@ export class CommandCall {
     return this.key.point(this.client.database, this.#streamedName(index));
   }
 
+  /** For commands with `streamsKeys`: an argument, which the next call or `keyAt` may re-aim. */
+  argAt(index: number): Slice {
+    return index < this.args.length ? this.args[index] : this.#tail!.at(index - KEPT_ARGUMENTS);
+  }
+
   /** Whether there is an argument at `index` and it spells `word`, given in lower case. */
   is(index: number, word: string): boolean {
     return index < this.count && this.args[index].isWord(word);
@@ -147,6 +158,24 @@ export class CommandCall {
   aim(index: number, region: Region, start: number, length: number): void {
     if (index === this.args.length) this.args.push(new Slice());
     this.args[index].point(region, start, length);
+  }
+
+  /** As `aim`, for arguments that all lie in one region. It leaves the later ones out of `args`. */
+  aimLazily(index: number, region: Region, start: number, length: number): void {
+    if (index < KEPT_ARGUMENTS) return this.aim(index, region, start, length);
+    if (index === KEPT_ARGUMENTS) {
+      this.args.length = KEPT_ARGUMENTS;
+      this.#tail = new ArgumentTail(region);
+    }
+    this.#tail!.add(start, length);
+  }
+
+  /** Puts in `args` what `aimLazily` left out. */
+  aimAll(): void {
+    for (let index = this.args.length; index < this.count; index++) {
+      const { region, start, length } = this.argAt(index);
+      this.aim(index, region, start, length);
+    }
   }
 
   /** Makes `command` the one in hand, and aims the `keys` that it needs to run. */
@@ -233,6 +262,7 @@ export class CommandCall {
   /** Called after each request, so that a huge one leaves nothing behind. */
   release(): void {
     const { args, keys } = this;
+    this.#tail = null;
     if (args.length <= KEPT_ARGUMENTS && args[0].region.bytes.length <= KEPT_BUFFER_BYTES) return;
     if (args.length > KEPT_ARGUMENTS) args.length = KEPT_ARGUMENTS;
     if (keys.length > KEPT_ARGUMENTS) keys.length = KEPT_ARGUMENTS;
@@ -244,7 +274,7 @@ export class CommandCall {
   }
 
   #streamedName(index: number): Slice {
-    return this.args[this.#streamedFrom + index * this.command.keyStep];
+    return this.argAt(this.#streamedFrom + index * this.command.keyStep);
   }
 
   /** `run` has fetched the first of those that are not streamed. */

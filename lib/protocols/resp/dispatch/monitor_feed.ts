@@ -22,11 +22,11 @@ const ESCAPES: Record<string, string | undefined> = {
 
 /** As in Redis, administrative commands are left out, and EXEC is shown after what it runs. */
 export function showCommand(call: CommandCall): void {
-  const { args, count, command } = call;
+  const { count, command } = call;
   if (command.flags.includes("admin") || command.name === "exec" || call.isRetry) return;
   const words: string[] = [];
   for (let index = 0, leftBytes = MAX_SHOWN_BYTES; index < count && leftBytes > 0; index++) {
-    const { region, start, length } = args[index];
+    const { region, start, length } = call.argAt(index);
     const shown = new Slice().point(region, start, Math.min(length, leftBytes));
     words.push(isSecret(call, index) ? REDACTED : shown.toLatin1());
     leftBytes -= length + 3;

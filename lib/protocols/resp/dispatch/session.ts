@@ -153,6 +153,7 @@ export class RespSession implements Session {
         const parsed = parser.parse(call, client.authenticated || call.context.token === null);
         if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
         command = this.#resolve();
+        if (!command.streamsKeys || client.transaction.isOpen) call.aimAll();
       } catch (error) {
         parser.consume();
         return this.#refuseUnqueued(error);

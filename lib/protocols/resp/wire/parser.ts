@@ -133,7 +133,7 @@ export class Parser {
         break;
       }
       if (region.view.getUint16(from + length) !== CRLF) throw missingEnding();
-      if (call !== null) call.aim(index, region, from, length);
+      if (call !== null) call.aimLazily(index, region, from, length);
       at = from + length + 2;
     }
     this.#position = at - start;

@@ -265,10 +265,12 @@ function requirePairs({ count, command }: CommandCall): void {
 }
 
 function writePairs(call: CommandCall): void {
-  const { keyCount, args } = call;
-  for (let index = 0; index < keyCount; index++) planString(call.keyAt(index), args[index * 2 + 2]);
+  const { keyCount } = call;
   for (let index = 0; index < keyCount; index++) {
-    write(call, call.keyAt(index), args[index * 2 + 2]);
+    planString(call.keyAt(index), call.argAt(index * 2 + 2));
+  }
+  for (let index = 0; index < keyCount; index++) {
+    write(call, call.keyAt(index), call.argAt(index * 2 + 2));
   }
 }
 
