@@ -46,9 +46,11 @@ function renderLoss(rows: Row[]): string {
   const [{ entry: { weakness }, title, figure, ours, theirs, peer, ratio }] = rows;
   const figures = `${formatRatio(ratio)} (${formatNumber(ours.median)} ` +
     `${METRICS[figure.metric].unit} against ${peer}'s ${formatNumber(theirs.median)})`;
-  const others = rows.length === 1
+  // A figure that has two targets is two rows.
+  const count = new Set(rows.map(({ title, figure }) => `${title} ${figure.metric}`)).size;
+  const others = count === 1
     ? ""
-    : ` That is the worst of ${rows.length} related figures; the best is ${
+    : ` That is the worst of ${count} related figures; the best is ${
       formatRatio(rows.at(-1)!.ratio)
     }.`;
   return weakness

@@ -1,5 +1,6 @@
 import { againstCommit } from "../../bench/cases/case.ts";
 import { CASES, PAGE_IDS } from "../../bench/cases/mod.ts";
+import { fillPage } from "../../bench/report/page.ts";
 import { readResults, saveResult, toRows } from "../../bench/report/results.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
@@ -35,6 +36,15 @@ test("an absolute target ignores the peer, unless that is an earlier commit", ()
   assert.deepEqual(verdictsOf(id, { pause: [4] }, { pause: [1] }), ["aim met"]);
   const cases = CASES.map((entry) => againstCommit(entry, "HEAD"));
   assert.deepEqual(verdictsOf(id, { pause: [4] }, { pause: [1] }, cases), ["missed"]);
+});
+
+test("a loss that has two targets is one figure on the page", () => {
+  const rows = toRows({
+    "pause-mget": { method: "", ours: { pause: [4] }, theirs: { pause: [2] } },
+  });
+  const page = Deno.readTextFileSync(new URL("../../docs/performance.md", import.meta.url));
+  assert.equal(rows.length, 2);
+  assert.match(fillPage(page, rows, [], ""), /0\.50x \(4 ms longest pause against Redis's 2\)\.\n/);
 });
 
 test("saved results merge by case, and replace the page's table, chart and losses", async () => {
