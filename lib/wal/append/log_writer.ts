@@ -90,7 +90,10 @@ export class LogWriter {
     this.#release();
   }
 
-  /** Syncs all that has been written or queued, unless the file is about to be replaced. */
+  /**
+   * Syncs all that has been written or queued, unless the file is about to be replaced. A blocking sync
+   * would cost a sixth less CPU under `always`, but a slow disk would then stop the whole thread.
+   */
   async sync(): Promise<void> {
     const { state } = this;
     const startedAt = monotonicMs();
