@@ -72,5 +72,5 @@ async function describeMethod(flags: Flags): Promise<string> {
   const ours = `MiniKV ${await currentCommit() ?? ""} ${flags["minikv-flags"]}`.trim();
   return `${ours}, Deno ${Deno.version.deno}, Redis ${await versionOf("redis-server")} and ` +
     `memcached ${await versionOf("memcached")} on ${cpus().length} cores of ${cpus()[0].model}, ` +
-    `\`-warm-up ${flags["warm-up"]} -runs ${flags.runs}\``;
+    `\`-warm-up ${flags["warm-up"]} -runs ${flags.runs} -slow-runs ${flags["slow-runs"]}\``;
 }
