@@ -2,6 +2,8 @@
 
 import { monotonicMs } from "../clock.ts";
 import { StartError } from "../errors.ts";
+// Deno does not look into a worker when it installs the server's packages, and would leave Lua out.
+import "../scripting/interpreter_file.ts";
 import type { ServingThread } from "./serving_thread.ts";
 
 type Method = keyof ServingThread;

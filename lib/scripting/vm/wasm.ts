@@ -3,8 +3,7 @@
  * own loader is not used: it would give Lua a file system, and in a worker it fetches the module.
  */
 
-// Importing a file of the package has it installed with the server, long before the first script.
-import "npm:wasmoon-lua5.1@1.18.10/package.json" with { type: "json" };
+import { readInterpreter } from "../interpreter_file.ts";
 import type { Address, CApi } from "./c_api.ts";
 
 /** All that the module can reach outside itself. */
@@ -19,9 +18,7 @@ export interface Environment {
 let interpreter: WebAssembly.Module | undefined;
 
 export function instantiate(environment: Environment): CApi {
-  interpreter ??= new WebAssembly.Module(Deno.readFileSync(
-    new URL(import.meta.resolve("npm:wasmoon-lua5.1@1.18.10/dist/liblua5.1.wasm")),
-  ));
+  interpreter ??= new WebAssembly.Module(readInterpreter());
   // The C library asks for the environment as it starts. Its counts stay at zero, as memory starts.
   const wasi = { environ_sizes_get: () => 0, environ_get: () => 0 };
   const imports: Record<string, WebAssembly.ModuleImports> = {
