@@ -75,7 +75,8 @@ test("saved results merge by case, and replace the page's table, chart and losse
     assert.ok(text.includes(`${figures} Measured with a test.`), text);
     assert.match(text, /\]\(chart\.svg\).*loses.*GET, 1 connection: 0\.50x \(40 µs.*## Method/);
     assert.doesNotMatch(text, /An old figure|missed|aim met/);
-    assert.match(await Deno.readTextFile(chart), />GET, pipeline 16 .*class="ahead".*>2\.00x</s);
+    const barWithLabels = />GET, pipeline 16 .*\n.*class="ahead".*\n.*>2\.00x</;
+    assert.match(await Deno.readTextFile(chart), barWithLabels);
     const config = `${import.meta.dirname}/../../deno.json`;
     const args = ["fmt", "--check", "--config", config, chart, page];
     const check = new Deno.Command(Deno.execPath(), { args });
