@@ -285,3 +285,10 @@ export function moveBytes(region: Region, from: number, to: number, length: numb
     while (index-- > 0) view.setUint8(to + index, view.getUint8(from + index));
   }
 }
+
+/** A copy of `words` with room for as many again. */
+export function doubled(words: Uint32Array): Uint32Array<ArrayBuffer> {
+  const larger = new Uint32Array(words.length * 2);
+  larger.set(words);
+  return larger;
+}

@@ -3,7 +3,7 @@
  * EXEC. A unit is handed on only when it is whole, so a broken link never leaves half of one applied.
  */
 
-import { EMPTY, Region, Slice } from "../../memory/bytes.ts";
+import { doubled, EMPTY, Region, Slice } from "../../memory/bytes.ts";
 import { MAX_ARGUMENTS } from "../../protocols/resp/dispatch/command.ts";
 import { CannotFollowError } from "../follower.ts";
 
@@ -138,11 +138,7 @@ export class CommandStream {
   }
 
   #note(word: number): void {
-    if (this.#indexWords === this.#index.length) {
-      const larger = new Uint32Array(2 * this.#indexWords);
-      larger.set(this.#index);
-      this.#index = larger;
-    }
+    if (this.#indexWords === this.#index.length) this.#index = doubled(this.#index);
     this.#index[this.#indexWords++] = word;
   }
 

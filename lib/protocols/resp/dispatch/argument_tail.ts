@@ -1,15 +1,15 @@
 /**
  * The later arguments of a long request, as positions in its buffer. With an object for each of a
- * million keys, the garbage collector would take as long as the command.
+ * million keys, a third of the time would go to the garbage collector.
  */
 
-import { type Region, Slice } from "../../../memory/bytes.ts";
+import { doubled, type Region, Slice } from "../../../memory/bytes.ts";
 
 const FIRST_CAPACITY = 1024;
 
 export class ArgumentTail {
   /** A start and a length for each. `MAX_ARGUMENTS` bounds it. */
-  #bounds = new Int32Array(2 * FIRST_CAPACITY);
+  #bounds = new Uint32Array(2 * FIRST_CAPACITY);
   #count = 0;
   readonly #argument = new Slice();
 
@@ -17,11 +17,7 @@ export class ArgumentTail {
 
   add(start: number, length: number): void {
     const at = 2 * this.#count++;
-    if (at === this.#bounds.length) {
-      const larger = new Int32Array(2 * at);
-      larger.set(this.#bounds);
-      this.#bounds = larger;
-    }
+    if (at === this.#bounds.length) this.#bounds = doubled(this.#bounds);
     this.#bounds[at] = start;
     this.#bounds[at + 1] = length;
   }

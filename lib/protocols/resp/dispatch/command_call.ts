@@ -24,7 +24,7 @@ const KEPT_BUFFER_BYTES = 256 * 1024;
 export class CommandCall {
   /**
    * The name, then the arguments. Those from `count` on are left over from other requests. Until
-   * `aimAll`, a long request has only its first here, and `argAt` gives the others.
+   * `aimAll`, only `KEPT_ARGUMENTS` of a long request are here, and `argAt` gives the others.
    */
   readonly args: Slice[] = [new Slice()];
   count = 0;
@@ -104,7 +104,7 @@ export class CommandCall {
     return this.key.point(this.client.database, this.#streamedName(index));
   }
 
-  /** For commands with `streamsKeys`: an argument, which the next call or `keyAt` may re-aim. */
+  /** Any argument, whether or not `args` has it, which the next call or `keyAt` may re-aim. */
   argAt(index: number): Slice {
     return index < this.args.length ? this.args[index] : this.#tail!.at(index - KEPT_ARGUMENTS);
   }

@@ -3,7 +3,7 @@
  * lives in typed arrays: a `Set` of strings would be several times larger and stall the collector.
  */
 
-import { Region, Slice } from "../../../memory/bytes.ts";
+import { doubled, Region, Slice } from "../../../memory/bytes.ts";
 import type { Hasher } from "../../../memory/hash.ts";
 import { StoreError } from "../../core/errors.ts";
 import type { Elements } from "./element.ts";
@@ -80,10 +80,4 @@ export class ScratchSet implements Elements {
     bytes.set(this.#region.bytes);
     this.#region = new Region(bytes);
   }
-}
-
-function doubled(words: Uint32Array): Uint32Array<ArrayBuffer> {
-  const larger = new Uint32Array(words.length * 2);
-  larger.set(words);
-  return larger;
 }

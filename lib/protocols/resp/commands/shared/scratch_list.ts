@@ -1,6 +1,6 @@
 /** Byte strings in a row, copied out of the store for one command's working. */
 
-import { copyBytes, Region, Slice } from "../../../../memory/bytes.ts";
+import { copyBytes, doubled, Region, Slice } from "../../../../memory/bytes.ts";
 import type { Elements } from "../../../../store/mod.ts";
 import { BufferLimitError } from "../../../buffers.ts";
 
@@ -39,11 +39,7 @@ export class ScratchList implements Elements {
       copyBytes(this.#region, 0, larger, 0, start);
       this.#region = larger;
     }
-    if (this.count + 1 === this.#starts.length) {
-      const starts = new Uint32Array(this.#starts.length * 2);
-      starts.set(this.#starts);
-      this.#starts = starts;
-    }
+    if (this.count + 1 === this.#starts.length) this.#starts = doubled(this.#starts);
     element.copyTo(this.#region, start);
     this.#starts[++this.count] = end;
   }
