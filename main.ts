@@ -1,8 +1,8 @@
 /** The command line: flags, config, start, signals. */
 import { loadInvocation, type Settings } from "./lib/config/mod.ts";
-import { prepareDuties } from "./lib/duties.ts";
-import { messageOf, StartError } from "./lib/errors.ts";
-import { createLogger, printable } from "./lib/log.ts";
+import { prepareDuties } from "./lib/server/duties.ts";
+import { messageOf, StartError } from "./lib/base/errors.ts";
+import { createLogger, printable } from "./lib/base/logger.ts";
 import { startServer } from "./lib/server/server.ts";
 
 /** Serves until a signal stops the server or a thread dies. */

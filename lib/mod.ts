@@ -14,7 +14,7 @@ import { type Options, resolveSettings } from "./config/mod.ts";
 import { type Server, startServer } from "./server/server.ts";
 
 export type { Address, Options } from "./config/mod.ts";
-export { StartError } from "./errors.ts";
+export { StartError } from "./base/errors.ts";
 export type { Server } from "./server/server.ts";
 
 /**

@@ -1,7 +1,7 @@
 /** Writes docs/commands.md from the command table. `deno task docs` runs it, and a test holds the page to it. */
 
-import type { Command } from "../lib/protocols/resp/dispatch/command.ts";
-import { TABLE } from "../lib/protocols/resp/table.ts";
+import type { Command } from "../lib/commands/rows/command.ts";
+import { TABLE } from "../lib/commands/table.ts";
 
 export const PAGE: URL = new URL("../docs/commands.md", import.meta.url);
 

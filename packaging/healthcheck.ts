@@ -3,7 +3,7 @@
  * ops listener and asks /readyz; with that listener off, it connects to a cache listener.
  */
 import { type Address, cacheAddresses, formatAddress, loadInvocation } from "../lib/config/mod.ts";
-import { messageOf } from "../lib/errors.ts";
+import { messageOf } from "../lib/base/errors.ts";
 
 const TIMEOUT_MS = 4000;
 const LOOPBACK_OF_WILDCARD = new Map([["0.0.0.0", "127.0.0.1"], ["::", "::1"]]);

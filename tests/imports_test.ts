@@ -5,33 +5,27 @@ import { test } from "./support/test.ts";
 
 const LIB = fileURLToPath(new URL("../lib", import.meta.url));
 
-/** What each folder may import, besides itself and the single files at the top of lib/. */
-const ALLOWED = {
-  config: ["memory"],
-  memory: [],
-  store: ["memory"],
-  stats: ["store", "memory", "config"],
-  messaging: ["stats", "store", "memory", "config"],
-  scripting: ["stats", "memory", "config"],
-  rdb: ["store", "memory"],
-  wal: ["stats", "store", "memory", "config"],
-  protocols: ["messaging", "scripting", "rdb", "stats", "store", "memory", "config"],
-  replication: ["protocols", "wal", "messaging", "rdb", "stats", "store", "memory", "config"],
-  ops: ["protocols", "messaging", "stats", "store", "memory", "config"],
-  server: [
-    "ops",
-    "replication",
-    "wal",
-    "protocols",
-    "messaging",
-    "scripting",
-    "rdb",
-    "stats",
-    "store",
-    "memory",
-    "config",
-  ],
-};
+/** Each folder imports only from those before it. */
+const LAYERS = [
+  "base",
+  "memory",
+  "config",
+  "store",
+  "stats",
+  "buffers",
+  "messaging",
+  "scripting",
+  "rdb",
+  "wal",
+  "access",
+  "commands",
+  "protocols",
+  "replication",
+  "cluster",
+  "ops",
+  "server",
+  "mod.ts",
+];
 
 function* sourceFiles(directory) {
   for (const { name, isDirectory } of Deno.readDirSync(directory)) {
@@ -61,8 +55,7 @@ const importsWhere = (isWrong) =>
   );
 
 test("imports run one way", () => {
-  const isWrong = (from, to) =>
-    from !== to && !from.endsWith(".ts") && !to.endsWith(".ts") && !ALLOWED[from].includes(to);
+  const isWrong = (from, to) => !LAYERS.includes(from) || LAYERS.indexOf(to) > LAYERS.indexOf(from);
   assert.deepEqual(importsWhere((from, to) => isWrong(folderOf(from), folderOf(to))), []);
 });
 
@@ -113,7 +106,8 @@ function loadedBy(entry) {
 }
 
 test("the main thread loads no command and no Lua", () => {
-  const isForServing = (name) => /^protocols\/.*\bcommands\b|^scripting\/vm\//.test(name);
+  const isForServing = (name) =>
+    /^commands\/groups\/|^protocols\/.*\bcommands\b|^scripting\/vm\//.test(name);
   assert.deepEqual(loadedBy("server/server.ts").filter(isForServing), []);
 });
 

@@ -1,4 +1,4 @@
-import { VERSION } from "../version.ts";
+import { VERSION } from "../base/version.ts";
 import { type Setting, SETTINGS } from "./settings.ts";
 
 /** The text of `--help`. */

@@ -13,7 +13,7 @@ export type Changes = Partial<Pick<Settings, Field>>;
  * Told of each change, with the fields that now differ. It may be called in the middle of a command
  * that holds shards' locks, so it must take none, and must not throw.
  */
-export type ChangeListener = (changed: ReadonlySet<Field>) => void;
+export type SettingsListener = (changed: ReadonlySet<Field>) => void;
 
 // The memory: | lock | version | length of the text | text |
 const VERSION = 0;
@@ -28,7 +28,7 @@ export class LiveSettings {
   readonly #lock: Lock;
   readonly #words: Int32Array;
   readonly #text: Uint8Array;
-  readonly #listeners = new Set<ChangeListener>();
+  readonly #listeners = new Set<SettingsListener>();
   #version = 0;
 
   /** Makes the memory that all of a server's threads share. */
@@ -75,7 +75,7 @@ export class LiveSettings {
   }
 
   /** Calls `listener` on this thread after each change. Returns what stops that. */
-  onChange(listener: ChangeListener): () => void {
+  onChange(listener: SettingsListener): () => void {
     this.#listeners.add(listener);
     return () => this.#listeners.delete(listener);
   }

@@ -1,7 +1,7 @@
 /** Gathers the settings of a command-line start: defaults, file, environment, flags. */
 import { resolve } from "node:path";
-import { StartError } from "../errors.ts";
-import { VERSION } from "../version.ts";
+import { StartError } from "../base/errors.ts";
+import { VERSION } from "../base/version.ts";
 import type { DropIn } from "./drop_in.ts";
 import { helpText } from "./help.ts";
 import { readMemcached } from "./memcached/mod.ts";

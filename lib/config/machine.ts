@@ -1,6 +1,6 @@
 /** What the machine offers: how much memory the process may use, and which addresses it has. */
 import { posix } from "node:path";
-import { nodeNet, nodeProcess } from "../builtins.ts";
+import { nodeNet, nodeProcess } from "../base/builtins.ts";
 
 const MIB = 2 ** 20;
 /** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */

@@ -1,5 +1,5 @@
 /** Turns values from any source into validated settings. */
-import { messageOf, StartError } from "../errors.ts";
+import { messageOf, StartError } from "../base/errors.ts";
 import { addressesOverlap, formatAddress } from "./address.ts";
 import { findSetting, unknownKey } from "./names.ts";
 import {

@@ -2,7 +2,7 @@
  * CONFIG REWRITE: writes changed settings into the file that the server was started with. Only the
  * lines of those settings are touched, and the result is read back before it replaces the file.
  */
-import { messageOf } from "../errors.ts";
+import { messageOf } from "../base/errors.ts";
 import type { Dialect } from "./dialect.ts";
 import { MEMCACHED_DIALECT } from "./memcached/dialect.ts";
 import { REDIS_DIALECT } from "./redis/dialect.ts";

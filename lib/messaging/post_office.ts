@@ -9,7 +9,7 @@
 
 import { EMPTY, type Slice } from "../memory/bytes.ts";
 import { Ring } from "../memory/ring.ts";
-import { giveWay, sleep, soon } from "../timers.ts";
+import { giveWay, sleep, soon } from "../base/timers.ts";
 import { Mail, MailBuffer, MailKind } from "./mail.ts";
 import { MORE_PIECES, Outbox } from "./outbox.ts";
 

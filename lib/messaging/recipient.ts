@@ -2,7 +2,12 @@
 
 import type { Slice } from "../memory/bytes.ts";
 
-export const SubscriptionKind = { Channel: 0, Pattern: 1, ShardChannel: 2, Monitor: 3 } as const;
+export const SubscriptionKind = {
+  Channel: 0,
+  Pattern: 1,
+  ShardChannel: 2,
+  Monitor: 3,
+} as const;
 export type SubscriptionKind = (typeof SubscriptionKind)[keyof typeof SubscriptionKind];
 
 /** A message on its way to the subscribers of one name. It is valid only while they are told. */

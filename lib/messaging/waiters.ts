@@ -9,7 +9,7 @@
 
 import { EMPTY, Region, Slice } from "../memory/bytes.ts";
 import { type Key, type Store, ValueType } from "../store/mod.ts";
-import { soon } from "../timers.ts";
+import { soon } from "../base/timers.ts";
 import { type Mail, MailKind } from "./mail.ts";
 import type { PostOffice } from "./post_office.ts";
 import { EVERY_KEY, ReadyKeys } from "./ready_keys.ts";

@@ -1,9 +1,9 @@
 /** The HTTP server, behind one file so that swapping it is a local change. */
 
 import type { Address } from "../config/mod.ts";
-import { messageOf } from "../errors.ts";
-import type { Logger } from "../log.ts";
-import { sleep } from "../timers.ts";
+import { messageOf } from "../base/errors.ts";
+import type { Logger } from "../base/logger.ts";
+import { sleep } from "../base/timers.ts";
 
 export interface HttpListener {
   readonly address: Address;

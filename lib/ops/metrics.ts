@@ -1,11 +1,11 @@
 /** The body of `/metrics`, in Prometheus's text format. */
 
-import { elapsedMs } from "../clock.ts";
+import { elapsedMs } from "../base/clock.ts";
 import { Counter, LATENCY_BOUNDS_MS } from "../stats/counters.ts";
 import type { LogStatus } from "../stats/log_status.ts";
-import type { Monitor } from "../stats/monitor.ts";
+import type { ServerStats } from "../stats/server_stats.ts";
 import { statsOf } from "../store/mod.ts";
-import { VERSION } from "../version.ts";
+import { VERSION } from "../base/version.ts";
 import { replicationMetrics, unreadiness } from "./replication.ts";
 import { scriptMetrics } from "./script_metrics.ts";
 import type { OpsSource } from "./source.ts";
@@ -28,7 +28,7 @@ export async function renderMetrics(source: OpsSource, watcher: Watcher): Promis
   const metrics = [
     ...trafficMetrics(source),
     ...messagingMetrics(source),
-    ...scriptMetrics(source.monitor.scripts),
+    ...scriptMetrics(source.serverStats.scripts),
     ...storeMetrics(source, watcher),
     ...processMetrics(source),
     ...replicationMetrics(source),
@@ -37,20 +37,20 @@ export async function renderMetrics(source: OpsSource, watcher: Watcher): Promis
   if (expiry !== null) {
     const help = "When the certificate expires.";
     metrics.push(["minikv_tls_certificate_expiry_timestamp_seconds", help, expiry / 1000]);
-    const pending = source.monitor.total(Counter.PendingHandshakes);
+    const pending = source.serverStats.total(Counter.PendingHandshakes);
     metrics.push(["minikv_tls_handshakes_pending", "TLS handshakes that have not ended.", pending]);
   }
   return metrics.map(renderMetric).join("");
 }
 
-function trafficMetrics({ monitor, settings }: OpsSource): Metric[] {
-  const total = (counter: Counter): number => monitor.total(counter);
+function trafficMetrics({ serverStats, settings }: OpsSource): Metric[] {
+  const total = (counter: Counter): number => serverStats.total(counter);
   // Hundreds of commands are never used by a given application, and need no series.
-  const commands = monitor.commandCounts().filter(({ count }) => count > 0)
+  const commands = serverStats.commandCounts().filter(({ count }) => count > 0)
     .map(({ protocol, name, count }): Sample => [{ protocol, command: name }, count]);
   return [
     ["minikv_commands_total", "Commands run.", commands],
-    ["minikv_request_duration_seconds", "From read to reply, of a sample.", latency(monitor)],
+    ["minikv_request_duration_seconds", "From read to reply, of a sample.", latency(serverStats)],
     [
       "minikv_slow_commands_total",
       "Commands over the slow log's threshold.",
@@ -63,7 +63,7 @@ function trafficMetrics({ monitor, settings }: OpsSource): Metric[] {
       [{ kind: "tls_handshake" }, total(Counter.HandshakeFailures)],
       [{ kind: "file_descriptors" }, total(Counter.DescriptorShortages)],
     ]],
-    ["minikv_connections", "Open cache connections.", monitor.activeConnections],
+    ["minikv_connections", "Open cache connections.", serverStats.activeConnections],
     ["minikv_max_connections", "max-connections; 0 is no limit.", settings.maxConnections],
     ["minikv_connections_opened_total", "Connections admitted.", total(Counter.ConnectionsOpened)],
     [
@@ -77,8 +77,8 @@ function trafficMetrics({ monitor, settings }: OpsSource): Metric[] {
   ];
 }
 
-function messagingMetrics({ monitor, availability }: OpsSource): Metric[] {
-  const total = (counter: Counter): number => monitor.total(counter);
+function messagingMetrics({ serverStats, availability }: OpsSource): Metric[] {
+  const total = (counter: Counter): number => serverStats.total(counter);
   return [
     ["minikv_paused", "1 during CLIENT PAUSE.", Number(availability.pause !== null)],
     ["minikv_blocked_clients", "Clients in a blocking command.", total(Counter.BlockedClients)],
@@ -103,14 +103,14 @@ function messagingMetrics({ monitor, availability }: OpsSource): Metric[] {
   ];
 }
 
-function latency(monitor: Monitor): Sample[] {
+function latency(serverStats: ServerStats): Sample[] {
   let count = 0;
-  const buckets = monitor.latencyCounts().map((requests, index): Sample => {
+  const buckets = serverStats.latencyCounts().map((requests, index): Sample => {
     const boundMs = LATENCY_BOUNDS_MS[index];
     const le = boundMs === undefined ? "+Inf" : Math.round(boundMs * 1000) / 1e6;
     return [{ le }, count += requests, "_bucket"];
   });
-  const seconds = monitor.total(Counter.LatencySumMs) / 1000;
+  const seconds = serverStats.total(Counter.LatencySumMs) / 1000;
   return [...buckets, [{}, seconds, "_sum"], [{}, count, "_count"]];
 }
 
@@ -134,16 +134,16 @@ function storeMetrics({ store, settings }: OpsSource, watcher: Watcher): Metric[
 }
 
 function processMetrics(source: OpsSource): Metric[] {
-  const { monitor, phase } = source;
-  const summary = monitor.summary();
+  const { serverStats, phase } = source;
+  const summary = serverStats.summary();
   const cpuSeconds = Number(summary.cpu_user_seconds) + Number(summary.cpu_system_seconds);
   const isServing = phase() === "serving";
-  const silences = (isServing ? monitor.perThread(Counter.HeartbeatAt) : [])
+  const silences = (isServing ? serverStats.perThread(Counter.HeartbeatAt) : [])
     .map((at, thread): Sample => [{ thread }, elapsedMs(at) / 1000]);
   return [
     ["minikv_build_info", "The version, as a label.", [[{ version: VERSION }, 1]]],
     ["minikv_ready", "1 while /readyz passes.", Number(unreadiness(source) === null)],
-    ["minikv_uptime_seconds", "Time since the start.", monitor.uptimeMs / 1000],
+    ["minikv_uptime_seconds", "Time since the start.", serverStats.uptimeMs / 1000],
     ["minikv_thread_silence_seconds", "Time since a thread's last sign of life.", silences],
     ["process_resident_memory_bytes", "Resident memory.", Number(summary.resident_bytes)],
     ["process_cpu_seconds_total", "User and system CPU time.", cpuSeconds],

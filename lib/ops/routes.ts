@@ -1,9 +1,9 @@
 /** Which path gives what, and to whom. */
 
 import { Buffer } from "node:buffer";
-import { messageOf } from "../errors.ts";
+import { messageOf } from "../base/errors.ts";
 import { Slice } from "../memory/bytes.ts";
-import { Token } from "../protocols/token.ts";
+import { Token } from "../access/token.ts";
 import { createDoctor, formatFinding } from "./doctor/mod.ts";
 import { METRICS_TYPE, renderMetrics } from "./metrics.ts";
 import { PROFILE_INDEX, Profiler } from "./profile/mod.ts";

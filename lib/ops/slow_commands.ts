@@ -6,11 +6,11 @@ import type { OpsSource } from "./source.ts";
 
 const MAX_SHOWN_ENTRIES = 128;
 
-export function describeSlowLog({ monitor, settings }: OpsSource): Record<string, unknown> {
+export function describeSlowLog({ serverStats, settings }: OpsSource): Record<string, unknown> {
   const show = (text: string): string => escapeName(Buffer.from(text, "latin1"));
   return {
     threshold_us: settings.slowLogThresholdUs,
-    commands: monitor.history.slowLog.newest(MAX_SHOWN_ENTRIES).map((entry) => ({
+    commands: serverStats.history.slowLog.newest(MAX_SHOWN_ENTRIES).map((entry) => ({
       id: entry.id,
       time: entry.unixSeconds,
       duration_us: entry.durationUs,

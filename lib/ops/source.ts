@@ -1,11 +1,11 @@
 /** What the ops plane may know of the server that it runs beside. */
 
 import type { Settings } from "../config/mod.ts";
-import type { Logger } from "../log.ts";
-import type { Availability } from "../protocols/availability.ts";
-import type { ClientTable } from "../protocols/resp/client/client_table.ts";
+import type { Logger } from "../base/logger.ts";
+import type { Availability } from "../commands/context/availability.ts";
+import type { ClientTable } from "../commands/client/client_table.ts";
 import type { LogStatus } from "../stats/log_status.ts";
-import type { Monitor } from "../stats/monitor.ts";
+import type { ServerStats } from "../stats/server_stats.ts";
 import type { ReplicationStatus } from "../stats/replication_status.ts";
 import type { Store } from "../store/mod.ts";
 
@@ -17,7 +17,7 @@ export interface OpsSource {
   readonly logger: Logger;
   /** The main thread's own door to the store. */
   readonly store: Store;
-  readonly monitor: Monitor;
+  readonly serverStats: ServerStats;
   readonly clients: ClientTable;
   readonly availability: Availability;
   /** What `shareInsights` made. */

@@ -10,13 +10,13 @@ import type { Watcher } from "./watcher.ts";
 export function describeStats(source: OpsSource, watcher: Watcher): Record<string, unknown> {
   const log = source.logStatus();
   return {
-    ...source.monitor.summary(),
+    ...source.serverStats.summary(),
     eviction_policy: source.store.budget.policy,
     hit_ratio: {
       last_minute: hitRatios(watcher.recent.growth()),
       since_start: hitRatios(watcher.totals()),
     },
-    latency: { bounds_ms: LATENCY_BOUNDS_MS, counts: source.monitor.latencyCounts() },
+    latency: { bounds_ms: LATENCY_BOUNDS_MS, counts: source.serverStats.latencyCounts() },
     wal: log && {
       size_bytes: log.sizeBytes,
       sync_age_ms: log.syncAgeMs,

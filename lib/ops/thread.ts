@@ -1,7 +1,7 @@
 /** The parts of the ops plane that run on the serving threads. Each thread loads what this imports. */
 
 import type { Store } from "../store/mod.ts";
-import { sleep } from "../timers.ts";
+import { sleep } from "../base/timers.ts";
 import { openInsights } from "./insights/insights.ts";
 import { TrafficObserver } from "./insights/observer.ts";
 

@@ -1,9 +1,9 @@
 /** What the ops plane keeps track of between requests, and the background work that this takes. */
 
-import { messageOf } from "../errors.ts";
+import { messageOf } from "../base/errors.ts";
 import { Counter } from "../stats/counters.ts";
 import { statsOf } from "../store/mod.ts";
-import { sleep } from "../timers.ts";
+import { sleep } from "../base/timers.ts";
 import { type BigKeyList, BigKeys } from "./insights/big_keys.ts";
 import type { ExtraHits } from "./insights/ghost_list.ts";
 import { type HotKey, hotKeys } from "./insights/hot_keys.ts";
@@ -56,27 +56,27 @@ export class Watcher {
   /** Since the start, or the last reset of the counters. */
   totals(): Totals {
     const extraHits = this.#extraHitsSinceReset();
-    const { store, monitor } = this.#source;
+    const { store, serverStats } = this.#source;
     const { hits, misses, evictions, refusals, refusalsWithoutRoom } = statsOf(store.shards);
     return {
       ...extraHits,
       hits,
       misses,
       evictions,
-      refusedWrites: refusals + monitor.total(Counter.OversizedValues),
+      refusedWrites: refusals + serverStats.total(Counter.OversizedValues),
       writesWithoutRoom: refusalsWithoutRoom,
-      rejectedConnections: monitor.total(Counter.ConnectionsRejected),
-      descriptorShortages: monitor.total(Counter.DescriptorShortages),
-      refusedCertificates: monitor.total(Counter.RefusedCertificates),
-      unreadClientsClosed: monitor.total(Counter.UnreadClientsClosed),
-      subscribersDropped: monitor.total(Counter.SubscribersDropped),
+      rejectedConnections: serverStats.total(Counter.ConnectionsRejected),
+      descriptorShortages: serverStats.total(Counter.DescriptorShortages),
+      refusedCertificates: serverStats.total(Counter.RefusedCertificates),
+      unreadClientsClosed: serverStats.total(Counter.UnreadClientsClosed),
+      subscribersDropped: serverStats.total(Counter.SubscribersDropped),
     };
   }
 
   /** The ghost lists count on through a reset, so this notes where they stood. */
   #extraHitsSinceReset(): ExtraHits {
     const { atOneAndAHalf, atDouble } = this.#insights.ghosts.extraHits();
-    const count = this.#source.monitor.resetCount;
+    const count = this.#source.serverStats.resetCount;
     if (count !== this.#reset.count) {
       this.#reset = { count, atOneAndAHalf: atOneAndAHalf || 0, atDouble: atDouble || 0 };
       // It is missing while the constructor takes its first sample.

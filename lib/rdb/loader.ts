@@ -1,6 +1,6 @@
 /** Loads a snapshot into a store as its bytes arrive. A key of any size takes no memory on the way. */
 
-import { printable } from "../log.ts";
+import { printable } from "../base/logger.ts";
 import { Region, Slice } from "../memory/bytes.ts";
 import { DATABASE_COUNT, Key, MAX_KEY_BYTES, NEVER, type Store, StoreError } from "../store/mod.ts";
 import { DamageError, maxStringBytes, RdbError } from "./format.ts";

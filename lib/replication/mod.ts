@@ -11,14 +11,14 @@
 import { type Address, formatAddress } from "../config/mod.ts";
 import type { Slice } from "../memory/bytes.ts";
 import { type SubscriptionKind, WaitOutcome } from "../messaging/mod.ts";
-import type { RawSocket } from "../protocols/protocol.ts";
+import type { RawSocket } from "../commands/context/context.ts";
 import type {
   Applicant,
   Confirmation,
   ReplicationControl,
-} from "../protocols/replication_control.ts";
+} from "../commands/context/replication_control.ts";
 import type { ReplicationStatus } from "../stats/replication_status.ts";
-import { sleep } from "../timers.ts";
+import { sleep } from "../base/timers.ts";
 import type { ChangeStream, LogMemory } from "../wal/mod.ts";
 import { type Host, Node } from "./node.ts";
 import { Confirmations } from "./primary/confirmations.ts";

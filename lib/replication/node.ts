@@ -1,10 +1,10 @@
 /** This server's place among primaries and replicas, as any one of its threads sees it. */
 
-import { elapsedMs } from "../clock.ts";
+import { elapsedMs } from "../base/clock.ts";
 import type { Settings } from "../config/mod.ts";
-import type { Logger } from "../log.ts";
+import type { Logger } from "../base/logger.ts";
 import { invariant } from "../memory/invariant.ts";
-import type { Context } from "../protocols/protocol.ts";
+import type { Context } from "../commands/context/context.ts";
 import type { HistoryStatus, LinkStatus, ReplicationStatus } from "../stats/replication_status.ts";
 import { statsOf, type Store } from "../store/mod.ts";
 import { type ChangeStream, type LogMemory, streamStatus } from "../wal/mod.ts";

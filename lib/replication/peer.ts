@@ -1,8 +1,8 @@
 /** The connection between a primary and a replica, from either end: lines, then a stream of bytes. */
 
 import { Buffer } from "node:buffer";
-import { monotonicMs } from "../clock.ts";
-import type { RawSocket } from "../protocols/protocol.ts";
+import { monotonicMs } from "../base/clock.ts";
+import type { RawSocket } from "../commands/context/context.ts";
 
 /** Each end sends something every second, so one that is silent for this long is taken for dead. */
 export const SILENCE_LIMIT_MS = 60_000;

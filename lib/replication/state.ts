@@ -1,7 +1,7 @@
 /** What every thread knows of replication, in shared memory. */
 
-import { monotonicMs } from "../clock.ts";
-import { printable } from "../log.ts";
+import { monotonicMs } from "../base/clock.ts";
+import { printable } from "../base/logger.ts";
 import { LINK_STATES, type LinkState } from "../stats/replication_status.ts";
 import { REPLICA_TABLE_BYTES } from "./primary/replica_table.ts";
 import { SharedText } from "../memory/shared_text.ts";

@@ -3,8 +3,8 @@
  * from mod.ts because following a Redis takes every command, and the main thread is to load none.
  */
 
-import type { Context } from "../protocols/protocol.ts";
-import { sleep } from "../timers.ts";
+import type { Context } from "../commands/context/context.ts";
+import { sleep } from "../base/timers.ts";
 import type { Node } from "./node.ts";
 import { followPrimaries } from "./replica/link.ts";
 

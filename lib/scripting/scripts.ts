@@ -1,6 +1,6 @@
 /** One thread's door to scripts: finds them, compiles each once, and runs them within the limits. */
 
-import { messageOf } from "../errors.ts";
+import { messageOf } from "../base/errors.ts";
 import { Slice } from "../memory/bytes.ts";
 import { HASH_SECRET_BYTES, Hasher } from "../memory/hash.ts";
 import { ScriptFigure, type ScriptStatus } from "../stats/script_status.ts";

@@ -1,6 +1,6 @@
 /** Holds the running script to `lua-time-limit`, and shows a long one to the other threads. */
 
-import type { Logger } from "../log.ts";
+import type { Logger } from "../base/logger.ts";
 import { RUNAWAY_FACTOR, type ScriptStatus } from "../stats/script_status.ts";
 import { EndedError, RunawayError } from "./errors.ts";
 import type { ScriptHost } from "./host.ts";

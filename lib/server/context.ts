@@ -1,13 +1,13 @@
 /** Opens the part of the shared state that every thread needs, the main one included. */
 
 import { LiveSettings, type Settings } from "../config/mod.ts";
-import type { Logger } from "../log.ts";
+import type { Logger } from "../base/logger.ts";
 import { Messaging } from "../messaging/mod.ts";
-import { Availability } from "../protocols/availability.ts";
-import { ShutdownRequest } from "../protocols/shutdown_request.ts";
+import { Availability } from "../commands/context/availability.ts";
+import { ShutdownRequest } from "../commands/context/shutdown_request.ts";
 import { Replication } from "../replication/mod.ts";
 import { Counters } from "../stats/counters.ts";
-import { Monitor } from "../stats/monitor.ts";
+import { ServerStats } from "../stats/server_stats.ts";
 import type { Store } from "../store/mod.ts";
 import type { SharedState } from "./shared_state.ts";
 
@@ -21,7 +21,7 @@ export class ThreadContext {
   /** The server starts and stops replication, so it sees more of it than commands do. */
   declare readonly replication: Replication;
   declare readonly counters: Counters;
-  declare readonly monitor: Monitor;
+  declare readonly serverStats: ServerStats;
   declare readonly logger: Logger;
 
   /** `number` is a serving thread's, or their count for the main thread. */
@@ -35,8 +35,8 @@ export class ThreadContext {
     this.settings = settings;
     this.store = store;
     this.logger = logger;
-    const counters = this.counters = new Counters(shared.monitor.counters[number]);
-    this.monitor = new Monitor(shared.monitor, store);
+    const counters = this.counters = new Counters(shared.serverStats.counters[number]);
+    this.serverStats = new ServerStats(shared.serverStats, store);
     const liveSettings = this.liveSettings = new LiveSettings(settings, shared.settings);
     const messaging = this.messaging = new Messaging(shared.messaging, number, store, counters);
     messaging.events.configure(settings.notifyKeyspaceEvents);

@@ -1,7 +1,7 @@
 /** `import-rdb`: fills an empty store from a Redis dump, before any client is served. */
 
-import { messageOf, StartError } from "../errors.ts";
-import type { Logger } from "../log.ts";
+import { messageOf, StartError } from "../base/errors.ts";
+import type { Logger } from "../base/logger.ts";
 import { DamageError, Loader, RdbError } from "../rdb/mod.ts";
 import { statsOf, type Store } from "../store/mod.ts";
 

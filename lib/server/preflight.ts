@@ -1,8 +1,8 @@
 /** Holds the settings against the machine before anything is started. */
 
 import { memoryLimit, residentBytesFor, type Settings } from "../config/mod.ts";
-import { StartError } from "../errors.ts";
-import type { Logger } from "../log.ts";
+import { StartError } from "../base/errors.ts";
+import type { Logger } from "../base/logger.ts";
 import { canSharePorts } from "./listeners/listeners.ts";
 
 const MAX_AUTO_THREADS = 4;

@@ -4,15 +4,15 @@
  */
 
 import { type Address, formatAddress, type Settings } from "../config/mod.ts";
-import { exposedAddresses } from "../exposure.ts";
-import { createLogger, type Logger } from "../log.ts";
+import { exposedAddresses } from "../access/exposure.ts";
+import { createLogger, type Logger } from "../base/logger.ts";
 import { type Ops, startOps } from "../ops/mod.ts";
 import type { Phase } from "../ops/source.ts";
-import { Availability } from "../protocols/availability.ts";
-import { ClientTable } from "../protocols/resp/client/client_table.ts";
+import { Availability } from "../commands/context/availability.ts";
+import { ClientTable } from "../commands/client/client_table.ts";
 import { Store } from "../store/mod.ts";
-import { sleep } from "../timers.ts";
-import { VERSION } from "../version.ts";
+import { sleep } from "../base/timers.ts";
+import { VERSION } from "../base/version.ts";
 import { type Log, openLog } from "../wal/mod.ts";
 import { CertificateKeeper } from "./listeners/tls/certificate_keeper.ts";
 import { followOtherThreads, ThreadContext } from "./context.ts";
@@ -153,13 +153,13 @@ class Supervisor {
   }
 
   #startOps(address: Address, context: ThreadContext, shared: SharedState): void {
-    const { store, monitor, replication } = context;
+    const { store, serverStats, replication } = context;
     try {
       this.#ops = startOps(address, {
         settings: this.#settings,
         logger: this.#logger,
         store,
-        monitor,
+        serverStats,
         clients: new ClientTable(shared.clients),
         availability: new Availability(shared.availability),
         insights: shared.insights,

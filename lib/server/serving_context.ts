@@ -1,12 +1,12 @@
 /** Opens the shared state for a thread that serves clients. */
 
 import type { Settings } from "../config/mod.ts";
-import { createLogger, type Logger } from "../log.ts";
+import { createLogger, type Logger } from "../base/logger.ts";
 import { observeStore } from "../ops/thread.ts";
-import { type BufferLimits, bufferLimits, BufferPool } from "../protocols/buffers.ts";
-import type { Context } from "../protocols/protocol.ts";
-import { REDIS_VERSION } from "../protocols/resp/version.ts";
-import { Token } from "../protocols/token.ts";
+import { type BufferLimits, bufferLimits, BufferPool } from "../buffers/pool.ts";
+import type { Context } from "../commands/context/context.ts";
+import { REDIS_VERSION } from "../commands/redis_version.ts";
+import { Token } from "../access/token.ts";
 import { Scripts } from "../scripting/mod.ts";
 import { CommandTimer } from "../stats/commands/command_timer.ts";
 import { Store } from "../store/mod.ts";
@@ -29,12 +29,12 @@ export class ServingContext extends ThreadContext implements Context {
     logger: Logger,
   ) {
     super(settings, shared, number, store, logger);
-    const { counters, monitor, liveSettings } = this;
+    const { counters, serverStats, liveSettings } = this;
     this.limits = bufferLimits(settings);
-    this.pool = new BufferPool(this.limits, counters, monitor.threadCount);
-    this.timer = new CommandTimer(monitor.history, counters, store, number, settings);
+    this.pool = new BufferPool(this.limits, counters, serverStats.threadCount);
+    this.timer = new CommandTimer(serverStats.history, counters, store, number, settings);
     liveSettings.onChange(() => this.timer.followSettings());
-    this.scripts = new Scripts(shared.scripts, monitor.scripts, {
+    this.scripts = new Scripts(shared.scripts, serverStats.scripts, {
       logger,
       redisVersion: REDIS_VERSION,
       timeLimitMs() {

@@ -1,14 +1,14 @@
 /** What runs on one serving thread. The main thread calls these methods through `Thread`. */
 
-import { monotonicMs } from "../clock.ts";
+import { monotonicMs } from "../base/clock.ts";
 import type { Settings } from "../config/mod.ts";
-import { messageOf } from "../errors.ts";
+import { messageOf } from "../base/errors.ts";
 import { recordProfile } from "../ops/thread.ts";
 import { replicate } from "../replication/upkeep.ts";
 import { Counter } from "../stats/counters.ts";
-import type { CommandNames } from "../stats/monitor.ts";
+import type { CommandNames } from "../stats/server_stats.ts";
 import { Rates } from "../stats/rates.ts";
-import { sleep } from "../timers.ts";
+import { sleep } from "../base/timers.ts";
 import { attachLog, type LogMemory } from "../wal/mod.ts";
 import type { Certificate } from "./listeners/tls/certificate.ts";
 import { Connections } from "./connection/connections.ts";
@@ -101,12 +101,12 @@ export class ServingThread {
     }
   }
 
-  async #beat({ counters, monitor }: ServingContext, number: number): Promise<void> {
+  async #beat({ counters, serverStats }: ServingContext, number: number): Promise<void> {
     const rates = new Rates(counters);
     do {
       counters.values[Counter.HeartbeatAt] = monotonicMs();
       rates.sample(performance.now());
-      if (number === 0) monitor.samplePeakMemory();
+      if (number === 0) serverStats.samplePeakMemory();
     } while (await sleep(HEARTBEAT_MS, this.#stopping.signal));
   }
 }

@@ -1,17 +1,17 @@
 /** The memory that all of a server's threads share. */
 
-import { monotonicMs } from "../clock.ts";
+import { monotonicMs } from "../base/clock.ts";
 import { LiveSettings, MAX_SLOW_LOG_LENGTH, type Settings } from "../config/mod.ts";
 import { type MessagingMemory, reserveMessaging } from "../messaging/mod.ts";
 import { shareInsights } from "../ops/thread.ts";
-import { Availability } from "../protocols/availability.ts";
-import { ClientTable } from "../protocols/resp/client/client_table.ts";
-import { ShutdownRequest } from "../protocols/shutdown_request.ts";
+import { Availability } from "../commands/context/availability.ts";
+import { ClientTable } from "../commands/client/client_table.ts";
+import { ShutdownRequest } from "../commands/context/shutdown_request.ts";
 import { type ReplicationMemory, reserveReplicationMemory } from "../replication/mod.ts";
 import { SCRIPT_CACHE_BYTES } from "../scripting/cache.ts";
 import { reserveHistory } from "../stats/commands/history.ts";
 import { reserveCounters } from "../stats/counters.ts";
-import type { CommandNames, MonitorMemory } from "../stats/monitor.ts";
+import type { CommandNames, ServerStatsMemory } from "../stats/server_stats.ts";
 import { SCRIPT_STATUS_BYTES } from "../stats/script_status.ts";
 import type { Store, StoreMemory } from "../store/mod.ts";
 import { type LogMemory, reserveLogWithoutFile } from "../wal/mod.ts";
@@ -27,7 +27,7 @@ export interface SharedState {
   readonly availability: SharedArrayBuffer;
   readonly shutdown: SharedArrayBuffer;
   readonly replication: ReplicationMemory;
-  readonly monitor: MonitorMemory;
+  readonly serverStats: ServerStatsMemory;
   readonly insights: SharedArrayBuffer;
   readonly connectionCount: SharedArrayBuffer;
   readonly clients: SharedArrayBuffer;
@@ -50,7 +50,7 @@ export function shareState(
     availability: Availability.reserve(),
     shutdown: ShutdownRequest.reserve(),
     replication: reserveReplicationMemory(),
-    monitor: {
+    serverStats: {
       startedAt: monotonicMs(),
       counters: Array.from({ length: threadCount + 1 }, () => reserveCounters(commandCounts)),
       baseline: reserveCounters(commandCounts),

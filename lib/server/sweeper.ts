@@ -1,9 +1,9 @@
 /** Removes expired keys, and what a lowered budget has no room for, with clients served in between. */
 
-import type { Context } from "../protocols/protocol.ts";
+import type { Context } from "../commands/context/context.ts";
 import { Counter } from "../stats/counters.ts";
 import { type Store, sweepMemory, sweepShard } from "../store/mod.ts";
-import { giveWay, sleep } from "../timers.ts";
+import { giveWay, sleep } from "../base/timers.ts";
 import type { ThreadLog } from "../wal/mod.ts";
 
 const KEYS_PER_LOCK = 128;
@@ -16,7 +16,7 @@ type Step = () => boolean;
 
 /** Does this thread's share of the sweeping until `signal` aborts. */
 export function sweepRegularly(
-  { settings, store, monitor, availability, counters }: Context,
+  { settings, store, serverStats, availability, counters }: Context,
   log: ThreadLog | null,
   thread: number,
   signal: AbortSignal,
@@ -35,7 +35,9 @@ export function sweepRegularly(
       }
     }
   };
-  const shards = [...store.shards.keys()].filter((shard) => shard % monitor.threadCount === thread);
+  const shards = [...store.shards.keys()].filter((shard) =>
+    shard % serverStats.threadCount === thread
+  );
   if (settings.cleanupIntervalMs > 0 && shards.length > 0) {
     repeat(settings.cleanupIntervalMs, () => expireInTurn(store, [...shards]));
   }

@@ -1,7 +1,7 @@
 /** The main thread's handle on a serving thread. */
 
-import { monotonicMs } from "../clock.ts";
-import { StartError } from "../errors.ts";
+import { monotonicMs } from "../base/clock.ts";
+import { StartError } from "../base/errors.ts";
 // Deno does not look into a worker when it installs the server's packages, and would leave Lua out.
 import "../scripting/interpreter_file.ts";
 import type { ServingThread } from "./serving_thread.ts";

@@ -1,7 +1,7 @@
 /** The entry point of a serving thread: answers the main thread's calls to a `ServingThread`. */
 
-import { alignClock } from "../clock.ts";
-import { messageOf, StartError } from "../errors.ts";
+import { alignClock } from "../base/clock.ts";
+import { messageOf, StartError } from "../base/errors.ts";
 import { ServingThread } from "./serving_thread.ts";
 import type { ThreadAnswer, ThreadRequest } from "./threads.ts";
 

@@ -1,6 +1,6 @@
 /**
  * What one serving thread counts. Each thread writes a block of its own in shared memory, so counting
- * needs no atomic operation and no cache line is shared; `Monitor` adds the blocks up.
+ * needs no atomic operation and no cache line is shared; `ServerStats` adds the blocks up.
  *
  *   float64:  | counters … | latency buckets … | tallies … | each protocol's first command, each one's second … |
  */

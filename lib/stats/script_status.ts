@@ -1,6 +1,6 @@
 /** What any thread can learn about scripts without a lock, even while one holds every shard. */
 
-import { elapsedMs, monotonicMs } from "../clock.ts";
+import { elapsedMs, monotonicMs } from "../base/clock.ts";
 
 export const ScriptFigure = {
   Cached: 0,

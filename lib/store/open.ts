@@ -3,12 +3,12 @@
 import type { CollectionType } from "./core/collection.ts";
 import type { ValueType } from "./core/entry.ts";
 import { reserveMemory, type StoreMemory, type StoreOptions } from "./core/layout.ts";
-import { type Clock, Store as Core } from "./core/store.ts";
+import { type Clock, StoreCore } from "./core/store.ts";
 import { flushDatabase } from "./keyspace/flush.ts";
 import { Prefetcher } from "./prefetch/prefetch.ts";
 import { collectionOf } from "./types/mod.ts";
 
-export class Store extends Core {
+export class Store extends StoreCore {
   declare readonly prefetcher: Prefetcher;
 
   /** Makes a new, empty store. Other threads open it with `new Store(store.memory)`. */

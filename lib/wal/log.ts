@@ -1,9 +1,9 @@
 /** The log's life on the main thread: recovery, then syncing, compacting and mending until it closes. */
 
-import { messageOf, StartError } from "../errors.ts";
+import { messageOf, StartError } from "../base/errors.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Store } from "../store/mod.ts";
-import { sleep } from "../timers.ts";
+import { sleep } from "../base/timers.ts";
 import { LogJournal } from "./append/journal.ts";
 import { Figure, type LogMemory, type SyncPolicy, Word } from "./append/log_state.ts";
 import type { LogWriter } from "./append/log_writer.ts";

@@ -12,7 +12,7 @@
  */
 
 import type { Settings } from "../config/mod.ts";
-import type { Logger } from "../log.ts";
+import type { Logger } from "../base/logger.ts";
 import type { Store } from "../store/mod.ts";
 import { type LogMemory, reserveLogMemory } from "./append/log_state.ts";
 import { LogWriter } from "./append/log_writer.ts";

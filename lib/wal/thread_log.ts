@@ -2,7 +2,7 @@
 
 import type { LogStatus } from "../stats/log_status.ts";
 import type { Store } from "../store/mod.ts";
-import { nextTurn, sleep } from "../timers.ts";
+import { nextTurn, sleep } from "../base/timers.ts";
 import { LogJournal } from "./append/journal.ts";
 import { Figure, Health, type LogState, type SyncPolicy, Word } from "./append/log_state.ts";
 import type { LogWriter } from "./append/log_writer.ts";

@@ -76,5 +76,5 @@ test("binary: with a token, only the right AUTH opens the connection", () => {
     assert.ok(client.closed);
   }
   assert.equal(connect().send(auth("secret") + set("k", "v")), SUCCESS + SUCCESS);
-  assert.equal(context.monitor.summary().auth_failures, 2);
+  assert.equal(context.serverStats.summary().auth_failures, 2);
 });

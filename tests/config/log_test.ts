@@ -1,4 +1,4 @@
-import { createLogger, LOG_LEVELS } from "../../lib/log.ts";
+import { createLogger, LOG_LEVELS } from "../../lib/base/logger.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 

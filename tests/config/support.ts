@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { dirname } from "node:path";
 import { describeSettings, loadInvocation } from "../../lib/config/mod.ts";
-import { StartError } from "../../lib/errors.ts";
+import { StartError } from "../../lib/base/errors.ts";
 import { assert } from "../support/assert.ts";
 
 /** A temporary file that is removed at the end of a `using` scope. */

@@ -8,7 +8,7 @@ import { parseConfig } from "../../lib/config/sources/file.ts";
 import { parseFlags } from "../../lib/config/sources/flags.ts";
 import { SETTINGS } from "../../lib/config/settings.ts";
 import { decodeText } from "../../lib/config/sources/text_file.ts";
-import { StartError } from "../../lib/errors.ts";
+import { StartError } from "../../lib/base/errors.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { test } from "../support/test.ts";

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { resp } from "../../lib/protocols/resp/mod.ts";
-import { TABLE } from "../../lib/protocols/resp/table.ts";
+import { TABLE } from "../../lib/commands/table.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { decode, encode } from "../support/resp.ts";

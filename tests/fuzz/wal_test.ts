@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { StartError } from "../../lib/errors.ts";
+import { StartError } from "../../lib/base/errors.ts";
 import { FILE_HEADER_BYTES } from "../../lib/wal/format/file_header.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";

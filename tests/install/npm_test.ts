@@ -1,4 +1,4 @@
-import { VERSION } from "../../lib/version.ts";
+import { VERSION } from "../../lib/base/version.ts";
 import { succeed, temporaryDirectory } from "../packaging/support.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";

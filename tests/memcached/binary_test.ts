@@ -76,7 +76,7 @@ test("memcached binary: a value that is too large is refused at once, with the o
   const request = packet(Op.SetQ, { key: "k", value: "x".repeat(3e6), extras: storing() });
   assert.equal(decodeAll(client.send(request.slice(0, 33)))[0].status, 0x03);
   assert.equal(client.send(request.slice(33, -1)), "");
-  assert.ok(context.monitor.summary().buffer_bytes <= 64 * 1024);
+  assert.ok(context.serverStats.summary().buffer_bytes <= 64 * 1024);
   client.send("x");
   assert.deepEqual(brief(Op.Get, { key: "k" }), NOT_FOUND);
 });
@@ -139,6 +139,6 @@ test("memcached binary: a stranger's command, or wrong credentials, close the co
     const { client, context } = open(WITH_TOKEN);
     const [{ status, value }] = decodeAll(client.send(request));
     assert.deepEqual([status, value, client.closed], [...AUTH_FAILURE, true]);
-    assert.equal(context.monitor.summary().auth_failures, Number(attempts.includes(request)));
+    assert.equal(context.serverStats.summary().auth_failures, Number(attempts.includes(request)));
   }
 });

@@ -3,7 +3,7 @@ import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 import { crlf, open, TOO_LARGE } from "./support.ts";
 
-const bufferBytes = ({ context }) => context.monitor.summary().buffer_bytes;
+const bufferBytes = ({ context }) => context.serverStats.summary().buffer_bytes;
 
 test("memcached: a huge declared length is refused at once and its data is not kept", () => {
   for (const line of ["set k 0 0 2000000000|", "ms k 2000000000|"]) {
@@ -113,7 +113,7 @@ test("memcached: the token is the password, for any user", () => {
   const { expect, context } = open(WITH_TOKEN);
   expect("get k|mn|stats|flush_all|nonsense|", "CLIENT_ERROR unauthenticated|".repeat(5));
   expect("set k x y 15 noreply|ann open sesame|get k|", "STORED|END|");
-  const { cmd_auth, cmd_set, items } = context.monitor.summary();
+  const { cmd_auth, cmd_set, items } = context.serverStats.summary();
   assert.deepEqual([cmd_auth, cmd_set, items], [1, 0, 0]);
 });
 
@@ -122,7 +122,7 @@ test("memcached: wrong or oversized credentials close the connection", () => {
     const { expect, client, context } = open(WITH_TOKEN);
     expect(`set k 0 0 ${rest}`, "CLIENT_ERROR authentication failure|");
     assert.ok(client.closed);
-    assert.equal(context.monitor.summary().auth_failures, 1);
+    assert.equal(context.serverStats.summary().auth_failures, 1);
   }
   open(WITH_TOKEN).expect(`get${" k".repeat(3000)}`, "CLIENT_ERROR line is over 4096 bytes|");
 });

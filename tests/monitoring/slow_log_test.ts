@@ -143,12 +143,12 @@ test("another protocol's slow command is logged by its name", () => {
   context.timer.clocks = { threadMs: () => nowMs, unixMs: () => nowMs };
   store.observer = { missed: () => nowMs += 200 };
   connect().send("get absent\r\n");
-  const { slowLog, stalls } = context.monitor.history;
+  const { slowLog, stalls } = context.serverStats.history;
   assert.partialDeepStrictEqual(slowLog.newest(9), [
     { words: ["get (memcached)"], durationUs: 200_000 },
   ]);
   assert.equal(stalls.longest(0).name, "get (memcached)");
-  assert.deepEqual(context.monitor.runningCommands(), [null]);
+  assert.deepEqual(context.serverStats.runningCommands(), [null]);
 });
 
 test("a stall is remembered for a minute, even behind a longer one", () => {

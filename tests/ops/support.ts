@@ -1,15 +1,15 @@
 /** Helpers for the tests of the ops plane. */
 
 import { resolveSettings } from "../../lib/config/mod.ts";
-import { createLogger } from "../../lib/log.ts";
+import { createLogger } from "../../lib/base/logger.ts";
 import { openInsights } from "../../lib/ops/insights/insights.ts";
 import { startOps } from "../../lib/ops/mod.ts";
 import { observeStore, shareInsights } from "../../lib/ops/thread.ts";
-import { ClientTable } from "../../lib/protocols/resp/client/client_table.ts";
+import { ClientTable } from "../../lib/commands/client/client_table.ts";
 import { ThreadContext } from "../../lib/server/context.ts";
 import { shareState } from "../../lib/server/shared_state.ts";
 import { Thread } from "../../lib/server/threads.ts";
-import { Monitor } from "../../lib/stats/monitor.ts";
+import { ServerStats } from "../../lib/stats/server_stats.ts";
 import { Store } from "../../lib/store/mod.ts";
 import { setString } from "../../lib/store/types/string/mod.ts";
 import { seededRandom } from "../support/random.ts";
@@ -84,7 +84,7 @@ export async function assembleServer(options = {}) {
     settings,
     logger,
     store,
-    monitor: new Monitor(shared.monitor, store),
+    serverStats: new ServerStats(shared.serverStats, store),
     clients: new ClientTable(shared.clients),
     availability,
     insights: shared.insights,

@@ -1,5 +1,5 @@
 import { loadInvocation } from "../../lib/config/mod.ts";
-import { VERSION } from "../../lib/version.ts";
+import { VERSION } from "../../lib/base/version.ts";
 import { directoryWith } from "../config/support.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";

@@ -1,5 +1,5 @@
-import { ClientTable, Text } from "../../lib/protocols/resp/client/client_table.ts";
-import { VERSION } from "../../lib/version.ts";
+import { ClientTable, Text } from "../../lib/commands/client/client_table.ts";
+import { VERSION } from "../../lib/base/version.ts";
 import { Counter } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness, RespClient } from "../support/resp.ts";

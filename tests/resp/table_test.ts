@@ -1,4 +1,4 @@
-import { TABLE } from "../../lib/protocols/resp/table.ts";
+import { TABLE } from "../../lib/commands/table.ts";
 import { PAGE, renderCommandDocs } from "../../packaging/command_docs.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";

@@ -45,12 +45,12 @@ test("a stranger is dropped when its time to greet is up, and nobody else is", a
 
   const certificate = await loadCertificate(resolveSettings(TLS_OPTIONS));
   const noHandshake = await Wire.connect(open.open("addr", certificate));
-  await until(() => open.context.monitor.total(Counter.StalledHandshakes) === 1);
+  await until(() => open.context.serverStats.total(Counter.StalledHandshakes) === 1);
   // Deno keeps the socket until its handshake ends, but nothing is served.
   using late = new Wire(await Deno.startTls(noHandshake.conn, { caCerts: [CA] }));
   await late.send("ping\r\n");
   assert.equal(await late.readToEnd(), "");
-  assert.equal(open.context.monitor.total(Counter.StalledHandshakes), 0);
+  assert.equal(open.context.serverStats.total(Counter.StalledHandshakes), 0);
   await welcome.expect("ping\r\n", "PONG\r\n");
 });
 

@@ -1,5 +1,5 @@
 import * as fc from "fast-check";
-import { SMALL_BUFFER_BYTES } from "../../lib/protocols/buffers.ts";
+import { SMALL_BUFFER_BYTES } from "../../lib/buffers/pool.ts";
 import { memcached } from "../../lib/protocols/memcached/mod.ts";
 import { resp } from "../../lib/protocols/resp/mod.ts";
 import { Counter } from "../../lib/stats/counters.ts";
@@ -78,7 +78,7 @@ for (const singleLock of [true, false]) {
       { seed: 1, numRuns: 150 },
     );
     assertAlike(twins);
-    const calls = ({ context }) => context.monitor.commandCounts();
+    const calls = ({ context }) => context.serverStats.commandCounts();
     assert.deepEqual(calls(together), calls(alone));
   });
 

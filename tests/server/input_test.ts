@@ -1,5 +1,5 @@
-import { BufferAccount, bufferLimits, BufferPool } from "../../lib/protocols/buffers.ts";
-import { Input } from "../../lib/protocols/input.ts";
+import { BufferAccount, bufferLimits, BufferPool } from "../../lib/buffers/pool.ts";
+import { Input } from "../../lib/buffers/input.ts";
 import { Counters, reserveCounters } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { memcached } from "../../lib/protocols/memcached/mod.ts";
 import { Connection } from "../../lib/server/connection/connection.ts";
 import { createResources } from "../../lib/server/connection/resources.ts";
-import { nextTurn } from "../../lib/timers.ts";
+import { nextTurn } from "../../lib/base/timers.ts";
 import { assert } from "../support/assert.ts";
 import { startTestServer } from "../support/server.ts";
 import { createHarness } from "../support/session.ts";

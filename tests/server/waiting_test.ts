@@ -35,13 +35,13 @@ test("a client that writes everything before it reads is answered, in every prot
     for (let count = 0; count < 400; count++) {
       assert.ok(await wire.read(replies.length) === replies, listener);
     }
-    await until(() => server.context.monitor.total(Counter.BufferBytes) < MIB);
+    await until(() => server.context.serverStats.total(Counter.BufferBytes) < MIB);
   }
 });
 
 test("one that sends more than the limit without reading is closed, with the cause", async () => {
   await using server = startLocalServer({}, { fullInputMs: 10 });
-  const { monitor, limits } = server.context;
+  const { serverStats, limits } = server.context;
   using wire = await Wire.connect(server.open("resp-addr"));
   const requests = new TextEncoder().encode(EXCHANGES["resp-addr"][0].repeat(20));
   let sentBytes = 0;
@@ -52,8 +52,10 @@ test("one that sends more than the limit without reading is closed, with the cau
   });
   assert.ok(sentBytes >= 64 * MIB);
   assert.deepEqual(server.warnings.map(({ cause }) => cause), ["it does not read its replies"]);
-  assert.equal(monitor.total(Counter.UnreadClientsClosed), 1);
-  await until(() => monitor.activeConnections === 0 && monitor.total(Counter.BufferBytes) < MIB);
+  assert.equal(serverStats.total(Counter.UnreadClientsClosed), 1);
+  await until(() =>
+    serverStats.activeConnections === 0 && serverStats.total(Counter.BufferBytes) < MIB
+  );
 });
 
 test("while loading, PING says so, the greeting works, and data commands wait", async () => {
@@ -69,7 +71,7 @@ test("while loading, PING says so, the greeting works, and data commands wait", 
   await client.wire.send(`INFO persistence\r\nINCR counter\r\n${encode(["PING"])}`);
   assert.match(await client.next(), /^loading:1\r$/m);
   assert.deepEqual(
-    server.context.monitor.commandCounts().filter(({ name, count }) =>
+    server.context.serverStats.commandCounts().filter(({ name, count }) =>
       /^(incr|set)$/.test(name) && count > 0
     ),
     [],

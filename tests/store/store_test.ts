@@ -1,4 +1,4 @@
-import { StartError } from "../../lib/errors.ts";
+import { StartError } from "../../lib/base/errors.ts";
 import { Key } from "../../lib/store/core/key.ts";
 import { randomKey, scanKeys, shardOfCursor, sweepShard } from "../../lib/store/mod.ts";
 import { statsOf } from "../../lib/store/core/stats.ts";

@@ -2,9 +2,9 @@
 
 import { Buffer } from "node:buffer";
 import { resolveSettings } from "../../lib/config/mod.ts";
-import { BufferAccount } from "../../lib/protocols/buffers.ts";
-import { Input } from "../../lib/protocols/input.ts";
-import { Output } from "../../lib/protocols/output.ts";
+import { BufferAccount } from "../../lib/buffers/pool.ts";
+import { Input } from "../../lib/buffers/input.ts";
+import { Output } from "../../lib/buffers/output.ts";
 import { Step } from "../../lib/protocols/protocol.ts";
 import { Batch } from "../../lib/server/connection/batch.ts";
 import { shareState } from "../../lib/server/shared_state.ts";

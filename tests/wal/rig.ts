@@ -1,11 +1,11 @@
 /** A store and its log on the test's own thread, with clocks and a disk that the test controls. */
 
 import { resolveSettings } from "../../lib/config/mod.ts";
-import { createLogger } from "../../lib/log.ts";
+import { createLogger } from "../../lib/base/logger.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { collectionOf, scanShard, Store, ValueType } from "../../lib/store/mod.ts";
 import { setString } from "../../lib/store/types/string/mod.ts";
-import { sleep } from "../../lib/timers.ts";
+import { sleep } from "../../lib/base/timers.ts";
 import { LogWriter } from "../../lib/wal/append/log_writer.ts";
 import { systemDisk } from "../../lib/wal/file/disk.ts";
 import { openLog, reserveLogWithoutFile } from "../../lib/wal/mod.ts";

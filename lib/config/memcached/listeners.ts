@@ -1,5 +1,5 @@
 /** Where memcached would listen: `-l`, `-p` and `-s`. */
-import { nodeNet } from "../../builtins.ts";
+import { nodeNet } from "../../base/builtins.ts";
 import { formatAddress, parseAddress } from "../address.ts";
 import { isOnThisHost } from "../machine.ts";
 import { count } from "../values.ts";

@@ -1,6 +1,6 @@
 /** `minikv memcached [FILE] [-m 64 -p 11211 …]`. */
 import { resolve } from "node:path";
-import { messageOf } from "../../errors.ts";
+import { messageOf } from "../../base/errors.ts";
 import {
   COMMAND_LINE,
   type DropIn,

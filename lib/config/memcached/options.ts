@@ -1,6 +1,6 @@
 /** The syntax of memcached's flags, and of Debian's memcached.conf, which holds flags by the line. */
-import { nodeUtil } from "../../builtins.ts";
-import { StartError } from "../../errors.ts";
+import { nodeUtil } from "../../base/builtins.ts";
+import { StartError } from "../../base/errors.ts";
 import { findSetting, isPlainName, nearestName } from "../names.ts";
 import { SETTINGS } from "../settings.ts";
 import { numberedLines } from "../sources/text_file.ts";

@@ -1,5 +1,5 @@
 /** Reads Redis's directives as settings, and writes settings as directives. */
-import { StartError } from "../../errors.ts";
+import { StartError } from "../../base/errors.ts";
 import type { Dialect } from "../dialect.ts";
 import { isPlainName, nearestName } from "../names.ts";
 import { findParameter } from "../parameters.ts";

@@ -3,8 +3,8 @@
  * its values, one of which may be the password.
  */
 import { isAbsolute, join } from "node:path";
-import { nodeFs } from "../../builtins.ts";
-import { messageOf, StartError } from "../../errors.ts";
+import { nodeFs } from "../../base/builtins.ts";
+import { messageOf, StartError } from "../../base/errors.ts";
 import { COMMAND_LINE } from "../drop_in.ts";
 import { numberedLines, readTextFile } from "../sources/text_file.ts";
 import { splitWords } from "../sources/words.ts";

@@ -1,7 +1,7 @@
 /** What becomes of Redis's `dir`, `save` and `appendonly`, and of the data that Redis left there. */
 import { basename, extname, join } from "node:path";
-import { nodeFs } from "../../builtins.ts";
-import { messageOf, quotePath, StartError } from "../../errors.ts";
+import { nodeFs } from "../../base/builtins.ts";
+import { messageOf, quotePath, StartError } from "../../base/errors.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { settingOf, type Settings } from "../settings.ts";
 import { path } from "../values.ts";

@@ -1,5 +1,5 @@
 /** Redis's directives that have no setting here: those that can be left out, and those that cannot. */
-import { nodeCrypto } from "../../builtins.ts";
+import { nodeCrypto } from "../../base/builtins.ts";
 import { type Directive, isYes, onlyValue, refuse } from "./directives.ts";
 
 /** Tuning of machinery that MiniKV does not have, or that it has and does not let be tuned. */

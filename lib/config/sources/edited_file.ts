@@ -1,7 +1,7 @@
 /** A text file that is edited by the line, and replaced whole or not at all. */
 import { Buffer } from "node:buffer";
 import { dirname } from "node:path";
-import { nodeFs } from "../../builtins.ts";
+import { nodeFs } from "../../base/builtins.ts";
 import { decodeText, detectEncoding, readFileBytes } from "./text_file.ts";
 
 const LINE = /[^\r\n]*(?:\r\n|[\r\n])|[^\r\n]+$/g;

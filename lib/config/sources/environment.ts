@@ -1,5 +1,5 @@
 /** Settings from environment variables. */
-import { StartError } from "../../errors.ts";
+import { StartError } from "../../base/errors.ts";
 import type { Address } from "../address.ts";
 import { closestName, findSetting, isPlainName, nearestName, normalizeName } from "../names.ts";
 import { findRedisParameter } from "../redis/names.ts";

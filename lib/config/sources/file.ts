@@ -2,7 +2,7 @@
  * The config file's syntax. Errors give a line's number and never its text, which may hold the
  * token.
  */
-import { StartError } from "../../errors.ts";
+import { StartError } from "../../base/errors.ts";
 import type { Dialect } from "../dialect.ts";
 import { findSetting, unknownKey } from "../names.ts";
 import { assign, type Layer } from "../resolve.ts";

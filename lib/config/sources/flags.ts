@@ -1,6 +1,6 @@
 /** The command line. */
-import { nodeUtil } from "../../builtins.ts";
-import { StartError } from "../../errors.ts";
+import { nodeUtil } from "../../base/builtins.ts";
+import { StartError } from "../../base/errors.ts";
 import { findSetting, isPlainName, nearestName, normalizeName } from "../names.ts";
 import { findRedisParameter } from "../redis/names.ts";
 import { assign, type Layer } from "../resolve.ts";

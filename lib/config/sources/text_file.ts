@@ -1,5 +1,5 @@
 /** Reads a small text file in whichever Unicode encoding an editor or shell saved it. */
-import { messageOf, quotePath, StartError } from "../../errors.ts";
+import { messageOf, quotePath, StartError } from "../../base/errors.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const MAX_LINE_LENGTH = 8192;

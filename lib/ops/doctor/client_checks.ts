@@ -1,7 +1,7 @@
 /** Checks of what clients are doing to themselves and to each other. */
 
-import { ClientFlag, Field, Text } from "../../protocols/resp/client/client_table.ts";
-import { MAX_UNREAD_PUSH_BYTES } from "../../protocols/resp/client/inbox.ts";
+import { ClientFlag, Field, Text } from "../../commands/client/client_table.ts";
+import { MAX_UNREAD_PUSH_BYTES } from "../../commands/client/inbox.ts";
 import { Counter } from "../../stats/counters.ts";
 import type { OpsSource } from "../source.ts";
 import { counted, type Facts, formatBytes, ok, type Verdict, warn } from "./finding.ts";
@@ -16,7 +16,7 @@ export interface ClientFacts {
   readonly pause: "write" | "all" | null;
 }
 
-export function gatherClientFacts({ monitor, clients, availability }: OpsSource): ClientFacts {
+export function gatherClientFacts({ serverStats, clients, availability }: OpsSource): ClientFacts {
   const [slowest] = clients.list()
     .filter((record) =>
       record.has(ClientFlag.Subscribed | ClientFlag.Monitor | ClientFlag.Tracking)
@@ -24,8 +24,8 @@ export function gatherClientFacts({ monitor, clients, availability }: OpsSource)
     .sort((left, right) => right.fields[Field.UnreadBytes] - left.fields[Field.UnreadBytes]);
   const name = slowest?.text(Text.Name);
   return {
-    subscribers: monitor.total(Counter.SubscribedClients),
-    blocked: monitor.total(Counter.BlockedClients),
+    subscribers: serverStats.total(Counter.SubscribedClients),
+    blocked: serverStats.total(Counter.BlockedClients),
     slowestSubscriber: slowest === undefined ? null : {
       label: `client ${slowest.id}${name ? ` "${name}"` : ""} at ${slowest.text(Text.Remote)}`,
       unreadBytes: slowest.fields[Field.UnreadBytes],

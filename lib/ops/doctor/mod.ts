@@ -1,8 +1,8 @@
 /** `/doctor`: gathers the facts once, and lets each check judge them. */
 
-import { elapsedMs, monotonicMs } from "../../clock.ts";
+import { elapsedMs, monotonicMs } from "../../base/clock.ts";
 import { memoryLimit, type Settings } from "../../config/mod.ts";
-import { printable } from "../../log.ts";
+import { printable } from "../../base/logger.ts";
 import { Counter } from "../../stats/counters.ts";
 import { statsOf } from "../../store/mod.ts";
 import { sharedCall } from "../shared_call.ts";
@@ -72,31 +72,31 @@ async function gatherFacts(
   watcher: Watcher,
   ping: () => Promise<ProbeResult>,
 ): Promise<Facts> {
-  const { settings, store, monitor } = source;
+  const { settings, store, serverStats } = source;
   const isServing = source.phase() === "serving";
   // Counted before the probe adds a connection of its own.
-  const connections = monitor.activeConnections;
+  const connections = serverStats.activeConnections;
   // A ping would only wait for the end of a pause.
   const probe = isServing && source.availability.pause === null ? await ping() : null;
   const biggestKey = isServing ? (await watcher.bigKeys()).keys[0] : undefined;
   const certificateExpiresAt = await watcher.certificateExpiry();
   const phase = isServing || source.phase() === "stopping" ? source.phase() : "starting";
-  const heartbeats = phase === "serving" ? monitor.perThread(Counter.HeartbeatAt) : [];
+  const heartbeats = phase === "serving" ? serverStats.perThread(Counter.HeartbeatAt) : [];
   return {
     settings,
     phase,
     nowMs: Date.now(),
-    uptimeMs: monitor.uptimeMs,
+    uptimeMs: serverStats.uptimeMs,
     memoryBytes: statsOf(store.shards).memoryBytes,
     memoryLimitBytes: containerLimitBytes(source.settings),
     shardItems: store.shards.map((shard) => statsOf([shard]).items),
     connections,
     clients: clients.gatherClientFacts(source),
-    threadCount: monitor.threadCount,
+    threadCount: serverStats.threadCount,
     recent: watcher.recent.growth(),
     silencesMs: heartbeats.map((at) => elapsedMs(at)),
-    runningCommands: monitor.runningCommands(),
-    stall: monitor.history.stalls.longest(monotonicMs()),
+    runningCommands: serverStats.runningCommands(),
+    stall: serverStats.history.stalls.longest(monotonicMs()),
     probe,
     hottestKey: watcher.hotKeys()[0],
     biggestKey,
@@ -104,7 +104,7 @@ async function gatherFacts(
     replication: source.replicationStatus(),
     certificateExpiresAt,
     tls: gatherTlsFacts(source),
-    scripts: monitor.scripts.report(),
+    scripts: serverStats.scripts.report(),
   };
 }
 

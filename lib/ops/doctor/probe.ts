@@ -2,9 +2,9 @@
 
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
-import { nodeNet, nodeTls } from "../../builtins.ts";
+import { nodeNet, nodeTls } from "../../base/builtins.ts";
 import type { Address } from "../../config/mod.ts";
-import { messageOf } from "../../errors.ts";
+import { messageOf } from "../../base/errors.ts";
 import type { OpsSource } from "../source.ts";
 
 export interface ProbeResult {

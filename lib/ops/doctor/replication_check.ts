@@ -1,6 +1,6 @@
 /** The check of a replica's link, and of a primary's replicas. */
 
-import { elapsedMs } from "../../clock.ts";
+import { elapsedMs } from "../../base/clock.ts";
 import { formatAddress } from "../../config/mod.ts";
 import type { LinkStatus, ReplicaStatus } from "../../stats/replication_status.ts";
 import { counted, type Facts, fail, formatBytes, formatSeconds, ok } from "./finding.ts";

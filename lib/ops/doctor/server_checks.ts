@@ -1,6 +1,6 @@
 /** Checks of the process: its threads, listeners, log and certificate. */
 
-import { exposedAddresses } from "../../exposure.ts";
+import { exposedAddresses } from "../../access/exposure.ts";
 import { LEAST_STALL_MS } from "../../stats/commands/stalls.ts";
 import { counted, type Facts, fail, formatBytes, formatSeconds, ok } from "./finding.ts";
 import { type Verdict, warn } from "./finding.ts";

@@ -16,8 +16,8 @@ export interface TlsFacts {
 
 export function gatherTlsFacts(source: OpsSource): TlsFacts {
   return {
-    pendingHandshakes: source.monitor.total(Counter.PendingHandshakes),
-    stalledHandshakes: source.monitor.total(Counter.StalledHandshakes),
+    pendingHandshakes: source.serverStats.total(Counter.PendingHandshakes),
+    stalledHandshakes: source.serverStats.total(Counter.StalledHandshakes),
     reloadFailure: source.certificateFailure?.() ?? null,
   };
 }

@@ -13,7 +13,7 @@ import {
   type Store,
   ValueType,
 } from "../../store/mod.ts";
-import { nextTurn } from "../../timers.ts";
+import { nextTurn } from "../../base/timers.ts";
 import { SHOWN_NAME_BYTES } from "./access_table.ts";
 import { describeName, type KeyName } from "./key_name.ts";
 import type { SizeTable } from "./size_table.ts";

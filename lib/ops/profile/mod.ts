@@ -1,6 +1,6 @@
 /** `/debug/pprof/`: a CPU profile of the serving threads, one at a time. */
 
-import { sleep } from "../../timers.ts";
+import { sleep } from "../../base/timers.ts";
 import { respond, text } from "../responses.ts";
 import type { OpsSource } from "../source.ts";
 import type { V8Profile } from "./pprof.ts";

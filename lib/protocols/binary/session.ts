@@ -3,9 +3,10 @@
 import { Slice } from "../../memory/bytes.ts";
 import { commandSlot, Counter, ProtocolId } from "../../stats/counters.ts";
 import { type Key, NEVER, StoreError } from "../../store/mod.ts";
-import type { Input } from "../input.ts";
-import type { Output } from "../output.ts";
-import { type ClientConnection, type Context, NO_GUESS, type Session, Step } from "../protocol.ts";
+import type { Input } from "../../buffers/input.ts";
+import type { Output } from "../../buffers/output.ts";
+import type { ClientConnection, Context } from "../../commands/context/context.ts";
+import { NO_GUESS, type Session, Step } from "../protocol.ts";
 import {
   AUTH_OPCODE,
   type Command,

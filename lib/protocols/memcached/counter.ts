@@ -1,8 +1,8 @@
 /** memcached's counters: uint64s that wrap on the way up and stop at 0 on the way down. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { decimal, NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
-import { unsignedSum } from "../unsigned_sum.ts";
+import { decimal, NOT_A_NUMBER, parseUnsigned } from "../../buffers/numbers.ts";
+import { unsignedSum } from "../text/unsigned_sum.ts";
 
 const PLUS = 0x2b;
 

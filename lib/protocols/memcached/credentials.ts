@@ -1,7 +1,7 @@
 /** Both protocols send a user's name and a password. The name may be anything. */
 
 import type { Slice } from "../../memory/bytes.ts";
-import type { Context } from "../protocol.ts";
+import type { Context } from "../../commands/context/context.ts";
 
 /** Above any token with a user's name, and all the data that is buffered for a stranger. */
 export const MAX_CREDENTIALS_BYTES = 4096;

@@ -16,8 +16,8 @@ import {
   ValueType,
 } from "../../store/mod.ts";
 import { setString } from "../../store/types/string/mod.ts";
-import type { BufferAccount } from "../buffers.ts";
-import type { Context } from "../protocol.ts";
+import type { BufferAccount } from "../../buffers/pool.ts";
+import type { Context } from "../../commands/context/context.ts";
 import { changedCounter } from "./counter.ts";
 import { deadlineOf } from "./exptime.ts";
 import { Tally } from "./tally.ts";

@@ -1,7 +1,7 @@
 /** What both protocols make of an error that stops a command. */
 
 import type { Store, StoreError } from "../../store/mod.ts";
-import { BufferLimitError } from "../buffers.ts";
+import { BufferLimitError } from "../../buffers/pool.ts";
 
 /** For the refusals that memcached has no words for. */
 export function causeOf({ refusal, message }: StoreError): string {

@@ -1,6 +1,6 @@
 /** `stats`: the whole server's figures under memcached's names. */
 
-import type { Context } from "../protocol.ts";
+import type { Context } from "../../commands/context/context.ts";
 import { type CommandName, slotOf, Tally } from "./tally.ts";
 
 /** The memcached whose protocol this is. libmemcached wants three numbers, the first above 0. */
@@ -24,16 +24,16 @@ export function runStats(group: string, context: Context): Figures | null {
   return GROUPS.get(group)?.(context) ?? null;
 }
 
-function reset({ monitor }: Context): Figures {
-  monitor.resetStats();
+function reset({ serverStats }: Context): Figures {
+  serverStats.resetStats();
   return {};
 }
 
-function general({ monitor, settings, store }: Context): Figures {
-  const summary = monitor.summary();
+function general({ serverStats, settings, store }: Context): Figures {
+  const summary = serverStats.summary();
   const calls = (...names: CommandName[]): number =>
-    names.reduce((sum, name) => sum + monitor.total(slotOf(name)), 0);
-  const tallies = Object.entries(Tally).map(([name, slot]) => [name, monitor.total(slot)]);
+    names.reduce((sum, name) => sum + serverStats.total(slotOf(name)), 0);
+  const tallies = Object.entries(Tally).map(([name, slot]) => [name, serverStats.total(slot)]);
   return {
     pid: Deno.pid,
     uptime: summary.uptime_seconds,
@@ -52,7 +52,7 @@ function general({ monitor, settings, store }: Context): Figures {
     cmd_set: Number(summary.cmd_set) + Number(summary.cmd_cas) +
       calls("add", "replace", "append", "prepend", "ms"),
     cmd_flush: calls("flush_all"),
-    cmd_touch: monitor.total(Tally.touch_hits) + monitor.total(Tally.touch_misses),
+    cmd_touch: serverStats.total(Tally.touch_hits) + serverStats.total(Tally.touch_misses),
     cmd_meta: calls("mg", "ms", "md", "ma", "me", "mn"),
     get_hits: summary.get_hits,
     get_misses: summary.get_misses,
@@ -70,14 +70,14 @@ function general({ monitor, settings, store }: Context): Figures {
   };
 }
 
-function settings({ monitor, settings, token }: Context): Figures {
+function settings({ serverStats, settings, token }: Context): Figures {
   return {
     maxbytes: settings.maxMemoryBytes,
     maxconns: settings.maxConnections,
     tcpport: settings.memcachedAddr.find(({ port }) => port > 0)?.port ?? 0,
     udpport: 0,
     evictions: settings.evictionPolicy === "noeviction" ? "off" : "on",
-    num_threads: monitor.threadCount,
+    num_threads: serverStats.threadCount,
     cas_enabled: "yes",
     binding_protocol: "auto-negotiate",
     auth_enabled_sasl: token === null ? "no" : "yes",

@@ -3,7 +3,7 @@
 import { Slice } from "../../memory/bytes.ts";
 import { type Key, Mark, type Store, ValueType } from "../../store/mod.ts";
 import { patchString, setString } from "../../store/types/string/mod.ts";
-import type { BufferAccount } from "../buffers.ts";
+import type { BufferAccount } from "../../buffers/pool.ts";
 import { deadlineOf } from "./exptime.ts";
 
 export const Mode = { Set: 0, Add: 1, Replace: 2, Append: 3, Prepend: 4 } as const;

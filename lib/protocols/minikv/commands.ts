@@ -5,11 +5,11 @@ import { EventClass } from "../../messaging/mod.ts";
 import { Counter } from "../../stats/counters.ts";
 import { type Key, ValueType } from "../../store/mod.ts";
 import { setString } from "../../store/types/string/mod.ts";
-import { decimal, MAX_UINT64, NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
-import type { Output } from "../output.ts";
+import { decimal, MAX_UINT64, NOT_A_NUMBER, parseUnsigned } from "../../buffers/numbers.ts";
+import type { Output } from "../../buffers/output.ts";
 import { Step } from "../protocol.ts";
-import { unsignedSum } from "../unsigned_sum.ts";
-import { writeValueBlock } from "../value_block.ts";
+import { unsignedSum } from "../text/unsigned_sum.ts";
+import { writeValueBlock } from "../text/value_block.ts";
 import { ClientError, type Request } from "./request.ts";
 import type { TextSession } from "./session.ts";
 
@@ -125,7 +125,7 @@ function incr(session: TextSession, request: Request): Step {
 }
 
 function stats(session: TextSession): Step {
-  for (const [name, value] of Object.entries(session.context.monitor.summary())) {
+  for (const [name, value] of Object.entries(session.context.serverStats.summary())) {
     session.output.latin1(`STAT ${name} ${value}\r\n`);
   }
   return session.reply(END);

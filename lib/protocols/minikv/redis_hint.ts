@@ -5,8 +5,8 @@
  */
 
 import { Slice } from "../../memory/bytes.ts";
-import type { Input } from "../input.ts";
-import { TABLE } from "../resp/table.ts";
+import type { Input } from "../../buffers/input.ts";
+import { TABLE } from "../../commands/table.ts";
 import { COMMANDS } from "./commands.ts";
 
 export const REDIS_HINT = "Redis clients that send inline commands connect to resp-addr";

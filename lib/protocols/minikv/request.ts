@@ -2,7 +2,7 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import { Key, NEVER, type Store } from "../../store/mod.ts";
-import { NOT_A_NUMBER, parseUnsigned } from "../numbers.ts";
+import { NOT_A_NUMBER, parseUnsigned } from "../../buffers/numbers.ts";
 
 const MAX_KEY_BYTES = 250;
 const MAX_TTL_SECONDS = 9223372036;

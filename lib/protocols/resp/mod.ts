@@ -1,14 +1,14 @@
 /** Redis's protocol, RESP2 and RESP3, as docs/redis.md describes it. */
 
 import { MAX_CONNECTIONS_REACHED, type Protocol } from "../protocol.ts";
-import { CommandCall } from "./dispatch/command_call.ts";
-import { ClientTable } from "./client/client_table.ts";
-import { RespClient } from "./client/resp_client.ts";
-import { BlockedRequestRunner } from "./dispatch/blocked_request.ts";
-import { LocalCaller } from "./dispatch/local_caller.ts";
-import { FastFramer } from "./wire/fast_framer.ts";
-import { RespSession } from "./dispatch/session.ts";
-import { TABLE } from "./table.ts";
+import { CommandCall } from "../../commands/dispatch/command_call.ts";
+import { ClientTable } from "../../commands/client/client_table.ts";
+import { RespClient } from "../../commands/client/resp_client.ts";
+import { BlockedRequestRunner } from "../../commands/dispatch/blocked_request.ts";
+import { LocalCaller } from "../../commands/dispatch/local_caller.ts";
+import { FastFramer } from "./fast_framer.ts";
+import { RespSession } from "./session.ts";
+import { TABLE } from "../../commands/table.ts";
 
 export const resp: Protocol = {
   name: "resp",

@@ -5,7 +5,7 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import { type Key, NEVER, scanShard, type Store } from "../../store/mod.ts";
-import { VERSION } from "../../version.ts";
+import { VERSION } from "../../base/version.ts";
 import { Crc64 } from "../crc64.ts";
 import { MAGIC, Opcode, WRITTEN_VERSION } from "../format.ts";
 import { Output } from "./output.ts";

@@ -1,6 +1,6 @@
 /** WAIT: one thread's clients that wait for replicas, which any thread may be feeding. */
 
-import type { Confirmation } from "../../protocols/replication_control.ts";
+import type { Confirmation } from "../../commands/context/replication_control.ts";
 import type { Node } from "../node.ts";
 
 export class Confirmations {

@@ -9,12 +9,12 @@
  * last, so a slow replica costs the primary nothing until it falls out of the backlog and is dropped.
  */
 
-import { monotonicMs } from "../../clock.ts";
+import { monotonicMs } from "../../base/clock.ts";
 import { formatAddress } from "../../config/mod.ts";
-import { messageOf } from "../../errors.ts";
-import type { RawSocket } from "../../protocols/protocol.ts";
-import type { Applicant } from "../../protocols/replication_control.ts";
-import { giveWay } from "../../timers.ts";
+import { messageOf } from "../../base/errors.ts";
+import type { RawSocket } from "../../commands/context/context.ts";
+import type { Applicant } from "../../commands/context/replication_control.ts";
+import { giveWay } from "../../base/timers.ts";
 import { StreamError, type StreamSender } from "../../wal/mod.ts";
 import type { Node } from "../node.ts";
 import { Peer, SILENCE_LIMIT_MS } from "../peer.ts";

@@ -6,8 +6,8 @@
  *   slot:   | stage 4 | port 4 | offset 8 | confirmed at 8 | run id 48 | host 256 |
  */
 
-import { elapsedMs, monotonicMs } from "../../clock.ts";
-import type { Applicant } from "../../protocols/replication_control.ts";
+import { elapsedMs, monotonicMs } from "../../base/clock.ts";
+import type { Applicant } from "../../commands/context/replication_control.ts";
 import type { ReplicaStatus } from "../../stats/replication_status.ts";
 import { SharedText } from "../../memory/shared_text.ts";
 

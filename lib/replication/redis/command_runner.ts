@@ -1,11 +1,11 @@
 /** Repeats a Redis primary's commands through the ordinary table, so each is a write like any other. */
 
 import { Slice } from "../../memory/bytes.ts";
-import type { Context } from "../../protocols/protocol.ts";
-import type { Command } from "../../protocols/resp/dispatch/command.ts";
-import { LocalCaller } from "../../protocols/resp/dispatch/local_caller.ts";
-import { CommandError, quote } from "../../protocols/resp/errors.ts";
-import { TABLE } from "../../protocols/resp/table.ts";
+import type { Context } from "../../commands/context/context.ts";
+import type { Command } from "../../commands/rows/command.ts";
+import { LocalCaller } from "../../commands/dispatch/local_caller.ts";
+import { CommandError, quote } from "../../commands/errors.ts";
+import { TABLE } from "../../commands/table.ts";
 import { describeKey } from "../../rdb/mod.ts";
 import { CannotFollowError } from "../follower.ts";
 import type { CommandStream } from "./command_stream.ts";

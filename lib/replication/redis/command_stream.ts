@@ -4,7 +4,7 @@
  */
 
 import { doubled, EMPTY, Region, Slice } from "../../memory/bytes.ts";
-import { MAX_ARGUMENTS } from "../../protocols/resp/dispatch/command.ts";
+import { MAX_ARGUMENTS } from "../../commands/rows/command.ts";
 import { CannotFollowError } from "../follower.ts";
 
 const [ARRAY, BULK, CR, LF, ZERO] = new TextEncoder().encode("*$\r\n0");

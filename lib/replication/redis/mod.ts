@@ -4,10 +4,10 @@
  */
 
 import { Slice } from "../../memory/bytes.ts";
-import type { Context } from "../../protocols/protocol.ts";
+import type { Context } from "../../commands/context/context.ts";
 import { Loader, RdbError } from "../../rdb/mod.ts";
 import { ALL_DATABASES, flushDatabase, NEVER } from "../../store/mod.ts";
-import { giveWay } from "../../timers.ts";
+import { giveWay } from "../../base/timers.ts";
 import type { ChangeStream } from "../../wal/mod.ts";
 import { CannotFollowError, type Follower, type Progress } from "../follower.ts";
 import type { Peer } from "../peer.ts";

@@ -1,7 +1,7 @@
 /** Reaches a primary, logs in, and finds out whether it is a MiniKV or a Redis. */
 
 import type { Address, Settings } from "../../config/mod.ts";
-import { MINIKV_CAPABILITY } from "../../protocols/replication_control.ts";
+import { MINIKV_CAPABILITY } from "../../commands/context/replication_control.ts";
 import { Peer } from "../peer.ts";
 import { type Link, secure } from "./secure.ts";
 

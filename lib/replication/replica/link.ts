@@ -1,10 +1,10 @@
 /** A replica's link: connects to the primary, hands over to a follower, and tries again. */
 
-import { monotonicMs } from "../../clock.ts";
+import { monotonicMs } from "../../base/clock.ts";
 import { type Address, formatAddress } from "../../config/mod.ts";
-import { messageOf } from "../../errors.ts";
-import type { Context } from "../../protocols/protocol.ts";
-import { sleep } from "../../timers.ts";
+import { messageOf } from "../../base/errors.ts";
+import type { Context } from "../../commands/context/context.ts";
+import { sleep } from "../../base/timers.ts";
 import { CannotFollowError, type Follower, type Progress } from "../follower.ts";
 import type { Node } from "../node.ts";
 import { type Peer, SILENCE_LIMIT_MS } from "../peer.ts";

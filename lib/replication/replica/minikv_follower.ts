@@ -1,9 +1,9 @@
 /** Follows another MiniKV: the other end of `primary/feed.ts`, which describes the exchange. */
 
 import type { SubscriptionKind } from "../../messaging/mod.ts";
-import type { Context } from "../../protocols/protocol.ts";
-import { MINIKV_CAPABILITY } from "../../protocols/replication_control.ts";
-import { giveWay } from "../../timers.ts";
+import type { Context } from "../../commands/context/context.ts";
+import { MINIKV_CAPABILITY } from "../../commands/context/replication_control.ts";
+import { giveWay } from "../../base/timers.ts";
 import { StreamError, type StreamReceiver } from "../../wal/mod.ts";
 import { CannotFollowError, type Follower, type Progress } from "../follower.ts";
 import type { Node } from "../node.ts";

@@ -1,9 +1,9 @@
 /** Puts TLS on a replica's connection to its primary. */
 
-import { nodeNet, nodeTls } from "../../builtins.ts";
+import { nodeNet, nodeTls } from "../../base/builtins.ts";
 import type { Settings } from "../../config/mod.ts";
-import { messageOf } from "../../errors.ts";
-import { TlsSocket } from "../../tls_socket.ts";
+import { messageOf } from "../../base/errors.ts";
+import { TlsSocket } from "../../base/tls_socket.ts";
 
 export type Link = Pick<Deno.Conn, "read" | "write" | "close">;
 

@@ -1,4 +1,4 @@
-import { formatGeneral } from "../../decimal.ts";
+import { formatGeneral } from "../../base/decimal.ts";
 
 const POWERS_OF_TEN = Array.from({ length: 18 }, (_, exponent) => 10 ** exponent);
 

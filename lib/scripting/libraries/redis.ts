@@ -1,7 +1,7 @@
 /** `redis`: a script's way to the server. */
 
-import { nodeCrypto } from "../../builtins.ts";
-import type { Logger } from "../../log.ts";
+import { nodeCrypto } from "../../base/builtins.ts";
+import type { Logger } from "../../base/logger.ts";
 import { Slice } from "../../memory/bytes.ts";
 import { ReplyKind, type ScriptHost } from "../host.ts";
 import { Type } from "../vm/c_api.ts";

@@ -1,16 +1,12 @@
 /** Runs a session over the input that it has, without any I/O. */
 
 import { formatAddress } from "../../config/mod.ts";
-import { BufferLimitError } from "../../protocols/buffers.ts";
-import type { Input } from "../../protocols/input.ts";
-import type { Output } from "../../protocols/output.ts";
-import {
-  type ClientConnection,
-  type Context,
-  type Session,
-  Step,
-} from "../../protocols/protocol.ts";
-import { isTimeSliceOver } from "../../protocols/time_slice.ts";
+import { BufferLimitError } from "../../buffers/pool.ts";
+import type { Input } from "../../buffers/input.ts";
+import type { Output } from "../../buffers/output.ts";
+import type { ClientConnection, Context } from "../../commands/context/context.ts";
+import { type Session, Step } from "../../protocols/protocol.ts";
+import { isTimeSliceOver } from "../../commands/context/time_slice.ts";
 import { namedRequest } from "../../stats/commands/slow_log.ts";
 import { Counter, NO_COMMAND } from "../../stats/counters.ts";
 import { BrokenWriteError } from "../../store/mod.ts";
@@ -106,12 +102,12 @@ export class Batch {
     }
   }
 
-  #reportIfSlow({ counters, monitor, timer }: Context): void {
+  #reportIfSlow({ counters, serverStats, timer }: Context): void {
     const durationMs = timer.takeUntimedMs();
     if (durationMs === 0 || !timer.isNotable(durationMs)) return;
     const slot = counters.values[Counter.RunningCommand];
     if (slot === NO_COMMAND) return;
-    const last = monitor.commandName(slot);
+    const last = serverStats.commandName(slot);
     const name = this.requests > 1 ? `${this.requests} pipelined commands, up to ${last}` : last;
     timer.report(namedRequest(name, formatAddress(this.connection.remote)), durationMs);
   }

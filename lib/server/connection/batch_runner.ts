@@ -9,7 +9,8 @@
  */
 
 import { NO_CLIENT } from "../../messaging/mod.ts";
-import { type Context, NO_GUESS } from "../../protocols/protocol.ts";
+import type { Context } from "../../commands/context/context.ts";
+import { NO_GUESS } from "../../protocols/protocol.ts";
 import type { ThreadLog } from "../../wal/mod.ts";
 import type { Batch } from "./batch.ts";
 

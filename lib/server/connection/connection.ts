@@ -1,20 +1,15 @@
 /** The one connection loop: wait for input or a wake-up, run a batch, wait for the log, write. */
 
 import { type Address, formatAddress } from "../../config/mod.ts";
-import { messageOf } from "../../errors.ts";
-import { BufferAccount, BufferLimitError } from "../../protocols/buffers.ts";
-import { Input } from "../../protocols/input.ts";
-import { Output } from "../../protocols/output.ts";
-import {
-  type ClientConnection,
-  type Protocol,
-  type RawSocket,
-  type Session,
-  Step,
-} from "../../protocols/protocol.ts";
+import { messageOf } from "../../base/errors.ts";
+import { BufferAccount, BufferLimitError } from "../../buffers/pool.ts";
+import { Input } from "../../buffers/input.ts";
+import { Output } from "../../buffers/output.ts";
+import type { ClientConnection, RawSocket } from "../../commands/context/context.ts";
+import { type Protocol, type Session, Step } from "../../protocols/protocol.ts";
 import { Counter } from "../../stats/counters.ts";
 import { BrokenWriteError } from "../../store/mod.ts";
-import { giveWay } from "../../timers.ts";
+import { giveWay } from "../../base/timers.ts";
 import { addressOf } from "../listeners/listeners.ts";
 import type { ListenerKind } from "../listeners/protocols.ts";
 import { Batch } from "./batch.ts";

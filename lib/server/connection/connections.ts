@@ -1,8 +1,8 @@
 /** The connections of one thread: admitting them, closing the idle, taking buffers back, and draining. */
 
-import { admitsOnlyLocalClients, isLoopback, ONLY_LOCAL_CLIENTS } from "../../exposure.ts";
+import { admitsOnlyLocalClients, isLoopback, ONLY_LOCAL_CLIENTS } from "../../access/exposure.ts";
 import { MAX_CONNECTIONS_REACHED } from "../../protocols/protocol.ts";
-import { type BufferAccount, SMALL_BUFFER_BYTES } from "../../protocols/buffers.ts";
+import { type BufferAccount, SMALL_BUFFER_BYTES } from "../../buffers/pool.ts";
 import { Counter } from "../../stats/counters.ts";
 import { Connection } from "./connection.ts";
 import { Total } from "./connection_count.ts";

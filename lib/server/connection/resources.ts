@@ -1,6 +1,7 @@
 /** What the connections of one thread share. */
 
-import type { ClientConnection, Context, Protocol, Session } from "../../protocols/protocol.ts";
+import type { ClientConnection, Context } from "../../commands/context/context.ts";
+import type { Protocol, Session } from "../../protocols/protocol.ts";
 import { BatchRunner } from "./batch_runner.ts";
 import { TransferLine } from "./transfer_line.ts";
 import { WriteWatch } from "./write_watch.ts";

@@ -1,6 +1,6 @@
 /** Writing to and closing a socket without Deno's traps. */
 
-import { giveWay, sleep } from "../../timers.ts";
+import { giveWay, sleep } from "../../base/timers.ts";
 
 /** What a client is served through: a TCP, Unix or TLS connection of Deno's, or a `TlsSocket`. */
 export interface ClientSocket

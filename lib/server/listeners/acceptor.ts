@@ -1,9 +1,9 @@
 /** One thread's accept loop for one address. */
 
 import type { Address } from "../../config/mod.ts";
-import { messageOf } from "../../errors.ts";
-import type { Logger } from "../../log.ts";
-import { sleep } from "../../timers.ts";
+import { messageOf } from "../../base/errors.ts";
+import type { Logger } from "../../base/logger.ts";
+import { sleep } from "../../base/timers.ts";
 import type { Certificate } from "./tls/certificate.ts";
 import { listen } from "./listeners.ts";
 

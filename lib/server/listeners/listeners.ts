@@ -1,7 +1,7 @@
 /** The cache listeners: which setting opens each, and how it is bound. */
 
 import { type Address, formatAddress, type Settings, unixAddress } from "../../config/mod.ts";
-import { messageOf, StartError } from "../../errors.ts";
+import { messageOf, StartError } from "../../base/errors.ts";
 import type { Certificate } from "./tls/certificate.ts";
 
 /** Each listener's key in the configuration. */

@@ -9,7 +9,7 @@ import {
 import { minikv } from "../../protocols/minikv/mod.ts";
 import type { Protocol } from "../../protocols/protocol.ts";
 import { resp } from "../../protocols/resp/mod.ts";
-import type { CommandNames } from "../../stats/monitor.ts";
+import type { CommandNames } from "../../stats/server_stats.ts";
 import { LISTENER_NAMES, type ListenerSetting } from "./listeners.ts";
 
 export const PROTOCOLS: readonly Protocol[] = [minikv, resp, memcached, memcachedBinary, binary];

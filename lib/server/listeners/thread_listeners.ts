@@ -1,7 +1,7 @@
 /** Every address on which one serving thread accepts clients. */
 
 import type { Address, Settings } from "../../config/mod.ts";
-import type { Logger } from "../../log.ts";
+import type { Logger } from "../../base/logger.ts";
 import { Acceptor, Binding } from "./acceptor.ts";
 import type { ClientSocket } from "../connection/socket.ts";
 import { type Certificate, needsUpgrade } from "./tls/certificate.ts";

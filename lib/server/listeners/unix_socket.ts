@@ -1,6 +1,6 @@
 /** Listening on a Unix socket, whose file outlives a server that is killed. */
 
-import { nodeFs } from "../../builtins.ts";
+import { nodeFs } from "../../base/builtins.ts";
 
 /** Binds, in place of a socket that nobody serves any more. Closing the listener removes the file. */
 export async function listenOnSocket(path: string, mode: number | null): Promise<Deno.Listener> {

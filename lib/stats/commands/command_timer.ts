@@ -9,7 +9,7 @@
  * - With a threshold too low for the net, every call is timed.
  */
 
-import { monotonicMs } from "../../clock.ts";
+import { monotonicMs } from "../../base/clock.ts";
 import type { Store } from "../../store/mod.ts";
 import { Counter, type Counters } from "../counters.ts";
 import type { CommandTally } from "./command_stats.ts";

@@ -1,4 +1,4 @@
-import { messageOf } from "../../errors.ts";
+import { messageOf } from "../../base/errors.ts";
 
 /** Why the store refused. Each protocol words these in its own way. */
 export type Refusal =

@@ -11,7 +11,7 @@ import { type Entry, Mark, ValueType } from "./entry.ts";
 import { StoreError } from "./errors.ts";
 import { Total } from "./totals.ts";
 import type { Shard } from "./shard.ts";
-import type { Store } from "./store.ts";
+import type { StoreCore } from "./store.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { HAS_EXTRA, HEADER_WORDS, MARKS_MASK, MARKS_SHIFT, META, NEVER, NO_ENTRY } = layout;
@@ -40,10 +40,10 @@ export class Key {
   isUnstamped = false;
   /** For `store/` alone: set from `vacate` until the write that follows it ends. */
   isVacated = false;
-  declare readonly store: Store;
+  declare readonly store: StoreCore;
   readonly #value = new Slice();
 
-  constructor(store: Store, shard: Shard = store.shards[0]) {
+  constructor(store: StoreCore, shard: Shard = store.shards[0]) {
     this.store = store;
     this.shard = shard;
   }

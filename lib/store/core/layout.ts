@@ -1,6 +1,6 @@
 /** Reserves the shared memory of a store. Untouched pages cost nothing, so it is generous. */
 
-import { StartError } from "../../errors.ts";
+import { StartError } from "../../base/errors.ts";
 import { MAX_ARENA_BYTES } from "../../memory/arena.ts";
 import { MAX_EXTENT_BYTES } from "../../memory/extents.ts";
 import { HASH_SECRET_BYTES } from "../../memory/hash.ts";

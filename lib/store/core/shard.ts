@@ -4,7 +4,7 @@
  * `store/` calls it.
  *
  * A write goes `admit`, then `create` or `resize` and `setContentBytes`, then `stamp`. Only `admit`
- * can refuse. No other entry moves or is evicted until `Store.settle`, which runs between commands.
+ * can refuse. No other entry moves or is evicted until `StoreCore.settle`, which runs between commands.
  */
 
 import { Blobs, type Handle } from "../../memory/blobs.ts";
@@ -27,7 +27,7 @@ import type { RemovalCause } from "./hooks.ts";
 import { Key } from "./key.ts";
 import { creationsOffset, shardOffset, ShardPart } from "./layout.ts";
 import { RecentCreations } from "./recent_creations.ts";
-import type { Store } from "./store.ts";
+import type { StoreCore } from "./store.ts";
 import { clearKeyTotals, Total, TOTAL_COUNT } from "./totals.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
@@ -45,7 +45,7 @@ const EXPIRY_STATE = 1;
 const GHOST_STATE = 4;
 
 export class Shard {
-  declare readonly store: Store;
+  declare readonly store: StoreCore;
   declare readonly number: number;
   declare readonly pool: Pool;
   declare readonly poolNumber: number;
@@ -70,7 +70,7 @@ export class Shard {
   heldBefore: Shard | null = null;
   /** Whether this thread is about to take the lock. */
   wanted = false;
-  /** Whether this thread has changed the shard since `Store.settle`, and if so, which before it. */
+  /** Whether this thread has changed the shard since `StoreCore.settle`, and if so, which before it. */
   isChanged = false;
   changedBefore: Shard | null = null;
   /** Changes whenever an entry that a `Key` remembers might have come, gone or moved. */
@@ -79,7 +79,7 @@ export class Shard {
   declare private readonly picked: Key;
   declare private readonly indexWord: number;
 
-  constructor(store: Store, number: number) {
+  constructor(store: StoreCore, number: number) {
     const { pools, budget, useClock: clock, memory: { control } } = store;
     const start = shardOffset(number);
     this.store = store;

@@ -2,7 +2,7 @@
 
 import { Total } from "./totals.ts";
 import type { Shard } from "./shard.ts";
-import type { Store } from "./store.ts";
+import type { StoreCore } from "./store.ts";
 
 export interface StoreStats {
   items: number;
@@ -46,7 +46,10 @@ export function itemCountOf(shard: Shard): number {
 }
 
 /** Counts include expired keys that nothing has removed yet. */
-export function databaseStats(store: Store, database: number): { keys: number; expiring: number } {
+export function databaseStats(
+  store: StoreCore,
+  database: number,
+): { keys: number; expiring: number } {
   const stored = store.databases.storedNumber(database);
   return {
     keys: sumTotal(store.shards, Total.DatabaseKeys + stored),
@@ -55,7 +58,7 @@ export function databaseStats(store: Store, database: number): { keys: number; e
 }
 
 /** Zeroes the counts of hits, misses, evictions, expirations and refusals. */
-export function resetStats(store: Store): void {
+export function resetStats(store: StoreCore): void {
   for (const { totals } of store.shards) totals.fill(0, Total.Hits, Total.RefusalsWithoutRoom + 1);
 }
 

@@ -35,7 +35,7 @@ export type Clock = () => number;
 /** How long work that can be put off waits for a lock, which a script may hold for good. */
 const UPKEEP_WAIT_MS = 100;
 
-export abstract class Store {
+export abstract class StoreCore {
   declare readonly memory: StoreMemory;
   declare readonly limits: StoreLimits;
   declare readonly hasher: Hasher;
@@ -53,7 +53,7 @@ export abstract class Store {
   abstract readonly prefetcher: Prefetcher;
   declare readonly role: Role;
   /**
-   * Set on the `Store` that repeats a log or a primary's stream. The role refuses it nothing, and it
+   * Set on the `StoreCore` that repeats a log or a primary's stream. The role refuses it nothing, and it
    * takes expired keys for live ones, because their removals are in what it repeats.
    */
   isApplier = false;

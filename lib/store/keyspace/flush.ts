@@ -2,10 +2,10 @@
 
 import { ALL_DATABASES } from "../core/hooks.ts";
 import type { Shard } from "../core/shard.ts";
-import type { Store } from "../core/store.ts";
+import type { StoreCore } from "../core/store.ts";
 
 /** Every shard must be locked. Takes constant time unless other databases have keys to keep. */
-export function flushDatabase(store: Store, database: number): void {
+export function flushDatabase(store: StoreCore, database: number): void {
   store.requireAllLocked();
   store.beginWrite();
   for (const shard of store.shards) {
@@ -20,7 +20,7 @@ export function flushDatabase(store: Store, database: number): void {
 }
 
 /** Gives each of two databases the other's keys, in constant time. Every shard must be locked. */
-export function swapDatabases(store: Store, first: number, second: number): void {
+export function swapDatabases(store: StoreCore, first: number, second: number): void {
   store.requireAllLocked();
   store.beginWrite();
   if (first === second) return;

@@ -4,7 +4,7 @@ import { HASH_SPACE } from "../../memory/hash.ts";
 import { type Entry, NO_ENTRY } from "../core/entry.ts";
 import type { Key } from "../core/key.ts";
 import type { Shard } from "../core/shard.ts";
-import type { Store } from "../core/store.ts";
+import type { StoreCore } from "../core/store.ts";
 
 const RANDOM_TRIES = 64;
 
@@ -27,7 +27,7 @@ export function scanShard(
 }
 
 /** The shard that `scanKeys` needs locked for this cursor; none once the cursor is past the end. */
-export function shardOfCursor(store: Store, cursor: number): Shard | undefined {
+export function shardOfCursor(store: StoreCore, cursor: number): Shard | undefined {
   return store.shards[Math.floor(cursor / HASH_SPACE)];
 }
 
@@ -36,7 +36,7 @@ export function shardOfCursor(store: Store, cursor: number): Shard | undefined {
  * is visited exactly once. `visit` must write nothing.
  */
 export function scanKeys(
-  store: Store,
+  store: StoreCore,
   database: number,
   cursor: number,
   count: number,
@@ -54,7 +54,7 @@ export function scanKeys(
 }
 
 /** A live key of the database picked at random, or null. Every shard must be locked. */
-export function randomKey(store: Store, database: number): Key | null {
+export function randomKey(store: StoreCore, database: number): Key | null {
   store.requireAllLocked();
   const keysIn = (shard: Shard): number => shard.keyCount(database);
   // A follower cannot remove expired keys, and they may be all that it has.

@@ -1,6 +1,6 @@
 /** Upkeep that no command waits for, a short step at a time. Call these with nothing locked. */
 
-import type { Store } from "../core/store.ts";
+import type { StoreCore } from "../core/store.ts";
 import { Total } from "../core/totals.ts";
 
 /** About this much of what large removals have left is taken apart in a step. */
@@ -10,7 +10,7 @@ const EVICTED_BYTES = 256 * 1024;
 
 /** Removes up to `limit` expired keys from one shard, or about `limitBytes` of them. Returns how many. */
 export function sweepShard(
-  store: Store,
+  store: StoreCore,
   number: number,
   limit: number,
   limitBytes = Infinity,
@@ -31,7 +31,7 @@ export function sweepShard(
  * the budget has been lowered, and frees some of what large removals have left. Returns whether there
  * is more to do.
  */
-export function sweepMemory(store: Store, limit: number): boolean {
+export function sweepMemory(store: StoreCore, limit: number): boolean {
   const { budget, evictor } = store;
   const mayEvict = store.removesByItself && budget.policy !== "noeviction";
   const isOver = mayEvict && (budget.isOverdrawn || evictor.spareKeys < 0);

@@ -6,14 +6,14 @@ import { invariant } from "../../memory/invariant.ts";
 import type { EntryList } from "../core/budget/entry_list.ts";
 import { IN_SIDE_LIST, META, NEVER, NO_ENTRY, OLDER, ValueType } from "../core/entry.ts";
 import type { Shard } from "../core/shard.ts";
-import type { Store } from "../core/store.ts";
+import type { StoreCore } from "../core/store.ts";
 import { Total } from "../core/totals.ts";
 
 /** Accounts for one used block of a heap. */
 type Claim = (heap: Heap, block: number, isBlob: boolean) => void;
 
 /** Call it with nothing locked. Throws at the first broken rule. */
-export function verifyStore(store: Store): void {
+export function verifyStore(store: StoreCore): void {
   store.lockAll();
   try {
     const unclaimed = new Map(store.pools.flatMap((pool) => [...pool.verify()]));

@@ -1,8 +1,8 @@
 /** What every thread knows of the log, in shared memory. */
 
-import { elapsedMs, monotonicMs } from "../../clock.ts";
-import { messageOf } from "../../errors.ts";
-import { printable } from "../../log.ts";
+import { elapsedMs, monotonicMs } from "../../base/clock.ts";
+import { messageOf } from "../../base/errors.ts";
+import { printable } from "../../base/logger.ts";
 import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
 import { SharedText } from "../../memory/shared_text.ts";
 import type { LogStatus } from "../../stats/log_status.ts";

@@ -4,10 +4,10 @@
  * disk is never thrown: it changes the log's health, and replicas get their records all the same.
  */
 
-import { monotonicMs } from "../../clock.ts";
-import { messageOf } from "../../errors.ts";
-import type { Logger } from "../../log.ts";
-import { giveWay } from "../../timers.ts";
+import { monotonicMs } from "../../base/clock.ts";
+import { messageOf } from "../../base/errors.ts";
+import type { Logger } from "../../base/logger.ts";
+import { giveWay } from "../../base/timers.ts";
 import { type Disk, type DiskFile, writeAll } from "../file/disk.ts";
 import type { OutgoingRecord } from "../format/record.ts";
 import { Backlog, createHistoryId } from "./backlog.ts";

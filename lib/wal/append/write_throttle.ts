@@ -4,7 +4,7 @@
  * the rate of writes, they come nearly to a stop by its end.
  */
 
-import { sleep } from "../../timers.ts";
+import { sleep } from "../../base/timers.ts";
 import { Figure, type LogState } from "./log_state.ts";
 
 const FIRST_DELAY_MS = 1;

@@ -13,7 +13,7 @@
 
 import type { Region } from "../../memory/bytes.ts";
 import { Store, type StoreMemory } from "../../store/mod.ts";
-import { giveWay, nextTurn } from "../../timers.ts";
+import { giveWay, nextTurn } from "../../base/timers.ts";
 import { LOCK_WAIT_MS, type LogWriter } from "../append/log_writer.ts";
 import { EffectDecoder } from "../format/effect_decoder.ts";
 import { createStage, EffectEncoder } from "../format/effect_encoder.ts";

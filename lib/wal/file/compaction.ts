@@ -4,7 +4,7 @@
  * old file is complete until one rename replaces it.
  */
 
-import { monotonicMs } from "../../clock.ts";
+import { monotonicMs } from "../../base/clock.ts";
 import type { StoreMemory } from "../../store/mod.ts";
 import { Figure, Health, nextPath, sidePath, Word } from "../append/log_state.ts";
 import { type CopyOptions, type CopyRoute, SplicedCopy, type Steps } from "../copy/spliced_copy.ts";

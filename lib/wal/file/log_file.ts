@@ -1,8 +1,8 @@
 /** The log as a file: opening and locking it, its header, cutting it short and saving a copy. */
 
-import { messageOf, StartError } from "../../errors.ts";
+import { messageOf, StartError } from "../../base/errors.ts";
 import { HASH_SECRET_BYTES } from "../../memory/hash.ts";
-import { giveWay } from "../../timers.ts";
+import { giveWay } from "../../base/timers.ts";
 import {
   chunks,
   closeLocked,

@@ -1,9 +1,9 @@
 /** What the main thread does for the file as the server runs: it compacts it, and mends it after a fault. */
 
-import { monotonicMs } from "../../clock.ts";
-import { messageOf } from "../../errors.ts";
+import { monotonicMs } from "../../base/clock.ts";
+import { messageOf } from "../../base/errors.ts";
 import type { Store } from "../../store/mod.ts";
-import { sleep } from "../../timers.ts";
+import { sleep } from "../../base/timers.ts";
 import { Figure, Health, type LogState, Word } from "../append/log_state.ts";
 import type { LogWriter } from "../append/log_writer.ts";
 import { WriteThrottle } from "../append/write_throttle.ts";

@@ -1,6 +1,6 @@
 /** zlib's CRC-32, which guards every part of a log. */
 
-import { nodeZlib } from "../../builtins.ts";
+import { nodeZlib } from "../../base/builtins.ts";
 
 /** Below this, calling the native CRC costs more than a loop. */
 const NATIVE_CHECKSUM_BYTES = 128;

@@ -1,6 +1,6 @@
 /** Brings a store back from its log, and the log back to a state that can be appended to. */
 
-import type { Logger } from "../../log.ts";
+import type { Logger } from "../../base/logger.ts";
 import { statsOf, type Store } from "../../store/mod.ts";
 import type { Disk } from "../file/disk.ts";
 import { type LogFile, makePrivate, saveOriginal } from "../file/log_file.ts";

@@ -3,9 +3,9 @@
  * ends; only then is anything applied, so that a unit of any size needs no buffer and no undoing.
  */
 
-import { messageOf } from "../../errors.ts";
-import type { Logger } from "../../log.ts";
-import { giveWay } from "../../timers.ts";
+import { messageOf } from "../../base/errors.ts";
+import type { Logger } from "../../base/logger.ts";
+import { giveWay } from "../../base/timers.ts";
 import { readAll } from "../file/disk.ts";
 import type { LogFile } from "../file/log_file.ts";
 import { FILE_HEADER_BYTES } from "../format/file_header.ts";

@@ -4,9 +4,9 @@
  * other replicas can go on from this one.
  */
 
-import { messageOf } from "../../errors.ts";
+import { messageOf } from "../../base/errors.ts";
 import { type Store, StoreError } from "../../store/mod.ts";
-import { giveWay } from "../../timers.ts";
+import { giveWay } from "../../base/timers.ts";
 import { createHistoryId } from "../append/backlog.ts";
 import { type IncomingRecord, UNKNOWN_KIND } from "../format/incoming_record.ts";
 import { RecordKind, viewOf } from "../format/record.ts";

@@ -1,6 +1,6 @@
 /** Real processes, real signals and the real disk. */
 
-import { sleep } from "../../../lib/timers.ts";
+import { sleep } from "../../../lib/base/timers.ts";
 import { assert } from "../../support/assert.ts";
 import { runs, seed } from "../../support/fuzz.ts";
 import { spawnServer } from "../../support/process.ts";

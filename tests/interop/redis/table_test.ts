@@ -1,6 +1,6 @@
 /** The command table, and the replies that random commands do not reach, beside Redis's. */
 
-import { TABLE } from "../../../lib/protocols/resp/table.ts";
+import { TABLE } from "../../../lib/commands/table.ts";
 import { assert } from "../../support/assert.ts";
 import { plain, RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";

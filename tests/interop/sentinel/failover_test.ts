@@ -4,7 +4,7 @@ import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
 import { Redis } from "ioredis";
-import { sleep } from "../../../lib/timers.ts";
+import { sleep } from "../../../lib/base/timers.ts";
 import { temporaryDirectory } from "../../packaging/support.ts";
 import { assertIdentical, infoOf, untilInfo } from "../../replication/support.ts";
 import { assert } from "../../support/assert.ts";

@@ -1,7 +1,7 @@
-import { createLogger } from "../../../lib/log.ts";
+import { createLogger } from "../../../lib/base/logger.ts";
 import { BrokenWriteError, Key } from "../../../lib/store/mod.ts";
 import { setString } from "../../../lib/store/types/string/mod.ts";
-import { sleep } from "../../../lib/timers.ts";
+import { sleep } from "../../../lib/base/timers.ts";
 import { Health, LogState, Word } from "../../../lib/wal/append/log_state.ts";
 import { LogWriter } from "../../../lib/wal/append/log_writer.ts";
 import { assert } from "../../support/assert.ts";

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { flushDatabase } from "../../../lib/store/keyspace/flush.ts";
 import { ValueType } from "../../../lib/store/core/entry.ts";
-import { nextTurn } from "../../../lib/timers.ts";
+import { nextTurn } from "../../../lib/base/timers.ts";
 import { assert } from "../../support/assert.ts";
 import { test } from "../../support/test.ts";
 import { DISK_FULL, FaultyDisk } from "../faulty_disk.ts";

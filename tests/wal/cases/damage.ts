@@ -1,4 +1,4 @@
-import { StartError } from "../../../lib/errors.ts";
+import { StartError } from "../../../lib/base/errors.ts";
 import { FILE_HEADER_BYTES, FileField } from "../../../lib/wal/format/file_header.ts";
 import { FRAME_BYTES, RecordKind } from "../../../lib/wal/format/record.ts";
 import { assert } from "../../support/assert.ts";

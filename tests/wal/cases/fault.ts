@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { sweepShard } from "../../../lib/store/mod.ts";
-import { sleep } from "../../../lib/timers.ts";
+import { sleep } from "../../../lib/base/timers.ts";
 import { assert } from "../../support/assert.ts";
 import { runs } from "../../support/fuzz.ts";
 import { seededRandom } from "../../support/random.ts";

@@ -1,6 +1,6 @@
 /** Replaying under other limits than the log was written with. */
 
-import { StartError } from "../../../lib/errors.ts";
+import { StartError } from "../../../lib/base/errors.ts";
 import { statsOf, ValueType } from "../../../lib/store/mod.ts";
 import { RecordKind } from "../../../lib/wal/format/record.ts";
 import { assert } from "../../support/assert.ts";

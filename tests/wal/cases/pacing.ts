@@ -1,7 +1,7 @@
 /** How a compaction shares the store and the disk with writers. */
 
 import { setString } from "../../../lib/store/types/string/mod.ts";
-import { nextTurn } from "../../../lib/timers.ts";
+import { nextTurn } from "../../../lib/base/timers.ts";
 import { WriteThrottle } from "../../../lib/wal/append/write_throttle.ts";
 import { Figure, LogState, reserveLogMemory } from "../../../lib/wal/append/log_state.ts";
 import { assert } from "../../support/assert.ts";

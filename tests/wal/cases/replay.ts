@@ -2,7 +2,7 @@ import { ValueType } from "../../../lib/store/core/entry.ts";
 import { Key, Store, sweepShard } from "../../../lib/store/mod.ts";
 import { statsOf } from "../../../lib/store/core/stats.ts";
 import { patchString, setString } from "../../../lib/store/types/string/mod.ts";
-import { nextTurn } from "../../../lib/timers.ts";
+import { nextTurn } from "../../../lib/base/timers.ts";
 import { assert } from "../../support/assert.ts";
 import { bytes, withKey } from "../../support/store.ts";
 import { test } from "../../support/test.ts";

@@ -1,7 +1,7 @@
 /** The binary protocol's commands. A quiet read says nothing of a miss, and a quiet write of success. */
 
 import { EMPTY, Slice } from "../../../memory/bytes.ts";
-import { decimal, exactUnsigned, parseUnsigned } from "../../numbers.ts";
+import { decimal, exactUnsigned, parseUnsigned } from "../../../buffers/numbers.ts";
 import { Step } from "../../protocol.ts";
 import { deadlineOf } from "../exptime.ts";
 import { MEMCACHED_VERSION, runStats } from "../stats.ts";

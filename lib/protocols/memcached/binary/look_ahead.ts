@@ -4,9 +4,10 @@
  */
 
 import type { Hasher } from "../../../memory/hash.ts";
-import type { Input } from "../../input.ts";
-import { isWorthSkimming } from "../../look_ahead.ts";
-import { type Context, NO_GUESS } from "../../protocol.ts";
+import type { Input } from "../../../buffers/input.ts";
+import { isWorthSkimming } from "../../text/look_ahead.ts";
+import type { Context } from "../../../commands/context/context.ts";
+import { NO_GUESS } from "../../protocol.ts";
 import { MAX_KEY_BYTES } from "../items.ts";
 import { Field, HEADER_BYTES } from "./packet.ts";
 

@@ -8,7 +8,7 @@
  */
 
 import type { Slice } from "../../../memory/bytes.ts";
-import type { Input } from "../../input.ts";
+import type { Input } from "../../../buffers/input.ts";
 
 export const REQUEST_MAGIC = 0x80;
 export const REPLY_MAGIC = 0x81;

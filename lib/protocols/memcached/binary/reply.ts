@@ -2,7 +2,7 @@
 
 import { EMPTY, Region, Slice } from "../../../memory/bytes.ts";
 import type { Key } from "../../../store/mod.ts";
-import type { Output } from "../../output.ts";
+import type { Output } from "../../../buffers/output.ts";
 import { Field, HEADER_BYTES, type Packet, REPLY_MAGIC } from "./packet.ts";
 import { type Failure, Status } from "./status.ts";
 

@@ -2,9 +2,10 @@
 
 import { Counter } from "../../../stats/counters.ts";
 import { StoreError } from "../../../store/mod.ts";
-import type { BufferAccount } from "../../buffers.ts";
-import type { Input } from "../../input.ts";
-import { type ClientConnection, type Context, type Session, Step } from "../../protocol.ts";
+import type { BufferAccount } from "../../../buffers/pool.ts";
+import type { Input } from "../../../buffers/input.ts";
+import type { ClientConnection, Context } from "../../../commands/context/context.ts";
+import { type Session, Step } from "../../protocol.ts";
 import { type Items, MAX_KEY_BYTES } from "../items.ts";
 import { faultOf } from "../refusal.ts";
 import { type Command, COMMANDS, OPEN_COMMANDS } from "./commands.ts";

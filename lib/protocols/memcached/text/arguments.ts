@@ -1,7 +1,7 @@
 /** Reads a command's numbers by memcached's rules. Each throws a `CLIENT_ERROR` with its `cause`. */
 
 import type { Slice } from "../../../memory/bytes.ts";
-import { NOT_A_NUMBER, parseUnsigned } from "../../numbers.ts";
+import { NOT_A_NUMBER, parseUnsigned } from "../../../buffers/numbers.ts";
 import { LONG_AGO } from "../exptime.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 

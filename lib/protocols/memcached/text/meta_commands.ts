@@ -6,7 +6,7 @@
 
 import { EMPTY, Slice } from "../../../memory/bytes.ts";
 import { type Key, Mark, NEVER, type Store, StoreError, ValueType } from "../../../store/mod.ts";
-import { decimal, exactUnsigned } from "../../numbers.ts";
+import { decimal, exactUnsigned } from "../../../buffers/numbers.ts";
 import { Step } from "../../protocol.ts";
 import { deadlineOf, secondsLeft } from "../exptime.ts";
 import { holdsString, type Items } from "../items.ts";

@@ -1,7 +1,7 @@
 /** The flags of a meta command: one letter each, some with a token after it. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import type { Line } from "../../line.ts";
+import type { Line } from "../../../buffers/line.ts";
 import { dropFirstByte, readExptime, readUint32, readUnsigned } from "./arguments.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 

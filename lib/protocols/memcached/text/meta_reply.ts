@@ -1,7 +1,7 @@
 /** The reply to a meta command: a code, the flags that were asked for, and perhaps a value. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import type { Output } from "../../output.ts";
+import type { Output } from "../../../buffers/output.ts";
 import { Flag } from "./meta_flags.ts";
 import type { Request } from "./request.ts";
 

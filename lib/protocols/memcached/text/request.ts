@@ -1,7 +1,7 @@
 /** The parts of the request in hand. One serves a whole thread, so nothing in it outlives a step. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import type { Context } from "../../protocol.ts";
+import type { Context } from "../../../commands/context/context.ts";
 import { Items, MAX_KEY_BYTES } from "../items.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";
 import { MetaFlags } from "./meta_flags.ts";

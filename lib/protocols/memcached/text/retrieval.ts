@@ -2,11 +2,11 @@
 
 import { Slice } from "../../../memory/bytes.ts";
 import { MAX_NAMES, type Store } from "../../../store/mod.ts";
-import type { Input } from "../../input.ts";
-import type { Line } from "../../line.ts";
-import type { Output } from "../../output.ts";
-import type { ClientConnection } from "../../protocol.ts";
-import { writeValueBlock } from "../../value_block.ts";
+import type { Input } from "../../../buffers/input.ts";
+import type { Line } from "../../../buffers/line.ts";
+import type { Output } from "../../../buffers/output.ts";
+import type { ClientConnection } from "../../../commands/context/context.ts";
+import { writeValueBlock } from "../../text/value_block.ts";
 import { deadlineOf } from "../exptime.ts";
 import { type Items, MAX_KEY_BYTES } from "../items.ts";
 import { BAD_FORMAT, clientError } from "./errors.ts";

@@ -1,8 +1,8 @@
 /** Reads the TLS files, and makes sure that they work before anything uses them. */
 
-import { nodeCrypto } from "../../../builtins.ts";
+import { nodeCrypto } from "../../../base/builtins.ts";
 import type { Settings } from "../../../config/mod.ts";
-import { messageOf, StartError } from "../../../errors.ts";
+import { messageOf, StartError } from "../../../base/errors.ts";
 import { createProbeIdentity } from "./probe_identity.ts";
 
 /** PEM text. */

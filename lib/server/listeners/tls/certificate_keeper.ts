@@ -1,9 +1,9 @@
 /** The certificate in use, on the main thread. It is replaced on request, or when its files change. */
 
 import type { Settings } from "../../../config/mod.ts";
-import { messageOf } from "../../../errors.ts";
-import type { Logger } from "../../../log.ts";
-import { sleep } from "../../../timers.ts";
+import { messageOf } from "../../../base/errors.ts";
+import type { Logger } from "../../../base/logger.ts";
+import { sleep } from "../../../base/timers.ts";
 import { type Certificate, loadCertificate } from "./certificate.ts";
 
 const POLL_MS = 1000;

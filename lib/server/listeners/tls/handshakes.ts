@@ -7,8 +7,8 @@
  */
 
 import { formatAddress } from "../../../config/mod.ts";
-import { messageOf } from "../../../errors.ts";
-import type { Context } from "../../../protocols/protocol.ts";
+import { messageOf } from "../../../base/errors.ts";
+import type { Context } from "../../../commands/context/context.ts";
 import { Counter } from "../../../stats/counters.ts";
 import { type ClientSocket, closeSocket } from "../../connection/socket.ts";
 import { addressOf } from "../listeners.ts";

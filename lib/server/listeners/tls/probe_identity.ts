@@ -6,7 +6,7 @@
  */
 
 import { Buffer } from "node:buffer";
-import { nodeCrypto } from "../../../builtins.ts";
+import { nodeCrypto } from "../../../base/builtins.ts";
 import type { KeyPair } from "./certificate.ts";
 
 const Tag = {

@@ -5,7 +5,7 @@
 
 import type { X509Certificate } from "node:crypto";
 import type { TLSSocket } from "node:tls";
-import { nodeCrypto } from "../../../builtins.ts";
+import { nodeCrypto } from "../../../base/builtins.ts";
 
 const MAX_REMEMBERED = 65_536;
 const MAX_CHAIN_LENGTH = 8;

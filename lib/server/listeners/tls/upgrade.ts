@@ -2,9 +2,9 @@
 
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
-import { nodeTls } from "../../../builtins.ts";
-import { MAX_TIMER_MS } from "../../../timers.ts";
-import { TlsSocket } from "../../../tls_socket.ts";
+import { nodeTls } from "../../../base/builtins.ts";
+import { MAX_TIMER_MS } from "../../../base/timers.ts";
+import { TlsSocket } from "../../../base/tls_socket.ts";
 import type { Certificate } from "./certificate.ts";
 import { RefusedCertificateError } from "./handshakes.ts";
 import { mayProceed } from "./resumption.ts";

@@ -9,7 +9,7 @@
 
 import { DATABASE_COUNT, MAX_KEY_BYTES, NEVER } from "../entry.ts";
 import type { Key } from "../key.ts";
-import type { Store } from "../store.ts";
+import type { StoreCore } from "../store.ts";
 import { Total } from "../totals.ts";
 import { type Budget, Policy } from "./budget.ts";
 
@@ -57,13 +57,13 @@ class Demand {
 export class Admission {
   /** Set once the unit has changed a key, or has been admitted as a whole. */
   isUnderWay = false;
-  declare private readonly store: Store;
+  declare private readonly store: StoreCore;
   declare private readonly budget: Budget;
   readonly #single = new Demand();
   readonly #planned = new Demand();
   #reservedBytes = 0;
 
-  constructor(store: Store) {
+  constructor(store: StoreCore) {
     this.store = store;
     this.budget = store.budget;
   }

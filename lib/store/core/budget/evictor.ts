@@ -9,7 +9,7 @@
 
 import { type Entry, NO_ENTRY } from "../entry.ts";
 import type { Shard } from "../shard.ts";
-import type { Store } from "../store.ts";
+import type { StoreCore } from "../store.ts";
 import { Policy } from "./budget.ts";
 import { findFirstExpired, findNearestDeadline } from "./by_deadline.ts";
 import { LeastRecent } from "./least_recent.ts";
@@ -17,7 +17,7 @@ import { findEndOfQueues } from "./s3fifo.ts";
 import { VictimSearch } from "./victim_search.ts";
 
 export class Evictor {
-  declare private readonly store: Store;
+  declare private readonly store: StoreCore;
   declare private readonly search: VictimSearch;
   declare private readonly leastRecent: LeastRecent;
   /** The number of keys in the store. It is kept only under `max-keys`. */
@@ -28,7 +28,7 @@ export class Evictor {
   #hasWritten = false;
   #lastPolicy = -1;
 
-  constructor(store: Store, keyCount: Int32Array) {
+  constructor(store: StoreCore, keyCount: Int32Array) {
     this.store = store;
     this.search = new VictimSearch(store);
     this.leastRecent = new LeastRecent(this.search);

@@ -8,7 +8,7 @@
 
 import { type Entry, NO_ENTRY, ORDER } from "../entry.ts";
 import type { Shard } from "../shard.ts";
-import type { Store } from "../store.ts";
+import type { StoreCore } from "../store.ts";
 import { Total } from "../totals.ts";
 import { MAX_SKIPS, type VictimSearch } from "./victim_search.ts";
 
@@ -49,7 +49,7 @@ export function findEndOfQueues(search: VictimSearch): Entry {
 
 /** The shard whose part of a queue has the key that joined first. */
 function longestWaiting(
-  { shards, useClock: { lastTicket } }: Store,
+  { shards, useClock: { lastTicket } }: StoreCore,
   inSmall: boolean,
 ): Shard | null {
   let chosen: Shard | null = null;

@@ -3,7 +3,7 @@
 import * as layout from "../entry.ts";
 import type { Entry } from "../entry.ts";
 import type { Shard } from "../shard.ts";
-import type { Store } from "../store.ts";
+import type { StoreCore } from "../store.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { NO_ENTRY } = layout;
@@ -16,7 +16,7 @@ export const MAX_SKIPS = 4096;
  * one that it has chosen. It returns an entry of that shard, or `NO_ENTRY`.
  */
 export class VictimSearch {
-  declare readonly store: Store;
+  declare readonly store: StoreCore;
   /** Keys of this version or later are being written, and are not chosen. */
   sparedFrom = Infinity;
   /** The shard that was written last. */
@@ -24,7 +24,7 @@ export class VictimSearch {
   /** The shard of the entry found. When none was: a shard that was busy, or else null. */
   shard: Shard | null = null;
 
-  constructor(store: Store) {
+  constructor(store: StoreCore) {
     this.store = store;
   }
 

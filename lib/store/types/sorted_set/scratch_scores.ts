@@ -3,7 +3,7 @@
 import { Slice } from "../../../memory/bytes.ts";
 import { ScratchSet } from "../elements/scratch_set.ts";
 import type { Key } from "../../core/key.ts";
-import type { Store } from "../../core/store.ts";
+import type { StoreCore } from "../../core/store.ts";
 import type { ScoreVisitor } from "./encoding.ts";
 import { recordBytes } from "./packed.ts";
 import { contentBytesOf } from "./size.ts";
@@ -15,7 +15,7 @@ export class ScratchScores implements ScoredMembers, ScoreVisitor {
   #recordBytes = 0;
   #longest = 0;
 
-  constructor(store: Store) {
+  constructor(store: StoreCore) {
     this.#members = new ScratchSet(store.hasher);
   }
 

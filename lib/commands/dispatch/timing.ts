@@ -1,0 +1,158 @@
+/** Puts the times that the `CommandTimer` finds down to requests, and words those for the slow log. */
+
+import { type Region, Slice } from "../../memory/bytes.ts";
+import { MAX_WORDS, type SlowRequest } from "../../stats/commands/slow_log.ts";
+import { isTimeSliceOver } from "../context/time_slice.ts";
+import { Text } from "../client/client_table.ts";
+import type { FastFramer } from "../../protocols/resp/fast_framer.ts";
+import { type Command, SMALL_REPLY_BYTES } from "../rows/command.ts";
+import type { CommandCall } from "./command_call.ts";
+import { isSecret, REDACTED } from "./monitor_feed.ts";
+
+/** As in Redis. */
+const MAX_WORD_BYTES = 128;
+
+/** After a client's request that has been timed. */
+export function endTiming(call: CommandCall, command: Command, startedAtMs: number): void {
+  const { timer } = call.context;
+  const nowMs = timer.nowMs();
+  const durationMs = nowMs - startedAtMs;
+  timer.account(durationMs, nowMs);
+  // A `JobTiming` takes over.
+  if (call.client.job !== null) return;
+  timer.addSample(command.id, durationMs);
+  // EXEC is reported only if none of its commands was slow enough by itself.
+  if (timer.reportedAtMs <= startedAtMs || command.name !== "exec") {
+    report(call, command, durationMs);
+  }
+}
+
+/** After a request that was run by itself. */
+export function blameIfLong(call: CommandCall, command: Command): void {
+  const { timer } = call.context;
+  const durationMs = timer.takeUntimedMs();
+  if (durationMs > 0 && !timer.timesAll) blame(call, command, durationMs);
+}
+
+/**
+ * For the first `count` of the framer's requests, which took long between them. A large reply, or a
+ * long run of a command that can be slow, ends such a run, and so points to the last. Otherwise the
+ * thread was held up, as by the scheduler or a garbage collection, and the entry lists them all.
+ */
+export function blameFramed(
+  call: CommandCall,
+  framer: FastFramer,
+  region: Region,
+  count: number,
+  durationMs: number,
+): void {
+  const { timer } = call.context;
+  if (timer.timesAll) return;
+  const last = framer.aim(count - 1, call, region);
+  if (count === 1 || call.reply.output.isFull || (last.slow && isTimeSliceOver(call.store))) {
+    call.command = last;
+    return blame(call, last, durationMs);
+  }
+  if (!timer.isNotable(durationMs)) return;
+  const names = new Set<string>();
+  const requests = Array.from({ length: count }, (_, index) => {
+    const { name } = framer.aim(index, call, region);
+    names.add(name);
+    return `${name} ${shorten(call.args[1])}`;
+  });
+  const name = `${count} pipelined commands: ${[...names].join(", ")}`;
+  timer.report(requestOf(call, name, [name, ...requests], 0), durationMs);
+}
+
+/**
+ * Runs or refuses the command in hand, which no client has just sent: it is a transaction's, a
+ * script's, a blocked client's or a primary's. A script's commands are reported as the script.
+ */
+export function runInner(call: CommandCall): void {
+  const { command, isInScript, context: { timer }, reply: { output } } = call;
+  const replyStart = output.length;
+  const isSampled = !call.isRetry && timer.isDue(command.id);
+  const isTimed = isSampled || (command.slow && !isInScript);
+  const startedAtMs = isTimed ? timer.nowMs() : 0;
+  if (!isInScript) call.counters.showRunning(command.slot);
+  try {
+    if (call.client.table === null) output.reserve(SMALL_REPLY_BYTES);
+    call.run();
+  } catch (error) {
+    call.refuse(command, error, replyStart);
+  }
+  if (!isTimed) return;
+  const nowMs = timer.nowMs();
+  const durationMs = nowMs - startedAtMs;
+  if (isSampled) timer.addSample(command.id, durationMs);
+  if (isInScript || !timer.isNotable(durationMs)) return;
+  if (!isSampled && !call.isRetry) timer.addCaught(command.id, durationMs);
+  timer.account(durationMs, nowMs);
+  report(call, command, durationMs);
+}
+
+/** Adds up the steps of a job, between which other clients' requests take over the call. */
+export class JobTiming {
+  readonly #request: SlowRequest;
+  #durationMs = 0;
+  #stepStartedAtMs = 0;
+
+  constructor(private readonly call: CommandCall, private readonly command: Command) {
+    this.#request = describeRequest(call, command);
+  }
+
+  beginStep(): void {
+    this.call.counters.showRunning(this.command.slot);
+    this.#stepStartedAtMs = this.call.context.timer.nowMs();
+  }
+
+  endStep(isLast: boolean): void {
+    const { timer } = this.call.context;
+    const nowMs = timer.nowMs();
+    timer.account(nowMs - this.#stepStartedAtMs, nowMs);
+    this.#durationMs += nowMs - this.#stepStartedAtMs;
+    if (!isLast) return;
+    timer.tally.addTime(this.command.id, this.#durationMs, 1);
+    if (timer.isNotable(this.#durationMs)) timer.report(this.#request, this.#durationMs);
+  }
+}
+
+function blame(call: CommandCall, command: Command, durationMs: number): void {
+  call.context.timer.addCaught(command.id, durationMs);
+  report(call, command, durationMs);
+}
+
+function report(call: CommandCall, command: Command, durationMs: number): void {
+  const { timer } = call.context;
+  if (!timer.isNotable(durationMs)) return;
+  const event = command.flags.includes("fast") ? "fast-command" : "command";
+  timer.report(describeRequest(call, command), durationMs, event);
+}
+
+function describeRequest(call: CommandCall, command: Command): SlowRequest {
+  const { args, count } = call;
+  const { fullName, firstKey } = command;
+  // After EXEC the call holds the last of the queued commands, and after a refusal an earlier one.
+  if (call.command !== command) return requestOf(call, fullName, fullName.split("|"), 0);
+  const length = count > MAX_WORDS ? MAX_WORDS - 1 : count;
+  const words = Array.from(
+    { length },
+    (_, at) => isSecret(call, at) ? REDACTED : shorten(args[at]),
+  );
+  if (length < count) words.push(`... (${count - length} more arguments)`);
+  return requestOf(call, fullName, words, firstKey);
+}
+
+function requestOf(
+  { client }: CommandCall,
+  name: string,
+  words: readonly string[],
+  keyAt: number,
+): SlowRequest {
+  return { name, words, keyAt, address: client.label, clientName: client.record.text(Text.Name) };
+}
+
+function shorten({ region, start, length }: Slice): string {
+  const head = new Slice().point(region, start, Math.min(length, MAX_WORD_BYTES)).toLatin1();
+  return length > MAX_WORD_BYTES ? `${head}... (${length - MAX_WORD_BYTES} more bytes)` : head;
+}

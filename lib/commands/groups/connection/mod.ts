@@ -1,0 +1,158 @@
+/** Commands about the connection itself. */
+
+import { EMPTY, type Slice } from "../../../memory/bytes.ts";
+import { Counter } from "../../../stats/counters.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { Text } from "../../client/client_table.ts";
+import type { CommandGroup, Flag } from "../../rows/command.ts";
+import { CommandError, quote, SYNTAX_ERROR, wrongArity } from "../../errors.ts";
+import { readLabel } from "../client/naming.ts";
+import { REDIS_VERSION } from "../../redis_version.ts";
+
+const BEFORE_AUTH: readonly Flag[] = [
+  "noscript",
+  "loading",
+  "stale",
+  "fast",
+  "no_auth",
+  "allow_busy",
+];
+
+export const CONNECTION_COMMANDS: CommandGroup = {
+  group: "connection",
+  commands: [
+    {
+      name: "ping",
+      arity: -1,
+      flags: ["fast"],
+      summary: "Answers PONG, or its argument",
+      run: ping,
+    },
+    {
+      name: "echo",
+      arity: 2,
+      flags: ["loading", "stale", "fast"],
+      summary: "Answers with its argument",
+      run: ({ args, reply }) => reply.bulk(args[1]),
+    },
+    {
+      name: "auth",
+      arity: -2,
+      flags: BEFORE_AUTH,
+      summary: "Gives the token, alone or after the user name default",
+      run: auth,
+    },
+    {
+      name: "hello",
+      arity: -1,
+      flags: BEFORE_AUTH,
+      summary: "Chooses RESP2 or RESP3, and can authenticate and name the connection",
+      run: hello,
+    },
+    {
+      name: "reset",
+      arity: 1,
+      flags: BEFORE_AUTH,
+      immediate: true,
+      summary: "Makes the connection as it was when it opened",
+      run: reset,
+    },
+    {
+      name: "quit",
+      arity: -1,
+      flags: BEFORE_AUTH,
+      immediate: true,
+      summary: "Closes the connection",
+      run: quit,
+    },
+  ],
+};
+
+function ping({ args, count, client, reply }: CommandCall): void {
+  if (count > 2) throw wrongArity("ping");
+  if (client.subscriptions.isSubscribed && !reply.resp3) {
+    reply.array(2);
+    reply.latin1("pong");
+    reply.bulk(count === 2 ? args[1] : EMPTY);
+  } else if (count === 2) reply.bulk(args[1]);
+  else reply.output.latin1("+PONG\r\n");
+}
+
+function auth(call: CommandCall): void {
+  const { args, count, context } = call;
+  if (count > 3) throw new CommandError(SYNTAX_ERROR);
+  if (count === 2 && context.token === null) {
+    throw new CommandError(
+      "ERR AUTH <password> called without any password configured for the default user. " +
+        "Are you sure your configuration is correct?",
+    );
+  }
+  logIn(call, count === 3 ? args[1] : null, args[count - 1]);
+  call.reply.ok();
+}
+
+/** As in Redis, any password will do for `default` while no token is set. */
+function logIn({ context, client }: CommandCall, user: Slice | null, password: Slice): void {
+  const isRightPassword = context.token?.matches(password) ?? true;
+  if (!isRightPassword || (user !== null && user.toLatin1() !== "default")) {
+    context.counters.add(Counter.AuthFailures);
+    throw new CommandError("WRONGPASS invalid username-password pair or user is disabled.");
+  }
+  client.authenticated = true;
+}
+
+function hello(call: CommandCall): void {
+  const { args, count, client, reply } = call;
+  const version = count > 1
+    ? call.integer(1, "ERR Protocol version is not an integer or out of range")
+    : client.version;
+  if (version !== 2 && version !== 3) {
+    throw new CommandError("NOPROTO unsupported protocol version");
+  }
+  let userAt = 0;
+  let name: string | null = null;
+  for (let index = 2; index < count; index += 2) {
+    if (call.is(index, "auth") && index + 2 < count) userAt = ++index;
+    else if (call.is(index, "setname") && index + 1 < count) name = readLabel(args[index + 1]);
+    else throw new CommandError(`ERR Syntax error in HELLO option '${quote(args[index])}'`);
+  }
+  if (userAt > 0) logIn(call, args[userAt], args[userAt + 1]);
+  if (!client.authenticated) {
+    throw new CommandError(
+      "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH " +
+        "<user> <pass> option can be used to authenticate the client and select the RESP protocol " +
+        "version at the same time",
+    );
+  }
+  if (name !== null) client.record.setText(Text.Name, name);
+  reply.resp3 = version === 3;
+  greet(call);
+}
+
+function greet({ client, reply }: CommandCall): void {
+  reply.fields({
+    server: "redis",
+    version: REDIS_VERSION,
+    proto: client.version,
+    id: client.id,
+    mode: "standalone",
+    role: client.context.store.role.isFollower ? "replica" : "master",
+    modules: [],
+  });
+}
+
+function reset({ context, client, reply }: CommandCall): void {
+  client.endTransaction();
+  client.subscriptions.clear();
+  client.stopTracking();
+  client.database = 0;
+  client.authenticated = context.token === null;
+  client.record.setText(Text.Name, "");
+  reply.resp3 = false;
+  reply.simple("RESET");
+}
+
+function quit({ client, reply }: CommandCall): void {
+  client.isLeaving = true;
+  reply.ok();
+}

@@ -1,0 +1,138 @@
+/** MULTI, EXEC and WATCH. */
+
+import { BufferLimitError } from "../../../buffers/pool.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { ALL_KEYS, type CommandGroup, type Flag, SMALL_REPLY_BYTES } from "../../rows/command.ts";
+import { showWords } from "../../dispatch/monitor_feed.ts";
+import { runInner } from "../../dispatch/timing.ts";
+import { CommandError } from "../../errors.ts";
+
+const FLAGS: readonly Flag[] = ["noscript", "loading", "stale", "fast", "allow_busy"];
+
+export const TRANSACTION_COMMANDS: CommandGroup = {
+  group: "transactions",
+  commands: [
+    {
+      name: "multi",
+      arity: 1,
+      flags: FLAGS,
+      immediate: true,
+      summary: "Starts queueing commands for EXEC",
+      run: multi,
+    },
+    {
+      name: "exec",
+      arity: 1,
+      flags: ["noscript", "loading", "stale", "skip_slowlog"],
+      immediate: true,
+      summary: "Runs the queued commands as one unit",
+      run: exec,
+    },
+    {
+      name: "discard",
+      arity: 1,
+      flags: FLAGS,
+      immediate: true,
+      summary: "Drops the queued commands",
+      run: discard,
+    },
+    {
+      name: "watch",
+      arity: -2,
+      flags: FLAGS,
+      keys: ALL_KEYS,
+      streamsKeys: true,
+      immediate: true,
+      summary: "Makes the next EXEC run nothing if any of these keys changes first",
+      run: watch,
+    },
+    { name: "unwatch", arity: 1, flags: FLAGS, summary: "Forgets the watched keys", run: unwatch },
+  ],
+};
+
+function multi({ client, reply }: CommandCall): void {
+  if (client.transaction.isOpen) throw new CommandError("ERR MULTI calls can not be nested");
+  client.transaction.isOpen = true;
+  reply.ok();
+}
+
+function discard({ client, reply }: CommandCall): void {
+  if (!client.transaction.isOpen) throw new CommandError("ERR DISCARD without MULTI");
+  client.endTransaction();
+  reply.ok();
+}
+
+function watch(call: CommandCall): void {
+  if (call.client.transaction.isOpen) {
+    throw new CommandError("ERR WATCH inside MULTI is not allowed");
+  }
+  call.client.watched.add(call);
+  call.reply.ok();
+}
+
+function unwatch({ client, reply }: CommandCall): void {
+  client.watched.clear();
+  reply.ok();
+}
+
+function exec(call: CommandCall): void {
+  const { client, client: { transaction } } = call;
+  if (!transaction.isOpen) throw new CommandError("ERR EXEC without MULTI");
+  const name = call.args[0].toLatin1();
+  try {
+    if (transaction.isDoomed) {
+      throw new CommandError("EXECABORT Transaction discarded because of previous errors.");
+    }
+    lockShards(call);
+    if (client.watched.hasChanged(call)) call.reply.nullArray();
+    else runQueue(call);
+    if (call.context.messaging.subscriptions.hasMonitors) showWords(client, [name]);
+  } finally {
+    client.endTransaction();
+  }
+}
+
+function lockShards(call: CommandCall): void {
+  const { store, client: { transaction, watched } } = call;
+  for (let done = 0, at = 0; done < transaction.commandCount; done++) {
+    at = transaction.load(call, at);
+    if (call.locksAll || call.command.locks === "own") {
+      store.wantAll();
+      break;
+    }
+    for (let index = 0; index < call.keyCount; index++) store.want(call.keys[index]);
+  }
+  watched.wantShards(call);
+  store.lockWanted(call.refuseIfBusy);
+}
+
+/** Runs every command, even once there is no room left for their replies. */
+function runQueue(call: CommandCall): void {
+  const { store, client: { transaction }, reply: { output } } = call;
+  const execStart = output.length;
+  let overflow: BufferLimitError | null = null;
+  transaction.isRunning = true;
+  call.reply.array(transaction.commandCount);
+  for (let done = 0, at = 0; done < transaction.commandCount; done++) {
+    overflow ??= reserveReply(call);
+    if (overflow !== null) output.length = execStart;
+    at = transaction.load(call, at);
+    runInner(call);
+    store.settle();
+  }
+  if (overflow !== null) {
+    throw new BufferLimitError(
+      `the transaction ran, but its replies are lost: ${overflow.message}`,
+    );
+  }
+}
+
+function reserveReply({ reply }: CommandCall): BufferLimitError | null {
+  try {
+    reply.output.reserve(SMALL_REPLY_BYTES);
+    return null;
+  } catch (error) {
+    if (error instanceof BufferLimitError) return error;
+    throw error;
+  }
+}

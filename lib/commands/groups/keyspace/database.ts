@@ -1,0 +1,117 @@
+/** Commands on a whole database. */
+
+import {
+  ALL_DATABASES,
+  DATABASE_COUNT,
+  databaseStats,
+  flushDatabase,
+  randomKey,
+} from "../../../store/mod.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { type CommandGroup, READ, READ_FAST, WRITE } from "../../rows/command.ts";
+import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { Glob } from "../../../memory/glob.ts";
+import { KeySearch } from "./key_search.ts";
+import { parseCursor, parseScanOptions } from "../shared/scan.ts";
+
+export const DATABASE_COMMANDS: CommandGroup = {
+  group: "generic",
+  commands: [
+    {
+      name: "keys",
+      arity: 2,
+      flags: READ,
+      locks: "own",
+      summary: "Lists the keys that match a pattern",
+      run: keys,
+    },
+    {
+      name: "scan",
+      arity: -2,
+      flags: READ,
+      locks: "own",
+      summary: "Lists keys, some at a time",
+      run: scan,
+    },
+    {
+      name: "randomkey",
+      arity: 1,
+      flags: READ,
+      locks: "all",
+      summary: "Names a key at random",
+      run: random,
+    },
+    {
+      name: "dbsize",
+      arity: 1,
+      flags: READ_FAST,
+      locks: "all",
+      summary: "Counts the keys of the database",
+      run: size,
+    },
+    {
+      name: "select",
+      arity: 2,
+      flags: ["loading", "stale", "fast"],
+      locks: "own",
+      summary: "Chooses the connection's database, from 0 to 15",
+      run: select,
+    },
+    {
+      name: "flushdb",
+      arity: -1,
+      flags: WRITE,
+      locks: "all",
+      summary: "Empties the database",
+      run: (call) => flush(call, call.client.database),
+    },
+    {
+      name: "flushall",
+      arity: -1,
+      flags: WRITE,
+      locks: "all",
+      summary: "Empties every database",
+      run: (call) => flush(call, ALL_DATABASES),
+    },
+  ],
+};
+
+/** An argument that numbers a database. */
+export function readDatabase(call: CommandCall, index: number): number {
+  const database = call.integerIn(index, -(2 ** 31), 2 ** 31 - 1);
+  if (database >= 0 && database < DATABASE_COUNT) return database;
+  throw new CommandError("ERR DB index is out of range");
+}
+
+function keys({ args, client }: CommandCall): void {
+  client.startJob(
+    new KeySearch(client, 0, { pattern: new Glob(args[1]), count: Infinity, type: null }),
+  );
+}
+
+function scan(call: CommandCall): void {
+  const cursor = parseCursor(call.args[1]);
+  call.client.startJob(new KeySearch(call.client, cursor, parseScanOptions(call, 2, true)));
+}
+
+function random({ store, client, reply }: CommandCall): void {
+  const key = randomKey(store, client.database);
+  if (key === null) reply.null();
+  else reply.bulk(key.name);
+}
+
+function size({ store, client, reply }: CommandCall): void {
+  reply.integer(databaseStats(store, client.database).keys);
+}
+
+function select(call: CommandCall): void {
+  call.client.database = readDatabase(call, 1);
+  call.reply.ok();
+}
+
+function flush(call: CommandCall, database: number): void {
+  const hasMode = call.is(1, "sync") || call.is(1, "async");
+  if (call.count > (hasMode ? 2 : 1)) throw new CommandError(SYNTAX_ERROR);
+  flushDatabase(call.store, database);
+  call.reply.ok();
+}

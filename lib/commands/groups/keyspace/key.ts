@@ -1,0 +1,189 @@
+/** Commands on keys of any type. */
+
+import { EventClass } from "../../../messaging/mod.ts";
+import { copyKey, Key, moveKey, ValueType } from "../../../store/mod.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import {
+  ALL_KEYS,
+  type CommandGroup,
+  GROW,
+  ONE_KEY,
+  READ_FAST,
+  TWO_KEYS,
+  WRITE,
+  WRITE_FAST,
+} from "../../rows/command.ts";
+import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR } from "../../errors.ts";
+import { deleteKey } from "../shared/key_changes.ts";
+import { TYPE_NAMES } from "./key_search.ts";
+import { readDatabase } from "./database.ts";
+
+const SAME_KEY = "ERR source and destination objects are the same";
+
+export const KEY_COMMANDS: CommandGroup = {
+  group: "generic",
+  commands: [
+    {
+      name: "del",
+      arity: -2,
+      flags: WRITE,
+      keys: ALL_KEYS,
+      streamsKeys: true,
+      summary: "Deletes keys",
+      run: remove,
+    },
+    {
+      name: "unlink",
+      arity: -2,
+      flags: WRITE_FAST,
+      keys: ALL_KEYS,
+      streamsKeys: true,
+      summary: "The same as DEL",
+      run: remove,
+    },
+    {
+      name: "exists",
+      arity: -2,
+      flags: READ_FAST,
+      keys: ALL_KEYS,
+      streamsKeys: true,
+      summary: "Counts the keys that exist",
+      run: (call) => countKeys(call, exists),
+    },
+    {
+      name: "touch",
+      arity: -2,
+      flags: READ_FAST,
+      keys: ALL_KEYS,
+      streamsKeys: true,
+      summary: "Marks keys as just used",
+      run: (call) => countKeys(call, touch),
+    },
+    {
+      name: "type",
+      arity: 2,
+      flags: READ_FAST,
+      keys: ONE_KEY,
+      summary: "Names the type of a key's value",
+      run: type,
+    },
+    {
+      name: "rename",
+      arity: 3,
+      flags: WRITE,
+      keys: TWO_KEYS,
+      summary: "Renames a key",
+      run: rename,
+    },
+    {
+      name: "renamenx",
+      arity: 3,
+      flags: WRITE_FAST,
+      keys: TWO_KEYS,
+      slow: true,
+      summary: "Renames a key if the new name is free",
+      run: renameIfMissing,
+    },
+    // The target's shard depends on its database, which no key position can express.
+    {
+      name: "copy",
+      arity: -3,
+      flags: GROW,
+      keys: TWO_KEYS,
+      locks: "all",
+      summary: "Copies a key, to another database if asked",
+      run: copy,
+    },
+    {
+      name: "move",
+      arity: 3,
+      flags: WRITE_FAST,
+      keys: ONE_KEY,
+      locks: "all",
+      slow: true,
+      summary: "Moves a key to another database",
+      run: move,
+    },
+  ],
+};
+
+function countKeys(call: CommandCall, counts: (key: Key) => boolean): void {
+  let total = 0;
+  for (let index = 0; index < call.keyCount; index++) if (counts(call.keyAt(index))) total++;
+  call.reply.integer(total);
+}
+
+function exists(key: Key): boolean {
+  return key.exists();
+}
+
+function touch(key: Key): boolean {
+  return key.exists() ? key.hit() : key.miss();
+}
+
+function remove(call: CommandCall): void {
+  countKeys(call, (key) => deleteKey(call, key));
+}
+
+function type({ key, reply }: CommandCall): void {
+  reply.simple(key.exists() ? TYPE_NAMES[key.type] : "none");
+}
+
+function rename(call: CommandCall): void {
+  const { keys: [source, target], reply } = call;
+  if (!source.exists()) throw new CommandError(NO_SUCH_KEY);
+  if (!isSameKey(source, target)) relocate(call, source, target, "rename");
+  reply.ok();
+}
+
+function renameIfMissing(call: CommandCall): void {
+  const { keys: [source, target], reply } = call;
+  if (!source.exists()) throw new CommandError(NO_SUCH_KEY);
+  const isFree = !target.exists();
+  if (isFree) relocate(call, source, target, "rename");
+  reply.boolean(isFree);
+}
+
+function copy(call: CommandCall): void {
+  const { keys: [source, target], args, count } = call;
+  let replaces = false;
+  for (let index = 3; index < count; index++) {
+    if (call.is(index, "replace")) replaces = true;
+    else if (call.is(index, "db") && ++index < count) {
+      target.point(readDatabase(call, index), args[2]);
+    } else throw new CommandError(SYNTAX_ERROR);
+  }
+  if (isSameKey(source, target)) throw new CommandError(SAME_KEY);
+  const isAllowed = (replaces || !target.exists()) && source.exists();
+  if (isAllowed) {
+    replace(call, source, target, copyKey);
+    call.notify(EventClass.Generic, "copy_to", target);
+  }
+  call.reply.boolean(isAllowed);
+}
+
+function move(call: CommandCall): void {
+  const source = call.key;
+  const target = new Key(call.store).point(readDatabase(call, 2), source.name);
+  if (isSameKey(source, target)) throw new CommandError(SAME_KEY);
+  const isAllowed = !target.exists() && source.exists();
+  if (isAllowed) relocate(call, source, target, "move");
+  call.reply.boolean(isAllowed);
+}
+
+function relocate(call: CommandCall, source: Key, target: Key, event: string): void {
+  replace(call, source, target, moveKey);
+  call.notify(EventClass.Generic, `${event}_from`, source);
+  call.notify(EventClass.Generic, `${event}_to`, target);
+}
+
+/** To Redis the target is always a new key. The store writes a string over the old one, and so does not say that. */
+function replace(call: CommandCall, source: Key, target: Key, write: typeof copyKey): void {
+  const overwrites = source.type === ValueType.String && target.exists();
+  write(source, target);
+  if (overwrites) call.notify(EventClass.New, "new", target);
+}
+
+function isSameKey(left: Key, right: Key): boolean {
+  return left.database === right.database && left.name.equals(right.name);
+}

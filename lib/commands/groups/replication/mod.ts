@@ -1,0 +1,134 @@
+/** Commands about replication: for operators and Sentinel, for clients, and between servers. */
+
+import { type Address, parseAddress } from "../../../config/address.ts";
+import { formatAddress } from "../../../config/mod.ts";
+import { MINIKV_CAPABILITY } from "../../context/replication_control.ts";
+import type { CommandGroup, CommandSpec } from "../../rows/command.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
+import { requireAdministrator } from "../shared/administrator.ts";
+import { wait } from "./wait.ts";
+
+const MAX_PORT = 65535;
+const MAX_HOST_BYTES = 253;
+const ID = /^[0-9a-f]{40}$/;
+/** What Redis's replicas and tools announce. None of it changes what they are sent. */
+const REPLCONF_OPTIONS = ["capa", "listening-port", "ip-address", "rdb-only"];
+
+const REPLICAOF: CommandSpec = {
+  name: "replicaof",
+  arity: 3,
+  flags: ["admin", "noscript", "stale", "no_async_loading"],
+  // No write is then under way, so each falls wholly before or after the change of role.
+  locks: "all",
+  summary: "Follows a MiniKV or Redis primary, or with NO ONE becomes a primary",
+  run: replicaOf,
+};
+
+export const REPLICATION_COMMANDS: CommandGroup = {
+  group: "server",
+  commands: [
+    REPLICAOF,
+    { ...REPLICAOF, name: "slaveof", summary: "The older name of REPLICAOF" },
+    {
+      name: "role",
+      arity: 1,
+      flags: ["noscript", "loading", "stale", "fast"],
+      summary: "Gives the server's role, with its replicas or its primary",
+      run: role,
+    },
+    {
+      name: "wait",
+      arity: 3,
+      flags: ["noscript"],
+      summary: "Waits until a number of replicas have every write so far",
+      run: wait,
+    },
+    {
+      name: "replconf",
+      arity: -1,
+      flags: ["admin", "noscript", "loading", "stale", "allow_busy"],
+      summary: "Used by a replica to introduce itself",
+      run: introduce,
+    },
+    {
+      name: "psync",
+      arity: -3,
+      flags: ["admin", "noscript", "no_async_loading", "no_multi"],
+      summary: "Used by a MiniKV replica to take a copy or to resume",
+      run: psync,
+    },
+  ],
+};
+
+function replicaOf(call: CommandCall): void {
+  const { context: { replication, settings, liveSettings }, reply } = call;
+  requireAdministrator(call);
+  const isPromotion = call.is(1, "no") && call.is(2, "one");
+  const port = isPromotion ? 0 : call.integerIn(2, 1, MAX_PORT, "ERR Invalid master port");
+  const primary = isPromotion ? null : { hostname: readHost(call, 1), port };
+  liveSettings.refresh();
+  if (primary !== null && isSame(primary, settings.replicaOf)) {
+    return reply.simple("OK Already connected to specified master");
+  }
+  replication.follow(primary);
+  reply.ok();
+}
+
+function isSame(first: Address, second: Address | null): boolean {
+  return first.hostname === second?.hostname && first.port === second.port;
+}
+
+/** The host goes into INFO and the configuration file, so it must be one and nothing else. */
+function readHost({ args }: CommandCall, index: number): string {
+  const text = args[index];
+  const hostname = text.length <= MAX_HOST_BYTES ? text.toLatin1() : "";
+  const address = hostname === "" ? undefined : parseAddress(formatAddress({ hostname, port: 1 }));
+  if (address !== undefined) return address.hostname;
+  throw new CommandError(`ERR '${quote(text)}' is not a host name or an IP address`);
+}
+
+function role({ context, reply }: CommandCall): void {
+  const { link, replicas, history } = context.replication.status();
+  if (link !== null) {
+    const { primary, state, offset } = link;
+    const known = state === "connected" ? offset : -1;
+    return reply.value(["slave", primary.hostname, primary.port, state, known]);
+  }
+  const online = replicas.filter(({ isOnline }) => isOnline)
+    .map(({ address, offset }) => [address.hostname, `${address.port}`, `${offset}`]);
+  reply.value(["master", history.offset, online]);
+}
+
+function introduce(call: CommandCall): void {
+  if (call.count % 2 === 0) throw new CommandError(SYNTAX_ERROR);
+  for (let index = 1; index < call.count; index += 2) {
+    if (REPLCONF_OPTIONS.some((option) => call.is(index, option))) continue;
+    throw new CommandError(`ERR Unrecognized REPLCONF option: ${quote(call.args[index])}`);
+  }
+  const isMiniKv = call.is(1, "capa") && call.is(2, MINIKV_CAPABILITY);
+  call.reply.simple(isMiniKv ? MINIKV_CAPABILITY : "OK");
+}
+
+/** `PSYNC history offset MINIKV run-id port [host]` */
+function psync(call: CommandCall): void {
+  requireAdministrator(call);
+  const { args, count, context, client } = call;
+  // Redis's replicas fall back on SYNC after an error that starts with ERR, and would then take
+  // its one dump for a link.
+  if (!call.is(3, MINIKV_CAPABILITY)) {
+    throw new CommandError(
+      "NOMASTERLINK only a MiniKV can follow a MiniKV: take a dump with redis-cli --rdb",
+    );
+  }
+  if (count < 6 || count > 7) throw new CommandError(SYNTAX_ERROR);
+  const [historyId, runId] = [quote(args[1]), quote(args[4])];
+  if (!ID.test(historyId) || !ID.test(runId)) {
+    throw new CommandError("ERR a history id and a run id are 40 hexadecimal digits");
+  }
+  const offset = call.integerIn(2, 0, Number.MAX_SAFE_INTEGER);
+  const port = call.integerIn(5, 0, MAX_PORT);
+  const hostname = count === 7 ? readHost(call, 6) : client.connection.remote.hostname;
+  const applicant = { runId, address: { hostname, port }, historyId, offset };
+  client.handOver((socket) => context.replication.feed(socket, applicant));
+}

@@ -1,0 +1,110 @@
+/** EVAL and SCRIPT. */
+
+import type { CommandGroup, CommandSpec, Flag } from "../../rows/command.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { CommandError } from "../../errors.ts";
+import { HELP } from "../shared/help.ts";
+import { asRefusal, evaluate, type Form, KEY_COUNT_AT } from "./evaluate.ts";
+
+const FLAGS: readonly Flag[] = ["noscript", "stale", "skip_monitor", "no_mandatory_keys"];
+
+function evalRow(name: string, form: Form, summary: string): CommandSpec {
+  return {
+    name,
+    arity: -3,
+    flags: form.isReadOnly ? ["readonly", ...FLAGS] : FLAGS,
+    keyCountAt: KEY_COUNT_AT,
+    // A script may use keys that it has not declared.
+    locks: "all",
+    // A client that caches is told when a key that its read-only script declared changes.
+    ignoresKeys: !form.isReadOnly,
+    mayWrite: !form.isReadOnly,
+    likelyKeyAt: KEY_COUNT_AT + 1,
+    summary,
+    run: (call) => evaluate(call, form),
+  };
+}
+
+export const SCRIPTING_COMMANDS: CommandGroup = {
+  group: "scripting",
+  commands: [
+    evalRow("eval", { isBySha: false, isReadOnly: false }, "Runs a Lua script as one unit"),
+    evalRow("evalsha", { isBySha: true, isReadOnly: false }, "Runs a known script by its SHA-1"),
+    evalRow("eval_ro", { isBySha: false, isReadOnly: true }, "Runs a script that may not write"),
+    evalRow(
+      "evalsha_ro",
+      { isBySha: true, isReadOnly: true },
+      "Runs a known script that may not write",
+    ),
+    {
+      name: "script",
+      arity: -2,
+      flags: [],
+      summary: "Manages scripts",
+      subcommands: [
+        {
+          name: "load",
+          arity: 3,
+          flags: ["noscript", "stale"],
+          summary: "Compiles a script and returns its SHA-1",
+          run: load,
+        },
+        {
+          name: "exists",
+          arity: -3,
+          flags: ["noscript"],
+          summary: "Tells which of these scripts are known",
+          run: exists,
+        },
+        {
+          name: "flush",
+          arity: -2,
+          flags: ["noscript"],
+          summary: "Forgets every script",
+          run: flush,
+        },
+        {
+          name: "kill",
+          arity: 2,
+          flags: ["noscript", "allow_busy"],
+          summary: "Ends the running script, unless it has written",
+          run: kill,
+        },
+        HELP,
+      ],
+    },
+  ],
+};
+
+function load({ args, context, reply }: CommandCall): void {
+  try {
+    reply.latin1(context.scripts.load(args[2], true).sha);
+  } catch (error) {
+    throw asRefusal(error);
+  }
+}
+
+function exists({ args, count, context, reply }: CommandCall): void {
+  reply.array(count - 2);
+  for (let index = 2; index < count; index++) reply.boolean(context.scripts.has(args[index]));
+}
+
+function flush(call: CommandCall): void {
+  if (call.count > 3 || (call.count === 3 && !call.is(2, "sync") && !call.is(2, "async"))) {
+    throw new CommandError("ERR SCRIPT FLUSH only support SYNC|ASYNC option");
+  }
+  call.context.scripts.flush();
+  call.reply.ok();
+}
+
+function kill({ context, reply }: CommandCall): void {
+  const outcome = context.scripts.status.kill();
+  if (outcome === "none") throw new CommandError("NOTBUSY No scripts in execution right now.");
+  if (outcome === "written") {
+    throw new CommandError(
+      "UNKILLABLE Sorry the script already executed write commands against the dataset. " +
+        "Wait for it to end, or restart the server, which keeps none of its writes.",
+    );
+  }
+  reply.ok();
+}

@@ -1,0 +1,88 @@
+/** Runs a script's commands through the table, inside the unit of the EVAL that started it. */
+
+import { Slice } from "../../../memory/bytes.ts";
+import type { Invocation, ReplyReader, ScriptHost } from "../../../scripting/mod.ts";
+import type { Context } from "../../context/context.ts";
+import type { Command } from "../../rows/command.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { LocalCaller } from "../../dispatch/local_caller.ts";
+import type { CommandTable } from "../../rows/lookup.ts";
+import { RespReader } from "./resp_reader.ts";
+import { ResultWriter } from "./result_writer.ts";
+
+const refusal = (text: string): Slice => Slice.of(`-ERR ${text}\r\n`);
+const UNKNOWN = refusal("Unknown Redis command called from script");
+const WRONG_ARITY = refusal("Wrong number of args calling Redis command from script");
+const NOT_ALLOWED = refusal("This Redis command is not allowed from script");
+const READ_ONLY = refusal("Write commands are not allowed from read-only scripts.");
+const ERROR = "-".charCodeAt(0);
+
+export class ScriptCaller implements ScriptHost, Invocation {
+  readonly host = this;
+  readonly result = new ResultWriter();
+  args: readonly Slice[] = [];
+  firstKey = 0;
+  keyCount = 0;
+  count = 0;
+  hasWritten = false;
+  #mayWrite = false;
+  readonly #reader = new RespReader();
+  declare readonly context: Context;
+  declare private readonly caller: LocalCaller;
+
+  constructor(context: Context, table: CommandTable) {
+    this.context = context;
+    this.caller = new LocalCaller(context, table, "lua");
+    this.caller.call.isInScript = true;
+  }
+
+  begin(outer: CommandCall, firstKey: number, keyCount: number, mayWrite: boolean): void {
+    const { client } = this.caller;
+    client.database = outer.client.database;
+    client.tracker = outer.client.tracker;
+    this.result.begin(outer);
+    this.args = outer.args;
+    this.count = outer.count;
+    this.firstKey = firstKey;
+    this.keyCount = keyCount;
+    this.hasWritten = false;
+    this.#mayWrite = mayWrite;
+  }
+
+  end(): void {
+    this.caller.release();
+    this.#reader.close();
+  }
+
+  setArgument(index: number, { region, start, length }: Slice): void {
+    this.caller.call.aim(index, region, start, length);
+  }
+
+  call(argumentCount: number, wantsResp3: boolean): ReplyReader {
+    const { caller } = this;
+    const command = this.#find(argumentCount);
+    if (command === null) return this.#reader.open(UNKNOWN);
+    const refused = this.#refusal(command, argumentCount);
+    if (refused !== null) return this.#reader.open(refused);
+    caller.call.count = argumentCount;
+    caller.client.reply.resp3 = wantsResp3;
+    const reply = caller.run(command);
+    if (command.writes && reply.at(0) !== ERROR) this.hasWritten = true;
+    return this.#reader.open(reply);
+  }
+
+  isCommand(argumentCount: number): boolean {
+    return this.#find(argumentCount)?.accepts(argumentCount) ?? false;
+  }
+
+  #find(argumentCount: number): Command | null {
+    const { table, args } = this.caller.call;
+    return table.findRow(args, argumentCount);
+  }
+
+  #refusal(command: Command, argumentCount: number): Slice | null {
+    if (!command.accepts(argumentCount) || argumentCount > command.maxArguments) return WRONG_ARITY;
+    if (!command.runsInScripts) return NOT_ALLOWED;
+    return command.mayWrite && !this.#mayWrite ? READ_ONLY : null;
+  }
+}

@@ -1,0 +1,75 @@
+/** Commands about the server. */
+
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { type CommandGroup, READ } from "../../rows/command.ts";
+import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { info } from "../info/mod.ts";
+import { SHUTDOWN } from "./shutdown.ts";
+import { HELP } from "../shared/help.ts";
+
+export const SERVER_COMMANDS: CommandGroup = {
+  group: "server",
+  commands: [
+    {
+      name: "info",
+      arity: -1,
+      flags: ["loading", "stale"],
+      summary: "Reports the server's figures, by section",
+      run: info,
+    },
+    {
+      name: "time",
+      arity: 1,
+      flags: ["loading", "stale", "fast"],
+      summary: "Gives the server's clock",
+      run: time,
+    },
+    {
+      name: "memory",
+      arity: -2,
+      flags: [],
+      summary: "Reports on memory",
+      subcommands: [
+        {
+          name: "usage",
+          arity: -3,
+          flags: READ,
+          keys: [2, 2, 1],
+          summary: "Gives the bytes that a key counts against the budget",
+          run: memoryUsage,
+        },
+        HELP,
+      ],
+    },
+    {
+      name: "acl",
+      arity: -2,
+      flags: [],
+      summary: "Reports on users",
+      subcommands: [
+        {
+          name: "whoami",
+          arity: 2,
+          flags: ["noscript", "loading", "stale"],
+          summary: "Gives the name of the only user, which is default",
+          run: ({ reply }) => reply.text("default"),
+        },
+        HELP,
+      ],
+    },
+    SHUTDOWN,
+  ],
+};
+
+function time({ store: { now }, reply }: CommandCall): void {
+  reply.value([`${Math.floor(now / 1000)}`, `${now % 1000 * 1000}`]);
+}
+
+function memoryUsage(call: CommandCall): void {
+  // The figure is exact, so the number of samples is only checked.
+  for (let index = 3; index < call.count; index += 2) {
+    const isSamples = call.is(index, "samples") && index + 1 < call.count;
+    if (!isSamples || call.integer(index + 1) < 0) throw new CommandError(SYNTAX_ERROR);
+  }
+  call.reply.value(call.key.exists() ? call.key.accountedBytes : null);
+}

@@ -1,0 +1,65 @@
+/** SYNC, as `redis-cli --rdb` sends it: one snapshot, with no commands after it. */
+
+import { Buffer } from "node:buffer";
+import { messageOf } from "../../../base/errors.ts";
+import { writeSnapshot } from "../../../rdb/mod.ts";
+import { giveWay } from "../../../base/timers.ts";
+import type { Context, RawSocket } from "../../context/context.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import type { CommandGroup } from "../../rows/command.ts";
+import { requireAdministrator } from "../shared/administrator.ts";
+
+/** A client that takes nothing for this long is dropped. */
+const STALL_LIMIT_MS = 60_000;
+
+export const SYNC_COMMANDS: CommandGroup = {
+  group: "server",
+  commands: [
+    {
+      name: "sync",
+      arity: 1,
+      flags: ["admin", "noscript", "no_async_loading", "no_multi"],
+      summary: "Sends a dump in Redis's format, for redis-cli --rdb",
+      run: sync,
+    },
+  ],
+};
+
+function sync(call: CommandCall): void {
+  const { context, client } = call;
+  requireAdministrator(call);
+  client.handOver((socket) => sendSnapshot(socket, context, client.label));
+}
+
+/** Its size is not known beforehand, so a random mark comes before it and again after. */
+async function sendSnapshot(socket: RawSocket, context: Context, client: string): Promise<void> {
+  const { store, logger, replication } = context;
+  const mark = Buffer.from(crypto.getRandomValues(new Uint8Array(20))).toString("hex");
+  const historyId = replication.status().history.id;
+  try {
+    await writeAll(socket, Buffer.from(`$EOF:${mark}\r\n`));
+    for (const piece of writeSnapshot(store)) {
+      await writeAll(socket, piece);
+      await giveWay();
+    }
+    // A replica that has begun a new copy meanwhile was emptied. Without the mark, the client fails.
+    if (replication.lacksCopy || replication.status().history.id !== historyId) {
+      throw new Error("the server changed its primary, or took a new copy from it");
+    }
+    await writeAll(socket, Buffer.from(mark));
+    logger.info("sent a dump", { client });
+  } catch (error) {
+    logger.warn("could not send a dump", { client, cause: messageOf(error) });
+  }
+}
+
+async function writeAll(socket: RawSocket, bytes: Uint8Array): Promise<void> {
+  for (let written = 0; written < bytes.length;) {
+    const stall = setTimeout(() => socket.close(), STALL_LIMIT_MS);
+    try {
+      written += await socket.write(bytes.subarray(written));
+    } finally {
+      clearTimeout(stall);
+    }
+  }
+}

@@ -1,0 +1,43 @@
+/** The arguments that SCAN, HSCAN, SSCAN and ZSCAN share. `Reply.finishScan` frames their replies. */
+
+import type { Slice } from "../../../memory/bytes.ts";
+import { MAX_UINT64 } from "../../../buffers/numbers.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { Glob } from "../../../memory/glob.ts";
+
+export interface ScanOptions {
+  pattern: Glob | null;
+  count: number;
+  /** SCAN's TYPE. */
+  type: Slice | null;
+}
+
+const DEFAULT_COUNT = 10;
+const MAX_CURSOR_BYTES = 64;
+
+/** Takes any uint64, as Redis does. One too large to have come from us is `MAX_SAFE_INTEGER`. */
+export function parseCursor(text: Slice): number {
+  const match = text.length > MAX_CURSOR_BYTES ? null : /^(?:([+-]?)(\d+))?$/.exec(text.toLatin1());
+  const magnitude = BigInt(match?.[2] ?? 0);
+  if (match === null || magnitude > MAX_UINT64) throw new CommandError("ERR invalid cursor");
+  const cursor = BigInt.asUintN(64, match[1] === "-" ? -magnitude : magnitude);
+  return Math.min(Number(cursor), Number.MAX_SAFE_INTEGER);
+}
+
+/** Reads the options from argument `first` on. */
+export function parseScanOptions(call: CommandCall, first: number, takesType = false): ScanOptions {
+  const options: ScanOptions = { pattern: null, count: DEFAULT_COUNT, type: null };
+  let pattern: Slice | null = null;
+  for (let index = first; index < call.count; index += 2) {
+    const name = call.args[index];
+    if (index + 1 === call.count) throw new CommandError(SYNTAX_ERROR);
+    if (name.isWord("match")) pattern = call.args[index + 1];
+    else if (name.isWord("count")) options.count = call.integer(index + 1);
+    else if (takesType && name.isWord("type")) options.type = call.args[index + 1];
+    else throw new CommandError(SYNTAX_ERROR);
+    if (options.count < 1) throw new CommandError(SYNTAX_ERROR);
+  }
+  if (pattern !== null) options.pattern = new Glob(pattern);
+  return options;
+}

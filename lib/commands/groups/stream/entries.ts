@@ -1,0 +1,130 @@
+/** XADD, XTRIM, XDEL, XSETID, XRANGE and XREVRANGE. */
+
+import { EventClass } from "../../../messaging/mod.ts";
+import { ValueType } from "../../../store/mod.ts";
+import {
+  appendEntry,
+  deleteEntry,
+  EntryCursor,
+  MIN_ID,
+  setHistory,
+  Stream,
+  StreamId,
+} from "../../../store/types/stream/mod.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR, wrongArity } from "../../errors.ts";
+import { argumentsFrom } from "../shared/collection.ts";
+import { parseCounter, parseEnd, parseId, parseNewId, parseStart } from "./ids.ts";
+import { writeEntries, writeId } from "./reply.ts";
+import { TrimOptions } from "./trim.ts";
+
+const stream = new Stream();
+const cursor = new EntryCursor();
+const trim = new TrimOptions();
+const id = new StreamId();
+const otherId = new StreamId();
+
+export function xadd(call: CommandCall): void {
+  const { key, args, reply } = call;
+  let creates = true;
+  let idAt = trim.reset().read(call, 2);
+  for (; call.is(idAt, "nomkstream"); idAt = trim.read(call, idAt + 1)) creates = false;
+  const isAutomatic = idAt === call.count || call.is(idAt, "*");
+  const isWhole = !isAutomatic && parseNewId(args[idAt], id);
+  trim.check(false);
+  const fieldCount = call.count - idAt - 1;
+  if (fieldCount < 2 || fieldCount % 2 !== 0) throw wrongArity("xadd");
+  if (isWhole && id.isZero) {
+    throw new CommandError("ERR The ID specified in XADD must be greater than 0-0");
+  }
+  if (!stream.open(key).exists && !creates) return reply.null();
+  if (isAutomatic) id.set(call.store.now, 0);
+  settleId(stream.exists ? stream.lastId : MIN_ID, isAutomatic, isWhole);
+  appendEntry(stream, id, argumentsFrom(call, idAt + 1));
+  writeId(reply, id);
+  call.notify(EventClass.Stream, "xadd", key);
+  trim.apply(call, stream);
+}
+
+export function xtrim(call: CommandCall): void {
+  if (trim.reset().read(call, 2) < call.count) throw new CommandError(SYNTAX_ERROR);
+  trim.check(true);
+  call.reply.integer(stream.open(call.key).exists ? trim.apply(call, stream) : 0);
+}
+
+export function xdel(call: CommandCall): void {
+  const { key, args, count, reply } = call;
+  if (!stream.open(key).exists) return reply.integer(0);
+  for (let index = 2; index < count; index++) parseId(args[index], id);
+  let deleted = 0;
+  for (let index = 2; index < count; index++) {
+    if (deleteEntry(stream, parseId(args[index], id))) deleted++;
+  }
+  if (deleted > 0) call.notify(EventClass.Stream, "xdel", key);
+  reply.integer(deleted);
+}
+
+export function xsetid(call: CommandCall): void {
+  const { key, args } = call;
+  const refusal = (than: string): CommandError =>
+    new CommandError(`ERR The ID specified in XSETID is smaller than the ${than}`);
+  const lastId = parseId(args[2], id);
+  const maxDeletedId = otherId.copy(MIN_ID);
+  let entriesAdded: number | undefined;
+  for (let at = 3; at < call.count; at += 2) {
+    if (at + 1 === call.count) throw new CommandError(SYNTAX_ERROR);
+    if (call.is(at, "entriesadded")) {
+      entriesAdded = parseCounter(call, at + 1);
+      if (entriesAdded < 0) throw new CommandError("ERR entries_added must be positive");
+    } else if (!call.is(at, "maxdeletedid")) throw new CommandError(SYNTAX_ERROR);
+    else if (parseId(args[at + 1], maxDeletedId).compare(lastId) > 0) {
+      throw refusal("provided max_deleted_entry_id");
+    }
+  }
+  if (!stream.open(key).exists) throw new CommandError(NO_SUCH_KEY);
+  if (cursor.seekBack(stream) && cursor.id.compare(lastId) > 0) {
+    throw refusal("target stream top item");
+  }
+  if (entriesAdded !== undefined && entriesAdded < stream.length) {
+    throw new CommandError(
+      "ERR The entries_added specified in XSETID is smaller than the target stream length",
+    );
+  }
+  if (maxDeletedId.isZero) maxDeletedId.copy(stream.maxDeletedId);
+  setHistory(stream, lastId, maxDeletedId, entriesAdded ?? stream.entriesAdded);
+  call.notify(EventClass.Stream, "xsetid", key);
+  call.reply.ok();
+}
+
+/** XREVRANGE has a `direction` of -1. */
+export function xrange(call: CommandCall, direction: 1 | -1): void {
+  const { key, args, reply } = call;
+  const start = parseStart(args[direction > 0 ? 2 : 3], id);
+  const end = parseEnd(args[direction > 0 ? 3 : 2], otherId);
+  let limit = Infinity;
+  for (let at = 4; at < call.count; at += 2) {
+    if (!call.is(at, "count") || at + 1 === call.count) throw new CommandError(SYNTAX_ERROR);
+    limit = call.integer(at + 1);
+  }
+  if (!key.read(ValueType.Stream)) return reply.array(0);
+  if (limit <= 0) return reply.nullArray();
+  stream.open(key);
+  if (!(direction > 0 ? cursor.seek(stream, start) : cursor.seekBack(stream, end))) reply.array(0);
+  else writeEntries(reply, cursor, limit, direction > 0 ? end : start, direction);
+}
+
+/** Makes `id` the new entry's, given which of its parts the server is to choose. */
+function settleId(lastId: StreamId, isAutomatic: boolean, isWhole: boolean): void {
+  if (id.compare(lastId) > 0) return;
+  if (!otherId.copy(lastId).increment()) {
+    throw new CommandError(
+      "ERR The stream has exhausted the last possible ID, unable to add more items",
+    );
+  }
+  if (isWhole || !(isAutomatic || (id.compareMs(lastId) === 0 && id.compareMs(otherId) === 0))) {
+    throw new CommandError(
+      "ERR The ID specified in XADD is equal or smaller than the target stream top item",
+    );
+  }
+  id.copy(otherId);
+}

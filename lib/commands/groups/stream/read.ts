@@ -1,0 +1,188 @@
+/** XREAD and XREADGROUP, which wait for entries when they have none to give. */
+
+import { Slice } from "../../../memory/bytes.ts";
+import { type Key, StoreError, ValueType } from "../../../store/mod.ts";
+import {
+  EntryCursor,
+  MAX_ID,
+  MIN_ID,
+  PENDING_BYTES,
+  Progress,
+  StreamId,
+} from "../../../store/types/stream/mod.ts";
+import { BufferLimitError } from "../../../buffers/pool.ts";
+import { SMALL_REPLY_BYTES } from "../../rows/command.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
+import { CommandError } from "../../errors.ts";
+import { editor, noSuchKeyOrGroup, seeConsumer } from "./groups.ts";
+import { parseId } from "./ids.ts";
+import { ReadOptions } from "./read_options.ts";
+import { writeEntries, writeEntry, writeId } from "./reply.ts";
+
+const { stream, group, consumer, pending } = editor;
+const options = new ReadOptions();
+const cursor = new EntryCursor();
+const progress = new Progress();
+const id = new StreamId();
+
+export function xread(call: CommandCall): void {
+  const { keys, keyCount, args, reply } = call;
+  const { idsAt, limit } = options.parse(call, false);
+  const deferred = reply.defer();
+  let served = 0;
+  for (let index = 0; index < keyCount; index++) {
+    const key = keys[index];
+    // A reader goes on waiting while its key holds something else.
+    if (call.isRetry && !holdsStream(key)) continue;
+    const exists = call.isRetry || key.read(ValueType.Stream);
+    if (call.is(idsAt + index, "$")) continue;
+    if (call.is(idsAt + index, ">")) {
+      throw new CommandError(
+        "ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.",
+      );
+    }
+    parseId(args[idsAt + index], id);
+    if (!exists || !id.increment() || !cursor.seek(stream.open(key), id)) continue;
+    beginStream(call, key);
+    writeEntries(reply, cursor, limit);
+    served++;
+  }
+  if (served > 0) finishStreams(call, deferred, served);
+  else if (!call.isRetry) wait(call, withLastIds);
+}
+
+export function xreadgroup(call: CommandCall): void {
+  const { keys, keyCount, reply } = call;
+  options.parse(call, true);
+  for (let index = 0; index < keyCount; index++) checkGroupRead(call, index, !call.isRetry);
+  const deferred = reply.defer();
+  let served = 0;
+  for (let index = 0; index < keyCount; index++) {
+    const start = reply.defer();
+    try {
+      // With one key, the check has left the views on its group.
+      if (keyCount > 1) checkGroupRead(call, index, false);
+      if (id.compare(MAX_ID) === 0 ? deliverNew(call, keys[index]) : redeliver(call, keys[index])) {
+        served++;
+      }
+    } catch (error) {
+      // Entries of earlier streams have been delivered, so the reader must still get those.
+      const isRefusal = error instanceof StoreError || error instanceof BufferLimitError;
+      if (served === 0 || !isRefusal) throw error;
+      reply.output.length = start;
+    }
+  }
+  if (served > 0) finishStreams(call, deferred, served);
+  else if (!call.isRetry) wait(call);
+}
+
+/** Goes to the group of one of the keys, and reads its id into `id`: the highest for `>`. */
+function checkGroupRead(call: CommandCall, index: number, countsRead: boolean): void {
+  const key = call.keys[index];
+  const text = call.args[options.idsAt + index];
+  if (call.isRetry && !holdsStream(key)) {
+    throw new CommandError("UNBLOCKED the stream key no longer exists");
+  }
+  if (countsRead) key.read(ValueType.Stream);
+  if (!stream.open(key).exists || !group.find(options.groupName)) {
+    throw call.isRetry
+      ? new CommandError("NOGROUP the consumer group this client was blocked on no longer exists")
+      : noSuchKeyOrGroup(key, options.groupName, " in XREADGROUP with GROUP option");
+  }
+  if (text.isWord("$")) {
+    throw new CommandError(
+      "ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by specifying a proper ID, or use the > ID to get new messages. The $ ID would just return an empty result set.",
+    );
+  }
+  if (text.isWord(">")) id.copy(MAX_ID);
+  else parseId(text, id);
+}
+
+/** Gives the consumer entries that its group has not had. Returns whether there were any. */
+function deliverNew(call: CommandCall, key: Key): boolean {
+  const { consumerName, limit, noAck } = options;
+  if (id.copy(group.lastId).compare(stream.lastId) >= 0) return false;
+  id.increment();
+  progress.open(stream);
+  if (!cursor.seek(stream, id)) return false;
+  id.copy(cursor.id);
+  beginStream(call, key);
+  const count = writeEntries(call.reply, cursor, limit);
+  beginDelivery(call, noAck ? 0 : count * PENDING_BYTES);
+  // A single entry, the commonest case, has left the cursor where it was.
+  if (limit > 1) cursor.seek(stream, id);
+  seeConsumer(call, key, consumerName);
+  let { entriesRead } = group;
+  for (let index = 0; index < count; index++) {
+    if (index > 0) cursor.next();
+    entriesRead = progress.afterReading(entriesRead, cursor.id);
+    if (!noAck) editor.putPending(cursor.id, call.store.now, 1);
+  }
+  editor.moveGroup(cursor.id, entriesRead);
+  stream.endChange();
+  return true;
+}
+
+/** Gives the consumer its pending entries after `id` again. Those since deleted have no fields. */
+function redeliver(call: CommandCall, key: Key): true {
+  const { reply } = call;
+  const { consumerName, limit } = options;
+  const delivered: { id: StreamId; deliveries: number }[] = [];
+  id.increment();
+  beginStream(call, key);
+  const deferred = reply.defer();
+  let count = 0;
+  let isOn = consumer.find(consumerName) && pending.seek(id, consumer);
+  for (; isOn && count < limit; count++, isOn = pending.next()) {
+    if (cursor.find(stream, pending.id)) {
+      writeEntry(reply, cursor);
+      delivered.push({ id: pending.id.clone(), deliveries: pending.deliveries + 1 });
+    } else {
+      reply.array(2);
+      writeId(reply, pending.id);
+      reply.nullArray();
+    }
+  }
+  reply.finishArray(deferred, count);
+  beginDelivery(call, 0);
+  seeConsumer(call, key, consumerName);
+  for (const { id, deliveries } of delivered) editor.putPending(id, call.store.now, deliveries);
+  stream.endChange();
+  return true;
+}
+
+/** The last step that can refuse. It keeps room for the header that is yet to be written. */
+function beginDelivery({ reply }: CommandCall, pendingBytes: number): void {
+  reply.output.reserve(SMALL_REPLY_BYTES);
+  stream.beginDelivery(pendingBytes + editor.bytesToSee(options.consumerName));
+}
+
+function beginStream({ reply }: CommandCall, key: Key): void {
+  if (!reply.resp3) reply.array(2);
+  reply.bulk(key.name);
+}
+
+function finishStreams({ reply }: CommandCall, deferred: number, count: number): void {
+  if (reply.resp3) reply.finishMap(deferred, count);
+  else reply.finishArray(deferred, count);
+}
+
+function wait(call: CommandCall, rewrite?: (call: CommandCall) => Slice[]): void {
+  const { timeoutMs } = options;
+  if (timeoutMs === null) return call.reply.nullArray();
+  const { keys, keyCount } = call;
+  call.block({ keys, keyCount, type: ValueType.Stream, timeoutMs, request: rewrite?.(call) });
+}
+
+/** The request with each `$` made the id that it now stands for. */
+function withLastIds({ args, count, keys }: CommandCall): Slice[] {
+  return args.slice(0, count).map((argument, at) => {
+    if (at < options.idsAt || !argument.isWord("$")) return argument;
+    stream.open(keys[at - options.idsAt]);
+    return Slice.of((stream.exists ? stream.lastId : MIN_ID).toString());
+  });
+}
+
+function holdsStream(key: Key): boolean {
+  return key.exists() && key.type === ValueType.Stream;
+}

@@ -1,0 +1,119 @@
+/** Finds commands by the bytes of their names, without making a string. */
+
+import { Slice } from "../../memory/bytes.ts";
+import { commandSlot, ProtocolId } from "../../stats/counters.ts";
+import { Command, type CommandGroup } from "./command.ts";
+import { CommandError, quote, QUOTED_BYTES, wrongArity } from "../errors.ts";
+
+const SLOT_BITS = 11;
+const SLOTS = 1 << SLOT_BITS;
+/** No name is shorter. */
+const MIN_NAME_BYTES = 3;
+/** Folds four letters to lower case. No byte but a letter can come to equal one. */
+const LOWER_CASE = 0x20202020;
+
+/** A name of up to eight letters is told by its length and two words, with no loop over its bytes. */
+interface Slot {
+  readonly head: number;
+  readonly tail: number;
+  readonly length: number;
+  readonly isToldByWords: boolean;
+  readonly command: Command;
+}
+
+export class CommandTable {
+  declare readonly commands: readonly Command[];
+  /** The commands, and then all their subcommands. */
+  declare readonly rows: readonly Command[];
+  /** Open addressing. */
+  readonly #slots: (Slot | null)[] = Array.from({ length: SLOTS }, () => null);
+
+  constructor(groups: readonly CommandGroup[]) {
+    this.commands = groups
+      .flatMap(({ group, commands }) => commands.map((spec) => ({ spec, group })))
+      .map(({ spec, group }, index) => new Command(spec, group, index));
+    this.rows = [...this.commands, ...this.commands.flatMap(({ subcommands }) => subcommands)];
+    for (const [id, command] of this.rows.entries()) {
+      command.id = id;
+      command.slot = commandSlot(ProtocolId.resp, id);
+    }
+    for (const command of this.commands) {
+      const name = Slice.of(command.name);
+      const slot = {
+        head: headOf(name),
+        tail: tailOf(name),
+        length: name.length,
+        isToldByWords: /^[a-z]{1,8}$/.test(command.name),
+        command,
+      };
+      let index = homeIndex(slot.head, slot.tail);
+      while (this.#slots[index] !== null) index = (index + 1) % SLOTS;
+      this.#slots[index] = slot;
+    }
+  }
+
+  find(name: Slice): Command | null {
+    const { length } = name;
+    if (length < MIN_NAME_BYTES) return null;
+    const head = headOf(name);
+    const tail = tailOf(name);
+    for (let index = homeIndex(head, tail);; index = (index + 1) % SLOTS) {
+      const slot = this.#slots[index];
+      if (slot === null) return null;
+      if (slot.head !== head || slot.tail !== tail || slot.length !== length) continue;
+      if (slot.isToldByWords || name.isWord(slot.command.name)) return slot.command;
+    }
+  }
+
+  /** The command or subcommand that a request names, whatever its other arguments. */
+  findRow(args: readonly Slice[], count: number): Command | null {
+    const command = this.find(args[0]);
+    const hasSubcommand = command !== null && command.subcommands.length > 0 && count > 1;
+    return hasSubcommand ? command.subcommand(args[1]) : command;
+  }
+
+  /** The command or subcommand that a request names. Throws unless it takes that many arguments. */
+  resolve(args: readonly Slice[], count: number): Command {
+    let command = this.find(args[0]);
+    if (command === null) throw unknownCommand(args, count);
+    if (command.subcommands.length > 0 && count > 1) command = resolveSubcommand(command, args[1]);
+    if (!command.accepts(count)) throw wrongArity(command.fullName);
+    if (count > command.maxArguments) throw tooManyArguments(command);
+    return command;
+  }
+}
+
+function headOf({ region: { view }, start, length }: Slice): number {
+  return (length < 4 ? view.getUint16(start, true) : view.getInt32(start, true)) | LOWER_CASE;
+}
+
+function tailOf({ region: { view }, start, length }: Slice): number {
+  const end = start + length;
+  return (length < 4 ? view.getUint8(end - 1) : view.getInt32(end - 4, true)) | LOWER_CASE;
+}
+
+function homeIndex(head: number, tail: number): number {
+  return Math.imul(Math.imul(head, 0x9e3779b1) ^ tail, 0x85ebca6b) >>> (32 - SLOT_BITS);
+}
+
+function resolveSubcommand(parent: Command, name: Slice): Command {
+  const command = parent.subcommand(name);
+  if (command !== null) return command;
+  throw new CommandError(
+    `ERR unknown subcommand '${quote(name)}'. Try ${parent.name.toUpperCase()} HELP.`,
+  );
+}
+
+function tooManyArguments({ name, maxArguments }: Command): CommandError {
+  return new CommandError(`ERR '${name}' takes at most ${maxArguments} arguments`);
+}
+
+function unknownCommand(args: readonly Slice[], count: number): CommandError {
+  let rest = "";
+  for (let index = 1; index < count && rest.length < QUOTED_BYTES; index++) {
+    rest += `'${quote(args[index], QUOTED_BYTES - rest.length)}' `;
+  }
+  return new CommandError(
+    `ERR unknown command '${quote(args[0])}', with args beginning with: ${rest}`,
+  );
+}

@@ -1,0 +1,265 @@
+/**
+ * One connection's requests, from framing to reply. However a request was framed, `#dispatch` takes it
+ * from there: the gates, then the transaction's queue or the locks and the handler.
+ */
+
+import type { CommandTimer } from "../../stats/commands/command_timer.ts";
+import { Counter } from "../../stats/counters.ts";
+import type { Input } from "../../buffers/input.ts";
+import type { Output } from "../../buffers/output.ts";
+import { NO_GUESS, type Session, Step } from "../protocol.ts";
+import { isTimeSliceOver } from "../../commands/context/time_slice.ts";
+import type { Job, RespClient } from "../../commands/client/resp_client.ts";
+import { CommandError, describeError, ProtocolError } from "../../commands/errors.ts";
+import { hashSecondBulk } from "./bulk.ts";
+import type { FastFramer } from "./fast_framer.ts";
+import { Parsed, Parser } from "./parser.ts";
+import * as commands from "../../commands/rows/command.ts";
+import type { Command } from "../../commands/rows/command.ts";
+import type { CommandCall } from "../../commands/dispatch/command_call.ts";
+import { areGatesOpen, passesGates } from "../../commands/dispatch/gates.ts";
+import { blameFramed, blameIfLong, endTiming, JobTiming } from "../../commands/dispatch/timing.ts";
+
+// Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
+const { Close, Continue, NeedInput, Slow, Wait } = Step;
+const { SMALL_REPLY_BYTES } = commands;
+const NOT_HASHED = NO_GUESS;
+const NOT_TIMED = -1;
+
+export class RespSession implements Session {
+  readonly hasOwnGates = true;
+  readonly timesItself = true;
+  declare private readonly call: CommandCall;
+  declare private readonly client: RespClient;
+  declare private readonly parser: Parser;
+  declare private readonly framer: FastFramer;
+  declare private readonly timer: CommandTimer;
+  declare private readonly input: Input;
+  declare private readonly output: Output;
+  /** The last that was let through the gates. */
+  #command: Command | null = null;
+  #extraRequests = 0;
+  #jobTiming: JobTiming | null = null;
+
+  constructor(call: CommandCall, framer: FastFramer, client: RespClient) {
+    this.call = call;
+    this.client = client;
+    this.parser = new Parser(client.connection.input, call.context, call.table);
+    this.framer = framer;
+    this.timer = call.context.timer;
+    this.input = client.connection.input;
+    this.output = client.connection.output;
+    // A call gains fields at its first use, and code that the warm-up compiled would not fit it before.
+    call.use(client);
+  }
+
+  get authenticated(): boolean {
+    return this.client.authenticated;
+  }
+
+  get busy(): boolean {
+    return this.client.transaction.isOpen || this.client.wait.isWaiting;
+  }
+
+  get awaitsEvents(): boolean {
+    return this.client.wait.isWaiting || this.client.subscriptions.isListening;
+  }
+
+  /** In RESP3, another client can have its invalidations sent here at any time. */
+  get mayBeWoken(): boolean {
+    return this.client.reply.resp3 || this.awaitsEvents;
+  }
+
+  step(): Step {
+    const { call, client } = this;
+    if (client.wait.isWaiting) return Wait;
+    call.use(client);
+    call.context.messaging.tracking.writerId = client.id;
+    const step = this.#frameAhead() ? this.#runFramed() : this.#runParsed();
+    call.release();
+    // Only the last request of a pipeline is worth showing.
+    if (this.input.length === 0 || step === Wait) client.updateRecord(this.#command);
+    return step;
+  }
+
+  resume(): Step {
+    const { client } = this;
+    client.inbox.flush();
+    client.wait.writeAnswer();
+    client.updateRecord(this.#command);
+    return client.isLeaving ? Close : Continue;
+  }
+
+  stopWaiting(): void {
+    this.client.wait.giveUp();
+  }
+
+  showBuffers(): void {
+    this.client.recordBuffers();
+  }
+
+  guessKeyHash(): number {
+    return hashSecondBulk(this.input, this.call.store.hasher);
+  }
+
+  takeExtraRequests(): number {
+    const count = this.#extraRequests;
+    this.#extraRequests = 0;
+    return count;
+  }
+
+  close(): void {
+    this.client.close();
+  }
+
+  /** The parser has tighter limits for strangers. */
+  #frameAhead(): boolean {
+    const { client } = this;
+    return client.context.settings.fastPath && client.authenticated && client.job === null &&
+      this.parser.isBetweenRequests && this.framer.frame(this.input);
+  }
+
+  /** Runs the framed requests for as long as the batch would have gone on between them. */
+  #runFramed(): Step {
+    const { call, framer, input, output } = this;
+    const { store, context: { messaging: { waiters } } } = call;
+    // A simple request changes nothing that a gate looks at.
+    const isOpen = areGatesOpen(this.client);
+    const { region } = input;
+    let outcome: Step = Continue;
+    let index = 0;
+    for (;; this.#extraRequests++) {
+      const step = this.#dispatch(framer.aim(index, call, region), framer.keyHash(index), isOpen);
+      if (step !== Continue) outcome = step;
+      if (step === Wait) break;
+      input.consume(framer.end(index) - input.start);
+      if (++index === framer.count || (step === Slow && isTimeSliceOver(store))) break;
+      // Without room for a refusal the step could throw, and drop the replies to earlier writes.
+      if (output.isFull || !output.hasRoom(SMALL_REPLY_BYTES)) break;
+      if (waiters.hasReadyKeys) waiters.serve();
+    }
+    const untimedMs = this.timer.takeUntimedMs();
+    if (untimedMs > 0 && index > 0) blameFramed(call, framer, region, index, untimedMs);
+    return outcome;
+  }
+
+  #runParsed(): Step {
+    const { call, client, parser } = this;
+    let step: Step;
+    if (client.job !== null) step = this.#continueJob(client.job);
+    else {
+      let command: Command;
+      try {
+        const parsed = parser.parse(call, client.authenticated || call.context.token === null);
+        if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
+        command = this.#resolve();
+        if (!command.streamsKeys || client.transaction.isOpen) call.aimAll();
+      } catch (error) {
+        parser.consume();
+        return this.#refuseUnqueued(error);
+      }
+      step = this.#dispatch(command, NOT_HASHED, areGatesOpen(client));
+      if (step === Wait) return parser.keep();
+      if (!client.transaction.isOpen) blameIfLong(call, command);
+      if (client.job !== null) this.#jobTiming = new JobTiming(call, command);
+    }
+    if (client.job === null) parser.consume();
+    return client.isLeaving ? Close : client.wait.isWaiting ? Wait : step;
+  }
+
+  /** Runs, queues or refuses the call's request. Returns `Wait`, having done nothing, if it is held. */
+  #dispatch(command: Command, keyHash: number, isOpen: boolean): Step {
+    const { call, client, output, timer } = this;
+    if (client.inbox.hasPushes) client.inbox.flush();
+    const diverted = isOpen ? null : this.#divert(command);
+    if (diverted !== null) return diverted;
+    this.#command = command;
+    const replyStart = output.length;
+    let step = command.slow ? Slow : Continue;
+    const startedAtMs = timer.isDue(command.id) ? timer.nowMs() : NOT_TIMED;
+    call.counters.showRunning(command.slot);
+    try {
+      output.reserve(SMALL_REPLY_BYTES);
+      if (keyHash === NOT_HASHED) {
+        call.locate(command);
+        call.lock(call.refuseIfBusy);
+      } else call.store.lock(call.locateHashed(command, keyHash), call.refuseIfBusy);
+      call.run();
+    } catch (error) {
+      call.refuse(command, error, replyStart);
+      // A refusal may have built a huge reply and taken it back.
+      step = Slow;
+    }
+    call.store.unlock();
+    if (startedAtMs !== NOT_TIMED) endTiming(call, command, startedAtMs);
+    client.tracker?.endRequest(command);
+    return step;
+  }
+
+  #resolve(): Command {
+    const { table, args, count } = this.call;
+    try {
+      return table.resolve(args, count);
+    } catch (error) {
+      const named = table.findRow(args, count);
+      if (named !== null) this.timer.tally.addRejection(named.id);
+      throw this.#abortingExec(error);
+    }
+  }
+
+  /** Holds, refuses or queues the request. Returns null if it is to run. */
+  #divert(command: Command): Step | null {
+    const { call, client } = this;
+    try {
+      if (!passesGates(client, command)) return Wait;
+      if (!client.transaction.isOpen || command.immediate) return null;
+      this.#command = command;
+      client.transaction.add(call, command);
+      this.output.latin1("+QUEUED\r\n");
+      return Continue;
+    } catch (error) {
+      this.timer.tally.addRejection(command.id);
+      return this.#refuseUnqueued(this.#abortingExec(error));
+    }
+  }
+
+  #continueJob(job: Job): Step {
+    const { client } = this;
+    const replyStart = this.output.length;
+    const timing = this.#jobTiming!;
+    timing.beginStep();
+    try {
+      if (job.step()) client.endJob();
+    } catch (error) {
+      client.refuse(error, replyStart);
+    }
+    this.call.store.unlock();
+    timing.endStep(client.job === null);
+    return Slow;
+  }
+
+  /** An EXEC that is refused still ends its transaction. */
+  #abortingExec(error: unknown): unknown {
+    if (!this.call.args[0].isWord("exec")) return error;
+    this.client.endTransaction();
+    const cause = describeError(error).replace(/^ERR /, "");
+    return new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
+  }
+
+  /** A request that is refused before it is queued spoils its transaction. */
+  #refuseUnqueued(error: unknown): Step {
+    const { client } = this;
+    if (client.transaction.isOpen) client.transaction.doom();
+    client.refuse(error, this.output.length);
+    return error instanceof ProtocolError ? Close : Slow;
+  }
+
+  #stepWithout(parsed: Parsed): Step {
+    if (parsed === Parsed.Incomplete) return NeedInput;
+    if (parsed === Parsed.Nothing) return Continue;
+    const { counters, logger } = this.call.context;
+    counters.add(Counter.ClientErrors);
+    logger.debug("closed a RESP connection that sent HTTP");
+    return Close;
+  }
+}
