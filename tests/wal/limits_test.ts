@@ -1,14 +1,14 @@
 /** Replaying under other limits than the log was written with. */
 
-import { StartError } from "../../../lib/base/errors.ts";
-import { statsOf, ValueType } from "../../../lib/store/mod.ts";
-import { RecordKind } from "../../../lib/wal/format/record.ts";
-import { assert } from "../../support/assert.ts";
-import { withKey } from "../../support/store.ts";
-import { test } from "../../support/test.ts";
-import { recordsOf } from "../records.ts";
-import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "../rig.ts";
-import { createWorkload, edit, inUnit } from "../workload.ts";
+import { StartError } from "../../lib/base/errors.ts";
+import { statsOf, ValueType } from "../../lib/store/mod.ts";
+import { RecordKind } from "../../lib/wal/format/record.ts";
+import { assert } from "../support/assert.ts";
+import { withKey } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { recordsOf } from "./records.ts";
+import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { createWorkload, edit, inUnit } from "./workload.ts";
 
 const MIB = 2 ** 20;
 const NO_EVICTION = { "eviction-policy": "noeviction" };

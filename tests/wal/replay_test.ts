@@ -1,14 +1,14 @@
-import { ValueType } from "../../../lib/store/core/entry.ts";
-import { Key, Store, sweepShard } from "../../../lib/store/mod.ts";
-import { statsOf } from "../../../lib/store/core/stats.ts";
-import { patchString, setString } from "../../../lib/store/types/string/mod.ts";
-import { nextTurn } from "../../../lib/base/timers.ts";
-import { assert } from "../../support/assert.ts";
-import { bytes, withKey } from "../../support/store.ts";
-import { test } from "../../support/test.ts";
-import { repeated } from "../records.ts";
-import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "../rig.ts";
-import { createWorkload, edit, inUnit } from "../workload.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import { Key, Store, sweepShard } from "../../lib/store/mod.ts";
+import { statsOf } from "../../lib/store/core/stats.ts";
+import { patchString, setString } from "../../lib/store/types/string/mod.ts";
+import { nextTurn } from "../../lib/base/timers.ts";
+import { assert } from "../support/assert.ts";
+import { bytes, withKey } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { repeated } from "./records.ts";
+import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { createWorkload, edit, inUnit } from "./workload.ts";
 
 /** Runs a workload to its end, and returns what the store then held. */
 async function fill(path, options, units, { leastKeys = 0, ...shape }) {

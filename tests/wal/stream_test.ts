@@ -1,18 +1,18 @@
 /** The stream of changes, from one store to another. */
 
 import { crc32 } from "node:zlib";
-import { verifyStore } from "../../../lib/store/keyspace/verify.ts";
-import { setString } from "../../../lib/store/types/string/mod.ts";
-import { assert } from "../../support/assert.ts";
-import { runs, seed } from "../../support/fuzz.ts";
-import { seededRandom } from "../../support/random.ts";
-import { bytes, withKey } from "../../support/store.ts";
-import { test } from "../../support/test.ts";
-import { DISK_FULL, FaultyDisk } from "../faulty_disk.ts";
-import { Link, promote } from "../link.ts";
-import { concat, frame, recordsOf } from "../records.ts";
-import { afterUpkeep, openRig, replayedImage, temporaryLog } from "../rig.ts";
-import { createWorkload, inUnit } from "../workload.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
+import { assert } from "../support/assert.ts";
+import { runs, seed } from "../support/fuzz.ts";
+import { seededRandom } from "../support/random.ts";
+import { bytes, withKey } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { DISK_FULL, FaultyDisk } from "./faulty_disk.ts";
+import { Link, promote } from "./link.ts";
+import { concat, frame, recordsOf } from "./records.ts";
+import { afterUpkeep, openRig, replayedImage, temporaryLog } from "./rig.ts";
+import { createWorkload, inUnit } from "./workload.ts";
 
 const MIB = 2 ** 20;
 const SMALL_BACKLOG = { "replication-backlog-bytes": MIB };

@@ -1,6 +1,6 @@
-import { assert } from "../../support/assert.ts";
-import { test } from "../../support/test.ts";
-import { openRig, replayed, temporaryLog } from "../rig.ts";
+import { assert } from "../support/assert.ts";
+import { test } from "../support/test.ts";
+import { openRig, replayed, temporaryLog } from "./rig.ts";
 
 const modeOf = (path) => Deno.statSync(path).mode & 0o777;
 

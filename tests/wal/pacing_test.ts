@@ -1,13 +1,13 @@
 /** How a compaction shares the store and the disk with writers. */
 
-import { setString } from "../../../lib/store/types/string/mod.ts";
-import { nextTurn } from "../../../lib/base/timers.ts";
-import { WriteThrottle } from "../../../lib/wal/append/write_throttle.ts";
-import { Figure, LogState, reserveLogMemory } from "../../../lib/wal/append/log_state.ts";
-import { assert } from "../../support/assert.ts";
-import { bytes, withKey } from "../../support/store.ts";
-import { test } from "../../support/test.ts";
-import { openRig, quickDisk, replayedImage, temporaryLog } from "../rig.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
+import { nextTurn } from "../../lib/base/timers.ts";
+import { WriteThrottle } from "../../lib/wal/append/write_throttle.ts";
+import { Figure, LogState, reserveLogMemory } from "../../lib/wal/append/log_state.ts";
+import { assert } from "../support/assert.ts";
+import { bytes, withKey } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { openRig, quickDisk, replayedImage, temporaryLog } from "./rig.ts";
 
 const MIB = 2 ** 20;
 const ROOMY = { "shards": 1, "max-memory-bytes": "64mb", "max-value-bytes": "2mb" };

@@ -1,21 +1,21 @@
 /** A released format is frozen: never change a fixture, or what is expected of it. */
 
-import { ALL_DATABASES, flushDatabase, swapDatabases, ValueType } from "../../../lib/store/mod.ts";
-import { patchString, setString } from "../../../lib/store/types/string/mod.ts";
-import { spliceString } from "../../../lib/store/types/string/splice.ts";
-import { encodeFileHeader, FileField } from "../../../lib/wal/format/file_header.ts";
-import { RecordKind } from "../../../lib/wal/format/record.ts";
-import { assert } from "../../support/assert.ts";
-import { bytes } from "../../support/store.ts";
-import { test } from "../../support/test.ts";
-import { DISK_FULL, FaultyDisk } from "../faulty_disk.ts";
-import { withRecords } from "../records.ts";
-import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "../rig.ts";
-import { addEntry, addGroup, deliver } from "../stream_values.ts";
-import { edit, inUnit } from "../workload.ts";
+import { ALL_DATABASES, flushDatabase, swapDatabases, ValueType } from "../../lib/store/mod.ts";
+import { patchString, setString } from "../../lib/store/types/string/mod.ts";
+import { spliceString } from "../../lib/store/types/string/splice.ts";
+import { encodeFileHeader, FileField } from "../../lib/wal/format/file_header.ts";
+import { RecordKind } from "../../lib/wal/format/record.ts";
+import { assert } from "../support/assert.ts";
+import { bytes } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { DISK_FULL, FaultyDisk } from "./faulty_disk.ts";
+import { withRecords } from "./records.ts";
+import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { addEntry, addGroup, deliver } from "./stream_values.ts";
+import { edit, inUnit } from "./workload.ts";
 
 const fixture = (version) =>
-  Deno.readFileSync(new URL(`../../fixtures/wal/version_${version}.wal`, import.meta.url));
+  Deno.readFileSync(new URL(`../fixtures/wal/version_${version}.wal`, import.meta.url));
 const SECRET = Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8);
 const { List, Hash, Set, SortedSet } = ValueType;
 const DEADLINE = 4_102_444_800_000;

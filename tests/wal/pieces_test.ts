@@ -1,21 +1,21 @@
 /** Large collections are copied a piece at a time, whatever happens to them meanwhile. */
 
-import { HASH_SECRET_BYTES } from "../../../lib/memory/hash.ts";
-import { verifyStore } from "../../../lib/store/keyspace/verify.ts";
-import { flushDatabase, moveKey, swapDatabases, ValueType } from "../../../lib/store/mod.ts";
-import { End, listLength, removeMatches } from "../../../lib/store/types/list/mod.ts";
-import { setString } from "../../../lib/store/types/string/mod.ts";
-import { encodeFileHeader } from "../../../lib/wal/format/file_header.ts";
-import { assert } from "../../support/assert.ts";
-import { runs, seed } from "../../support/fuzz.ts";
-import { seededRandom } from "../../support/random.ts";
-import { bytes } from "../../support/store.ts";
-import { test } from "../../support/test.ts";
-import { Link } from "../link.ts";
-import { recordsOf } from "../records.ts";
-import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "../rig.ts";
-import { addEntry, addGroup, changeStream, deliver } from "../stream_values.ts";
-import { edit, inUnit } from "../workload.ts";
+import { HASH_SECRET_BYTES } from "../../lib/memory/hash.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
+import { flushDatabase, moveKey, swapDatabases, ValueType } from "../../lib/store/mod.ts";
+import { End, listLength, removeMatches } from "../../lib/store/types/list/mod.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
+import { encodeFileHeader } from "../../lib/wal/format/file_header.ts";
+import { assert } from "../support/assert.ts";
+import { runs, seed } from "../support/fuzz.ts";
+import { seededRandom } from "../support/random.ts";
+import { bytes } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { Link } from "./link.ts";
+import { recordsOf } from "./records.ts";
+import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { addEntry, addGroup, changeStream, deliver } from "./stream_values.ts";
+import { edit, inUnit } from "./workload.ts";
 
 const { List, Hash, Set, SortedSet } = ValueType;
 const ELEMENTS = 2500;

@@ -1,13 +1,13 @@
 /** The log as clients and operators see it. */
 
-import { assert } from "../../support/assert.ts";
-import { freePort } from "../../support/port.ts";
-import { createRespHarness, plain, RespClient } from "../../support/resp.ts";
-import { startTestServer } from "../../support/server.ts";
-import { test } from "../../support/test.ts";
-import { until } from "../../support/until.ts";
-import { Wire } from "../../support/wire.ts";
-import { temporaryLog } from "../rig.ts";
+import { assert } from "../support/assert.ts";
+import { freePort } from "../support/port.ts";
+import { createRespHarness, plain, RespClient } from "../support/resp.ts";
+import { startTestServer } from "../support/server.ts";
+import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
+import { Wire } from "../support/wire.ts";
+import { temporaryLog } from "./rig.ts";
 
 test("without a log, each command says so", () => {
   const { call } = createRespHarness();
@@ -57,7 +57,7 @@ test("with a log, SAVE syncs it, BGSAVE compacts it, and LASTSAVE says when", as
 
 test("/readyz is 503 until the log has been recovered, while /healthz answers", async () => {
   using place = temporaryLog();
-  Deno.copyFileSync(new URL("../../fixtures/wal/version_1.wal", import.meta.url), place.path);
+  Deno.copyFileSync(new URL("../fixtures/wal/version_1.wal", import.meta.url), place.path);
   const address = `127.0.0.1:${freePort()}`;
   const status = (path) =>
     fetch(`http://${address}${path}`).then(

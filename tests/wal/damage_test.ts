@@ -1,11 +1,11 @@
-import { StartError } from "../../../lib/base/errors.ts";
-import { FILE_HEADER_BYTES, FileField } from "../../../lib/wal/format/file_header.ts";
-import { FRAME_BYTES, RecordKind } from "../../../lib/wal/format/record.ts";
-import { assert } from "../../support/assert.ts";
-import { test } from "../../support/test.ts";
-import { concat, recordsOf, withRecords } from "../records.ts";
-import { openRig, replayed, replayedImage, temporaryLog } from "../rig.ts";
-import { createWorkload } from "../workload.ts";
+import { StartError } from "../../lib/base/errors.ts";
+import { FILE_HEADER_BYTES, FileField } from "../../lib/wal/format/file_header.ts";
+import { FRAME_BYTES, RecordKind } from "../../lib/wal/format/record.ts";
+import { assert } from "../support/assert.ts";
+import { test } from "../support/test.ts";
+import { concat, recordsOf, withRecords } from "./records.ts";
+import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { createWorkload } from "./workload.ts";
 
 /** Writes a short log. Returns it, with what the store held at the end of each record. */
 async function record(path) {

@@ -1,14 +1,14 @@
 import { isDeepStrictEqual } from "node:util";
-import { sweepShard } from "../../../lib/store/mod.ts";
-import { sleep } from "../../../lib/base/timers.ts";
-import { assert } from "../../support/assert.ts";
-import { runs } from "../../support/fuzz.ts";
-import { seededRandom } from "../../support/random.ts";
-import { withKey } from "../../support/store.ts";
-import { test } from "../../support/test.ts";
-import { DISK_FULL, FaultyDisk, IO_ERROR } from "../faulty_disk.ts";
-import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "../rig.ts";
-import { createWorkload } from "../workload.ts";
+import { sweepShard } from "../../lib/store/mod.ts";
+import { sleep } from "../../lib/base/timers.ts";
+import { assert } from "../support/assert.ts";
+import { runs } from "../support/fuzz.ts";
+import { seededRandom } from "../support/random.ts";
+import { withKey } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { DISK_FULL, FaultyDisk, IO_ERROR } from "./faulty_disk.ts";
+import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { createWorkload } from "./workload.ts";
 
 const failing = (name, cause) => (operation) => operation === name ? cause : null;
 

@@ -1,15 +1,15 @@
-import { createLogger } from "../../../lib/base/logger.ts";
-import { BrokenWriteError, Key } from "../../../lib/store/mod.ts";
-import { setString } from "../../../lib/store/types/string/mod.ts";
-import { sleep } from "../../../lib/base/timers.ts";
-import { Health, LogState, Word } from "../../../lib/wal/append/log_state.ts";
-import { LogWriter } from "../../../lib/wal/append/log_writer.ts";
-import { assert } from "../../support/assert.ts";
-import { bytes, withKey } from "../../support/store.ts";
-import { test } from "../../support/test.ts";
-import { DISK_FULL, FaultyDisk } from "../faulty_disk.ts";
-import { Link } from "../link.ts";
-import { afterUpkeep, openRig, replayedImage, temporaryLog } from "../rig.ts";
+import { createLogger } from "../../lib/base/logger.ts";
+import { BrokenWriteError, Key } from "../../lib/store/mod.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
+import { sleep } from "../../lib/base/timers.ts";
+import { Health, LogState, Word } from "../../lib/wal/append/log_state.ts";
+import { LogWriter } from "../../lib/wal/append/log_writer.ts";
+import { assert } from "../support/assert.ts";
+import { bytes, withKey } from "../support/store.ts";
+import { test } from "../support/test.ts";
+import { DISK_FULL, FaultyDisk } from "./faulty_disk.ts";
+import { Link } from "./link.ts";
+import { afterUpkeep, openRig, replayedImage, temporaryLog } from "./rig.ts";
 
 test("with always, writers that are ready together share one write and one sync", async () => {
   using place = temporaryLog();

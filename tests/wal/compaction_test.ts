@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
-import { flushDatabase } from "../../../lib/store/keyspace/flush.ts";
-import { ValueType } from "../../../lib/store/core/entry.ts";
-import { nextTurn } from "../../../lib/base/timers.ts";
-import { assert } from "../../support/assert.ts";
-import { test } from "../../support/test.ts";
-import { DISK_FULL, FaultyDisk } from "../faulty_disk.ts";
-import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "../rig.ts";
-import { createWorkload, edit, inUnit } from "../workload.ts";
+import { flushDatabase } from "../../lib/store/keyspace/flush.ts";
+import { ValueType } from "../../lib/store/core/entry.ts";
+import { nextTurn } from "../../lib/base/timers.ts";
+import { assert } from "../support/assert.ts";
+import { test } from "../support/test.ts";
+import { DISK_FULL, FaultyDisk } from "./faulty_disk.ts";
+import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { createWorkload, edit, inUnit } from "./workload.ts";
 
 for (const limit of [{}, { "max-memory-bytes": 200_000, "max-value-bytes": 10_000 }]) {
   const name = "max-memory-bytes" in limit ? "a full cache" : "a cache";
