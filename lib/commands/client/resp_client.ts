@@ -1,5 +1,6 @@
 /** The state of one RESP connection, which commands read and change. */
 
+import { isLoopback } from "../../access/exposure.ts";
 import { monotonicMs } from "../../base/clock.ts";
 import { formatAddress } from "../../config/mod.ts";
 import { SubscriptionKind } from "../../messaging/mod.ts";
@@ -30,6 +31,7 @@ export class RespClient {
   isLeaving = false;
   job: Job | null = null;
   tracker: ClientTracker | null = null;
+  declare readonly isLocal: boolean;
   declare readonly id: number;
   /** Its address, or what stands for one. */
   declare readonly label: string;
@@ -56,6 +58,7 @@ export class RespClient {
     this.connection = connection;
     this.table = table;
     this.label = label;
+    this.isLocal = isLoopback(connection.remote);
     this.authenticated = table === null || context.token === null;
     this.record = table?.open(context.messaging.post.thread) ?? ClientRecord.unlisted();
     this.id = this.record.id;

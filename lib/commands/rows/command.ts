@@ -40,6 +40,23 @@ export type Flag =
   | "no_async_loading"
   | "allow_busy";
 
+/** What the rules of admission need to know of a command, where Redis has no flag for it. */
+export type Trait =
+  /** A RESP2 client may send it while subscribed. */
+  | "while_subscribed"
+  /** It runs while a script is past its time limit, although Redis's does not. */
+  | "while_busy"
+  /** It runs during any pause. */
+  | "while_paused"
+  /** It can read keys, although it lacks the `readonly` flag. */
+  | "reads_data"
+  /** It is refused during loading rather than held, so that a health check gets an answer. */
+  | "reports_loading"
+  /** It runs the transaction's queue, and so writes if any queued command does. */
+  | "runs_queue"
+  /** It reconfigures, stops or copies the server, so protected mode keeps it from other hosts. */
+  | "protected";
+
 /** Argument positions, the name being 0. A negative `last` counts from the end. */
 export type KeyRange = readonly [first: number, last: number, step: number];
 
@@ -75,6 +92,7 @@ export interface CommandSpec {
   /** The number of arguments, the name included; a negative number is a minimum. */
   readonly arity: number;
   readonly flags: readonly Flag[];
+  readonly traits?: readonly Trait[];
   readonly keys?: KeyRange;
   /**
    * The position of a `numkeys` argument. That many keys follow it, and come after those of `keys`.
@@ -125,6 +143,7 @@ export class Command {
   declare readonly fullName: string;
   declare readonly arity: number;
   declare readonly flags: readonly Flag[];
+  declare readonly traits: readonly Trait[];
   /** 0 when no key has a fixed position. */
   declare readonly firstKey: number;
   declare readonly lastKey: number;
@@ -168,6 +187,7 @@ export class Command {
     this.fullName = prefix + spec.name;
     this.arity = spec.arity;
     this.flags = spec.flags;
+    this.traits = spec.traits ?? [];
     [this.firstKey, this.lastKey, this.keyStep] = spec.keys ?? [0, 0, 0];
     this.keyCountAt = spec.keyCountAt ?? 0;
     this.ignoresKeys = spec.ignoresKeys ?? false;

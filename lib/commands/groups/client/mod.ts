@@ -42,7 +42,7 @@ export const CLIENT_COMMANDS: CommandGroup = {
       row("list", -2, ADMIN, "Describes the RESP connections of all threads", listClients),
       row("kill", -3, ADMIN, "Closes the RESP connections that match", kill),
       row("pause", -3, ADMIN, "Holds back writes, or all commands, for a time", pause),
-      row("unpause", 2, ADMIN, "Ends a pause", unpause),
+      { ...row("unpause", 2, ADMIN, "Ends a pause", unpause), traits: ["while_paused"] },
       row("unblock", -3, ADMIN, "Ends another client's blocking command", unblock),
       row("tracking", -3, OWN, "Turns invalidation messages on or off", tracking),
       row("caching", 3, OWN, "Says whether the next command's keys are tracked", caching),

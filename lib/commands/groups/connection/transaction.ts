@@ -24,6 +24,7 @@ export const TRANSACTION_COMMANDS: CommandGroup = {
       name: "exec",
       arity: 1,
       flags: ["noscript", "loading", "stale", "skip_slowlog"],
+      traits: ["runs_queue"],
       immediate: true,
       summary: "Runs the queued commands as one unit",
       run: exec,

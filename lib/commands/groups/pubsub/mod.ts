@@ -19,12 +19,14 @@ function subscribing(prefix: string, kind: SubscriptionKind, what: string): Comm
     name: `${prefix}subscribe`,
     arity: -2,
     flags: SUBSCRIBING,
+    traits: ["while_subscribed"],
     summary: `Listens to ${what}`,
     run: (call) => subscribe(call, kind),
   }, {
     name: `${prefix}unsubscribe`,
     arity: -1,
     flags: SUBSCRIBING,
+    traits: ["while_subscribed"],
     summary: `Stops listening to some ${what}, or to all`,
     run: (call) => unsubscribe(call, kind),
   }];

@@ -6,7 +6,6 @@ import { MINIKV_CAPABILITY } from "../../context/replication_control.ts";
 import type { CommandGroup, CommandSpec } from "../../rows/command.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
-import { requireAdministrator } from "../shared/administrator.ts";
 import { wait } from "./wait.ts";
 
 const MAX_PORT = 65535;
@@ -19,6 +18,7 @@ const REPLICAOF: CommandSpec = {
   name: "replicaof",
   arity: 3,
   flags: ["admin", "noscript", "stale", "no_async_loading"],
+  traits: ["protected"],
   // No write is then under way, so each falls wholly before or after the change of role.
   locks: "all",
   summary: "Follows a MiniKV or Redis primary, or with NO ONE becomes a primary",
@@ -55,6 +55,7 @@ export const REPLICATION_COMMANDS: CommandGroup = {
       name: "psync",
       arity: -3,
       flags: ["admin", "noscript", "no_async_loading", "no_multi"],
+      traits: ["protected"],
       summary: "Used by a MiniKV replica to take a copy or to resume",
       run: psync,
     },
@@ -63,7 +64,6 @@ export const REPLICATION_COMMANDS: CommandGroup = {
 
 function replicaOf(call: CommandCall): void {
   const { context: { replication, settings, liveSettings }, reply } = call;
-  requireAdministrator(call);
   const isPromotion = call.is(1, "no") && call.is(2, "one");
   const port = isPromotion ? 0 : call.integerIn(2, 1, MAX_PORT, "ERR Invalid master port");
   const primary = isPromotion ? null : { hostname: readHost(call, 1), port };
@@ -112,7 +112,6 @@ function introduce(call: CommandCall): void {
 
 /** `PSYNC history offset MINIKV run-id port [host]` */
 function psync(call: CommandCall): void {
-  requireAdministrator(call);
   const { args, count, context, client } = call;
   // Redis's replicas fall back on SYNC after an error that starts with ERR, and would then take
   // its one dump for a link.

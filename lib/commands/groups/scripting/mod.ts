@@ -13,6 +13,7 @@ function evalRow(name: string, form: Form, summary: string): CommandSpec {
     name,
     arity: -3,
     flags: form.isReadOnly ? ["readonly", ...FLAGS] : FLAGS,
+    traits: ["reads_data"],
     keyCountAt: KEY_COUNT_AT,
     // A script may use keys that it has not declared.
     locks: "all",

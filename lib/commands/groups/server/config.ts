@@ -16,7 +16,6 @@ import type { Context } from "../../context/context.ts";
 import type { CommandGroup, Flag } from "../../rows/command.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, QUOTED_BYTES, SYNTAX_ERROR } from "../../errors.ts";
-import { requireAdministrator } from "../shared/administrator.ts";
 import { HELP } from "../shared/help.ts";
 
 /** Each is compiled, so this bounds the work of one CONFIG GET. */
@@ -45,6 +44,7 @@ export const CONFIG_COMMANDS: CommandGroup = {
         name: "get",
         arity: -3,
         flags: FLAGS,
+        traits: ["while_busy"],
         summary: "Gives the settings whose names match, under Redis's names and ours",
         run: get,
       },
@@ -52,6 +52,7 @@ export const CONFIG_COMMANDS: CommandGroup = {
         name: "set",
         arity: -4,
         flags: FLAGS,
+        traits: ["while_busy", "protected"],
         summary: "Changes live settings on every thread, all of them or none",
         run: set,
       },
@@ -59,6 +60,7 @@ export const CONFIG_COMMANDS: CommandGroup = {
         name: "rewrite",
         arity: 2,
         flags: FLAGS,
+        traits: ["while_busy", "protected"],
         summary: "Saves the settings that have been changed in the config file",
         run: rewrite,
       },
@@ -66,6 +68,7 @@ export const CONFIG_COMMANDS: CommandGroup = {
         name: "resetstat",
         arity: 2,
         flags: FLAGS,
+        traits: ["while_busy", "protected"],
         summary: "Sets the server's counters to zero",
         run: resetStats,
       },
@@ -109,7 +112,6 @@ function fixedParameters({ context: { settings }, client }: CommandCall): Record
 }
 
 function set(call: CommandCall): void {
-  requireAdministrator(call);
   if (call.count % 2 !== 0) throw new CommandError(SYNTAX_ERROR);
   const { context } = call;
   const changes: Changes = {};
@@ -174,7 +176,6 @@ function applyToSharedState({ store, log }: Context, changes: Changes): void {
 }
 
 function rewrite(call: CommandCall): void {
-  requireAdministrator(call);
   const { settings, liveSettings, logger } = call.context;
   if (settings.configFile === null) {
     throw new CommandError("ERR The server is running without a config file");
@@ -190,7 +191,6 @@ function rewrite(call: CommandCall): void {
 }
 
 function resetStats(call: CommandCall): void {
-  requireAdministrator(call);
   call.context.serverStats.resetStats();
   call.reply.ok();
 }

@@ -4,7 +4,6 @@ import { Slice } from "../../../memory/bytes.ts";
 import type { CommandSpec } from "../../rows/command.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { BUSY, CommandError, SYNTAX_ERROR } from "../../errors.ts";
-import { requireAdministrator } from "../shared/administrator.ts";
 
 const OPTIONS = ["nosave", "save", "now", "force", "abort"];
 
@@ -12,12 +11,12 @@ export const SHUTDOWN: CommandSpec = {
   name: "shutdown",
   arity: -1,
   flags: ["admin", "noscript", "loading", "stale", "no_multi", "allow_busy"],
+  traits: ["protected"],
   summary: "Lets requests in flight finish, syncs the write-ahead log and stops the server",
   run: shutDown,
 };
 
 function shutDown(call: CommandCall): void {
-  requireAdministrator(call);
   const { client, context: { logger, scripts, shutdown } } = call;
   const options = readOptions(call);
   if (options.has("abort")) {

@@ -7,7 +7,6 @@ import { giveWay } from "../../../base/timers.ts";
 import type { Context, RawSocket } from "../../context/context.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { CommandGroup } from "../../rows/command.ts";
-import { requireAdministrator } from "../shared/administrator.ts";
 
 /** A client that takes nothing for this long is dropped. */
 const STALL_LIMIT_MS = 60_000;
@@ -19,6 +18,7 @@ export const SYNC_COMMANDS: CommandGroup = {
       name: "sync",
       arity: 1,
       flags: ["admin", "noscript", "no_async_loading", "no_multi"],
+      traits: ["reads_data", "protected"],
       summary: "Sends a dump in Redis's format, for redis-cli --rdb",
       run: sync,
     },
@@ -27,7 +27,6 @@ export const SYNC_COMMANDS: CommandGroup = {
 
 function sync(call: CommandCall): void {
   const { context, client } = call;
-  requireAdministrator(call);
   client.handOver((socket) => sendSnapshot(socket, context, client.label));
 }
 
