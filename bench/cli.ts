@@ -1,4 +1,5 @@
 /** What the benchmark commands share: their flags, progress lines and way of failing. */
+import { parseArgs } from "node:util";
 
 /** One flag: its default, whose type is also the flag's, and its line in `-help`. */
 type Flag = readonly [fallback: string | number, help: string];
@@ -12,19 +13,26 @@ export function parseFlags<Flags extends Record<string, Flag>>(
   flags: Flags,
   fractional: (keyof Flags)[] = [],
 ): Values<Flags> {
-  const values = new Map(Object.entries(flags).map(([name, [fallback]]) => [name, fallback]));
-  const pending = [...Deno.args];
-  while (pending.length > 0) {
-    const argument = pending.shift()!;
-    const [, name, inline] = argument.match(/^--?([^=]+)(?:=(.*))?$/s) ?? [];
-    if (name === "help" || name === "h") printHelpAndExit(flags);
-    if (!values.has(name)) throw new Error(`Unknown flag "${argument}": see -help`);
-    const text = inline ?? pending.shift();
-    if (text === undefined) throw new Error(`Flag -${name} needs a value`);
-    const isNumber = typeof values.get(name) === "number";
-    values.set(name, isNumber ? parsePositive(name, text, fractional.includes(name)) : text);
-  }
-  return Object.fromEntries(values) as Values<Flags>;
+  const { values, positionals } = parseArgs({
+    // To `parseArgs`, one dash would start a group of one-letter flags.
+    args: Deno.args.map((argument) => argument.replace(/^-(?=[a-z][a-z-]*(=|$))/, "--")),
+    options: Object.fromEntries(Object.keys(flags).map((name) => [name, { type: "string" }])),
+    // The strict form refuses a value that starts with a dash, as `-minikv-flags` takes.
+    strict: false,
+  });
+  if (values.help || values.h) printHelpAndExit(flags);
+  const unknown = Object.keys(values).find((name) => !Object.hasOwn(flags, name));
+  if (unknown !== undefined) throw new Error(`Unknown flag "-${unknown}": see -help`);
+  if (positionals.length > 0) throw new Error(`Unknown flag "${positionals[0]}": see -help`);
+  return Object.fromEntries(
+    Object.entries(flags).map(([name, [fallback]]) => {
+      const text = values[name];
+      if (text === undefined) return [name, fallback];
+      if (typeof text !== "string") throw new Error(`Flag -${name} needs a value`);
+      const isNumber = typeof fallback === "number";
+      return [name, isNumber ? parsePositive(name, text, fractional.includes(name)) : text];
+    }),
+  ) as Values<Flags>;
 }
 
 function parsePositive(name: string, text: string, fractional: boolean): number {

@@ -13,13 +13,13 @@ import { renderTargets } from "./table.ts";
 
 await runCommand(async () => {
   const flags = parseFlags({
-    results: ["bench/results.json", "the file that bench:targets wrote"],
+    results: ["bench/results.json", "the file that bench -cases wrote"],
     chart: ["docs/performance.svg", "where to write the chart"],
     page: ["docs/performance.md", "the page to fill in, or empty"],
   });
   const results = readResults(flags.results);
   const rows = toRows(results);
-  if (rows.length === 0) throw new Error(`No results in "${flags.results}": run bench:targets`);
+  if (rows.length === 0) throw new Error(`No results in "${flags.results}": run bench -cases all`);
   const methods = [...new Set(rows.map(({ entry }) => results[entry.id].method))];
   if (flags.page) {
     const chartUrl = relative(dirname(flags.page), flags.chart);
