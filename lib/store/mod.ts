@@ -1,13 +1,13 @@
 /** The way into the store. Values of one type are read and written through `types/<type>/mod.ts`. */
 
 export { type Budget, EVICTION_POLICIES, type EvictionPolicy } from "./core/budget/budget.ts";
-export { type Part, WHOLE } from "./core/collection.ts";
+export type { CollectionCopy } from "./core/collection.ts";
+export { Edit, type EditSink } from "./core/edit.ts";
 export { DATABASE_COUNT, Mark, MAX_KEY_BYTES, NEVER, ValueType } from "./core/entry.ts";
 export { BrokenWriteError, type Refusal, StoreError } from "./core/errors.ts";
 export {
   ALL_DATABASES,
   type ChangeListener,
-  type EditSink,
   type Journal,
   type Observer,
   type RemovalCause,
@@ -30,4 +30,4 @@ export { endUnchanged } from "./types/elements/change.ts";
 export type { Elements } from "./types/elements/element.ts";
 export { MAX_REPEATED_PICKS, sampleSize } from "./types/elements/sampling.ts";
 export { ScratchSet } from "./types/elements/scratch_set.ts";
-export { collectionOf } from "./types/mod.ts";
+export { applyEdit, collectionOf, describeCollection } from "./types/mod.ts";

@@ -21,7 +21,7 @@ function meterJournal(store) {
     refusal: () => null,
     put: (key) => bytes += key.contentBytes,
     patch: (_key, _offset, patch) => bytes += patch.length,
-    edit: (_key, _operation, _first, _second, element) => bytes += element.length,
+    edit: (_key, { element }) => bytes += element.length,
     ...{ annotate: ignore, remove: ignore, commit: ignore },
   };
   return () => [bytes, bytes = 0][0];

@@ -3,16 +3,15 @@
  * compact, and checks the rules that hold for every write.
  */
 
-import { Slice } from "../../lib/memory/bytes.ts";
 import { sizeOf } from "../../lib/memory/extents.ts";
-import { collectionOf } from "../../lib/store/types/mod.ts";
+import { collectionOf, describeCollection } from "../../lib/store/types/mod.ts";
 import { isPacked } from "../../lib/store/types/elements/packed.ts";
 import { StoreError } from "../../lib/store/core/errors.ts";
 import { Key } from "../../lib/store/core/key.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
-import { byAge, bytes, createTestStore, withKey } from "../support/store.ts";
+import { byAge, bytes, createTestStore, keepEdit, withKey } from "../support/store.ts";
 
 const BUDGET_BYTES = 48_000;
 const MAX_VALUE_BYTES = 17_000;
@@ -59,13 +58,10 @@ export class CollectionRig {
       commit: quiet,
       annotate: quiet,
       remove: (key) => record(key, (copy) => copy.remove()),
-      edit: (key, operation, first, second, element, value) => {
+      edit: (key, edit) => {
         assert.ok(key.exists());
-        const copies = [element, value].map((slice) => Slice.of(slice.toBytes()));
-        record(
-          key,
-          (copy) => collectionOf(kind.type).apply(copy, operation, first, second, ...copies),
-        );
+        const kept = keepEdit(edit);
+        record(key, (copy) => collectionOf(kind.type).apply(copy, kept));
       },
     };
     const evicted = (key) => {
@@ -222,7 +218,7 @@ export class CollectionRig {
     const collection = collectionOf(this.kind.type);
     withKey(this.replica, name, (copy) => {
       copy.remove();
-      collection.describe(key, (_, ...edit) => collection.apply(copy, ...edit));
+      describeCollection(key, (edit) => collection.apply(copy, edit));
       assert.ok(copy.contentBytes <= key.contentBytes);
     });
     this.#checkContents(this.replica, name);

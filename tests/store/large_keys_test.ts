@@ -1,10 +1,11 @@
 /** Collections that have a heap of their own. With this budget, that is from 128 KiB. */
 
-import { EMPTY } from "../../lib/memory/bytes.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import {
   ALL_DATABASES,
+  applyEdit,
   collectionOf,
+  describeCollection,
   flushDatabase,
   Key,
   moveKey,
@@ -56,7 +57,7 @@ const elementsIn = (store, name) =>
   withKey(store, name, (key) => {
     const texts = [];
     if (!key.exists()) return texts;
-    collectionOf(key.type).describe(key, (_, __, ___, ____, text) => texts.push(text.toLatin1()));
+    describeCollection(key, ({ element }) => texts.push(element.toLatin1()));
     return texts.sort();
   });
 
@@ -148,12 +149,9 @@ test("a journal that cannot log a move is told of every element", () => {
     commit() {},
     move: () => false,
     remove: (key) => repeat(key, (twin) => twin.remove()),
-    edit(key, operation, first, second, text, _, isNew) {
+    edit(key, edit, isNew) {
       creations += isNew;
-      repeat(
-        key,
-        (twin) => collectionOf(key.type).apply(twin, operation, first, second, text, EMPTY),
-      );
+      repeat(key, (twin) => applyEdit(twin, key.type, edit));
     },
   };
   rename(store, "old", "new");

@@ -1,12 +1,11 @@
-import { Slice } from "../../lib/memory/bytes.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { collectionOf, ValueType } from "../../lib/store/mod.ts";
-import { copyStreamInPieces } from "../../lib/store/types/stream/mod.ts";
+import { streamType } from "../../lib/store/types/stream/mod.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { seededRandom } from "../support/random.ts";
 import { createRespHarness } from "../support/resp.ts";
-import { withKey } from "../support/store.ts";
+import { keepEdit, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { readCommand, readStream, StreamModel } from "./model.ts";
 
@@ -17,9 +16,8 @@ function createRig(random, size) {
   const [source, target] = [createRespHarness(OPTIONS), createRespHarness(OPTIONS)];
   const model = new StreamModel("s", random, size);
   const edits = [];
-  const keep = (_, operation, first, second, element, value) =>
-    edits.push([operation, first, second, Slice.of(element.toBytes()), Slice.of(value.toBytes())]);
-  source.store.journal = { refusal: () => null, commit() {}, edit: keep };
+  const keep = (edit) => edits.push(keepEdit(edit));
+  source.store.journal = { refusal: () => null, commit() {}, edit: (_, edit) => keep(edit) };
   return {
     source,
     target,
@@ -32,7 +30,7 @@ function createRig(random, size) {
     },
     replay() {
       for (const edit of edits.splice(0)) {
-        withKey(target.store, "s", (key) => collectionOf(ValueType.Stream).apply(key, ...edit));
+        withKey(target.store, "s", (key) => collectionOf(ValueType.Stream).apply(key, edit));
       }
     },
     check({ call, store }, key = "s") {
@@ -74,12 +72,12 @@ test("a copy made in pieces equals the stream, whatever is written between them"
   for (let round = 0; round < runs(6); round++) {
     rig.edits.length = 0;
     rig.target.call("DEL", "s");
-    const copy = copyStreamInPieces();
+    const copy = streamType.startCopy();
     const pace = { stride: 1 + random(40), isOver: () => true };
     while (!withKey(rig.source.store, "s", (key) => copy.copyNext(key, rig.keep, pace))) {
       rig.replay();
       for (let left = random(2) * random(20); left > 0; left--) rig.step();
-      for (const edit of rig.edits.splice(0)) copy.follow(null, ...edit, rig.keep);
+      for (const edit of rig.edits.splice(0)) copy.follow(edit, rig.keep);
       pieces++;
     }
     rig.replay();
@@ -93,7 +91,7 @@ test("a copy takes in entries that are added to a chunk which it already has", (
   const { call, store } = rig.source;
   for (let id = 1; id <= 3; id++) call("XADD", "s", id * 10, "f", "v".repeat(id === 1 ? 1 : 5000));
   rig.edits.length = 0;
-  const copy = copyStreamInPieces();
+  const copy = streamType.startCopy();
   const pace = { stride: 1, isOver: () => true };
   const copyNext = () => withKey(store, "s", (key) => copy.copyNext(key, rig.keep, pace));
   assert.equal(copyNext(), false);
@@ -101,7 +99,7 @@ test("a copy takes in entries that are added to a chunk which it already has", (
   call("XDEL", "s", 20, 30);
   call("XSETID", "s", 10);
   for (const id of [15, 25]) call("XADD", "s", id, "f", "late");
-  for (const edit of rig.edits.splice(0)) copy.follow(null, ...edit, rig.keep);
+  for (const edit of rig.edits.splice(0)) copy.follow(edit, rig.keep);
   assert.equal(copyNext(), true);
   rig.replay();
   assert.deepEqual(rig.target.call(...readCommand("s")), call(...readCommand("s")));

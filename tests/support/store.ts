@@ -3,7 +3,7 @@
 import { Buffer } from "node:buffer";
 import { Slice } from "../../lib/memory/bytes.ts";
 import { Key } from "../../lib/store/core/key.ts";
-import { Store } from "../../lib/store/mod.ts";
+import { Edit, Store } from "../../lib/store/mod.ts";
 import { seededRandom } from "./random.ts";
 
 /** Latin-1 text as a slice. */
@@ -43,4 +43,10 @@ export function byAge(shard, describe) {
   const described = [];
   shard.order.forEach((entry) => described.push(describe(shard.keyAt(entry))));
   return described;
+}
+
+/** A copy of an edit, which outlives the call that it was passed to. */
+export function keepEdit({ operation, first, second, element, value }) {
+  const [elementCopy, valueCopy] = [element, value].map((slice) => Slice.of(slice.toBytes()));
+  return new Edit().set(operation, first, second, elementCopy, valueCopy);
 }

@@ -3,7 +3,7 @@
 import { resolveSettings } from "../../lib/config/mod.ts";
 import { createLogger } from "../../lib/base/logger.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
-import { collectionOf, scanShard, Store, ValueType } from "../../lib/store/mod.ts";
+import { describeCollection, scanShard, Store, ValueType } from "../../lib/store/mod.ts";
 import { setString } from "../../lib/store/types/string/mod.ts";
 import { sleep } from "../../lib/base/timers.ts";
 import { LogWriter } from "../../lib/wal/append/log_writer.ts";
@@ -131,7 +131,7 @@ function describe(key) {
   }
   if (type === ValueType.Stream) return { type, items: describeStream(key), deadline };
   const items = [];
-  collectionOf(type).describe(key, (_, __, first, ___, element, value) => {
+  describeCollection(key, ({ first, element, value }) => {
     const detail = type === ValueType.SortedSet ? first : value.toLatin1();
     items.push(detail === "" ? element.toLatin1() : `${element.toLatin1()}=${detail}`);
   });

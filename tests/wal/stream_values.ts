@@ -1,7 +1,7 @@
 /** Writing to a key of the stream type, and reading all of it. */
 
-import { collectionOf, ValueType } from "../../lib/store/mod.ts";
-import { Edit } from "../../lib/store/types/stream/edits.ts";
+import { collectionOf, Edit, ValueType } from "../../lib/store/mod.ts";
+import { Operation } from "../../lib/store/types/stream/edits.ts";
 import {
   appendEntry,
   EntryCursor,
@@ -25,7 +25,10 @@ function idBytes(number) {
 }
 
 function editStream(key, operation, element, value = "", first = 0, second = 0) {
-  collectionOf(ValueType.Stream).apply(key, operation, first, second, bytes(element), bytes(value));
+  collectionOf(ValueType.Stream).apply(
+    key,
+    new Edit().set(operation, first, second, bytes(element), bytes(value)),
+  );
 }
 
 /** Entries are numbered from 1. */
@@ -37,11 +40,11 @@ export function addEntry(key, text) {
 }
 
 export function addGroup(key, name, number) {
-  editStream(key, Edit.Group, name, idBytes(number), number);
+  editStream(key, Operation.Group, name, idBytes(number), number);
 }
 
 export function deliver(key, name, number, owner) {
-  editStream(key, Edit.Pending, name, idBytes(number) + owner, 1_700_000_000_000 + number, 2);
+  editStream(key, Operation.Pending, name, idBytes(number) + owner, 1_700_000_000_000 + number, 2);
 }
 
 /** One random change. A trim keeps about `keptCount` entries. */
@@ -54,12 +57,13 @@ export function changeStream(key, random, keptCount) {
   [
     () => addEntry(key, `${random(1000)}`),
     () => addEntry(key, ""),
-    () => editStream(key, Edit.Delete, idBytes(number)),
-    () => editStream(key, Edit.Trim, idBytes(Math.max(added - keptCount + random(3), 0))),
+    () => editStream(key, Operation.Delete, idBytes(number)),
+    () => editStream(key, Operation.Trim, idBytes(Math.max(added - keptCount + random(3), 0))),
     () => addGroup(key, name, number),
     () => deliver(key, name, number, owner),
-    () => editStream(key, Edit.Acknowledge, name, idBytes(number)),
-    () => editStream(key, random(5) ? Edit.RemoveConsumer : Edit.RemoveGroup, "g1", owner),
+    () => editStream(key, Operation.Acknowledge, name, idBytes(number)),
+    () =>
+      editStream(key, random(5) ? Operation.RemoveConsumer : Operation.RemoveGroup, "g1", owner),
   ][random(8)]();
 }
 

@@ -5,6 +5,7 @@ import {
   ALL_DATABASES,
   collectionOf,
   copyKey,
+  Edit,
   flushDatabase,
   Key,
   moveKey,
@@ -32,7 +33,7 @@ export function inUnit(store, action) {
 
 export function edit(key, type, operation, { first = 0, second = 0, element, value } = {}) {
   const [elementBytes, valueBytes] = [element, value].map((text) => text ? bytes(text) : EMPTY);
-  collectionOf(type).apply(key, operation, first, second, elementBytes, valueBytes);
+  collectionOf(type).apply(key, new Edit().set(operation, first, second, elementBytes, valueBytes));
 }
 
 /** Returns a function that makes one random unit. One value in 100 has up to `largeBytes`. */

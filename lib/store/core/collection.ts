@@ -1,34 +1,8 @@
-/** What the store asks of a list, hash, set, sorted set or stream. */
+/** What the store, the log and replicas ask of a list, hash, set, sorted set or stream. */
 
 import type { Handle } from "../../memory/blobs.ts";
-import type { EditSink } from "./hooks.ts";
+import type { Edit, EditSink } from "./edit.ts";
 import type { Key } from "./key.ts";
-
-/** How much of a collection `describe` covers. */
-export interface Part {
-  /** 0 for the start, or what `describe` last returned for a key that has not changed since. */
-  readonly from: number;
-  /** About how many elements to emit between calls of `isOver`. The first part is never empty. */
-  readonly stride: number;
-  isOver(): boolean;
-}
-
-export const WHOLE: Part = { from: 0, stride: Infinity, isOver: () => false };
-
-/** `describe` for `length` elements in a row: `emit` gets each run of them in turn. */
-export function describeInOrder(
-  length: number,
-  { from, stride, isOver }: Part,
-  emit: (start: number, count: number) => void,
-): number {
-  for (let start = from;;) {
-    const count = Math.min(stride, length - start);
-    emit(start, count);
-    start += count;
-    if (start === length) return 0;
-    if (isOver()) return start;
-  }
-}
 
 /** Except for `apply`, the key given exists and is of this type. */
 export interface CollectionType {
@@ -36,13 +10,54 @@ export interface CollectionType {
   length(key: Key): number;
   /** Every blob that the value owns, once each. The store frees and moves a value through these. */
   blobs(key: Key): Handle[];
-  /**
-   * Emits edits that build an equal collection, counting for no more bytes, from a missing key: at
-   * least one, even if it is empty. Returns 0 after the last of them, or else where the next part starts.
-   */
-  describe(key: Key, sink: EditSink, part?: Part): number;
   /** Makes one edit, as a write like any other: it is admitted, stamped and journalled. */
-  apply: EditSink;
+  apply(key: Key, edit: Edit): void;
+  startCopy(): CollectionCopy;
   /** Checks the structure and its accounted bytes. */
   verify(key: Key): void;
+}
+
+/**
+ * Turns one collection into edits, a piece at a time, while it is being written to. Applied to a
+ * missing key, they build an equal collection that counts for no more bytes.
+ *
+ * What has been emitted always builds a leading part of the collection as it is now. Each piece extends
+ * that part, and each edit made in between is translated into what it means for the part alone.
+ */
+export interface CollectionCopy {
+  /**
+   * Emits the next piece, with the key's shard locked. The first has at least one edit, even for an
+   * empty collection. Returns true once the copy equals the key.
+   */
+  copyNext(key: Key, sink: EditSink, pace: Pace): boolean;
+  /**
+   * Must be given each edit to the key since the last piece, in order. Emits what keeps the part that
+   * is already copied right. It needs no lock.
+   */
+  follow(edit: Edit, sink: EditSink): void;
+}
+
+/** Decides where a piece ends. */
+export interface Pace {
+  /** About how many elements to emit between calls of `isOver`. */
+  readonly stride: number;
+  isOver(): boolean;
+}
+
+/** The pace of a copy that is made in one piece. */
+export const AT_ONCE: Pace = { stride: Infinity, isOver: () => false };
+
+/** Gives `emit` runs of the positions from `start` up to `end`. Returns where the pace stopped it. */
+export function emitRuns(
+  start: number,
+  end: number,
+  pace: Pace,
+  emit: (start: number, count: number) => void,
+): number {
+  do {
+    const count = Math.min(pace.stride, end - start);
+    emit(start, count);
+    start += count;
+  } while (start < end && !pace.isOver());
+  return start;
 }

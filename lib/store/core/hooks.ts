@@ -1,20 +1,8 @@
 /** How the store reports to the log, to messaging and to the ops plane, none of which it imports. */
 
 import type { Slice } from "../../memory/bytes.ts";
+import type { Edit } from "./edit.ts";
 import type { Key } from "./key.ts";
-
-/**
- * Receives one change to a collection. The type that defines `operation` (0 to 255) says what the
- * rest mean. Applying the same edits to the same collection always gives the same result.
- */
-export type EditSink = (
-  key: Key,
-  operation: number,
-  first: number,
-  second: number,
-  element: Slice,
-  value: Slice,
-) => void;
 
 /** Stands for every database in a flush. */
 export const ALL_DATABASES = -1;
@@ -29,16 +17,8 @@ export interface Journal {
   put(key: Key): void;
   /** `patchString` wrote `bytes` at `offset`. `isNew` says that this created the key. */
   patch(key: Key, offset: number, bytes: Slice, isNew: boolean): void;
-  /** A collection changed, as for `EditSink`. `isNew` says that this edit created the key. */
-  edit(
-    key: Key,
-    operation: number,
-    first: number,
-    second: number,
-    element: Slice,
-    value: Slice,
-    isNew: boolean,
-  ): void;
+  /** Part of the value changed. `isNew` says that this edit created the key. */
+  edit(key: Key, edit: Edit, isNew: boolean): void;
   /**
    * A large collection is about to pass, with its deadline, from `source` to the missing `target`;
    * `moveKey` repeats that. A journal that returns false is told of every element instead.

@@ -2,7 +2,8 @@
 
 import { NEVER, ValueType } from "../core/entry.ts";
 import type { Key } from "../core/key.ts";
-import { recordEdit } from "../types/elements/change.ts";
+import { journalEdit } from "../types/elements/change.ts";
+import { applyEdit, describeCollection } from "../types/mod.ts";
 import { setString } from "../types/string/mod.ts";
 
 /** Makes `target`, another key, hold what `source` does, deadline included. `source` exists. */
@@ -11,10 +12,7 @@ export function copyKey(source: Key, target: Key): void {
   if (type === ValueType.String) return setString(target, source.value, deadline, source.flags);
   target.shard.admit(target, source.contentBytes);
   target.remove();
-  const collection = source.shard.store.collectionOf(type);
-  collection.describe(source, (_, operation, first, second, element, value) => {
-    collection.apply(target, operation, first, second, element, value);
-  });
+  describeCollection(source, (edit) => applyEdit(target, type, edit));
   if (deadline !== NEVER) target.setDeadline(deadline);
 }
 
@@ -46,7 +44,7 @@ function handOver(source: Key, target: Key): void {
   shard.collections.takeOver(target, source);
   source.shard.discard(source, true);
   shard.setDeadline(target, deadline);
-  if (!isLogged) shard.store.collectionOf(type).describe(target, recordEdit);
+  if (!isLogged) describeCollection(target, (edit) => journalEdit(target, edit));
   shard.stamp(target);
   if (!isLogged && deadline !== NEVER) journal.annotate(target);
 }

@@ -6,7 +6,7 @@
  */
 
 import type { Slice } from "../../memory/bytes.ts";
-import type { Journal, Key } from "../../store/mod.ts";
+import type { Edit, Journal, Key } from "../../store/mod.ts";
 import { createStage, EffectEncoder } from "../format/effect_encoder.ts";
 import { RecordKind } from "../format/record.ts";
 import { Word } from "./log_state.ts";
@@ -51,16 +51,8 @@ export class LogJournal implements Journal {
     if (this.isWanted) this.#encoder.patch(key, isNew, offset, bytes);
   }
 
-  edit(
-    key: Key,
-    operation: number,
-    first: number,
-    second: number,
-    element: Slice,
-    value: Slice,
-    isNew: boolean,
-  ): void {
-    if (this.isWanted) this.#encoder.edit(key, isNew, operation, first, second, element, value);
+  edit(key: Key, edit: Edit, isNew: boolean): void {
+    if (this.isWanted) this.#encoder.edit(key, isNew, edit);
   }
 
   move(source: Key, target: Key): boolean {

@@ -1,10 +1,15 @@
 /**
  * Encodes a copy of every key, a step's worth at a time. It is shown each effect that the store
  * records meanwhile, and its caller locks the shard that the next step needs.
+ *
+ * A large collection goes in pieces, through its type's `CollectionCopy`. All that the copy emits is
+ * recorded as `Piece` effects, and replay skips the key's own edits until the last of them.
  */
 
 import {
+  type CollectionCopy,
   collectionOf,
+  describeCollection,
   type EditSink,
   Key,
   NEVER,
@@ -17,8 +22,6 @@ import type { EffectDecoder } from "../format/effect_decoder.ts";
 import type { EffectEncoder } from "../format/effect_encoder.ts";
 import { Effect } from "../format/effects.ts";
 import { KeyNames } from "./key_names.ts";
-import type { PieceCopy } from "./piece_copy.ts";
-import { startPieces } from "./pieces.ts";
 import type { TrackedKey } from "./tracked_key.ts";
 
 /** A step takes about this long, or this many bytes. */
@@ -53,7 +56,7 @@ export class KeyCopier {
   readonly #finished = new KeyNames();
   /** The one whose turn it is, and its copy once that has begun. */
   #current: TrackedKey | null = null;
-  #pieces: PieceCopy | null = null;
+  #pieces: CollectionCopy | null = null;
   #type: ValueType = ValueType.String;
   #owedElements = 0;
   #stopAt = 0;
@@ -94,8 +97,7 @@ export class KeyCopier {
     if (outcome === "replaced") {
       this.#current = this.#pieces = null;
     } else if (outcome === "changed" && effect.kind === Effect.Edit && this.#pieces !== null) {
-      const { operation, first, second, element, value } = effect;
-      this.#pieces.follow(this.#key, operation, first, second, element, value, this.#emitPiece);
+      this.#pieces.follow(effect.edit, this.#emitPiece);
       this.#owedElements = Math.min(this.#owedElements + 1, MAX_CATCH_UP_ELEMENTS);
     }
   }
@@ -134,7 +136,7 @@ export class KeyCopier {
         this.#copyWhole(key);
         return true;
       }
-      this.#pieces = startPieces(key.type);
+      this.#pieces = collectionOf(key.type).startCopy();
       this.#type = key.type;
       this.#owedElements = 0;
       this.encoder.beginPieces(key);
@@ -151,8 +153,7 @@ export class KeyCopier {
     return true;
   }
 
-  readonly #emitPiece: EditSink = (_, operation, first, second, element, value) =>
-    this.encoder.piece(this.#type, operation, first, second, element, value);
+  readonly #emitPiece: EditSink = (edit) => this.encoder.piece(this.#type, edit);
 
   #copyWhole(key: Key): void {
     if (key.type === ValueType.String) {
@@ -160,8 +161,8 @@ export class KeyCopier {
       return this.#count(key);
     }
     let creates = true;
-    collectionOf(key.type).describe(key, (_, operation, first, second, element, value) => {
-      this.encoder.edit(key, creates, operation, first, second, element, value);
+    describeCollection(key, (edit) => {
+      this.encoder.edit(key, creates, edit);
       creates = false;
     });
     this.#endCollection(key);

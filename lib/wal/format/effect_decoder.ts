@@ -1,7 +1,14 @@
 /** Reads effects back, one at a time, into fields that the next one overwrites. */
 
 import { Slice } from "../../memory/bytes.ts";
-import { ALL_DATABASES, DATABASE_COUNT, MAX_KEY_BYTES, NEVER, ValueType } from "../../store/mod.ts";
+import {
+  ALL_DATABASES,
+  DATABASE_COUNT,
+  Edit,
+  MAX_KEY_BYTES,
+  NEVER,
+  ValueType,
+} from "../../store/mod.ts";
 import { Effect, EVERY_DATABASE, hasKey, KIND_MASK, Modifier } from "./effects.ts";
 
 const KNOWN_TAG_BITS = KIND_MASK | Modifier.Creates | Modifier.SameKey | Modifier.Attributes;
@@ -20,11 +27,10 @@ export class EffectDecoder {
   marks = 0;
   offset = 0;
   type: ValueType = ValueType.String;
-  operation = 0;
-  /** An edit's numbers, a swap's databases, or (the first) the value of `Incomplete`. */
+  readonly edit: Edit = new Edit().set(0, 0, 0, new Slice(), new Slice());
+  /** A swap's databases, or (the first) the value of `Incomplete`. */
   first = 0;
   second = 0;
-  readonly element = new Slice();
   readonly value = new Slice();
   /** The database that a flush empties, or `ALL_DATABASES`. */
   flushed = 0;
@@ -105,13 +111,14 @@ export class EffectDecoder {
   #edit(): void {
     this.type = this.#byte() as ValueType;
     expect(this.type <= LAST_TYPE, "value type");
-    this.operation = this.#byte();
-    this.first = this.#number();
-    this.second = this.#number();
+    const { edit } = this;
+    edit.operation = this.#byte();
+    edit.first = this.#number();
+    edit.second = this.#number();
     const elementBytes = this.#count();
     const valueBytes = this.#count();
-    this.#bytes(this.element, elementBytes);
-    this.#bytes(this.value, valueBytes);
+    this.#bytes(edit.element, elementBytes);
+    this.#bytes(edit.value, valueBytes);
   }
 
   #annotate(): void {

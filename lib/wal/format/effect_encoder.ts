@@ -1,7 +1,14 @@
 /** Turns changes into the bytes that effects.ts lays out, in a buffer of fixed size. */
 
 import { EMPTY, Region, sameBytes, type Slice } from "../../memory/bytes.ts";
-import { ALL_DATABASES, type Key, MAX_KEY_BYTES, NEVER, type ValueType } from "../../store/mod.ts";
+import {
+  ALL_DATABASES,
+  type Edit,
+  type Key,
+  MAX_KEY_BYTES,
+  NEVER,
+  type ValueType,
+} from "../../store/mod.ts";
 import { Effect, EVERY_DATABASE, Modifier } from "./effects.ts";
 import { OutgoingRecord, RecordKind, viewOf } from "./record.ts";
 
@@ -60,17 +67,9 @@ export class EffectEncoder {
     this.#finish(bytes, EMPTY);
   }
 
-  edit(
-    key: Key,
-    creates: boolean,
-    operation: number,
-    first: number,
-    second: number,
-    element: Slice,
-    value: Slice,
-  ): void {
+  edit(key: Key, creates: boolean, edit: Edit): void {
     this.#start(creates ? Effect.Edit | Modifier.Creates : Effect.Edit, key);
-    this.#editFields(key.type, operation, first, second, element, value);
+    this.#editFields(key.type, edit);
   }
 
   beginPieces(key: Key): void {
@@ -78,16 +77,9 @@ export class EffectEncoder {
     this.#finish(EMPTY, EMPTY);
   }
 
-  piece(
-    type: ValueType,
-    operation: number,
-    first: number,
-    second: number,
-    element: Slice,
-    value: Slice,
-  ): void {
+  piece(type: ValueType, edit: Edit): void {
     this.#byte(Effect.Piece);
-    this.#editFields(type, operation, first, second, element, value);
+    this.#editFields(type, edit);
   }
 
   endPieces(): void {
@@ -165,14 +157,7 @@ export class EffectEncoder {
     this.#bytes(name);
   }
 
-  #editFields(
-    type: ValueType,
-    operation: number,
-    first: number,
-    second: number,
-    element: Slice,
-    value: Slice,
-  ): void {
+  #editFields(type: ValueType, { operation, first, second, element, value }: Edit): void {
     this.#byte(type);
     this.#byte(operation);
     this.#number(first);

@@ -3,7 +3,7 @@
 import type { Slice } from "../../memory/bytes.ts";
 import {
   ALL_DATABASES,
-  collectionOf,
+  applyEdit,
   flushDatabase,
   Key,
   MAX_NAMES,
@@ -12,10 +12,8 @@ import {
   type Store,
   StoreError,
   swapDatabases,
-  ValueType,
 } from "../../store/mod.ts";
-import { patchString, setString, spliceString } from "../../store/types/string/mod.ts";
-import { applyPiece } from "../copy/pieces.ts";
+import { patchString, setString } from "../../store/types/string/mod.ts";
 import { TrackedKey } from "../copy/tracked_key.ts";
 import { EffectDecoder } from "../format/effect_decoder.ts";
 import { Effect, hasKey } from "../format/effects.ts";
@@ -132,20 +130,15 @@ export class EffectApplier {
     if (kind === Effect.Put) {
       return setString(key, value, effect.deadline, effect.flags, effect.marks);
     }
-    const { type, operation, first, second, element } = effect;
-    if (kind === Effect.Piece) {
-      return applyPiece(key, type, operation, first, second, element, value);
-    }
+    // The key of a piece may be missing, since the part that is copied can be empty.
+    if (kind === Effect.Piece) return applyEdit(key, effect.type, effect.edit);
     if (kind === Effect.BeginPieces) this.#unfinished = new TrackedKey(key.database, key.name);
     if (kind === Effect.Remove || kind === Effect.BeginPieces) return void key.remove();
     if (effect.creates && (kind === Effect.Edit || kind === Effect.Patch)) key.remove();
     else if (!key.exists()) return;
 
-    if (kind === Effect.Edit && type === ValueType.String) {
-      spliceString(key, first, second, element);
-    } else if (kind === Effect.Edit) {
-      collectionOf(type).apply(key, operation, first, second, element, value);
-    } else if (kind === Effect.Patch) patchString(key, effect.offset, value);
+    if (kind === Effect.Edit) applyEdit(key, effect.type, effect.edit);
+    else if (kind === Effect.Patch) patchString(key, effect.offset, value);
     else if (kind === Effect.Annotate) key.annotate(effect.deadline, effect.marks, false);
     else this.#move(key, effect);
   }

@@ -10,6 +10,7 @@
  */
 
 import { EMPTY, type Slice } from "../../../memory/bytes.ts";
+import { Edit } from "../../core/edit.ts";
 import type { ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 import { type Elements, lengthBytes } from "./element.ts";
@@ -54,6 +55,8 @@ export function beginRemoval(key: Key): void {
   key.shard.open(key);
 }
 
+const recorded = new Edit();
+
 /** Tells the journal of one edit. The slices must not be bytes that the edit moved or freed. */
 export function recordEdit(
   key: Key,
@@ -63,7 +66,15 @@ export function recordEdit(
   element: Slice = EMPTY,
   value: Slice = EMPTY,
 ): void {
-  key.shard.store.journal?.edit(key, operation, first, second, element, value, key.isNewToJournal);
+  if (key.shard.store.journal === null) return;
+  journalEdit(key, recorded.set(operation, first, second, element, value));
+  // The slices may be all that keeps a large buffer alive.
+  recorded.element = recorded.value = EMPTY;
+}
+
+/** As `recordEdit`, for an edit that is already put together. */
+export function journalEdit(key: Key, edit: Edit): void {
+  key.shard.store.journal?.edit(key, edit, key.isNewToJournal);
   key.isNewToJournal = false;
 }
 

@@ -6,9 +6,9 @@
 import type { Handle } from "../../../memory/blobs.ts";
 import { EMPTY, type Slice } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
-import { type CollectionType, type Part, WHOLE } from "../../core/collection.ts";
+import type { CollectionCopy, CollectionType } from "../../core/collection.ts";
 import type { ValueType } from "../../core/entry.ts";
-import type { EditSink } from "../../core/hooks.ts";
+import { Edit } from "../../core/edit.ts";
 import type { Key } from "../../core/key.ts";
 import { ScratchSet } from "./scratch_set.ts";
 import {
@@ -25,7 +25,7 @@ import { tableContentBytes } from "./members.ts";
 import { DictionaryStorage, recordCount, type RecordVisitor } from "./dictionary_storage.ts";
 
 /** The numbers are part of the log's format. */
-const Edit = {
+const Operation = {
   /** Adds `element`, or replaces its value, with `value`. */
   Put: 0,
   /** Removes `element`. */
@@ -125,7 +125,7 @@ export class Dictionary implements CollectionType {
       if (!this.records.find(key, member)) continue;
       if (removed++ === 0) beginRemoval(key);
       this.records.remove(key);
-      recordEdit(key, Edit.Remove, 0, 0, member);
+      recordEdit(key, Operation.Remove, 0, 0, member);
     }
     this.#end(key, removed > 0);
     return removed;
@@ -135,22 +135,35 @@ export class Dictionary implements CollectionType {
     return this.records.blobs(key);
   }
 
-  describe(key: Key, sink: EditSink, { from, stride, isOver }: Part = WHOLE): number {
-    let hasEmitted = false;
-    const visit: RecordVisitor = (member, value) => {
-      hasEmitted = true;
-      sink(key, Edit.Put, 0, 0, member, value);
+  /**
+   * An edit names a member and gives its whole state, so it is right for any part of the collection.
+   * The cursor is a hash value, which no write disturbs.
+   */
+  startCopy(): CollectionCopy {
+    const edit = new Edit();
+    let cursor = 0;
+    return {
+      copyNext: (key, sink, pace) => {
+        let hasEmitted = false;
+        const visit: RecordVisitor = (member, value) => {
+          hasEmitted = true;
+          sink(edit.set(Operation.Put, 0, 0, member, value));
+        };
+        do cursor = this.scan(key, cursor, pace.stride, visit); while (
+          cursor !== 0 && !(hasEmitted && pace.isOver())
+        );
+        return cursor === 0;
+      },
+      follow: (edit, sink) => sink(edit),
     };
-    let cursor = from;
-    do cursor = this.scan(key, cursor, stride, visit); while (
-      cursor !== 0 && !(hasEmitted && isOver())
-    );
-    return cursor;
   }
 
-  apply(key: Key, operation: number, _: number, __: number, element: Slice, value: Slice): void {
-    invariant(operation === Edit.Put || operation === Edit.Remove, "the edit is a known one");
-    if (operation === Edit.Put) this.put(key, element, value);
+  apply(key: Key, { operation, element, value }: Edit): void {
+    invariant(
+      operation === Operation.Put || operation === Operation.Remove,
+      "the edit is a known one",
+    );
+    if (operation === Operation.Put) this.put(key, element, value);
     else this.remove(key, element);
   }
 
@@ -169,7 +182,7 @@ export class Dictionary implements CollectionType {
     if (!records.find(key, member)) this.#addedCount++;
     else if (records.value.equals(value)) return;
     records.write(key, member, value);
-    recordEdit(key, Edit.Put, 0, 0, member, value);
+    recordEdit(key, Operation.Put, 0, 0, member, value);
     this.#changed = true;
   }
 

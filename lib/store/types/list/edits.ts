@@ -20,7 +20,7 @@ import { dropMatches, End, itemBytes, skipItems, writeItem } from "./item.ts";
 import { listLength, OpenList } from "./open_list.ts";
 
 /** The numbers are part of the log's format. */
-export const Edit = {
+export const Operation = {
   /** Adds `element` at the `End` in `first`. */
   Push: 0,
   /** Drops `first` elements from the head and `second` from the tail. */
@@ -31,6 +31,8 @@ export const Edit = {
   Insert: 3,
   /** Removes the first `second` elements equal to `element`, from index `first` on. */
   Remove: 4,
+  /** Keeps only the first `first` elements. A copy in pieces emits it, and no command does. */
+  KeepFirst: 255,
 } as const;
 
 const list = new OpenList();
@@ -46,7 +48,7 @@ export function pushAll(key: Key, end: End, elements: Elements): number {
     const element = elements.at(index);
     if (!list.packed) pushOnChain(list, end, element);
     else putPacked(key, end === End.Head ? packedStart(key) : packedEnd(key), 0, element);
-    recordEdit(key, Edit.Push, end, 0, element);
+    recordEdit(key, Operation.Push, end, 0, element);
   }
   finish(key);
   return list.length;
@@ -63,7 +65,7 @@ export function trim(key: Key, fromHead: number, fromTail: number): void {
   if (fromHead + fromTail >= list.open(key).length) return endChange(key, 0, 0);
   if (fromHead > 0) dropItems(key, End.Head, fromHead);
   if (fromTail > 0) dropItems(key, End.Tail, fromTail);
-  recordEdit(key, Edit.Trim, fromHead, fromTail);
+  recordEdit(key, Operation.Trim, fromHead, fromTail);
   finish(key);
 }
 
@@ -77,14 +79,14 @@ export function setAt(key: Key, index: number, element: Slice): void {
   const old = cursor.seek(key, index).next();
   if (old.equals(element)) return endUnchanged(key);
   splice(key, index, itemBytes(old.length), element);
-  recordEdit(key, Edit.Set, index, 0, element);
+  recordEdit(key, Operation.Set, index, 0, element);
   finish(key);
 }
 
 /** Adds an element at an index, which is at most the length. */
 export function insertAt(key: Key, index: number, element: Slice): void {
   splice(key, index, 0, element);
-  recordEdit(key, Edit.Insert, index, 0, element);
+  recordEdit(key, Operation.Insert, index, 0, element);
   finish(key);
 }
 
@@ -128,7 +130,7 @@ export function removeFrom(key: Key, index: number, element: Slice, limit: numbe
   } else {
     removeFromChain(list, cursor.chunk, cursor.indexInChunk, element, limit);
   }
-  recordEdit(key, Edit.Remove, index, limit, element);
+  recordEdit(key, Operation.Remove, index, limit, element);
   finish(key);
 }
 

@@ -1,18 +1,18 @@
 /** Lists: packed while small, then a chain of chunks. Read one with a `ListCursor`. */
 
-import { EMPTY } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
-import { type CollectionType, describeInOrder, WHOLE } from "../../core/collection.ts";
+import type { CollectionType } from "../../core/collection.ts";
 import { ValueType } from "../../core/entry.ts";
 import { chunksOf } from "./chain.ts";
+import { ListCopy } from "./copy.ts";
 import { ListCursor } from "./cursor.ts";
-import { Edit, insertAt, push, removeFrom, setAt, trim } from "./edits.ts";
+import { insertAt, Operation, push, removeFrom, setAt, trim } from "./edits.ts";
 import { End } from "./item.ts";
 import { listLength, OpenList } from "./open_list.ts";
 import { verifyList } from "./verify.ts";
 
 export { drop, insertBeside, move, pushAll, removeMatches, setAt, trim } from "./edits.ts";
-export { Edit as ListEdit, End, ListCursor, listLength };
+export { End, ListCursor, listLength };
 export { admitList, replaceList } from "./replace.ts";
 
 export const listType: CollectionType = {
@@ -21,15 +21,10 @@ export const listType: CollectionType = {
 
   blobs: (key) => chunksOf(new OpenList().open(key)),
 
-  describe(key, sink, part = WHOLE) {
-    const cursor = new ListCursor().seek(key, part.from);
-    return describeInOrder(listLength(key), part, (_, count) => {
-      for (; count > 0; count--) sink(key, Edit.Push, End.Tail, 0, cursor.next(), EMPTY);
-    });
-  },
+  startCopy: () => new ListCopy(),
 
-  apply(key, operation, first, second, element) {
-    if (operation === Edit.Push) {
+  apply(key, { operation, first, second, element }) {
+    if (operation === Operation.Push) {
       push(key, first === End.Head ? End.Head : End.Tail, element);
       return;
     }
@@ -37,14 +32,16 @@ export const listType: CollectionType = {
     if (!key.holds(ValueType.List)) return;
     const length = listLength(key);
     switch (operation) {
-      case Edit.Trim:
+      case Operation.Trim:
         return trim(key, first, second);
-      case Edit.Set:
+      case Operation.Set:
         return first < length ? setAt(key, first, element) : undefined;
-      case Edit.Insert:
+      case Operation.Insert:
         return insertAt(key, Math.min(first, length), element);
-      case Edit.Remove:
+      case Operation.Remove:
         return first < length ? removeFrom(key, first, element, second) : undefined;
+      case Operation.KeepFirst:
+        return trim(key, 0, Math.max(length - first, 0));
       default:
         invariant(false, "the edit is a known one");
     }

@@ -3,13 +3,14 @@
  * table and a tree (`large.ts`). Every range is turned into ranks, and read or removed by those.
  */
 
-import { EMPTY, Slice } from "../../../memory/bytes.ts";
+import { Slice } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
-import { type CollectionType, describeInOrder, WHOLE } from "../../core/collection.ts";
+import type { CollectionType } from "../../core/collection.ts";
 import type { Key } from "../../core/key.ts";
+import { SortedSetCopy } from "./copy.ts";
 import { Boundary, precedes } from "./order.ts";
 import { encodingOf, memberCount, visitRanks } from "./read.ts";
-import { Edit, Forbid, removeOne, removeRanks, setScore } from "./write.ts";
+import { Forbid, Operation, removeOne, removeRanks, setScore } from "./write.ts";
 
 export {
   type Aggregate,
@@ -37,7 +38,6 @@ export {
 } from "./read.ts";
 export { countReads, ScratchScores } from "./scratch_scores.ts";
 export {
-  Edit as SortedSetEdit,
   Forbid,
   removeMembers,
   removeRanks,
@@ -51,18 +51,12 @@ export const sortedSetType: CollectionType = {
 
   blobs: (key) => encodingOf(key).blobs(key),
 
-  describe(key, sink, part = WHOLE) {
-    return describeInOrder(memberCount(key), part, (rank, count) => {
-      visitRanks(key, rank, count, false, {
-        visit: (member, score) => sink(key, Edit.Score, score, 0, member, EMPTY),
-      });
-    });
-  },
+  startCopy: () => new SortedSetCopy(),
 
-  apply(key, operation, first, second, element) {
-    if (operation === Edit.Score) return setScore(key, element, first, Forbid.Nothing);
-    if (operation === Edit.Remove) return removeOne(key, element);
-    invariant(operation === Edit.RemoveRanks, "a sorted set's edit is of a known kind");
+  apply(key, { operation, first, second, element }) {
+    if (operation === Operation.Score) return setScore(key, element, first, Forbid.Nothing);
+    if (operation === Operation.Remove) return removeOne(key, element);
+    invariant(operation === Operation.RemoveRanks, "a sorted set's edit is of a known kind");
     removeRanks(key, first, second);
   },
 

@@ -21,7 +21,7 @@ import { encodingOf, memberCount } from "./read.ts";
 import { contentBytesWith } from "./size.ts";
 
 /** The edits of a sorted set. The numbers are part of the log's format. */
-export const Edit = {
+export const Operation = {
   /** `element` now has the score `first`, whether or not it was there. */
   Score: 0,
   /** `element` is gone. */
@@ -100,7 +100,7 @@ export function removeMembers(key: Key, members: Elements): number {
     const place = encoding.find(key, member);
     if (place === NOWHERE) continue;
     encoding.remove(key, place);
-    recordEdit(key, Edit.Remove, 0, 0, member);
+    recordEdit(key, Operation.Remove, 0, 0, member);
     removed++;
   }
   finish(key, removed);
@@ -122,7 +122,7 @@ export function removeRanks(key: Key, start: number, count: number): void {
   if (removed === length) return void key.remove("emptied");
   beginRemoval(key);
   encodingOf(key).removeRanks(key, start, removed);
-  recordEdit(key, Edit.RemoveRanks, start, removed);
+  recordEdit(key, Operation.RemoveRanks, start, removed);
   finish(key, removed);
 }
 
@@ -167,7 +167,7 @@ function put(key: Key, member: Slice, score: number, forbidden: number): boolean
     if (score === old || forbidsChange(forbidden, old, score)) return false;
     encoding.rescore(key, place, member, score);
   }
-  recordEdit(key, Edit.Score, score, 0, member);
+  recordEdit(key, Operation.Score, score, 0, member);
   return true;
 }
 

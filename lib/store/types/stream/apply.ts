@@ -5,9 +5,10 @@
 
 import { Slice } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
-import type { EditSink } from "../../core/hooks.ts";
+import type { Edit } from "../../core/edit.ts";
+import type { Key } from "../../core/key.ts";
 import { type Elements, readElement } from "../elements/element.ts";
-import { Edit } from "./edits.ts";
+import { Operation } from "./edits.ts";
 import { countBefore } from "./entries/trim.ts";
 import { appendChunk, appendEntry, deleteEntry, dropEntries, setHistory } from "./entries/write.ts";
 import { GroupEditor } from "./groups/editor.ts";
@@ -20,46 +21,51 @@ const id = new StreamId();
 const otherId = new StreamId();
 const owner = new Slice();
 
-export const applyEdit: EditSink = (key, operation, first, second, element, value) => {
-  invariant(operation <= Edit.Acknowledge, "a stream's edit is of a known kind");
+export function applyEdit(key: Key, edit: Edit): void {
+  const { operation, first, second, element, value } = edit;
+  invariant(operation <= Operation.Acknowledge, "a stream's edit is of a known kind");
   stream.open(key);
-  if (operation === Edit.History) {
+  if (operation === Operation.History) {
     otherId.read(element.region, element.start + ID_BYTES);
     return setHistory(stream, idIn(element), otherId, first);
   }
-  if (operation === Edit.Append) return appendEntry(stream, idIn(element), split(value, first));
-  if (operation === Edit.Chunk) return appendChunk(stream, idIn(element), value, first, second);
-  if (operation === Edit.Group) {
+  if (operation === Operation.Append) {
+    return appendEntry(stream, idIn(element), split(value, first));
+  }
+  if (operation === Operation.Chunk) {
+    return appendChunk(stream, idIn(element), value, first, second);
+  }
+  if (operation === Operation.Group) {
     if (!stream.exists) stream.beginChange(0, groupBytes(element));
     else stream.beginDelivery(group.find(element) ? 0 : groupBytes(element));
     editor.putGroup(element, idIn(value), first);
     return stream.endChange();
   }
   if (!stream.exists) return;
-  if (operation === Edit.Delete) return void deleteEntry(stream, idIn(element));
-  if (operation === Edit.Trim) {
+  if (operation === Operation.Delete) return void deleteEntry(stream, idIn(element));
+  if (operation === Operation.Trim) {
     const count = element.length === 0 ? stream.length : countBefore(stream, idIn(element));
     return dropEntries(stream, count);
   }
-  if (group.find(element)) applyToGroup(operation, first, second, value);
-};
+  if (group.find(element)) applyToGroup(edit);
+}
 
-function applyToGroup(operation: number, timeMs: number, deliveries: number, value: Slice): void {
-  if (operation === Edit.Consumer) {
+function applyToGroup({ operation, first: timeMs, second: deliveries, value }: Edit): void {
+  if (operation === Operation.Consumer) {
     stream.beginDelivery(editor.bytesToSee(value));
     editor.seeConsumer(value, timeMs);
-  } else if (operation === Edit.Pending) {
+  } else if (operation === Operation.Pending) {
     owner.point(value.region, value.start + ID_BYTES, value.length - ID_BYTES);
     const ownerBytes = editor.bytesToSee(owner);
     stream.beginDelivery(ownerBytes + (pending.find(idIn(value)) ? 0 : PENDING_BYTES));
     if (ownerBytes > 0) editor.seeConsumer(owner, timeMs);
     editor.putPending(id, timeMs, deliveries);
   } else {
-    if (operation === Edit.RemoveConsumer && !consumer.find(value)) return;
-    if (operation === Edit.Acknowledge && !pending.find(idIn(value))) return;
+    if (operation === Operation.RemoveConsumer && !consumer.find(value)) return;
+    if (operation === Operation.Acknowledge && !pending.find(idIn(value))) return;
     stream.beginChange();
-    if (operation === Edit.RemoveGroup) editor.removeGroup();
-    else if (operation === Edit.RemoveConsumer) editor.removeConsumer();
+    if (operation === Operation.RemoveGroup) editor.removeGroup();
+    else if (operation === Operation.RemoveConsumer) editor.removeConsumer();
     else editor.acknowledge();
   }
   stream.endChange();

@@ -8,23 +8,21 @@
  */
 
 import { EMPTY, Slice } from "../../../memory/bytes.ts";
-import type { Part } from "../../core/collection.ts";
-import type { EditSink } from "../../core/hooks.ts";
+import type { CollectionCopy, Pace } from "../../core/collection.ts";
+import type { Edit, EditSink } from "../../core/edit.ts";
 import type { Key } from "../../core/key.ts";
-import { Edit, EditWriter } from "./edits.ts";
+import { EditWriter, Operation } from "./edits.ts";
 import { CHUNK_ENTRIES } from "./entries/chunk.ts";
 import { EntryCursor } from "./entries/cursor.ts";
 import { GroupEditor } from "./groups/editor.ts";
 import { MIN_ID, StreamId } from "./id.ts";
 import { NO_ROW } from "./tree.ts";
 
-type Pace = Pick<Part, "stride" | "isOver">;
-
 const { stream, group, consumer, pending } = new GroupEditor();
 const cursor = new EntryCursor();
 const editedId = new StreamId();
 
-export class StreamCopy {
+export class StreamCopy implements CollectionCopy {
   #hasBegun = false;
   /** The entries before this id are in the copy; null once they all are. */
   #nextEntry: StreamId | null = new StreamId();
@@ -35,7 +33,6 @@ export class StreamCopy {
   /** Elements emitted since the pace was last asked. */
   #emitted = 0;
 
-  /** Emits the next piece, under the shard's lock. Returns true when the copy equals the stream. */
   copyNext(key: Key, sink: EditSink, pace: Pace): boolean {
     const writer = new EditWriter(sink);
     const isFirst = !this.#hasBegun;
@@ -47,21 +44,13 @@ export class StreamCopy {
     return true;
   }
 
-  /** Is told of each edit to the stream between two pieces, in order. It needs no lock. */
-  follow(
-    key: Key,
-    operation: number,
-    first: number,
-    second: number,
-    element: Slice,
-    value: Slice,
-    sink: EditSink,
-  ): void {
+  follow(edit: Edit, sink: EditSink): void {
+    const { operation, element } = edit;
     const next = this.#nextEntry;
-    const addsEntries = operation === Edit.Append || operation === Edit.Chunk;
+    const addsEntries = operation === Operation.Append || operation === Operation.Chunk;
     const waits = addsEntries && next !== null &&
       editedId.read(element.region, element.start).compare(next) >= 0;
-    if (this.#hasBegun && !waits) sink(key, operation, first, second, element, value);
+    if (this.#hasBegun && !waits) sink(edit);
   }
 
   #copyEntries(writer: EditWriter, pace: Pace): boolean {
@@ -74,7 +63,7 @@ export class StreamCopy {
       if (firstWhole !== NO_ROW && cursor.id.compareToRow(words, firstWhole) >= 0) break;
       const fields = cursor.fields();
       const slices = Array.from({ length: fields.count }, () => copyOf(fields.next()));
-      writer.append(stream, cursor.id, { count: slices.length, at: (index) => slices[index] });
+      writer.append(cursor.id, { count: slices.length, at: (index) => slices[index] });
     }
     for (let row = chunks.ceiling(next); row !== NO_ROW;) {
       writer.chunk(stream, row);

@@ -4,8 +4,9 @@
  */
 
 import { EMPTY, Region, Slice } from "../../../memory/bytes.ts";
-import type { EditSink } from "../../core/hooks.ts";
-import { recordEdit } from "../elements/change.ts";
+import { Edit, type EditSink } from "../../core/edit.ts";
+import type { Key } from "../../core/key.ts";
+import { journalEdit } from "../elements/change.ts";
 import { elementBytes, type Elements, writeElement } from "../elements/element.ts";
 import { chunkBytes, chunkStart, entryCount, writtenCount } from "./entries/chunk.ts";
 import type { Consumer, Group } from "./groups/group.ts";
@@ -14,7 +15,7 @@ import type { Stream } from "./stream.ts";
 import type { Handle } from "../../../memory/blobs.ts";
 
 /** The numbers are part of the log's format. In those from `Group` on, `element` names a group. */
-export const Edit = {
+export const Operation = {
   /** `element` is the last id and the greatest deleted id, and `first` the entries ever added. */
   History: 0,
   /** Adds an entry with the id `element`; `value` is its `first` fields and values, as elements. */
@@ -42,9 +43,10 @@ const ids = new Region(new Uint8Array(ID_BYTES * 2));
 const usual = new Region(new Uint8Array(16 * 1024));
 const element = new Slice();
 const value = new Slice();
+const edit = new Edit();
 const base = new StreamId();
 
-/** Words edits for one sink. Their bytes are gathered in buffers that the next edit reuses. */
+/** Puts edits together for one sink. Their bytes are gathered in buffers that the next edit reuses. */
 export class EditWriter {
   declare private readonly sink: EditSink;
 
@@ -52,12 +54,12 @@ export class EditWriter {
     this.sink = sink;
   }
 
-  history({ key, lastId, maxDeletedId, entriesAdded }: Stream): void {
+  history({ lastId, maxDeletedId, entriesAdded }: Stream): void {
     element.point(ids, 0, maxDeletedId.write(ids, lastId.write(ids, 0)));
-    this.sink(key, Edit.History, entriesAdded, 0, element, EMPTY);
+    this.sink(edit.set(Operation.History, entriesAdded, 0, element));
   }
 
-  append({ key }: Stream, id: StreamId, fields: Elements): void {
+  append(id: StreamId, fields: Elements): void {
     let bytes = 0;
     for (let index = 0; index < fields.count; index++) {
       bytes += elementBytes(fields.at(index).length);
@@ -66,56 +68,61 @@ export class EditWriter {
     for (let index = 0, at = 0; index < fields.count; index++) {
       at = writeElement(gathered.region, at, fields.at(index));
     }
-    this.sink(key, Edit.Append, fields.count, 0, sliceOf(id), gathered);
+    this.sink(edit.set(Operation.Append, fields.count, 0, sliceOf(id), gathered));
   }
 
   /** `row` is the chunk's in the stream's tree. */
-  chunk({ key, blobs, words, region }: Stream, row: number): void {
+  chunk({ blobs, words, region }: Stream, row: number): void {
     const chunk = words[row + ID_WORDS] as Handle;
     value.point(region, chunkStart(blobs, chunk), chunkBytes(blobs, chunk));
     const id = sliceOf(base.load(words, row));
-    this.sink(key, Edit.Chunk, entryCount(blobs, chunk), writtenCount(blobs, chunk), id, value);
+    this.sink(
+      edit.set(Operation.Chunk, entryCount(blobs, chunk), writtenCount(blobs, chunk), id, value),
+    );
   }
 
-  trim({ key }: Stream, firstKept: StreamId | null): void {
-    this.sink(key, Edit.Trim, 0, 0, firstKept === null ? EMPTY : sliceOf(firstKept), EMPTY);
+  trim(firstKept: StreamId | null): void {
+    this.sink(edit.set(Operation.Trim, 0, 0, firstKept === null ? EMPTY : sliceOf(firstKept)));
   }
 
-  delete({ key }: Stream, id: StreamId): void {
-    this.sink(key, Edit.Delete, 0, 0, sliceOf(id), EMPTY);
+  delete(id: StreamId): void {
+    this.sink(edit.set(Operation.Delete, 0, 0, sliceOf(id)));
   }
 
-  group({ stream, entriesRead, name, lastId }: Group): void {
-    this.sink(stream.key, Edit.Group, entriesRead, 0, name, sliceOf(lastId));
+  group({ entriesRead, name, lastId }: Group): void {
+    this.sink(edit.set(Operation.Group, entriesRead, 0, name, sliceOf(lastId)));
   }
 
-  removeGroup({ stream, name }: Group): void {
-    this.sink(stream.key, Edit.RemoveGroup, 0, 0, name, EMPTY);
+  removeGroup({ name }: Group): void {
+    this.sink(edit.set(Operation.RemoveGroup, 0, 0, name));
   }
 
   consumer({ group, seenAtMs, name }: Consumer): void {
-    this.sink(group.stream.key, Edit.Consumer, seenAtMs, 0, group.name, name);
+    this.sink(edit.set(Operation.Consumer, seenAtMs, 0, group.name, name));
   }
 
   removeConsumer({ group, name }: Consumer): void {
-    this.sink(group.stream.key, Edit.RemoveConsumer, 0, 0, group.name, name);
+    this.sink(edit.set(Operation.RemoveConsumer, 0, 0, group.name, name));
   }
 
   pending(group: Group, id: StreamId, owner: Slice, deliveredAtMs: number, count: number): void {
     const gathered = bufferOf(ID_BYTES + owner.length);
     owner.copyTo(gathered.region, id.write(gathered.region, 0));
-    this.sink(group.stream.key, Edit.Pending, deliveredAtMs, count, group.name, gathered);
+    this.sink(edit.set(Operation.Pending, deliveredAtMs, count, group.name, gathered));
   }
 
-  acknowledge({ stream, name }: Group, id: StreamId): void {
-    this.sink(stream.key, Edit.Acknowledge, 0, 0, name, sliceOf(id));
+  acknowledge({ name }: Group, id: StreamId): void {
+    this.sink(edit.set(Operation.Acknowledge, 0, 0, name, sliceOf(id)));
   }
 }
 
-const toJournal = new EditWriter(recordEdit);
+/** The key that `journalOf` was last given. */
+let journalled: Key;
+const toJournal = new EditWriter((edit) => journalEdit(journalled, edit));
 
-/** Null when nobody takes the edits, which saves gathering the bytes. */
+/** For the stream's next edit. Null when nobody takes edits, which saves gathering the bytes. */
 export function journalOf({ key }: Stream): EditWriter | null {
+  journalled = key;
   const { journal } = key.shard.store;
   return journal === null || journal.isWanted === false ? null : toJournal;
 }

@@ -5,7 +5,7 @@
  * `Stream` of its own, with the views and the writes of its groups.
  */
 
-import { type CollectionType, WHOLE } from "../../core/collection.ts";
+import type { CollectionType } from "../../core/collection.ts";
 import { applyEdit } from "./apply.ts";
 import { StreamCopy } from "./copy.ts";
 import { Stream } from "./stream.ts";
@@ -28,15 +28,5 @@ export const streamType: CollectionType = {
   blobs: streamBlobs,
   apply: applyEdit,
   verify: verifyStream,
-
-  /** All in one part: a place in a stream is more than a number. See `copyStreamInPieces`. */
-  describe(key, sink) {
-    new StreamCopy().copyNext(key, sink, WHOLE);
-    return 0;
-  },
+  startCopy: () => new StreamCopy(),
 };
-
-/** Starts a copy that can be made in pieces, while the stream is written to. */
-export function copyStreamInPieces(): StreamCopy {
-  return new StreamCopy();
-}

@@ -1,11 +1,14 @@
 /** Replacing a part of a string with one of another length. */
 
-import { EMPTY, moveBytes, type Slice } from "../../../memory/bytes.ts";
+import { moveBytes, type Slice } from "../../../memory/bytes.ts";
+import { Edit } from "../../core/edit.ts";
 import { ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 
 /** The only edit of a string. The number is part of the log's format. */
 const SPLICE = 0;
+
+const edit = new Edit();
 
 /**
  * Puts `bytes` in place of the `removedBytes` at `offset`, in a string that exists and has them. The
@@ -24,5 +27,5 @@ export function spliceString(key: Key, offset: number, removedBytes: number, byt
   bytes.copyTo(shard.region, start);
   if (bytes.length < removedBytes) shard.resize(key, length);
   shard.stamp(key);
-  shard.store.journal?.edit(key, SPLICE, offset, removedBytes, bytes, EMPTY, false);
+  shard.store.journal?.edit(key, edit.set(SPLICE, offset, removedBytes, bytes), false);
 }

@@ -60,7 +60,7 @@ export function appendEntry(stream: Stream, id: StreamId, fields: Elements): voi
   addToCounts(blobs, chunk, entry.bytes, 1, 1);
   stream.lastId = id;
   stream.entriesAdded++;
-  journalOf(stream)?.append(stream, id, fields);
+  journalOf(stream)?.append(id, fields);
   stream.endChange();
 }
 
@@ -104,7 +104,7 @@ export function deleteEntry(stream: Stream, id: StreamId): boolean {
   if (entryCount(stream.blobs, cursor.chunk) === 1) removeChunk(stream, cursor.chunk);
   else cut(stream, cursor.chunk, cursor.at, cursor.end, 1);
   if (id.compare(stream.maxDeletedId) > 0) stream.maxDeletedId = id;
-  journalOf(stream)?.delete(stream, id);
+  journalOf(stream)?.delete(id);
   endRemoval(stream);
   return true;
 }
@@ -123,7 +123,7 @@ export function dropEntries(stream: Stream, count: number): void {
     while (cursor.index < count) cursor.next();
     cut(stream, cursor.chunk, from, cursor.at, count);
   }
-  journalOf(stream)?.trim(stream, stream.length === 0 ? null : cursor.id);
+  journalOf(stream)?.trim(stream.length === 0 ? null : cursor.id);
   endRemoval(stream);
 }
 
