@@ -2,75 +2,9 @@
 
 import type { Slice } from "../../memory/bytes.ts";
 import type { CommandCall } from "../dispatch/command_call.ts";
-
-export type Group =
-  | "string"
-  | "generic"
-  | "list"
-  | "hash"
-  | "set"
-  | "sorted-set"
-  | "stream"
-  | "bitmap"
-  | "hyperloglog"
-  | "geo"
-  | "pubsub"
-  | "scripting"
-  | "transactions"
-  | "connection"
-  | "server";
-
-/** Redis's flags, as COMMAND reports them. `no_auth` also lets a command run before AUTH. */
-export type Flag =
-  | "write"
-  | "readonly"
-  | "denyoom"
-  | "admin"
-  | "pubsub"
-  | "noscript"
-  | "blocking"
-  | "skip_monitor"
-  | "no_mandatory_keys"
-  | "no_multi"
-  | "loading"
-  | "stale"
-  | "skip_slowlog"
-  | "fast"
-  | "no_auth"
-  | "no_async_loading"
-  | "allow_busy";
-
-/** What the rules of admission need to know of a command, where Redis has no flag for it. */
-export type Trait =
-  /** A RESP2 client may send it while subscribed. */
-  | "while_subscribed"
-  /** It runs while a script is past its time limit, although Redis's does not. */
-  | "while_busy"
-  /** It runs during any pause. */
-  | "while_paused"
-  /** It can read keys, although it lacks the `readonly` flag. */
-  | "reads_data"
-  /** It is refused during loading rather than held, so that a health check gets an answer. */
-  | "reports_loading"
-  /** It runs the transaction's queue, and so writes if any queued command does. */
-  | "runs_queue"
-  /** It reconfigures, stops or copies the server, so protected mode keeps it from other hosts. */
-  | "protected";
-
-/** Argument positions, the name being 0. A negative `last` counts from the end. */
-export type KeyRange = readonly [first: number, last: number, step: number];
-
-export const ONE_KEY: KeyRange = [1, 1, 1];
-export const TWO_KEYS: KeyRange = [1, 2, 1];
-export const ALL_KEYS: KeyRange = [1, -1, 1];
-
-export const READ: readonly Flag[] = ["readonly"];
-export const READ_FAST: readonly Flag[] = ["readonly", "fast"];
-export const WRITE: readonly Flag[] = ["write"];
-export const WRITE_FAST: readonly Flag[] = ["write", "fast"];
-/** For writes that can take more memory. */
-export const GROW: readonly Flag[] = ["write", "denyoom"];
-export const GROW_FAST: readonly Flag[] = ["write", "denyoom", "fast"];
+import { allCategories, type Category, type Group, GROUP_CATEGORIES } from "./categories.ts";
+import type { Flag, Tip, Trait } from "./flags.ts";
+import { type Arguments, type KeySpec, type KeyVisitor, visitKeys } from "./keys.ts";
 
 /**
  * Writes one reply or throws, in which case it must have changed nothing. There is always room for
@@ -78,7 +12,12 @@ export const GROW_FAST: readonly Flag[] = ["write", "denyoom", "fast"];
  */
 export type Handler = (call: CommandCall) => void;
 
-export type KeyFinder = (call: CommandCall, skipped: number) => readonly number[];
+/** The channels that a command names: its first argument if it publishes, and otherwise all. */
+export interface ChannelSpec {
+  readonly use: "publish" | "subscribe" | "unsubscribe";
+  /** A shard channel belongs to a slot, as a key does. */
+  readonly kind: "channel" | "pattern" | "shard";
+}
 
 export const SMALL_REPLY_BYTES = 512;
 
@@ -93,32 +32,25 @@ export interface CommandSpec {
   readonly arity: number;
   readonly flags: readonly Flag[];
   readonly traits?: readonly Trait[];
-  readonly keys?: KeyRange;
-  /**
-   * The position of a `numkeys` argument. That many keys follow it, and come after those of `keys`.
-   * If the number is bad they are left out, and the handler words the error.
-   */
-  readonly keyCountAt?: number;
-  /** The positions in `call.args` of further keys. The command's name is at `skipped`. */
-  readonly findKeys?: KeyFinder;
-  /** Its keys are only for COMMAND to report, so running it does not aim `CommandCall.keys`. */
-  readonly ignoresKeys?: boolean;
-  /** Whether this request needs every shard, although the command usually does not. */
-  readonly locksAllIf?: (call: CommandCall) => boolean;
+  /** In the order of `CommandCall.keys`. Keys with a bad `numkeys` are left out of those. */
+  readonly keys?: readonly KeySpec[];
+  readonly channels?: ChannelSpec;
+  /** In place of its parent's or its group's. Those that follow from `flags` are added. */
+  readonly categories?: readonly Category[];
+  readonly tips?: readonly Tip[];
   /** Without the `write` flag it can still lead to a write, or send something to replicas. */
   readonly mayWrite?: boolean;
   /** One argument may be a whole collection, so `max-value-bytes` does not bound them. */
   readonly takesLargeArguments?: boolean;
-  /** For a command that locks every shard but never waits: the position of a key that it is likely to use. A hint for speed. */
-  readonly likelyKeyAt?: number;
-  /** It has no key, and changes nothing about its connection, so the fast path may frame it. */
-  readonly isKeyless?: boolean;
   /** The position of a member that it looks for in its key, or -1 for the last: a hint for speed. */
   readonly memberAt?: number;
   /** The handler uses `CommandCall.keyAt` and `argAt` alone, so there may be any number of keys. */
   readonly streamsKeys?: boolean;
-  /** Instead of its keys' shards: all of them, or those it locks itself when not in a transaction. */
-  readonly locks?: "all" | "own";
+  /**
+   * Instead of its keys' shards: all of them, all for the requests that a function picks, or those
+   * that it locks itself when not in a transaction.
+   */
+  readonly locks?: "all" | "own" | ((call: CommandCall) => boolean);
   /** Runs at once even after MULTI. */
   readonly immediate?: boolean;
   /** Whether a short request can take long, where Redis's `fast` flag would mislead. */
@@ -130,7 +62,7 @@ export interface CommandSpec {
   readonly subcommands?: readonly CommandSpec[];
 }
 
-/** What a file under `commands/` adds to the table. */
+/** What a file under `groups/` adds to the table. */
 export interface CommandGroup {
   readonly group: Group;
   readonly commands: readonly CommandSpec[];
@@ -144,14 +76,21 @@ export class Command {
   declare readonly arity: number;
   declare readonly flags: readonly Flag[];
   declare readonly traits: readonly Trait[];
-  /** 0 when no key has a fixed position. */
+  declare readonly keySpecs: readonly KeySpec[];
+  declare readonly channels: ChannelSpec | null;
+  declare readonly categories: readonly Category[];
+  declare readonly tips: readonly Tip[];
+  /** The run of keys at fixed positions. `firstKey` is 0 when no key has a fixed position. */
   declare readonly firstKey: number;
   declare readonly lastKey: number;
   declare readonly keyStep: number;
-  /** 0 when there is no such argument. */
+  /** Whether it can have keys besides those. */
+  declare readonly hasMovableKeys: boolean;
+  /** The position of its `numkeys` argument, or 0. */
   declare readonly keyCountAt: number;
+  /** Whether running it leaves `CommandCall.keys` empty. */
   declare readonly ignoresKeys: boolean;
-  declare readonly findKeys: KeyFinder | null;
+  declare readonly findKeys: ((args: Arguments, skipped: number) => readonly number[]) | null;
   declare readonly locksAllIf: ((call: CommandCall) => boolean) | null;
   declare readonly takesLargeArguments: boolean;
   /** The position of the key that the fast path fetches ahead, or 0. */
@@ -180,44 +119,70 @@ export class Command {
   slot = 0;
 
   /** `index` is the position in the table, which a subcommand shares with its parent. */
-  constructor(spec: CommandSpec, group: Group, index: number, prefix = "") {
+  constructor(spec: CommandSpec, group: Group, index: number, parent?: CommandSpec) {
     this.group = group;
     this.index = index;
     this.name = spec.name;
-    this.fullName = prefix + spec.name;
+    this.fullName = parent ? `${parent.name}|${spec.name}` : spec.name;
     this.arity = spec.arity;
     this.flags = spec.flags;
     this.traits = spec.traits ?? [];
-    [this.firstKey, this.lastKey, this.keyStep] = spec.keys ?? [0, 0, 0];
-    this.keyCountAt = spec.keyCountAt ?? 0;
-    this.ignoresKeys = spec.ignoresKeys ?? false;
-    this.findKeys = spec.findKeys ?? null;
-    this.locksAllIf = spec.locksAllIf ?? null;
+    const keys = this.keySpecs = spec.keys ?? [];
+    this.channels = spec.channels ?? null;
+    const categories = spec.categories ?? parent?.categories ?? GROUP_CATEGORIES[group];
+    // A command that only leads to its subcommands is in no category of theirs.
+    this.categories = allCategories(spec.run ? categories : [], spec.flags);
+    this.tips = spec.tips ?? [];
+    const ranges = keys.filter((key) => key.kind === "range");
+    this.firstKey = ranges[0]?.first ?? 0;
+    this.lastKey = ranges.at(-1)?.last ?? 0;
+    this.keyStep = ranges[0]?.step ?? 0;
+    this.hasMovableKeys = ranges.length < keys.length;
+    this.keyCountAt = keys.find((key) => key.kind === "counted")?.countAt ?? 0;
+    // A script locks every shard. Its keys matter only to a client that caches what it reads.
+    const runsScript = group === "scripting" && this.keyCountAt > 0;
+    this.ignoresKeys = runsScript && !spec.flags.includes("readonly");
+    const finders = keys.filter((key) => key.kind === "option");
+    this.findKeys = finders.length > 0 ? (args) => finders.flatMap(({ find }) => find(args)) : null;
+    this.locksAllIf = typeof spec.locks === "function" ? spec.locks : null;
     this.takesLargeArguments = spec.takesLargeArguments ?? false;
-    this.fetchedKeyAt = spec.isKeyless ? 0 : spec.likelyKeyAt ?? 1;
+    this.fetchedKeyAt = spec.channels?.use === "publish" ? 0 : runsScript ? this.keyCountAt + 1 : 1;
     this.memberAt = spec.memberAt ?? 0;
     this.streamsKeys = spec.streamsKeys ?? false;
     const holdsManyKeys = !this.streamsKeys &&
-      (this.lastKey < 0 || this.keyCountAt > 0 || this.findKeys !== null);
+      (this.lastKey < 0 || this.hasMovableKeys);
     this.maxArguments = holdsManyKeys ? MAX_HELD_KEYS : MAX_ARGUMENTS;
-    this.locks = spec.locks ?? "keys";
+    this.locks = typeof spec.locks === "string" ? spec.locks : "keys";
     this.immediate = spec.immediate ?? false;
     this.slow = spec.slow ?? (group !== "string" && !spec.flags.includes("fast"));
     this.writes = spec.flags.includes("write");
     this.mayWrite = this.writes || (spec.mayWrite ?? false);
     // A script has no address, so `protected-mode` could not judge an administrative command.
     this.runsInScripts = !spec.flags.includes("noscript") && !spec.flags.includes("admin");
-    this.isPlain = this.firstKey === 1 && this.keyCountAt === 0 && this.findKeys === null &&
+    this.isPlain = this.firstKey === 1 && !this.hasMovableKeys &&
       this.locks === "keys" && this.locksAllIf === null && !this.immediate &&
       !spec.flags.includes("blocking");
     this.summary = spec.summary;
     this.run = spec.run ?? null;
     this.subcommands = (spec.subcommands ?? [])
-      .map((subcommand) => new Command(subcommand, group, index, `${spec.name}|`));
+      .map((subcommand) => new Command(subcommand, group, index, spec));
   }
 
   subcommand(name: Slice): Command | null {
     return this.subcommands.find((subcommand) => name.isWord(subcommand.name)) ?? null;
+  }
+
+  /** Visits the keys of a request that it `accepts`. Returns false if the `numkeys` is bad. */
+  forEachKey(args: Arguments, visit: KeyVisitor): boolean {
+    return this.keySpecs.every((spec) => visitKeys(spec, args, visit));
+  }
+
+  /** Visits the channels of a request that it `accepts`. */
+  forEachChannel(args: Arguments, visit: (position: number, spec: ChannelSpec) => void): void {
+    const { channels } = this;
+    if (channels === null) return;
+    const end = channels.use === "publish" ? 2 : args.count;
+    for (let position = 1; position < end; position++) visit(position, channels);
   }
 
   accepts(argumentCount: number): boolean {

@@ -7,7 +7,7 @@ import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
 import { loadGenerators } from "./differential.ts";
 import { Picker } from "./picker.ts";
-import { startRedis } from "./reference.ts";
+import { REFERENCE, startPeer } from "../peers.ts";
 
 const BLOCKING = /^b[lrz]/;
 const VALUE_GROUPS = [
@@ -25,28 +25,51 @@ const VALUE_GROUPS = [
 const INTERNAL = ["pfdebug", "pfselftest"];
 
 /** Sends the commands to both servers, and returns both lists of replies. */
-async function askBoth(commands, token = "") {
-  await using redis = await startRedis("--requirepass", token);
+async function askBoth(commands, token = "", peer = "redis-7.0") {
+  await using redis = await startPeer(peer, "--requirepass", token);
   await using server = await startTestServer({ "auth-token": token });
   using ours = await RespClient.connect(server.port());
   using theirs = await RespClient.connect(redis.port);
   return await Promise.all([ours.pipeline(commands), theirs.pipeline(commands)]);
 }
 
-async function assertSameReplies(requests, token) {
+async function assertSameReplies(requests, token, peer) {
   const commands = requests.map((request) => Array.isArray(request) ? request : request.split(" "));
-  const [ours, theirs] = await askBoth(commands, token);
+  const [ours, theirs] = await askBoth(commands, token, peer);
   commands.forEach((command, at) => assert.deepEqual([command, ours[at]], [command, theirs[at]]));
 }
 
-test("arity, flags, key positions and categories are Redis's", async () => {
-  const names = TABLE.commands.flatMap((command) => [command, ...command.subcommands])
-    .map(({ fullName }) => fullName).filter((name) => name !== "client|setinfo");
-  const [ours, theirs] = (await askBoth([["COMMAND", "INFO", ...names]]))
-    .map(([reply]) => plain(reply).map((row) => JSON.stringify(row.slice(0, 7))));
+/** Leaves out the subcommands, which are compared by themselves, and the key specs' prose. */
+function essentials(row) {
+  const specs = row?.[8].map((spec) => spec[0] === "notes" ? spec.slice(2) : spec);
+  return row && JSON.stringify([...row.slice(0, 8), specs]);
+}
+
+test("every row's arity, flags, categories, tips and key specs are Redis's", async () => {
+  const names = TABLE.rows.map(({ fullName }) => fullName);
+  const [ours, theirs] = (await askBoth([["COMMAND", "INFO", ...names]], "", REFERENCE))
+    .map(([reply]) => plain(reply).map(essentials));
   assert.deepEqual(
     ours.filter((row) => !theirs.includes(row)),
     theirs.filter((row) => !ours.includes(row)),
+  );
+});
+
+test("the keys of a request, and its access to each, are Redis's", async () => {
+  await assertSameReplies(
+    [
+      ...["GET a", "GET", "GET a b", "ECHO a", "x y", "MEMORY", "MEMORY x", "MEMORY USAGE a"],
+      ...["SET a 1", "SET a get", "SET a 1 NX GET", "MSET a 1 b 2", "DEL a b", "RENAME a b"],
+      ...["BITFIELD a", "BITFIELD a OVERFLOW SAT GET u8 0", "BITFIELD a GET u8 0 SET u8 0 1"],
+      ...["BITFIELD a GET u8", "BITOP OR a b c", "SUNIONSTORE d a b", "BLPOP a b 0", "LCS a b"],
+      ...["ZUNIONSTORE d 2 a b", "ZUNION 3 a", "ZUNION 0 a", "ZUNION x a", "BLMPOP 0 1 a LEFT"],
+      ...["EVAL s 2 a b c", "EVAL s 0", "EVAL s 2 a", "EVAL_RO s 1 a", "WATCH a b", "SPUBLISH a b"],
+      ...["SORT a GET store STORE b STORE c", "SORT a", "SORT_RO a BY b*", "PFMERGE d a"],
+      ...["GEORADIUS a 0 0 1 m STOREDIST b", "GEORADIUSBYMEMBER a m 1 m STORE b"],
+      ...["XREAD COUNT 1 STREAMS a b 0 0", "XREADGROUP GROUP streams c STREAMS a >"],
+    ].flatMap((request) => [`COMMAND GETKEYS ${request}`, `COMMAND GETKEYSANDFLAGS ${request}`]),
+    "",
+    REFERENCE,
   );
 });
 
@@ -73,11 +96,7 @@ test("commands about the connection and the server get Redis's replies", async (
     ...["CLIENT LIST TYPE pubsub", "CLIENT LIST TYPE x", "CLIENT LIST ID x", "CLIENT LIST x"],
     ...["CONFIG", "CONFIG GET", "CONFIG GET databases", "CONFIG GET nothing", "CONFIG GET sav?"],
     ...["MEMORY USAGE a", "MEMORY USAGE a SAMPLES", "MEMORY USAGE a SAMPLES x", "INFO nothing"],
-    ...["COMMAND INFO nothing", "COMMAND DOCS nothing", "COMMAND GETKEYS MSET a 1 b 2"],
-    ...["COMMAND GETKEYS ZUNIONSTORE d 2 a b", "COMMAND GETKEYS ZUNION 3 a", "COMMAND GETKEYS x y"],
-    ...["COMMAND GETKEYS ECHO a", "COMMAND GETKEYS GET a b", "COMMAND GETKEYS MEMORY USAGE a"],
-    ...["COMMAND GETKEYS SORT a GET store STORE b STORE c", "COMMAND GETKEYS SORT_RO a BY b*"],
-    ...["COMMAND GETKEYS GEORADIUS a 0 0 1 m STOREDIST b", "COMMAND GETKEYS BITOP OR a b c"],
+    ...["COMMAND INFO nothing", "COMMAND DOCS nothing"],
     ...["COMMAND LIST x", "COMMAND LIST FILTERBY PATTERN", "COMMAND LIST FILTERBY x y"],
     ...["COMMAND LIST FILTERBY MODULE x", "COMMAND LIST FILTERBY ACLCAT x"],
     ...["COMMAND LIST FILTERBY PATTERN PFM*", "COMMAND LIST FILTERBY PATTERN object|e*"],

@@ -6,6 +6,7 @@ import { endUnchanged, type Key, ValueType } from "../../../store/mod.ts";
 import { patchString } from "../../../store/types/string/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { type Arguments, isWordAt, type KeyAccess } from "../../rows/mod.ts";
 import type { Reply } from "../../values/reply.ts";
 import { Field, type Overflow, OVERFLOWS } from "./field.ts";
 
@@ -33,6 +34,18 @@ export function bitfield(call: CommandCall): void {
   const value = key.read(ValueType.String) ? key.value : EMPTY;
   reply.array(operations.length);
   for (const { field } of operations) reply.integer(field.read(value));
+}
+
+/** A request that only has GETs is a read. A malformed one counts as a write. */
+export function accessOfBitfield(args: Arguments): KeyAccess {
+  for (let index = 2; index < args.count;) {
+    const word = (["get", "overflow"] as const).find((word) => isWordAt(args, index, word));
+    if (word === undefined || index + ARGUMENT_COUNTS[word] >= args.count) {
+      return "RW access update";
+    }
+    index += ARGUMENT_COUNTS[word] + 1;
+  }
+  return "RO access";
 }
 
 function runWrites(call: CommandCall, operations: Operation[], writtenBytes: number): void {

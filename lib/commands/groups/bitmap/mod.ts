@@ -1,7 +1,7 @@
 /** Strings as rows of bits. A change to a few bits is logged as a patch of their bytes. */
 
-import { type CommandGroup, GROW, ONE_KEY, READ, READ_FAST } from "../../rows/command.ts";
-import { bitfield } from "./bitfield.ts";
+import { type CommandGroup, GROW, keyAt, keysFrom, READ, READ_FAST } from "../../rows/mod.ts";
+import { accessOfBitfield, bitfield } from "./bitfield.ts";
 import { bitop } from "./combine.ts";
 import { bitcount, bitpos } from "./range.ts";
 import { getbit, setbit } from "./single.ts";
@@ -13,7 +13,7 @@ export const BITMAP_COMMANDS: CommandGroup = {
       name: "getbit",
       arity: 3,
       flags: READ_FAST,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "Reads one bit of a string",
       run: getbit,
     },
@@ -21,7 +21,7 @@ export const BITMAP_COMMANDS: CommandGroup = {
       name: "setbit",
       arity: 4,
       flags: GROW,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW access update")],
       slow: false,
       summary: "Writes one bit of a string, and returns the one before",
       run: setbit,
@@ -30,7 +30,7 @@ export const BITMAP_COMMANDS: CommandGroup = {
       name: "bitcount",
       arity: -2,
       flags: READ,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "Counts the bits that are set",
       run: bitcount,
     },
@@ -38,7 +38,7 @@ export const BITMAP_COMMANDS: CommandGroup = {
       name: "bitpos",
       arity: -3,
       flags: READ,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "Finds the first bit that is set, or clear",
       run: bitpos,
     },
@@ -46,7 +46,7 @@ export const BITMAP_COMMANDS: CommandGroup = {
       name: "bitop",
       arity: -4,
       flags: GROW,
-      keys: [2, -1, 1],
+      keys: [keyAt(2, "OW update"), keysFrom(3, "RO access")],
       summary: "Stores the AND, OR, XOR or NOT of strings",
       run: bitop,
     },
@@ -54,7 +54,7 @@ export const BITMAP_COMMANDS: CommandGroup = {
       name: "bitfield",
       arity: -2,
       flags: GROW,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW access update", accessOfBitfield)],
       summary: "Reads, writes and adds to integers of any width in a string",
       run: bitfield,
     },
@@ -62,7 +62,7 @@ export const BITMAP_COMMANDS: CommandGroup = {
       name: "bitfield_ro",
       arity: -2,
       flags: READ_FAST,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "Reads integers of any width in a string",
       run: bitfield,
     },

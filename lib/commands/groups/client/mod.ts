@@ -1,6 +1,6 @@
 /** CLIENT: naming, listing, controlling and tracking connections. */
 
-import type { CommandGroup, CommandSpec, Flag, Handler } from "../../rows/command.ts";
+import type { CommandGroup, CommandSpec, Flag, Handler, Tip } from "../../rows/mod.ts";
 import { HELP } from "../shared/help.ts";
 import { kill, pause, unblock, unpause } from "./control.ts";
 import { describeOwn, listClients } from "./listing.ts";
@@ -9,6 +9,7 @@ import { caching, getRedirect, tracking, trackingInfo } from "./tracking.ts";
 
 const OWN: readonly Flag[] = ["noscript", "loading", "stale"];
 const ADMIN: readonly Flag[] = ["admin", ...OWN];
+const EVERY_NODE: readonly Tip[] = ["request_policy:all_nodes", "response_policy:all_succeeded"];
 
 function row(
   name: string,
@@ -16,8 +17,9 @@ function row(
   flags: readonly Flag[],
   summary: string,
   run: Handler,
+  tips?: readonly Tip[],
 ): CommandSpec {
-  return { name, arity, flags, summary, run };
+  return { name, arity, flags, tips, summary, run };
 }
 
 export const CLIENT_COMMANDS: CommandGroup = {
@@ -35,11 +37,13 @@ export const CLIENT_COMMANDS: CommandGroup = {
         "Gives the connection's number",
         ({ client, reply }) => reply.integer(client.id),
       ),
-      row("setname", 3, OWN, "Names the connection", setName),
+      row("setname", 3, OWN, "Names the connection", setName, EVERY_NODE),
       row("getname", 2, OWN, "Gives the connection's name", getName),
-      row("setinfo", 4, OWN, "Records the client library's name or version", setInfo),
-      row("info", 2, OWN, "Describes the connection", describeOwn),
-      row("list", -2, ADMIN, "Describes the RESP connections of all threads", listClients),
+      row("setinfo", 4, OWN, "Records the client library's name or version", setInfo, EVERY_NODE),
+      row("info", 2, OWN, "Describes the connection", describeOwn, ["nondeterministic_output"]),
+      row("list", -2, ADMIN, "Describes the RESP connections of all threads", listClients, [
+        "nondeterministic_output",
+      ]),
       row("kill", -3, ADMIN, "Closes the RESP connections that match", kill),
       row("pause", -3, ADMIN, "Holds back writes, or all commands, for a time", pause),
       { ...row("unpause", 2, ADMIN, "Ends a pause", unpause), traits: ["while_paused"] },

@@ -4,7 +4,7 @@ import { EMPTY, type Slice } from "../../../memory/bytes.ts";
 import { Counter } from "../../../stats/counters.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { Text } from "../../client/client_table.ts";
-import type { CommandGroup, Flag } from "../../rows/command.ts";
+import type { CommandGroup, Flag } from "../../rows/mod.ts";
 import { CommandError, quote, SYNTAX_ERROR, wrongArity } from "../../errors.ts";
 import { readLabel } from "../client/naming.ts";
 import { REDIS_VERSION } from "../../redis_version.ts";
@@ -25,6 +25,7 @@ export const CONNECTION_COMMANDS: CommandGroup = {
       name: "ping",
       arity: -1,
       flags: ["fast"],
+      tips: ["request_policy:all_shards", "response_policy:all_succeeded"],
       traits: ["while_subscribed", "reports_loading"],
       summary: "Answers PONG, or its argument",
       run: ping,

@@ -2,7 +2,7 @@
 
 import { BufferLimitError } from "../../../buffers/pool.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { ALL_KEYS, type CommandGroup, type Flag, SMALL_REPLY_BYTES } from "../../rows/command.ts";
+import { type CommandGroup, type Flag, keysFrom, SMALL_REPLY_BYTES } from "../../rows/mod.ts";
 import { showWords } from "../../dispatch/monitor_feed.ts";
 import { runInner } from "../../dispatch/timing.ts";
 import { CommandError } from "../../errors.ts";
@@ -41,7 +41,7 @@ export const TRANSACTION_COMMANDS: CommandGroup = {
       name: "watch",
       arity: -2,
       flags: FLAGS,
-      keys: ALL_KEYS,
+      keys: [keysFrom(1, "RO")],
       streamsKeys: true,
       immediate: true,
       summary: "Makes the next EXEC run nothing if any of these keys changes first",

@@ -1,9 +1,9 @@
 /** Places on the Earth, kept as the members of a sorted set. `grid.ts` says how. */
 
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, GROW, ONE_KEY, READ, TWO_KEYS } from "../../rows/command.ts";
+import { type CommandGroup, GROW, keyAt, READ } from "../../rows/mod.ts";
 import { geoadd, geodist, geohash, geopos } from "./members.ts";
-import { findTarget, Query } from "./query.ts";
+import { Query, targetsFrom } from "./query.ts";
 import { search } from "./search.ts";
 
 export const GEO_COMMANDS: CommandGroup = {
@@ -13,7 +13,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "geoadd",
       arity: -5,
       flags: GROW,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW update")],
       summary: "Adds places to a sorted set, or moves them",
       run: geoadd,
     },
@@ -21,7 +21,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "geopos",
       arity: -2,
       flags: READ,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "Gives the longitude and latitude of members",
       run: geopos,
     },
@@ -29,7 +29,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "geohash",
       arity: -2,
       flags: READ,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "Gives the geohash of members",
       run: geohash,
     },
@@ -37,7 +37,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "geodist",
       arity: -4,
       flags: READ,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "Gives the distance between two members",
       run: geodist,
     },
@@ -45,7 +45,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "geosearch",
       arity: -7,
       flags: READ,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "Finds the members in a circle or a box",
       run: geosearch,
     },
@@ -53,7 +53,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "geosearchstore",
       arity: -8,
       flags: GROW,
-      keys: TWO_KEYS,
+      keys: [keyAt(1, "OW update"), keyAt(2, "RO access")],
       summary: "Stores what GEOSEARCH finds",
       run: geosearch,
     },
@@ -61,8 +61,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "georadius",
       arity: -6,
       flags: GROW,
-      keys: ONE_KEY,
-      findKeys: (call, skipped) => findTarget(call, skipped + 6),
+      keys: [keyAt(1, "RO access"), ...targetsFrom(6)],
       summary: "Finds the members in a circle around a place, and stores them if asked",
       run: georadius,
     },
@@ -70,7 +69,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "georadius_ro",
       arity: -6,
       flags: READ,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "As GEORADIUS, but never stores",
       run: georadius,
     },
@@ -78,8 +77,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "georadiusbymember",
       arity: -5,
       flags: GROW,
-      keys: ONE_KEY,
-      findKeys: (call, skipped) => findTarget(call, skipped + 5),
+      keys: [keyAt(1, "RO access"), ...targetsFrom(5)],
       summary: "Finds the members in a circle around another, and stores them if asked",
       run: georadiusbymember,
     },
@@ -87,7 +85,7 @@ export const GEO_COMMANDS: CommandGroup = {
       name: "georadiusbymember_ro",
       arity: -5,
       flags: READ,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
       summary: "As GEORADIUSBYMEMBER, but never stores",
       run: georadiusbymember,
     },

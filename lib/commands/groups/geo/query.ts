@@ -2,6 +2,7 @@
 
 import { type Key, ValueType } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
+import { type Arguments, isWordAt, type KeySpec, optionKeys } from "../../rows/mod.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
 import type { Place } from "./grid.ts";
 import { placeOfMember } from "./members.ts";
@@ -142,17 +143,23 @@ export class Query {
   }
 }
 
-/** The position of GEORADIUS's target, if it has one. The last that is named counts. */
-export function findTarget(call: CommandCall, firstOption: number): number[] {
-  let positions: number[] = [];
-  for (let index = firstOption; index < call.count; index++) {
-    if (namesTarget(call, index)) positions = [++index];
-  }
-  return positions;
+/** The key that STORE or STOREDIST names, if any. Only the last of them counts. */
+export function targetsFrom(from: number): KeySpec[] {
+  return ["store", "storedist"].map((word) => {
+    const find = (args: Arguments): number[] => {
+      let last = args.count;
+      for (let index = from; index < args.count; index++) {
+        if (namesTarget(args, index)) last = index++;
+      }
+      return isWordAt(args, last, word) ? [last + 1] : [];
+    };
+    return optionKeys("OW update", find, { word, from, takes: "one" });
+  });
 }
 
-function namesTarget(call: CommandCall, index: number): boolean {
-  return index + 1 < call.count && (call.is(index, "store") || call.is(index, "storedist"));
+function namesTarget(args: Arguments, index: number): boolean {
+  return index + 1 < args.count &&
+    (isWordAt(args, index, "store") || isWordAt(args, index, "storedist"));
 }
 
 function needsOneOf({ args }: CommandCall, options: string): CommandError {

@@ -7,7 +7,7 @@ import { distinctKeys } from "../../../store/types/set/mod.ts";
 import { countReads } from "../../../store/types/sorted_set/mod.ts";
 import { patchString } from "../../../store/types/string/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { ALL_KEYS, type CommandGroup, GROW, GROW_FAST, ONE_KEY, READ } from "../../rows/command.ts";
+import { type CommandGroup, GROW, GROW_FAST, keyAt, keysFrom, READ } from "../../rows/mod.ts";
 import { mergeDense, pairOffset, raisingPatch } from "./dense.ts";
 import { outdateCount, WorkingCopy } from "./working_copy.ts";
 import { estimate } from "./estimate.ts";
@@ -22,7 +22,7 @@ export const HYPERLOGLOG_COMMANDS: CommandGroup = {
       name: "pfadd",
       arity: -2,
       flags: GROW_FAST,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW insert")],
       summary: "Adds elements to a HyperLogLog",
       run: pfadd,
     },
@@ -30,7 +30,7 @@ export const HYPERLOGLOG_COMMANDS: CommandGroup = {
       name: "pfcount",
       arity: -2,
       flags: READ,
-      keys: ALL_KEYS,
+      keys: [keysFrom(1, "RW access")],
       mayWrite: true,
       summary: "Estimates how many distinct elements HyperLogLogs have seen",
       run: pfcount,
@@ -39,7 +39,7 @@ export const HYPERLOGLOG_COMMANDS: CommandGroup = {
       name: "pfmerge",
       arity: -2,
       flags: GROW,
-      keys: ALL_KEYS,
+      keys: [keyAt(1, "RW access insert"), keysFrom(2, "RO access")],
       summary: "Merges HyperLogLogs into the first",
       run: pfmerge,
     },

@@ -8,7 +8,7 @@ import {
   randomKey,
 } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, READ, READ_FAST, WRITE } from "../../rows/command.ts";
+import { type CommandGroup, READ, READ_FAST, WRITE } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { Glob } from "../../../memory/glob.ts";
 import { KeySearch } from "./key_search.ts";
@@ -21,6 +21,8 @@ export const DATABASE_COMMANDS: CommandGroup = {
       name: "keys",
       arity: 2,
       flags: READ,
+      categories: ["keyspace", "dangerous"],
+      tips: ["request_policy:all_shards", "nondeterministic_output_order"],
       locks: "own",
       summary: "Lists the keys that match a pattern",
       run: keys,
@@ -29,6 +31,7 @@ export const DATABASE_COMMANDS: CommandGroup = {
       name: "scan",
       arity: -2,
       flags: READ,
+      tips: ["nondeterministic_output", "request_policy:special", "response_policy:special"],
       locks: "own",
       summary: "Lists keys, some at a time",
       run: scan,
@@ -37,6 +40,7 @@ export const DATABASE_COMMANDS: CommandGroup = {
       name: "randomkey",
       arity: 1,
       flags: READ,
+      tips: ["request_policy:all_shards", "response_policy:special", "nondeterministic_output"],
       locks: "all",
       summary: "Names a key at random",
       run: random,
@@ -45,6 +49,8 @@ export const DATABASE_COMMANDS: CommandGroup = {
       name: "dbsize",
       arity: 1,
       flags: READ_FAST,
+      categories: ["keyspace"],
+      tips: ["request_policy:all_shards", "response_policy:agg_sum"],
       locks: "all",
       summary: "Counts the keys of the database",
       run: size,
@@ -53,6 +59,7 @@ export const DATABASE_COMMANDS: CommandGroup = {
       name: "select",
       arity: 2,
       flags: ["loading", "stale", "fast"],
+      categories: ["connection"],
       locks: "own",
       summary: "Chooses the connection's database, from 0 to 15",
       run: select,
@@ -61,6 +68,8 @@ export const DATABASE_COMMANDS: CommandGroup = {
       name: "flushdb",
       arity: -1,
       flags: WRITE,
+      categories: ["keyspace", "dangerous"],
+      tips: ["request_policy:all_shards", "response_policy:all_succeeded"],
       locks: "all",
       summary: "Empties the database",
       run: (call) => flush(call, call.client.database),
@@ -69,6 +78,8 @@ export const DATABASE_COMMANDS: CommandGroup = {
       name: "flushall",
       arity: -1,
       flags: WRITE,
+      categories: ["keyspace", "dangerous"],
+      tips: ["request_policy:all_shards", "response_policy:all_succeeded"],
       locks: "all",
       summary: "Empties every database",
       run: (call) => flush(call, ALL_DATABASES),

@@ -5,7 +5,7 @@ import { EventClass } from "../../../messaging/mod.ts";
 import { checkPayload, dumpKey, hasValidFooter, RdbError, restoreKey } from "../../../rdb/mod.ts";
 import { type Key, NEVER } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, GROW, ONE_KEY, READ } from "../../rows/command.ts";
+import { type CommandGroup, GROW, keyAt, READ } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { MILLISECONDS, readDeadline, UNIX_MILLISECONDS } from "../shared/deadline.ts";
 
@@ -16,7 +16,8 @@ export const DUMP_COMMANDS: CommandGroup = {
       name: "dump",
       arity: 2,
       flags: READ,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RO access")],
+      tips: ["nondeterministic_output"],
       summary: "Serialises a key's value in Redis's format",
       run: dump,
     },
@@ -24,7 +25,8 @@ export const DUMP_COMMANDS: CommandGroup = {
       name: "restore",
       arity: -4,
       flags: GROW,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "OW update")],
+      categories: ["keyspace", "dangerous"],
       takesLargeArguments: true,
       summary: "Creates a key from a serialised value",
       run: restore,

@@ -5,10 +5,11 @@ import type { CommandCall } from "../../dispatch/command_call.ts";
 import {
   type CommandGroup,
   type CommandSpec,
-  ONE_KEY,
+  keyAt,
   READ_FAST,
+  type Tip,
   WRITE_FAST,
-} from "../../rows/command.ts";
+} from "../../rows/mod.ts";
 import {
   MILLISECONDS,
   readDeadline,
@@ -39,7 +40,7 @@ export const EXPIRY_COMMANDS: CommandGroup = {
       name: "persist",
       arity: 2,
       flags: WRITE_FAST,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW update")],
       summary: "Removes a key's TTL",
       run: persist,
     },
@@ -48,12 +49,13 @@ export const EXPIRY_COMMANDS: CommandGroup = {
 
 function setter(name: string, unit: TimeUnit, summary: string): CommandSpec {
   const run = (call: CommandCall): void => expire(call, unit);
-  return { name, arity: -3, flags: WRITE_FAST, keys: ONE_KEY, summary, run };
+  return { name, arity: -3, flags: WRITE_FAST, keys: [keyAt(1, "RW update")], summary, run };
 }
 
 function getter(name: string, unit: TimeUnit, summary: string): CommandSpec {
   const run = (call: CommandCall): void => call.reply.integer(timeOf(call, unit));
-  return { name, arity: 2, flags: READ_FAST, keys: ONE_KEY, summary, run };
+  const tips: Tip[] = name.endsWith("ttl") ? ["nondeterministic_output"] : [];
+  return { name, arity: 2, flags: READ_FAST, keys: [keyAt(1, "RO access")], tips, summary, run };
 }
 
 function expire(call: CommandCall, unit: TimeUnit): void {

@@ -2,7 +2,7 @@
 
 import { encodingName, type Key } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, type CommandSpec, READ } from "../../rows/command.ts";
+import { type CommandGroup, type CommandSpec, keyAt, READ } from "../../rows/mod.ts";
 import { CommandError } from "../../errors.ts";
 import type { Value } from "../../values/reply.ts";
 import { HELP } from "../shared/help.ts";
@@ -31,7 +31,8 @@ function question(name: string, summary: string, answer: Answer): CommandSpec {
     name,
     arity: 3,
     flags: READ,
-    keys: [2, 2, 1],
+    keys: [keyAt(2, "RO")],
+    tips: ["nondeterministic_output"],
     summary,
     run: (call) => call.reply.value(call.key.exists() ? answer(call.key, call) : null),
   };

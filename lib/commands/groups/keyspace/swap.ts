@@ -2,7 +2,7 @@
 
 import { swapDatabases } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, WRITE_FAST } from "../../rows/command.ts";
+import { type CommandGroup, WRITE_FAST } from "../../rows/mod.ts";
 import { readDatabase } from "./database.ts";
 
 export const SWAP_COMMANDS: CommandGroup = {
@@ -11,6 +11,7 @@ export const SWAP_COMMANDS: CommandGroup = {
     name: "swapdb",
     arity: 3,
     flags: WRITE_FAST,
+    categories: ["keyspace", "dangerous"],
     locks: "all",
     summary: "Gives each of two databases the other's keys",
     run: swapdb,

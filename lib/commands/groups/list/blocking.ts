@@ -2,7 +2,13 @@
 
 import { ValueType } from "../../../store/mod.ts";
 import { End } from "../../../store/types/list/mod.ts";
-import { type CommandGroup, type CommandSpec, TWO_KEYS } from "../../rows/command.ts";
+import {
+  type CommandGroup,
+  type CommandSpec,
+  countedKeys,
+  keyAt,
+  keysFrom,
+} from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { awaitKey } from "../shared/blocking.ts";
 import { parseMultiPop, parseSide } from "../shared/collection.ts";
@@ -25,16 +31,16 @@ export const BLOCKING_LIST_COMMANDS: CommandGroup = {
     {
       name: "blmove",
       arity: 6,
-      flags: ["write", "denyoom", "noscript", "blocking"],
-      keys: TWO_KEYS,
+      flags: ["write", "denyoom", "blocking"],
+      keys: [keyAt(1, "RW access delete"), keyAt(2, "RW insert")],
       summary: "As LMOVE, waiting for an element",
       run: (call) => move(call, parseSide(call, 3, ENDS), parseSide(call, 4, ENDS)),
     },
     {
       name: "brpoplpush",
       arity: 4,
-      flags: ["write", "denyoom", "noscript", "blocking"],
-      keys: TWO_KEYS,
+      flags: ["write", "denyoom", "blocking"],
+      keys: [keyAt(1, "RW access delete"), keyAt(2, "RW insert")],
       summary: "As RPOPLPUSH, waiting for an element",
       run: (call) => move(call, End.Tail, End.Head),
     },
@@ -42,7 +48,7 @@ export const BLOCKING_LIST_COMMANDS: CommandGroup = {
       name: "blmpop",
       arity: -5,
       flags: ["write", "blocking"],
-      keyCountAt: 2,
+      keys: [countedKeys(2, "RW access delete")],
       summary: "As LMPOP, waiting for an element",
       run: popMany,
     },
@@ -54,8 +60,8 @@ function popping(name: string, end: End, summary: string): CommandSpec {
   return {
     name,
     arity: -3,
-    flags: ["write", "noscript", "blocking"],
-    keys: [1, -2, 1],
+    flags: ["write", "blocking"],
+    keys: [keysFrom(1, "RW access delete", { last: -2 })],
     slow: false,
     summary,
     run,

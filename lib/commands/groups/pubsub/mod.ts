@@ -4,7 +4,7 @@ import { Slice } from "../../../memory/bytes.ts";
 import { Glob } from "../../../memory/glob.ts";
 import { SubscriptionKind } from "../../../messaging/mod.ts";
 import { Counter } from "../../../stats/counters.ts";
-import type { CommandGroup, CommandSpec, Flag } from "../../rows/command.ts";
+import type { ChannelSpec, CommandGroup, CommandSpec, Flag } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError } from "../../errors.ts";
 import { HELP } from "../shared/help.ts";
@@ -14,11 +14,16 @@ const { Channel, Pattern, ShardChannel } = SubscriptionKind;
 const ANY_TIME: readonly Flag[] = ["pubsub", "loading", "stale"];
 const SUBSCRIBING: readonly Flag[] = ["pubsub", "noscript", "loading", "stale"];
 
+function kindName(kind: SubscriptionKind): ChannelSpec["kind"] {
+  return kind === Pattern ? "pattern" : kind === ShardChannel ? "shard" : "channel";
+}
+
 function subscribing(prefix: string, kind: SubscriptionKind, what: string): CommandSpec[] {
   return [{
     name: `${prefix}subscribe`,
     arity: -2,
-    flags: SUBSCRIBING,
+    flags: ["denyoom", ...SUBSCRIBING],
+    channels: { use: "subscribe", kind: kindName(kind) },
     traits: ["while_subscribed"],
     summary: `Listens to ${what}`,
     run: (call) => subscribe(call, kind),
@@ -26,6 +31,7 @@ function subscribing(prefix: string, kind: SubscriptionKind, what: string): Comm
     name: `${prefix}unsubscribe`,
     arity: -1,
     flags: SUBSCRIBING,
+    channels: { use: "unsubscribe", kind: kindName(kind) },
     traits: ["while_subscribed"],
     summary: `Stops listening to some ${what}, or to all`,
     run: (call) => unsubscribe(call, kind),
@@ -37,8 +43,8 @@ function publishing(name: string, kind: SubscriptionKind, what: string): Command
     name,
     arity: 3,
     flags: [...ANY_TIME, "fast"],
+    channels: { use: "publish", kind: kindName(kind) },
     mayWrite: true,
-    isKeyless: true,
     summary: `Sends a message to the subscribers of a ${what}`,
     run: (call) => publish(call, kind),
   };

@@ -3,7 +3,7 @@
 import { type Address, parseAddress } from "../../../config/address.ts";
 import { formatAddress } from "../../../config/mod.ts";
 import { MINIKV_CAPABILITY } from "../../context/replication_control.ts";
-import type { CommandGroup, CommandSpec } from "../../rows/command.ts";
+import type { CommandGroup, CommandSpec } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
 import { wait } from "./wait.ts";
@@ -34,13 +34,16 @@ export const REPLICATION_COMMANDS: CommandGroup = {
       name: "role",
       arity: 1,
       flags: ["noscript", "loading", "stale", "fast"],
+      categories: ["admin", "dangerous"],
       summary: "Gives the server's role, with its replicas or its primary",
       run: role,
     },
     {
       name: "wait",
       arity: 3,
-      flags: ["noscript"],
+      flags: ["blocking"],
+      categories: ["connection"],
+      tips: ["request_policy:all_shards", "response_policy:agg_min"],
       summary: "Waits until a number of replicas have every write so far",
       run: wait,
     },

@@ -1,6 +1,6 @@
 /** EVAL and SCRIPT. */
 
-import type { CommandGroup, CommandSpec, Flag } from "../../rows/command.ts";
+import { type CommandGroup, type CommandSpec, countedKeys, type Flag } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError } from "../../errors.ts";
 import { HELP } from "../shared/help.ts";
@@ -14,13 +14,10 @@ function evalRow(name: string, form: Form, summary: string): CommandSpec {
     arity: -3,
     flags: form.isReadOnly ? ["readonly", ...FLAGS] : FLAGS,
     traits: ["reads_data"],
-    keyCountAt: KEY_COUNT_AT,
+    keys: [countedKeys(KEY_COUNT_AT, form.isReadOnly ? "RO access" : "RW access update")],
     // A script may use keys that it has not declared.
     locks: "all",
-    // A client that caches is told when a key that its read-only script declared changes.
-    ignoresKeys: !form.isReadOnly,
     mayWrite: !form.isReadOnly,
-    likelyKeyAt: KEY_COUNT_AT + 1,
     summary,
     run: (call) => evaluate(call, form),
   };
@@ -47,6 +44,7 @@ export const SCRIPTING_COMMANDS: CommandGroup = {
           name: "load",
           arity: 3,
           flags: ["noscript", "stale"],
+          tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
           summary: "Compiles a script and returns its SHA-1",
           run: load,
         },
@@ -54,6 +52,7 @@ export const SCRIPTING_COMMANDS: CommandGroup = {
           name: "exists",
           arity: -3,
           flags: ["noscript"],
+          tips: ["request_policy:all_shards", "response_policy:agg_logical_and"],
           summary: "Tells which of these scripts are known",
           run: exists,
         },
@@ -61,6 +60,7 @@ export const SCRIPTING_COMMANDS: CommandGroup = {
           name: "flush",
           arity: -2,
           flags: ["noscript"],
+          tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
           summary: "Forgets every script",
           run: flush,
         },
@@ -68,6 +68,7 @@ export const SCRIPTING_COMMANDS: CommandGroup = {
           name: "kill",
           arity: 2,
           flags: ["noscript", "allow_busy"],
+          tips: ["request_policy:all_shards", "response_policy:one_succeeded"],
           summary: "Ends the running script, unless it has written",
           run: kill,
         },

@@ -3,7 +3,7 @@
 import { Slice } from "../../../memory/bytes.ts";
 import type { Invocation, ReplyReader, ScriptHost } from "../../../scripting/mod.ts";
 import type { Context } from "../../context/context.ts";
-import type { Command } from "../../rows/command.ts";
+import type { Command } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { LocalCaller } from "../../dispatch/local_caller.ts";
 import type { CommandTable } from "../../rows/lookup.ts";

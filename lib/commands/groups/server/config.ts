@@ -13,7 +13,7 @@ import { Slice } from "../../../memory/bytes.ts";
 import { Glob } from "../../../memory/glob.ts";
 import { DATABASE_COUNT } from "../../../store/mod.ts";
 import type { Context } from "../../context/context.ts";
-import type { CommandGroup, Flag } from "../../rows/command.ts";
+import type { CommandGroup, Flag } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, QUOTED_BYTES, SYNTAX_ERROR } from "../../errors.ts";
 import { HELP } from "../shared/help.ts";
@@ -52,6 +52,7 @@ export const CONFIG_COMMANDS: CommandGroup = {
         name: "set",
         arity: -4,
         flags: FLAGS,
+        tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
         traits: ["while_busy", "protected"],
         summary: "Changes live settings on every thread, all of them or none",
         run: set,
@@ -60,6 +61,7 @@ export const CONFIG_COMMANDS: CommandGroup = {
         name: "rewrite",
         arity: 2,
         flags: FLAGS,
+        tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
         traits: ["while_busy", "protected"],
         summary: "Saves the settings that have been changed in the config file",
         run: rewrite,
@@ -68,6 +70,7 @@ export const CONFIG_COMMANDS: CommandGroup = {
         name: "resetstat",
         arity: 2,
         flags: FLAGS,
+        tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
         traits: ["while_busy", "protected"],
         summary: "Sets the server's counters to zero",
         run: resetStats,

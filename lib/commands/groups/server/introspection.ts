@@ -3,33 +3,15 @@
 import { lowerCase, Slice } from "../../../memory/bytes.ts";
 import { Glob } from "../../../memory/glob.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import {
-  ALL_KEYS,
-  type Command,
-  type CommandGroup,
-  type Flag,
-  type KeyRange,
-  ONE_KEY,
-} from "../../rows/command.ts";
+import type { Arguments, Command, CommandGroup, Flag } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import type { Fields, Reply } from "../../values/reply.ts";
 import { HELP } from "../shared/help.ts";
-import { categoriesOf } from "./categories.ts";
+import { writeKeySpecs, writeWords } from "./key_specs.ts";
 
 const FLAGS: readonly Flag[] = ["loading", "stale"];
 /** Replies are far longer than names, so this bounds the work of one request. */
 const MAX_NAMES = 1024;
-
-/** A cluster's clients route these by their channels, which Redis therefore reports as keys. */
-const SHARD_CHANNELS: Readonly<Record<string, KeyRange>> = {
-  spublish: ONE_KEY,
-  ssubscribe: ALL_KEYS,
-  sunsubscribe: ALL_KEYS,
-};
-
-const COUNTED_KEYS: Fields = { type: "keynum", spec: { keynumidx: 0, firstkey: 1, keystep: 1 } };
-/** Tells a client to ask COMMAND GETKEYS. */
-const UNKNOWN_KEYS: Fields = { type: "unknown", spec: {} };
 
 export const INTROSPECTION_COMMANDS: CommandGroup = {
   group: "server",
@@ -37,6 +19,8 @@ export const INTROSPECTION_COMMANDS: CommandGroup = {
     name: "command",
     arity: -1,
     flags: FLAGS,
+    categories: ["connection"],
+    tips: ["nondeterministic_output_order"],
     summary: "Describes every command",
     run: info,
     subcommands: [
@@ -51,6 +35,7 @@ export const INTROSPECTION_COMMANDS: CommandGroup = {
         name: "list",
         arity: -2,
         flags: FLAGS,
+        tips: ["nondeterministic_output_order"],
         summary: "Names the commands, or those of a pattern or a category",
         run: list,
       },
@@ -58,6 +43,7 @@ export const INTROSPECTION_COMMANDS: CommandGroup = {
         name: "info",
         arity: -2,
         flags: FLAGS,
+        tips: ["nondeterministic_output_order"],
         summary: "Gives the arity, flags and key positions of commands",
         run: info,
       },
@@ -65,15 +51,23 @@ export const INTROSPECTION_COMMANDS: CommandGroup = {
         name: "docs",
         arity: -2,
         flags: FLAGS,
+        tips: ["nondeterministic_output_order"],
         summary: "Gives the summary and group of commands",
         run: docs,
       },
       {
         name: "getkeys",
-        arity: -4,
+        arity: -3,
         flags: FLAGS,
         summary: "Picks out the keys of a request",
-        run: getKeys,
+        run: (call) => getKeys(call, false),
+      },
+      {
+        name: "getkeysandflags",
+        arity: -3,
+        flags: FLAGS,
+        summary: "Picks out the keys of a request, and says what it does to each",
+        run: (call) => getKeys(call, true),
       },
       HELP,
     ],
@@ -100,14 +94,10 @@ function parseFilter(call: CommandCall): (command: Command) => boolean {
   if (call.count !== 5 || !call.is(2, "filterby")) throw new CommandError(SYNTAX_ERROR);
   // No command here comes from a module.
   if (call.is(3, "module")) return () => false;
-  if (call.is(3, "aclcat")) return (command) => categoriesOf(command).some((it) => call.is(4, it));
+  if (call.is(3, "aclcat")) return ({ categories }) => categories.some((it) => call.is(4, it));
   if (!call.is(3, "pattern")) throw new CommandError(SYNTAX_ERROR);
   const pattern = new Glob(Slice.of(call.args[4].toBytes().map(lowerCase)));
   return ({ fullName }) => pattern.matches(Slice.of(fullName));
-}
-
-function hasMovableKeys({ keyCountAt, findKeys }: Command): boolean {
-  return keyCountAt > 0 || findKeys !== null;
 }
 
 function info(call: CommandCall): void {
@@ -122,42 +112,21 @@ function writeInfo(reply: Reply, command: Command | null): void {
   reply.array(10);
   reply.text(command.fullName);
   reply.integer(command.arity);
-  writeWords(reply, hasMovableKeys(command) ? [...flags, "movablekeys"] : flags);
-  const keys = SHARD_CHANNELS[command.fullName] ??
-    [command.firstKey, command.lastKey, command.keyStep];
-  for (const position of keys) reply.integer(position);
-  writeWords(reply, categoriesOf(command).map((category) => `@${category}`));
-  // Tips, which are for routing in a cluster.
-  reply.set(0);
-  writeKeySpecifications(reply, command);
+  writeWords(reply, command.hasMovableKeys ? [...flags, "movablekeys"] : flags);
+  // A cluster's clients route by shard channels, so Redis reports those as it does keys.
+  const shardChannels = command.channels?.kind === "shard"
+    ? [1, command.channels.use === "publish" ? 1 : -1, 1]
+    : null;
+  for (const position of shardChannels ?? [command.firstKey, command.lastKey, command.keyStep]) {
+    reply.integer(position);
+  }
+  writeWords(reply, command.categories.map((category) => `@${category}`));
+  reply.set(command.tips.length);
+  for (const tip of command.tips) reply.text(tip);
+  writeKeySpecs(reply, command);
   if (subcommands.length === 0) reply.set(0);
   else reply.array(subcommands.length);
   for (const subcommand of subcommands) writeInfo(reply, subcommand);
-}
-
-function writeWords(reply: Reply, words: readonly string[]): void {
-  reply.set(words.length);
-  for (const word of words) reply.simple(word);
-}
-
-function writeKeySpecifications(reply: Reply, command: Command): void {
-  const { firstKey, lastKey, keyStep, keyCountAt } = command;
-  const range = { lastkey: lastKey < 0 ? lastKey : lastKey - firstKey, keystep: keyStep, limit: 0 };
-  const at = (index: number): Fields => ({ type: "index", spec: { index } });
-  const searches: [begin: Fields, find: Fields][] = [];
-  if (firstKey > 0) searches.push([at(firstKey), { type: "range", spec: range }]);
-  if (keyCountAt > 0) searches.push([at(keyCountAt), COUNTED_KEYS]);
-  if (command.findKeys !== null) searches.push([UNKNOWN_KEYS, UNKNOWN_KEYS]);
-  reply.set(searches.length);
-  for (const [begin, find] of searches) {
-    reply.map(3);
-    reply.text("flags");
-    writeWords(reply, [command.writes ? "RW" : "RO"]);
-    reply.text("begin_search");
-    reply.fields(begin);
-    reply.text("find_keys");
-    reply.fields(find);
-  }
 }
 
 function docs(call: CommandCall): void {
@@ -171,22 +140,25 @@ function documentAll(commands: readonly Command[]): Fields {
   ]));
 }
 
-function getKeys(call: CommandCall): void {
+/** The keys of the request that follows the subcommand, each with its access if asked. */
+function getKeys(call: CommandCall, withAccess: boolean): void {
   const { args, count, table, reply } = call;
-  let command = table.find(args[2]);
-  if (command?.subcommands.length) command = command.subcommand(args[3]);
+  const request: Arguments = { count: count - 2, argAt: (index) => args[index + 2] };
+  const command = table.findRow(args.slice(2, 4), request.count);
   if (command === null) throw new CommandError("ERR Invalid command specified");
-  if (command.firstKey === 0 && !hasMovableKeys(command)) {
-    throw new CommandError("ERR The command has no key arguments");
-  }
-  if (!command.accepts(count - 2) || count - 2 > command.maxArguments) {
+  if (command.keySpecs.length === 0) throw new CommandError("ERR The command has no key arguments");
+  if (!command.accepts(request.count) || request.count > command.maxArguments) {
     throw new CommandError("ERR Invalid number of arguments specified for command");
   }
-  const isSound = call.locateDeclared(command, 2) && call.keyCount > 0;
-  if (!isSound && command.flags.includes("no_mandatory_keys")) return reply.array(0);
-  if (!isSound) {
+  let keyCount = 0;
+  if (!command.forEachKey(request, () => keyCount++) || keyCount === 0) {
+    if (command.flags.includes("no_mandatory_keys")) return reply.array(0);
     throw new CommandError("ERR Invalid arguments specified for command");
   }
-  reply.array(call.keyCount);
-  for (let index = 0; index < call.keyCount; index++) reply.bulk(call.keyAt(index).name);
+  reply.array(keyCount);
+  command.forEachKey(request, (position, access) => {
+    if (withAccess) reply.array(2);
+    reply.bulk(request.argAt(position));
+    if (withAccess) writeWords(reply, access.split(" "));
+  });
 }

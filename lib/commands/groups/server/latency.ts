@@ -1,6 +1,6 @@
 /** SLOWLOG and LATENCY. `dispatch/timing.ts` feeds them. */
 
-import type { Command, CommandGroup, Flag } from "../../rows/command.ts";
+import type { Command, CommandGroup, Flag } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote } from "../../errors.ts";
 import { HELP } from "../shared/help.ts";
@@ -22,6 +22,7 @@ export const LATENCY_COMMANDS: CommandGroup = {
           name: "get",
           arity: -2,
           flags: SLOWLOG_FLAGS,
+          tips: ["request_policy:all_nodes", "nondeterministic_output"],
           summary: "Gives the newest entries: 10, or as many as asked for, or all for -1",
           run: getSlowLog,
         },
@@ -29,6 +30,7 @@ export const LATENCY_COMMANDS: CommandGroup = {
           name: "len",
           arity: 2,
           flags: SLOWLOG_FLAGS,
+          tips: ["request_policy:all_nodes", "response_policy:agg_sum", "nondeterministic_output"],
           summary: "Counts the entries",
           run: ({ context, reply }) => reply.integer(context.serverStats.history.slowLog.length),
         },
@@ -36,6 +38,7 @@ export const LATENCY_COMMANDS: CommandGroup = {
           name: "reset",
           arity: 2,
           flags: SLOWLOG_FLAGS,
+          tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
           summary: "Removes every entry",
           run: resetSlowLog,
         },
@@ -52,6 +55,7 @@ export const LATENCY_COMMANDS: CommandGroup = {
           name: "latest",
           arity: 2,
           flags: LATENCY_FLAGS,
+          tips: ["nondeterministic_output", "request_policy:all_nodes", "response_policy:special"],
           summary: "Gives the last and the worst of each kind of event",
           run: latest,
         },
@@ -59,6 +63,7 @@ export const LATENCY_COMMANDS: CommandGroup = {
           name: "history",
           arity: 3,
           flags: LATENCY_FLAGS,
+          tips: ["nondeterministic_output", "request_policy:all_nodes", "response_policy:special"],
           summary: "Gives the times and durations of one kind of event",
           run: history,
         },
@@ -66,6 +71,7 @@ export const LATENCY_COMMANDS: CommandGroup = {
           name: "reset",
           arity: -2,
           flags: LATENCY_FLAGS,
+          tips: ["request_policy:all_nodes", "response_policy:agg_sum"],
           summary: "Forgets some kinds of event, or all",
           run: resetEvents,
         },
@@ -73,6 +79,7 @@ export const LATENCY_COMMANDS: CommandGroup = {
           name: "histogram",
           arity: -2,
           flags: LATENCY_FLAGS,
+          tips: ["nondeterministic_output", "request_policy:all_nodes", "response_policy:special"],
           summary: "Gives the spread of the times of some commands, or all",
           run: histogram,
         },

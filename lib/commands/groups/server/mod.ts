@@ -1,7 +1,7 @@
 /** Commands about the server. */
 
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, READ } from "../../rows/command.ts";
+import { type CommandGroup, keyAt, READ } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { info } from "../info/mod.ts";
 import { SHUTDOWN } from "./shutdown.ts";
@@ -14,6 +14,8 @@ export const SERVER_COMMANDS: CommandGroup = {
       name: "info",
       arity: -1,
       flags: ["loading", "stale"],
+      categories: ["dangerous"],
+      tips: ["nondeterministic_output", "request_policy:all_shards", "response_policy:special"],
       summary: "Reports the server's figures, by section",
       run: info,
     },
@@ -21,6 +23,7 @@ export const SERVER_COMMANDS: CommandGroup = {
       name: "time",
       arity: 1,
       flags: ["loading", "stale", "fast"],
+      tips: ["nondeterministic_output"],
       summary: "Gives the server's clock",
       run: time,
     },
@@ -34,7 +37,7 @@ export const SERVER_COMMANDS: CommandGroup = {
           name: "usage",
           arity: -3,
           flags: READ,
-          keys: [2, 2, 1],
+          keys: [keyAt(2, "RO")],
           summary: "Gives the bytes that a key counts against the budget",
           run: memoryUsage,
         },

@@ -1,7 +1,7 @@
 /** MONITOR. `dispatch/monitor_feed.ts` makes the lines. */
 
 import { SubscriptionKind } from "../../../messaging/mod.ts";
-import type { CommandGroup } from "../../rows/command.ts";
+import type { CommandGroup } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError } from "../../errors.ts";
 

@@ -2,7 +2,7 @@
 
 import { StoreError } from "../../../store/mod.ts";
 import type { LogControl } from "../../context/context.ts";
-import type { CommandGroup } from "../../rows/command.ts";
+import type { CommandGroup } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 
@@ -27,6 +27,8 @@ export const PERSISTENCE_COMMANDS: CommandGroup = {
       name: "lastsave",
       arity: 1,
       flags: ["loading", "stale", "fast"],
+      categories: ["admin", "dangerous"],
+      tips: ["nondeterministic_output"],
       summary: "Gives the time at which the last SAVE or compaction ended",
       run: lastSave,
     },

@@ -1,7 +1,7 @@
 /** SHUTDOWN, which stops the server as SIGTERM does. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import type { CommandSpec } from "../../rows/command.ts";
+import type { CommandSpec } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { BUSY, CommandError, SYNTAX_ERROR } from "../../errors.ts";
 

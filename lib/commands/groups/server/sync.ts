@@ -6,7 +6,7 @@ import { writeSnapshot } from "../../../rdb/mod.ts";
 import { giveWay } from "../../../base/timers.ts";
 import type { Context, RawSocket } from "../../context/context.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import type { CommandGroup } from "../../rows/command.ts";
+import type { CommandGroup } from "../../rows/mod.ts";
 
 /** A client that takes nothing for this long is dropped. */
 const STALL_LIMIT_MS = 60_000;

@@ -4,7 +4,7 @@ import { EventClass } from "../../../messaging/mod.ts";
 import { type Key, type ScratchSet, ValueType } from "../../../store/mod.ts";
 import { intersectionSize, setType as sets } from "../../../store/types/set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import type { Handler } from "../../rows/command.ts";
+import type { Handler } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { notifyStored, parseKeyCount } from "../shared/collection.ts";
 

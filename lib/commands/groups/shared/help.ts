@@ -1,6 +1,6 @@
 /** The HELP subcommand, which an unknown subcommand's error points to. */
 
-import type { CommandSpec } from "../../rows/command.ts";
+import type { CommandSpec } from "../../rows/mod.ts";
 
 export const HELP: CommandSpec = {
   name: "help",

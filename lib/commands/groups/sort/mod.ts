@@ -6,12 +6,15 @@ import { ValueType } from "../../../store/mod.ts";
 import { admitList, replaceList } from "../../../store/types/list/mod.ts";
 import { countReads } from "../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, GROW, ONE_KEY, READ } from "../../rows/command.ts";
+import { type CommandGroup, GROW, keyAt, optionKeys, READ } from "../../rows/mod.ts";
 import { notifyStored } from "../shared/collection.ts";
 import { ScratchList } from "../shared/scratch_list.ts";
 import { findTarget, mayNameKeys, parseSortOptions } from "./options.ts";
 import type { Pattern } from "./pattern.ts";
 import { select, type Selection } from "./select.ts";
+
+/** Which keys BY and GET read depends on the data, so they cannot be listed. */
+const PATTERN_KEYS = optionKeys("RO access", () => []);
 
 export const SORT_COMMANDS: CommandGroup = {
   group: "generic",
@@ -20,9 +23,9 @@ export const SORT_COMMANDS: CommandGroup = {
       name: "sort",
       arity: -2,
       flags: GROW,
-      keys: ONE_KEY,
-      findKeys: findTarget,
-      locksAllIf: mayNameKeys,
+      keys: [keyAt(1, "RO access"), PATTERN_KEYS, optionKeys("OW update", findTarget)],
+      categories: ["set", "sortedset", "list", "dangerous"],
+      locks: mayNameKeys,
       summary: "Sorts a list, set or sorted set, and stores the result if asked",
       run: sort,
     },
@@ -30,10 +33,9 @@ export const SORT_COMMANDS: CommandGroup = {
       name: "sort_ro",
       arity: -2,
       flags: READ,
-      keys: ONE_KEY,
-      // Redis counts the keys that patterns name as movable, although it cannot list them.
-      findKeys: () => [],
-      locksAllIf: mayNameKeys,
+      keys: [keyAt(1, "RO access"), PATTERN_KEYS],
+      categories: ["set", "sortedset", "list", "dangerous"],
+      locks: mayNameKeys,
       summary: "As SORT, but never stores",
       run: sort,
     },

@@ -2,6 +2,7 @@
 
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { type Arguments, isWordAt } from "../../rows/mod.ts";
 import { Pattern } from "./pattern.ts";
 
 /** Each is looked up for every element. */
@@ -21,12 +22,12 @@ export interface SortOptions {
 }
 
 /** The position of the key that STORE names, if any. The last one counts. */
-export function findTarget(call: CommandCall, skipped: number): number[] {
+export function findTarget(args: Arguments): number[] {
   let positions: number[] = [];
-  for (let index = skipped + 2; index + 1 < call.count; index++) {
-    if (call.is(index, "store")) positions = [++index];
-    else if (call.is(index, "limit")) index += 2;
-    else if (takesPattern(call, index)) index++;
+  for (let index = 2; index + 1 < args.count; index++) {
+    if (isWordAt(args, index, "store")) positions = [++index];
+    else if (isWordAt(args, index, "limit")) index += 2;
+    else if (takesPattern(args, index)) index++;
   }
   return positions;
 }
@@ -39,8 +40,8 @@ export function mayNameKeys(call: CommandCall): boolean {
   return false;
 }
 
-function takesPattern(call: CommandCall, index: number): boolean {
-  return call.is(index, "by") || call.is(index, "get");
+function takesPattern(args: Arguments, index: number): boolean {
+  return isWordAt(args, index, "by") || isWordAt(args, index, "get");
 }
 
 export function parseSortOptions(call: CommandCall): SortOptions {

@@ -19,7 +19,7 @@ import {
   union,
 } from "../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import type { Handler } from "../../rows/command.ts";
+import type { Handler } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { notifyStored } from "../shared/collection.ts";
 import { openMembers, shapeFor } from "./reply.ts";

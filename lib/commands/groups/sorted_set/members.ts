@@ -12,7 +12,8 @@ import {
   scoreOf,
 } from "../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import type { Handler } from "../../rows/command.ts";
+import { CommandError, SYNTAX_ERROR, wrongArity } from "../../errors.ts";
+import type { Handler } from "../../rows/mod.ts";
 import { formatDouble } from "../../values/doubles.ts";
 import type { Reply } from "../../values/reply.ts";
 import {
@@ -42,10 +43,16 @@ export function zmscore({ key, args, count, reply }: CommandCall): void {
 
 /** ZRANK, or ZREVRANK. */
 export function rank(reversed: boolean): Handler {
-  return ({ key, args, reply }) => {
+  return (call) => {
+    const { key, args, count, reply } = call;
+    if (count > 4) throw wrongArity(call.command.name);
+    const withScore = count === 4;
+    if (withScore && !call.is(3, "withscore")) throw new CommandError(SYNTAX_ERROR);
     const below = key.read(ValueType.SortedSet) ? rankOf(key, args[2]) : -1;
-    if (below < 0) reply.null();
-    else reply.integer(reversed ? memberCount(key) - 1 - below : below);
+    if (below < 0) return withScore ? reply.nullArray() : reply.null();
+    if (withScore) reply.array(2);
+    reply.integer(reversed ? memberCount(key) - 1 - below : below);
+    if (withScore) reply.double(scoreOf(key, args[2]));
   };
 }
 

@@ -8,7 +8,13 @@ import {
   type ScoreVisitor,
   visitRanks,
 } from "../../../store/types/sorted_set/mod.ts";
-import type { CommandGroup, CommandSpec, Handler } from "../../rows/command.ts";
+import {
+  type CommandGroup,
+  type CommandSpec,
+  countedKeys,
+  type Handler,
+  keysFrom,
+} from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { awaitKey } from "../shared/blocking.ts";
@@ -35,7 +41,7 @@ export const BLOCKING_SORTED_SET_COMMANDS: CommandGroup = {
       name: "bzmpop",
       arity: -5,
       flags: ["write", "blocking"],
-      keyCountAt: 2,
+      keys: [countedKeys(2, "RW access delete")],
       summary: "As ZMPOP, waiting for a member",
       run: bzmpop,
     },
@@ -79,8 +85,8 @@ function blockingPop(name: string, highest: boolean, summary: string): CommandSp
   return {
     name,
     arity: -3,
-    flags: ["write", "noscript", "blocking", "fast"],
-    keys: [1, -2, 1],
+    flags: ["write", "blocking", "fast"],
+    keys: [keysFrom(1, "RW access delete", { last: -2 })],
     summary,
     run,
   };

@@ -4,7 +4,7 @@ import { EventClass } from "../../../messaging/mod.ts";
 import { type Key, ValueType } from "../../../store/mod.ts";
 import { removeRanks, ScratchScores, visitRanks } from "../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import type { Handler } from "../../rows/command.ts";
+import type { Handler } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { notifyStored, replyWithRemoved } from "../shared/collection.ts";
 import { byLex, byRank, byScore, narrow, type RangeReader, type Span } from "./bounds.ts";

@@ -3,6 +3,7 @@
 import { EMPTY, type Slice } from "../../../memory/bytes.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { type Arguments, isWordAt, type KeySpec, optionKeys } from "../../rows/mod.ts";
 import { readTimeoutMs } from "../shared/timeout.ts";
 
 export class ReadOptions {
@@ -51,14 +52,19 @@ export class ReadOptions {
   }
 }
 
+/** The streams that are read. STREAMS comes at `from` or later. */
+export function streamsFrom(from: number): KeySpec {
+  return optionKeys("RO access", findStreamKeys, { word: "streams", from, takes: "half" });
+}
+
 /** The keys are the first half of what follows STREAMS. A request that is wrong has none. */
-export function findStreamKeys(call: CommandCall, skipped: number): number[] {
+function findStreamKeys(args: Arguments): number[] {
   const positions: number[] = [];
-  let at = skipped + 1;
-  while (at < call.count && !call.is(at, "streams")) {
-    at += call.is(at, "group") ? 3 : call.is(at, "noack") ? 1 : 2;
+  let at = 1;
+  while (at < args.count && !isWordAt(args, at, "streams")) {
+    at += isWordAt(args, at, "group") ? 3 : isWordAt(args, at, "noack") ? 1 : 2;
   }
-  const following = call.count - at - 1;
+  const following = args.count - at - 1;
   if (following % 2 !== 0) return positions;
   for (let index = 1; index <= following / 2; index++) positions.push(at + index);
   return positions;

@@ -6,7 +6,7 @@ import { type Key, ValueType } from "../../../store/mod.ts";
 import { setString } from "../../../store/types/string/mod.ts";
 import { decimal } from "../../../buffers/numbers.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, GROW_FAST, ONE_KEY } from "../../rows/command.ts";
+import { type CommandGroup, GROW_FAST, keyAt } from "../../rows/mod.ts";
 import { CommandError, NOT_A_FLOAT, NOT_AN_INTEGER } from "../../errors.ts";
 import { addInt64, MIN_INT64, parseInt64 } from "../../values/integers.ts";
 import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../../values/long_double.ts";
@@ -18,7 +18,7 @@ export const COUNTER_COMMANDS: CommandGroup = {
       name: "incr",
       arity: 2,
       flags: GROW_FAST,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW access update")],
       summary: "Adds 1 to an integer",
       run: (call) => add(call, 1),
     },
@@ -26,7 +26,7 @@ export const COUNTER_COMMANDS: CommandGroup = {
       name: "decr",
       arity: 2,
       flags: GROW_FAST,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW access update")],
       summary: "Takes 1 from an integer",
       run: (call) => add(call, -1),
     },
@@ -34,7 +34,7 @@ export const COUNTER_COMMANDS: CommandGroup = {
       name: "incrby",
       arity: 3,
       flags: GROW_FAST,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW access update")],
       summary: "Adds to an integer",
       run: (call) => add(call, call.int64(2)),
     },
@@ -42,7 +42,7 @@ export const COUNTER_COMMANDS: CommandGroup = {
       name: "decrby",
       arity: 3,
       flags: GROW_FAST,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW access update")],
       summary: "Takes from an integer",
       run: subtract,
     },
@@ -50,7 +50,7 @@ export const COUNTER_COMMANDS: CommandGroup = {
       name: "incrbyfloat",
       arity: 3,
       flags: GROW_FAST,
-      keys: ONE_KEY,
+      keys: [keyAt(1, "RW access update")],
       summary: "Adds to a number that may have a fraction",
       run: addFloat,
     },

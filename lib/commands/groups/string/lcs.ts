@@ -4,7 +4,7 @@ import { EMPTY, Slice } from "../../../memory/bytes.ts";
 import { type Key, ValueType } from "../../../store/mod.ts";
 import { countReads } from "../../../store/types/sorted_set/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, READ, TWO_KEYS } from "../../rows/command.ts";
+import { type CommandGroup, keysFrom, READ } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 
 /** The work is the product of the two lengths. This is as far as Redis goes by default. */
@@ -16,7 +16,7 @@ export const LCS_COMMANDS: CommandGroup = {
     name: "lcs",
     arity: -3,
     flags: READ,
-    keys: TWO_KEYS,
+    keys: [keysFrom(1, "RO access", { last: 2 })],
     slow: true,
     summary: "Finds the longest common subsequence of two strings",
     run: lcs,

@@ -10,6 +10,7 @@ import {
   UNIX_MILLISECONDS,
   UNIX_SECONDS,
 } from "../shared/deadline.ts";
+import { type Arguments, isWordAt, type KeyAccess } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 
 /** One instance serves every command, so that SET with a TTL allocates nothing. */
@@ -51,6 +52,14 @@ export class StringOptions {
     if (this.expiry !== null && this.expiry !== expiry) throw new CommandError(SYNTAX_ERROR);
     this.expiry = expiry;
   }
+}
+
+/** SET reads the old value only if asked for it. */
+export function accessOfSet(args: Arguments): KeyAccess {
+  for (let index = 3; index < args.count; index++) {
+    if (isWordAt(args, index, "get")) return "RW access update";
+  }
+  return "OW update";
 }
 
 function timeUnitAt(call: CommandCall, index: number): TimeUnit | null {
