@@ -28,11 +28,6 @@ function rank(name: string, known: readonly string[]): { candidate: string; edit
     .sort((first, second) => first.edits - second.edits);
 }
 
-/** The key that is most like `name`, however little that is. */
-export function closestName(name: string): string {
-  return rank(name, KEYS)[0].candidate;
-}
-
 /** The known name that `name` is a slip of the finger from, or a shortening of. */
 export function nearestName(name: string, known: readonly string[] = KEYS): string | undefined {
   const typed = letters(name);

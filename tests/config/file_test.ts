@@ -13,8 +13,6 @@ const SAVED_AS = {
   "UTF-8 with a byte-order mark": `\ufeff${CLEAN}`,
   "UTF-16LE": utf16(`\ufeff${CLEAN}`),
   "UTF-16BE": utf16(`\ufeff${CLEAN}`).swap16(),
-  "UTF-16LE with no mark": utf16(CLEAN),
-  "UTF-16BE with no mark": utf16(CLEAN).swap16(),
   "a legacy code page in a comment": Buffer.from(CLEAN, "latin1"),
   "CRLF": CLEAN.replaceAll("\n", "\r\n"),
   "CR": CLEAN.replaceAll("\n", "\r"),
@@ -97,6 +95,8 @@ test("a file that is missing, a directory, binary or huge is refused", () => {
   const named = (path) => refusal(() => loadInvocation(["-config", path], {}));
   assert.match(named("no/such.conf"), /cannot read the config file "no\/such.conf": No such file/);
   assert.match(named(import.meta.dirname), /directory/);
-  assert.match(refusal(() => load({ file: "shards\0= 1" })), /not UTF-8 or UTF-16/);
+  for (const file of ["shards\0= 1", utf16(CLEAN), utf16(CLEAN).swap16()]) {
+    assert.match(refusal(() => load({ file })), /zero bytes; save it as UTF-8/);
+  }
   assert.match(refusal(() => load({ file: "#".repeat(2 ** 20 + 1) })), /larger than/);
 });

@@ -41,17 +41,14 @@ test("a rewrite touches only the lines of what has changed, and keeps their comm
   );
 });
 
-test("a rewrite keeps the file's encoding, and bytes that are no text", () => {
-  const encodings = [
-    (text) => Buffer.from(text, "latin1"),
-    (text) => Buffer.from(`\ufeff${text}`),
-    (text) => Buffer.from(`\ufeff${text}`, "utf16le"),
-    (text) => Buffer.from(text, "utf16le").swap16(),
-  ];
-  for (const encode of encodings) {
-    const saved = rewritten(OWN, encode("idle-timeout = 1s\n# Größe\n"), { timeout: "2" });
-    assert.deepEqual(saved, encode("idle-timeout = 2s\n# Größe\n"));
+test("a rewrite saves UTF-8, and refuses a file whose bytes it would damage", () => {
+  const text = "idle-timeout = 1s\n# Größe\n";
+  for (const encoding of ["utf8", "utf16le"]) {
+    const saved = rewritten(OWN, Buffer.from(`\ufeff${text}`, encoding), { timeout: "2" });
+    assert.equal(saved.toString(), text.replace("1s", "2s"));
   }
+  const legacy = Buffer.from(text, "latin1");
+  assert.throws(() => rewritten(OWN, legacy, { timeout: "2" }), /line 2 is not UTF-8/);
 });
 
 test("a rewrite keeps Redis's dialect, and uses our key only for what Redis cannot say", () => {

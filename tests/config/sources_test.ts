@@ -72,7 +72,7 @@ test("LOG_LEVEL and LOG_FORMAT yield to their MINIKV_ forms", () => {
   assert.deepEqual([logLevel, logFormat], ["error", "json"]);
 });
 
-test("the variables of Kubernetes and blank ones are ignored, and a typo is warned of", () => {
+test("the variables of Kubernetes and of Docker's links are ignored, and so are blank numbers", () => {
   const env = {
     MINIKV_PORT: "tcp://10.0.0.1:11211",
     MINIKV_PORT_11211_TCP_ADDR: "10.0.0.1",
@@ -81,30 +81,40 @@ test("the variables of Kubernetes and blank ones are ignored, and a typo is warn
     MINIKV_SERVICE_HOST: "10.0.0.1",
     SERVER_PORT: "tcp://10.0.0.2:80",
     MINIKV_THREADS: "",
-    MINIKV_SHARD: "4",
+    MINIKV_NAME: "/replica/minikv",
+    MINIKV_ENV_DENO_DIR: "/tmp/deno",
+    MINIKV_REPLICA_OF: "",
   };
   assert.deepEqual(load({ env }), load({}));
-  assert.deepEqual(loadInvocation([], env).warnings, [
-    "MINIKV_SHARD is not a setting, and is ignored; did you mean MINIKV_SHARDS?",
-  ]);
 });
 
-test("every unknown MINIKV_ variable gets a warning with the nearest key, and not its value", () => {
-  const meant = {
-    MINIKV_PASSWORD: "AUTH_TOKEN",
-    MINIKV_REQUIREPASS: "AUTH_TOKEN",
-    MINIKV_PASSWORD_FILE: "AUTH_TOKEN_FILE",
-    MINIKV_MAXMEMORY_POLICY: "EVICTION_POLICY",
-    MINIKV_PORT: "ADDR",
-    minikv_shards: "SHARDS",
-    MINIKV_TLS_CERT_2: "TLS_CERT",
-    MINIKV_NUMBER_OF_THREADS: "THREADS",
+test("an unknown MINIKV_ variable stops the start, and its value is not repeated", () => {
+  const advice = {
+    MINIKV_PASSWORD: /--help lists the keys.*MINIKV_AUTH_TOKEN/,
+    MINIKV_PERSIST: /--help lists the keys/,
+    MINIKV_REQUIREPASS: /did you mean MINIKV_AUTH_TOKEN\?/,
+    MINIKV_SHARD: /did you mean MINIKV_SHARDS\?/,
+    minikv_shards: /did you mean MINIKV_SHARDS\?/,
   };
-  for (const [name, key] of Object.entries(meant)) {
-    assert.deepEqual(loadInvocation([], { [name]: "hunter" }).warnings, [
-      `${name} is not a setting, and is ignored; did you mean MINIKV_${key}?`,
-    ]);
+  for (const [name, expected] of Object.entries(advice)) {
+    const message = refusal(() => load({ env: { [name]: "hunter" } }));
+    assert.ok(message.startsWith(`${name} is not a setting; `) && !message.includes("hunter"));
+    assert.match(message, expected);
   }
+});
+
+test("an empty variable turns a listener off, but never a password, a file or a role", () => {
+  assert.equal(load({ env: { MINIKV_OPS_ADDR: "" } }).opsAddr, null);
+  for (
+    const [name, file] of [
+      ["MINIKV_AUTH_TOKEN", "auth-token = a"],
+      ["MINIKV_AUTH_TOKEN", ""],
+      ["MINIKV_AUTH_TOKEN_FILE", ""],
+      ["MINIKV_WAL_PATH", "wal-path = a"],
+      ["MINIKV_TLS_CLIENT_CA", ""],
+      ["MINIKV_REPLICA_OF", "replica-of = a:1"],
+    ]
+  ) assert.match(refusal(() => load({ file, env: { [name]: "" } })), RegExp(`^${name} is empty`));
 });
 
 test("another program's LOG_LEVEL or LOG_FORMAT does not stop the start", () => {

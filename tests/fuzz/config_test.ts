@@ -38,7 +38,6 @@ const soup = fc.array(piece, { maxLength: 8 }).map((pieces) => pieces.join(""));
 const encoding = oneOf(
   (text) => Buffer.from(text),
   (text) => Buffer.from(`\ufeff${text}`),
-  (text) => Buffer.from(text, "utf16le"),
   (text) => Buffer.from(`\ufeff${text}`, "utf16le"),
   (text) => Buffer.from(`\ufeff${text}`, "utf16le").swap16(),
 );

@@ -1,4 +1,5 @@
-/** Reads a small text file in whichever Unicode encoding an editor or shell saved it. */
+/** Reads a small text file: UTF-8, unless a byte-order mark says that it is UTF-16. */
+import { legacyHookDecode } from "npm:@exodus/bytes@1.16.0/encoding-lite.js";
 import { messageOf, quotePath, StartError } from "../../base/errors.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
@@ -11,11 +12,6 @@ const LINE_BREAK = /\r\n|[\n\r\u0085\u2028\u2029]/;
  */
 export function readTextFile(path: string, what: string): string {
   return naming(`${what} ${quotePath(path)}`, () => decodeText(readWhole(path)));
-}
-
-/** As `readTextFile`, without decoding. */
-export function readFileBytes(path: string, what: string): Uint8Array {
-  return naming(`${what} ${quotePath(path)}`, () => readWhole(path));
 }
 
 export function readStandardInput(): string {
@@ -42,21 +38,13 @@ function naming<Result>(source: string, read: () => Result): Result {
 }
 
 /**
- * Decodes UTF-8 or UTF-16, with or without a byte-order mark. Bad bytes become U+FFFD, which no
- * value accepts, so a legacy code page does no harm in a comment and is refused anywhere else.
+ * Bad bytes become U+FFFD, which no value accepts, so a legacy code page does no harm in a comment
+ * and is refused anywhere else.
  */
 export function decodeText(bytes: Uint8Array): string {
-  const text = new TextDecoder(detectEncoding(bytes)).decode(bytes);
-  if (text.includes("\0")) throw new StartError("it is not UTF-8 or UTF-16 text; save it as UTF-8");
+  const text = legacyHookDecode(bytes);
+  if (text.includes("\0")) throw new StartError("it holds zero bytes; save it as UTF-8 text");
   return text;
-}
-
-export function detectEncoding([first, second]: Uint8Array): string {
-  if (first === 0xff && second === 0xfe) return "utf-16le";
-  if (first === 0xfe && second === 0xff) return "utf-16be";
-  // With no mark, the first character is ASCII, so the place of its zero byte gives the order.
-  if (first === 0) return "utf-16be";
-  return second === 0 ? "utf-16le" : "utf-8";
 }
 
 function readWhole(path: string): Uint8Array {
