@@ -21,6 +21,7 @@ export { encodingName } from "./keyspace/encoding.ts";
 export { flushDatabase, swapDatabases } from "./keyspace/flush.ts";
 export { randomKey, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";
 export { copyKey, moveKey } from "./keyspace/copy.ts";
+export { register } from "./keyspace/register.ts";
 export { sweepMemory, sweepShard } from "./keyspace/sweep.ts";
 export { changedSince, sight } from "./keyspace/watch.ts";
 export { Store } from "./open.ts";

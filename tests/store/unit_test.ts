@@ -67,8 +67,8 @@ test("a follower hides expired keys, removes nothing, and takes writes only from
   assert.deepEqual([get(store, "k"), sweepShard(store, 0, 9), get(applier, "k")], [null, 0, "v"]);
   assert.equal(withAllLocked(store, () => randomKey(store, 0)), null);
   for (const name of ["a", "b"]) set(applier, name, "v".repeat(600));
-  assert.throws(() => set(applier, "c", "v"), /primary's data does not fit/);
-  assert.equal(statsOf(store.shards).items, 3);
+  set(applier, "c", "v");
+  assert.equal(statsOf(store.shards).items, 4);
   verifyStore(store);
 
   // A promotion in the middle of a command must not store the hidden key twice.
@@ -79,6 +79,28 @@ test("a follower hides expired keys, removes nothing, and takes writes only from
   });
   assert.equal(withAllLocked(store, () => store.evictToBudget()), true);
   assert.deepEqual([get(store, "k"), get(store, "a"), get(store, "b").length], [null, null, 600]);
+});
+
+test("a full store takes the writes of an exempt command or unit, and only those", () => {
+  const { store } = createTestStore({ maxMemoryBytes: 300, evictionPolicy: "noeviction" });
+  const refusal = { refusal: "out-of-memory" };
+  const overfill = (key) => setString(key, bytes("v".repeat(400)));
+  withKey(store, "a", (key) => {
+    store.exemptFromBudget("command");
+    store.settle();
+    assert.throws(() => overfill(key), refusal);
+    store.exemptFromBudget("command");
+    overfill(key);
+  });
+  withKey(store, "b", (key) => {
+    store.exemptFromBudget("unit");
+    store.exemptFromBudget("command");
+    store.settle();
+    overfill(key);
+  });
+  assert.throws(() => set(store, "c", "v"), refusal);
+  assert.equal(statsOf(store.shards).items, 2);
+  verifyStore(store);
 });
 
 test("a primary that lacks replicas refuses writes, and versions pass a floor", () => {

@@ -254,17 +254,13 @@ test("a snapshot from elsewhere is kept, and sent on, only once it is whole", as
 
 for (const limit of [{ "max-memory-bytes": 300_000 }, { "max-value-bytes": 1000 }]) {
   const [setting] = Object.keys(limit);
-  test(`a replica whose ${setting} is too low says so, and never resumes from there`, async () => {
+  test(`a replica whose ${setting} is lower holds all that its primary does`, async () => {
     await using primary = await openRig(null);
     await using replica = await openRig(null, { "max-value-bytes": 20_000, ...limit });
     const link = await follow(primary, replica);
     await fill(primary, 100, 10_000);
-    const expected = { reason: "does-not-fit", message: new RegExp(setting) };
-    await assert.rejects(link.catchUp(), expected);
-    link.close();
-    const next = new Link(primary, replica);
-    assert.equal(next.sender.resumes, false);
-    await assert.rejects(next.catchUp(), expected);
+    await link.catchUp();
+    assert.deepEqual(replica.dump(), primary.dump());
   });
 }
 

@@ -34,6 +34,8 @@ export interface Journal {
   flush(database: number): void;
   /** Database 0 is to be emptied at this time, or `NEVER`. Every shard is locked. */
   scheduleFlush(deadline: number): void;
+  /** An entry of the registry was set or, with null, removed. Every shard is locked. */
+  register?(name: string, value: Uint8Array | null): void;
   /** Ends a unit: everything since the last commit stands or falls together. May be empty. */
   commit(): void;
 }

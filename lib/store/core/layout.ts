@@ -5,6 +5,7 @@ import { MAX_ARENA_BYTES } from "../../memory/arena.ts";
 import { MAX_EXTENT_BYTES } from "../../memory/extents.ts";
 import { HASH_SECRET_BYTES } from "../../memory/hash.ts";
 import { Pool, type PoolMemory } from "../../memory/pool.ts";
+import { Registry } from "../../memory/registry.ts";
 import { SEQUENCE_BYTES } from "../../memory/sequence.ts";
 import type { EvictionPolicy } from "./budget/budget.ts";
 import { RECENT_CREATIONS_BYTES } from "./recent_creations.ts";
@@ -26,6 +27,8 @@ export interface StoreOptions extends StoreLimits {
   readonly secret?: Uint8Array;
   /** One lock for all shards: faster when a single thread does nearly all the work. */
   readonly singleLock?: boolean;
+  /** Reserves memory as if for a budget of this size, if that is more than `maxMemoryBytes`. */
+  readonly roomForBytes?: number;
 }
 
 /** Everything a thread needs to open the store; it survives `postMessage`. */
@@ -37,6 +40,7 @@ export interface StoreMemory {
   readonly ceilingBytes: number;
   /** Laid out as `Control` says. */
   readonly control: SharedArrayBuffer;
+  readonly registry: SharedArrayBuffer;
   /** One, unless the budget is too large for that. Shards are dealt out to them in turn. */
   readonly pools: readonly PoolMemory[];
 }
@@ -91,6 +95,7 @@ const WORST_ITEM_OVERHEAD_BYTES = 140;
  * code again for ever. A pool fills from its start, so this much of the budget stays short of that.
  */
 const FAST_POOL_BUDGET_BYTES = 6 * 2 ** 30;
+const REGISTRY_BYTES = 16 * 2 ** 20;
 const POOL_BASE_BYTES = 8 * 2 ** 20;
 /** A shard has an extent or two partly used, so its even share of the budget is many extents. */
 const EXTENTS_PER_SHARD = 16;
@@ -100,8 +105,9 @@ export function reserveMemory(options: StoreOptions): StoreMemory {
   const { shards, maxMemoryBytes, maxValueBytes, itemOverheadBytes, maxKeys } = options;
   // With a small `item-overhead-bytes`, tiny items take many times what they count for.
   const bloat = Math.max(WORST_ITEM_OVERHEAD_BYTES / (itemOverheadBytes + 3) / WANTED_BUDGETS, 1);
-  const wantedCeiling = Math.max(maxMemoryBytes * CEILING_BUDGETS, MIN_CEILING_BYTES);
-  const pools = reservePools(options, wantedCeiling * WANTED_BUDGETS * bloat);
+  const roomBytes = Math.max(maxMemoryBytes, options.roomForBytes ?? 0);
+  const wantedCeiling = Math.max(roomBytes * CEILING_BUDGETS, MIN_CEILING_BYTES);
+  const pools = reservePools(shards, roomBytes, wantedCeiling * WANTED_BUDGETS * bloat);
   const reservedBytes = pools.reduce((sum, pool) => sum + pool.buffer.byteLength, 0);
   const ceilingBytes = Math.min(wantedCeiling, Math.floor(reservedBytes / LEAST_BUDGETS));
   return {
@@ -110,12 +116,13 @@ export function reserveMemory(options: StoreOptions): StoreMemory {
     singleLock: options.singleLock ?? false,
     ceilingBytes: Math.max(ceilingBytes, maxMemoryBytes),
     control: new SharedArrayBuffer(creationsOffset(shards, shards)),
+    registry: Registry.reserve(REGISTRY_BYTES),
     pools,
   };
 }
 
 /** The fewest pools that will do, each as large as is wanted or as the system allows. */
-function reservePools({ shards, maxMemoryBytes }: StoreLimits, wantedBytes: number): PoolMemory[] {
+function reservePools(shards: number, maxMemoryBytes: number, wantedBytes: number): PoolMemory[] {
   const evenExtentBytes = 2 ** Math.floor(Math.log2(maxMemoryBytes / shards / EXTENTS_PER_SHARD));
   const extentBytes = Math.min(Math.max(evenExtentBytes, MIN_EXTENT_BYTES), MAX_EXTENT_BYTES);
   for (let heaps = shards;; heaps = Math.ceil(heaps / 2)) {

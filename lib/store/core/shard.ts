@@ -332,8 +332,10 @@ export class Shard {
     return bytes;
   }
 
-  #refuseValue(lengthBytes: number): never {
-    const limit = this.store.limits.maxValueBytes;
+  #refuseValue(lengthBytes: number): void {
+    const { limits: { maxValueBytes: limit }, isApplier, role } = this.store;
+    // The primary has admitted the value, and a replica holds what its primary holds.
+    if (isApplier && role.isFollower) return;
     this.refuse(
       "value-too-large",
       `value of ${lengthBytes} bytes is over max-value-bytes (${limit})`,

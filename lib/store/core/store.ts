@@ -11,6 +11,7 @@
 import { Hasher } from "../../memory/hash.ts";
 import { invariant } from "../../memory/invariant.ts";
 import { Pool } from "../../memory/pool.ts";
+import { Registry } from "../../memory/registry.ts";
 import { Sequence } from "../../memory/sequence.ts";
 import type { Chance } from "../../memory/table.ts";
 import type { Prefetcher } from "../prefetch/prefetch.ts";
@@ -43,6 +44,8 @@ export abstract class StoreCore {
   /** The source of CAS versions. */
   declare readonly versions: Sequence;
   declare readonly budget: Budget;
+  /** The data that is not in keys. Write to it with `register`. */
+  declare readonly registry: Registry;
   // These six are for `store/` alone.
   declare readonly controlWords: Uint32Array;
   declare readonly pools: readonly Pool[];
@@ -86,6 +89,7 @@ export abstract class StoreCore {
     this.hasher = new Hasher(memory.secret);
     this.versions = new Sequence(control, Control.Versions, singleLock);
     this.budget = new Budget(control, Control.Budget, memory.ceilingBytes, singleLock);
+    this.registry = new Registry(memory.registry);
     this.controlWords = new Uint32Array(control);
     this.pools = memory.pools.map((pool) => new Pool(pool));
     this.databases = new Databases(control, Control.Databases);
@@ -221,9 +225,17 @@ export abstract class StoreCore {
     invariant(this.shards.every((shard) => shard.locked), "every shard is locked");
   }
 
+  /**
+   * Has a full store take writes that it would refuse, and go over its limits: those of the command that
+   * is about to run, until the next `settle`, or all those of the unit. Call it with the shards locked.
+   */
+  exemptFromBudget(scope: "command" | "unit"): void {
+    this.admission.exempt(scope);
+  }
+
   /** Evicts what the last command displaced. A transaction calls this between its commands. */
   settle(): void {
-    if (!this.hasChanged) return;
+    if (!this.hasChanged) return void this.admission.endCommand();
     let addedBytes = 0;
     for (let shard = this.#lastChanged; shard !== null; shard = shard.changedBefore) {
       addedBytes += shard.takeUnchargedBytes();
@@ -366,11 +378,8 @@ export abstract class StoreCore {
 
   #endUnit(): void {
     this.locks.releaseAll();
-    this.#writing =
-      this.#hasTouchedKeys =
-      this.#hasHiddenKey =
-      this.admission.isUnderWay =
-        false;
+    this.#writing = this.#hasTouchedKeys = this.#hasHiddenKey = false;
+    this.admission.endUnit();
   }
 
   #flushIsDue(): boolean {

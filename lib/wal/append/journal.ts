@@ -37,7 +37,10 @@ export class LogJournal implements Journal {
   }
 
   refusal(): string | null {
-    if (!this.#writer.hasFile || this.takesEveryWrite) return null;
+    // A replica that has begun to load a copy must finish, even if its disk fills.
+    if (!this.#writer.hasFile || this.takesEveryWrite || this.#writer.state.isIncomplete) {
+      return null;
+    }
     const refusal = this.#writer.state.refusal();
     if (refusal === null) this.tookWrite = true;
     return refusal;
@@ -78,6 +81,10 @@ export class LogJournal implements Journal {
 
   scheduleFlush(deadline: number): void {
     if (this.isWanted) this.#encoder.scheduleFlush(deadline);
+  }
+
+  register(name: string, value: Uint8Array | null): void {
+    if (this.isWanted) this.#encoder.register(name, value);
   }
 
   /** Notes whether the store holds only part of a primary's snapshot. Every shard must be locked. */

@@ -100,6 +100,7 @@ export class SplicedCopy {
     const keys = this.#keys;
     yield* this.#step(0, () => {
       this.#encoder.scheduleFlush(this.#store.flushAt);
+      for (const [name, value] of this.#store.registry.list()) this.#encoder.register(name, value);
       if (this.options.writer.state.isIncomplete) this.#encoder.incomplete(true);
     });
     for (let shard = keys.nextShard(); shard !== null; shard = keys.nextShard()) {

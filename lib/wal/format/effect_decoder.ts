@@ -9,9 +9,8 @@ import {
   NEVER,
   ValueType,
 } from "../../store/mod.ts";
-import { Effect, EVERY_DATABASE, hasKey, KIND_MASK, Modifier } from "./effects.ts";
+import { Effect, EVERY_DATABASE, hasKey, isKind, KIND_MASK, Modifier } from "./effects.ts";
 
-const KNOWN_TAG_BITS = KIND_MASK | Modifier.Creates | Modifier.SameKey | Modifier.Attributes;
 const MAX_COUNT_BYTES = 5;
 const LAST_TYPE = Math.max(...Object.values(ValueType));
 
@@ -37,6 +36,9 @@ export class EffectDecoder {
   /** The key that a move leads to. */
   targetDatabase = 0;
   readonly targetName = new Slice();
+  /** The name of an entry of the registry, which gets `value` unless it is removed. */
+  readonly entryName = new Slice();
+  removesEntry = false;
 
   #region = this.name.region;
   #at = 0;
@@ -55,7 +57,7 @@ export class EffectDecoder {
     if (this.#at === this.#end) return false;
     const tag = this.#byte();
     const kind = this.kind = tag & KIND_MASK;
-    expect(kind >= Effect.Put && kind <= Effect.Incomplete && tag <= KNOWN_TAG_BITS, "tag");
+    expect(isKind(kind), "tag");
     this.creates = (tag & Modifier.Creates) !== 0;
     this.namesKey = hasKey(kind) && (tag & Modifier.SameKey) === 0;
     if (this.namesKey) {
@@ -74,6 +76,7 @@ export class EffectDecoder {
     else if (kind === Effect.Move) this.targetDatabase = this.#key(this.targetName);
     else if (kind === Effect.Swap) [this.first, this.second] = [this.#database(), this.#database()];
     else if (kind === Effect.Incomplete) this.first = this.#byte();
+    else if (kind === Effect.Register) this.#register();
     return true;
   }
 
@@ -124,6 +127,13 @@ export class EffectDecoder {
   #annotate(): void {
     this.#deadline();
     this.marks = this.#byte();
+  }
+
+  #register(): void {
+    const [nameBytes, valueBytesPlusOne] = [this.#count(), this.#count()];
+    this.removesEntry = valueBytesPlusOne === 0;
+    this.#bytes(this.entryName, nameBytes);
+    this.#bytes(this.value, Math.max(valueBytesPlusOne - 1, 0));
   }
 
   #flush(): void {

@@ -1,6 +1,6 @@
 /** Turns changes into the bytes that effects.ts lays out, in a buffer of fixed size. */
 
-import { EMPTY, Region, sameBytes, type Slice } from "../../memory/bytes.ts";
+import { EMPTY, Region, sameBytes, Slice } from "../../memory/bytes.ts";
 import {
   ALL_DATABASES,
   type Edit,
@@ -129,6 +129,14 @@ export class EffectEncoder {
     this.#byte(Effect.ScheduleFlush);
     this.#float(deadline);
     this.#finish(EMPTY, EMPTY);
+  }
+
+  register(name: string, value: Uint8Array | null): void {
+    const nameBytes = Slice.of(new TextEncoder().encode(name));
+    this.#byte(Effect.Register);
+    this.#count(nameBytes.length);
+    this.#count(value === null ? 0 : value.length + 1);
+    this.#finish(nameBytes, value === null ? EMPTY : Slice.of(value));
   }
 
   /** Clears, and returns a record of what was staged. Write it at once. */

@@ -14,6 +14,7 @@
  *   Piece          as an edit, without the key
  *   EndPieces      nothing
  *   Incomplete     1 or 0, as u8
+ *   Register       name's length, value's length plus one or 0 to remove it, name, value
  *
  * A key is its database (u8), length and bytes. Lengths and offsets are LEB128. A number is LEB128
  * too: a small whole number plus one, or else 0 and then a float64.
@@ -29,17 +30,20 @@ export const Effect = {
   ScheduleFlush: 7,
   Move: 8,
   Swap: 9,
-  /** Until `EndPieces`, this key is built by `Piece` effects alone: see copy/pieces.ts. */
+  /** Until `EndPieces`, this key is built by `Piece` effects alone: see copy/key_copier.ts. */
   BeginPieces: 10,
   Piece: 11,
   EndPieces: 12,
   /** A replica's log holds only part of its primary's data from a 1 until a 0. */
   Incomplete: 13,
+  /** An entry of the store's registry. */
+  Register: 14,
 } as const;
 
-export const KIND_MASK = 0x0f;
+/** The modifiers lie in the middle of a tag, so the kinds after 15 are 0x80 to 0x8f. */
+export const KIND_MASK = 0x8f;
 
-const KINDS_WITH_KEY = [
+const KINDS_WITH_KEY = tableOf([
   Effect.Put,
   Effect.Patch,
   Effect.Edit,
@@ -47,11 +51,16 @@ const KINDS_WITH_KEY = [
   Effect.Remove,
   Effect.Move,
   Effect.BeginPieces,
-].reduce((bits, kind) => bits | 1 << kind, 0);
+]);
+const KINDS = tableOf(Object.values(Effect));
+
+export function isKind(kind: number): boolean {
+  return KINDS[kind] === 1;
+}
 
 /** Whether effects of this kind start with a key. */
 export function hasKey(kind: number): boolean {
-  return (KINDS_WITH_KEY & 1 << kind) !== 0;
+  return KINDS_WITH_KEY[kind] === 1;
 }
 
 export const Modifier = {
@@ -68,3 +77,7 @@ export const Modifier = {
 
 /** A flush's database when it empties them all. */
 export const EVERY_DATABASE = 0xff;
+
+function tableOf(kinds: readonly number[]): Uint8Array {
+  return Uint8Array.from({ length: KIND_MASK + 1 }, (_, kind) => Number(kinds.includes(kind)));
+}

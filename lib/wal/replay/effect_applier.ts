@@ -9,6 +9,7 @@ import {
   MAX_NAMES,
   moveKey,
   NEVER,
+  register,
   type Store,
   StoreError,
   swapDatabases,
@@ -17,6 +18,7 @@ import { patchString, setString } from "../../store/types/string/mod.ts";
 import { TrackedKey } from "../copy/tracked_key.ts";
 import { EffectDecoder } from "../format/effect_decoder.ts";
 import { Effect, hasKey } from "../format/effects.ts";
+import { viewOf } from "../format/record.ts";
 
 export class EffectApplier {
   /** Whether the effects so far leave a replica with only part of its primary's snapshot. */
@@ -110,6 +112,10 @@ export class EffectApplier {
         return void this.#key.point(effect.database, effect.name);
       case Effect.Incomplete:
         return void (this.isIncomplete = effect.first !== 0);
+      case Effect.Register: {
+        const value = effect.removesEntry ? null : viewOf(effect.value);
+        return register(store, effect.entryName.toString(), value);
+      }
     }
   }
 
@@ -163,4 +169,5 @@ export class EffectApplier {
 export function emptyStore(store: Store): void {
   flushDatabase(store, ALL_DATABASES);
   store.scheduleFlush(NEVER);
+  for (const [name] of store.registry.list()) register(store, name, null);
 }

@@ -5,6 +5,9 @@
  * others, what a write adds is charged to the budget in advance, so that two threads cannot both be
  * promised the same room. Once a unit has begun to change keys, the budget refuses it nothing more,
  * so a script or a transaction is not cut short. That may leave the store over its budget.
+ *
+ * An applier repeats writes that were admitted when they were first made, so only a lack of reserved
+ * memory stops it.
  */
 
 import { DATABASE_COUNT, MAX_KEY_BYTES, NEVER } from "../entry.ts";
@@ -17,8 +20,6 @@ import { type Budget, Policy } from "./budget.ts";
 const MAX_ITEM_BYTES = 2 ** 32 - 1;
 /** Room for the indexes to grow by a step, and for what other threads write meanwhile. */
 const POOL_RESERVE_BYTES = 4 * 2 ** 20;
-/** A full primary sends each write before the evictions that it causes, so a follower needs slack. */
-const FOLLOWER_SLACK = 1 / 8;
 
 /** Redis's words, which clients look for. */
 const OVER_BUDGET = "command not allowed when used memory > 'maxmemory'.";
@@ -62,10 +63,16 @@ export class Admission {
   readonly #single = new Demand();
   readonly #planned = new Demand();
   #reservedBytes = 0;
+  #exempt: "nothing" | "command" | "unit" = "nothing";
 
   constructor(store: StoreCore) {
     this.store = store;
     this.budget = store.budget;
+  }
+
+  /** Has a full store take the writes of the command that is about to run, or of the whole unit. */
+  exempt(scope: "command" | "unit"): void {
+    if (this.#exempt !== "unit") this.#exempt = scope;
   }
 
   /** Refuses unless the key can be written with `contentBytes` in all, `newBytes` of them new. */
@@ -115,12 +122,20 @@ export class Admission {
   endCommand(): number {
     const reservedBytes = this.#reservedBytes;
     this.#reservedBytes = 0;
+    if (this.#exempt === "command") this.#exempt = "nothing";
     if (this.#planned.keys !== 0 || this.#planned.addedKeys !== 0) this.#planned.clear();
     return reservedBytes;
   }
 
+  endUnit(): void {
+    this.isUnderWay = false;
+    this.#exempt = "nothing";
+  }
+
+  /** Whether a write may be refused because the store is full. */
   get #mayRefuse(): boolean {
-    return (this.store.isApplier || !this.budget.evictsAnyKey) && !this.isUnderWay;
+    return !this.budget.evictsAnyKey && !this.isUnderWay && this.#exempt === "nothing" &&
+      !this.store.isApplier;
   }
 
   #admitSize(key: Key, accountedBytes: number, newBytes: number): void {
@@ -139,8 +154,8 @@ export class Admission {
 
   #refuseSize(key: Key, accountedBytes: number): void {
     const { budget, store } = this;
-    // Under a policy that drops no such key, a replay goes on, so as to say what the whole log needs.
-    if (store.isApplier && !budget.evictsAnyKey && !store.role.isFollower) return;
+    // Under a policy that evicts any key, one that is larger than the budget would push out all others.
+    if (store.isApplier || (this.#exempt !== "nothing" && !budget.evictsAnyKey)) return;
     const cause = `${accountedBytes} bytes do not fit the budget of ${budget.maxBytes}`;
     const message = budget.evictsAnyKey ? `${cause}: raise max-memory-bytes` : OVER_BUDGET;
     key.shard.refuse("out-of-memory", message);
@@ -148,7 +163,6 @@ export class Admission {
 
   #reserve(key: Key, demand: Demand): void {
     const { budget, store } = this;
-    if (store.isApplier) return this.#admitToFollower(key, demand);
     while (demand.addedKeys > 0 && !this.#hasKeysFor(demand)) {
       if (store.evictor.expireOne()) continue;
       const limit = `max-keys (${store.limits.maxKeys})`;
@@ -165,15 +179,6 @@ export class Admission {
       refuseWithoutRoom(key, OVER_BUDGET);
     }
     this.#reservedBytes += moreBytes;
-  }
-
-  #admitToFollower(key: Key, { addedBytes }: Demand): void {
-    const { maxBytes, usedBytes } = this.budget;
-    if (addedBytes <= 0 || !this.store.role.isFollower) return;
-    if (usedBytes > maxBytes * (1 + FOLLOWER_SLACK)) {
-      const cause = `the primary's data does not fit the budget of ${maxBytes}`;
-      key.shard.refuse("out-of-memory", `${cause}: raise max-memory-bytes`);
-    }
   }
 
   #hasKeysFor({ addedKeys, expiringKeys }: Demand): boolean {
