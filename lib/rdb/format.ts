@@ -2,6 +2,7 @@
  * The numbers of Redis's snapshot format, RDB.
  *
  *   file:     "REDIS" | version, 4 digits | items … | End | CRC-64
+ *             Valkey 9 starts with "VALKEY" and 3 digits instead
  *   item:     an opcode and its operands, or:  encoding | key | value
  *   payload:  encoding | value | version u16 | CRC-64          (what DUMP returns)
  *
@@ -13,13 +14,17 @@ export const MAGIC = "REDIS";
 export const HEADER_BYTES = 9;
 export const CHECKSUM_BYTES = 8;
 
-/** From Redis 2.6 to Redis 7.4 and Valkey 8. */
+/** From Redis 2.6 to Redis 8.8. Valkey 7 and 8 write version 11. */
 export const OLDEST_VERSION = 6;
-export const NEWEST_VERSION = 12;
+export const NEWEST_VERSION = 14;
+/** Valkey 9's. It extends version 11, and gives its additions numbers that Redis also uses. */
+export const VALKEY_VERSION = 80;
 /** Redis 7.0's: the oldest that keeps everything about a stream. */
 export const WRITTEN_VERSION = 10;
 
 export const Opcode = {
+  /** In Valkey's version, this marks a slot that was being imported. */
+  KeyMetadata: 243,
   SlotInfo: 244,
   Function: 245,
   DraftFunction: 246,
@@ -61,7 +66,19 @@ export const Encoding = {
   DraftHashListpackWithDeadlines: 23,
   HashWithDeadlines: 24,
   HashListpackWithDeadlines: 25,
+  StreamWithProducers: 26,
+  StreamWithReleasedEntries: 27,
+  Array: 28,
+  /** Stored as 22, in Valkey's version: see `encodingOf`. */
+  ValkeyHashWithDeadlines: 256 + 22,
 } as const;
+
+/** The encoding that a value's first byte stands for, in that version of the format. */
+export function encodingOf(byte: number, version: number): number {
+  if (version !== VALKEY_VERSION || byte <= Encoding.StreamWithActiveTimes) return byte;
+  if (256 + byte === Encoding.ValkeyHashWithDeadlines) return Encoding.ValkeyHashWithDeadlines;
+  throw unknownEncoding(byte);
+}
 
 /** The first byte of a length that does not fit 14 bits, and of a string that has no plain length. */
 export const Prefix = {
@@ -104,6 +121,10 @@ export class DamageError extends RdbError {
   constructor(cause: string) {
     super(`the data is damaged: ${cause}`);
   }
+}
+
+export function unknownEncoding(encoding: number): DamageError {
+  return new DamageError(`${encoding} is not a known type of value`);
 }
 
 export function repeatedMember(): DamageError {

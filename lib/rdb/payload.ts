@@ -6,8 +6,10 @@ import { Crc64 } from "./crc64.ts";
 import {
   CHECKSUM_BYTES,
   DamageError,
+  encodingOf,
   maxStringBytes,
   NEWEST_VERSION,
+  VALKEY_VERSION,
   WRITTEN_VERSION,
 } from "./format.ts";
 import { KeyBuilder } from "./key_builder.ts";
@@ -31,10 +33,12 @@ export function dumpKey(key: Key): Slice {
 }
 
 /** Whether its version can be read and its checksum is right. */
-export function hasValidFooter({ region, start, length }: Slice): boolean {
+export function hasValidFooter(payload: Slice): boolean {
+  const { region, start, length } = payload;
   if (length < FOOTER_BYTES) return false;
   const checksumAt = start + length - CHECKSUM_BYTES;
-  return region.view.getUint16(checksumAt - 2, true) <= NEWEST_VERSION &&
+  const version = versionOf(payload);
+  return (version <= NEWEST_VERSION || version === VALKEY_VERSION) &&
     region.view.getBigUint64(checksumAt, true) === new Crc64().add(region, start, checksumAt).value;
 }
 
@@ -54,11 +58,15 @@ export function restoreKey(key: Key, payload: Slice, deadline: number): void {
   builder.finish();
 }
 
+function versionOf({ region, start, length }: Slice): number {
+  return region.view.getUint16(start + length - FOOTER_BYTES, true);
+}
+
 function readPayload(key: Key, payload: Slice, sink: ValueSink): void {
   const input = new Input(maxStringBytes(key.store.limits.maxValueBytes));
   input.over(payload.region, payload.start, payload.length - FOOTER_BYTES);
   const isWhole = input.unreadBytes > 0 &&
-    new ValueReader(input, sink).read(input.byte()).next().done;
+    new ValueReader(input, sink).read(encodingOf(input.byte(), versionOf(payload))).next().done;
   if (!isWhole) throw new DamageError("the value is cut short");
   if (input.unreadBytes > 0) throw new DamageError("there are bytes after the value");
 }

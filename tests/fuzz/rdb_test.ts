@@ -3,7 +3,7 @@ import { CannotFollowError } from "../../lib/replication/follower.ts";
 import { CommandStream } from "../../lib/replication/redis/command_stream.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { entry, payload, snapshot, toBytes } from "../rdb/builder.ts";
-import { SAMPLES } from "../rdb/samples.ts";
+import { SAMPLES, VALKEY_SAMPLE } from "../rdb/samples.ts";
 import { load, readValue } from "../rdb/support.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
@@ -19,6 +19,7 @@ const RDB_NOISE = [
   "\xc3\x02\x80\x03\xff\xff\xff",
 ];
 const RESP_NOISE = [..."*$\r\n-09", "60000000", "1000000", "9".repeat(20), encode(["MULTI"])];
+const STREAMS = SAMPLES.filter(({ name }) => name.startsWith("stream"));
 
 function mutate(text, random, noises) {
   for (let left = 1 + random(2); left > 0; left--) {
@@ -43,11 +44,13 @@ function underMemoryCap(work) {
   return result;
 }
 
+/** An encoding, a value and the format's version. Streams have the most to get wrong. */
 function mutatedSample(random) {
-  const { encoding, bytes } = random(4)
-    ? SAMPLES[random(SAMPLES.length)]
-    : SAMPLES.at(-1 - random(3));
-  return random(10) ? [encoding, mutate(bytes, random, RDB_NOISE)] : [random(27), bytes];
+  const choices = [SAMPLES, SAMPLES, SAMPLES, STREAMS, STREAMS, [VALKEY_SAMPLE]][random(6)];
+  const sample = choices[random(choices.length)];
+  const version = sample === VALKEY_SAMPLE ? 80 : 14;
+  if (random(10) === 0) return [random(30), sample.bytes, version];
+  return [sample.encoding, mutate(sample.bytes, random, RDB_NOISE), version];
 }
 
 test("a damaged payload is refused and changes nothing, or makes a sound key", async () => {
@@ -76,13 +79,13 @@ test("a damaged snapshot has one outcome however it is split, and leaves a sound
   const random = seededRandom(seed);
   const { store, call } = createRespHarness();
   for (let run = 0; run < runs(250); run++) {
-    const [encoding, bytes] = mutatedSample(random);
+    const [encoding, bytes, version] = mutatedSample(random);
     const items = [
       `\xfe\x01\xfb\x02\x00${entry(0, "first", "\x01v")}`,
       entry(encoding, "k", bytes),
     ];
     if (random(4) === 0) items[0] = mutate(items[0], random, RDB_NOISE);
-    const text = snapshot(items);
+    const text = snapshot(items, version);
     const [whole, split] = [text.length, 1 + random(20)].map((pieceBytes) => {
       call("FLUSHALL");
       try {

@@ -100,5 +100,8 @@ export const entry = (encoding, name, value) => byte(encoding) + string(name) + 
 export const deadline = (timeMs) => `\xfc${little(timeMs, 8)}`;
 export const attribute = (name, value) => `\xfa${string(name)}${string(value)}`;
 
-export const snapshot = (items, version = 12) =>
-  withChecksum(`REDIS${`${version}`.padStart(4, "0")}${items.join("")}\xff`);
+const header = (version) =>
+  version < 80 ? `REDIS${`${version}`.padStart(4, "0")}` : `VALKEY0${version}`;
+
+export const snapshot = (items, version = 14) =>
+  withChecksum(`${header(version)}${items.join("")}\xff`);

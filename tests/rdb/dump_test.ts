@@ -13,7 +13,7 @@ const KILOBYTE = `\xc3\x0e${length(1057)}\x00v${"\xe0\xff\x00".repeat(4)}`;
 test("RESTORE takes every encoding, and what DUMP then gives", async () => {
   const { store, call } = createRespHarness();
   for (const { name, encoding, bytes, value } of SAMPLES) {
-    assert.equal(call("RESTORE", name, 0, payload(encoding, bytes, 12)), "OK", name);
+    assert.equal(call("RESTORE", name, 0, payload(encoding, bytes, 14)), "OK", name);
     assert.equal(call("RESTORE", "copy", 0, call("DUMP", name), "REPLACE"), "OK", name);
     assert.deepEqual(await readValue(call, "copy"), value, name);
   }
@@ -42,7 +42,7 @@ test("a RESTORE that is refused leaves the old value", () => {
     const [value, error] of [
       ["", /version or checksum/],
       [VALUE.replace("v", "w"), /version or checksum/],
-      [payload(0, string("v"), 13), /version or checksum/],
+      [payload(0, string("v"), 15), /version or checksum/],
       [payload(1, length(2) + string("a")), /Bad data format.*cut short/],
       [payload(0, `${string("v")}!`), /Bad data format.*after the value/],
       [payload(1, counted()), /Bad data format.*empty/],

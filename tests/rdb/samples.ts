@@ -40,13 +40,14 @@ function stream(encoding) {
     ...[2, -6, 0, "", -1, 5],
   );
   const consumer = (name, ...ids) =>
-    string(name) + little(1000, 8).repeat(encoding === 21 ? 2 : 1) + counted(...ids);
+    string(name) + little(1000, 8).repeat(encoding >= 21 ? 2 : 1) + counted(...ids);
   const group = string("g") + id(5, 3) + (hasCounters ? length(2n ** 64n - 1n) : "") +
     counted(...[2, 3].map((sequence) => rawId(5, sequence) + little(2000, 8) + length(sequence))) +
-    counted(consumer("ann", rawId(5, 3)), consumer("bob", rawId(5, 2)), consumer("cy"));
+    counted(consumer("ann", rawId(5, 3)), consumer("bob", rawId(5, 2)), consumer("cy")) +
+    (encoding >= 27 ? counted() : "");
   const counters = hasCounters ? id(5, 2) + id(5, 3) + length(4) : "";
   const bytes = counted(string(rawId(5, 2)) + node) + length(3) + id(LAST_MS, 9) + counters +
-    counted(group);
+    counted(group) + (encoding >= 26 ? length(100) + length(100) + counted() + id(0, 0) : "");
   const consumerValue = (name, ...pending) => ({ name, "seen-time": 1000, pending });
   return sample(`stream ${encoding}`, encoding, bytes, {
     "length": 3,
@@ -133,8 +134,16 @@ export const SAMPLES = [
   sample("sorted set ziplist", 12, ziplist(...PACKED_SCORES), SCORES),
   sample("sorted set listpack", 17, listpack(...PACKED_SCORES), SCORES),
 
-  ...[15, 19, 21].map(stream),
+  ...[15, 19, 21, 26, 27].map(stream),
 ];
+
+/** Valkey's version gives this encoding's number another meaning than Redis's do. */
+export const VALKEY_SAMPLE = sample(
+  "Valkey's hash that had deadlines",
+  22,
+  counted(...FIELDS.map((pair) => pair.map(string).join("") + little(-1, 8))),
+  FIELDS,
+);
 
 /** Every sample, under its name. */
 export const SAMPLE_SNAPSHOT = snapshot(

@@ -9,7 +9,7 @@ import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { test } from "../support/test.ts";
 import * as rdb from "./builder.ts";
-import { SAMPLE_SNAPSHOT, SAMPLES } from "./samples.ts";
+import { SAMPLE_SNAPSHOT, SAMPLES, VALKEY_SAMPLE } from "./samples.ts";
 import { load, readKeyspace, readValue } from "./support.ts";
 
 const { attribute, counted, deadline, entry, length, listpack, little, snapshot, string } = rdb;
@@ -52,12 +52,20 @@ test("databases and deadlines are kept, and hints, empty and expired keys are no
   });
 });
 
-test("versions 6 to 12 load, with or without a checksum", () => {
-  for (let version = 6; version <= 12; version++) {
+test("Redis's versions 6 to 14 and Valkey's 80 load, with or without a checksum", () => {
+  for (const version of [6, 7, 8, 9, 10, 11, 12, 13, 14, 80]) {
     const text = snapshot([plainKey("k")], version);
     assert.ok(load(createRespHarness().store, text));
     assert.ok(load(createRespHarness().store, text.slice(0, -8) + little(0, 8)));
   }
+});
+
+test("type 22 is read as Valkey means it in Valkey's files and payloads", async () => {
+  const { store, call } = createRespHarness();
+  const { encoding, bytes, value } = VALKEY_SAMPLE;
+  assert.ok(load(store, snapshot([entry(encoding, "loaded", bytes)], 80), 3));
+  assert.equal(call("RESTORE", "restored", 0, rdb.payload(encoding, bytes, 80)), "OK");
+  for (const key of ["loaded", "restored"]) assert.deepEqual(await readValue(call, key), value);
 });
 
 test("what cannot be held stops the load, with the key and the cause", () => {
@@ -76,7 +84,9 @@ test("what cannot be held stops the load, with the key and the cause", () => {
     [entry(2, "k", counted(string("a"), string("a"))), /^key "k".*comes twice/],
     [entry(5, "k", counted(string("a") + rdb.double(NaN))), /^key "k".*not a number/],
     [entry(19, "k", "\x00".repeat(8) + length(2 ** 53)), /^key "k".*stream has a counter over/],
-    [entry(26, "k", ""), /^key "k".*26 is not a known type/],
+    [entry(28, "k", ""), /^key "k".*MiniKV has no arrays/],
+    [`\xf3\x01meta`, /a module's metadata/],
+    [entry(29, "k", ""), /^key "k".*29 is not a known type/],
   ];
   for (const [item, cause] of cases) {
     const { store, call } = createRespHarness({ "max-value-bytes": 1024 });
@@ -95,9 +105,12 @@ test("a file that is no readable snapshot is refused", () => {
   for (
     const [text, cause] of [
       ["*2\r\n$6\r\nSELECT\r\n", /does not start with REDIS/],
-      [snapshot([], 5), /version 5 .* reads 6 to 12/],
-      [snapshot([], 13), /version 13/],
-      ["VALKEY080", /version 80/],
+      [snapshot([], 5), /version 5 .* reads Redis's 6 to 14 and Valkey's 80/],
+      [snapshot([], 15), /version 15/],
+      ["VALKEY081", /version 81/],
+      ["REDIS0080", /version 80/],
+      [snapshot([entry(24, "k", "")], 80), /24 is not a known type/],
+      [snapshot(["\xf3"], 80), /slot that Valkey was importing/],
       [sound.replace("v", "w"), /checksum is wrong/],
       [snapshot([plainKey("k"), plainKey("k")]), /key "k".*comes twice/],
     ]

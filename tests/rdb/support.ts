@@ -22,9 +22,9 @@ const READERS = {
   hash: async (call, key) =>
     pairs(await call("HGETALL", key)).sort(([one], [other]) => one < other ? -1 : 1),
   zset: async (call, key) =>
-    // MiniKV stores a score of -0 as 0.
+    // Versions of Redis spell a score differently, and MiniKV stores -0 as 0.
     (await call("ZRANGE", key, 0, -1, "WITHSCORES")).map((text, index) =>
-      index % 2 && text === "-0" ? "0" : text
+      index % 2 && !text.endsWith("inf") ? String(Number(text)) : text
     ),
   stream: async (call, key) => {
     const info = await call("XINFO", "STREAM", key, "FULL", "COUNT", 0);

@@ -4,16 +4,18 @@ import type { Slice } from "../../memory/bytes.ts";
 import {
   CHECKSUM_BYTES,
   DamageError,
+  encodingOf,
   HEADER_BYTES,
   MAGIC,
   NEWEST_VERSION,
   OLDEST_VERSION,
   Opcode,
   RdbError,
+  VALKEY_VERSION,
 } from "../format.ts";
 import { Input, type Parsing } from "./input.ts";
 import { Text } from "./text.ts";
-import { refuseModule, ValueReader, type ValueSink } from "./value.ts";
+import { refuseKeyMetadata, refuseModule, ValueReader, type ValueSink } from "./value.ts";
 
 /** Receives a snapshot. A slice lasts only for the call. */
 export interface SnapshotSink {
@@ -34,6 +36,7 @@ export class SnapshotReader {
   readonly #parsing: Parsing;
   readonly #first = new Text();
   readonly #second = new Text();
+  #version = 0;
   #database = 0;
   #deadline: number | null = null;
   /** What made `#readItem` stop: the encoding of the key that it began, or `Opcode.End`. */
@@ -61,7 +64,7 @@ export class SnapshotReader {
     for (;;) {
       yield* input.repeat(Infinity, this.#readItem);
       if (this.#stoppedAt === Opcode.End) break;
-      yield* this.#values.read(this.#stoppedAt);
+      yield* this.#values.read(encodingOf(this.#stoppedAt, this.#version));
       this.#sink.endKey();
     }
     const { checksum } = input;
@@ -75,21 +78,24 @@ export class SnapshotReader {
   #readHeader(): void {
     const input = this.#input;
     const header = this.#first.point(input.region, input.take(HEADER_BYTES), HEADER_BYTES);
-    const [, magic, version] = /^(REDIS|VALKEY)(\d+)$/.exec(header.toLatin1()) ?? [];
+    const [, magic, digits] = /^(REDIS|VALKEY)(\d+)$/.exec(header.toLatin1()) ?? [];
     if (magic === undefined) throw new RdbError(`it does not start with ${MAGIC} and a version`);
-    if (magic !== MAGIC || Number(version) < OLDEST_VERSION || Number(version) > NEWEST_VERSION) {
-      throw new RdbError(
-        `it is in version ${Number(version)} of the RDB format, ` +
-          `and MiniKV reads ${OLDEST_VERSION} to ${NEWEST_VERSION}`,
-      );
-    }
+    const version = this.#version = Number(digits);
+    const isKnown = magic === MAGIC
+      ? version >= OLDEST_VERSION && version <= NEWEST_VERSION
+      : version === VALKEY_VERSION;
+    if (isKnown) return;
+    throw new RdbError(
+      `it is in version ${version} of the RDB format, and MiniKV reads Redis's ` +
+        `${OLDEST_VERSION} to ${NEWEST_VERSION} and Valkey's ${VALKEY_VERSION}`,
+    );
   }
 
   /** One step. Returns false at the end, and at a value that may take many steps. */
   readonly #readItem = (): boolean => {
     const input = this.#input;
     const opcode = input.byte();
-    if (opcode >= Opcode.SlotInfo && opcode !== Opcode.End) {
+    if (opcode >= Opcode.KeyMetadata && opcode !== Opcode.End) {
       this.#readOperands(opcode);
       return true;
     }
@@ -126,6 +132,9 @@ export class SnapshotReader {
         );
       case Opcode.ModuleData:
         return refuseModule(input);
+      case Opcode.KeyMetadata:
+        if (this.#version !== VALKEY_VERSION) return refuseKeyMetadata();
+        throw new RdbError("it holds part of a slot that Valkey was importing: let that end first");
 
       // The rest are hints for Redis's tables and its eviction.
       case Opcode.Frequency:

@@ -2,11 +2,13 @@
  * Reads a stream.
  *
  *   stream:    nodes | length | last id | [first id | greatest deleted id | entries added] | groups
+ *              | [seconds and count of names to keep | producers | names added | names repeated]
  *   node:      base id | a listpack: live count, deleted count, shared names, 0, entries …
  *   entry:     flags | id, less the base | values, or a count of names and values | element count
- *   group:     name | last id | [entries read] | pending entries | consumers
+ *   group:     name | last id | [entries read] | pending entries | consumers | [released ids]
  *   pending:   id | when delivered | deliveries
  *   consumer:  name | when seen | [when active] | the ids of its pending entries
+ *   producer:  name | for each of its recent entries, the name that it gave and the entry's id
  */
 
 import { Slice } from "../../memory/bytes.ts";
@@ -55,6 +57,7 @@ export class StreamReader {
     yield* input.repeatCounted(() => this.#readNode());
     yield* input.step(() => this.#readHistory());
     yield* readEachNamed(input, () => this.#readGroup());
+    if (this.encoding >= Encoding.StreamWithProducers) yield* this.#readProducers();
   }
 
   #readNode(): void {
@@ -130,6 +133,11 @@ export class StreamReader {
       () => pending.add(this.#readRawId(), input.time(), counter(input.length())),
     );
     yield* readEachNamed(input, () => this.#readConsumer(pending));
+    if (this.encoding >= Encoding.StreamWithReleasedEntries) {
+      yield* input.repeatCounted(() => {
+        throw new RdbError("a stream has entries that XNACK released, which MiniKV cannot hold");
+      });
+    }
     if (pending.unclaimedCount > 0) throw damaged("has a pending entry with no consumer");
     return name;
   }
@@ -139,7 +147,7 @@ export class StreamReader {
     const name = yield* input.step(() => {
       const name = input.string(this.#first);
       const seenAtMs = input.time();
-      if (this.encoding === Encoding.StreamWithActiveTimes) input.time();
+      if (this.encoding >= Encoding.StreamWithActiveTimes) input.time();
       sink.consumer(name, seenAtMs);
       return Slice.of(name.toBytes());
     });
@@ -148,6 +156,16 @@ export class StreamReader {
       sink.pending(id, ...pending.claim(id));
     });
     return name;
+  }
+
+  /** What XADD's IDMP option remembers. */
+  *#readProducers(): Parsing {
+    const { input } = this;
+    yield* input.repeat(2, () => void input.length());
+    yield* input.repeatCounted(() => {
+      throw new RdbError("a stream has producers of XADD's IDMP option, which MiniKV cannot hold");
+    });
+    yield* input.repeat(2, () => void input.length());
   }
 
   #readId(): StreamId {

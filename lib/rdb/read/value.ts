@@ -1,7 +1,7 @@
 /** Reads one value in any of its encodings, and hands it on an element at a time. */
 
 import type { Slice } from "../../memory/bytes.ts";
-import { DamageError, Encoding, RdbError } from "../format.ts";
+import { DamageError, Encoding, Opcode, RdbError, unknownEncoding } from "../format.ts";
 import type { Input, Parsing } from "./input.ts";
 import { Intset, Listpack, type Packed, Ziplist, Zipmap } from "./packed.ts";
 import { StreamReader, type StreamSink } from "./stream.ts";
@@ -65,10 +65,21 @@ export class ValueReader {
       case Encoding.HashListpack:
         return input.step(() => this.#unpack(Listpack, this.#hashField));
       case Encoding.DraftHashWithDeadlines:
-      case Encoding.DraftHashListpackWithDeadlines:
       case Encoding.HashWithDeadlines:
-      case Encoding.HashListpackWithDeadlines:
         return this.#hashWithDeadlines(encoding);
+      case Encoding.DraftHashListpackWithDeadlines:
+      case Encoding.HashListpackWithDeadlines:
+        return input.step(() => {
+          // The earliest of the deadlines.
+          if (encoding === Encoding.HashListpackWithDeadlines) input.time();
+          this.#unpack(Listpack, this.#packedFieldWithDeadline);
+        });
+      case Encoding.ValkeyHashWithDeadlines:
+        return input.repeatCounted(() => {
+          const [field, value] = [input.string(this.#first), input.string(this.#second)];
+          const time = input.time();
+          this.#fieldWithDeadline(field, value, time === -1 ? null : time);
+        });
 
       case Encoding.SortedSet:
         return input.repeatCounted(() =>
@@ -84,13 +95,19 @@ export class ValueReader {
       case Encoding.Stream:
       case Encoding.StreamWithCounters:
       case Encoding.StreamWithActiveTimes:
+      case Encoding.StreamWithProducers:
+      case Encoding.StreamWithReleasedEntries:
         return new StreamReader(input, sink.stream(), encoding).read();
 
       case Encoding.DraftModule:
       case Encoding.Module:
         return input.step(() => refuseModule(input));
+      case Opcode.KeyMetadata:
+        return refuseKeyMetadata();
+      case Encoding.Array:
+        throw new RdbError("it is an array, and MiniKV has no arrays");
       default:
-        throw new DamageError(`${encoding} is not a known type of value`);
+        throw unknownEncoding(encoding);
     }
   }
 
@@ -120,30 +137,31 @@ export class ValueReader {
     else throw new DamageError(`${kind} is not a known kind of list node`);
   }
 
-  /** A hash keeps such an encoding after its last deadline is removed, and can then be held. */
+  /** Each field starts with 0 for no deadline, or else with how far its own is from the earliest. */
   *#hashWithDeadlines(encoding: number): Parsing {
     const { input } = this;
-    const [field, value] = [this.#first, this.#second];
-    const put = (hasDeadline: boolean): void => {
-      if (hasDeadline) throw new RdbError("a hash field has a deadline, which MiniKV cannot hold");
-      this.sink.hashField(field.slice, value.slice);
-    };
-    // The earliest of the deadlines.
-    if (encoding >= Encoding.HashWithDeadlines) yield* input.step(() => input.time());
-    if (encoding === Encoding.HashWithDeadlines || encoding === Encoding.DraftHashWithDeadlines) {
-      return yield* input.repeatCounted(() => {
-        const deadline = input.length();
-        input.string(field);
-        input.string(value);
-        put(deadline !== 0);
-      });
+    const isDraft = encoding === Encoding.DraftHashWithDeadlines;
+    const base = isDraft ? 0 : (yield* input.step(() => input.time())) - 1;
+    yield* input.repeatCounted(() => {
+      const distance = input.length();
+      const [field, value] = [input.string(this.#first), input.string(this.#second)];
+      this.#fieldWithDeadline(field, value, distance === 0 ? null : base + distance);
+    });
+  }
+
+  readonly #packedFieldWithDeadline = (packed: Packed): void => {
+    const [field, value] = [packed.next(this.#first), packed.next(this.#second)];
+    packed.next(this.#third);
+    const { integer } = this.#third;
+    if (integer === null) throw new DamageError("a hash field's deadline is not a number");
+    this.#fieldWithDeadline(field, value, Number(integer) === 0 ? null : Number(integer));
+  };
+
+  #fieldWithDeadline(field: Slice, value: Slice, deadline: number | null): void {
+    if (deadline !== null) {
+      throw new RdbError("a hash field has a deadline, which MiniKV cannot hold");
     }
-    yield* input.step(() =>
-      this.#unpack(Listpack, (packed) => {
-        for (const text of [field, value, this.#third]) packed.next(text);
-        put(this.#third.integer !== 0);
-      })
-    );
+    this.sink.hashField(field, value);
   }
 
   #textScore(): number {
@@ -162,6 +180,10 @@ export class ValueReader {
 function parseScore(bytes: Slice): number {
   const text = bytes.length <= MAX_SCORE_BYTES ? bytes.toLatin1() : "";
   return SCORE.test(text) ? Number(text.replace("inf", "Infinity")) : NaN;
+}
+
+export function refuseKeyMetadata(): never {
+  throw new RdbError("a key has a module's metadata, and MiniKV has no modules");
 }
 
 const MODULE_NAME_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";

@@ -6,7 +6,9 @@ import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
 import { generateBatch, loadGenerators } from "../redis/differential.ts";
 import { Picker } from "../redis/picker.ts";
-import { fill, openMiniKv, openRedis } from "./support.ts";
+import { fill, openMiniKv, openPeer } from "./support.ts";
+
+const openRedis = (...flags) => openPeer("redis-7.0", ...flags);
 
 const following = ({ port }) => ({ "replica-of": `127.0.0.1:${port}`, "log-level": "fatal" });
 

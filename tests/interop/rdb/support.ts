@@ -5,7 +5,7 @@ import { assert } from "../../support/assert.ts";
 import { RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
 import { until } from "../../support/until.ts";
-import { startRedis } from "../redis/reference.ts";
+import { REFERENCE, startPeer } from "../peers.ts";
 
 async function withClient(server, port) {
   const client = await RespClient.connect(port);
@@ -21,34 +21,23 @@ async function withClient(server, port) {
   };
 }
 
-/** It works in a temporary folder unless given `--dir`, since replication may write a dump there. */
-export async function openRedis(...flags) {
-  const folder = Deno.makeTempDirSync();
-  const process = await startRedis("--dir", folder, "--repl-diskless-sync-delay", "0", ...flags);
-  const redis = await withClient({
-    async [Symbol.asyncDispose]() {
-      await process[Symbol.asyncDispose]();
-      Deno.removeSync(folder, { recursive: true });
-    },
-  }, process.port);
+export async function openPeer(peer, ...flags) {
+  const process = await startPeer(peer, "--repl-diskless-sync-delay", "0", ...flags);
+  const redis = await withClient(process, process.port);
   await until(async () => !(await redis.call("PING")).startsWith("-LOADING"));
-  return { ...redis, folder };
+  return { ...redis, folder: process.folder };
 }
+
+export const openRedis = (...flags) => openPeer(REFERENCE, ...flags);
 
 export async function openMiniKv(options = {}) {
   const server = await startTestServer(options);
   return await withClient(server, server.port("resp-addr"));
 }
 
-export async function redisCli({ port }, args, input = new Uint8Array()) {
-  const child = new Deno.Command("redis-cli", {
-    args: ["-p", `${port}`, ...args],
-    stdin: "piped",
-    stdout: "null",
-    stderr: "piped",
-  }).spawn();
-  await ReadableStream.from([input]).pipeTo(child.stdin);
-  const { success, stderr } = await child.output();
+export async function redisCli({ port }, args) {
+  const command = new Deno.Command("redis-cli", { args: ["-p", `${port}`, ...args] });
+  const { success, stderr } = await command.output();
   assert.ok(success, new TextDecoder().decode(stderr));
 }
 
@@ -87,15 +76,4 @@ export async function fill({ client }) {
     ["XDEL", "stream", "1-2", "65-0"],
   ]);
   assert.deepEqual(replies.filter(({ type }) => type === "-"), []);
-}
-
-/** Drops what a stream notes from the clock, which differs between two servers that did the same. */
-export function withoutClockTimes(keyspace) {
-  for (const { value } of Object.values(keyspace)) {
-    for (const group of value.groups ?? []) {
-      for (const pending of group.pending) pending.splice(2, 1);
-      group.consumers = group.consumers.map(({ name }) => name);
-    }
-  }
-  return keyspace;
 }
