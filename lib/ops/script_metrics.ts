@@ -14,7 +14,7 @@ export function scriptMetrics(status: ScriptStatus): Metric[] {
     ["minikv_scripts_ended_total", "Runs that the server ended, by cause.", ended],
     [
       "minikv_script_overdue",
-      "1 while one that has written is past lua-time-limit.",
+      "1 while one is past lua-time-limit.",
       Number(status.isOverdue),
     ],
     [

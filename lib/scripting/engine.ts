@@ -10,6 +10,7 @@ import { openCmsgpack } from "./libraries/cmsgpack.ts";
 import { Conversions } from "./libraries/conversions.ts";
 import type { Library } from "./libraries/library.ts";
 import { openMath } from "./libraries/math.ts";
+import { openOs } from "./libraries/os.ts";
 import { openRedis, type Run, type ServerFacts } from "./libraries/redis.ts";
 import { openString } from "./libraries/string/mod.ts";
 import { openStruct } from "./libraries/struct.ts";
@@ -30,6 +31,7 @@ const LIBRARIES: Record<string, Library> = {
   string: openString,
   table: openTable,
   math: openMath,
+  os: openOs,
   bit: openBit,
   cjson: openCjson,
   cmsgpack: openCmsgpack,
@@ -139,6 +141,9 @@ export class Engine {
       open(lua, (reset) => this.#resets.add(reset));
       lua.setField(name);
     }
+    // Valkey's name for it.
+    lua.pushGlobal("redis");
+    lua.setField("server");
     lua.pop();
   }
 

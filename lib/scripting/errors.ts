@@ -14,7 +14,7 @@ export class EndedError extends ScriptError {
 }
 
 /**
- * A script that has written and will not end. It can be neither finished nor undone, so the thread
- * must end without committing its unit.
+ * The interpreter cannot go on with a script that has written. The thread must end without committing
+ * its unit, so that the log brings back the data as it was before the script.
  */
-export class RunawayError extends Error {}
+export class HalfDoneError extends Error {}

@@ -1,6 +1,6 @@
 /** Lua scripts, as docs/scripting.md describes them. Commands are reached through `ScriptHost`. */
 
-export { RunawayError, ScriptError } from "./errors.ts";
+export { ScriptError } from "./errors.ts";
 export {
   type Invocation,
   ReplyKind,

@@ -6,19 +6,22 @@ import { HASH_SECRET_BYTES, Hasher } from "../memory/hash.ts";
 import { ScriptFigure, type ScriptStatus } from "../stats/script_status.ts";
 import { ScriptCache, type Ticket } from "./cache.ts";
 import { Engine } from "./engine.ts";
-import { EndedError, ScriptError } from "./errors.ts";
+import { EndedError, HalfDoneError, ScriptError } from "./errors.ts";
 import type { Invocation } from "./host.ts";
 import { type ServerFacts, sha1Hex } from "./libraries/redis.ts";
 import { readShebang, type Source } from "./shebang.ts";
 import { Watchdog, type WatchdogOptions } from "./watchdog.ts";
 
-export const MAX_ENGINE_BYTES = 256 * 1024 * 1024;
+/** The interpreter's memory, before a script has written and after. Its addresses end at 2 GiB. */
+const ENGINE_BYTES = { reading: 256 * 1024 * 1024, written: 2 ** 31 - 64 * 1024 };
 /** An engine's memory never shrinks, so one that has grown past this is dropped after its script. */
 const KEPT_ENGINE_BYTES = 64 * 1024 * 1024;
 const SHA = /^[\da-f]{40}$/;
 
 export interface ScriptOptions extends WatchdogOptions, ServerFacts {
-  readonly maxEngineBytes?: number;
+  /** Whether a restart would bring the data back. */
+  readonly hasLog: boolean;
+  readonly engineBytes?: typeof ENGINE_BYTES;
 }
 
 export interface Script extends Source {
@@ -110,7 +113,8 @@ export class Scripts {
   }
 
   #startEngine(): Engine {
-    const memoryBytes = this.#options.maxEngineBytes ?? MAX_ENGINE_BYTES;
+    const { reading, written } = this.#options.engineBytes ?? ENGINE_BYTES;
+    const memoryBytes = () => this.#watchdog.hasWritten ? written : reading;
     try {
       return new Engine({ memoryBytes, check: () => this.#watchdog.check() }, this.#options);
     } catch (error) {
@@ -124,7 +128,10 @@ export class Scripts {
     for (const script of this.#known.values()) script.compiled = null;
   }
 
-  #reportEnd({ sha }: Script, { reason, message }: EndedError): ScriptError {
+  #reportEnd({ sha }: Script, { reason, message }: EndedError): Error {
+    if (this.#watchdog.hasWritten && this.#options.hasLog) {
+      return new HalfDoneError(`script ${sha} has written and cannot go on: ${message}`);
+    }
     this.status.noteEnded(sha, reason);
     this.#options.logger.warn("ended a script", { script: sha, error: message });
     return new ScriptError(`${message} script: ${sha}`);

@@ -1,8 +1,11 @@
-/** Holds the running script to `lua-time-limit`, and shows a long one to the other threads. */
+/**
+ * Watches the running script. Past `lua-time-limit` other clients are told BUSY. A script that has
+ * not written may also be ended; one that has cannot be undone, and so is left to finish.
+ */
 
 import type { Logger } from "../base/logger.ts";
-import { RUNAWAY_FACTOR, type ScriptStatus } from "../stats/script_status.ts";
-import { EndedError, RunawayError } from "./errors.ts";
+import { LEAST_RUN_MS, type ScriptStatus } from "../stats/script_status.ts";
+import { EndedError } from "./errors.ts";
 import type { ScriptHost } from "./host.ts";
 
 /** Shorter scripts, which are nearly all, touch no shared memory. */
@@ -20,7 +23,7 @@ export class Watchdog {
   readonly #status: ScriptStatus;
   readonly #options: WatchdogOptions;
   #host: ScriptHost | null = null;
-  #sha = "";
+  #name = "";
   /** The time of the first check, which most scripts end before. */
   #startedAtMs = NaN;
   #isShown = false;
@@ -30,8 +33,13 @@ export class Watchdog {
     this.#options = options;
   }
 
-  start(sha: string, host: ScriptHost): void {
-    this.#sha = sha;
+  /** Whether a script is running and has written. */
+  get hasWritten(): boolean {
+    return this.#host?.hasWritten ?? false;
+  }
+
+  start(name: string, host: ScriptHost): void {
+    this.#name = name;
     this.#host = host;
     this.#startedAtMs = NaN;
   }
@@ -53,32 +61,28 @@ export class Watchdog {
 
   #checkLong(runningMs: number, hasWritten: boolean): void {
     const status = this.#status;
-    if (!this.#isShown) status.show(this.#sha, runningMs);
+    if (!this.#isShown) status.show(this.#name, runningMs);
     this.#isShown = true;
     const limitMs = this.#options.timeLimitMs() || Infinity;
-    if (hasWritten) return this.#checkWritten(runningMs, limitMs);
-    if (status.isToBeKilled) {
-      throw new EndedError("kill", "ERR Script killed by user with SCRIPT KILL...");
+    if (!hasWritten) this.#endIfDue(runningMs, Math.max(limitMs, LEAST_RUN_MS));
+    const isOverdue = runningMs > limitMs;
+    if (isOverdue && !status.isOverdue) {
+      this.#options.logger.warn("a script is past lua-time-limit: clients get BUSY until it ends", {
+        script: this.#name,
+        has_written: hasWritten,
+      });
     }
-    if (runningMs > limitMs) {
-      throw new EndedError("time", `ERR Script ended: it ran past lua-time-limit (${limitMs} ms)`);
-    }
+    status.update(hasWritten, isOverdue);
   }
 
-  #checkWritten(runningMs: number, limitMs: number): void {
-    const isOverdue = runningMs > limitMs;
-    const fatalMs = limitMs * RUNAWAY_FACTOR;
-    if (isOverdue && !this.#status.isOverdue) {
-      this.#options.logger.error(
-        "a script that has written is past lua-time-limit; the server will exit unless it ends",
-        { script: this.#sha, exit_after_ms: fatalMs },
-      );
+  #endIfDue(runningMs: number, allowedMs: number): void {
+    if (this.#status.isToBeKilled) {
+      throw new EndedError("kill", "ERR Script killed by user with SCRIPT KILL...");
     }
-    this.#status.showWritten(isOverdue);
-    if (runningMs <= fatalMs) return;
-    throw new RunawayError(
-      `script ${this.#sha} has written and still runs after ${fatalMs} ms, ` +
-        `${RUNAWAY_FACTOR} times lua-time-limit; none of its writes is kept`,
+    if (runningMs <= allowedMs) return;
+    throw new EndedError(
+      "time",
+      `ERR Script ended: it ran past lua-time-limit, and had not written in ${allowedMs} ms`,
     );
   }
 }

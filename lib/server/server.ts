@@ -26,6 +26,7 @@ import { Thread } from "./threads.ts";
 const STOP_GRACE_MS = 2000;
 /** How long a shutdown waits for replicas to confirm the last writes. */
 const CATCH_UP_MS = 2000;
+const SCRIPT_CHECK_MS = 100;
 
 /** A running server. */
 export interface Server {
@@ -213,6 +214,15 @@ class Supervisor {
     await replication.letReplicasCatchUp(Math.min(CATCH_UP_MS, shutdownTimeoutMs));
   }
 
+  /** Such a script holds every shard, so no request can finish. It is given up, and never logged. */
+  async #scriptOverdue(signal: AbortSignal): Promise<void> {
+    while (await sleep(SCRIPT_CHECK_MS, signal)) {
+      if (this.#context?.serverStats.scripts.isOverdue) {
+        return this.#logger.warn("stopping in the middle of a script: none of its writes is kept");
+      }
+    }
+  }
+
   async #shutDown(): Promise<void> {
     const wasServing = this.#phase === "serving";
     this.#phase = "stopping";
@@ -224,6 +234,7 @@ class Supervisor {
     await Promise.race([
       Promise.allSettled(this.#threads.map((thread) => thread.call("stop", shutdownTimeoutMs))),
       sleep(shutdownTimeoutMs + STOP_GRACE_MS, waiting.signal),
+      this.#scriptOverdue(waiting.signal),
     ]);
     waiting.abort();
     this.#ended.abort();

@@ -37,11 +37,11 @@ export interface ScriptReport {
   readonly lastEnded: EndedScript | null;
 }
 
-/** A script that has written and passes this many times `lua-time-limit` ends the process. */
-export const RUNAWAY_FACTOR = 10;
+/** However low `lua-time-limit` is, no script is ended for its time before this. */
+export const LEAST_RUN_MS = 5000;
 
-/** Of the script that has been running for a while. Only one runs at a time. */
-const State = { None: 0, Reading: 1, ToBeKilled: 2, Written: 3, Overdue: 4 } as const;
+/** The bits of the state of a script that has been running for a while. Only one runs at a time. */
+const [RUNNING, WRITTEN, OVERDUE, TO_BE_KILLED] = [1, 2, 4, 8];
 const KILL_WAIT_MS = 1000;
 
 const SHA_LENGTH = 40;
@@ -67,9 +67,9 @@ export class ScriptStatus {
     this.#endedSha = new Uint8Array(buffer, NAMES_START + SHA_LENGTH, SHA_LENGTH);
   }
 
-  /** Whether a script that has written is past the time limit. */
+  /** Whether a script is past the time limit. */
   get isOverdue(): boolean {
-    return this.state[0] === State.Overdue;
+    return (this.state[0] & OVERDUE) !== 0;
   }
 
   report(): ScriptReport {
@@ -85,12 +85,12 @@ export class ScriptStatus {
 
   #running(): RunningScript | null {
     const state = Atomics.load(this.state, 0);
-    if (state === State.None) return null;
+    if (state === 0) return null;
     return {
       sha: String.fromCharCode(...this.#runningSha),
       runningMs: elapsedMs(this.#numbers[Slot.StartedAt]),
-      hasWritten: state >= State.Written,
-      isOverdue: state === State.Overdue,
+      hasWritten: (state & WRITTEN) !== 0,
+      isOverdue: (state & OVERDUE) !== 0,
     };
   }
 
@@ -119,10 +119,13 @@ export class ScriptStatus {
 
   /** Asks the running script to end, and waits to learn whether it wrote first. */
   kill(): "killed" | "none" | "written" {
-    const found = Atomics.compareExchange(this.state, 0, State.Reading, State.ToBeKilled);
-    if (found === State.None) return "none";
-    Atomics.wait(this.state, 0, State.ToBeKilled, KILL_WAIT_MS);
-    return Atomics.load(this.state, 0) >= State.Written ? "written" : "killed";
+    const found = Atomics.load(this.state, 0);
+    if (found === 0) return "none";
+    if ((found & WRITTEN) !== 0) return "written";
+    const marked = found | TO_BE_KILLED;
+    if (Atomics.compareExchange(this.state, 0, found, marked) !== found) return this.kill();
+    Atomics.wait(this.state, 0, marked, KILL_WAIT_MS);
+    return (Atomics.load(this.state, 0) & WRITTEN) !== 0 ? "written" : "killed";
   }
 
   // The rest is for the thread that runs the script.
@@ -130,20 +133,24 @@ export class ScriptStatus {
   show(sha: string, runningMs: number): void {
     writeAscii(this.#runningSha, sha);
     this.#numbers[Slot.StartedAt] = monotonicMs() - runningMs;
-    this.#enter(State.Reading);
+    this.#enter(RUNNING);
   }
 
   get isToBeKilled(): boolean {
-    return Atomics.load(this.state, 0) === State.ToBeKilled;
+    return (Atomics.load(this.state, 0) & TO_BE_KILLED) !== 0;
   }
 
-  showWritten(isOverdue: boolean): void {
-    const state = isOverdue ? State.Overdue : State.Written;
-    if (this.state[0] !== state) this.#enter(state);
+  update(hasWritten: boolean, isOverdue: boolean): void {
+    const state = RUNNING | (hasWritten ? WRITTEN : 0) | (isOverdue ? OVERDUE : 0);
+    const shown = this.state[0] & ~TO_BE_KILLED;
+    if (shown === state) return;
+    // A request to end a script that has not written stands until the next check.
+    if (hasWritten) this.#enter(state);
+    else Atomics.compareExchange(this.state, 0, shown, state);
   }
 
   hide(): void {
-    this.#enter(State.None);
+    this.#enter(0);
   }
 
   noteEnded(sha: string, cause: EndCause): void {

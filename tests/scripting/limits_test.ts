@@ -2,7 +2,7 @@
 
 import { Slice } from "../../lib/memory/bytes.ts";
 import { MAX_SCRIPT_BYTES, MAX_SCRIPTS, MAX_TOTAL_BYTES } from "../../lib/scripting/cache.ts";
-import { RunawayError } from "../../lib/scripting/mod.ts";
+import { HalfDoneError } from "../../lib/scripting/errors.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 import { createScripts } from "./support.ts";
@@ -10,7 +10,8 @@ import { createScripts } from "./support.ts";
 const SPIN = "function() while true do end end";
 
 test("a script that has not written ends at the time limit, whatever it does", () => {
-  const { run, status } = createScripts({ timeLimitMs: () => 200 });
+  let nowMs = 0;
+  const { run, status } = createScripts({ timeLimitMs: () => 6000, nowMs: () => nowMs += 30 });
   const runaways = [
     "while true do end",
     `while true do pcall(${SPIN}) end`,
@@ -27,23 +28,54 @@ test("a script that has not written ends at the time limit, whatever it does", (
     "load(function() return ' ' end)",
   ];
   for (const body of runaways) {
-    assert.match(`${run(body)}`, /^-ERR Script ended: it ran past lua-time-limit \(200 ms\)/, body);
+    assert.match(`${run(body)}`, /^-ERR Script ended: it ran past lua-time-limit.* 6000 ms/, body);
     assert.deepEqual(run("return string.rep('', 2^31 - 1)"), [""]);
   }
   assert.equal(status.endedCount("time"), runaways.length);
   assert.equal(status.report().running, null);
 });
 
-test("a script that has written may pass the limit, but not ten times over", () => {
-  const { run, logged, status } = createScripts({ timeLimitMs: () => 20 });
-  assert.deepEqual(run("for i = 1, 600 do redis.call('x') end return 'done'"), ["done"]);
-  assert.match(logged.join(), /has written is past lua-time-limit/);
+test("a low limit starts BUSY, and ends no script before 5 s", () => {
+  let nowMs = 0;
+  let busyFromMs = Infinity;
+  const { run, status } = createScripts({
+    timeLimitMs: () => 100,
+    nowMs() {
+      if (status.isOverdue) busyFromMs = Math.min(busyFromMs, nowMs);
+      return nowMs += 10;
+    },
+  });
+  assert.match(run("while true do end"), /had not written in 5000 ms/);
+  assert.deepEqual([busyFromMs, nowMs, status.isOverdue], [120, 5020, false]);
+});
+
+test("a script that has written is never ended for its time", () => {
+  let nowMs = 0;
+  const { run, logged, status } = createScripts({
+    timeLimitMs: () => 100,
+    nowMs: () => nowMs += 60_000,
+  });
+  assert.deepEqual(run("redis.call('x') for i = 1, 1e5 do end return 'done'"), ["done"]);
+  assert.ok(nowMs > 3_600_000);
+  assert.deepEqual(logged, ["a script is past lua-time-limit: clients get BUSY until it ends"]);
   assert.equal(status.isOverdue, false);
-  assert.throws(() => run(`redis.call('x') while true do pcall(${SPIN}) end`), RunawayError);
+});
+
+test("a script that has written may use more than 256 MiB", () => {
+  const { run } = createScripts();
+  const hold = "local t, s = {}, ('x'):rep(2^20) for i = 1, 270 do t[i] = s .. i end return #t";
+  assert.deepEqual(run(`redis.call('x') ${hold}`), [270]);
+});
+
+test("an interpreter that cannot go on after a write stops the server only if a log has the data", () => {
+  const engineBytes = { reading: 20 * 2 ** 20, written: 30 * 2 ** 20 };
+  const body = "redis.call('x') local s = 'x' while true do s = s .. s end";
+  assert.throws(() => createScripts({ engineBytes, hasLog: true }).run(body), HalfDoneError);
+  assert.match(createScripts({ engineBytes }).run(body), /needs more than 31457280 bytes/);
 });
 
 test("memory is capped, and the next script gets a new engine", () => {
-  const { run, status } = createScripts({ maxEngineBytes: 20 * 2 ** 20 });
+  const { run, status } = createScripts({ engineBytes: { reading: 20 * 2 ** 20 } });
   const hogs = [
     "local t = {} for i = 1, 1e9 do pcall(function() t[i] = ('x'):rep(1e5) .. i end) end",
     "local s = 'x' while true do s = s .. s end",

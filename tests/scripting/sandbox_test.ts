@@ -13,11 +13,11 @@ test("the globals are Redis's, and none reaches outside", () => {
   assert.equal(
     names.sort().join(" "),
     "ARGV KEYS _G _VERSION assert bit cjson cmsgpack collectgarbage coroutine error gcinfo " +
-      "getmetatable ipairs load loadstring math next pairs pcall rawequal rawget rawset redis " +
-      "select setmetatable string struct table tonumber tostring type unpack xpcall",
+      "getmetatable ipairs load loadstring math next os pairs pcall rawequal rawget rawset redis " +
+      "select server setmetatable string struct table tonumber tostring type unpack xpcall",
   );
-  assert.match(run("return os"), /Script attempted to access nonexistent global variable 'os'/);
-  assert.deepEqual(run("return {type(rawget(_G, 'cjson')), rawget(_G, 'os') == nil}"), [
+  assert.match(run("return io"), /Script attempted to access nonexistent global variable 'io'/);
+  assert.deepEqual(run("return {type(rawget(_G, 'cjson')), rawget(_G, 'io') == nil}"), [
     "table",
     1,
   ]);
@@ -26,7 +26,15 @@ test("the globals are Redis's, and none reaches outside", () => {
 test("globals and libraries are read-only, however they are reached", () => {
   const tables = [
     ...["_G", "_G._G", "redis", "string", "table", "math", "coroutine", "cjson", "cmsgpack"],
-    ...["struct", "bit", "getmetatable('')", "getmetatable('').__index", "rawget(_G, 'string')"],
+    ...[
+      "server",
+      "os",
+      "struct",
+      "bit",
+      "getmetatable('')",
+      "getmetatable('').__index",
+      "rawget(_G, 'string')",
+    ],
     ...["select(2, pairs(redis))", "loadstring('return _G')()"],
     "coroutine.wrap(function() return loadstring('return _G')() end)()",
   ];

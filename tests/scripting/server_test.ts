@@ -77,45 +77,74 @@ test("scripts on several threads", async (t) => {
     assert.match(doctor, new RegExp(`^WARN scripts: ended \\(script ${sha1(body)} was ended`, "m"));
   });
 
-  await t.step("a new time limit holds at once", async () => {
-    await clients[0].call("CONFIG", "SET", "lua-time-limit", 20);
-    assert.match(await clients[1].call("EVAL", "while true do end", 0), /lua-time-limit \(20 ms\)/);
-    assert.match(await get(server, "/metrics"), /^minikv_scripts_ended_total{cause="time"} 1$/m);
-  });
+  await t.step(
+    "a low limit starts BUSY, and a script that has written still finishes",
+    async () => {
+      const [runner, ...others] = clients;
+      await runner.call("CONFIG", "SET", "busy-reply-threshold", 1);
+      const body = `redis.call('SET', 'debit', 1)
+      local start = os.clock() while os.clock() < start + 0.1 do end
+      return redis.call('SET', 'credit', 1)`;
+      assert.equal(await runner.call("EVAL", body, 0), "OK");
+      assert.deepEqual(await runner.call("MGET", "debit", "credit"), ["1", "1"]);
+
+      const ended = runner.call("EVAL", "while true do end", 0);
+      await until(async () => /^minikv_script_overdue 1$/m.test(await get(server, "/metrics")));
+      const [client, reply] = await Promise.any(
+        others.map(async (client) => [client, await client.call("GET", "debit")]),
+      );
+      assert.match(reply, /^-BUSY/);
+      assert.equal(await client.call("SCRIPT", "KILL"), "OK");
+      assert.match(await ended, /^-ERR Script killed/);
+    },
+  );
 });
 
-test("a runaway that has written is named, ends the process, and leaves nothing in the log", async () => {
+// It writes more than the log's queue holds, so that part of it reaches the file.
+const RUNAWAY = `redis.call('SET', 'kept', 'changed')
+  for i = 1, 200 do redis.call('SET', 'lost' .. i, ('x'):rep(1e5)) end
+  while true do pcall(function() while true do end end) end`;
+
+/** `stop` is given the server and its other clients once the script is past its limit. */
+async function assertRunawayLeavesNothing(threads, stop) {
   using place = temporaryLog();
-  const options = { "wal-path": place.path, "threads": 2, "lua-time-limit": "1s" };
-  // It writes more than the log's queue holds, so that part of it reaches the file.
-  const body = `redis.call('SET', 'kept', 'changed')
-    for i = 1, 200 do redis.call('SET', 'lost' .. i, ('x'):rep(1e5)) end
-    while true do pcall(function() while true do end end) end`;
   {
-    await using server = await spawnServer(options);
+    await using server = await spawnServer({
+      "wal-path": place.path,
+      "lua-time-limit": "20ms",
+      "shutdown-timeout": "1h",
+      threads,
+    });
     using clients = await connectMany(server);
     const [runner, ...others] = clients;
     assert.equal(await runner.call("EVAL", "return redis.call('SET', 'kept', 'whole')", 0), "OK");
-    const cutOff = assert.rejects(runner.call("EVAL", body, 0));
-    await until(() => isRunning(server));
-    const [client, reply] = await Promise.any(
-      others.map(async (client) => [client, await client.call("GET", "kept")]),
-    );
-    assert.match(reply, /^-BUSY Redis is busy running a script/);
-    assert.match(await client.call("PING"), /^-BUSY/);
-    assert.match(await client.call("SCRIPT", "KILL"), /^-UNKILLABLE/);
+    const cutOff = assert.rejects(runner.call("EVAL", RUNAWAY, 0));
+    await until(() => /past lua-time-limit/.test(server.stderr));
     assert.equal(await get(server, "/healthz"), "ok\n");
     assert.match(
       await get(server, "/doctor"),
-      new RegExp(`^FAIL scripts: runaway .*${sha1(body)}`, "m"),
+      new RegExp(`^FAIL scripts: busy .*${sha1(RUNAWAY)}[^]*stop the server with SIGTERM`, "m"),
     );
-    await client.call("CONFIG", "SET", "lua-time-limit", 1).catch(() => "it may exit first");
-    assert.equal((await server.exited).code, 1);
-    assert.match(server.stderr, new RegExp(`${sha1(body)} has written and still runs`));
+    await stop(server, others);
+    assert.equal((await server.exited).code, 0);
     await cutOff;
   }
   await using restarted = await startTestServer({ "wal-path": place.path });
   using client = await connect(restarted);
   assert.deepEqual(await client.call("KEYS", "*"), ["kept"]);
   assert.equal(await client.call("GET", "kept"), "whole");
-});
+}
+
+test("SIGTERM stops a script that has written, and the log has none of it", () =>
+  assertRunawayLeavesNothing(1, (server) => server.signal("SIGTERM")));
+
+test("SHUTDOWN NOSAVE stops a script that has written, and the log has none of it", () =>
+  assertRunawayLeavesNothing(2, async (_server, others) => {
+    const [client, reply] = await Promise.any(
+      others.map(async (client) => [client, await client.call("GET", "kept")]),
+    );
+    assert.match(reply, /^-BUSY Redis is busy running a script/);
+    assert.match(await client.call("SCRIPT", "KILL"), /^-UNKILLABLE/);
+    assert.match(await client.call("SHUTDOWN"), /^-BUSY/);
+    await client.send("SHUTDOWN", "NOSAVE");
+  }));

@@ -1,6 +1,6 @@
 /** The check of Lua scripts. */
 
-import { type EndCause, RUNAWAY_FACTOR } from "../../stats/script_status.ts";
+import { type EndCause, LEAST_RUN_MS, type RunningScript } from "../../stats/script_status.ts";
 import { counted, type Facts, fail, formatSeconds, ok, type Verdict, warn } from "./finding.ts";
 
 const SLOW_MS = 1000;
@@ -13,19 +13,29 @@ const ENDINGS: Record<EndCause, readonly [what: string, advice: string]> = {
   fault: ["met a fault in the interpreter", "see the server's log"],
 };
 
-export function scripts({ settings, scripts: { running, lastEnded, cached } }: Facts): Verdict {
+export function scripts(facts: Facts): Verdict {
+  const { running, lastEnded, cached } = facts.scripts;
   if (running !== null && (running.isOverdue || running.runningMs > SLOW_MS)) {
-    const figures = `script ${running.sha} has run for ${formatSeconds(running.runningMs)}`;
-    if (!running.isOverdue) return warn("slow", figures, "every other command waits for it");
-    const fatalMs = settings.luaTimeLimitMs * RUNAWAY_FACTOR;
-    return fail(
-      "runaway",
-      `${figures} and has written`,
-      `the server exits when it reaches ${formatSeconds(fatalMs)}, keeping none of its writes; ` +
-        "restart the server to end it sooner",
-    );
+    const figures = `script ${running.sha} has run for ${formatSeconds(running.runningMs)}` +
+      (running.hasWritten ? " and has written" : "");
+    const advice = `every other command waits for it: ${waysOut(facts, running)}`;
+    return running.isOverdue ? fail("busy", figures, advice) : warn("slow", figures, advice);
   }
   if (lastEnded === null || lastEnded.agoMs > RECENT_MS) return ok(counted(cached, "script"));
   const [what, advice] = ENDINGS[lastEnded.cause];
   return warn("ended", `script ${lastEnded.sha} ${what} in the last minute`, advice);
+}
+
+/** The script's own thread answers no command, so with one thread only a signal gets through. */
+function waysOut({ settings, threadCount }: Facts, { hasWritten }: RunningScript): string {
+  if (!hasWritten && threadCount > 1) return "send SCRIPT KILL on a new connection";
+  if (!hasWritten && settings.luaTimeLimitMs > 0) {
+    const allowedMs = Math.max(settings.luaTimeLimitMs, LEAST_RUN_MS);
+    return `it is ended at ${formatSeconds(allowedMs)} unless it writes first`;
+  }
+  const stop = threadCount > 1 ? "SIGTERM or SHUTDOWN NOSAVE" : "SIGTERM";
+  const outcome = settings.walPath === ""
+    ? "which loses all the data, since there is no log"
+    : "and the log brings back the data as it was before the script";
+  return `let it finish, or stop the server with ${stop}, ${outcome}`;
 }

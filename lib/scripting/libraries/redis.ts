@@ -1,13 +1,13 @@
 /** `redis`: a script's way to the server. */
 
 import { nodeCrypto } from "../../base/builtins.ts";
+import { formatShortest } from "../../base/decimal.ts";
 import type { Logger } from "../../base/logger.ts";
 import { Slice } from "../../memory/bytes.ts";
 import { ReplyKind, type ScriptHost } from "../host.ts";
 import { Type } from "../vm/c_api.ts";
 import type { Lua } from "../vm/lua.ts";
 import type { Conversions } from "./conversions.ts";
-import { formatNumber } from "./numbers.ts";
 
 /** What the library reads and changes of the script that is running. */
 export interface Run {
@@ -29,13 +29,18 @@ const MAX_LOGGED_BYTES = 4096;
 /** Has the clock read after every sixteenth command: each reading costs a tenth of a short one. */
 const STEPS_PER_COMMAND = 32;
 const REPL_ALL = 3;
-/** Enough digits to give back the same double. */
-const ARGUMENT_PRECISION = 17;
 const BAD_ARGUMENTS = "wrong number or type of arguments";
 
 export function sha1Hex({ region, start, length }: Slice): string {
   return nodeCrypto().createHash("sha1").update(region.bytes.subarray(start, start + length))
     .digest("hex");
+}
+
+function formatArgument(value: number): string {
+  if (Number.isSafeInteger(value)) return String(value);
+  if (Number.isInteger(value) && Math.abs(value) <= 2 ** 62) return String(BigInt(value));
+  if (Number.isFinite(value)) return formatShortest(value);
+  return Number.isNaN(value) ? "nan" : value < 0 ? "-inf" : "inf";
 }
 
 export function openRedis(lua: Lua, convert: Conversions, run: Run, server: ServerFacts): void {
@@ -103,7 +108,7 @@ export function openRedis(lua: Lua, convert: Conversions, run: Run, server: Serv
 
   function aimIfNumber(index: number): boolean {
     if (lua.type(index) !== Type.Number) return false;
-    lua.pushText(formatNumber(lua.number(index), ARGUMENT_PRECISION));
+    lua.pushText(formatArgument(lua.number(index)));
     lua.replace(index);
     return lua.aimIfString(index, text);
   }
@@ -154,7 +159,7 @@ export function openRedis(lua: Lua, convert: Conversions, run: Run, server: Serv
     const count = lua.top;
     if (count < 2) fail("redis.log() requires two arguments or more.");
     if (!lua.api.lua_isnumber(lua.state, 1)) fail("First argument must be a number (log level).");
-    const level = LOG_LEVELS[Math.trunc(lua.number(1))] ?? fail("Invalid debug level.");
+    const level = LOG_LEVELS[Math.trunc(lua.number(1))] ?? fail("Invalid log level.");
     const words: string[] = [];
     for (let index = 2, room = MAX_LOGGED_BYTES; index <= count && room > 0; index++) {
       if (!lua.isText(index)) continue;
@@ -166,14 +171,12 @@ export function openRedis(lua: Lua, convert: Conversions, run: Run, server: Serv
     return 0;
   }
 
+  /** Every write is logged and replicated, whatever is asked for. */
   function setRepl(): number {
-    if (lua.top !== 1) fail("redis.set_repl() requires two arguments.");
+    if (lua.top !== 1) fail("redis.set_repl() requires one argument.");
     const flags = Math.trunc(lua.number(1));
     if (flags < 0 || flags > REPL_ALL) {
       fail("Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.");
-    }
-    if (flags !== REPL_ALL) {
-      fail("Only REPL_ALL is supported: every write is logged and replicated.");
     }
     return 0;
   }

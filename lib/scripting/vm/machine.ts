@@ -13,7 +13,8 @@ import { StringBuilder } from "./string_builder.ts";
 import { addFunction, instantiate } from "./wasm.ts";
 
 export interface Limits {
-  readonly memoryBytes: number;
+  /** The most memory that the interpreter may have now. */
+  memoryBytes(): number;
   /** Called every few microseconds while a script runs. It throws to end the script. */
   check(): void;
 }
@@ -90,7 +91,7 @@ export class Machine {
   outOfMemory(): EndedError {
     return new EndedError(
       "memory",
-      `ERR Script ended: it needs more than ${this.limits.memoryBytes} bytes of memory`,
+      `ERR Script ended: it needs more than ${this.limits.memoryBytes()} bytes of memory`,
     );
   }
 
@@ -118,7 +119,7 @@ export class Machine {
 
   #grow(neededBytes: number): boolean {
     const { memory } = this.api;
-    const { memoryBytes } = this.limits;
+    const memoryBytes = this.limits.memoryBytes();
     if (neededBytes > memoryBytes) throw this.outOfMemory();
     const oldBytes = memory.buffer.byteLength;
     const newBytes = Math.min(memoryBytes, Math.max(neededBytes, oldBytes * 1.5));

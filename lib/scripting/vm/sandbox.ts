@@ -15,6 +15,8 @@ export class Sandbox {
   readonly #lua: Lua;
   /** From each stand-in to a reference to its real table. */
   readonly #realTables = new Map<Address, number>();
+  /** From each real table to a reference to its stand-in, since one may have two names. */
+  readonly #standIns = new Map<Address, number>();
   readonly #refuseWrite: number;
 
   /** Call it once the libraries are complete. Only code compiled afterwards is confined. */
@@ -115,6 +117,12 @@ export class Sandbox {
   /** Replaces the table on top with its stand-in. */
   #seal(): void {
     const lua = this.#lua;
+    const address = lua.address(-1);
+    const standIn = this.#standIns.get(address);
+    if (standIn !== undefined) {
+      lua.pop();
+      return lua.pushKept(standIn);
+    }
     const real = lua.keep();
     lua.pushTable();
     this.#realTables.set(lua.address(-1), real);
@@ -126,5 +134,7 @@ export class Sandbox {
     lua.pushBoolean(false);
     lua.setField("__metatable");
     lua.api.lua_setmetatable(lua.state, -2);
+    lua.pushCopy(-1);
+    this.#standIns.set(address, lua.keep());
   }
 }

@@ -70,8 +70,10 @@ export class StringBuilder {
 
   #grow(neededBytes: number): void {
     const { machine } = this;
-    if (neededBytes > machine.limits.memoryBytes) throw machine.outOfMemory();
+    if (neededBytes > machine.limits.memoryBytes()) throw machine.outOfMemory();
     this.#capacity = Math.max(neededBytes, Math.ceil(this.#capacity * 1.5), FIRST_CAPACITY_BYTES);
     this.#start = machine.api.realloc(this.#start, this.#capacity);
+    // The allocator refuses a size near the end of its addresses without asking for memory.
+    if (this.#start === 0) throw machine.outOfMemory();
   }
 }
