@@ -22,4 +22,4 @@ HEALTHCHECK --interval=10s --timeout=5s --start-period=5m \
 # No shell or init comes between: the server is process 1 and handles the signals itself.
 ENTRYPOINT ["/bin/deno", "run", "--unstable-net", "--env-file=/app/v8.env", \
             "--allow-net", "--allow-read", "--allow-write", "--allow-env", "--allow-sys", \
-            "/app/main.js", "--config", "/minikv.conf"]
+            "/app/main.js", "--in-container", "--config", "/minikv.conf"]

@@ -1,29 +1,60 @@
-/** Who counts as local, and which cache listeners anyone on the network could use. */
+/** Who may connect while there is no password, and which addresses anyone could use. */
 
-import { type Address, cacheAddresses, formatAddress, type Settings } from "../config/mod.ts";
+import type { BlockList } from "node:net";
+import { nodeNet } from "../base/builtins.ts";
+import {
+  type Address,
+  cacheAddresses,
+  formatAddress,
+  hasMark,
+  hasTls,
+  isLoopback,
+  networksOf,
+  type Settings,
+} from "../config/mod.ts";
 
-/** What a client is told when `admitsOnlyLocalClients` turns it away. */
-export const ONLY_LOCAL_CLIENTS =
-  "protected mode admits only clients on the server's own host while" +
-  " no password is set; set requirepass (auth-token), or set protected-mode to no";
+export { isLoopback };
 
-/** Whether an address can be reached from this host alone. A Unix socket's can. */
-export function isLoopback({ hostname, path }: Address): boolean {
-  return path !== undefined || /^(localhost|::1|(::ffff:)?127(\.\d+){3})$/i.test(hostname);
-}
+/** What a client is told when protected mode turns it away. */
+export const PROTECTED_MODE_REFUSAL =
+  "protected mode admits only local clients while there is no password; on the server," +
+  " set auth-token (requirepass), or add this client's address to trusted-networks";
 
-/** Whether `protected-mode` is in force, which it is only while there is no token. */
+/** The value of `trusted-networks` that was last asked about, ready for matching. */
+let trusted: { value: string; ranges: BlockList } | null = null;
+
+/** Whether `protected-mode` is in force, which it is only while there is no password. */
 export function isProtected({ authToken, protectedMode }: Settings): boolean {
   return protectedMode && !authToken;
 }
 
-/** Whether clients on other hosts are turned away when they connect. */
-export function admitsOnlyLocalClients(settings: Settings): boolean {
-  return settings.protectedModeScope === "all" && isProtected(settings);
+/** Whether a client is on this host, or on one of `trusted-networks`. */
+export function isTrusted({ trustedNetworks: value }: Settings, client: Address): boolean {
+  if (isLoopback(client)) return true;
+  if (trusted?.value !== value) {
+    trusted = { value, ranges: new (nodeNet().BlockList)() };
+    for (const { address, prefixLength, family } of networksOf(value)) {
+      trusted.ranges.addSubnet(address, prefixLength, family);
+    }
+  }
+  return trusted.ranges.check(client.hostname, client.hostname.includes(":") ? "ipv6" : "ipv4");
 }
 
-/** The addresses that are open beyond loopback with no token or client certificate. */
+/** Whether protected mode lets a client in at a listener's address, once any handshake is done. */
+export function admits(settings: Settings, listener: Address, client: Address): boolean {
+  return !isProtected(settings) || hasMark(listener, "open") ||
+    asksForCertificate(settings, listener) || isTrusted(settings, client);
+}
+
+/** The addresses at which any host is served with no password or client certificate. */
 export function exposedAddresses(settings: Settings): string[] {
-  if (settings.authToken || settings.tlsClientCa || admitsOnlyLocalClients(settings)) return [];
-  return cacheAddresses(settings).filter((address) => !isLoopback(address)).map(formatAddress);
+  if (settings.authToken) return [];
+  return cacheAddresses(settings)
+    .filter((address) => !isLoopback(address) && !asksForCertificate(settings, address))
+    .filter((address) => !settings.protectedMode || hasMark(address, "open"))
+    .map(formatAddress);
+}
+
+function asksForCertificate(settings: Settings, listener: Address): boolean {
+  return settings.tlsClientCa !== "" && hasTls(settings, listener);
 }

@@ -14,6 +14,7 @@ The last two take those servers' files, flags and defaults.
   --config PATH    read this file instead of ./minikv.conf
   --check-config   print the effective settings and exit
   --repair-wal     keep the good part of a damaged log, and save the original beside it
+  --in-container   as in the Docker image: trusted-networks = auto means private
   --version        print the version and exit
   --help           print this text and exit
 

@@ -27,6 +27,9 @@ export function loadInvocation(args: readonly string[], environment: Environment
   if (switches.has("help")) return { action: "print", text: helpText(), warnings: [] };
   if (switches.has("version")) return { action: "print", text: `minikv ${VERSION}`, warnings: [] };
   const settings = flags.dropIn ? loadDropIn(flags, environment) : loadOwn(flags, environment);
+  if (switches.has("in-container") && settings.trustedNetworks === "auto") {
+    settings.trustedNetworks = "private";
+  }
   const warnings = environmentWarnings(environment);
   if (!switches.has("check-config")) return { action: "serve", settings, warnings };
   const lines = describeSettings(settings).map(([key, value]) => formatLine(key, value));

@@ -1,11 +1,25 @@
 /** Configuration: what the rest of the server needs of it. */
-export { type Address, formatAddress, unixAddress } from "./address.ts";
+export {
+  type Address,
+  formatAddress,
+  fromSocketAddress,
+  hasMark,
+  isLoopback,
+  unixAddress,
+} from "./address.ts";
 export { type Changes, LiveSettings } from "./live.ts";
 export { type Invocation, loadInvocation } from "./load.ts";
 export { memoryLimit, residentBytesFor } from "./machine.ts";
+export { networksOf } from "./networks.ts";
 export { describeParameters, findParameter } from "./parameters.ts";
 export { rewriteConfig } from "./rewrite.ts";
 export { type Options, resolveSettings } from "./resolve.ts";
-export { cacheAddresses, describeSettings, type Setting, type Settings } from "./settings.ts";
+export {
+  cacheAddresses,
+  describeSettings,
+  hasTls,
+  type Setting,
+  type Settings,
+} from "./settings.ts";
 export type { EvictionPolicy } from "./table/data.ts";
 export { MAX_SLOW_LOG_LENGTH } from "./table/process.ts";

@@ -2,7 +2,7 @@
  * The one table of settings, put together from the topics under `table/`. Parsing, defaults,
  * validation, `--help` and CONFIG all come from it.
  */
-import type { Address } from "./address.ts";
+import { type Address, hasMark } from "./address.ts";
 import { CLIENT_ROWS, type ClientSettings } from "./table/clients.ts";
 import { DATA_ROWS, type DataSettings } from "./table/data.ts";
 import { PROCESS_ROWS, type ProcessSettings } from "./table/process.ts";
@@ -75,4 +75,9 @@ export function cacheAddresses(settings: Settings): Address[] {
     ...settings.memcachedAddr,
     ...settings.binaryAddr,
   ];
+}
+
+/** Whether one of the cache listeners' addresses is behind TLS. */
+export function hasTls({ tlsCert }: Pick<Settings, "tlsCert">, address: Address): boolean {
+  return tlsCert !== "" && address.path === undefined && !hasMark(address, "plain");
 }

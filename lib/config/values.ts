@@ -1,5 +1,11 @@
 /** The kinds of value that a setting can have, each with its reader and its writer. */
-import { type Address, formatAddress, parseAddress, unixAddress } from "./address.ts";
+import {
+  type Address,
+  formatAddress,
+  parseAddress,
+  parseMarkedAddress,
+  unixAddress,
+} from "./address.ts";
 
 /** How to read and write one kind of value. */
 export interface Kind<Value> {
@@ -160,7 +166,9 @@ export const addressList: Kind<Address[]> = {
     const addresses = parts.map((part) => {
       // With nothing but digits after it, "unix" is the name of a host.
       const socketPath = /^unix:(?!\d*$)(.+)$/is.exec(part)?.[1];
-      return socketPath && path.parse(socketPath) ? unixAddress(socketPath) : parseAddress(part);
+      return socketPath && path.parse(socketPath)
+        ? unixAddress(socketPath)
+        : parseMarkedAddress(part);
     });
     const isValid = addresses.every((one) => one !== undefined);
     return isValid && addresses.length <= MAX_ADDRESSES ? addresses : undefined;

@@ -1,6 +1,6 @@
 /** The HTTP server, behind one file so that swapping it is a local change. */
 
-import type { Address } from "../config/mod.ts";
+import { type Address, fromSocketAddress } from "../config/mod.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import { sleep } from "../base/timers.ts";
@@ -17,7 +17,7 @@ const WARNING_INTERVAL_MS = 10_000;
 /** Serves until `signal` aborts, which drops open connections. Throws if it cannot bind. */
 export function listenHttp(
   wanted: Address,
-  handle: (request: Request) => Promise<Response>,
+  handle: (request: Request, client: Address) => Promise<Response>,
   logger: Logger,
   signal: AbortSignal,
 ): HttpListener {
@@ -26,7 +26,10 @@ export function listenHttp(
   const serve = (address: Address): Deno.HttpServer<Deno.NetAddr> => {
     current = new AbortController();
     return withoutAddressOverride(() =>
-      Deno.serve({ ...address, signal: current.signal, onListen: () => {} }, handle)
+      Deno.serve(
+        { ...address, signal: current.signal, onListen: () => {} },
+        (request, { remoteAddr }) => handle(request, fromSocketAddress(remoteAddr)),
+      )
     );
   };
   const first = serve(wanted);

@@ -60,6 +60,7 @@ function trafficMetrics({ serverStats, settings }: OpsSource): Metric[] {
       [{ kind: "client" }, total(Counter.ClientErrors)],
       [{ kind: "server" }, total(Counter.ServerErrors)],
       [{ kind: "auth" }, total(Counter.AuthFailures)],
+      [{ kind: "protected_mode" }, total(Counter.StrangersRefused)],
       [{ kind: "tls_handshake" }, total(Counter.HandshakeFailures)],
       [{ kind: "file_descriptors" }, total(Counter.DescriptorShortages)],
     ]],

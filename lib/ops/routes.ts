@@ -1,10 +1,9 @@
 /** Which path gives what, and to whom. */
 
-import { Buffer } from "node:buffer";
 import { messageOf } from "../base/errors.ts";
-import { Slice } from "../memory/bytes.ts";
-import { Token } from "../access/token.ts";
+import type { Address } from "../config/mod.ts";
 import { createDoctor, formatFinding } from "./doctor/mod.ts";
+import { refusalOf } from "./guard.ts";
 import { METRICS_TYPE, renderMetrics } from "./metrics.ts";
 import { PROFILE_INDEX, Profiler } from "./profile/mod.ts";
 import { unreadiness } from "./replication.ts";
@@ -17,16 +16,16 @@ import type { Watcher } from "./watcher.ts";
 type Route = (request: Request, url: URL) => Response | Promise<Response>;
 
 /** These show key names or cost CPU. */
-const NEEDS_TOKEN = /^\/(keys\/|debug\/|slowlog$)/;
+const SENSITIVE = /^\/(keys\/|debug\/|slowlog$)/;
 
 /** The handler never rejects. `closing` ends the requests that are waiting for something. */
 export function createHandler(
   source: OpsSource,
   watcher: Watcher,
   closing: AbortSignal,
-): (request: Request) => Promise<Response> {
+): (request: Request, client: Address) => Promise<Response> {
   const routes = new Map(Object.entries(createRoutes(source, watcher, closing)));
-  return async (request) => {
+  return async (request, client) => {
     if (request.method !== "GET" && request.method !== "HEAD") {
       return text("method not allowed: use GET or HEAD", 405, { allow: "GET, HEAD" });
     }
@@ -34,12 +33,9 @@ export function createHandler(
     if (url === null) return text("bad request: the Host header or the path is malformed", 400);
     const route = routes.get(url.pathname);
     if (route === undefined) return text("not found", 404);
-    const token = Token.of(source.settings);
-    if (token !== null && NEEDS_TOKEN.test(url.pathname) && !carries(request, token)) {
-      return text("unauthorized: send the auth-token as `Authorization: Bearer TOKEN`", 401, {
-        "www-authenticate": 'Bearer realm="minikv"',
-      });
-    }
+    const refusal = SENSITIVE.test(url.pathname) &&
+      refusalOf(request, url, client, source.settings);
+    if (refusal) return refusal;
     try {
       return await route(request, url);
     } catch (error) {
@@ -81,10 +77,4 @@ function createRoutes(
     "/debug/pprof": () => text("see pprof/", 301, { location: "pprof/" }),
     "/debug/pprof/profile": (request, url) => profiler.answer(request, url),
   };
-}
-
-function carries(request: Request, token: Token): boolean {
-  const attempt = /^Bearer +(.*)$/is.exec(request.headers.get("authorization") ?? "")?.[1];
-  // A header arrives as one character for each byte.
-  return attempt !== undefined && token.matches(Slice.of(Buffer.from(attempt, "latin1")));
 }

@@ -22,6 +22,7 @@ export interface Totals extends ExtraHits {
   readonly rejectedConnections: number;
   readonly descriptorShortages: number;
   readonly refusedCertificates: number;
+  readonly refusedStrangers: number;
   readonly unreadClientsClosed: number;
   readonly subscribersDropped: number;
 }
@@ -68,6 +69,7 @@ export class Watcher {
       rejectedConnections: serverStats.total(Counter.ConnectionsRejected),
       descriptorShortages: serverStats.total(Counter.DescriptorShortages),
       refusedCertificates: serverStats.total(Counter.RefusedCertificates),
+      refusedStrangers: serverStats.total(Counter.StrangersRefused),
       unreadClientsClosed: serverStats.total(Counter.UnreadClientsClosed),
       subscribersDropped: serverStats.total(Counter.SubscribersDropped),
     };

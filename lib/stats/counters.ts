@@ -71,6 +71,8 @@ export const Counter = {
   StalledHandshakes: 33,
   /** Of the failed handshakes, those of a client with no certificate that is trusted. */
   RefusedCertificates: 34,
+  /** Turned away by protected mode. */
+  StrangersRefused: 35,
 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
@@ -81,6 +83,7 @@ export const RESETTABLE_COUNTERS: readonly Counter[] = [
   Counter.DescriptorShortages,
   Counter.HandshakeFailures,
   Counter.RefusedCertificates,
+  Counter.StrangersRefused,
   Counter.AuthFailures,
   Counter.ClientErrors,
   Counter.ServerErrors,

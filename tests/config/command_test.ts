@@ -83,32 +83,6 @@ test("the budget and the policy change what the store keeps", () => {
   assert.match(call("INFO", "memory"), /maxmemory:4194304\r\n.*maxmemory_policy:allkeys-lru/s);
 });
 
-test("with no token, a client on another host may read settings but not change them", () => {
-  const { call, connect } = createRespHarness();
-  const remote = connect({ hostname: "192.0.2.1", port: 1 });
-  assert.deepEqual(remote.call("CONFIG", "GET", "timeout"), ["timeout", "0"]);
-  for (const line of ["SET protected-mode no", "REWRITE", "RESETSTAT"]) {
-    assert.match(remote.call("CONFIG", ...words(line)), /^-DENIED .*protected-mode/);
-  }
-  assert.equal(call(...words("CONFIG SET protected-mode no")), "OK");
-  assert.equal(remote.call(...words("CONFIG SET protected-mode yes requirepass secret")), "OK");
-  assert.equal(remote.call(...words("CONFIG SET timeout 1")), "OK");
-});
-
-test("with no token, a client on another host may not copy, demote or stop the server", () => {
-  const remote = createRespHarness().connect({ hostname: "192.0.2.1", port: 1 });
-  const id = "a".repeat(40);
-  for (
-    const line of [
-      "SYNC",
-      `PSYNC ${id} 0 minikv ${id} 1`,
-      "REPLICAOF a 1",
-      "SLAVEOF a 1",
-      "SHUTDOWN",
-    ]
-  ) assert.match(remote.call(...words(line)), /^-DENIED .*protected-mode/, line);
-});
-
 test("CONFIG REWRITE with no file fails alone inside the transaction that Sentinel sends", () => {
   const { call } = createRespHarness();
   for (const line of ["MULTI", "CONFIG SET timeout 7", "CONFIG REWRITE", "CONFIG GET timeout"]) {

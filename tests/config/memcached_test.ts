@@ -30,8 +30,10 @@ test("flags are read as getopt reads them", () => {
       [
         "-l 10.0.0.1,::1 -p 5 -l [::2]:6 -l db:7",
         "memcached-addr",
-        "10.0.0.1:5,[::1]:5,[::2]:6,db:7",
+        "open:10.0.0.1:5,[::1]:5,open:[::2]:6,open:db:7",
       ],
+      ["-l 10.0.0.1 --protected-mode yes", "memcached-addr", "10.0.0.1:11211"],
+      ["-l notls:127.0.0.1:1,::", "memcached-addr", "plain:127.0.0.1:1,open:ipv6:[::]:11211"],
       ["-l 10.0.0.1 -s /run/m.sock", "memcached-addr", "unix:/run/m.sock"],
       ["-s m.sock", "unix-socket-mode", "700"],
       ["-s m.sock -a 0766", "unix-socket-mode", "766"],
@@ -41,6 +43,11 @@ test("flags are read as getopt reads them", () => {
       ["--ops-addr :9150", "ops-addr", "0.0.0.0:9150"],
     ]
   ) assert.deepEqual(shown(memcached(line), key), [value], line);
+});
+
+test("a flag and its value may be one argument, as Helm charts pass them", () => {
+  const args = ["memcached", "-m 1024", "-c  9", "-l 127.0.0.1", "-o idle_timeout=1", "-I 2m"];
+  assert.deepEqual(loadInvocation(args, {}).settings, memcached(args.slice(1).join(" ")));
 });
 
 test("a file holds flags by the line, and the command line wins over it", () => {
@@ -75,7 +82,6 @@ test("a flag that is faulty, or that cannot be left out, stops the start by name
       ["-o ext_path=/d:1G", /-o ext_path cannot be followed/],
       ["-o ssl_verify_mode=2", /-o ssl_verify_mode needs -Z and -o ssl_ca_cert/],
       ["-o ssl_verify_mode=4", /-o ssl_verify_mode must be 0, 1, 2 or 3/],
-      ["-l notls:127.0.0.1:1", /-l cannot be followed/],
       ["-S", /-S needs the password/],
       ["-Z", /-Z needs -o ssl_chain_cert/],
       ["-m 2g", /-m must be a whole number of megabytes.*"2g"/],

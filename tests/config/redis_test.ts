@@ -1,7 +1,6 @@
 import { createHash } from "node:crypto";
 import { loadInvocation } from "../../lib/config/mod.ts";
 import { quoteWord, splitWords } from "../../lib/config/sources/words.ts";
-import { DATABASE_COUNT } from "../../lib/store/mod.ts";
 import { FILE_HEADER_BYTES } from "../../lib/wal/format/file_header.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
@@ -22,8 +21,8 @@ test("redis-server takes Redis's defaults, and a budget that fits the container"
   const settings = redis("", { env: { MINIKV_MEMORY_LIMIT_BYTES: "1gb" } });
   assert.match(shown(settings, "resp-addr")[0], /^0\.0\.0\.0:6379(,\[::\]:6379)?$/);
   assert.deepEqual(
-    shown(settings, "addr", "ops-addr", "eviction-policy", "wal-path", "protected-mode-scope"),
-    ["", "", "noeviction", "DIR/dump.wal", "all"],
+    shown(settings, "addr", "ops-addr", "eviction-policy", "wal-path", "protected-mode"),
+    ["", "", "noeviction", "DIR/dump.wal", "yes"],
   );
   assert.deepEqual([settings.maxMemoryBytes, settings.maxValueBytes], [552 << 20, 512 << 20]);
   assert.equal(redis("maxmemory 100mb").maxValueBytes, 100 << 20);
@@ -77,7 +76,7 @@ test("a quoted word is read back as it was", () => {
 
 test("flags win over variables, variables over the file, and Redis's defaults over our file", () => {
   using ours = directoryWith({
-    "minikv.conf": "addr = :1\nops-addr = :2\nprotected-mode-scope = admin",
+    "minikv.conf": "addr = :1\nops-addr = :2\ntrusted-networks = private",
   });
   const settings = redis("port 7000\nbind 127.0.0.1\ntimeout 1\nmaxclients 1", {
     before: ["--config", `${ours.path}/minikv.conf`],
@@ -105,8 +104,8 @@ test("flags win over variables, variables over the file, and Redis's defaults ov
     ),
     ["", "0.0.0.0:2", "127.0.0.1:7001", "2s", "3", "db:6379"],
   );
-  const { walPath, primaryToken, protectedModeScope } = settings;
-  assert.deepEqual([walPath, primaryToken, protectedModeScope], ["", "--x", "admin"]);
+  const { walPath, primaryToken, trustedNetworks } = settings;
+  assert.deepEqual([walPath, primaryToken, trustedNetworks], ["", "--x", "private"]);
 });
 
 test("include reads files in their place, by name or by pattern, and never in a circle", () => {
@@ -143,8 +142,6 @@ test("what cannot be left out stops the start by name", () => {
       "loadmodule json.so",
       "replica-read-only no",
       "masteruser bob",
-      `databases ${DATABASE_COUNT + 1}`,
-      `${tls}tls-port 6380`,
     ]
   ) {
     const name = text.split("\n").at(-1).split(" ")[0];
@@ -162,9 +159,30 @@ test("what cannot be left out stops the start by name", () => {
   assert.deepEqual(shown(own, "primary-tls-cert", "primary-tls-key"), ["DIR/cc", "DIR/ck"]);
   assert.match(refusal(() => redis(`${mutual}tls-auth-clients ye`)), /must be yes, no or optional/);
   const secure = redis(
-    `${tls}port 0\ntls-auth-clients no\nbind 127.0.0.1\ndatabases ${DATABASE_COUNT}`,
+    `${tls}port 0\ntls-auth-clients no\nbind 127.0.0.1`,
   );
   assert.deepEqual(shown(secure, "resp-addr", "tls-key"), ["127.0.0.1:6380", "DIR/k"]);
+});
+
+test("port and tls-port are served side by side, and :: is IPv6 alone", () => {
+  const tls = "tls-port 6380\ntls-cert-file c\ntls-key-file k\ntls-auth-clients no\n";
+  for (
+    const [text, addresses] of [
+      [`${tls}bind 127.0.0.1`, "plain:127.0.0.1:6379,127.0.0.1:6380"],
+      ["bind 127.0.0.1 ::", "127.0.0.1:6379,ipv6:[::]:6379"],
+      ["bind * ::*", "0.0.0.0:6379,[::]:6379"],
+    ]
+  ) assert.deepEqual(shown(redis(text), "resp-addr"), [addresses]);
+});
+
+test("a container trusts private networks, unless the file says protected-mode", () => {
+  const trusted = (text) => redis(text, { before: ["--in-container"] }).trustedNetworks;
+  assert.deepEqual(["", "protected-mode yes"].map(trusted), ["private", "none"]);
+});
+
+test("databases goes up to 64", () => {
+  assert.equal(redis("databases 64").databases, 64);
+  assert.match(refusal(() => redis("databases 65")), /databases must be .* to 64/);
 });
 
 test("the user line that Redis's own CONFIG REWRITE adds is accepted", () => {

@@ -123,20 +123,3 @@ test("Debian's memcached.conf works, and root becomes its user", async () => {
   ]);
   assert.equal(stdout.trim() === "memcache", Deno.uid() === 0);
 });
-
-const OWN_ADDRESS = Deno.networkInterfaces()
-  .find(({ family, address }) => family === "IPv4" && !address.startsWith("127."))?.address;
-
-test("as in Redis, a client that is not on loopback is turned away until there is a password", {
-  ignore: OWN_ADDRESS === undefined,
-}, async () => {
-  const port = freePort();
-  const flags = ["--bind", "127.0.0.1", OWN_ADDRESS, "--port", `${port}`, "--save", ""];
-  await using _server = await launch([...MINIKV, "redis-server", ...flags], { cwd: ROOT });
-  const ping = async () =>
-    (await run(["redis-cli", "-h", OWN_ADDRESS, "-p", `${port}`, "ping"])).stdout;
-  assert.match(await ping(), /protected mode admits only/);
-  using local = await RespClient.connect(port);
-  assert.equal(await local.call("CONFIG", "SET", "requirepass", "secret"), "OK");
-  assert.match(await ping(), /NOAUTH/);
-});

@@ -77,8 +77,7 @@ test("SHUTDOWN stops an embedded server, whose log has every write", async () =>
 });
 
 test("a SHUTDOWN that is refused stops nothing", () => {
-  const { call, connect, context } = createRespHarness();
-  assert.match(connect({ hostname: "192.0.2.1", port: 1 }).call("SHUTDOWN"), /^-DENIED/);
+  const { call, context } = createRespHarness();
   assert.match(call("SHUTDOWN", "SAVE"), /^-ERR .*wal-path is not set/);
   assert.match(call("SHUTDOWN", "SOON"), /^-ERR syntax/);
   assert.match(call("EVAL", "return redis.call('shutdown')", 0), /not allowed from script/);

@@ -163,8 +163,8 @@ test("a failing log fails the doctor on one line, whatever the cause holds", asy
   assert.equal(status, 503);
 });
 
-test("the ping reaches a wildcard listener, which warns while it has no token", async () => {
-  await using server = await startTestServer({ addr: "0.0.0.0:0" });
+test("the ping reaches a wildcard listener, which warns while it is open to all", async () => {
+  await using server = await startTestServer({ "addr": "0.0.0.0:0", "protected-mode": "no" });
   const { status, body } = await diagnosed(server, /^OK +command_path/);
   assert.equal(status, 200);
   assert.match(body, /^WARN exposure: open \(0\.0\.0\.0:\d+ .*\) - set auth-token/);

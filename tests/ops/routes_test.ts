@@ -89,6 +89,22 @@ test("key names need the token, and no path shows a value or the token", async (
   }
 });
 
+test("with no token, key names and profiles are not given under another site's name", async () => {
+  await using server = await startTestServer();
+  const statusOf = async (path, host) => {
+    using wire = await Wire.connect(server.port("ops-addr"));
+    await wire.send(`GET ${path} HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n`);
+    return Number((await wire.readToEnd()).split(" ")[1]);
+  };
+  for (const host of ["other.example", "localhost.example:6060", "127.0.0.1.example"]) {
+    for (const path of GUARDED_PATHS) assert.equal(await statusOf(path, host), 403, host + path);
+    assert.equal(await statusOf("/metrics", host), 200);
+  }
+  for (const host of ["LocalHost:1", "127.0.0.1", "[::1]:6060"]) {
+    assert.equal(await statusOf("/keys/hot", host), 200, host);
+  }
+});
+
 test("a stop does not wait for an idle or unfinished ops request", async () => {
   const server = await startTestServer();
   using idle = await Wire.connect(server.port("ops-addr"));

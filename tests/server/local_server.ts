@@ -31,7 +31,7 @@ export function startLocalServer(options = {}, timeouts = {}) {
       const listener = listen({ hostname: "127.0.0.1", port: 0 }, certificate, false);
       const kind = LISTENERS.find((kind) => kind.name === name);
       const accepting = (async () => {
-        for await (const conn of listener) connections.accept(conn, kind);
+        for await (const conn of listener) connections.accept(conn, kind, listener.addr);
       })();
       listeners.push({ listener, accepting });
       return listener.addr.port;

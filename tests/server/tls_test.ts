@@ -199,3 +199,16 @@ test("a renewal through a link is loaded, and one that is half done keeps the ol
   await watching;
   assert.deepEqual(installed, [pem("second.pem")]);
 });
+
+for (const [name, options] of Object.entries({ default: TLS_OPTIONS, upgrading: MUTUAL })) {
+  test(`a plain address stays plain beside the ${name} TLS listener, through a reload`, async () => {
+    const addresses = { "addr": "127.0.0.1:0", "resp-addr": "plain:127.0.0.1:0" };
+    await using server = await startTestServer({ ...options, ...addresses, threads: 2 });
+    for (const _round of ["before", "after"]) {
+      assert.ok(await isServed(server, "client.pem"));
+      using plain = await RespClient.connect(server.port("resp-addr"));
+      assert.equal(await plain.call("PING"), "PONG");
+      await server.reloadTls();
+    }
+  });
+}

@@ -53,7 +53,11 @@ export function parseOptions(args: readonly string[], origin: string): Option[] 
         `${origin}: word ${token.index + 1} is neither a flag nor a flag's value`,
       );
     }
-    const { name, rawName: typed, value } = token;
+    const { name, rawName: typed } = token;
+    // Helm charts pass "-m 1024" as one argument.
+    const value = token.inlineValue && !typed.startsWith("--")
+      ? token.value.trimStart()
+      : token.value;
     if (!Object.hasOwn(OPTIONS, name)) throw unknownFlag(typed, name, origin);
     const takesValue = OPTIONS[name].type === "string";
     if (takesValue !== (value !== undefined)) {

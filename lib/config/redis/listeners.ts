@@ -1,5 +1,11 @@
 /** Where Redis would listen: `bind`, `port`, `unixsocket` and the TLS directives. */
-import { formatAddress, parseAddress } from "../address.ts";
+import {
+  type Address,
+  formatAddress,
+  keepingIPv4OutOfWildcard,
+  parseAddress,
+  withMark,
+} from "../address.ts";
 import { isOnThisHost } from "../machine.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { type Field, settingOf } from "../settings.ts";
@@ -26,8 +32,8 @@ export function readListeners(given: ReadonlyMap<string, Directive>, directory: 
     const directive = given.get(name);
     if (directive) assign(layer, settingOf(field), convert(onlyValue(directive)), directive.origin);
   };
-  const port = choosePort(given);
-  if (port.name === "tls-port") {
+  const [plainPort, tlsPort] = ["port", "tls-port"].map((name) => portOf(given.get(name)!));
+  if (tlsPort !== 0) {
     checkTls(given);
     copy("tls-cert-file", "tlsCert");
     copy("tls-key-file", "tlsKey");
@@ -44,7 +50,9 @@ export function readListeners(given: ReadonlyMap<string, Directive>, directory: 
   copy("tls-ca-cert-file", "primaryTlsCa");
   copy("unixsocketperm", "unixSocketMode", (text) => /^0+$/.test(text) ? "" : text);
 
-  const addresses = portOf(port) === 0 ? [] : boundAddresses(given.get("bind")!, portOf(port));
+  const bound = (port: number) => port === 0 ? [] : boundAddresses(given.get("bind")!, port);
+  const plain = bound(plainPort).map((one) => tlsPort === 0 ? one : withMark(one, "plain"));
+  const addresses = keepingIPv4OutOfWildcard([...plain, ...bound(tlsPort)]).map(formatAddress);
   const socket = given.get("unixsocket");
   if (socket && onlyValue(socket)) {
     addresses.push(`unix:${pathUnder(directory, onlyValue(socket))}`);
@@ -59,16 +67,6 @@ export function readListeners(given: ReadonlyMap<string, Directive>, directory: 
 
 function portOf(directive: Directive): number {
   return PORT.parse(onlyValue(directive)) ?? refuse(directive, `must be ${PORT.expected}`);
-}
-
-function choosePort(given: ReadonlyMap<string, Directive>): Directive {
-  const [plain, secure] = [given.get("port")!, given.get("tls-port")];
-  if (!secure || portOf(secure) === 0) return plain;
-  if (portOf(plain) === 0) return secure;
-  refuse(
-    secure,
-    "cannot be followed beside a plain port: TLS is on every port or none; add port 0",
-  );
 }
 
 function isSet(given: ReadonlyMap<string, Directive>, name: string): boolean {
@@ -94,15 +92,15 @@ function requiresClientCertificates(given: ReadonlyMap<string, Directive>): bool
 }
 
 /** An address after a dash is optional: it is left out if this host does not have it. */
-function boundAddresses(bind: Directive, port: number): string[] {
+function boundAddresses(bind: Directive, port: number): Address[] {
   if (bind.values.length === 0) onlyValue(bind);
   return bind.values.flatMap((value) => value.split(" ")).filter(Boolean).flatMap((word) => {
     const name = word.replace(/^-/, "");
     const hostname = WILDCARDS.get(name) ?? name;
-    const text = formatAddress({ hostname, port });
-    if (!hostname || !parseAddress(text)) {
+    const address = parseAddress(formatAddress({ hostname, port }));
+    if (!hostname || !address) {
       refuse(bind, "must be hosts or IP addresses, with spaces between and no comment after");
     }
-    return word.startsWith("-") && !isOnThisHost(hostname) ? [] : [text];
+    return word.startsWith("-") && !isOnThisHost(hostname) ? [] : [address];
   });
 }

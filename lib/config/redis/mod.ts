@@ -22,6 +22,7 @@ const DEFAULTS_ORIGIN = "redis-server's defaults";
 const DEFAULTS = `
   bind * -::*
   port 6379
+  tls-port 0
   tls-auth-clients yes
   maxmemory 0
   maxmemory-policy noeviction
@@ -69,12 +70,12 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
   const layer: Layer = new Map([
     ...readListeners(given, directory),
     ...files.chooseLog(),
-    ...protectedScope(given),
+    ...trustedNetworks(given),
     ...parameters,
   ]);
   return {
     // Redis opens no second port, and several servers on one host would all want the same one.
-    preferences: layerOf({ "ops-addr": "", "protected-mode-scope": "all" }, DEFAULTS_ORIGIN),
+    preferences: layerOf({ "ops-addr": "" }, DEFAULTS_ORIGIN),
     ...splitByOrigin(layer),
     configFile: path === undefined ? null : { path: resolve(path), dialect: "redis" },
     finish(settings) {
@@ -110,8 +111,8 @@ function lastOfEachName(directives: readonly Directive[]): Map<string, Directive
   return last;
 }
 
-/** Redis's `protected-mode` keeps other hosts from the data too. */
-function protectedScope(given: ReadonlyMap<string, Directive>): Layer {
+/** Whoever writes Redis's `protected-mode` means loopback alone, in a container too. */
+function trustedNetworks(given: ReadonlyMap<string, Directive>): Layer {
   const directive = given.get("protected-mode");
-  return directive ? layerOf({ "protected-mode-scope": "all" }, directive.origin) : new Map();
+  return directive ? layerOf({ "trusted-networks": "none" }, directive.origin) : new Map();
 }

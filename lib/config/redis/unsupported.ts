@@ -31,8 +31,6 @@ const TUNING = `
 const TUNING_FAMILY =
   /^(active-defrag-|lazyfree-lazy-|cluster-|(hash|list|set|zset)-max-)[a-z-]+$|^[a-z_-]+[_-]cpulist$/;
 
-const DATABASE_COUNT = 16;
-
 /** Whether a directive asks for something that MiniKV lacks, and what to say if it does. */
 type Rule = [asksTooMuch: (directive: Directive, password: string) => boolean, cause: string];
 
@@ -56,10 +54,6 @@ const RULES: Record<string, Rule> = {
   "masteruser primaryuser": [
     (directive) => !["", "default"].includes(onlyValue(directive)),
     "a replica logs in as the default user, with masterauth",
-  ],
-  "databases": [
-    (directive) => !(Number(onlyValue(directive)) <= DATABASE_COUNT),
-    `MiniKV has ${DATABASE_COUNT} databases`,
   ],
   "replica-read-only slave-read-only": [isNo, "a replica never takes writes"],
   "replica-serve-stale-data slave-serve-stale-data": [

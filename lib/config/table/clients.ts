@@ -1,9 +1,9 @@
 /** Settings for where clients connect, and what they may do. */
 import type { Address } from "../address.ts";
+import { networkList } from "../networks.ts";
 import {
   address,
   addressList,
-  choice,
   count,
   duration,
   fileMode,
@@ -30,7 +30,8 @@ export interface ClientSettings {
   authToken: string;
   authTokenFile: string;
   protectedMode: boolean;
-  protectedModeScope: "admin" | "all";
+  /** For `networksOf`. The start turns `auto` into `private` in a container. */
+  trustedNetworks: string;
   idleTimeoutMs: number;
   tcpKeepalive: boolean;
   maxConnections: number;
@@ -79,7 +80,8 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     key: "tls-cert",
     kind: path,
     initial: "",
-    help: "PEM certificate chain; with tls-key, puts every cache listener behind TLS",
+    help:
+      "PEM certificate chain; with tls-key, puts each cache address not marked plain: behind TLS",
   },
   tlsKey: {
     key: "tls-key",
@@ -117,13 +119,14 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     kind: yesOrNo,
     initial: "yes",
     live: true,
-    help: "with no token, only local clients may use administrative commands",
+    help: "with no token, admits only clients on loopback and trusted-networks",
   },
-  protectedModeScope: {
-    key: "protected-mode-scope",
-    kind: choice(["admin", "all"]),
-    initial: "admin",
-    help: "what protected-mode keeps from other hosts: admin commands, or all, as Redis's does",
+  trustedNetworks: {
+    key: "trusted-networks",
+    kind: networkList,
+    initial: "auto",
+    live: true,
+    help: "hosts that protected-mode admits; auto is none, or private in the Docker image",
   },
   idleTimeoutMs: {
     key: "idle-timeout",

@@ -48,6 +48,7 @@ const eventClasses: Kind<string> = {
 
 export interface DataSettings {
   shards: number;
+  databases: number;
   maxValueBytes: number;
   maxMemoryBytes: number;
   evictionPolicy: EvictionPolicy;
@@ -68,6 +69,12 @@ export const DATA_ROWS: Rows<DataSettings> = {
     kind: count(1, 4096),
     initial: "16",
     help: "parts of the store, each with its own lock",
+  },
+  databases: {
+    key: "databases",
+    kind: count(1, 64),
+    initial: "16",
+    help: "numbered databases that SELECT can choose from, up to 64",
   },
   maxValueBytes: {
     key: "max-value-bytes",

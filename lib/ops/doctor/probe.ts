@@ -3,7 +3,8 @@
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
 import { nodeNet, nodeTls } from "../../base/builtins.ts";
-import type { Address } from "../../config/mod.ts";
+import { isProtected } from "../../access/exposure.ts";
+import { type Address, hasTls, isLoopback } from "../../config/mod.ts";
 import { messageOf } from "../../base/errors.ts";
 import type { OpsSource } from "../source.ts";
 
@@ -86,10 +87,19 @@ export async function probe(source: OpsSource, signal: AbortSignal): Promise<Pro
   return { listener, durationMs: performance.now() - startedAt, failure };
 }
 
-function open({ hostname, port, path }: Address, source: OpsSource): Socket {
+function open(address: Address, source: OpsSource): Socket {
+  const { hostname, port, path } = address;
   if (path !== undefined) return nodeNet().connect(path);
-  const target = { host: LOOPBACK_OF[hostname] ?? hostname, port };
-  if (!source.settings.tlsCert) return nodeNet().connect(target);
+  const host = LOOPBACK_OF[hostname] ?? hostname;
+  // Protected mode would refuse a ping that came from the host's own network address.
+  const isIPv6 = host.includes(":");
+  const needsLoopback = isProtected(source.settings) && !isLoopback({ hostname: host, port });
+  const target = {
+    host,
+    port,
+    ...needsLoopback && { localAddress: isIPv6 ? "::1" : "127.0.0.1", family: isIPv6 ? 6 : 4 },
+  };
+  if (!hasTls(source.settings, address)) return nodeNet().connect(target);
   // The peer is this process, so the names, issuer and dates of its certificate do not matter.
   return nodeTls().connect({
     ...target,

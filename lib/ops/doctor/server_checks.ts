@@ -1,6 +1,7 @@
 /** Checks of the process: its threads, listeners, log and certificate. */
 
 import { exposedAddresses } from "../../access/exposure.ts";
+import { networksOf } from "../../config/mod.ts";
 import { LEAST_STALL_MS } from "../../stats/commands/stalls.ts";
 import { counted, type Facts, fail, formatBytes, formatSeconds, ok } from "./finding.ts";
 import { type Verdict, warn } from "./finding.ts";
@@ -116,14 +117,30 @@ export function certificate({ certificateExpiresAt, nowMs }: Facts): Verdict {
   return leftMs <= EXPIRY_NOTICE_MS ? warn("expiring", figures, advice) : ok(figures);
 }
 
-export function exposure({ settings }: Facts): Verdict {
+export function exposure({ settings, recent }: Facts): Verdict {
+  if (settings.authToken) return ok("token required");
   const addresses = exposedAddresses(settings);
-  if (settings.tlsClientCa) return ok("client certificate required");
-  if (addresses.length === 0) return ok(settings.authToken ? "token required" : "loopback only");
+  if (addresses.length > 0) {
+    return warn(
+      "open",
+      `${addresses.join(", ")} reachable beyond loopback with no token`,
+      "set auth-token, or listen on 127.0.0.1",
+    );
+  }
+  const admitted = [
+    "local clients",
+    ...networksOf(settings.trustedNetworks).length > 0
+      ? [`trusted-networks ${settings.trustedNetworks}`]
+      : [],
+    ...settings.tlsClientCa ? ["clients with a certificate"] : [],
+  ].join(" and ");
+  if (recent.refusedStrangers === 0) return ok(`only ${admitted}`);
   return warn(
-    "open",
-    `${addresses.join(", ")} reachable beyond loopback with no token`,
-    "set auth-token, or listen on 127.0.0.1",
+    "refusing other hosts",
+    `${
+      counted(recent.refusedStrangers, "connection")
+    } in the last minute; with no token, only ${admitted} are admitted`,
+    "the log has addresses: set auth-token and give it to those clients, or add them to trusted-networks",
   );
 }
 

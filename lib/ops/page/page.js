@@ -179,7 +179,7 @@ function showKeys(selector, list, describe) {
   });
   fill(find(`${selector} tbody`), rows);
   let note = rows.length === 0 ? "None." : "";
-  if (list === null) note = "Hidden until the token is given.";
+  if (list === null) note = forbidden || "Hidden until the token is given.";
   else if (list.complete === false) note = "Still looking: there may be larger keys.";
   find(`${selector} p`).textContent = note;
 }
@@ -199,20 +199,23 @@ function showSlowLog(log) {
   });
   fill(find("#slow tbody"), rows);
   let note = rows.length === 0 ? "None." : "";
-  if (log === null) note = "Hidden until the token is given.";
+  if (log === null) note = forbidden || "Hidden until the token is given.";
   else if (log.threshold_us < 0) note = "The slow log is off.";
   find("#slow p").textContent = note;
 }
 
 /** Kept in memory alone. Null once the server has asked for one that we do not have. */
 let token = "";
+/** Why the server withholds key names although it has no token, or empty. */
+let forbidden = "";
 
 async function ask(path, headers = {}) {
   const response = await fetch(path, {
     headers: { accept: "application/json", ...headers },
     signal: AbortSignal.timeout(10_000),
   });
-  return response.status === 401 ? null : await response.json();
+  if (response.status === 403) forbidden = await response.text();
+  return [401, 403].includes(response.status) ? null : await response.json();
 }
 
 async function refreshKeys() {
@@ -225,7 +228,7 @@ async function refreshKeys() {
   const [hot, big, slow] = await Promise.all(paths.map((path) => ask(path, headers)));
   if (tried !== token) return;
   if (hot === null) token = null;
-  find("#unlock").hidden = hot !== null;
+  find("#unlock").hidden = hot !== null || forbidden !== "";
   find("#refusal").textContent = hot === null && tried ? "That is not the token." : "";
   showSlowLog(slow);
   showKeys("#hot", hot, (key) => [asPercent(key.share), asCount(key.per_second)]);

@@ -1,6 +1,7 @@
 /** The connections of one thread: admitting them, closing the idle, taking buffers back, and draining. */
 
-import { admitsOnlyLocalClients, isLoopback, ONLY_LOCAL_CLIENTS } from "../../access/exposure.ts";
+import { admits, PROTECTED_MODE_REFUSAL } from "../../access/exposure.ts";
+import { type Address, formatAddress } from "../../config/mod.ts";
 import { MAX_CONNECTIONS_REACHED } from "../../protocols/protocol.ts";
 import { type BufferAccount, SMALL_BUFFER_BYTES } from "../../buffers/pool.ts";
 import { Counter } from "../../stats/counters.ts";
@@ -22,6 +23,8 @@ const MAX_IDLE_CHECK_MS = 1000;
 const MODEST_BYTES = 2 * SMALL_BUFFER_BYTES;
 /** While no TLS client is accepted, a shortage is counted this often, to keep it in `/doctor`. */
 const SHORTAGE_NOTE_MS = 10_000;
+/** Of the clients that protected mode refuses, one is logged in this time. */
+const STRANGER_LOG_MS = 10_000;
 
 export class Connections {
   readonly #thread: ThreadResources;
@@ -31,6 +34,7 @@ export class Connections {
   readonly #descriptors = new DescriptorReserve();
   #rejections = 0;
   #shortageNotedAtMs = -Infinity;
+  #strangerLoggedAtMs = -Infinity;
   #idleTimer: ReturnType<typeof setInterval> | undefined;
 
   constructor(thread: ThreadResources, totals: SharedArrayBuffer) {
@@ -46,12 +50,12 @@ export class Connections {
   }
 
   /** A TLS client is admitted or turned away once its handshake is done, since only then can it be told. */
-  accept(conn: ClientSocket, kind: ListenerKind): void {
-    if (conn.handshake === undefined) return this.#admit(conn, kind);
+  accept(conn: ClientSocket, kind: ListenerKind, listener: Address): void {
+    if (conn.handshake === undefined) return this.#admit(conn, kind, listener);
     Atomics.add(this.#totals, Total.Handshakes, 1);
     this.#handshakes.complete(conn).then((isSecure) => {
       Atomics.sub(this.#totals, Total.Handshakes, 1);
-      if (isSecure) this.#admit(conn, kind);
+      if (isSecure) this.#admit(conn, kind, listener);
     });
   }
 
@@ -94,11 +98,13 @@ export class Connections {
       Atomics.load(this.#totals, Total.Handshakes);
   }
 
-  #admit(conn: ClientSocket, kind: ListenerKind): void {
+  #admit(conn: ClientSocket, kind: ListenerKind, listener: Address): void {
     const { settings, liveSettings, counters } = this.#thread.context;
     liveSettings.refresh();
-    if (admitsOnlyLocalClients(settings) && !isLoopback(addressOf(conn, "remoteAddr"))) {
-      return this.#reject(conn, kind, MAX_REJECTIONS, ONLY_LOCAL_CLIENTS);
+    const client = addressOf(conn, "remoteAddr");
+    if (!admits(settings, listener, client)) {
+      this.#noteStranger(client);
+      return this.#reject(conn, kind, MAX_REJECTIONS, PROTECTED_MODE_REFUSAL);
     }
     const { maxConnections } = settings;
     const others = Atomics.add(this.#totals, Total.Connections, 1);
@@ -111,6 +117,16 @@ export class Connections {
     Atomics.sub(this.#totals, Total.Connections, 1);
     counters.add(isFull ? Counter.ConnectionsRejected : Counter.DescriptorShortages);
     this.#reject(conn, kind, isFull ? MAX_REJECTIONS : MAX_REJECTIONS_IN_SHORTAGE);
+  }
+
+  #noteStranger(client: Address): void {
+    const { counters, logger } = this.#thread.context;
+    counters.add(Counter.StrangersRefused);
+    if (performance.now() - this.#strangerLoggedAtMs < STRANGER_LOG_MS) return;
+    this.#strangerLoggedAtMs = performance.now();
+    logger.warn("protected mode refused a client: set auth-token or trusted-networks", {
+      client: formatAddress(client),
+    });
   }
 
   async #serve(connection: Connection): Promise<void> {

@@ -1,6 +1,12 @@
 /** The cache listeners: which setting opens each, and how it is bound. */
 
-import { type Address, formatAddress, type Settings, unixAddress } from "../../config/mod.ts";
+import {
+  type Address,
+  formatAddress,
+  fromSocketAddress,
+  type Settings,
+  unixAddress,
+} from "../../config/mod.ts";
 import { messageOf, StartError } from "../../base/errors.ts";
 import type { Certificate } from "./tls/certificate.ts";
 
@@ -35,8 +41,7 @@ export function addressOf(
 ): Address {
   const address = conn[end];
   if (!("hostname" in address)) return unixAddress((conn.localAddr as Deno.UnixAddr).path);
-  // A listener on [::] reports an IPv4 client in a form that others could not connect back to.
-  return { hostname: address.hostname.replace(/^::ffff:(?=[\d.]+$)/, ""), port: address.port };
+  return fromSocketAddress(address);
 }
 
 export function listen(
@@ -56,7 +61,7 @@ export function listen(
  */
 export function claimAddress(address: Address): Address {
   using probe = Deno.listen(address);
-  return { hostname: address.hostname, port: probe.addr.port };
+  return { ...address, port: probe.addr.port };
 }
 
 export function bindError(name: string, address: Address, error: unknown): StartError {

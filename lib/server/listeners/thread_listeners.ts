@@ -1,25 +1,33 @@
 /** Every address on which one serving thread accepts clients. */
 
-import type { Address, Settings } from "../../config/mod.ts";
+import { type Address, hasMark, hasTls, type Settings } from "../../config/mod.ts";
 import type { Logger } from "../../base/logger.ts";
 import { Acceptor, Binding } from "./acceptor.ts";
 import type { ClientSocket } from "../connection/socket.ts";
 import { type Certificate, needsUpgrade } from "./tls/certificate.ts";
-import { bindError, canSharePorts, claimAddress } from "./listeners.ts";
+import { addressOf, bindError, canSharePorts, claimAddress } from "./listeners.ts";
 import { type ListenerKind, LISTENERS } from "./protocols.ts";
 import { upgrade } from "./tls/upgrade.ts";
 import { listenOnSocket } from "./unix_socket.ts";
 
 /** Where accepted clients go. */
 export interface Reception {
-  accept(conn: ClientSocket, kind: ListenerKind): void;
+  accept(conn: ClientSocket, kind: ListenerKind, listener: Address): void;
   /** An accept has failed for lack of file descriptors. */
   noteShortage(): void;
   hasRoomForHandshake(): boolean;
 }
 
+/** One address that is listened on. */
+interface Entrance {
+  source: Acceptor | Binding;
+  kind: ListenerKind;
+  address: Address;
+  isSecure: boolean;
+}
+
 export class ThreadListeners {
-  readonly #open = new Map<Acceptor | Binding, ListenerKind>();
+  readonly #open: Entrance[] = [];
   #certificate: Certificate | null = null;
   /** Whether TLS is added to plain connections, in place of `Deno.listenTls`. */
   #upgrades = false;
@@ -53,14 +61,19 @@ export class ThreadListeners {
       for (const address of addresses) {
         const { path } = address;
         if (path === undefined ? isServedByAnother(address, addresses) : !isFirst) continue;
+        const isSecure = hasTls(settings, address);
         const source = await attempt(
           address,
           async () =>
             path === undefined
-              ? new Acceptor(address, this.#upgrades ? null : certificate, canSharePorts())
+              ? new Acceptor(
+                address,
+                isSecure && !this.#upgrades ? certificate : null,
+                canSharePorts(),
+              )
               : new Binding(await listenOnSocket(path, settings.unixSocketMode)),
         );
-        this.#open.set(source, kind);
+        this.#open.push({ source, kind, address, isSecure });
       }
     }
     return bound;
@@ -68,32 +81,39 @@ export class ThreadListeners {
 
   /** Starts accepting. Until then, clients queue in the kernel. */
   start(reception: Reception, logger: Logger): void {
-    for (const [source, kind] of this.#open) {
-      const hasTls = this.#certificate !== null && source instanceof Acceptor;
-      const upgrades = hasTls && this.#upgrades;
+    for (const { source, kind, address, isSecure } of this.#open) {
+      const upgrades = isSecure && this.#upgrades;
       source.start({
         logger,
-        accept: (conn) =>
-          reception.accept(upgrades ? upgrade(conn, this.#certificate!) : conn, kind),
-        isFull: () => hasTls && !reception.hasRoomForHandshake(),
+        accept: (conn) => {
+          if (isOfWrongFamily(conn, address)) return conn.close();
+          reception.accept(upgrades ? upgrade(conn, this.#certificate!) : conn, kind, address);
+        },
+        isFull: () => isSecure && !reception.hasRoomForHandshake(),
         noteShortage: () => reception.noteShortage(),
       });
     }
   }
 
-  /** Unix sockets have no TLS, and are left as they are. */
+  /** Addresses with no TLS are left as they are. */
   async replaceCertificate(certificate: Certificate): Promise<void> {
     this.#certificate = certificate;
     if (this.#upgrades) return;
-    const acceptors = [...this.#open.keys()].filter((source) => source instanceof Acceptor);
-    await Promise.all(acceptors.map((acceptor) => acceptor.replaceCertificate(certificate)));
+    await Promise.all(
+      this.#open.map(({ source, isSecure }) =>
+        isSecure && source instanceof Acceptor && source.replaceCertificate(certificate)
+      ),
+    );
   }
 
   async close(): Promise<void> {
-    const closing = [...this.#open.keys()].map((source) => source.close());
-    this.#open.clear();
-    await Promise.all(closing);
+    await Promise.all(this.#open.splice(0).map(({ source }) => source.close()));
   }
+}
+
+/** `Deno.listen` has no option to keep IPv4 clients out of [::], so they are accepted and closed. */
+function isOfWrongFamily(conn: Deno.Conn, listener: Address): boolean {
+  return hasMark(listener, "ipv6") && !addressOf(conn, "remoteAddr").hostname.includes(":");
 }
 
 /** On Linux, [::] takes IPv4 clients too, and lets 0.0.0.0 have its port only if ports are shared. */
