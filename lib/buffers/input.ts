@@ -9,7 +9,6 @@
 
 import { copyBytes, moveBytes, type Region, type Slice } from "../memory/bytes.ts";
 import { type BufferAccount, BufferLimitError, MIN_BUFFER_BYTES } from "./pool.ts";
-import { Step } from "../protocols/protocol.ts";
 
 /** A client that fills the buffer with whole requests gets a larger one to keep, up to this. */
 const KEPT_BYTES = 64 * 1024;
@@ -79,9 +78,8 @@ export class Input {
   }
 
   /** Has the session left alone until `count` bytes are here, which saves parsing them again. */
-  need(count: number): typeof Step.NeedInput {
+  need(count: number): void {
     this.#neededBytes = count;
-    return Step.NeedInput;
   }
 
   /** Consumes `count` bytes, dropping those that have yet to arrive without buffering them. */

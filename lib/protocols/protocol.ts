@@ -1,5 +1,6 @@
 /** The contract between the connection loop, which does all the I/O, and a wire protocol. */
 
+import type { Input } from "../buffers/input.ts";
 import type { ProtocolName } from "../stats/counters.ts";
 import type { ClientConnection, Context } from "../commands/context/context.ts";
 
@@ -16,6 +17,12 @@ export const Step = {
   Wait: 4,
 } as const;
 export type Step = (typeof Step)[keyof typeof Step];
+
+/** Ends a step that can do nothing until the input holds `count` bytes. */
+export function awaitBytes(input: Input, count: number): Step {
+  input.need(count);
+  return Step.NeedInput;
+}
 
 export const NO_GUESS = -1;
 
@@ -38,8 +45,8 @@ export interface Session {
   readonly authenticated: boolean;
   /** Whether work is under way that has no bytes left in the input; a shutdown waits for it. */
   readonly busy?: boolean;
-  /** Whether it decides for each request what `Availability` holds back. Otherwise all of them wait. */
-  readonly hasOwnGates?: boolean;
+  /** Before a batch: whether all of its requests have to wait, in which case it will be woken. */
+  isHeld(): boolean;
   /** Whether it reports its slow commands to the `CommandTimer`. Otherwise its batches are timed. */
   readonly timesItself?: boolean;
   /** Whether it is blocked or subscribed: silent on purpose, and of no use once its client has left. */

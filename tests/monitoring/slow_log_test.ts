@@ -62,7 +62,7 @@ test("a script is logged whole, and a transaction as its slow command or else as
   harness.costMs = () => 1;
   for (const request of [["MULTI"], ...Array(12).fill(["GET", "a"]), ["EXEC"]]) call(...request);
   assert.deepEqual(inMs(slowLog()), [
-    [["exec"], 12],
+    [["EXEC"], 12],
     [["MGET", "slow", "a"], 25],
     [["EVAL", script, "0"], 25],
   ]);

@@ -5,6 +5,7 @@ import { monotonicMs } from "../../base/clock.ts";
 import { formatAddress } from "../../config/mod.ts";
 import { SubscriptionKind } from "../../messaging/mod.ts";
 import { Counter } from "../../stats/counters.ts";
+import { Caller, type Origin } from "../admission/caller.ts";
 import type { ClientConnection, Context, RawSocket } from "../context/context.ts";
 import { type Command, SMALL_REPLY_BYTES } from "../rows/command.ts";
 import { describeError, isRefusal, isServerError } from "../errors.ts";
@@ -26,12 +27,11 @@ export interface Job {
 
 export class RespClient {
   database = 0;
-  declare authenticated: boolean;
   /** Whether to close once the replies so far are sent. */
   isLeaving = false;
   job: Job | null = null;
   tracker: ClientTracker | null = null;
-  declare readonly isLocal: boolean;
+  declare readonly caller: Caller;
   declare readonly id: number;
   /** Its address, or what stands for one. */
   declare readonly label: string;
@@ -52,14 +52,13 @@ export class RespClient {
     context: Context,
     connection: ClientConnection,
     table: ClientTable | null,
+    origin: Origin = "client",
     label = formatAddress(connection.remote),
   ) {
     this.context = context;
     this.connection = connection;
     this.table = table;
     this.label = label;
-    this.isLocal = isLoopback(connection.remote);
-    this.authenticated = table === null || context.token === null;
     this.record = table?.open(context.messaging.post.thread) ?? ClientRecord.unlisted();
     this.id = this.record.id;
     this.reply = new Reply(connection.output);
@@ -68,6 +67,10 @@ export class RespClient {
     this.inbox = new Inbox(this);
     this.subscriptions = new ClientSubscriptions(context, this.inbox);
     this.wait = new ClientWait(this);
+    this.caller = new Caller(context, origin, origin === "client" ? this : null);
+    this.caller.isLocal = isLoopback(connection.remote);
+    this.caller.clientId = this.id;
+    this.caller.logOut();
     this.record.setText(Text.Remote, label);
     this.record.setText(Text.Local, formatAddress(connection.local));
     this.record.fields[Field.OpenedAt] = monotonicMs();
@@ -77,11 +80,6 @@ export class RespClient {
 
   get version(): 2 | 3 {
     return this.reply.resp3 ? 3 : 2;
-  }
-
-  /** False in a transaction or a script, where a command has to answer at once. */
-  get mayWait(): boolean {
-    return this.table !== null && !this.transaction.isRunning;
   }
 
   /** Shows other connections' CLIENT LIST how this one stands after a command. */
@@ -125,16 +123,6 @@ export class RespClient {
   endTransaction(): void {
     this.transaction.end();
     this.watched.clear();
-  }
-
-  /** Has the session step the job, among other clients' requests, unless the client cannot wait. */
-  startJob(job: Job): void {
-    this.job = job;
-    if (this.mayWait) return;
-    const { store } = this.context;
-    const isInUnit = store.isInUnit;
-    while (!job.step()) if (!isInUnit) store.unlock();
-    this.endJob();
   }
 
   endJob(): void {

@@ -3,7 +3,7 @@
 import { copyBytes, EMPTY, type Region, Slice } from "../../memory/bytes.ts";
 import { changedSince, type Key, sight } from "../../store/mod.ts";
 import { type BufferAccount, BufferLimitError } from "../../buffers/pool.ts";
-import { packArguments, packedBytes, unpackRequest } from "../dispatch/arguments.ts";
+import { packArguments, packedBytes, unpackRequest } from "../dispatch/packed_request.ts";
 import type { Command } from "../rows/command.ts";
 import type { CommandCall } from "../dispatch/command_call.ts";
 
@@ -43,7 +43,6 @@ export class Transaction {
   isOpen = false;
   /** A command was refused, so EXEC will run none. */
   isDoomed = false;
-  isRunning = false;
   commandCount = 0;
   /** Whether any queued command has these properties of a `Command`. */
   writes = false;
@@ -80,7 +79,6 @@ export class Transaction {
   end(): void {
     this.isOpen =
       this.isDoomed =
-      this.isRunning =
       this.writes =
       this.mayWrite =
         false;

@@ -4,18 +4,19 @@ import { EMPTY, type Region, Slice } from "../../memory/bytes.ts";
 import type { EventClass, KeyspaceEvents } from "../../messaging/mod.ts";
 import type { Counters } from "../../stats/counters.ts";
 import { type GiveUp, Key, MAX_NAMES, type Store } from "../../store/mod.ts";
+import type { Caller } from "../admission/caller.ts";
+import { givingUpIfBusy } from "../admission/mod.ts";
 import type { Context } from "../context/context.ts";
 import type { Command } from "../rows/command.ts";
 import { parseDouble } from "../values/doubles.ts";
-import { BUSY, CommandError, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE } from "../errors.ts";
+import { CommandError, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE } from "../errors.ts";
 import { exactInteger, MAX_INT64, parseInt64, parseInteger } from "../values/integers.ts";
 import type { CommandTable } from "../rows/lookup.ts";
-import type { RespClient } from "../client/resp_client.ts";
+import type { Job, RespClient } from "../client/resp_client.ts";
 import type { KeyWait } from "../client/wait.ts";
 import type { Reply } from "../values/reply.ts";
 import { ArgumentTail } from "./argument_tail.ts";
-import { packBlockedRequest } from "./blocked_request.ts";
-import { showCommand } from "./monitor_feed.ts";
+import { packBlockedRequest } from "./packed_request.ts";
 
 /** After a request with more arguments, or in a larger buffer, the pools let go of what it used. */
 const KEPT_ARGUMENTS = 1024;
@@ -39,12 +40,12 @@ export class CommandCall {
   declare command: Command;
   declare client: RespClient;
   declare reply: Reply;
-  /** Whether this is a blocked client's request, run again, and which key's change that is for. */
-  isRetry = false;
+  declare caller: Caller;
+  /** For a retry: the key whose change it is for. */
   readyKey: Key | null = null;
-  isInScript = false;
-  /** What a handler threw, until it has become a reply. */
-  #failure: unknown = null;
+  /** Ends a client's wait for the locks of a script that is past its time limit. */
+  declare readonly refuseIfBusy: GiveUp;
+  #inner: CommandCall | null = null;
   /** The position of the first key when there are too many for `keys` to hold, and otherwise 0. */
   #streamedFrom = 0;
   /** The arguments from `KEPT_ARGUMENTS` on, when `args` ends there. */
@@ -55,6 +56,7 @@ export class CommandCall {
   constructor(context: Context, table: CommandTable) {
     this.context = context;
     this.table = table;
+    this.refuseIfBusy = givingUpIfBusy(context);
     this.store = context.store;
     this.counters = context.counters;
     this.events = context.messaging.events;
@@ -63,15 +65,27 @@ export class CommandCall {
     this.command = table.commands[0];
   }
 
-  use(client: RespClient): void {
-    if (this.client === client) return;
+  /** Its next requests are `caller`'s, and work on the state and the output of `client`. */
+  use(client: RespClient, caller: Caller = client.caller): void {
+    if (this.caller === caller) return;
+    this.caller = caller;
     this.client = client;
     this.reply = client.reply;
   }
 
+  /** A second call, for the commands that EXEC runs while it is this one's. */
+  get inner(): CommandCall {
+    return this.#inner ??= new CommandCall(this.context, this.table);
+  }
+
   /** False in a transaction or a script, where a command has to answer at once. */
   get mayWait(): boolean {
-    return this.client.mayWait;
+    return this.caller.origin === "client";
+  }
+
+  /** Whether this is a blocked client's request, run again. */
+  get isRetry(): boolean {
+    return this.caller.origin === "retry";
   }
 
   /** Raises a keyspace event, after the change. */
@@ -86,15 +100,26 @@ export class CommandCall {
   block(wait: KeyWait & { readonly request?: readonly Slice[] }): void {
     const { client, reply } = this;
     if (this.isRetry) return;
-    if (!client.mayWait) return reply.nullArray();
+    if (!this.mayWait) return reply.nullArray();
     const count = wait.request?.length ?? this.count;
     const request = packBlockedRequest(
+      this.caller,
       client.database,
       reply.resp3,
       wait.request ?? this.args,
       count,
     );
     client.wait.forKeys(wait, request, this.command.writes);
+  }
+
+  /** Has the session step the job, among other clients' requests, unless the caller cannot wait. */
+  startJob(job: Job): void {
+    const { client, store } = this;
+    client.job = job;
+    if (this.mayWait) return;
+    const isInUnit = store.isInUnit;
+    while (!job.step()) if (!isInUnit) store.unlock();
+    client.endJob();
   }
 
   /** For commands with `streamsKeys`: one of the keys, which the next call may re-aim. */
@@ -178,33 +203,25 @@ export class CommandCall {
     }
   }
 
-  /** Makes `command` the one in hand, and aims the `keys` that it needs to run. */
-  locate(command: Command): void {
-    if (command.ignoresKeys) {
-      this.command = command;
-      this.keyCount = this.#streamedFrom = 0;
-    } else this.locateDeclared(command, 0);
+  /** The request's row. Throws `CommandError` for an unknown command or a wrong number of arguments. */
+  resolve(): Command {
+    return this.table.resolve(this.args, this.count);
   }
 
-  /**
-   * As `locate`, for all the keys of a request that follows `skipped` other arguments. Returns false
-   * if its `numkeys` is bad.
-   */
-  locateDeclared(command: Command, skipped: number): boolean {
-    const { firstKey, lastKey, keyStep, keyCountAt } = command;
+  /** Makes `command` the one in hand, and aims the `keys` that it needs to run. */
+  locate(command: Command): void {
+    const { firstKey, lastKey, keyStep } = command;
     this.command = command;
     this.keyCount = this.#streamedFrom = 0;
+    if (command.ignoresKeys) return;
     if (this.count > KEPT_ARGUMENTS && command.streamsKeys) {
-      this.#streamedFrom = skipped + firstKey;
-      this.keyCount = Math.ceil((this.count - this.#streamedFrom) / keyStep);
-    } else if (firstKey > 0) {
-      const last = lastKey < 0 ? this.count + lastKey : skipped + lastKey;
-      for (let index = skipped + firstKey; index <= last; index += keyStep) this.#addKey(index);
+      this.#streamedFrom = firstKey;
+      this.keyCount = Math.ceil((this.count - firstKey) / keyStep);
+    } else if (command.hasMovableKeys) command.forEachKey(this, this.#addMovableKey);
+    else if (firstKey > 0) {
+      const last = lastKey < 0 ? this.count + lastKey : lastKey;
+      for (let index = firstKey; index <= last; index += keyStep) this.#addKey(index);
     }
-    if (command.findKeys !== null) {
-      for (const index of command.findKeys(this, skipped)) this.#addKey(index);
-    }
-    return keyCountAt === 0 || this.#locateCounted(skipped + keyCountAt);
   }
 
   /** As `locate`, for a simple command whose key has been hashed. Returns that key. */
@@ -229,34 +246,9 @@ export class CommandCall {
     else if (this.keyCount > 0) this.store.lockKeys(this.keys, this.keyCount, giveUp);
   }
 
-  /** Ends a client's wait for the locks of a script that is past its time limit. */
-  readonly refuseIfBusy: GiveUp = () => {
-    if (this.context.scripts.status.isOverdue) throw new CommandError(BUSY);
-  };
-
-  /** Replies with a refusal. Unless the handler threw it, that counts as a rejection of the command. */
-  refuse(command: Command, error: unknown, replyStart: number): void {
-    if (error !== this.#failure) this.context.timer.tally.addRejection(command.id);
-    this.#failure = null;
-    this.client.refuse(error, replyStart);
-  }
-
-  /** Runs the command in hand, with its shards locked. */
-  run(): void {
-    const { command, store, keyCount } = this;
-    // Even a write that would change nothing: a retry must not confirm a change that the log lacks.
-    if (command.writes && keyCount > 0) store.beginWrite();
-    if (keyCount > 2 && this.#streamedFrom === 0) {
-      store.prefetcher.fetchKeys(this.keys, 0, keyCount);
-    }
-    if (this.context.messaging.subscriptions.hasMonitors) showCommand(this);
-    if (!this.isRetry) this.counters.add(command.slot);
-    try {
-      command.run!(this);
-    } catch (error) {
-      throw this.#noteFailure(command, error);
-    }
-    this.client.tracker?.noteReads(this, command);
+  /** Has the store load the first of several locked keys together. `keyAt` fetches those that follow. */
+  fetchKeys(): void {
+    if (this.#streamedFrom === 0) this.store.prefetcher.fetchKeys(this.keys, 0, this.keyCount);
   }
 
   /** Called after each request, so that a huge one leaves nothing behind. */
@@ -277,7 +269,7 @@ export class CommandCall {
     return this.argAt(this.#streamedFrom + index * this.command.keyStep);
   }
 
-  /** `run` has fetched the first of those that are not streamed. */
+  /** `fetchKeys` has fetched the first of those that are not streamed. */
   #fetchKeysFrom(first: number): void {
     const { prefetcher } = this.store;
     const end = Math.min(first + MAX_NAMES, this.keyCount);
@@ -294,17 +286,7 @@ export class CommandCall {
     prefetcher.fetch();
   }
 
-  #noteFailure(command: Command, error: unknown): unknown {
-    this.context.timer.tally.addFailure(command.id);
-    return this.#failure = error;
-  }
-
-  #locateCounted(countAt: number): boolean {
-    const keyCount = parseInteger(this.args[countAt]);
-    if (!(keyCount > 0 && keyCount < this.count - countAt)) return false;
-    for (let index = 1; index <= keyCount; index++) this.#addKey(countAt + index);
-    return true;
-  }
+  readonly #addMovableKey = (index: number): void => this.#addKey(index);
 
   #addKey(index: number): void {
     if (this.keyCount === this.keys.length) this.keys.push(new Key(this.store));

@@ -23,7 +23,7 @@ const ESCAPES: Record<string, string | undefined> = {
 /** As in Redis, administrative commands are left out, and EXEC is shown after what it runs. */
 export function showCommand(call: CommandCall): void {
   const { count, command } = call;
-  if (command.flags.includes("admin") || command.name === "exec" || call.isRetry) return;
+  if (command.flags.includes("admin") || command.traits.includes("runs_queue")) return;
   const words: string[] = [];
   for (let index = 0, leftBytes = MAX_SHOWN_BYTES; index < count && leftBytes > 0; index++) {
     const { region, start, length } = call.argAt(index);

@@ -2,29 +2,54 @@
 
 import { type Region, Slice } from "../../memory/bytes.ts";
 import { MAX_WORDS, type SlowRequest } from "../../stats/commands/slow_log.ts";
+import type { Origin } from "../admission/caller.ts";
 import { isTimeSliceOver } from "../context/time_slice.ts";
 import { Text } from "../client/client_table.ts";
-import type { FastFramer } from "../../protocols/resp/fast_framer.ts";
-import { type Command, SMALL_REPLY_BYTES } from "../rows/command.ts";
+import type { Command } from "../rows/command.ts";
 import type { CommandCall } from "./command_call.ts";
 import { isSecret, REDACTED } from "./monitor_feed.ts";
 
 /** As in Redis. */
 const MAX_WORD_BYTES = 128;
 
-/** After a client's request that has been timed. */
-export function endTiming(call: CommandCall, command: Command, startedAtMs: number): void {
-  const { timer } = call.context;
+/** A run of requests that were framed together. */
+interface FramedRequests {
+  /** Aims the call's arguments at one of them, and returns its command. */
+  aim(index: number, call: CommandCall, region: Region): Command;
+}
+
+/**
+ * Whether a command that can be slow is timed even when no sample is due. A client's is caught by its
+ * session instead, and a script's commands are reported as the script.
+ */
+export function isAlwaysTimed(origin: Origin): boolean {
+  return origin !== "client" && origin !== "script";
+}
+
+/** After a command that has been timed. */
+export function endTiming(
+  call: CommandCall,
+  command: Command,
+  startedAtMs: number,
+  isSampled: boolean,
+): void {
+  const { caller: { origin }, context: { timer } } = call;
   const nowMs = timer.nowMs();
   const durationMs = nowMs - startedAtMs;
-  timer.account(durationMs, nowMs);
-  // A `JobTiming` takes over.
-  if (call.client.job !== null) return;
-  timer.addSample(command.id, durationMs);
-  // EXEC is reported only if none of its commands was slow enough by itself.
-  if (timer.reportedAtMs <= startedAtMs || command.name !== "exec") {
-    report(call, command, durationMs);
+  if (origin === "client") {
+    timer.account(durationMs, nowMs);
+    // A `JobTiming` takes over.
+    if (call.client.job !== null) return;
+    timer.addSample(command.id, durationMs);
+    // EXEC is reported only if none of its commands was slow enough by itself.
+    if (timer.reportedAtMs > startedAtMs && command.traits.includes("runs_queue")) return;
+  } else {
+    if (isSampled) timer.addSample(command.id, durationMs);
+    if (origin === "script" || !timer.isNotable(durationMs)) return;
+    if (!isSampled && origin !== "retry") timer.addCaught(command.id, durationMs);
+    timer.account(durationMs, nowMs);
   }
+  report(call, command, durationMs);
 }
 
 /** After a request that was run by itself. */
@@ -41,7 +66,7 @@ export function blameIfLong(call: CommandCall, command: Command): void {
  */
 export function blameFramed(
   call: CommandCall,
-  framer: FastFramer,
+  framer: FramedRequests,
   region: Region,
   count: number,
   durationMs: number,
@@ -62,33 +87,6 @@ export function blameFramed(
   });
   const name = `${count} pipelined commands: ${[...names].join(", ")}`;
   timer.report(requestOf(call, name, [name, ...requests], 0), durationMs);
-}
-
-/**
- * Runs or refuses the command in hand, which no client has just sent: it is a transaction's, a
- * script's, a blocked client's or a primary's. A script's commands are reported as the script.
- */
-export function runInner(call: CommandCall): void {
-  const { command, isInScript, context: { timer }, reply: { output } } = call;
-  const replyStart = output.length;
-  const isSampled = !call.isRetry && timer.isDue(command.id);
-  const isTimed = isSampled || (command.slow && !isInScript);
-  const startedAtMs = isTimed ? timer.nowMs() : 0;
-  if (!isInScript) call.counters.showRunning(command.slot);
-  try {
-    if (call.client.table === null) output.reserve(SMALL_REPLY_BYTES);
-    call.run();
-  } catch (error) {
-    call.refuse(command, error, replyStart);
-  }
-  if (!isTimed) return;
-  const nowMs = timer.nowMs();
-  const durationMs = nowMs - startedAtMs;
-  if (isSampled) timer.addSample(command.id, durationMs);
-  if (isInScript || !timer.isNotable(durationMs)) return;
-  if (!isSampled && !call.isRetry) timer.addCaught(command.id, durationMs);
-  timer.account(durationMs, nowMs);
-  report(call, command, durationMs);
 }
 
 /** Adds up the steps of a job, between which other clients' requests take over the call. */
@@ -132,7 +130,7 @@ function report(call: CommandCall, command: Command, durationMs: number): void {
 function describeRequest(call: CommandCall, command: Command): SlowRequest {
   const { args, count } = call;
   const { fullName, firstKey } = command;
-  // After EXEC the call holds the last of the queued commands, and after a refusal an earlier one.
+  // A command that was refused before its keys were located never became the call's.
   if (call.command !== command) return requestOf(call, fullName, fullName.split("|"), 0);
   const length = count > MAX_WORDS ? MAX_WORDS - 1 : count;
   const words = Array.from(

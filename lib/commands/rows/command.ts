@@ -90,7 +90,6 @@ export class Command {
   declare readonly keyCountAt: number;
   /** Whether running it leaves `CommandCall.keys` empty. */
   declare readonly ignoresKeys: boolean;
-  declare readonly findKeys: ((args: Arguments, skipped: number) => readonly number[]) | null;
   declare readonly locksAllIf: ((call: CommandCall) => boolean) | null;
   declare readonly takesLargeArguments: boolean;
   /** The position of the key that the fast path fetches ahead, or 0. */
@@ -105,6 +104,7 @@ export class Command {
   declare readonly slow: boolean;
   declare readonly writes: boolean;
   declare readonly mayWrite: boolean;
+  declare readonly deniesOom: boolean;
   declare readonly runsInScripts: boolean;
   /** Whether its keys start at the first argument, and it needs nothing but their shards, and never waits. */
   declare private readonly isPlain: boolean;
@@ -142,8 +142,6 @@ export class Command {
     // A script locks every shard. Its keys matter only to a client that caches what it reads.
     const runsScript = group === "scripting" && this.keyCountAt > 0;
     this.ignoresKeys = runsScript && !spec.flags.includes("readonly");
-    const finders = keys.filter((key) => key.kind === "option");
-    this.findKeys = finders.length > 0 ? (args) => finders.flatMap(({ find }) => find(args)) : null;
     this.locksAllIf = typeof spec.locks === "function" ? spec.locks : null;
     this.takesLargeArguments = spec.takesLargeArguments ?? false;
     this.fetchedKeyAt = spec.channels?.use === "publish" ? 0 : runsScript ? this.keyCountAt + 1 : 1;
@@ -156,6 +154,7 @@ export class Command {
     this.immediate = spec.immediate ?? false;
     this.slow = spec.slow ?? (group !== "string" && !spec.flags.includes("fast"));
     this.writes = spec.flags.includes("write");
+    this.deniesOom = spec.flags.includes("denyoom");
     this.mayWrite = this.writes || (spec.mayWrite ?? false);
     // A script has no address, so `protected-mode` could not judge an administrative command.
     this.runsInScripts = !spec.flags.includes("noscript") && !spec.flags.includes("admin");

@@ -8,6 +8,7 @@
 import { EventClass } from "../../messaging/mod.ts";
 import { Counter } from "../../stats/counters.ts";
 import { setString } from "../../store/types/string/mod.ts";
+import { Access } from "../plain_caller.ts";
 import { Step } from "../protocol.ts";
 import type { BinarySession } from "./session.ts";
 
@@ -37,26 +38,26 @@ export const COMMANDS: readonly Command[] = [
 export const AUTH_OPCODE = 5;
 
 function get(session: BinarySession): Step {
-  const key = session.lockKey();
+  const key = session.caller.lock(Access.Get, session.name);
   return key.readString() ? session.replyValue(key.value) : session.reply(false);
 }
 
 function set(session: BinarySession): Step {
-  const key = session.lockKey();
+  const key = session.caller.lock(Access.Set, session.name);
   setString(key, session.value, session.deadline);
   session.context.messaging.events.notifySet(key, session.deadline);
   return session.reply(true);
 }
 
 function remove(session: BinarySession): Step {
-  const key = session.lockKey();
+  const key = session.caller.lock(Access.Delete, session.name);
   if (!key.remove()) return session.reply(false);
   session.context.messaging.events.notify(EventClass.Generic, "del", key);
   return session.reply(true);
 }
 
 function expire(session: BinarySession): Step {
-  const key = session.lockKey();
+  const key = session.caller.lock(Access.Expire, session.name);
   if (!key.exists()) return session.reply(false);
   const oldDeadline = key.deadline;
   key.setDeadline(session.deadline);
@@ -71,6 +72,6 @@ function auth(session: BinarySession): Step {
     counters.add(Counter.AuthFailures);
     return session.refuse(Step.Close);
   }
-  session.authenticated = true;
+  session.caller.logIn();
   return session.reply(true);
 }

@@ -6,7 +6,9 @@ import { type Key, NEVER, StoreError } from "../../store/mod.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Output } from "../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
-import { NO_GUESS, type Session, Step } from "../protocol.ts";
+import { CommandError } from "../../commands/errors.ts";
+import { PlainCaller } from "../plain_caller.ts";
+import { awaitBytes, NO_GUESS, type Session, Step } from "../protocol.ts";
 import {
   AUTH_OPCODE,
   type Command,
@@ -25,25 +27,23 @@ const MAX_PAYLOAD_BYTES = FULL_HEADER_BYTES + 2 * 0xffff;
 const MAX_AUTH_PAYLOAD_BYTES = 4096;
 
 export class BinarySession implements Session {
-  authenticated: boolean;
+  declare readonly caller: PlainCaller;
   /** The key of the request in hand, or its token. */
   readonly name = new Slice();
   readonly value = new Slice();
   #ttlSeconds = 0;
   readonly #input: Input;
   readonly #output: Output;
-  readonly #key: Key;
 
   constructor(readonly context: Context, client: ClientConnection, key: Key) {
-    this.authenticated = context.token === null;
+    this.caller = new PlainCaller(context, client, key);
     this.#input = client.input;
     this.#output = client.output;
-    this.#key = key;
   }
 
   step(): Step {
     const input = this.#input;
-    if (input.length < LENGTH_BYTES) return input.need(LENGTH_BYTES);
+    if (input.length < LENGTH_BYTES) return awaitBytes(input, LENGTH_BYTES);
     const payloadBytes = input.region.view.getUint32(input.start, true);
     if (payloadBytes > MAX_PAYLOAD_BYTES) {
       this.context.counters.add(Counter.ClientErrors);
@@ -53,14 +53,22 @@ export class BinarySession implements Session {
       if (payloadBytes === 0 || payloadBytes > MAX_AUTH_PAYLOAD_BYTES) {
         return this.refuse(Step.Close);
       }
-      if (input.length === LENGTH_BYTES) return input.need(LENGTH_BYTES + 1);
+      if (input.length === LENGTH_BYTES) return awaitBytes(input, LENGTH_BYTES + 1);
       if (input.at(LENGTH_BYTES) !== AUTH_OPCODE) return this.refuse(Step.Close);
     }
     const frameBytes = LENGTH_BYTES + payloadBytes;
-    if (input.length < frameBytes) return input.need(frameBytes);
+    if (input.length < frameBytes) return awaitBytes(input, frameBytes);
     const step = this.#run(payloadBytes);
     input.consume(frameBytes);
     return step;
+  }
+
+  get authenticated(): boolean {
+    return this.caller.isAuthenticated;
+  }
+
+  isHeld(): boolean {
+    return this.caller.isHeld();
   }
 
   guessKeyHash(): number {
@@ -73,11 +81,6 @@ export class BinarySession implements Session {
     const keyBytes = region.view.getUint16(payload + KEY_LENGTH_AT, true);
     if (key + keyBytes > end) return NO_GUESS;
     return this.context.store.hasher.hashRange(region, key, keyBytes);
-  }
-
-  lockKey(): Key {
-    this.context.store.lock(this.#key.point(0, this.name));
-    return this.#key;
   }
 
   get deadline(): number {
@@ -115,10 +118,14 @@ export class BinarySession implements Session {
     try {
       return COMMANDS[index].run(this);
     } catch (error) {
-      if (!(error instanceof StoreError)) throw store.abandon(error);
+      if (!(error instanceof StoreError || error instanceof CommandError)) {
+        throw store.abandon(error);
+      }
       counters.add(Counter.ServerErrors);
-      logger.debug("refused a binary write", { cause: error.message });
-      return this.reply(false);
+      logger.debug("refused a binary request", { cause: error.message });
+      // The format has one status for failure, which in answer to GET would pass for a miss.
+      const wouldMislead = error instanceof CommandError && COMMANDS[index].name === "get";
+      return wouldMislead ? Step.Close : this.reply(false);
     } finally {
       store.unlock();
     }

@@ -18,6 +18,7 @@ import {
 import { setString } from "../../store/types/string/mod.ts";
 import type { BufferAccount } from "../../buffers/pool.ts";
 import type { Context } from "../../commands/context/context.ts";
+import { Access, type PlainCaller } from "../plain_caller.ts";
 import { changedCounter } from "./counter.ts";
 import { deadlineOf } from "./exptime.ts";
 import { Tally } from "./tally.ts";
@@ -51,18 +52,12 @@ export class Items {
     this.events = messaging.events;
   }
 
-  /** Locks a key of database 0 until the step ends. */
-  lock(name: Slice): Key {
-    this.store.lock(this.key.point(0, name));
-    return this.key;
-  }
-
   /** Refuses a value of this length for `write` before its bytes have come, if it is too large. */
-  admitLength(name: Slice, lengthBytes: number): void {
+  admitLength(caller: PlainCaller, name: Slice, lengthBytes: number): void {
     if (lengthBytes <= this.store.limits.maxValueBytes) return;
     this.counters.add(Counter.OversizedValues);
     const error = new StoreError("value-too-large", "the value is over max-value-bytes");
-    throw this.#failed(this.lock(name), error);
+    throw this.#failed(caller.lock(Access.Set, name), error);
   }
 
   /** Carries out `write`. */
@@ -134,9 +129,9 @@ export class Items {
   }
 
   /** Empties database 0, now or at a later exptime. Either replaces a flush that is still to come. */
-  flush(exptime: number): void {
+  flush(caller: PlainCaller, exptime: number): void {
     const { store } = this;
-    store.lockAll();
+    caller.lockAll(Access.Flush);
     const deadline = deadlineOf(exptime, store);
     if (deadline > store.now) return store.scheduleFlush(deadline);
     flushDatabase(store, 0);

@@ -1,6 +1,7 @@
 /** `stats`: the whole server's figures under memcached's names. */
 
 import type { Context } from "../../commands/context/context.ts";
+import { Access, type PlainCaller } from "../plain_caller.ts";
 import { type CommandName, slotOf, Tally } from "./tally.ts";
 
 /** The memcached whose protocol this is. libmemcached wants three numbers, the first above 0. */
@@ -20,7 +21,8 @@ const GROUPS = new Map<string, (context: Context) => Figures>([
 ]);
 
 /** The figures of a group, "" for the general ones, or null if there is no such group. */
-export function runStats(group: string, context: Context): Figures | null {
+export function runStats(caller: PlainCaller, group: string, context: Context): Figures | null {
+  caller.admit(group === RESET ? Access.ResetStatistics : Access.Statistics);
   return GROUPS.get(group)?.(context) ?? null;
 }
 

@@ -7,6 +7,7 @@ import { type Key, ValueType } from "../../store/mod.ts";
 import { setString } from "../../store/types/string/mod.ts";
 import { decimal, MAX_UINT64, NOT_A_NUMBER, parseUnsigned } from "../../buffers/numbers.ts";
 import type { Output } from "../../buffers/output.ts";
+import { Access } from "../plain_caller.ts";
 import { Step } from "../protocol.ts";
 import { unsignedSum } from "../text/unsigned_sum.ts";
 import { writeValueBlock } from "../text/value_block.ts";
@@ -64,17 +65,17 @@ export function writeValue(output: Output, key: Key, withVersion: boolean): void
 }
 
 function get(session: TextSession, request: Request): Step {
-  const key = request.firstKey();
-  session.context.store.lock(key);
+  const name = request.firstKey();
+  const key = session.caller.lock(Access.Get, name);
   writeValue(session.output, key, false);
   return session.reply(END);
 }
 
 function set(session: TextSession, request: Request): Step {
-  const key = request.firstKey();
+  const name = request.firstKey();
   const ttlSeconds = request.count === 3 ? request.number(1, "TTL") : 0;
   if (!session.takeValue(request.number(request.count - 1, "byte count"))) return Step.NeedInput;
-  session.context.store.lock(key);
+  const key = session.caller.lock(Access.Set, name);
   const deadline = request.deadline(ttlSeconds);
   setString(key, request.value, deadline);
   session.context.messaging.events.notifySet(key, deadline);
@@ -82,11 +83,11 @@ function set(session: TextSession, request: Request): Step {
 }
 
 function cas(session: TextSession, request: Request): Step {
-  const key = request.firstKey();
+  const name = request.firstKey();
   const ttlSeconds = request.count === 4 ? request.number(1, "TTL") : 0;
   const version = request.number(request.count - 2, "CAS version");
   if (!session.takeValue(request.number(request.count - 1, "byte count"))) return Step.NeedInput;
-  session.context.store.lock(key);
+  const key = session.caller.lock(Access.Set, name);
   const deadline = request.deadline(ttlSeconds);
   if (!key.holds(ValueType.String)) return session.reply(NOT_FOUND);
   if (key.version !== version) return session.reply(EXISTS);
@@ -96,17 +97,17 @@ function cas(session: TextSession, request: Request): Step {
 }
 
 function remove(session: TextSession, request: Request): Step {
-  const key = request.firstKey();
-  session.context.store.lock(key);
+  const name = request.firstKey();
+  const key = session.caller.lock(Access.Delete, name);
   if (!key.remove()) return session.reply(NOT_FOUND);
   session.context.messaging.events.notify(EventClass.Generic, "del", key);
   return session.reply(DELETED);
 }
 
 function incr(session: TextSession, request: Request): Step {
-  const key = request.firstKey();
+  const name = request.firstKey();
   request.number(1, "delta");
-  session.context.store.lock(key);
+  const key = session.caller.lock(Access.Increment, name);
   if (!key.holds(ValueType.String)) return session.reply(NOT_FOUND);
   if (parseUnsigned(key.value) === NOT_A_NUMBER) {
     throw new ClientError("value is not an unsigned integer", false);
@@ -125,6 +126,7 @@ function incr(session: TextSession, request: Request): Step {
 }
 
 function stats(session: TextSession): Step {
+  session.caller.admit(Access.Statistics);
   for (const [name, value] of Object.entries(session.context.serverStats.summary())) {
     session.output.latin1(`STAT ${name} ${value}\r\n`);
   }
@@ -138,6 +140,6 @@ function auth(session: TextSession, request: Request): Step {
     counters.add(Counter.AuthFailures);
     throw new ClientError("auth failed", true);
   }
-  session.authenticated = true;
+  session.caller.logIn();
   return session.reply(AUTHENTICATED);
 }

@@ -53,10 +53,10 @@ export class Request {
     this.key = new Key(store);
   }
 
-  /** The key that the first word names. */
-  firstKey(): Key {
+  /** The first word, if it can be a key's name. */
+  firstKey(): Slice {
     checkKey(this.words[0]);
-    return this.key.point(0, this.words[0]);
+    return this.words[0];
   }
 
   number(index: number, name: string): number {

@@ -9,7 +9,10 @@ import { CR, LF, Line, LineState } from "../../buffers/line.ts";
 import { hashSecondWord, lookAhead } from "../text/look_ahead.ts";
 import type { Output } from "../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
-import { type Session, Step } from "../protocol.ts";
+import { AccessError } from "../../commands/admission/rule.ts";
+import { CommandError } from "../../commands/errors.ts";
+import { Access, PlainCaller } from "../plain_caller.ts";
+import { awaitBytes, type Session, Step } from "../protocol.ts";
 import { type Command, COMMANDS, END, writeValue } from "./commands.ts";
 import { isRedisPipe, isRedisVerb, REDIS_HINT } from "./redis_hint.ts";
 import { badCommand, checkKey, ClientError, quote, type Request } from "./request.ts";
@@ -32,7 +35,7 @@ const State = { Command: 0, NextKey: 1, SkippedValueEnding: 2 } as const;
 type State = (typeof State)[keyof typeof State];
 
 export class TextSession implements Session {
-  declare authenticated: boolean;
+  declare readonly caller: PlainCaller;
   declare readonly output: Output;
   declare private readonly input: Input;
   declare private readonly line: Line;
@@ -48,7 +51,7 @@ export class TextSession implements Session {
   constructor(context: Context, client: ClientConnection, request: Request) {
     this.context = context;
     this.#client = client;
-    this.authenticated = context.token === null;
+    this.caller = new PlainCaller(context, client, request.key);
     this.output = client.output;
     this.input = client.input;
     this.line = new Line(client.input);
@@ -60,13 +63,24 @@ export class TextSession implements Session {
       if (this.#state === State.Command) return this.#runCommand();
       return this.#state === State.NextKey ? this.#getNextKey() : this.#endSkippedValue();
     } catch (error) {
-      if (!(error instanceof ClientError || error instanceof StoreError)) {
+      if (
+        !(error instanceof ClientError || error instanceof StoreError ||
+          error instanceof CommandError)
+      ) {
         throw this.context.store.abandon(error);
       }
       return this.#refuse(error);
     } finally {
       this.context.store.unlock();
     }
+  }
+
+  get authenticated(): boolean {
+    return this.caller.isAuthenticated;
+  }
+
+  isHeld(): boolean {
+    return this.caller.isHeld();
   }
 
   guessKeyHash(): number {
@@ -156,10 +170,9 @@ export class TextSession implements Session {
   }
 
   #getNextKey(): Step {
-    const { key, words: [name] } = this.request;
+    const [name] = this.request.words;
     if (this.line.word(name)) {
-      this.context.store.lock(key.point(0, name));
-      writeValue(this.output, key, this.#withVersions);
+      writeValue(this.output, this.caller.lock(Access.Get, name), this.#withVersions);
       return Step.Continue;
     }
     this.#state = State.Command;
@@ -168,7 +181,7 @@ export class TextSession implements Session {
   }
 
   #endSkippedValue(): Step {
-    if (this.input.length < this.#endingBytes) return this.input.need(this.#endingBytes);
+    if (this.input.length < this.#endingBytes) return awaitBytes(this.input, this.#endingBytes);
     this.#checkEnding(0);
     this.input.consume(this.#endingBytes);
     this.#state = State.Command;
@@ -202,16 +215,15 @@ export class TextSession implements Session {
     this.#maxLineBytes = MAX_LINE_BYTES;
   }
 
-  #refuse(error: ClientError | StoreError): Step {
-    const reply = error instanceof ClientError
-      ? `CLIENT_ERROR ${error.message}`
-      : REFUSALS[error.refusal] ?? `SERVER_ERROR ${error.message}`;
+  #refuse(error: ClientError | StoreError | CommandError): Step {
+    const reply = wordRefusal(error);
     this.context.counters.add(
       reply.startsWith("CLIENT") ? Counter.ClientErrors : Counter.ServerErrors,
     );
     const closes = error instanceof ClientError && error.closes;
     this.output.utf8(`${closes ? this.#pointRedisClientAway(reply) : reply}\r\n`);
     if (closes) return Step.Close;
+    if (this.#state === State.NextKey) this.#state = State.Command;
     this.#consumeRequest();
     return Step.Continue;
   }
@@ -231,6 +243,12 @@ export class TextSession implements Session {
     const hasCause = reply.startsWith("CLIENT_ERROR bad command");
     return hasCause ? `${reply.replace(MEMCACHED_HINT, "")} (${REDIS_HINT})` : reply;
   }
+}
+
+function wordRefusal(error: Error): string {
+  const isClients = error instanceof ClientError || error instanceof AccessError;
+  const fixed = error instanceof StoreError ? REFUSALS[error.refusal] : undefined;
+  return fixed ?? `${isClients ? "CLIENT" : "SERVER"}_ERROR ${error.message}`;
 }
 
 /** The command's index, or the length of the table for an unknown verb. */

@@ -9,7 +9,7 @@ import { type Region, sameBytes, Slice } from "../../memory/bytes.ts";
 import type { Hasher } from "../../memory/hash.ts";
 import { MAX_NAMES, type Prefetcher, type Store } from "../../store/mod.ts";
 import type { Input } from "../../buffers/input.ts";
-import { NO_GUESS } from "../protocol.ts";
+import * as execution from "../../commands/dispatch/execute.ts";
 import * as bulks from "./bulk.ts";
 import type { CommandCall } from "../../commands/dispatch/command_call.ts";
 import type { Command } from "../../commands/rows/command.ts";
@@ -17,7 +17,7 @@ import type { CommandTable } from "../../commands/rows/lookup.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { NOT_SHORT, readBulk } = bulks;
-const NOT_HASHED = NO_GUESS;
+const { NOT_HASHED } = execution;
 
 const MAX_REQUESTS = MAX_NAMES;
 const MAX_ARGUMENTS = 9;
@@ -64,7 +64,7 @@ export class FastFramer {
     return this.table.commands[frames[frame + COMMAND]];
   }
 
-  /** `NO_GUESS` for a request whose keys are yet to be found. */
+  /** `NOT_HASHED` for a request whose keys are yet to be found. */
   keyHash(index: number): number {
     return frames[index * FRAME_WORDS + HASH];
   }

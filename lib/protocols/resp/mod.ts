@@ -5,7 +5,6 @@ import { CommandCall } from "../../commands/dispatch/command_call.ts";
 import { ClientTable } from "../../commands/client/client_table.ts";
 import { RespClient } from "../../commands/client/resp_client.ts";
 import { BlockedRequestRunner } from "../../commands/dispatch/blocked_request.ts";
-import { LocalCaller } from "../../commands/dispatch/local_caller.ts";
 import { FastFramer } from "./fast_framer.ts";
 import { RespSession } from "./session.ts";
 import { TABLE } from "../../commands/table.ts";
@@ -17,9 +16,7 @@ export const resp: Protocol = {
     const clients = new ClientTable(clientTable);
     const call = new CommandCall(context, TABLE);
     const framer = new FastFramer(TABLE, context.store);
-    context.messaging.waiters.runner = new BlockedRequestRunner(
-      new LocalCaller(context, TABLE, "blocked"),
-    );
+    context.messaging.waiters.runner = new BlockedRequestRunner(context, TABLE);
     return (connection) =>
       new RespSession(call, framer, new RespClient(context, connection, clients));
   },

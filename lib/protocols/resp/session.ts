@@ -1,33 +1,29 @@
-/**
- * One connection's requests, from framing to reply. However a request was framed, `#dispatch` takes it
- * from there: the gates, then the transaction's queue or the locks and the handler.
- */
+/** One RESP connection: finds its requests in the input, and has `execute` answer each. */
 
 import type { CommandTimer } from "../../stats/commands/command_timer.ts";
 import { Counter } from "../../stats/counters.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Output } from "../../buffers/output.ts";
-import { NO_GUESS, type Session, Step } from "../protocol.ts";
+import { type Session, Step } from "../protocol.ts";
 import { isTimeSliceOver } from "../../commands/context/time_slice.ts";
 import type { Job, RespClient } from "../../commands/client/resp_client.ts";
-import { CommandError, describeError, ProtocolError } from "../../commands/errors.ts";
+import { ProtocolError } from "../../commands/errors.ts";
 import { hashSecondBulk } from "./bulk.ts";
 import type { FastFramer } from "./fast_framer.ts";
 import { Parsed, Parser } from "./parser.ts";
 import * as commands from "../../commands/rows/command.ts";
 import type { Command } from "../../commands/rows/command.ts";
 import type { CommandCall } from "../../commands/dispatch/command_call.ts";
-import { areGatesOpen, passesGates } from "../../commands/dispatch/gates.ts";
-import { blameFramed, blameIfLong, endTiming, JobTiming } from "../../commands/dispatch/timing.ts";
+import { review } from "../../commands/admission/mod.ts";
+import { execute, NOT_HASHED, Outcome, reject } from "../../commands/dispatch/execute.ts";
+import { blameFramed, blameIfLong, JobTiming } from "../../commands/dispatch/timing.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { Close, Continue, NeedInput, Slow, Wait } = Step;
 const { SMALL_REPLY_BYTES } = commands;
-const NOT_HASHED = NO_GUESS;
-const NOT_TIMED = -1;
+const { Held, Queued, Refused } = Outcome;
 
 export class RespSession implements Session {
-  readonly hasOwnGates = true;
   readonly timesItself = true;
   declare private readonly call: CommandCall;
   declare private readonly client: RespClient;
@@ -36,7 +32,7 @@ export class RespSession implements Session {
   declare private readonly timer: CommandTimer;
   declare private readonly input: Input;
   declare private readonly output: Output;
-  /** The last that was let through the gates. */
+  /** The last that was not held. */
   #command: Command | null = null;
   #extraRequests = 0;
   #jobTiming: JobTiming | null = null;
@@ -54,7 +50,7 @@ export class RespSession implements Session {
   }
 
   get authenticated(): boolean {
-    return this.client.authenticated;
+    return this.client.caller.isAuthenticated;
   }
 
   get busy(): boolean {
@@ -70,11 +66,17 @@ export class RespSession implements Session {
     return this.client.reply.resp3 || this.awaitsEvents;
   }
 
+  /** Its requests are judged one at a time. */
+  isHeld(): boolean {
+    return false;
+  }
+
   step(): Step {
     const { call, client } = this;
     if (client.wait.isWaiting) return Wait;
     call.use(client);
-    call.context.messaging.tracking.writerId = client.id;
+    // Once for the step: a simple request changes nothing that a rule looks at.
+    review(client.caller);
     const step = this.#frameAhead() ? this.#runFramed() : this.#runParsed();
     call.release();
     // Only the last request of a pipeline is worth showing.
@@ -115,7 +117,8 @@ export class RespSession implements Session {
   /** The parser has tighter limits for strangers. */
   #frameAhead(): boolean {
     const { client } = this;
-    return client.context.settings.fastPath && client.authenticated && client.job === null &&
+    return client.context.settings.fastPath && client.caller.isAuthenticated &&
+      client.job === null &&
       this.parser.isBetweenRequests && this.framer.frame(this.input);
   }
 
@@ -123,13 +126,11 @@ export class RespSession implements Session {
   #runFramed(): Step {
     const { call, framer, input, output } = this;
     const { store, context: { messaging: { waiters } } } = call;
-    // A simple request changes nothing that a gate looks at.
-    const isOpen = areGatesOpen(this.client);
     const { region } = input;
     let outcome: Step = Continue;
     let index = 0;
     for (;; this.#extraRequests++) {
-      const step = this.#dispatch(framer.aim(index, call, region), framer.keyHash(index), isOpen);
+      const step = this.#dispatch(framer.aim(index, call, region), framer.keyHash(index));
       if (step !== Continue) outcome = step;
       if (step === Wait) break;
       input.consume(framer.end(index) - input.start);
@@ -149,16 +150,23 @@ export class RespSession implements Session {
     if (client.job !== null) step = this.#continueJob(client.job);
     else {
       let command: Command;
+      let isWhole = false;
       try {
-        const parsed = parser.parse(call, client.authenticated || call.context.token === null);
+        const parsed = parser.parse(
+          call,
+          client.caller.isAuthenticated || call.context.token === null,
+        );
         if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
-        command = this.#resolve();
+        isWhole = true;
+        command = call.resolve();
         if (!command.streamsKeys || client.transaction.isOpen) call.aimAll();
       } catch (error) {
+        const named = isWhole ? call.table.findRow(call.args, call.count) : null;
         parser.consume();
-        return this.#refuseUnqueued(error);
+        reject(call, named, error);
+        return error instanceof ProtocolError ? Close : Slow;
       }
-      step = this.#dispatch(command, NOT_HASHED, areGatesOpen(client));
+      step = this.#dispatch(command, NOT_HASHED);
       if (step === Wait) return parser.keep();
       if (!client.transaction.isOpen) blameIfLong(call, command);
       if (client.job !== null) this.#jobTiming = new JobTiming(call, command);
@@ -168,59 +176,16 @@ export class RespSession implements Session {
   }
 
   /** Runs, queues or refuses the call's request. Returns `Wait`, having done nothing, if it is held. */
-  #dispatch(command: Command, keyHash: number, isOpen: boolean): Step {
-    const { call, client, output, timer } = this;
+  #dispatch(command: Command, keyHash: number): Step {
+    const { client } = this;
     if (client.inbox.hasPushes) client.inbox.flush();
-    const diverted = isOpen ? null : this.#divert(command);
-    if (diverted !== null) return diverted;
+    const outcome = execute(this.call, command, keyHash);
+    if (outcome === Held) return Wait;
     this.#command = command;
-    const replyStart = output.length;
-    let step = command.slow ? Slow : Continue;
-    const startedAtMs = timer.isDue(command.id) ? timer.nowMs() : NOT_TIMED;
-    call.counters.showRunning(command.slot);
-    try {
-      output.reserve(SMALL_REPLY_BYTES);
-      if (keyHash === NOT_HASHED) {
-        call.locate(command);
-        call.lock(call.refuseIfBusy);
-      } else call.store.lock(call.locateHashed(command, keyHash), call.refuseIfBusy);
-      call.run();
-    } catch (error) {
-      call.refuse(command, error, replyStart);
-      // A refusal may have built a huge reply and taken it back.
-      step = Slow;
-    }
-    call.store.unlock();
-    if (startedAtMs !== NOT_TIMED) endTiming(call, command, startedAtMs);
+    if (outcome === Queued) return Continue;
     client.tracker?.endRequest(command);
-    return step;
-  }
-
-  #resolve(): Command {
-    const { table, args, count } = this.call;
-    try {
-      return table.resolve(args, count);
-    } catch (error) {
-      const named = table.findRow(args, count);
-      if (named !== null) this.timer.tally.addRejection(named.id);
-      throw this.#abortingExec(error);
-    }
-  }
-
-  /** Holds, refuses or queues the request. Returns null if it is to run. */
-  #divert(command: Command): Step | null {
-    const { call, client } = this;
-    try {
-      if (!passesGates(client, command)) return Wait;
-      if (!client.transaction.isOpen || command.immediate) return null;
-      this.#command = command;
-      client.transaction.add(call, command);
-      this.output.latin1("+QUEUED\r\n");
-      return Continue;
-    } catch (error) {
-      this.timer.tally.addRejection(command.id);
-      return this.#refuseUnqueued(this.#abortingExec(error));
-    }
+    // A refusal may have built a huge reply and taken it back.
+    return command.slow || outcome === Refused ? Slow : Continue;
   }
 
   #continueJob(job: Job): Step {
@@ -236,22 +201,6 @@ export class RespSession implements Session {
     this.call.store.unlock();
     timing.endStep(client.job === null);
     return Slow;
-  }
-
-  /** An EXEC that is refused still ends its transaction. */
-  #abortingExec(error: unknown): unknown {
-    if (!this.call.args[0].isWord("exec")) return error;
-    this.client.endTransaction();
-    const cause = describeError(error).replace(/^ERR /, "");
-    return new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
-  }
-
-  /** A request that is refused before it is queued spoils its transaction. */
-  #refuseUnqueued(error: unknown): Step {
-    const { client } = this;
-    if (client.transaction.isOpen) client.transaction.doom();
-    client.refuse(error, this.output.length);
-    return error instanceof ProtocolError ? Close : Slow;
   }
 
   #stepWithout(parsed: Parsed): Step {

@@ -70,16 +70,13 @@ export class Batch {
 
   #runSteps(context: Context): Step {
     const { input, output, session } = this;
-    const { store, availability, messaging: { waiters } } = context;
+    const { store, messaging: { waiters } } = context;
     let steps = 0;
     let intact = output.length;
     waiters.beginBatch();
     try {
       if (this.isWoken && this.#resume() === Close) return Close;
-      if (!session.hasOwnGates && availability.holdsRequests && input.isReady) {
-        availability.wakeOnChange(this.connection);
-        return Wait;
-      }
+      if (input.isReady && session.isHeld()) return Wait;
       while (input.isReady) {
         const step = session.step();
         intact = output.length;

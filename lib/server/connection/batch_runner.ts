@@ -8,7 +8,6 @@
  * are held back until their own connections ask.
  */
 
-import { NO_CLIENT } from "../../messaging/mod.ts";
 import type { Context } from "../../commands/context/context.ts";
 import { NO_GUESS } from "../../protocols/protocol.ts";
 import type { ThreadLog } from "../../wal/mod.ts";
@@ -101,9 +100,8 @@ export class BatchRunner {
   }
 
   #runOne(batch: Batch): void {
-    const { post, tracking } = this.context.messaging;
+    const { post } = this.context.messaging;
     batch.run(this.context);
-    tracking.writerId = NO_CLIENT;
     const logged = this.log?.written();
     const mailed = post.backlogGone();
     batch.clearance = mailed === undefined ? logged : Promise.all([logged, mailed]);

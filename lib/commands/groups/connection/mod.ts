@@ -1,5 +1,6 @@
 /** Commands about the connection itself. */
 
+import { DEFAULT_USER } from "../../../access/identity.ts";
 import { EMPTY, type Slice } from "../../../memory/bytes.ts";
 import { Counter } from "../../../stats/counters.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -102,7 +103,7 @@ function logIn({ context, client }: CommandCall, user: Slice | null, password: S
     context.counters.add(Counter.AuthFailures);
     throw new CommandError("WRONGPASS invalid username-password pair or user is disabled.");
   }
-  client.authenticated = true;
+  client.caller.logIn(DEFAULT_USER);
 }
 
 function hello(call: CommandCall): void {
@@ -121,7 +122,7 @@ function hello(call: CommandCall): void {
     else throw new CommandError(`ERR Syntax error in HELLO option '${quote(args[index])}'`);
   }
   if (userAt > 0) logIn(call, args[userAt], args[userAt + 1]);
-  if (!client.authenticated) {
+  if (!client.caller.isAuthenticated) {
     throw new CommandError(
       "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH " +
         "<user> <pass> option can be used to authenticate the client and select the RESP protocol " +
@@ -145,12 +146,12 @@ function greet({ client, reply }: CommandCall): void {
   });
 }
 
-function reset({ context, client, reply }: CommandCall): void {
+function reset({ client, reply }: CommandCall): void {
   client.endTransaction();
   client.subscriptions.clear();
   client.stopTracking();
   client.database = 0;
-  client.authenticated = context.token === null;
+  client.caller.logOut();
   client.record.setText(Text.Name, "");
   reply.resp3 = false;
   reply.simple("RESET");

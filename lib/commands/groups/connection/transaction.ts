@@ -1,10 +1,12 @@
 /** MULTI, EXEC and WATCH. */
 
 import { BufferLimitError } from "../../../buffers/pool.ts";
+import { Caller } from "../../admission/caller.ts";
+import { review } from "../../admission/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { type CommandGroup, type Flag, keysFrom, SMALL_REPLY_BYTES } from "../../rows/mod.ts";
 import { showWords } from "../../dispatch/monitor_feed.ts";
-import { runInner } from "../../dispatch/timing.ts";
+import { execute } from "../../dispatch/execute.ts";
 import { CommandError } from "../../errors.ts";
 
 const FLAGS: readonly Flag[] = ["noscript", "loading", "stale", "fast", "allow_busy"];
@@ -79,16 +81,20 @@ function unwatch({ client, reply }: CommandCall): void {
 function exec(call: CommandCall): void {
   const { client, client: { transaction } } = call;
   if (!transaction.isOpen) throw new CommandError("ERR EXEC without MULTI");
-  const name = call.args[0].toLatin1();
+  const { inner } = call;
+  inner.use(client, new Caller(call.context, "transaction"));
   try {
     if (transaction.isDoomed) {
       throw new CommandError("EXECABORT Transaction discarded because of previous errors.");
     }
-    lockShards(call);
-    if (client.watched.hasChanged(call)) call.reply.nullArray();
-    else runQueue(call);
-    if (call.context.messaging.subscriptions.hasMonitors) showWords(client, [name]);
+    lockShards(inner);
+    if (client.watched.hasChanged(inner)) call.reply.nullArray();
+    else runQueue(inner);
+    if (call.context.messaging.subscriptions.hasMonitors) {
+      showWords(client, [call.args[0].toLatin1()]);
+    }
   } finally {
+    inner.release();
     client.endTransaction();
   }
 }
@@ -97,6 +103,7 @@ function lockShards(call: CommandCall): void {
   const { store, client: { transaction, watched } } = call;
   for (let done = 0, at = 0; done < transaction.commandCount; done++) {
     at = transaction.load(call, at);
+    call.locate(call.resolve());
     if (call.locksAll || call.command.locks === "own") {
       store.wantAll();
       break;
@@ -109,17 +116,18 @@ function lockShards(call: CommandCall): void {
 
 /** Runs every command, even once there is no room left for their replies. */
 function runQueue(call: CommandCall): void {
-  const { store, client: { transaction }, reply: { output } } = call;
+  const { caller, client, client: { transaction }, reply: { output } } = call;
   const execStart = output.length;
   let overflow: BufferLimitError | null = null;
-  transaction.isRunning = true;
   call.reply.array(transaction.commandCount);
   for (let done = 0, at = 0; done < transaction.commandCount; done++) {
     overflow ??= reserveReply(call);
     if (overflow !== null) output.length = execStart;
     at = transaction.load(call, at);
-    runInner(call);
-    store.settle();
+    // A queued AUTH changes who the client is.
+    caller.actFor(client.caller);
+    review(caller);
+    execute(call, call.resolve());
   }
   if (overflow !== null) {
     throw new BufferLimitError(

@@ -94,15 +94,15 @@ export function readDatabase(call: CommandCall, index: number): number {
   throw new CommandError("ERR DB index is out of range");
 }
 
-function keys({ args, client }: CommandCall): void {
-  client.startJob(
-    new KeySearch(client, 0, { pattern: new Glob(args[1]), count: Infinity, type: null }),
+function keys(call: CommandCall): void {
+  call.startJob(
+    new KeySearch(call, 0, { pattern: new Glob(call.args[1]), count: Infinity, type: null }),
   );
 }
 
 function scan(call: CommandCall): void {
   const cursor = parseCursor(call.args[1]);
-  call.client.startJob(new KeySearch(call.client, cursor, parseScanOptions(call, 2, true)));
+  call.startJob(new KeySearch(call, cursor, parseScanOptions(call, 2, true)));
 }
 
 function random({ store, client, reply }: CommandCall): void {

@@ -7,6 +7,7 @@ import { Output } from "../../../buffers/output.ts";
 import { CommandError } from "../../errors.ts";
 import type { Glob } from "../../../memory/glob.ts";
 import type { Job, RespClient } from "../../client/resp_client.ts";
+import type { CommandCall } from "../../dispatch/command_call.ts";
 import { Reply } from "../../values/reply.ts";
 import type { ScanOptions } from "../shared/scan.ts";
 
@@ -34,8 +35,12 @@ export class KeySearch implements Job {
   #keysLeft: number;
 
   /** Looks at about `count` keys from `cursor` on and replies as SCAN; given `Infinity`, as KEYS. */
-  constructor(client: RespClient, cursor: number, { pattern, count, type }: ScanOptions) {
-    if (!client.mayWait && (pattern?.cost ?? 1) > MAX_TRANSACTION_COST) {
+  constructor(
+    { client, mayWait }: CommandCall,
+    cursor: number,
+    { pattern, count, type }: ScanOptions,
+  ) {
+    if (!mayWait && (pattern?.cost ?? 1) > MAX_TRANSACTION_COST) {
       throw new CommandError("ERR pattern is too long to match inside a transaction");
     }
     this.#client = client;

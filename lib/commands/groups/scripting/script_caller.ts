@@ -13,8 +13,6 @@ import { ResultWriter } from "./result_writer.ts";
 const refusal = (text: string): Slice => Slice.of(`-ERR ${text}\r\n`);
 const UNKNOWN = refusal("Unknown Redis command called from script");
 const WRONG_ARITY = refusal("Wrong number of args calling Redis command from script");
-const NOT_ALLOWED = refusal("This Redis command is not allowed from script");
-const READ_ONLY = refusal("Write commands are not allowed from read-only scripts.");
 const ERROR = "-".charCodeAt(0);
 
 export class ScriptCaller implements ScriptHost, Invocation {
@@ -25,19 +23,19 @@ export class ScriptCaller implements ScriptHost, Invocation {
   keyCount = 0;
   count = 0;
   hasWritten = false;
-  #mayWrite = false;
   readonly #reader = new RespReader();
   declare readonly context: Context;
   declare private readonly caller: LocalCaller;
 
   constructor(context: Context, table: CommandTable) {
     this.context = context;
-    this.caller = new LocalCaller(context, table, "lua");
-    this.caller.call.isInScript = true;
+    this.caller = new LocalCaller(context, table, "script");
   }
 
   begin(outer: CommandCall, firstKey: number, keyCount: number, mayWrite: boolean): void {
     const { client } = this.caller;
+    client.caller.actFor(outer.caller);
+    client.caller.isReadOnly = !mayWrite;
     client.database = outer.client.database;
     client.tracker = outer.client.tracker;
     this.result.begin(outer);
@@ -46,7 +44,6 @@ export class ScriptCaller implements ScriptHost, Invocation {
     this.firstKey = firstKey;
     this.keyCount = keyCount;
     this.hasWritten = false;
-    this.#mayWrite = mayWrite;
   }
 
   end(): void {
@@ -62,8 +59,9 @@ export class ScriptCaller implements ScriptHost, Invocation {
     const { caller } = this;
     const command = this.#find(argumentCount);
     if (command === null) return this.#reader.open(UNKNOWN);
-    const refused = this.#refusal(command, argumentCount);
-    if (refused !== null) return this.#reader.open(refused);
+    if (!command.accepts(argumentCount) || argumentCount > command.maxArguments) {
+      return this.#reader.open(WRONG_ARITY);
+    }
     caller.call.count = argumentCount;
     caller.client.reply.resp3 = wantsResp3;
     const reply = caller.run(command);
@@ -78,11 +76,5 @@ export class ScriptCaller implements ScriptHost, Invocation {
   #find(argumentCount: number): Command | null {
     const { table, args } = this.caller.call;
     return table.findRow(args, argumentCount);
-  }
-
-  #refusal(command: Command, argumentCount: number): Slice | null {
-    if (!command.accepts(argumentCount) || argumentCount > command.maxArguments) return WRONG_ARITY;
-    if (!command.runsInScripts) return NOT_ALLOWED;
-    return command.mayWrite && !this.#mayWrite ? READ_ONLY : null;
   }
 }

@@ -16,8 +16,8 @@ export const MONITOR_COMMANDS: CommandGroup = {
   }],
 };
 
-function monitor({ client, reply }: CommandCall): void {
-  if (!client.mayWait) throw new CommandError("ERR MONITOR isn't allowed for DENY BLOCKING client");
+function monitor({ client, mayWait, reply }: CommandCall): void {
+  if (!mayWait) throw new CommandError("ERR MONITOR isn't allowed for DENY BLOCKING client");
   client.subscriptions.add(SubscriptionKind.Monitor, "");
   reply.ok();
 }

@@ -2,6 +2,7 @@
 
 import { EMPTY, Slice } from "../../../memory/bytes.ts";
 import { decimal, exactUnsigned, parseUnsigned } from "../../../buffers/numbers.ts";
+import { Access } from "../../plain_caller.ts";
 import { Step } from "../../protocol.ts";
 import { deadlineOf } from "../exptime.ts";
 import { MEMCACHED_VERSION, runStats } from "../stats.ts";
@@ -21,8 +22,8 @@ const counterValue = Slice.of(new Uint8Array(8));
 export function retrieval(
   { touches, echoesKey }: { touches: boolean; echoesKey: boolean },
 ): Handler {
-  return ({ packet, items, reply, isQuiet, context }) => {
-    const key = items.lock(packet.key(name));
+  return ({ caller, packet, items, reply, isQuiet, context }) => {
+    const key = caller.lock(touches ? Access.GetAndExpire : Access.Get, packet.key(name));
     if (touches) items.touch(key, deadlineOf(packet.extra(0), context.store));
     if (key.readString()) reply.item(key, echoesKey ? name : EMPTY, key.value);
     else if (isQuiet) return Step.Continue;
@@ -33,8 +34,8 @@ export function retrieval(
 }
 
 /** The extras are an exptime. */
-export function touch({ packet, items, reply, context }: BinarySession): Step {
-  const key = items.lock(packet.key(name));
+export function touch({ caller, packet, items, reply, context }: BinarySession): Step {
+  const key = caller.lock(Access.Expire, packet.key(name));
   if (items.touch(key, deadlineOf(packet.extra(0), context.store))) reply.item(key, EMPTY, EMPTY);
   else reply.fail(NOT_FOUND);
   return Step.Continue;
@@ -43,7 +44,7 @@ export function touch({ packet, items, reply, context }: BinarySession): Step {
 /** The extras are flags and an exptime, but an append or a prepend has none. */
 export function storage(mode: Mode): Handler {
   const unmet = mode === Mode.Add ? EXISTS : mode === Mode.Replace ? NOT_FOUND : NOT_STORED;
-  return ({ packet, items, items: { write }, reply, isQuiet, buffers }) => {
+  return ({ caller, packet, items, items: { write }, reply, isQuiet, buffers }) => {
     if (packet.extrasBytes === 0) write.begin(mode, 0, 0);
     else write.begin(mode, packet.extra(0), packet.extra(4));
     if (packet.version !== 0) {
@@ -51,9 +52,9 @@ export function storage(mode: Mode): Handler {
       // A version makes even an add a compare-and-swap.
       if (mode === Mode.Add) write.mode = Mode.Set;
     }
-    items.admitLength(packet.key(name), packet.valueBytes);
+    items.admitLength(caller, packet.key(name), packet.valueBytes);
     if (!packet.takeValue(write.value)) return Step.NeedInput;
-    const key = items.lock(name);
+    const key = caller.lock(Access.Set, name);
     const outcome = items.save(key, buffers);
     if (outcome === Outcome.NotStored) reply.fail(unmet);
     else if (outcome !== Outcome.Done) reply.fail(outcome === Outcome.Exists ? EXISTS : NOT_FOUND);
@@ -62,8 +63,11 @@ export function storage(mode: Mode): Handler {
   };
 }
 
-export function remove({ packet, items, reply, isQuiet }: BinarySession): Step {
-  const outcome = items.remove(items.lock(packet.key(name)), packet.version || ANY_VERSION);
+export function remove({ caller, packet, items, reply, isQuiet }: BinarySession): Step {
+  const outcome = items.remove(
+    caller.lock(Access.Delete, packet.key(name)),
+    packet.version || ANY_VERSION,
+  );
   if (outcome !== Outcome.Done) reply.fail(outcome === Outcome.Exists ? EXISTS : NOT_FOUND);
   else if (!isQuiet) reply.done();
   return Step.Continue;
@@ -71,8 +75,8 @@ export function remove({ packet, items, reply, isQuiet }: BinarySession): Step {
 
 /** The extras are a delta, and then the value and the exptime of a counter that is missing. */
 export function arithmetic(sign: 1 | -1): Handler {
-  return ({ packet, items, reply, isQuiet, context }) => {
-    const key = items.lock(packet.key(name));
+  return ({ caller, packet, items, reply, isQuiet, context }) => {
+    const key = caller.lock(Access.Increment, packet.key(name));
     const outcome = items.count(key, decimal(packet.longExtra(0)), sign, packet.version);
     if (outcome === Outcome.NotNumeric) {
       throw new StatusError(Status.NotNumeric, "Non-numeric server-side value for incr or decr");
@@ -100,15 +104,15 @@ function asUint64(digits: Slice): Slice {
 }
 
 /** The extras, if there are any, are an exptime. */
-export function flush({ packet, items, reply, isQuiet }: BinarySession): Step {
-  items.flush(packet.extrasBytes === 0 ? 0 : packet.extra(0));
+export function flush({ caller, packet, items, reply, isQuiet }: BinarySession): Step {
+  items.flush(caller, packet.extrasBytes === 0 ? 0 : packet.extra(0));
   if (!isQuiet) reply.done();
   return Step.Continue;
 }
 
 /** The key, if there is one, names a group. Each figure is a reply, and an empty one ends them. */
-export function stats({ packet, reply, context }: BinarySession): Step {
-  const figures = runStats(packet.key(name).toLatin1(), context);
+export function stats({ caller, packet, reply, context }: BinarySession): Step {
+  const figures = runStats(caller, packet.key(name).toLatin1(), context);
   if (figures === null) reply.fail(NOT_FOUND);
   else {
     for (const [figure, value] of Object.entries(figures)) {

@@ -33,7 +33,7 @@ export function authenticate(session: BinarySession): Step {
     }
     const isPlain = dropThrough(credentials, NUL) && dropThrough(credentials, NUL);
     if (isPlain && isToken(credentials, context)) {
-      session.authenticated = true;
+      session.caller.logIn();
       reply.done(0, AUTHENTICATED);
       return Step.Continue;
     }

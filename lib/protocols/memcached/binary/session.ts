@@ -5,7 +5,10 @@ import { StoreError } from "../../../store/mod.ts";
 import type { BufferAccount } from "../../../buffers/pool.ts";
 import type { Input } from "../../../buffers/input.ts";
 import type { ClientConnection, Context } from "../../../commands/context/context.ts";
-import { type Session, Step } from "../../protocol.ts";
+import { AccessError } from "../../../commands/admission/rule.ts";
+import { CommandError } from "../../../commands/errors.ts";
+import { PlainCaller } from "../../plain_caller.ts";
+import { awaitBytes, type Session, Step } from "../../protocol.ts";
 import { type Items, MAX_KEY_BYTES } from "../items.ts";
 import { faultOf } from "../refusal.ts";
 import { type Command, COMMANDS, OPEN_COMMANDS } from "./commands.ts";
@@ -15,7 +18,7 @@ import { Reply } from "./reply.ts";
 import { authFailure, malformed, StatusError, unknownCommand, wordRefusal } from "./status.ts";
 
 export class BinarySession implements Session {
-  declare authenticated: boolean;
+  declare readonly caller: PlainCaller;
   /** Whether the request in hand is the quiet form of its command. */
   isQuiet = false;
   declare readonly packet: Packet;
@@ -26,7 +29,7 @@ export class BinarySession implements Session {
   declare private readonly input: Input;
 
   constructor(context: Context, client: ClientConnection, items: Items) {
-    this.authenticated = context.token === null;
+    this.caller = new PlainCaller(context, client, items.key);
     this.packet = new Packet(client.input);
     this.reply = new Reply(client.output, this.packet);
     this.items = items;
@@ -38,11 +41,11 @@ export class BinarySession implements Session {
   /** A command that waits for its value runs again from the start. */
   step(): Step {
     const { input, packet, context: { store } } = this;
-    if (input.length < HEADER_BYTES) return input.need(HEADER_BYTES);
+    if (input.length < HEADER_BYTES) return awaitBytes(input, HEADER_BYTES);
     packet.readHeader();
     try {
       const command = this.#admit();
-      if (input.length < packet.valueAt) return input.need(packet.valueAt);
+      if (input.length < packet.valueAt) return awaitBytes(input, packet.valueAt);
       lookAhead(input, this.context);
       const step = this.#run(command);
       if (step !== Step.NeedInput) input.consume(packet.sizeBytes);
@@ -52,6 +55,14 @@ export class BinarySession implements Session {
     } finally {
       store.unlock();
     }
+  }
+
+  get authenticated(): boolean {
+    return this.caller.isAuthenticated;
+  }
+
+  isHeld(): boolean {
+    return this.caller.isHeld();
   }
 
   guessKeyHash(): number {
@@ -92,10 +103,15 @@ export class BinarySession implements Session {
   /** Even a quiet command hears of its errors. What has yet to come of its body is dropped. */
   #refuse(error: unknown): Step {
     const { counters, store } = this.context;
-    if (!(error instanceof StatusError || error instanceof StoreError)) throw faultOf(error, store);
-    const isOurs = error instanceof StoreError && error.refusal !== "wrong-type";
+    if (
+      !(error instanceof StatusError || error instanceof StoreError ||
+        error instanceof CommandError)
+    ) throw faultOf(error, store);
+    const isOurs = error instanceof StoreError
+      ? error.refusal !== "wrong-type"
+      : !(error instanceof StatusError || error instanceof AccessError);
     counters.add(isOurs ? Counter.ServerErrors : Counter.ClientErrors);
-    this.reply.fail(error instanceof StoreError ? wordRefusal(error) : error.failure);
+    this.reply.fail(error instanceof StatusError ? error.failure : wordRefusal(error));
     if (error instanceof StatusError && error.closes) return Step.Close;
     this.input.skip(this.packet.sizeBytes);
     return Step.Continue;

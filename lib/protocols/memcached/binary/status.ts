@@ -1,7 +1,9 @@
 /** How the binary protocol says that a request failed. The words are memcached's where it has any. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import type { StoreError } from "../../../store/mod.ts";
+import { AccessError } from "../../../commands/admission/rule.ts";
+import type { CommandError } from "../../../commands/errors.ts";
+import { StoreError } from "../../../store/mod.ts";
 import { causeOf } from "../refusal.ts";
 
 export const Status = {
@@ -59,7 +61,11 @@ export function malformed(cause: string): StatusError {
 }
 
 /** None is `NotStored`, which clients take for an ordinary answer and do not report. */
-export function wordRefusal(error: StoreError): Failure {
+export function wordRefusal(error: StoreError | CommandError): Failure {
+  if (!(error instanceof StoreError)) {
+    const status = error instanceof AccessError ? Status.AuthFailure : Status.TemporaryFailure;
+    return failure(status, error.message);
+  }
   const { refusal } = error;
   if (refusal === "value-too-large") return failure(Status.TooLarge, "Too large.");
   if (refusal === "out-of-memory") return failure(Status.OutOfMemory, "Out of memory");

@@ -21,7 +21,7 @@ export function authenticate(session: TextSession, request: Request): Step {
   if (lengthBytes <= MAX_CREDENTIALS_BYTES) {
     session.expectData(lengthBytes);
     if (!session.takeData(credentials)) return Step.NeedInput;
-    session.authenticated = dropThrough(credentials, SPACE) && isToken(credentials, context);
+    if (dropThrough(credentials, SPACE) && isToken(credentials, context)) session.caller.logIn();
   }
   if (session.authenticated) return session.reply(STORED);
   context.counters.add(Counter.AuthFailures);

@@ -1,6 +1,7 @@
 /** The classic text commands. */
 
 import { Slice } from "../../../memory/bytes.ts";
+import { Access } from "../../plain_caller.ts";
 import { Step } from "../../protocol.ts";
 import { deadlineOf } from "../exptime.ts";
 import { MEMCACHED_VERSION, RESET, runStats } from "../stats.ts";
@@ -43,7 +44,9 @@ export function storage(mode: Mode, { compares } = { compares: false }): Handler
       write.outdatesOld = false;
     }
     if (!session.takeValue(name)) return Step.NeedInput;
-    return session.reply(OUTCOMES[items.save(items.lock(name), session.buffers)]);
+    return session.reply(
+      OUTCOMES[items.save(session.caller.lock(Access.Set, name), session.buffers)],
+    );
   };
 }
 
@@ -54,7 +57,7 @@ export function remove(session: TextSession, request: Request): Step {
     throw clientError(`${BAD_FORMAT}.  Usage: delete <key> [noreply]`);
   }
   const { items } = request;
-  const outcome = items.remove(items.lock(request.checkKey()));
+  const outcome = items.remove(session.caller.lock(Access.Delete, request.checkKey()));
   return session.reply(outcome === Outcome.Done ? DELETED : NOT_FOUND);
 }
 
@@ -65,7 +68,7 @@ export function arithmetic(sign: 1 | -1): Handler {
     const delta = request.words[1];
     readUnsigned(delta, "invalid numeric delta argument");
     const { items } = request;
-    const key = items.lock(name);
+    const key = session.caller.lock(Access.Increment, name);
     const outcome = items.count(key, delta, sign);
     if (outcome === Outcome.NotNumeric) throw clientError(NOT_NUMERIC);
     if (outcome === Outcome.NotFound) {
@@ -83,14 +86,17 @@ export function touch(session: TextSession, request: Request): Step {
   const name = request.checkKey();
   const exptime = readExptime(request.words[1], BAD_EXPTIME);
   const { items } = request;
-  const isHit = items.touch(items.lock(name), deadlineOf(exptime, session.context.store));
+  const isHit = items.touch(
+    session.caller.lock(Access.Expire, name),
+    deadlineOf(exptime, session.context.store),
+  );
   return session.reply(isHit ? TOUCHED : NOT_FOUND);
 }
 
 /** `flush_all [EXPTIME]`. */
 export function flushAll(session: TextSession, request: Request): Step {
   const isDelayed = request.count > (session.noReply ? 1 : 0);
-  request.items.flush(isDelayed ? readExptime(request.words[0], BAD_EXPTIME) : 0);
+  request.items.flush(session.caller, isDelayed ? readExptime(request.words[0], BAD_EXPTIME) : 0);
   return session.reply(OK);
 }
 
@@ -106,9 +112,9 @@ export function version({ output }: TextSession): Step {
 }
 
 /** `stats [GROUP]`. */
-export function stats({ context, output }: TextSession, request: Request): Step {
+export function stats({ caller, context, output }: TextSession, request: Request): Step {
   const group = request.count === 0 ? "" : request.words[0].toLatin1();
-  const figures = runStats(group, context);
+  const figures = runStats(caller, group, context);
   if (figures === null) throw unknownCommand();
   for (const [name, value] of Object.entries(figures)) output.latin1(`STAT ${name} ${value}\r\n`);
   output.latin1(group === RESET ? "RESET\r\n" : "END\r\n");

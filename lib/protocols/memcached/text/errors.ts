@@ -1,6 +1,8 @@
 /** Error replies. Clients match on some of them, so the words are memcached's where it has any. */
 
-import type { StoreError } from "../../../store/mod.ts";
+import { AccessError } from "../../../commands/admission/rule.ts";
+import type { CommandError } from "../../../commands/errors.ts";
+import { StoreError } from "../../../store/mod.ts";
 import { causeOf } from "../refusal.ts";
 
 /** Refuses a request. The message is the whole reply line. */
@@ -22,7 +24,10 @@ export function unknownCommand(): ReplyError {
   return new ReplyError("ERROR");
 }
 
-export function wordRefusal(error: StoreError): string {
+export function wordRefusal(error: StoreError | CommandError): string {
+  if (!(error instanceof StoreError)) {
+    return `${error instanceof AccessError ? "CLIENT" : "SERVER"}_ERROR ${error.message}`;
+  }
   if (error.refusal === "wrong-type") return `CLIENT_ERROR ${causeOf(error)}`;
   if (error.refusal === "value-too-large") return "SERVER_ERROR object too large for cache";
   if (error.refusal === "out-of-memory") return "SERVER_ERROR out of memory storing object";

@@ -7,6 +7,7 @@
 import { EMPTY, Slice } from "../../../memory/bytes.ts";
 import { type Key, Mark, NEVER, type Store, StoreError, ValueType } from "../../../store/mod.ts";
 import { decimal, exactUnsigned } from "../../../buffers/numbers.ts";
+import { Access } from "../../plain_caller.ts";
 import { Step } from "../../protocol.ts";
 import { deadlineOf, secondsLeft } from "../exptime.ts";
 import { holdsString, type Items } from "../items.ts";
@@ -48,7 +49,8 @@ export function metaGet(session: TextSession, request: Request): Step {
   const { flags, items } = request;
   const name = readKeyAndFlags(session, request);
   if (flags.has(Flag.Compare)) throw clientError(INVALID_FLAG);
-  const key = items.lock(name);
+  const reading = flags.has(Flag.Ttl) ? Access.GetAndExpire : Access.Get;
+  const key = session.caller.lock(flags.has(Flag.Create) ? Access.GetAndSet : reading, name);
   const isHit = holdsString(key);
   if (!isHit && !flags.has(Flag.NoBump)) key.miss();
   if (!isHit && (!flags.has(Flag.Create) || key.exists())) {
@@ -114,7 +116,7 @@ export function metaSet(session: TextSession, request: Request): Step {
   if (mode === Mode.Replace) write.outdatesOld = true;
   if (!session.takeValue(name)) return Step.NeedInput;
 
-  const key = items.lock(name);
+  const key = session.caller.lock(Access.Set, name);
   const outcome = items.save(key, session.buffers);
   const isStored = outcome === Outcome.Done;
   if (isStored && flags.has(Flag.Quiet)) return Step.Continue;
@@ -126,9 +128,11 @@ export function metaSet(session: TextSession, request: Request): Step {
 /** `md KEY FLAG…` */
 export function metaDelete(session: TextSession, request: Request): Step {
   const { flags, items } = request;
-  const key = items.lock(readKeyAndFlags(session, request, BAD_FLAG));
+  const name = readKeyAndFlags(session, request, BAD_FLAG);
+  const keepsKey = flags.has(Flag.Invalidate | Flag.DropValue);
+  const key = session.caller.lock(keepsKey ? Access.Set : Access.Delete, name);
   const version = flags.has(Flag.Compare) ? flags.version : ANY_VERSION;
-  const outcome = flags.has(Flag.Invalidate | Flag.DropValue)
+  const outcome = keepsKey
     ? outdate(session.context.store, items, version, flags)
     : items.remove(key, version);
   const isSilent = outcome === Outcome.Done && flags.has(Flag.Quiet);
@@ -154,7 +158,7 @@ export function metaArithmetic(session: TextSession, request: Request): Step {
   const name = readKeyAndFlags(session, request, BAD_FLAG);
   const mode = flags.has(Flag.Mode) ? flags.mode : "I";
   if (!"I+D-".includes(mode)) throw clientError("invalid mode for ma M token");
-  const key = items.lock(name);
+  const key = session.caller.lock(Access.Increment, name);
   const sign = "I+".includes(mode) ? 1 : -1;
   const delta = flags.has(Flag.Delta) ? flags.delta : ONE;
   const outcome = items.count(key, delta, sign, flags.has(Flag.Compare) ? flags.version : 0);
@@ -180,7 +184,7 @@ export function metaDebug(session: TextSession, request: Request): Step {
   if (request.count === 0) throw clientError(BAD_FORMAT);
   const word = request.checkKey();
   const isBase64 = request.count > 1 && request.words[1].equals(BASE64_FLAG);
-  const key = request.items.lock(isBase64 ? decodeKey(word) : word);
+  const key = session.caller.lock(Access.Get, isBase64 ? decodeKey(word) : word);
   if (!holdsString(key)) return session.reply(MISS);
   output.latin1(
     `ME ${word.toLatin1()} exp=${secondsLeft(key.deadline, store)} la=${idleSeconds(key, store)} ` +

@@ -6,6 +6,7 @@ import type { Input } from "../../../buffers/input.ts";
 import type { Line } from "../../../buffers/line.ts";
 import type { Output } from "../../../buffers/output.ts";
 import type { ClientConnection } from "../../../commands/context/context.ts";
+import { Access, type PlainCaller } from "../../plain_caller.ts";
 import { writeValueBlock } from "../../text/value_block.ts";
 import { deadlineOf } from "../exptime.ts";
 import { type Items, MAX_KEY_BYTES } from "../items.ts";
@@ -43,14 +44,15 @@ export class Retrieval {
     this.isActive = true;
   }
 
-  answerPiece(store: Store, items: Items): void {
+  answerPiece(caller: PlainCaller, store: Store, items: Items): void {
     const { line, output } = this;
     const fullAt = output.length + PIECE_BYTES;
+    const access = this.#exptime === NO_TOUCH ? Access.Get : Access.GetAndExpire;
     const count = line.words(names);
     if (count > 1) this.#prefetch(store, count);
     for (let index = 0; index < count; index++) {
       if (output.length >= fullAt) return line.rewindTo(names[index]);
-      const key = items.lock(names[index]);
+      const key = caller.lock(access, names[index]);
       if (this.#exptime !== NO_TOUCH) items.touch(key, deadlineOf(this.#exptime, store));
       if (key.readString()) writeValueBlock(output, key, true, this.#withVersions);
       store.unlock();

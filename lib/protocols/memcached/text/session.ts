@@ -9,6 +9,8 @@ import { CR, LF, Line, LineState } from "../../../buffers/line.ts";
 import { hashSecondWord, lookAhead } from "../../text/look_ahead.ts";
 import type { Output } from "../../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../../commands/context/context.ts";
+import { CommandError } from "../../../commands/errors.ts";
+import { PlainCaller } from "../../plain_caller.ts";
 import { type Session, Step } from "../../protocol.ts";
 import { faultOf } from "../refusal.ts";
 import { slotOf } from "../tally.ts";
@@ -26,7 +28,7 @@ const NO_REPLY = Slice.of("noreply");
 const AUTH_SLOT = slotOf("auth");
 
 export class TextSession implements Session {
-  declare authenticated: boolean;
+  declare readonly caller: PlainCaller;
   /** Whether the request in hand ends in `noreply`, which silences its errors too. */
   noReply = false;
   declare readonly output: Output;
@@ -46,7 +48,7 @@ export class TextSession implements Session {
     request: Request,
   ) {
     this.context = context;
-    this.authenticated = context.token === null;
+    this.caller = new PlainCaller(context, client, request.items.key);
     this.output = client.output;
     this.buffers = client.buffers;
     this.line = new Line(client.input);
@@ -60,7 +62,7 @@ export class TextSession implements Session {
     try {
       const step = retrieval.isActive ? Step.Continue : this.#runCommand();
       if (step !== Step.Continue) return step;
-      if (retrieval.isActive) retrieval.answerPiece(store, this.request.items);
+      if (retrieval.isActive) retrieval.answerPiece(this.caller, store, this.request.items);
       if (!retrieval.isActive) this.#consumeRequest();
       return Step.Continue;
     } catch (error) {
@@ -68,6 +70,14 @@ export class TextSession implements Session {
     } finally {
       store.unlock();
     }
+  }
+
+  get authenticated(): boolean {
+    return this.caller.isAuthenticated;
+  }
+
+  isHeld(): boolean {
+    return this.caller.isHeld();
   }
 
   guessKeyHash(): number {
@@ -87,7 +97,7 @@ export class TextSession implements Session {
   /** As `takeData`, for the value that the thread's `Write` is to give a key. */
   takeValue(name: Slice): boolean {
     const { items } = this.request;
-    items.admitLength(name, this.#blockBytes - CRLF_BYTES);
+    items.admitLength(this.caller, name, this.#blockBytes - CRLF_BYTES);
     return this.takeData(items.write.value);
   }
 
@@ -160,10 +170,12 @@ export class TextSession implements Session {
   }
 
   #refuse(error: unknown): Step {
-    if (!(error instanceof ReplyError || error instanceof StoreError)) {
+    if (
+      !(error instanceof ReplyError || error instanceof StoreError || error instanceof CommandError)
+    ) {
       throw faultOf(error, this.context.store);
     }
-    const reply = error instanceof StoreError ? wordRefusal(error) : error.message;
+    const reply = error instanceof ReplyError ? error.message : wordRefusal(error);
     this.context.counters.add(
       reply.startsWith("SERVER_ERROR") ? Counter.ServerErrors : Counter.ClientErrors,
     );

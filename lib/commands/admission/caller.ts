@@ -1,0 +1,77 @@
+/** Whoever runs commands, as the rules of admission see them. */
+
+import { DEFAULT_USER, type Identity, STRANGER, type UserId } from "../../access/identity.ts";
+import type { Context } from "../context/context.ts";
+
+/** Where a caller's commands come from. */
+export type Origin =
+  /** A RESP connection. */
+  | "client"
+  /** A connection in one of the other protocols. */
+  | "plain"
+  /** The queue that EXEC runs. */
+  | "transaction"
+  | "script"
+  /** A blocked client's request, run again by whichever thread made its key ready. */
+  | "retry"
+  /** The Redis that this server follows. */
+  | "primary";
+
+/** Whether a command, or any in a transaction's queue, has these properties of a row. */
+export interface Writer {
+  readonly writes: boolean;
+  readonly mayWrite: boolean;
+}
+
+/** The state of a RESP connection that narrows what it may send. */
+export interface Conversation {
+  readonly transaction: Writer & { readonly isOpen: boolean };
+  readonly subscriptions: { readonly isSubscribed: boolean; readonly isMonitor: boolean };
+  readonly reply: { readonly resp3: boolean };
+}
+
+export class Caller implements Identity {
+  userId: UserId = STRANGER;
+  isLocal = false;
+  clientId = 0;
+  /** Set for a script that has promised not to write. */
+  isReadOnly = false;
+  /** A bit for each rule that could refuse or hold it, as `review` last found. Nearly always 0. */
+  rulesInForce = 0;
+  declare readonly context: Context;
+  declare readonly origin: Origin;
+  /** Null unless the origin is "client". */
+  declare readonly conversation: Conversation | null;
+
+  constructor(context: Context, origin: Origin, conversation: Conversation | null = null) {
+    this.context = context;
+    this.origin = origin;
+    this.conversation = conversation;
+  }
+
+  get isAuthenticated(): boolean {
+    return this.userId !== STRANGER;
+  }
+
+  /** The transaction that its commands are being queued in, if there is one. */
+  get queue(): Writer | null {
+    const transaction = this.conversation?.transaction;
+    return transaction?.isOpen ? transaction : null;
+  }
+
+  /** Takes the identity of the one on whose behalf its next commands run. */
+  actFor({ userId, isLocal, clientId }: Identity): void {
+    this.userId = userId;
+    this.isLocal = isLocal;
+    this.clientId = clientId;
+  }
+
+  logIn(userId: UserId): void {
+    this.userId = userId;
+  }
+
+  /** Makes it what a new connection is: the default user, or a stranger if that has a password. */
+  logOut(): void {
+    this.userId = this.context.token === null ? DEFAULT_USER : STRANGER;
+  }
+}

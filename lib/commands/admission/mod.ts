@@ -1,0 +1,100 @@
+/**
+ * Whether a caller may run a command now. Every caller, in every protocol, meets this one list.
+ *
+ * `review` notes which rules are in force for a caller, once for a run of commands that cannot change
+ * that. Usually none is, and each request of the run then costs one comparison.
+ */
+
+import type { GiveUp } from "../../store/mod.ts";
+import type { Context } from "../context/context.ts";
+import { BUSY, CommandError } from "../errors.ts";
+import type { Command } from "../rows/command.ts";
+import type { Arguments } from "../rows/keys.ts";
+import type { Caller, Origin } from "./caller.ts";
+import { monitor, subscription, transaction } from "./conversation.ts";
+import { loading, pause } from "./holds.ts";
+import { wholeCopy, writable } from "./role.ts";
+import type { Rule } from "./rule.ts";
+import { busyScript, inScript } from "./script.ts";
+import { authentication, protectedMode } from "./user.ts";
+
+/** The first that refuses or holds a request decides. `Caller.rulesInForce` has room for 31. */
+const RULES: readonly Rule[] = [
+  inScript,
+  authentication,
+  protectedMode,
+  transaction,
+  monitor,
+  subscription,
+  loading,
+  writable,
+  wholeCopy,
+  pause,
+  busyScript,
+];
+
+/** For each origin, a bit for each rule that judges it. */
+const JUDGES: Readonly<Record<Origin, number>> = {
+  client: rulesFor("client"),
+  plain: rulesFor("plain"),
+  transaction: rulesFor("transaction"),
+  script: rulesFor("script"),
+  retry: rulesFor("retry"),
+  primary: rulesFor("primary"),
+};
+
+export function review(caller: Caller): void {
+  let inForce = 0;
+  for (let rules = JUDGES[caller.origin]; rules !== 0; rules &= rules - 1) {
+    if (firstOf(rules).isInForce(caller)) inForce |= rules & -rules;
+  }
+  caller.rulesInForce = inForce;
+}
+
+/** Throws the reply to a request that is refused. Returns false if it has to wait. */
+export function admit(caller: Caller, command: Command, args: Arguments): boolean {
+  for (let rules = caller.rulesInForce; rules !== 0; rules &= rules - 1) {
+    const rule = firstOf(rules);
+    rule.check?.(caller, command, args);
+    if (rule.holds?.(caller, command)) return false;
+  }
+  return true;
+}
+
+/** The half of `admit` that refuses, for a caller that asks `isHeld` beforehand. */
+export function check(caller: Caller, command: Command, args: Arguments): void {
+  for (let rules = caller.rulesInForce; rules !== 0; rules &= rules - 1) {
+    firstOf(rules).check?.(caller, command, args);
+  }
+}
+
+/** Whether any rule would make the command wait, whatever the others would say of it. */
+export function isHeld(caller: Caller, command: Command): boolean {
+  for (let rules = caller.rulesInForce; rules !== 0; rules &= rules - 1) {
+    if (firstOf(rules).holds?.(caller, command)) return true;
+  }
+  return false;
+}
+
+/** For a request that has been admitted, once its shards are locked. Throws as `admit` does. */
+export function confirm(caller: Caller, command: Command, args: Arguments): void {
+  for (let rules = caller.rulesInForce; rules !== 0; rules &= rules - 1) {
+    firstOf(rules).confirm?.(caller, command, args);
+  }
+}
+
+/** Makes what ends a connection's wait for the locks of a script that passes its time limit. */
+export function givingUpIfBusy({ scripts }: Context): GiveUp {
+  return () => {
+    if (scripts.status.isOverdue) throw new CommandError(BUSY);
+  };
+}
+
+function rulesFor(origin: Origin): number {
+  return RULES.reduce((bits, { origins }, at) => bits | Number(origins.includes(origin)) << at, 0);
+}
+
+/** The rule of the lowest bit. */
+function firstOf(rules: number): Rule {
+  return RULES[31 - Math.clz32(rules & -rules)];
+}

@@ -1,0 +1,93 @@
+/**
+ * How the protocols other than RESP reach keys. Each request names its access as the Redis command that
+ * does the same, so the rules of admission judge it by that row, and need know nothing of the protocol.
+ */
+
+import { isLoopback } from "../access/exposure.ts";
+import { DEFAULT_USER, type UserId } from "../access/identity.ts";
+import { Caller } from "../commands/admission/caller.ts";
+import { check, confirm, givingUpIfBusy, isHeld, review } from "../commands/admission/mod.ts";
+import type { Arguments } from "../commands/rows/keys.ts";
+import type { ClientConnection, Context } from "../commands/context/context.ts";
+import type { Command } from "../commands/rows/command.ts";
+import { TABLE } from "../commands/table.ts";
+import { Slice } from "../memory/bytes.ts";
+import type { GiveUp, Key } from "../store/mod.ts";
+
+const row = (name: string): Command => TABLE.find(Slice.of(name))!;
+
+/** Those with a key have it as their first argument. */
+export const Access = {
+  Get: row("get"),
+  GetAndExpire: row("getex"),
+  /** For a read that may store a value. */
+  GetAndSet: row("getset"),
+  Set: row("set"),
+  Increment: row("incrby"),
+  Expire: row("expire"),
+  Delete: row("del"),
+  Flush: row("flushdb"),
+  Statistics: row("info"),
+  ResetStatistics: row("config").subcommand(Slice.of("resetstat"))!,
+} as const;
+
+/** One connection. What it refuses is thrown as a `CommandError` or a `StoreError`. */
+export class PlainCaller {
+  declare private readonly caller: Caller;
+  declare private readonly connection: ClientConnection;
+  declare private readonly key: Key;
+  declare private readonly giveUp: GiveUp;
+
+  /** `key` is the thread's, which `lock` aims. */
+  constructor(context: Context, connection: ClientConnection, key: Key) {
+    this.caller = new Caller(context, "plain");
+    this.caller.isLocal = isLoopback(connection.remote);
+    this.caller.logOut();
+    this.connection = connection;
+    this.key = key;
+    this.giveUp = givingUpIfBusy(context);
+  }
+
+  get isAuthenticated(): boolean {
+    return this.caller.isAuthenticated;
+  }
+
+  logIn(userId: UserId = DEFAULT_USER): void {
+    this.caller.logIn(userId);
+    review(this.caller);
+  }
+
+  /** As `Session.isHeld`. A request cannot wait once it has begun, so all wait whenever a write would. */
+  isHeld(): boolean {
+    const { caller } = this;
+    review(caller);
+    if (caller.rulesInForce === 0 || !isHeld(caller, Access.Set)) return false;
+    caller.context.availability.wakeOnChange(this.connection);
+    return true;
+  }
+
+  /** Admits an access to a key of database 0, and locks the key until the step ends. */
+  lock(access: Command, name: Slice): Key {
+    const { caller, key } = this;
+    if (caller.rulesInForce !== 0) check(caller, access, argumentsOf(access, name));
+    caller.context.store.lock(key.point(0, name), this.giveUp);
+    if (caller.rulesInForce !== 0) confirm(caller, access, argumentsOf(access, name));
+    return key;
+  }
+
+  /** As `lock`, for an access to every key. */
+  lockAll(access: Command): void {
+    this.admit(access);
+    this.caller.context.store.lockAll(this.giveUp);
+    confirm(this.caller, access, argumentsOf(access, null));
+  }
+
+  /** For an access to no key. */
+  admit(access: Command): void {
+    check(this.caller, access, argumentsOf(access, null));
+  }
+}
+
+function argumentsOf({ name }: Command, key: Slice | null): Arguments {
+  return { count: key === null ? 1 : 2, argAt: (index) => index === 0 ? Slice.of(name) : key! };
+}
