@@ -96,6 +96,7 @@ export function mergeLayers(
   const settings = {
     ...Object.fromEntries(values),
     repairWal,
+    refusesCutOffAof: false,
     notices,
     configFile: null,
     duties: {},
@@ -113,6 +114,9 @@ export function mergeLayers(
       ["walPath"],
       "the log (wal-path) does not work on Windows; turn it off, or use WSL or Docker",
     );
+  }
+  if (settings.importRdb && settings.importAof) {
+    refuse(["importRdb", "importAof"], "set import-rdb or import-aof, not both");
   }
   if (repairWal && !settings.walPath) throw new StartError("--repair-wal needs wal-path to be set");
   if (settings.authTokenFile) settings.authToken = readToken(settings, refuse);

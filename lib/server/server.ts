@@ -16,7 +16,7 @@ import { VERSION } from "../base/version.ts";
 import { type Log, openLog } from "../wal/mod.ts";
 import { CertificateKeeper } from "./listeners/tls/certificate_keeper.ts";
 import { followOtherThreads, ThreadContext } from "./context.ts";
-import { importDump } from "./import.ts";
+import { importData } from "./import/mod.ts";
 import { activeListeners, bindError } from "./listeners/listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
 import { type SharedState, shareState } from "./shared_state.ts";
@@ -115,7 +115,7 @@ class Supervisor {
       this.#threads.map((thread, number) => thread.call("accept", settings, shared, number)),
     );
     if (settings.opsAddr !== null) this.#startOps(settings.opsAddr, context, shared);
-    const fill = () => importDump(settings.importRdb, store, this.#logger, signal);
+    const fill = () => importData(settings, store, this.#threads[0], this.#logger, signal);
     await (this.#log?.recover(store, signal, fill) ?? fill());
     signal.throwIfAborted();
     this.#ops?.noteLoaded();

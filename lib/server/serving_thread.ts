@@ -54,6 +54,12 @@ export class ServingThread {
     followOtherThreads(context, this.#stopping.signal);
   }
 
+  /** The code is loaded only here, so that a server that imports nothing does not hold it. */
+  async importFiles(): Promise<void> {
+    const { importFiles } = await import("./import/files.ts");
+    await importFiles(this.#serving!.context, this.#stopping.signal);
+  }
+
   /** Starts what had to wait until the data was loaded: logging writes, replication and sweeping. */
   useStore(logMemory: LogMemory, number: number): void {
     const { context, resources: { runner } } = this.#serving!;

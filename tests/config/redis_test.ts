@@ -244,10 +244,11 @@ test("save or appendonly turns the log on, and a dump is imported until there is
   assert.deepEqual(paths("", files), ["DIR/dump.wal", "DIR/dump.rdb"]);
 });
 
-test("an append-only file is never ignored in silence", () => {
+test("an append-only file is imported in place of the dump, or is spoken of", () => {
   for (const name of ["appendonly.aof", "appendonlydir/appendonly.aof.manifest"]) {
     const files = { [name]: "" };
-    assert.match(refusal(() => redis("appendonly yes", { files })), /append-only file .*run SAVE/);
+    const first = redis("appendonly yes", { files: { ...files, "dump.rdb": "" } });
+    assert.deepEqual(shown(first, "import-aof", "import-rdb"), [`DIR/${name}`, ""]);
     assert.match(redis("", { files }).notices.join(), /append-only file .* is not read/);
     const later = redis("appendonly yes", { files: { ...files, "dump.wal": USED_LOG } });
     assert.match(later.notices.join(), /append-only file .* is not read/);

@@ -10,39 +10,14 @@ import { runs, seed } from "../support/fuzz.ts";
 import { seededRandom } from "../support/random.ts";
 import { createRespHarness, encode } from "../support/resp.ts";
 import { test } from "../support/test.ts";
+import { mutate, RESP_NOISE, underMemoryCap } from "./damage.ts";
 
-/** The inputs take a few kilobytes, and promise up to exabytes. */
-const MAX_GROWTH_BYTES = 16 * 2 ** 20;
 const RDB_NOISE = [
   ..."\x00\x01\x02\x3f\x40\x7f\xc0\xc3\xe0\xf0\xf4\xfe\xff",
   ...["\x80\x03\xff\xff\xff", "\x80\xff\xff\xff\xff", `\x81${"\xff".repeat(8)}`],
   "\xc3\x02\x80\x03\xff\xff\xff",
 ];
-const RESP_NOISE = [..."*$\r\n-09", "60000000", "1000000", "9".repeat(20), encode(["MULTI"])];
 const STREAMS = SAMPLES.filter(({ name }) => name.startsWith("stream"));
-
-function mutate(text, random, noises) {
-  for (let left = 1 + random(2); left > 0; left--) {
-    const [at, from] = [random(text.length), random(text.length)];
-    const [removed, added] = [
-      [1, String.fromCharCode(random(256))],
-      [1, String.fromCharCode(text.charCodeAt(at) + random(3) - 1 & 0xff)],
-      [1, noises[random(noises.length)]],
-      [1 + random(4), ""],
-      [0, text.slice(from, from + random(30))],
-    ][random(5)];
-    text = text.slice(0, at) + added + text.slice(at + removed);
-  }
-  return text;
-}
-
-/** Buffers are counted as they are made, touched or not. A collection meanwhile only lowers that. */
-function underMemoryCap(work) {
-  const before = Deno.memoryUsage().external;
-  const result = work();
-  assert.ok(Deno.memoryUsage().external - before < MAX_GROWTH_BYTES);
-  return result;
-}
 
 /** An encoding, a value and the format's version. Streams have the most to get wrong. */
 function mutatedSample(random) {

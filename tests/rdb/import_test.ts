@@ -36,6 +36,6 @@ test("an import reaches the log whole or not at all, and is not repeated", async
 
 test("a file that is missing, or has commands after its snapshot, stops the start", async () => {
   using dump = temporaryFile(`${SAMPLE_SNAPSHOT}*1\r\n$4\r\nPING\r\n`);
-  await assert.rejects(startTestServer({ "import-rdb": dump.path }), /append-only file/);
+  await assert.rejects(startTestServer({ "import-rdb": dump.path }), /use import-aof/);
   await assert.rejects(startTestServer({ "import-rdb": `${dump.path}x` }), /Cannot import.*rdbx/);
 });

@@ -9,7 +9,7 @@ import { type Directive, isYes, onlyValue, pathUnder, refuse } from "./directive
 
 export const PERSISTENCE_NAMES: readonly string[] = [
   ...["dir", "save", "dbfilename"],
-  ...["appendonly", "appendfilename", "appenddirname"],
+  ...["appendonly", "appendfilename", "appenddirname", "aof-load-truncated"],
 ];
 
 /** A log of no more than this is only a header. */
@@ -69,25 +69,24 @@ export class DataFiles {
     return layer;
   }
 
-  /** Imports the dump unless the log has taken over from it, and speaks of what is not read. */
+  /** Imports what Redis would load, unless the log has taken over, and speaks of what is not read. */
   adopt(settings: Settings): void {
     const { walPath, notices } = settings;
     const hasLog = walPath !== "" && hasServed(walPath);
     const appendFile = this.#findAppendFile();
-    if (appendFile !== undefined) {
+    const truncated = this.#given.get("aof-load-truncated");
+    settings.refusesCutOffAof = truncated !== undefined && !isYes(truncated);
+    if (appendFile !== undefined && settings.importAof === "") {
       // Redis would have loaded it in place of the dump, which may be older or missing.
-      if (!hasLog && isYes(this.#given.get("appendonly")!)) {
-        throw new StartError(
-          `Cannot load Redis's append-only file "${appendFile}": run SAVE in Redis, stop it and move` +
-            ` that file away, and "${this.#dumpPath}" will be imported`,
-        );
-      }
-      notices.push(`Redis's append-only file "${appendFile}" is not read`);
+      if (!hasLog && settings.importRdb === "" && isYes(this.#given.get("appendonly")!)) {
+        settings.importAof = appendFile;
+      } else notices.push(`Redis's append-only file "${appendFile}" is not read`);
     }
     if (walPath === "" && nodeFs().existsSync(this.#logPath)) {
       notices.push(`the log "${this.#logPath}" is not read, since save and appendonly are off`);
     }
-    if (settings.importRdb !== "" || !nodeFs().existsSync(this.#dumpPath)) return;
+    if (settings.importRdb !== "" || settings.importAof !== "") return;
+    if (!nodeFs().existsSync(this.#dumpPath)) return;
     if (!hasLog) settings.importRdb = this.#dumpPath;
     else if (nodeFs().statSync(this.#dumpPath).mtimeMs > nodeFs().statSync(walPath).mtimeMs) {
       notices.push(
@@ -96,7 +95,7 @@ export class DataFiles {
     }
   }
 
-  /** The one file of Redis 6, or the directory of Redis 7. */
+  /** The one file of Redis 6, or the manifest that later versions keep beside their files. */
   #findAppendFile(): string | undefined {
     const name = this.#fileName("appendfilename");
     const folder = join(this.#directory, this.#fileName("appenddirname"));
@@ -104,7 +103,7 @@ export class DataFiles {
       inspect(this.#given.get("appenddirname")!, folder, () => nodeFs().readdirSync(folder))
         .some((part) => part.startsWith(name));
     return hasParts
-      ? folder
+      ? join(folder, `${name}.manifest`)
       : [join(this.#directory, name)].find((file) => nodeFs().existsSync(file));
   }
 

@@ -5,7 +5,7 @@ import { type Directive, isYes, onlyValue, refuse } from "./directives.ts";
 /** Tuning of machinery that MiniKV does not have, or that it has and does not let be tuned. */
 const TUNING = `
   acl-pubsub-default acllog-max-len active-expire-effort activedefrag activerehashing
-  always-show-logo aof-disable-auto-gc aof-load-truncated aof-rewrite-incremental-fsync
+  always-show-logo aof-disable-auto-gc aof-rewrite-incremental-fsync
   aof-timestamp-enabled aof-use-rdb-preamble auto-aof-rewrite-min-size auto-aof-rewrite-percentage
   client-output-buffer-limit client-query-buffer-limit crash-log-enabled crash-memcheck-enabled
   disable-thp dual-channel-replication-enabled dynamic-hz enable-debug-command

@@ -61,6 +61,7 @@ export interface DataSettings {
   walPath: string;
   walSyncMs: number | "always";
   importRdb: string;
+  importAof: string;
 }
 
 export const DATA_ROWS: Rows<DataSettings> = {
@@ -148,5 +149,11 @@ export const DATA_ROWS: Rows<DataSettings> = {
     kind: path,
     initial: "",
     help: "Redis dump to load at start, if the store is empty",
+  },
+  importAof: {
+    key: "import-aof",
+    kind: path,
+    initial: "",
+    help: "Redis's append-only folder, manifest or single file, to load as import-rdb does",
   },
 };

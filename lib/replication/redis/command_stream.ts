@@ -1,14 +1,16 @@
 /**
  * Cuts the commands that a Redis primary sends into units: one command, or all from a MULTI to its
  * EXEC. A unit is handed on only when it is whole, so a broken link never leaves half of one applied.
+ * An append-only file has the same form, with lines of comment between its commands.
  */
 
 import { doubled, EMPTY, Region, Slice } from "../../memory/bytes.ts";
 import { MAX_ARGUMENTS } from "../../commands/rows/command.ts";
 import { CannotFollowError } from "../follower.ts";
 
-const [ARRAY, BULK, CR, LF, ZERO] = new TextEncoder().encode("*$\r\n0");
+const [ARRAY, BULK, COMMENT, CR, LF, ZERO] = new TextEncoder().encode("*$#\r\n0");
 const MAX_DIGITS = 15;
+const MAX_COMMENT_BYTES = 1024;
 const INCOMPLETE = -1;
 /** A buffer that a large unit has grown past this is let go of afterwards. */
 const KEPT_BYTES = 2 ** 20;
@@ -48,24 +50,27 @@ export class CommandStream {
     this.#end += bytes.length;
   }
 
-  /** Moves on to the next unit. Returns false while it has not all arrived. */
+  /** Moves on to the next unit. Returns false while it has not all arrived. A comment is an empty one. */
   nextUnit(): boolean {
     if (this.unitBytes > 0) {
       this.#unitStart = this.#at;
       this.unitBytes = this.#indexWords = 0;
     }
-    while (this.#readCommand()) {
-      const name = this.#aim(this.#name, this.#commandAt + 1);
+    do {
       this.isTransaction = this.#isInTransaction;
+      if (this.#isAtComment) {
+        if (!this.#skipComment()) return false;
+        continue;
+      }
+      if (!this.#readCommand()) return false;
+      const name = this.#aim(this.#name, this.#commandAt + 1);
       if (name.isWord(this.#isInTransaction ? "exec" : "multi")) {
         this.#isInTransaction = !this.#isInTransaction;
         this.#indexWords = this.#commandAt;
       }
-      if (this.#isInTransaction) continue;
-      this.unitBytes = this.#at - this.#unitStart;
-      return true;
-    }
-    return false;
+    } while (this.#isInTransaction);
+    this.unitBytes = this.#at - this.#unitStart;
+    return true;
   }
 
   /** Visits the unit's commands, MULTI and EXEC left out. Only the first `count` of `args` are its. */
@@ -83,6 +88,28 @@ export class CommandStream {
   #aim(slice: Slice, indexAt: number): Slice {
     const start = this.#unitStart + this.#index[indexAt];
     return slice.point(this.#region, start, this.#index[indexAt + 1]);
+  }
+
+  get #isAtComment(): boolean {
+    return this.#missingArguments === 0 && this.#at < this.#end &&
+      this.#region.bytes[this.#at] === COMMENT;
+  }
+
+  /** Returns whether the line is whole. */
+  #skipComment(): boolean {
+    const end = Math.min(this.#end, this.#at + MAX_COMMENT_BYTES);
+    const length = this.#region.bytes.subarray(this.#at, end).indexOf(LF) + 1;
+    if (length === 0 && end - this.#at === MAX_COMMENT_BYTES) throw malformed("an endless comment");
+    this.#at += length;
+    this.#admit(this.#at);
+    return length > 0;
+  }
+
+  #admit(unitEnd: number): void {
+    if (unitEnd - this.#unitStart <= this.#maxUnitBytes) return;
+    throw new CannotFollowError(
+      `a command or a transaction is over ${this.#maxUnitBytes} bytes: raise max-value-bytes`,
+    );
   }
 
   /** Reads on from where it stopped. Returns whether the command is whole. */
@@ -103,11 +130,7 @@ export class CommandStream {
       if (length === INCOMPLETE) return false;
       const start = this.#at;
       const end = start + length + 2;
-      if (end - this.#unitStart > this.#maxUnitBytes) {
-        throw new CannotFollowError(
-          `a command or a transaction is over ${this.#maxUnitBytes} bytes: raise max-value-bytes`,
-        );
-      }
+      this.#admit(end);
       this.#at = end > this.#end ? headerAt : end;
       if (end > this.#end) return false;
       if (bytes[end - 2] !== CR || bytes[end - 1] !== LF) throw malformed("an unended argument");
@@ -158,5 +181,5 @@ export class CommandStream {
 }
 
 function malformed(what: string): CannotFollowError {
-  return new CannotFollowError(`the primary's stream holds ${what}`);
+  return new CannotFollowError(`the stream of commands holds ${what}`);
 }

@@ -1,11 +1,13 @@
 /** A Redis and a MiniKV that look alike: `{ port, client, call }`, to be used with `await using`. */
 
-import { callOf } from "../../rdb/support.ts";
+import { callOf, readKeyspace } from "../../rdb/support.ts";
 import { assert } from "../../support/assert.ts";
 import { RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
 import { until } from "../../support/until.ts";
 import { REFERENCE, startPeer } from "../peers.ts";
+import { generateBatch, loadGenerators } from "../redis/differential.ts";
+import { Picker } from "../redis/picker.ts";
 
 async function withClient(server, port) {
   const client = await RespClient.connect(port);
@@ -76,4 +78,33 @@ export async function fill({ client }) {
     ["XDEL", "stream", "1-2", "65-0"],
   ]);
   assert.deepEqual(replies.filter(({ type }) => type === "-"), []);
+}
+
+/** Redis grows a string for a BITFIELD whose writes all fail, and tells no replica. */
+const isReplicated = (args) =>
+  !/^bitfield$/i.test(args[0]) || !args.some((arg) => /^fail$/i.test(arg));
+
+/** Gives a function that sends a server batches of the differential test's random commands. */
+export async function randomWriter(seed) {
+  const generators = await loadGenerators();
+  const pick = new Picker(seed);
+  return async ({ port }, batches, { keepsData = false } = {}) => {
+    const isWanted = (args) => isReplicated(args) && !(keepsData && /^flush/i.test(args[0]));
+    using writer = await RespClient.connect(port);
+    for (let batch = 0; batch < batches; batch++) {
+      await writer.pipeline(generateBatch(pick, generators).filter(isWanted));
+    }
+  };
+}
+
+export const groupsOf = (keyspace) =>
+  Object.values(keyspace).flatMap(({ value }) => value.groups ?? []);
+
+/** A server that repeats another's commands notes by its own clock when a consumer was seen. */
+export async function replayedKeyspace({ call }) {
+  const keyspace = await readKeyspace(call);
+  for (const { consumers } of groupsOf(keyspace)) {
+    for (const consumer of consumers) delete consumer["seen-time"];
+  }
+  return keyspace;
 }
