@@ -2,6 +2,8 @@
 #
 # A key's node follows from the name at the end of each server line, so an address can change
 # without moving keys. Both pools hash alike, so a key is on the same node through either.
+#
+# No node is ejected. Its keys would be written on other nodes, and its return would undo that.
 
 redis:
   listen: 127.0.0.1:22121
@@ -11,9 +13,7 @@ redis:
   hash_tag: "{}"
   timeout: 2000
   tcpkeepalive: true
-  auto_eject_hosts: true
-  server_failure_limit: 2
-  server_retry_timeout: 5000
+  auto_eject_hosts: false
   servers:
     - 127.0.0.1:7001:1 node1
     - 127.0.0.1:7002:1 node2
@@ -26,9 +26,7 @@ memcached:
   hash_tag: "{}"
   timeout: 2000
   tcpkeepalive: true
-  auto_eject_hosts: true
-  server_failure_limit: 2
-  server_retry_timeout: 5000
+  auto_eject_hosts: false
   servers:
     - 127.0.0.1:7101:1 node1
     - 127.0.0.1:7102:1 node2

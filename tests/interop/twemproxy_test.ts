@@ -17,6 +17,7 @@ const command = (...words) => `*${words.length}\r\n${words.map(bulk).join("")}`;
 /** Each key's value is `=KEY`. `read` gives the keys found, or null for an error. */
 const PROTOCOLS = {
   redis: {
+    removal: (key) => command("DEL", key),
     write: (wire, keys) =>
       wire.expect(command("MSET", ...keys.flatMap((key) => [key, `=${key}`])), "+OK\r\n"),
     async read(wire, keys) {
@@ -32,6 +33,7 @@ const PROTOCOLS = {
     },
   },
   memcached: {
+    removal: (key) => `delete ${key}\r\n`,
     write: (wire, keys) =>
       wire.expect(
         keys.map((key) => `set ${key} 0 0 ${key.length + 1}\r\n=${key}\r\n`).join(""),
@@ -117,14 +119,22 @@ test("the shipped twemproxy configuration runs a fleet of three nodes", async (t
     assert.deepEqual(await first.sInter(["{tag}a", "{tag}b"]), ["2"]);
   });
 
-  await t.step("a killed node is ejected, and only its keys miss", async () => {
-    const lost = new Set(await heldBy(1, keys));
-    await nodes[1].kill("SIGKILL");
-    for (const pool of pools) {
-      const found = await until(() => readFrom(pool, pool.port, keys));
-      assert.deepEqual(found, keys.filter((key) => !lost.has(key)));
-    }
-  });
+  await t.step(
+    "no write to a killed node's keys is acknowledged, and the rest are served",
+    async () => {
+      const lost = await heldBy(1, keys);
+      const others = keys.filter((key) => !lost.includes(key));
+      await nodes[1].kill("SIGKILL");
+      for (const pool of pools) {
+        for (const key of lost.slice(0, 10)) {
+          using wire = await Wire.connect(pool.port);
+          await wire.send(pool.removal(key));
+          assert.match(await wire.readLine(), /^(-ERR|SERVER_ERROR) /);
+        }
+        assert.deepEqual(await readFrom(pool, pool.port, others), others);
+      }
+    },
+  );
 
   await t.step("it returns warm from its log", async () => {
     await startNode(1);
