@@ -43,16 +43,16 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: >-
-            {{ $labels.instance }} does not follow its primary: check the primary, replica-of and
-            primary-token.
+            {{ $labels.instance }} does not follow its primary: its /doctor names the cause and the
+            cure.
 
       - alert: MiniKVReplicaUnfit
         expr: minikv_replica_unfit == 1
         labels: { severity: critical }
         annotations:
           summary: >-
-            {{ $labels.instance }} cannot hold its primary's data: give it the primary's
-            max-memory-bytes and limits.
+            {{ $labels.instance }} cannot hold its primary's data: its /doctor names the cause and the
+            cure.
 
       - alert: MiniKVReplicaLagging
         expr: |
