@@ -1,13 +1,15 @@
 /** The command line: flags, config, start, signals. */
-import { loadInvocation, type Settings } from "./lib/config/mod.ts";
-import { prepareDuties } from "./lib/server/duties.ts";
+import process from "node:process";
+import { cacheAddresses, formatAddress, loadInvocation, type Settings } from "./lib/config/mod.ts";
+import { dropPrivileges, notifyReady } from "./lib/server/duties.ts";
 import { messageOf, StartError } from "./lib/base/errors.ts";
-import { createLogger, printable } from "./lib/base/logger.ts";
+import { createLogger, type Logger, printable } from "./lib/base/logger.ts";
 import { startServer } from "./lib/server/server.ts";
 
+const DEBUGGER_CHECK_MS = 10;
+
 /** Serves until a signal stops the server or a thread dies. */
-async function serve(settings: Settings): Promise<void> {
-  const performDuties = prepareDuties(settings);
+async function serve(settings: Settings, logger: Logger): Promise<void> {
   const stopping = new AbortController();
   const stopRequested = new Promise((resolve) => stopping.signal.onabort = resolve);
   // A repeat changes nothing: under a launcher, one Ctrl-C can arrive twice.
@@ -17,24 +19,42 @@ async function serve(settings: Settings): Promise<void> {
     // The server logs a failed reload itself, and a failed start is reported below.
     starting.then((server) => server.reloadTls()).catch(() => {});
   });
-  // A log that outgrows `ulimit -f` then fails its write, as on a full disk, instead of killing us.
-  if (Deno.build.os !== "windows") Deno.addSignalListener("SIGXFSZ", () => {});
-  const starting = startServer(settings, { signal: stopping.signal });
+  if (Deno.build.os !== "windows") {
+    // A log that outgrows `ulimit -f` then fails its write, as on a full disk, instead of killing us.
+    Deno.addSignalListener("SIGXFSZ", () => {});
+    // This is memcached's graceful stop.
+    Deno.addSignalListener("SIGUSR1", () => {
+      keepDebuggerClosed();
+      stopping.abort();
+    });
+  }
+  const starting = startServer(settings, {
+    signal: stopping.signal,
+    onBound: () => dropPrivileges(settings),
+  });
   try {
     const server = await starting;
-    await performDuties().catch(async (error) => {
-      await server.stop();
-      throw error;
-    });
+    // Not awaited: a supervisor that does not read must not hold up a stop.
+    notifyReady(settings, logger);
     await Promise.race([server.finished, stopRequested.then(() => server.stop())]);
   } catch (error) {
     if (!stopping.signal.aborted || error !== stopping.signal.reason) throw error;
   }
 }
 
+/** On SIGUSR1 Deno opens its debugger, before or after our listener runs, and nothing prevents it. */
+function keepDebuggerClosed(): void {
+  const inspector = process.getBuiltinModule("node:inspector");
+  const close = () => inspector.url() && inspector.close();
+  close();
+  setInterval(close, DEBUGGER_CHECK_MS);
+}
+
 /** Gives the exit status. */
 async function main(): Promise<number> {
   let reportFailure = complain;
+  // This overwrites the arguments that `ps` shows, which may hold a password.
+  process.title = "minikv";
   try {
     const invocation = loadInvocation(Deno.args, Deno.env.toObject());
     if (invocation.action === "print") {
@@ -43,11 +63,12 @@ async function main(): Promise<number> {
       return 0;
     }
     const { settings, warnings } = invocation;
+    process.title = `minikv ${formatAddress(cacheAddresses(settings)[0])}`;
     // The reason for an exit is written at every log level.
     reportFailure = createLogger("fatal", settings.logFormat).fatal;
     const log = createLogger(settings.logLevel, settings.logFormat);
     for (const warning of warnings) log.warn(warning);
-    await serve(settings);
+    await serve(settings, log);
     return 0;
   } catch (error) {
     reportFailure(error instanceof StartError ? error.message : `failed: ${messageOf(error)}`);

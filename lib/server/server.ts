@@ -40,14 +40,17 @@ export interface Server {
   stop(): Promise<void>;
 }
 
-/** Resolves once the server is ready. A start that fails or is aborted leaves nothing running. */
+/**
+ * Resolves once the server is ready. A start that fails or is aborted leaves nothing running.
+ * `onBound` runs when the cache listeners are bound, before the log is opened.
+ */
 export async function startServer(
   settings: Settings,
-  options: { signal?: AbortSignal } = {},
+  options: { signal?: AbortSignal; onBound?: () => Promise<void> } = {},
 ): Promise<Server> {
   const server = new Supervisor(settings);
   try {
-    await server.start(options.signal ?? new AbortController().signal);
+    await server.start(options.signal ?? new AbortController().signal, options.onBound);
   } catch (error) {
     await server.stop();
     throw error;
@@ -86,12 +89,13 @@ class Supervisor {
     );
   }
 
-  async start(signal: AbortSignal): Promise<void> {
+  async start(signal: AbortSignal, onBound?: () => Promise<void>): Promise<void> {
     for (const notice of this.#settings.notices) this.#logger.warn(notice);
     await this.#tls.load();
     const threadCount = countThreads(this.#settings, this.#logger);
     checkBudget(this.#settings, threadCount, this.#logger);
     await this.#startThreads(threadCount);
+    await onBound?.();
 
     const settings = this.#settings;
     this.#log = settings.walPath ? await openLog(settings, this.#logger) : null;

@@ -105,6 +105,7 @@ test("Redis's dump is imported once, even if a first attempt fails", async () =>
 test("Debian's memcached.conf works, and root becomes its user", async () => {
   const port = freePort();
   await using _server = await launch([
+    ...Deno.uid() === 0 ? ["setpriv", "--clear-groups"] : [],
     ...MINIKV,
     "memcached",
     "/etc/memcached.conf",
