@@ -41,7 +41,7 @@ function loadOwn({ configPath, layer, switches }: Flags, environment: Environmen
   const found = configPath === undefined ? readConfigIfPresent(path) : readConfig(path);
   const file = found ?? new Map();
   const overrides = [parseEnvironment(environment, file), layer];
-  const settings = mergeLayers([file, ...overrides], switches.has("repair-wal"));
+  const settings = mergeLayers([file, ...overrides], switches);
   // Servers that start in one directory, on ports of their own, all find the same default file.
   // One of them must not write its role into it.
   const mayBeShared = configPath === undefined &&
@@ -61,7 +61,7 @@ function loadDropIn(flags: Flags, environment: Environment): Settings {
     : readRedisServer(args, Number(ours.get("memoryLimitBytes")?.value ?? 0));
   const below = new Map([...theirs.preferences, ...ownFile, ...theirs.file]);
   const layers = [below, parseEnvironment(environment, below), layer, theirs.flags];
-  const settings = mergeLayers(layers, switches.has("repair-wal"), { capsValueLimit: true });
+  const settings = mergeLayers(layers, switches, { capsValueLimit: true });
   settings.configFile = theirs.configFile;
   theirs.finish(settings);
   return settings;

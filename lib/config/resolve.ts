@@ -30,16 +30,23 @@ export type Layer = Map<Field, Assignment>;
 
 type Refuse = (fields: Field[], cause: string) => never;
 
+/** Each lets one start discard some of what the log holds. */
+const LOG_SWITCHES = ["repair-wal", "evict-to-fit"];
+
 const CACHE_LISTENERS = ["addr", "respAddr", "memcachedAddr", "binaryAddr"] as const;
 export const LISTENER_FIELDS = [...CACHE_LISTENERS, "opsAddr"] as const;
 
 /** The defaults with `options` over them, validated. Reads no config file and no variable. */
 export function resolveSettings(options: Options = {}): Settings {
-  const { "repair-wal": repairWal = false, ...keyed } = options;
-  if (typeof repairWal !== "boolean") {
-    throw new StartError("options: repair-wal must be true or false");
+  const keyed = { ...options };
+  const switches = new Set<string>();
+  for (const name of LOG_SWITCHES) {
+    const { [name]: isOn = false } = options;
+    if (typeof isOn !== "boolean") throw new StartError(`options: ${name} must be true or false`);
+    if (isOn) switches.add(name);
+    delete keyed[name];
   }
-  return mergeLayers([layerOf(keyed, "options")], repairWal);
+  return mergeLayers([layerOf(keyed, "options")], switches);
 }
 
 /** What some keys and their values set. */
@@ -84,7 +91,7 @@ export function quotedForError({ kind }: Setting, text: string): string {
  */
 export function mergeLayers(
   layers: Layer[],
-  repairWal: boolean,
+  switches: ReadonlySet<string>,
   { capsValueLimit = false } = {},
 ): Settings {
   const given: Layer = new Map(layers.flatMap((layer) => [...layer]));
@@ -95,7 +102,8 @@ export function mergeLayers(
   const notices = [...given.values()].flatMap(({ notice }) => notice ?? []);
   const settings = {
     ...Object.fromEntries(values),
-    repairWal,
+    repairWal: switches.has("repair-wal"),
+    evictToFit: switches.has("evict-to-fit"),
     refusesCutOffAof: false,
     notices,
     configFile: null,
@@ -118,7 +126,11 @@ export function mergeLayers(
   if (settings.importRdb && settings.importAof) {
     refuse(["importRdb", "importAof"], "set import-rdb or import-aof, not both");
   }
-  if (repairWal && !settings.walPath) throw new StartError("--repair-wal needs wal-path to be set");
+  for (const name of LOG_SWITCHES) {
+    if (switches.has(name) && !settings.walPath) {
+      throw new StartError(`--${name} needs wal-path to be set`);
+    }
+  }
   if (settings.authTokenFile) settings.authToken = readToken(settings, refuse);
   return settings;
 }

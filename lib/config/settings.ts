@@ -19,6 +19,8 @@ export interface Settings
   extends ClientSettings, DataSettings, ReplicationSettings, ProcessSettings {
   /** Not a key: a repair discards data, so it is asked for on the one start that needs it. */
   repairWal: boolean;
+  /** Not a key, for the same reason: limits that are lower than the log's may evict its keys. */
+  evictToFit: boolean;
   /** Not a key: Redis's `aof-load-truncated no`, under which a cut-off file stops the import. */
   refusesCutOffAof: boolean;
   /** Not a key: what the start logs about settings that are not followed to the letter. */

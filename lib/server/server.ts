@@ -13,7 +13,7 @@ import { ClientTable } from "../commands/client/client_table.ts";
 import { Store } from "../store/mod.ts";
 import { sleep } from "../base/timers.ts";
 import { VERSION } from "../base/version.ts";
-import { type Log, openLog } from "../wal/mod.ts";
+import { type Log, NeedsMoreRoom, openLog } from "../wal/mod.ts";
 import { CertificateKeeper } from "./listeners/tls/certificate_keeper.ts";
 import { followOtherThreads, ThreadContext } from "./context.ts";
 import { importData } from "./import/mod.ts";
@@ -48,19 +48,32 @@ export async function startServer(
   settings: Settings,
   options: { signal?: AbortSignal; onBound?: () => Promise<void> } = {},
 ): Promise<Server> {
-  const server = new Supervisor(settings);
-  try {
-    await server.start(options.signal ?? new AbortController().signal, options.onBound);
-  } catch (error) {
-    await server.stop();
-    throw error;
-  }
+  const { signal = new AbortController().signal, onBound } = options;
+  const server = await startSupervisor(settings, signal, 0, onBound);
   return {
     addresses: server.addresses,
     finished: server.outcome.promise,
     reloadTls: () => server.reloadTls(),
     stop: () => server.stop(),
   };
+}
+
+/** A store's memory is reserved once, so a log whose history outgrows that takes a second start. */
+async function startSupervisor(
+  settings: Settings,
+  signal: AbortSignal,
+  roomForBytes: number,
+  onBound?: () => Promise<void>,
+): Promise<Supervisor> {
+  const server = new Supervisor(settings);
+  try {
+    await server.start(signal, roomForBytes, onBound);
+    return server;
+  } catch (error) {
+    await server.stop();
+    if (!(error instanceof NeedsMoreRoom)) throw error;
+    return await startSupervisor(settings, signal, error.roomForBytes);
+  }
 }
 
 class Supervisor {
@@ -89,7 +102,11 @@ class Supervisor {
     );
   }
 
-  async start(signal: AbortSignal, onBound?: () => Promise<void>): Promise<void> {
+  async start(
+    signal: AbortSignal,
+    roomForBytes: number,
+    onBound?: () => Promise<void>,
+  ): Promise<void> {
     for (const notice of this.#settings.notices) this.#logger.warn(notice);
     await this.#tls.load();
     const threadCount = countThreads(this.#settings, this.#logger);
@@ -103,6 +120,7 @@ class Supervisor {
       ...settings,
       secret: this.#log?.secret,
       singleLock: threadCount === 1,
+      roomForBytes,
     });
     const commands = await this.#threads[0].call("commandNames");
     const shared = shareState(settings, store, this.#log?.memory ?? null, threadCount, commands);
@@ -119,8 +137,9 @@ class Supervisor {
       this.#threads.map((thread, number) => thread.call("accept", settings, shared, number)),
     );
     if (settings.opsAddr !== null) this.#startOps(settings.opsAddr, context, shared);
-    const fill = () => importData(settings, store, this.#threads[0], this.#logger, signal);
-    await (this.#log?.recover(store, signal, fill) ?? fill());
+    const fill = (hasServed: boolean) =>
+      importData(settings, hasServed, this.#threads[0], this.#logger, signal);
+    await (this.#log?.recover(store, signal, fill) ?? fill(false));
     signal.throwIfAborted();
     this.#ops?.noteLoaded();
     context.replication.assumeRole();

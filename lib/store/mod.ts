@@ -1,5 +1,6 @@
 /** The way into the store. Values of one type are read and written through `types/<type>/mod.ts`. */
 
+export { RESERVE_IS_FULL } from "./core/budget/admission.ts";
 export { type Budget, EVICTION_POLICIES, type EvictionPolicy } from "./core/budget/budget.ts";
 export type { CollectionCopy } from "./core/collection.ts";
 export { Edit, type EditSink } from "./core/edit.ts";

@@ -8,10 +8,12 @@ import { LogJournal } from "./append/journal.ts";
 import { Figure, type LogMemory, type SyncPolicy, Word } from "./append/log_state.ts";
 import type { LogWriter } from "./append/log_writer.ts";
 import { removeLeftovers } from "./file/compaction.ts";
-import { closeLocked } from "./file/disk.ts";
+import { closeLocked, type DiskFile } from "./file/disk.ts";
 import { cannotUse, type LogFile } from "./file/log_file.ts";
 import { type LogTuning, Upkeep } from "./file/upkeep.ts";
+import { LIMITS_NOTE, limitsOf } from "./replay/limits.ts";
 import { recoverStore } from "./replay/recovery.ts";
+import { NeedsMoreRoom } from "./replay/store_filler.ts";
 import { STALE_CHECK_MS } from "./thread_log.ts";
 
 export type { LogTuning };
@@ -22,6 +24,7 @@ const LEFTOVER_SYNC_MS = 1000;
 
 export interface LogOptions extends LogTuning {
   readonly repair: boolean;
+  readonly evictToFit: boolean;
 }
 
 /** The main thread's hold on the log. */
@@ -44,31 +47,45 @@ export class Log {
   }
 
   /**
-   * Replays into the new, empty store, yielding often, then starts syncing and compacting. If `fill`
-   * then adds keys and says so, they reach the file all at once, by a rewrite.
+   * Replays into the new, empty store, yielding often, then starts syncing and compacting. `fill` is told
+   * whether the log has ever held data. If it then adds keys and says so, they reach the file all at
+   * once, by a rewrite. Throws `StartError` or `NeedsMoreRoom`.
    */
-  async recover(store: Store, signal: AbortSignal, fill?: () => Promise<boolean>): Promise<void> {
-    const { file, writer, writer: { disk, logger }, options } = this;
-    // Whoever closes a replaced file last waits while it is deleted; that must not be a serving thread.
-    const upkeep = new Upkeep(file, writer, store, options, (replaced) => {
-      this.#start(sleep(2 * STALE_CHECK_MS, this.#closing.signal).then(() => replaced.close()));
-    });
+  async recover(
+    store: Store,
+    signal: AbortSignal,
+    fill?: (hasServed: boolean) => Promise<boolean>,
+  ): Promise<void> {
+    const { file, writer, writer: { backlog, disk, logger }, options } = this;
+    let upkeep: Upkeep;
     try {
-      const recovered = await recoverStore(file, store, { ...options, disk, logger, signal });
-      writer.state.figures[Figure.SizeBytes] = recovered.sizeBytes;
+      const recovery = { ...options, backlog, disk, logger, signal };
+      const recovered = await recoverStore(file, store, recovery);
+      writer.state.figures[Figure.SizeBytes] = recovered.goodBytes;
+      for (const [name, value] of Object.entries(recovered.notes)) writer.notes.set(name, value);
       await removeLeftovers(disk, file.path);
       await disk.syncName(file.path);
-      const isFilled = await fill?.();
+      const isFilled = await fill?.(recovered.hasServed);
       store.journal = new LogJournal(writer);
-      if (recovered.needsRewrite || isFilled) await upkeep.rewriteBeforeServing(signal);
-      else await upkeep.reserveVersions();
+      upkeep = new Upkeep(file, writer, store, options, recovered.usedBytes, this.#retire);
+      const needsRewrite = recovered.needsRewrite || isFilled;
+      // A file of an older format can take no note, so that waits for the rewrite.
+      if (needsRewrite) await upkeep.rewriteBeforeServing(signal);
+      writer.note(LIMITS_NOTE, limitsOf(store));
+      await (needsRewrite ? writer.sync() : upkeep.reserveVersions());
     } catch (error) {
       signal.throwIfAborted();
-      throw error instanceof StartError ? error : cannotUse(file.path, messageOf(error));
+      if (error instanceof StartError || error instanceof NeedsMoreRoom) throw error;
+      throw cannotUse(file.path, messageOf(error));
     }
     this.#isRecovered = true;
     this.#start(upkeep.run(this.#closing.signal));
     this.#start(this.#syncRegularly());
+  }
+
+  /** As `LogWriter.note`, once the log has been recovered. */
+  note(name: string, value: unknown): void {
+    this.writer.note(name, value);
   }
 
   /** Takes effect on every thread. */
@@ -90,6 +107,11 @@ export class Log {
     this.writer.close();
     closeLocked(this.file.handle);
   }
+
+  /** Whoever closes a replaced file last waits while it is deleted; that must not be a serving thread. */
+  readonly #retire = (replaced: DiskFile): void => {
+    this.#start(sleep(2 * STALE_CHECK_MS, this.#closing.signal).then(() => replaced.close()));
+  };
 
   /** Runs a task that `close` waits for. */
   #start(work: Promise<unknown>): Promise<unknown> {

@@ -16,6 +16,7 @@ import type { Logger } from "../base/logger.ts";
 import type { Store } from "../store/mod.ts";
 import { type LogMemory, reserveLogMemory } from "./append/log_state.ts";
 import { LogWriter } from "./append/log_writer.ts";
+import { Notes } from "./append/notes.ts";
 import { type Disk, systemDisk } from "./file/disk.ts";
 import { openLogFile } from "./file/log_file.ts";
 import { Log, type LogTuning } from "./log.ts";
@@ -23,6 +24,7 @@ import { ThreadLog } from "./thread_log.ts";
 
 export type { Log, LogMemory, ThreadLog };
 export type { StreamPosition } from "./append/backlog.ts";
+export { NeedsMoreRoom } from "./replay/store_filler.ts";
 export { type ChangeStream, type StreamStatus, streamStatus } from "./stream/change_stream.ts";
 export type { ReceiveOptions, StreamReceiver } from "./stream/receiver.ts";
 export type { SendOptions, StreamSender } from "./stream/sender.ts";
@@ -43,7 +45,8 @@ export async function openLog(
 ): Promise<Log> {
   const file = await openLogFile(settings.walPath, disk);
   const memory = reserveLogMemory(file.path, settings.replicationBacklogBytes);
-  const options = { ...TUNING, ...tuning, repair: settings.repairWal };
+  const { repairWal: repair, evictToFit } = settings;
+  const options = { ...TUNING, ...tuning, repair, evictToFit };
   const log = new Log(file, new LogWriter(memory, disk, logger), options);
   log.setSync(settings.walSyncMs);
   return log;
@@ -52,6 +55,11 @@ export async function openLog(
 /** In place of `Log.memory` on a server with no `wal-path`, which may still have replicas. */
 export function reserveLogWithoutFile(settings: Settings): LogMemory {
   return reserveLogMemory(null, settings.replicationBacklogBytes);
+}
+
+/** The value that `note` last kept under this name, in this run or an earlier one, or undefined. */
+export function readNote(memory: LogMemory, name: string): unknown {
+  return new Notes(memory.notes).get(name);
 }
 
 /** Makes the log the journal of a serving thread's store, which must not write until `recover` is done. */

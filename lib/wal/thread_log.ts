@@ -7,6 +7,7 @@ import { LogJournal } from "./append/journal.ts";
 import { Figure, Health, type LogState, type SyncPolicy, Word } from "./append/log_state.ts";
 import type { LogWriter } from "./append/log_writer.ts";
 import { WriteThrottle } from "./append/write_throttle.ts";
+import { LIMITS_NOTE, limitsOf } from "./replay/limits.ts";
 import { ChangeStream } from "./stream/change_stream.ts";
 
 /** How soon an idle thread lets go of a file that compaction has replaced. */
@@ -25,6 +26,7 @@ export class ThreadLog {
   /** Without a file, changes are recorded only for replicas, and nothing ever waits. */
   readonly hasFile: boolean;
   readonly stream: ChangeStream;
+  readonly #store: Store;
   readonly #writer: LogWriter;
   readonly #state: LogState;
   readonly #throttle: WriteThrottle;
@@ -43,10 +45,13 @@ export class ThreadLog {
       timer,
       written: () => this.written(),
     });
+    this.#store = store;
     this.#writer = writer;
     this.#state = writer.state;
     this.#throttle = new WriteThrottle(writer.state, timer);
     if (this.hasFile) this.#staleCheck = setInterval(() => writer.dropStaleFile(), STALE_CHECK_MS);
+    // A client may have changed them since the replay ended.
+    this.noteLimits();
   }
 
   /**
@@ -71,6 +76,16 @@ export class ThreadLog {
     const refusal = await this.#joinGroup(true).settled;
     if (refusal === null) this.#state.figures[Figure.SavedAt] = Date.now();
     return refusal;
+  }
+
+  /** As `LogWriter.note`. */
+  note(name: string, value: unknown): void {
+    this.#writer.note(name, value);
+  }
+
+  /** Call it after a change of the store's budget or policy. */
+  noteLimits(): void {
+    this.#writer.withLock(() => this.note(LIMITS_NOTE, limitsOf(this.#store)));
   }
 
   /** Takes effect on every thread. */

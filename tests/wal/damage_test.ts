@@ -12,17 +12,21 @@ async function record(path) {
   await using rig = await openRig(path);
   const step = createWorkload(rig, 5);
   const points = [{ end: FILE_HEADER_BYTES, contents: {} }];
-  while (points.length < 8) {
+  // A log starts with the limits in force, and then its reservation of CAS versions.
+  points.push({ end: recordsOf(Deno.readFileSync(path))[0].end, contents: {} });
+  while (points.length < 9) {
     const end = rig.log.status().sizeBytes;
     if (end > points.at(-1).end) points.push({ end, contents: rig.dump() });
-    if (points.length < 5) step();
-    else if (points.length < 8) await rig.set(`last${points.length}`, "value");
+    if (points.length < 6) step();
+    else if (points.length < 9) await rig.set(`last${points.length}`, "value");
     await rig.thread.written();
   }
   const before = (offset) => points.findLast(({ end }) => end <= offset) ?? points[0];
   const image = Deno.readFileSync(path);
   // Every byte of the header, of the record of CAS versions, and of the last three records.
-  const offsets = [...image.keys()].filter((at) => at < points[1].end || at >= points.at(-4).end);
+  const offsets = [...image.keys()].filter((at) =>
+    at < points[0].end || (at >= points[1].end && at < points[2].end) || at >= points.at(-4).end
+  );
   return { image, before, points, offsets };
 }
 
@@ -73,7 +77,7 @@ test("any flipped byte stops the start with its offset, and the file is untouche
     const start = offset < FILE_HEADER_BYTES ? 0 : before(offset).end;
     const pattern = offset < FileField.Version
       ? /not a MiniKV log.*offset 0.*move it away/
-      : offset < FileField.Secret
+      : offset < FileField.Secret && flipped[FileField.Version] !== 2
       ? /format version \d+ \(offset 8\).*newer MiniKV/
       : new RegExp(`damaged at offset ${start} .*--repair-wal`);
     await assertRefused(place.path, flipped, pattern, { shards: 1 });
@@ -171,7 +175,7 @@ test("a record with a good checksum and bad contents is damage, and a repair dro
 test("not even a repair touches a newer log or a file that is not ours", async () => {
   using place = temporaryLog();
   const { image } = await record(place.path);
-  await assertRefused(place.path, image.with(FileField.Version, 3), /version 3/, { repair: true });
+  await assertRefused(place.path, image.with(FileField.Version, 4), /version 4/, { repair: true });
   for (const text of ["x", "*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n*3\r\n$3\r\nSET\r\n"]) {
     await assertRefused(place.path, new TextEncoder().encode(text), /not a Mini/, { repair: true });
   }

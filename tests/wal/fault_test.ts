@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { sweepShard } from "../../lib/store/mod.ts";
 import { sleep } from "../../lib/base/timers.ts";
+import { FileField } from "../../lib/wal/format/file_header.ts";
 import { assert } from "../support/assert.ts";
 import { runs } from "../support/fuzz.ts";
 import { seededRandom } from "../support/random.ts";
@@ -96,14 +97,17 @@ test("a start on a full disk serves reads, and adds nothing to a log that it mus
     await using rig = await openRig(place.path);
     for (const name of ["a", "b", "c"]) await rig.set(name, "1");
   }
-  for (const full of [/./, /compacting/]) {
+  const image = Deno.readFileSync(place.path);
+  image[FileField.Checksum]++;
+  Deno.writeFileSync(place.path, image);
+  for (const full of [/(wal|compacting)$/, /compacting/]) {
     const disk = new FaultyDisk(place.path);
     disk.fault = (operation, path) => operation === "write" && full.test(path) ? DISK_FULL : null;
-    await using rig = await openRig(place.path, { disk, "max-keys": 2 });
-    assert.deepEqual(Object.keys(rig.dump()).sort(), ["0/b", "0/c"]);
+    await using rig = await openRig(place.path, { disk, repair: true });
+    assert.deepEqual(Object.keys(rig.dump()).sort(), ["0/a", "0/b", "0/c"]);
     await assert.rejects(rig.set("d", "1"), /No space/);
   }
-  assert.equal(Object.keys(await replayed(place.path)).length, 3);
+  assert.equal(Object.keys(await replayed(place.path, { repair: true })).length, 3);
 });
 
 test("after a start on a full disk, room for one record is enough to take writes", async () => {

@@ -1,6 +1,12 @@
 /** A released format is frozen: never change a fixture, or what is expected of it. */
 
-import { ALL_DATABASES, flushDatabase, swapDatabases, ValueType } from "../../lib/store/mod.ts";
+import {
+  ALL_DATABASES,
+  flushDatabase,
+  register,
+  swapDatabases,
+  ValueType,
+} from "../../lib/store/mod.ts";
 import { patchString, setString } from "../../lib/store/types/string/mod.ts";
 import { spliceString } from "../../lib/store/types/string/splice.ts";
 import { encodeFileHeader, FileField } from "../../lib/wal/format/file_header.ts";
@@ -20,7 +26,7 @@ const SECRET = Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8);
 const { List, Hash, Set, SortedSet } = ValueType;
 const DEADLINE = 4_102_444_800_000;
 
-/** The units of both fixtures, after the first record, which reserves CAS versions. */
+/** The units of all the fixtures, after the records that a new log starts with. */
 const UNITS = [
   ({ store }) => flushDatabase(store, ALL_DATABASES),
   ({ key }) => {
@@ -60,7 +66,7 @@ const UNITS = [
   },
 ];
 
-/** In version 2 alone. */
+/** From version 2 on. */
 const LATER_UNIT = ({ key, store }) => {
   const stream = key("stream", 4);
   for (const text of ["one", "two"]) addEntry(stream, text);
@@ -79,7 +85,7 @@ const COPY = [
   { kind: RecordKind.CopyBegins },
   { kind: RecordKind.Partial, payload: [1, ...named("split"), 1, 0x31] },
   { kind: RecordKind.Whole, payload: [3, ...named("x"), Set, 0, 1, 1, 1, 0, 0x6d] },
-  // The rest is in version 2 alone. A list comes in pieces, and is edited and moved between them.
+  // The rest is from version 2 on. A list comes in pieces, and is edited and moved between them.
   { kind: RecordKind.Usage, payload: new Uint8Array(Float64Array.of(2 ** 25).buffer) },
   {
     kind: RecordKind.Whole,
@@ -124,16 +130,41 @@ const VERSION_2 = {
   },
 };
 
-for (const [version, contents] of [[1, VERSION_1], [2, VERSION_2]]) {
+/** In version 3 alone: entries of the registry, and then two units with their places in a stream. */
+const REGISTRY_UNIT = ({ store }) => {
+  register(store, "kept", Uint8Array.of(1, 2));
+  register(store, "removed", Uint8Array.of());
+  register(store, "removed", null);
+};
+const HISTORY_ID = "ab".repeat(20);
+const float = (number) => new Uint8Array(Float64Array.of(number).buffer);
+const PLACED = [
+  { kind: RecordKind.Placed, payload: [...Uint8Array.fromHex(HISTORY_ID), ...float(100), 3] },
+  { kind: RecordKind.Placed, payload: [1, ...named("placed"), 1, 0x31, ...float(150), 2] },
+];
+
+const VERSION_3 = { ...VERSION_2, "0/placed": { value: "1", deadline: 0, flags: 0, marks: 0 } };
+const CONTENTS = { 1: VERSION_1, 2: VERSION_2, 3: VERSION_3 };
+
+test("the version 3 fixture has a registry, a place in a stream, and its limits", async () => {
+  using place = temporaryLog();
+  Deno.writeFileSync(place.path, fixture(3));
+  await assert.rejects(openRig(place.path, { "max-keys": 1 }), /max-keys is 1 but was 0/);
+  await using rig = await openRig(place.path);
+  assert.deepEqual(rig.store.registry.list(), [["kept", Uint8Array.of(1, 2)]]);
+  assert.deepEqual(rig.stream.position(), { historyId: HISTORY_ID, offset: 150 });
+});
+
+for (const version of [1, 2, 3]) {
   test(`the version ${version} fixture replays to what it always has`, async () => {
     using place = temporaryLog();
     Deno.writeFileSync(place.path, fixture(version));
     await using rig = await openRig(place.path);
-    assert.deepEqual(rig.dump(), contents);
+    assert.deepEqual(rig.dump(), CONTENTS[version]);
     assert.deepEqual(rig.log.secret, SECRET);
     assert.ok(rig.store.versions.current > 2 ** 32);
     assert.equal(rig.event(/torn/), undefined);
-    assert.equal(rig.event(/^upgrading/)?.from, version === 1 ? 1 : undefined);
+    assert.equal(rig.event(/^upgrading/)?.from, version < 3 ? version : undefined);
   });
 }
 
@@ -141,50 +172,62 @@ test("the same changes are still written as the same bytes", async () => {
   using place = temporaryLog();
   Deno.writeFileSync(place.path, encodeFileHeader(SECRET));
   await using rig = await openRig(place.path);
-  for (const unit of [...UNITS, LATER_UNIT]) {
+  for (const unit of [...UNITS, LATER_UNIT, REGISTRY_UNIT]) {
     inUnit(rig.store, (key) => unit({ key, store: rig.store }));
     await rig.thread.written();
   }
-  assert.deepEqual(withRecords(Deno.readFileSync(place.path), COPY), fixture(2));
+  const image = withRecords(Deno.readFileSync(place.path), [...COPY, ...PLACED]);
+  assert.deepEqual(image, fixture(3));
 });
 
-test("a kill or a power cut at any step of an upgrade leaves a whole log", async () => {
-  using place = temporaryLog();
-  Deno.writeFileSync(place.path, fixture(1));
-  const disk = new FaultyDisk(place.path);
-  const images = new Map();
-  const crash = () => {
-    for (const image of [disk.afterKill(), ...disk.afterPowerCut()]) {
-      images.set(image.join(), image);
+for (const version of [1, 2]) {
+  test(`a kill or a power cut at any step of an upgrade from ${version} leaves a whole log`, async () => {
+    using place = temporaryLog();
+    Deno.writeFileSync(place.path, fixture(version));
+    const disk = new FaultyDisk(place.path);
+    const images = new Map();
+    const crash = () => {
+      for (const image of [disk.afterKill(), ...disk.afterPowerCut()]) {
+        images.set(image.join(), image);
+      }
+    };
+    disk.fault = (operation, path) => {
+      if (operation === "open" && path !== place.path || images.size > 0) crash();
+    };
+    await using _ = await openRig(place.path, { disk });
+    crash();
+    const [old, ...upgraded] = images.values();
+    assert.deepEqual(old, fixture(version));
+    assert.deepEqual([...new globalThis.Set(upgraded.map((image) => image[FileField.Version]))], [
+      3,
+    ]);
+    for (const image of images.values()) {
+      assert.deepEqual(await replayedImage(image), CONTENTS[version]);
     }
-  };
-  disk.fault = (operation, path) => {
-    if (operation === "open" && path !== place.path || images.size > 0) crash();
-  };
-  await using _ = await openRig(place.path, { disk });
-  crash();
-  assert.deepEqual([...images.values()].map((image) => image[FileField.Version]), [1, 2]);
-  assert.deepEqual(images.values().next().value, fixture(1));
-  for (const image of images.values()) assert.deepEqual(await replayedImage(image), VERSION_1);
-});
+  });
 
-test("a version 1 log on a full disk serves reads untouched, and is upgraded once it can be", async () => {
-  using place = temporaryLog();
-  Deno.writeFileSync(place.path, fixture(1));
-  const disk = new FaultyDisk(place.path);
-  disk.fault = (operation, path) => operation === "write" && path !== place.path ? DISK_FULL : null;
-  {
-    await using rig = await openRig(place.path, { disk });
-    assert.deepEqual(rig.dump(), VERSION_1);
-    await assert.rejects(rig.set("new", "1"), /No space/);
-    await afterUpkeep(() => rig.log.status().failures > 1);
-    assert.deepEqual(Deno.readFileSync(place.path), fixture(1));
-    disk.fault = () => null;
-    await afterUpkeep(() => rig.log.status().failure === null);
-    await rig.set("new", "1");
-  }
-  assert.equal(Object.keys(await replayed(place.path)).length, Object.keys(VERSION_1).length + 1);
-});
+  test(`a version ${version} log on a full disk serves reads untouched, and is upgraded later`, async () => {
+    using place = temporaryLog();
+    Deno.writeFileSync(place.path, fixture(version));
+    const disk = new FaultyDisk(place.path);
+    disk.fault = (operation, path) =>
+      operation === "write" && path !== place.path ? DISK_FULL : null;
+    {
+      await using rig = await openRig(place.path, { disk });
+      assert.deepEqual(rig.dump(), CONTENTS[version]);
+      await assert.rejects(rig.set("new", "1"), /No space/);
+      await afterUpkeep(() => rig.log.status().failures > 1);
+      assert.deepEqual(Deno.readFileSync(place.path), fixture(version));
+      disk.fault = () => null;
+      await afterUpkeep(() => rig.log.status().failure === null);
+      await rig.set("new", "1");
+    }
+    assert.equal(
+      Object.keys(await replayed(place.path)).length,
+      Object.keys(CONTENTS[version]).length + 1,
+    );
+  });
+}
 
 test("a version 1 log is checked as it always was", async () => {
   const image = fixture(1);

@@ -1,16 +1,15 @@
 /** Replaying under other limits than the log was written with. */
 
 import { StartError } from "../../lib/base/errors.ts";
-import { statsOf, ValueType } from "../../lib/store/mod.ts";
-import { RecordKind } from "../../lib/wal/format/record.ts";
+import { statsOf, sweepMemory, ValueType } from "../../lib/store/mod.ts";
 import { assert } from "../support/assert.ts";
 import { withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
-import { recordsOf } from "./records.ts";
-import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
 import { createWorkload, edit, inUnit } from "./workload.ts";
 
 const MIB = 2 ** 20;
+const DEADLINE = 2e12;
 const NO_EVICTION = { "eviction-policy": "noeviction" };
 const sizeOf = (contents) => Object.keys(contents).length;
 
@@ -46,61 +45,123 @@ test("other shards keep all of a full cache, and of a key that takes most of it"
   }
 });
 
-test("under noeviction a log that does not fit stops the start, and says what would do", async () => {
+/** Writes 100 keys of 1,000 bytes, the second half with a deadline, after a time when it had far more. */
+async function fill(path, options) {
+  await using rig = await openRig(path, options);
+  for (let index = 0; index < 300; index++) {
+    await rig.set(`k${index}`, "v".repeat(1000), index < 50 ? 0 : DEADLINE);
+  }
+  for (let index = 100; index < 300; index++) {
+    withKey(rig.store, `k${index}`, (key) => key.remove());
+  }
+  return { contents: rig.dump(), usedBytes: rig.store.budget.usedBytes };
+}
+
+/** What the store holds once its sweep has had time. */
+async function settled(path, options) {
+  await using rig = await openRig(path, options);
+  while (sweepMemory(rig.store, 100));
+  return rig.dump();
+}
+
+test("lower limits that the data fits keep all of it, whatever the log's history", async () => {
   using place = temporaryLog();
-  let contents, usedBytes;
-  {
-    await using rig = await openRig(place.path, NO_EVICTION);
-    for (let index = 0; index < 200; index++) await rig.set(`k${index}`, "v".repeat(1000), 2e12);
-    for (let index = 0; index < 100; index++) {
-      withKey(rig.store, `k${index}`, (key) => key.remove());
-    }
-    [contents, usedBytes] = [rig.dump(), rig.store.budget.usedBytes];
-  }
-  const fitting = { ...NO_EVICTION, "max-value-bytes": 1000, "max-memory-bytes": usedBytes };
-  const cases = [
-    [
-      { "max-memory-bytes": usedBytes - 1 },
-      new RegExp(`needs ${usedBytes} bytes.*max-memory-bytes`),
-    ],
-    [{ "max-keys": 99 }, /100 keys, and max-keys is 99/],
-    [{ "max-value-bytes": 999 }, /1000 bytes is over max-value-bytes/],
-  ];
-  for (const [limit, pattern] of cases) {
-    assert.match(await refusalOf(place.path, { ...fitting, ...limit }), pattern);
-  }
-  assert.deepEqual(await replayed(place.path, fitting), contents);
+  const { contents, usedBytes } = await fill(place.path);
+  const exact = { "max-memory-bytes": usedBytes, "max-keys": 100, "max-value-bytes": 10 };
+  assert.deepEqual(await settled(place.path, exact), contents);
 });
 
-test("a log far over the budget says what it needs without being loaded", async () => {
+for (
+  const [limit, pattern] of [
+    [
+      { "max-memory-bytes": 70_000 },
+      /take 106690 bytes, and max-memory-bytes is 70000 but was 8388608/,
+    ],
+    [{ "max-keys": 70 }, /100 keys, and max-keys is 70 but was 0/],
+    [{ "item-overhead-bytes": 65_000, "max-memory-bytes": "4mb" }, /is 65000 but was 64/],
+  ]
+) {
+  test(`a start at which ${Object.keys(limit)[0]} would evict stops, unless told to`, async () => {
+    const lower = { ...limit, "max-value-bytes": 1000 };
+    for (const policy of ["allkeys-lru", "s3fifo", "volatile-lru", "volatile-ttl"]) {
+      using place = temporaryLog();
+      const options = { ...lower, "eviction-policy": policy };
+      const { contents } = await fill(place.path, { "eviction-policy": policy });
+      const message = await refusalOf(place.path, options);
+      assert.match(message, pattern);
+      assert.match(message, /--evict-to-fit/);
+      const kept = await settled(place.path, { ...options, evictToFit: true });
+      assert.ok(sizeOf(kept) > 50 && sizeOf(kept) < 100);
+      for (const name in kept) assert.deepEqual(kept[name], contents[name]);
+      if (policy.startsWith("volatile")) {
+        assert.equal(Object.values(kept).filter(({ deadline }) => deadline === 0).length, 50);
+      }
+      assert.deepEqual(await settled(place.path, options), kept, "the flag is needed once");
+    }
+  });
+}
+
+test("under noeviction lower limits keep every key, until another policy would not", async () => {
+  using place = temporaryLog();
+  const { contents } = await fill(place.path);
+  const lower = { "max-memory-bytes": 500, "max-keys": 5, "max-value-bytes": 10 };
+  {
+    await using rig = await openRig(place.path, { ...lower, ...NO_EVICTION });
+    assert.deepEqual(rig.dump(), contents);
+    assert.match(rig.event(/keeping every key/).cause, /max-memory-bytes is 500 but was 8388608/);
+    await assert.rejects(rig.set("more", "1"), { refusal: "out-of-memory" });
+  }
+  assert.match(await refusalOf(place.path, lower), /policy is allkeys-lru but was noeviction/);
+});
+
+test("keys that have expired since the last run do not stop a start", async () => {
+  using place = temporaryLog();
+  await fill(place.path);
+  const kept = await settled(place.path, { "max-keys": 50, "now": DEADLINE });
+  assert.deepEqual(Object.values(kept).map(({ deadline }) => deadline), new Array(50).fill(0));
+});
+
+test("limits that were changed while running count, after a compaction too", async () => {
+  using place = temporaryLog();
+  const small = { "max-memory-bytes": 5000, "max-value-bytes": 1000 };
+  await using rig = await openRig(place.path, small);
+  rig.store.budget.maxBytes = 50_000;
+  rig.thread.noteLimits();
+  for (let index = 0; index < 20; index++) await rig.set(`k${index}`, "v".repeat(1000));
+  const restart = () => replayedImage(Deno.readFileSync(place.path), small);
+  await assert.rejects(restart(), /max-memory-bytes is 5000 but was 50000/);
+  await rig.compact();
+  await assert.rejects(restart(), /max-memory-bytes is 5000 but was 50000/);
+});
+
+test("a log of an older format, which has no limits, is never cut down unasked", async () => {
+  using place = temporaryLog();
+  Deno.copyFileSync(new URL("../fixtures/wal/version_2.wal", import.meta.url), place.path);
+  assert.match(await refusalOf(place.path, { "max-keys": 3 }), /11 keys, and max-keys is 3\)/);
+});
+
+test("a log far over the budget is refused, or cut down, without being loaded whole", async () => {
   using place = temporaryLog();
   // Each key counts for far more than it takes, in memory or in the file.
-  const options = { ...NO_EVICTION, "item-overhead-bytes": 60_000, "max-memory-bytes": "200mb" };
+  const options = { "item-overhead-bytes": 60_000, "max-memory-bytes": "200mb" };
+  const lower = { ...options, "max-memory-bytes": "8mb" };
+  let flushed;
   {
     await using rig = await openRig(place.path, options);
     for (let index = 0; index < 2000; index++) await rig.set(`k${index}`, "v");
-    const isNoted = ({ kind }) => kind === RecordKind.Usage;
-    await afterUpkeep(() => recordsOf(Deno.readFileSync(place.path)).some(isNoted));
   }
-  const message = await refusalOf(place.path, { ...options, "max-memory-bytes": "8mb" });
-  const neededBytes = Number(/needs about (\d+) bytes/.exec(message)[1]);
+  const message = await refusalOf(place.path, lower);
+  const neededBytes = Number(/take about (\d+) bytes/.exec(message)[1]);
   assert.ok(neededBytes > 2000 * 60_000 && neededBytes < 130 * MIB, message);
-  const contents = await replayed(place.path, { ...options, "max-memory-bytes": neededBytes });
-  assert.equal(sizeOf(contents), 2000);
-});
-
-test("under a volatile policy, replay drops only keys that have a deadline", async () => {
-  using place = temporaryLog();
+  const image = Deno.readFileSync(place.path);
+  const kept = await replayedImage(image, { ...lower, evictToFit: true });
+  assert.ok(sizeOf(kept) > 100 && sizeOf(kept) * 60_000 < 48 * MIB);
   {
-    await using rig = await openRig(place.path);
-    for (let index = 0; index < 100; index++) {
-      await rig.set(`k${index}`, "v".repeat(1000), index < 50 ? 0 : 2e12);
+    await using rig = await openRig(place.path, options);
+    for (let index = 1; index < 2000; index++) {
+      withKey(rig.store, `k${index}`, (key) => key.remove());
     }
+    flushed = rig.dump();
   }
-  const options = { "eviction-policy": "volatile-lru", "max-value-bytes": 1000 };
-  const tooSmall = { ...options, "max-memory-bytes": 40_000 };
-  assert.match(await refusalOf(place.path, tooSmall), /volatile-lru.*needs \d+ bytes/);
-  const kept = await replayed(place.path, { ...options, "max-memory-bytes": 70_000 });
-  assert.equal(Object.values(kept).filter(({ deadline }) => deadline === 0).length, 50);
-  assert.ok(sizeOf(kept) > 50 && sizeOf(kept) < 100);
+  assert.deepEqual(await settled(place.path, lower), flushed);
 });

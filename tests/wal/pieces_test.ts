@@ -192,16 +192,15 @@ test("large keys that are renamed at every step are neither lost nor copied for 
   assert.ok(link.passedBytes < 1.1 * names.length * 80 * 20_000);
 });
 
-test("no part of a key is left by a repair within its pieces, or by dropping it", async () => {
+test("no part of a key is left by a repair within its pieces", async () => {
   using place = temporaryLog();
   {
     await using rig = await openRig(place.path, OPTIONS);
-    fill(rig, (key, index) => TYPES.list.add(key, index, "v".repeat(index === 1000 ? 200 : 10)));
+    fill(rig, (key, index) => TYPES.list.add(key, index, "v".repeat(10)));
     await rig.compact();
   }
   const image = Deno.readFileSync(place.path);
   assert.ok(recordsOf(image).length > 15);
-  assert.deepEqual(await replayedImage(image, { "max-value-bytes": 100 }), {});
   Deno.writeFileSync(place.path, image.subarray(0, image.length / 2));
   assert.deepEqual(await replayed(place.path, { repair: true }), {});
 });

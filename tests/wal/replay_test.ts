@@ -1,14 +1,13 @@
-import { ValueType } from "../../lib/store/core/entry.ts";
-import { Key, Store, sweepShard } from "../../lib/store/mod.ts";
+import { Key, Store, sweepMemory, sweepShard } from "../../lib/store/mod.ts";
 import { statsOf } from "../../lib/store/core/stats.ts";
-import { patchString, setString } from "../../lib/store/types/string/mod.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
 import { nextTurn } from "../../lib/base/timers.ts";
 import { assert } from "../support/assert.ts";
 import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { repeated } from "./records.ts";
 import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "./rig.ts";
-import { createWorkload, edit, inUnit } from "./workload.ts";
+import { createWorkload, inUnit } from "./workload.ts";
 
 /** Runs a workload to its end, and returns what the store then held. */
 async function fill(path, options, units, { leastKeys = 0, ...shape }) {
@@ -63,9 +62,8 @@ test("other shards keep all of a cache that was never full, or was compacted sin
     return Object.keys(await replayedImage(Deno.readFileSync(place.path), less)).length;
   };
   const { items } = statsOf(rig.store.shards);
-  assert.ok(await keysInLess() < items, "the limit applies to the log's history too");
+  assert.equal(await keysInLess(), items, "the limit does not apply to the log's history");
   await rig.compact();
-  assert.equal(await keysInLess(), items);
   await assertKept();
 });
 
@@ -76,7 +74,7 @@ for (const limit of [{ "max-memory-bytes": 12_000, "max-value-bytes": 500 }, { "
     assert.ok(stats.evictions > 500);
     await using rig = await openRig(place.path, limit);
     assert.deepEqual(rig.dump(), contents);
-    assert.equal(rig.event(/evicted/), undefined);
+    assert.equal(rig.event(/evict/), undefined);
   });
 }
 
@@ -115,9 +113,9 @@ test("a log that ends between a write and the eviction that it owes keeps the wr
   using copy = temporaryLog();
   Deno.copyFileSync(place.path, copy.path);
   await using restarted = await openRig(copy.path, limit);
+  sweepMemory(restarted.store, 10);
   const kept = [newer, newest].map(({ name }) => `0/${name.toLatin1()}`);
   assert.deepEqual(Object.keys(restarted.dump()).sort(), kept.sort());
-  assert.equal(restarted.event(/^evicted/).keys, 1);
 });
 
 test("an extended deadline holds, and an expired key stays gone if the clock goes back", async () => {
@@ -181,50 +179,6 @@ test("a batch that fills the queue many times over does not wait for anyone", as
   }
   await rig.thread.written();
   assert.deepEqual(await replayedImage(Deno.readFileSync(place.path)), rig.dump());
-});
-
-for (
-  const [limit, warning] of [
-    [{ "max-memory-bytes": 16_000, "max-value-bytes": 400 }, /^evicted/],
-    [{ "max-keys": 20 }, /^evicted/],
-    [{ "max-value-bytes": 30 }, /^dropped/],
-  ]
-) {
-  test(`a lower ${Object.keys(limit)[0]} drops whole keys for good, and says so`, async () => {
-    using place = temporaryLog();
-    const { contents } = await fill(place.path, {}, 1000, { keys: 200, leastKeys: 300 });
-    let kept;
-    {
-      await using rig = await openRig(place.path, limit);
-      kept = rig.dump();
-      const lost = Object.keys(contents).length - Object.keys(kept).length;
-      assert.ok(lost > 0 && Object.keys(kept).length >= 20);
-      assert.ok(rig.event(warning).keys >= lost);
-      for (const name in kept) assert.deepEqual(kept[name], contents[name]);
-    }
-    assert.deepEqual(await replayed(place.path), kept);
-  });
-}
-
-test("changes to a key that replay dropped make no part of a value", async () => {
-  using place = temporaryLog();
-  {
-    await using rig = await openRig(place.path);
-    await rig.set("string", "small");
-    await rig.set("string", "x".repeat(100));
-    inUnit(rig.store, (key) => {
-      patchString(key("string"), 0, bytes("y"));
-      for (const element of ["a", "x".repeat(100), "b"]) {
-        edit(key("list"), ValueType.List, 0, { element });
-        edit(key("again"), ValueType.Set, 0, { element });
-      }
-      key("again").remove();
-      edit(key("again"), ValueType.Set, 0, { element: "new" });
-    });
-  }
-  assert.deepEqual(await replayed(place.path, { "max-value-bytes": 50 }), {
-    "0/again": { type: ValueType.Set, items: ["new"], deadline: 0 },
-  });
 });
 
 test("sockets are served all through a replay", async () => {

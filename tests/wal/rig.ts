@@ -47,10 +47,11 @@ export async function afterUpkeep(check) {
  */
 export async function openRig(path, options = {}) {
   const { disk = quickDisk, floorBytes = 32 * 2 ** 20, repair = false, ...rest } = options;
-  const { now, signal, stepMs = 0, secret, ...keys } = rest;
+  const { now, signal, stepMs = 0, secret, evictToFit = false, ...keys } = rest;
   const settings = {
     ...resolveSettings({ "shards": 2, "max-memory-bytes": "8mb", "wal-path": path ?? "", ...keys }),
     repairWal: repair,
+    evictToFit,
   };
   const events = [];
   const logger = createLogger("info", "json", (line) => events.push(JSON.parse(line)));

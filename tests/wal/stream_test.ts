@@ -222,8 +222,6 @@ test("half a snapshot is never kept: not after a break, a promotion or a crash",
     assert.ok(link.receiver.phase === "copying" && replica.stream.status().isIncomplete);
     await assert.rejects(follow(replica, chained), { reason: "incomplete" });
     assert.deepEqual(await replayedImage(Deno.readFileSync(place.path)), {});
-    await replica.compact();
-    assert.deepEqual(await replayedImage(Deno.readFileSync(place.path)), {});
     end(link);
     assert.deepEqual([replica.dump(), replica.stream.status().isIncomplete], [{}, false]);
     if (replica.store.role.isFollower) continue;

@@ -24,6 +24,8 @@ export interface LogControl {
   compact(): boolean;
   /** Changes how often the log is synced, for every thread. */
   setSync(policy: Settings["walSyncMs"]): void;
+  /** Records the store's budget and policy, for the next start to compare its own with. */
+  noteLimits(): void;
   /** Syncs every write so far to the disk. Resolves to the reason why it could not, or to null. */
   save(): Promise<string | null>;
 }

@@ -6,7 +6,14 @@ import { findRedisParameter } from "../redis/names.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { SETTINGS } from "../settings.ts";
 
-const SWITCHES = ["help", "version", "check-config", "repair-wal", "in-container"] as const;
+const SWITCHES = [
+  "help",
+  "version",
+  "check-config",
+  "repair-wal",
+  "evict-to-fit",
+  "in-container",
+] as const;
 const VALUE_FLAGS = ["config", ...SETTINGS.flatMap(({ key, alias, flag }) => [key, alias, flag])]
   .filter((name) => name !== undefined);
 

@@ -5,22 +5,24 @@
 
 import type { Logger } from "../../base/logger.ts";
 import type { Settings } from "../../config/mod.ts";
-import { statsOf, type Store } from "../../store/mod.ts";
 import type { Thread } from "../threads.ts";
 
-/** Returns whether it imported, which takes a path and a store with no keys. Throws `StartError`. */
+/**
+ * Returns whether it imported. A log that `hasServed` data is never imported into, even if it is empty
+ * now: a drained queue would get its finished jobs again. Throws `StartError`.
+ */
 export async function importData(
   { importRdb, importAof }: Settings,
-  store: Store,
+  hasServed: boolean,
   thread: Thread,
   logger: Logger,
   signal: AbortSignal,
 ): Promise<boolean> {
   const [key, path] = importAof === "" ? ["import-rdb", importRdb] : ["import-aof", importAof];
   if (path === "") return false;
-  const { items } = statsOf(store.shards);
-  if (items > 0) {
-    logger.warn(`did not import, since the log holds keys: remove ${key}`, { path, keys: items });
+  if (hasServed) {
+    const cure = `remove ${key}, or move the log away to import afresh`;
+    logger.warn(`did not import, since the log has held data: ${cure}`, { path });
     return false;
   }
   signal.throwIfAborted();

@@ -7,6 +7,7 @@ import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
 import { SharedText } from "../../memory/shared_text.ts";
 import type { LogStatus } from "../../stats/log_status.ts";
 import { reserveBacklog } from "./backlog.ts";
+import { Notes } from "./notes.ts";
 import { QUEUE_BYTES } from "./unit_queue.ts";
 
 /** What a thread needs in order to record changes; it survives `postMessage`. */
@@ -16,6 +17,7 @@ export interface LogMemory {
   readonly state: SharedArrayBuffer;
   readonly queue: SharedArrayBuffer;
   readonly backlog: SharedArrayBuffer;
+  readonly notes: SharedArrayBuffer;
 }
 
 /** How long a write may go without a sync. With "always", its reply waits for one. */
@@ -44,10 +46,14 @@ export const Word = {
   /** Records written and records synced. They wrap around. */
   Written: 4,
   Synced: 5,
+  /** The version of the notes that the file has. */
+  LoggedNotes: 6,
+  /** Stands for the history that the file last named: see `LogWriter`. */
+  LoggedHistory: 7,
   /** 1 from the request for a compaction to its end. */
-  Compacting: 6,
+  Compacting: 8,
   /** 1 while a replica holds only part of its primary's snapshot. It changes with all shards locked. */
-  Incomplete: 7,
+  Incomplete: 9,
 } as const;
 
 /** Indexes into `LogState.figures`. */
@@ -67,6 +73,8 @@ export const Figure = {
   /** When the compaction under way began, by `monotonicMs`, or 0. */
   CompactingSince: 8,
   LastCompactionMs: 9,
+  /** The offset in the stream of changes that the file last gave. */
+  LoggedOffset: 10,
 } as const;
 
 const WORDS_AT = LOCK_BYTES;
@@ -83,6 +91,7 @@ export function reserveLogMemory(path: string | null, backlogBytes: number): Log
     state: new SharedArrayBuffer(TEXTS_AT + 2 * TEXT_BYTES),
     queue: new SharedArrayBuffer(QUEUE_BYTES),
     backlog: reserveBacklog(backlogBytes),
+    notes: Notes.reserve(),
   };
 }
 

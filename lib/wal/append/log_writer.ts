@@ -2,6 +2,10 @@
  * One thread's way to the file and the backlog. Deno cannot share a descriptor between threads, so
  * each opens the file for appending, and whichever holds the lock writes for them all. A fault of the
  * disk is never thrown: it changes the log's health, and replicas get their records all the same.
+ *
+ * The file also keeps the notes, and the data's place in the stream of changes. Each unit is written with
+ * its place, and whatever else has changed is written before the lock is released. So whoever moves the
+ * backlog must see that its end describes the committed data at those two moments.
  */
 
 import { monotonicMs } from "../../base/clock.ts";
@@ -9,9 +13,11 @@ import { messageOf } from "../../base/errors.ts";
 import type { Logger } from "../../base/logger.ts";
 import { giveWay } from "../../base/timers.ts";
 import { type Disk, type DiskFile, writeAll } from "../file/disk.ts";
-import type { OutgoingRecord } from "../format/record.ts";
+import { encodePlace } from "../format/place.ts";
+import { OutgoingRecord, RecordKind } from "../format/record.ts";
 import { Backlog, createHistoryId } from "./backlog.ts";
 import { Figure, Health, type LogMemory, LogState, sidePath, Word } from "./log_state.ts";
+import { Notes } from "./notes.ts";
 import { UnitQueue } from "./unit_queue.ts";
 
 /** How long a thread that has other duties blocks on a lock before it sees to them. */
@@ -21,6 +27,7 @@ export class LogWriter {
   readonly state: LogState;
   readonly queue: UnitQueue;
   readonly backlog: Backlog;
+  readonly notes: Notes;
   readonly hasFile: boolean;
   /** Set, under the lock, while the changes are a primary's, whose own bytes go to the backlog. */
   repeatsPrimary = false;
@@ -36,6 +43,7 @@ export class LogWriter {
     this.state = new LogState(memory.state);
     this.queue = new UnitQueue(memory.queue);
     this.backlog = new Backlog(memory.backlog);
+    this.notes = new Notes(memory.notes);
     this.hasFile = memory.path !== null;
   }
 
@@ -64,6 +72,14 @@ export class LogWriter {
     this.#giveUpAt = performance.now() + delayMs;
   }
 
+  /**
+   * Keeps a value, or with undefined removes it, for this server's later runs. The file has it once the
+   * lock is released or, if the log is failing, once that is mended. Shards may be locked.
+   */
+  note(name: string, value: unknown): void {
+    this.withLock(() => this.notes.set(name, value));
+  }
+
   /** Takes the lock and writes all that is queued. */
   flush(): void {
     this.withLock(this.drain);
@@ -79,15 +95,14 @@ export class LogWriter {
       this.makeRoom();
       this.#isInUnit = true;
     }
-    this.#share(record);
     try {
-      this.#write(record);
+      this.#writeAndShare(record);
     } catch (error) {
       this.fail(error, Health.Broken);
     }
     if (!isLast) return;
     this.#isInUnit = false;
-    this.#release();
+    this.#runAndRelease(() => {});
   }
 
   /**
@@ -168,10 +183,19 @@ export class LogWriter {
     try {
       this.#open().truncateSync(this.state.sizeBytes);
       this.#writeQueued();
+      this.#writeNotesAndPlace();
       this.markSound();
     } catch (error) {
       this.fail(error, Health.Behind);
     }
+  }
+
+  /** The notes and the place as they are now, for a new file to start with. */
+  describeTo(add: (record: OutgoingRecord, place?: Uint8Array) => void): void {
+    if (this.notes.version !== 0) add(this.notes.toRecord());
+    if (!this.backlog.isActive) return;
+    const { historyId, endOffset: offset, follows } = this.backlog;
+    add(emptyUnit(), encodePlace({ historyId, offset, follows, wasStreamed: false }));
   }
 
   /** Sends every thread's records to the side file, or to the log, which has this size. */
@@ -220,7 +244,9 @@ export class LogWriter {
 
   #runAndRelease<Result>(action: () => Result): Result {
     try {
-      return action();
+      const result = action();
+      if (this.#holds === 1) this.#catchUp();
+      return result;
     } finally {
       this.#release();
     }
@@ -230,32 +256,94 @@ export class LogWriter {
     const { queue } = this;
     // A record left over from a failure comes first, and the backlog has it already.
     if (queue.hasSealed) {
-      this.#write(queue.peek()!);
+      this.#writeUnit(queue.peek()!, false);
       queue.release();
     }
     const record = queue.peek();
     if (record === null) return;
-    this.#share(record);
-    this.#write(record);
+    this.#writeAndShare(record);
     queue.release();
   }
 
-  #share(record: OutgoingRecord): void {
+  /** The file is first, so that no replica has a write that a kill of this process takes from the log. */
+  #writeAndShare(record: OutgoingRecord): void {
     const { backlog } = this;
-    if (!backlog.isActive || this.repeatsPrimary) return;
+    const isShared = backlog.isActive && !this.repeatsPrimary;
     // The data is no longer the primary's, so it must not pass for that.
-    if (backlog.follows) backlog.branch(createHistoryId(), false);
-    backlog.append(record.at(backlog.endOffset));
+    if (isShared && backlog.follows) backlog.branch(createHistoryId(), false);
+    try {
+      this.#writeUnit(record, isShared);
+    } finally {
+      if (isShared) backlog.append(record.at(backlog.endOffset));
+    }
+  }
+
+  #writeUnit(record: OutgoingRecord, isShared: boolean): void {
+    if (!this.#takesRecords) return;
+    if (record.kind !== RecordKind.Whole || !this.backlog.isActive) return this.#write(record);
+    this.#writePlaced(record, isShared);
+    this.#countWrite();
+  }
+
+  /** `isShared` says that the record is about to go to the backlog. */
+  #writePlaced(record: OutgoingRecord, isShared: boolean): void {
+    const { backlog, state: { words, figures } } = this;
+    const history = this.#history;
+    const offset = backlog.endOffset + (isShared ? record.sizeBytes : 0);
+    const historyId = words[Word.LoggedHistory] === history ? null : backlog.historyId;
+    const { follows } = backlog;
+    this.#append(record, encodePlace({ historyId, offset, follows, wasStreamed: isShared }));
+    words[Word.LoggedHistory] = history;
+    figures[Figure.LoggedOffset] = offset;
+  }
+
+  /** A number that changes with the history's id and with whose it is, and is never 0. */
+  get #history(): number {
+    return this.backlog.epoch * 2 + (this.backlog.follows ? 2 : 1) | 0;
+  }
+
+  #catchUp(): void {
+    if (!this.#takesRecords || this.state.health === Health.Behind) return;
+    try {
+      this.#writeNotesAndPlace();
+    } catch (error) {
+      this.fail(error, Health.Behind);
+    }
+  }
+
+  #writeNotesAndPlace(): void {
+    const { backlog, notes, notes: { version }, state: { words, figures } } = this;
+    if (words[Word.LoggedNotes] !== version) {
+      this.#write(notes.toRecord());
+      words[Word.LoggedNotes] = version;
+    }
+    if (!backlog.isActive) return;
+    const hasMoved = figures[Figure.LoggedOffset] !== backlog.endOffset ||
+      words[Word.LoggedHistory] !== this.#history;
+    // Nobody waits for a sync of this: the place before it describes the same data.
+    if (hasMoved) this.#writePlaced(emptyUnit(), false);
+  }
+
+  get #takesRecords(): boolean {
+    return this.hasFile && this.state.health !== Health.Broken;
   }
 
   #write(record: OutgoingRecord): void {
-    const { words, figures, health, sizeBytes } = this.state;
-    if (!this.hasFile || health === Health.Broken) return;
-    for (const piece of record.at(sizeBytes)) {
+    if (!this.#takesRecords) return;
+    this.#append(record, null);
+    this.#countWrite();
+  }
+
+  #append(record: OutgoingRecord, place: Uint8Array | null): void {
+    const { figures, sizeBytes } = this.state;
+    for (const piece of record.at(sizeBytes, place)) {
       figures[Figure.SizeBytes] += writeAll(this.#open(), piece);
     }
-    figures[Figure.UnsyncedSince] ||= monotonicMs();
-    words[Word.Written]++;
+  }
+
+  #countWrite(): void {
+    this.state.figures[Figure.UnsyncedSince] ||= monotonicMs();
+    this.state.words[Word.Written]++;
   }
 
   #open(): DiskFile {
@@ -267,4 +355,8 @@ export class LogWriter {
       append: true,
     });
   }
+}
+
+function emptyUnit(): OutgoingRecord {
+  return OutgoingRecord.ofCopy(RecordKind.Whole, []);
 }

@@ -8,10 +8,15 @@
  */
 
 import { copyBytes, Region } from "../../memory/bytes.ts";
-import { FRAME_BYTES, OutgoingRecord, RECORD_HEADER_BYTES, RecordKind } from "../format/record.ts";
+import {
+  FRAME_ROOM_BYTES,
+  OutgoingRecord,
+  RECORD_HEADER_BYTES,
+  RecordKind,
+} from "../format/record.ts";
 
 const SEGMENT_BYTES = 512 * 1024;
-const CAPACITY_BYTES = SEGMENT_BYTES - FRAME_BYTES;
+const CAPACITY_BYTES = SEGMENT_BYTES - FRAME_ROOM_BYTES;
 const CONTROL_BYTES = 128;
 export const QUEUE_BYTES = CONTROL_BYTES + 2 * SEGMENT_BYTES;
 

@@ -166,8 +166,8 @@ export class SplicedCopy {
     while (changes.end < Math.min(stopAt, end)) {
       if (!changes.next()) throw new Error(`the changes end early, at offset ${changes.end}`);
       this.route.carry(record);
-      if (!this.#isCopying || !record.hasEffects) continue;
-      for (effect.open(record.payload); effect.next();) this.#keys.see(effect);
+      if (!this.#isCopying) continue;
+      for (effect.open(record.effects); effect.next();) this.#keys.see(effect);
     }
   }
 

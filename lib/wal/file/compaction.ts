@@ -15,6 +15,13 @@ import { createFile, type Disk, type DiskFile, readAll } from "./disk.ts";
 import type { LogFile } from "./log_file.ts";
 import { NextFile } from "./next_file.ts";
 
+/** A replica has begun to load a copy. Until it has all of it, the old file holds its only whole data. */
+export class Superseded extends Error {
+  constructor() {
+    super("a copy from the primary is being loaded");
+  }
+}
+
 export class Compaction implements CopyRoute {
   readonly kindFlags = 0;
   /** What the copies of keys took, and what had been estimated for them. */
@@ -30,16 +37,14 @@ export class Compaction implements CopyRoute {
   constructor(private readonly file: LogFile, private readonly options: CopyOptions) {}
 
   /**
-   * `notes` are records for the next file to start with. This mends a broken log as well. It throws,
+   * `first` are records for the next file to start with. This mends a broken log as well. It throws,
    * leaving the old file in place, if the rename is not reached.
    */
-  async run(store: StoreMemory, notes: readonly OutgoingRecord[]): Promise<void> {
+  async run(store: StoreMemory, first: readonly OutgoingRecord[]): Promise<void> {
     const { writer } = this.options;
     try {
-      const copy = new SplicedCopy(store, this, await this.#begin(), this.options);
+      const copy = new SplicedCopy(store, this, await this.#begin(first), this.options);
       const next = this.#next!;
-      next.write(encodeFileHeader(this.file.header.secret));
-      for (const record of [OutgoingRecord.of(RecordKind.CopyBegins), ...notes]) next.add(record);
       await this.#write(copy.copyKeys());
       this.estimatedBytes = copy.estimatedBytes;
       next.add(OutgoingRecord.of(RecordKind.CopyEnds));
@@ -66,6 +71,7 @@ export class Compaction implements CopyRoute {
   drainChanges(): number {
     const { writer, writer: { state } } = this.options;
     writer.drain();
+    if (state.isIncomplete) throw new Superseded();
     if (state.figures[Figure.Failures] !== this.#failures) {
       throw new Error(`${state.failure.get()}`);
     }
@@ -84,13 +90,15 @@ export class Compaction implements CopyRoute {
   }
 
   /** Returns the offset from which changes are to be carried over. */
-  async #begin(): Promise<number> {
+  async #begin(first: readonly OutgoingRecord[]): Promise<number> {
     const { writer, writer: { disk, state }, buffers } = this.options;
     const { path } = this.file;
     await removeLeftovers(disk, path);
     if (state.health === Health.Broken) await writer.sync();
-    this.#next = new NextFile(createFile(disk, nextPath(path)), buffers.output);
-    if (!this.#next.handle.tryLockSync(true)) throw new Error(`"${nextPath(path)}" is in use`);
+    const next = this.#next = new NextFile(createFile(disk, nextPath(path)), buffers.output);
+    if (!next.handle.tryLockSync(true)) throw new Error(`"${nextPath(path)}" is in use`);
+    next.write(encodeFileHeader(this.file.header.secret));
+    for (const record of [OutgoingRecord.of(RecordKind.CopyBegins), ...first]) next.add(record);
     return await writer.whenLocked(() => {
       writer.drain();
       if (state.health === Health.Behind) throw new Error(`${state.failure.get()}`);
@@ -100,6 +108,7 @@ export class Compaction implements CopyRoute {
         writer.redirect(true, 0);
         state.words[Word.Health] = Health.Mending;
       }
+      writer.describeTo((record, place) => next.add(record, place));
       this.#failures = state.figures[Figure.Failures];
       return state.sizeBytes;
     });

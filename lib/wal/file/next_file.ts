@@ -16,8 +16,8 @@ export class NextFile {
 
   constructor(readonly handle: DiskFile, private readonly buffer: Uint8Array) {}
 
-  add(record: OutgoingRecord): void {
-    for (const piece of record.at(this.sizeBytes)) this.write(piece);
+  add(record: OutgoingRecord, place?: Uint8Array): void {
+    for (const piece of record.at(this.sizeBytes, place)) this.write(piece);
   }
 
   /** Takes a record that was written for another place. */

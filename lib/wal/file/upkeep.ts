@@ -10,7 +10,7 @@ import { WriteThrottle } from "../append/write_throttle.ts";
 import { estimateLiveBytes } from "../copy/key_copier.ts";
 import { CopyBuffers } from "../copy/spliced_copy.ts";
 import { RESERVED_VERSIONS, reserveVersionsAbove } from "../format/versions.ts";
-import { Compaction } from "./compaction.ts";
+import { Compaction, Superseded } from "./compaction.ts";
 import type { DiskFile } from "./disk.ts";
 import type { LogFile } from "./log_file.ts";
 import { UsageNotes } from "./usage_notes.ts";
@@ -45,17 +45,21 @@ export class Upkeep {
   #failedAttempts = 0;
   #roundsToSkip = 0;
 
-  /** `retire` gets the handle on each file that a compaction has replaced, and must close it. */
+  /**
+   * `notedBytes` is what the file last said was in use. `retire` gets the handle on each file that a
+   * compaction has replaced, and must close it.
+   */
   constructor(
     private readonly file: LogFile,
     private readonly writer: LogWriter,
     private readonly store: Store,
     private readonly tuning: LogTuning,
+    notedBytes: number,
     private readonly retire: (replaced: DiskFile) => void,
   ) {
     this.#state = writer.state;
     this.#throttle = new WriteThrottle(writer.state, tuning.timer);
-    this.#usage = new UsageNotes(store);
+    this.#usage = new UsageNotes(store, notedBytes);
   }
 
   /** Resolves once the signal aborts. */
@@ -71,9 +75,14 @@ export class Upkeep {
       const isRequested = state.words[Word.Compacting] === 1;
       if (!isRequested && this.#roundsToSkip-- > 0) continue;
       if (state.health === Health.Behind) await this.#retry();
+      if (state.isIncomplete) {
+        this.#throttle.release();
+        continue;
+      }
       this.#setThrottle();
       if (isRequested || this.#isCompactionDue()) await this.#compact(signal);
     }
+    await this.#noteUsage();
   }
 
   /** A broken log drops the reservation, and the rewrite that mends it makes its own. */
@@ -153,7 +162,7 @@ export class Upkeep {
       return this.#noteAttempt(true);
     } catch (error) {
       this.#throttle.release();
-      if (signal.aborted) return false;
+      if (signal.aborted || error instanceof Superseded) return false;
       compactionFailure.set(error);
       logger.error("could not compact the log", { cause: messageOf(error) });
       return this.#noteAttempt(false);

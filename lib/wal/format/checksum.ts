@@ -15,9 +15,10 @@ function crc32(bytes: Uint8Array, crc = 0): number {
   return (native ??= nodeZlib().crc32)(bytes, crc);
 }
 
-export function checksum(bytes: Uint8Array, start: number, length: number): number {
-  if (length >= NATIVE_CHECKSUM_BYTES) return crc32(bytes.subarray(start, start + length));
-  let crc = -1;
+/** `before` is the checksum of any bytes that these follow. */
+export function checksum(bytes: Uint8Array, start: number, length: number, before = 0): number {
+  if (length >= NATIVE_CHECKSUM_BYTES) return crc32(bytes.subarray(start, start + length), before);
+  let crc = ~before;
   for (let at = start; at < start + length; at++) {
     crc = CRC_TABLE[(crc ^ bytes[at]) & 0xff] ^ (crc >>> 8);
   }

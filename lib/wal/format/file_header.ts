@@ -35,7 +35,7 @@ export function isUnfinishedHeader(bytes: Uint8Array): boolean {
   if (bytes.length <= FILE_HEADER_BYTES && bytes.every((byte) => byte === 0)) return true;
   if (bytes.length >= FILE_HEADER_BYTES) return false;
   const known = bytes.subarray(0, FileField.Secret);
-  return [1, FORMAT_VERSION].some((version) => {
+  return Array.from({ length: FORMAT_VERSION }, (_, index) => index + 1).some((version) => {
     const expected = encodeFileHeader(new Uint8Array(HASH_SECRET_BYTES), version);
     return known.every((byte, index) => byte === expected[index]);
   });

@@ -1,8 +1,8 @@
 /** A cursor on a record that lies in a buffer, for those who read files and links. */
 
-import { Slice } from "../../memory/bytes.ts";
-import type { Region } from "../../memory/bytes.ts";
+import { type Region, Slice } from "../../memory/bytes.ts";
 import { checksum } from "./checksum.ts";
+import { placeBytesOf } from "./place.ts";
 import {
   END_MARK,
   FORMAT_1_RECORD_HEADER_BYTES,
@@ -24,6 +24,7 @@ export class IncomingRecord {
   readonly payload = new Slice();
   kind = 0;
   isLinkOnly = false;
+  readonly #effects = new Slice();
 
   constructor(readonly version = FORMAT_VERSION) {
     this.headerBytes = version === 1 ? FORMAT_1_RECORD_HEADER_BYTES : RECORD_HEADER_BYTES;
@@ -40,8 +41,17 @@ export class IncomingRecord {
     return this;
   }
 
+  /** Whether the payload is made of effects, and nothing else. */
   get hasEffects(): boolean {
     return this.kind === RecordKind.Whole || this.kind === RecordKind.Partial;
+  }
+
+  /** The part of the payload that is effects, which for some kinds is none. */
+  get effects(): Slice {
+    const { payload, payload: { region, start, length } } = this;
+    if (this.hasEffects) return payload;
+    const isPlaced = this.kind === RecordKind.Placed;
+    return this.#effects.point(region, start, isPlaced ? length - placeBytesOf(payload) : 0);
   }
 
   get hasSoundHeader(): boolean {

@@ -14,8 +14,9 @@
 
 import { Region, type Slice } from "../../memory/bytes.ts";
 import { checksum, checksumOfParts } from "./checksum.ts";
+import { MAX_PLACE_BYTES } from "./place.ts";
 
-export const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 3;
 
 /** Byte offsets in a record's header. */
 export const RecordField = {
@@ -30,6 +31,8 @@ export const FORMAT_1_RECORD_HEADER_BYTES = RecordField.Position + 4;
 export const END_MARK = 0xa5;
 /** What a record takes beyond its payload. */
 export const FRAME_BYTES = RECORD_HEADER_BYTES + 1;
+/** What a buffer needs beyond a payload that is framed where it lies. */
+export const FRAME_ROOM_BYTES = FRAME_BYTES + MAX_PLACE_BYTES;
 
 export const RecordKind = {
   /** Effects that end on the boundary of a unit. */
@@ -42,7 +45,7 @@ export const RecordKind = {
   CopyBegins: 4,
   /** Empty. Every key has been copied. */
   CopyEnds: 5,
-  /** In a file. A float64: about the most accounted bytes that have been in use. */
+  /** In a file. A float64: about how many accounted bytes are in use. */
   Usage: 6,
   /** To a replica: a published message. */
   Message: 7,
@@ -50,6 +53,10 @@ export const RecordKind = {
   Start: 8,
   /** To a replica. Empty. The link is alive, and has nothing to carry. */
   Heartbeat: 9,
+  /** In a file. All of the server's notes: see append/notes.ts. */
+  Notes: 10,
+  /** In a file. As `Whole`, but the effects, which may be none, are followed by a place: see place.ts. */
+  Placed: 11,
 } as const;
 
 /** Added to the kind of a record that is for one replica alone, and so takes up no stream offsets. */
@@ -62,6 +69,8 @@ export class Damage extends Error {
   }
 }
 
+const END = Uint8Array.of(END_MARK);
+
 /** A record that is yet to be written, perhaps to several places. */
 export class OutgoingRecord {
   /** Frames a payload that lies in several places, and must stay there until it is written. */
@@ -69,35 +78,61 @@ export class OutgoingRecord {
     const parts = payload.filter((part) => part.length > 0);
     const header = new Region(new Uint8Array(RECORD_HEADER_BYTES));
     const length = parts.reduce((sum, part) => sum + part.length, 0);
-    describePayload(header, kind, length, checksumOfParts(parts));
-    return new OutgoingRecord(header, [header.bytes, ...parts, Uint8Array.of(END_MARK)]);
+    return new OutgoingRecord(kind, length, checksumOfParts(parts), header, parts);
   }
 
   /** Frames, in one piece, a payload that lies `RECORD_HEADER_BYTES` into `region`. */
   static inPlace(region: Region, kind: number, length: number): OutgoingRecord {
-    describePayload(region, kind, length, checksum(region.bytes, RECORD_HEADER_BYTES, length));
-    region.bytes[RECORD_HEADER_BYTES + length] = END_MARK;
-    return new OutgoingRecord(region, [region.bytes.subarray(0, length + FRAME_BYTES)]);
+    const crc = checksum(region.bytes, RECORD_HEADER_BYTES, length);
+    return new OutgoingRecord(kind, length, crc, region, null);
+  }
+
+  /** A record in one piece, with its own copy of the payload. */
+  static ofCopy(kind: number, payload: ArrayLike<number>): OutgoingRecord {
+    const region = new Region(new Uint8Array(FRAME_ROOM_BYTES + payload.length));
+    region.bytes.set(payload, RECORD_HEADER_BYTES);
+    return OutgoingRecord.inPlace(region, kind, payload.length);
   }
 
   /** A record, in one piece, whose payload is these float64. */
   static ofNumbers(kind: number, ...numbers: number[]): OutgoingRecord {
-    const region = new Region(new Uint8Array(FRAME_BYTES + numbers.length * 8));
-    for (const [index, number] of numbers.entries()) {
-      region.view.setFloat64(RECORD_HEADER_BYTES + index * 8, number, true);
-    }
-    return OutgoingRecord.inPlace(region, kind, numbers.length * 8);
+    const { bytes, view } = new Region(new Uint8Array(numbers.length * 8));
+    for (const [index, number] of numbers.entries()) view.setFloat64(index * 8, number, true);
+    return OutgoingRecord.ofCopy(kind, bytes);
   }
 
+  /** `parts` is null when the payload follows the header in `region`. */
   private constructor(
-    private readonly header: Region,
-    private readonly pieces: readonly Uint8Array[],
+    readonly kind: number,
+    private readonly payloadBytes: number,
+    private readonly crc: number,
+    private readonly region: Region,
+    private readonly parts: readonly Uint8Array[] | null,
   ) {}
 
-  /** The record's bytes for this position. They hold until the next call. */
-  at(position: number): readonly Uint8Array[] {
-    stampPosition(this.header, 0, position);
-    return this.pieces;
+  /** With its frame, and without a place. */
+  get sizeBytes(): number {
+    return this.payloadBytes + FRAME_BYTES;
+  }
+
+  /**
+   * The record's bytes for this position, which hold until the next call. With a `place`, a `Whole`
+   * record comes out as a `Placed` one.
+   */
+  at(position: number, place: Uint8Array | null = null): readonly Uint8Array[] {
+    const { region, region: { bytes, view }, parts, payloadBytes } = this;
+    const length = payloadBytes + (place?.length ?? 0);
+    const crc = place === null ? this.crc : checksum(place, 0, place.length, this.crc);
+    view.setUint32(RecordField.Length, length, true);
+    bytes[RecordField.Kind] = place === null ? this.kind : RecordKind.Placed;
+    view.setUint32(RecordField.PayloadChecksum, crc, true);
+    stampPosition(region, 0, position);
+    if (parts !== null) {
+      return [bytes, ...parts, place === null ? END : Uint8Array.of(...place, END_MARK)];
+    }
+    if (place !== null) bytes.set(place, RECORD_HEADER_BYTES + payloadBytes);
+    bytes[RECORD_HEADER_BYTES + length] = END_MARK;
+    return [bytes.subarray(0, length + FRAME_BYTES)];
   }
 }
 
@@ -120,10 +155,4 @@ export function decodeNumbers({ region, start, length }: Slice, count: number): 
 /** A slice's bytes, where they lie. */
 export function viewOf({ region, start, length }: Slice): Uint8Array {
   return region.bytes.subarray(start, start + length);
-}
-
-function describePayload({ bytes, view }: Region, kind: number, length: number, crc: number): void {
-  view.setUint32(RecordField.Length, length, true);
-  bytes[RecordField.Kind] = kind;
-  view.setUint32(RecordField.PayloadChecksum, crc, true);
 }

@@ -1,12 +1,15 @@
 /** Brings a store back from its log, and the log back to a state that can be appended to. */
 
-import type { Logger } from "../../base/logger.ts";
 import { statsOf, type Store } from "../../store/mod.ts";
 import type { Disk } from "../file/disk.ts";
 import { type LogFile, makePrivate, saveOriginal } from "../file/log_file.ts";
+import { FILE_HEADER_BYTES } from "../format/file_header.ts";
 import { type Damage, FORMAT_VERSION } from "../format/record.ts";
-import { Replay, type ReplayOptions, type Survey } from "./replay.ts";
-import { type Losses, StoreFiller } from "./store_filler.ts";
+import { farOverBytes, findExcess, foreseeExcess, type Limits, LIMITS_NOTE } from "./limits.ts";
+import { Replay, type ReplayOptions } from "./replay.ts";
+import { StoreFiller } from "./store_filler.ts";
+import { restoreBacklog } from "./stream_tail.ts";
+import type { Survey } from "./survey.ts";
 
 /** A repair discards reservations of CAS versions too. This skips 4,096 of them. */
 const VERSIONS_SKIPPED_BY_REPAIR = 2 ** 44;
@@ -14,44 +17,53 @@ const VERSIONS_SKIPPED_BY_REPAIR = 2 ** 44;
 export interface RecoveryOptions extends ReplayOptions {
   readonly disk: Disk;
   readonly repair: boolean;
+  /** Whether keys may be evicted because the limits are lower than the log's. */
+  readonly evictToFit: boolean;
 }
 
-export interface Recovered {
-  readonly sizeBytes: number;
+export interface Recovered extends Pick<Survey, "goodBytes" | "usedBytes" | "hasServed" | "notes"> {
   /** The file no longer says what the store holds, or has a bad or old header or an unfinished copy. */
   readonly needsRewrite: boolean;
 }
 
-/** Fills the new, empty store. The file is changed only once all of it has been understood. */
+interface Replayed {
+  /** Of the part of the file that was applied, but with the last notes of all its sound part. */
+  readonly survey: Survey;
+  readonly damage: Damage | null;
+  /** Whether a replica's unfinished load of a copy was left out. */
+  readonly endedInLoad: boolean;
+  readonly evictedKeys: number;
+}
+
+/**
+ * Fills the new, empty store, and the backlog. The file is changed only once all of it has been
+ * understood, and found to fit.
+ */
 export async function recoverStore(
   file: LogFile,
   store: Store,
   options: RecoveryOptions,
 ): Promise<Recovered> {
-  const { disk, logger, timer } = options;
-  const { path, handle, header } = file;
+  const { backlog, logger, timer } = options;
+  const { path, header } = file;
   const startedAt = timer();
-  const sizeBytes = handle.statSync().size;
-  const { goodBytes, endsInCopy, damage, filler } = await replayFile(
-    file,
-    sizeBytes,
-    store,
-    options,
-  );
+  const replay = new Replay(file, options);
+  const replayed = await replayFile(replay, file, store, options);
+  const { survey, survey: { goodBytes, tail }, evictedKeys } = replayed;
+  const excess = findExcess(store, notedLimits(survey));
+  if (excess?.evicts && !options.evictToFit) throw new Error(describeExcess(excess.cause));
 
-  const cut = { path, offset: goodBytes, droppedBytes: sizeBytes - goodBytes };
-  if (damage !== null) {
-    const original = await saveOriginal(file, disk);
-    logger.warn("repaired the log", { ...cut, cause: damage.message, original });
-  } else if (goodBytes < sizeBytes) {
-    logger.warn("cut a torn tail off the log", cut);
-  }
-  if (goodBytes < sizeBytes) handle.truncateSync(goodBytes);
+  await cutToSize(file, replayed, options);
   if (!makePrivate(file)) logger.warn("others can read the log: make it mode 600", { path });
+  const lacksKeys = evictedKeys > 0 || survey.endsInCopy;
+  if (tail !== null && !lacksKeys) {
+    restoreBacklog(backlog, tail, replay.read(tail.fileOffset, goodBytes));
+  }
 
-  const lostKeys = reportLosses(filler.losses, logger);
-  if (filler.isIncomplete) {
-    logger.warn("starting empty: the log ends within a snapshot from a primary", { path });
+  if (evictedKeys > 0) logger.warn("evicted keys to fit lower limits", { keys: evictedKeys });
+  if (excess !== null) {
+    const outcome = excess.evicts ? "evicting keys" : "keeping every key, but refusing more";
+    logger.warn(`the data is over the limits: ${outcome}`, { cause: excess.cause });
   }
   logger.info("replayed the log", {
     path,
@@ -63,37 +75,60 @@ export async function recoverStore(
   if (isOutdated) {
     logger.info("upgrading the log", { path, from: header.version, to: FORMAT_VERSION });
   }
-  return {
-    sizeBytes: goodBytes,
-    needsRewrite: lostKeys || endsInCopy || filler.isIncomplete || isOutdated ||
-      header.damage !== null,
-  };
+  return { ...survey, needsRewrite: lacksKeys || isOutdated || header.damage !== null };
 }
 
 async function replayFile(
-  file: LogFile,
-  sizeBytes: number,
+  replay: Replay,
+  { handle, header }: LogFile,
   store: Store,
-  options: RecoveryOptions,
-): Promise<Survey & { filler: StoreFiller }> {
-  const { repair } = options;
-  const replay = new Replay(file, options);
-  let { damage } = file.header;
-  for (let limit = sizeBytes;;) {
-    const survey = await replay.survey(limit);
-    // A second survey stops short on purpose, and the first has the cause.
-    if (limit === sizeBytes) damage = survey.damage ?? damage;
+  { repair, evictToFit }: RecoveryOptions,
+): Promise<Replayed> {
+  let survey = await replay.survey(handle.statSync().size);
+  const { notes, versionCeiling, peakBytes } = survey;
+  let damage = survey.damage ?? header.damage;
+  let endedInLoad = false;
+  for (;;) {
     if (damage !== null && !repair) throw new Error(describeDamage(damage));
+    const excess = foreseeExcess(store, notedLimits(survey), survey.usedBytes);
+    if (excess !== null && !evictToFit) throw new Error(describeExcess(excess.cause));
     // Replay stamps versions too, so it starts above all that any client can have seen.
-    const skipped = damage === null ? 0 : VERSIONS_SKIPPED_BY_REPAIR;
-    store.raiseVersions(survey.versionCeiling + skipped);
-    const filler = new StoreFiller(store.memory, survey.peakBytes);
-    const nonsense = await replay.apply(filler, survey.goodBytes);
-    if (nonsense === null) return { ...survey, damage, filler };
-    if (!repair) throw new Error(describeDamage(nonsense));
-    damage = nonsense;
-    limit = nonsense.offset;
+    store.raiseVersions(versionCeiling + (damage === null ? 0 : VERSIONS_SKIPPED_BY_REPAIR));
+    const evictsAboveBytes = excess === null ? Infinity : farOverBytes(store);
+    const filler = new StoreFiller(store.memory, peakBytes, evictsAboveBytes);
+    const setback = await replay.apply(filler, survey.goodBytes);
+    if (setback === null) return { survey, damage, endedInLoad, evictedKeys: filler.evictedKeys };
+    damage = setback.damage ?? damage;
+    endedInLoad ||= setback.damage === null;
+    survey = await replay.survey(setback.goodBytes);
+    // Formats before 3 compacted during a load too, and then nothing whole comes before it.
+    if (setback.damage === null && survey.endsInCopy) {
+      survey = await replay.survey(FILE_HEADER_BYTES);
+    }
+    survey.notes = notes;
   }
+}
+
+async function cutToSize(
+  file: LogFile,
+  { survey: { goodBytes }, damage, endedInLoad }: Replayed,
+  { disk, logger }: RecoveryOptions,
+): Promise<void> {
+  const { path, handle } = file;
+  const cut = { path, offset: goodBytes, droppedBytes: handle.statSync().size - goodBytes };
+  if (damage !== null) {
+    const original = await saveOriginal(file, disk);
+    logger.warn("repaired the log", { ...cut, cause: damage.message, original });
+  } else if (endedInLoad) {
+    logger.warn("cut an unfinished copy from a primary off the log", cut);
+  } else if (cut.droppedBytes > 0) {
+    logger.warn("cut a torn tail off the log", cut);
+  }
+  if (cut.droppedBytes > 0) handle.truncateSync(goodBytes);
+}
+
+function notedLimits({ notes }: Survey): Limits | undefined {
+  return notes[LIMITS_NOTE] as Limits | undefined;
 }
 
 function describeDamage({ offset, message }: Damage): string {
@@ -101,17 +136,7 @@ function describeDamage({ offset, message }: Damage): string {
     "what is good and save the original beside it, or move the file away to start empty";
 }
 
-/** Returns whether there were any. */
-function reportLosses(losses: Losses, logger: Logger): boolean {
-  const { evictedKeys, evictedBytes, refusedKeys, refusal } = losses;
-  if (evictedKeys > 0) {
-    logger.warn("evicted keys that do not fit max-memory-bytes or max-keys", {
-      keys: evictedKeys,
-      bytes: evictedBytes,
-    });
-  }
-  if (refusedKeys > 0) {
-    logger.warn("dropped keys that are now too large", { keys: refusedKeys, cause: refusal });
-  }
-  return evictedKeys + refusedKeys > 0;
+function describeExcess(cause: string): string {
+  return `it does not fit (${cause}): start with limits that it fits, or once with ` +
+    "--evict-to-fit to lose the keys that do not";
 }

@@ -6,13 +6,14 @@
 import { messageOf } from "../../base/errors.ts";
 import type { Logger } from "../../base/logger.ts";
 import { giveWay } from "../../base/timers.ts";
+import type { Backlog } from "../append/backlog.ts";
 import { readAll } from "../file/disk.ts";
 import type { LogFile } from "../file/log_file.ts";
 import { FILE_HEADER_BYTES } from "../format/file_header.ts";
-import { UNKNOWN_KIND } from "../format/incoming_record.ts";
-import { Damage, decodeNumbers, RecordKind } from "../format/record.ts";
+import { Damage, RecordKind } from "../format/record.ts";
 import { createReadBuffer, RecordReader } from "../format/record_reader.ts";
-import { DoesNotFit, type StoreFiller } from "./store_filler.ts";
+import { NeedsMoreRoom, type StoreFiller } from "./store_filler.ts";
+import { Survey } from "./survey.ts";
 
 /** Replay looks at the clock after this much of the file. */
 const TURN_BYTES = 128 * 1024;
@@ -20,19 +21,16 @@ const TURN_BYTES = 128 * 1024;
 const POLL_INTERVAL_MS = 25;
 const PROGRESS_MS = 1000;
 
-export interface Survey {
-  /** Where the last whole unit before any damage ends. */
-  goodBytes: number;
-  /** No CAS version above this was handed out up to that point. */
-  versionCeiling: number;
-  /** About the most accounted bytes that were in use, or 0 if the log does not say. */
-  peakBytes: number;
-  /** That point is inside a compaction's copy, so keys are missing. */
-  endsInCopy: boolean;
-  damage: Damage | null;
+/** Why a replay has to be made again, from an empty store, with less of the file. */
+export interface Setback {
+  /** Where the part of the file that can be used ends. */
+  readonly goodBytes: number;
+  /** Null if the rest is sound, but is a replica's unfinished load of a copy. */
+  readonly damage: Damage | null;
 }
 
 export interface ReplayOptions {
+  readonly backlog: Backlog;
   readonly logger: Logger;
   readonly signal: AbortSignal;
   /** Milliseconds from any origin. */
@@ -43,19 +41,15 @@ export class Replay {
   readonly #buffer = createReadBuffer();
   #reportedAt = -Infinity;
   #polledAt = -Infinity;
+  /** Where the last unit ends after which the store did not hold part of a primary's copy. */
+  #completeBytes = 0;
 
   constructor(private readonly file: LogFile, private readonly options: ReplayOptions) {}
 
   /** Checks the first `sizeBytes` of the file. */
   async survey(sizeBytes: number): Promise<Survey> {
-    const survey: Survey = {
-      goodBytes: FILE_HEADER_BYTES,
-      versionCeiling: 0,
-      peakBytes: 0,
-      endsInCopy: false,
-      damage: null,
-    };
-    const reader = this.#read(sizeBytes, true);
+    const survey = new Survey(sizeBytes - this.options.backlog.capacityBytes);
+    const reader = this.read(FILE_HEADER_BYTES, sizeBytes, true);
     try {
       while (surveySome(reader, survey)) await this.#pause("checking", reader.end / sizeBytes);
       // A copy is synced before it becomes the log, so no crash cuts one short.
@@ -72,25 +66,20 @@ export class Replay {
     return survey;
   }
 
-  /**
-   * Applies records that the survey found good. If one makes no sense, it empties the store and returns
-   * the damage. Throws `DoesNotFit`.
-   */
-  async apply(filler: StoreFiller, goodBytes: number): Promise<Damage | null> {
+  /** Applies records that the survey found good. After a setback the store is empty. Throws `NeedsMoreRoom`. */
+  async apply(filler: StoreFiller, goodBytes: number): Promise<Setback | null> {
     const { store } = filler;
-    const reader = this.#read(goodBytes, false);
+    const reader = this.read(FILE_HEADER_BYTES, goodBytes);
+    this.#completeBytes = FILE_HEADER_BYTES;
     for (;;) {
       store.lockAll();
       try {
-        applySome(reader, filler);
-        if (reader.end === goodBytes) {
-          filler.finish();
-          return null;
-        }
+        this.#applySome(reader, filler);
+        if (reader.end === goodBytes) return this.#finish(filler);
       } catch (error) {
         if (!(error instanceof Damage)) throw error;
         filler.empty();
-        return error;
+        return { goodBytes: error.offset, damage: error };
       } finally {
         store.release();
       }
@@ -98,11 +87,36 @@ export class Replay {
     }
   }
 
-  #read(limit: number, checksPayloads: boolean): RecordReader {
+  /** A reader of the records between two offsets. It shares its buffer with the last one. */
+  read(from: number, to: number, checksPayloads = false): RecordReader {
     const { handle, header: { version } } = this.file;
     const options = { version, checksPayloads, buffer: this.#buffer };
     const read = (offset: number, target: Uint8Array): void => readAll(handle, offset, target);
-    return new RecordReader(read, FILE_HEADER_BYTES, limit, options);
+    return new RecordReader(read, from, to, options);
+  }
+
+  #applySome(reader: RecordReader, filler: StoreFiller): void {
+    const { record } = reader;
+    for (const stopAt = Math.min(reader.end + TURN_BYTES, reader.limit); reader.end < stopAt;) {
+      if (!reader.next()) {
+        throw new Damage(reader.start, "the file changed while it was being read");
+      }
+      try {
+        filler.apply(record.effects);
+      } catch (error) {
+        throw error instanceof NeedsMoreRoom ? error : new Damage(reader.start, messageOf(error));
+      }
+      if (record.kind !== RecordKind.Partial && !filler.isIncomplete) {
+        this.#completeBytes = reader.end;
+      }
+    }
+  }
+
+  #finish(filler: StoreFiller): Setback | null {
+    filler.finish();
+    if (!filler.isIncomplete) return null;
+    filler.empty();
+    return { goodBytes: this.#completeBytes, damage: null };
   }
 
   async #pause(activity: string, share: number): Promise<void> {
@@ -122,37 +136,9 @@ export class Replay {
 
 /** Returns whether there may be more. */
 function surveySome(reader: RecordReader, survey: Survey): boolean {
-  const { record } = reader;
   for (const stopAt = reader.end + TURN_BYTES; reader.end < stopAt;) {
     if (!reader.next()) return false;
-    if (record.isLinkOnly) throw new Damage(reader.start, UNKNOWN_KIND);
-    if (!record.hasEffects) surveyMarker(reader, survey);
-    if (record.kind !== RecordKind.Partial) survey.goodBytes = reader.end;
+    survey.see(reader.record, reader.start);
   }
   return true;
-}
-
-function surveyMarker({ record: { kind, payload }, start }: RecordReader, survey: Survey): void {
-  if (kind < RecordKind.Versions || kind > RecordKind.Usage) throw new Damage(start, UNKNOWN_KIND);
-  if (start !== survey.goodBytes) throw new Damage(start, "a record interrupts a command");
-  if (kind === RecordKind.CopyBegins || kind === RecordKind.CopyEnds) {
-    survey.endsInCopy = kind === RecordKind.CopyBegins;
-    return;
-  }
-  const number = decodeNumbers(payload, 1)?.[0];
-  if (number === undefined) throw new Damage(start, "a record of one number is malformed");
-  const figure = kind === RecordKind.Versions ? "versionCeiling" : "peakBytes";
-  survey[figure] = Math.max(survey[figure], number);
-}
-
-function applySome(reader: RecordReader, filler: StoreFiller): void {
-  const { record } = reader;
-  for (const stopAt = Math.min(reader.end + TURN_BYTES, reader.limit); reader.end < stopAt;) {
-    if (!reader.next()) throw new Damage(reader.start, "the file changed while it was being read");
-    try {
-      if (record.hasEffects) filler.apply(record.payload, record.kind === RecordKind.Whole);
-    } catch (error) {
-      throw error instanceof DoesNotFit ? error : new Damage(reader.start, messageOf(error));
-    }
-  }
 }

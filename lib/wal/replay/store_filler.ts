@@ -1,47 +1,39 @@
 /**
- * Fills a new store from a log that may have been written under other limits. Where the eviction policy
- * allows it, keys that do not fit are dropped whole and counted; otherwise the replay stops.
+ * Fills a new store from a log. Every write in the log was admitted when it was made, so no limit of
+ * this run refuses it: limits.ts judges what the store holds at the end.
  */
 
 import type { Slice } from "../../memory/bytes.ts";
-import { type Key, statsOf, Store, type StoreError, type StoreMemory } from "../../store/mod.ts";
+import { type Key, RESERVE_IS_FULL, Store, type StoreMemory } from "../../store/mod.ts";
 import { EffectApplier, emptyStore } from "./effect_applier.ts";
 
-/** A write is logged before the evictions that it causes, so replay tolerates this much of the budget. */
-const TOLERATED_SHARE = 9 / 8;
-/** In the middle of a unit, one command may have added a whole budget. */
-const TOLERATED_SHARE_IN_UNIT = 1 + TOLERATED_SHARE;
-/** Where nothing may be evicted it goes this much further, since later records may delete the excess. */
-const TOLERATED_EXTRA_BYTES = 32 * 2 ** 20;
+/** The most that `max-value-bytes` has ever allowed. */
+const LARGEST_VALUE_BYTES = 512 * 2 ** 20;
 
-/** What did not fit. */
-export interface Losses {
-  evictedKeys: number;
-  /** Accounted bytes. */
-  evictedBytes: number;
-  /** Keys dropped because the store refused a write to them, and the last reason that it gave. */
-  refusedKeys: number;
-  refusal: string;
+/** At some point of its history, the log held more than the store has reserved memory for. */
+export class NeedsMoreRoom extends Error {
+  /** `roomForBytes` is what to create the store with for the next attempt. */
+  constructor(readonly roomForBytes: number) {
+    super(`the replay needs room for about ${roomForBytes} bytes`);
+  }
 }
 
-/** The log is sound, but the settings have no room for it. */
-export class DoesNotFit extends Error {}
-
 export class StoreFiller {
-  readonly losses: Losses = { evictedKeys: 0, evictedBytes: 0, refusedKeys: 0, refusal: "" };
+  evictedKeys = 0;
   readonly store: Store;
   readonly #applier: EffectApplier;
-  /** What was in use after the last record, if that was more than is tolerated. */
-  #excessiveBytes = Infinity;
-  #peakBytes = 0;
 
-  /** `notedPeakBytes` is the most that the log says was in use, or 0. */
-  constructor(memory: StoreMemory, private readonly notedPeakBytes: number) {
-    const store = this.store = new Store(memory);
+  /** Whenever more than `evictsAboveBytes` are in use, it evicts down to the budget. */
+  constructor(memory: StoreMemory, peakBytes: number, private readonly evictsAboveBytes: number) {
+    const limits = { ...memory.limits, maxValueBytes: LARGEST_VALUE_BYTES };
+    const store = this.store = new Store({ ...memory, limits });
     const ignore = (): void => {};
     store.isApplier = true;
     store.observer = { hit: ignore, missed: ignore, written: ignore, evicted: this.#countEviction };
-    this.#applier = new EffectApplier(store, this.#countRefusal);
+    this.#applier = new EffectApplier(store, (refusal) => {
+      if (refusal.message !== RESERVE_IS_FULL) throw refusal;
+      throw new NeedsMoreRoom(Math.max(peakBytes, store.budget.ceilingBytes));
+    });
   }
 
   get isIncomplete(): boolean {
@@ -50,32 +42,14 @@ export class StoreFiller {
 
   // What follows needs every shard locked.
 
-  /** Throws `DoesNotFit`, or another error if the effects make no sense. */
-  apply(payload: Slice, endsUnit: boolean): void {
-    this.#applier.apply(payload);
-    const { usedBytes, maxBytes } = this.store.budget;
-    const toleratedBytes = maxBytes * (endsUnit ? TOLERATED_SHARE : TOLERATED_SHARE_IN_UNIT);
-    // Evictions in other shards come in units of their own, so an excess has a record in which to fall.
-    const keepsGrowing = usedBytes > this.#excessiveBytes;
-    this.#excessiveBytes = usedBytes > toleratedBytes ? usedBytes : Infinity;
-    this.#peakBytes = Math.max(this.#peakBytes, usedBytes);
-    if (!keepsGrowing || usedBytes <= toleratedBytes || this.store.evictToBudget()) return;
-    if (this.store.budget.usedBytes <= toleratedBytes + TOLERATED_EXTRA_BYTES) return;
-    const isNoted = this.notedPeakBytes >= this.#peakBytes;
-    throw this.#needsMemory(
-      isNoted ? `about ${this.notedPeakBytes}` : `more than ${this.#peakBytes}`,
-    );
+  /** Throws `NeedsMoreRoom`, or another error if the effects make no sense. */
+  apply(effects: Slice): void {
+    this.#applier.apply(effects);
+    if (this.store.budget.usedBytes > this.evictsAboveBytes) this.store.evictToBudget();
   }
 
-  /** Throws `DoesNotFit`. */
   finish(): void {
-    const { store, store: { budget, limits } } = this;
     this.#applier.dropUnfinished();
-    if (this.isIncomplete) this.empty();
-    if (store.evictToBudget()) return;
-    if (budget.isExceeded) throw this.#needsMemory(`${budget.usedBytes}`);
-    const { items } = statsOf(store.shards);
-    throw this.#doesNotFit(`it has ${items} keys, and max-keys is ${limits.maxKeys}`);
   }
 
   empty(): void {
@@ -84,25 +58,6 @@ export class StoreFiller {
 
   readonly #countEviction = (key: Key): void => {
     this.#applier.noteDropped(key);
-    this.losses.evictedKeys++;
-    this.losses.evictedBytes += key.accountedBytes;
+    this.evictedKeys++;
   };
-
-  readonly #countRefusal = ({ message }: StoreError): void => {
-    if (!this.store.budget.evictsAnyKey) throw this.#doesNotFit(message);
-    this.losses.refusedKeys++;
-    this.losses.refusal = message;
-  };
-
-  #needsMemory(amount: string): DoesNotFit {
-    const { maxBytes } = this.store.budget;
-    return this.#doesNotFit(`it needs ${amount} bytes, and max-memory-bytes is ${maxBytes}`);
-  }
-
-  #doesNotFit(cause: string): DoesNotFit {
-    return new DoesNotFit(
-      `it does not fit, and eviction-policy ${this.store.budget.policy} lets no more keys go ` +
-        `(${cause}): raise that limit, or choose allkeys-lru to drop what does not fit`,
-    );
-  }
 }

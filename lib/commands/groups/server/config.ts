@@ -175,6 +175,7 @@ function applyToSharedState({ store, log }: Context, changes: Changes): void {
   // The policy is first, so that a lower budget is met in the way that was asked for with it.
   if (evictionPolicy !== undefined) store.budget.policy = evictionPolicy;
   if (maxMemoryBytes !== undefined) store.budget.maxBytes = maxMemoryBytes;
+  if (evictionPolicy !== undefined || maxMemoryBytes !== undefined) log?.noteLimits();
   if (walSyncMs !== undefined) log?.setSync(walSyncMs);
 }
 

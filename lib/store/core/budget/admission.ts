@@ -24,6 +24,9 @@ const POOL_RESERVE_BYTES = 4 * 2 ** 20;
 /** Redis's words, which clients look for. */
 const OVER_BUDGET = "command not allowed when used memory > 'maxmemory'.";
 
+export const RESERVE_IS_FULL =
+  "the reserved memory is full: restart with a higher max-memory-bytes";
+
 /** What the keys that a command is about to write add up to. */
 class Demand {
   /** What they will count for, and how much of that is more than they do now. */
@@ -145,10 +148,7 @@ export class Admission {
     this.store.beginWrite();
     if (accountedBytes > this.budget.maxBytes) this.#refuseSize(key, accountedBytes);
     if (!key.shard.pool.hasRoom(newBytes * 2 + POOL_RESERVE_BYTES)) {
-      key.shard.refuse(
-        "out-of-memory",
-        "the reserved memory is full: restart with a higher max-memory-bytes",
-      );
+      key.shard.refuse("out-of-memory", RESERVE_IS_FULL);
     }
   }
 
