@@ -7,12 +7,32 @@ import { MAX_DECIMAL_BYTES, writeDecimal } from "./numbers.ts";
 const MAX_EXPECTED_BYTES = 128 * 1024;
 /** It leaves room for one more reply in a buffer of 128 KiB. */
 const HIGH_WATER_BYTES = 112 * 1024;
+const PIECE_BYTES = 64 * 1024;
 
-/** Every method that adds bytes may throw `BufferLimitError`, having added none. */
+/** This many bytes of the client's pushes go out before the output's byte at `at`. */
+interface PlacedPushes {
+  readonly at: number;
+  readonly count: number;
+}
+
+export function replyTooLong(limitBytes: number): BufferLimitError {
+  return new BufferLimitError(`reply is over ${limitBytes} bytes`);
+}
+
+/** Every method that adds bytes throws `BufferLimitError`, having added none, if the reply is too long. */
 export class Output {
   region: Region = EMPTY.region;
   /** Lower it to take back what was added since. */
   length = 0;
+  /** Doubles the limit on a reply, for one that tells of changes which cannot be taken back. */
+  isOwed = false;
+  /** How often it has refused to grow. */
+  refusals = 0;
+  /** The pushes that are part of it, but are still in their shared pages. */
+  placedBytes = 0;
+  /** How much of that `pieces` has taken out of them. */
+  movedOutBytes = 0;
+  #placed: PlacedPushes[] | null = null;
   #capacity = 0;
   /** The size to start with: a client's next replies tend to be as long as its last. */
   #expectedBytes = SMALL_BUFFER_BYTES;
@@ -24,7 +44,7 @@ export class Output {
 
   /** Whether to send it before adding more, so a client that does not read stalls only itself. */
   get isFull(): boolean {
-    return this.length >= HIGH_WATER_BYTES;
+    return this.length + this.placedBytes >= HIGH_WATER_BYTES;
   }
 
   hasRoom(count: number): boolean {
@@ -44,7 +64,7 @@ export class Output {
     const { pool, isClosed } = this.buffers;
     const sizeBytes = this.length + Math.ceil(count);
     if (this.hasRoom(count) || isClosed || sizeBytes > pool.limits.replyBytes) return;
-    if (pool.hasRoom(2 * sizeBytes)) this.#grow(sizeBytes);
+    if (pool.chargedBytes + 2 * sizeBytes <= pool.limits.threadBytes) this.#grow(sizeBytes);
   }
 
   byte(byte: number): void {
@@ -100,8 +120,45 @@ export class Output {
     other.clear();
   }
 
+  /** Has the client's pushes so far go out next. Only a few are copied: the rest stay shared. */
+  placePushes(): void {
+    const { pushes } = this.buffers;
+    const count = pushes.length - this.placedBytes;
+    if (count <= 0) return;
+    if (this.placedBytes === 0 && this.length + count <= SMALL_BUFFER_BYTES) {
+      this.reserve(count);
+      pushes.moveTo(this.region, this.length, count);
+      this.length += count;
+    } else {
+      (this.#placed ??= []).push({ at: this.length, count });
+      this.placedBytes += count;
+    }
+  }
+
+  /** Its bytes with the placed pushes among them. Each piece is valid until the next is asked for. */
+  *pieces(): Generator<Uint8Array> {
+    const { buffers } = this;
+    let from = 0;
+    for (const { at, count } of this.#placed ?? []) {
+      if (at > from) yield this.region.bytes.subarray(from, Math.min(at, this.length));
+      from = at;
+      for (let left = count; left > 0;) {
+        const pieceBytes = Math.min(left, buffers.pool.isTight ? SMALL_BUFFER_BYTES : PIECE_BYTES);
+        const piece = buffers.take(pieceBytes);
+        buffers.pushes.moveTo(piece, 0, pieceBytes);
+        this.movedOutBytes += pieceBytes;
+        left -= pieceBytes;
+        yield piece.prefix(pieceBytes);
+        buffers.give(piece);
+      }
+    }
+    if (this.length > from) yield this.region.bytes.subarray(from, this.length);
+  }
+
   /** Empties it and gives its buffer back. */
   clear(): void {
+    this.#placed = null;
+    this.placedBytes = this.movedOutBytes = 0;
     if (this.#capacity > 0) this.buffers.give(this.region);
     const isUsual = this.length > SMALL_BUFFER_BYTES && this.length <= MAX_EXPECTED_BYTES;
     this.#expectedBytes = isUsual && !this.buffers.pool.isTight ? this.length : SMALL_BUFFER_BYTES;
@@ -110,8 +167,11 @@ export class Output {
   }
 
   #grow(neededBytes: number): void {
-    const { replyBytes } = this.buffers.pool.limits;
-    if (neededBytes > replyBytes) throw new BufferLimitError(`reply is over ${replyBytes} bytes`);
+    const replyBytes = this.buffers.pool.limits.replyBytes * (this.isOwed ? 2 : 1);
+    if (neededBytes > replyBytes) {
+      this.refusals++;
+      throw replyTooLong(replyBytes);
+    }
     const region = this.buffers.take(Math.max(neededBytes, this.#expectedBytes));
     if (this.#capacity > 0) {
       copyBytes(this.region, 0, region, 0, this.length);

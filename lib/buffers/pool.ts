@@ -1,13 +1,18 @@
-/** Request and reply buffers: reused within a thread, and bounded one by one and in total. */
+/**
+ * Request and reply buffers, reused within a thread. The pool never refuses one, so a command that has
+ * begun can always give its reply. Its total is kept by admission instead: while it `isFull`, no
+ * further request is run, and its keeper closes the clients that hold memory and do not use it.
+ */
 
 import type { Settings } from "../config/mod.ts";
 import { Region } from "../memory/bytes.ts";
 import { Counter, type Counters } from "../stats/counters.ts";
+import { PageQueue } from "./pages.ts";
 
 const MIB = 2 ** 20;
 
 export const MIN_BUFFER_BYTES = 2048;
-/** Buffers up to this size are never refused: `max-connections` is their bound. */
+/** Buffers up to this size are outside the total: `max-connections` is their bound. */
 export const SMALL_BUFFER_BYTES = 16 * 1024;
 /** Idle buffers kept for reuse, by all the threads together. */
 const MAX_SPARE_BYTES = 12 * MIB;
@@ -17,7 +22,7 @@ export interface BufferLimits {
   readonly requestBytes: number;
   /** The largest reply that cannot be sent in pieces. */
   readonly replyBytes: number;
-  /** All of one thread's buffers together. */
+  /** All of one thread's large buffers and unread messages together. */
   readonly threadBytes: number;
 }
 
@@ -39,10 +44,24 @@ function powerOfTwoFor(sizeBytes: number): number {
 /** A buffer could not grow. The message names the limit. */
 export class BufferLimitError extends Error {}
 
+/** Brings a pool back within its total. */
+export interface PoolKeeper {
+  /** The pool has become tight, full, or no longer either. */
+  notePressure(): void;
+  /** Whether a client's requests must wait for a full pool. If so, the keeper wakes it later. */
+  holdsBack(account: BufferAccount): boolean;
+  /** A message cannot wait for a full pool, so this closes clients that are behind with theirs. */
+  makeRoomForPushes(): void;
+}
+
 /** One thread's buffers. Their sizes are powers of two. */
 export class BufferPool {
-  /** Called when the total is reached; it may close other accounts until `hasRoom`. */
-  reclaim: (sizeBytes: number, asking: BufferAccount) => void = () => {};
+  keeper: PoolKeeper | null = null;
+  /** What counts against `threadBytes`. */
+  chargedBytes = 0;
+  /** Whether connections should give back the buffers that they could do without. */
+  isTight = false;
+  isFull = false;
   /** The first of each list through `Region.nextSpare`, by the leading zeroes of their size. */
   readonly #spare: (Region | null)[] = Array.from({ length: 32 }, () => null);
   #spareBytes = 0;
@@ -56,22 +75,8 @@ export class BufferPool {
     this.maxSpareBytes = Math.floor(MAX_SPARE_BYTES / threadCount);
   }
 
-  /** Whether connections should give back the buffers that they could do without. */
-  get isTight(): boolean {
-    return this.counters.values[Counter.BufferBytes] > this.limits.threadBytes / 4;
-  }
-
-  hasRoom(sizeBytes: number): boolean {
-    return sizeBytes <= SMALL_BUFFER_BYTES ||
-      this.counters.values[Counter.BufferBytes] + sizeBytes <= this.limits.threadBytes;
-  }
-
-  take(sizeBytes: number, asking: BufferAccount): Region {
-    if (!this.hasRoom(sizeBytes)) this.reclaim(sizeBytes, asking);
-    if (!this.hasRoom(sizeBytes)) {
-      throw new BufferLimitError(`client buffers are full (${this.limits.threadBytes} bytes)`);
-    }
-    this.counters.add(Counter.BufferBytes, sizeBytes);
+  /** A buffer that holds old bytes. The taker accounts for it. */
+  take(sizeBytes: number): Region {
     const spare = this.#spare[Math.clz32(sizeBytes)];
     if (spare === null) return new Region(new Uint8Array(sizeBytes));
     this.#spare[Math.clz32(sizeBytes)] = spare.nextSpare;
@@ -82,51 +87,76 @@ export class BufferPool {
 
   give(region: Region): void {
     const sizeBytes = region.bytes.length;
-    this.writeOff(sizeBytes);
     if (this.#spareBytes + sizeBytes > this.maxSpareBytes) return;
     this.#spareBytes += sizeBytes;
     region.nextSpare = this.#spare[Math.clz32(sizeBytes)];
     this.#spare[Math.clz32(sizeBytes)] = region;
   }
 
-  /** Stops counting buffers that will not be given back. */
-  writeOff(sizeBytes: number): void {
-    this.counters.add(Counter.BufferBytes, -sizeBytes);
+  /** Counts memory that has been taken, or given up if the amount is negative. */
+  count(changeBytes: number): void {
+    this.counters.add(Counter.BufferBytes, changeBytes);
+  }
+
+  /** Has memory that is counted also count against the total. */
+  charge(changeBytes: number): void {
+    const chargedBytes = this.chargedBytes += changeBytes;
+    const isTight = chargedBytes > this.limits.threadBytes / 4;
+    const isFull = chargedBytes > this.limits.threadBytes;
+    if (isTight === this.isTight && isFull === this.isFull) return;
+    this.isTight = isTight;
+    this.isFull = isFull;
+    this.keeper?.notePressure();
   }
 }
 
 /** What one connection holds of the pool. */
 export class BufferAccount {
   heldBytes = 0;
+  /** The part of that which counts against the pool's total. */
+  chargedBytes = 0;
   isClosed = false;
+  /** Which class of `client-output-buffer-limit` the client is in. */
+  isSubscriber = false;
+  /** What it has been told without asking and has yet to be sent. */
+  readonly pushes = new PageQueue();
   declare readonly pool: BufferPool;
 
   constructor(pool: BufferPool) {
     this.pool = pool;
   }
 
-  /** A buffer of at least this size, holding old bytes. Throws `BufferLimitError`. */
+  /** A buffer of at least this size, holding old bytes. Throws `BufferLimitError` once closed. */
   take(wantedBytes: number): Region {
     if (this.isClosed) throw new BufferLimitError("the connection is closed");
     const sizeBytes = (wantedBytes & (wantedBytes - 1)) === 0 && wantedBytes >= MIN_BUFFER_BYTES
       ? wantedBytes
       : powerOfTwoFor(wantedBytes);
-    const region = this.pool.take(sizeBytes, this);
-    this.heldBytes += sizeBytes;
-    return region;
+    this.#count(sizeBytes, sizeBytes > SMALL_BUFFER_BYTES);
+    return this.pool.take(sizeBytes);
   }
 
   /** No read or write may still be using the buffer. */
   give(region: Region): void {
     if (this.isClosed) return;
-    this.heldBytes -= region.bytes.length;
+    this.#count(-region.bytes.length, region.bytes.length > SMALL_BUFFER_BYTES);
     this.pool.give(region);
   }
 
   /** Leaves what is still held to the garbage collector, since the socket may yet touch it. */
   close(): void {
-    this.pool.writeOff(this.heldBytes);
-    this.heldBytes = 0;
+    this.pushes.clear();
+    this.pool.count(-this.heldBytes);
+    this.pool.charge(-this.chargedBytes);
+    this.heldBytes = this.chargedBytes = 0;
     this.isClosed = true;
+  }
+
+  #count(changeBytes: number, isCharged: boolean): void {
+    this.heldBytes += changeBytes;
+    this.pool.count(changeBytes);
+    if (!isCharged) return;
+    this.chargedBytes += changeBytes;
+    this.pool.charge(changeBytes);
   }
 }

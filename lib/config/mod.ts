@@ -11,6 +11,7 @@ export { type Changes, LiveSettings } from "./live.ts";
 export { type Invocation, loadInvocation } from "./load.ts";
 export { memoryLimit, residentBytesFor } from "./machine.ts";
 export { networksOf } from "./networks.ts";
+export type { OutputLimit } from "./output_limits.ts";
 export { describeParameters, findParameter } from "./parameters.ts";
 export { rewriteConfig } from "./rewrite.ts";
 export { type Options, resolveSettings } from "./resolve.ts";

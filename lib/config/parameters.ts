@@ -1,6 +1,6 @@
 /** Settings by name, ours or Redis's, as CONFIG and redis.conf read and write them. */
 import { findSetting } from "./names.ts";
-import { findRedisParameter, REDIS_PARAMETERS } from "./redis/names.ts";
+import { findRedisParameter, REDIS_PARAMETERS, type Surroundings } from "./redis/names.ts";
 import { describeSettings, type Setting, settingOf, type Settings } from "./settings.ts";
 
 /** A setting under one of its names, which decides how its value is written. */
@@ -11,7 +11,7 @@ export interface Parameter {
   /** Gives undefined for text that is no value of the setting. */
   read(
     text: string,
-    settings: Pick<Settings, "memoryLimitBytes">,
+    settings: Surroundings,
   ): { value: unknown; notice?: string } | undefined;
 }
 

@@ -2,7 +2,7 @@
 
 import { Slice } from "../memory/bytes.ts";
 import { type Key, NEVER } from "../store/mod.ts";
-import { SubscriptionKind } from "./recipient.ts";
+import { SubscriptionKind } from "./publication.ts";
 import type { Subscriptions } from "./subscriptions.ts";
 
 /** The letters of `notify-keyspace-events`, in the order of their bits. */

@@ -16,6 +16,8 @@ export interface MessagingMemory {
   /** One for each serving thread, and a last one for the main thread. */
   readonly mailboxes: readonly SharedArrayBuffer[];
   readonly waiters: SharedArrayBuffer;
+  /** A byte for each thread: whether its client buffers are full. */
+  readonly fullThreads: SharedArrayBuffer;
   readonly tracking: SharedArrayBuffer;
 }
 
@@ -23,6 +25,7 @@ export function reserveMessaging(servingThreads: number): MessagingMemory {
   return {
     mailboxes: reserveMailboxes(servingThreads + 1),
     waiters: WaiterTable.reserve(),
+    fullThreads: new SharedArrayBuffer(servingThreads + 1),
     tracking: Tracking.reserve(servingThreads + 1),
   };
 }
@@ -46,7 +49,7 @@ export class Messaging implements ChangeListener {
     });
     this.subscriptions = new Subscriptions(this.post);
     this.events = new KeyspaceEvents(this.subscriptions);
-    this.waiters = new Waiters(memory.waiters, store, this.post);
+    this.waiters = new Waiters(memory.waiters, memory.fullThreads, store, this.post);
     this.tracking = new Tracking(memory.tracking, this.post, store.hasher, counters);
     store.listener = this;
   }

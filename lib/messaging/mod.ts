@@ -7,13 +7,8 @@
 
 export { EventClass, type KeyspaceEvents } from "./events.ts";
 export { Messaging, type MessagingMemory, reserveMessaging } from "./messaging.ts";
-export {
-  type ClientAddress,
-  type Publication,
-  type Recipient,
-  SubscriptionKind,
-  WaitOutcome,
-} from "./recipient.ts";
+export { type Publication, SubscriptionKind } from "./publication.ts";
+export { type ClientAddress, type Recipient, WaitOutcome } from "./recipient.ts";
 export { NO_CLIENT, type Tracker } from "./tracking.ts";
 export { type Waiter, WAITER_TABLE_BYTES } from "./waiter_table.ts";
 export type { AwaitedKeys, RequestRunner } from "./waiters.ts";

@@ -1,25 +1,7 @@
 /** A client, as messaging sees it. Its protocol puts what it is told into words. */
 
 import type { Slice } from "../memory/bytes.ts";
-
-export const SubscriptionKind = {
-  Channel: 0,
-  Pattern: 1,
-  ShardChannel: 2,
-  Monitor: 3,
-} as const;
-export type SubscriptionKind = (typeof SubscriptionKind)[keyof typeof SubscriptionKind];
-
-/** A message on its way to the subscribers of one name. It is valid only while they are told. */
-export interface Publication {
-  /** Differs from the one before, so that a protocol can encode it once for all subscribers. */
-  serial: number;
-  kind: SubscriptionKind;
-  /** The pattern that matched, one character for each byte. */
-  pattern: string;
-  channel: Slice;
-  payload: Slice;
-}
+import type { Publication } from "./publication.ts";
 
 export const WaitOutcome = { Served: 0, TimedOut: 1, Unblocked: 2, RoleChanged: 3 } as const;
 export type WaitOutcome = (typeof WaitOutcome)[keyof typeof WaitOutcome];

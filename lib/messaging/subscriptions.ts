@@ -4,11 +4,13 @@
  * message crosses once to each thread that wants it.
  */
 
+import { PageWriter } from "../buffers/pages.ts";
 import { Slice } from "../memory/bytes.ts";
 import { Glob } from "../memory/glob.ts";
 import { type Mail, MailKind } from "./mail.ts";
 import type { PostOffice } from "./post_office.ts";
-import { type Publication, type Recipient, SubscriptionKind } from "./recipient.ts";
+import { Publication, SubscriptionKind } from "./publication.ts";
+import type { Recipient } from "./recipient.ts";
 
 const { Channel, Pattern } = SubscriptionKind;
 
@@ -18,6 +20,8 @@ class Topic {
   /** By thread. */
   readonly counts: number[];
   readonly local = new Set<Recipient>();
+  /** Made for the first message that several local subscribers share. */
+  writers: readonly PageWriter[] | null = null;
   readonly bytes: Slice;
   readonly glob: Glob | null;
 
@@ -38,13 +42,7 @@ export class Subscriptions {
   /** By thread: whether the message being published is wanted there. */
   readonly #isWanted: Uint8Array;
   #lastFound: Topic | undefined;
-  readonly #publication: Publication = {
-    serial: 0,
-    kind: Channel,
-    pattern: "",
-    channel: new Slice(),
-    payload: new Slice(),
-  };
+  readonly #publication = new Publication();
 
   constructor(post: PostOffice) {
     this.#post = post;
@@ -105,11 +103,13 @@ export class Subscriptions {
     publication.payload = body;
     const exact = this.#find(publication.kind, name);
     if (exact !== undefined) this.#hand(exact);
-    if (detail !== Channel || this.#topics[Pattern].size === 0) return;
-    publication.kind = Pattern;
-    for (const topic of this.#topics[Pattern].values()) {
-      if (topic.local.size > 0 && topic.glob!.matches(name)) this.#hand(topic);
+    if (detail === Channel && this.#topics[Pattern].size > 0) {
+      publication.kind = Pattern;
+      for (const topic of this.#topics[Pattern].values()) {
+        if (topic.local.size > 0 && topic.glob!.matches(name)) this.#hand(topic);
+      }
     }
+    publication.end();
   }
 
   /** A message is looked up twice, and the next tends to be for the same channel: neither makes a string. */
@@ -122,11 +122,14 @@ export class Subscriptions {
     return topics.size === 0 ? undefined : this.#lastFound = topics.get(name.toLatin1());
   }
 
-  #hand({ name, local }: Topic): void {
+  #hand(topic: Topic): void {
     const publication = this.#publication;
-    publication.serial++;
-    publication.pattern = name;
-    for (const recipient of local) recipient.receive(publication);
+    publication.pattern = topic.name;
+    publication.writers = topic.local.size > 1
+      ? topic.writers ??= [new PageWriter(), new PageWriter()]
+      : null;
+    for (const recipient of topic.local) recipient.receive(publication);
+    publication.endName();
   }
 
   #want(topic: Topic | undefined): number {

@@ -5,6 +5,8 @@
  *
  * Whoever takes a waiter out of the table ends its wait, and nobody else does. A request is run under
  * the table's lock, so a timeout or a disconnect comes wholly before it or wholly after.
+ *
+ * A waiter whose thread has no room for a reply is left waiting, and nothing is taken for it.
  */
 
 import { EMPTY, Region, Slice } from "../memory/bytes.ts";
@@ -36,6 +38,7 @@ export interface AwaitedKeys {
 
 /** A stream's readers are woken by any change to its key, since some must learn that it has gone. */
 const STREAM = ValueType.Stream;
+const FULL_RETRY_MS = 20;
 /** Holds the request being run, unless that is longer. */
 const usualRequest = new Region(new Uint8Array(1024));
 
@@ -48,12 +51,20 @@ export class Waiters {
   readonly #store: Store;
   readonly #post: PostOffice;
   readonly #ready: ReadyKeys;
+  readonly #fullThreads: Uint8Array;
+  #isRetryDue = false;
   #isInBatch = false;
   #isServingDue = false;
   readonly #request = new Slice();
 
-  constructor(memory: SharedArrayBuffer, store: Store, post: PostOffice) {
+  constructor(
+    memory: SharedArrayBuffer,
+    fullThreads: SharedArrayBuffer,
+    store: Store,
+    post: PostOffice,
+  ) {
     this.table = new WaiterTable(memory);
+    this.#fullThreads = new Uint8Array(fullThreads);
     this.#store = store;
     this.#post = post;
     this.#ready = new ReadyKeys(store);
@@ -62,6 +73,11 @@ export class Waiters {
   /** On all threads. */
   get count(): number {
     return this.table.count;
+  }
+
+  /** Tells every thread whether this one's client buffers are full. */
+  showFull(isFull: boolean): void {
+    this.#fullThreads[this.#post.thread] = Number(isFull);
   }
 
   /** Queues one of this thread's clients for keys that are locked. Returns null if there is no room. */
@@ -200,6 +216,7 @@ export class Waiters {
   #tryWaiter(waiter: Waiter, key: Key | null, type: ValueType): boolean {
     const { table } = this;
     const store = this.#store;
+    if (this.#fullThreads[table.clientOf(waiter).thread] === 1) return this.#retryLater();
     if (!this.#copyRequest(waiter)) return true;
     this.runner!.prepare(this.#request);
     table.lock.acquire();
@@ -213,6 +230,17 @@ export class Waiters {
     store.unlock();
     return hasMore;
   }
+
+  #retryLater(): true {
+    if (!this.#isRetryDue) setTimeout(this.#retry, FULL_RETRY_MS);
+    this.#isRetryDue = true;
+    return true;
+  }
+
+  readonly #retry = (): void => {
+    this.#isRetryDue = false;
+    this.noteEveryKeyChanged();
+  };
 
   #run(waiter: Waiter, key: Key | null): void {
     const reply = this.runner!.run(key);

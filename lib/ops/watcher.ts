@@ -25,6 +25,7 @@ export interface Totals extends ExtraHits {
   readonly refusedStrangers: number;
   readonly unreadClientsClosed: number;
   readonly subscribersDropped: number;
+  readonly clientsEvicted: number;
 }
 
 const ROUND_MS = 1000;
@@ -71,6 +72,7 @@ export class Watcher {
       refusedCertificates: serverStats.total(Counter.RefusedCertificates),
       refusedStrangers: serverStats.total(Counter.StrangersRefused),
       unreadClientsClosed: serverStats.total(Counter.UnreadClientsClosed),
+      clientsEvicted: serverStats.total(Counter.ClientsEvicted),
       subscribersDropped: serverStats.total(Counter.SubscribersDropped),
     };
   }

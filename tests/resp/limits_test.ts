@@ -77,18 +77,70 @@ test("watched keys are bounded, and a refused WATCH fails the next EXEC", () => 
   ]);
 });
 
-test("EXEC runs every command, however long the replies", () => {
+test("a transaction takes nothing that it cannot give, however long its replies", () => {
   const server = createTightHarness();
-  server.call("SET", "large", "x".repeat(200 * KIB));
+  const large = "x".repeat(200 * KIB);
   const transact = (commands) => {
     for (const command of [["MULTI"], ...commands]) server.call(...command);
     return server.call("EXEC");
   };
-  const [, refused, count] = transact([["GET", "large"], ["GETDEL", "large"], ["INCR", "count"]]);
-  assert.deepEqual([refused, count], ["-ERR reply is over 262144 bytes", 1]);
+  for (const name of ["a", "b"]) server.call("RPUSH", "jobs", name + large);
+  assert.equal(
+    transact([["LRANGE", "jobs", 0, -1], ["DEL", "jobs"]]),
+    "-ERR reply is over 262144 bytes",
+  );
+  assert.equal(server.call("LLEN", "jobs"), 2);
+
+  server.call("SET", "large", large);
+  const pop = ["LPOP", "jobs"];
+  assert.deepEqual(transact([pop, ["GET", "large"], pop, ["GETDEL", "large"], ["INCR", "count"]]), [
+    `a${large}`,
+    "-ERR reply is over 262144 bytes",
+    `b${large}`,
+    "-ERR reply is over 524288 bytes",
+    1,
+  ]);
   const many = names(12_000).map(() => ["INCR", "count"]);
-  assert.match(transact([["GET", "large"], ...many]), /^-ERR the transaction ran, but its replies/);
-  assert.equal(server.call("GET", "count"), "12001");
+  const replies = transact([["GETDEL", "large"], ...many]);
+  assert.deepEqual([replies[0], replies.at(-1)], [large, 12_001]);
+});
+
+test("a script's result may be twice as long as other replies, since its writes stay", () => {
+  const server = createTightHarness();
+  const jobs = ["a", "b"].map((name) => name.repeat(200 * KIB));
+  for (const job of jobs) server.call("RPUSH", "jobs", job);
+  const popBoth = "return {redis.call('LPOP', 'jobs'), redis.call('LPOP', 'jobs')}";
+  assert.deepEqual(server.call("EVAL", popBoth, 0), jobs);
+});
+
+test("every command that takes something keeps it if its reply is too long", () => {
+  const server = createTightHarness();
+  for (const name of ["a", "b", "c"]) {
+    const part = name.repeat(100 * KIB);
+    server.call("RPUSH", "list", part);
+    server.call("SADD", "set", part);
+    server.call("ZADD", "zset", 1, part);
+    server.call("APPEND", "string", part);
+    server.call("XADD", "stream", "*", "field", part);
+  }
+  server.call("XGROUP", "CREATE", "stream", "group", 0);
+  const state = () =>
+    [
+      ...[["LLEN", "list"], ["SCARD", "set"], ["ZCARD", "zset"], ["STRLEN", "string"]],
+      ["XINFO", "GROUPS", "stream"],
+    ].map((command) => server.call(...command));
+  const before = state();
+  for (
+    const command of [
+      ...["LPOP list 3", "RPOP list 3", "LMPOP 1 list LEFT COUNT 3", "SPOP set 3"],
+      ...["BLMPOP 0 1 list LEFT COUNT 3", "ZPOPMIN zset 3", "ZMPOP 1 zset MAX COUNT 3"],
+      ...["BZMPOP 0 1 zset MIN COUNT 3", "SET string new GET", "GETDEL string"],
+      "XREADGROUP GROUP group reader STREAMS stream >",
+    ]
+  ) {
+    assertReplies(server, [[command, "-ERR reply is over 262144 bytes"]]);
+    assert.deepEqual(state(), before, command);
+  }
 });
 
 test("an MGET of 10,000 keys works", () => {

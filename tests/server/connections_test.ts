@@ -112,29 +112,6 @@ test("a client that never reads holds one reply, and stalls only itself", async 
   }
 });
 
-test("when buffers run out, the clients that hoard them are closed and others are served", async () => {
-  await using server = await startTestServer({
-    "max-value-bytes": "8mb",
-    "shards": 1,
-    "log-level": "fatal",
-  });
-  using wire = await Wire.connect(server.port());
-  await wire.expect(`set big ${8 * MIB}\r\n${"x".repeat(8 * MIB)}\r\n`, "STORED\r\n");
-  using idle = await Wire.connect(server.port());
-  await idle.expect(`set small 100000\r\n${"x".repeat(100_000)}\r\n`, "STORED\r\n");
-  using hoarders = new DisposableStack();
-  for (let count = 0; count < 24; count++) {
-    const deaf = hoarders.use(await Wire.connect(server.port()));
-    await deaf.send("mget big big big\r\n");
-    await deaf.read(1);
-    assert.ok((await readStats(wire)).buffer_bytes < 257 * MIB);
-  }
-  await wire.expect(`set k ${MIB}\r\n${"x".repeat(MIB)}\r\n`, "STORED\r\n");
-  assert.ok((await readStats(idle)).connections_active < 26);
-  hoarders.dispose();
-  await until(async () => (await readStats(wire)).buffer_bytes < MIB);
-});
-
 test("a huge declared length is refused at once and reserves nothing", async () => {
   await using server = await startTestServer();
   using wire = await Wire.connect(server.port());

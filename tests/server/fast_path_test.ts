@@ -1,8 +1,6 @@
 import * as fc from "fast-check";
-import { SMALL_BUFFER_BYTES } from "../../lib/buffers/pool.ts";
 import { memcached } from "../../lib/protocols/memcached/mod.ts";
 import { resp } from "../../lib/protocols/resp/mod.ts";
-import { Counter } from "../../lib/stats/counters.ts";
 import { statsOf } from "../../lib/store/core/stats.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
@@ -115,21 +113,6 @@ test("a run stops when its output is full, and counts each of its requests", () 
   // Three replies fill the output, which leaves one for the last batch.
   assert.equal(client.send(encode(["GET", "large"]).repeat(7)), `$50000\r\n${large}\r\n`.repeat(7));
   assert.equal(client.batch.requests, 1);
-});
-
-test("a run that leaves no room even for a refusal keeps the replies that it has made", () => {
-  const { connect, context } = createHarness(resp);
-  const client = connect();
-  const large = "x".repeat(SMALL_BUFFER_BYTES - 50);
-  client.send(encode(["SET", "large", large]));
-  context.counters.add(Counter.BufferBytes, context.limits.threadBytes);
-  const requests = [["SET", "a", "1"], ["GET", "large"], ["GET", "a"]];
-  assert.equal(
-    client.send(requests.map(encode).join("")),
-    `+OK\r\n$${large.length}\r\n${large}\r\n` +
-      `-ERR client buffers are full (${context.limits.threadBytes} bytes)\r\n`,
-  );
-  assert.ok(client.closed);
 });
 
 test("a GET or SET with any one byte changed reads as it does a byte at a time", () => {

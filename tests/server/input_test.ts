@@ -65,6 +65,6 @@ test("nothing is lent while buffers are short", () => {
   const pool = createPool();
   const input = new Input(new BufferAccount(pool));
   request(input, 100 * KIB);
-  new BufferAccount(pool).take(pool.limits.threadBytes / 4);
+  new BufferAccount(pool).take(pool.limits.threadBytes / 2);
   assert.deepEqual(request(input, 3 * KIB), [2, 4]);
 });

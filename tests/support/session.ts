@@ -62,7 +62,7 @@ function connect(protocol, context, open, remote) {
       batch.session.guessKeyHash();
       runner.add(batch);
       runner.run(batch);
-      replies += Buffer.from(output.region.bytes.subarray(0, output.length)).toString("latin1");
+      for (const piece of output.pieces()) replies += Buffer.from(piece).toString("latin1");
       output.clear();
     } while (batch.outcome === Step.Continue || (batch.isWoken && batch.outcome !== Step.Close));
     handle.closed ||= batch.outcome === Step.Close;

@@ -8,42 +8,47 @@ import {
   type WaitOutcome,
 } from "../../messaging/mod.ts";
 import { Counter } from "../../stats/counters.ts";
-import { BufferLimitError } from "../../buffers/pool.ts";
+import { type PageQueue, PageWriter } from "../../buffers/pages.ts";
+import { BufferAccount, BufferLimitError, type BufferPool } from "../../buffers/pool.ts";
 import { Output } from "../../buffers/output.ts";
 import { Reply } from "../values/reply.ts";
 import { Field, Text } from "./client_table.ts";
 import type { RespClient } from "./resp_client.ts";
 
-/** A client that is further behind than this is closed, as in Redis. */
-export const MAX_UNREAD_PUSH_BYTES = 32 * 2 ** 20;
-
 const MESSAGE = Slice.of("message");
 const PATTERN_MESSAGE = Slice.of("pmessage");
 const SHARD_MESSAGE = Slice.of("smessage");
+const CRLF = Slice.of("\r\n");
 
-/** The last publication as it was written for a subscriber, in that one's buffer, for the next to copy. */
-const written = {
-  publication: null as Publication | null,
-  serial: 0,
-  resp3: false,
-  bytes: new Slice(),
-};
+/** Where a thread encodes each push, before it goes to pages. */
+const drafts = new WeakMap<BufferPool, Reply>();
+const drafted = new Slice();
 
 export class Inbox implements Recipient {
   hasPushes = false;
   readonly id: number;
   readonly #client: RespClient;
-  readonly #pushes: Reply;
+  /** For what this client alone is told. */
+  readonly #writer = new PageWriter();
   #isDropped = false;
 
   constructor(client: RespClient) {
     this.id = client.id;
     this.#client = client;
-    this.#pushes = new Reply(new Output(client.connection.buffers));
   }
 
   receive(publication: Publication): void {
-    this.push(writePublication, publication);
+    if (!this.#takesMore()) return;
+    const { connection: { buffers: { pushes } }, reply } = this.#client;
+    const format = Number(reply.resp3);
+    const writer = publication.writers?.[format];
+    if (writer === undefined) this.#writePublication(publication, this.#writer, pushes);
+    else {
+      const encoding = publication.encodings[format];
+      if (encoding.length === 0) this.#writePublication(publication, writer, encoding);
+      if (!this.#isDropped) pushes.share(encoding);
+    }
+    this.#announce();
   }
 
   invalidate(key: Slice | null): void {
@@ -69,35 +74,74 @@ export class Inbox implements Recipient {
 
   /** Queues what `write` writes, and wakes the connection. Never throws. */
   push<Subject>(write: (reply: Reply, subject: Subject) => void, subject: Subject): void {
-    if (this.#isDropped) return;
-    const { connection, record, reply } = this.#client;
-    const pushes = this.#pushes;
-    const unreadBytes = pushes.output.length + connection.output.length;
-    // One message of any size gets through to a client that is keeping up.
-    if (unreadBytes > MAX_UNREAD_PUSH_BYTES) return this.#drop("it does not read its messages");
-    try {
-      pushes.resp3 = reply.resp3;
-      write(pushes, subject);
-    } catch (error) {
-      if (!(error instanceof BufferLimitError)) throw error;
-      return this.#drop(error.message);
-    }
-    record.fields[Field.UnreadBytes] = unreadBytes;
-    if (!this.hasPushes) connection.wake();
-    this.hasPushes = true;
+    if (!this.#takesMore()) return;
+    this.#write(write, subject, this.#writer, this.#client.connection.buffers.pushes);
+    this.#announce();
   }
 
-  /** Moves the pushes to the output, which must end with a whole reply and not be in a write. */
+  /** Puts the pushes in the output, which must end with a whole reply and not be in a write. */
   flush(): void {
     if (!this.hasPushes) return;
     this.hasPushes = false;
-    this.#client.record.fields[Field.UnreadBytes] = 0;
-    this.#client.connection.output.takeFrom(this.#pushes.output);
+    this.#client.connection.output.placePushes();
   }
 
   close(): void {
     this.#isDropped = true;
-    this.#pushes.output.clear();
+  }
+
+  /** Closes a client that is past its hard limit. One that keeps up gets a message of any size. */
+  #takesMore(): boolean {
+    const { connection: { buffers }, context: { settings } } = this.#client;
+    if (buffers.pool.isFull) buffers.pool.keeper?.makeRoomForPushes();
+    if (this.#isDropped || buffers.isClosed) return false;
+    const { hardBytes } = settings.outputLimits[buffers.isSubscriber ? "pubsub" : "normal"];
+    if (hardBytes === 0 || buffers.pushes.length <= hardBytes) return true;
+    this.#drop(`its unread messages are over client-output-buffer-limit (${hardBytes} bytes)`);
+    return false;
+  }
+
+  #announce(): void {
+    const { connection, record } = this.#client;
+    record.fields[Field.UnreadBytes] = connection.buffers.pushes.length;
+    if (!this.hasPushes) connection.wake();
+    this.hasPushes = true;
+  }
+
+  #writePublication(publication: Publication, writer: PageWriter, queue: PageQueue): void {
+    if (!this.#write(encodePublication, publication, writer, queue)) return;
+    if (!keepsPayloadApart(publication)) return;
+    const { pool } = this.#client.context;
+    queue.share(publication.payloadPages(pool));
+    writer.write(pool, CRLF, queue);
+  }
+
+  /** Returns false, having dropped the client, if the push is longer than any reply may be. */
+  #write<Subject>(
+    write: (reply: Reply, subject: Subject) => void,
+    subject: Subject,
+    writer: PageWriter,
+    queue: PageQueue,
+  ): boolean {
+    const { pool } = this.#client.context;
+    let draft = drafts.get(pool);
+    if (draft === undefined) {
+      drafts.set(pool, draft = new Reply(new Output(new BufferAccount(pool))));
+    }
+    const { output } = draft;
+    try {
+      draft.resp3 = this.#client.reply.resp3;
+      write(draft, subject);
+      writer.write(pool, drafted.point(output.region, 0, output.length), queue);
+      return true;
+    } catch (error) {
+      if (!(error instanceof BufferLimitError)) throw error;
+      this.#drop(error.message);
+      return false;
+    } finally {
+      drafted.clear();
+      output.clear();
+    }
   }
 
   #drop(cause: string): void {
@@ -117,21 +161,13 @@ export class Inbox implements Recipient {
   }
 }
 
-function writePublication(reply: Reply, publication: Publication): void {
-  const { output, resp3 } = reply;
-  const { serial } = publication;
-  if (written.publication === publication && written.serial === serial && written.resp3 === resp3) {
-    return output.slice(written.bytes);
-  }
-  const start = output.length;
-  encodePublication(reply, publication);
-  written.publication = publication;
-  written.serial = serial;
-  written.resp3 = resp3;
-  written.bytes.point(output.region, start, output.length - start);
+function keepsPayloadApart(publication: Publication): boolean {
+  return publication.isLong && publication.kind !== SubscriptionKind.Monitor;
 }
 
-function encodePublication(reply: Reply, { kind, pattern, channel, payload }: Publication): void {
+/** Stops short of a payload that is kept apart. */
+function encodePublication(reply: Reply, publication: Publication): void {
+  const { kind, pattern, channel, payload } = publication;
   if (kind === SubscriptionKind.Monitor) return reply.simple(payload.toLatin1());
   if (kind === SubscriptionKind.Pattern) {
     reply.push(4);
@@ -142,7 +178,8 @@ function encodePublication(reply: Reply, { kind, pattern, channel, payload }: Pu
     reply.bulk(kind === SubscriptionKind.Channel ? MESSAGE : SHARD_MESSAGE);
   }
   reply.bulk(channel);
-  reply.bulk(payload);
+  if (keepsPayloadApart(publication)) reply.output.latin1(`$${payload.length}\r\n`);
+  else reply.bulk(payload);
 }
 
 function writeInvalidation(reply: Reply, key: Slice | null): void {

@@ -103,6 +103,7 @@ export class RespClient {
     fields[Field.InputCapacityBytes] = input.region.bytes.length;
     fields[Field.OutputBytes] = output.length;
     fields[Field.OutputCapacityBytes] = output.region.bytes.length;
+    fields[Field.UnreadBytes] = buffers.pushes.length;
     fields[Field.QueuedBytes] = this.transaction.queuedBytes;
   }
 
@@ -169,6 +170,7 @@ export class RespClient {
 
   #recordSubscriptions(): void {
     const { subscriptions, record: { fields } } = this;
+    this.connection.buffers.isSubscriber = subscriptions.isSubscribed;
     fields[Field.Channels] = subscriptions.names(SubscriptionKind.Channel).size;
     fields[Field.Patterns] = subscriptions.names(SubscriptionKind.Pattern).size;
     fields[Field.ShardChannels] = subscriptions.names(SubscriptionKind.ShardChannel).size;

@@ -44,6 +44,7 @@ export class ClientWait {
   constructor(client: RespClient) {
     this.#client = client;
     this.#served = new Output(client.connection.buffers);
+    this.#served.isOwed = true;
   }
 
   /** Has `request` run when one of the keys is ready, by whichever thread makes it so. */
@@ -136,7 +137,9 @@ export class ClientWait {
   readonly #writeServed: Answer = ({ output }) => {
     const refusal = this.#isWrite ? this.#client.context.store.journal?.refusal() : null;
     if (refusal) throw new StoreError("log-failing", refusal);
+    output.isOwed = true;
     output.takeFrom(this.#served);
+    output.isOwed = false;
   };
 
   #begin(): void {

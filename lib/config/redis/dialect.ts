@@ -16,6 +16,9 @@ import {
 import { REDIS_PARAMETERS } from "./names.ts";
 import { checkCanBeLeftOut, UNSUPPORTED_NAMES } from "./unsupported.ts";
 
+/** The settings whose directives take several values. */
+const SEVERAL_WORDS: readonly Field[] = ["replicaOf", "outputLimits"];
+
 export const REDIS_DIALECT: Dialect = {
   parse(text, path) {
     const directives = expandIncludes(parseDirectives(text, path));
@@ -41,8 +44,11 @@ export function readParameters(directives: readonly Directive[], memoryLimitByte
     const parameter = findParameter(directive.name);
     if (!parameter) continue;
     const { setting, expected, read } = parameter;
-    const text = setting.field === "replicaOf" ? directive.values.join(" ") : onlyValue(directive);
-    const assignment = read(text, { memoryLimitBytes }) ??
+    const text = SEVERAL_WORDS.includes(setting.field)
+      ? directive.values.join(" ")
+      : onlyValue(directive);
+    const outputLimits = layer.get("outputLimits")?.value as Settings["outputLimits"] | undefined;
+    const assignment = read(text, { memoryLimitBytes, outputLimits }) ??
       refuse(directive, `must be ${expected}${quotedForError(setting, text)}`);
     layer.set(setting.field, { ...assignment, origin: directive.origin });
   }
@@ -81,7 +87,7 @@ function lineFor(field: Field, settings: Settings, oldLine: string): string {
     const name = theirs.names.find((one) => one === oldName) ?? theirs.names[0];
     const readBack = findParameter(name)!.read(text, settings)?.value;
     if (JSON.stringify(readBack) === JSON.stringify(settings[field])) {
-      return `${name} ${field === "replicaOf" ? text : quoteWord(text)}`;
+      return `${name} ${SEVERAL_WORDS.includes(field) ? text : quoteWord(text)}`;
     }
   }
   return `${setting.key} ${quoteWord(spell(setting, settings))}`;

@@ -3,14 +3,21 @@
  * CONFIG SET, CONFIG REWRITE and redis.conf all go through this table.
  */
 import { budgetWithin, memoryLimit } from "../machine.ts";
+import { outputLimits } from "../output_limits.ts";
 import { type Field, settingOf, type Settings, spell } from "../settings.ts";
+import { parseBytes } from "./sizes.ts";
+
+/** What the meaning of a value may depend on. */
+export type Surroundings =
+  & Pick<Settings, "memoryLimitBytes">
+  & Partial<Pick<Settings, "outputLimits">>;
 
 /** Turns a value as Redis writes it into a value as we write it, and back. */
 interface Translation {
   /** What `toOurs` accepts, worded to follow "must be". */
   expected?: string;
   /** Gives undefined for text that Redis would refuse. */
-  toOurs(text: string, settings: Pick<Settings, "memoryLimitBytes">): string | undefined;
+  toOurs(text: string, settings: Surroundings): string | undefined;
   /** The nearest that Redis could say. */
   toTheirs(settings: Settings): string;
 }
@@ -25,25 +32,9 @@ export interface RedisParameter extends Translation {
 type NumberField = { [Name in Field]: Settings[Name] extends number ? Name : never }[Field];
 type Parameter = Omit<RedisParameter, "names">;
 
-/** In Redis, `k` is 1000 and `kb` is 1024. */
-const UNIT_BYTES = new Map([
-  ["", 1],
-  ["b", 1],
-  ["k", 1e3],
-  ["m", 1e6],
-  ["g", 1e9],
-  ["kb", 2 ** 10],
-  ["mb", 2 ** 20],
-  ["gb", 2 ** 30],
-]);
 const SIZE_EXPECTED = "a whole number of bytes, or of k, kb, m, mb, g or gb";
 const MAX_VALUE_BYTES = 512 * 2 ** 20;
 const LEAST_BACKLOG_BYTES = 2 ** 20;
-
-function parseBytes(text: string): number | undefined {
-  const [, amount, unit] = /^(\d+)([a-z]*)$/.exec(text.toLowerCase()) ?? [];
-  return UNIT_BYTES.has(unit) ? Number(amount) * UNIT_BYTES.get(unit)! : undefined;
-}
 
 function unchanged(field: Field): Parameter {
   return {
@@ -107,6 +98,12 @@ const PARAMETERS: Record<string, Parameter> = {
   "maxmemory-policy": unchanged("evictionPolicy"),
   "proto-max-bulk-len": bytes("maxValueBytes", (sizeBytes) => Math.min(sizeBytes, MAX_VALUE_BYTES)),
   "maxclients": unchanged("maxConnections"),
+  "client-output-buffer-limit": {
+    ...unchanged("outputLimits"),
+    // The classes that it leaves out stay as they were.
+    toOurs: (text, { outputLimits: before }) =>
+      before && text.trim() ? `${outputLimits.format(before)} ${text}` : text,
+  },
   "timeout": duration("idleTimeoutMs", "s"),
   "tcp-keepalive": {
     ...unchanged("tcpKeepalive"),

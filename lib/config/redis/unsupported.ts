@@ -7,7 +7,7 @@ const TUNING = `
   acl-pubsub-default acllog-max-len active-expire-effort activedefrag activerehashing
   always-show-logo aof-disable-auto-gc aof-rewrite-incremental-fsync
   aof-timestamp-enabled aof-use-rdb-preamble auto-aof-rewrite-min-size auto-aof-rewrite-percentage
-  client-output-buffer-limit client-query-buffer-limit crash-log-enabled crash-memcheck-enabled
+  client-query-buffer-limit crash-log-enabled crash-memcheck-enabled
   disable-thp dual-channel-replication-enabled dynamic-hz enable-debug-command
   enable-module-command enable-protected-configs extended-redis-compatibility
   hide-user-data-from-log hll-sparse-max-bytes hz ignore-warnings io-threads io-threads-do-reads

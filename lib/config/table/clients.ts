@@ -1,6 +1,7 @@
 /** Settings for where clients connect, and what they may do. */
 import type { Address } from "../address.ts";
 import { networkList } from "../networks.ts";
+import { type OutputLimits, outputLimits } from "../output_limits.ts";
 import {
   address,
   addressList,
@@ -35,6 +36,7 @@ export interface ClientSettings {
   idleTimeoutMs: number;
   tcpKeepalive: boolean;
   maxConnections: number;
+  outputLimits: OutputLimits;
   fastPath: boolean;
 }
 
@@ -148,6 +150,13 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     initial: "10000",
     live: true,
     help: "most connections across all threads and cache listeners; 0 is no limit",
+  },
+  outputLimits: {
+    key: "client-output-buffer-limit",
+    kind: outputLimits,
+    initial: "pubsub 32mb 8mb 60",
+    live: true,
+    help: "closes a client with this much unread: class, hard size, soft size, seconds over that",
   },
   fastPath: {
     key: "fast-path",

@@ -128,7 +128,7 @@ export const DATA_ROWS: Rows<DataSettings> = {
     kind: duration(0),
     initial: "5s",
     live: true,
-    help: "how long a script may run; 0 is no limit",
+    help: "how long a script runs before other clients get BUSY; 0 is no limit",
   },
   walPath: {
     key: "wal-path",

@@ -1,16 +1,18 @@
 /** Checks of what clients are doing to themselves and to each other. */
 
 import { ClientFlag, Field, Text } from "../../commands/client/client_table.ts";
-import { MAX_UNREAD_PUSH_BYTES } from "../../commands/client/inbox.ts";
 import { Counter } from "../../stats/counters.ts";
 import type { OpsSource } from "../source.ts";
 import { counted, type Facts, formatBytes, ok, type Verdict, warn } from "./finding.ts";
 
-const BEHIND_BYTES = MAX_UNREAD_PUSH_BYTES / 8;
+/** A subscriber is named at this share of its hard limit, and at this size if it has none. */
+const BEHIND_SHARE = 1 / 8;
+const BEHIND_BYTES = 4 * 2 ** 20;
 
 export interface ClientFacts {
   readonly subscribers: number;
   readonly blocked: number;
+  readonly bufferBytes: number;
   /** The one with the most unread messages. */
   readonly slowestSubscriber: { readonly label: string; readonly unreadBytes: number } | null;
   readonly pause: "write" | "all" | null;
@@ -26,6 +28,7 @@ export function gatherClientFacts({ serverStats, clients, availability }: OpsSou
   return {
     subscribers: serverStats.total(Counter.SubscribedClients),
     blocked: serverStats.total(Counter.BlockedClients),
+    bufferBytes: serverStats.total(Counter.BufferBytes),
     slowestSubscriber: slowest === undefined ? null : {
       label: `client ${slowest.id}${name ? ` "${name}"` : ""} at ${slowest.text(Text.Remote)}`,
       unreadBytes: slowest.fields[Field.UnreadBytes],
@@ -34,12 +37,25 @@ export function gatherClientFacts({ serverStats, clients, availability }: OpsSou
   };
 }
 
-export function subscribers({ clients, recent }: Facts): Verdict {
+export function buffers({ clients, recent }: Facts): Verdict {
+  const figures = `${formatBytes(clients.bufferBytes)} in use`;
+  if (recent.clientsEvicted === 0) return ok(figures);
+  return warn(
+    "full",
+    `${figures}, ${
+      counted(recent.clientsEvicted, "client")
+    } closed in the last minute to make room`,
+    "the log has their addresses: make them read their replies and messages, and finish their " +
+      "requests, or lower client-output-buffer-limit to close them before others have to wait",
+  );
+}
+
+export function subscribers({ clients, recent, settings }: Facts): Verdict {
   const { slowestSubscriber: slowest } = clients;
-  const limit = formatBytes(MAX_UNREAD_PUSH_BYTES);
-  const advice =
-    `a subscriber is closed at ${limit} of unread messages: make it read faster, or publish less to it`;
-  if (slowest !== null && slowest.unreadBytes >= BEHIND_BYTES) {
+  const behindBytes = settings.outputLimits.pubsub.hardBytes * BEHIND_SHARE || BEHIND_BYTES;
+  const advice = "a client is closed when its unread output passes client-output-buffer-limit: " +
+    "make it read faster, send it less, or raise that";
+  if (slowest !== null && slowest.unreadBytes >= behindBytes) {
     return warn(
       "falling behind",
       `${slowest.label} has ${formatBytes(slowest.unreadBytes)} unread`,

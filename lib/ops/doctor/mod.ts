@@ -30,6 +30,7 @@ const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   refused_writes: cache.refusedWrites,
   connections: server.connections,
   pipelines: clients.pipelines,
+  client_buffers: clients.buffers,
   subscribers: clients.subscribers,
   pause: clients.pause,
   scripts,

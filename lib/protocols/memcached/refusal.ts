@@ -13,7 +13,7 @@ export function causeOf({ refusal, message }: StoreError): string {
 
 /**
  * What a step throws for an error that is no refusal. A reply is written after its change is whole,
- * so a full buffer costs only the connection. Anything else may have left a write half done.
+ * so one that is too long costs only the connection. Anything else may have left a write half done.
  */
 export function faultOf(error: unknown, store: Store): unknown {
   return error instanceof BufferLimitError ? error : store.abandon(error);

@@ -76,7 +76,7 @@ export class Batch {
     waiters.beginBatch();
     try {
       if (this.isWoken && this.#resume() === Close) return Close;
-      if (input.isReady && session.isHeld()) return Wait;
+      if (input.isReady && (session.isHeld() || this.#lacksRoom(context))) return Wait;
       while (input.isReady) {
         const step = session.step();
         intact = output.length;
@@ -107,6 +107,10 @@ export class Batch {
     const last = serverStats.commandName(slot);
     const name = this.requests > 1 ? `${this.requests} pipelined commands, up to ${last}` : last;
     timer.report(namedRequest(name, formatAddress(this.connection.remote)), durationMs);
+  }
+
+  #lacksRoom({ pool }: Context): boolean {
+    return pool.isFull && pool.keeper?.holdsBack(this.connection.buffers) === true;
   }
 
   #resume(): Step | undefined {

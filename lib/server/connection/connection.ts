@@ -2,7 +2,7 @@
 
 import { type Address, formatAddress } from "../../config/mod.ts";
 import { messageOf } from "../../base/errors.ts";
-import { BufferAccount, BufferLimitError } from "../../buffers/pool.ts";
+import { BufferAccount, BufferLimitError, SMALL_BUFFER_BYTES } from "../../buffers/pool.ts";
 import { Input } from "../../buffers/input.ts";
 import { Output } from "../../buffers/output.ts";
 import type { ClientConnection, RawSocket } from "../../commands/context/context.ts";
@@ -13,6 +13,8 @@ import { giveWay } from "../../base/timers.ts";
 import { addressOf } from "../listeners/listeners.ts";
 import type { ListenerKind } from "../listeners/protocols.ts";
 import { Batch } from "./batch.ts";
+import type { Holder } from "./buffer_keeper.ts";
+import { OutputLimitWatch } from "./output_limit.ts";
 import { openRawSocket } from "./raw_socket.ts";
 import type { ThreadResources } from "./resources.ts";
 import { type ClientSocket, closeSocket, hangUp, writeAll } from "./socket.ts";
@@ -20,7 +22,7 @@ import { Reading, SocketEvents, type SocketListener } from "./socket_events.ts";
 import { openTransport, type Transport } from "./transport.ts";
 import type { Writer } from "./write_watch.ts";
 
-const { Close, Continue, Wait } = Step;
+const { Close, Continue, NeedInput, Wait } = Step;
 const { BytesRead, BytesWritten, Reads, Writes } = Counter;
 
 /** One batch in this many is timed, which keeps two clock reads off the others. */
@@ -30,13 +32,15 @@ const CLOSED = new Error("the server closed the connection");
 
 let batches = 0;
 
-export class Connection implements ClientConnection, SocketListener, Writer {
+export class Connection implements ClientConnection, SocketListener, Writer, Holder {
   declare readonly buffers: BufferAccount;
   declare readonly input: Input;
   declare readonly output: Output;
   /** When the client was last served or took any bytes, on the monotonic clock. */
   activeAtMs = performance.now();
   isWatched = false;
+  movedBytes = 0;
+  writeNumber = 0;
   declare private readonly thread: ThreadResources;
   declare private readonly conn: ClientSocket;
   declare private readonly kind: ListenerKind;
@@ -48,7 +52,11 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   /** When the batch in hand was queued, or 0 if it is not one of those timed. */
   #timedFrom = 0;
   #isBetweenBatches = true;
-  #isWriting = false;
+  #writeCount = 0;
+  /** How much of the output's own bytes, and of the pushes among them, the write has sent. */
+  #sentBytes = 0;
+  /** Made when a write first has to wait, and dropped when the client has caught up. */
+  #limitWatch: OutputLimitWatch | null = null;
   #isDraining = false;
   #isDetached = false;
   #greetingTimer: ReturnType<typeof setTimeout> | undefined;
@@ -87,6 +95,15 @@ export class Connection implements ClientConnection, SocketListener, Writer {
       batch?.session.awaitsEvents === true;
   }
 
+  get awaitedBytes(): number {
+    const { buffers: { chargedBytes, pushes }, input } = this;
+    const isHeld = !this.#isBetweenBatches || this.#isHeld() || this.thread.keeper.isHolding(this);
+    if (this.#isDetached || (this.writeNumber === 0 && isHeld)) return 0;
+    const inputBytes = input.region.bytes.length;
+    const isInputSpare = this.isIdle && inputBytes > SMALL_BUFFER_BYTES;
+    return chargedBytes + pushes.length - (isInputSpare ? inputBytes : 0);
+  }
+
   get mayBeWoken(): boolean {
     return this.#batch?.session.mayBeWoken === true;
   }
@@ -95,6 +112,7 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   async serve(): Promise<void> {
     const { context } = this.thread;
     this.#awaitGreeting();
+    this.thread.keeper.add(this);
     try {
       this.conn.setNoDelay?.(true);
       this.conn.setKeepAlive?.(context.settings.tcpKeepalive);
@@ -147,6 +165,7 @@ export class Connection implements ClientConnection, SocketListener, Writer {
     const { counters } = this.thread.context;
     counters.add(Reads);
     counters.add(BytesRead, count);
+    this.movedBytes += count;
     if (this.input.roomBytes === 0) this.#watchFullInput();
   }
 
@@ -157,11 +176,11 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   }
 
   checkWrite(): boolean {
-    if (!this.#isWriting) return false;
+    if (this.writeNumber === 0) return false;
     this.#batch?.session.showBuffers?.();
     const isStalled = performance.now() - this.activeAtMs >= STALLED_WRITE_MS;
     if (isStalled) this.events.setReading(Reading.Ahead);
-    return !isStalled;
+    return this.#checkOutputLimit() || !isStalled;
   }
 
   /** It keeps few locals, since V8 saves and restores each of them at every `await`. */
@@ -175,7 +194,8 @@ export class Connection implements ClientConnection, SocketListener, Writer {
         this.activeAtMs = this.thread.context.timer.readAtMs;
         if (!this.events.pinsInput) this.input.returnLoan();
         if (batch.clearance !== undefined && !await this.#isCleared(batch)) return;
-        if (this.output.length > 0) {
+        if (this.output.placedBytes > 0) await this.#writePieces();
+        else if (this.output.length > 0) {
           // The first write nearly always takes everything, and is spared a nested async call.
           const written = await this.#write();
           if (written < this.output.length) await this.#writeRest(written);
@@ -201,30 +221,75 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   }
 
   #pause(batch: Batch): Promise<void> | undefined {
+    const { input } = this;
+    const outgrowsBuffer = input.length === input.region.bytes.length &&
+      batch.outcome === NeedInput;
+    if (outgrowsBuffer && input.length >= SMALL_BUFFER_BYTES && this.buffers.pool.isTight) {
+      return this.thread.keeper.growInput(this, () => input.space()).then(() => giveWay());
+    }
     return batch.outcome !== Continue && this.input.wantsLoan
       ? this.thread.line.enter(this)
       : giveWay();
   }
 
-  #write(): Promise<number> {
-    this.#isWriting = true;
+  #beginWrite(): void {
+    this.writeNumber = ++this.#writeCount;
     if (!this.isWatched) this.thread.writeWatch.add(this);
+  }
+
+  #write(): Promise<number> {
+    this.#beginWrite();
     return this.transport.write(this.output.region.prefix(this.output.length));
   }
 
   #writeRest(written: number): Promise<void> {
+    this.#noteSent(written);
     const rest = this.output.region.bytes.subarray(written, this.output.length);
-    return writeAll(this.conn, rest, () => this.activeAtMs = performance.now());
+    return writeAll(this.conn, rest, this.#noteSent);
+  }
+
+  async #writePieces(): Promise<void> {
+    this.#beginWrite();
+    for (const piece of this.output.pieces()) await writeAll(this.conn, piece, this.#noteSent);
+  }
+
+  readonly #noteSent = (count: number): void => {
+    this.activeAtMs = performance.now();
+    this.#sentBytes += count;
+    this.movedBytes += count;
+  };
+
+  /** Closes a client that is past `client-output-buffer-limit`. Returns whether it may yet be. */
+  #checkOutputLimit(): boolean {
+    const { buffers, output, thread: { context: { counters, logger, settings } } } = this;
+    const limit = settings.outputLimits[buffers.isSubscriber ? "pubsub" : "normal"];
+    const unsentBytes = output.length + output.movedOutBytes + buffers.pushes.length -
+      this.#sentBytes;
+    this.#limitWatch ??= new OutputLimitWatch();
+    if (!this.#limitWatch.isPast(limit, unsentBytes, this.movedBytes, performance.now())) {
+      return limit.hardBytes + limit.softBytes > 0;
+    }
+    if (buffers.isClosed) return false;
+    counters.add(Counter.SubscribersDropped);
+    logger.warn("closed a client that is past client-output-buffer-limit", {
+      client: formatAddress(this.remote),
+      unsentBytes,
+    });
+    this.abort();
+    return false;
   }
 
   /** Counts a batch whose replies have gone. */
   #finish(batch: Batch): void {
     const { thread: { context: { counters }, line }, output } = this;
-    if (output.length > 0) {
+    if (this.writeNumber !== 0) {
+      const writtenBytes = output.length + output.placedBytes;
       counters.add(Writes);
-      counters.add(BytesWritten, output.length);
+      counters.add(BytesWritten, writtenBytes);
+      this.movedBytes += writtenBytes - this.#sentBytes;
       output.clear();
-      this.#isWriting = false;
+      this.writeNumber = this.#sentBytes = 0;
+      if (this.buffers.pushes.length === 0) this.#limitWatch = null;
     }
     this.events.setReading(Reading.OnDemand);
     line.leave(this);
@@ -292,7 +357,7 @@ export class Connection implements ClientConnection, SocketListener, Writer {
       logger.warn("closed a client that sent more requests than can be kept until it is answered", {
         client: formatAddress(this.remote),
         limitBytes: this.input.length,
-        cause: this.#isWriting ? "it does not read its replies" : "it is blocked",
+        cause: this.writeNumber !== 0 ? "it does not read its replies" : "it is blocked",
       });
       this.abort();
     }, timeouts.fullInputMs);
@@ -301,8 +366,9 @@ export class Connection implements ClientConnection, SocketListener, Writer {
   #release(): void {
     clearTimeout(this.#greetingTimer);
     clearTimeout(this.#fullInputTimer);
-    this.#isWriting = false;
+    this.writeNumber = 0;
     this.events.fail(CLOSED);
+    this.thread.keeper.remove(this);
     this.thread.line.leave(this);
     this.thread.context.availability.forget(this);
     this.#batch?.session.close?.();

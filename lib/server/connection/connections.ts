@@ -1,9 +1,8 @@
-/** The connections of one thread: admitting them, closing the idle, taking buffers back, and draining. */
+/** The connections of one thread: admitting them, closing the idle, and draining. */
 
 import { admits, PROTECTED_MODE_REFUSAL } from "../../access/exposure.ts";
 import { type Address, formatAddress } from "../../config/mod.ts";
 import { MAX_CONNECTIONS_REACHED } from "../../protocols/protocol.ts";
-import { type BufferAccount, SMALL_BUFFER_BYTES } from "../../buffers/pool.ts";
 import { Counter } from "../../stats/counters.ts";
 import { Connection } from "./connection.ts";
 import { Total } from "./connection_count.ts";
@@ -17,10 +16,7 @@ import { type ClientSocket, closeSocket, turnAway } from "./socket.ts";
 /** Rejected clients being told so at one time; any more are closed without a word. */
 const MAX_REJECTIONS = 256;
 const MAX_REJECTIONS_IN_SHORTAGE = 2;
-/** A client silent for this long may lose its connection when buffers run out. */
-const STALLED_MS = 1000;
 const MAX_IDLE_CHECK_MS = 1000;
-const MODEST_BYTES = 2 * SMALL_BUFFER_BYTES;
 /** While no TLS client is accepted, a shortage is counted this often, to keep it in `/doctor`. */
 const SHORTAGE_NOTE_MS = 10_000;
 /** Of the clients that protected mode refuses, one is logged in this time. */
@@ -44,7 +40,6 @@ export class Connections {
       thread.context,
       thread.context.settings.tlsHandshakeTimeoutMs || thread.timeouts.greetingMs,
     );
-    thread.context.pool.reclaim = (sizeBytes, asking) => this.#reclaimBuffers(sizeBytes, asking);
     thread.context.liveSettings.onChange(() => this.#watchIdleness());
     this.#watchIdleness();
   }
@@ -165,24 +160,5 @@ export class Connections {
     turnAway(conn, (firstByte) => kind.protocolFor(firstByte).farewell(cause)).then(() =>
       this.#rejections--
     );
-  }
-
-  /** Closes connections that have stalled or hold far more than is asked for, the largest first. */
-  #reclaimBuffers(sizeBytes: number, asking: BufferAccount): void {
-    const { pool, logger, counters } = this.#thread.context;
-    const holders = [...this.#open.keys()]
-      .filter(({ buffers, isIdle }) =>
-        !isIdle && buffers !== asking && buffers.heldBytes > MODEST_BYTES
-      )
-      .sort((left, right) => right.buffers.heldBytes - left.buffers.heldBytes);
-    for (const connection of holders) {
-      if (pool.hasRoom(sizeBytes)) return;
-      const { heldBytes } = connection.buffers;
-      const isGreedy = heldBytes > Math.max(sizeBytes * 4, pool.limits.threadBytes / 64);
-      if (!isGreedy && performance.now() - connection.activeAtMs < STALLED_MS) continue;
-      counters.add(Counter.ClientsEvicted);
-      logger.warn("closed a connection to free its buffers", { heldBytes });
-      connection.abort();
-    }
   }
 }

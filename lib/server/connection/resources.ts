@@ -3,6 +3,7 @@
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
 import type { Protocol, Session } from "../../protocols/protocol.ts";
 import { BatchRunner } from "./batch_runner.ts";
+import { BufferKeeper } from "./buffer_keeper.ts";
 import { TransferLine } from "./transfer_line.ts";
 import { WriteWatch } from "./write_watch.ts";
 
@@ -19,6 +20,7 @@ export interface ThreadResources {
   readonly context: Context;
   readonly timeouts: ConnectionTimeouts;
   readonly runner: BatchRunner;
+  readonly keeper: BufferKeeper;
   readonly line: TransferLine;
   readonly writeWatch: WriteWatch;
   readonly openers: ReadonlyMap<Protocol, (connection: ClientConnection) => Session>;
@@ -34,6 +36,7 @@ export function createResources(
     context,
     timeouts,
     runner: new BatchRunner(context),
+    keeper: new BufferKeeper(context),
     line: new TransferLine(),
     writeWatch: new WriteWatch(),
     openers: new Map(

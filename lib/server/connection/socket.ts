@@ -20,11 +20,12 @@ const discarded = new Uint8Array(16 * 1024);
 export async function writeAll(
   conn: Pick<ClientSocket, "write">,
   bytes: Uint8Array,
-  onProgress?: () => void,
+  onProgress?: (count: number) => void,
 ): Promise<void> {
   for (let written = 0; written < bytes.length;) {
-    written += await conn.write(bytes.subarray(written));
-    onProgress?.();
+    const count = await conn.write(bytes.subarray(written));
+    written += count;
+    onProgress?.(count);
   }
 }
 

@@ -6,7 +6,7 @@
  * half-closed. An async generator would do, but makes more promises for each read.
  */
 
-import type { BufferAccount } from "../../buffers/pool.ts";
+import { type BufferAccount, BufferLimitError, SMALL_BUFFER_BYTES } from "../../buffers/pool.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Transport } from "./transport.ts";
 
@@ -135,6 +135,13 @@ export class SocketEvents implements AsyncIterableIterator<void> {
     this.wake();
   }
 
+  /** A client that sends on while it is not being answered cannot be made to wait for room. */
+  #requireRoom(): void {
+    const { isFull, limits } = this.buffers.pool;
+    if (!isFull || this.input.length < SMALL_BUFFER_BYTES) return;
+    throw new BufferLimitError(`client buffers are full (${limits.threadBytes} bytes)`);
+  }
+
   /** It has a buffer of its own, so that a large input can be given back while this read is pending. */
   async #readAhead(): Promise<void> {
     const roomBytes = Math.min(this.input.roomBytes, READ_AHEAD_BYTES);
@@ -144,6 +151,7 @@ export class SocketEvents implements AsyncIterableIterator<void> {
       const region = this.buffers.take(Math.min(this.input.length, roomBytes));
       const count = await this.transport.read(region.bytes.subarray(0, roomBytes));
       if (this.failure !== null) return;
+      this.#requireRoom();
       this.input.append(region.bytes.subarray(0, count));
       this.buffers.give(region);
       this.#afterRead(count);

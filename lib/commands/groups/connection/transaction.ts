@@ -1,10 +1,17 @@
 /** MULTI, EXEC and WATCH. */
 
+import { replyTooLong } from "../../../buffers/output.ts";
 import { BufferLimitError } from "../../../buffers/pool.ts";
 import { Caller } from "../../admission/caller.ts";
 import { review } from "../../admission/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, type Flag, keysFrom, SMALL_REPLY_BYTES } from "../../rows/mod.ts";
+import {
+  type Command,
+  type CommandGroup,
+  type Flag,
+  keysFrom,
+  SMALL_REPLY_BYTES,
+} from "../../rows/mod.ts";
 import { showWords } from "../../dispatch/monitor_feed.ts";
 import { execute } from "../../dispatch/execute.ts";
 import { CommandError } from "../../errors.ts";
@@ -94,6 +101,7 @@ function exec(call: CommandCall): void {
       showWords(client, [call.args[0].toLatin1()]);
     }
   } finally {
+    call.reply.output.isOwed = false;
     inner.release();
     client.endTransaction();
   }
@@ -114,26 +122,48 @@ function lockShards(call: CommandCall): void {
   store.lockWanted(call.refuseIfBusy);
 }
 
-/** Runs every command, even once there is no room left for their replies. */
+/**
+ * Reads may fill the limit on a reply, and as much again is kept for the replies of writes. A reply
+ * that is too long before the first write refuses the whole transaction, since a later command might
+ * delete what that one failed to give. After a write, every command runs whatever becomes of its reply.
+ */
 function runQueue(call: CommandCall): void {
   const { caller, client, client: { transaction }, reply: { output } } = call;
   const execStart = output.length;
+  let hasWritten = false;
   let overflow: BufferLimitError | null = null;
+  output.isOwed = true;
   call.reply.array(transaction.commandCount);
   for (let done = 0, at = 0; done < transaction.commandCount; done++) {
     overflow ??= reserveReply(call);
+    if (overflow !== null && !hasWritten) throw overflow;
     if (overflow !== null) output.length = execStart;
     at = transaction.load(call, at);
     // A queued AUTH changes who the client is.
     caller.actFor(client.caller);
     review(caller);
-    execute(call, call.resolve());
+    const command = call.resolve();
+    if (!runWithinLimit(call, command) && !hasWritten && transaction.mayWrite) {
+      throw replyTooLong(call.context.limits.replyBytes);
+    }
+    hasWritten ||= command.mayWrite;
   }
   if (overflow !== null) {
     throw new BufferLimitError(
       `the transaction ran, but its replies are lost: ${overflow.message}`,
     );
   }
+}
+
+/** Returns false if the command was refused for the length of its reply. */
+function runWithinLimit(call: CommandCall, command: Command): boolean {
+  const { context: { limits: { replyBytes } }, reply: { output } } = call;
+  const { length: replyStart, refusals } = output;
+  execute(call, command);
+  const isTooLong = output.length > Math.max(replyBytes, replyStart + SMALL_REPLY_BYTES);
+  if (command.mayWrite || !isTooLong) return output.refusals === refusals;
+  call.client.refuse(replyTooLong(replyBytes), replyStart);
+  return false;
 }
 
 function reserveReply({ reply }: CommandCall): BufferLimitError | null {

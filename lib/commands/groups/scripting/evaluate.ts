@@ -23,14 +23,17 @@ export function evaluate(call: CommandCall, { isBySha, isReadOnly }: Form): void
   const keyCount = readKeyCount(call);
   if (lastCaller?.context !== context) lastCaller = new ScriptCaller(context, call.table);
   const caller = lastCaller;
+  const { output, output: { isOwed } } = call.reply;
   try {
     const script = isBySha ? scripts.find(args[1]) : scripts.load(args[1], false);
     if (script === null) throw new CommandError(NO_SCRIPT);
     caller.begin(call, KEY_COUNT_AT + 1, keyCount, mayWrite(call, script, isReadOnly));
+    output.isOwed ||= !isReadOnly;
     scripts.run(script, caller);
   } catch (error) {
     throw asRefusal(error);
   } finally {
+    output.isOwed = isOwed;
     caller.end();
   }
 }

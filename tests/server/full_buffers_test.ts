@@ -1,0 +1,190 @@
+/** What becomes of each kind of client when a thread's buffers are full. */
+
+import { Counter } from "../../lib/stats/counters.ts";
+import { assert } from "../support/assert.ts";
+import { encode, RespClient } from "../support/resp.ts";
+import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
+import { Wire } from "../support/wire.ts";
+import { startLocalServer } from "./local_server.ts";
+
+const MIB = 2 ** 20;
+/** More than the kernel takes for a client that does not read. */
+const LARGE = "x".repeat(7 * MIB);
+
+/** The total is lowered so that reaching it is quick. */
+function startRig(threadBytes, options = {}) {
+  const server = startLocalServer({
+    "max-memory-bytes": "64mb",
+    "max-value-bytes": "8mb",
+    "max-connections": 0,
+    "shards": 1,
+    ...options,
+  });
+  const { pool, limits, counters } = server.context;
+  limits.threadBytes = threadBytes;
+  const port = server.open("resp-addr");
+  const wires = new DisposableStack();
+  const rig = {
+    ...server,
+    pool,
+    peakBytes: 0,
+    evicted: () => counters.values[Counter.ClientsEvicted],
+    dropped: () => counters.values[Counter.SubscribersDropped],
+    connect: async () => wires.use(await RespClient.connect(port)),
+    connectTo: async (listener) => wires.use(await Wire.connect(server.open(listener))),
+    async subscribe(...command) {
+      const client = await rig.connect();
+      await client.call(...command);
+      return client;
+    },
+    /** Has clients ask for a large value and not read it, until the buffers are full. */
+    async fill() {
+      const deaf = [];
+      while (deaf.length < threadBytes / (8 * MIB) + 1) deaf.push(await rig.connect());
+      await deaf[0].call("SET", "large", LARGE);
+      for (const client of deaf) await client.send("GET", "large");
+      await until(() => pool.isFull);
+    },
+    async [Symbol.asyncDispose]() {
+      wires.dispose();
+      await server[Symbol.asyncDispose]();
+      assert.equal(pool.chargedBytes, 0);
+    },
+  };
+  const charge = pool.charge.bind(pool);
+  pool.charge = (changeBytes) => {
+    charge(changeBytes);
+    rig.peakBytes = Math.max(rig.peakBytes, pool.chargedBytes);
+  };
+  return rig;
+}
+
+test("subscribers share one copy of a message, whatever their names and versions", async () => {
+  await using rig = startRig(8 * MIB);
+  const subscribers = [];
+  for (let count = 0; count < 120; count++) {
+    const client = await rig.connect();
+    if (count % 2 === 0) await client.call("HELLO", 3);
+    await client.call(
+      ...count % 3 === 0 ? ["PSUBSCRIBE", `[n${count}]ews`] : ["SUBSCRIBE", "news"],
+    );
+    subscribers.push(client);
+  }
+  const publisher = await rig.connect();
+  const messages = ["a".repeat(100_000), "short", "b".repeat(16_000), "c".repeat(17_000)];
+  await publisher.pipeline(messages.map((message) => ["PUBLISH", "news", message]));
+  for (const subscriber of subscribers) {
+    assert.deepEqual((await subscriber.pushes()).map((push) => push.at(-1)), messages);
+  }
+  assert.equal(rig.evicted() + rig.dropped(), 0);
+  assert.ok(rig.peakBytes < 4 * MIB, `${rig.peakBytes}`);
+});
+
+test("replies keep their place among messages that are still shared", async () => {
+  await using rig = startRig(64 * MIB);
+  const client = await rig.connect();
+  await client.call("HELLO", 3);
+  await client.call("SUBSCRIBE", "news");
+  const [first, second] = ["a", "b"].map((letter) => letter.repeat(70_000));
+  const publish = (message) => `return redis.call('PUBLISH', 'news', ('${message[0]}'):rep(70000))`;
+  await client.wire.send(
+    [["EVAL", publish(first), 0], ["ECHO", 1], ["EVAL", publish(second), 0], ["ECHO", 2]]
+      .map(encode).join(""),
+  );
+  for (
+    const expected of [1, ["message", "news", first], "1", 1, ["message", "news", second], "2"]
+  ) {
+    assert.deepEqual(await client.next(), expected);
+  }
+});
+
+test("while others fill the buffers, a prompt client of any protocol loses nothing", async () => {
+  await using rig = startRig(16 * MIB);
+  const value = "v".repeat(200_000);
+  const [waiter, pusher, popper, scripted] = await Promise.all([1, 2, 3, 4].map(rig.connect));
+  const [text, memcached] = [await rig.connectTo("addr"), await rig.connectTo("memcached-addr")];
+  await pusher.pipeline([["SET", "value", value], ["RPUSH", "ready", value, value, value]]);
+  await waiter.send("BLPOP", "jobs", 0);
+  await until(() => rig.context.messaging.waiters.count === 1);
+  await rig.fill();
+  const takeOne = [["MULTI"], ["LRANGE", "ready", 0, 0], ["LTRIM", "ready", 1, -1], ["EXEC"]];
+  const [job, , taken, popped] = await Promise.all([
+    waiter.next(),
+    pusher.call("RPUSH", "jobs", value),
+    popper.pipeline(takeOne),
+    scripted.call("EVAL", "return redis.call('LPOP', 'ready')", 0),
+    text.expect(`set other ${value.length}\r\n${value}\r\n`, "STORED\r\n"),
+    memcached.expect("gat 99 value\r\n", `VALUE value 0 ${value.length}\r\n${value}\r\nEND\r\n`),
+  ]);
+  assert.deepEqual([job, taken[3].value[0].value[0].value, popped], [
+    ["jobs", value],
+    value,
+    value,
+  ]);
+  assert.ok(rig.evicted() > 0);
+  assert.ok(rig.peakBytes <= 25 * MIB, `${rig.peakBytes}`);
+});
+
+test("nothing is popped for a blocked client until there is room for its reply", async () => {
+  await using rig = startRig(16 * MIB);
+  const [waiter, pusher] = [await rig.connect(), await rig.connect()];
+  const { waiters } = rig.context.messaging;
+  await waiter.send("BLPOP", "jobs", 0);
+  await until(() => waiters.count === 1);
+  // As another thread sees it, whose own buffers have room.
+  waiters.showFull(true);
+  await pusher.call("RPUSH", "jobs", "job");
+  assert.equal(await pusher.call("LLEN", "jobs"), 1);
+  waiters.showFull(false);
+  assert.deepEqual(await waiter.next(), ["jobs", "job"]);
+});
+
+test("large requests that together exceed the buffers take turns", async () => {
+  await using rig = startRig(8 * MIB);
+  const clients = await Promise.all(Array.from({ length: 12 }, rig.connect));
+  const value = "x".repeat(1.5 * MIB);
+  const replies = await Promise.all(clients.map((client) => client.call("SET", "key", value)));
+  assert.deepEqual(replies, clients.map(() => "OK"));
+  assert.ok(rig.peakBytes <= 12 * MIB, `${rig.peakBytes}`);
+});
+
+test("subscribers that do not read are closed to make room, and one that reads is not", async () => {
+  await using rig = startRig(16 * MIB, { "client-output-buffer-limit": "pubsub 0 0 0" });
+  for (let channel = 0; channel < 4; channel++) await rig.subscribe("SUBSCRIBE", channel);
+  const [reader, publisher] = [await rig.subscribe("PSUBSCRIBE", "*"), await rig.connect()];
+  const message = "m".repeat(250_000);
+  for (let count = 0; rig.evicted() === 0; count++) {
+    await publisher.call("PUBLISH", count % 4, message);
+    assert.equal((await reader.next())[3], message);
+  }
+  assert.deepEqual(await reader.pushes(), []);
+  assert.ok(rig.peakBytes <= 17 * MIB, `${rig.peakBytes}`);
+});
+
+test("client-output-buffer-limit closes a client at its hard limit, or after its soft one", async () => {
+  await using rig = startRig(256 * MIB);
+  const admin = await rig.connect();
+  const limit = (text) => admin.call("CONFIG", "SET", "client-output-buffer-limit", text);
+  await admin.call("SET", "large", LARGE);
+  const closed = (count) => until(() => rig.dropped() === count);
+
+  await limit("pubsub 1mb 0 0");
+  await rig.subscribe("SUBSCRIBE", "hard");
+  while (await admin.call("PUBLISH", "hard", "m".repeat(500_000)) === 1);
+  await closed(1);
+
+  await limit("pubsub 0 1kb 0");
+  await rig.subscribe("SUBSCRIBE", "soft");
+  await admin.call("PUBLISH", "soft", LARGE);
+  await closed(2);
+
+  await limit("normal 1kb 0 0");
+  await (await rig.connect()).send("GET", "large");
+  await closed(3);
+  assert.deepEqual(await admin.call("CONFIG", "GET", "client-output-buffer-limit"), [
+    "client-output-buffer-limit",
+    "normal 1024 0 0 slave 268435456 67108864 60 pubsub 0 1024 0",
+  ]);
+  assert.match(await limit("pubsub 1mb"), /must be a class/);
+});
