@@ -141,7 +141,6 @@ test("what cannot be left out stops the start by name", () => {
       "cluster-enabled yes",
       "loadmodule json.so",
       "replica-read-only no",
-      "masteruser bob",
     ]
   ) {
     const name = text.split("\n").at(-1).split(" ")[0];

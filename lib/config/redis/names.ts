@@ -140,6 +140,7 @@ const PARAMETERS: Record<string, Parameter> = {
     },
     toTheirs: ({ replicaOf }) => replicaOf ? `${replicaOf.hostname} ${replicaOf.port}` : "",
   },
+  "masteruser primaryuser": unchanged("primaryUser"),
   "masterauth primaryauth": unchanged("primaryToken"),
   "tls-replication": unchanged("primaryTls"),
   "replica-priority slave-priority": unchanged("replicaPriority"),

@@ -51,10 +51,6 @@ const RULES: Record<string, Rule> = {
   "gopher-enabled": [isYes, "MiniKV does not speak Gopher"],
   "aclfile": [isSet, ONE_USER],
   "user": [(directive, password) => !isDefaultUser(directive, password), ONE_USER],
-  "masteruser primaryuser": [
-    (directive) => !["", "default"].includes(onlyValue(directive)),
-    "a replica logs in as the default user, with masterauth",
-  ],
   "replica-read-only slave-read-only": [isNo, "a replica never takes writes"],
   "replica-serve-stale-data slave-serve-stale-data": [
     isNo,

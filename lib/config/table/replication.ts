@@ -1,11 +1,28 @@
 /** Settings for a replica, and for a primary that has replicas. */
 import type { Address } from "../address.ts";
-import { count, duration, host, path, remoteAddress, secret, size, yesOrNo } from "../values.ts";
+import {
+  count,
+  duration,
+  host,
+  type Kind,
+  path,
+  remoteAddress,
+  secret,
+  size,
+  yesOrNo,
+} from "../values.ts";
 import type { Rows } from "./row.ts";
+
+const userName: Kind<string> = {
+  ...path,
+  placeholder: "NAME",
+  expected: "a name in UTF-8 with no control or invisible characters",
+};
 
 export interface ReplicationSettings {
   /** REPLICAOF changes it while the server runs. */
   replicaOf: Address | null;
+  primaryUser: string;
   primaryToken: string;
   primaryTls: boolean;
   primaryTlsCa: string;
@@ -25,6 +42,13 @@ export const REPLICATION_ROWS: Rows<ReplicationSettings> = {
     kind: remoteAddress,
     initial: "",
     help: "the MiniKV or Redis primary to follow; empty makes this server a primary",
+  },
+  primaryUser: {
+    key: "primary-user",
+    kind: userName,
+    initial: "",
+    live: true,
+    help: "ACL user as whom a replica logs in to its primary; empty is the default user",
   },
   primaryToken: {
     key: "primary-token",

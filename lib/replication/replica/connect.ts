@@ -6,6 +6,8 @@ import { Peer } from "../peer.ts";
 import { type Link, secure } from "./secure.ts";
 
 const READ_BUFFER_BYTES = 256 * 1024;
+/** Valkey sends the snapshot format of the release that a replica names, and fails if it is too old. */
+const VALKEY_RELEASE = "9.1.0";
 
 export type PrimaryKind = "minikv" | "redis";
 
@@ -44,11 +46,8 @@ export async function connect(
 }
 
 export async function greet(primary: Peer, settings: Settings): Promise<PrimaryKind> {
-  const { primaryToken, replicaAnnounceHost } = settings;
-  // The reply is not quoted, in case it repeats the token.
-  if (primaryToken !== "" && await primary.ask("AUTH", primaryToken) !== "+OK") {
-    throw new Error("the primary does not accept primary-token");
-  }
+  const { replicaAnnounceHost } = settings;
+  await logIn(primary, settings);
   // Redis answers OK to a capability that it does not know.
   const reply = await primary.ask("REPLCONF", "capa", MINIKV_CAPABILITY);
   if (reply === `+${MINIKV_CAPABILITY}`) return "minikv";
@@ -57,7 +56,18 @@ export async function greet(primary: Peer, settings: Settings): Promise<PrimaryK
   if (replicaAnnounceHost !== "") {
     requireOk(await primary.ask("REPLCONF", "ip-address", replicaAnnounceHost));
   }
+  // Redis refuses this, and sends its newest format in any case.
+  await primary.ask("REPLCONF", "version", VALKEY_RELEASE);
   return "redis";
+}
+
+/** The reply is not quoted, in case it repeats the token. */
+async function logIn(primary: Peer, { primaryUser, primaryToken }: Settings): Promise<void> {
+  if (primaryUser === "" && primaryToken === "") return;
+  const user = primaryUser === "" ? [] : [primaryUser];
+  if (await primary.ask("AUTH", ...user, primaryToken) === "+OK") return;
+  const given = primaryUser === "" ? "primary-token" : "primary-user with primary-token";
+  throw new Error(`the primary does not accept ${given}`);
 }
 
 /** The port at which Sentinel and clients are to reach this server. */
@@ -68,5 +78,10 @@ export function announcedPort({ replicaAnnouncePort, respAddr, addr }: Settings)
 function requireOk(reply: string): void {
   if (reply === "+OK") return;
   if (reply.startsWith("-NOAUTH")) throw new Error("the primary wants a token: set primary-token");
+  if (reply.startsWith("-NOPERM")) {
+    throw new Error(
+      "the primary's user needs +psync +replconf +info: grant them, or set primary-user",
+    );
+  }
   throw new Error(`the primary answered "${reply}"`);
 }

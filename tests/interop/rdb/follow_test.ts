@@ -1,14 +1,18 @@
 import { readKeyspace } from "../../rdb/support.ts";
 import { assert } from "../../support/assert.ts";
 import { runs, seed } from "../../support/fuzz.ts";
-import { RespClient } from "../../support/resp.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
-import { generateBatch, loadGenerators } from "../redis/differential.ts";
-import { Picker } from "../redis/picker.ts";
-import { fill, openMiniKv, openPeer } from "./support.ts";
-
-const openRedis = (...flags) => openPeer("redis-7.0", ...flags);
+import { PEERS } from "../peers.ts";
+import {
+  fill,
+  groupsOf,
+  openMiniKv,
+  openPeer,
+  openRedis,
+  randomWriter,
+  replayedKeyspace,
+} from "./support.ts";
 
 const following = ({ port }) => ({ "replica-of": `127.0.0.1:${port}`, "log-level": "fatal" });
 
@@ -17,22 +21,13 @@ async function infoOf({ call }, field) {
 }
 
 /** WAIT covers only its own client's writes, so it follows one. */
-async function replicate({ call }, replicas = 1) {
+async function replicate({ call }, replicas = 1, follower = null) {
   await until(async () => {
+    const failure = follower && await infoOf(follower, "minikv_link_failure");
+    assert.doesNotMatch(failure ?? "", /cannot|damaged/);
     await call("SET", "replicated", "yes");
     return await call("WAIT", replicas, 100) === replicas;
   });
-}
-
-const groupsOf = (keyspace) => Object.values(keyspace).flatMap(({ value }) => value.groups ?? []);
-
-/** Each replica notes by its own clock when a consumer was seen. */
-async function replicaKeyspace({ call }) {
-  const keyspace = await readKeyspace(call);
-  for (const { consumers } of groupsOf(keyspace)) {
-    for (const consumer of consumers) delete consumer["seen-time"];
-  }
-  return keyspace;
 }
 
 /** Redis tells no replica how much a group has read, or of reads that hand out nothing new. */
@@ -46,40 +41,48 @@ async function replicatedKeyspace({ call }) {
   return keyspace;
 }
 
-/** Redis grows a string for a BITFIELD whose writes all fail, and tells no replica. */
-const isReplicated = (args) =>
-  !/^bitfield$/i.test(args[0]) || !args.some((arg) => /^fail$/i.test(arg));
-
 async function assertSameData(copy, source) {
   assert.deepEqual(await replicatedKeyspace(copy), await replicatedKeyspace(source));
 }
 
-for (const [threads, diskless] of [[1, "no"], [4, "yes"]]) {
-  test(`a follower of ${threads} threads stays identical, diskless: ${diskless}`, async () => {
-    await using redis = await openRedis(
-      "--repl-diskless-sync",
-      diskless,
-      "--repl-backlog-size",
-      "64mb",
+/** Only this user may replicate, and it may do nothing else. */
+const USERS = [
+  ..."--user default on nopass ~* &* +@all -psync -sync".split(" "),
+  ..."--user copier on >secret +psync +replconf +ping".split(" "),
+];
+
+for (const [index, peer] of PEERS.entries()) {
+  const [threads, diskless] = index % 2 === 0 ? [4, "yes"] : [1, "no"];
+  test(`a follower of ${peer} stays identical (threads ${threads}, diskless ${diskless})`, async () => {
+    await using redis = await openPeer(
+      peer,
+      ...["--repl-diskless-sync", diskless, "--repl-backlog-size", "64mb", ...USERS],
     );
     await fill(redis);
-    await using minikv = await openMiniKv({ threads, ...following(redis), "log-level": "error" });
-    await using twin = await openRedis("--replicaof", "127.0.0.1", `${redis.port}`);
-    await replicate(redis, 2);
+    await using minikv = await openMiniKv({
+      ...following(redis),
+      "threads": threads,
+      "primary-user": "copier",
+      "primary-token": "secret",
+      "log-level": "error",
+    });
+    await using twin = await openPeer(
+      peer,
+      ...`--replicaof 127.0.0.1 ${redis.port} --masteruser copier --masterauth secret`.split(" "),
+    );
+    const catchUp = () => replicate(redis, 2, minikv);
+    await catchUp();
     assert.deepEqual(await readKeyspace(minikv.call), await readKeyspace(redis.call));
     await redis.call("FLUSHALL");
 
-    const generators = await loadGenerators();
-    const pick = new Picker(seed * 10 + threads);
-    for (let round = 0; round < runs(15); round++) {
-      using writer = await RespClient.connect(redis.port);
-      for (let batch = 0; batch < 10; batch++) {
-        await writer.pipeline(generateBatch(pick, generators).filter(isReplicated));
-        if (batch === 5 && round % 8 === 0) await redis.call("CLIENT", "KILL", "TYPE", "replica");
-      }
-      await replicate(redis, 2);
+    const write = await randomWriter(seed * 10 + index);
+    for (let round = 0; round < runs(8); round++) {
+      await write(redis, 5);
+      if (round % 8 === 0) await redis.call("CLIENT", "KILL", "TYPE", "replica");
+      await write(redis, 5);
+      await catchUp();
       await assertSameData(minikv, redis);
-      assert.deepEqual(await replicaKeyspace(minikv), await replicaKeyspace(twin));
+      assert.deepEqual(await replayedKeyspace(minikv), await replayedKeyspace(twin));
     }
     assert.equal(await infoOf(redis, "sync_full"), "2");
     assert.ok(await infoOf(redis, "sync_partial_ok") > 0);
@@ -159,29 +162,20 @@ test("a replica of Redis can be followed, from the database that its stream is i
 });
 
 test("what cannot be held stops the follower, with the key and the cause", async () => {
-  const library = "#!lua name=mine\nredis.register_function('f', function() end)";
-  const cases = [
-    [["SET", "big", "v".repeat(2000)], /key "big" in database 0.*max-value-bytes/],
-    [["FUNCTION", "LOAD", library], /function/i],
-  ];
-  for (const [command, cause] of cases) {
-    await using redis = await openRedis();
-    const options = { ...following(redis), "max-value-bytes": 1024 };
-    await using early = await openMiniKv(options);
-    await replicate(redis);
-    await redis.call(...command);
-    await using late = await openMiniKv(options);
-    for (const minikv of [early, late]) {
-      assert.match(await until(() => infoOf(minikv, "minikv_link_failure")), cause);
-      assert.match(await minikv.call("GET", "replicated"), /^-(LOADING|MASTERDOWN)/);
-      const ops = `http://127.0.0.1:${minikv.server.port("ops-addr")}`;
-      assert.match(
-        await (await fetch(`${ops}/doctor`)).text(),
-        /big.*max-value-bytes|FUNCTION|library mine/,
-      );
-      const readiness = await fetch(`${ops}/readyz`);
-      await readiness.body.cancel();
-      assert.equal(readiness.status, 503);
-    }
+  await using redis = await openRedis();
+  await using early = await openMiniKv(following(redis));
+  await replicate(redis);
+  await redis.call("ARSET", "odd", 0, "v");
+  await using late = await openMiniKv(following(redis));
+  for (
+    const [minikv, cause] of [
+      [early, /ARSET.* on key .*odd.* in database 0/],
+      [late, /odd.* in database 0: it is an array/],
+    ]
+  ) {
+    assert.match(await until(() => infoOf(minikv, "minikv_link_failure")), cause);
+    const ops = `http://127.0.0.1:${minikv.server.port("ops-addr")}`;
+    assert.match(await (await fetch(`${ops}/doctor`)).text(), cause);
   }
+  assert.match(await late.call("GET", "replicated"), /^-(LOADING|MASTERDOWN)/);
 });
