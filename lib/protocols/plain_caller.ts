@@ -14,6 +14,8 @@ import { TABLE } from "../commands/table.ts";
 import { Slice } from "../memory/bytes.ts";
 import type { GiveUp, Key } from "../store/mod.ts";
 
+const LOCK_RETRY_MS = 50;
+
 const row = (name: string): Command => TABLE.find(Slice.of(name))!;
 
 /** Those with a key have it as their first argument. */
@@ -27,6 +29,7 @@ export const Access = {
   Expire: row("expire"),
   Delete: row("del"),
   Flush: row("flushdb"),
+  ListKeys: row("scan"),
   Statistics: row("info"),
   ResetStatistics: row("config").subcommand(Slice.of("resetstat"))!,
 } as const;
@@ -79,6 +82,13 @@ export class PlainCaller {
   lockAll(access: Command): void {
     this.admit(access);
     this.caller.context.store.lockAll(this.giveUp);
+    confirm(this.caller, access, argumentsOf(access, null));
+  }
+
+  /** As `lock`, for an access to whichever keys a shard has. */
+  lockShard(access: Command, number: number): void {
+    this.admit(access);
+    while (!this.caller.context.store.lockShard(number, LOCK_RETRY_MS)) this.giveUp();
     confirm(this.caller, access, argumentsOf(access, null));
   }
 

@@ -8,6 +8,8 @@ import { type CommandName, slotOf, Tally } from "./tally.ts";
 export const MEMCACHED_VERSION = "1.6.18";
 /** The group that resets the counts, and has no figures. */
 export const RESET = "reset";
+/** There are no slab classes, but tools list keys by class, so every item is said to be in this one. */
+export const ONLY_CLASS = 1;
 
 type Figures = Record<string, number | string>;
 
@@ -15,8 +17,7 @@ const GROUPS = new Map<string, (context: Context) => Figures>([
   ["", general],
   ["settings", settings],
   [RESET, reset],
-  // Monitoring tools ask for these, which list slab classes. There are none.
-  ["items", () => ({})],
+  ["items", items],
   ["slabs", () => ({})],
 ]);
 
@@ -29,6 +30,11 @@ export function runStats(caller: PlainCaller, group: string, context: Context): 
 function reset({ serverStats }: Context): Figures {
   serverStats.resetStats();
   return {};
+}
+
+function items({ serverStats }: Context): Figures {
+  const count = serverStats.summary().items;
+  return count === 0 ? {} : { [`items:${ONLY_CLASS}:number`]: count };
 }
 
 function general({ serverStats, settings, store }: Context): Figures {

@@ -8,6 +8,7 @@ export const COMMAND_NAMES = [
   ...["get", "gets", "gat", "gats", "set", "add", "replace", "append", "prepend", "cas"] as const,
   ...["delete", "incr", "decr", "touch", "mg", "ms", "md", "ma", "me", "mn"] as const,
   ...["flush_all", "stats", "version", "verbosity", "noop", "quit", "sasl_list", "auth"] as const,
+  "lru_crawler" as const,
 ];
 export type CommandName = (typeof COMMAND_NAMES)[number];
 

@@ -9,6 +9,7 @@ import { type Mode, Outcome } from "../write.ts";
 import { BAD_EXPTIME, readExptime, readLength, readUint32, readUnsigned } from "./arguments.ts";
 import type { Handler } from "./commands.ts";
 import { BAD_FORMAT, clientError, NOT_NUMERIC, unknownCommand } from "./errors.ts";
+import { cachedump } from "./key_listing.ts";
 import type { Request } from "./request.ts";
 import { NO_TOUCH } from "./retrieval.ts";
 import type { TextSession } from "./session.ts";
@@ -112,8 +113,11 @@ export function version({ output }: TextSession): Step {
 }
 
 /** `stats [GROUP]`. */
-export function stats({ caller, context, output }: TextSession, request: Request): Step {
+export function stats(session: TextSession, request: Request): Step {
+  const { caller, context, output } = session;
   const group = request.count === 0 ? "" : request.words[0].toLatin1();
+  if (group === "cachedump") return cachedump(session, request);
+  if (request.count > 1) throw unknownCommand();
   const figures = runStats(caller, group, context);
   if (figures === null) throw unknownCommand();
   for (const [name, value] of Object.entries(figures)) output.latin1(`STAT ${name} ${value}\r\n`);

@@ -10,6 +10,7 @@ import {
   metaNoOp,
   metaSet,
 } from "./meta_commands.ts";
+import { crawler } from "./key_listing.ts";
 import type { Request } from "./request.ts";
 import type { TextSession } from "./session.ts";
 import { type CommandName, slotOf } from "../tally.ts";
@@ -76,7 +77,8 @@ const COMMANDS: readonly Command[] = [
   command("prepend", 4, 5, Tail.NoReply, classic.storage(Mode.Prepend)),
   command("me", 0, 2, Tail.Flags, metaDebug),
   command("version", 0, 0, Tail.Flags, classic.version),
-  command("stats", 0, 1, Tail.Nothing, classic.stats),
+  command("lru_crawler", 2, 2, Tail.Nothing, crawler),
+  command("stats", 0, 3, Tail.Nothing, classic.stats),
   command("flush_all", 0, 2, Tail.Keyless, classic.flushAll),
   command("verbosity", 1, 2, Tail.Keyless, classic.verbosity),
   command("quit", 0, 0, Tail.Flags, () => Step.Close),

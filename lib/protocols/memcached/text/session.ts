@@ -17,6 +17,7 @@ import { slotOf } from "../tally.ts";
 import { authenticate } from "./auth.ts";
 import { type Command, findCommand, Tail } from "./commands.ts";
 import { clientError, ReplyError, unknownCommand, wordRefusal } from "./errors.ts";
+import type { KeyListing } from "./key_listing.ts";
 import type { Request } from "./request.ts";
 import { Retrieval } from "./retrieval.ts";
 
@@ -31,6 +32,8 @@ export class TextSession implements Session {
   declare readonly caller: PlainCaller;
   /** Whether the request in hand ends in `noreply`, which silences its errors too. */
   noReply = false;
+  /** The list of keys that the request in hand is still being answered with. */
+  listing: KeyListing | null = null;
   declare readonly output: Output;
   declare readonly buffers: BufferAccount;
   declare readonly line: Line;
@@ -60,10 +63,11 @@ export class TextSession implements Session {
   step(): Step {
     const { retrieval, context: { store } } = this;
     try {
-      const step = retrieval.isActive ? Step.Continue : this.#runCommand();
+      const step = this.#isAnswering ? Step.Continue : this.#runCommand();
       if (step !== Step.Continue) return step;
       if (retrieval.isActive) retrieval.answerPiece(this.caller, store, this.request.items);
-      if (!retrieval.isActive) this.#consumeRequest();
+      else if (this.listing?.answerPiece(this.caller, store, this.output)) this.listing = null;
+      if (!this.#isAnswering) this.#consumeRequest();
       return Step.Continue;
     } catch (error) {
       return this.#refuse(error);
@@ -112,6 +116,10 @@ export class TextSession implements Session {
     if (input.at(end - 2) !== CR || input.at(end - 1) !== LF) throw clientError("bad data chunk");
     input.slice(this.line.size, this.#blockBytes - CRLF_BYTES, into);
     return true;
+  }
+
+  get #isAnswering(): boolean {
+    return this.retrieval.isActive || this.listing !== null;
   }
 
   /** A command that waits for its data block runs again from the start. */
@@ -182,6 +190,7 @@ export class TextSession implements Session {
     if (!this.noReply) this.output.utf8(`${reply}\r\n`);
     if (error instanceof ReplyError && error.closes) return Step.Close;
     this.retrieval.isActive = false;
+    this.listing = null;
     this.#consumeRequest();
     return Step.Continue;
   }
