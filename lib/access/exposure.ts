@@ -13,8 +13,6 @@ import {
   type Settings,
 } from "../config/mod.ts";
 
-export { isLoopback };
-
 /** What a client is told when protected mode turns it away. */
 export const PROTECTED_MODE_REFUSAL =
   "protected mode admits only local clients while there is no password; on the server," +

@@ -11,8 +11,6 @@ export const DEFAULT_USER: UserId = 0;
 
 export interface Identity {
   readonly userId: UserId;
-  /** Whether it is on the server's own host. */
-  readonly isLocal: boolean;
   /** As `CLIENT ID` gives it, or 0 for anyone but a RESP client. */
   readonly clientId: number;
 }

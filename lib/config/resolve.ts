@@ -106,6 +106,7 @@ export function mergeLayers(
     evictToFit: switches.has("evict-to-fit"),
     refusesCutOffAof: false,
     notices,
+    memcachedUsers: [] as string[],
     configFile: null,
     duties: {},
   } as Settings;

@@ -23,6 +23,8 @@ export interface Settings
   evictToFit: boolean;
   /** Not a key: Redis's `aof-load-truncated no`, under which a cut-off file stops the import. */
   refusesCutOffAof: boolean;
+  /** Not a key: the user names in memcached's `-Y` file. With none, a login may give any. */
+  memcachedUsers: string[];
   /** Not a key: what the start logs about settings that are not followed to the letter. */
   notices: string[];
   /** Not a key: the file that CONFIG REWRITE writes to. */

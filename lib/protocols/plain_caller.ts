@@ -3,7 +3,6 @@
  * does the same, so the rules of admission judge it by that row, and need know nothing of the protocol.
  */
 
-import { isLoopback } from "../access/exposure.ts";
 import { DEFAULT_USER, type UserId } from "../access/identity.ts";
 import { Caller } from "../commands/admission/caller.ts";
 import { check, confirm, givingUpIfBusy, isHeld, review } from "../commands/admission/mod.ts";
@@ -44,7 +43,6 @@ export class PlainCaller {
   /** `key` is the thread's, which `lock` aims. */
   constructor(context: Context, connection: ClientConnection, key: Key) {
     this.caller = new Caller(context, "plain");
-    this.caller.isLocal = isLoopback(connection.remote);
     this.caller.logOut();
     this.connection = connection;
     this.key = key;

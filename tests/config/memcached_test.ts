@@ -1,6 +1,9 @@
 import { loadInvocation } from "../../lib/config/mod.ts";
+import { startServer } from "../../lib/server/server.ts";
+import { diagnosed } from "../ops/support.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
+import { Wire } from "../support/wire.ts";
 import { refusal, shown, temporaryFile } from "./support.ts";
 
 const memcached = (line) =>
@@ -71,6 +74,26 @@ test("the one password of -Y is the token", () => {
   using two = temporaryFile("app:a\nweb:b\n");
   assert.equal(memcached(`-S -Y ${one.path}`).authToken, "a:b");
   assert.match(refusal(() => memcached(`-Y ${two.path}`)), /-Y cannot be followed/);
+});
+
+test("only the users of -Y can log in, in both protocols", async () => {
+  using file = temporaryFile("app:pw\nweb:pw\n");
+  const flags = "-l 127.0.0.1:0 -t 1 --ops-addr 127.0.0.1:0 --warm-up no --log-level error";
+  const server = await startServer(memcached(`-Y ${file.path} ${flags}`));
+  await using _stopping = { [Symbol.asyncDispose]: server.stop };
+  const port = (listener) => server.addresses[listener].port;
+  for (const [user, isKnown] of [["web", true], ["eve", false], ["we", false], ["", false]]) {
+    using text = await Wire.connect(port("memcached-addr"));
+    const reply = isKnown ? "STORED\r\n" : "CLIENT_ERROR authentication failure\r\n";
+    await text.expect(`set auth 0 0 ${user.length + 3}\r\n${user} pw\r\n`, reply);
+
+    using binary = await Wire.connect(port("memcached-addr"));
+    const body = `PLAIN\0${user}\0pw`;
+    const header = `\x80\x21\0\x05${"\0".repeat(7)}${String.fromCharCode(body.length)}`;
+    await binary.send(header.padEnd(24, "\0") + body);
+    assert.equal((await binary.read(24)).charCodeAt(7), isKnown ? 0 : 0x20, user);
+  }
+  await diagnosed({ port }, /^OK +command_path: ok \(ping/);
 });
 
 test("a flag that is faulty, or that cannot be left out, stops the start by name", () => {

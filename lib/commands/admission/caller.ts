@@ -32,7 +32,6 @@ export interface Conversation {
 
 export class Caller implements Identity {
   userId: UserId = STRANGER;
-  isLocal = false;
   clientId = 0;
   /** Set for a script that has promised not to write. */
   isReadOnly = false;
@@ -60,9 +59,8 @@ export class Caller implements Identity {
   }
 
   /** Takes the identity of the one on whose behalf its next commands run. */
-  actFor({ userId, isLocal, clientId }: Identity): void {
+  actFor({ userId, clientId }: Identity): void {
     this.userId = userId;
-    this.isLocal = isLocal;
     this.clientId = clientId;
   }
 

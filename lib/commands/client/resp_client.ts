@@ -1,6 +1,5 @@
 /** The state of one RESP connection, which commands read and change. */
 
-import { isLoopback } from "../../access/exposure.ts";
 import { monotonicMs } from "../../base/clock.ts";
 import { formatAddress } from "../../config/mod.ts";
 import { SubscriptionKind } from "../../messaging/mod.ts";
@@ -68,7 +67,6 @@ export class RespClient {
     this.subscriptions = new ClientSubscriptions(context, this.inbox);
     this.wait = new ClientWait(this);
     this.caller = new Caller(context, origin, origin === "client" ? this : null);
-    this.caller.isLocal = isLoopback(connection.remote);
     this.caller.clientId = this.id;
     this.caller.logOut();
     this.record.setText(Text.Remote, label);

@@ -5,7 +5,7 @@
  *
  * A blocked client's may be run by any thread, so its client's identity and state go before it.
  *
- *   | client's id f64 | user i32 | is local u8 | database u8 | RESP3 u8 | packed request |
+ *   | client's id f64 | user i32 | database u8 | RESP3 u8 | packed request |
  */
 
 import type { Identity } from "../../access/identity.ts";
@@ -23,7 +23,7 @@ export interface BlockedClient extends Identity {
   readonly resp3: boolean;
 }
 
-const [CLIENT_ID, USER, IS_LOCAL, DATABASE, RESP3, REQUEST] = [0, 8, 12, 13, 14, 15];
+const [CLIENT_ID, USER, DATABASE, RESP3, REQUEST] = [0, 8, 12, 13, 14];
 const usual = new Region(new Uint8Array(1024));
 const packed = new Slice();
 
@@ -61,7 +61,7 @@ export function unpackRequest(call: ArgumentTaker, region: Region, start: number
 
 /** Valid until the next call. */
 export function packBlockedRequest(
-  { clientId, userId, isLocal }: Identity,
+  { clientId, userId }: Identity,
   database: number,
   resp3: boolean,
   args: readonly Slice[],
@@ -71,7 +71,6 @@ export function packBlockedRequest(
   const region = sizeBytes <= usual.bytes.length ? usual : new Region(new Uint8Array(sizeBytes));
   region.view.setFloat64(CLIENT_ID, clientId, true);
   region.view.setInt32(USER, userId, true);
-  region.bytes[IS_LOCAL] = Number(isLocal);
   region.bytes[DATABASE] = database;
   region.bytes[RESP3] = Number(resp3);
   packArguments(args, count, region, REQUEST);
@@ -85,7 +84,6 @@ export function unpackBlockedRequest(call: ArgumentTaker, request: Slice): Block
   return {
     clientId: region.view.getFloat64(start + CLIENT_ID, true),
     userId: region.view.getInt32(start + USER, true),
-    isLocal: request.at(IS_LOCAL) === 1,
     database: request.at(DATABASE),
     resp3: request.at(RESP3) === 1,
   };

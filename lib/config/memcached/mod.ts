@@ -79,7 +79,8 @@ export function readMemcached(args: readonly string[]): DropIn {
     if (!tls || !authorities?.value) refuse(verifyMode, "needs -Z and -o ssl_ca_cert=PATH");
     set("tlsClientCa", authorities.value, authorities);
   }
-  if (authFile) set("authToken", readPassword(authFile), authFile);
+  const logins = authFile && readLogins(authFile);
+  if (logins) set("authToken", logins.password, authFile);
 
   return {
     // memcached opens no second port, and several servers on one host would all want the same one.
@@ -90,6 +91,7 @@ export function readMemcached(args: readonly string[]): DropIn {
       if (sasl && !settings.authToken) {
         refuse(sasl, "needs the password in --auth-token-file: SASL's own database is not read");
       }
+      settings.memcachedUsers = logins?.users ?? [];
       settings.notices.push(...notices);
       settings.duties.user = last("user")?.value;
     },
@@ -112,21 +114,20 @@ function requiresClientCertificates(mode: Option): boolean {
 }
 
 /** The file of `-Y` has a `user:password` on each line. */
-function readPassword(option: Option): string {
+function readLogins(option: Option): { users: string[]; password: string } {
   let text: string;
   try {
     text = readTextFile(option.value, "the file");
   } catch (error) {
     refuse(option, messageOf(error));
   }
-  const passwords = new Set(
-    text.split(/\r?\n/).filter(Boolean).map((line) => /:(.+)/.exec(line)?.[1]),
-  );
-  if (passwords.size === 0 || passwords.has(undefined)) {
+  const logins = text.split(/\r?\n/).filter(Boolean).map((line) => /^([^:]+):(.+)/.exec(line));
+  if (logins.length === 0 || !logins.every((login) => login !== null)) {
     refuse(option, "must name a file with user:password on each line");
   }
-  if (passwords.size > 1) {
+  const [[, , password]] = logins;
+  if (logins.some(([, , other]) => other !== password)) {
     refuse(option, "cannot be followed: MiniKV has one password for all users");
   }
-  return [...passwords][0]!;
+  return { users: logins.map(([, user]) => user), password };
 }

@@ -22,7 +22,7 @@ type Exchange = readonly [request: string, answer: string];
 interface Dialect {
   readonly listener: string;
   readonly setting: "addr" | "respAddr" | "memcachedAddr" | "binaryAddr";
-  login(token: string): Exchange;
+  login(token: string, user: string): Exchange;
   readonly ping: Exchange;
 }
 
@@ -54,7 +54,10 @@ const DIALECTS: readonly Dialect[] = [
   {
     listener: "memcached-addr",
     setting: "memcachedAddr",
-    login: (token) => [`set auth 0 0 ${token.length + 7}\r\ndoctor ${token}\r\n`, "STORED\r\n"],
+    login: (
+      token,
+      user,
+    ) => [`set auth 0 0 ${user.length + 1 + token.length}\r\n${user} ${token}\r\n`, "STORED\r\n"],
     ping: ["mn\r\n", "MN\r\n"],
   },
   {
@@ -73,8 +76,9 @@ export async function probe(source: OpsSource, signal: AbortSignal): Promise<Pro
   const { listener, setting, login, ping } = DIALECTS.find((one) =>
     settings[one.setting].length > 0
   )!;
-  const token = Buffer.from(settings.authToken).toString("latin1");
-  const [request, answer] = token ? login(token) : ["", ""];
+  const [token, user] = [settings.authToken, settings.memcachedUsers[0] ?? "doctor"]
+    .map((text) => Buffer.from(text).toString("latin1"));
+  const [request, answer] = token ? login(token, user) : ["", ""];
   let startedAt = performance.now();
   let failure = null;
   try {

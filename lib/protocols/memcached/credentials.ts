@@ -1,6 +1,6 @@
-/** Both protocols send a user's name and a password. The name may be anything. */
+/** Both protocols send a user's name and a password. */
 
-import type { Slice } from "../../memory/bytes.ts";
+import { Slice } from "../../memory/bytes.ts";
 import type { Context } from "../../commands/context/context.ts";
 
 /** Above any token with a user's name, and all the data that is buffered for a stranger. */
@@ -14,7 +14,21 @@ export function dropThrough(credentials: Slice, byte: number): boolean {
   return from > 0;
 }
 
-/** Any password will do if the token has been taken away since the client connected. */
-export function isToken(password: Slice, { token }: Context): boolean {
-  return token?.matches(password) ?? true;
+/**
+ * Judges `USER separator PASSWORD`. The user may be anyone, unless memcached's `-Y` file names some.
+ * Any login will do if the token has been taken away since the client connected.
+ */
+export function isValidLogin(
+  credentials: Slice,
+  separator: number,
+  { token, settings }: Context,
+): boolean {
+  const { region, start } = credentials;
+  if (!dropThrough(credentials, separator)) return false;
+  if (token === null) return true;
+  const user = new Slice().point(region, start, credentials.start - 1 - start);
+  const { memcachedUsers } = settings;
+  const isKnown = memcachedUsers.length === 0 ||
+    memcachedUsers.some((name) => user.equals(Slice.of(name)));
+  return token.matches(credentials) && isKnown;
 }

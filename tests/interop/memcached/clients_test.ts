@@ -2,6 +2,7 @@ import { fileURLToPath } from "node:url";
 import { assert } from "../../support/assert.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
+import { Wire } from "../../support/wire.ts";
 import { run } from "./support.ts";
 
 const script = (name) => fileURLToPath(new URL(name, import.meta.url));
@@ -21,6 +22,16 @@ test("libmemcached's memcstat reads the version and the figures", async () => {
   await using server = await startTestServer();
   const report = await run("memcstat", `--servers=127.0.0.1:${server.port("memcached-addr")}`);
   assert.match(report, /version: 1\.6\.18[^]*curr_items: 0/);
+});
+
+test("memcdump and memcached-tool list the keys", async () => {
+  await using server = await startTestServer();
+  const address = `127.0.0.1:${server.port("memcached-addr")}`;
+  using wire = await Wire.connect(server.port("memcached-addr"));
+  await wire.expect("set a/b 3 0 1\r\nv\r\n", "STORED\r\n");
+  assert.equal((await run("memcdump", `--servers=${address}`)).trim(), "a/b");
+  const dump = await run("/usr/share/memcached/scripts/memcached-tool", address, "dump");
+  assert.match(dump, /^add a\/b 3 0 1\r\nv/m);
 });
 
 /** Each script takes a port and a token, and prints `done`. */

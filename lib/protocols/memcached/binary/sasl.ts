@@ -3,7 +3,7 @@
 import { EMPTY, Slice } from "../../../memory/bytes.ts";
 import { Counter } from "../../../stats/counters.ts";
 import { Step } from "../../protocol.ts";
-import { dropThrough, isToken, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
+import { dropThrough, isValidLogin, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
 import type { BinarySession } from "./session.ts";
 import { authFailure, Status, unknownCommand } from "./status.ts";
 
@@ -31,8 +31,7 @@ export function authenticate(session: BinarySession): Step {
       reply.named(Status.AuthContinue, EMPTY);
       return Step.Continue;
     }
-    const isPlain = dropThrough(credentials, NUL) && dropThrough(credentials, NUL);
-    if (isPlain && isToken(credentials, context)) {
+    if (dropThrough(credentials, NUL) && isValidLogin(credentials, NUL, context)) {
       session.caller.logIn();
       reply.done(0, AUTHENTICATED);
       return Step.Continue;

@@ -2,7 +2,7 @@
 
 import { Counter } from "../../../stats/counters.ts";
 import { Step } from "../../protocol.ts";
-import { dropThrough, isToken, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
+import { isValidLogin, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
 import { readLength } from "./arguments.ts";
 import { clientError } from "./errors.ts";
 import type { Request } from "./request.ts";
@@ -11,7 +11,7 @@ import { STORED } from "./classic_commands.ts";
 
 const SPACE = 0x20;
 
-/** The password is the token, and the user may be anyone. A failure closes the connection. */
+/** A failure closes the connection. */
 export function authenticate(session: TextSession, request: Request): Step {
   const { context } = session;
   const credentials = request.items.write.value;
@@ -21,7 +21,7 @@ export function authenticate(session: TextSession, request: Request): Step {
   if (lengthBytes <= MAX_CREDENTIALS_BYTES) {
     session.expectData(lengthBytes);
     if (!session.takeData(credentials)) return Step.NeedInput;
-    if (dropThrough(credentials, SPACE) && isToken(credentials, context)) session.caller.logIn();
+    if (isValidLogin(credentials, SPACE, context)) session.caller.logIn();
   }
   if (session.authenticated) return session.reply(STORED);
   context.counters.add(Counter.AuthFailures);
