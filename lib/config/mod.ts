@@ -9,7 +9,7 @@ export {
 } from "./address.ts";
 export { type Changes, LiveSettings } from "./live.ts";
 export { type Invocation, loadInvocation } from "./load.ts";
-export { memoryLimit, residentBytesFor } from "./machine.ts";
+export { budgetWithin, memoryLimit, residentBytesFor } from "./machine.ts";
 export { networksOf } from "./networks.ts";
 export type { OutputLimit } from "./output_limits.ts";
 export { describeParameters, findParameter } from "./parameters.ts";

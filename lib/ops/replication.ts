@@ -10,7 +10,7 @@ export function unreadiness(source: OpsSource): string | null {
   if (source.phase() !== "serving") return source.phase();
   const { link } = source.replicationStatus();
   if (link === null || link.hasWholeCopy) return null;
-  return link.cannotFollow ? "cannot hold the primary's data" : "syncing";
+  return isUnfit(link) ? "cannot hold the primary's data" : "syncing";
 }
 
 export function describeReplication(source: OpsSource): Record<string, unknown> {
@@ -24,6 +24,7 @@ export function describeReplication(source: OpsSource): Record<string, unknown> 
       has_whole_copy: link.hasWholeCopy,
       silence_ms: link.silenceMs,
       failure: link.failure,
+      obstacle: link.obstacle,
     },
     replicas: replicas.map(({ address, isOnline, lagBytes, silenceMs }) => ({
       address: formatAddress(address),
@@ -75,10 +76,15 @@ function replicaMetrics(replicas: readonly ReplicaStatus[]): Metric[] {
   ];
 }
 
-function linkMetrics({ state, silenceMs, cannotFollow }: LinkStatus): Metric[] {
+function isUnfit({ obstacle }: LinkStatus): boolean {
+  return obstacle !== null && obstacle !== "empty-primary";
+}
+
+function linkMetrics(link: LinkStatus): Metric[] {
+  const { state, silenceMs } = link;
   return [
     ["minikv_primary_link_up", "1 while it follows its primary.", Number(state === "connected")],
     ["minikv_primary_silence_seconds", "Time since the primary sent anything.", silenceMs / 1000],
-    ["minikv_replica_unfit", "1 if it cannot hold its primary's data.", Number(cannotFollow)],
+    ["minikv_replica_unfit", "1 if it cannot hold its primary's data.", Number(isUnfit(link))],
   ];
 }

@@ -8,14 +8,20 @@ import { KeyBuilder } from "./key_builder.ts";
 import { SnapshotReader, type SnapshotSink } from "./read/snapshot.ts";
 
 const QUOTED_BYTES = 128;
+/** The largest string that Redis takes by default. */
+const REDIS_VALUE_BYTES = 512 * 2 ** 20;
 
 export interface LoaderOptions {
   /** Whether to leave out keys whose deadline has passed. A follower waits to be told instead. */
   readonly dropsExpired?: boolean;
+  /** For a follower, which holds what its primary holds whatever its own settings admit. */
+  readonly ignoresLimits?: boolean;
   /** A fact about the snapshot, such as `redis-ver`. It must not use the store. */
   attribute?(name: string, value: Slice): void;
   /** Called each time that a shard has been locked, before any write. It throws to stop the load. */
   locked?(): void;
+  /** Called for each key once it is whole, with its shard still locked. */
+  loaded?(key: Key): void;
 }
 
 /** The store is empty at the start, and nothing else writes to it until the end. */
@@ -43,7 +49,8 @@ export class Loader {
       beginKey: (database, name, deadline) => this.#beginKey(database, name, deadline),
       endKey: () => this.#endKey(),
     };
-    this.#reader = new SnapshotReader(sink, maxStringBytes(store.limits.maxValueBytes));
+    const valueBytes = options.ignoresLimits ? REDIS_VALUE_BYTES : store.limits.maxValueBytes;
+    this.#reader = new SnapshotReader(sink, maxStringBytes(valueBytes));
   }
 
   /** The key being loaded or else the last one, for a message. */
@@ -91,7 +98,10 @@ export class Loader {
     const { deadline } = this.#builder;
     if (this.#options.dropsExpired && deadline !== NEVER && deadline <= this.#store.now) {
       if (this.#key.remove()) this.expiredCount++;
-    } else if (this.#builder.finish()) this.keyCount++;
+    } else if (this.#builder.finish()) {
+      this.keyCount++;
+      this.#options.loaded?.(this.#key);
+    }
     this.#isInKey = false;
     this.#store.unlock();
   }
@@ -100,7 +110,7 @@ export class Loader {
   #checkRoom(): void {
     const store = this.#store;
     store.settle();
-    if (store.isWithinLimits) return;
+    if (store.isWithinLimits || this.#options.ignoresLimits) return;
     const setting = store.budget.isExceeded ? "max-memory-bytes" : "max-keys";
     const cause = `the data does not fit: raise ${setting}`;
     throw new RdbError(this.#isInKey ? cause : `${this.#place}: ${cause}`);

@@ -8,6 +8,6 @@
  */
 
 export { DamageError, RdbError } from "./format.ts";
-export { describeKey, Loader } from "./loader.ts";
+export { describeKey, Loader, type LoaderOptions } from "./loader.ts";
 export { checkPayload, dumpKey, hasValidFooter, restoreKey } from "./payload.ts";
 export { writeSnapshot } from "./write/snapshot.ts";

@@ -18,12 +18,13 @@ import type {
   ReplicationControl,
 } from "../commands/context/replication_control.ts";
 import type { ReplicationStatus } from "../stats/replication_status.ts";
+import { statsOf } from "../store/mod.ts";
 import { sleep } from "../base/timers.ts";
 import type { ChangeStream, LogMemory } from "../wal/mod.ts";
 import { type Host, Node } from "./node.ts";
 import { Confirmations } from "./primary/confirmations.ts";
 import { feedReplica } from "./primary/feed.ts";
-import { Figure, type ReplicationMemory, Word } from "./state.ts";
+import { type ReplicationMemory, Word } from "./state.ts";
 
 export { type ReplicationMemory, reserveReplicationMemory } from "./state.ts";
 
@@ -50,14 +51,39 @@ export class Replication implements ReplicationControl {
     return this.node.state.lacksCopy;
   }
 
-  /** The main thread calls this once, after the log's replay and before any client's write. */
-  assumeRole(): void {
-    this.node.assumeRole();
+  get loadsCopy(): boolean {
+    return this.node.state.loadsCopy;
   }
 
-  /** Each serving thread then calls this. */
+  /** The main thread calls this once, after the log's replay and before any client's write. */
+  assumeRole(): void {
+    const { node, node: { configured, logger } } = this;
+    const chosen = node.recall("role");
+    if (chosen && isSame(chosen.configured, configured) && !isSame(chosen.primary, configured)) {
+      this.#host.liveSettings.update({ replicaOf: chosen.primary });
+      logger.info("keeping the role that REPLICAOF gave, in place of replica-of", {
+        primary: chosen.primary === null ? "none" : formatAddress(chosen.primary),
+      });
+    }
+    node.reviewQuorum();
+    if (node.settings.replicaOf === null) return;
+    node.beginFollowing(node.status().history.offset);
+    node.state.beginTerm();
+  }
+
+  /** Each serving thread then calls this. The first to do so brings the notes up to date. */
   attach(stream: ChangeStream): void {
-    this.node.stream = stream;
+    const { node, node: { store } } = this;
+    node.stream = stream;
+    store.lockAll();
+    store.endUnitAfter(() => {
+      const chosen = node.recall("role");
+      if (chosen && !isSame(chosen.configured, node.configured)) node.remember("role", undefined);
+      if (node.recall("lineage") === undefined) {
+        node.remember("lineage", { id: node.runId, beganEmpty: statsOf(store.shards).items === 0 });
+      }
+      if (!node.isReplica) stream.lead();
+    });
   }
 
   /** For a shutdown, with writes paused: gives the replicas this long to confirm the last of them. */
@@ -72,20 +98,25 @@ export class Replication implements ReplicationControl {
     return this.node.status();
   }
 
-  follow(primary: Address | null): void {
-    const { store, state, stream, replicas, logger, isReplica } = this.node;
+  follow(primary: Address | null): boolean {
+    const { node, node: { store, state, stream, replicas, logger, isReplica } } = this;
     store.requireAllLocked();
-    if (primary === null && !isReplica) return;
+    this.#host.liveSettings.refresh();
+    // To name the same primary again is how an operator accepts one that has come back empty.
+    if (isSame(primary, node.settings.replicaOf) && state.obstacle !== "empty-primary") {
+      return false;
+    }
     this.#host.liveSettings.update({ replicaOf: primary });
-    store.role.isFollower = primary !== null;
+    node.remember("role", { primary, configured: node.configured });
     if (primary === null) {
       if (state.lacksCopy) logger.warn("promoted without a whole copy of the primary's data");
-      state.lacksCopy = false;
+      store.role.isFollower = state.lacksCopy = false;
       stream.lead();
       logger.info("now a primary");
     } else {
+      node.remember("accepted", { address: formatAddress(primary), server: null });
       if (!isReplica) {
-        state.figures[Figure.AppliedOffset] = stream.position().offset;
+        node.beginFollowing(stream.position().offset);
         this.#host.messaging.waiters.endAll(WaitOutcome.RoleChanged);
       }
       logger.info("now a replica", { primary: formatAddress(primary) });
@@ -94,7 +125,8 @@ export class Replication implements ReplicationControl {
     // They come back at once, and so learn of the history that this server has from now on.
     replicas.dropAll();
     replicas.wakeWaiters();
-    this.node.reviewQuorum();
+    node.reviewQuorum();
+    return true;
   }
 
   feed(socket: RawSocket, applicant: Applicant): Promise<void> {
@@ -115,4 +147,8 @@ export class Replication implements ReplicationControl {
     Atomics.store(state.words, Word.DropsLink, 1);
     return true;
   }
+}
+
+function isSame(first: Address | null, second: Address | null): boolean {
+  return first?.hostname === second?.hostname && first?.port === second?.port;
 }

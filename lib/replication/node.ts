@@ -1,13 +1,20 @@
 /** This server's place among primaries and replicas, as any one of its threads sees it. */
 
 import { elapsedMs } from "../base/clock.ts";
-import type { Settings } from "../config/mod.ts";
+import type { Address, Settings } from "../config/mod.ts";
 import type { Logger } from "../base/logger.ts";
 import { invariant } from "../memory/invariant.ts";
 import type { Context } from "../commands/context/context.ts";
 import type { HistoryStatus, LinkStatus, ReplicationStatus } from "../stats/replication_status.ts";
 import { statsOf, type Store } from "../store/mod.ts";
-import { type ChangeStream, type LogMemory, streamStatus } from "../wal/mod.ts";
+import {
+  type ChangeStream,
+  type LogMemory,
+  readNote,
+  type StreamStatus,
+  streamStatus,
+} from "../wal/mod.ts";
+import type { Notes } from "./notes.ts";
 import { ReplicaTable } from "./primary/replica_table.ts";
 import { Figure, type ReplicationMemory, ReplicationState, Word } from "./state.ts";
 
@@ -20,12 +27,15 @@ export class Node {
   readonly settings: Settings;
   readonly store: Store;
   readonly logger: Logger;
+  /** `replica-of` as the server was started with it, whatever role it has had since. */
+  readonly configured: Address | null;
   #stream: ChangeStream | null = null;
 
   constructor(memory: ReplicationMemory, private readonly log: LogMemory, host: Host) {
     this.settings = host.settings;
     this.store = host.store;
     this.logger = host.logger;
+    this.configured = host.settings.replicaOf;
     this.runId = memory.runId;
     this.state = new ReplicationState(memory.state);
     this.replicas = new ReplicaTable(memory.replicas);
@@ -49,13 +59,21 @@ export class Node {
     this.#stream = stream;
   }
 
-  /** Called once, after the log's replay and before any client is served. */
-  assumeRole(): void {
-    this.reviewQuorum();
-    if (this.settings.replicaOf === null) return;
+  recall<Name extends keyof Notes>(name: Name): Notes[Name] | undefined {
+    return readNote(this.log, name) as Notes[Name] | undefined;
+  }
+
+  /** Only a serving thread can. Undefined removes the note. */
+  remember<Name extends keyof Notes>(name: Name, value: Notes[Name] | undefined): void {
+    this.stream.note(name, value);
+  }
+
+  /** Readies a server that has not been a replica until now. An empty one must not pass for a copy. */
+  beginFollowing(offset: number): void {
+    const { follows } = streamStatus(this.log);
     this.store.role.isFollower = true;
-    this.state.lacksCopy = statsOf(this.store.shards).items === 0;
-    this.state.beginTerm();
+    this.state.lacksCopy = !follows && statsOf(this.store.shards).items === 0;
+    this.state.figures[Figure.AppliedOffset] = offset;
   }
 
   /** Has the store refuse or take writes, as `min-replicas-to-write` requires at this moment. */
@@ -67,37 +85,27 @@ export class Node {
 
   status(): ReplicationStatus {
     const { words, figures } = this.state;
-    const history = this.#history();
+    const stream = streamStatus(this.log);
+    const history = historyOf(stream);
     return {
       link: this.#link(),
       replicas: this.replicas.listed.map((slot) => slot.status(history.offset)),
       goodReplicas: this.replicas.countGood(this.settings.minReplicasMaxLagMs),
       history,
+      lineage: this.recall("lineage") ?? null,
       fullSyncs: words[Word.FullSyncs],
       resumes: words[Word.Resumes],
       refusedResumes: words[Word.RefusedResumes],
       overruns: words[Word.Overruns],
       lastOverrunAt: figures[Figure.LastOverrunAt],
-    };
-  }
-
-  #history(): HistoryStatus {
-    const status = streamStatus(this.log);
-    const { previousHistoryId, previousEndOffset, firstOffset } = status;
-    return {
-      id: status.historyId,
-      offset: status.offset,
-      previous: previousEndOffset < 0
-        ? null
-        : { id: previousHistoryId, endOffset: previousEndOffset },
-      backlog: status.isActive ? { firstOffset, heldBytes: status.backlogBytes } : null,
+      overflowFailure: stream.overflowFailure,
     };
   }
 
   #link(): LinkStatus | null {
     const primary = this.settings.replicaOf;
     if (primary === null) return null;
-    const { words, figures, link, lacksCopy, failure } = this.state;
+    const { figures, link, lacksCopy, obstacle, failure } = this.state;
     const since = (at: number): number => at === 0 ? 0 : elapsedMs(at);
     return {
       primary,
@@ -107,8 +115,20 @@ export class Node {
       downMs: link === "connected" ? 0 : since(figures[Figure.DownSince]),
       receivedBytes: figures[Figure.ReceivedBytes],
       hasWholeCopy: !lacksCopy,
-      cannotFollow: words[Word.CannotFollow] === 1,
+      obstacle,
       failure,
     };
   }
+}
+
+function historyOf(status: StreamStatus): HistoryStatus {
+  const { previousHistoryId, previousEndOffset, firstOffset } = status;
+  return {
+    id: status.historyId,
+    offset: status.offset,
+    previous: previousEndOffset < 0
+      ? null
+      : { id: previousHistoryId, endOffset: previousEndOffset },
+    backlog: status.isActive ? { firstOffset, heldBytes: status.backlogBytes } : null,
+  };
 }

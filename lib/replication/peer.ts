@@ -61,6 +61,18 @@ export class Peer {
     }
   }
 
+  /** Exactly this many bytes, as Latin-1. */
+  async readText(length: number): Promise<string> {
+    let text = "";
+    while (text.length < length) {
+      const bytes = await this.read();
+      const wanted = bytes.subarray(0, length - text.length);
+      this.unread(bytes.length - wanted.length);
+      text += Buffer.from(wanted).toString("latin1");
+    }
+    return text;
+  }
+
   /** Writes all of `bytes`, after any write that is under way. */
   write(bytes: Uint8Array): Promise<void> {
     const writing = this.#lastWrite.then(async () => {

@@ -2,7 +2,12 @@
 
 import { monotonicMs } from "../base/clock.ts";
 import { printable } from "../base/logger.ts";
-import { LINK_STATES, type LinkState } from "../stats/replication_status.ts";
+import {
+  LINK_STATES,
+  type LinkState,
+  type Obstacle,
+  OBSTACLES,
+} from "../stats/replication_status.ts";
 import { REPLICA_TABLE_BYTES } from "./primary/replica_table.ts";
 import { SharedText } from "../memory/shared_text.ts";
 
@@ -22,13 +27,16 @@ export const Word = {
   Link: 1,
   /** 1 on a replica whose data is no whole copy of a primary's. */
   LacksCopy: 2,
-  CannotFollow: 3,
+  /** An index into `OBSTACLES` plus one, or 0. */
+  Obstacle: 3,
   /** 1 from CLIENT KILL until the link has closed its connection. */
   DropsLink: 4,
   FullSyncs: 5,
   Resumes: 6,
   RefusedResumes: 7,
   Overruns: 8,
+  /** 1 while a copy that has wholly arrived is taking the place of the data. */
+  LoadsCopy: 9,
 } as const;
 
 /** Indexes into `ReplicationState.figures`. Times are in Unix milliseconds, and 0 is never. */
@@ -84,6 +92,22 @@ export class ReplicationState {
     Atomics.store(this.words, Word.LacksCopy, Number(lacks));
   }
 
+  get loadsCopy(): boolean {
+    return this.words[Word.LoadsCopy] === 1;
+  }
+
+  set loadsCopy(loads: boolean) {
+    Atomics.store(this.words, Word.LoadsCopy, Number(loads));
+  }
+
+  get obstacle(): Obstacle | null {
+    return OBSTACLES[this.words[Word.Obstacle] - 1] ?? null;
+  }
+
+  set obstacle(obstacle: Obstacle | null) {
+    this.words[Word.Obstacle] = obstacle === null ? 0 : OBSTACLES.indexOf(obstacle) + 1;
+  }
+
   /** Why the link's last attempt ended, or null. */
   get failure(): string | null {
     return this.#failure.get() || null;
@@ -98,7 +122,7 @@ export class ReplicationState {
     Atomics.add(this.words, Word.Term, 1);
     this.link = "connect";
     this.failure = null;
-    this.words[Word.CannotFollow] = 0;
+    this.obstacle = null;
     this.figures[Figure.HeardAt] = 0;
     // Sentinel passes over a replica whose link has been down for long, counting from here.
     this.figures[Figure.DownSince] = monotonicMs();

@@ -6,6 +6,19 @@ import type { Address } from "../config/mod.ts";
 export const LINK_STATES = ["connect", "connecting", "handshake", "sync", "connected"] as const;
 export type LinkState = (typeof LINK_STATES)[number];
 
+/** What keeps a replica from following a primary that it can reach. */
+export const OBSTACLES = [
+  /** The data is more than this server's memory allows. */
+  "too-large",
+  /** The primary has a type or a command that MiniKV lacks. */
+  "unsupported",
+  /** The disk does not take the copy, which has to wait there until all of it has come. */
+  "no-spool",
+  /** The primary has lost its data, and this replica has not. */
+  "empty-primary",
+] as const;
+export type Obstacle = (typeof OBSTACLES)[number];
+
 /** A replica's link to its primary. */
 export interface LinkStatus {
   readonly primary: Address;
@@ -20,8 +33,8 @@ export interface LinkStatus {
   readonly receivedBytes: number;
   /** Whether the data is a whole copy of a primary's, as of some moment. */
   readonly hasWholeCopy: boolean;
-  /** Whether the last attempt met data that this server cannot hold. */
-  readonly cannotFollow: boolean;
+  /** What ended the last attempt, if another will end in the same way. */
+  readonly obstacle: Obstacle | null;
   /** Why the last attempt ended, until one succeeds. */
   readonly failure: string | null;
 }
@@ -49,6 +62,16 @@ export interface HistoryStatus {
   readonly backlog: { readonly firstOffset: number; readonly heldBytes: number } | null;
 }
 
+/**
+ * A data set, from the server on which it began through all of its restarts, replicas and failovers.
+ * A primary that comes back without its data starts another.
+ */
+export interface Lineage {
+  readonly id: string;
+  /** False if it began with keys, from an import or from a log that names no lineage. */
+  readonly beganEmpty: boolean;
+}
+
 export interface ReplicationStatus {
   /** Null on a primary. */
   readonly link: LinkStatus | null;
@@ -56,6 +79,8 @@ export interface ReplicationStatus {
   /** How many of them count towards `min-replicas-to-write`. */
   readonly goodReplicas: number;
   readonly history: HistoryStatus;
+  /** The data set that this server holds. Null until the data has been loaded. */
+  readonly lineage: Lineage | null;
   /** What this server has granted its replicas since it started. */
   readonly fullSyncs: number;
   readonly resumes: number;
@@ -63,4 +88,6 @@ export interface ReplicationStatus {
   /** Replicas dropped because the backlog no longer reached back to them, and the last one's `monotonicMs`. */
   readonly overruns: number;
   readonly lastOverrunAt: number;
+  /** Why a unit that was too large for the backlog could not be kept on disk for them, or null. */
+  readonly overflowFailure: string | null;
 }

@@ -25,9 +25,15 @@ import { ThreadLog } from "./thread_log.ts";
 export type { Log, LogMemory, ThreadLog };
 export type { StreamPosition } from "./append/backlog.ts";
 export { NeedsMoreRoom } from "./replay/store_filler.ts";
-export { type ChangeStream, type StreamStatus, streamStatus } from "./stream/change_stream.ts";
+export {
+  type ChangeStream,
+  FOLLOWER_ENTRIES,
+  type StreamStatus,
+  streamStatus,
+} from "./stream/change_stream.ts";
 export type { ReceiveOptions, StreamReceiver } from "./stream/receiver.ts";
 export type { SendOptions, StreamSender } from "./stream/sender.ts";
+export type { Spool } from "./stream/spool.ts";
 export { StreamError, type StreamFailure } from "./stream/stream_error.ts";
 
 const TUNING: LogTuning = {

@@ -76,12 +76,28 @@ test("a follower applies whole units, resumes after the last, and stops at what 
     await link.send(commands("SET before v", "MULTI", "SET within v", line, "EXEC"));
     await until(async () => cause.test(await failure()));
 
+    assert.equal(await client.call("GET", "before"), "v");
     await client.call("REPLICAOF", "NO", "ONE");
     assert.deepEqual(await client.call("MGET", "other", "before", "within"), [null, "v", null]);
     await client.call("REPLICAOF", "127.0.0.1", listener.addr.port);
   }
 
-  // A promotion in the middle of a snapshot keeps none of it.
+  // Neither a snapshot that is refused nor one that is cut short costs any of the data.
+  const wrongChecksum = `${SNAPSHOT.slice(0, -8)}damaged!`;
+  for (const [sent, cause] of [[wrongChecksum, /checksum/], [SNAPSHOT.slice(0, -9), /closed/]]) {
+    {
+      using link = await accept(listener);
+      await link.send(`${fullSync}$${SNAPSHOT.length}\r\n${sent}`);
+    }
+    await until(async () => cause.test(await failure()));
+    assert.equal(await client.call("GET", "before"), "v");
+    await client.call("REPLICAOF", "NO", "ONE");
+    assert.equal(await client.call("GET", "before"), "v");
+    if (sent !== wrongChecksum) await client.call("FLUSHALL");
+    await client.call("REPLICAOF", "127.0.0.1", listener.addr.port);
+  }
+
+  // A promotion in the middle of a first snapshot keeps none of it.
   using link = await accept(listener);
   await link.send(`${fullSync}$${SNAPSHOT.length}\r\n${SNAPSHOT.slice(0, -9)}`);
   await until(async () => (await client.call("INFO", "keyspace")).includes("db2:keys=1,"));

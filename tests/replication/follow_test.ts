@@ -177,7 +177,7 @@ test("a replica follows its primary", async ({ step }) => {
     await two.stop();
     await using again = await startTestServer({ ...logged, "replica-of": addressOf(one) });
     using client = await connect(again);
-    await untilInfo(client, "minikv_link_failure", /NOMASTERLINK/);
+    await untilInfo(client, "minikv_link_failure", /itself a replica, and its link is down/);
     assert.deepEqual(await keyspaceOf(client), keyspace);
 
     await using three = await startTestServer();

@@ -68,15 +68,15 @@ test("trouble on a link is reported, and passes", async ({ step }) => {
     assert.equal((await infoOf(primary)).sync_full, "2");
   });
 
-  await step("a replica that cannot hold the data says so, until it has room", async () => {
-    for (let part = 0; part < 12; part++) await fill(primary, `bulk${part}:`, 50, 10_000);
-    await diagnosed(two, /^FAIL replication: cannot hold the data.*max-memory-bytes/);
-    assert.equal((await get(two, "/readyz")).status, 503);
-    assert.match(await replica.call("GET", "key1"), /^-LOADING /);
-    assert.equal((await infoOf(replica)).slave_priority, "0");
-    await replica.call("CONFIG", "SET", "max-memory-bytes", "16mb");
+  await step("a replica holds more than its budget, and says so", async () => {
+    for (let part = 0; part < 12; part++) {
+      await fill(primary, `bulk${part}:`, 50, 10_000);
+      await caughtUp(primary, replica);
+    }
     await assertIdentical(primary, replica);
-    assert.equal((await get(two, "/readyz")).status, 200);
+    await diagnosed(two, /^WARN replication: over its budget.*raise max-memory-bytes/);
+    await replica.call("CONFIG", "SET", "max-memory-bytes", "16mb");
+    await diagnosed(two, /^OK +replication/);
   });
 
   await step("bad requests are refused, and change nothing", async () => {
@@ -112,8 +112,8 @@ test("trouble on a link is reported, and passes", async ({ step }) => {
     assert.equal(await replica.call("GET", "meanwhile"), "1");
   });
 
-  await step("a promotion in the middle of a copy keeps no part of it", async () => {
-    await replica.pipeline([["REPLICAOF", "NO", "ONE"], ["SET", "forked", 1]]);
+  await step("a promotion in the middle of a first copy keeps no part of it", async () => {
+    await replica.pipeline([["REPLICAOF", "NO", "ONE"], ["FLUSHALL"]]);
     relay.target = one.port("resp-addr");
     relay.stall(1_000_000);
     await replica.call("REPLICAOF", "127.0.0.1", relay.port);

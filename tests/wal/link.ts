@@ -35,7 +35,7 @@ export class Link {
     this.passedBytes += piece.length;
     this.largestPieceBytes = Math.max(this.largestPieceBytes, piece.length);
     for (let at = 0; at < piece.length;) {
-      await this.receiver.take(piece.subarray(at, at += this.cut()));
+      await take(this.receiver, piece.subarray(at, at += this.cut()));
     }
   }
 
@@ -55,6 +55,12 @@ export class Link {
     this.#stop.abort();
     this.receiver.close();
   }
+}
+
+/** Gives a receiver some bytes, and has it apply the units that they complete. */
+export async function take(receiver, bytes) {
+  receiver.add(bytes);
+  await receiver.apply();
 }
 
 /** Makes a replica a primary, as REPLICAOF NO ONE does. */

@@ -96,10 +96,7 @@ test("a log that ends inside the load of a copy has the data from before, and is
   await using rig = await openRig(place.path);
   await rig.set("old", "1");
   const before = rig.dump();
-  inUnit(rig.store, () => {
-    rig.stream.markIncomplete(true);
-    flushDatabase(rig.store, ALL_DATABASES);
-  });
+  inUnit(rig.store, () => rig.stream.beginReplacing());
   rig.thread.compact();
   await rig.set("new", "1");
   rig.thread.note("role", "replica");
@@ -108,7 +105,7 @@ test("a log that ends inside the load of a copy has the data from before, and is
     assert.deepEqual([again.dump(), readNote(again.log.memory, "role")], [before, "replica"]);
   }
   assert.equal(rig.log.status().compactions, 0);
-  inUnit(rig.store, () => rig.stream.markIncomplete(false));
+  inUnit(rig.store, () => rig.stream.endReplacing());
   await afterUpkeep(() => rig.log.status().compactions === 1);
   await using again = await restarted(Deno.readFileSync(place.path));
   assert.deepEqual(again.dump(), rig.dump());

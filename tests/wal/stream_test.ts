@@ -9,7 +9,7 @@ import { seededRandom } from "../support/random.ts";
 import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { DISK_FULL, FaultyDisk } from "./faulty_disk.ts";
-import { Link, promote } from "./link.ts";
+import { Link, promote, take } from "./link.ts";
 import { concat, frame, recordsOf } from "./records.ts";
 import { afterUpkeep, openRig, replayedImage, temporaryLog } from "./rig.ts";
 import { createWorkload, inUnit } from "./workload.ts";
@@ -49,7 +49,7 @@ for (let run = 0; run < runs(2); run++) {
       write(50);
       primary.stream.position();
       const piece = await link.pull();
-      await link.receiver.take(piece.subarray(0, random(piece.length)));
+      await take(link.receiver, piece.subarray(0, random(piece.length)));
       link.close();
     }
     verifyStore(replica.store);
@@ -104,9 +104,9 @@ test("a unit is applied only once all of it has come", async () => {
     pieces.push((await link.pull()).slice());
   }
   const all = concat(pieces);
-  await link.receiver.take(all.subarray(0, -1));
+  await take(link.receiver, all.subarray(0, -1));
   assert.deepEqual([replica.dump(), link.receiver.offset], [{}, offset]);
-  await link.receiver.take(all.subarray(-1));
+  await take(link.receiver, all.subarray(-1));
   assert.deepEqual(replica.dump(), primary.dump());
 });
 
@@ -123,6 +123,86 @@ test("a replica that falls behind is dropped, holds nobody up, and syncs afresh"
   link.close();
   assert.equal((await follow(primary, replica)).sender.resumes, false);
   assert.deepEqual(replica.dump(), primary.dump());
+});
+
+for (const [place, hasLog] of [["beside the log", true], ["with no log", false]]) {
+  test(`units larger than the backlog reach replicas that read, and their replicas (${place})`, async () => {
+    using place = temporaryLog();
+    await using primary = await openRig(hasLog ? place.path : null, SMALL_BACKLOG);
+    await using replica = await openRig(null, SMALL_BACKLOG);
+    await using chained = await openRig(null);
+    await using stalled = await openRig(null);
+    await using copying = await openRig(null);
+    await fill(primary, 100, 10_000);
+    const links = [await follow(primary, replica), await follow(replica, chained)];
+    const stalledLink = await follow(primary, stalled);
+    links.push(new Link(primary, copying));
+    while (Object.keys(copying.dump()).length === 0) await links[2].pass();
+    // The first unit is also more than a replica holds back in memory.
+    for (const count of [120, 15, 15]) {
+      inUnit(primary.store, (key) => {
+        for (let at = 0; at < count; at++) {
+          setString(key(`k${at % 7}`), bytes(`${at}`.padEnd(100_000 + count)));
+        }
+      });
+      await primary.set("after", `${count}`);
+      assert.equal(place.names().includes("data.wal.overflow"), hasLog);
+      for (const link of links) {
+        await link.catchUp();
+        assert.deepEqual(link.replica.dump(), primary.dump());
+      }
+    }
+    stalledLink.close();
+    assert.ok(!primary.writer.backlog.hasOverflow);
+    for (const link of links) link.close();
+    assert.ok(!replica.writer.backlog.hasOverflow);
+    assert.deepEqual(place.names(), hasLog ? ["data.wal"] : []);
+  });
+}
+
+test("large units do not keep a replica that has stopped reading, and cost the others nothing", async () => {
+  await using primary = await openRig(null, SMALL_BACKLOG);
+  await using replica = await openRig(null);
+  await using stalled = await openRig(null);
+  const [link, stalledLink] = [await follow(primary, replica), await follow(primary, stalled)];
+  for (let round = 0; round < 8; round++) {
+    inUnit(primary.store, (key) => {
+      for (const name of "abc") setString(key(name), bytes(`${round}`.padEnd(400_000)));
+    });
+    await link.catchUp();
+  }
+  assert.deepEqual(replica.dump(), primary.dump());
+  await assert.rejects(stalledLink.pass(), { reason: "fell-behind" });
+  link.close();
+  assert.ok(!primary.writer.backlog.hasOverflow);
+});
+
+test("a replica keeps its data and its place until a copy has wholly come and is sound", async () => {
+  using place = temporaryLog();
+  await using former = await openRig(null);
+  await using primary = await openRig(null);
+  await using replica = await openRig(place.path);
+  await former.set("old", "1");
+  (await follow(former, replica)).close();
+  const before = [replica.dump(), replica.stream.position()];
+  await fill(primary, 200, 10_000);
+  const link = new Link(primary, replica);
+  const pieces = [];
+  while (link.sender.isCopying) pieces.push((await link.pull()).slice());
+  const image = concat(pieces);
+  const ending = recordsOf(image, 0).find(({ kind }) => kind === 0x85);
+  const unknownEffect = frame({ kind: 0x81, payload: [0xff] }, ending.position);
+  const head = image.subarray(0, ending.start);
+  await take(link.receiver, image.subarray(0, ending.end - 1));
+  const other = replica.stream.receive({});
+  await assert.rejects(take(other, concat([head, unknownEffect, image.subarray(ending.start)])), {
+    reason: "damaged",
+  });
+  assert.deepEqual([replica.dump(), replica.stream.position()], before);
+  assert.deepEqual(await replayedImage(Deno.readFileSync(place.path)), before[0]);
+  await take(link.receiver, image.subarray(ending.end - 1));
+  assert.deepEqual(replica.dump(), primary.dump());
+  link.close();
 });
 
 test("messages follow the writes before them to every replica, and reach no file", async () => {
@@ -216,13 +296,14 @@ test("half a snapshot is never kept: not after a break, a promotion or a crash",
   await using replica = await openRig(place.path);
   await using chained = await openRig(null);
   await fill(primary, 100, 10_000);
-  for (const end of [(link) => link.close(), () => promote(replica)]) {
+  const discard = () => inUnit(replica.store, () => replica.stream.discardIncomplete());
+  for (const end of [discard, () => promote(replica)]) {
     const link = new Link(primary, replica);
     while (Object.keys(replica.dump()).length === 0) await link.pass();
     assert.ok(link.receiver.phase === "copying" && replica.stream.status().isIncomplete);
     await assert.rejects(follow(replica, chained), { reason: "incomplete" });
     assert.deepEqual(await replayedImage(Deno.readFileSync(place.path)), {});
-    end(link);
+    end();
     assert.deepEqual([replica.dump(), replica.stream.status().isIncomplete], [{}, false]);
     if (replica.store.role.isFollower) continue;
     await replica.set("own", "1");
@@ -237,7 +318,7 @@ test("a snapshot from elsewhere is kept, and sent on, only once it is whole", as
   await using replica = await openRig(null);
   const link = await follow(primary, replica);
   const mark = (isIncomplete) =>
-    inUnit(primary.store, () => primary.stream.markIncomplete(isIncomplete));
+    inUnit(primary.store, () => primary.stream[isIncomplete ? "beginReplacing" : "endReplacing"]());
   const restarted = () => replayedImage(Deno.readFileSync(place.path));
   mark(true);
   await primary.set("a", "1");
@@ -311,7 +392,7 @@ test("a mangled stream is refused with a cause, and leaves the store sound", asy
   await using replica = await openRig(null);
   const receive = async (bytes) => {
     const receiver = replica.stream.receive({ onMessage() {} });
-    const error = await receiver.take(bytes).catch((error) => error);
+    const error = await take(receiver, bytes).catch((error) => error);
     receiver.close();
     verifyStore(replica.store);
     return error;
@@ -334,5 +415,5 @@ test("a mangled stream is refused with a cause, and leaves the store sound", asy
   const endless = frame({ kind: 2, payload: [] }, 0);
   new DataView(endless.buffer).setUint32(0, 2 ** 31, true);
   new DataView(endless.buffer).setUint32(17, crc32(endless.subarray(0, 17)), true);
-  assert.equal((await receive(endless)).reason, "does-not-fit");
+  assert.equal((await receive(endless)).reason, "damaged");
 });

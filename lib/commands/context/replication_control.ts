@@ -32,9 +32,14 @@ export interface ReplicationControl {
   readonly runId: string;
   /** Whether this is a replica whose data is no whole copy, so that reads would mislead. */
   readonly lacksCopy: boolean;
+  /** Whether a copy that has arrived is taking the place of the data, so that the role must not change. */
+  readonly loadsCopy: boolean;
   status(): ReplicationStatus;
-  /** Follows another primary, or with null becomes one. Every shard must be locked. */
-  follow(primary: Address | null): void;
+  /**
+   * Follows another primary, or with null becomes one. Every shard must be locked. Returns false if
+   * that is the role that it has.
+   */
+  follow(primary: Address | null): boolean;
   /** Answers PSYNC on the socket, and feeds the replica until it goes. Never rejects. */
   feed(socket: RawSocket, applicant: Applicant): Promise<void>;
   beginConfirmation(): Confirmation;

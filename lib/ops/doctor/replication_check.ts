@@ -2,7 +2,7 @@
 
 import { elapsedMs } from "../../base/clock.ts";
 import { formatAddress } from "../../config/mod.ts";
-import type { LinkStatus, ReplicaStatus } from "../../stats/replication_status.ts";
+import type { LinkStatus, Obstacle, ReplicaStatus } from "../../stats/replication_status.ts";
 import { counted, type Facts, fail, formatBytes, formatSeconds, ok } from "./finding.ts";
 import { type Verdict, warn } from "./finding.ts";
 
@@ -16,6 +16,32 @@ const REACH_ADVICE = "check that the primary runs and can be reached, and replic
   "primary-token and primary-tls; if it is lost, promote a replica with REPLICAOF NO ONE";
 const LAG_ADVICE = "check the replica's CPU, disk and network, and raise " +
   "replication-backlog-bytes here to cover bursts of writes";
+const OVERFLOW_ADVICE =
+  "make room beside wal-path or, with no log, in TMPDIR, where a write that is " +
+  "larger than the backlog waits for the replicas; or raise replication-backlog-bytes above that write";
+/** A full primary's writes come a little before its evictions. */
+const OVER_BUDGET_RATIO = 9 / 8;
+
+const OBSTACLES: Record<Obstacle, [verdict: string, cure: string]> = {
+  "too-large": [
+    "cannot hold the data",
+    "give this server more memory and raise max-memory-bytes to match, or remove data from the primary",
+  ],
+  "unsupported": [
+    "cannot take the data",
+    "remove from the primary what is named, or stop its clients from sending that command",
+  ],
+  "no-spool": [
+    "no room for the copy",
+    "a copy waits on disk until all of it has come: make room for one beside wal-path or, with no " +
+    "log, in a TMPDIR that the server can write",
+  ],
+  "empty-primary": [
+    "primary lost its data",
+    "to keep this server's data, promote it with REPLICAOF NO ONE and make the primary its replica; " +
+    "to give the data up, send this server the same REPLICAOF again",
+  ],
+};
 
 export function replication(facts: Facts): Verdict {
   const { link, replicas } = facts.replication;
@@ -25,34 +51,51 @@ export function replication(facts: Facts): Verdict {
   if (link === null) {
     return quorumTrouble(facts) ?? replicaTrouble(facts) ?? ok(`primary with ${fed}${lag}`);
   }
-  return linkTrouble(link) ?? replicaTrouble(facts) ??
+  return linkTrouble(link) ?? budgetTrouble(facts) ?? replicaTrouble(facts) ??
     ok(`replica of ${formatAddress(link.primary)}, link up, at offset ${link.offset}`);
 }
 
 function linkTrouble(link: LinkStatus): Verdict | null {
   const role = `replica of ${formatAddress(link.primary)}`;
   const cause = link.failure === null ? "" : `: ${link.failure}`;
-  if (link.cannotFollow) {
-    return fail(
-      "cannot hold the data",
-      role + cause,
-      "reads are refused: give this server the primary's max-memory-bytes and limits, " +
-        "or remove from the primary what does not fit",
-    );
+  const reads = link.hasWholeCopy ? "reads may be stale" : "reads are refused";
+  if (link.obstacle !== null) {
+    const [verdict, cure] = OBSTACLES[link.obstacle];
+    return fail(verdict, role + cause, `${reads}: ${cure}`);
   }
   if (link.state === "sync") {
     const figures = `${role}, ${formatBytes(link.receivedBytes)} so far`;
-    return warn("copying", figures, "reads are refused until the copy is whole: wait for it");
+    return warn("copying", figures, `${reads} until the copy is whole: wait for it`);
   }
   if (link.state !== "connected") {
     const figures = `${role}, down for ${formatSeconds(link.downMs)}${cause}`;
     return link.hasWholeCopy
-      ? warn("link down", figures, `reads may be stale: ${REACH_ADVICE}`)
-      : fail("no copy", figures, `reads are refused: ${REACH_ADVICE}`);
+      ? warn("link down", figures, `${reads}: ${REACH_ADVICE}`)
+      : fail("no copy", figures, `${reads}: ${REACH_ADVICE}`);
   }
   if (link.silenceMs <= SILENT_MS) return null;
   const figures = `${role}, silent for ${formatSeconds(link.silenceMs)}`;
-  return warn("primary silent", figures, `reads may be stale: ${REACH_ADVICE}`);
+  return warn("primary silent", figures, `${reads}: ${REACH_ADVICE}`);
+}
+
+/** A replica keeps all that its primary has, whatever its own limits. They bind it once it is promoted. */
+function budgetTrouble({ settings, memoryBytes, shardItems }: Facts): Verdict | null {
+  const { maxMemoryBytes, maxKeys } = settings;
+  const items = shardItems.reduce((sum, count) => sum + count);
+  const cure = (setting: string): string =>
+    `raise ${setting} to the primary's, or after a promotion this server evicts keys or refuses writes`;
+  if (memoryBytes > maxMemoryBytes * OVER_BUDGET_RATIO) {
+    const figures = `holds ${formatBytes(memoryBytes)} with a budget of ${
+      formatBytes(maxMemoryBytes)
+    }`;
+    return warn("over its budget", figures, cure("max-memory-bytes"));
+  }
+  if (maxKeys === 0 || items <= maxKeys * OVER_BUDGET_RATIO) return null;
+  return warn(
+    "over its budget",
+    `holds ${items} keys with max-keys = ${maxKeys}`,
+    cure("max-keys"),
+  );
 }
 
 function quorumTrouble({ replication: { goodReplicas }, settings }: Facts): Verdict | null {
@@ -65,10 +108,12 @@ function quorumTrouble({ replication: { goodReplicas }, settings }: Facts): Verd
 }
 
 function replicaTrouble({ replication, settings }: Facts): Verdict | null {
-  const { replicas, overruns, lastOverrunAt } = replication;
+  const { replicas, overruns, lastOverrunAt, overflowFailure } = replication;
   if (overruns > 0 && elapsedMs(lastOverrunAt) < RECENT_MS) {
     const figures = `it fell out of the backlog ${formatSeconds(elapsedMs(lastOverrunAt))} ago`;
-    return warn("dropped a replica", `${figures}; ${overruns} so far`, LAG_ADVICE);
+    return overflowFailure === null
+      ? warn("dropped a replica", `${figures}; ${overruns} so far`, LAG_ADVICE)
+      : warn("dropped a replica", `${figures}: ${overflowFailure}`, OVERFLOW_ADVICE);
   }
   const lagging = replicas.filter(({ silenceMs, lagBytes }) =>
     silenceMs > SILENT_MS || lagBytes > settings.replicationBacklogBytes * LAGGING_SHARE

@@ -22,16 +22,25 @@ const ERROR_MARKER = 0x2d;
 export class CommandRunner {
   /** Set by `REPLCONF GETACK`, for the caller to reset. */
   owesAcknowledgement = false;
+  /** After `runUnit` has thrown: whether some of the unit's commands had run. */
+  isAmidUnit = false;
   readonly #caller: LocalCaller;
 
   constructor(context: Context) {
     this.#caller = new LocalCaller(context, TABLE, "primary");
   }
 
+  /** The one that the commands so far have selected. */
+  get database(): number {
+    return this.#caller.client.database;
+  }
+
   /** Runs the stream's unit. Throws `CannotFollowError`; for an unknown command, before any has run. */
   runUnit(stream: CommandStream): void {
+    this.isAmidUnit = false;
     if (stream.isTransaction) stream.forEachCommand(this.#resolve);
     stream.forEachCommand(this.#run);
+    this.isAmidUnit = false;
   }
 
   /** Runs one command of our own making. */
@@ -55,6 +64,7 @@ export class CommandRunner {
       const { call } = this.#caller;
       throw this.#failure(call.keyCount > 0 ? call.key.name : null, reply.toLatin1().slice(1, -2));
     }
+    this.isAmidUnit ||= command.writes;
   };
 
   /** Returns null for REPLCONF, which is about the link. */

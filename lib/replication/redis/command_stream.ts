@@ -108,7 +108,8 @@ export class CommandStream {
   #admit(unitEnd: number): void {
     if (unitEnd - this.#unitStart <= this.#maxUnitBytes) return;
     throw new CannotFollowError(
-      `a command or a transaction is over ${this.#maxUnitBytes} bytes: raise max-value-bytes`,
+      `a command or a transaction is over ${this.#maxUnitBytes} bytes`,
+      "too-large",
     );
   }
 

@@ -1,19 +1,22 @@
 /**
  * Follows a Redis or Valkey as one of its own replicas would: PSYNC, a snapshot if the primary cannot
- * resume, and then its commands. The primary is sent nothing else but acknowledgements.
+ * resume, and then its commands. A replica that has data gives none of it up until the snapshot has
+ * wholly arrived and been checked.
  */
 
 import { Slice } from "../../memory/bytes.ts";
 import type { Context } from "../../commands/context/context.ts";
 import { Loader, RdbError } from "../../rdb/mod.ts";
-import { ALL_DATABASES, flushDatabase, NEVER } from "../../store/mod.ts";
 import { giveWay } from "../../base/timers.ts";
-import type { ChangeStream } from "../../wal/mod.ts";
+import type { ChangeStream, Spool } from "../../wal/mod.ts";
+import type { Capacity } from "../capacity.ts";
 import { CannotFollowError, type Follower, type Progress } from "../follower.ts";
 import type { Peer } from "../peer.ts";
 import { CommandRunner } from "./command_runner.ts";
 import { CommandStream } from "./command_stream.ts";
-import { readFraming, readUpTo, receiveSnapshot } from "./snapshot_transfer.ts";
+import { type Position, readPosition, writePosition } from "./position.ts";
+import { Rehearsal } from "./rehearsal.ts";
+import { type Framing, readFraming, readUpTo, receiveSnapshot } from "./snapshot_transfer.ts";
 
 /** Redis drops a replica that it has not heard from for `repl-timeout`. */
 const HEARTBEAT_MS = 1000;
@@ -23,115 +26,177 @@ const ANSWER = /^\+(?:FULLRESYNC (\w{40}) (\d{1,15})|CONTINUE(?: (\w{40}))?)$/;
 /** The scripts in an older Redis's snapshot are kept until it has loaded, up to this much. */
 const MAX_SCRIPT_BYTES = 64 * 2 ** 20;
 
-/** How far into which of the primary's histories the store is. */
-interface Position {
-  historyId: string;
-  offset: number;
-  /** It knows the selected database, which a resumed stream does not repeat. */
-  readonly runner: CommandRunner;
-}
+/** `CommandStream` indexes a unit with 32-bit words. */
+const MAX_UNIT_BYTES = 2 ** 30;
 
 export class RedisFollower implements Follower {
-  /** Null while the store is no exact copy as of any offset. */
+  readonly #runner: CommandRunner;
+  /** What is acknowledged. Null until the link is up. */
   #position: Position | null = null;
+  #reportAt = 0;
 
-  constructor(private readonly context: Context, private readonly changes: ChangeStream) {}
+  constructor(
+    private readonly context: Context,
+    private readonly changes: ChangeStream,
+    private readonly capacity: Capacity,
+  ) {
+    this.#runner = new CommandRunner(context);
+  }
+
+  get historyId(): string | null {
+    return readPosition(this.context.store)?.historyId ?? null;
+  }
 
   async follow(primary: Peer, progress: Progress): Promise<void> {
+    this.#position = null;
     // While the log is failing, this spares the primary a snapshot that could not be kept.
     this.#apply(progress, () => {});
-    const fresh = await this.#askToResume(primary);
+    const { resumes, position } = await this.#askToResume(primary);
     // A failed write needs no handling here, since the next read fails too.
     const heartbeat = setInterval(() => this.#acknowledge(primary).catch(() => {}), HEARTBEAT_MS);
     try {
-      if (fresh !== null) {
-        this.#position = null;
-        this.#position = { ...fresh, runner: await this.#copy(primary, progress) };
-      }
-      await this.#followCommands(primary, progress, this.#position!);
+      if (resumes) this.#begin(progress, position, []);
+      else await this.#copy(primary, progress, position);
+      await this.#followCommands(primary, progress, this.#position = position);
     } catch (error) {
       if (!(error instanceof RdbError || error instanceof CannotFollowError)) throw error;
-      this.#position = null;
-      throw new CannotFollowError(error.message);
+      // To resume would lead to the same command again.
+      if (this.#position !== null) {
+        this.#apply(progress, () => writePosition(this.context.store, null));
+      }
+      throw error instanceof RdbError ? new CannotFollowError(error.message) : error;
     } finally {
       clearInterval(heartbeat);
+      this.#runner.release();
     }
   }
 
-  /** Returns null if the primary resumes, and otherwise where its snapshot will stand. */
-  async #askToResume(primary: Peer): Promise<Omit<Position, "runner"> | null> {
+  /** Gives the position from which the primary resumes, or else the one of its snapshot. */
+  async #askToResume(primary: Peer): Promise<{ resumes: boolean; position: Position }> {
     // A Redis too old for these refuses them, and can be followed without.
     await primary.ask("REPLCONF", "capa", "eof", "capa", "psync2");
-    const known = this.#position;
+    const known = readPosition(this.context.store);
     const from = known === null ? ["?", -1] : [known.historyId, known.offset + 1];
     const answer = await primary.ask("PSYNC", ...from);
     const [isUnderstood, historyId, offset, renamedId] = ANSWER.exec(answer) ?? [];
-    if (historyId !== undefined) return { historyId, offset: Number(offset) };
+    if (historyId !== undefined) {
+      return { resumes: false, position: { historyId, offset: Number(offset), database: 0 } };
+    }
     if (!isUnderstood || known === null) {
       throw new Error(`the primary answered PSYNC with ${JSON.stringify(answer)}`);
     }
-    known.historyId = renamedId ?? known.historyId;
-    return null;
+    return { resumes: true, position: { ...known, historyId: renamedId ?? known.historyId } };
   }
 
   /** Replaces the store's data with the primary's snapshot. */
-  async #copy(primary: Peer, progress: Progress): Promise<CommandRunner> {
-    const { store, logger } = this.context;
-    const framing = await readFraming(primary);
+  async #copy(primary: Peer, progress: Progress, position: Position): Promise<void> {
+    const { context: { store, logger }, changes } = this;
     progress.beginCopy();
-    this.#apply(progress, () => {
-      this.changes.markIncomplete(true);
-      flushDatabase(store, ALL_DATABASES);
-      if (store.flushAt !== NEVER) store.scheduleFlush(NEVER);
-    });
+    const framing = await readFraming(primary);
+    this.#reportAt = performance.now() + PROGRESS_MS;
     const preamble = new Preamble();
     const loader = new Loader(store, {
+      ignoresLimits: true,
       locked: () => requireWanted(progress),
       attribute: (name, value) => preamble.note(name, value),
     });
-    let reportAt = performance.now() + PROGRESS_MS;
-    await receiveSnapshot(primary, framing, loader, (bytes) => {
-      if (performance.now() >= reportAt) {
-        logger.info("loading the primary's snapshot", { bytes, keys: loader.keyCount });
-        reportAt = performance.now() + PROGRESS_MS;
+    const empty = (hasArrived: boolean): void =>
+      this.#apply(progress, () => {
+        changes.beginReplacing();
+        progress.emptied(hasArrived);
+      });
+    if (changes.holdsData) {
+      using spool = changes.createSpool();
+      const keyCount = await this.#rehearse(primary, framing, spool);
+      progress.admitCopy(position.historyId, keyCount);
+      empty(true);
+      for (let slice; (slice = spool.shift()) !== null;) {
+        loader.push(slice);
+        await this.#afterSlice("loading", loader);
       }
-      return this.#letOthersKeepUp();
-    });
+    } else {
+      empty(false);
+      await receiveSnapshot(primary, framing, loader, () => {
+        this.capacity.review();
+        return this.#afterSlice("loading", loader);
+      });
+    }
     logger.info("loaded the primary's snapshot", { keys: loader.keyCount });
-    const runner = new CommandRunner(this.context);
-    this.#apply(progress, () => {
-      for (const words of preamble.commands) runner.run(...words);
-      this.changes.markIncomplete(false);
+    this.#begin(progress, position, preamble.commands);
+  }
+
+  /** Puts the snapshot in the spool, and throws unless it can be loaded. Returns how many keys it has. */
+  async #rehearse(primary: Peer, framing: Framing, spool: Spool): Promise<number> {
+    const preamble = new Preamble();
+    const rehearsal = new Rehearsal(
+      this.context.store,
+      (name, value) => preamble.note(name, value),
+    );
+    await receiveSnapshot(primary, framing, rehearsal.loader, (slice) => {
+      this.capacity.require(rehearsal.accountedBytes);
+      spool.push(slice);
+      return this.#afterSlice("checking", rehearsal.loader);
     });
-    runner.release();
-    return runner;
+    return rehearsal.loader.keyCount;
+  }
+
+  /** A snapshot is finished even if the log cannot keep it yet, since the old data may be gone. */
+  async #afterSlice(activity: string, { keyCount }: Loader): Promise<void> {
+    if (performance.now() >= this.#reportAt) {
+      this.context.logger.info(`${activity} the primary's snapshot`, { keys: keyCount });
+      this.#reportAt = performance.now() + PROGRESS_MS;
+    }
+    await this.changes.written()?.catch(() => {});
+    await giveWay();
+  }
+
+  /** Readies the runner for the commands from `position` on, and notes the data as whole up to there. */
+  #begin(progress: Progress, position: Position, preamble: readonly (string | Slice)[][]): void {
+    const runner = this.#runner;
+    this.#apply(progress, () => {
+      for (const words of [["SELECT", `${position.database}`], ...preamble]) runner.run(...words);
+      position.database = runner.database;
+      writePosition(this.context.store, position);
+      this.changes.endReplacing();
+    });
   }
 
   async #followCommands(primary: Peer, progress: Progress, position: Position): Promise<never> {
-    const { runner } = position;
-    const stream = new CommandStream(this.context.limits.requestBytes);
+    const runner = this.#runner;
+    const stream = new CommandStream(Math.min(this.capacity.limitBytes, MAX_UNIT_BYTES));
     progress.caughtUp(position.offset);
     // After a diskless snapshot, Redis sends nothing until this.
     await this.#acknowledge(primary);
     for (;;) {
       stream.append(await readUpTo(primary));
       if (!stream.nextUnit()) continue;
-      try {
-        this.#apply(progress, () => {
-          do {
-            runner.runUnit(stream);
-            position.offset += stream.unitBytes;
-          } while (stream.nextUnit());
-        });
-      } finally {
-        runner.release();
-      }
+      this.#apply(progress, () => this.#runUnits(stream, progress, position));
+      runner.release();
       progress.applied(position.offset);
       await this.#letOthersKeepUp();
+      this.capacity.review();
       if (!runner.owesAcknowledgement) continue;
       runner.owesAcknowledgement = false;
       await this.#acknowledge(primary);
     }
+  }
+
+  /** Runs the units that have come. The position that is written with them counts them all. */
+  #runUnits(stream: CommandStream, progress: Progress, position: Position): void {
+    const { store } = this.context;
+    const runner = this.#runner;
+    try {
+      do {
+        runner.runUnit(stream);
+        position.offset += stream.unitBytes;
+      } while (stream.nextUnit());
+    } catch (error) {
+      writePosition(store, null);
+      if (runner.isAmidUnit) progress.torn();
+      throw error;
+    }
+    position.database = runner.database;
+    writePosition(store, position);
   }
 
   /** Makes changes as one unit. While the log is failing it throws first, and the link tries again. */

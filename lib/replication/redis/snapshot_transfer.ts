@@ -23,12 +23,12 @@ export async function readFraming(primary: Peer): Promise<Framing> {
   throw new Error(`the primary sent ${JSON.stringify(line)} in place of a snapshot`);
 }
 
-/** Leaves `primary` at the first byte of the commands. `afterSlice` is told the bytes so far. */
+/** Leaves `primary` at the first byte of the commands. `afterSlice` gets each that was loaded. */
 export async function receiveSnapshot(
   primary: Peer,
   framing: Framing,
   loader: Loader,
-  afterSlice: (loadedBytes: number) => Promise<void>,
+  afterSlice: (slice: Uint8Array) => Promise<void>,
 ): Promise<void> {
   let loadedBytes = 0;
   for (let surplusBytes = null; surplusBytes === null;) {
@@ -37,11 +37,13 @@ export async function receiveSnapshot(
     const bytes = await readUpTo(primary, leftBytes);
     surplusBytes = loader.push(bytes);
     primary.unread(surplusBytes ?? 0);
-    await afterSlice(loadedBytes += bytes.length - (surplusBytes ?? 0));
+    const slice = bytes.subarray(0, bytes.length - (surplusBytes ?? 0));
+    loadedBytes += slice.length;
+    await afterSlice(slice);
   }
   const endsWell = "sizeBytes" in framing
     ? loadedBytes === framing.sizeBytes
-    : await readText(primary, framing.mark.length) === framing.mark;
+    : await primary.readText(framing.mark.length) === framing.mark;
   if (!endsWell) throw new DamageError("the snapshot goes on after its end");
 }
 
@@ -51,12 +53,4 @@ export async function readUpTo(primary: Peer, wantedBytes = Infinity): Promise<U
   const bytes = await primary.read();
   primary.unread(Math.max(bytes.length - maxBytes, 0));
   return bytes.subarray(0, maxBytes);
-}
-
-async function readText(primary: Peer, length: number): Promise<string> {
-  let text = "";
-  while (text.length < length) {
-    text += String.fromCharCode(...await readUpTo(primary, length - text.length));
-  }
-  return text;
 }

@@ -5,18 +5,23 @@ import { type Address, formatAddress } from "../../config/mod.ts";
 import { messageOf } from "../../base/errors.ts";
 import type { Context } from "../../commands/context/context.ts";
 import { sleep } from "../../base/timers.ts";
+import { statsOf } from "../../store/mod.ts";
+import { StreamError } from "../../wal/mod.ts";
+import { Capacity } from "../capacity.ts";
 import { CannotFollowError, type Follower, type Progress } from "../follower.ts";
 import type { Node } from "../node.ts";
 import { type Peer, SILENCE_LIMIT_MS } from "../peer.ts";
 import { Figure, Word } from "../state.ts";
+import { requireAcceptable } from "./acceptance.ts";
 import { connect, greet, type PrimaryKind } from "./connect.ts";
 import { MiniKvFollower } from "./minikv_follower.ts";
+import { askFacts, type PrimaryFacts } from "./primary_facts.ts";
 
 /** The wait between attempts doubles from the first of these to the second. */
 const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 1000;
-/** Each attempt at data that does not fit costs the primary a copy. */
-const UNFIT_RETRY_MS = 30_000;
+/** The wait after an obstacle that it took a copy from the primary to find. */
+const COSTLY_RETRY_MS = 30_000;
 const GREETING_LIMIT_MS = 10_000;
 const CHECK_INTERVAL_MS = 100;
 
@@ -44,6 +49,10 @@ export async function followPrimaries(
 class Link implements Progress {
   #follower: { kind: PrimaryKind; follower: Follower } | null = null;
   #retryMs = FIRST_RETRY_MS;
+  readonly #capacity: Capacity;
+  // Of the attempt under way.
+  #facts: PrimaryFacts | null = null;
+  #hasAskedForCopy = false;
 
   constructor(
     private readonly node: Node,
@@ -51,7 +60,9 @@ class Link implements Progress {
     private readonly primary: Address,
     private readonly term: number,
     private readonly over: AbortSignal,
-  ) {}
+  ) {
+    this.#capacity = new Capacity(node.store, node.settings);
+  }
 
   get isWanted(): boolean {
     return this.node.state.term === this.term && !this.over.aborted;
@@ -59,31 +70,54 @@ class Link implements Progress {
 
   async run(): Promise<void> {
     while (this.isWanted) {
-      const failure = await this.#attempt();
+      const failure = classify(await this.#attempt());
       this.#report(() => this.#noteFailure(failure));
-      await (failure instanceof CannotFollowError ? this.#awaitRemedy() : this.#backOff());
+      const isCostly = failure instanceof CannotFollowError && this.#hasAskedForCopy;
+      await (isCostly ? this.#awaitRemedy() : this.#backOff());
     }
-    this.#follower?.follower.close?.();
   }
 
   beginCopy(): void {
-    const { state, replicas } = this.node;
+    this.#hasAskedForCopy = true;
     this.#report(() => {
-      state.link = "sync";
-      state.lacksCopy = true;
-      state.figures[Figure.AppliedOffset] = 0;
-      replicas.dropAll();
+      this.node.state.link = "sync";
       this.#log("info", "taking a copy from the primary");
     });
   }
 
+  /** A primary that answers no INFO is taken to have begun anew if it has lost most of its keys. */
+  admitCopy(historyId: string, keyCount: number): void {
+    if (this.#facts !== null || keyCount * 2 >= statsOf(this.node.store.shards).items) return;
+    const lineage = { id: historyId, beganEmpty: true };
+    this.#admit({
+      runId: historyId,
+      historyIds: [historyId],
+      lineage,
+      hasKeys: keyCount > 0,
+      usedBytes: 0,
+    });
+  }
+
+  emptied(hasArrived: boolean): void {
+    const { state, replicas } = this.node;
+    state.lacksCopy = true;
+    state.loadsCopy = hasArrived;
+    state.figures[Figure.AppliedOffset] = 0;
+    replicas.dropAll();
+  }
+
+  torn(): void {
+    this.node.state.lacksCopy = true;
+  }
+
   caughtUp(offset: number): void {
-    const { state } = this.node;
+    const { node, node: { state } } = this;
     this.applied(offset);
     this.#report(() => {
-      state.lacksCopy = false;
-      state.failure = null;
-      state.words[Word.CannotFollow] = 0;
+      if (this.#facts === null) this.#accept("", "");
+      else node.remember("lineage", this.#facts.lineage);
+      state.lacksCopy = state.loadsCopy = false;
+      state.failure = state.obstacle = null;
       state.link = "connected";
       this.#retryMs = FIRST_RETRY_MS;
       this.#log("info", "following the primary", { offset });
@@ -108,10 +142,14 @@ class Link implements Progress {
     this.over.addEventListener("abort", end);
     try {
       state.words[Word.DropsLink] = 0;
+      this.#hasAskedForCopy = false;
       this.#report(() => state.link = "connecting");
       peer = await connect(this.primary, settings, ended.signal);
       this.#report(() => state.link = "handshake");
-      const follower = await this.#followerOf(await greet(peer, settings));
+      const kind = await greet(peer, settings);
+      const follower = await this.#followerOf(kind);
+      const facts = this.#facts = await askFacts(peer, kind);
+      if (facts !== null) this.#admit(facts);
       await follower.follow(peer, this);
       return new Error("the connection was closed");
     } catch (error) {
@@ -121,6 +159,25 @@ class Link implements Progress {
       this.over.removeEventListener("abort", end);
       end();
     }
+  }
+
+  /** Throws `CannotFollowError` if this primary's data must not replace this server's, or cannot. */
+  #admit(facts: PrimaryFacts): void {
+    const { node } = this;
+    if (node.stream.holdsData) {
+      requireAcceptable(facts, {
+        address: formatAddress(this.primary),
+        accepted: node.recall("accepted"),
+        historyId: this.#follower!.follower.historyId,
+      });
+    }
+    this.#report(() => this.#accept(facts.runId, facts.lineage.id));
+    this.#capacity.require(facts.usedBytes);
+  }
+
+  #accept(runId: string, lineageId: string): void {
+    const address = formatAddress(this.primary);
+    this.node.remember("accepted", { address, server: { runId, lineageId } });
   }
 
   /** Shows the connection's figures, and returns a reason to close it, if there is one. */
@@ -140,26 +197,27 @@ class Link implements Progress {
   /** The same address may lead to another kind of server than it did. */
   async #followerOf(kind: PrimaryKind): Promise<Follower> {
     if (this.#follower?.kind === kind) return this.#follower.follower;
-    this.#follower?.follower.close?.();
+    const { node, context } = this;
     // Loaded only here, so that a server that never meets a Redis does not hold the code.
     const follower = kind === "minikv"
-      ? new MiniKvFollower(this.node, this.context)
-      : new (await import("../redis/mod.ts")).RedisFollower(this.context, this.node.stream);
+      ? new MiniKvFollower(node, context, this.#capacity)
+      : new (await import("../redis/mod.ts")).RedisFollower(context, node.stream, this.#capacity);
     this.#follower = { kind, follower };
     return follower;
   }
 
   #noteFailure(error: unknown): void {
-    const { state } = this.node;
+    const { state, stream } = this.node;
     const cause = messageOf(error);
-    const previous = state.failure;
+    const { failure: previous, obstacle } = state;
     if (state.link === "connected") state.figures[Figure.DownSince] = monotonicMs();
     state.link = "connect";
     state.failure = cause;
-    if (error instanceof CannotFollowError) {
-      state.lacksCopy = true;
-      state.words[Word.CannotFollow] = 1;
-      this.#log("error", "cannot hold the primary's data", { cause });
+    state.obstacle = error instanceof CannotFollowError ? error.obstacle : null;
+    state.loadsCopy = false;
+    stream.discardIncomplete();
+    if (state.obstacle !== null) {
+      if (state.obstacle !== obstacle) this.#log("error", "cannot follow the primary", { cause });
     } else if (state.failure !== previous) {
       this.#log("warn", "the link to the primary is down", { cause });
     }
@@ -174,14 +232,14 @@ class Link implements Progress {
   async #awaitRemedy(): Promise<void> {
     const changed = new AbortController();
     const stopListening = this.context.liveSettings.onChange(() => changed.abort());
-    await sleep(UNFIT_RETRY_MS, AbortSignal.any([this.over, changed.signal]));
+    await sleep(COSTLY_RETRY_MS, AbortSignal.any([this.over, changed.signal]));
     stopListening();
   }
 
-  /** REPLICAOF holds every shard, so holding one keeps the term from ending half way through. */
+  /** REPLICAOF holds every shard too, so the term cannot end half way through. */
   #report(change: () => void): void {
     const { store } = this.node;
-    store.lockShard(0);
+    store.lockAll();
     try {
       if (this.isWanted) change();
     } finally {
@@ -192,4 +250,11 @@ class Link implements Progress {
   #log(level: "info" | "warn" | "error", message: string, fields = {}): void {
     this.node.logger[level](message, { primary: formatAddress(this.primary), ...fields });
   }
+}
+
+/** Tells the failures of a stream that another attempt would meet again from those that pass. */
+function classify(error: unknown): unknown {
+  if (!(error instanceof StreamError)) return error;
+  if (error.reason === "does-not-fit") return new CannotFollowError(error.message, "too-large");
+  return error.reason === "cannot-spool" ? new CannotFollowError(error.message, "no-spool") : error;
 }

@@ -4,33 +4,68 @@ import type { SubscriptionKind } from "../../messaging/mod.ts";
 import type { Context } from "../../commands/context/context.ts";
 import { MINIKV_CAPABILITY } from "../../commands/context/replication_control.ts";
 import { giveWay } from "../../base/timers.ts";
-import { StreamError, type StreamReceiver } from "../../wal/mod.ts";
-import { CannotFollowError, type Follower, type Progress } from "../follower.ts";
+import type { StreamReceiver } from "../../wal/mod.ts";
+import type { Capacity } from "../capacity.ts";
+import type { Follower, Progress } from "../follower.ts";
 import type { Node } from "../node.ts";
 import type { Peer } from "../peer.ts";
 import { announcedPort } from "./connect.ts";
 
+/** The most that is read and spooled while a copy that has arrived is being loaded. */
+const READ_AHEAD_BYTES = 2 ** 30;
+const SIGN_OF_LIFE_MS = 1000;
+const NO_POSITION = { historyId: "0".repeat(40), offset: 0 };
 const encoder = new TextEncoder();
+const COPYING = encoder.encode("COPYING\r\n");
 
 export class MiniKvFollower implements Follower {
-  constructor(private readonly node: Node, private readonly context: Context) {}
+  constructor(
+    private readonly node: Node,
+    private readonly context: Context,
+    private readonly capacity: Capacity,
+  ) {}
+
+  get historyId(): string {
+    return this.node.stream.position().historyId;
+  }
 
   async follow(primary: Peer, progress: Progress): Promise<void> {
     const resumes = await this.#askToResume(primary);
-    // The data is still whole, and fit for a promotion, if the primary dies before it sends anything.
-    primary.unread((await primary.read()).length);
     if (!resumes) progress.beginCopy();
-    const receiver = this.node.stream.receive({
+    let isUp = false;
+    const receiver: StreamReceiver = this.node.stream.receive({
       isWanted: () => progress.isWanted,
       onMessage: (kind, channel, message) =>
         this.context.messaging.subscriptions.publish(kind as SubscriptionKind, channel, message),
+      onEmptied: () => progress.emptied(receiver.holdsCopy),
+      onTorn: () => progress.torn(),
+      onProgress: () => {
+        if (receiver.phase === "following") {
+          if (isUp) progress.applied(receiver.offset);
+          else progress.caughtUp(receiver.offset);
+          isUp = true;
+        }
+        // Once the old data has gone for a copy, stopping would leave nothing.
+        if (isUp || !receiver.holdsCopy) this.capacity.review();
+      },
     });
+    // A failed write needs no handling here, since the next read fails too.
+    const confirm = (): Promise<void> =>
+      primary.write(isUp ? encoder.encode(`ACK ${receiver.offset}\r\n`) : COPYING).catch(() => {});
+    const signOfLife = setInterval(confirm, SIGN_OF_LIFE_MS);
     try {
-      await this.#receive(primary, receiver, progress);
-    } catch (error) {
-      const isUnfit = error instanceof StreamError && error.reason === "does-not-fit";
-      throw isUnfit ? new CannotFollowError(error.message) : error;
+      for (;;) {
+        await giveWay();
+        receiver.add(await primary.read());
+        if (!resumes && !isUp && receiver.holdsCopy && receiver.hasUnits) {
+          await load(primary, receiver, confirm);
+        }
+        await receiver.apply();
+        await this.context.messaging.post.backlogGone();
+        await confirm();
+      }
     } finally {
+      clearInterval(signOfLife);
       receiver.close();
     }
   }
@@ -38,28 +73,39 @@ export class MiniKvFollower implements Follower {
   /** Returns false if the primary will send a copy instead. */
   async #askToResume(primary: Peer): Promise<boolean> {
     const { stream, settings, runId } = this.node;
-    const { historyId, offset } = stream.position();
+    // The way to the primary's smaller data leads through more than there is room for.
+    const { historyId, offset } = this.capacity.isExceeded ? NO_POSITION : stream.position();
     const host = settings.replicaAnnounceHost === "" ? [] : [settings.replicaAnnounceHost];
     const self = [MINIKV_CAPABILITY, runId, announcedPort(settings), ...host];
     const reply = await primary.ask("PSYNC", historyId, offset, ...self);
     if (reply === "+CONTINUE" || reply === "+FULLRESYNC") return reply === "+CONTINUE";
     throw new Error(`the primary answered "${reply}"`);
   }
+}
 
-  async #receive(primary: Peer, receiver: StreamReceiver, progress: Progress): Promise<void> {
-    let isUp = false;
-    for (;;) {
+/**
+ * Applies a copy that has arrived. The link is read meanwhile, or the primary's backlog would overtake a
+ * long load, again and again. The load is finished even if the link fails.
+ */
+async function load(
+  primary: Peer,
+  receiver: StreamReceiver,
+  confirm: () => Promise<void>,
+): Promise<void> {
+  let stopAtBytes = primary.receivedBytes + READ_AHEAD_BYTES;
+  const readAhead = async (): Promise<void> => {
+    while (primary.receivedBytes < stopAtBytes) {
+      receiver.add(await primary.read());
       await giveWay();
-      await receiver.take(await primary.read());
-      await this.context.messaging.post.backlogGone();
-      if (receiver.phase !== "following") {
-        await primary.write(encoder.encode("COPYING\r\n"));
-        continue;
-      }
-      if (isUp) progress.applied(receiver.offset);
-      else progress.caughtUp(receiver.offset);
-      isUp = true;
-      await primary.write(encoder.encode(`ACK ${receiver.offset}\r\n`));
     }
+  };
+  const reading = readAhead();
+  reading.catch(() => {});
+  try {
+    await receiver.apply();
+  } finally {
+    stopAtBytes = 0;
   }
+  await confirm();
+  await reading;
 }

@@ -3,7 +3,10 @@
  * the log's lock appends. Readers take no lock and hold nobody up: they copy bytes out, and then check
  * that those were not overwritten meanwhile.
  *
- *   | offsets | words | history id | previous history id | ring |
+ *   | offsets | words | history id | previous history id | readers | overflow | ring |
+ *
+ * A unit arrives all at once, so a large one would overrun a reader however fast it is. What such a unit
+ * pushes out of the ring goes to an `Overflow` file for as long as a reader needs it.
  *
  * A history is one line of changes, and an offset counts its bytes. Two servers at the same offset of
  * the same history hold the same data. A replica keeps its primary's history and bytes; once it makes a
@@ -11,6 +14,9 @@
  */
 
 import { Buffer } from "node:buffer";
+import { RecordField, RecordKind } from "../format/record.ts";
+import { Overflow, OVERFLOW_BYTES } from "./overflow.ts";
+import { READER_PLACES_BYTES, type ReaderPlace, ReaderPlaces } from "./reader_places.ts";
 
 export const HISTORY_ID_BYTES = 20;
 /** Stands for no history, as in Redis. */
@@ -25,6 +31,11 @@ const Offset = {
   /** How far the ring has been written, or is about to be. */
   Claimed: 2,
   PreviousEnd: 3,
+  /** Where the unit starts whose last record is yet to come, or else `End`. */
+  UnitStart: 4,
+  /** Of the large units that a reader may still lack: the largest's size, or 0, and the last one's end. */
+  LargestUnitBytes: 5,
+  LargeUnitsEnd: 6,
 } as const;
 
 /** Indexes of 32-bit words. */
@@ -40,7 +51,15 @@ const Word = {
 const WORDS_AT = 128;
 const HISTORY_AT = 256;
 const PREVIOUS_HISTORY_AT = HISTORY_AT + HISTORY_ID_BYTES;
-const RING_AT = 384;
+const READERS_AT = 384;
+const OVERFLOW_AT = READERS_AT + READER_PLACES_BYTES;
+const RING_AT = OVERFLOW_AT + OVERFLOW_BYTES;
+
+/** A unit is large if it takes more than this share of the ring. */
+const LARGE_SHARE = 1 / 4;
+/** In sizes of the largest unit: how far behind the ring a reader may be, and the most that the file takes. */
+const OVERFLOW_REACH_UNITS = 4;
+const OVERFLOW_FILE_UNITS = 16;
 
 export interface StreamPosition {
   /** 40 hexadecimal digits. */
@@ -48,8 +67,13 @@ export interface StreamPosition {
   readonly offset: number;
 }
 
-export function reserveBacklog(capacityBytes: number): SharedArrayBuffer {
+/** The overflow goes beside the log, or with no log into the system's temporary directory. */
+export function reserveBacklog(
+  capacityBytes: number,
+  logPath: string | null = null,
+): SharedArrayBuffer {
   const buffer = new SharedArrayBuffer(RING_AT + capacityBytes);
+  new Overflow(buffer, OVERFLOW_AT).initialize(logPath);
   new Backlog(buffer).restart({ historyId: createHistoryId(), offset: 0 }, false);
   return buffer;
 }
@@ -63,12 +87,16 @@ export class Backlog {
   readonly #words: Int32Array;
   readonly #head: Buffer;
   readonly #ring: Uint8Array;
+  readonly #readers: ReaderPlaces;
+  readonly #overflow: Overflow;
 
   constructor(buffer: SharedArrayBuffer) {
     this.#offsets = new BigInt64Array(buffer, 0, Object.keys(Offset).length);
     this.#words = new Int32Array(buffer, WORDS_AT, Word.Awaited + 1);
     this.#head = Buffer.from(buffer, 0, RING_AT);
     this.#ring = new Uint8Array(buffer, RING_AT);
+    this.#readers = new ReaderPlaces(buffer, READERS_AT);
+    this.#overflow = new Overflow(buffer, OVERFLOW_AT);
   }
 
   get capacityBytes(): number {
@@ -100,14 +128,31 @@ export class Backlog {
 
   /** The oldest offset that can still be read. */
   get firstOffset(): number {
+    const ringStart = this.ringStartOffset;
+    const reachBytes = this.#get(Offset.LargestUnitBytes) * OVERFLOW_REACH_UNITS;
+    const fileStart = this.#overflow.startOffset ?? ringStart;
+    return Math.min(Math.max(fileStart, ringStart - reachBytes), ringStart);
+  }
+
+  /** The oldest offset that is in memory. */
+  get ringStartOffset(): number {
     return Math.max(this.#get(Offset.Start), this.#get(Offset.Claimed) - this.capacityBytes);
+  }
+
+  get hasOverflow(): boolean {
+    return this.#overflow.startOffset !== null;
+  }
+
+  /** Why the last overflow could not be written, or null. */
+  get overflowFailure(): string | null {
+    return this.#overflow.failure;
   }
 
   get endOffset(): number {
     return this.#get(Offset.End);
   }
 
-  /** Whether the ring has all that a server at this position lacks. */
+  /** Whether the backlog has all that a server at this position lacks. */
   continuesFrom({ historyId, offset }: StreamPosition): boolean {
     const { previous } = this;
     const isOurs = historyId === this.historyId ||
@@ -118,11 +163,15 @@ export class Backlog {
 
   /** Fills `target` from a range that ends by `endOffset`. Returns false if it has been overwritten. */
   read(offset: number, target: Uint8Array): boolean {
-    const at = offset % this.capacityBytes;
-    const head = this.#ring.subarray(at, at + target.length);
-    target.set(head);
-    target.set(this.#ring.subarray(0, target.length - head.length), head.length);
-    return offset >= this.firstOffset;
+    const bytesBeforeRing = (): number => Math.max(this.ringStartOffset - offset, 0);
+    let filled = bytesBeforeRing();
+    for (const part of this.#ringParts(offset + filled, offset + target.length)) {
+      target.set(part, filled);
+      filled += part.length;
+    }
+    // Bytes reach the file before the ring gives them up, so it has those that were overwritten meanwhile.
+    const head = target.subarray(0, bytesBeforeRing());
+    return head.length === 0 || (offset >= this.firstOffset && this.#overflow.read(offset, head));
   }
 
   /** Resolves once there is more than `offset`, the epoch has changed, `wake` is called or time is up. */
@@ -149,22 +198,35 @@ export class Backlog {
     Atomics.store(this.#words, Word.Active, 1);
   }
 
-  /** Adds whole records, which are stamped for `endOffset`. */
+  /** Notes a reader that is at this offset, until it leaves. */
+  addReader(offset: number): ReaderPlace {
+    return this.#readers.take(offset);
+  }
+
+  /** Adds one record, which is stamped for `endOffset`. */
   append(pieces: readonly Uint8Array[]): void {
-    const ring = this.#ring;
-    let offset = this.endOffset;
-    this.#set(Offset.Claimed, pieces.reduce((sum, piece) => sum + piece.length, offset));
+    const { capacityBytes, endOffset } = this;
+    const end = pieces.reduce((sum, piece) => sum + piece.length, endOffset);
+    this.#measureUnit(pieces[0]?.[RecordField.Kind], end);
+    let offset = endOffset;
     for (const piece of pieces) {
       for (let done = 0; done < piece.length;) {
-        const at = offset % ring.length;
-        const part = piece.subarray(done, done + ring.length - at);
-        ring.set(part, at);
+        const at = offset % capacityBytes;
+        const part = piece.subarray(done, done + capacityBytes - at);
         done += part.length;
         offset += part.length;
+        this.#saveForReaders(offset - capacityBytes);
+        this.#set(Offset.Claimed, offset);
+        this.#ring.set(part, at);
       }
     }
-    this.#set(Offset.End, offset);
+    this.#set(Offset.End, end);
     this.wake();
+  }
+
+  /** Removes the overflow if no reader needs it any more. */
+  trimOverflow(): void {
+    this.#saveForReaders(this.ringStartOffset);
   }
 
   /** Goes on from the same offset under another id, this server's own or a primary's. */
@@ -183,8 +245,48 @@ export class Backlog {
     this.#rename(historyId);
     this.#head.write(NO_HISTORY, PREVIOUS_HISTORY_AT, "hex");
     this.#set(Offset.PreviousEnd, -1);
-    for (const index of [Offset.Start, Offset.Claimed, Offset.End]) this.#set(index, offset);
+    this.#overflow.remove();
+    this.#set(Offset.LargestUnitBytes, 0);
+    for (const index of [Offset.Start, Offset.Claimed, Offset.End, Offset.UnitStart]) {
+      this.#set(index, offset);
+    }
     this.#words[Word.Follows] = Number(follows);
+  }
+
+  #measureUnit(kind: number, recordEnd: number): void {
+    const unitStart = this.#get(Offset.UnitStart);
+    const unitBytes = recordEnd - unitStart;
+    if (unitBytes > this.capacityBytes * LARGE_SHARE) {
+      this.#set(Offset.LargestUnitBytes, Math.max(this.#get(Offset.LargestUnitBytes), unitBytes));
+      this.#set(Offset.LargeUnitsEnd, recordEnd);
+    }
+    const isAmidUnit = kind === RecordKind.Partial ||
+      (kind === RecordKind.Message && unitStart < this.endOffset);
+    if (!isAmidUnit) this.#set(Offset.UnitStart, recordEnd);
+  }
+
+  /** The ring is about to start at `nextStart`. What readers need from before that goes to the file. */
+  #saveForReaders(nextStart: number): void {
+    const largestBytes = this.#get(Offset.LargestUnitBytes);
+    if (largestBytes === 0) return;
+    const overflow = this.#overflow;
+    const slowest = this.#readers.slowestFrom(this.firstOffset);
+    const fileBytes = nextStart - (overflow.startOffset ?? slowest);
+    if (slowest >= nextStart || fileBytes > largestBytes * OVERFLOW_FILE_UNITS) {
+      overflow.remove();
+      if (slowest >= this.#get(Offset.LargeUnitsEnd)) this.#set(Offset.LargestUnitBytes, 0);
+      return;
+    }
+    const from = this.hasOverflow ? this.ringStartOffset : slowest;
+    if (from < nextStart) overflow.append(from, this.#ringParts(from, nextStart));
+  }
+
+  /** Where the bytes between two offsets lie. They are at most a ring's length apart. */
+  #ringParts(from: number, to: number): Uint8Array[] {
+    if (from >= to) return [];
+    const at = from % this.capacityBytes;
+    const head = this.#ring.subarray(at, at + to - from);
+    return [head, this.#ring.subarray(0, to - from - head.length)];
   }
 
   #rename(historyId: string): void {

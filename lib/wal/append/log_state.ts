@@ -90,7 +90,7 @@ export function reserveLogMemory(path: string | null, backlogBytes: number): Log
     path,
     state: new SharedArrayBuffer(TEXTS_AT + 2 * TEXT_BYTES),
     queue: new SharedArrayBuffer(QUEUE_BYTES),
-    backlog: reserveBacklog(backlogBytes),
+    backlog: reserveBacklog(backlogBytes, path),
     notes: Notes.reserve(),
   };
 }

@@ -1,20 +1,33 @@
 /** One thread's way to the stream of changes that replication rests on. It knows nothing of sockets. */
 
 import type { Slice } from "../../memory/bytes.ts";
+import { register } from "../../store/mod.ts";
 import { Backlog, createHistoryId, type StreamPosition } from "../append/backlog.ts";
 import { type LogMemory, LogState } from "../append/log_state.ts";
 import { FRAME_BYTES, type OutgoingRecord } from "../format/record.ts";
 import { encodeMessage } from "./link_records.ts";
 import { type ReceiveOptions, StreamReceiver } from "./receiver.ts";
 import { type SendOptions, StreamSender } from "./sender.ts";
-import { discardIncomplete, type StreamHost } from "./stream_host.ts";
+import { Spool } from "./spool.ts";
+import {
+  beginReplacing,
+  discardIncomplete,
+  holdsData,
+  type StreamHost,
+  writeRegardless,
+} from "./stream_host.ts";
 
 /** Messages wait for the end of their batch until they come to this much. */
 const MAX_WAITING_MESSAGE_BYTES = 256 * 1024;
 
+/** Registry entries whose names start with this are true only while the server follows a primary. */
+export const FOLLOWER_ENTRIES = "follower:";
+
 export interface StreamStatus extends StreamPosition {
   /** Whether a backlog is kept, as it is from the first link on. */
   readonly isActive: boolean;
+  /** Whether the history is a MiniKV primary's, of which the store is then a whole copy. */
+  readonly follows: boolean;
   /** The history that this one branched off, and where; zeroes and -1 if there is none. */
   readonly previousHistoryId: string;
   readonly previousEndOffset: number;
@@ -22,6 +35,8 @@ export interface StreamStatus extends StreamPosition {
   readonly firstOffset: number;
   readonly backlogBytes: number;
   readonly capacityBytes: number;
+  /** Why a large unit could not be kept for the replicas, or null. */
+  readonly overflowFailure: string | null;
   /** Whether the store has only part of a primary's snapshot. */
   readonly isIncomplete: boolean;
 }
@@ -32,13 +47,15 @@ export function streamStatus(memory: LogMemory): StreamStatus {
   const { isActive, historyId, previous, firstOffset, endOffset, capacityBytes } = backlog;
   return {
     isActive,
+    follows: backlog.follows,
     historyId,
     offset: endOffset,
     previousHistoryId: previous.historyId,
     previousEndOffset: previous.offset,
     firstOffset,
-    backlogBytes: Math.max(endOffset - firstOffset, 0),
+    backlogBytes: Math.max(endOffset - backlog.ringStartOffset, 0),
     capacityBytes,
+    overflowFailure: backlog.overflowFailure,
     isIncomplete: new LogState(memory.state).isIncomplete,
   };
 }
@@ -80,23 +97,52 @@ export class ChangeStream {
    * unfinished snapshot is discarded. Every shard must be locked.
    */
   lead(): void {
-    const { writer, writer: { backlog } } = this.host;
+    const { host, host: { store, writer, writer: { backlog } } } = this;
     writer.withLock(() => backlog.follows && backlog.branch(createHistoryId(), false));
-    discardIncomplete(this.host);
+    discardIncomplete(host);
+    for (const [name] of store.registry.list(FOLLOWER_ENTRIES)) {
+      writeRegardless(host, () => register(store, name, null));
+    }
+  }
+
+  /** Whether a copy that replaced the store's keys would cost anything. */
+  get holdsData(): boolean {
+    return holdsData(this.host);
+  }
+
+  /** For a snapshot that does not come through `receive`, and has to wait until all of it is here. */
+  createSpool(): Spool {
+    return new Spool(this.host.writer.memory.path);
   }
 
   /**
-   * For a snapshot that does not come through `receive`: true before the store is emptied for it, and
-   * false after its last key. Meanwhile a crash or `lead` discards it, and no replica gets any of it.
-   * Every shard must be locked.
+   * Empties the store for such a snapshot. Until `endReplacing`, a crash or `lead` discards what has
+   * been loaded, and no replica gets any of it. Every shard must be locked, and the store an applier.
    */
-  markIncomplete(isIncomplete: boolean): void {
-    const { journal, writer, writer: { backlog } } = this.host;
-    if (isIncomplete) {
-      const historyId = createHistoryId();
-      writer.withLock(() => backlog.restart({ historyId, offset: backlog.endOffset }, false));
-    }
-    journal.markIncomplete(isIncomplete);
+  beginReplacing(): void {
+    const { host, host: { store, writer } } = this;
+    writer.withLock(() => {
+      writer.drainToBacklog();
+      beginReplacing(host);
+      // The file must not learn of the new position before it has the mark.
+      store.journal?.commit();
+      writer.drainToBacklog();
+    });
+  }
+
+  /** Every shard must be locked. It does nothing unless a snapshot is being loaded. */
+  endReplacing(): void {
+    if (this.host.writer.state.isIncomplete) this.host.journal.markIncomplete(false);
+  }
+
+  /** Frees what has been loaded of a snapshot that will not be finished. Every shard must be locked. */
+  discardIncomplete(): void {
+    discardIncomplete(this.host);
+  }
+
+  /** As `LogWriter.note`. */
+  note(name: string, value: unknown): void {
+    this.host.writer.note(name, value);
   }
 
   /** As `ThreadLog.written`, for writes that no client's batch made. */

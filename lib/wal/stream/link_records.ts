@@ -12,6 +12,8 @@ import { decodeNumbers, LINK_ONLY, OutgoingRecord, RecordKind, viewOf } from "..
 
 const SNAPSHOT_FLAG_AT = HISTORY_ID_BYTES + 16;
 const CHANNEL_AT = 5;
+/** A replica counts on from above its primary's CAS versions, so these must leave it room. */
+const MAX_VERSION = 2 ** 51;
 
 export interface LinkStart extends StreamPosition {
   readonly lastVersion: number;
@@ -34,7 +36,8 @@ export function decodeStart(payload: Slice): LinkStart | null {
   if (payload.length !== SNAPSHOT_FLAG_AT + 1) return null;
   const bytes = Buffer.from(viewOf(payload));
   const numbers = decodeNumbers(Slice.of(bytes.subarray(HISTORY_ID_BYTES, SNAPSHOT_FLAG_AT)), 2);
-  return numbers && {
+  if (numbers === null || numbers[1] > MAX_VERSION) return null;
+  return {
     historyId: bytes.toString("hex", 0, HISTORY_ID_BYTES),
     offset: numbers[0],
     lastVersion: numbers[1],

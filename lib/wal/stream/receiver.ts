@@ -2,20 +2,24 @@
  * A replica's end of one link. It repeats the primary's effects on this thread's store, whose journal
  * puts them in the replica's own log, and keeps the primary's bytes as they came in the backlog, so that
  * other replicas can go on from this one.
+ *
+ * A replica that has data gives none of it up until a copy has wholly arrived and been checked.
  */
 
 import { messageOf } from "../../base/errors.ts";
+import { Slice } from "../../memory/bytes.ts";
 import { type Store, StoreError } from "../../store/mod.ts";
 import { giveWay } from "../../base/timers.ts";
 import { createHistoryId } from "../append/backlog.ts";
-import { type IncomingRecord, UNKNOWN_KIND } from "../format/incoming_record.ts";
 import { RecordKind, viewOf } from "../format/record.ts";
 import { reserveVersionsAbove } from "../format/versions.ts";
-import { EffectApplier, emptyStore } from "../replay/effect_applier.ts";
-import { decodeMessage, decodeStart, type Message } from "./link_records.ts";
-import { historyChanged, StreamError } from "./stream_error.ts";
-import { discardIncomplete, type StreamHost } from "./stream_host.ts";
-import { damaged, UnitBuffer } from "./unit_buffer.ts";
+import { EffectApplier } from "../replay/effect_applier.ts";
+import { decodeMessage, decodeStart, type LinkStart, type Message } from "./link_records.ts";
+import { Spool } from "./spool.ts";
+import { StreamCheck } from "./stream_check.ts";
+import { damaged, historyChanged, StreamError } from "./stream_error.ts";
+import { beginReplacing, holdsData, type StreamHost } from "./stream_host.ts";
+import { UnitBuffer } from "./unit_buffer.ts";
 
 /** Units are applied under one hold of the locks until they come to this much. */
 const HOLD_BYTES = 128 * 1024;
@@ -24,15 +28,20 @@ const HOLD_BYTES = 128 * 1024;
  * a failover no version that the primary gave out comes again.
  */
 const VERSION_LEAD = 2 ** 36;
-/** A unit can write a key more than once, so it may be this many budgets, and this much more. */
-const MAX_UNIT_BUDGETS = 2;
-const MAX_UNIT_EXTRA_BYTES = 64 * 2 ** 20;
+/** A record has at most two elements, of the most that `max-value-bytes` can be, and a stage. */
+const MAX_RECORD_BYTES = 2 ** 30 + 2 ** 20;
 
 export interface ReceiveOptions {
-  /** Gets each published message, with nothing locked. The slices hold until it returns. */
+  /** Gets each published message, with nothing locked. */
   onMessage(...message: Message): void;
   /** Asked with every shard locked, before each change. False ends the link as "history-changed". */
   isWanted?(): boolean;
+  /** Called with every shard locked, as the store is emptied for a copy. */
+  onEmptied?(): void;
+  /** Called with every shard locked, when a unit has failed and may be in the store in part. */
+  onTorn?(): void;
+  /** Called with nothing locked, after each run of units. What it throws ends the link. */
+  onProgress?(): void;
 }
 
 export class StreamReceiver {
@@ -41,6 +50,8 @@ export class StreamReceiver {
   /** The primary's offset after the last whole unit. */
   offset = 0;
   readonly store: Store;
+  /** Whether a copy is held back until all of it has come, because the store has data to lose. */
+  readonly holdsCopy: boolean;
   readonly #units: UnitBuffer;
   readonly #applier: EffectApplier;
   #historyId = "";
@@ -50,25 +61,37 @@ export class StreamReceiver {
 
   constructor(private readonly host: StreamHost, private readonly options: ReceiveOptions) {
     const store = this.store = host.store;
-    this.#units = new UnitBuffer(() =>
-      store.budget.maxBytes * MAX_UNIT_BUDGETS + MAX_UNIT_EXTRA_BYTES
-    );
+    this.holdsCopy = holdsData(host);
+    const check = new StreamCheck(this.holdsCopy);
+    const spool = new Spool(host.writer.memory.path);
+    this.#units = new UnitBuffer((record) => check.admit(record), MAX_RECORD_BYTES, spool);
     this.#applier = new EffectApplier(store, (refusal) => {
       throw refusal;
     });
   }
 
-  /** Applies the units that these bytes complete. Await it before the next call. Throws `StreamError`. */
-  async take(bytes: Uint8Array): Promise<void> {
+  /** Whether `apply` has anything to do. */
+  get hasUnits(): boolean {
+    return this.#units.hasRecord;
+  }
+
+  /** Takes the link's next bytes, even while `apply` runs. Throws `StreamError`, and changes nothing. */
+  add(bytes: Uint8Array): void {
+    if (this.#failure !== null) throw this.#failure;
+    this.#units.add(bytes);
+  }
+
+  /** Applies the units that have come. Await it before the next call. Throws `StreamError`. */
+  async apply(): Promise<void> {
     try {
-      if (this.#failure !== null) throw this.#failure;
-      this.#units.add(bytes);
       while (this.#units.hasRecord) {
         this.#applySome();
         for (const message of this.#messages.splice(0)) this.options.onMessage(...message);
         await this.host.written()?.catch((error) => {
-          throw new StreamError("log-failing", messageOf(error));
+          // The old data is gone by now, so a copy is finished even if the log cannot keep it yet.
+          if (this.phase !== "copying") throw new StreamError("log-failing", messageOf(error));
         });
+        this.options.onProgress?.();
         if (this.#units.hasRecord) await giveWay();
       }
     } catch (error) {
@@ -76,16 +99,10 @@ export class StreamReceiver {
     }
   }
 
-  /** Call it with nothing locked. What has come of an unfinished snapshot is discarded. */
+  /** Lets go of what has not been applied. What the store has of an unfinished copy stays there. */
   close(): void {
     this.#failure ??= historyChanged();
-    if (this.phase !== "copying") return;
-    const { backlog } = this.host.writer;
-    this.#withEverythingLocked(() => {
-      const isAnotherLinks = backlog.follows && backlog.epoch !== this.#epoch;
-      if (!isAnotherLinks) discardIncomplete(this.host);
-    });
-    this.phase = "waiting";
+    this.#units.close();
   }
 
   #applySome(): void {
@@ -97,6 +114,7 @@ export class StreamReceiver {
         return historyChanged();
       }
       try {
+        this.store.beginWrite();
         for (let bytes = 0; bytes < HOLD_BYTES && units.hasRecord;) bytes += this.#applyUnit();
         return null;
       } catch (error) {
@@ -106,73 +124,57 @@ export class StreamReceiver {
     if (failure !== null) throw failure;
   }
 
-  /** Returns the bytes that it took. */
+  /** Returns the bytes that it took. `StreamCheck` has made sure of the records' order and form. */
   #applyUnit(): number {
-    const relayed: Uint8Array[] = [];
-    let [bytes, position, isInUnit] = [0, this.offset, false];
+    const { backlog } = this.host.writer;
+    let [bytes, offset, isInUnit] = [0, this.offset, false];
     do {
       const record = this.#units.take();
+      const { kind, payload } = record;
       bytes += record.bytes.length;
-      if (this.phase === "waiting") {
-        this.#start(record);
+      if (kind === RecordKind.Start) {
+        this.#start(decodeStart(payload)!);
         return bytes;
       }
-      const misplacement = record.misplacement(position);
-      if (misplacement !== null) throw damaged(`at offset ${position}, ${misplacement}`);
-      if (record.hasEffects) isInUnit = record.kind === RecordKind.Partial;
-      this.#applyRecord(record, isInUnit);
+      if (record.hasEffects) {
+        isInUnit = kind === RecordKind.Partial;
+        this.#applier.apply(payload);
+      } else if (kind === RecordKind.Message) {
+        this.#messages.push(decodeMessage(Slice.of(payload.toBytes()))!);
+      } else if (kind === RecordKind.CopyEnds) {
+        this.#endCopy();
+      }
       if (record.isLinkOnly) continue;
-      position += record.bytes.length;
-      relayed.push(viewOf(record.bytes));
+      offset += record.bytes.length;
+      if (this.phase === "following") backlog.append([viewOf(record.bytes)]);
     } while (isInUnit);
-    this.offset = position;
-    if (this.phase === "following" && relayed.length > 0) this.host.writer.backlog.append(relayed);
+    this.offset = offset;
     return bytes;
   }
 
-  #applyRecord(record: IncomingRecord, isInUnit: boolean): void {
-    const { kind, payload, isLinkOnly } = record;
-    if (record.hasEffects && (!isLinkOnly || this.phase === "copying")) {
-      this.#applier.apply(payload);
-    } else if (kind === RecordKind.Message) {
-      const message = decodeMessage(payload);
-      if (message === null) throw damaged("a published message is malformed");
-      this.#messages.push(message);
-    } else if (
-      kind === RecordKind.CopyEnds && isLinkOnly && !isInUnit && this.phase === "copying"
-    ) {
-      this.host.journal.markIncomplete(false);
-      this.host.writer.backlog.restart({ historyId: this.#historyId, offset: this.offset }, true);
-      this.#enter("following");
-    } else if (kind !== RecordKind.Heartbeat) {
-      throw damaged(UNKNOWN_KIND);
-    }
-  }
-
-  #start({ kind, payload }: IncomingRecord): void {
-    const { store, journal, writer, writer: { backlog } } = this.host;
-    const start = kind === RecordKind.Start ? decodeStart(payload) : null;
-    if (start === null || !Number.isSafeInteger((start.lastVersion + VERSION_LEAD) * 2)) {
-      throw damaged("it does not begin as a stream of changes does");
-    }
+  #start(start: LinkStart): void {
+    const { store, writer, writer: { backlog } } = this.host;
     if (!start.hasSnapshot && (start.offset !== backlog.endOffset || writer.state.isIncomplete)) {
       throw historyChanged();
     }
-    store.beginWrite();
     store.versions.advanceTo(start.lastVersion + VERSION_LEAD);
     writer.tryAppend(reserveVersionsAbove(store.versions.current).record);
     backlog.activate();
     this.#historyId = start.historyId;
     this.offset = start.offset;
     if (start.hasSnapshot) {
-      // Until the snapshot ends, the data is at no position of any history.
-      backlog.restart({ historyId: createHistoryId(), offset: 0 }, true);
-      journal.markIncomplete(true);
-      emptyStore(store);
+      beginReplacing(this.host);
+      this.options.onEmptied?.();
     } else {
       backlog.branch(start.historyId, true);
     }
     this.#enter(start.hasSnapshot ? "copying" : "following");
+  }
+
+  #endCopy(): void {
+    this.host.journal.markIncomplete(false);
+    this.host.writer.backlog.restart({ historyId: this.#historyId, offset: this.offset }, true);
+    this.#enter("following");
   }
 
   #enter(phase: "copying" | "following"): void {
@@ -180,23 +182,21 @@ export class StreamReceiver {
     this.#epoch = this.host.writer.backlog.epoch;
   }
 
-  /** A unit that failed may be there in part, so unless nothing changed, only a snapshot will do now. */
+  /** A unit that failed may be there in part, so unless nothing changed, only a copy will do now. */
   #explain(error: unknown): StreamError {
     const { backlog } = this.host.writer;
+    if (error instanceof StreamError) return error;
     if (error instanceof StoreError && error.refusal === "log-failing") {
       return new StreamError("log-failing", error.message);
     }
-    if (this.phase !== "waiting") {
-      backlog.restart({ historyId: createHistoryId(), offset: backlog.endOffset }, true);
-      this.#enter(this.phase);
+    backlog.restart({ historyId: createHistoryId(), offset: backlog.endOffset }, false);
+    this.options.onTorn?.();
+    if (error instanceof StoreError && error.refusal !== "wrong-type") {
+      return new StreamError("does-not-fit", error.message);
     }
-    if (error instanceof StreamError) return error;
-    if (!(error instanceof StoreError) || error.refusal === "wrong-type") {
-      // An edit that makes no sense may have left its key in no state to be read.
-      emptyStore(this.store);
-      return damaged(messageOf(error));
-    }
-    return new StreamError("does-not-fit", error.message);
+    // An edit that makes no sense may have left its key in no state to be read.
+    beginReplacing(this.host);
+    return damaged(messageOf(error));
   }
 
   /** With the log's lock too, so that the store, the file and the backlog change as one. */

@@ -8,6 +8,7 @@
  */
 
 import type { Backlog, StreamPosition } from "../append/backlog.ts";
+import type { ReaderPlace } from "../append/reader_places.ts";
 import { CopyBuffers, type CopyRoute, SplicedCopy } from "../copy/spliced_copy.ts";
 import { LINK_ONLY, OutgoingRecord, RecordKind, viewOf } from "../format/record.ts";
 import { encodeStart } from "./link_records.ts";
@@ -26,15 +27,14 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
   /** Whether the replica goes on from where it is, and needs no snapshot. */
   readonly resumes: boolean;
   isCopying: boolean;
-  /** How much of the stream has been handed to the caller. */
-  offset: number;
+  readonly #place: ReaderPlace;
   readonly #backlog: Backlog;
   readonly #epoch: number;
   readonly #historyId: string;
   readonly #buffers = new CopyBuffers();
   /** What is to be sent next: the start of the output buffer, and then what did not fit there. */
   #outputBytes = 0;
-  #overflow: Uint8Array[] = [];
+  #surplus: Uint8Array[] = [];
 
   /** Call it under the log's lock. */
   constructor(
@@ -45,29 +45,50 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
     const backlog = this.#backlog = host.writer.backlog;
     this.resumes = from !== null && backlog.continuesFrom(from);
     this.isCopying = !this.resumes;
-    this.offset = this.resumes ? from!.offset : backlog.endOffset;
+    this.#place = backlog.addReader(this.resumes ? from!.offset : backlog.endOffset);
     this.#epoch = backlog.epoch;
     this.#historyId = backlog.historyId;
+    if (options.signal.aborted) this.#leave();
+    options.signal.addEventListener("abort", this.#leave);
+  }
+
+  /** How much of the stream has been handed to the caller. */
+  get offset(): number {
+    return this.#place.offset;
   }
 
   /** Ends when the signal aborts, and throws `StreamError`. A piece holds until the next is asked for. */
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array, void> {
     const { signal } = this.options;
-    const wake = (): void => this.#backlog.wake();
-    signal.addEventListener("abort", wake);
     try {
       this.#start();
       yield* this.#takeOutput();
       if (this.isCopying) yield* this.#sendSnapshot();
       while (!signal.aborted) {
+        this.#trimOverflow();
         await this.#fillFromBacklog();
         yield* this.#takeOutput();
       }
     } catch (error) {
       if (!signal.aborted) throw error;
     } finally {
-      signal.removeEventListener("abort", wake);
+      signal.removeEventListener("abort", this.#leave);
+      this.#leave();
     }
+  }
+
+  readonly #leave = (): void => {
+    const backlog = this.#backlog;
+    this.#place.leave();
+    backlog.wake();
+    if (backlog.hasOverflow) this.host.writer.tryWithLock(() => backlog.trimOverflow());
+  };
+
+  /** An idle primary appends nothing, so the reader that is last to need the file has to remove it. */
+  #trimOverflow(): void {
+    const backlog = this.#backlog;
+    if (!backlog.hasOverflow || this.offset < backlog.ringStartOffset) return;
+    this.host.writer.tryWithLock(() => backlog.trimOverflow());
   }
 
   #start(): void {
@@ -80,7 +101,7 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
       writer.withLock(() => this.#backlog.activate());
       store.release();
     }
-    if (!resumes) this.offset = writer.withLock(() => this.#drain());
+    if (!resumes) writer.withLock(() => this.#place.offset = this.#drain());
     const start = { historyId: this.#historyId, offset: this.offset, hasSnapshot: !resumes };
     this.#add(encodeStart({ ...start, lastVersion: store.versions.current }));
   }
@@ -92,7 +113,7 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
       drainChanges: () => this.#drain(),
       carry: ({ bytes }) => {
         this.#write(viewOf(bytes));
-        this.offset += bytes.length;
+        this.#place.offset += bytes.length;
       },
       add: (record) => this.#add(record),
     };
@@ -121,7 +142,7 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
     const length = Math.min(backlog.endOffset - this.offset, output.length);
     this.#read(this.offset, output.subarray(0, length));
     this.#outputBytes = length;
-    this.offset += length;
+    this.#place.offset += length;
   }
 
   #drain(): number {
@@ -150,8 +171,8 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
 
   #write(bytes: Uint8Array): void {
     const { output } = this.#buffers;
-    if (this.#overflow.length > 0 || this.#outputBytes + bytes.length > output.length) {
-      this.#overflow.push(new Uint8Array(bytes));
+    if (this.#surplus.length > 0 || this.#outputBytes + bytes.length > output.length) {
+      this.#surplus.push(new Uint8Array(bytes));
     } else {
       output.set(bytes, this.#outputBytes);
       this.#outputBytes += bytes.length;
@@ -159,9 +180,9 @@ export class StreamSender implements AsyncIterable<Uint8Array> {
   }
 
   #takeOutput(): Uint8Array[] {
-    const pieces = [this.#buffers.output.subarray(0, this.#outputBytes), ...this.#overflow];
+    const pieces = [this.#buffers.output.subarray(0, this.#outputBytes), ...this.#surplus];
     this.#outputBytes = 0;
-    this.#overflow = [];
+    this.#surplus = [];
     return pieces.filter((piece) => piece.length > 0);
   }
 }

@@ -7,6 +7,8 @@ export type StreamFailure =
   /** This server has only part of its own primary's data, so it has nothing to send. */
   | "incomplete"
   | "does-not-fit"
+  /** The disk does not take what has to wait before it can be applied. */
+  | "cannot-spool"
   | "damaged"
   | "log-failing";
 
@@ -18,4 +20,8 @@ export class StreamError extends Error {
 
 export function historyChanged(): StreamError {
   return new StreamError("history-changed", "this server's history of changes has branched off");
+}
+
+export function damaged(cause: string): StreamError {
+  return new StreamError("damaged", `the primary's stream is damaged: ${cause}`);
 }

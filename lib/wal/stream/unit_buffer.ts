@@ -1,46 +1,75 @@
-/** Gathers a link's bytes, however they are cut, checks each record, and gives out whole units. */
+/**
+ * Gathers a link's bytes, however they are cut, and gives out records once they have been checked and
+ * all that belongs with them has come. Records that have to wait for long go to a spool.
+ */
 
-import { Region } from "../../memory/bytes.ts";
+import { EMPTY, Region } from "../../memory/bytes.ts";
 import { BAD_HEADER, BAD_PAYLOAD, IncomingRecord } from "../format/incoming_record.ts";
-import { RecordKind } from "../format/record.ts";
-import { StreamError } from "./stream_error.ts";
+import type { Spool } from "./spool.ts";
+import { damaged } from "./stream_error.ts";
 
-/** The buffer grows for a large unit, and comes back to this afterwards. */
+/** The buffer grows for a large record, and comes back to this afterwards. */
 const BUFFER_BYTES = 2 * 2 ** 20;
+/** Checked records go to the spool once they come to this much. */
+const SPOOL_AT_BYTES = BUFFER_BYTES * 5 / 8;
 
 export class UnitBuffer {
-  #region = new Region(new Uint8Array(BUFFER_BYTES));
   readonly #record = new IncomingRecord();
-  // Records up to `#taken` are done with, up to `#whole` end their units, and up to `#checked` are sound.
+  // The records are, oldest first: the rest of `#piece`, those in the spool, and those in `#region`.
+  #piece = EMPTY.region;
+  #pieceAt = 0;
+  #region = new Region(new Uint8Array(BUFFER_BYTES));
+  // In `#region`, records up to `#taken` are done with, and those up to `#checked` are sound.
   #taken = 0;
-  #whole = 0;
   #checked = 0;
   #filled = 0;
+  /** How many records can be taken, and how many more have been checked. */
+  #readyCount = 0;
+  #waitingCount = 0;
 
-  /** `maxUnitBytes` bounds what is held of one unit. */
-  constructor(private readonly maxUnitBytes: () => number) {}
+  /** `admit` is shown each sound record once. It returns whether all up to its end can be applied. */
+  constructor(
+    private readonly admit: (record: IncomingRecord) => boolean,
+    private readonly maxRecordBytes: number,
+    private readonly spool: Spool,
+  ) {}
 
   get hasRecord(): boolean {
-    return this.#taken < this.#whole;
+    return this.#readyCount > 0;
   }
 
-  /** Throws `StreamError`. Records given out before this are no longer good. */
+  /** Throws `StreamError`. What was ready before that can still be taken. */
   add(bytes: Uint8Array): void {
+    if (this.#checked - this.#taken >= SPOOL_AT_BYTES) {
+      this.spool.push(this.#region.bytes.subarray(this.#taken, this.#checked));
+      this.#taken = this.#checked;
+    }
     this.#makeRoom(bytes.length);
     this.#region.bytes.set(bytes, this.#filled);
     this.#filled += bytes.length;
     while (this.#checkNext());
   }
 
-  /** The next record, of a unit that is all here. The cursor is re-aimed by any later call. */
-  peek(): IncomingRecord {
-    return this.#record.point(this.#region, this.#taken);
+  /** The next record that is ready. It holds until the next call of any method. */
+  take(): IncomingRecord {
+    const record = this.#record;
+    this.#readyCount--;
+    if (this.#pieceAt === this.#piece.bytes.length) {
+      const piece = this.spool.shift();
+      this.#piece = piece === null ? EMPTY.region : new Region(piece);
+      this.#pieceAt = 0;
+    }
+    if (this.#pieceAt < this.#piece.bytes.length) {
+      this.#pieceAt += record.point(this.#piece, this.#pieceAt).bytes.length;
+    } else {
+      this.#taken += record.point(this.#region, this.#taken).bytes.length;
+    }
+    return record;
   }
 
-  take(): IncomingRecord {
-    const record = this.peek();
-    this.#taken += record.bytes.length;
-    return record;
+  close(): void {
+    this.#readyCount = 0;
+    this.spool.clear();
   }
 
   #checkNext(): boolean {
@@ -48,19 +77,17 @@ export class UnitBuffer {
     if (this.#filled - start < this.#record.headerBytes) return false;
     const record = this.#record.point(this.#region, start);
     if (!record.hasSoundHeader) throw damaged(BAD_HEADER);
-    const end = start + record.bytes.length;
-    if (end - this.#whole > this.maxUnitBytes()) {
-      throw new StreamError(
-        "does-not-fit",
-        `one command or transaction takes over ${this.maxUnitBytes()} bytes: raise max-memory-bytes`,
-      );
-    }
-    if (end > this.#filled) return false;
+    const { length } = record.bytes;
+    if (length > this.maxRecordBytes) throw damaged(`a record claims to take ${length} bytes`);
+    if (start + length > this.#filled) return false;
     if (!record.hasSoundPayload) throw damaged(BAD_PAYLOAD);
-    const isInUnit = record.kind === RecordKind.Partial ||
-      (record.kind !== RecordKind.Whole && start > this.#whole);
-    if (!isInUnit) this.#whole = end;
-    this.#checked = end;
+    const completes = this.admit(record);
+    this.#checked += length;
+    this.#waitingCount++;
+    if (completes) {
+      this.#readyCount += this.#waitingCount;
+      this.#waitingCount = 0;
+    }
     return true;
   }
 
@@ -77,12 +104,7 @@ export class UnitBuffer {
       bytes.copyWithin(0, shift, this.#filled);
     }
     this.#taken = 0;
-    this.#whole -= shift;
     this.#checked -= shift;
     this.#filled -= shift;
   }
-}
-
-export function damaged(cause: string): StreamError {
-  return new StreamError("damaged", `the primary's stream is damaged: ${cause}`);
 }

@@ -7,10 +7,11 @@ export function persistence(
   { context: { log, availability, settings, replication } }: CommandCall,
 ): Section {
   const status = log?.status();
+  const { link } = replication.status();
   const lastSeconds = seconds(status?.lastCompactionMs);
   const currentSeconds = seconds(status?.compactingMs);
   return {
-    loading: Number(availability.isLoading || replication.status().link?.state === "sync"),
+    loading: Number(availability.isLoading || (link?.state === "sync" && !link.hasWholeCopy)),
     async_loading: 0,
     rdb_bgsave_in_progress: status?.compacting ? 1 : 0,
     ...status && { rdb_last_save_time: Math.floor(status.savedAt / 1000) },

@@ -12,7 +12,7 @@ import type { Section } from "../info/section.ts";
 const NO_HISTORY = "0".repeat(40);
 
 export function replicationSection({ context: { replication, settings } }: CommandCall): Section {
-  const { link, replicas, goodReplicas, history } = replication.status();
+  const { link, replicas, goodReplicas, history, lineage } = replication.status();
   return {
     role: link === null ? "master" : "slave",
     ...link && linkFields(link, settings),
@@ -21,6 +21,8 @@ export function replicationSection({ context: { replication, settings } }: Comma
     ...Object.fromEntries(replicas.map((replica, index) => [`slave${index}`, describe(replica)])),
     master_failover_state: "no-failover",
     ...historyFields(history, settings),
+    ...lineage &&
+      { minikv_lineage: lineage.id, minikv_lineage_began_empty: Number(lineage.beganEmpty) },
   };
 }
 

@@ -1,6 +1,6 @@
 /** Commands about replication: for operators and Sentinel, for clients, and between servers. */
 
-import { type Address, parseAddress } from "../../../config/address.ts";
+import { parseAddress } from "../../../config/address.ts";
 import { formatAddress } from "../../../config/mod.ts";
 import { MINIKV_CAPABILITY } from "../../context/replication_control.ts";
 import type { CommandGroup, CommandSpec } from "../../rows/mod.ts";
@@ -10,6 +10,7 @@ import { wait } from "./wait.ts";
 
 const MAX_PORT = 65535;
 const MAX_HOST_BYTES = 253;
+const LOADS_COPY = "LOADING This replica is loading its primary's copy: try again in a moment";
 const ID = /^[0-9a-f]{40}$/;
 /** What Redis's replicas and tools announce. None of it changes what they are sent. */
 const REPLCONF_OPTIONS = ["capa", "listening-port", "ip-address", "rdb-only"];
@@ -66,20 +67,13 @@ export const REPLICATION_COMMANDS: CommandGroup = {
 };
 
 function replicaOf(call: CommandCall): void {
-  const { context: { replication, settings, liveSettings }, reply } = call;
+  const { context: { replication }, reply } = call;
   const isPromotion = call.is(1, "no") && call.is(2, "one");
   const port = isPromotion ? 0 : call.integerIn(2, 1, MAX_PORT, "ERR Invalid master port");
   const primary = isPromotion ? null : { hostname: readHost(call, 1), port };
-  liveSettings.refresh();
-  if (primary !== null && isSame(primary, settings.replicaOf)) {
-    return reply.simple("OK Already connected to specified master");
-  }
-  replication.follow(primary);
-  reply.ok();
-}
-
-function isSame(first: Address, second: Address | null): boolean {
-  return first.hostname === second?.hostname && first.port === second.port;
+  if (replication.loadsCopy) throw new CommandError(LOADS_COPY);
+  if (replication.follow(primary) || isPromotion) reply.ok();
+  else reply.simple("OK Already connected to specified master");
 }
 
 /** The host goes into INFO and the configuration file, so it must be one and nothing else. */
