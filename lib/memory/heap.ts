@@ -76,7 +76,7 @@ export class Heap {
     this.words.fill(0, state, state + HEAP_STATE_WORDS);
   }
 
-  /** Returns a block whose first word is the heap's. No other block moves. */
+  /** Returns a block whose first word is the heap's, and whose note is 0. No other block moves. */
   allocate(wantedWords: number, isBlob: boolean): number {
     const sizeWords = Math.max(wantedWords, MIN_BLOCK_WORDS);
     const flags = isBlob ? BLOB : 0;
@@ -270,6 +270,7 @@ export class Heap {
     const extent = this.pool.lease(SOLO_BLOCK + sizeWords);
     this.#enrol(extent, SOLO);
     this.words[extent + SOLO_BLOCK] = sizeWords << SIZE_SHIFT | flags | SOLO;
+    extents.setNote(this.words, extent + SOLO_BLOCK, 0);
     return extent + SOLO_BLOCK;
   }
 

@@ -70,10 +70,19 @@ export class Messaging implements ChangeListener {
     const { waiters, tracking, events } = this;
     if (cause === "expired") events.notify(EventClass.Expired, "expired", key);
     if (cause === "evicted") events.notify(EventClass.Evicted, "evicted", key);
+    if (cause === "lapsed") {
+      events.notify(EventClass.Hash, "hexpired", key);
+      events.notify(EventClass.Generic, "del", key);
+    }
     if (waiters.count > 0) waiters.noteChange(key, true);
     if (tracking.clientCount === 0) return;
-    const isByClient = cause !== "expired" && cause !== "evicted";
+    const isByClient = cause === "deleted" || cause === "emptied";
     tracking.noteChange(key, isByClient ? tracking.writerId : NO_CLIENT);
+  }
+
+  elementsExpired(key: Key): void {
+    this.events.notify(EventClass.Hash, "hexpired", key);
+    if (this.tracking.clientCount > 0) this.tracking.noteChange(key, NO_CLIENT);
   }
 
   missed(key: Key): void {

@@ -54,10 +54,21 @@ export async function keyspaceOf(client, databases = [0, 9]) {
     for (const [index, key] of keys.entries()) {
       const [type, value] = [types[index], values[index]];
       keyspace[`${database} ${key}`] = [type, deadlines[index], inOrder(type, value)];
+      if (type === "hash") {
+        keyspace[`${database} ${key}`].push(await fieldDeadlines(client, key, value));
+      }
     }
   }
   await client.call("SELECT", 0);
   return keyspace;
+}
+
+/** The fields that have deadlines, with them. Redis before 7.4 has no such command, and no such fields. */
+async function fieldDeadlines(client, key, pairs) {
+  const fields = pairs.filter((_, index) => index % 2 === 0).sort();
+  const deadlines = await client.call("HPEXPIRETIME", key, "FIELDS", fields.length, ...fields);
+  if (/^-ERR unknown command/.test(deadlines)) return [];
+  return fields.map((field, index) => [field, deadlines[index]]).filter(([, time]) => time > 0);
 }
 
 function inOrder(type, value) {

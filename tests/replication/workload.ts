@@ -8,6 +8,7 @@ export function createWorkload(random) {
   const text = () => `${random(1000)}\xff\0`.padEnd(random(random(200) ? 40 : 90_000), "v");
   const member = () => `m${random(random(2) ? 10 : 2000)}`;
   const many = (make) => Array.from({ length: 1 + random(random(20) ? 3 : 400) }, make).flat();
+  const counted = (fields) => ["FIELDS", fields.length, ...fields];
   // A deadline is either too far to pass during a test, or has passed once `settle` returns.
   const deadlineMs = () => random(3) ? 3_600_000 + random(1000) : 1;
   const writes = [
@@ -20,6 +21,9 @@ export function createWorkload(random) {
     () => ["LMOVE", key("l"), key("l"), "LEFT", "RIGHT"],
     () => ["LTRIM", key("l"), random(3), -1 - random(3)],
     () => ["HSET", key("h"), ...many(() => [member(), random(1000)])],
+    () => ["HSETEX", key("h"), "PX", deadlineMs(), "FIELDS", 1, member(), random(1000)],
+    () => ["HPEXPIRE", key("h"), deadlineMs(), ...counted(many(member))],
+    () => ["HPERSIST", key("h"), ...counted(many(member))],
     () => ["HDEL", key("h"), ...many(member)],
     () => ["SADD", key("e"), ...many(member)],
     () => ["SPOP", key("e"), 1 + random(5)],

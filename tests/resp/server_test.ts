@@ -62,7 +62,7 @@ test("CONFIG GET and INFO give real values, and never the token", () => {
     keyspace_hits: "1",
     keyspace_misses: "1",
     aof_enabled: "0",
-    db0: "keys=1,expires=1,avg_ttl=0",
+    db0: "keys=1,expires=1,avg_ttl=0,subexpiry=0",
   });
   assert.match(info, /^cmdstat_mget:calls=1,/m);
   assert.doesNotMatch(info + server.call("CONFIG", "GET", "*"), /sesame/);

@@ -46,6 +46,14 @@ const TYPES = {
     },
   },
   hash: dictionary(Hash),
+  "hash with deadlines": {
+    add: (key, index) =>
+      edit(key, Hash, 0, { first: index % 2 * (2e12 + index), element: name(index), value: "v" }),
+    change(key, random) {
+      const [first, element] = [random(2) * (2e12 + random(99)), name(random(ELEMENTS * 1.2))];
+      edit(key, Hash, random(3), { first, element, value: `${random(99)}` });
+    },
+  },
   set: dictionary(Set),
   "sorted set": {
     add: (key, index) => edit(key, SortedSet, 0, { first: index % 100 / 8, element: name(index) }),

@@ -116,11 +116,14 @@ export async function replayedImage(image, options) {
 export function dump(store) {
   const contents = store.flushAt === 0 ? {} : { flushAt: store.flushAt };
   store.lockAll();
+  // Hash fields that have expired would be hidden.
+  store.now = 0;
   for (const shard of store.shards) {
     scanShard(shard, 0, Infinity, (key) => {
       contents[`${key.database}/${key.name.toLatin1()}`] = describe(key);
     });
   }
+  store.readClock();
   store.release();
   return contents;
 }
@@ -134,6 +137,7 @@ function describe(key) {
   const items = [];
   describeCollection(key, ({ first, element, value }) => {
     const detail = type === ValueType.SortedSet ? first : value.toLatin1();
+    if (type === ValueType.Hash && first !== 0) items.push(`${element.toLatin1()} until ${first}`);
     items.push(detail === "" ? element.toLatin1() : `${element.toLatin1()}=${detail}`);
   });
   if (type === ValueType.Hash || type === ValueType.Set) items.sort();

@@ -54,6 +54,10 @@ export function createWorkload({ store, clock }, seed, { keys = 12, largeBytes =
     },
     (key) =>
       edit(key("h"), ValueType.Hash, random(4) ? 0 : 1, { element: member(), value: text() }),
+    (key) => {
+      const [first, operation] = [deadline(), random(2) * 2];
+      edit(key("h"), ValueType.Hash, operation, { first, element: member(), value: text() });
+    },
     (key) => edit(key("e"), ValueType.Set, random(4) ? 0 : 1, { element: member() }),
     (key) => {
       const operation = random(2) * random(3);

@@ -15,6 +15,23 @@ export interface CollectionType {
   startCopy(): CollectionCopy;
   /** Checks the structure and its accounted bytes. */
   verify(key: Key): void;
+  /** For a type whose elements can have deadlines of their own. */
+  readonly deadlines?: ElementDeadlines;
+}
+
+/** What `ElementExpiry` asks of a collection for which `Key.hasTimedElements` holds. */
+export interface ElementDeadlines {
+  /** The number of elements, those that are due included. */
+  count(key: Key): number;
+  /** The earliest deadline, or `NEVER` if no element has one. */
+  first(key: Key): number;
+  /** The latest deadline, or `NEVER` if any element has none. */
+  last(key: Key): number;
+  /**
+   * Removes, journals and accounts for up to `limit` elements that are due, and returns how many. Some
+   * element is not due. Nothing may refuse this.
+   */
+  removeDue(key: Key, limit: number): number;
 }
 
 /**

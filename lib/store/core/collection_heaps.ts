@@ -8,26 +8,19 @@
  */
 
 import type { Heap } from "../../memory/heap.ts";
-import { noteOf } from "../../memory/extents.ts";
 import * as layout from "./entry.ts";
 import type { Entry } from "./entry.ts";
 import type { Key } from "./key.ts";
 import type { Shard } from "./shard.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { HAS_OWN_HEAP, HEADER_WORDS, MAX_KEY_BYTES, META } = layout;
+const { collectionHas, extraWord, HAS_OWN_HEAP, META } = layout;
 
 const SHARD = 1;
 const CONTENT_BYTES = 2;
 
 /** A collection gets a heap at this many extents, so a part-used one wastes little, and keeps it to half. */
 const MIN_EXTENTS = 16;
-
-/** The word that holds the extra of an entry that has one. */
-export function extraWord(words: Uint32Array, entry: Entry): number {
-  const keyBytes = words[entry + META] & MAX_KEY_BYTES;
-  return entry + HEADER_WORDS + ((keyBytes + noteOf(words, entry) + 3) >>> 2);
-}
 
 export class CollectionHeaps {
   declare private readonly shard: Shard;
@@ -41,7 +34,7 @@ export class CollectionHeaps {
   }
 
   hasOwn(entry: Entry): boolean {
-    return (this.words[entry + META] & HAS_OWN_HEAP) !== 0;
+    return collectionHas(this.words[entry + META], HAS_OWN_HEAP);
   }
 
   heapOf(entry: Entry): Heap {

@@ -2,8 +2,7 @@
  * The record of one key: a block in its shard's heap, in 32-bit words.
  *
  *   0      the heap's header, whose note is the value's length in bytes
- *   1      key length (16 bits) | database (4) | value type (3) | has extra (1) | marks (3) |
- *          has own heap (1) | uses (2) | in side list (1)
+ *   1      key length (16 bits) | database (6) | form (4) | uses (2) | in side list (1) | marks (3)
  *   2, 3   the next older and the next newer entry in its list
  *   4      when it was last used, in Unix seconds
  *   5      its order among that second's uses or, under S3-FIFO, among all that joined a list
@@ -13,7 +12,12 @@
  *   …      the key's bytes, then the value's
  *   next   the extra: a string's client flags unless 0; for a collection, what its elements count
  *          for, or the number of its own heap
+ *
+ * The form is 0 for a string with no extra, and otherwise the value's type plus one. A collection has
+ * only the first of the marks: the other two bits are `HAS_OWN_HEAP` and `HAS_TIMED_ELEMENTS`.
  */
+
+import * as extents from "../../memory/extents.ts";
 
 /** The address of an entry in its shard's pool. */
 export type Entry = number & { readonly brand: "Entry" };
@@ -34,19 +38,18 @@ export const POSITIONS_FROM = 1 << 22;
 
 export const MAX_KEY_BYTES = 0xffff;
 export const DATABASE_SHIFT = 16;
-export const DATABASE_COUNT = 16;
+export const DATABASE_COUNT = 64;
 /** The bits of `META` that must match for two keys to be the same. */
-export const IDENTITY_MASK = 0xfffff;
-export const TYPE_SHIFT = 20;
-export const HAS_EXTRA = 1 << 23;
-export const MARKS_SHIFT = 24;
-export const MARKS_MASK = 7 << MARKS_SHIFT;
-export const HAS_OWN_HEAP = 1 << 27;
-export const ONE_USE = 1 << 28;
+export const IDENTITY_MASK = 0x3fffff;
+export const ONE_USE = 1 << 26;
 export const USES_MASK = 3 * ONE_USE;
-export const IN_SIDE_LIST = 1 << 30;
+export const IN_SIDE_LIST = 1 << 28;
+export const MARKS_SHIFT = 29;
+export const HAS_OWN_HEAP = 1 << 30;
+/** The collection is in the form that lets its elements have deadlines. */
+export const HAS_TIMED_ELEMENTS = 1 << 31;
 
-/** What a key holds. The numbers are part of the log's format. */
+/** What a key holds. The numbers are part of the log's format, and an entry has room for 0 to 14. */
 export const ValueType = { String: 0, List: 1, Hash: 2, Set: 3, SortedSet: 4, Stream: 5 } as const;
 export type ValueType = (typeof ValueType)[keyof typeof ValueType];
 
@@ -65,6 +68,41 @@ export const NEVER = 0;
 
 // V8 loads exported constants each time, as it does imported ones.
 const [POSITION, LEAST_POSITION] = [VERSION_HIGH_OR_POSITION, POSITIONS_FROM];
+const { noteOf } = extents;
+const [META_WORD, HEADER, KEY_LENGTH_MASK] = [META, HEADER_WORDS, MAX_KEY_BYTES];
+const FORM_SHIFT = 22;
+const FORM_MASK = 15 << FORM_SHIFT;
+const STRING_WITH_EXTRA = 1 << FORM_SHIFT;
+
+/** The form, as bits of `META`. */
+export function formOf(type: ValueType, hasExtra: boolean): number {
+  return hasExtra ? (type + 1) << FORM_SHIFT : 0;
+}
+
+export function typeOf(meta: number): ValueType {
+  const form = (meta & FORM_MASK) >>> FORM_SHIFT;
+  return (form === 0 ? 0 : form - 1) as ValueType;
+}
+
+export function hasExtra(meta: number): boolean {
+  return (meta & FORM_MASK) !== 0;
+}
+
+/** The word that holds the extra of an entry that has one. */
+export function extraWord(words: Uint32Array, entry: Entry): number {
+  const keyBytes = words[entry + META_WORD] & KEY_LENGTH_MASK;
+  return entry + HEADER + ((keyBytes + noteOf(words, entry) + 3) >>> 2);
+}
+
+/** Whether the entry is a collection's, and has this one of the two bits that only those have. */
+export function collectionHas(meta: number, bit: number): boolean {
+  return (meta & bit) !== 0 && (meta & FORM_MASK) > STRING_WITH_EXTRA;
+}
+
+/** The bits of `META` that are the entry's marks. */
+export function marksMask(meta: number): number {
+  return ((meta & FORM_MASK) > STRING_WITH_EXTRA ? Mark.Fetched : 7) << MARKS_SHIFT;
+}
 
 export function hasDeadline(words: Uint32Array, entry: Entry): boolean {
   return words[entry + POSITION] >= LEAST_POSITION;

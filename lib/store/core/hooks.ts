@@ -49,8 +49,11 @@ export interface Observer {
   evicted(key: Key): void;
 }
 
-/** Why a key goes. A collection is "emptied" when its last element is taken. */
-export type RemovalCause = "deleted" | "emptied" | "expired" | "evicted";
+/**
+ * Why a key goes. A collection is "emptied" when a command takes its last element, and has "lapsed" when
+ * all its elements have expired.
+ */
+export type RemovalCause = "deleted" | "emptied" | "expired" | "lapsed" | "evicted";
 
 /** Told of what every protocol does to keys, under their locks. It must be quick and write nothing. */
 export interface ChangeListener {
@@ -58,6 +61,8 @@ export interface ChangeListener {
   changed(key: Key, isNew: boolean): void;
   /** The key is about to go. */
   removed(key: Key, cause: RemovalCause): void;
+  /** Some elements of a collection have expired and gone. The key stays. */
+  elementsExpired(key: Key): void;
   /** A read found no such key. */
   missed(key: Key): void;
   /** A database, or `ALL_DATABASES`, was emptied. Its keys are not reported one by one. */

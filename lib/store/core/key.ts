@@ -5,7 +5,6 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import * as extents from "../../memory/extents.ts";
-import { extraWord } from "./collection_heaps.ts";
 import * as layout from "./entry.ts";
 import { type Entry, Mark, ValueType } from "./entry.ts";
 import { StoreError } from "./errors.ts";
@@ -14,8 +13,8 @@ import type { Shard } from "./shard.ts";
 import type { StoreCore } from "./store.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { HAS_EXTRA, HEADER_WORDS, MARKS_MASK, MARKS_SHIFT, META, NEVER, NO_ENTRY } = layout;
-const { TYPE_SHIFT, USED_AT } = layout;
+const { HAS_TIMED_ELEMENTS, HEADER_WORDS, MARKS_SHIFT, META, NEVER, NO_ENTRY, USED_AT } = layout;
+const { collectionHas, extraWord, hasExtra, marksMask, typeOf } = layout;
 const { noteOf } = extents;
 const { Hits, Misses } = Total;
 const STRING = ValueType.String;
@@ -137,8 +136,8 @@ export class Key {
     this.store.beginWrite();
     const movesDeadline = deadline !== this.deadline;
     shard.setDeadline(this, deadline);
-    shard.words[entry + META] = shard.words[entry + META] & ~MARKS_MASK |
-      marks << MARKS_SHIFT & MARKS_MASK;
+    const meta = shard.words[entry + META];
+    shard.words[entry + META] = meta & ~marksMask(meta) | marks << MARKS_SHIFT & marksMask(meta);
     if (keepVersion) shard.refresh(entry);
     else shard.stamp(this);
     if (keepVersion && movesDeadline) this.store.listener?.changed(this, false);
@@ -168,7 +167,12 @@ export class Key {
   // What follows describes the entry that the last lookup or write found.
 
   get type(): ValueType {
-    return ((this.shard.words[this.entry + META] >>> TYPE_SHIFT) & 7) as ValueType;
+    return typeOf(this.shard.words[this.entry + META]);
+  }
+
+  /** Whether this is a collection whose elements may have deadlines of their own. */
+  get hasTimedElements(): boolean {
+    return collectionHas(this.shard.words[this.entry + META], HAS_TIMED_ELEMENTS);
   }
 
   /** Unix time in milliseconds, or `NEVER`. */
@@ -183,11 +187,12 @@ export class Key {
   /** A string's 32 bits of client flags. */
   get flags(): number {
     const { shard: { words }, entry } = this;
-    return (words[entry + META] & HAS_EXTRA) === 0 ? 0 : words[extraWord(words, entry)];
+    return hasExtra(words[entry + META]) ? words[extraWord(words, entry)] : 0;
   }
 
   get marks(): number {
-    return (this.shard.words[this.entry + META] & MARKS_MASK) >>> MARKS_SHIFT;
+    const meta = this.shard.words[this.entry + META];
+    return (meta & marksMask(meta)) >>> MARKS_SHIFT;
   }
 
   get usedAtSeconds(): number {

@@ -18,7 +18,8 @@ import { Policy } from "./budget/budget.ts";
 import { EntryList } from "./budget/entry_list.ts";
 import { EvictionOrder } from "./budget/eviction_order.ts";
 import { GhostQueue } from "./budget/ghost_queue.ts";
-import { CollectionHeaps, extraWord } from "./collection_heaps.ts";
+import { CollectionHeaps } from "./collection_heaps.ts";
+import { ElementExpiry } from "./element_expiry.ts";
 import * as layout from "./entry.ts";
 import { type Entry, ValueType } from "./entry.ts";
 import { type Refusal, StoreError } from "./errors.ts";
@@ -31,10 +32,10 @@ import type { StoreCore } from "./store.ts";
 import { clearKeyTotals, Total, TOTAL_COUNT } from "./totals.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { DATABASE_COUNT, DATABASE_SHIFT, HAS_EXTRA, hasDeadline, HEADER_WORDS } = layout;
-const { IDENTITY_MASK, IN_SIDE_LIST, MARKS_MASK, MARKS_SHIFT, MAX_KEY_BYTES, META } = layout;
-const { NEVER, NO_ENTRY, TYPE_SHIFT, USES_MASK } = layout;
+const { DATABASE_COUNT, DATABASE_SHIFT, HAS_TIMED_ELEMENTS, HEADER_WORDS, IDENTITY_MASK } = layout;
+const { IN_SIDE_LIST, MARKS_SHIFT, MAX_KEY_BYTES, META, NEVER, NO_ENTRY, USES_MASK } = layout;
 const { VERSION_HIGH_OR_POSITION, VERSION_LOW } = layout;
+const { collectionHas, extraWord, formOf, hasDeadline, hasExtra } = layout;
 const { noteOf, setNote, sizeOf } = extents;
 const { Bytes, ChargedBytes, DatabaseDeadlines, DatabaseKeys, ExpiringBytes, Items } = Total;
 const STRING = ValueType.String;
@@ -43,6 +44,7 @@ const STRING = ValueType.String;
 const INDEX_STATE = 0;
 const EXPIRY_STATE = 1;
 const GHOST_STATE = 4;
+const ELEMENT_EXPIRY_STATE = 6;
 
 export class Shard {
   declare readonly store: StoreCore;
@@ -61,6 +63,7 @@ export class Shard {
   declare readonly collections: CollectionHeaps;
   declare readonly order: EvictionOrder;
   declare readonly expiry: ExpiryIndex;
+  declare readonly elementExpiry: ElementExpiry;
   /** Indexed by `Total`. */
   declare readonly totals: Float64Array;
   declare readonly creations: RecentCreations;
@@ -104,6 +107,7 @@ export class Shard {
     const ghosts = new GhostQueue(this.ownBlobs, ownerState + GHOST_STATE);
     this.order = new EvictionOrder({ words, totals, main, side, ghosts, budget, clock });
     this.expiry = new ExpiryIndex(this.ownBlobs, ownerState + EXPIRY_STATE, totals);
+    this.elementExpiry = new ElementExpiry(this, ownerState + ELEMENT_EXPIRY_STATE);
     this.creations = new RecentCreations(control, creationsOffset(store.limits.shards, number));
     this.picked = new Key(store, this);
     this.indexWord = ownerState + INDEX_STATE;
@@ -141,7 +145,10 @@ export class Shard {
     }
     key.entry = entry as Entry;
     key.generation = this.generation;
-    if (entry !== NO_ENTRY && hasDeadline(this.words, key.entry)) this.#checkDeadline(key);
+    if (entry === NO_ENTRY) return;
+    const isTimed = collectionHas(this.words[entry + META], HAS_TIMED_ELEMENTS);
+    if (hasDeadline(this.words, key.entry)) this.#checkDeadline(key);
+    if (isTimed && key.entry !== NO_ENTRY) this.elementExpiry.check(key);
   }
 
   /** Makes every `Key` look its entry up again. */
@@ -204,26 +211,27 @@ export class Shard {
 
   /**
    * Gives a key that has been looked up a value of `valueBytes` yet to be filled in, in place of any
-   * it had. The deadline stays. `extra` is a string's flags or a collection's content bytes.
+   * it had. The deadline stays. `extra` is a string's flags or a collection's content bytes. Only
+   * a string takes `marks`.
    */
   create(key: Key, type: ValueType, valueBytes: number, extra = 0, marks = 0): void {
-    const hasExtra = type !== STRING || extra !== 0;
-    const tailBytes = hasExtra ? valueBytes + 4 : valueBytes;
+    const needsExtra = type !== STRING || extra !== 0;
+    const tailBytes = needsExtra ? valueBytes + 4 : valueBytes;
     let addedBytes = type === STRING ? valueBytes : extra;
     if (key.entry === NO_ENTRY) {
       addedBytes = key.accountedWith(addedBytes);
       this.#insert(key, tailBytes);
     } else {
       addedBytes -= key.contentBytes;
-      if (key.type !== STRING) this.collections.release(key);
+      if (key.type !== STRING) this.#dropCollection(key, false);
       this.#fit(key, tailBytes, 0);
     }
     const { words } = this;
     const { entry } = key;
     words[entry + META] = words[entry + META] & (IDENTITY_MASK | USES_MASK | IN_SIDE_LIST) |
-      type << TYPE_SHIFT | (hasExtra ? HAS_EXTRA : 0) | marks << MARKS_SHIFT & MARKS_MASK;
+      formOf(type, needsExtra) | marks << MARKS_SHIFT;
     setNote(words, entry, valueBytes);
-    if (hasExtra) words[extraWord(words, entry)] = extra;
+    if (needsExtra) words[extraWord(words, entry)] = extra;
     if (type !== STRING) this.open(key);
     this.#account(entry, addedBytes);
   }
@@ -232,11 +240,11 @@ export class Shard {
   resize(key: Key, valueBytes: number): void {
     const { words } = this;
     const oldBytes = noteOf(words, key.entry);
-    const hasExtra = (words[key.entry + META] & HAS_EXTRA) !== 0;
-    const extra = hasExtra ? words[extraWord(words, key.entry)] : 0;
-    this.#fit(key, hasExtra ? valueBytes + 4 : valueBytes, Math.min(oldBytes, valueBytes));
+    const keepsExtra = hasExtra(words[key.entry + META]);
+    const extra = keepsExtra ? words[extraWord(words, key.entry)] : 0;
+    this.#fit(key, keepsExtra ? valueBytes + 4 : valueBytes, Math.min(oldBytes, valueBytes));
     setNote(words, key.entry, valueBytes);
-    if (hasExtra) words[extraWord(words, key.entry)] = extra;
+    if (keepsExtra) words[extraWord(words, key.entry)] = extra;
     if (key.type === STRING) this.#account(key.entry, valueBytes - oldBytes);
   }
 
@@ -255,10 +263,7 @@ export class Shard {
   /** Ends a successful change: a new version, and a use. A collection's blobs may move. */
   stamp(key: Key): void {
     const { store } = this;
-    this.#noteChange();
-    const version = store.versions.next();
-    this.words[key.entry + VERSION_LOW] = version;
-    this.words[this.expiry.versionHighWord(key.entry)] = version / 2 ** 32;
+    const version = this.renewVersion(key.entry);
     this.order.use(key.entry, key.isUnstamped);
     if (key.type !== STRING) this.collections.settle(key);
     store.admission.isUnderWay = true;
@@ -266,6 +271,15 @@ export class Shard {
     store.observer?.written(key);
     store.listener?.changed(key, key.isUnstamped && !key.isVacated);
     key.isUnstamped = key.isVacated = key.isNewToJournal = false;
+  }
+
+  /** Gives a changed entry the next version, and returns that. */
+  renewVersion(entry: Entry): number {
+    this.#noteChange();
+    const version = this.store.versions.next();
+    this.words[entry + VERSION_LOW] = version;
+    this.words[this.expiry.versionHighWord(entry)] = version / 2 ** 32;
+    return version;
   }
 
   /** Notes a use that is no change. */
@@ -292,7 +306,7 @@ export class Shard {
     totals[Bytes] -= key.accountedBytes;
     totals[Items]--;
     totals[DatabaseKeys + this.#storedDatabaseOf(entry)]--;
-    if (key.type !== STRING && !keepsBlobs) this.collections.release(key);
+    if (key.type !== STRING) this.#dropCollection(key, keepsBlobs);
     this.order.remove(entry);
     this.ownTables.remove(this.index, key.hash, entry);
     this.heap.free(entry);
@@ -324,6 +338,18 @@ export class Shard {
     return true;
   }
 
+  /** Whether a lookup would take the key for missing, because of its own or its elements' deadlines. */
+  hasExpired(key: Key): boolean {
+    return this.expiry.isDue(key.entry, this.store.now) ||
+      (key.hasTimedElements && this.elementExpiry.areAllDue(key));
+  }
+
+  /** Makes a lookup miss a key that has expired, and that only the primary may remove. */
+  hide(key: Key): void {
+    key.entry = NO_ENTRY;
+    this.store.noteHiddenKey();
+  }
+
   /** How much the keys have grown or shrunk since the last call, for the caller to charge. */
   takeUnchargedBytes(): number {
     const { totals } = this;
@@ -340,6 +366,12 @@ export class Shard {
       "value-too-large",
       `value of ${lengthBytes} bytes is over max-value-bytes (${limit})`,
     );
+  }
+
+  #dropCollection(key: Key, keepsBlobs: boolean): void {
+    const { elementExpiry } = this;
+    if (key.hasTimedElements) elementExpiry.reschedule(key, elementExpiry.firstOf(key), NEVER);
+    if (!keepsBlobs) this.collections.release(key);
   }
 
   #noteChange(): void {
@@ -381,9 +413,7 @@ export class Shard {
   #checkDeadline(key: Key): void {
     if (!this.expiry.isDue(key.entry, this.store.now)) return;
     if (this.store.removesByItself) return this.expire(key);
-    if (this.store.isApplier) return;
-    key.entry = NO_ENTRY;
-    this.store.noteHiddenKey();
+    if (!this.store.isApplier) this.hide(key);
   }
 
   /** `tailBytes` is all that follows the key: the value, and any extra. */

@@ -15,6 +15,8 @@ export interface StoreStats {
   misses: number;
   evictions: number;
   expirations: number;
+  /** Hash fields that went because of their own deadlines. */
+  elementExpirations: number;
   /** Writes refused for their size, or for want of memory. */
   refusals: number;
   /** Of those, the ones that would have fitted had the policy let other keys go. */
@@ -35,6 +37,7 @@ export function statsOf(shards: readonly Shard[]): StoreStats {
     misses: sumTotal(shards, Total.Misses),
     evictions: sumTotal(shards, Total.Evictions),
     expirations: sumTotal(shards, Total.Expirations),
+    elementExpirations: sumTotal(shards, Total.ElementExpirations),
     refusals: sumTotal(shards, Total.Refusals),
     refusalsWithoutRoom: sumTotal(shards, Total.RefusalsWithoutRoom),
   };
@@ -49,11 +52,12 @@ export function itemCountOf(shard: Shard): number {
 export function databaseStats(
   store: StoreCore,
   database: number,
-): { keys: number; expiring: number } {
+): { keys: number; expiring: number; withExpiringElements: number } {
   const stored = store.databases.storedNumber(database);
   return {
     keys: sumTotal(store.shards, Total.DatabaseKeys + stored),
     expiring: sumTotal(store.shards, Total.DatabaseDeadlines + stored),
+    withExpiringElements: sumTotal(store.shards, Total.DatabaseTimedCollections + stored),
   };
 }
 

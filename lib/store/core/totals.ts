@@ -15,23 +15,27 @@ export const Total = {
   Misses: 3,
   Evictions: 4,
   Expirations: 5,
+  /** Elements of collections that went because of their own deadlines. */
+  ElementExpirations: 6,
   /** Writes refused for their size, or for want of memory. */
-  Refusals: 6,
+  Refusals: 7,
   /** Of those, the ones that would have fitted had the policy let other keys go. */
-  RefusalsWithoutRoom: 7,
-  /** The earliest deadline, or infinity. */
-  FirstDeadline: 8,
-  Items: 9,
+  RefusalsWithoutRoom: 8,
+  /** The earliest deadline of a key, or infinity. */
+  FirstDeadline: 9,
+  Items: 10,
   /** The keys in the side list of `EvictionOrder`. */
-  SideItems: 10,
+  SideItems: 11,
   /** What the keys with a deadline count for. */
-  ExpiringBytes: 11,
-  /** Add a database's stored number to these two. */
-  DatabaseKeys: 12,
-  DatabaseDeadlines: 12 + DATABASE_COUNT,
+  ExpiringBytes: 12,
+  /** Add a database's stored number to these three. */
+  DatabaseKeys: 13,
+  DatabaseDeadlines: 13 + DATABASE_COUNT,
+  /** The collections in which some element has a deadline. */
+  DatabaseTimedCollections: 13 + DATABASE_COUNT * 2,
 } as const;
 
-export const TOTAL_COUNT = Total.DatabaseDeadlines + DATABASE_COUNT;
+export const TOTAL_COUNT = Total.DatabaseTimedCollections + DATABASE_COUNT;
 
 /** Sets what describes the keys to that of an empty shard. The counts of events stay. */
 export function clearKeyTotals(totals: Float64Array): void {

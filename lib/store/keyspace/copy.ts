@@ -41,7 +41,9 @@ function handOver(source: Key, target: Key): void {
   if (!isLogged) journal.remove(source);
   shard.create(target, type, source.valueBytes, contentBytes);
   source.value.copyTo(shard.region, target.valueOffset);
+  if (source.hasTimedElements) shard.elementExpiry.markTimed(target);
   shard.collections.takeOver(target, source);
+  shard.elementExpiry.reschedule(target, NEVER, shard.elementExpiry.firstOf(target));
   source.shard.discard(source, true);
   shard.setDeadline(target, deadline);
   if (!isLogged) describeCollection(target, (edit) => journalEdit(target, edit));

@@ -47,7 +47,7 @@ export function scanKeys(
   const position = shard.keyCount(database) === 0
     ? 0
     : scanShard(shard, cursor % HASH_SPACE, count, (key) => {
-      if (key.database === database && !shard.expiry.isDue(key.entry, store.now)) visit(key);
+      if (key.database === database && !shard.hasExpired(key)) visit(key);
     });
   if (position !== 0) return shard.number * HASH_SPACE + position;
   return (shard.number + 1) % store.shards.length * HASH_SPACE;

@@ -8,7 +8,7 @@ const RECLAIMED_WORDS = 16 * 1024;
 /** A step of eviction ends after this much, since a collection takes time in proportion to its size. */
 const EVICTED_BYTES = 256 * 1024;
 
-/** Removes up to `limit` expired keys from one shard, or about `limitBytes` of them. Returns how many. */
+/** Removes up to `limit` expired keys and elements from a shard, or about `limitBytes`. Returns how many. */
 export function sweepShard(
   store: StoreCore,
   number: number,
@@ -21,7 +21,11 @@ export function sweepShard(
     let removed = 0;
     const { totals } = shard;
     const floorBytes = totals[Total.Bytes] - limitBytes;
-    while (removed < limit && totals[Total.Bytes] > floorBytes && shard.expireOne()) removed++;
+    while (removed < limit && totals[Total.Bytes] > floorBytes) {
+      const count = shard.expireOne() ? 1 : shard.elementExpiry.expireSome(limit - removed);
+      if (count === 0) break;
+      removed += count;
+    }
     return removed;
   });
 }

@@ -4,7 +4,15 @@ import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
 import type { Heap } from "../../memory/heap.ts";
 import { invariant } from "../../memory/invariant.ts";
 import type { EntryList } from "../core/budget/entry_list.ts";
-import { IN_SIDE_LIST, META, NEVER, NO_ENTRY, OLDER, ValueType } from "../core/entry.ts";
+import {
+  type Entry,
+  IN_SIDE_LIST,
+  META,
+  NEVER,
+  NO_ENTRY,
+  OLDER,
+  ValueType,
+} from "../core/entry.ts";
 import type { Shard } from "../core/shard.ts";
 import type { StoreCore } from "../core/store.ts";
 import { Total } from "../core/totals.ts";
@@ -48,6 +56,7 @@ function verifyShard(shard: Shard, claim: Claim): void {
 
   const indexed = new Set<number>();
   shard.tables.forEach(shard.index, (entry) => indexed.add(entry));
+  const scheduled: Entry[] = [];
   const left = totals.slice();
   order.forEach((entry) => {
     claim(shard.heap, entry, false);
@@ -63,11 +72,16 @@ function verifyShard(shard: Shard, claim: Claim): void {
     left[Total.Items]--;
     left[Total.DatabaseKeys + database]--;
     if ((shard.words[entry + META] & IN_SIDE_LIST) !== 0) left[Total.SideItems]--;
+    if (shard.elementExpiry.firstOf(key) !== NEVER) {
+      scheduled.push(entry);
+      left[Total.DatabaseTimedCollections + database]--;
+    }
     if (key.deadline === NEVER) return;
     left[Total.ExpiringBytes] -= key.accountedBytes;
     left[Total.DatabaseDeadlines + database]--;
     deadlines.count--;
   });
+  claimBlobs(shard.heap, shard.elementExpiry.verify(scheduled));
   invariant(indexed.size === 0 && deadlines.count === 0, "the indexes hold only entries");
   invariant(left[Total.Bytes] === 0, "accounted bytes are the sum over the keys");
   invariant(totals[Total.ChargedBytes] === totals[Total.Bytes], "charged bytes are current");

@@ -23,7 +23,11 @@ export function sight(key: Key): Sighting {
  * counts as changed once its shard has created more keys than it remembers.
  */
 export function changedSince(key: Key, sighting: Sighting): boolean {
-  if (key.exists()) return key.version !== sighting.version || key.deadline !== sighting.deadline;
+  if (key.exists()) {
+    // An element that has expired is hidden before its removal gives the key a new version.
+    return key.version !== sighting.version || key.deadline !== sighting.deadline ||
+      key.store.isPast(key.shard.elementExpiry.firstOf(key));
+  }
   return sighting.version !== 0 ||
     key.shard.creations.mayInclude(key.fingerprint, sighting.creations);
 }

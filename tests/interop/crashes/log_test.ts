@@ -32,6 +32,8 @@ const transaction = (id, count) => [
   ["APPEND", `text${id}`, "x"],
   ["RPUSH", `list${id}`, count],
   ["HSET", `hash${id}`, count % 10, count],
+  ["HSETEX", `timed${id}`, "PXAT", FAR_DEADLINE + count, "FIELDS", 1, count, count],
+  ["HPEXPIRE", `timed${id}`, 1, "FIELDS", 1, count - 1],
   ["SADD", `set${id}`, count],
   ["ZINCRBY", `scores${id}`, 0.5, "member"],
   ["SET", `value${id}:${count}`, padded(count), "PXAT", FAR_DEADLINE + count],
@@ -76,6 +78,8 @@ async function check(server, counts) {
       ["STRLEN", `text${id}`],
       ["LRANGE", `list${id}`, 0, -1],
       ["HGET", `hash${id}`, count % 10],
+      ["HGETALL", `timed${id}`],
+      ["HPEXPIRETIME", `timed${id}`, "FIELDS", 1, count],
       ["SCARD", `set${id}`],
       ["ZSCORE", `scores${id}`, "member"],
       ["KEYS", `value${id}:*`],
@@ -86,6 +90,8 @@ async function check(server, counts) {
       count,
       Array.from({ length: count }, (_, index) => `${index + 1}`),
       `${count}`,
+      [`${count}`, `${count}`],
+      [FAR_DEADLINE + count],
       count,
       `${count / 2}`,
       [`value${id}:${count}`],
@@ -109,6 +115,8 @@ function fillEveryType(prefix, count) {
     ["HSET", hash, ...members.flatMap((member, index) => [member, index])],
     ["HDEL", hash, members[1]],
     ["HINCRBY", hash, members[2], 7],
+    ["HPEXPIREAT", hash, FAR_DEADLINE + count, "FIELDS", count - 3, ...members.slice(3)],
+    ["HPERSIST", hash, "FIELDS", 1, members[3]],
     ["SADD", set, ...members],
     ["SPOP", set],
     ["ZADD", scores, ...members.flatMap((member, index) => [index % 100 / 3 - 5, member])],
@@ -126,7 +134,9 @@ async function readEverything(client) {
     let value = await client.call(command, name, ...rest);
     if (type === "set") value.sort();
     if (type === "hash") {
-      value = value.flatMap((field, at) => at % 2 ? [] : `${field}=${value[at + 1]}`).sort();
+      const fields = value.filter((_, at) => at % 2 === 0);
+      const deadlines = await client.call("HPEXPIRETIME", name, "FIELDS", fields.length, ...fields);
+      value = fields.map((field, at) => `${field}=${value[at * 2 + 1]} ${deadlines[at]}`).sort();
     }
     contents[name] = { type, value, deadline: await client.call("PEXPIRETIME", name) };
   }

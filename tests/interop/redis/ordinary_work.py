@@ -32,7 +32,7 @@ def double_price(pipeline):
 client.transaction(double_price, "price")
 assert attempts == [1.25, 10] and client.get("price") == b"20.0"
 
-assert client.info()["db1"] == {"keys": 5, "expires": 1, "avg_ttl": 0}
+assert client.info()["db1"] == {"keys": 5, "expires": 1, "avg_ttl": 0, "subexpiry": 0}
 assert client.config_get("databases") == {"databases": "16"}
 assert client.client_info()["name"] == "app"
 assert [entry["db"] for entry in client.client_list()] == ["1", "1"]

@@ -10,6 +10,7 @@ import {
   WRITE_FAST,
 } from "../../rows/mod.ts";
 import { replyWithLength } from "../shared/collection.ts";
+import { FIELD_DEADLINE_COMMANDS } from "./deadlines.ts";
 import { hexists, hget, hgetall, hkeys, hmget, hrandfield, hscan, hstrlen, hvals } from "./read.ts";
 import { hdel, hincrby, hincrbyfloat, hmset, hset, hsetnx } from "./write.ts";
 
@@ -159,5 +160,6 @@ export const HASH_COMMANDS: CommandGroup = {
       summary: "Walks the fields a few at a time",
       run: hscan,
     },
+    ...FIELD_DEADLINE_COMMANDS,
   ],
 };

@@ -3,7 +3,7 @@
 import type { Slice } from "../../../memory/bytes.ts";
 import { EventClass } from "../../../messaging/mod.ts";
 import { ValueType } from "../../../store/mod.ts";
-import { hashType as hashes } from "../../../store/types/hash/mod.ts";
+import { hashType as hashes, KEEP_DEADLINE } from "../../../store/types/hash/mod.ts";
 import { decimal } from "../../../buffers/numbers.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, NOT_A_FLOAT, wrongArity } from "../../errors.ts";
@@ -36,7 +36,7 @@ export function hincrby(call: CommandCall): void {
   const value = text === null ? 0 : parseInt64(text);
   if (Number.isNaN(value)) throw new CommandError("ERR hash value is not an integer");
   const sum = addInt64(value, increment);
-  hashes.put(call.key, call.args[2], decimal(sum));
+  hashes.put(call.key, call.args[2], decimal(sum), KEEP_DEADLINE);
   call.notify(EventClass.Hash, "hincrby");
   call.reply.integer(sum);
 }
@@ -50,7 +50,7 @@ export function hincrbyfloat(call: CommandCall): void {
   if (value === null) throw new CommandError("ERR hash value is not a float");
   const sum = addLongDoubles(value, increment);
   call.reply.bulk(sum);
-  hashes.put(call.key, call.args[2], sum);
+  hashes.put(call.key, call.args[2], sum, KEEP_DEADLINE);
   call.notify(EventClass.Hash, "hincrbyfloat");
 }
 

@@ -33,7 +33,7 @@ export function clients(
 export function stats(call: CommandCall): Section {
   const { context: { serverStats, messaging: { subscriptions } }, store } = call;
   const kibibytes = (counter: Counter): string => (serverStats.total(counter) / 1024).toFixed(2);
-  const { expirations, evictions, hits, misses } = statsOf(store.shards);
+  const { expirations, elementExpirations, evictions, hits, misses } = statsOf(store.shards);
   return {
     total_connections_received: serverStats.total(Counter.ConnectionsOpened),
     total_commands_processed: serverStats.commandCounts().reduce(
@@ -47,6 +47,7 @@ export function stats(call: CommandCall): Section {
     instantaneous_output_kbps: kibibytes(Counter.BytesWrittenPerSecond),
     rejected_connections: serverStats.total(Counter.ConnectionsRejected),
     ...syncCounts(call),
+    expired_subkeys: elementExpirations,
     expired_keys: expirations,
     expire_cycle_cpu_milliseconds: Math.floor(serverStats.total(Counter.SweepMs)),
     evicted_keys: evictions,
@@ -72,9 +73,11 @@ export function stats(call: CommandCall): Section {
 export function keyspace({ store }: CommandCall): Section {
   const section: Section = {};
   for (let database = 0; database < DATABASE_COUNT; database++) {
-    const { keys, expiring } = databaseStats(store, database);
+    const { keys, expiring, withExpiringElements } = databaseStats(store, database);
+    if (keys === 0) continue;
     // Redis too gives an avg_ttl of 0 when it has no estimate.
-    if (keys > 0) section[`db${database}`] = `keys=${keys},expires=${expiring},avg_ttl=0`;
+    section[`db${database}`] =
+      `keys=${keys},expires=${expiring},avg_ttl=0,subexpiry=${withExpiringElements}`;
   }
   return section;
 }

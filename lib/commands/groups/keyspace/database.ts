@@ -87,10 +87,17 @@ export const DATABASE_COMMANDS: CommandGroup = {
   ],
 };
 
-/** An argument that numbers a database. */
+/**
+ * An argument that numbers a database. One beyond the `databases` setting is served too if it holds
+ * keys, as it may after a restart or an import, or if it is the primary that names it.
+ */
 export function readDatabase(call: CommandCall, index: number): number {
+  const { caller, context, store } = call;
   const database = call.integerIn(index, -(2 ** 31), 2 ** 31 - 1);
-  if (database >= 0 && database < DATABASE_COUNT) return database;
+  const isServed = database >= 0 && database < DATABASE_COUNT &&
+    (database < context.settings.databases || caller.origin === "primary" ||
+      databaseStats(store, database).keys > 0);
+  if (isServed) return database;
   throw new CommandError("ERR DB index is out of range");
 }
 

@@ -38,6 +38,6 @@ export function readPositiveDeadline(call: CommandCall, index: number, unit: Tim
   return readDeadline(call, index, unit);
 }
 
-function invalidTime(call: CommandCall): CommandError {
+export function invalidTime(call: CommandCall): CommandError {
   return new CommandError(`ERR invalid expire time in '${call.command.name}' command`);
 }

@@ -25,11 +25,13 @@ import { tableContentBytes } from "./members.ts";
 import { DictionaryStorage, recordCount, type RecordVisitor } from "./dictionary_storage.ts";
 
 /** The numbers are part of the log's format. */
-const Operation = {
-  /** Adds `element`, or replaces its value, with `value`. */
+export const Operation = {
+  /** Adds `element`, or replaces its value, with `value`. `first` is its deadline. */
   Put: 0,
   /** Removes `element`. */
   Remove: 1,
+  /** Gives the field `element` of a hash, if it is there, the deadline `first`. */
+  SetDeadline: 2,
 } as const;
 
 export class Dictionary implements CollectionType {
@@ -59,7 +61,7 @@ export class Dictionary implements CollectionType {
 
   /** `visit` must not change this key. */
   forEach(key: Key, visit: RecordVisitor): void {
-    this.records.scan(key, 0, Infinity, visit);
+    this.scan(key, 0, Infinity, visit);
   }
 
   /** One step of a scan, from cursor 0 until 0 is returned. What stays throughout is visited. */
@@ -136,7 +138,7 @@ export class Dictionary implements CollectionType {
   }
 
   /**
-   * An edit names a member and gives its whole state, so it is right for any part of the collection.
+   * An edit names its member and gives the result, so it is right for any part of the collection.
    * The cursor is a hash value, which no write disturbs.
    */
   startCopy(): CollectionCopy {
@@ -145,9 +147,9 @@ export class Dictionary implements CollectionType {
     return {
       copyNext: (key, sink, pace) => {
         let hasEmitted = false;
-        const visit: RecordVisitor = (member, value) => {
+        const visit: RecordVisitor = (member, value, deadline) => {
           hasEmitted = true;
-          sink(edit.set(Operation.Put, 0, 0, member, value));
+          sink(edit.set(Operation.Put, deadline, 0, member, value));
         };
         do cursor = this.scan(key, cursor, pace.stride, visit); while (
           cursor !== 0 && !(hasEmitted && pace.isOver())

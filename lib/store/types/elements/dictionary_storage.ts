@@ -7,7 +7,7 @@
 import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
 import { type Region, Slice } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
-import { NO_ENTRY } from "../../core/entry.ts";
+import { NEVER, NO_ENTRY } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 import { elementBytes, readElement, skipElement, writeElement } from "./element.ts";
 import {
@@ -39,8 +39,11 @@ import {
 } from "./packed.ts";
 import { randomIndex, sampleIndexes, sampleMembers } from "./sampling.ts";
 
-/** Sees one record, whose slices last until it returns. A set's value is empty. */
-export type RecordVisitor = (member: Slice, value: Slice) => void;
+/**
+ * Sees one record, whose slices last until it returns. A set's value is empty. Only a hash's field
+ * can have a deadline other than `NEVER`.
+ */
+export type RecordVisitor = (member: Slice, value: Slice, deadline: number) => void;
 
 const tableOf = (key: Key): Handle => largeField(key, MEMBER_TABLE) as Handle;
 
@@ -217,7 +220,7 @@ export class DictionaryStorage {
     const value = new Slice();
     return (at) => {
       const end = this.#read(key.shard.region, at, member, value);
-      visit(member, value);
+      visit(member, value, NEVER);
       return end;
     };
   }

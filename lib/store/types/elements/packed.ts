@@ -10,7 +10,7 @@
 
 import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
 import { moveBytes, Region, sameBytes, Slice } from "../../../memory/bytes.ts";
-import { HEADER_WORDS, MAX_KEY_BYTES, META, TYPE_SHIFT, ValueType } from "../../core/entry.ts";
+import { HEADER_WORDS, MAX_KEY_BYTES, META, typeOf, ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 import type { Shard } from "../../core/shard.ts";
 import { lengthBytes, readLength, skipElement } from "./element.ts";
@@ -66,7 +66,7 @@ export function packedEnd(key: Key): number {
 }
 
 /** The record that starts with `member`, among records of `width` elements, or `NOT_FOUND`. */
-export function findPacked(key: Key, member: Slice, width: 1 | 2): number {
+export function findPacked(key: Key, member: Slice, width: 1 | 2 | 3): number {
   const { region } = key.shard;
   const { view } = region;
   const wanted = member.length;
@@ -81,6 +81,7 @@ export function findPacked(key: Key, member: Slice, width: 1 | 2): number {
       sameBytes(region, next - length, member.region, member.start, length)
     ) return at;
     at = width === 1 ? next : skipElement(region, next);
+    if (width === 3) at = skipElement(region, at);
   }
   return NOT_FOUND;
 }
@@ -142,7 +143,7 @@ export function setLargeField(key: Key, field: number, value: number): void {
 export function guessMemberTable(shard: Shard, entry: number): Handle {
   const { view } = shard.region;
   const meta = shard.words[entry + META];
-  const type = (meta >>> TYPE_SHIFT) & 7;
+  const type = typeOf(meta);
   const value = (entry + HEADER_WORDS) * 4 + (meta & MAX_KEY_BYTES);
   const field = value + HEADER_BYTES + MEMBER_TABLE * 4;
   const hasTable = entry !== 0 && type >= ValueType.Hash && type <= ValueType.SortedSet &&

@@ -16,7 +16,7 @@ import { CHUNK_ENTRIES } from "./entries/chunk.ts";
 import { EntryCursor } from "./entries/cursor.ts";
 import { GroupEditor } from "./groups/editor.ts";
 import { MIN_ID, StreamId } from "./id.ts";
-import { NO_ROW } from "./tree.ts";
+import { NO_ROW } from "../../../memory/tree/tree.ts";
 
 const { stream, group, consumer, pending } = new GroupEditor();
 const cursor = new EntryCursor();

@@ -6,7 +6,7 @@
  */
 
 import type { Region } from "../../../memory/bytes.ts";
-import type { RowKey } from "./tree.ts";
+import type { RowKey } from "../../../memory/tree/tree.ts";
 
 export const ID_WORDS = 4;
 export const ID_BYTES = ID_WORDS * 4;

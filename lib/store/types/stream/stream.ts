@@ -16,8 +16,8 @@ import { beginChange, beginRemoval, endChangeKeepingKey } from "../elements/chan
 import { largeFieldsStart, unpack } from "../elements/packed.ts";
 import { CHUNK_BYTES } from "./entries/chunk.ts";
 import { ID_WORDS, StreamId } from "./id.ts";
-import { BLOB_OVERHEAD_BYTES, RowShape } from "./node.ts";
-import { ANCHOR_WORDS, Tree } from "./tree.ts";
+import { BLOB_OVERHEAD_BYTES, RowShape } from "../../../memory/tree/node.ts";
+import { ANCHOR_WORDS, Tree } from "../../../memory/tree/tree.ts";
 
 const CHUNKS = 0;
 const GROUPS = CHUNKS + ANCHOR_WORDS;

@@ -10,7 +10,7 @@ import { GroupEditor } from "./groups/editor.ts";
 import { consumerBytes, groupBytes, PENDING_BYTES } from "./groups/group.ts";
 import { ID_WORDS, type StreamId } from "./id.ts";
 import { Stream } from "./stream.ts";
-import { NO_ROW } from "./tree.ts";
+import { NO_ROW } from "../../../memory/tree/tree.ts";
 
 /** A blob's header, and its word in the table of handles. */
 const BLOB_HEADER_BYTES = 12;

@@ -4,7 +4,7 @@ import { type Handle, NO_HANDLE } from "../../../../memory/blobs.ts";
 import { skipElement } from "../../elements/element.ts";
 import { ID_WORDS, MAX_ID, MIN_ID, StreamId } from "../id.ts";
 import type { Stream } from "../stream.ts";
-import { NO_ROW } from "../tree.ts";
+import { NO_ROW } from "../../../../memory/tree/tree.ts";
 import { CHUNK_ENTRIES, chunkBytes, chunkStart, Fields, readEntry } from "./chunk.ts";
 
 /** It keeps its place in the stream's own tree, so one `Stream` serves one cursor at a time. */

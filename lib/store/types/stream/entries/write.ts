@@ -9,9 +9,9 @@ import { admitElements } from "../../elements/change.ts";
 import type { Elements } from "../../elements/element.ts";
 import { journalOf } from "../edits.ts";
 import { ID_WORDS, StreamId } from "../id.ts";
-import { BLOB_OVERHEAD_BYTES } from "../node.ts";
+import { BLOB_OVERHEAD_BYTES } from "../../../../memory/tree/node.ts";
 import { CHUNK_ROWS, type Stream } from "../stream.ts";
-import { NO_ROW } from "../tree.ts";
+import { NO_ROW } from "../../../../memory/tree/tree.ts";
 import {
   addToCounts,
   CHUNK_BYTES,

@@ -11,9 +11,9 @@
 import type { Handle } from "../../../../memory/blobs.ts";
 import type { Slice } from "../../../../memory/bytes.ts";
 import { ID_WORDS, MIN_ID, StreamId } from "../id.ts";
-import { RowShape } from "../node.ts";
+import { RowShape } from "../../../../memory/tree/node.ts";
 import { NAME_ROWS, type Stream } from "../stream.ts";
-import { ANCHOR_WORDS, NO_ROW, Tree } from "../tree.ts";
+import { ANCHOR_WORDS, NO_ROW, Tree } from "../../../../memory/tree/tree.ts";
 import { FIRST_FIELD, Named, namedBytes } from "./named.ts";
 
 const PENDING = FIRST_FIELD;

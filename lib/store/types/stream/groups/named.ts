@@ -7,9 +7,9 @@
 
 import { type Handle, NO_HANDLE } from "../../../../memory/blobs.ts";
 import { Slice } from "../../../../memory/bytes.ts";
-import { BLOB_OVERHEAD_BYTES } from "../node.ts";
+import { BLOB_OVERHEAD_BYTES } from "../../../../memory/tree/node.ts";
 import { NAME_ROWS, type Stream } from "../stream.ts";
-import { NO_ROW, type RowKey, type Tree } from "../tree.ts";
+import { NO_ROW, type RowKey, type Tree } from "../../../../memory/tree/tree.ts";
 
 const NAME_LENGTH = 0;
 export const FIRST_FIELD = 1;

@@ -8,8 +8,8 @@
  * A node has room for at most twice its rows, and a few more.
  */
 
-import type { Blobs, Handle } from "../../../memory/blobs.ts";
-import { moveBytes } from "../../../memory/bytes.ts";
+import type { Blobs, Handle } from "../blobs.ts";
+import { moveBytes } from "../bytes.ts";
 
 const COUNT = 0;
 const LEVEL = 1;

@@ -1,7 +1,6 @@
 /**
- * A B+tree of fixed-size rows, and a position in it. A stream keeps its chunks, groups, consumers
- * and pending entries in these. The tree's owner gives it two words, which are zero while it is
- * empty:
+ * A B+tree of fixed-size rows, and a position in it. The tree's owner gives it two words, which
+ * are zero while it is empty:
  *
  *   anchor:  | root node | row count |
  *
@@ -9,7 +8,7 @@
  * new node, so that rising ids fill their nodes. A row's address lasts until the tree next changes.
  */
 
-import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Blobs, type Handle, NO_HANDLE } from "../blobs.ts";
 import { MAX_ROWS, Nodes, type RowShape } from "./node.ts";
 
 const ROOT = 0;

@@ -1,6 +1,6 @@
 import { StreamId } from "../../lib/store/types/stream/id.ts";
-import { RowShape } from "../../lib/store/types/stream/node.ts";
-import { NO_ROW, Tree } from "../../lib/store/types/stream/tree.ts";
+import { RowShape } from "../../lib/memory/tree/node.ts";
+import { NO_ROW, Tree } from "../../lib/memory/tree/tree.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { seededRandom } from "../support/random.ts";
