@@ -2,16 +2,17 @@
 
 import { alignClock } from "../base/clock.ts";
 import { messageOf, StartError } from "../base/errors.ts";
-import { ServingThread } from "./serving_thread.ts";
 import type { ThreadAnswer, ThreadRequest } from "./threads.ts";
 
-const thread = new ServingThread();
+// Some modules await as they load, and Deno drops the messages that come before `onmessage` is set.
+const loading = import("./serving_thread.ts").then(({ ServingThread }) => new ServingThread());
 const port = self as unknown as MessagePort;
 
 port.onmessage = async (
   { data: { id, method, args, sentAtMs } }: MessageEvent<ThreadRequest>,
 ): Promise<void> => {
   alignClock(sentAtMs);
+  const thread = await loading;
   let answer: ThreadAnswer;
   try {
     answer = { id, result: await Reflect.apply(thread[method], thread, args) };

@@ -12,6 +12,16 @@ const MIN_NAME_BYTES = 3;
 /** Folds four letters to lower case. No byte but a letter can come to equal one. */
 const LOWER_CASE = 0x20202020;
 
+/** Redis's commands for what is left out, and its name, which their refusal gives. */
+const UNSERVED: readonly (readonly [RegExp, string])[] = [
+  [
+    /^ar(count|(del|get)(range)?|grep|info|insert|lastitems|len|m[gs]et|next|op|ring|scan|seek|set)$/i,
+    "arrays",
+  ],
+  [/^v(add|card|dim|emb|[gs]etattr|info|ismember|links|randmember|range|rem|sim)$/i, "vector sets"],
+  [/^(json|ft|ts|bf|cf|cms|topk|tdigest)\./i, "modules"],
+];
+
 /** A name of up to eight letters is told by its length and two words, with no loop over its bytes. */
 interface Slot {
   readonly head: number;
@@ -113,7 +123,9 @@ function unknownCommand(args: readonly Slice[], count: number): CommandError {
   for (let index = 1; index < count && rest.length < QUOTED_BYTES; index++) {
     rest += `'${quote(args[index], QUOTED_BYTES - rest.length)}' `;
   }
+  const detail = count > 1 ? `, with args beginning with: ${rest}` : "";
+  const feature = UNSERVED.find(([names]) => names.test(quote(args[0])))?.[1];
   return new CommandError(
-    `ERR unknown command '${quote(args[0])}', with args beginning with: ${rest}`,
+    `ERR unknown command '${quote(args[0])}'${feature ? `: MiniKV has no ${feature}` : detail}`,
   );
 }

@@ -46,11 +46,27 @@ export function parseLiteral(text: string, format: FloatFormat): BinaryFloat | n
 
 /** The nearest value of the format, ties to even, or null when that is infinite. */
 export function round(value: BinaryFloat, format: FloatFormat): BinaryFloat | null {
+  if (value.mantissa === 0n) return ZERO_FLOAT;
   const excessBits = bitLength(value.mantissa) - format.mantissaBits;
   const shift = Math.max(excessBits, format.minExponent - value.exponent, 0);
   const mantissa = shiftToNearest(value.mantissa, shift);
   const exponent = value.exponent + shift;
   return bitLength(mantissa) + exponent > format.maxExponent ? null : { mantissa, exponent };
+}
+
+export function negate({ mantissa, exponent }: BinaryFloat): BinaryFloat {
+  return { mantissa: -mantissa, exponent };
+}
+
+export function exactSum(left: BinaryFloat, right: BinaryFloat): BinaryFloat {
+  const exponent = Math.min(left.exponent, right.exponent);
+  const aligned = (value: BinaryFloat): bigint =>
+    value.mantissa << BigInt(value.exponent - exponent);
+  return { mantissa: aligned(left) + aligned(right), exponent };
+}
+
+export function isLess(left: BinaryFloat, right: BinaryFloat): boolean {
+  return exactSum(left, negate(right)).mantissa < 0n;
 }
 
 /** Divides by 2^bits and rounds to the nearest integer, ties to even. `bits` may be negative. */

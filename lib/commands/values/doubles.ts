@@ -1,13 +1,14 @@
-/** Doubles as Redis 7.0 reads and writes them: `strtod` and `%.17g`. */
+/** Doubles as Redis reads and writes them. */
 
-import { formatGeneral } from "../../base/decimal.ts";
+import { formatShortest } from "../../base/decimal.ts";
 import type { Slice } from "../../memory/bytes.ts";
 import { type FloatFormat, INFINITE_LITERAL, parseLiteral } from "./binary_float.ts";
 
 const ZERO = 0x30;
 const MINUS = 0x2d;
 const POINT = 0x2e;
-const PRECISION = 17;
+/** Whole numbers up to this are written in full. */
+const MAX_WHOLE = 2 ** 62;
 /** This many digits, and the power of ten that scales them, are both exact in a double. */
 const EXACT_DIGITS = 15;
 const BINARY64: FloatFormat = { mantissaBits: 53, minExponent: -1074, maxExponent: 1024 };
@@ -30,14 +31,13 @@ export function parseLooseDouble(text: Slice): number {
   return literal === "" ? 0 : parseText(literal.replace(/^[ \t-\r]+/, ""), false);
 }
 
-/** `%.17g`, with Redis's `inf` and `-inf`. */
+/** In the fewest digits that read back as it, or as `inf` or `-inf`. */
 export function formatDouble(value: number): string {
   if (value < 0 || Object.is(value, -0)) return `-${formatDouble(-value)}`;
   if (!Number.isFinite(value)) return Number.isNaN(value) ? "nan" : "inf";
-  if (Number.isSafeInteger(value) || (value < 1e5 && Number.isInteger(value * 1024))) {
-    return String(value);
-  }
-  return formatGeneral(value, PRECISION);
+  if (Number.isSafeInteger(value) || (value < 1e4 && value >= 1e-3)) return String(value);
+  const isWhole = Number.isInteger(value) && value <= MAX_WHOLE;
+  return isWhole ? String(BigInt(value)) : formatShortest(value);
 }
 
 /** The usual case, without a string. NaN means that the text needs a closer look. */

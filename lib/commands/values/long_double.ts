@@ -1,8 +1,9 @@
-/** The arithmetic of INCRBYFLOAT and HINCRBYFLOAT: x87 long double, printed as `%.17Lf`. */
+/** The arithmetic of INCRBYFLOAT and its kin: x87 long double, printed as `%.17Lf`. */
 
 import { Slice } from "../../memory/bytes.ts";
 import {
   type BinaryFloat,
+  exactSum,
   type FloatFormat,
   INFINITE_LITERAL,
   MAX_LITERAL_BYTES,
@@ -17,6 +18,8 @@ export type LongDouble = BinaryFloat | "infinite";
 
 export const LONG_DOUBLE_ZERO: LongDouble = ZERO_FLOAT;
 
+export const MAX_LONG_DOUBLE: BinaryFloat = { mantissa: 2n ** 64n - 1n, exponent: 16384 - 64 };
+
 const X87: FloatFormat = { mantissaBits: 64, minExponent: -16445, maxExponent: 16384 };
 const DECIMALS = 17;
 
@@ -30,17 +33,20 @@ export function parseLongDouble(text: Slice): LongDouble | null {
 /** The sum as the text that is stored and sent, or Redis's error when it is not finite. */
 export function addLongDoubles(left: LongDouble, right: LongDouble): Slice {
   if (left === "infinite" || right === "infinite") throw new CommandError(FLOAT_OVERFLOW);
-  const exponent = Math.min(left.exponent, right.exponent);
-  const aligned = (value: BinaryFloat): bigint =>
-    value.mantissa << BigInt(value.exponent - exponent);
-  const sum = round({ mantissa: aligned(left) + aligned(right), exponent }, X87);
+  const sum = sumOf(left, right);
   if (sum === null) throw new CommandError(FLOAT_OVERFLOW);
-  return Slice.of(format(sum));
+  return formatLongDouble(sum);
 }
 
-function format({ mantissa, exponent }: BinaryFloat): string {
+/** Null when it is infinite. */
+export function sumOf(left: BinaryFloat, right: BinaryFloat): BinaryFloat | null {
+  return round(exactSum(left, right), X87);
+}
+
+export function formatLongDouble({ mantissa, exponent }: BinaryFloat): Slice {
   const scaled = shiftToNearest(mantissa * 10n ** BigInt(DECIMALS), -exponent);
   const digits = String(scaled < 0n ? -scaled : scaled).padStart(DECIMALS + 1, "0");
   const fraction = digits.slice(-DECIMALS).replace(/0+$/, "");
-  return `${scaled < 0n ? "-" : ""}${digits.slice(0, -DECIMALS)}${fraction && "."}${fraction}`;
+  const sign = scaled < 0n ? "-" : "";
+  return Slice.of(`${sign}${digits.slice(0, -DECIMALS)}${fraction && "."}${fraction}`);
 }

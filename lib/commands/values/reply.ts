@@ -95,10 +95,15 @@ export class Reply {
   /** A double in RESP3, and a bulk string in RESP2. */
   double(value: number): void {
     if (!Number.isSafeInteger(value) || Object.is(value, -0)) {
-      const text = formatDouble(value);
-      return this.resp3 ? this.output.latin1(`,${text}\r\n`) : this.latin1(text);
+      return this.doubleText(formatDouble(value));
     }
     return this.resp3 ? this.#header(DOUBLE, value) : this.bulk(decimal(value));
+  }
+
+  /** As `double`, for one that has been written out. */
+  doubleText(text: string): void {
+    if (this.resp3) this.output.latin1(`,${text}\r\n`);
+    else this.latin1(text);
   }
 
   null(): void {

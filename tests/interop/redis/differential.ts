@@ -47,7 +47,7 @@ export async function compareServers(
       .map((replies) => normaliseAll(normalisers, commands, replies));
     commands.forEach((command, index) => {
       history.push(command);
-      if (JSON.stringify(actual[index]) === JSON.stringify(expected[index])) return;
+      if (isSame(actual[index], expected[index])) return;
       assert.fail(describeMismatch(seed, history, actual[index], expected[index]));
     });
     return expected.map(plain);
@@ -64,6 +64,22 @@ export async function compareServers(
     await events?.compare(history);
     await compareData(compare, all);
   }
+}
+
+/** Redis sometimes writes a double with a digit more than it needs, or another last digit. */
+export function isSame(ours, theirs) {
+  if (ours.type !== theirs.type) return false;
+  if (Array.isArray(ours.value) && ours.value.length === theirs.value?.length) {
+    return ours.value.every((item, at) => isSame(item, theirs.value[at]));
+  }
+  if (ours.value === theirs.value) return true;
+  const digits = /^-?([\d.]+)(e.\d+)?$/.exec(theirs.value)?.[1].replace(".", "").replace(
+    /^0+|0+$/g,
+    "",
+  );
+  const isWhole = /^-?\d+$/.test(theirs.value) && Math.abs(theirs.value) <= 2 ** 63;
+  return "$,".includes(theirs.type) && [16, 17].includes(digits?.length) && !isWhole &&
+    Number(ours.value) === Number(theirs.value);
 }
 
 export function generateBatch(pick, active) {

@@ -8,9 +8,10 @@ export function members(pick) {
   return pick.some(1, 300, () => pick.value(400));
 }
 
-export const scanArguments = (
-  pick,
-) => [pick.key(), 0, pick.maybe("MATCH", pick.pattern()), "COUNT", WHOLE_SCAN];
+export const scanArguments = (pick) => [
+  [pick.key(), 0, pick.maybe("MATCH", pick.pattern()), "COUNT", WHOLE_SCAN],
+  pick.chance(0.2) ? "NOVALUES" : [],
+];
 
 /** A scan that does not both start at 0 and finish gives whatever each server's cursor means. */
 export function isPartialScan(args) {

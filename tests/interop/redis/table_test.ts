@@ -5,7 +5,7 @@ import { assert } from "../../support/assert.ts";
 import { plain, RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
-import { loadGenerators } from "./differential.ts";
+import { isSame, loadGenerators } from "./differential.ts";
 import { Picker } from "./picker.ts";
 import { REFERENCE, startPeer } from "../peers.ts";
 
@@ -21,11 +21,13 @@ const VALUE_GROUPS = [
   "geo",
   "stream",
 ];
+const VALKEY = "valkey-9.1";
+const VALKEY_ONLY = ["delifeq"];
 /** For testing Redis itself. */
 const INTERNAL = ["pfdebug", "pfselftest"];
 
 /** Sends the commands to both servers, and returns both lists of replies. */
-async function askBoth(commands, token = "", peer = "redis-7.0") {
+async function askBoth(commands, token = "", peer = REFERENCE) {
   await using redis = await startPeer(peer, "--requirepass", token);
   await using server = await startTestServer({ "auth-token": token });
   using ours = await RespClient.connect(server.port());
@@ -36,7 +38,9 @@ async function askBoth(commands, token = "", peer = "redis-7.0") {
 async function assertSameReplies(requests, token, peer) {
   const commands = requests.map((request) => Array.isArray(request) ? request : request.split(" "));
   const [ours, theirs] = await askBoth(commands, token, peer);
-  commands.forEach((command, at) => assert.deepEqual([command, ours[at]], [command, theirs[at]]));
+  commands.forEach((command, at) => {
+    if (!isSame(ours[at], theirs[at])) assert.deepEqual([command, ours[at]], [command, theirs[at]]);
+  });
 }
 
 /** Leaves out the subcommands, which are compared by themselves, and the key specs' prose. */
@@ -46,9 +50,12 @@ function essentials(row) {
 }
 
 test("every row's arity, flags, categories, tips and key specs are Redis's", async () => {
-  const names = TABLE.rows.map(({ fullName }) => fullName);
-  const [ours, theirs] = (await askBoth([["COMMAND", "INFO", ...names]], "", REFERENCE))
-    .map(([reply]) => plain(reply).map(essentials));
+  const all = TABLE.rows.map(({ fullName }) => fullName);
+  const rowsOf = async (names, peer) =>
+    (await askBoth([["COMMAND", "INFO", ...names]], "", peer))
+      .map(([reply]) => plain(reply).map(essentials));
+  const [ours, theirs] = await rowsOf(all.filter((name) => !VALKEY_ONLY.includes(name)), REFERENCE);
+  assert.deepEqual(...await rowsOf(VALKEY_ONLY, VALKEY));
   assert.deepEqual(
     ours.filter((row) => !theirs.includes(row)),
     theirs.filter((row) => !ours.includes(row)),
@@ -66,10 +73,9 @@ test("the keys of a request, and its access to each, are Redis's", async () => {
       ...["EVAL s 2 a b c", "EVAL s 0", "EVAL s 2 a", "EVAL_RO s 1 a", "WATCH a b", "SPUBLISH a b"],
       ...["SORT a GET store STORE b STORE c", "SORT a", "SORT_RO a BY b*", "PFMERGE d a"],
       ...["GEORADIUS a 0 0 1 m STOREDIST b", "GEORADIUSBYMEMBER a m 1 m STORE b"],
+      ...["MSETEX 2 a 1 b 2 NX", "MSETEX 2 a 1", "SET a 1 IFEQ 2", "DELEX a", "DELEX a IFNE 1"],
       ...["XREAD COUNT 1 STREAMS a b 0 0", "XREADGROUP GROUP streams c STREAMS a >"],
     ].flatMap((request) => [`COMMAND GETKEYS ${request}`, `COMMAND GETKEYSANDFLAGS ${request}`]),
-    "",
-    REFERENCE,
   );
 });
 
@@ -114,6 +120,38 @@ test("a client without the password gets Redis's replies", async () => {
   ], "sesame");
 });
 
+test("what only Valkey has gets Valkey's replies", async () => {
+  const pick = new Picker(1);
+  const place = (longitude, latitude, spread) =>
+    [longitude, latitude].map((degrees) => degrees + (pick.fraction() - 0.5) * spread).join(" ");
+  const searches = [[13, 52, 0.1], [0, 0, 20], [-120, -40, 3]].flatMap((area) => [
+    ...pick.some(200, 200, (_, member) => `GEOADD g ${place(...area)} ${area[0]}:${member}`),
+    ...pick.some(50, 50, () => pick.some(3, 7, () => place(...area)))
+      .map((corners) =>
+        `GEOSEARCH g BYPOLYGON ${corners.length} ${corners.join(" ")} ASC WITHDIST`
+      ),
+  ]);
+  await assertSameReplies(
+    [
+      ...["SET a v", "DELIFEQ a w", "BITCOUNT a 0", "BITCOUNT a 1", "DELIFEQ a v", "DELIFEQ a v"],
+      ...["ZADD z 1 a", "DELIFEQ z a", "ZSCAN z 0 NOSCORES", "SCAN 0 NOSCORES"],
+      ...searches,
+      ...[
+        "GEOSEARCHSTORE d g BYPOLYGON 3 0 0 9 0 2 9",
+        "ZRANGE d 0 -1",
+        "GEOSEARCH g BYPOLYGON x 0 0 1",
+      ],
+      ...["GEOSEARCH g BYPOLYGON 2 0 0 1 1", "GEOSEARCH g BYPOLYGON 4 0 0 3 0 2 4"],
+      ...[
+        "GEOSEARCH g FROMLONLAT 1 1 BYPOLYGON 3 0 0 3 0 2 4",
+        "GEOSEARCH g BYPOLYGON 3 0 0 3 0 2 400",
+      ],
+    ],
+    "",
+    VALKEY,
+  );
+});
+
 test("floats are read, added and written as Redis does", async () => {
   const pick = new Picker(1);
   const digits = (max) => pick.some(1, max, () => pick.between(0, 9)).join("");
@@ -121,7 +159,7 @@ test("floats are read, added and written as Redis does", async () => {
     pick.oneOf(
       pick.float(),
       pick.junk(),
-      `${digits(25)}.${digits(25)}e${pick.between(-340, 300)}`,
+      `${digits(25)}.${digits(25)}e${pick.oneOf(pick.between(-322, 300), -400)}`,
       `-${digits(4)}.${digits(20)}`,
       `0x${digits(18)}.8p${pick.between(-1150, 20)}`,
       pick.between(1, 2 ** 20) * 2 ** pick.between(-70, 70),

@@ -16,17 +16,15 @@ const NO_BITS: BitRange = { first: 0, last: -1 };
 
 export function bitcount(call: CommandCall): void {
   const { key, count, reply } = call;
-  if (!key.holds(ValueType.String)) {
-    key.miss();
-    return reply.integer(0);
-  }
-  if (count === 3 || count > 5) throw new CommandError(SYNTAX_ERROR);
+  if (count > 5) throw new CommandError(SYNTAX_ERROR);
+  // Valkey lets the end be left out. Redis does not.
   const start = count > 2 ? call.int64(2) : 0;
-  const end = count > 2 ? call.int64(3) : -1;
+  const end = count > 3 ? call.int64(3) : -1;
+  const unitBits = parseUnitBits(call, 4);
+  if (!key.read(ValueType.String)) return reply.integer(0);
   const { first, last } = start < 0 && start > end
     ? NO_BITS
-    : toBitRange(call, Number(start), Number(end), parseUnitBits(call, 4));
-  key.hit();
+    : toBitRange(call, Number(start), Number(end), unitBits);
   reply.integer(first > last ? 0 : countOnes(key.value, first, last));
 }
 
@@ -34,16 +32,13 @@ export function bitpos(call: CommandCall): void {
   const { key, count, reply } = call;
   const bit = call.integer(2);
   if (bit !== 0 && bit !== 1) throw new CommandError("ERR The bit argument must be 1 or 0.");
-  if (!key.holds(ValueType.String)) {
-    key.miss();
-    return reply.integer(bit === 1 ? -1 : 0);
-  }
   if (count > 6) throw new CommandError(SYNTAX_ERROR);
   const start = count > 3 ? call.integer(3) : 0;
   const unitBits = parseUnitBits(call, 5);
   const hasEnd = count > 4;
-  const { first, last } = toBitRange(call, start, hasEnd ? call.integer(4) : -1, unitBits);
-  key.hit();
+  const end = hasEnd ? call.integer(4) : -1;
+  if (!key.read(ValueType.String)) return reply.integer(bit === 1 ? -1 : 0);
+  const { first, last } = toBitRange(call, start, end, unitBits);
   if (first > last) return reply.integer(-1);
   const offset = findBit(key.value, bit, first, last);
   // With no end given, the string counts as followed by zeroes.

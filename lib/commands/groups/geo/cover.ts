@@ -5,6 +5,7 @@
  */
 
 import { type Axis, FINEST_SIDE, interleave, LATITUDES, LONGITUDES, type Place } from "./grid.ts";
+import { Polygon } from "./polygon.ts";
 import { reachOf, type Shape } from "./sphere.ts";
 
 /** From `min` up to but without `max`. */
@@ -54,7 +55,8 @@ class Band {
 }
 
 /** No two of the ranges overlap. */
-export function rangesCovering(shape: Shape, centre: Place): ScoreRange[] {
+export function rangesCovering(shape: Shape | Polygon, centre: Place): ScoreRange[] {
+  if (shape instanceof Polygon) return rangesBetween(shape.southWest, shape.northEast);
   const reach = reachOf(shape, centre);
   const bandsIn = (side: number): Band[] => [
     new Band(LONGITUDES, side, centre.longitude, reach.longitude),
@@ -71,6 +73,24 @@ export function rangesCovering(shape: Shape, centre: Place): ScoreRange[] {
     if (!ranges.some((range) => range.min === min)) ranges.push({ min, max: min + scoresPerCell });
   }
   return ranges;
+}
+
+/** The cells between two corners, in the finest grid where those are at most four by four. */
+function rangesBetween(southWest: Place, northEast: Place): ScoreRange[] {
+  for (let side = FINEST_SIDE;; side /= 2) {
+    const [west, east] = [southWest, northEast].map((it) => LONGITUDES.indexOf(it.longitude, side));
+    const [south, north] = [southWest, northEast].map((it) => LATITUDES.indexOf(it.latitude, side));
+    if (east - west > 3 || north - south > 3) continue;
+    const scoresPerCell = (FINEST_SIDE / side) ** 2;
+    const ranges: ScoreRange[] = [];
+    for (let column = west; column <= east; column++) {
+      for (let row = south; row <= north; row++) {
+        const min = interleave(column, row) * scoresPerCell;
+        ranges.push({ min, max: min + scoresPerCell });
+      }
+    }
+    return ranges;
+  }
 }
 
 /** The grid whose cells are a little larger than the radius. They narrow towards the poles. */

@@ -6,6 +6,7 @@ import { type Arguments, isWordAt, type KeySpec, optionKeys } from "../../rows/m
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
 import type { Place } from "./grid.ts";
 import { placeOfMember } from "./members.ts";
+import { Polygon } from "./polygon.ts";
 import { box, circle, type Shape } from "./sphere.ts";
 import { parsePlace, parseUnitMetres } from "./text.ts";
 
@@ -14,7 +15,7 @@ const ANYWHERE: Place = { longitude: 0, latitude: 0 };
 
 export class Query {
   declare centre: Place;
-  declare shape: Shape;
+  declare shape: Shape | Polygon;
   unitMetres = 1;
   withDistance = false;
   withHash = false;
@@ -54,25 +55,28 @@ export class Query {
     const stores = call.command.writes;
     const query = new Query(call, call.keys[stores ? 1 : 0]);
     if (stores) query.target = call.key;
-    let from: "member" | "place" | null = null;
-    let by: "radius" | "box" | null = null;
+    let from: "member" | "place" | "polygon" | null = null;
+    let by: "radius" | "box" | "polygon" | null = null;
     for (let index = stores ? 3 : 2; index < call.count; index++) {
       const left = call.count - index - 1;
-      if (call.is(index, "frommember") && left >= 1 && from !== "place") {
+      if (call.is(index, "frommember") && left >= 1 && (from ?? "member") === "member") {
         from = "member";
         query.centre = query.#placeOfMemberAt(++index);
-      } else if (call.is(index, "fromlonlat") && left >= 2 && from !== "member") {
+      } else if (call.is(index, "fromlonlat") && left >= 2 && (from ?? "place") === "place") {
         from = "place";
         query.centre = parsePlace(call, index + 1);
         index += 2;
-      } else if (call.is(index, "byradius") && left >= 2 && by !== "box") {
+      } else if (call.is(index, "byradius") && left >= 2 && (by ?? "radius") === "radius") {
         by = "radius";
         query.#readCircle(index + 1);
         index += 2;
-      } else if (call.is(index, "bybox") && left >= 3 && by !== "radius") {
+      } else if (call.is(index, "bybox") && left >= 3 && (by ?? "box") === "box") {
         by = "box";
         query.#readBox(index + 1);
         index += 3;
+      } else if (call.is(index, "bypolygon") && left >= 2 && from === null && by === null) {
+        from = by = "polygon";
+        index = query.#readPolygon(index + 1);
       } else if (stores && call.is(index, "storedist")) query.storesDistances = true;
       else index = query.#readOption(index);
     }
@@ -124,6 +128,19 @@ export class Query {
     if (width < 0 || height < 0) throw new CommandError("ERR height or width cannot be negative");
     this.unitMetres = parseUnitMetres(this.call, index + 2);
     this.shape = box(width * this.unitMetres, height * this.unitMetres);
+  }
+
+  /** Returns the position of its last argument. */
+  #readPolygon(index: number): number {
+    const { call } = this;
+    const length = call.integer(index, "ERR invalid number of vertices");
+    if (length < 3 || index + length * 2 >= call.count) {
+      throw new CommandError("ERR GEOSEARCH BYPOLYGON must have at least 3 vertices");
+    }
+    const vertices = Array.from({ length }, (_, at) => parsePlace(call, index + 1 + at * 2));
+    const polygon = this.shape = new Polygon(vertices);
+    this.centre = polygon.centre;
+    return index + length * 2;
   }
 
   #checkStoring(what: string): void {

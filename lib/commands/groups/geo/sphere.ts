@@ -3,7 +3,7 @@
 import type { Place } from "./grid.ts";
 
 const EARTH_RADIUS_METRES = 6372797.560856;
-const RADIANS_PER_DEGREE = Math.PI / 180;
+export const RADIANS_PER_DEGREE = Math.PI / 180;
 
 /** A circle or a box. */
 export interface Shape {

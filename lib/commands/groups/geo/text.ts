@@ -25,19 +25,13 @@ export function parseUnitMetres(call: CommandCall, index: number): number {
 
 export function writePlace(reply: Reply, { longitude, latitude }: Place): void {
   reply.array(2);
-  writeDegrees(reply, longitude);
-  writeDegrees(reply, latitude);
+  reply.double(longitude);
+  reply.double(latitude);
 }
 
 /** A string in RESP3 too. */
 export function writeDistance(reply: Reply, distance: number): void {
   reply.latin1(formatFixed(distance, 4));
-}
-
-function writeDegrees(reply: Reply, degrees: number): void {
-  const text = formatFixed(degrees, 17).replace(/\.?0+$/, "");
-  if (reply.resp3) reply.output.latin1(`,${text}\r\n`);
-  else reply.latin1(text);
 }
 
 /** C's `%.Nf`. JavaScript differs on huge numbers, on -0, and on a tie, which it always rounds up. */

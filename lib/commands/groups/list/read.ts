@@ -4,6 +4,7 @@ import { ValueType } from "../../../store/mod.ts";
 import { End, ListCursor, listLength } from "../../../store/types/list/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { MAX_INT64 } from "../../values/integers.ts";
 import { rangeLength, rangeStart } from "../shared/collection.ts";
 
 const ZERO_RANK = "ERR RANK can't be zero: use 1 to start from the first match, " +
@@ -71,7 +72,7 @@ function parseSearch(call: CommandCall): Search {
   for (let index = 3; index < call.count; index += 2) {
     if (index + 1 === call.count) throw new CommandError(SYNTAX_ERROR);
     if (call.is(index, "rank")) {
-      search.rank = call.integer(index + 1);
+      search.rank = call.integerIn(index + 1, -MAX_INT64);
       if (search.rank === 0) throw new CommandError(ZERO_RANK);
     } else if (call.is(index, "count")) {
       search.count = call.natural(index + 1, "ERR COUNT can't be negative");

@@ -16,6 +16,7 @@ import {
 } from "../../../store/types/list/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, INDEX_OUT_OF_RANGE, NO_SUCH_KEY, wrongArity } from "../../errors.ts";
+import { MAX_INT64 } from "../../values/integers.ts";
 import {
   argumentsFrom,
   firstKeyHolding,
@@ -108,7 +109,7 @@ export function linsert(call: CommandCall): void {
 
 export function lrem(call: CommandCall): void {
   const { key, args, reply } = call;
-  const count = call.integer(2);
+  const count = call.integerIn(2, -MAX_INT64);
   if (!key.holds(ValueType.List)) return reply.integer(0);
   const from = count < 0 ? End.Tail : End.Head;
   replyWithRemoved(

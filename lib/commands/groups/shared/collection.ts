@@ -143,7 +143,7 @@ export function parseSide(
 
 /**
  * One step of a collection's scan; returns the next cursor. It offers each member to `emit`, which
- * replies with the member if it matches, and says so: a value or a score may then follow.
+ * replies with the member if it matches, and returns whether its value or score is to follow.
  */
 export type ScanStep = (cursor: number, count: number, emit: (member: Slice) => boolean) => number;
 
@@ -164,7 +164,7 @@ export function replyWithScan(
     key.miss();
     return reply.finishScan(deferred, 0, 0);
   }
-  const { pattern, count } = parseScanOptions(call, 3);
+  const { pattern, count, namesOnly } = parseScanOptions(call, 3);
   key.hit();
   let matched = 0;
   const next = step(
@@ -174,10 +174,10 @@ export function replyWithScan(
       if (pattern !== null && !pattern.matches(member)) return false;
       reply.bulk(member);
       matched++;
-      return true;
+      return !namesOnly;
     },
   );
-  reply.finishScan(deferred, next, matched * width);
+  reply.finishScan(deferred, next, namesOnly ? matched : matched * width);
 }
 
 /** Before a reply that lists the whole key. Short members count for several times their length. */

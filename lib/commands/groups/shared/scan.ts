@@ -11,6 +11,8 @@ export interface ScanOptions {
   count: number;
   /** SCAN's TYPE. */
   type: Slice | null;
+  /** HSCAN's NOVALUES, or ZSCAN's NOSCORES. */
+  namesOnly?: boolean;
 }
 
 const DEFAULT_COUNT = 10;
@@ -27,17 +29,29 @@ export function parseCursor(text: Slice): number {
 
 /** Reads the options from argument `first` on. */
 export function parseScanOptions(call: CommandCall, first: number, takesType = false): ScanOptions {
-  const options: ScanOptions = { pattern: null, count: DEFAULT_COUNT, type: null };
+  const options: ScanOptions = {
+    pattern: null,
+    count: DEFAULT_COUNT,
+    type: null,
+    namesOnly: false,
+  };
   let pattern: Slice | null = null;
-  for (let index = first; index < call.count; index += 2) {
+  for (let index = first; index < call.count; index++) {
     const name = call.args[index];
-    if (index + 1 === call.count) throw new CommandError(SYNTAX_ERROR);
-    if (name.isWord("match")) pattern = call.args[index + 1];
-    else if (name.isWord("count")) options.count = call.integer(index + 1);
-    else if (takesType && name.isWord("type")) options.type = call.args[index + 1];
+    if (name.isWord("novalues")) options.namesOnly = onlyIn(call, "hscan", "NOVALUES");
+    else if (name.isWord("noscores")) options.namesOnly = onlyIn(call, "zscan", "NOSCORES");
+    else if (++index === call.count) throw new CommandError(SYNTAX_ERROR);
+    else if (name.isWord("match")) pattern = call.args[index];
+    else if (name.isWord("count")) options.count = call.integer(index);
+    else if (takesType && name.isWord("type")) options.type = call.args[index];
     else throw new CommandError(SYNTAX_ERROR);
     if (options.count < 1) throw new CommandError(SYNTAX_ERROR);
   }
   if (pattern !== null) options.pattern = new Glob(pattern);
   return options;
+}
+
+function onlyIn({ command }: CommandCall, name: string, option: string): true {
+  if (command.name === name) return true;
+  throw new CommandError(`ERR ${option} option can only be used in ${name.toUpperCase()}`);
 }

@@ -1,6 +1,6 @@
 /** Picks the elements that SORT gives, and their order. */
 
-import { EMPTY, Slice } from "../../../memory/bytes.ts";
+import { EMPTY, type Slice } from "../../../memory/bytes.ts";
 import { collectionOf, type Key, ValueType } from "../../../store/mod.ts";
 import { ListCursor } from "../../../store/types/list/mod.ts";
 import { setType } from "../../../store/types/set/mod.ts";
@@ -82,12 +82,8 @@ function byNumbers(elements: ScratchList, by: Pattern | null): Comparison {
   };
 }
 
-/** Unlike a score, a weight may be empty, start with spaces, or go on after a zero byte. */
 function parseWeight(text: Slice): number {
-  let weight = parseDouble(text);
-  if (!Number.isNaN(weight)) return weight;
-  const [literal] = text.toLatin1().split("\0", 1);
-  weight = literal === "" ? 0 : parseDouble(Slice.of(literal.replace(/^[ \t-\r]+/, "")));
+  const weight = parseDouble(text);
   if (!Number.isNaN(weight)) return weight;
   throw new CommandError("ERR One or more scores can't be converted into double");
 }

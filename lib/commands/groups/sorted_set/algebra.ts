@@ -6,6 +6,7 @@ import { distinctKeys } from "../../../store/types/set/mod.ts";
 import {
   type Aggregate,
   checkSource,
+  COUNT,
   countReads,
   difference,
   intersection,
@@ -118,5 +119,6 @@ function aggregateAt(call: CommandCall, index: number): Aggregate {
   if (call.is(index, "sum")) return SUM;
   if (call.is(index, "min")) return MIN;
   if (call.is(index, "max")) return MAX;
+  if (call.is(index, "count")) return COUNT;
   throw new CommandError(SYNTAX_ERROR);
 }

@@ -10,6 +10,7 @@ import { type CommandGroup, GROW_FAST, keyAt } from "../../rows/mod.ts";
 import { CommandError, NOT_A_FLOAT, NOT_AN_INTEGER } from "../../errors.ts";
 import { addInt64, MIN_INT64, parseInt64 } from "../../values/integers.ts";
 import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../../values/long_double.ts";
+import { increx } from "./increx.ts";
 
 export const COUNTER_COMMANDS: CommandGroup = {
   group: "string",
@@ -53,6 +54,14 @@ export const COUNTER_COMMANDS: CommandGroup = {
       keys: [keyAt(1, "RW access update")],
       summary: "Adds to a number that may have a fraction",
       run: addFloat,
+    },
+    {
+      name: "increx",
+      arity: -2,
+      flags: GROW_FAST,
+      keys: [keyAt(1, "RW access update")],
+      summary: "Adds to a number within bounds, and changes its TTL if asked",
+      run: increx,
     },
   ],
 };

@@ -7,6 +7,7 @@ import { patchString, planString, setString } from "../../../store/types/string/
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import {
   type CommandGroup,
+  countedKeys,
   GROW,
   GROW_FAST,
   keyAt,
@@ -18,8 +19,10 @@ import {
 import { MILLISECONDS, readPositiveDeadline, SECONDS, type TimeUnit } from "../shared/deadline.ts";
 import { CommandError, wrongArity } from "../../errors.ts";
 import { changeDeadline, deleteKey } from "../shared/key_changes.ts";
+import { accessOfDelex, delex, delifeq, digest } from "./compare.ts";
 import { accessOfSet, StringOptions } from "./options.ts";
 
+const MAX_INT32 = 2 ** 31 - 1;
 const STRING = ValueType.String;
 
 export const STRING_COMMANDS: CommandGroup = {
@@ -119,6 +122,40 @@ export const STRING_COMMANDS: CommandGroup = {
       run: setManyIfMissing,
     },
     {
+      name: "msetex",
+      arity: -4,
+      flags: GROW,
+      keys: [countedKeys(1, "OW update", { step: 2 })],
+      tips: ["request_policy:multi_shard", "response_policy:all_succeeded"],
+      summary: "Writes several strings at once, with a TTL or on a condition if asked",
+      run: setManyWithOptions,
+    },
+    {
+      name: "delex",
+      arity: -2,
+      flags: WRITE_FAST,
+      keys: [keyAt(1, "RW delete", accessOfDelex)],
+      summary: "Deletes a key, if asked only when its value or digest matches, or does not",
+      run: delex,
+    },
+    {
+      name: "delifeq",
+      arity: 3,
+      flags: WRITE_FAST,
+      keys: [keyAt(1, "RM delete")],
+      summary: "Deletes a string if it has a given value",
+      run: delifeq,
+    },
+    {
+      name: "digest",
+      arity: 2,
+      flags: READ_FAST,
+      keys: [keyAt(1, "RO access")],
+      slow: true,
+      summary: "Gives a string's XXH3 hash, for SET and DELEX to compare with",
+      run: digest,
+    },
+    {
       name: "append",
       arity: 3,
       flags: GROW_FAST,
@@ -188,15 +225,14 @@ function set(call: CommandCall): void {
 
 function setWithOptions(call: CommandCall): void {
   const { key, reply } = call;
-  const { condition, returnsOld, expiry } = options.parse(call, true);
+  const { returnsOld, expiry } = options.parse(call, 3, "set");
   const deadline = expiry === "keepttl" ? key.keptDeadline() : options.deadline(call);
-  const isAllowed = condition === null || key.exists() === (condition === "xx");
+  const isAllowed = options.allows(call, key);
   if (returnsOld) getBeforeWrite(call, isAllowed);
-  if (isAllowed) {
-    if (call.store.isPast(deadline)) key.remove();
-    else setString(key, call.args[2], deadline);
+  if (isAllowed && call.store.isPast(deadline)) deleteKey(call, key);
+  else if (isAllowed) {
+    setString(key, call.args[2], deadline);
     call.events.notifySet(key, expiry === "keepttl" ? NEVER : deadline);
-    if (!key.exists()) call.notify(EventClass.Expired, "expired");
   }
   if (returnsOld) return;
   if (isAllowed) reply.ok();
@@ -231,7 +267,7 @@ function getAndDelete(call: CommandCall): void {
 
 function getAndExpire(call: CommandCall): void {
   const { key } = call;
-  const { expiry } = options.parse(call, false);
+  const { expiry } = options.parse(call, 2, "getex");
   // Redis looks at the time only once it has found a string.
   const deadline = key.holds(STRING) ? options.deadline(call) : NEVER;
   if (!get(call) || expiry === null) return;
@@ -265,6 +301,26 @@ function setManyIfMissing(call: CommandCall): void {
   }
   writePairs(call);
   call.reply.boolean(true);
+}
+
+function setManyWithOptions(call: CommandCall): void {
+  const { args, reply } = call;
+  const count = call.integerIn(1, 1, MAX_INT32, "ERR invalid numkeys value");
+  if (2 + count * 2 > call.count) throw new CommandError("ERR wrong number of key-value pairs");
+  const keepsTtl = options.parse(call, 2 + count * 2, "msetex").expiry === "keepttl";
+  const deadline = options.deadline(call);
+  const keys = call.keys.slice(0, count);
+  if (!keys.every((key) => options.allows(call, key))) return reply.boolean(false);
+  const isPast = call.store.isPast(deadline);
+  if (!isPast) keys.forEach((key, index) => planString(key, args[3 + index * 2]));
+  for (const [index, key] of keys.entries()) {
+    if (isPast) key.remove();
+    else setString(key, args[3 + index * 2], keepsTtl ? key.keptDeadline() : deadline);
+    if (deadline !== NEVER) call.notify(EventClass.Generic, "expire", key);
+    call.notify(EventClass.String, "set", key);
+    if (isPast) call.notify(EventClass.Expired, "expired", key);
+  }
+  reply.boolean(true);
 }
 
 function requirePairs({ count, command }: CommandCall): void {

@@ -1,6 +1,6 @@
-/** The options of SET and GETEX. */
+/** The options of SET, MSETEX and GETEX. */
 
-import { NEVER } from "../../../store/mod.ts";
+import { type Key, NEVER } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import {
   MILLISECONDS,
@@ -12,33 +12,54 @@ import {
 } from "../shared/deadline.ts";
 import { type Arguments, isWordAt, type KeyAccess } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { type Comparison, comparisonAt, passes } from "./compare.ts";
 
 /** One instance serves every command, so that SET with a TTL allocates nothing. */
 export class StringOptions {
-  condition: "nx" | "xx" | null = null;
+  condition: "nx" | "xx" | Comparison | null = null;
+  /** The position of what a comparison is with. */
+  operandAt = 0;
   /** SET's GET. */
   returnsOld = false;
   /** What is to become of the TTL. An option may be repeated, but no two may be mixed. */
   expiry: TimeUnit | "keepttl" | "persist" | null = null;
   #timeAt = 0;
 
-  parse(call: CommandCall, isSet: boolean): this {
+  /** Reads the options from argument `first` on. */
+  parse(call: CommandCall, first: number, form: "set" | "msetex" | "getex"): this {
     this.condition = this.expiry = null;
     this.returnsOld = false;
-    for (let index = isSet ? 3 : 2; index < call.count; index++) {
+    const writes = form !== "getex";
+    for (let index = first; index < call.count; index++) {
       const word = call.args[index];
-      const unit = index + 1 < call.count ? timeUnitAt(call, index) : null;
+      const unit = timeUnitAt(call, index);
       if (unit !== null) {
         this.#setExpiry(unit);
         this.#timeAt = ++index;
-      } else if (!isSet && word.isWord("persist")) this.#setExpiry("persist");
-      else if (isSet && word.isWord("keepttl")) this.#setExpiry("keepttl");
-      else if (isSet && word.isWord("nx") && this.condition !== "xx") this.condition = "nx";
-      else if (isSet && word.isWord("xx") && this.condition !== "nx") this.condition = "xx";
-      else if (isSet && word.isWord("get")) this.returnsOld = true;
-      else throw new CommandError(SYNTAX_ERROR);
+      } else if (!writes && word.isWord("persist")) this.#setExpiry("persist");
+      else if (writes && word.isWord("keepttl")) this.#setExpiry("keepttl");
+      else if (writes && word.isWord("nx")) this.#setCondition("nx");
+      else if (writes && word.isWord("xx")) this.#setCondition("xx");
+      else if (form !== "set") throw new CommandError(SYNTAX_ERROR);
+      else if (word.isWord("get")) this.returnsOld = true;
+      else {
+        const comparison = comparisonAt(call, index);
+        if (comparison === undefined || ++index === call.count) {
+          throw new CommandError(SYNTAX_ERROR);
+        }
+        this.#setCondition(comparison);
+        this.operandAt = index;
+      }
     }
     return this;
+  }
+
+  /** Whether the condition lets the key be written. */
+  allows({ args }: CommandCall, key: Key): boolean {
+    const { condition } = this;
+    if (condition === null) return true;
+    if (condition === "nx" || condition === "xx") return key.exists() === (condition === "xx");
+    return passes(key, condition, args[this.operandAt]);
   }
 
   /** The deadline that a time was given for, or else `NEVER`. */
@@ -48,21 +69,30 @@ export class StringOptions {
     return readPositiveDeadline(call, this.#timeAt, expiry);
   }
 
+  #setCondition(condition: this["condition"]): void {
+    if ((this.condition ?? condition) !== condition) throw new CommandError(SYNTAX_ERROR);
+    this.condition = condition;
+  }
+
   #setExpiry(expiry: this["expiry"]): void {
     if (this.expiry !== null && this.expiry !== expiry) throw new CommandError(SYNTAX_ERROR);
     this.expiry = expiry;
   }
 }
 
-/** SET reads the old value only if asked for it. */
+/** SET gives out the old value only if asked for it. */
 export function accessOfSet(args: Arguments): KeyAccess {
+  let access: KeyAccess = "OW update";
   for (let index = 3; index < args.count; index++) {
     if (isWordAt(args, index, "get")) return "RW access update";
+    if (comparisonAt(args, index) !== undefined) access = "RW update";
   }
-  return "OW update";
+  return access;
 }
 
-function timeUnitAt(call: CommandCall, index: number): TimeUnit | null {
+/** The unit that an option names, if it is one with a time after it. */
+export function timeUnitAt(call: CommandCall, index: number): TimeUnit | null {
+  if (index + 1 >= call.count) return null;
   if (call.is(index, "ex")) return SECONDS;
   if (call.is(index, "px")) return MILLISECONDS;
   if (call.is(index, "exat")) return UNIX_SECONDS;

@@ -24,6 +24,9 @@ export const SUM: Aggregate = (soFar, next) => zeroIfNaN(soFar + next);
 export const MIN: Aggregate = (soFar, next) => next < soFar ? next : soFar;
 export const MAX: Aggregate = (soFar, next) => next > soFar ? next : soFar;
 
+/** As `SUM`, with every score taken as 1. */
+export const COUNT: Aggregate = (soFar, next) => SUM(soFar, next);
+
 /** How many members are tried between looks at a limit. */
 const SCAN_STEP = 256;
 
@@ -42,7 +45,9 @@ export function totalSize(keys: readonly Key[]): number {
 export function union(sources: readonly Source[], aggregate: Aggregate): ScratchScores {
   const draft = new ScratchScores(sources[0].key.shard.store);
   for (const { key, weight } of smallestFirst(sources)) {
-    forEach(key, (member, score) => draft.add(member, zeroIfNaN(score * weight), aggregate));
+    forEach(key, (member, score) => {
+      draft.add(member, zeroIfNaN(weigh(score, weight, aggregate)), aggregate);
+    });
   }
   return draft;
 }
@@ -51,11 +56,11 @@ export function intersection(sources: readonly Source[], aggregate: Aggregate): 
   const draft = new ScratchScores(sources[0].key.shard.store);
   const [smallest, ...others] = smallestFirst(sources);
   forEach(smallest.key, (member, firstScore) => {
-    let merged = zeroIfNaN(firstScore * smallest.weight);
+    let merged = zeroIfNaN(weigh(firstScore, smallest.weight, aggregate));
     for (const { key, weight } of others) {
       const score = lookUp(key, member);
       if (Number.isNaN(score)) return;
-      merged = aggregate(merged, score * weight);
+      merged = aggregate(merged, weigh(score, weight, aggregate));
     }
     draft.visit(member, merged);
   });
@@ -97,6 +102,10 @@ export function difference([first, ...rest]: readonly Key[]): ScratchScores {
 /** Redis merges scores in this order, which decides how a sum is rounded. */
 function smallestFirst(sources: readonly Source[]): Source[] {
   return sources.toSorted((left, right) => sizeOf(left.key) - sizeOf(right.key));
+}
+
+function weigh(score: number, weight: number, aggregate: Aggregate): number {
+  return aggregate === COUNT ? weight : score * weight;
 }
 
 function zeroIfNaN(score: number): number {

@@ -15,6 +15,7 @@ import { Forbid, Operation, removeOne, removeRanks, setScore } from "./write.ts"
 export {
   type Aggregate,
   checkSource,
+  COUNT,
   difference,
   intersection,
   intersectionSize,

@@ -32,7 +32,7 @@ export const commands = {
     pick.maybe(bound(pick), pick.maybe(bound(pick), unit(pick))),
   ],
   bitop: (pick) => [
-    pick.oneOf("AND", "or", "XOR", "not"),
+    pick.oneOf("AND", "or", "XOR", "not", "DIFF", "diff1", "ANDOR", "ONE"),
     pick.some(2, pick.oneOf(2, 4, 14), () => pick.key()),
   ],
   bitfield: (pick) => [pick.key(), pick.some(0, 4, () => operation(pick))],
@@ -43,6 +43,8 @@ export const commands = {
 };
 
 export function skip([name, ...args]) {
+  // Only Valkey takes a start with no end.
+  if (/^bitcount$/i.test(name)) return args.length === 2;
   if (!/^bitfield$/i.test(name)) return false;
   return args.some((arg, at) => {
     // A spoiled offset can land between the two servers' limits on a string.

@@ -48,5 +48,5 @@ export const commands = {
     pick.chance(0.3) ? range(pick) : [pick.key(), pick.between(0, 2), -pick.between(1, 3)],
 };
 
-/** Redis 7.0 overflows when it negates the lowest rank. */
-export const skip = (args) => /^lpos$/i.test(args[0]) && args.includes("-9223372036854775808");
+/** Redis cuts LSET's index to 32 bits in a short list. */
+export const skip = (args) => /^lset$/i.test(args[0]) && Math.abs(args[2]) >= 2 ** 31;

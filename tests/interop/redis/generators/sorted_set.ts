@@ -36,7 +36,7 @@ function counted(pick) {
 function weighted(pick) {
   const [count, keys] = counted(pick);
   const weights = pick.maybe("WEIGHTS", keys.map(() => score(pick)));
-  return [count, keys, weights, pick.maybe("AGGREGATE", pick.oneOf("SUM", "min", "MAX"))];
+  return [count, keys, weights, pick.maybe("AGGREGATE", pick.oneOf("SUM", "min", "MAX", "COUNT"))];
 }
 
 function zadd(pick) {
@@ -60,8 +60,8 @@ export const commands = {
   zcard: (pick) => [pick.key()],
   zcount: byScore,
   zlexcount: byLex,
-  zrank: (pick) => [pick.key(), member(pick)],
-  zrevrank: (pick) => [pick.key(), member(pick)],
+  zrank: (pick) => [pick.key(), member(pick), pick.maybe("WITHSCORE")],
+  zrevrank: (pick) => [pick.key(), member(pick), pick.maybe("withscore")],
   zrange: (pick) => [anyRange(pick), withScores(pick)],
   zrevrange: (pick) => [byRank(pick), withScores(pick)],
   zrangebyscore: (pick) => [byScore(pick), withScores(pick), limit(pick)],

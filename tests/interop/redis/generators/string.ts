@@ -5,6 +5,28 @@ import { expiryOption, later } from "../deadlines.ts";
 const text = (pick) => pick.oneOf(pick.value(), pick.integer(), pick.float());
 const pairs = (pick) => pick.some(1, 3, () => [pick.key(), text(pick)]);
 const setOption = (pick) => pick.oneOf("NX", "xx", "GET", "KEEPTTL", expiryOption(pick));
+/** Values that keys often have, and their digests. */
+const DIGESTS = { "": "2d06800538d394c2", "123": "404a763b3f4c8c9a", "hello": "9555E8555C62DCFD" };
+const known = (pick) => pick.oneOf(...Object.keys(DIGESTS));
+const comparison = (pick) =>
+  pick.oneOf(
+    [pick.oneOf("IFEQ", "ifne"), known(pick)],
+    [pick.oneOf("IFDEQ", "ifdne"), pick.chance(0.1) ? "abc" : DIGESTS[known(pick)]],
+  );
+
+function increx(pick) {
+  const isFloat = pick.chance(0.4);
+  const number = () => isFloat ? pick.oneOf(pick.float(), "1e4932", "-1e4932") : pick.integer();
+  const options = [
+    isFloat || pick.chance(0.7) ? [isFloat ? "BYFLOAT" : "byint", number()] : [],
+    pick.maybe("LBOUND", number()),
+    pick.maybe("UBOUND", number()),
+    pick.maybe("SATURATE"),
+    pick.maybe(pick.oneOf("PERSIST", expiryOption(pick), expiryOption(pick))),
+    pick.chance(0.2) ? "ENX" : [],
+  ];
+  return [pick.key(), pick.chance(0.5) ? options : options.reverse()];
+}
 
 export const type = "string";
 export const read = (key) => ["GET", key];
@@ -12,6 +34,19 @@ export const read = (key) => ["GET", key];
 export const commands = {
   get: (pick) => [pick.key()],
   set: (pick) => [pick.key(), text(pick), pick.some(0, 3, () => setOption(pick))],
+  setIf(pick) {
+    const [key, condition] = [pick.key(), comparison(pick)];
+    // Redis gives two replies when GET comes with a malformed digest.
+    const option = condition[1] === "abc" ? [] : pick.maybe(setOption(pick));
+    return { commands: [["SET", key, known(pick)], ["SET", key, text(pick), option, condition]] };
+  },
+  delex: (pick) => [pick.key(), pick.chance(0.9) ? comparison(pick) : []],
+  digest: (pick) => [pick.key()],
+  msetex(pick) {
+    const written = pairs(pick);
+    return [written.length, written, pick.some(0, 2, () => setOption(pick))];
+  },
+  increx,
   setnx: (pick) => [pick.key(), text(pick)],
   setex: (pick) => [pick.key(), later(pick, 1000), text(pick)],
   psetex: (pick) => [pick.key(), later(pick, 1), text(pick)],
