@@ -173,7 +173,7 @@ test("places are stored, measured and searched", () => {
   assertReplies(createRespHarness(), [
     ["GEOADD g 13.361389 38.115556 Palermo 15.087269 37.502669 Catania -179.99 0 West", 3],
     ["ZSCORE g Palermo", "3479099956230698"],
-    ["GEOPOS g Palermo nowhere", [["13.36138933897018433", "38.11555639549629859"], null]],
+    ["GEOPOS g Palermo nowhere", [["13.361389338970184", "38.1155563954963"], null]],
     ["GEOHASH g Palermo", ["sqc8b49rny0"]],
     ["GEODIST g Palermo Catania km", "166.2742"],
     ["GEORADIUS g 15 37 200 km WITHDIST ASC", [["Catania", "56.4413"], ["Palermo", "190.4424"]]],

@@ -32,7 +32,14 @@ async function askBoth(commands, token = "", peer = REFERENCE) {
   await using server = await startTestServer({ "auth-token": token });
   using ours = await RespClient.connect(server.port());
   using theirs = await RespClient.connect(redis.port);
-  return await Promise.all([ours.pipeline(commands), theirs.pipeline(commands)]);
+  // Redis 8.8.0 loses some pipelined requests that follow a HELLO with AUTH.
+  const isPipelined = !commands.some(([name]) => name === "HELLO");
+  return await Promise.all([ours, theirs].map(async (client) => {
+    if (isPipelined) return await client.pipeline(commands);
+    const replies = [];
+    for (const command of commands) replies.push(...await client.pipeline([command]));
+    return replies;
+  }));
 }
 
 async function assertSameReplies(requests, token, peer) {
