@@ -65,7 +65,7 @@ test("a follower applies whole units, resumes after the last, and stops at what 
   }
 
   const refusals = [
-    ["HPEXPIREAT h 1 FIELDS 1 f", /"HPEXPIREAT" on key "h" in database 2: .*no such command/],
+    ["ARSET h 0 v", /"ARSET" on key "h" in database 2: .*no such command/],
     ["CONFIG SET maxmemory 1", /"CONFIG".*does not take it from a primary/],
   ];
   for (const [line, cause] of refusals) {
@@ -103,4 +103,25 @@ test("a follower applies whole units, resumes after the last, and stops at what 
   await until(async () => (await client.call("INFO", "keyspace")).includes("db2:keys=1,"));
   await client.call("REPLICAOF", "NO", "ONE");
   assert.equal(await client.call("DBSIZE"), 0);
+});
+
+test("copies that break off are asked for ever more slowly, and the cause says so", async () => {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  await using server = await startTestServer({
+    "replica-of": `127.0.0.1:${listener.addr.port}`,
+    "log-level": "fatal",
+  });
+  using client = await RespClient.connect(server.port("resp-addr"));
+  // The second is whole, but its link ends before any command, as when Redis's buffer has overflowed.
+  const copies = ["", `$${SNAPSHOT.length}\r\n${SNAPSHOT}`, `$EOF:${MARK}\r\nREDIS0014`];
+  let closedAt = 0;
+  for (const [index, copy] of copies.entries()) {
+    using link = await accept(listener);
+    if (index === 2) assert.ok(performance.now() - closedAt > 900);
+    await link.send(`+FULLRESYNC ${HISTORY} 100\r\n${copy}`);
+    if (index === 1) await link.acknowledged(100);
+    closedAt = performance.now();
+  }
+  const cause = /failure:the copy broke off, 3 times in a row: .*primary's log.*output limit/;
+  await until(async () => cause.test(await client.call("INFO")));
 });

@@ -20,7 +20,10 @@ import { askFacts, type PrimaryFacts } from "./primary_facts.ts";
 /** The wait between attempts doubles from the first of these to the second. */
 const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 1000;
-/** The wait after an obstacle that it took a copy from the primary to find. */
+/**
+ * Each copy costs a Redis a fork. So from the second in a row that comes to nothing, the wait doubles
+ * from `LAST_RETRY_MS` to this. An obstacle that it took a copy to find waits this long at once.
+ */
 const COSTLY_RETRY_MS = 30_000;
 const GREETING_LIMIT_MS = 10_000;
 const CHECK_INTERVAL_MS = 100;
@@ -49,6 +52,8 @@ export async function followPrimaries(
 class Link implements Progress {
   #follower: { kind: PrimaryKind; follower: Follower } | null = null;
   #retryMs = FIRST_RETRY_MS;
+  /** Copies that were begun since the link last applied a change or resumed. */
+  #fruitlessCopies = 0;
   readonly #capacity: Capacity;
   // Of the attempt under way.
   #facts: PrimaryFacts | null = null;
@@ -72,13 +77,16 @@ class Link implements Progress {
     while (this.isWanted) {
       const failure = classify(await this.#attempt());
       this.#report(() => this.#noteFailure(failure));
-      const isCostly = failure instanceof CannotFollowError && this.#hasAskedForCopy;
-      await (isCostly ? this.#awaitRemedy() : this.#backOff());
+      if (!this.#hasAskedForCopy) await this.#backOff();
+      else if (failure instanceof CannotFollowError) await this.#awaitRemedy(COSTLY_RETRY_MS);
+      else if (this.#fruitlessCopies < 2) await this.#backOff();
+      else await this.#awaitRemedy(LAST_RETRY_MS * 2 ** (this.#fruitlessCopies - 2));
     }
   }
 
   beginCopy(): void {
     this.#hasAskedForCopy = true;
+    this.#fruitlessCopies++;
     this.#report(() => {
       this.node.state.link = "sync";
       this.#log("info", "taking a copy from the primary");
@@ -112,7 +120,8 @@ class Link implements Progress {
 
   caughtUp(offset: number): void {
     const { node, node: { state } } = this;
-    this.applied(offset);
+    this.#showOffset(offset);
+    if (!this.#hasAskedForCopy) this.#fruitlessCopies = 0;
     this.#report(() => {
       if (this.#facts === null) this.#accept("", "");
       else node.remember("lineage", this.#facts.lineage);
@@ -125,6 +134,11 @@ class Link implements Progress {
   }
 
   applied(offset: number): void {
+    this.#fruitlessCopies = 0;
+    this.#showOffset(offset);
+  }
+
+  #showOffset(offset: number): void {
     if (this.isWanted) this.node.state.figures[Figure.AppliedOffset] = offset;
   }
 
@@ -208,7 +222,8 @@ class Link implements Progress {
 
   #noteFailure(error: unknown): void {
     const { state, stream } = this.node;
-    const cause = messageOf(error);
+    const brokeOff = state.link === "sync" && !(error instanceof CannotFollowError);
+    const cause = brokeOff ? this.#describeBrokenCopy(error) : messageOf(error);
     const { failure: previous, obstacle } = state;
     if (state.link === "connected") state.figures[Figure.DownSince] = monotonicMs();
     state.link = "connect";
@@ -223,16 +238,25 @@ class Link implements Progress {
     }
   }
 
+  /** A Redis that gives a copy up closes the connection, and says why only in its own log. */
+  #describeBrokenCopy(error: unknown): string {
+    const count = this.#fruitlessCopies;
+    return `the copy broke off${count > 1 ? `, ${count} times in a row` : ""}: ${
+      messageOf(error)
+    }; ` +
+      "see the primary's log for a failed save or a replica over its output limit";
+  }
+
   async #backOff(): Promise<void> {
     await sleep(this.#retryMs, this.over);
     this.#retryMs = Math.min(this.#retryMs * 2, LAST_RETRY_MS);
   }
 
   /** A change of settings, such as a larger budget, ends the wait early. */
-  async #awaitRemedy(): Promise<void> {
+  async #awaitRemedy(waitMs: number): Promise<void> {
     const changed = new AbortController();
     const stopListening = this.context.liveSettings.onChange(() => changed.abort());
-    await sleep(COSTLY_RETRY_MS, AbortSignal.any([this.over, changed.signal]));
+    await sleep(Math.min(waitMs, COSTLY_RETRY_MS), AbortSignal.any([this.over, changed.signal]));
     stopListening();
   }
 
