@@ -6,8 +6,8 @@
 import { Lock, LOCK_BYTES } from "../memory/lock.ts";
 import type { Field, Settings } from "./settings.ts";
 
-/** New values for some settings. */
-export type Changes = Partial<Pick<Settings, Field>>;
+/** New values for some settings, and for some of `directives`. */
+export type Changes = Partial<Pick<Settings, Field | "directives">>;
 
 /**
  * Told of each change, with the fields that now differ. It may be called in the middle of a command
@@ -19,8 +19,8 @@ export type SettingsListener = (changed: ReadonlySet<Field>) => void;
 const VERSION = 0;
 const TEXT_LENGTH = 1;
 const TEXT_OFFSET = LOCK_BYTES + 8;
-/** Several times what the longest values of all the settings that can change would take. */
-const MAX_TEXT_BYTES = 32 * 1024;
+/** Above what the longest values of all that can change would take. Unused pages cost nothing. */
+const MAX_TEXT_BYTES = 2 ** 20;
 
 /** One thread's view of the settings. */
 export class LiveSettings {
@@ -56,7 +56,9 @@ export class LiveSettings {
    */
   update(changes: Changes, alongside?: () => void): void {
     this.#exclusively(() => {
-      const text = new TextEncoder().encode(JSON.stringify({ ...this.#read(), ...changes }));
+      const before = this.#read();
+      const directives = { ...before.directives, ...changes.directives };
+      const text = new TextEncoder().encode(JSON.stringify({ ...before, ...changes, directives }));
       alongside?.();
       this.#text.set(text);
       this.#words[TEXT_LENGTH] = text.length;
@@ -69,7 +71,7 @@ export class LiveSettings {
   /** Gives `work` the newest settings and the fields that have been set, and holds changes back. */
   whileUnchanging(work: (settings: Settings, changed: Field[]) => void): void {
     this.#exclusively(() => {
-      const changes = this.#read();
+      const { directives: _, ...changes } = this.#read();
       work({ ...this.#settings, ...changes }, Object.keys(changes) as Field[]);
     });
   }
@@ -90,10 +92,11 @@ export class LiveSettings {
   }
 
   #catchUp(): void {
-    const changes = this.#exclusively(() => {
+    const { directives, ...changes } = this.#exclusively(() => {
       this.#version = this.#words[VERSION];
       return this.#read();
     });
+    Object.assign(this.#settings.directives, directives);
     const changed = new Set(
       (Object.keys(changes) as Field[]).filter((field) =>
         JSON.stringify(changes[field]) !== JSON.stringify(this.#settings[field])

@@ -7,12 +7,13 @@ export {
   isLoopback,
   unixAddress,
 } from "./address.ts";
+export { describeConfig, readChanges } from "./changes.ts";
 export { type Changes, LiveSettings } from "./live.ts";
 export { type Invocation, loadInvocation } from "./load.ts";
 export { budgetWithin, memoryLimit, residentBytesFor } from "./machine.ts";
 export { networksOf } from "./networks.ts";
 export type { OutputLimit } from "./output_limits.ts";
-export { describeParameters, findParameter } from "./parameters.ts";
+export { findParameter } from "./parameters.ts";
 export { rewriteConfig } from "./rewrite.ts";
 export { type Options, resolveSettings } from "./resolve.ts";
 export {

@@ -107,6 +107,7 @@ export function mergeLayers(
     refusesCutOffAof: false,
     notices,
     memcachedUsers: [] as string[],
+    directives: {},
     configFile: null,
     duties: {},
   } as Settings;

@@ -25,6 +25,8 @@ export interface Settings
   refusesCutOffAof: boolean;
   /** Not a key: the user names in memcached's `-Y` file. With none, a login may give any. */
   memcachedUsers: string[];
+  /** Not a key: the values given to those of Redis's parameters that are no setting, for CONFIG GET. */
+  directives: Record<string, string>;
   /** Not a key: what the start logs about settings that are not followed to the letter. */
   notices: string[];
   /** Not a key: the file that CONFIG REWRITE writes to. */

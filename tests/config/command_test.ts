@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { loadInvocation } from "../../lib/config/mod.ts";
+import { normalizeValue, TUNING_DEFAULTS, TUNING_NAMES } from "../../lib/config/redis/tuning.ts";
 import { SETTINGS } from "../../lib/config/settings.ts";
 import { startServer } from "../../lib/server/server.ts";
 import { assert } from "../support/assert.ts";
@@ -55,10 +56,74 @@ test("one refusal in a CONFIG SET leaves every setting as it was", () => {
       ["max-memory-bytes 15tb", /must be at most \d+ bytes; a larger budget needs a restart$/],
       ["requirepass a\r\nb", /'requirepass'\) - argument must be one line/],
       ["notify-keyspace-events KEQ", /must be made of the letters/],
+      ["hz 20 maxmemory-samples many", /'maxmemory-samples'\) - argument must be a number$/],
+      ["activedefrag maybe", /must be 'yes' or 'no'$/],
+      ["hash-max-ziplist-value 1 hash-max-listpack-value 2", /duplicate parameter$/],
+      ["slave-read-only no", /a replica never takes writes$/],
+      ["aclfile users.acl", /'aclfile'/],
+      ["appendonly yes", /would turn the log \(wal-path\) on, which needs a restart$/],
+      ["save 60", /must be pairs/],
       ["maxclients", /syntax error/],
     ]
   ) assert.match(call(...words(`CONFIG SET timeout 5 ${rest}`)), cause);
   assert.deepEqual(call("CONFIG", "GET", "*"), before);
+});
+
+test("every parameter can be set to what CONFIG GET gives, and the password stays", () => {
+  const { call, context: { settings } } = createRespHarness({ "primary-token": "hunter" });
+  const all = call("CONFIG", "GET", "*");
+  for (let index = 0; index < all.length; index += 2) {
+    assert.equal(call("CONFIG", "SET", all[index], all[index + 1]), "OK", all[index]);
+  }
+  assert.deepEqual(call("CONFIG", "GET", "*").sort(), all.sort());
+  assert.equal(settings.primaryToken, "hunter");
+});
+
+test("tuning reads back under each of its names, and the longest values all fit", () => {
+  const { call } = createRespHarness();
+  assert.equal(
+    call(...words("CONFIG SET HZ 50 hash-max-ziplist-value 1kb activedefrag YES")),
+    "OK",
+  );
+  assert.equal(call(...words("CONFIG SET maxmemory-clients 10%")), "OK");
+  for (
+    const pair of [
+      "hz 50",
+      "hash-max-listpack-value 1024",
+      "hash-max-ziplist-value 1024",
+      "activedefrag yes",
+    ]
+  ) {
+    assert.deepEqual(call("CONFIG", "GET", words(pair)[0]), words(pair));
+  }
+  const longest = "\x01".repeat(2048);
+  const takesText = (name) => normalizeValue(name, TUNING_DEFAULTS.get(name) ?? "", longest);
+  const pairs = TUNING_NAMES.filter(takesText).flatMap((name) => [name, longest]);
+  assert.equal(call("CONFIG", "SET", ...pairs), "OK");
+  assert.deepEqual(call("CONFIG", "GET", "logfile"), ["logfile", longest]);
+});
+
+test("save and appendonly read back as given, and may change while the log stays on", async () => {
+  using directory = directoryWith({ "redis.conf": "save 900 1\nsave 60  5\nhz 20\nport 0" });
+  const flags =
+    `--dir ${directory.path} --addr 127.0.0.1:0 --maxmemory 8mb --threads 2 --log-level error`;
+  const args = ["redis-server", `${directory.path}/redis.conf`, ...words(flags)];
+  const server = await startServer(loadInvocation(args, {}).settings);
+  await using stack = new AsyncDisposableStack();
+  stack.defer(() => server.stop());
+  const connect = async () => stack.use(await RespClient.connect(server.addresses.addr.port));
+  const clients = await Promise.all(Array.from({ length: 8 }, connect));
+  const expectEverywhere = async (save, appendonly, hz) => {
+    for (const client of clients) {
+      const values = await client.call(...words("CONFIG GET save appendonly hz"));
+      assert.deepEqual(values, ["save", save, "appendonly", appendonly, "hz", hz]);
+    }
+  };
+  await expectEverywhere("900 1 60 5", "no", "20");
+  assert.match(await clients[0].call("CONFIG", "SET", "save", ""), /turn the log .* off/);
+  assert.equal(await clients[0].call(...words("CONFIG SET hz 30 appendonly yes save"), ""), "OK");
+  await expectEverywhere("", "yes", "30");
+  assert.equal(await clients[0].call("CONFIG", "REWRITE"), "OK");
 });
 
 test("no path or address can be set by a client", () => {
@@ -66,7 +131,7 @@ test("no path or address can be set by a client", () => {
   const fixed = SETTINGS.filter(({ kind }) => /PATH|HOST|ADDRESS/.test(kind.placeholder));
   assert.ok(fixed.length >= 13);
   for (const name of [...fixed.map(({ key }) => key), "dir", "dbfilename", "bind", "port"]) {
-    assert.match(call("CONFIG", "SET", name, ""), new RegExp(`^-ERR .*'${name}'`));
+    assert.match(call("CONFIG", "SET", name, "a:1"), new RegExp(`^-ERR .*'${name}'.*immutable`));
   }
 });
 

@@ -1,6 +1,8 @@
 /** `minikv redis-server` and `minikv memcached`, on the files that Debian installs and Redis writes. */
 import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { loadInvocation } from "../../lib/config/mod.ts";
+import { startServer } from "../../lib/server/server.ts";
 import { directoryWith } from "../config/support.ts";
 import { launch, ROOT, run } from "../packaging/support.ts";
 import { assert } from "../support/assert.ts";
@@ -8,6 +10,7 @@ import { freePort } from "../support/port.ts";
 import { RespClient } from "../support/resp.ts";
 import { test } from "../support/test.ts";
 import { Wire } from "../support/wire.ts";
+import { peerProgram, PEERS, startPeer } from "./peers.ts";
 import { startRedis } from "./redis/reference.ts";
 
 const START_TASK = JSON.parse(readFileSync(`${ROOT}deno.json`, "utf8")).tasks.start;
@@ -59,16 +62,43 @@ test("Debian's redis.conf and unit flags work, and Redis reads the file after a 
   assert.deepEqual(await client.call("CONFIG", "GET", "maxmemory"), ["maxmemory", "52428800"]);
 });
 
-test("every parameter that Redis has is known, at Redis's default", async () => {
+for (const name of PEERS) {
+  test(`every parameter of ${name} is known, at the start and to CONFIG`, async () => {
+    using directory = directoryWith();
+    await using peer = await startPeer(name, "--dir", directory.path);
+    using theirs = await RespClient.connect(peer.port);
+    const all = await theirs.call("CONFIG", "GET", "*");
+    const pairs = all.flatMap((name, index) => index % 2 === 0 ? [[name, all[index + 1]]] : []);
+    assert.ok(pairs.length > 180);
+    const args = pairs.flatMap(([name, value]) => [`--${name}`, value]);
+    const { settings } = loadInvocation(["redis-server", ...args], {});
+    assert.equal(settings.respAddr[0].port, peer.port);
+
+    const respAddr = [{ hostname: "127.0.0.1", port: 0 }];
+    const server = await startServer({
+      ...settings,
+      respAddr,
+      threads: 1,
+      warmUp: false,
+      logLevel: "error",
+      notices: [],
+    });
+    await using _stopping = { [Symbol.asyncDispose]: server.stop };
+    using ours = await RespClient.connect(server.addresses["resp-addr"].port);
+    // These two say where the peer listens, and this one would fill the test's output.
+    for (const [name, value] of pairs.filter(([name]) => !/^(port|bind|loglevel)$/.test(name))) {
+      if (await theirs.call("CONFIG", "SET", name, value) !== "OK") continue;
+      assert.equal(await ours.call("CONFIG", "SET", name, value), "OK", name);
+      assert.equal((await ours.call("CONFIG", "GET", name))[0], name);
+    }
+  });
+}
+
+test("Redis 8.8's own redis.conf is accepted", () => {
   using directory = directoryWith();
-  await using redis = await startRedis("--dir", directory.path);
-  using client = await RespClient.connect(redis.port);
-  const all = await client.call("CONFIG", "GET", "*");
-  const args = all.flatMap((name, index) =>
-    index % 2 === 0 && all[index + 1] !== "" ? [`--${name}`, all[index + 1]] : []
-  );
-  assert.ok(args.length > 250);
-  assert.equal(loadInvocation(["redis-server", ...args], {}).settings.respAddr[0].port, redis.port);
+  const path = join(peerProgram("redis-8.8", "redis-server"), "../../etc/redis.conf");
+  const { settings } = loadInvocation(["redis-server", path, "--dir", directory.path], {});
+  assert.match(settings.notices.join(), /left out: .*array-slice-size/);
 });
 
 test("Redis's dump is imported once, even if a first attempt fails", async () => {

@@ -34,7 +34,7 @@ test("CONFIG GET and INFO give real values, and never the token", () => {
   const server = createRespHarness({ "auth-token": "sesame", "idle-timeout": "90s" });
   assertReplies(server, [
     ["AUTH sesame", "OK"],
-    ["CONFIG GET MAXMEMORY* maxmemory", [
+    ["CONFIG GET MAXMEMOR? maxmemory-p* maxmemory", [
       "maxmemory",
       "1048576",
       "maxmemory-policy",

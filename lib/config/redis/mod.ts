@@ -14,7 +14,8 @@ import {
   parseDirectives,
 } from "./directives.ts";
 import { LISTENER_NAMES, readListeners } from "./listeners.ts";
-import { DataFiles, PERSISTENCE_NAMES, readDirectory } from "./persistence.ts";
+import { DataFiles, PERSISTENCE_NAMES, readDirectory, readSavePoints } from "./persistence.ts";
+import { currentName, normalizeValue, TUNING_DEFAULTS } from "./tuning.ts";
 import { checkCanBeLeftOut, CUMULATIVE_NAMES, isTuning, isUnsupported } from "./unsupported.ts";
 
 const DEFAULTS_ORIGIN = "redis-server's defaults";
@@ -55,7 +56,9 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
   const given = lastOfEachName(directives);
 
   const parameters = readParameters(directives, memoryLimitBytes);
-  const leftOut = written.filter(({ name }) => isUnsupported(name));
+  const leftOut = written.filter(({ name }) =>
+    isUnsupported(name) && !READ_HERE.includes(name) && !findParameter(name)
+  );
   for (const directive of leftOut) {
     if (given.get(directive.name) !== directive && !CUMULATIVE_NAMES.includes(directive.name)) {
       continue;
@@ -83,9 +86,26 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
       settings.duties.notifiesSupervisor = /^(systemd|auto)$/i.test(
         onlyValue(given.get("supervised")!),
       );
+      const saves = written.filter(({ name }) => name === "save");
+      settings.directives = {
+        ...tuningIn(written),
+        dir: directory,
+        save: readSavePoints(saves.length > 0 ? saves : [given.get("save")!]),
+        appendonly: isYes(given.get("appendonly")!) ? "yes" : "no",
+      };
       files.adopt(settings);
     },
   };
+}
+
+/** What CONFIG GET reads back. A value has no effect, so a faulty one does not stop the start. */
+function tuningIn(directives: readonly Directive[]): Record<string, string> {
+  return Object.fromEntries(
+    directives.filter(({ name }) => isTuning(name)).map((directive) => {
+      const [name, text] = [currentName(directive.name), directive.values.join(" ")];
+      return [name, normalizeValue(name, TUNING_DEFAULTS.get(name) ?? "", text) ?? text];
+    }),
+  );
 }
 
 /** In Redis's order: the file, standard input if the first or last argument is a dash, the flags. */

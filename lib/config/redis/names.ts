@@ -116,8 +116,8 @@ const PARAMETERS: Record<string, Parameter> = {
   "protected-mode": unchanged("protectedMode"),
   "notify-keyspace-events": unchanged("notifyKeyspaceEvents"),
   "busy-reply-threshold lua-time-limit": duration("luaTimeLimitMs", "ms"),
-  "slowlog-log-slower-than": unchanged("slowLogThresholdUs"),
-  "slowlog-max-len": unchanged("slowLogLength"),
+  "slowlog-log-slower-than commandlog-execution-slower-than": unchanged("slowLogThresholdUs"),
+  "slowlog-max-len commandlog-slow-execution-max-len": unchanged("slowLogLength"),
   "latency-monitor-threshold": unchanged("latencyThresholdMs"),
   "appendfsync": words(
     "walSyncMs",
@@ -130,11 +130,16 @@ const PARAMETERS: Record<string, Parameter> = {
     { debug: "trace", verbose: "debug", notice: "info", warning: "warn", nothing: "panic" },
     ({ logLevel }) => LOG_LEVEL_NAMES[logLevel],
   ),
+  "log-format": {
+    ...unchanged("logFormat"),
+    // Valkey's two kinds of text.
+    toOurs: (text) => text.replace(/^(legacy|logfmt)$/i, "text"),
+  },
   "replicaof slaveof": {
     field: "replicaOf",
     expected: 'a host and a port, or "no one"',
     toOurs(text) {
-      if (text.toLowerCase() === "no one") return "";
+      if (/^(no one)?$/i.test(text)) return "";
       const [, host, port] = /^(\S+) (\d+)$/.exec(text) ?? [];
       return host && (host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`);
     },

@@ -63,7 +63,7 @@ export class DataFiles {
   chooseLog(): Layer {
     const layer: Layer = new Map();
     const [appendOnly, save] = [this.#given.get("appendonly")!, this.#given.get("save")!];
-    const saves = hasSavePoints(save);
+    const saves = readSavePoints([save]) !== "";
     const reason = isYes(appendOnly) ? appendOnly : saves ? save : null;
     if (reason) assign(layer, settingOf("walPath"), this.#logPath, reason.origin);
     return layer;
@@ -125,10 +125,19 @@ function hasServed(logPath: string): boolean {
   }
 }
 
-function hasSavePoints(save: Directive): boolean {
-  const points = save.values.join(" ").trim();
+/** Pairs of seconds and changes with single spaces between, or undefined if the text is not that. */
+export function parseSavePoints(text: string): string | undefined {
+  const points = text.trim().replace(/ +/g, " ");
   // A shell leaves these quotes in when they are written inside another pair.
-  if (["", '""', "''"].includes(points)) return false;
-  return /^\d+ +\d+( +\d+ +\d+)*$/.test(points) ||
-    refuse(save, 'must be pairs of seconds and changes, or ""');
+  if (["", '""', "''"].includes(points)) return "";
+  return /^\d+ \d+( \d+ \d+)*$/.test(points) ? points : undefined;
+}
+
+/** Each `save` adds its points to those before it, and an empty one clears them. */
+export function readSavePoints(saves: readonly Directive[]): string {
+  return saves.reduce((before, save) => {
+    const points = parseSavePoints(save.values.join(" ")) ??
+      refuse(save, 'must be pairs of seconds and changes, or ""');
+    return points && `${before} ${points}`.trim();
+  }, "");
 }

@@ -1,96 +1,104 @@
-/** Redis's directives that have no setting here: those that can be left out, and those that cannot. */
+/** Redis's directives that have no setting here, and that can be left out only with some values. */
 import { nodeCrypto } from "../../base/builtins.ts";
 import { type Directive, isYes, onlyValue, refuse } from "./directives.ts";
+import { currentName, TUNING_NAMES } from "./tuning.ts";
 
-/** Tuning of machinery that MiniKV does not have, or that it has and does not let be tuned. */
-const TUNING = `
-  acl-pubsub-default acllog-max-len active-expire-effort activedefrag activerehashing
-  always-show-logo aof-disable-auto-gc aof-rewrite-incremental-fsync
-  aof-timestamp-enabled aof-use-rdb-preamble auto-aof-rewrite-min-size auto-aof-rewrite-percentage
-  client-query-buffer-limit crash-log-enabled crash-memcheck-enabled
-  disable-thp dual-channel-replication-enabled dynamic-hz enable-debug-command
-  enable-module-command enable-protected-configs extended-redis-compatibility
-  hide-user-data-from-log hll-sparse-max-bytes hz ignore-warnings io-threads io-threads-do-reads
-  jemalloc-bg-thread latency-tracking latency-tracking-info-percentiles
-  lfu-decay-time lfu-log-factor list-compress-depth locale-collate logfile lua-replicate-commands
-  max-new-connections-per-cycle max-new-tls-connections-per-cycle maxmemory-clients
-  maxmemory-eviction-tenacity maxmemory-samples no-appendfsync-on-rewrite oom-score-adj
-  oom-score-adj-values pidfile proc-title-template propagation-error-behavior rdb-del-sync-files
-  rdb-save-incremental-fsync rdbchecksum rdbcompression repl-backlog-ttl repl-disable-tcp-nodelay
-  repl-diskless-load repl-diskless-sync repl-diskless-sync-delay repl-diskless-sync-max-replicas
-  repl-ping-replica-period repl-ping-slave-period repl-timeout replica-ignore-disk-write-errors
-  replica-lazy-flush sanitize-dump-payload set-proc-title shutdown-on-sigint shutdown-on-sigterm
-  slave-lazy-flush stop-writes-on-bgsave-error
-  stream-node-max-bytes stream-node-max-entries syslog-enabled syslog-facility syslog-ident
-  tcp-backlog tls-ciphers tls-ciphersuites tls-cluster tls-dh-params-file
-  tls-prefer-server-ciphers tls-session-cache-size tls-session-cache-timeout tls-session-caching
-  tracking-table-max-keys
-`.trim().split(/\s+/);
+interface Rule {
+  /** The value that describes MiniKV. A directive that CONFIG does not know has none. */
+  initial?: string;
+  /** Whether the directive asks for something that MiniKV lacks. */
+  asksTooMuch(directive: Directive, password: string): boolean;
+  cause: string;
+}
 
-/** Whole families of the same. Those of a cluster mean nothing while `cluster-enabled` is off. */
-const TUNING_FAMILY =
-  /^(active-defrag-|lazyfree-lazy-|cluster-|(hash|list|set|zset)-max-)[a-z-]+$|^[a-z_-]+[_-]cpulist$/;
-
-/** Whether a directive asks for something that MiniKV lacks, and what to say if it does. */
-type Rule = [asksTooMuch: (directive: Directive, password: string) => boolean, cause: string];
-
-const always = (): boolean => true;
-const isNo = (directive: Directive): boolean => !isYes(directive);
-const isSet = (directive: Directive): boolean => onlyValue(directive) !== "";
 const ONE_USER = "MiniKV has one user, who may do everything, and whose password is requirepass";
+const NO_LUA_EXTRAS = "scripts get no getfenv, setfenv or newproxy";
+const NO_KEY_PASSWORD = "the key must not be encrypted";
+const FIXED_IDMP = "a stream's limits on remembered producers' ids have no default that can be set";
 
-/** By the directives' names, with spaces between. */
-const RULES: Record<string, Rule> = {
-  "rename-command": [
-    always,
-    "commands cannot be renamed or disabled; protect them with requirepass",
-  ],
-  "loadmodule": [always, "MiniKV loads no modules"],
-  "sentinel": [always, "MiniKV is not a Sentinel; run Redis's own beside it"],
-  "cluster-enabled": [isYes, "MiniKV has no cluster mode"],
-  "gopher-enabled": [isYes, "MiniKV does not speak Gopher"],
-  "aclfile": [isSet, ONE_USER],
-  "user": [(directive, password) => !isDefaultUser(directive, password), ONE_USER],
-  "replica-read-only slave-read-only": [isNo, "a replica never takes writes"],
-  "replica-serve-stale-data slave-serve-stale-data": [
-    isNo,
-    "a replica goes on answering reads while its link is down",
-  ],
-  "replica-ignore-maxmemory slave-ignore-maxmemory": [isNo, "a replica never evicts on its own"],
-  "replica-announced": [isNo, "Sentinel is told of every replica"],
-  "bind-source-addr": [isSet, "the system picks the address from which a replica connects"],
-  "socket-mark-id": [(directive) => onlyValue(directive) !== "0", "sockets cannot be marked"],
-  "tls-key-file-pass tls-client-key-file-pass": [isSet, "the key must not be encrypted"],
-  "tls-ca-cert-dir": [isSet, "put the certificates in one file, and name it in tls-ca-cert-file"],
-  "tls-protocols": [
-    ({ values }) => values.join("") !== "" && !/TLSv1\.2/i.test(values.join(" ")),
-    "TLS 1.2 and 1.3 are both always accepted",
-  ],
-};
+function never(cause: string): Rule {
+  return { asksTooMuch: () => true, cause };
+}
 
-const RULE_BY_NAME = new Map(
-  Object.entries(RULES).flatMap(([names, rule]) => names.split(" ").map((name) => [name, rule])),
-);
+function only(initial: string, cause: string): Rule {
+  const asksTooMuch = (directive: Directive): boolean =>
+    /^(yes|no)$/.test(initial)
+      ? isYes(directive) !== (initial === "yes")
+      : onlyValue(directive).toLowerCase() !== initial;
+  return { initial, asksTooMuch, cause };
+}
 
-/** The names that this file knows, for suggesting one. */
-export const UNSUPPORTED_NAMES: readonly string[] = [...TUNING, ...RULE_BY_NAME.keys()];
+/** By the directives' present names. */
+export const RULES: ReadonlyMap<string, Rule> = new Map(Object.entries(
+  {
+    "rename-command": never(
+      "commands cannot be renamed or disabled; protect them with requirepass",
+    ),
+    "loadmodule": never("MiniKV loads no modules"),
+    "sentinel": never("MiniKV is not a Sentinel; run Redis's own beside it"),
+    "cluster-enabled": only("no", "MiniKV has no cluster mode"),
+    "gopher-enabled": only("no", "MiniKV does not speak Gopher"),
+    "aclfile": only("", ONE_USER),
+    "user": {
+      asksTooMuch: (directive, password) => !isDefaultUser(directive, password),
+      cause: ONE_USER,
+    },
+    "replica-read-only": only("yes", "a replica never takes writes"),
+    "replica-serve-stale-data": only(
+      "yes",
+      "a replica goes on answering reads while its link is down",
+    ),
+    "replica-ignore-maxmemory": only("yes", "a replica never evicts on its own"),
+    "replica-announced": only("yes", "Sentinel is told of every replica"),
+    "import-mode": only(
+      "no",
+      "a primary always expires and evicts keys; to move data, use replicaof",
+    ),
+    "hash-seed": only("", "the order of a scan cannot be chosen"),
+    "stream-idmp-duration": only("100", FIXED_IDMP),
+    "stream-idmp-maxsize": only("100", FIXED_IDMP),
+    "lua-enable-deprecated-api": only("no", NO_LUA_EXTRAS),
+    "lua-enable-insecure-api": only("no", NO_LUA_EXTRAS),
+    "bind-source-addr": only("", "the system picks the address from which a replica connects"),
+    "socket-mark-id": only("0", "sockets cannot be marked"),
+    "rdma-port": only("0", "MiniKV does not serve RDMA"),
+    "unixsocketgroup": only("", "a socket gets the server's group, or that of a setgid directory"),
+    "tls-auth-clients-user": only("off", ONE_USER),
+    "tls-key-file-pass": only("", NO_KEY_PASSWORD),
+    "tls-client-key-file-pass": only("", NO_KEY_PASSWORD),
+    "tls-ca-cert-dir": only(
+      "",
+      "put the certificates in one file, and name it in tls-ca-cert-file",
+    ),
+    "tls-protocols": {
+      initial: "",
+      asksTooMuch: ({ values }) => values.join("") !== "" && !/TLSv1\.2/i.test(values.join(" ")),
+      cause: "TLS 1.2 and 1.3 are both always accepted",
+    },
+  } satisfies Record<string, Rule>,
+));
+
+/** The names of the rules and of the tuning, for suggesting one. */
+export const UNSUPPORTED_NAMES: readonly string[] = [...TUNING_NAMES, ...RULES.keys()];
 
 /** Directives of which each line counts, and not only the last. */
 export const CUMULATIVE_NAMES: readonly string[] = ["user", "rename-command", "loadmodule"];
 
 export function isUnsupported(name: string): boolean {
-  return RULE_BY_NAME.has(name) || isTuning(name);
+  return RULES.has(currentName(name)) || isTuning(name);
 }
 
 /** Whether a directive is left out whatever its value. One with a rule is either met or refused. */
 export function isTuning(name: string): boolean {
-  return !RULE_BY_NAME.has(name) && (TUNING.includes(name) || TUNING_FAMILY.test(name));
+  return TUNING_NAMES.includes(currentName(name));
 }
 
 /** Stops the start if leaving the directive out would change what is safe, or what clients see. */
 export function checkCanBeLeftOut(directive: Directive, password: string): void {
-  const [asksTooMuch, cause] = RULE_BY_NAME.get(directive.name) ?? [];
-  if (asksTooMuch?.(directive, password)) refuse(directive, `cannot be followed: ${cause}`);
+  const rule = RULES.get(currentName(directive.name));
+  if (rule?.asksTooMuch(directive, password)) {
+    refuse(directive, `cannot be followed: ${rule.cause}`);
+  }
 }
 
 /** Redis's own CONFIG REWRITE adds a line that only restates `requirepass`. */

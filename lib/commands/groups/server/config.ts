@@ -2,16 +2,14 @@
 
 import {
   type Changes,
-  describeParameters,
-  findParameter,
+  describeConfig,
   memoryLimit,
+  readChanges,
   rewriteConfig,
-  type Setting,
 } from "../../../config/mod.ts";
 import { messageOf } from "../../../base/errors.ts";
 import { Slice } from "../../../memory/bytes.ts";
 import { Glob } from "../../../memory/glob.ts";
-import { DATABASE_COUNT } from "../../../store/mod.ts";
 import type { Context } from "../../context/context.ts";
 import type { CommandGroup, Flag } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -23,14 +21,6 @@ const MAX_PATTERNS = 64;
 /** Longer than any name, or any value that can be set. */
 const MAX_ARGUMENT_BYTES = 2048;
 const FLAGS: readonly Flag[] = ["admin", "noscript", "loading", "stale"];
-
-/** One valid pair of a CONFIG SET. */
-interface Change {
-  setting: Setting;
-  value: unknown;
-  /** What to log about it. */
-  notice?: string;
-}
 
 export const CONFIG_COMMANDS: CommandGroup = {
   group: "server",
@@ -85,10 +75,7 @@ function get(call: CommandCall): void {
   if (count - 2 > MAX_PATTERNS) {
     throw new CommandError(`ERR CONFIG GET takes at most ${MAX_PATTERNS} patterns`);
   }
-  const values = [
-    ...describeParameters(context.settings),
-    ...Object.entries(fixedParameters(call)),
-  ];
+  const values = describeConfig(context.settings, call.client.connection.local);
   const found: Record<string, string> = {};
   for (const text of args.slice(2, count)) {
     const pattern = new Glob(Slice.of(text.toString().toLowerCase()));
@@ -99,70 +86,56 @@ function get(call: CommandCall): void {
   reply.fields(found);
 }
 
-/** Those of Redis's parameters that have a true value here, and are no one setting of ours. */
-function fixedParameters({ context: { settings }, client }: CommandCall): Record<string, string> {
-  const { port } = [client.connection.local, ...settings.respAddr, ...settings.addr]
-    .find((address) => address.path === undefined) ?? { port: 0 };
-  return {
-    "databases": `${DATABASE_COUNT}`,
-    "port": `${port}`,
-    "save": "",
-    "appendonly": settings.walPath === "" ? "no" : "yes",
-    "cluster-enabled": "no",
-    "replica-read-only": "yes",
-    "slave-read-only": "yes",
-  };
-}
-
 function set(call: CommandCall): void {
   if (call.count % 2 !== 0) throw new CommandError(SYNTAX_ERROR);
-  const { context } = call;
-  const changes: Changes = {};
-  const keys: string[] = [];
-  const notices: string[] = [];
-  for (let index = 2; index < call.count; index += 2) {
-    const { setting: { field, key }, value, notice } = readChange(call, index, changes);
-    Object.assign(changes, { [field]: value });
-    keys.push(key);
-    if (notice) notices.push(notice);
+  const { context, context: { settings, logger } } = call;
+  const { changes, given, notices } = readChanges(
+    pairsOf(call),
+    settings,
+    call.client.connection.local,
+    refuse,
+  );
+  const [sync, budget] = [given.get("walSyncMs"), given.get("maxMemoryBytes")];
+  if (sync && settings.walPath && !context.log) {
+    refuse(sync.name, "the log is still being replayed");
+  }
+  if (budget) {
+    const ceilingBytes = budgetCeilingBytes(context);
+    // Redis's 0 asks for as much as there is.
+    if (/^0+\D*$/.test(budget.text)) {
+      changes.maxMemoryBytes = Math.min(changes.maxMemoryBytes!, ceilingBytes);
+    }
+    if (changes.maxMemoryBytes! > Math.max(ceilingBytes, settings.maxMemoryBytes)) {
+      refuse(
+        budget.name,
+        `argument must be at most ${ceilingBytes} bytes; a larger budget needs a restart`,
+      );
+    }
   }
   context.liveSettings.update(changes, () => applyToSharedState(context, changes));
-  for (const notice of notices) context.logger.warn(notice);
-  context.logger.info("changed settings", { keys: keys.join(",") });
+  for (const notice of notices) logger.warn(notice);
+  const keys = [...given.values()].map(({ key }) => key).join(",");
+  if (keys) logger.info("changed settings", { keys });
   call.reply.ok();
 }
 
-/** Reads the name at `index` and the value after it, given the changes read so far. */
-function readChange(call: CommandCall, index: number, earlier: Changes): Change {
-  const [name, given] = [quote(call.args[index], MAX_ARGUMENT_BYTES), call.args[index + 1]];
-  const quoted = `'${name.slice(0, QUOTED_BYTES)}'`;
-  const refuse = (cause: string): never => {
-    throw new CommandError(
-      `ERR CONFIG SET failed (possibly related to argument ${quoted}) - ${cause}`,
-    );
-  };
-  const parameter = findParameter(name);
-  if (!parameter && !Object.hasOwn(fixedParameters(call), name.toLowerCase())) {
-    throw new CommandError(`ERR Unknown option or number of arguments for CONFIG SET - ${quoted}`);
-  }
-  if (!parameter?.setting.live) return refuse("can't set immutable config");
-  const { setting, expected, read } = parameter;
-  if (setting.field in earlier) refuse("duplicate parameter");
-  if (given.length > MAX_ARGUMENT_BYTES) refuse(`argument must be ${expected}`);
-  const text = given.toString();
-  const change = read(text, call.context.settings) ?? refuse(`argument must be ${expected}`);
-  if (setting.field === "walSyncMs" && call.context.settings.walPath && !call.context.log) {
-    refuse("the log is still being replayed");
-  }
-  if (setting.field === "maxMemoryBytes") {
-    const ceilingBytes = budgetCeilingBytes(call.context);
-    // Redis's 0 asks for as much as there is.
-    if (/^0+\D*$/.test(text)) change.value = Math.min(Number(change.value), ceilingBytes);
-    if (Number(change.value) > ceilingBytes) {
-      refuse(`argument must be at most ${ceilingBytes} bytes; a larger budget needs a restart`);
+function* pairsOf({ args, count }: CommandCall): Generator<[name: string, text: string]> {
+  for (let index = 2; index < count; index += 2) {
+    const [name, value] = [quote(args[index], MAX_ARGUMENT_BYTES), args[index + 1]];
+    if (value.length > MAX_ARGUMENT_BYTES) {
+      refuse(name, `argument must be at most ${MAX_ARGUMENT_BYTES} bytes`);
     }
+    yield [name, value.toString()];
   }
-  return { setting, ...change };
+}
+
+function refuse(name: string, cause: string | null): never {
+  const quoted = `'${name.slice(0, QUOTED_BYTES)}'`;
+  throw new CommandError(
+    cause === null
+      ? `ERR Unknown option or number of arguments for CONFIG SET - ${quoted}`
+      : `ERR CONFIG SET failed (possibly related to argument ${quoted}) - ${cause}`,
+  );
 }
 
 function budgetCeilingBytes({ settings, store }: Context): number {

@@ -1,0 +1,106 @@
+/** What CONFIG GET and CONFIG SET make of those of Redis's parameters that are not one setting. */
+import { resolve } from "node:path";
+import type { Address } from "../address.ts";
+import { hasTls, type Settings } from "../settings.ts";
+import { parseSavePoints } from "./persistence.ts";
+import { currentName, normalizeValue, olderName, TUNING_DEFAULTS } from "./tuning.ts";
+import { isTuning, RULES } from "./unsupported.ts";
+
+/** Values by the parameters' present names. */
+export type Directives = Record<string, string>;
+
+/** They name files that MiniKV only imports, so a backup tool must not be pointed at them. */
+const UNREPORTED = ["dbfilename", "appendfilename", "appenddirname"];
+
+export const IMMUTABLE = "can't set immutable config";
+
+/** Every name with its value. `local` is where the client that asks has connected. */
+export function describeOtherParameters(settings: Settings, local: Address): Map<string, string> {
+  const values = new Map(TUNING_DEFAULTS);
+  for (const [name, { initial }] of RULES) if (initial !== undefined) values.set(name, initial);
+  const inForce = {
+    ...settings.directives,
+    ...startOnly(settings, local),
+    ...persistence(settings),
+  };
+  for (const [name, value] of Object.entries(inForce)) values.set(name, value);
+  for (const [name, value] of [...values]) values.set(olderName(name) ?? name, value);
+  return values;
+}
+
+/**
+ * Reads one pair of a CONFIG SET, given the values in force. Gives what to record, which is nothing
+ * if only a start could change it, or undefined for a name that is unknown.
+ */
+export function readOtherParameter(
+  typed: string,
+  text: string,
+  inForce: ReadonlyMap<string, string>,
+  refuse: (cause: string) => never,
+): Directives | undefined {
+  const name = currentName(typed.toLowerCase());
+  if (name === "save") {
+    return {
+      save: parseSavePoints(text) ?? refuse('argument must be pairs of seconds and changes, or ""'),
+    };
+  }
+  const rule = RULES.get(name);
+  if (rule?.initial === undefined && !isTuning(name) && name !== "appendonly") {
+    if (!inForce.has(name) && !UNREPORTED.includes(name)) return undefined;
+    return text === inForce.get(name) ? {} : refuse(IMMUTABLE);
+  }
+  const initial = name === "appendonly" ? "no" : rule?.initial ?? TUNING_DEFAULTS.get(name) ?? "";
+  const value = text === inForce.get(name) ? text : normalizeValue(name, initial, text) ??
+    refuse(`argument must be ${/\d/.test(initial) ? "a number" : "'yes' or 'no'"}`);
+  if (rule?.asksTooMuch({ name, values: [value], origin: "" }, "")) refuse(rule.cause);
+  return { [name]: value };
+}
+
+/**
+ * Either of `save` and `appendonly` stands for the log, so they may change only in ways that leave it
+ * as it is. Gives the values of both.
+ */
+export function settlePersistence(
+  settings: Settings,
+  changed: Directives,
+  refuse: (cause: string) => never,
+): Directives {
+  const { save, appendonly } = { ...persistence(settings), ...changed };
+  const wantsLog = save !== "" || appendonly === "yes";
+  if (wantsLog === (settings.walPath !== "")) return { save, appendonly };
+  refuse(`that would turn the log (wal-path) ${wantsLog ? "on" : "off"}, which needs a restart`);
+}
+
+/** As they were given, unless `wal-path` overrode them. */
+function persistence({ walPath, directives }: Settings): { save: string; appendonly: string } {
+  if (walPath === "") return { save: "", appendonly: "no" };
+  const { save = "", appendonly = "yes" } = directives;
+  return { save, appendonly: save === "" ? "yes" : appendonly };
+}
+
+function startOnly(settings: Settings, local: Address): Directives {
+  const addresses = [...settings.respAddr, ...settings.addr];
+  const onNetwork = addresses.filter(({ path }) => path === undefined);
+  const portWhere = (isSecure: boolean): string => {
+    const ports = onNetwork.filter((one) => hasTls(settings, one) === isSecure).map(({ port }) =>
+      port
+    );
+    return `${ports.includes(local.port) ? local.port : ports[0] ?? 0}`;
+  };
+  return {
+    "port": portWhere(false),
+    "tls-port": portWhere(true),
+    "bind": [...new Set(onNetwork.map(({ hostname }) => hostname))].join(" "),
+    "unixsocket": addresses.find(({ path }) => path !== undefined)?.path ?? "",
+    "unixsocketperm": (settings.unixSocketMode ?? 0).toString(8),
+    "tls-cert-file": settings.tlsCert,
+    "tls-key-file": settings.tlsKey,
+    "tls-ca-cert-file": settings.tlsClientCa || settings.primaryTlsCa,
+    "tls-auth-clients": settings.tlsCert && !settings.tlsClientCa ? "no" : "yes",
+    "tls-client-cert-file": settings.primaryTlsCert,
+    "tls-client-key-file": settings.primaryTlsKey,
+    "dir": resolve(settings.directives.dir ?? "."),
+    "daemonize": "no",
+    "supervised": settings.duties.notifiesSupervisor ? "systemd" : "no",
+  };
+}
