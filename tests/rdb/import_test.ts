@@ -3,6 +3,7 @@ import { assert } from "../support/assert.ts";
 import { RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
 import { toBytes } from "./builder.ts";
 import { SAMPLE_SNAPSHOT, SAMPLES } from "./samples.ts";
 import { callOf, readValue, temporaryFile } from "./support.ts";
@@ -32,6 +33,20 @@ test("an import reaches the log whole or not at all, and is not repeated", async
     for (const { name, value } of SAMPLES) assert.deepEqual(await readValue(call, name), value);
     assert.equal(await call("GET", "later"), "write");
   });
+});
+
+test("a store that has been drained is not imported into again, even after a compaction", async () => {
+  using dump = temporaryFile(SAMPLE_SNAPSHOT);
+  const log = { "wal-path": `${dump.folder}/log` };
+  const options = { ...log, "import-rdb": dump.path };
+  await withServer(log, async (call) => assert.equal(await call("DBSIZE"), 0));
+  await withServer(options, async (call) => {
+    assert.equal(await call("DBSIZE"), SAMPLES.length);
+    await call("FLUSHALL");
+    await call("BGREWRITEAOF");
+    await until(async () => /aof_rewrite_in_progress:0/.test(await call("INFO", "persistence")));
+  });
+  await withServer(options, async (call) => assert.equal(await call("DBSIZE"), 0));
 });
 
 test("a file that is missing, or has commands after its snapshot, stops the start", async () => {

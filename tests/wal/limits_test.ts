@@ -1,11 +1,17 @@
 /** Replaying under other limits than the log was written with. */
 
 import { StartError } from "../../lib/base/errors.ts";
-import { statsOf, sweepMemory, ValueType } from "../../lib/store/mod.ts";
+import { createLogger } from "../../lib/base/logger.ts";
+import { resolveSettings } from "../../lib/config/mod.ts";
+import { Pool } from "../../lib/memory/pool.ts";
+import { reserveMemory } from "../../lib/store/core/layout.ts";
+import { statsOf, Store, sweepMemory, ValueType } from "../../lib/store/mod.ts";
+import { patchString } from "../../lib/store/types/string/mod.ts";
+import { NeedsMoreRoom, openLog } from "../../lib/wal/mod.ts";
 import { assert } from "../support/assert.ts";
-import { withKey } from "../support/store.ts";
+import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
-import { openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
+import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "./rig.ts";
 import { createWorkload, edit, inUnit } from "./workload.ts";
 
 const MIB = 2 ** 20;
@@ -164,4 +170,22 @@ test("a log far over the budget is refused, or cut down, without being loaded wh
     flushed = rig.dump();
   }
   assert.deepEqual(await settled(place.path, lower), flushed);
+});
+
+test("a history that outgrows the reserved memory asks for more, and is not taken for damage", async () => {
+  using place = temporaryLog();
+  {
+    await using rig = await openRig(place.path, { "max-memory-bytes": "16mb" });
+    for (let index = 0; index < 12; index++) {
+      withKey(rig.store, `k${index}`, (key) => patchString(key, MIB - 1, bytes("x")));
+    }
+  }
+  const image = Deno.readFileSync(place.path);
+  const settings = resolveSettings({ "wal-path": place.path, "shards": 1, "repair-wal": true });
+  const log = await openLog(settings, createLogger("panic", "json"), quickDisk);
+  const store = new Store({ ...reserveMemory(settings), pools: [Pool.reserve(12 * MIB, 2048, 1)] });
+  inUnit(store, () => store.shards[0].clear());
+  await assert.rejects(log.recover(store, new AbortController().signal), NeedsMoreRoom);
+  await log.close();
+  assert.deepEqual(Deno.readFileSync(place.path), image);
 });

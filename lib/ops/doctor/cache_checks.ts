@@ -29,11 +29,15 @@ export function memoryPressure({ settings, memoryBytes }: Facts): Verdict {
   if (doctorMemoryPercent === 0 || memoryBytes * 100 <= maxMemoryBytes * doctorMemoryPercent) {
     return ok(figures);
   }
+  const raise = `raise max-memory-bytes (${formatBytes(maxMemoryBytes)})`;
+  if (settings.evictionPolicy === "noeviction") {
+    const cure = `a full store refuses new data and keeps what it has: delete keys, or ${raise}`;
+    return fail(memoryBytes > maxMemoryBytes ? "over budget" : "high", figures, cure);
+  }
   return fail(
     "high",
     figures,
-    `raise max-memory-bytes (${formatBytes(maxMemoryBytes)}), ` +
-      "or set doctor-memory-percent = 0 if this cache is meant to run full",
+    `${raise}, or set doctor-memory-percent = 0 if this cache is meant to run full`,
   );
 }
 

@@ -59,5 +59,6 @@ function mayWrite({ store }: CommandCall, { flags }: Script, isReadOnly: boolean
     throw new CommandError("ERR Can not execute a script with write flag using *_ro command.");
   }
   store.beginWrite();
+  if (flags.includes("allow-oom")) store.exemptFromBudget("unit");
   return true;
 }
