@@ -1,5 +1,7 @@
 /** Logging: one line per event on stderr, as text or JSON. Each thread makes its own logger. */
 
+import { writeAllSync } from "./write_all.ts";
+
 /** From the most talkative to the quietest. Nothing is logged at `panic`. */
 export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "panic"] as const;
 /** The least severe kind of event that a logger writes. */
@@ -87,8 +89,5 @@ function clip(text: string): string {
 }
 
 function writeStderr(line: string): void {
-  const bytes = encoder.encode(line);
-  for (let written = 0; written < bytes.length;) {
-    written += Deno.stderr.writeSync(bytes.subarray(written));
-  }
+  writeAllSync(Deno.stderr, encoder.encode(line));
 }

@@ -12,6 +12,7 @@ import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { nodeStream } from "./builtins.ts";
 import { nextTurn } from "./timers.ts";
+import { writeAll } from "./write_all.ts";
 
 /** Starts one side's handshake, and resolves once the peer has been accepted. */
 export type Handshake = (carrier: Duplex) => Promise<TLSSocket>;
@@ -43,7 +44,7 @@ export class TlsSocket {
     this.#carrier = new Duplex({
       read() {},
       write: (bytes: Uint8Array, _, done) => {
-        this.#send(bytes).then(() => done(), this.#fail).then(this.#wake);
+        writeAll(this.#conn, bytes).then(() => done(), this.#fail).then(this.#wake);
       },
     }).on("error", this.#fail);
   }
@@ -144,10 +145,6 @@ export class TlsSocket {
       await nextTurn();
     }
     this.#isPumping = false;
-  }
-
-  async #send(bytes: Uint8Array): Promise<void> {
-    for (let sent = 0; sent < bytes.length;) sent += await this.#conn.write(bytes.subarray(sent));
   }
 
   /** Runs `action`, and waits until it is done and its ciphertext has left. */

@@ -2,6 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { monotonicMs } from "../base/clock.ts";
+import { writeAll } from "../base/write_all.ts";
 import type { RawSocket } from "../commands/context/context.ts";
 
 /** Each end sends something every second, so one that is silent for this long is taken for dead. */
@@ -75,11 +76,7 @@ export class Peer {
 
   /** Writes all of `bytes`, after any write that is under way. */
   write(bytes: Uint8Array): Promise<void> {
-    const writing = this.#lastWrite.then(async () => {
-      for (let written = 0; written < bytes.length;) {
-        written += await this.#socket.write(bytes.subarray(written));
-      }
-    });
+    const writing = this.#lastWrite.then(() => writeAll(this.#socket, bytes));
     this.#lastWrite = writing.catch(() => {});
     return writing;
   }

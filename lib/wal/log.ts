@@ -103,7 +103,9 @@ export class Log {
     this.#closing.abort();
     this.writer.giveUpIn(CLOSE_WAIT_MS);
     while (this.#tasks.size > 0) await Promise.all(this.#tasks);
-    if (this.#isRecovered) await this.#start(this.writer.sync());
+    // A thread that was stopped in the middle of a large unit holds the log's lock for good.
+    const syncAnyway = (): Promise<void> => this.file.handle.syncData();
+    if (this.#isRecovered) await this.#start(this.writer.sync().catch(syncAnyway));
     this.writer.close();
     closeLocked(this.file.handle);
   }

@@ -1,6 +1,6 @@
 /** A loopback link that a test can cut, stall and move: `await using relay = new Relay(port)`. */
 
-import { writeAll } from "../../lib/server/connection/socket.ts";
+import { writeAll } from "../../lib/base/write_all.ts";
 
 export class Relay {
   /** The port that new connections are passed to. While it is null they are closed. */

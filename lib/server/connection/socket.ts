@@ -1,6 +1,7 @@
-/** Writing to and closing a socket without Deno's traps. */
+/** Closing a socket without Deno's traps. */
 
 import { giveWay, sleep } from "../../base/timers.ts";
+import { writeAll } from "../../base/write_all.ts";
 
 /** What a client is served through: a TCP, Unix or TLS connection of Deno's, or a `TlsSocket`. */
 export interface ClientSocket
@@ -15,19 +16,6 @@ const FIRST_BYTE_MS = 100;
 /** How long a closing connection waits for its client to stop sending. */
 const LINGER_MS = 1000;
 const discarded = new Uint8Array(16 * 1024);
-
-/** Writes all of `bytes`; `conn.write` may take only a prefix. */
-export async function writeAll(
-  conn: Pick<ClientSocket, "write">,
-  bytes: Uint8Array,
-  onProgress?: (count: number) => void,
-): Promise<void> {
-  for (let written = 0; written < bytes.length;) {
-    const count = await conn.write(bytes.subarray(written));
-    written += count;
-    onProgress?.(count);
-  }
-}
 
 /**
  * Sends any last words and closes. Closing with unread input resets the connection, which can destroy

@@ -4,12 +4,13 @@
  * nothing of it reaches the data, the statistics or the log.
  */
 
+import { writeAll } from "../../base/write_all.ts";
 import type { Settings } from "../../config/mod.ts";
 import { Store } from "../../store/mod.ts";
 import { attachLog } from "../../wal/mod.ts";
 import { Connection } from "../connection/connection.ts";
 import { createResources, type ThreadResources } from "../connection/resources.ts";
-import { closeSocket, writeAll } from "../connection/socket.ts";
+import { closeSocket } from "../connection/socket.ts";
 import { openTransport } from "../connection/transport.ts";
 import { COMMAND_NAMES, LISTENERS, PROTOCOLS } from "../listeners/protocols.ts";
 import { openServingContext } from "../serving_context.ts";

@@ -12,7 +12,8 @@ import { monotonicMs } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
 import type { Logger } from "../../base/logger.ts";
 import { giveWay } from "../../base/timers.ts";
-import { type Disk, type DiskFile, writeAll } from "../file/disk.ts";
+import { writeAllSync } from "../../base/write_all.ts";
+import type { Disk, DiskFile } from "../file/disk.ts";
 import { encodePlace } from "../format/place.ts";
 import { OutgoingRecord, RecordKind } from "../format/record.ts";
 import { Backlog, createHistoryId } from "./backlog.ts";
@@ -337,7 +338,8 @@ export class LogWriter {
   #append(record: OutgoingRecord, place: Uint8Array | null): void {
     const { figures, sizeBytes } = this.state;
     for (const piece of record.at(sizeBytes, place)) {
-      figures[Figure.SizeBytes] += writeAll(this.#open(), piece);
+      writeAllSync(this.#open(), piece);
+      figures[Figure.SizeBytes] += piece.length;
     }
   }
 

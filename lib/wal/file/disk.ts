@@ -57,16 +57,6 @@ export function closeLocked(file: DiskFile): void {
   }
 }
 
-/** Appends every byte, and returns how many that is. */
-export function writeAll(file: DiskFile, bytes: Uint8Array): number {
-  for (let done = 0; done < bytes.length;) {
-    const count = file.writeSync(done === 0 ? bytes : bytes.subarray(done));
-    if (count === 0) throw new Error("the file took no bytes");
-    done += count;
-  }
-  return bytes.length;
-}
-
 /** Fills `target` from a range that the file is known to have. */
 export function readAll(file: DiskFile, offset: number, target: Uint8Array): void {
   file.seekSync(offset, Deno.SeekMode.Start);

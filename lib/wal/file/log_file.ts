@@ -3,6 +3,7 @@
 import { messageOf, StartError } from "../../base/errors.ts";
 import { HASH_SECRET_BYTES } from "../../memory/hash.ts";
 import { giveWay } from "../../base/timers.ts";
+import { writeAllSync } from "../../base/write_all.ts";
 import {
   chunks,
   closeLocked,
@@ -11,7 +12,6 @@ import {
   type DiskFile,
   PRIVATE_MODE,
   readAll,
-  writeAll,
 } from "./disk.ts";
 import {
   decodeFileHeader,
@@ -44,7 +44,7 @@ export async function openLogFile(path: string, disk: Disk): Promise<LogFile> {
     if (isUnfinishedHeader(header)) {
       header = encodeFileHeader(crypto.getRandomValues(new Uint8Array(HASH_SECRET_BYTES)));
       handle.truncateSync(0);
-      writeAll(handle, header);
+      writeAllSync(handle, header);
       await handle.syncData();
     }
     return { path: realPath, handle, header: decodeFileHeader(header) };
@@ -74,7 +74,7 @@ export async function saveOriginal({ path, handle }: LogFile, disk: Disk): Promi
   const saved = createFile(disk, savedPath);
   try {
     for (const chunk of chunks(handle, 0, handle.statSync().size)) {
-      writeAll(saved, chunk);
+      writeAllSync(saved, chunk);
       await giveWay();
     }
     await saved.syncData();

@@ -1,8 +1,9 @@
 /** The file that a compaction builds: it gathers small records into large writes, and syncs as it grows. */
 
+import { writeAllSync } from "../../base/write_all.ts";
 import type { IncomingRecord } from "../format/incoming_record.ts";
 import { type OutgoingRecord, stampPosition, viewOf } from "../format/record.ts";
-import { type DiskFile, writeAll } from "./disk.ts";
+import type { DiskFile } from "./disk.ts";
 
 /** So that no one sync holds up the disk for long. */
 const SYNC_BYTES = 8 * 2 ** 20;
@@ -29,7 +30,7 @@ export class NextFile {
   write(bytes: Uint8Array): void {
     if (this.#bufferedBytes + bytes.length > this.buffer.length) this.flush();
     if (bytes.length > this.buffer.length) {
-      writeAll(this.handle, bytes);
+      writeAllSync(this.handle, bytes);
     } else {
       this.buffer.set(bytes, this.#bufferedBytes);
       this.#bufferedBytes += bytes.length;
@@ -38,7 +39,7 @@ export class NextFile {
   }
 
   flush(): void {
-    writeAll(this.handle, this.buffer.subarray(0, this.#bufferedBytes));
+    writeAllSync(this.handle, this.buffer.subarray(0, this.#bufferedBytes));
     this.#bufferedBytes = 0;
   }
 

@@ -4,6 +4,7 @@ import { Buffer } from "node:buffer";
 import { messageOf } from "../../../base/errors.ts";
 import { writeSnapshot } from "../../../rdb/mod.ts";
 import { giveWay } from "../../../base/timers.ts";
+import { writeAll } from "../../../base/write_all.ts";
 import type { Context, RawSocket } from "../../context/context.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { CommandGroup } from "../../rows/mod.ts";
@@ -36,29 +37,33 @@ async function sendSnapshot(socket: RawSocket, context: Context, client: string)
   const mark = Buffer.from(crypto.getRandomValues(new Uint8Array(20))).toString("hex");
   const historyId = replication.status().history.id;
   try {
-    await writeAll(socket, Buffer.from(`$EOF:${mark}\r\n`));
+    await send(socket, Buffer.from(`$EOF:${mark}\r\n`));
     for (const piece of writeSnapshot(store)) {
-      await writeAll(socket, piece);
+      await send(socket, piece);
       await giveWay();
     }
     // A replica that has begun a new copy meanwhile was emptied. Without the mark, the client fails.
     if (replication.lacksCopy || replication.status().history.id !== historyId) {
       throw new Error("the server changed its primary, or took a new copy from it");
     }
-    await writeAll(socket, Buffer.from(mark));
+    await send(socket, Buffer.from(mark));
     logger.info("sent a dump", { client });
   } catch (error) {
     logger.warn("could not send a dump", { client, cause: messageOf(error) });
   }
 }
 
-async function writeAll(socket: RawSocket, bytes: Uint8Array): Promise<void> {
-  for (let written = 0; written < bytes.length;) {
-    const stall = setTimeout(() => socket.close(), STALL_LIMIT_MS);
-    try {
-      written += await socket.write(bytes.subarray(written));
-    } finally {
-      clearTimeout(stall);
-    }
+/** Closes the socket if the client takes nothing for too long. */
+async function send(socket: RawSocket, bytes: Uint8Array): Promise<void> {
+  let stall: ReturnType<typeof setTimeout> | undefined;
+  const allowMoreTime = (): void => {
+    clearTimeout(stall);
+    stall = setTimeout(() => socket.close(), STALL_LIMIT_MS);
+  };
+  allowMoreTime();
+  try {
+    await writeAll(socket, bytes, allowMoreTime);
+  } finally {
+    clearTimeout(stall);
   }
 }
