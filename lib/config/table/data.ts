@@ -148,7 +148,7 @@ export const DATA_ROWS: Rows<DataSettings> = {
     key: "import-rdb",
     kind: path,
     initial: "",
-    help: "Redis dump to load at start, if the store is empty",
+    help: "Redis dump to load at start, unless the log has held data",
   },
   importAof: {
     key: "import-aof",

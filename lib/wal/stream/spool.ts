@@ -4,9 +4,10 @@
  * nothing is left behind however the process ends.
  */
 
+import { writeAllSync } from "../../base/write_all.ts";
 import { dirname } from "node:path";
 import { messageOf } from "../../base/errors.ts";
-import { readAll, writeAll } from "../file/disk.ts";
+import { readAll } from "../file/disk.ts";
 import { StreamError } from "./stream_error.ts";
 
 const MEMORY_BYTES = 8 * 2 ** 20;
@@ -31,7 +32,7 @@ export class Spool {
       return;
     }
     try {
-      this.#pieces.push(writeAll(this.#file ??= this.#createFile(), bytes));
+      this.#pieces.push(writeAllSync(this.#file ??= this.#createFile(), bytes));
     } catch (error) {
       const place = this.logPath === null ? "the temporary directory" : "the log's directory";
       const cause = `cannot keep what the primary sends in ${place}: ${messageOf(error)}`;
