@@ -9,7 +9,8 @@
 import { messageOf } from "../../base/errors.ts";
 import { printable } from "../../base/logger.ts";
 import { SharedText } from "../../memory/shared_text.ts";
-import { createFile, readAll, systemDisk, writeAll } from "../file/disk.ts";
+import { writeAllSync } from "../../base/write_all.ts";
+import { createFile, readAll, systemDisk } from "../file/disk.ts";
 
 const NO_FILE = -1n;
 const [START, IS_BESIDE_LOG] = [0, 1];
@@ -69,7 +70,7 @@ export class Overflow {
     try {
       if (this.startOffset === null) this.#create(offset);
       using file = Deno.openSync(this.#path.get(), { append: true });
-      for (const piece of pieces) writeAll(file, piece);
+      for (const piece of pieces) writeAllSync(file, piece);
     } catch (error) {
       this.#failure.set(printable(messageOf(error)));
       this.remove();

@@ -32,7 +32,8 @@ export class Spool {
       return;
     }
     try {
-      this.#pieces.push(writeAllSync(this.#file ??= this.#createFile(), bytes));
+      writeAllSync(this.#file ??= this.#createFile(), bytes);
+      this.#pieces.push(bytes.length);
     } catch (error) {
       const place = this.logPath === null ? "the temporary directory" : "the log's directory";
       const cause = `cannot keep what the primary sends in ${place}: ${messageOf(error)}`;
