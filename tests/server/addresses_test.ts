@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { start } from "../../lib/mod.ts";
+import { announcedPort } from "../../lib/replication/replica/connect.ts";
 import { directoryWith, load, refusal, shown } from "../config/support.ts";
 import { assert } from "../support/assert.ts";
 import { freePort } from "../support/port.ts";
@@ -83,4 +84,9 @@ test("a killed server's socket is replaced, and no other file is", async () => {
   const addr = `unix:${path},unix:${directory.path}/file`;
   await assert.rejects(start({ ...QUIET, addr }), /on unix:\S+\/file \(addr\): .* not a socket/);
   assert.equal(Deno.readTextFileSync(`${directory.path}/file`), "mine");
+});
+
+test("a replica with both kinds of port announces the kind by which it follows", () => {
+  const file = "resp-addr = unix:/a,plain::1,:2\ntls-cert = c\ntls-key = k\nprimary-tls = ";
+  assert.deepEqual(["no", "yes"].map((word) => announcedPort(load({ file: file + word }))), [1, 2]);
 });

@@ -41,9 +41,7 @@ export type Trait =
   /** It is refused during loading rather than held, so that a health check gets an answer. */
   | "reports_loading"
   /** It runs the transaction's queue, and so writes if any queued command does. */
-  | "runs_queue"
-  /** It reconfigures, stops or copies the server, so protected mode keeps it from other hosts. */
-  | "protected";
+  | "runs_queue";
 
 /** Redis's hints to a cluster's clients: where to send a request, and how to merge the replies. */
 export type Tip =

@@ -1,6 +1,6 @@
 /** Reaches a primary, logs in, and finds out whether it is a MiniKV or a Redis. */
 
-import type { Address, Settings } from "../../config/mod.ts";
+import { type Address, hasTls, type Settings } from "../../config/mod.ts";
 import { MINIKV_CAPABILITY } from "../../commands/context/replication_control.ts";
 import { Peer } from "../peer.ts";
 import { type Link, secure } from "./secure.ts";
@@ -71,8 +71,12 @@ async function logIn(primary: Peer, { primaryUser, primaryToken }: Settings): Pr
 }
 
 /** The port at which Sentinel and clients are to reach this server. */
-export function announcedPort({ replicaAnnouncePort, respAddr, addr }: Settings): number {
-  return replicaAnnouncePort || ([...respAddr, ...addr].at(0)?.port ?? 0);
+export function announcedPort(settings: Settings): number {
+  const { replicaAnnouncePort, respAddr, addr, primaryTls } = settings;
+  const addresses = [...respAddr, ...addr].filter(({ path }) => path === undefined);
+  // As in Redis, a group that replicates over TLS is reached over TLS.
+  const address = addresses.find((one) => hasTls(settings, one) === primaryTls) ?? addresses.at(0);
+  return replicaAnnouncePort || (address?.port ?? 0);
 }
 
 function requireOk(reply: string): void {

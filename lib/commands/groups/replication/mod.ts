@@ -19,7 +19,6 @@ const REPLICAOF: CommandSpec = {
   name: "replicaof",
   arity: 3,
   flags: ["admin", "noscript", "stale", "no_async_loading"],
-  traits: ["protected"],
   // No write is then under way, so each falls wholly before or after the change of role.
   locks: "all",
   summary: "Follows a MiniKV or Redis primary, or with NO ONE becomes a primary",
@@ -59,7 +58,6 @@ export const REPLICATION_COMMANDS: CommandGroup = {
       name: "psync",
       arity: -3,
       flags: ["admin", "noscript", "no_async_loading", "no_multi"],
-      traits: ["protected"],
       summary: "Used by a MiniKV replica to take a copy or to resume",
       run: psync,
     },

@@ -11,7 +11,6 @@ export const SHUTDOWN: CommandSpec = {
   name: "shutdown",
   arity: -1,
   flags: ["admin", "noscript", "loading", "stale", "no_multi", "allow_busy"],
-  traits: ["protected"],
   summary: "Lets requests in flight finish, syncs the write-ahead log and stops the server",
   run: shutDown,
 };

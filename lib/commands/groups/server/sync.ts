@@ -19,7 +19,7 @@ export const SYNC_COMMANDS: CommandGroup = {
       name: "sync",
       arity: 1,
       flags: ["admin", "noscript", "no_async_loading", "no_multi"],
-      traits: ["reads_data", "protected"],
+      traits: ["reads_data"],
       summary: "Sends a dump in Redis's format, for redis-cli --rdb",
       run: sync,
     },
