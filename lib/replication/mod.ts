@@ -107,7 +107,8 @@ export class Replication implements ReplicationControl {
       return false;
     }
     this.#host.liveSettings.update({ replicaOf: primary });
-    node.remember("role", { primary, configured: node.configured });
+    const { configured } = node.recall("role") ?? node;
+    node.remember("role", { primary, configured });
     if (primary === null) {
       if (state.lacksCopy) logger.warn("promoted without a whole copy of the primary's data");
       store.role.isFollower = state.lacksCopy = false;
@@ -127,6 +128,12 @@ export class Replication implements ReplicationControl {
     replicas.wakeWaiters();
     node.reviewQuorum();
     return true;
+  }
+
+  noteRoleSaved(): void {
+    const { node } = this;
+    const chosen = node.hasStream ? node.recall("role") : undefined;
+    if (chosen) node.remember("role", { ...chosen, configured: chosen.primary });
   }
 
   feed(socket: RawSocket, applicant: Applicant): Promise<void> {

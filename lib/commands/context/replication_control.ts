@@ -40,6 +40,8 @@ export interface ReplicationControl {
    * that is the role that it has.
    */
   follow(primary: Address | null): boolean;
+  /** CONFIG REWRITE has made the present role the one that the next start finds in `replica-of`. */
+  noteRoleSaved(): void;
   /** Answers PSYNC on the socket, and feeds the replica until it goes. Never rejects. */
   feed(socket: RawSocket, applicant: Applicant): Promise<void>;
   beginConfirmation(): Confirmation;
