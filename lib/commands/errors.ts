@@ -28,7 +28,7 @@ export const INDEX_OUT_OF_RANGE = "ERR index out of range";
 export const INTEGER_OVERFLOW = "ERR increment or decrement would overflow";
 export const FLOAT_OVERFLOW = "ERR increment would produce NaN or Infinity";
 export const BUSY =
-  "BUSY Redis is busy running a script. It has written, so wait for it or restart the server.";
+  "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.";
 export const NO_AUTH = "NOAUTH Authentication required.";
 
 /** How much of a client's text an error repeats. */

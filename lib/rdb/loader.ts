@@ -5,6 +5,7 @@ import { Region, Slice } from "../memory/bytes.ts";
 import { DATABASE_COUNT, Key, MAX_KEY_BYTES, NEVER, type Store, StoreError } from "../store/mod.ts";
 import { DamageError, maxStringBytes, RdbError } from "./format.ts";
 import { KeyBuilder } from "./key_builder.ts";
+import { storeLibrary } from "./libraries.ts";
 import { SnapshotReader, type SnapshotSink } from "./read/snapshot.ts";
 
 const QUOTED_BYTES = 128;
@@ -46,6 +47,7 @@ export class Loader {
     const sink: SnapshotSink = {
       value: this.#builder,
       attribute: (name, value) => options.attribute?.(name, value),
+      library: (source) => this.#addLibrary(source),
       beginKey: (database, name, deadline) => this.#beginKey(database, name, deadline),
       endKey: () => this.#endKey(),
     };
@@ -80,6 +82,13 @@ export class Loader {
       store.endBatch();
       store.isApplier = wasApplier;
     }
+  }
+
+  #addLibrary(source: Slice): void {
+    this.#store.lockAll();
+    this.#options.locked?.();
+    storeLibrary(this.#store, source);
+    this.#store.unlock();
   }
 
   #beginKey(database: number, name: Slice, deadline: number | null): void {

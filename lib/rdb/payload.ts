@@ -27,6 +27,11 @@ export function dumpKey(key: Key): Slice {
   const writer = VALUE_WRITERS[key.type];
   output.byte(writer.encoding);
   writer.write(output, key);
+  return endPayload(output);
+}
+
+/** Adds the version and the checksum. */
+export function endPayload(output: Output): Slice {
   output.uint16(WRITTEN_VERSION);
   output.uint64(new Crc64().add(output.region, 0, output.sizeBytes).value);
   return output.written;
@@ -58,13 +63,19 @@ export function restoreKey(key: Key, payload: Slice, deadline: number): void {
   builder.finish();
 }
 
+/** What comes before the footer, in which no string may be over `stringBytes`. */
+export function openPayload({ region, start, length }: Slice, stringBytes: number): Input {
+  const input = new Input(stringBytes);
+  input.over(region, start, length - FOOTER_BYTES);
+  return input;
+}
+
 function versionOf({ region, start, length }: Slice): number {
   return region.view.getUint16(start + length - FOOTER_BYTES, true);
 }
 
 function readPayload(key: Key, payload: Slice, sink: ValueSink): void {
-  const input = new Input(maxStringBytes(key.store.limits.maxValueBytes));
-  input.over(payload.region, payload.start, payload.length - FOOTER_BYTES);
+  const input = openPayload(payload, maxStringBytes(key.store.limits.maxValueBytes));
   const isWhole = input.unreadBytes > 0 &&
     new ValueReader(input, sink).read(encodingOf(input.byte(), versionOf(payload))).next().done;
   if (!isWhole) throw new DamageError("the value is cut short");

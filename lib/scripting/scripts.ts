@@ -1,27 +1,21 @@
 /** One thread's door to scripts: finds them, compiles each once, and runs them within the limits. */
 
-import { messageOf } from "../base/errors.ts";
 import { Slice } from "../memory/bytes.ts";
 import { HASH_SECRET_BYTES, Hasher } from "../memory/hash.ts";
-import { ScriptFigure, type ScriptStatus } from "../stats/script_status.ts";
+import type { Registry } from "../memory/registry.ts";
+import type { ScriptStatus } from "../stats/script_status.ts";
 import { ScriptCache, type Ticket } from "./cache.ts";
-import { Engine } from "./engine.ts";
-import { EndedError, HalfDoneError, ScriptError } from "./errors.ts";
+import { Functions } from "./functions/functions.ts";
 import type { Invocation } from "./host.ts";
-import { type ServerFacts, sha1Hex } from "./libraries/redis.ts";
+import { sha1Hex } from "./libraries/redis.ts";
+import { Runner, type RunnerOptions } from "./runner.ts";
 import { readShebang, type Source } from "./shebang.ts";
-import { Watchdog, type WatchdogOptions } from "./watchdog.ts";
 
-/** The interpreter's memory, before a script has written and after. Its addresses end at 2 GiB. */
-const ENGINE_BYTES = { reading: 256 * 1024 * 1024, written: 2 ** 31 - 64 * 1024 };
-/** An engine's memory never shrinks, so one that has grown past this is dropped after its script. */
-const KEPT_ENGINE_BYTES = 64 * 1024 * 1024;
 const SHA = /^[\da-f]{40}$/;
 
-export interface ScriptOptions extends WatchdogOptions, ServerFacts {
-  /** Whether a restart would bring the data back. */
-  readonly hasLog: boolean;
-  readonly engineBytes?: typeof ENGINE_BYTES;
+export interface ScriptOptions extends RunnerOptions {
+  /** Where the function libraries are. */
+  readonly registry: Registry;
 }
 
 export interface Script extends Source {
@@ -29,16 +23,17 @@ export interface Script extends Source {
   readonly shaBytes: Slice;
   readonly body: Slice;
   ticket: Ticket;
-  /** The engine's reference to it, or null until this engine has compiled it. */
-  compiled: number | null;
+  /** The engine's reference to it, and the `Runner.generation` in which that holds. */
+  compiled: number;
+  generation: number;
 }
 
 export class Scripts {
   declare readonly status: ScriptStatus;
+  /** They have an engine of their own, as in Redis. */
+  declare readonly functions: Functions;
   readonly #cache: ScriptCache;
-  readonly #options: ScriptOptions;
-  readonly #watchdog: Watchdog;
-  #engine: Engine | null = null;
+  readonly #runner: Runner;
   /** The scripts that this thread has met, by their SHA-1. */
   readonly #known = new Map<string, Script>();
   /** The same by a quick hash of either their text or their SHA-1, so that a request makes no string. */
@@ -50,8 +45,9 @@ export class Scripts {
   constructor(cache: SharedArrayBuffer, status: ScriptStatus, options: ScriptOptions) {
     this.status = status;
     this.#cache = new ScriptCache(cache, status);
-    this.#options = options;
-    this.#watchdog = new Watchdog(status, options);
+    this.#runner = new Runner("script", status, options);
+    const runner = new Runner("function", status, options);
+    this.functions = new Functions(options.registry, runner, options.logger);
   }
 
   /** Makes a script known to every thread, unless it does not compile. Pinned ones are kept longest. */
@@ -61,7 +57,7 @@ export class Scripts {
     if (met !== undefined && !isPinned) return met;
     const sha = sha1Hex(body);
     const script = this.#known.get(sha) ?? describe(sha, Slice.of(body.toBytes()));
-    this.#guarded(script, null);
+    this.#compile(script);
     script.ticket = this.#cache.add(sha, body, isPinned);
     return this.#remember(script);
   }
@@ -90,51 +86,14 @@ export class Scripts {
   /** Writes the script's result, or throws. Every shard must be locked. */
   run(script: Script, invocation: Invocation): void {
     this.#cache.noteUse(script.ticket);
-    this.#watchdog.start(script.sha, invocation.host);
-    try {
-      this.#guarded(script, invocation);
-    } catch (error) {
-      this.status.add(ScriptFigure.Failed, 1);
-      throw error instanceof EndedError ? this.#reportEnd(script, error) : error;
-    } finally {
-      this.#watchdog.stop();
-    }
+    this.#compile(script);
+    this.#runner.run(script.sha, script.compiled, invocation);
   }
 
-  /** Compiles the script if need be, and runs it if asked. Drops an engine that is the worse for it. */
-  #guarded(script: Script, invocation: Invocation | null): void {
-    const engine = this.#engine ??= this.#startEngine();
-    try {
-      script.compiled ??= engine.compile(script.code);
-      if (invocation !== null) engine.run(script.compiled, script.sha, invocation);
-    } finally {
-      if (!engine.isSound || engine.memoryBytes > KEPT_ENGINE_BYTES) this.#dropEngine(script);
-    }
-  }
-
-  #startEngine(): Engine {
-    const { reading, written } = this.#options.engineBytes ?? ENGINE_BYTES;
-    const memoryBytes = () => this.#watchdog.hasWritten ? written : reading;
-    try {
-      return new Engine({ memoryBytes, check: () => this.#watchdog.check() }, this.#options);
-    } catch (error) {
-      const cause = Slice.of(messageOf(error)).toLatin1();
-      throw new EndedError("fault", `ERR Script engine cannot start: ${cause}`);
-    }
-  }
-
-  #dropEngine(current: Script): void {
-    this.#engine = current.compiled = null;
-    for (const script of this.#known.values()) script.compiled = null;
-  }
-
-  #reportEnd({ sha }: Script, { reason, message }: EndedError): Error {
-    if (this.#watchdog.hasWritten && this.#options.hasLog) {
-      return new HalfDoneError(`script ${sha} has written and cannot go on: ${message}`);
-    }
-    this.status.noteEnded(sha, reason);
-    this.#options.logger.warn("ended a script", { script: sha, error: message });
-    return new ScriptError(`${message} script: ${sha}`);
+  #compile(script: Script): void {
+    if (script.generation === this.#runner.generation) return;
+    script.compiled = this.#runner.compile(script.code);
+    script.generation = this.#runner.generation;
   }
 
   #recall(text: Slice, field: "body" | "shaBytes"): Script | undefined {
@@ -157,17 +116,25 @@ export class Scripts {
     for (const [hash, { ticket }] of this.#byHash) {
       if (!this.#cache.holds(ticket)) this.#byHash.delete(hash);
     }
-    for (const [sha, { ticket, compiled }] of this.#known) {
+    for (const [sha, { ticket, compiled, generation }] of this.#known) {
       if (this.#cache.holds(ticket)) continue;
       this.#known.delete(sha);
-      if (compiled !== null) this.#engine!.forget(compiled);
+      if (generation === this.#runner.generation) this.#runner.forget(compiled);
     }
   }
 }
 
 function describe(sha: string, body: Slice): Script {
   const ticket = { slot: 0, serial: NaN };
-  return { ...readShebang(body), sha, shaBytes: Slice.of(sha), body, ticket, compiled: null };
+  return {
+    ...readShebang(body),
+    sha,
+    shaBytes: Slice.of(sha),
+    body,
+    ticket,
+    compiled: 0,
+    generation: NaN,
+  };
 }
 
 /** Null for what cannot be a SHA-1. */

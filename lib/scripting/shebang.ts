@@ -3,7 +3,7 @@
 import { Slice } from "../memory/bytes.ts";
 import { ScriptError } from "./errors.ts";
 
-const FLAGS = [
+export const FLAGS = [
   "no-writes",
   "allow-oom",
   "allow-stale",

@@ -6,7 +6,7 @@
 import type { Logger } from "../base/logger.ts";
 import { LEAST_RUN_MS, type ScriptStatus } from "../stats/script_status.ts";
 import { EndedError } from "./errors.ts";
-import type { ScriptHost } from "./host.ts";
+import type { Invocation } from "./host.ts";
 
 /** Shorter scripts, which are nearly all, touch no shared memory. */
 const SHOWN_AFTER_MS = 10;
@@ -22,46 +22,63 @@ export interface WatchdogOptions {
 export class Watchdog {
   readonly #status: ScriptStatus;
   readonly #options: WatchdogOptions;
-  #host: ScriptHost | null = null;
+  readonly #isForFunctions: boolean;
+  #invocation: Invocation | null = null;
+  /** How long the library that is loading may take, or 0 if none is. */
+  #loadLimitMs = 0;
   #name = "";
   /** The time of the first check, which most scripts end before. */
   #startedAtMs = NaN;
   #isShown = false;
 
-  constructor(status: ScriptStatus, options: WatchdogOptions) {
+  constructor(status: ScriptStatus, options: WatchdogOptions, isForFunctions: boolean) {
+    this.#isForFunctions = isForFunctions;
     this.#status = status;
     this.#options = options;
   }
 
   /** Whether a script is running and has written. */
   get hasWritten(): boolean {
-    return this.#host?.hasWritten ?? false;
+    return this.#invocation?.host.hasWritten ?? false;
   }
 
-  start(name: string, host: ScriptHost): void {
+  start(name: string, invocation: Invocation): void {
     this.#name = name;
-    this.#host = host;
+    this.#invocation = invocation;
+    this.#startedAtMs = NaN;
+  }
+
+  startLoading(limitMs: number): void {
+    this.#loadLimitMs = limitMs;
     this.#startedAtMs = NaN;
   }
 
   stop(): void {
-    this.#host = null;
+    this.#invocation = null;
+    this.#loadLimitMs = 0;
     if (this.#isShown) this.#status.hide();
     this.#isShown = false;
   }
 
   /** Throws to end the script. */
   check(): void {
-    if (this.#host === null) return;
+    const invocation = this.#invocation;
+    if (invocation === null && this.#loadLimitMs === 0) return;
     const nowMs = this.#options.nowMs();
     if (Number.isNaN(this.#startedAtMs)) this.#startedAtMs = nowMs;
     const runningMs = nowMs - this.#startedAtMs;
-    if (runningMs >= SHOWN_AFTER_MS) this.#checkLong(runningMs, this.#host.hasWritten);
+    if (runningMs < SHOWN_AFTER_MS) return;
+    if (invocation !== null) this.#checkLong(runningMs, invocation);
+    else if (runningMs > this.#loadLimitMs) {
+      throw new EndedError("time", "ERR Error registering functions: ERR FUNCTION LOAD timeout");
+    }
   }
 
-  #checkLong(runningMs: number, hasWritten: boolean): void {
+  #checkLong(runningMs: number, { host: { hasWritten }, args, count }: Invocation): void {
     const status = this.#status;
-    if (!this.#isShown) status.show(this.#name, runningMs);
+    if (!this.#isShown) {
+      status.show(this.#name, runningMs, this.#isForFunctions ? args.slice(0, count) : []);
+    }
     this.#isShown = true;
     const limitMs = this.#options.timeLimitMs() || Infinity;
     if (!hasWritten) this.#endIfDue(runningMs, Math.max(limitMs, LEAST_RUN_MS));

@@ -37,6 +37,7 @@ export class ServingContext extends ThreadContext implements Context {
     this.scripts = new Scripts(shared.scripts, serverStats.scripts, {
       logger,
       redisVersion: REDIS_VERSION,
+      registry: store.registry,
       hasLog: settings.walPath !== "",
       timeLimitMs() {
         liveSettings.refresh();

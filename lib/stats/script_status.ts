@@ -1,6 +1,9 @@
 /** What any thread can learn about scripts without a lock, even while one holds every shard. */
 
+import { Buffer } from "node:buffer";
 import { elapsedMs, monotonicMs } from "../base/clock.ts";
+import type { Slice } from "../memory/bytes.ts";
+import { SharedText } from "../memory/shared_text.ts";
 
 export const ScriptFigure = {
   Cached: 0,
@@ -15,14 +18,17 @@ export const END_CAUSES = ["time", "memory", "kill", "fault"] as const;
 export type EndCause = (typeof END_CAUSES)[number];
 
 export interface RunningScript {
-  readonly sha: string;
+  /** A script's SHA-1, or a function's name. */
+  readonly name: string;
+  /** The start of a function's request, with a character for each byte. Empty for a script. */
+  readonly command: readonly string[];
   readonly runningMs: number;
   readonly hasWritten: boolean;
   readonly isOverdue: boolean;
 }
 
 export interface EndedScript {
-  readonly sha: string;
+  readonly name: string;
   readonly cause: EndCause;
   readonly agoMs: number;
 }
@@ -44,7 +50,10 @@ export const LEAST_RUN_MS = 5000;
 const [RUNNING, WRITTEN, OVERDUE, TO_BE_KILLED] = [1, 2, 4, 8];
 const KILL_WAIT_MS = 1000;
 
-const SHA_LENGTH = 40;
+const NAME_BYTES = 256;
+/** A request is kept as words of hexadecimal digits, of which a racing read can do no harm. */
+const [SHOWN_ARGUMENTS, SHOWN_ARGUMENT_BYTES] = [32, 128];
+const COMMAND_BYTES = SHOWN_ARGUMENTS * (2 * SHOWN_ARGUMENT_BYTES + 1) + 1;
 /** After the `ScriptFigure`s. */
 const Slot = { StartedAt: 4, LastEndedAt: 5, LastCause: 6, FirstEndCount: 7 } as const;
 const SLOT_COUNT = Slot.FirstEndCount + END_CAUSES.length;
@@ -52,19 +61,21 @@ const SLOT_COUNT = Slot.FirstEndCount + END_CAUSES.length;
 const NUMBERS_START = 128;
 const NAMES_START = NUMBERS_START + SLOT_COUNT * 8;
 
-export const SCRIPT_STATUS_BYTES = NAMES_START + 2 * SHA_LENGTH;
+export const SCRIPT_STATUS_BYTES = NAMES_START + 2 * NAME_BYTES + COMMAND_BYTES;
 
 export class ScriptStatus {
   declare private readonly state: Int32Array;
   readonly #numbers: Float64Array;
-  readonly #runningSha: Uint8Array;
-  readonly #endedSha: Uint8Array;
+  readonly #runningName: SharedText;
+  readonly #endedName: SharedText;
+  readonly #command: SharedText;
 
   constructor(buffer: SharedArrayBuffer) {
     this.state = new Int32Array(buffer, 0, 1);
     this.#numbers = new Float64Array(buffer, NUMBERS_START, SLOT_COUNT);
-    this.#runningSha = new Uint8Array(buffer, NAMES_START, SHA_LENGTH);
-    this.#endedSha = new Uint8Array(buffer, NAMES_START + SHA_LENGTH, SHA_LENGTH);
+    this.#runningName = new SharedText(buffer, NAMES_START, NAME_BYTES);
+    this.#endedName = new SharedText(buffer, NAMES_START + NAME_BYTES, NAME_BYTES);
+    this.#command = new SharedText(buffer, NAMES_START + 2 * NAME_BYTES, COMMAND_BYTES);
   }
 
   /** Whether a script is past the time limit. */
@@ -87,7 +98,10 @@ export class ScriptStatus {
     const state = Atomics.load(this.state, 0);
     if (state === 0) return null;
     return {
-      sha: String.fromCharCode(...this.#runningSha),
+      name: this.#runningName.get(),
+      command: this.#command.get().split(" ").slice(0, -1).map((word) =>
+        Buffer.from(word, "hex").toString("latin1")
+      ),
       runningMs: elapsedMs(this.#numbers[Slot.StartedAt]),
       hasWritten: (state & WRITTEN) !== 0,
       isOverdue: (state & OVERDUE) !== 0,
@@ -98,7 +112,7 @@ export class ScriptStatus {
     const endedAt = this.#numbers[Slot.LastEndedAt];
     if (endedAt === 0) return null;
     return {
-      sha: String.fromCharCode(...this.#endedSha),
+      name: this.#endedName.get(),
       cause: END_CAUSES[this.#numbers[Slot.LastCause]],
       agoMs: elapsedMs(endedAt),
     };
@@ -130,8 +144,9 @@ export class ScriptStatus {
 
   // The rest is for the thread that runs the script.
 
-  show(sha: string, runningMs: number): void {
-    writeAscii(this.#runningSha, sha);
+  show(name: string, runningMs: number, command: readonly Slice[]): void {
+    this.#runningName.set(name);
+    this.#command.set(command.slice(0, SHOWN_ARGUMENTS).map(asWord).join(""));
     this.#numbers[Slot.StartedAt] = monotonicMs() - runningMs;
     this.#enter(RUNNING);
   }
@@ -153,9 +168,9 @@ export class ScriptStatus {
     this.#enter(0);
   }
 
-  noteEnded(sha: string, cause: EndCause): void {
+  noteEnded(name: string, cause: EndCause): void {
     const index = END_CAUSES.indexOf(cause);
-    writeAscii(this.#endedSha, sha);
+    this.#endedName.set(name);
     this.#numbers[Slot.LastCause] = index;
     this.#numbers[Slot.LastEndedAt] = monotonicMs();
     this.#numbers[Slot.FirstEndCount + index]++;
@@ -167,6 +182,7 @@ export class ScriptStatus {
   }
 }
 
-function writeAscii(target: Uint8Array, text: string): void {
-  target.set(new TextEncoder().encode(text));
+function asWord({ region, start, length }: Slice): string {
+  const head = region.bytes.subarray(start, start + Math.min(length, SHOWN_ARGUMENT_BYTES));
+  return `${Buffer.from(head).toString("hex")} `;
 }

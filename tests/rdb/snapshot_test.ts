@@ -74,7 +74,7 @@ test("what cannot be held stops the load, with the key and the cause", () => {
   const cases = [
     [entry(7, "k", moduleId), /^key "k" in database 0: .* module type ReJSON-RL/],
     [`\xf7${moduleId}`, /module type ReJSON-RL/],
-    [`\xf5${string("#!lua name=mylib\nreturn")}`, /function library mylib/],
+    [`\xf5${string("#!js name=mylib\nreturn")}`, /function library.*'js' not found/],
     [entry(24, "k", little(9, 8) + counted("\x00\x01a\x01v", "\x01\x01b\x01v")), noDeadlines],
     [entry(25, "k", little(9, 8) + listpack("a", "v", 0, "b", "v", 9)), noDeadlines],
     [entry(0, "k", string("v".repeat(1025))), /^key "k".*1025 bytes is over max-value-bytes/],

@@ -16,14 +16,14 @@ const ENDINGS: Record<EndCause, readonly [what: string, advice: string]> = {
 export function scripts(facts: Facts): Verdict {
   const { running, lastEnded, cached } = facts.scripts;
   if (running !== null && (running.isOverdue || running.runningMs > SLOW_MS)) {
-    const figures = `script ${running.sha} has run for ${formatSeconds(running.runningMs)}` +
+    const figures = `script ${running.name} has run for ${formatSeconds(running.runningMs)}` +
       (running.hasWritten ? " and has written" : "");
     const advice = `every other command waits for it: ${waysOut(facts, running)}`;
     return running.isOverdue ? fail("busy", figures, advice) : warn("slow", figures, advice);
   }
   if (lastEnded === null || lastEnded.agoMs > RECENT_MS) return ok(counted(cached, "script"));
   const [what, advice] = ENDINGS[lastEnded.cause];
-  return warn("ended", `script ${lastEnded.sha} ${what} in the last minute`, advice);
+  return warn("ended", `script ${lastEnded.name} ${what} in the last minute`, advice);
 }
 
 /** The script's own thread answers no command, so with one thread only a signal gets through. */

@@ -22,6 +22,8 @@ export interface SnapshotSink {
   readonly value: ValueSink;
   /** A fact about the snapshot, such as `redis-ver`. */
   attribute(name: string, value: Slice): void;
+  /** The source of a function library. */
+  library(source: Slice): void;
   /** The calls to `value` from here to `endKey` are this key's. */
   beginKey(database: number, name: Slice, deadline: number | null): void;
   endKey(): void;
@@ -125,11 +127,9 @@ export class SnapshotReader {
         return;
       }
       case Opcode.Function:
+        return this.#sink.library(input.string(this.#first));
       case Opcode.DraftFunction:
-        throw new RdbError(
-          `it holds the function library ${libraryName(input.string(this.#first))}, ` +
-            "and MiniKV has no functions",
-        );
+        throw new RdbError("it holds a function in the format of Redis 7.0's release candidates");
       case Opcode.ModuleData:
         return refuseModule(input);
       case Opcode.KeyMetadata:
@@ -151,10 +151,4 @@ export class SnapshotReader {
   #skipLengths(count: number): void {
     for (let index = 0; index < count; index++) this.#input.length();
   }
-}
-
-/** A library's source starts `#!lua name=…`. The draft form starts with the name alone. */
-function libraryName(source: Slice): string {
-  source.length = Math.min(source.length, 256);
-  return /^(?:#!.*name=)?(\w*)/.exec(source.toLatin1())![1];
 }

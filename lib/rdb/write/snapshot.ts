@@ -8,6 +8,7 @@ import { type Key, NEVER, scanShard, type Store } from "../../store/mod.ts";
 import { VERSION } from "../../base/version.ts";
 import { Crc64 } from "../crc64.ts";
 import { MAGIC, Opcode, WRITTEN_VERSION } from "../format.ts";
+import { writeLibraries } from "../libraries.ts";
 import { Output } from "./output.ts";
 import { VALUE_WRITERS } from "./value.ts";
 
@@ -39,6 +40,7 @@ export function* writeSnapshot(store: Store): Generator<Uint8Array, void, void> 
   };
 
   writeHeader(output);
+  writeLibraries(output, store.registry);
   for (const shard of store.shards) {
     let cursor = 0;
     do {

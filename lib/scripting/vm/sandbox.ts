@@ -31,6 +31,29 @@ export class Sandbox {
     this.#sealGlobals();
   }
 
+  /** Has all code find its globals in another table, given by reference. */
+  showGlobals(table: number): void {
+    const lua = this.#lua;
+    lua.api.lua_getmetatable(lua.state, GLOBALS);
+    lua.pushKept(table);
+    lua.setField("__index");
+    lua.pop();
+  }
+
+  /** Replaces the table on top with a stand-in, in which reading a missing field is an error too. */
+  sealStrictly(): void {
+    const lua = this.#lua;
+    lua.pushTable();
+    lua.define({
+      __index: () => {
+        const name = lua.isText(2) ? lua.text(2) : lua.typeName(2);
+        return lua.fail(`Script attempted to access nonexistent global variable '${name}'`);
+      },
+    });
+    lua.api.lua_setmetatable(lua.state, -2);
+    this.#seal();
+  }
+
   #guardRawAccess(): void {
     const lua = this.#lua;
     const refuseStandIn = (original: () => number) => {
@@ -98,16 +121,8 @@ export class Sandbox {
   #sealGlobals(): void {
     const lua = this.#lua;
     lua.pushCopy(GLOBALS);
-    lua.pushTable();
-    lua.define({
-      __index: () => {
-        const name = lua.isText(2) ? lua.text(2) : lua.typeName(2);
-        return lua.fail(`Script attempted to access nonexistent global variable '${name}'`);
-      },
-    });
-    lua.api.lua_setmetatable(lua.state, -2);
     lua.pushCopy(-1);
-    this.#seal();
+    this.sealStrictly();
     lua.pushCopy(-1);
     lua.replace(GLOBALS);
     lua.setField("_G");

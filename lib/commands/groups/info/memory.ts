@@ -5,7 +5,8 @@ import { statsOf } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Section } from "./section.ts";
 
-export function memory({ context: { serverStats, replication }, store }: CommandCall): Section {
+export function memory({ context, store }: CommandCall): Section {
+  const { serverStats, replication, scripts: { functions } } = context;
   const { memoryBytes, allocatedBytes, touchedBytes } = statsOf(store.shards);
   const peakBytes = serverStats.samplePeakMemory(memoryBytes);
   const { rss } = Deno.memoryUsage();
@@ -23,8 +24,8 @@ export function memory({ context: { serverStats, replication }, store }: Command
     ...sizeFields("total_system_memory", Deno.systemMemoryInfo().total),
     used_memory_scripts_eval: scripts.cachedBytes,
     number_of_cached_scripts: scripts.cached,
-    number_of_functions: 0,
-    number_of_libraries: 0,
+    number_of_functions: functions.count,
+    number_of_libraries: functions.libraries.size,
     ...sizeFields("used_memory_scripts", scripts.cachedBytes),
     ...sizeFields("maxmemory", store.budget.maxBytes),
     maxmemory_policy: store.budget.policy,

@@ -1,14 +1,18 @@
-/** The four forms of EVAL. */
+/** Running a script or a function, and ending one. */
 
-import { type Script, ScriptError } from "../../../scripting/mod.ts";
+import { type Invocation, ScriptError, type ScriptFlag } from "../../../scripting/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { CommandError } from "../../errors.ts";
+import { CommandError, NOT_AN_INTEGER } from "../../errors.ts";
 import { ScriptCaller } from "./script_caller.ts";
 
 export interface Form {
-  readonly isBySha: boolean;
+  /** What the first argument is. */
+  readonly names: "text" | "sha" | "function";
   readonly isReadOnly: boolean;
 }
+
+/** Null for a script that declares none. */
+type Flags = readonly ScriptFlag[] | null;
 
 export const KEY_COUNT_AT = 2;
 const SHA_LENGTH = 40;
@@ -17,33 +21,54 @@ const NO_SCRIPT = "NOSCRIPT No matching script. Please use EVAL.";
 /** Made at the first script. A thread has one context, except in tests. */
 let lastCaller: ScriptCaller | null = null;
 
-export function evaluate(call: CommandCall, { isBySha, isReadOnly }: Form): void {
-  const { args, context, context: { scripts } } = call;
-  if (isBySha && args[1].length !== SHA_LENGTH) throw new CommandError(NO_SCRIPT);
-  const keyCount = readKeyCount(call);
-  if (lastCaller?.context !== context) lastCaller = new ScriptCaller(context, call.table);
-  const caller = lastCaller;
-  const { output, output: { isOwed } } = call.reply;
+export function evaluate(call: CommandCall, { names, isReadOnly }: Form): void {
+  const { args, context: { scripts, scripts: { functions } }, reply: { output } } = call;
+  const { isOwed } = output;
+  output.isOwed ||= !isReadOnly;
   try {
-    const script = isBySha ? scripts.find(args[1]) : scripts.load(args[1], false);
+    if (names === "function") {
+      const found = functions.find(args[1].toLatin1());
+      if (found === null) throw new CommandError("ERR Function not found");
+      const keyCount = readKeyCount(call, "ERR Bad number of keys provided");
+      return functions.run(found, begin(call, keyCount, found.declaration.flags, isReadOnly));
+    }
+    if (names === "sha" && args[1].length !== SHA_LENGTH) throw new CommandError(NO_SCRIPT);
+    const keyCount = readKeyCount(call, NOT_AN_INTEGER);
+    const script = names === "sha" ? scripts.find(args[1]) : scripts.load(args[1], false);
     if (script === null) throw new CommandError(NO_SCRIPT);
-    caller.begin(call, KEY_COUNT_AT + 1, keyCount, mayWrite(call, script, isReadOnly));
-    output.isOwed ||= !isReadOnly;
-    scripts.run(script, caller);
+    scripts.run(script, begin(call, keyCount, script.flags, isReadOnly));
   } catch (error) {
     throw asRefusal(error);
   } finally {
     output.isOwed = isOwed;
-    caller.end();
+    lastCaller?.end();
   }
+}
+
+export function killScript({ context, reply }: CommandCall): void {
+  const outcome = context.scripts.status.kill();
+  if (outcome === "none") throw new CommandError("NOTBUSY No scripts in execution right now.");
+  if (outcome === "written") {
+    throw new CommandError(
+      "UNKILLABLE Sorry the script already executed write commands against the dataset. " +
+        "Wait for it to end, or send SHUTDOWN NOSAVE, which keeps none of its writes.",
+    );
+  }
+  reply.ok();
 }
 
 export function asRefusal(error: unknown): unknown {
   return error instanceof ScriptError ? new CommandError(error.message) : error;
 }
 
-function readKeyCount(call: CommandCall): number {
-  const keyCount = call.integer(KEY_COUNT_AT);
+function begin(call: CommandCall, keyCount: number, flags: Flags, isReadOnly: boolean): Invocation {
+  if (lastCaller?.context !== call.context) lastCaller = new ScriptCaller(call.context, call.table);
+  lastCaller.begin(call, KEY_COUNT_AT + 1, keyCount, mayWrite(call, flags, isReadOnly));
+  return lastCaller;
+}
+
+function readKeyCount(call: CommandCall, notAnInteger: string): number {
+  const keyCount = call.integer(KEY_COUNT_AT, notAnInteger);
   if (keyCount < 0) throw new CommandError("ERR Number of keys can't be negative");
   if (keyCount >= call.count - KEY_COUNT_AT) {
     throw new CommandError("ERR Number of keys can't be greater than number of args");
@@ -52,7 +77,7 @@ function readKeyCount(call: CommandCall): number {
 }
 
 /** A script whose flags lack `no-writes` is refused whole where a write would be. */
-function mayWrite({ store }: CommandCall, { flags }: Script, isReadOnly: boolean): boolean {
+function mayWrite({ store }: CommandCall, flags: Flags, isReadOnly: boolean): boolean {
   if (flags === null) return !isReadOnly;
   if (flags.includes("no-writes")) return false;
   if (isReadOnly) {

@@ -1,10 +1,11 @@
-/** EVAL and SCRIPT. */
+/** EVAL, SCRIPT, FCALL and FUNCTION. */
 
 import { type CommandGroup, type CommandSpec, countedKeys, type Flag } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError } from "../../errors.ts";
 import { HELP } from "../shared/help.ts";
-import { asRefusal, evaluate, type Form, KEY_COUNT_AT } from "./evaluate.ts";
+import { asRefusal, evaluate, type Form, KEY_COUNT_AT, killScript } from "./evaluate.ts";
+import { FUNCTION } from "./functions.ts";
 
 const FLAGS: readonly Flag[] = ["noscript", "stale", "skip_monitor", "no_mandatory_keys"];
 
@@ -26,14 +27,25 @@ function evalRow(name: string, form: Form, summary: string): CommandSpec {
 export const SCRIPTING_COMMANDS: CommandGroup = {
   group: "scripting",
   commands: [
-    evalRow("eval", { isBySha: false, isReadOnly: false }, "Runs a Lua script as one unit"),
-    evalRow("evalsha", { isBySha: true, isReadOnly: false }, "Runs a known script by its SHA-1"),
-    evalRow("eval_ro", { isBySha: false, isReadOnly: true }, "Runs a script that may not write"),
+    evalRow("eval", { names: "text", isReadOnly: false }, "Runs a Lua script as one unit"),
+    evalRow("evalsha", { names: "sha", isReadOnly: false }, "Runs a known script by its SHA-1"),
+    evalRow("eval_ro", { names: "text", isReadOnly: true }, "Runs a script that may not write"),
     evalRow(
       "evalsha_ro",
-      { isBySha: true, isReadOnly: true },
+      { names: "sha", isReadOnly: true },
       "Runs a known script that may not write",
     ),
+    evalRow(
+      "fcall",
+      { names: "function", isReadOnly: false },
+      "Runs a library's function as one unit",
+    ),
+    evalRow(
+      "fcall_ro",
+      { names: "function", isReadOnly: true },
+      "Runs a function that is flagged no-writes",
+    ),
+    FUNCTION,
     {
       name: "script",
       arity: -2,
@@ -70,7 +82,7 @@ export const SCRIPTING_COMMANDS: CommandGroup = {
           flags: ["noscript", "allow_busy"],
           tips: ["request_policy:all_shards", "response_policy:one_succeeded"],
           summary: "Ends the running script, unless it has written",
-          run: kill,
+          run: killScript,
         },
         HELP,
       ],
@@ -97,16 +109,4 @@ function flush(call: CommandCall): void {
   }
   call.context.scripts.flush();
   call.reply.ok();
-}
-
-function kill({ context, reply }: CommandCall): void {
-  const outcome = context.scripts.status.kill();
-  if (outcome === "none") throw new CommandError("NOTBUSY No scripts in execution right now.");
-  if (outcome === "written") {
-    throw new CommandError(
-      "UNKILLABLE Sorry the script already executed write commands against the dataset. " +
-        "Wait for it to end, or restart the server, which keeps none of its writes.",
-    );
-  }
-  reply.ok();
 }
