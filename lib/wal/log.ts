@@ -75,8 +75,11 @@ export class Log {
       await (needsRewrite ? writer.sync() : upkeep.reserveVersions());
     } catch (error) {
       signal.throwIfAborted();
-      if (error instanceof StartError || error instanceof NeedsMoreRoom) throw error;
-      throw cannotUse(file.path, messageOf(error));
+      if (!(error instanceof NeedsMoreRoom)) {
+        throw error instanceof StartError ? error : cannotUse(file.path, messageOf(error));
+      }
+      logger.info("starting again with more memory reserved", { cause: error.message });
+      throw error;
     }
     this.#isRecovered = true;
     this.#start(upkeep.run(this.#closing.signal));

@@ -11,7 +11,6 @@ import {
   NEVER,
   register,
   type Store,
-  StoreError,
   swapDatabases,
 } from "../../store/mod.ts";
 import { patchString, setString } from "../../store/types/string/mod.ts";
@@ -31,16 +30,12 @@ export class EffectApplier {
   /** The collection that is arriving in pieces. */
   #unfinished: TrackedKey | null = null;
 
-  /** If `onRefusal` returns, the key that the store refused to write is dropped whole. */
-  constructor(
-    private readonly store: Store,
-    private readonly onRefusal: (refusal: StoreError) => void,
-  ) {
+  constructor(private readonly store: Store) {
     this.#key = new Key(store);
     this.#otherKey = new Key(store);
   }
 
-  /** Needs `Store.isApplier`, and every shard locked. Throws if the effects make no sense. */
+  /** Needs `Store.isApplier`, and every shard locked. Throws if the store refuses, or the effects make no sense. */
   apply(payload: Slice): void {
     const { store } = this;
     const effect = this.#effect;
@@ -120,18 +115,6 @@ export class EffectApplier {
   }
 
   #applyToKey(key: Key, effect: EffectDecoder): void {
-    try {
-      this.#change(key, effect);
-    } catch (error) {
-      if (!(error instanceof StoreError)) throw error;
-      this.onRefusal(error);
-      this.noteDropped(key);
-      if (effect.kind === Effect.Move) this.noteDropped(this.#otherKey);
-      key.remove();
-    }
-  }
-
-  #change(key: Key, effect: EffectDecoder): void {
     const { kind, value } = effect;
     if (kind === Effect.Put) {
       return setString(key, value, effect.deadline, effect.flags, effect.marks);

@@ -3,6 +3,7 @@
  * this run refuses it: limits.ts judges what the store holds at the end.
  */
 
+import { messageOf } from "../../base/errors.ts";
 import type { Slice } from "../../memory/bytes.ts";
 import { type Key, RESERVE_IS_FULL, Store, type StoreMemory } from "../../store/mod.ts";
 import { EffectApplier, emptyStore } from "./effect_applier.ts";
@@ -24,16 +25,17 @@ export class StoreFiller {
   readonly #applier: EffectApplier;
 
   /** Whenever more than `evictsAboveBytes` are in use, it evicts down to the budget. */
-  constructor(memory: StoreMemory, peakBytes: number, private readonly evictsAboveBytes: number) {
+  constructor(
+    memory: StoreMemory,
+    private readonly peakBytes: number,
+    private readonly evictsAboveBytes: number,
+  ) {
     const limits = { ...memory.limits, maxValueBytes: LARGEST_VALUE_BYTES };
     const store = this.store = new Store({ ...memory, limits });
     const ignore = (): void => {};
     store.isApplier = true;
     store.observer = { hit: ignore, missed: ignore, written: ignore, evicted: this.#countEviction };
-    this.#applier = new EffectApplier(store, (refusal) => {
-      if (refusal.message !== RESERVE_IS_FULL) throw refusal;
-      throw new NeedsMoreRoom(Math.max(peakBytes, store.budget.ceilingBytes));
-    });
+    this.#applier = new EffectApplier(store);
   }
 
   get isIncomplete(): boolean {
@@ -44,8 +46,14 @@ export class StoreFiller {
 
   /** Throws `NeedsMoreRoom`, or another error if the effects make no sense. */
   apply(effects: Slice): void {
-    this.#applier.apply(effects);
-    if (this.store.budget.usedBytes > this.evictsAboveBytes) this.store.evictToBudget();
+    const { budget } = this.store;
+    try {
+      this.#applier.apply(effects);
+    } catch (error) {
+      if (messageOf(error) !== RESERVE_IS_FULL) throw error;
+      throw new NeedsMoreRoom(Math.max(this.peakBytes, budget.ceilingBytes));
+    }
+    if (budget.usedBytes > this.evictsAboveBytes) this.store.evictToBudget();
   }
 
   finish(): void {

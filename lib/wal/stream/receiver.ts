@@ -65,9 +65,7 @@ export class StreamReceiver {
     const check = new StreamCheck(this.holdsCopy);
     const spool = new Spool(host.writer.memory.path);
     this.#units = new UnitBuffer((record) => check.admit(record), MAX_RECORD_BYTES, spool);
-    this.#applier = new EffectApplier(store, (refusal) => {
-      throw refusal;
-    });
+    this.#applier = new EffectApplier(store);
   }
 
   /** Whether `apply` has anything to do. */
