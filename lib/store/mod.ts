@@ -18,7 +18,6 @@ export { type StoreLimits, type StoreMemory } from "./core/layout.ts";
 export type { Shard } from "./core/shard.ts";
 export { databaseStats, itemCountOf, resetStats, statsOf } from "./core/stats.ts";
 export type { GiveUp } from "./core/shard_locks.ts";
-export { encodingName } from "./keyspace/encoding.ts";
 export { flushDatabase, swapDatabases } from "./keyspace/flush.ts";
 export { randomKey, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";
 export { copyKey, moveKey } from "./keyspace/copy.ts";
@@ -32,4 +31,10 @@ export { endUnchanged } from "./types/elements/change.ts";
 export type { Elements } from "./types/elements/element.ts";
 export { MAX_REPEATED_PICKS, sampleSize } from "./types/elements/sampling.ts";
 export { ScratchSet } from "./types/elements/scratch_set.ts";
-export { applyEdit, collectionOf, describeCollection } from "./types/mod.ts";
+export {
+  applyEdit,
+  collectionOf,
+  describeCollection,
+  encodingName,
+  typeName,
+} from "./types/mod.ts";

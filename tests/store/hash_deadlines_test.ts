@@ -39,7 +39,10 @@ function check({ call, store }, model) {
     assert.equal(call("HLEN", key), hash.size);
     assert.deepEqual(call("HKEYS", key).sort(), fields.toSorted());
     assert.deepEqual(call("HRANDFIELD", key, hash.size + 1).sort(), fields.toSorted());
-    assert.ok(hash.has(call("HRANDFIELD", key)));
+    const few = call("HRANDFIELD", key, hash.size >> 2);
+    assert.equal(new Set(few).size, hash.size >> 2);
+    const picks = [call("HRANDFIELD", key), ...few, ...call("HRANDFIELD", key, -9)];
+    assert.deepEqual(picks.filter((field) => !hash.has(field)), []);
     assert.deepEqual(call("HMGET", key, ...fields), [...hash.values()].map(([value]) => value));
     const deadlines = [...hash.values()].map(([, deadline]) => deadline || -1);
     assert.deepEqual(call("HPEXPIRETIME", key, ...counted(fields)), deadlines);

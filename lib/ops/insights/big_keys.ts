@@ -11,6 +11,7 @@ import {
   scanShard,
   type Shard,
   type Store,
+  typeName,
   ValueType,
 } from "../../store/mod.ts";
 import { nextTurn } from "../../base/timers.ts";
@@ -42,8 +43,6 @@ const KEYS_PER_LOCK = 128;
 const WALK_STEP_MS = 0.25;
 /** Upkeep measures every shard once in this many rounds. */
 const ROUNDS_PER_PASS = 8;
-
-const TYPE_NAMES = ["string", "list", "hash", "set", "zset", "stream"];
 
 export class BigKeys {
   readonly #store: Store;
@@ -166,7 +165,7 @@ function measured(key: Key): Measured {
   const nameStart = region.bytes.slice(start, start + Math.min(length, SHOWN_NAME_BYTES));
   return {
     name: [nameStart, length, key.database],
-    type: TYPE_NAMES[key.type],
+    type: typeName(key.type),
     bytes: key.accountedBytes,
     elements: key.type === ValueType.String ? null : collectionOf(key.type).length(key),
   };

@@ -6,6 +6,10 @@ import type { Key } from "./key.ts";
 
 /** Except for `apply`, the key given exists and is of this type. */
 export interface CollectionType {
+  /** What clients call the type. */
+  readonly name: string;
+  /** Names the form that this value is stored in. */
+  encoding(key: Key): string;
   /** The number of elements, which is 0 only for a type that may be empty. */
   length(key: Key): number;
   /** Every blob that the value owns, once each. The store frees and moves a value through these. */

@@ -12,7 +12,9 @@ import { sortedSetType } from "./sorted_set/mod.ts";
 import { streamType } from "./stream/mod.ts";
 import { spliceString } from "./string/mod.ts";
 
-const TYPES: Partial<Record<ValueType, CollectionType>> = {
+type CollectionNumber = Exclude<ValueType, typeof ValueType.String>;
+
+const TYPES: Record<CollectionNumber, CollectionType> = {
   [ValueType.List]: listType,
   [ValueType.Hash]: hashType,
   [ValueType.Set]: setType,
@@ -21,9 +23,18 @@ const TYPES: Partial<Record<ValueType, CollectionType>> = {
 };
 
 export function collectionOf(type: ValueType): CollectionType {
-  const collection = TYPES[type];
+  const collection = TYPES[type as CollectionNumber];
   invariant(collection !== undefined, "the value type is a collection");
   return collection;
+}
+
+export function typeName(type: ValueType): string {
+  return type === ValueType.String ? "string" : collectionOf(type).name;
+}
+
+/** Names the form in which the value of a key that exists is stored. */
+export function encodingName(key: Key): string {
+  return key.type === ValueType.String ? "raw" : collectionOf(key.type).encoding(key);
 }
 
 /** Repeats an edit that was made to a value of this type. */

@@ -1,7 +1,7 @@
 /** Commands on keys of any type. */
 
 import { EventClass } from "../../../messaging/mod.ts";
-import { copyKey, Key, moveKey, ValueType } from "../../../store/mod.ts";
+import { copyKey, Key, moveKey, typeName, ValueType } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import {
   type CommandGroup,
@@ -14,7 +14,6 @@ import {
 } from "../../rows/mod.ts";
 import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR } from "../../errors.ts";
 import { deleteKey } from "../shared/key_changes.ts";
-import { TYPE_NAMES } from "./key_search.ts";
 import { readDatabase } from "./database.ts";
 
 const SAME_KEY = "ERR source and destination objects are the same";
@@ -129,7 +128,7 @@ function remove(call: CommandCall): void {
 }
 
 function type({ key, reply }: CommandCall): void {
-  reply.simple(key.exists() ? TYPE_NAMES[key.type] : "none");
+  reply.simple(key.exists() ? typeName(key.type) : "none");
 }
 
 function rename(call: CommandCall): void {

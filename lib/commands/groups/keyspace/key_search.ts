@@ -1,7 +1,7 @@
 /** KEYS and SCAN: a walk over a database in short steps, each under one shard's lock. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import { type Key, scanKeys, shardOfCursor, ValueType } from "../../../store/mod.ts";
+import { type Key, scanKeys, shardOfCursor, typeName, ValueType } from "../../../store/mod.ts";
 import { decimal } from "../../../buffers/numbers.ts";
 import { Output } from "../../../buffers/output.ts";
 import { CommandError } from "../../errors.ts";
@@ -10,15 +10,6 @@ import type { Job, RespClient } from "../../client/resp_client.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { Reply } from "../../values/reply.ts";
 import type { ScanOptions } from "../shared/scan.ts";
-
-export const TYPE_NAMES: Readonly<Record<ValueType, string>> = {
-  [ValueType.String]: "string",
-  [ValueType.List]: "list",
-  [ValueType.Hash]: "hash",
-  [ValueType.Set]: "set",
-  [ValueType.SortedSet]: "zset",
-  [ValueType.Stream]: "stream",
-};
 
 const KEYS_PER_STEP = 64;
 /** In a transaction the whole walk holds every lock, so a costly pattern is refused there. */
@@ -45,9 +36,7 @@ export class KeySearch implements Job {
     }
     this.#client = client;
     this.#pattern = pattern;
-    this.#types = Object.values(ValueType).filter((value) =>
-      type?.isWord(TYPE_NAMES[value]) ?? true
-    );
+    this.#types = Object.values(ValueType).filter((value) => type?.isWord(typeName(value)) ?? true);
     this.#found = new Reply(new Output(client.connection.buffers));
     this.#cursor = cursor;
     this.#keysLeft = count;

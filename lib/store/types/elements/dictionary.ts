@@ -22,6 +22,7 @@ import {
 } from "./change.ts";
 import { type Elements, FewElements } from "./element.ts";
 import { tableContentBytes } from "./members.ts";
+import { isPacked } from "./packed.ts";
 import { DictionaryStorage, recordCount, type RecordVisitor } from "./dictionary_storage.ts";
 
 /** The numbers are part of the log's format. */
@@ -35,15 +36,21 @@ export const Operation = {
 } as const;
 
 export class Dictionary implements CollectionType {
+  declare readonly name: string;
   declare protected readonly records: DictionaryStorage;
   declare private readonly type: ValueType;
   readonly #few = new FewElements();
   #addedCount = 0;
   #changed = false;
 
-  constructor(type: ValueType, width: 1 | 2) {
+  constructor(type: ValueType, name: string, width: 1 | 2) {
+    this.name = name;
     this.type = type;
     this.records = new DictionaryStorage(width);
+  }
+
+  encoding(key: Key): string {
+    return isPacked(key) ? "packed" : "hashtable";
   }
 
   length(key: Key): number {

@@ -34,7 +34,7 @@ export class Hashes extends Dictionary {
   readonly deadlines: ElementDeadlines = fieldDeadlines;
 
   constructor() {
-    super(HASH, 2);
+    super(HASH, "hash", 2);
   }
 
   override length(key: Key): number {

@@ -3,6 +3,7 @@
  * deadline has passed counts as missing, whether or not `ElementExpiry` has removed it yet.
  */
 
+import type { Handle } from "../../../memory/blobs.ts";
 import { Slice } from "../../../memory/bytes.ts";
 import type { ElementDeadlines } from "../../core/collection.ts";
 import { NEVER, ValueType } from "../../core/entry.ts";
@@ -20,7 +21,7 @@ import { Operation } from "../elements/dictionary.ts";
 import { recordCount, type RecordVisitor } from "../elements/dictionary_storage.ts";
 import type { Elements } from "../elements/element.ts";
 import { isPacked } from "../elements/packed.ts";
-import { sampleIndexes, sampleMembers } from "../elements/sampling.ts";
+import { sampleIndexes } from "../elements/sampling.ts";
 import {
   countDue,
   FieldRecord,
@@ -79,22 +80,31 @@ export function scanLive(key: Key, cursor: number, count: number, visit: RecordV
 
 /** Visits `sampleSize` fields, picked at random. */
 export function sampleLive(key: Key, count: number, visit: RecordVisitor): void {
-  const { shard, store } = key;
-  if (!isPacked(key) && !hasDueFields(key)) {
-    const record = new FieldRecord();
-    return sampleMembers(shard, tableOf(key), count, (handle) => {
-      record.readLarge(key, handle);
-      visit(record.field, record.value, record.deadline);
-    });
-  }
+  const size = liveCount(key);
+  // Picking again after a miss is quick only while most picks are hits.
+  const hasFewMisses = size * 2 >= recordCount(key) && count * 4 <= size;
+  if (hasFewMisses && !isPacked(key)) return sampleByRetrying(key, count, visit);
   const live: Slice[] = [];
   scanLive(key, 0, Infinity, ({ region, start, length }) => {
     live.push(new Slice().point(region, start, length));
   });
-  sampleIndexes(live.length, count, store.chance, (index) => {
+  sampleIndexes(size, count, key.store.chance, (index) => {
     const { field, value, deadline } = findLive(key, live[index])!;
     visit(field, value, deadline);
   });
+}
+
+function sampleByRetrying(key: Key, count: number, visit: RecordVisitor): void {
+  const { shard, store } = key;
+  const record = new FieldRecord();
+  const picked = new Set<Handle>();
+  for (let left = Math.abs(count); left > 0;) {
+    const handle = shard.tables.random(tableOf(key), store.chance) as Handle;
+    if (picked.has(handle) || store.isPast(record.readLarge(key, handle).deadline)) continue;
+    if (count > 0) picked.add(handle);
+    visit(record.field, record.value, record.deadline);
+    left--;
+  }
 }
 
 /** Writes fields and their values, all with one deadline. Returns how many are new. */

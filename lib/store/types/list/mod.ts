@@ -3,6 +3,7 @@
 import { invariant } from "../../../memory/invariant.ts";
 import type { CollectionType } from "../../core/collection.ts";
 import { ValueType } from "../../core/entry.ts";
+import { isPacked } from "../elements/packed.ts";
 import { chunksOf } from "./chain.ts";
 import { ListCopy } from "./copy.ts";
 import { ListCursor } from "./cursor.ts";
@@ -16,6 +17,8 @@ export { End, ListCursor, listLength };
 export { admitList, replaceList } from "./replace.ts";
 
 export const listType: CollectionType = {
+  name: "list",
+  encoding: (key) => isPacked(key) ? "packed" : "chunks",
   length: listLength,
   verify: verifyList,
 

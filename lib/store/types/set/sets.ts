@@ -12,7 +12,7 @@ import type { Key } from "../../core/key.ts";
 
 class Sets extends Dictionary {
   constructor() {
-    super(ValueType.Set, 1);
+    super(ValueType.Set, "set", 1);
   }
 
   /** Removes the member that `pick` has just returned. */

@@ -7,6 +7,7 @@ import { Slice } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import type { CollectionType } from "../../core/collection.ts";
 import type { Key } from "../../core/key.ts";
+import { isPacked } from "../elements/packed.ts";
 import { SortedSetCopy } from "./copy.ts";
 import { Boundary, precedes } from "./order.ts";
 import { encodingOf, memberCount, visitRanks } from "./read.ts";
@@ -48,6 +49,10 @@ export {
 } from "./write.ts";
 
 export const sortedSetType: CollectionType = {
+  name: "zset",
+
+  encoding: (key) => isPacked(key) ? "packed" : "btree",
+
   length: (key) => memberCount(key),
 
   blobs: (key) => encodingOf(key).blobs(key),

@@ -24,6 +24,8 @@ export { Stream };
 const measured = new Stream();
 
 export const streamType: CollectionType = {
+  name: "stream",
+  encoding: () => "stream",
   length: (key) => measured.open(key).length,
   blobs: streamBlobs,
   apply: applyEdit,
