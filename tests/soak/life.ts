@@ -17,11 +17,8 @@ export const MAX_GROWTH_BYTES = BUDGET_BYTES * 1.25 + 32 * MIB + EXTRA_COMPILING
 /** What the large keys may count for, and may have been deleted since the last look. */
 const LARGE_KEY_BYTES = 11 * MIB;
 const WATCH_INTERVAL_MS = 200;
-/** A kill can come in the middle of a write, or between a write and the evictions that it owes. */
-const WARNINGS_AFTER_KILL = [
-  "cut a torn tail off the log",
-  "evicted keys that do not fit max-memory-bytes or max-keys",
-];
+/** A kill can come in the middle of a write. */
+const WARNINGS_AFTER_KILL = ["cut a torn tail off the log"];
 
 /** `run` has the `clients`, the `walPath`, the `random` source and the `tally` to add to. */
 export async function live(run, durationMs, signal) {
