@@ -4,8 +4,9 @@
  */
 
 import { DEFAULT_USER, type UserId } from "../access/identity.ts";
+import { givingUpIfBusy } from "../commands/admission/busy.ts";
 import { Caller } from "../commands/admission/caller.ts";
-import { check, confirm, givingUpIfBusy, isHeld, review } from "../commands/admission/mod.ts";
+import { check, confirm, isHeld, review } from "../commands/admission/mod.ts";
 import type { Arguments } from "../commands/rows/keys.ts";
 import type { ClientConnection, Context } from "../commands/context/context.ts";
 import type { Command } from "../commands/rows/command.ts";

@@ -24,9 +24,14 @@ export function awaitBytes(input: Input, count: number): Step {
   return Step.NeedInput;
 }
 
-export const NO_GUESS = -1;
-
+/** One connection's state in its protocol. `PlainSession` is enough for one that only answers requests. */
 export interface Session {
+  // A batch calls these, in this order.
+
+  /** After `wake`, and between whole replies: writes what it was woken for. May return `Close`. */
+  resume(): Step;
+  /** Whether all of the batch's requests have to wait, in which case it will be woken. */
+  isHeld(): boolean;
   /**
    * Handles one request, a run of short ones, or one piece of a long one. Between steps the loop may
    * send the output and wait for the client, so a step leaves nothing locked, and a reply that comes
@@ -34,32 +39,24 @@ export interface Session {
    * gets an error and is closed.
    */
   step(): Step;
-  /**
-   * The hash of the key that the next request seems to name, or `NO_GUESS`, for the store to fetch
-   * beside other connections' keys. It changes nothing and never throws; a wrong guess does no harm.
-   */
-  guessKeyHash?(): number;
-  /** How many requests have shared a step with an earlier one since the last call. */
-  takeExtraRequests?(): number;
+  /** Reports whatever was slow, and returns how many requests those steps answered. */
+  endBatch(steps: number): number;
+
+  // The connection asks these between batches.
+
   /** True from the start when no token is set. */
-  readonly authenticated: boolean;
+  readonly isAuthenticated: boolean;
   /** Whether work is under way that has no bytes left in the input; a shutdown waits for it. */
-  readonly busy?: boolean;
-  /** Before a batch: whether all of its requests have to wait, in which case it will be woken. */
-  isHeld(): boolean;
-  /** Whether it reports its slow commands to the `CommandTimer`. Otherwise its batches are timed. */
-  readonly timesItself?: boolean;
+  readonly isBusy: boolean;
   /** Whether it is blocked or subscribed: silent on purpose, and of no use once its client has left. */
-  readonly awaitsEvents?: boolean;
+  readonly awaitsEvents: boolean;
   /** Whether `wake` may be called before its client sends anything more. */
-  readonly mayBeWoken?: boolean;
-  /** After `wake`, and between whole replies: writes what it was woken for. May return `Close`. */
-  resume?(): Step;
+  readonly mayBeWoken: boolean;
   /** Its replies have gone, or are waiting for the client: a time to publish what its buffers hold. */
-  showBuffers?(): void;
+  showBuffers(): void;
   /** For a shutdown: gives up any wait that has not already been answered. */
-  stopWaiting?(): void;
-  close?(): void;
+  stopWaiting(): void;
+  close(): void;
 }
 
 export interface Protocol {

@@ -81,10 +81,13 @@ test("fetching ahead finds each key's own entry, whichever pool it is in", () =>
   store.beginBatch();
   store.lockAll();
   for (const key of keys) assert.ok(key.exists());
-  store.prefetcher.fetchKeys(keys, 0, keys.length);
-  const fetched = keys.map(({ hash }) => store.prefetcher.takeEntry(hash));
+  const probes = new Probes();
+  const memories = [];
+  for (const { poolNumber, words } of store.shards) memories[poolNumber] = words;
+  for (const { shard, hash } of keys) probes.add(shard, shard.index, hash);
+  probes.follow(memories);
   store.endBatch();
-  assert.deepEqual(fetched, keys.map(({ entry }) => entry));
+  assert.deepEqual([...probes.found], keys.map(({ entry }) => entry));
 });
 
 test("fetching ahead reads a bounded number of words, whatever another thread has left in them", () => {
@@ -104,7 +107,7 @@ test("fetching ahead reads a bounded number of words, whatever another thread ha
     for (let at = table; at < table + 4; at++) shard.words[at] = random(2 ** 16) << random(17);
     probes.count = reads = 0;
     probes.add(shard, shard.index, random(2 ** 31));
-    probes.follow(shard.poolNumber, countedWords);
+    probes.follow({ [shard.poolNumber]: countedWords });
   }
 });
 
@@ -113,7 +116,7 @@ test("fetching ahead gives up after 64 slots that all look taken", () => {
   const probes = new Probes();
   let reads = 0;
   probes.add(shard, shard.index, 0);
-  probes.follow(shard.poolNumber, new Proxy({}, { get: () => ++reads }));
+  probes.follow({ [shard.poolNumber]: new Proxy({}, { get: () => ++reads }) });
   // Two lines are fetched, and then each slot's hash and reference are read.
   assert.deepEqual([reads, probes.found[0]], [2 + 64 * 2, 0]);
 });

@@ -1,5 +1,5 @@
 import { Slice } from "../../lib/memory/bytes.ts";
-import { NO_GUESS, Step } from "../../lib/protocols/protocol.ts";
+import { Step } from "../../lib/protocols/protocol.ts";
 import { resp } from "../../lib/protocols/resp/mod.ts";
 import { Batch } from "../../lib/server/connection/batch.ts";
 import { BatchRunner } from "../../lib/server/connection/batch_runner.ts";
@@ -17,7 +17,11 @@ function createRunner(log = null) {
   function add(work = () => Step.Continue, replyBytes = 1) {
     const [input, output] = [{ isReady: true }, { length: 0 }];
     const step = () => (input.isReady = false, output.length += replyBytes, work());
-    const batch = new Batch({ input, output }, { step });
+    const batch = new Batch({ input, output }, {
+      step,
+      isHeld: () => false,
+      endBatch: (steps) => steps,
+    });
     runner.add(batch);
     return { batch, output };
   }
@@ -39,36 +43,12 @@ test("a runner runs each batch once, in order, and asks the log about each", () 
 test("a large reply holds back the batches behind it, until each one's connection asks", () => {
   const { runner, add } = createRunner();
   const added = [1, 40_000, 40_000, 40_000, 1, 1].map((bytes) => add(undefined, bytes));
-  const heldBack = () => added.map(({ batch }) => +runner.holdsBack(batch)).join("");
   const ran = () => added.map(({ output }) => +(output.length > 0)).join("");
-  assert.equal(heldBack(), "000000");
   const steps = [[0, "110000"], [1, "110000"], [3, "111100"], [2, "111100"], [4, "111111"]];
   for (const [asking, expected] of steps) {
     runner.run(added[asking].batch);
     assert.equal(ran(), expected);
-    assert.equal(heldBack(), expected.replace(/./g, (digit) => 1 - digit));
   }
-  assert.equal(runner.holdsBack(add().batch), false);
-});
-
-test("several batches have their keys fetched first, sixteen at a time", () => {
-  const { store, runner, add } = createRunner();
-  const events = [];
-  const { prefetcher } = store;
-  Object.defineProperty(prefetcher, "isWorthwhile", { value: true });
-  const [listed, list] = [[], prefetcher.add.bind(prefetcher)];
-  prefetcher.add = (hash) => (listed.push(hash), list(hash));
-  prefetcher.fetch = () => void events.push(listed.splice(0));
-  const addGuessing = (hash) => {
-    const { batch } = add(() => (events.push("step"), Step.Continue));
-    batch.session.guessKeyHash = () => hash;
-    return batch;
-  };
-  runner.run(addGuessing(1));
-  assert.deepEqual(events.splice(0), ["step"]);
-  const hashes = [...Array(20).keys()];
-  runner.run([NO_GUESS, ...hashes, NO_GUESS].map(addGuessing)[0]);
-  assert.deepEqual(events, [hashes.slice(0, 16), hashes.slice(16), ...Array(22).fill("step")]);
 });
 
 test("short batches share the clock, and the one after a slow one reads it again", () => {

@@ -1,8 +1,4 @@
-import {
-  DirectTransport,
-  openTransport,
-  PublicTransport,
-} from "../../lib/server/connection/transport.ts";
+import { openTransport } from "../../lib/server/connection/transport.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 
@@ -13,34 +9,26 @@ async function withPair(work) {
   await work(client, served);
 }
 
-test("the pinned Deno has the operations that the direct transport calls", () =>
-  withPair((_, served) => assert.ok(openTransport(served) instanceof DirectTransport)));
+test("the pinned Deno has the operations that the transport calls", () =>
+  withPair((_, served) => assert.notEqual(openTransport(served), served)));
 
-test("a connection that hides them gets the public transport", () => {
-  assert.ok(openTransport({}) instanceof PublicTransport);
-});
+test("the transport reads, gives 0 at the end, and still writes after it", () =>
+  withPair(async (client, served) => {
+    const transport = openTransport(served);
+    const space = new Uint8Array(8);
+    await client.write(Uint8Array.of(1, 2, 3));
+    await client.closeWrite();
+    assert.equal(await transport.read(space.subarray(2)), 3);
+    assert.equal(await transport.read(space), 0);
+    assert.equal(await transport.write(space.subarray(1, 5)), 4);
+    const echoed = new Uint8Array(4);
+    await client.read(echoed);
+    assert.deepEqual([...echoed], [0, 1, 2, 3]);
+  }));
 
-for (const open of [openTransport, (conn) => new PublicTransport(conn)]) {
-  const kind = open === openTransport ? "direct" : "public";
-
-  test(`the ${kind} transport reads, gives 0 at the end, and still writes after it`, () =>
-    withPair(async (client, served) => {
-      const transport = open(served);
-      const space = new Uint8Array(8);
-      await client.write(Uint8Array.of(1, 2, 3));
-      await client.closeWrite();
-      assert.equal(await transport.read(space.subarray(2)), 3);
-      assert.equal(await transport.read(space), 0);
-      assert.equal(await transport.write(space.subarray(1, 5)), 4);
-      const echoed = new Uint8Array(4);
-      await client.read(echoed);
-      assert.deepEqual([...echoed], [0, 1, 2, 3]);
-    }));
-
-  test(`closing fails a read that waits on the ${kind} transport`, () =>
-    withPair(async (_, served) => {
-      const reading = open(served).read(new Uint8Array(8));
-      served.close();
-      await assert.rejects(reading, Deno.errors.Interrupted);
-    }));
-}
+test("closing fails a read that waits on the transport", () =>
+  withPair(async (_, served) => {
+    const reading = openTransport(served).read(new Uint8Array(8));
+    served.close();
+    await assert.rejects(reading, Deno.errors.Interrupted);
+  }));

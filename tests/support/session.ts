@@ -58,8 +58,6 @@ function connect(protocol, context, open, remote) {
   function run() {
     let replies = "";
     do {
-      // With several connections ready, the runner would ask, whatever the input holds.
-      batch.session.guessKeyHash();
       runner.add(batch);
       runner.run(batch);
       for (const piece of output.pieces()) replies += Buffer.from(piece).toString("latin1");

@@ -5,9 +5,6 @@
  * that. Usually none is, and each request of the run then costs one comparison.
  */
 
-import type { GiveUp } from "../../store/mod.ts";
-import type { Context } from "../context/context.ts";
-import { BUSY, CommandError } from "../errors.ts";
 import type { Command } from "../rows/command.ts";
 import type { Arguments } from "../rows/keys.ts";
 import type { Caller, Origin } from "./caller.ts";
@@ -80,13 +77,6 @@ export function confirm(caller: Caller, command: Command, args: Arguments): void
   for (let rules = caller.rulesInForce; rules !== 0; rules &= rules - 1) {
     firstOf(rules).confirm?.(caller, command, args);
   }
-}
-
-/** Makes what ends a connection's wait for the locks of a script that passes its time limit. */
-export function givingUpIfBusy({ scripts }: Context): GiveUp {
-  return () => {
-    if (scripts.status.isOverdue) throw new CommandError(BUSY);
-  };
 }
 
 function rulesFor(origin: Origin): number {

@@ -5,6 +5,7 @@ import {
   type Publication,
   type Recipient,
   SubscriptionKind,
+  type Tracker,
   type WaitOutcome,
 } from "../../messaging/mod.ts";
 import { Counter } from "../../stats/counters.ts";
@@ -13,7 +14,15 @@ import { BufferAccount, BufferLimitError, type BufferPool } from "../../buffers/
 import { Output } from "../../buffers/output.ts";
 import { Reply } from "../values/reply.ts";
 import { Field, Text } from "./client_table.ts";
-import type { RespClient } from "./resp_client.ts";
+import type { ClientCore } from "./client_core.ts";
+import type { ClientSubscriptions } from "./subscriptions.ts";
+import type { ClientWait } from "./wait.ts";
+
+interface Addressee extends ClientCore {
+  readonly subscriptions: ClientSubscriptions;
+  readonly wait: ClientWait;
+  readonly tracker: Tracker | null;
+}
 
 const MESSAGE = Slice.of("message");
 const PATTERN_MESSAGE = Slice.of("pmessage");
@@ -27,12 +36,12 @@ const drafted = new Slice();
 export class Inbox implements Recipient {
   hasPushes = false;
   readonly id: number;
-  readonly #client: RespClient;
+  readonly #client: Addressee;
   /** For what this client alone is told. */
   readonly #writer = new PageWriter();
   #isDropped = false;
 
-  constructor(client: RespClient) {
+  constructor(client: Addressee) {
     this.id = client.id;
     this.#client = client;
   }

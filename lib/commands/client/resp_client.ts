@@ -6,9 +6,8 @@ import { SubscriptionKind } from "../../messaging/mod.ts";
 import { Counter } from "../../stats/counters.ts";
 import { Caller, type Origin } from "../admission/caller.ts";
 import type { ClientConnection, Context, RawSocket } from "../context/context.ts";
-import { type Command, SMALL_REPLY_BYTES } from "../rows/command.ts";
 import { describeError, isRefusal, isServerError } from "../errors.ts";
-import { Reply } from "../values/reply.ts";
+import { Reply, SMALL_REPLY_BYTES } from "../values/reply.ts";
 import { ClientFlag, ClientRecord, type ClientTable, Field, Text } from "./client_table.ts";
 import { Inbox } from "./inbox.ts";
 import { ClientSubscriptions } from "./subscriptions.ts";
@@ -81,7 +80,7 @@ export class RespClient {
   }
 
   /** Shows other connections' CLIENT LIST how this one stands after a command. */
-  updateRecord(command: Command | null): void {
+  updateRecord(command: { readonly id: number } | null): void {
     const { transaction, record: { fields } } = this;
     fields[Field.ActiveAt] = monotonicMs(this.context.timer.readAtMs);
     fields[Field.Database] = this.database;

@@ -2,11 +2,18 @@
 
 import type { Slice } from "../../memory/bytes.ts";
 import type { ClientAddress, Recipient, Tracker } from "../../messaging/mod.ts";
-import type { Command } from "../rows/command.ts";
-import type { CommandCall } from "../dispatch/command_call.ts";
+import type { KeyedRequest } from "../dispatch/request/keyed_request.ts";
+import type { Flag } from "../rows/flags.ts";
 import type { Reply } from "../values/reply.ts";
 import type { ClientRecord } from "./client_table.ts";
-import type { RespClient } from "./resp_client.ts";
+import type { ClientCore } from "./client_core.ts";
+import type { Inbox } from "./inbox.ts";
+import type { Transaction } from "./transaction.ts";
+
+interface Owner extends ClientCore {
+  readonly inbox: Inbox;
+  readonly transaction: Transaction;
+}
 
 export type TrackingMode = "default" | "bcast" | "optin" | "optout";
 
@@ -18,10 +25,10 @@ export class ClientTracker implements Tracker {
   ignoresOwnWrites = false;
   /** `CLIENT CACHING` has reversed the mode's rule for the next command. */
   isOverridden = false;
-  readonly #owner: RespClient;
+  readonly #owner: Owner;
   #target: ClientRecord | null = null;
 
-  constructor(owner: RespClient, public mode: TrackingMode) {
+  constructor(owner: Owner, public mode: TrackingMode) {
     this.#owner = owner;
     this.client = owner.inbox;
     this.prefixes = mode === "bcast" ? [] : null;
@@ -42,15 +49,15 @@ export class ClientTracker implements Tracker {
   }
 
   /** Call it after a command of the client's, or of its script's, with the keys still locked. */
-  noteReads(call: CommandCall, command: Command): void {
+  noteReads(call: KeyedRequest, command: { readonly flags: readonly Flag[] }): void {
     if (this.mode === "bcast" || !command.flags.includes("readonly")) return;
     if (this.mode !== "default" && this.isOverridden !== (this.mode === "optin")) return;
-    const { tracking } = call.context.messaging;
+    const { tracking } = this.#owner.context.messaging;
     for (let index = 0; index < call.keyCount; index++) tracking.remember(this, call.keyAt(index));
   }
 
   /** An override lasts for one request, or for one transaction. */
-  endRequest(command: Command): void {
+  endRequest(command: { readonly fullName: string }): void {
     if (!this.#owner.transaction.isOpen && command.fullName !== "client|caching") {
       this.isOverridden = false;
     }

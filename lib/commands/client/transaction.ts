@@ -4,8 +4,8 @@ import { copyBytes, EMPTY, type Region, Slice } from "../../memory/bytes.ts";
 import { changedSince, type Key, sight } from "../../store/mod.ts";
 import { type BufferAccount, BufferLimitError } from "../../buffers/pool.ts";
 import { packArguments, packedBytes, unpackRequest } from "../dispatch/packed_request.ts";
-import type { Command } from "../rows/command.ts";
-import type { CommandCall } from "../dispatch/command_call.ts";
+import type { Writer } from "../admission/caller.ts";
+import type { KeyedRequest } from "../dispatch/request/keyed_request.ts";
 
 /** Records laid end to end in a buffer that grows up to the size of the largest request. */
 class GrowingBuffer {
@@ -57,7 +57,7 @@ export class Transaction {
     return this.#records.length;
   }
 
-  add({ args, count }: CommandCall, command: Command): void {
+  add({ args, count }: KeyedRequest, command: Writer): void {
     if (this.isDoomed) return;
     const start = this.#records.extend(packedBytes(args, count));
     packArguments(args, count, this.#records.region, start);
@@ -67,7 +67,7 @@ export class Transaction {
   }
 
   /** Aims the call at the command queued at `start`, 0 for the first. Returns the next's start. */
-  load(call: CommandCall, start: number): number {
+  load(call: KeyedRequest, start: number): number {
     return unpackRequest(call, this.#records.region, start);
   }
 
@@ -100,7 +100,7 @@ export class WatchList {
   }
 
   /** Adds the call's keys. If they do not fit they count as changed, in case EXEC is on its way. */
-  add(call: CommandCall): void {
+  add(call: KeyedRequest): void {
     const { keyCount } = call;
     let sizeBytes = 0;
     for (let index = 0; index < keyCount; index++) sizeBytes += NAME + call.argAt(index + 1).length;
@@ -120,14 +120,14 @@ export class WatchList {
   }
 
   /** Asks for the shard of every watched key, for `Store.lockWanted`. */
-  wantShards({ key, store }: CommandCall): void {
+  wantShards({ key, store }: KeyedRequest): void {
     for (let at = 0; at < this.#records.length; at += NAME + key.name.length) {
       store.want(this.#aim(key, at));
     }
   }
 
   /** The shards must be locked. */
-  hasChanged({ key }: CommandCall): boolean {
+  hasChanged({ key }: KeyedRequest): boolean {
     if (this.#isIncomplete) return true;
     const { view } = this.#records.region;
     for (let at = 0; at < this.#records.length; at += NAME + key.name.length) {

@@ -14,7 +14,7 @@ import { Output } from "../../buffers/output.ts";
 import { CommandError } from "../errors.ts";
 import type { Reply } from "../values/reply.ts";
 import { ClientFlag, Field } from "./client_table.ts";
-import type { RespClient } from "./resp_client.ts";
+import type { ClientCore } from "./client_core.ts";
 
 /** Writes a reply, or throws a refusal. */
 export type Answer = (reply: Reply) => void;
@@ -32,7 +32,7 @@ export const UNBLOCKED = {
 
 export class ClientWait {
   isWaiting = false;
-  readonly #client: RespClient;
+  readonly #client: ClientCore;
   /** The reply that was made for it, until that is written. */
   readonly #served: Output;
   #answer: Answer | null = null;
@@ -41,7 +41,7 @@ export class ClientWait {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #cancellation: AbortController | null = null;
 
-  constructor(client: RespClient) {
+  constructor(client: ClientCore) {
     this.#client = client;
     this.#served = new Output(client.connection.buffers);
     this.#served.isOwed = true;

@@ -5,8 +5,8 @@
 
 import { admit, confirm } from "../admission/mod.ts";
 import { CommandError, describeError } from "../errors.ts";
-import * as commands from "../rows/command.ts";
 import type { Command } from "../rows/command.ts";
+import * as replies from "../values/reply.ts";
 import type { CommandCall } from "./command_call.ts";
 import { showCommand } from "./monitor_feed.ts";
 import { endTiming, isAlwaysTimed } from "./timing.ts";
@@ -26,7 +26,7 @@ export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 export const NOT_HASHED = -1;
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { SMALL_REPLY_BYTES } = commands;
+const { SMALL_REPLY_BYTES } = replies;
 const { Held, Queued, Ran, Refused } = Outcome;
 
 /**

@@ -19,8 +19,6 @@ export interface ChannelSpec {
   readonly kind: "channel" | "pattern" | "shard";
 }
 
-export const SMALL_REPLY_BYTES = 512;
-
 export const MAX_ARGUMENTS = 2 ** 20;
 /** For commands that hold all their keys at once, each of which takes some 200 bytes. */
 const MAX_HELD_KEYS = 2 ** 17;

@@ -5,6 +5,9 @@ import { decimal, MAX_DECIMAL_BYTES, writeDecimal } from "../../buffers/numbers.
 import type { Output } from "../../buffers/output.ts";
 import { formatDouble } from "./doubles.ts";
 
+/** There is always room for a reply of this size, which any error fits in. */
+export const SMALL_REPLY_BYTES = 512;
+
 const [ARRAY, BULK, INTEGER, MAP, SET, DOUBLE, VERBATIM, PUSH] = new TextEncoder().encode(
   "*$:%~,=>",
 );

@@ -10,7 +10,7 @@ import { Counter } from "../../stats/counters.ts";
 import { setString } from "../../store/types/string/mod.ts";
 import { Access } from "../plain_caller.ts";
 import { Step } from "../protocol.ts";
-import type { BinarySession } from "./session.ts";
+import type { Exchange } from "./exchange.ts";
 
 export const KEY_LENGTH_AT = 1;
 export const TTL_AT = 3;
@@ -23,7 +23,7 @@ export interface Command {
   readonly name: string;
   /** How much of the layout it has. */
   readonly headerBytes: number;
-  run(session: BinarySession): Step;
+  run(session: Exchange): Step;
 }
 
 /** In the order of their opcodes, which start at 1. */
@@ -37,26 +37,26 @@ export const COMMANDS: readonly Command[] = [
 
 export const AUTH_OPCODE = 5;
 
-function get(session: BinarySession): Step {
+function get(session: Exchange): Step {
   const key = session.caller.lock(Access.Get, session.name);
   return key.readString() ? session.replyValue(key.value) : session.reply(false);
 }
 
-function set(session: BinarySession): Step {
+function set(session: Exchange): Step {
   const key = session.caller.lock(Access.Set, session.name);
   setString(key, session.value, session.deadline);
   session.context.messaging.events.notifySet(key, session.deadline);
   return session.reply(true);
 }
 
-function remove(session: BinarySession): Step {
+function remove(session: Exchange): Step {
   const key = session.caller.lock(Access.Delete, session.name);
   if (!key.remove()) return session.reply(false);
   session.context.messaging.events.notify(EventClass.Generic, "del", key);
   return session.reply(true);
 }
 
-function expire(session: BinarySession): Step {
+function expire(session: Exchange): Step {
   const key = session.caller.lock(Access.Expire, session.name);
   if (!key.exists()) return session.reply(false);
   const oldDeadline = key.deadline;
@@ -65,7 +65,7 @@ function expire(session: BinarySession): Step {
   return session.reply(true);
 }
 
-function auth(session: BinarySession): Step {
+function auth(session: Exchange): Step {
   const { token, counters } = session.context;
   if (token === null) return session.refuse(Step.Continue);
   if (!token.matches(session.name)) {

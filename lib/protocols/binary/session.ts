@@ -7,8 +7,8 @@ import type { Input } from "../../buffers/input.ts";
 import type { Output } from "../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
 import { CommandError } from "../../commands/errors.ts";
-import { PlainCaller } from "../plain_caller.ts";
-import { awaitBytes, NO_GUESS, type Session, Step } from "../protocol.ts";
+import { PlainSession } from "../plain_session.ts";
+import { awaitBytes, Step } from "../protocol.ts";
 import {
   AUTH_OPCODE,
   type Command,
@@ -19,6 +19,7 @@ import {
   TTL_AT,
   VALUE_LENGTH_AT,
 } from "./commands.ts";
+import type { Exchange } from "./exchange.ts";
 
 const LENGTH_BYTES = 4;
 /** A SET with the longest key and the longest value. */
@@ -26,17 +27,15 @@ const MAX_PAYLOAD_BYTES = FULL_HEADER_BYTES + 2 * 0xffff;
 /** Above any token, and all that is buffered for a stranger. */
 const MAX_AUTH_PAYLOAD_BYTES = 4096;
 
-export class BinarySession implements Session {
-  declare readonly caller: PlainCaller;
-  /** The key of the request in hand, or its token. */
+export class BinarySession extends PlainSession implements Exchange {
   readonly name = new Slice();
   readonly value = new Slice();
   #ttlSeconds = 0;
   readonly #input: Input;
   readonly #output: Output;
 
-  constructor(readonly context: Context, client: ClientConnection, key: Key) {
-    this.caller = new PlainCaller(context, client, key);
+  constructor(context: Context, client: ClientConnection, key: Key) {
+    super(context, client, key);
     this.#input = client.input;
     this.#output = client.output;
   }
@@ -49,7 +48,7 @@ export class BinarySession implements Session {
       this.context.counters.add(Counter.ClientErrors);
       return Step.Close;
     }
-    if (!this.authenticated) {
+    if (!this.caller.isAuthenticated) {
       if (payloadBytes === 0 || payloadBytes > MAX_AUTH_PAYLOAD_BYTES) {
         return this.refuse(Step.Close);
       }
@@ -61,26 +60,6 @@ export class BinarySession implements Session {
     const step = this.#run(payloadBytes);
     input.consume(frameBytes);
     return step;
-  }
-
-  get authenticated(): boolean {
-    return this.caller.isAuthenticated;
-  }
-
-  isHeld(): boolean {
-    return this.caller.isHeld();
-  }
-
-  guessKeyHash(): number {
-    const { region, start, end } = this.#input;
-    const payload = start + LENGTH_BYTES;
-    if (payload + TTL_AT > end) return NO_GUESS;
-    const index = region.bytes[payload] - 1;
-    if (index < 0 || index >= COMMANDS.length) return NO_GUESS;
-    const key = payload + COMMANDS[index].headerBytes;
-    const keyBytes = region.view.getUint16(payload + KEY_LENGTH_AT, true);
-    if (key + keyBytes > end) return NO_GUESS;
-    return this.context.store.hasher.hashRange(region, key, keyBytes);
   }
 
   get deadline(): number {
@@ -101,7 +80,6 @@ export class BinarySession implements Session {
     return Step.Continue;
   }
 
-  /** Fails a request that is the client's mistake. */
   refuse(next: Step): Step {
     this.context.counters.add(Counter.ClientErrors);
     this.reply(false);
@@ -112,7 +90,7 @@ export class BinarySession implements Session {
     const { counters, logger, store } = this.context;
     const index = payloadBytes === 0 ? -1 : this.#input.at(LENGTH_BYTES) - 1;
     if (index < 0 || index >= COMMANDS.length || !this.#readFields(COMMANDS[index], payloadBytes)) {
-      return this.refuse(this.authenticated ? Step.Continue : Step.Close);
+      return this.refuse(this.caller.isAuthenticated ? Step.Continue : Step.Close);
     }
     counters.beginCommand(commandSlot(ProtocolId.binary, index));
     try {

@@ -12,7 +12,7 @@ import { Step } from "../protocol.ts";
 import { unsignedSum } from "../text/unsigned_sum.ts";
 import { writeValueBlock } from "../text/value_block.ts";
 import { ClientError, type Request } from "./request.ts";
-import type { TextSession } from "./session.ts";
+import type { Exchange } from "./exchange.ts";
 
 export interface Command {
   readonly name: string;
@@ -21,7 +21,7 @@ export interface Command {
   readonly words: readonly [number, number];
   /** Whether it may have a line of up to 1 MiB. */
   readonly long?: boolean;
-  run(session: TextSession, request: Request): Step;
+  run(session: Exchange, request: Request): Step;
 }
 
 const PONG = Slice.of("PONG\r\n");
@@ -64,14 +64,14 @@ export function writeValue(output: Output, key: Key, withVersion: boolean): void
   if (key.readString()) writeValueBlock(output, key, false, withVersion);
 }
 
-function get(session: TextSession, request: Request): Step {
+function get(session: Exchange, request: Request): Step {
   const name = request.firstKey();
   const key = session.caller.lock(Access.Get, name);
   writeValue(session.output, key, false);
   return session.reply(END);
 }
 
-function set(session: TextSession, request: Request): Step {
+function set(session: Exchange, request: Request): Step {
   const name = request.firstKey();
   const ttlSeconds = request.count === 3 ? request.number(1, "TTL") : 0;
   if (!session.takeValue(request.number(request.count - 1, "byte count"))) return Step.NeedInput;
@@ -82,7 +82,7 @@ function set(session: TextSession, request: Request): Step {
   return session.reply(STORED);
 }
 
-function cas(session: TextSession, request: Request): Step {
+function cas(session: Exchange, request: Request): Step {
   const name = request.firstKey();
   const ttlSeconds = request.count === 4 ? request.number(1, "TTL") : 0;
   const version = request.number(request.count - 2, "CAS version");
@@ -96,7 +96,7 @@ function cas(session: TextSession, request: Request): Step {
   return session.reply(STORED);
 }
 
-function remove(session: TextSession, request: Request): Step {
+function remove(session: Exchange, request: Request): Step {
   const name = request.firstKey();
   const key = session.caller.lock(Access.Delete, name);
   if (!key.remove()) return session.reply(NOT_FOUND);
@@ -104,7 +104,7 @@ function remove(session: TextSession, request: Request): Step {
   return session.reply(DELETED);
 }
 
-function incr(session: TextSession, request: Request): Step {
+function incr(session: Exchange, request: Request): Step {
   const name = request.firstKey();
   request.number(1, "delta");
   const key = session.caller.lock(Access.Increment, name);
@@ -125,7 +125,7 @@ function incr(session: TextSession, request: Request): Step {
   return Step.Continue;
 }
 
-function stats(session: TextSession): Step {
+function stats(session: Exchange): Step {
   session.caller.admit(Access.Statistics);
   for (const [name, value] of Object.entries(session.context.serverStats.summary())) {
     session.output.latin1(`STAT ${name} ${value}\r\n`);
@@ -133,7 +133,7 @@ function stats(session: TextSession): Step {
   return session.reply(END);
 }
 
-function auth(session: TextSession, request: Request): Step {
+function auth(session: Exchange, request: Request): Step {
   const { token, counters } = session.context;
   if (token === null) throw new ClientError("auth not configured", true);
   if (!token.matches(session.restOfLine(request.value))) {

@@ -6,14 +6,16 @@ import { commandSlot, Counter, ProtocolId } from "../../stats/counters.ts";
 import { type Refusal, StoreError } from "../../store/mod.ts";
 import type { Input } from "../../buffers/input.ts";
 import { CR, LF, Line, LineState } from "../../buffers/line.ts";
-import { hashSecondWord, lookAhead } from "../text/look_ahead.ts";
+import { lookAhead } from "../text/look_ahead.ts";
 import type { Output } from "../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
 import { AccessError } from "../../commands/admission/rule.ts";
 import { CommandError } from "../../commands/errors.ts";
-import { Access, PlainCaller } from "../plain_caller.ts";
-import { awaitBytes, type Session, Step } from "../protocol.ts";
+import { Access } from "../plain_caller.ts";
+import { PlainSession } from "../plain_session.ts";
+import { awaitBytes, Step } from "../protocol.ts";
 import { type Command, COMMANDS, END, writeValue } from "./commands.ts";
+import type { Exchange } from "./exchange.ts";
 import { isRedisPipe, isRedisVerb, REDIS_HINT } from "./redis_hint.ts";
 import { badCommand, checkKey, ClientError, quote, type Request } from "./request.ts";
 
@@ -34,24 +36,19 @@ const REFUSALS: Partial<Record<Refusal, string>> = {
 const State = { Command: 0, NextKey: 1, SkippedValueEnding: 2 } as const;
 type State = (typeof State)[keyof typeof State];
 
-export class TextSession implements Session {
-  declare readonly caller: PlainCaller;
+export class TextSession extends PlainSession implements Exchange {
   declare readonly output: Output;
   declare private readonly input: Input;
   declare private readonly line: Line;
   declare private readonly request: Request;
-  readonly #client: ClientConnection;
   #state: State = State.Command;
   #maxLineBytes = MAX_LINE_BYTES;
   /** Bytes after the line that belong to the request in hand. */
   #payloadBytes = 0;
   #withVersions = false;
-  declare readonly context: Context;
 
   constructor(context: Context, client: ClientConnection, request: Request) {
-    this.context = context;
-    this.#client = client;
-    this.caller = new PlainCaller(context, client, request.key);
+    super(context, client, request.key);
     this.output = client.output;
     this.input = client.input;
     this.line = new Line(client.input);
@@ -75,30 +72,16 @@ export class TextSession implements Session {
     }
   }
 
-  get authenticated(): boolean {
-    return this.caller.isAuthenticated;
-  }
-
-  isHeld(): boolean {
-    return this.caller.isHeld();
-  }
-
-  guessKeyHash(): number {
-    return hashSecondWord(this.input, this.context.store.hasher);
-  }
-
   reply(reply: Slice): Step {
     this.output.slice(reply);
     return Step.Continue;
   }
 
-  /** All that follows the verb, spaces included. */
   restOfLine(into: Slice): Slice {
     this.#rewindToArguments();
     return this.line.rest(into);
   }
 
-  /** Aims the request's `value` at the payload. Returns false until all of it is here. */
   takeValue(lengthBytes: number): boolean {
     const line = this.line;
     if (lengthBytes > this.context.store.limits.maxValueBytes) {
@@ -118,7 +101,6 @@ export class TextSession implements Session {
     return true;
   }
 
-  /** Checks every key on the line, then answers them one per step. */
   getAll(withVersions: boolean): Step {
     const [name] = this.request.words;
     this.#rewindToArguments();
@@ -138,7 +120,7 @@ export class TextSession implements Session {
     line.word(request.verb);
     const index = findCommand(request.verb);
     const command: Command | undefined = COMMANDS[index];
-    if (!this.authenticated && command?.name !== "auth") {
+    if (!this.caller.isAuthenticated && command?.name !== "auth") {
       throw new ClientError("auth required", true);
     }
     if (found === LineState.TooLong) return this.#allowLongLine(command);
@@ -235,7 +217,7 @@ export class TextSession implements Session {
     if (performance.now() - hintedAtMs > HINT_INTERVAL_MS) {
       hintedAtMs = performance.now();
       this.context.logger.warn(`closed what looks like a Redis client on addr: ${REDIS_HINT}`, {
-        client: formatAddress(this.#client.remote),
+        client: formatAddress(this.connection.remote),
       });
     }
     if (isPipe) return `-ERR this port took the input for MiniKV's text protocol: ${REDIS_HINT}`;

@@ -1,9 +1,6 @@
 /** Frames an argument that is whole, short and well formed. Any other is for the `Parser`. */
 
 import type { Region } from "../../memory/bytes.ts";
-import type { Hasher } from "../../memory/hash.ts";
-import type { Input } from "../../buffers/input.ts";
-import { NO_GUESS } from "../protocol.ts";
 
 export const NOT_SHORT = -1;
 
@@ -14,9 +11,6 @@ const ZERO = 0x30;
 const CRLF_BYTES = 2;
 /** A length has at most four digits, which keeps it under every limit of the parser. */
 const MAX_LINE_BYTES = "$9999\r\n".length;
-const SHORT_ARRAY_LINE_BYTES = "*9\r\n".length;
-
-const guessed = new Int32Array(2);
 
 /**
  * Puts the start and the length of the bulk string at `at` in `into`, from `slot` on. Returns
@@ -48,14 +42,4 @@ export function readBulk(
   into[slot] = start;
   into[slot + 1] = length;
   return stop;
-}
-
-/** For `Session.guessKeyHash`: most commands have few arguments, of which the first is a key. */
-export function hashSecondBulk(
-  { region, start, end }: Input,
-  hasher: Hasher,
-): number {
-  const key = readBulk(region, start + SHORT_ARRAY_LINE_BYTES, end, guessed, 0);
-  if (key === NOT_SHORT || readBulk(region, key, end, guessed, 0) === NOT_SHORT) return NO_GUESS;
-  return hasher.hashRange(region, guessed[0], guessed[1]);
 }

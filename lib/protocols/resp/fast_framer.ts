@@ -42,8 +42,6 @@ const verb = new Slice();
 export class FastFramer {
   /** How many requests `frame` last found. */
   count = 0;
-  /** Whether all the requests framed so far have had one key, as those for a queue tend to. */
-  #hasOneKey = true;
   declare private readonly table: CommandTable;
   declare private readonly hasher: Hasher;
   declare private readonly prefetcher: Prefetcher;
@@ -79,7 +77,6 @@ export class FastFramer {
     const { prefetcher } = this;
     prefetcher.begin(region);
     verb.region = region;
-    this.#hasOneKey = true;
     let at = start;
     let frame = 0;
     let command: Command | null = null;
@@ -128,13 +125,10 @@ export class FastFramer {
   #list({ fetchedKeyAt, memberAt }: Command, region: Region, frame: number): void {
     const key = frame + ARGUMENTS + 2 * fetchedKeyAt;
     if (fetchedKeyAt === 0) frames[frame + HASH] = NOT_HASHED;
-    else if (fetchedKeyAt === 1 && this.#hasOneKey && repeatsKey(region, frame)) {
-      frames[frame + HASH] = frames[frame - FRAME_WORDS + HASH];
-    } else {
+    else {
       const hash = this.hasher.hashRange(region, frames[key], frames[key + 1]) | 0;
       frames[frame + HASH] = fetchedKeyAt === 1 ? hash : NOT_HASHED;
       this.prefetcher.add(hash);
-      this.#hasOneKey = frame === 0;
     }
     if (memberAt === 0) return;
     const member = frame + ARGUMENTS + 2 * (memberAt < 0 ? frames[frame + COUNT] - 1 : memberAt);
@@ -159,15 +153,4 @@ function readArguments(region: Region, start: number, end: number, frame: number
     at = readBulk(region, at, end, frames, slot);
   }
   return at;
-}
-
-/** Whether the frame has the key of the one before. Keys tend to differ in their last byte. */
-function repeatsKey(region: Region, frame: number): boolean {
-  const length = frames[frame + KEY + 1];
-  if (frame === 0 || length !== frames[frame - FRAME_WORDS + KEY + 1]) return false;
-  if (frames[frame - FRAME_WORDS + HASH] === NOT_HASHED) return false;
-  const start = frames[frame + KEY];
-  const earlier = frames[frame - FRAME_WORDS + KEY];
-  return region.bytes[start + length - 1] === region.bytes[earlier + length - 1] &&
-    sameBytes(region, start, region, earlier, length);
 }

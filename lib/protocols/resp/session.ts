@@ -8,10 +8,9 @@ import { type Session, Step } from "../protocol.ts";
 import { isTimeSliceOver } from "../../commands/context/time_slice.ts";
 import type { Job, RespClient } from "../../commands/client/resp_client.ts";
 import { ProtocolError } from "../../commands/errors.ts";
-import { hashSecondBulk } from "./bulk.ts";
 import type { FastFramer } from "./fast_framer.ts";
 import { Parsed, Parser } from "./parser.ts";
-import * as commands from "../../commands/rows/command.ts";
+import * as replies from "../../commands/values/reply.ts";
 import type { Command } from "../../commands/rows/command.ts";
 import type { CommandCall } from "../../commands/dispatch/command_call.ts";
 import { review } from "../../commands/admission/mod.ts";
@@ -20,11 +19,10 @@ import { blameFramed, blameIfLong, JobTiming } from "../../commands/dispatch/tim
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { Close, Continue, NeedInput, Slow, Wait } = Step;
-const { SMALL_REPLY_BYTES } = commands;
+const { SMALL_REPLY_BYTES } = replies;
 const { Held, Queued, Refused } = Outcome;
 
 export class RespSession implements Session {
-  readonly timesItself = true;
   declare private readonly call: CommandCall;
   declare private readonly client: RespClient;
   declare private readonly parser: Parser;
@@ -34,6 +32,7 @@ export class RespSession implements Session {
   declare private readonly output: Output;
   /** The last that was not held. */
   #command: Command | null = null;
+  /** How many of the batch's requests have shared a step with an earlier one. */
   #extraRequests = 0;
   #jobTiming: JobTiming | null = null;
 
@@ -49,11 +48,11 @@ export class RespSession implements Session {
     call.use(client);
   }
 
-  get authenticated(): boolean {
+  get isAuthenticated(): boolean {
     return this.client.caller.isAuthenticated;
   }
 
-  get busy(): boolean {
+  get isBusy(): boolean {
     return this.client.transaction.isOpen || this.client.wait.isWaiting;
   }
 
@@ -77,7 +76,9 @@ export class RespSession implements Session {
     call.use(client);
     // Once for the step: a simple request changes nothing that a rule looks at.
     review(client.caller);
-    const step = this.#frameAhead() ? this.#runFramed() : this.#runParsed();
+    let step: Step;
+    if (client.job !== null) step = this.#continueJob(client.job);
+    else step = this.#frameAhead() ? this.#runFramed() : this.#runParsed();
     call.release();
     // Only the last request of a pipeline is worth showing.
     if (this.input.length === 0 || step === Wait) client.updateRecord(this.#command);
@@ -100,14 +101,10 @@ export class RespSession implements Session {
     this.client.recordBuffers();
   }
 
-  guessKeyHash(): number {
-    return hashSecondBulk(this.input, this.call.store.hasher);
-  }
-
-  takeExtraRequests(): number {
-    const count = this.#extraRequests;
+  endBatch(steps: number): number {
+    const requests = steps + this.#extraRequests;
     this.#extraRequests = 0;
-    return count;
+    return requests;
   }
 
   close(): void {
@@ -118,7 +115,6 @@ export class RespSession implements Session {
   #frameAhead(): boolean {
     const { client } = this;
     return client.context.settings.fastPath && client.caller.isAuthenticated &&
-      client.job === null &&
       this.parser.isBetweenRequests && this.framer.frame(this.input);
   }
 
@@ -146,32 +142,31 @@ export class RespSession implements Session {
 
   #runParsed(): Step {
     const { call, client, parser } = this;
-    let step: Step;
-    if (client.job !== null) step = this.#continueJob(client.job);
-    else {
-      let command: Command;
-      let isWhole = false;
-      try {
-        const parsed = parser.parse(
-          call,
-          client.caller.isAuthenticated || call.context.token === null,
-        );
-        if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
-        isWhole = true;
-        command = call.resolve();
-        if (!command.streamsKeys || client.transaction.isOpen) call.aimAll();
-      } catch (error) {
-        const named = isWhole ? call.table.findRow(call.args, call.count) : null;
-        parser.consume();
-        reject(call, named, error);
-        return error instanceof ProtocolError ? Close : Slow;
-      }
-      step = this.#dispatch(command, NOT_HASHED);
-      if (step === Wait) return parser.keep();
-      if (!client.transaction.isOpen) blameIfLong(call, command);
-      if (client.job !== null) this.#jobTiming = new JobTiming(call, command);
+    let command: Command;
+    let isWhole = false;
+    try {
+      const parsed = parser.parse(call, this.isAuthenticated || call.context.token === null);
+      if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
+      isWhole = true;
+      command = call.resolve();
+      if (!command.streamsKeys || client.transaction.isOpen) call.aimAll();
+    } catch (error) {
+      const named = isWhole ? call.table.findRow(call.args, call.count) : null;
+      parser.consume();
+      reject(call, named, error);
+      return error instanceof ProtocolError ? Close : Slow;
     }
-    if (client.job === null) parser.consume();
+    const step = this.#dispatch(command, NOT_HASHED);
+    if (step === Wait) return parser.keep();
+    if (!client.transaction.isOpen) blameIfLong(call, command);
+    if (client.job !== null) this.#jobTiming = new JobTiming(call, command);
+    return this.#endRequest(step);
+  }
+
+  /** A job's request stays in the input, where its arguments are, until the job has ended. */
+  #endRequest(step: Step): Step {
+    const { client } = this;
+    if (client.job === null) this.parser.consume();
     return client.isLeaving ? Close : client.wait.isWaiting ? Wait : step;
   }
 
@@ -200,7 +195,7 @@ export class RespSession implements Session {
     }
     this.call.store.unlock();
     timing.endStep(client.job === null);
-    return Slow;
+    return this.#endRequest(Slow);
   }
 
   #stepWithout(parsed: Parsed): Step {

@@ -1,10 +1,8 @@
 /** Skims requests in either text protocol for their keys, so that the store can fetch them together. */
 
 import type { Region } from "../../memory/bytes.ts";
-import type { Hasher } from "../../memory/hash.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Context } from "../../commands/context/context.ts";
-import { NO_GUESS } from "../protocol.ts";
 
 const SPACE = 0x20;
 const CR = 0x0d;
@@ -16,14 +14,6 @@ const SET = 0x73657420;
 const VERB_BYTES = 4;
 const MAX_SKIMMED_BYTES = 320;
 const CRLF_BYTES = 2;
-
-/** For `Session.guessKeyHash`: a command's key is its second word. */
-export function hashSecondWord({ region, start, end }: Input, hasher: Hasher): number {
-  const stop = Math.min(end, start + MAX_SKIMMED_BYTES);
-  const key = findBlank(region, start, stop) + 1;
-  const keyEnd = findBlank(region, key, stop);
-  return keyEnd < stop ? hasher.hashRange(region, key, keyEnd - key) : NO_GUESS;
-}
 
 function findBlank({ bytes }: Region, start: number, end: number): number {
   let at = start;

@@ -1,13 +1,11 @@
 /** Runs a session over the input that it has, without any I/O. */
 
-import { formatAddress } from "../../config/mod.ts";
 import { BufferLimitError } from "../../buffers/pool.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Output } from "../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
 import { type Session, Step } from "../../protocols/protocol.ts";
 import { isTimeSliceOver } from "../../commands/context/time_slice.ts";
-import { namedRequest } from "../../stats/commands/slow_log.ts";
 import { Counter, NO_COMMAND } from "../../stats/counters.ts";
 import { BrokenWriteError } from "../../store/mod.ts";
 
@@ -57,7 +55,6 @@ export class Batch {
   run(context: Context): void {
     this.wasSlow = false;
     this.outcome = this.#runSteps(context);
-    if (!this.session.timesItself) this.#reportIfSlow(context);
     context.counters.showRunning(NO_COMMAND);
   }
 
@@ -93,29 +90,19 @@ export class Batch {
       store.unlock();
       return Close;
     } finally {
-      this.requests = steps + (session.takeExtraRequests?.() ?? 0);
+      this.requests = session.endBatch(steps);
       store.prefetcher.clear();
       waiters.endBatch();
     }
-  }
-
-  #reportIfSlow({ counters, serverStats, timer }: Context): void {
-    const durationMs = timer.takeUntimedMs();
-    if (durationMs === 0 || !timer.isNotable(durationMs)) return;
-    const slot = counters.values[Counter.RunningCommand];
-    if (slot === NO_COMMAND) return;
-    const last = serverStats.commandName(slot);
-    const name = this.requests > 1 ? `${this.requests} pipelined commands, up to ${last}` : last;
-    timer.report(namedRequest(name, formatAddress(this.connection.remote)), durationMs);
   }
 
   #lacksRoom({ pool }: Context): boolean {
     return pool.isFull && pool.keeper?.holdsBack(this.connection.buffers) === true;
   }
 
-  #resume(): Step | undefined {
+  #resume(): Step {
     this.isWoken = false;
-    return this.session.resume?.();
+    return this.session.resume();
   }
 
   #fail({ counters, logger, store }: Context, error: unknown): void {

@@ -2,14 +2,13 @@
  * Runs the batches of the connections that became ready together, before any of them writes. That
  * keeps the kernel's code and ours from evicting each other, and wakes a client with many connections
  * once. Short batches also share a reading of the clock and, on one thread, a hold of the lock: for a
- * lone request those cost nearly as much as the command. Their first keys are fetched together.
+ * lone request those cost nearly as much as the command.
  *
  * A large reply is better sent while it is still in the processor's cache, so the batches behind it
  * are held back until their own connections ask.
  */
 
 import type { Context } from "../../commands/context/context.ts";
-import { NO_GUESS } from "../../protocols/protocol.ts";
 import type { ThreadLog } from "../../wal/mod.ts";
 import type { Batch } from "./batch.ts";
 
@@ -22,7 +21,6 @@ export class BatchRunner {
   /** The batches that wait, through `Batch.next`: at most one for each connection. */
   #first: Batch | null = null;
   #last: Batch | null = null;
-  #isHoldingBack = false;
   declare private readonly context: Context;
 
   constructor(context: Context) {
@@ -36,36 +34,15 @@ export class BatchRunner {
     this.#last = batch;
   }
 
-  /** Whether the batch waits behind one that made a large reply. */
-  holdsBack(batch: Batch): boolean {
-    return this.#isHoldingBack && batch.isQueued;
-  }
-
   /** If the batch has yet to run, runs the queue at least that far. Throws only `BrokenWriteError`. */
   run(batch: Batch): void {
     if (!batch.isQueued) return;
     // What another thread did before it answered its client is in force for that client's next request.
     this.context.liveSettings.refresh();
     this.context.messaging.post.receive();
-    if (!this.#isHoldingBack && this.#first !== this.#last) this.#fetchFirstKeys();
     let last: Batch;
     do last = this.#runSome(); while (batch.isQueued || this.#goesOnAfter(last));
-    this.#isHoldingBack = this.#first !== null;
-    if (!this.#isHoldingBack) this.#last = null;
-  }
-
-  /** Lone requests wait for memory together, as those of a pipeline do. */
-  #fetchFirstKeys(): void {
-    const { store: { prefetcher }, settings } = this.context;
-    if (!settings.fastPath || !prefetcher.isWorthwhile) return;
-    for (let batch = this.#first; batch !== null; batch = batch.next) {
-      // A client that pipelined last time probably does again, and its first key is fetched with the rest.
-      const hash = batch.requests > 1 ? NO_GUESS : batch.session.guessKeyHash?.() ?? NO_GUESS;
-      if (hash !== NO_GUESS) prefetcher.add(hash);
-      if (batch.next !== null && !prefetcher.isFull) continue;
-      prefetcher.fetch();
-      prefetcher.clear();
-    }
+    if (this.#first === null) this.#last = null;
   }
 
   #goesOnAfter(batch: Batch): boolean {

@@ -1,4 +1,4 @@
-/** The one connection loop: wait for input or a wake-up, run a batch, wait for the log, write. */
+/** The one connection loop: receive requests or a wake-up, execute a batch, send its replies. */
 
 import { type Address, formatAddress } from "../../config/mod.ts";
 import { messageOf } from "../../base/errors.ts";
@@ -10,54 +10,44 @@ import { type Protocol, type Session, Step } from "../../protocols/protocol.ts";
 import { Counter } from "../../stats/counters.ts";
 import { BrokenWriteError } from "../../store/mod.ts";
 import { giveWay } from "../../base/timers.ts";
-import { writeAll } from "../../base/write_all.ts";
 import { addressOf } from "../listeners/listeners.ts";
 import type { ListenerKind } from "../listeners/protocols.ts";
 import { Batch } from "./batch.ts";
 import type { Holder } from "./buffer_keeper.ts";
-import { OutputLimitWatch } from "./output_limit.ts";
 import { openRawSocket } from "./raw_socket.ts";
 import type { ThreadResources } from "./resources.ts";
+import { Sender, type SenderHost } from "./sender.ts";
 import { type ClientSocket, closeSocket, hangUp } from "./socket.ts";
 import { Reading, SocketEvents, type SocketListener } from "./socket_events.ts";
 import { openTransport, type Transport } from "./transport.ts";
-import type { Writer } from "./write_watch.ts";
 
 const { Close, Continue, NeedInput, Wait } = Step;
-const { BytesRead, BytesWritten, Reads, Writes } = Counter;
+const { BytesRead, Reads } = Counter;
 
 /** One batch in this many is timed, which keeps two clock reads off the others. */
 const BATCHES_PER_TIMING = 16;
-const STALLED_WRITE_MS = 5;
 const CLOSED = new Error("the server closed the connection");
 
 let batches = 0;
 
-export class Connection implements ClientConnection, SocketListener, Writer, Holder {
+export class Connection implements ClientConnection, SocketListener, SenderHost, Holder {
   declare readonly buffers: BufferAccount;
   declare readonly input: Input;
   declare readonly output: Output;
-  /** When the client was last served or took any bytes, on the monotonic clock. */
   activeAtMs = performance.now();
-  isWatched = false;
   movedBytes = 0;
-  writeNumber = 0;
   declare private readonly thread: ThreadResources;
   declare private readonly conn: ClientSocket;
   declare private readonly kind: ListenerKind;
   declare private readonly transport: Transport;
   declare private readonly events: SocketEvents;
+  declare private readonly sender: Sender;
   declare private protocol: Protocol;
   /** Made with the session, when the first bytes arrive. */
   #batch: Batch | null = null;
   /** When the batch in hand was queued, or 0 if it is not one of those timed. */
   #timedFrom = 0;
   #isBetweenBatches = true;
-  #writeCount = 0;
-  /** How much of the output's own bytes, and of the pushes among them, the write has sent. */
-  #sentBytes = 0;
-  /** Made when a write first has to wait, and dropped when the client has caught up. */
-  #limitWatch: OutputLimitWatch | null = null;
   #isDraining = false;
   #isDetached = false;
   #greetingTimer: ReturnType<typeof setTimeout> | undefined;
@@ -74,6 +64,7 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
     this.input = new Input(this.buffers);
     this.output = new Output(this.buffers);
     this.events = new SocketEvents(this.transport, this.input, this.buffers, this);
+    this.sender = new Sender(thread, this.transport, this);
   }
 
   get remote(): Address {
@@ -103,6 +94,10 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
     const inputBytes = input.region.bytes.length;
     const isInputSpare = this.isIdle && inputBytes > SMALL_BUFFER_BYTES;
     return chargedBytes + pushes.length - (isInputSpare ? inputBytes : 0);
+  }
+
+  get writeNumber(): number {
+    return this.sender.writeNumber;
   }
 
   get mayBeWoken(): boolean {
@@ -142,7 +137,7 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
   /** Closes now if no request is in flight, and otherwise as soon as none is. */
   drain(): void {
     this.#isDraining = true;
-    this.#batch?.session.stopWaiting?.();
+    this.#batch?.session.stopWaiting();
     if (this.isIdle || this.#takeOver !== null || this.#isHeld()) this.abort();
   }
 
@@ -176,12 +171,9 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
     this.#enqueue(this.#batch ??= new Batch(this, this.#openSession()));
   }
 
-  checkWrite(): boolean {
-    if (this.writeNumber === 0) return false;
-    this.#batch?.session.showBuffers?.();
-    const isStalled = performance.now() - this.activeAtMs >= STALLED_WRITE_MS;
+  noteWaitingWrite(isStalled: boolean): void {
+    this.#batch?.session.showBuffers();
     if (isStalled) this.events.setReading(Reading.Ahead);
-    return this.#checkOutputLimit() || !isStalled;
   }
 
   /** It keeps few locals, since V8 saves and restores each of them at every `await`. */
@@ -190,16 +182,12 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
       const batch = this.#batch;
       if (batch === null) return;
       for (;;) {
-        if (this.thread.runner.holdsBack(batch)) await this.thread.line.enter(this);
-        this.thread.runner.run(batch);
-        this.activeAtMs = this.thread.context.timer.readAtMs;
-        if (!this.events.pinsInput) this.input.returnLoan();
+        this.#execute(batch);
         if (batch.clearance !== undefined && !await this.#isCleared(batch)) return;
-        if (this.output.placedBytes > 0) await this.#writePieces();
-        else if (this.output.length > 0) {
-          // The first write nearly always takes everything, and is spared a nested async call.
-          const written = await this.#write();
-          if (written < this.output.length) await this.#writeRest(written);
+        if (this.sender.hasReplies) {
+          const sentBytes = await this.sender.send();
+          if (sentBytes < this.output.length) await this.sender.sendRest(sentBytes);
+          this.sender.finish();
         }
         this.#finish(batch);
         // A read that filled the buffer has more behind it, and the next would not wait either.
@@ -221,6 +209,14 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
     this.thread.runner.add(batch);
   }
 
+  /** The batch may have run already, together with those of other connections. */
+  #execute(batch: Batch): void {
+    this.thread.runner.run(batch);
+    this.activeAtMs = this.thread.context.timer.readAtMs;
+    if (!this.events.pinsInput) this.input.returnLoan();
+  }
+
+  /** Lets other connections have their turn. */
   #pause(batch: Batch): Promise<void> | undefined {
     const { input } = this;
     const outgrowsBuffer = input.length === input.region.bytes.length &&
@@ -233,68 +229,12 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
       : giveWay();
   }
 
-  #beginWrite(): void {
-    this.writeNumber = ++this.#writeCount;
-    if (!this.isWatched) this.thread.writeWatch.add(this);
-  }
-
-  #write(): Promise<number> {
-    this.#beginWrite();
-    return this.transport.write(this.output.region.prefix(this.output.length));
-  }
-
-  #writeRest(written: number): Promise<void> {
-    this.#noteSent(written);
-    const rest = this.output.region.bytes.subarray(written, this.output.length);
-    return writeAll(this.conn, rest, this.#noteSent);
-  }
-
-  async #writePieces(): Promise<void> {
-    this.#beginWrite();
-    for (const piece of this.output.pieces()) await writeAll(this.conn, piece, this.#noteSent);
-  }
-
-  readonly #noteSent = (count: number): void => {
-    this.activeAtMs = performance.now();
-    this.#sentBytes += count;
-    this.movedBytes += count;
-  };
-
-  /** Closes a client that is past `client-output-buffer-limit`. Returns whether it may yet be. */
-  #checkOutputLimit(): boolean {
-    const { buffers, output, thread: { context: { counters, logger, settings } } } = this;
-    const limit = settings.outputLimits[buffers.isSubscriber ? "pubsub" : "normal"];
-    const unsentBytes = output.length + output.movedOutBytes + buffers.pushes.length -
-      this.#sentBytes;
-    this.#limitWatch ??= new OutputLimitWatch();
-    if (!this.#limitWatch.isPast(limit, unsentBytes, this.movedBytes, performance.now())) {
-      return limit.hardBytes + limit.softBytes > 0;
-    }
-    if (buffers.isClosed) return false;
-    counters.add(Counter.SubscribersDropped);
-    logger.warn("closed a client that is past client-output-buffer-limit", {
-      client: formatAddress(this.remote),
-      unsentBytes,
-    });
-    this.abort();
-    return false;
-  }
-
   /** Counts a batch whose replies have gone. */
   #finish(batch: Batch): void {
-    const { thread: { context: { counters }, line }, output } = this;
-    if (this.writeNumber !== 0) {
-      const writtenBytes = output.length + output.placedBytes;
-      counters.add(Writes);
-      counters.add(BytesWritten, writtenBytes);
-      this.movedBytes += writtenBytes - this.#sentBytes;
-      output.clear();
-      this.writeNumber = this.#sentBytes = 0;
-      if (this.buffers.pushes.length === 0) this.#limitWatch = null;
-    }
+    const { context: { counters }, line } = this.thread;
     this.events.setReading(Reading.OnDemand);
     line.leave(this);
-    batch.session.showBuffers?.();
+    batch.session.showBuffers();
     if (this.#timedFrom !== 0) {
       counters.recordLatency(performance.now() - this.#timedFrom, batch.requests);
     }
@@ -303,7 +243,7 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
   #isOver(batch: Batch): boolean {
     if (batch.outcome === Close) return true;
     if (this.#isDraining) {
-      batch.session.stopWaiting?.();
+      batch.session.stopWaiting();
       if (!this.#hasWork() || this.#isHeld()) return true;
     }
     // One that has only half-closed still gets the replies that a pause or a replay has held up.
@@ -328,7 +268,7 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
   }
 
   #hasWork(): boolean {
-    return this.input.isMidRequest || this.#batch?.session.busy === true;
+    return this.input.isMidRequest || this.#batch?.session.isBusy === true;
   }
 
   /** Whether its next request waits for the end of a pause or of loading. */
@@ -340,13 +280,13 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
     const { context, timeouts } = this.thread;
     const wasWelcome = context.token === null;
     this.#greetingTimer = setTimeout(() => {
-      const isKnown = this.#batch?.session.authenticated ?? wasWelcome;
+      const isKnown = this.#batch?.session.isAuthenticated ?? wasWelcome;
       if (!isKnown && this.#isHeld()) this.#awaitGreeting();
       else if (!isKnown && context.token !== null) this.abort();
     }, timeouts.greetingMs);
   }
 
-  /** A client that takes its replies, however slowly, is only held back. One that does not never will. */
+  /** Closes a client whose input is at its limit and who takes no replies: both sides would wait for ever. */
   #watchFullInput(): void {
     const { context: { counters, logger }, timeouts } = this.thread;
     const { activeAtMs } = this;
@@ -367,12 +307,12 @@ export class Connection implements ClientConnection, SocketListener, Writer, Hol
   #release(): void {
     clearTimeout(this.#greetingTimer);
     clearTimeout(this.#fullInputTimer);
-    this.writeNumber = 0;
+    this.sender.close();
     this.events.fail(CLOSED);
     this.thread.keeper.remove(this);
     this.thread.line.leave(this);
     this.thread.context.availability.forget(this);
-    this.#batch?.session.close?.();
+    this.#batch?.session.close();
     this.output.clear();
     if (!this.events.pinsInput) this.buffers.give(this.input.region);
     this.buffers.close();

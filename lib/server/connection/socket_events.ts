@@ -109,22 +109,22 @@ export class SocketEvents implements AsyncIterableIterator<void> {
     return EVENT;
   }
 
-  #read(): Promise<number> {
+  #read(): Promise<number | null> {
     const space = this.input.space();
     this.#isReading = this.pinsInput = true;
     return this.transport.read(space);
   }
 
-  readonly #yieldRead = (count: number): IteratorResult<void> => {
+  readonly #yieldRead = (count: number | null): IteratorResult<void> => {
     this.#onRead(count);
     return this.#takeNews();
   };
 
-  readonly #onRead = (count: number): void => {
+  readonly #onRead = (count: number | null): void => {
     this.pinsInput = false;
     if (this.failure !== null) return;
-    this.input.received(count);
-    this.#afterRead(count);
+    this.input.received(count ?? 0);
+    this.#afterRead(count ?? 0);
   };
 
   #afterRead(count: number): void {
@@ -149,7 +149,7 @@ export class SocketEvents implements AsyncIterableIterator<void> {
     this.#isReading = true;
     try {
       const region = this.buffers.take(Math.min(this.input.length, roomBytes));
-      const count = await this.transport.read(region.bytes.subarray(0, roomBytes));
+      const count = await this.transport.read(region.bytes.subarray(0, roomBytes)) ?? 0;
       if (this.failure !== null) return;
       this.#requireRoom();
       this.input.append(region.bytes.subarray(0, count));

@@ -1,5 +1,5 @@
 /**
- * Has connections with large transfers go one after another. Side by side, each would need a buffer
+ * Has connections with large requests read them one after another. Side by side, each would need a buffer
  * of its own, and their copies would run at the speed of main memory. In a line they pass one buffer
  * on, which stays in the processor's cache.
  *

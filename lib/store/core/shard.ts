@@ -125,7 +125,6 @@ export class Shard {
     clearKeyTotals(this.totals);
     this.collections.releaseAll();
     this.heap.clear();
-    this.store.prefetcher.forgetEntries();
     this.order.main.reset();
     this.order.side.reset();
     this.words[this.indexWord] = this.ownTables.create();
@@ -137,12 +136,8 @@ export class Shard {
     invariant(this.locked, "a key is looked up only under its shard's lock");
     const { hash } = key;
     const { ownTables: tables } = this;
-    let entry: number = this.store.prefetcher.takeEntry(hash);
-    let isProbing = entry === NO_ENTRY;
-    if (isProbing) entry = tables.first(this.index, hash);
-    for (; entry !== NO_ENTRY && !this.#isEntryOf(key, entry as Entry); isProbing = true) {
-      entry = isProbing ? tables.next(hash) : tables.first(this.index, hash);
-    }
+    let entry = tables.first(this.index, hash);
+    while (entry !== NO_ENTRY && !this.#isEntryOf(key, entry as Entry)) entry = tables.next(hash);
     key.entry = entry as Entry;
     key.generation = this.generation;
     if (entry === NO_ENTRY) return;
@@ -310,7 +305,6 @@ export class Shard {
     this.order.remove(entry);
     this.ownTables.remove(this.index, key.hash, entry);
     this.heap.free(entry);
-    this.store.prefetcher.forgetEntries();
     key.entry = NO_ENTRY;
     key.generation = this.forgetLookups();
   }
@@ -463,6 +457,5 @@ export class Shard {
     this.ownTables.replace(this.index, hash, from, to);
     this.order.relocated(to);
     this.expiry.relocated(to);
-    this.store.prefetcher.forgetEntries();
   }
 }

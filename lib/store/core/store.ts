@@ -152,12 +152,10 @@ export abstract class StoreCore {
   beginBatch(): void {
     this.tick();
     this.locks.beginBatch();
-    if (this.memory.singleLock) this.prefetcher.beginHold();
   }
 
   /** Ends the run, releasing whatever a failed command left locked. */
   endBatch(): void {
-    this.prefetcher.endHold();
     try {
       this.unlock();
     } finally {

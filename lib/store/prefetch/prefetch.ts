@@ -4,15 +4,13 @@
  * and, in a large collection, the member. Done for many keys at once, a stage at a time, those waits
  * overlap.
  *
- * It takes no lock, so what it reads may be stale or torn, and every loop has a bound. What it finds
- * is a guess, except while its thread holds the one lock of the whole store. Then the entries are kept
- * for the commands, which saves their lookups, until any entry goes or moves.
+ * It takes no lock, so what it reads may be stale or torn, and every loop has a bound. No command
+ * relies on what it finds.
  */
 
 import { EMPTY, type Region, type Slice } from "../../memory/bytes.ts";
 import type { Hasher } from "../../memory/hash.ts";
 import * as layout from "../core/entry.ts";
-import type { Entry } from "../core/entry.ts";
 import type { Key } from "../core/key.ts";
 import { MAX_NAMES, NameList } from "./name_list.ts";
 import { MemberPrefetcher } from "./prefetch_members.ts";
@@ -20,7 +18,7 @@ import * as probing from "./probes.ts";
 import type { Shard } from "../core/shard.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
-const { NEWER, NO_ENTRY, OLDER } = layout;
+const { NEWER, OLDER } = layout;
 const { LINE_WORDS, MIN_TABLE_COUNT, Probes } = probing;
 
 // One batch runs at a time, so a thread needs one of each. V8 folds their addresses into its code.
@@ -29,14 +27,9 @@ const names = new NameList();
 const probes = new Probes();
 /** What is read ends up here, or the compiler would drop the reads. */
 const sink = new Int32Array(1);
-/** The prefetcher whose entries, in `probes`, are still where it found them. */
-let keeper: Prefetcher | null = null;
 
 export class Prefetcher {
   #count = 0;
-  #holdsStore = false;
-  /** The first of the kept entries that has not been taken. */
-  #nextKept = 0;
   declare private readonly shards: readonly Shard[];
   declare private readonly hasher: Hasher;
   /** Each pool's words. */
@@ -70,7 +63,6 @@ export class Prefetcher {
   /** Starts a list of keys that lie in `region`, which must not change during the batch. */
   begin(region: Region): void {
     this.#count = 0;
-    this.forgetEntries();
     names.begin(region);
     this.members.begin(region);
   }
@@ -93,14 +85,10 @@ export class Prefetcher {
   fetch(): void {
     const { members, memories } = this;
     const isFetched = this.#count > 1 && this.isWorthwhile;
-    keeper = isFetched && this.#holdsStore ? this : null;
-    this.#nextKept = 0;
     if (!isFetched && members.count < 2) return;
     this.#aimProbes();
-    for (let pool = 0; pool < memories.length; pool++) {
-      const count = probes.follow(pool, memories[pool]);
-      if (isFetched) fetchEntries(memories[pool], count, this.addressMask);
-    }
+    probes.follow(memories);
+    if (isFetched) fetchEntries(memories, this.addressMask);
     if (members.count > 1) sink[0] = members.fetch(probes, memories);
   }
 
@@ -121,29 +109,6 @@ export class Prefetcher {
     return this.members.hashOf(member);
   }
 
-  /** From now until `endHold`, no other thread can change the store. */
-  beginHold(): void {
-    this.#holdsStore = true;
-  }
-
-  endHold(): void {
-    this.#holdsStore = false;
-    this.forgetEntries();
-  }
-
-  /** An entry with this hash, if one is next among those kept. `NO_ENTRY` proves nothing. */
-  takeEntry(hash: number): Entry {
-    const index = this.#nextKept;
-    if (keeper !== this || index === probes.count || hashes[index] !== hash) return NO_ENTRY;
-    this.#nextKept++;
-    return probes.found[index] as Entry;
-  }
-
-  /** Call it whenever an entry goes or moves. */
-  forgetEntries(): void {
-    keeper = null;
-  }
-
   clear(): void {
     this.begin(EMPTY.region);
   }
@@ -159,15 +124,16 @@ export class Prefetcher {
 }
 
 /** Reads the start of each entry that was last found, and then its neighbours and two more lines. */
-function fetchEntries(words: Uint32Array, count: number, addressMask: number): void {
-  const entries = probes.foundInPool;
+function fetchEntries(memories: readonly Uint32Array[], addressMask: number): void {
+  const { count, found, poolNumbers } = probes;
   let read = 0;
   for (let index = 0; index < count; index++) {
-    const entry = entries[index];
-    read ^= words[entry] ^ words[entry + LINE_WORDS];
+    const words = memories[poolNumbers[index]];
+    read ^= words[found[index]] ^ words[found[index] + LINE_WORDS];
   }
   for (let index = 0; index < count; index++) {
-    const entry = entries[index];
+    const words = memories[poolNumbers[index]];
+    const entry = found[index];
     read ^= words[(words[entry + OLDER] + NEWER) & addressMask] ^
       words[(words[entry + NEWER] + OLDER) & addressMask] ^
       words[entry + 2 * LINE_WORDS] ^ words[entry + 3 * LINE_WORDS];

@@ -46,20 +46,17 @@ export class MemberPrefetcher {
   /** Takes the keys' likely entries. Returns what it read, for the caller to store. */
   fetch(entries: Probes, memories: readonly Uint32Array[]): number {
     this.#aim(entries);
-    const blocks = probes.foundInPool;
+    probes.follow(memories);
+    const { count, found: blocks, poolNumbers, shardNumbers } = probes;
+    for (let index = 0; index < count; index++) {
+      if (blocks[index] === NO_HANDLE) continue;
+      blocks[index] = this.shards[shardNumbers[index]].blobs.blockOf(blocks[index] as Handle);
+    }
     let read = 0;
-    for (let pool = 0; pool < memories.length; pool++) {
-      const words = memories[pool];
-      const count = probes.follow(pool, words);
-      // The first shards are one in each pool, and a handle means the same in all of a pool's shards.
-      const { blobs } = this.shards[pool];
-      for (let index = 0; index < count; index++) {
-        if (blocks[index] !== NO_HANDLE) blocks[index] = blobs.blockOf(blocks[index] as Handle);
-      }
-      for (let index = 0; index < count; index++) {
-        const block = blocks[index];
-        read ^= words[block] ^ words[block + LINE_WORDS] ^ words[block + 2 * LINE_WORDS];
-      }
+    for (let index = 0; index < count; index++) {
+      const words = memories[poolNumbers[index]];
+      const block = blocks[index];
+      read ^= words[block] ^ words[block + LINE_WORDS] ^ words[block + 2 * LINE_WORDS];
     }
     return read;
   }

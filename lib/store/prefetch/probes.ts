@@ -13,51 +13,37 @@ export const LINE_WORDS = 16;
 // V8 loads exported constants each time, as it does imported ones.
 const NEXT_LINE = LINE_WORDS;
 
-/** Holds up to `MAX_NAMES`. It takes no lock, so what it finds is a guess unless the caller has. */
+/** Holds up to `MAX_NAMES`. It takes no lock, so what it finds is a guess. */
 export class Probes {
   count = 0;
   readonly shardNumbers = new Int32Array(MAX_NAMES);
-  /** Once its pool has been followed, the reference that each probe is likely to find, or 0. */
+  readonly poolNumbers = new Int32Array(MAX_NAMES);
+  /** After `follow`, the reference that each probe is likely to find, or 0. */
   readonly found = new Uint32Array(MAX_NAMES);
-  /** The same for the pool that was followed last, with no gaps. */
-  readonly foundInPool = new Uint32Array(MAX_NAMES);
-  readonly #poolNumbers = new Int32Array(MAX_NAMES);
   readonly #hashes = new Int32Array(MAX_NAMES);
-  readonly #indices = new Int32Array(MAX_NAMES);
   /** What is read ends up here, or the compiler would drop the reads. */
   readonly #sink = new Int32Array(1);
 
   add(shard: Shard, table: Handle, hash: number): void {
     const index = this.count++;
     this.shardNumbers[index] = shard.number;
-    this.#poolNumbers[index] = shard.poolNumber;
+    this.poolNumbers[index] = shard.poolNumber;
     this.#hashes[index] = hash;
     this.found[index] = shard.tables.homeOf(table, hash);
   }
 
-  /**
-   * Follows the probes that are in one pool, and returns how many they are. They are picked out first:
-   * the shorter a loop is, the more of its reads the processor has under way at once.
-   */
-  follow(pool: number, words: Uint32Array): number {
-    const { found, foundInPool } = this;
-    const indices = this.#indices;
-    let count = 0;
-    for (let index = 0; index < this.count; index++) {
-      if (this.#poolNumbers[index] !== pool) continue;
-      indices[count] = index;
-      foundInPool[count++] = found[index];
-    }
+  /** The shorter a loop is, the more of its reads the processor has under way at once. */
+  follow(memories: readonly Uint32Array[]): void {
+    const { count, found, poolNumbers } = this;
     let read = 0;
-    for (let at = 0; at < count; at++) {
+    for (let index = 0; index < count; index++) {
+      const words = memories[poolNumbers[index]];
       // Most probes end in the line where they start, or in the next.
-      read ^= words[foundInPool[at]] ^ words[foundInPool[at] + NEXT_LINE];
+      read ^= words[found[index]] ^ words[found[index] + NEXT_LINE];
     }
     this.#sink[0] = read;
-    for (let at = 0; at < count; at++) {
-      const index = indices[at];
-      foundInPool[at] = found[index] = nearReference(words, foundInPool[at], this.#hashes[index]);
+    for (let index = 0; index < count; index++) {
+      found[index] = nearReference(memories[poolNumbers[index]], found[index], this.#hashes[index]);
     }
-    return count;
   }
 }

@@ -5,15 +5,10 @@ import { BufferLimitError } from "../../../buffers/pool.ts";
 import { Caller } from "../../admission/caller.ts";
 import { review } from "../../admission/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import {
-  type Command,
-  type CommandGroup,
-  type Flag,
-  keysFrom,
-  SMALL_REPLY_BYTES,
-} from "../../rows/mod.ts";
+import { type Command, type CommandGroup, type Flag, keysFrom } from "../../rows/mod.ts";
 import { showWords } from "../../dispatch/monitor_feed.ts";
 import { execute } from "../../dispatch/execute.ts";
+import { SMALL_REPLY_BYTES } from "../../values/reply.ts";
 import { CommandError } from "../../errors.ts";
 
 const FLAGS: readonly Flag[] = ["noscript", "loading", "stale", "fast", "allow_busy"];

@@ -11,7 +11,7 @@ import {
   StreamId,
 } from "../../../store/types/stream/mod.ts";
 import { BufferLimitError } from "../../../buffers/pool.ts";
-import { SMALL_REPLY_BYTES } from "../../rows/mod.ts";
+import { SMALL_REPLY_BYTES } from "../../values/reply.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError } from "../../errors.ts";
 import { editor, noSuchKeyOrGroup, seeConsumer } from "./groups.ts";

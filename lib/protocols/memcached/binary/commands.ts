@@ -1,14 +1,10 @@
 /** The table of the binary protocol's commands, by opcode. */
 
-import type { Step } from "../../protocol.ts";
 import { type CommandName, slotOf } from "../tally.ts";
 import { Mode } from "../write.ts";
 import * as run from "./handlers.ts";
 import { authenticate, listMechanisms } from "./sasl.ts";
-import type { BinarySession } from "./session.ts";
-
-/** Runs once all but the value has come. The session then unlocks, and consumes the request. */
-export type Handler = (session: BinarySession) => Step;
+import type { Handler } from "./exchange.ts";
 
 /** What a request's body must be like. */
 interface Body {

@@ -7,8 +7,7 @@ import { Step } from "../../protocol.ts";
 import { deadlineOf } from "../exptime.ts";
 import { MEMCACHED_VERSION, runStats } from "../stats.ts";
 import { ANY_VERSION, Mode, Outcome } from "../write.ts";
-import type { Handler } from "./commands.ts";
-import type { BinarySession } from "./session.ts";
+import type { Exchange, Handler } from "./exchange.ts";
 import { EXISTS, NOT_FOUND, NOT_STORED, Status, StatusError } from "./status.ts";
 
 /** As the exptime of a counter that is missing: it is not to be created. */
@@ -34,7 +33,7 @@ export function retrieval(
 }
 
 /** The extras are an exptime. */
-export function touch({ caller, packet, items, reply, context }: BinarySession): Step {
+export function touch({ caller, packet, items, reply, context }: Exchange): Step {
   const key = caller.lock(Access.Expire, packet.key(name));
   if (items.touch(key, deadlineOf(packet.extra(0), context.store))) reply.item(key, EMPTY, EMPTY);
   else reply.fail(NOT_FOUND);
@@ -63,7 +62,7 @@ export function storage(mode: Mode): Handler {
   };
 }
 
-export function remove({ caller, packet, items, reply, isQuiet }: BinarySession): Step {
+export function remove({ caller, packet, items, reply, isQuiet }: Exchange): Step {
   const outcome = items.remove(
     caller.lock(Access.Delete, packet.key(name)),
     packet.version || ANY_VERSION,
@@ -104,14 +103,14 @@ function asUint64(digits: Slice): Slice {
 }
 
 /** The extras, if there are any, are an exptime. */
-export function flush({ caller, packet, items, reply, isQuiet }: BinarySession): Step {
+export function flush({ caller, packet, items, reply, isQuiet }: Exchange): Step {
   items.flush(caller, packet.extrasBytes === 0 ? 0 : packet.extra(0));
   if (!isQuiet) reply.done();
   return Step.Continue;
 }
 
 /** The key, if there is one, names a group. Each figure is a reply, and an empty one ends them. */
-export function stats({ caller, packet, reply, context }: BinarySession): Step {
+export function stats({ caller, packet, reply, context }: Exchange): Step {
   const figures = runStats(caller, packet.key(name).toLatin1(), context);
   if (figures === null) reply.fail(NOT_FOUND);
   else {
@@ -123,17 +122,17 @@ export function stats({ caller, packet, reply, context }: BinarySession): Step {
   return Step.Continue;
 }
 
-export function noOp({ reply }: BinarySession): Step {
+export function noOp({ reply }: Exchange): Step {
   reply.done();
   return Step.Continue;
 }
 
-export function version({ reply }: BinarySession): Step {
+export function version({ reply }: Exchange): Step {
   reply.done(0, VERSION);
   return Step.Continue;
 }
 
-export function quit({ reply, isQuiet }: BinarySession): Step {
+export function quit({ reply, isQuiet }: Exchange): Step {
   if (!isQuiet) reply.done();
   return Step.Close;
 }

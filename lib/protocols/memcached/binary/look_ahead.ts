@@ -3,22 +3,11 @@
  * key lies within the input: a wrong guess wastes a little time, and the session sees every byte.
  */
 
-import type { Hasher } from "../../../memory/hash.ts";
 import type { Input } from "../../../buffers/input.ts";
 import { isWorthSkimming } from "../../text/look_ahead.ts";
 import type { Context } from "../../../commands/context/context.ts";
-import { NO_GUESS } from "../../protocol.ts";
 import { MAX_KEY_BYTES } from "../items.ts";
 import { Field, HEADER_BYTES } from "./packet.ts";
-
-/** For `Session.guessKeyHash`. */
-export function hashFirstKey(
-  { region, region: { view }, start, end }: Input,
-  hasher: Hasher,
-): number {
-  const keyBytes = keyLength(view, start, end);
-  return keyBytes === 0 ? NO_GUESS : hasher.hashRange(region, keyStart(view, start), keyBytes);
-}
 
 /** Call it before each request. A read of many keys is a pipeline of quiet requests. */
 export function lookAhead(input: Input, context: Context): void {

@@ -4,7 +4,7 @@ import { EMPTY, Slice } from "../../../memory/bytes.ts";
 import { Counter } from "../../../stats/counters.ts";
 import { Step } from "../../protocol.ts";
 import { dropThrough, isValidLogin, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
-import type { BinarySession } from "./session.ts";
+import type { Exchange } from "./exchange.ts";
 import { authFailure, Status, unknownCommand } from "./status.ts";
 
 const PLAIN = Slice.of("PLAIN");
@@ -14,14 +14,14 @@ const NUL = 0;
 const mechanism = new Slice();
 const credentials = new Slice();
 
-export function listMechanisms(session: BinarySession): Step {
+export function listMechanisms(session: Exchange): Step {
   requireSasl(session);
   session.reply.done(0, PLAIN);
   return Step.Continue;
 }
 
 /** The key names the mechanism. A failure closes the connection. */
-export function authenticate(session: BinarySession): Step {
+export function authenticate(session: Exchange): Step {
   const { packet, reply, context } = session;
   requireSasl(session);
   if (packet.key(mechanism).isWord("plain") && packet.valueBytes <= MAX_CREDENTIALS_BYTES) {
@@ -42,6 +42,6 @@ export function authenticate(session: BinarySession): Step {
 }
 
 /** This is how a memcached without SASL answers, and clients that have a password then go on. */
-function requireSasl({ authenticated, context }: BinarySession): void {
-  if (authenticated && context.token === null) throw unknownCommand();
+function requireSasl({ caller, context }: Exchange): void {
+  if (caller.isAuthenticated && context.token === null) throw unknownCommand();
 }

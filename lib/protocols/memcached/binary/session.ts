@@ -7,34 +7,31 @@ import type { Input } from "../../../buffers/input.ts";
 import type { ClientConnection, Context } from "../../../commands/context/context.ts";
 import { AccessError } from "../../../commands/admission/rule.ts";
 import { CommandError } from "../../../commands/errors.ts";
-import { PlainCaller } from "../../plain_caller.ts";
-import { awaitBytes, type Session, Step } from "../../protocol.ts";
+import { PlainSession } from "../../plain_session.ts";
+import { awaitBytes, Step } from "../../protocol.ts";
 import { type Items, MAX_KEY_BYTES } from "../items.ts";
 import { faultOf } from "../refusal.ts";
 import { type Command, COMMANDS, OPEN_COMMANDS } from "./commands.ts";
-import { hashFirstKey, lookAhead } from "./look_ahead.ts";
+import type { Exchange } from "./exchange.ts";
+import { lookAhead } from "./look_ahead.ts";
 import { HEADER_BYTES, Packet, REQUEST_MAGIC } from "./packet.ts";
 import { Reply } from "./reply.ts";
 import { authFailure, malformed, StatusError, unknownCommand, wordRefusal } from "./status.ts";
 
-export class BinarySession implements Session {
-  declare readonly caller: PlainCaller;
-  /** Whether the request in hand is the quiet form of its command. */
+export class BinarySession extends PlainSession implements Exchange {
   isQuiet = false;
   declare readonly packet: Packet;
   declare readonly reply: Reply;
   declare readonly items: Items;
   declare readonly buffers: BufferAccount;
-  declare readonly context: Context;
   declare private readonly input: Input;
 
   constructor(context: Context, client: ClientConnection, items: Items) {
-    this.caller = new PlainCaller(context, client, items.key);
+    super(context, client, items.key);
     this.packet = new Packet(client.input);
     this.reply = new Reply(client.output, this.packet);
     this.items = items;
     this.buffers = client.buffers;
-    this.context = context;
     this.input = client.input;
   }
 
@@ -57,25 +54,13 @@ export class BinarySession implements Session {
     }
   }
 
-  get authenticated(): boolean {
-    return this.caller.isAuthenticated;
-  }
-
-  isHeld(): boolean {
-    return this.caller.isHeld();
-  }
-
-  guessKeyHash(): number {
-    return hashFirstKey(this.input, this.context.store.hasher);
-  }
-
   /** Judges a request by its header, so that nothing is buffered for one that will be refused. */
   #admit(): Command {
     const { opcode, extrasBytes, keyBytes, valueBytes } = this.packet;
     if (this.input.at(0) !== REQUEST_MAGIC) throw malformed("a request starts with byte 0x80");
     if (valueBytes < 0) throw malformed("the body is shorter than its extras and key");
     const command = COMMANDS[opcode];
-    if (!this.authenticated && !(command && OPEN_COMMANDS.includes(command.name))) {
+    if (!this.caller.isAuthenticated && !(command && OPEN_COMMANDS.includes(command.name))) {
       throw authFailure();
     }
     if (keyBytes > MAX_KEY_BYTES) throw malformed(`the key is over ${MAX_KEY_BYTES} bytes`);

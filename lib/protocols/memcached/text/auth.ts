@@ -6,13 +6,13 @@ import { isValidLogin, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
 import { readLength } from "./arguments.ts";
 import { clientError } from "./errors.ts";
 import type { Request } from "./request.ts";
-import type { TextSession } from "./session.ts";
+import type { Exchange } from "./exchange.ts";
 import { STORED } from "./classic_commands.ts";
 
 const SPACE = 0x20;
 
 /** A failure closes the connection. */
-export function authenticate(session: TextSession, request: Request): Step {
+export function authenticate(session: Exchange, request: Request): Step {
   const { context } = session;
   const credentials = request.items.write.value;
   // memcached answers this whether or not it ends in `noreply`.
@@ -23,7 +23,7 @@ export function authenticate(session: TextSession, request: Request): Step {
     if (!session.takeData(credentials)) return Step.NeedInput;
     if (isValidLogin(credentials, SPACE, context)) session.caller.logIn();
   }
-  if (session.authenticated) return session.reply(STORED);
+  if (session.caller.isAuthenticated) return session.reply(STORED);
   context.counters.add(Counter.AuthFailures);
   throw clientError("authentication failure", true);
 }

@@ -7,12 +7,11 @@ import { deadlineOf } from "../exptime.ts";
 import { MEMCACHED_VERSION, RESET, runStats } from "../stats.ts";
 import { type Mode, Outcome } from "../write.ts";
 import { BAD_EXPTIME, readExptime, readLength, readUint32, readUnsigned } from "./arguments.ts";
-import type { Handler } from "./commands.ts";
 import { BAD_FORMAT, clientError, NOT_NUMERIC, unknownCommand } from "./errors.ts";
 import { cachedump } from "./key_listing.ts";
 import type { Request } from "./request.ts";
 import { NO_TOUCH } from "./retrieval.ts";
-import type { TextSession } from "./session.ts";
+import type { Exchange, Handler } from "./exchange.ts";
 
 export const STORED: Slice = Slice.of("STORED\r\n");
 const NOT_FOUND = Slice.of("NOT_FOUND\r\n");
@@ -52,7 +51,7 @@ export function storage(mode: Mode, { compares } = { compares: false }): Handler
 }
 
 /** `delete KEY`. Old clients add a hold time, which must be 0. */
-export function remove(session: TextSession, request: Request): Step {
+export function remove(session: Exchange, request: Request): Step {
   const extraWords = request.count - (session.noReply ? 2 : 1);
   if (extraWords > 1 || (extraWords === 1 && !request.words[1].isWord("0"))) {
     throw clientError(`${BAD_FORMAT}.  Usage: delete <key> [noreply]`);
@@ -83,7 +82,7 @@ export function arithmetic(sign: 1 | -1): Handler {
 }
 
 /** `touch KEY EXPTIME`. */
-export function touch(session: TextSession, request: Request): Step {
+export function touch(session: Exchange, request: Request): Step {
   const name = request.checkKey();
   const exptime = readExptime(request.words[1], BAD_EXPTIME);
   const { items } = request;
@@ -95,25 +94,25 @@ export function touch(session: TextSession, request: Request): Step {
 }
 
 /** `flush_all [EXPTIME]`. */
-export function flushAll(session: TextSession, request: Request): Step {
+export function flushAll(session: Exchange, request: Request): Step {
   const isDelayed = request.count > (session.noReply ? 1 : 0);
   request.items.flush(session.caller, isDelayed ? readExptime(request.words[0], BAD_EXPTIME) : 0);
   return session.reply(OK);
 }
 
 /** `verbosity LEVEL`. What is logged is the operator's choice, through `log-level`. */
-export function verbosity(session: TextSession, request: Request): Step {
+export function verbosity(session: Exchange, request: Request): Step {
   readUint32(request.words[0], BAD_FORMAT);
   return session.reply(OK);
 }
 
-export function version({ output }: TextSession): Step {
+export function version({ output }: Exchange): Step {
   output.latin1(`VERSION ${MEMCACHED_VERSION}\r\n`);
   return Step.Continue;
 }
 
 /** `stats [GROUP]`. */
-export function stats(session: TextSession, request: Request): Step {
+export function stats(session: Exchange, request: Request): Step {
   const { caller, context, output } = session;
   const group = request.count === 0 ? "" : request.words[0].toLatin1();
   if (group === "cachedump") return cachedump(session, request);

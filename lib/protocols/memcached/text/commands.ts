@@ -11,13 +11,10 @@ import {
   metaSet,
 } from "./meta_commands.ts";
 import { crawler } from "./key_listing.ts";
-import type { Request } from "./request.ts";
-import type { TextSession } from "./session.ts";
+import type { Handler } from "./exchange.ts";
 import { type CommandName, slotOf } from "../tally.ts";
 import * as classic from "./classic_commands.ts";
 import { Mode } from "../write.ts";
-
-export type Handler = (session: TextSession, request: Request) => Step;
 
 /** What may follow a command's words. */
 export const Tail = {

@@ -20,7 +20,7 @@ import { ONLY_CLASS } from "../stats.ts";
 import { readUint32 } from "./arguments.ts";
 import { BAD_FORMAT, clientError, ReplyError, unknownCommand } from "./errors.ts";
 import type { Request } from "./request.ts";
-import type { TextSession } from "./session.ts";
+import type { Exchange } from "./exchange.ts";
 
 const KEYS_PER_PIECE = 128;
 const MAX_CLASS = 63;
@@ -49,7 +49,7 @@ export class KeyListing {
 }
 
 /** `lru_crawler metadump all|hash|CLASS,…` */
-export function crawler(session: TextSession, { words }: Request): Step {
+export function crawler(session: Exchange, { words }: Request): Step {
   if (words[0].toLatin1() !== "metadump") throw unknownCommand();
   const classes = words[1].toLatin1().replace(/^(all|hash)$/, `${ONLY_CLASS}`).split(",");
   if (!classes.every((id) => /^\d+$/.test(id) && Number(id) >= 1 && Number(id) <= MAX_CLASS)) {
@@ -63,7 +63,7 @@ export function crawler(session: TextSession, { words }: Request): Step {
 }
 
 /** `stats cachedump CLASS LIMIT`, where a limit of 0 is none. */
-export function cachedump(session: TextSession, { words, count }: Request): Step {
+export function cachedump(session: Exchange, { words, count }: Request): Step {
   if (count < 3) throw clientError("bad command line");
   const [id, limit] = [words[1], words[2]].map((word) => readUint32(word, BAD_FORMAT));
   if (id > MAX_CLASS) throw clientError("Illegal slab id");

@@ -18,7 +18,7 @@ import { BAD_FORMAT, clientError, NOT_NUMERIC } from "./errors.ts";
 import { Flag, INVALID_FLAG, type MetaFlags } from "./meta_flags.ts";
 import { beginReply, Code, endReply, facts } from "./meta_reply.ts";
 import type { Request } from "./request.ts";
-import type { TextSession } from "./session.ts";
+import type { Exchange } from "./exchange.ts";
 
 const NO_OP = Slice.of("MN\r\n");
 const MISS = Slice.of("EN\r\n");
@@ -39,12 +39,12 @@ const GET_FACTS = Flag.ReturnVersion | Flag.ReturnFlags | Flag.ReturnSize | Flag
 /** Set by `applyTtlFlags`: whether `R` found the deadline too near. */
 let isNearExpiry = false;
 
-export function metaNoOp(session: TextSession): Step {
+export function metaNoOp(session: Exchange): Step {
   return session.reply(NO_OP);
 }
 
 /** `mg KEY FLAG…` */
-export function metaGet(session: TextSession, request: Request): Step {
+export function metaGet(session: Exchange, request: Request): Step {
   const { output, context: { store } } = session;
   const { flags, items } = request;
   const name = readKeyAndFlags(session, request);
@@ -102,7 +102,7 @@ function createLeased(store: Store, items: Items, flags: MetaFlags): true {
 }
 
 /** `ms KEY BYTES FLAG…`, then the value. */
-export function metaSet(session: TextSession, request: Request): Step {
+export function metaSet(session: Exchange, request: Request): Step {
   const { flags, items, items: { write } } = request;
   if (request.count < 2) throw clientError(BAD_FORMAT);
   session.expectData(readLength(request.words[1]));
@@ -126,7 +126,7 @@ export function metaSet(session: TextSession, request: Request): Step {
 }
 
 /** `md KEY FLAG…` */
-export function metaDelete(session: TextSession, request: Request): Step {
+export function metaDelete(session: Exchange, request: Request): Step {
   const { flags, items } = request;
   const name = readKeyAndFlags(session, request, BAD_FLAG);
   const keepsKey = flags.has(Flag.Invalidate | Flag.DropValue);
@@ -152,7 +152,7 @@ function outdate(store: Store, items: Items, version: number, flags: MetaFlags):
 }
 
 /** `ma KEY FLAG…` */
-export function metaArithmetic(session: TextSession, request: Request): Step {
+export function metaArithmetic(session: Exchange, request: Request): Step {
   const { flags, items } = request;
   const { store } = session.context;
   const name = readKeyAndFlags(session, request, BAD_FLAG);
@@ -179,7 +179,7 @@ export function metaArithmetic(session: TextSession, request: Request): Step {
 }
 
 /** `me KEY [b]`: what is known of a value, for people to read. It is no use of the key. */
-export function metaDebug(session: TextSession, request: Request): Step {
+export function metaDebug(session: Exchange, request: Request): Step {
   const { output, context: { store } } = session;
   if (request.count === 0) throw clientError(BAD_FORMAT);
   const word = request.checkKey();
@@ -199,7 +199,7 @@ function idleSeconds(key: Key, store: Store): number {
 }
 
 /** Returns the name of the key. */
-function readKeyAndFlags(session: TextSession, request: Request, vagueCause?: string): Slice {
+function readKeyAndFlags(session: Exchange, request: Request, vagueCause?: string): Slice {
   const word = request.checkKey();
   request.flags.read(session.line, vagueCause);
   return request.flags.has(Flag.Base64) ? decodeKey(word) : word;
@@ -233,7 +233,7 @@ function describe(key: Key, flags: MetaFlags): Slice | null {
 }
 
 function reply(
-  { output }: TextSession,
+  { output }: Exchange,
   request: Request,
   code: number,
   known = 0,

@@ -6,18 +6,18 @@ import { StoreError } from "../../../store/mod.ts";
 import type { BufferAccount } from "../../../buffers/pool.ts";
 import type { Input } from "../../../buffers/input.ts";
 import { CR, LF, Line, LineState } from "../../../buffers/line.ts";
-import { hashSecondWord, lookAhead } from "../../text/look_ahead.ts";
+import { lookAhead } from "../../text/look_ahead.ts";
 import type { Output } from "../../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../../commands/context/context.ts";
 import { CommandError } from "../../../commands/errors.ts";
-import { PlainCaller } from "../../plain_caller.ts";
-import { type Session, Step } from "../../protocol.ts";
+import { PlainSession } from "../../plain_session.ts";
+import { Step } from "../../protocol.ts";
 import { faultOf } from "../refusal.ts";
 import { slotOf } from "../tally.ts";
 import { authenticate } from "./auth.ts";
 import { type Command, findCommand, Tail } from "./commands.ts";
+import type { Exchange, Listing } from "./exchange.ts";
 import { clientError, ReplyError, unknownCommand, wordRefusal } from "./errors.ts";
-import type { KeyListing } from "./key_listing.ts";
 import type { Request } from "./request.ts";
 import { Retrieval } from "./retrieval.ts";
 
@@ -28,12 +28,9 @@ const CRLF_BYTES = 2;
 const NO_REPLY = Slice.of("noreply");
 const AUTH_SLOT = slotOf("auth");
 
-export class TextSession implements Session {
-  declare readonly caller: PlainCaller;
-  /** Whether the request in hand ends in `noreply`, which silences its errors too. */
+export class TextSession extends PlainSession implements Exchange {
   noReply = false;
-  /** The list of keys that the request in hand is still being answered with. */
-  listing: KeyListing | null = null;
+  listing: Listing | null = null;
   declare readonly output: Output;
   declare readonly buffers: BufferAccount;
   declare readonly line: Line;
@@ -43,15 +40,13 @@ export class TextSession implements Session {
   #maxLineBytes = MAX_LINE_BYTES;
   /** The data block of the request in hand, with its ending. */
   #blockBytes = 0;
-  declare readonly context: Context;
 
   constructor(
     context: Context,
     client: ClientConnection,
     request: Request,
   ) {
-    this.context = context;
-    this.caller = new PlainCaller(context, client, request.items.key);
+    super(context, client, request.items.key);
     this.output = client.output;
     this.buffers = client.buffers;
     this.line = new Line(client.input);
@@ -76,36 +71,21 @@ export class TextSession implements Session {
     }
   }
 
-  get authenticated(): boolean {
-    return this.caller.isAuthenticated;
-  }
-
-  isHeld(): boolean {
-    return this.caller.isHeld();
-  }
-
-  guessKeyHash(): number {
-    return hashSecondWord(this.input, this.context.store.hasher);
-  }
-
   reply(reply: Slice): Step {
     if (!this.noReply) this.output.slice(reply);
     return Step.Continue;
   }
 
-  /** Says that a data block follows the line. From here on, a refusal skips it unbuffered. */
   expectData(lengthBytes: number): void {
     this.#blockBytes = lengthBytes + CRLF_BYTES;
   }
 
-  /** As `takeData`, for the value that the thread's `Write` is to give a key. */
   takeValue(name: Slice): boolean {
     const { items } = this.request;
     items.admitLength(this.caller, name, this.#blockBytes - CRLF_BYTES);
     return this.takeData(items.write.value);
   }
 
-  /** Aims `into` at the data block. Returns false until all of it is here. */
   takeData(into: Slice): boolean {
     const input = this.input;
     const end = this.line.size + this.#blockBytes;
@@ -133,12 +113,16 @@ export class TextSession implements Session {
     const command = findCommand(request.verb);
     if (found === LineState.TooLong) return this.#allowLongLine(command);
     if (command === null) throw this.#refuseVerb();
-    if (!this.authenticated && command.name !== "set") throw clientError("unauthenticated");
+    if (!this.caller.isAuthenticated && command.name !== "set") {
+      throw clientError("unauthenticated");
+    }
     this.#readWords(command);
 
-    const slot = this.authenticated ? command.slot : AUTH_SLOT;
+    const slot = this.caller.isAuthenticated ? command.slot : AUTH_SLOT;
     counters.beginCommand(slot);
-    const step = this.authenticated ? command.run(this, request) : authenticate(this, request);
+    const step = this.caller.isAuthenticated
+      ? command.run(this, request)
+      : authenticate(this, request);
     if (step === Step.NeedInput) counters.add(slot, -1);
     return step;
   }
@@ -155,7 +139,10 @@ export class TextSession implements Session {
   }
 
   #allowLongLine(command: Command | null): Step {
-    if (!this.authenticated || command?.tail !== Tail.Keys || this.#maxLineBytes > MAX_LINE_BYTES) {
+    if (
+      !this.caller.isAuthenticated || command?.tail !== Tail.Keys ||
+      this.#maxLineBytes > MAX_LINE_BYTES
+    ) {
       throw clientError(`line is over ${this.#maxLineBytes} bytes`, true);
     }
     this.#maxLineBytes = MAX_KEYS_LINE_BYTES;
@@ -167,7 +154,7 @@ export class TextSession implements Session {
     if (/ HTTP\/\d\.\d$/.test(this.line.rest(this.request.verb).toLatin1())) {
       return clientError("this port speaks memcached's protocol, not HTTP", true);
     }
-    return this.authenticated ? unknownCommand() : clientError("unauthenticated");
+    return this.caller.isAuthenticated ? unknownCommand() : clientError("unauthenticated");
   }
 
   #consumeRequest(): void {

@@ -3,7 +3,7 @@
  * million keys, a third of the time would go to the garbage collector.
  */
 
-import { doubled, type Region, Slice } from "../../memory/bytes.ts";
+import { doubled, type Region, Slice } from "../../../memory/bytes.ts";
 
 const FIRST_CAPACITY = 1024;
 
