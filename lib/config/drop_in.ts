@@ -9,7 +9,7 @@ export interface DropIn {
   /** That server's defaults, with its file over them. */
   file: Layer;
   flags: Layer;
-  configFile: ConfigFile | null;
+  configFile: Omit<ConfigFile, "overridden"> | null;
   /** Has the last word, once the settings from every source are known. */
   finish(settings: Settings): void;
 }

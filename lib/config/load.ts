@@ -7,7 +7,7 @@ import { helpText } from "./help.ts";
 import { readMemcached } from "./memcached/mod.ts";
 import { readRedisServer } from "./redis/mod.ts";
 import { type Layer, LISTENER_FIELDS, mergeLayers } from "./resolve.ts";
-import { describeSettings, type Settings } from "./settings.ts";
+import { describeSettings, type Field, type Settings } from "./settings.ts";
 import { type Environment, environmentWarnings, parseEnvironment } from "./sources/environment.ts";
 import { formatLine, parseConfig } from "./sources/file.ts";
 import { type Flags, parseFlags } from "./sources/flags.ts";
@@ -46,7 +46,13 @@ function loadOwn({ configPath, layer, switches }: Flags, environment: Environmen
   // One of them must not write its role into it.
   const mayBeShared = configPath === undefined &&
     overrides.some((override) => LISTENER_FIELDS.some((field) => override.has(field)));
-  if (found && !mayBeShared) settings.configFile = { path: resolve(path), dialect: "minikv" };
+  if (found && !mayBeShared) {
+    settings.configFile = {
+      path: resolve(path),
+      dialect: "minikv",
+      overridden: fieldsOf(overrides),
+    };
+  }
   return settings;
 }
 
@@ -60,11 +66,16 @@ function loadDropIn(flags: Flags, environment: Environment): Settings {
     ? readMemcached(args)
     : readRedisServer(args, Number(ours.get("memoryLimitBytes")?.value ?? 0));
   const below = new Map([...theirs.preferences, ...ownFile, ...theirs.file]);
-  const layers = [below, parseEnvironment(environment, below), layer, theirs.flags];
-  const settings = mergeLayers(layers, switches, { capsValueLimit: true });
-  settings.configFile = theirs.configFile;
+  const overrides = [parseEnvironment(environment, below), layer, theirs.flags];
+  const settings = mergeLayers([below, ...overrides], switches, { capsValueLimit: true });
+  settings.configFile = theirs.configFile &&
+    { ...theirs.configFile, overridden: fieldsOf(overrides) };
   theirs.finish(settings);
   return settings;
+}
+
+function fieldsOf(layers: Layer[]): Field[] {
+  return layers.flatMap((layer) => [...layer.keys()]);
 }
 
 function readConfig(path: string): Layer {

@@ -39,6 +39,8 @@ export interface Settings
 export interface ConfigFile {
   path: string;
   dialect: "minikv" | "redis" | "memcached";
+  /** The fields that a flag or variable sets, so that the file has no say in them. */
+  overridden: Field[];
 }
 
 /** What a service manager expects of the process, beyond its settings. */

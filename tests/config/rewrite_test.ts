@@ -142,3 +142,12 @@ test("the default file is not rewritten by a server that may share it with other
   assert.equal(fileOf("--addr=:7000"), undefined);
   assert.match(fileOf("--addr=:7000", "--config=minikv.conf"), /minikv\.conf$/);
 });
+
+test("a start knows which of its file's settings a flag or a variable overrides", () => {
+  using directory = directoryWith({ "a.conf": "" });
+  for (const command of [OWN, REDIS, MEMCACHED]) {
+    const args = [...command, `${directory.path}/a.conf`, "--shards", "2"];
+    const { configFile } = loadInvocation(args, { MINIKV_REPLICA_OF: "a:1" }).settings;
+    assert.deepEqual(configFile.overridden, ["replicaOf", "shards"]);
+  }
+});

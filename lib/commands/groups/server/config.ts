@@ -163,6 +163,9 @@ function rewrite(call: CommandCall): void {
     logger.warn("cannot rewrite the config file", { cause: messageOf(error) });
     throw new CommandError(`ERR Rewriting config file: ${Slice.of(messageOf(error)).toLatin1()}`);
   }
+  if (!settings.configFile.overridden.includes("replicaOf")) {
+    call.context.replication.noteRoleSaved();
+  }
   logger.info("rewrote the config file", { path: settings.configFile.path });
   call.reply.ok();
 }
