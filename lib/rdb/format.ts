@@ -19,8 +19,10 @@ export const OLDEST_VERSION = 6;
 export const NEWEST_VERSION = 14;
 /** Valkey 9's. It extends version 11, and gives its additions numbers that Redis also uses. */
 export const VALKEY_VERSION = 80;
-/** Redis 7.0's: the oldest that keeps everything about a stream. */
+/** What is written unless the data needs more. It is Redis 7.0's, the oldest with a stream's counters. */
 export const WRITTEN_VERSION = 10;
+/** Redis 7.4's, the oldest with deadlines on hash fields. */
+export const FIELD_DEADLINES_VERSION = 12;
 
 export const Opcode = {
   /** In Valkey's version, this marks a slot that was being imported. */

@@ -30,8 +30,9 @@ export class KeyBuilder implements ValueSink {
     if (!setType.put(this.key, member)) throw repeatedMember();
   }
 
-  hashField(field: Slice, value: Slice): void {
-    if (!hashType.put(this.key, field, value)) throw repeatedMember();
+  hashField(field: Slice, value: Slice, deadline: number): void {
+    if (this.key.store.isPast(deadline)) return;
+    if (!hashType.put(this.key, field, value, deadline)) throw repeatedMember();
   }
 
   scoredMember(member: Slice, score: number): void {

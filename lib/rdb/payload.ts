@@ -17,22 +17,22 @@ import { PayloadCheck } from "./payload_check.ts";
 import { Input } from "./read/input.ts";
 import { ValueReader, type ValueSink } from "./read/value.ts";
 import { Output } from "./write/output.ts";
-import { VALUE_WRITERS } from "./write/value.ts";
+import { writerOf } from "./write/value.ts";
 
 const FOOTER_BYTES = 2 + CHECKSUM_BYTES;
 
 /** The key exists, and its shard is locked. */
 export function dumpKey(key: Key): Slice {
   const output = new Output();
-  const writer = VALUE_WRITERS[key.type];
+  const writer = writerOf(key);
   output.byte(writer.encoding);
   writer.write(output, key);
-  return endPayload(output);
+  return endPayload(output, writer.version);
 }
 
 /** Adds the version and the checksum. */
-export function endPayload(output: Output): Slice {
-  output.uint16(WRITTEN_VERSION);
+export function endPayload(output: Output, version = WRITTEN_VERSION): Slice {
+  output.uint16(version);
   output.uint64(new Crc64().add(output.region, 0, output.sizeBytes).value);
   return output.written;
 }

@@ -1,7 +1,7 @@
 /** The first of RESTORE's two passes, which makes sure that the second cannot fail half way. */
 
 import { EMPTY, type Slice } from "../memory/bytes.ts";
-import { type Key, ScratchSet } from "../store/mod.ts";
+import { type Key, NEVER, ScratchSet } from "../store/mod.ts";
 import { consumerBytes, groupBytes, PENDING_BYTES } from "../store/types/stream/mod.ts";
 import { DamageError, repeatedMember } from "./format.ts";
 import type { StreamSink } from "./read/stream.ts";
@@ -12,6 +12,7 @@ const Overhead = {
   Collection: 2048,
   Item: 11,
   Member: 66,
+  FieldDeadline: 52,
   ScoredMember: 99,
   Stream: 16_384,
   Entry: 256,
@@ -38,8 +39,8 @@ export class PayloadCheck implements ValueSink {
     this.#addMember(member, Overhead.Member);
   }
 
-  hashField(field: Slice, value: Slice): void {
-    this.#addMember(field, Overhead.Member);
+  hashField(field: Slice, value: Slice, deadline: number): void {
+    this.#addMember(field, Overhead.Member + (deadline === NEVER ? 0 : Overhead.FieldDeadline));
     this.#add(value, 0);
   }
 

@@ -2,7 +2,7 @@ import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { test } from "../support/test.ts";
-import { counted, double, length, listpack, payload, string } from "./builder.ts";
+import { counted, double, length, listpack, little, payload, string } from "./builder.ts";
 import { SAMPLES } from "./samples.ts";
 import { readValue } from "./support.ts";
 
@@ -34,6 +34,23 @@ test("RESTORE sets a deadline, or none, and removes a key whose deadline has pas
   }
 });
 
+test("a payload needs Redis 7.4 only while a field has a deadline, and loses the fields that are due", () => {
+  const { clock, call } = createRespHarness();
+  const versionOf = (key) => call("DUMP", key).at(-10).charCodeAt();
+  call("HSET", "h", "a", 1, "b", 2);
+  call("HPEXPIRE", "h", 5, "FIELDS", 1, "a");
+  const dumped = call("DUMP", "h");
+  assert.equal(versionOf("h"), 12);
+  call("HPERSIST", "h", "FIELDS", 1, "a");
+  assert.equal(versionOf("h"), 10);
+  clock.now += 5;
+  assert.equal(call("RESTORE", "copy", 0, dumped), "OK");
+  assert.deepEqual(call("HGETALL", "copy"), ["b", "2"]);
+  const allDue = payload(25, little(9, 8) + listpack("a", 1, 9), 12);
+  assert.equal(call("RESTORE", "copy", 50, allDue, "REPLACE"), "OK");
+  assert.equal(call("EXISTS", "copy"), 0);
+});
+
 test("a RESTORE that is refused leaves the old value", () => {
   const { call } = createRespHarness({ "max-value-bytes": 2048 });
   call("SET", "k", "old");
@@ -58,7 +75,10 @@ test("a RESTORE that is refused leaves the old value", () => {
 });
 
 test("a collection near the largest size is restored whole or not at all", async () => {
-  const shapes = [[1, () => ""], [2, () => ""], [4, () => string("value")], [5, double]];
+  const shapes = [[1, () => ""], [2, () => ""], [4, () => string("value")], [5, double], [
+    22,
+    () => string("value") + little(2 ** 45, 8),
+  ]];
   for (const [encoding, rest] of shapes) {
     for (const nameBytes of [3, 200]) {
       const { call } = createRespHarness({ "max-memory-bytes": "32kb", "shards": 1 });
@@ -69,7 +89,7 @@ test("a collection near the largest size is restored whole or not at all", async
         for (const end = count + 1 + (count >> 3); count < end; count++) {
           elements += string(count.toString(36).padStart(nameBytes)) + rest(count);
         }
-        reply = call("RESTORE", "k", 0, payload(encoding, length(count) + elements), "REPLACE");
+        reply = call("RESTORE", "k", 0, payload(encoding, length(count) + elements, 80), "REPLACE");
         if (reply !== "OK") assert.deepEqual(await readValue(call, "k"), before);
       }
       assert.match(reply, /^-OOM/);

@@ -20,6 +20,9 @@ const INTEGERS = [0, 12, 13, -1, 127, 128, -4096, 4096, -40_000, 2 ** 23, -(2 **
 const ITEMS = ["", "\x00\xff", "m".repeat(64), "l".repeat(300), ...INTEGERS];
 const texts = (items) => items.map(String);
 const FIELDS = [["a", "1"], ["b", "v".repeat(260)]];
+const LATER = 4_102_444_800_000;
+const TIMED_FIELDS = [FIELDS[0], [...FIELDS[1], LATER]];
+const pair = (field) => field.map(string).join("");
 const SCORES = ["low", "-inf", "7", "1.5", "high", "3"];
 const PACKED_SCORES = ["low", "-inf", 7, "1.5", "high", 3];
 
@@ -99,20 +102,25 @@ export const SAMPLES = [
   sample("intset 64", 11, intset(8, 2n ** 63n - 1n), ["9223372036854775807"]),
   sample("set listpack", 20, listpack("a", 7), ["7", "a"]),
 
-  sample("hash", 4, counted(...FIELDS.map((pair) => pair.map(string).join(""))), FIELDS),
+  sample("hash", 4, counted(...FIELDS.map(pair)), FIELDS),
   sample("zipmap", 9, zipmap(...FIELDS), FIELDS),
   sample("hash ziplist", 13, ziplist("a", 1, ...FIELDS[1]), FIELDS),
   sample("hash listpack", 16, listpack("a", 1, ...FIELDS[1]), FIELDS),
-  ...[["draft ", 22, ""], ["", 24, little(0, 8)]].flatMap(([draft, encoding, earliest]) => [
+  ...[["draft ", 22, "", 0], ["", 24, little(LATER - 5, 8), LATER - 6]].flatMap((
+    [draft, encoding, earliest, base],
+  ) => [
     sample(
-      `${draft}hash that had deadlines`,
+      `${draft}hash with deadlines`,
       encoding,
-      earliest + counted(length(0) + string("a") + string("1")),
-      [["a", "1"]],
+      earliest + counted(length(0) + pair(FIELDS[0]), length(LATER - base) + pair(FIELDS[1])),
+      TIMED_FIELDS,
     ),
-    sample(`${draft}listpack that had deadlines`, encoding + 1, earliest + listpack("a", 1, 0), [
-      ["a", "1"],
-    ]),
+    sample(
+      `${draft}listpack with deadlines`,
+      encoding + 1,
+      earliest + listpack(...FIELDS[1], LATER, "a", 1, 0),
+      TIMED_FIELDS,
+    ),
   ]),
 
   sample(
@@ -139,10 +147,10 @@ export const SAMPLES = [
 
 /** Valkey's version gives this encoding's number another meaning than Redis's do. */
 export const VALKEY_SAMPLE = sample(
-  "Valkey's hash that had deadlines",
+  "Valkey's hash with deadlines",
   22,
-  counted(...FIELDS.map((pair) => pair.map(string).join("") + little(-1, 8))),
-  FIELDS,
+  counted(pair(FIELDS[0]) + little(-1, 8), pair(FIELDS[1]) + little(LATER, 8)),
+  TIMED_FIELDS,
 );
 
 /** Every sample, under its name. */

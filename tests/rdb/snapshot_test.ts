@@ -68,18 +68,32 @@ test("type 22 is read as Valkey means it in Valkey's files and payloads", async 
   for (const key of ["loaded", "restored"]) assert.deepEqual(await readValue(call, key), value);
 });
 
+test("a follower keeps a field that is due, since its primary may yet extend it", () => {
+  const { store, clock, call } = createRespHarness();
+  const due = clock.now - 1;
+  assert.ok(load(store, snapshot([entry(25, "h", little(due, 8) + listpack("a", 1, due))])));
+  clock.now -= 2;
+  assert.deepEqual(call("HPEXPIRETIME", "h", "FIELDS", 1, "a"), [due]);
+});
+
+test("a snapshot is in Redis 7.0's version until a field has a deadline", () => {
+  const { store, call } = createRespHarness();
+  const header = () => Buffer.from(writeSnapshot(store).next().value).toString("latin1", 0, 9);
+  call("HSET", "h", "a", 1);
+  assert.equal(header(), "REDIS0010");
+  call("HEXPIRE", "h", 9, "FIELDS", 1, "a");
+  assert.equal(header(), "REDIS0012");
+});
+
 test("what cannot be held stops the load, with the key and the cause", () => {
   const moduleId = length(0x45e25238df912c03n);
-  const noDeadlines = /^key "k" in database 0: a hash field has a deadline/;
   const cases = [
     [entry(7, "k", moduleId), /^key "k" in database 0: .* module type ReJSON-RL/],
     [`\xf7${moduleId}`, /module type ReJSON-RL/],
     [`\xf5${string("#!js name=mylib\nreturn")}`, /function library.*'js' not found/],
-    [entry(24, "k", little(9, 8) + counted("\x00\x01a\x01v", "\x01\x01b\x01v")), noDeadlines],
-    [entry(25, "k", little(9, 8) + listpack("a", "v", 0, "b", "v", 9)), noDeadlines],
     [entry(0, "k", string("v".repeat(1025))), /^key "k".*1025 bytes is over max-value-bytes/],
     [entry(1, "k", counted(string("a"), length(2 ** 40))), /^key "k".*over max-value-bytes/],
-    [`\xfe\x10${plainKey("k\n")}`, /^key "k\\n" in database 16: MiniKV has 16 databases/],
+    [`\xfe\x40\x40${plainKey("k\n")}`, /^key "k\\n" in database 64: MiniKV has 64 databases/],
     [plainKey("k".repeat(65_536)), /^key "k{128}"\.\.\. .*name is over 65535 bytes/],
     [entry(2, "k", counted(string("a"), string("a"))), /^key "k".*comes twice/],
     [entry(5, "k", counted(string("a") + rdb.double(NaN))), /^key "k".*not a number/],

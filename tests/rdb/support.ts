@@ -19,8 +19,14 @@ const READERS = {
   string: (call, key) => call("GET", key),
   list: (call, key) => call("LRANGE", key, 0, -1),
   set: async (call, key) => (await call("SMEMBERS", key)).sort(),
-  hash: async (call, key) =>
-    pairs(await call("HGETALL", key)).sort(([one], [other]) => one < other ? -1 : 1),
+  // A field that has a deadline has it as a third item. An older Redis does not know the command.
+  hash: async (call, key) => {
+    const fields = pairs(await call("HGETALL", key)).sort(([one], [other]) => one < other ? -1 : 1);
+    const names = fields.map(([name]) => name);
+    const deadlines = await call("HPEXPIRETIME", key, "FIELDS", names.length, ...names);
+    if (!Array.isArray(deadlines)) return fields;
+    return fields.map((pair, at) => deadlines[at] === -1 ? pair : [...pair, deadlines[at]]);
+  },
   zset: async (call, key) =>
     // Versions of Redis spell a score differently, and MiniKV stores -0 as 0.
     (await call("ZRANGE", key, 0, -1, "WITHSCORES")).map((text, index) =>

@@ -1,6 +1,7 @@
 /** Reads one value in any of its encodings, and hands it on an element at a time. */
 
 import type { Slice } from "../../memory/bytes.ts";
+import { NEVER } from "../../store/mod.ts";
 import { DamageError, Encoding, Opcode, RdbError, unknownEncoding } from "../format.ts";
 import type { Input, Parsing } from "./input.ts";
 import { Intset, Listpack, type Packed, Ziplist, Zipmap } from "./packed.ts";
@@ -12,7 +13,8 @@ export interface ValueSink {
   string(value: Slice): void;
   listItem(item: Slice): void;
   setMember(member: Slice): void;
-  hashField(field: Slice, value: Slice): void;
+  /** `deadline` is `NEVER` if the field has none. */
+  hashField(field: Slice, value: Slice, deadline: number): void;
   scoredMember(member: Slice, score: number): void;
   stream(): StreamSink;
 }
@@ -56,7 +58,7 @@ export class ValueReader {
 
       case Encoding.Hash:
         return input.repeatCounted(() =>
-          sink.hashField(input.string(this.#first), input.string(this.#second))
+          sink.hashField(input.string(this.#first), input.string(this.#second), NEVER)
         );
       case Encoding.HashZipmap:
         return input.step(() => this.#unpack(Zipmap, this.#hashField));
@@ -121,7 +123,7 @@ export class ValueReader {
   readonly #setMember = (packed: Packed): void => this.sink.setMember(packed.next(this.#first));
 
   readonly #hashField = (packed: Packed): void =>
-    this.sink.hashField(packed.next(this.#first), packed.next(this.#second));
+    this.sink.hashField(packed.next(this.#first), packed.next(this.#second), NEVER);
 
   readonly #scoredMember = (packed: Packed): void => {
     const member = packed.next(this.#first);
@@ -158,10 +160,7 @@ export class ValueReader {
   };
 
   #fieldWithDeadline(field: Slice, value: Slice, deadline: number | null): void {
-    if (deadline !== null) {
-      throw new RdbError("a hash field has a deadline, which MiniKV cannot hold");
-    }
-    this.sink.hashField(field, value);
+    this.sink.hashField(field, value, deadline === null ? NEVER : Math.max(deadline, 1));
   }
 
   #textScore(): number {

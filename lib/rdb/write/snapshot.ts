@@ -4,13 +4,20 @@
  */
 
 import { Slice } from "../../memory/bytes.ts";
-import { type Key, NEVER, scanShard, type Store } from "../../store/mod.ts";
+import {
+  DATABASE_COUNT,
+  databaseStats,
+  type Key,
+  NEVER,
+  scanShard,
+  type Store,
+} from "../../store/mod.ts";
 import { VERSION } from "../../base/version.ts";
 import { Crc64 } from "../crc64.ts";
-import { MAGIC, Opcode, WRITTEN_VERSION } from "../format.ts";
+import { FIELD_DEADLINES_VERSION, MAGIC, Opcode, WRITTEN_VERSION } from "../format.ts";
 import { writeLibraries } from "../libraries.ts";
 import { Output } from "./output.ts";
-import { VALUE_WRITERS } from "./value.ts";
+import { writerOf } from "./value.ts";
 
 /** A piece ends with the step that takes it past this. */
 const PIECE_BYTES = 64 * 1024;
@@ -33,13 +40,13 @@ export function* writeSnapshot(store: Store): Generator<Uint8Array, void, void> 
       output.byte(Opcode.DeadlineMs);
       output.time(deadline);
     }
-    const writer = VALUE_WRITERS[key.type];
+    const writer = writerOf(key);
     output.byte(writer.encoding);
     output.string(key.name);
     writer.write(output, key);
   };
 
-  writeHeader(output);
+  writeHeader(output, versionFor(store));
   writeLibraries(output, store.registry);
   for (const shard of store.shards) {
     let cursor = 0;
@@ -63,8 +70,19 @@ export function* writeSnapshot(store: Store): Generator<Uint8Array, void, void> 
   yield output.region.bytes.subarray(0, output.sizeBytes);
 }
 
-function writeHeader(output: Output): void {
-  output.bytes(Slice.of(MAGIC + String(WRITTEN_VERSION).padStart(4, "0")));
+/**
+ * This lets an older Redis refuse the file at its header. A value may still need more than the header
+ * says. That is safe: Redis reads any encoding that it knows, and refuses the file at any other.
+ */
+function versionFor(store: Store): number {
+  for (let database = 0; database < DATABASE_COUNT; database++) {
+    if (databaseStats(store, database).withExpiringElements > 0) return FIELD_DEADLINES_VERSION;
+  }
+  return WRITTEN_VERSION;
+}
+
+function writeHeader(output: Output, version: number): void {
+  output.bytes(Slice.of(MAGIC + String(version).padStart(4, "0")));
   output.byte(Opcode.Attribute);
   output.string(Slice.of("minikv-ver"));
   output.string(Slice.of(VERSION));

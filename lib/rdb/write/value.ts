@@ -1,21 +1,43 @@
 /** Writes a key's value in the plainest encoding of its type. Redis picks its own as it loads. */
 
-import { type Key, ValueType } from "../../store/mod.ts";
+import { type Key, NEVER, ValueType } from "../../store/mod.ts";
 import { hashType } from "../../store/types/hash/mod.ts";
 import { ListCursor, listLength } from "../../store/types/list/mod.ts";
 import { setType } from "../../store/types/set/mod.ts";
 import { memberCount, visitRanks } from "../../store/types/sorted_set/mod.ts";
-import { Encoding } from "../format.ts";
+import { Encoding, FIELD_DEADLINES_VERSION } from "../format.ts";
 import type { Output } from "./output.ts";
 import { writeStream } from "./stream.ts";
 
 interface ValueWriter {
   readonly encoding: number;
-  /** The key exists, and its shard is locked. */
+  /** The oldest version of the format that has the encoding, if `WRITTEN_VERSION` does not. */
+  readonly version?: number;
   write(output: Output, key: Key): void;
 }
 
-export const VALUE_WRITERS: Record<ValueType, ValueWriter> = {
+/** The key exists, and its shard is locked. */
+export function writerOf(key: Key): ValueWriter {
+  const hasFieldDeadlines = key.type === ValueType.Hash && hashType.firstDeadline(key) !== NEVER;
+  return hasFieldDeadlines ? HASH_WITH_DEADLINES : PLAIN_WRITERS[key.type];
+}
+
+const HASH_WITH_DEADLINES: ValueWriter = {
+  encoding: Encoding.HashWithDeadlines,
+  version: FIELD_DEADLINES_VERSION,
+  write(output, key) {
+    const earliest = hashType.firstDeadline(key);
+    output.time(earliest);
+    output.length(hashType.length(key));
+    hashType.forEach(key, (field, value, deadline) => {
+      output.length(deadline === NEVER ? 0 : deadline - earliest + 1);
+      output.string(field);
+      output.string(value);
+    });
+  },
+};
+
+const PLAIN_WRITERS: Record<ValueType, ValueWriter> = {
   [ValueType.String]: {
     encoding: Encoding.String,
     write: (output, key) => output.string(key.value),

@@ -78,6 +78,12 @@ export async function fill({ client }) {
     ["XDEL", "stream", "1-2", "65-0"],
   ]);
   assert.deepEqual(replies.filter(({ type }) => type === "-"), []);
+  // A peer that has no deadlines on fields refuses to set them.
+  await client.pipeline([3, 700].flatMap((count) => [
+    ["HSET", `timed:${count}`, ...times(count, (n) => [`f${n}`, item(n)]).flat()],
+    ["HPEXPIREAT", `timed:${count}`, 4102444800000, "FIELDS", 1, "f0"],
+    ["HPEXPIREAT", `timed:${count}`, 4202444800000, "FIELDS", 1, "f2"],
+  ]));
 }
 
 /** Redis grows a string for a BITFIELD whose writes all fail, and tells no replica. */
