@@ -76,17 +76,40 @@ test("nothing outside the store reads an entry, or more of a shard than its numb
   assert.deepEqual(found.map(([name]) => name), []);
 });
 
-test("no files import each other in a circle, except for types", () => {
-  const cleared = new Set();
-  const visit = (name, trail) => {
-    assert.ok(!trail.includes(name), [...trail.slice(trail.indexOf(name)), name].join(" > "));
-    if (cleared.has(name)) return;
-    for (const { path, isAtLoad } of FILES.get(name)?.imports ?? []) {
-      if (isAtLoad) visit(path, [...trail, name]);
-    }
-    cleared.add(name);
-  };
-  for (const name of FILES.keys()) visit(name, []);
+/** The files that one imports, directly or through others. */
+function reachedFrom(name, follows) {
+  const importsOf = (from) => (FILES.get(from)?.imports ?? []).filter(follows);
+  const reached = new Set(importsOf(name).map(({ path }) => path));
+  for (const each of reached) for (const { path } of importsOf(each)) reached.add(path);
+  return reached;
+}
+
+/** Each group of files that all reach one another through the imports that `follows` picks. */
+function circles(follows) {
+  const reached = new Map([...FILES.keys()].map((name) => [name, reachedFrom(name, follows)]));
+  const groups = [...reached].map(([name, others]) =>
+    [...others].filter((other) => reached.get(other)?.has(name)).sort().join(" ")
+  );
+  return [...new Set(groups)].filter((group) => group !== "").map((group) => group.split(" "));
+}
+
+test("no files load each other in a circle", () => {
+  assert.deepEqual(circles(({ isAtLoad }) => isAtLoad), []);
+});
+
+/** Files that are one thing, and may name each other's types. */
+const KNOTS = [
+  // A row holds its handler, whose call holds the row and the table.
+  /^commands\/(rows\/(command|lookup)|dispatch\/command_call)\.ts$/,
+  // A store holds its shards, and a key and a shard hold their store.
+  /^store\/(core\/|prefetch\/|types\/elements\/packed\.ts$)/,
+];
+
+test("no files import each other's types in a circle, outside the knots", () => {
+  const isKnot = (circle) => KNOTS.some((knot) => circle.every((name) => knot.test(name)));
+  const found = circles(() => true);
+  assert.deepEqual(found.filter((circle) => !isKnot(circle)), []);
+  assert.equal(found.length, KNOTS.length);
 });
 
 /**

@@ -7,11 +7,23 @@
  * holds little more than it uses, and memory passes from one heap to another.
  */
 
+import type { Arena } from "./arena.ts";
 import { moveBytes } from "./bytes.ts";
 import * as extents from "./extents.ts";
 import * as freeLists from "./free_lists.ts";
+import type { Handles } from "./handles.ts";
 import { invariant } from "./invariant.ts";
-import type { Pool } from "./pool.ts";
+
+/** What a heap needs of the `Pool` that it leases its extents from. */
+interface Lessor {
+  readonly arena: Arena;
+  readonly handles: Handles;
+  readonly extentWords: number;
+  lease(sizeWords: number): number;
+  resize(extent: number, sizeWords: number): boolean;
+  release(extent: number): void;
+  discard(rings: readonly number[], spareHandles: number): void;
+}
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { AFTER_FREE, FREE, FREE_SIZE, MIN_BLOCK_WORDS } = freeLists;
@@ -49,7 +61,7 @@ export class Heap {
   declare readonly spareHandles: number;
   /** Told when a block that is not a blob has moved, to mend whatever pointed at it. */
   relink: ((from: number, to: number) => void) | null = null;
-  declare private readonly pool: Pool;
+  declare private readonly pool: Lessor;
   declare private readonly words: Uint32Array;
   declare private readonly state: number;
   declare private readonly lists: freeLists.FreeLists;
@@ -57,7 +69,7 @@ export class Heap {
   declare private readonly extentRoom: number;
   declare private readonly maxSmallWords: number;
 
-  constructor(pool: Pool, number: number, state: number) {
+  constructor(pool: Lessor, number: number, state: number) {
     this.pool = pool;
     this.number = number;
     this.words = pool.arena.words;

@@ -6,21 +6,13 @@ import type { LogStatus } from "../stats/log_status.ts";
 import type { ServerStats } from "../stats/server_stats.ts";
 import { statsOf } from "../store/mod.ts";
 import { VERSION } from "../base/version.ts";
+import type { Metric, Sample } from "./metric.ts";
 import { replicationMetrics, unreadiness } from "./replication.ts";
 import { scriptMetrics } from "./script_metrics.ts";
 import type { OpsSource } from "./source.ts";
 import type { Watcher } from "./watcher.ts";
 
 export const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
-
-export type Sample = readonly [
-  labels: Record<string, string | number>,
-  value: number,
-  suffix?: string,
-];
-
-/** A name that ends in `_total` is a counter's, and one in `_duration_seconds` a histogram's. */
-export type Metric = readonly [name: string, help: string, samples: number | readonly Sample[]];
 
 export async function renderMetrics(source: OpsSource, watcher: Watcher): Promise<string> {
   const log = source.logStatus();

@@ -2,7 +2,7 @@
 
 import { formatAddress } from "../config/mod.ts";
 import type { LinkStatus, ReplicaStatus } from "../stats/replication_status.ts";
-import type { Metric, Sample } from "./metrics.ts";
+import type { Metric, Sample } from "./metric.ts";
 import type { OpsSource } from "./source.ts";
 
 /** Why this server should be sent no clients, or null. */

@@ -1,7 +1,7 @@
 /** The part of `/metrics` that is about Lua scripts. */
 
 import { END_CAUSES, type ScriptStatus } from "../stats/script_status.ts";
-import type { Metric } from "./metrics.ts";
+import type { Metric } from "./metric.ts";
 
 export function scriptMetrics(status: ScriptStatus): Metric[] {
   const { cached, cachedBytes, evicted, failed, running } = status.report();

@@ -11,7 +11,7 @@
 import { type Address, formatAddress } from "../config/mod.ts";
 import type { Slice } from "../memory/bytes.ts";
 import { type SubscriptionKind, WaitOutcome } from "../messaging/mod.ts";
-import type { RawSocket } from "../commands/context/context.ts";
+import type { RawSocket } from "../commands/context/raw_socket.ts";
 import type {
   Applicant,
   Confirmation,

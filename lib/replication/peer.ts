@@ -3,7 +3,7 @@
 import { Buffer } from "node:buffer";
 import { monotonicMs } from "../base/clock.ts";
 import { writeAll } from "../base/write_all.ts";
-import type { RawSocket } from "../commands/context/context.ts";
+import type { RawSocket } from "../commands/context/raw_socket.ts";
 
 /** Each end sends something every second, so one that is silent for this long is taken for dead. */
 export const SILENCE_LIMIT_MS = 60_000;

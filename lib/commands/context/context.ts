@@ -13,6 +13,7 @@ import type { Availability } from "./availability.ts";
 import type { BufferAccount, BufferLimits, BufferPool } from "../../buffers/pool.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Output } from "../../buffers/output.ts";
+import type { RawSocket } from "./raw_socket.ts";
 import type { ReplicationControl } from "./replication_control.ts";
 import type { ShutdownRequest } from "./shutdown_request.ts";
 import type { Token } from "../../access/token.ts";
@@ -66,14 +67,4 @@ export interface ClientConnection {
   abort(): void;
   /** When a step next returns `Close`, sends the replies so far and gives the socket to `takeOver`. */
   detach(takeOver: (socket: RawSocket) => Promise<void>): void;
-}
-
-/** A socket that no longer carries requests and replies. It is closed when its taker is done. */
-export interface RawSocket {
-  /** Resolves to 0 at the end. One read at a time. */
-  read(space: Uint8Array): Promise<number>;
-  /** May take only a prefix. One write at a time. */
-  write(bytes: Uint8Array): Promise<number>;
-  /** Fails any pending read or write. Closing twice is harmless. */
-  close(): void;
 }

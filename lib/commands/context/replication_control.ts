@@ -4,7 +4,7 @@ import type { Address } from "../../config/mod.ts";
 import type { Slice } from "../../memory/bytes.ts";
 import type { SubscriptionKind } from "../../messaging/mod.ts";
 import type { ReplicationStatus } from "../../stats/replication_status.ts";
-import type { RawSocket } from "./context.ts";
+import type { RawSocket } from "./raw_socket.ts";
 
 /** A MiniKV answers `REPLCONF capa` with this word when it is given it, and Redis with OK. */
 export const MINIKV_CAPABILITY = "minikv";

@@ -3,20 +3,19 @@
 import { ClientFlag, Field, Text } from "../../commands/client/client_table.ts";
 import { Counter } from "../../stats/counters.ts";
 import type { OpsSource } from "../source.ts";
-import { counted, type Facts, formatBytes, ok, type Verdict, warn } from "./finding.ts";
+import {
+  type ClientFacts,
+  counted,
+  type Facts,
+  formatBytes,
+  ok,
+  type Verdict,
+  warn,
+} from "./finding.ts";
 
 /** A subscriber is named at this share of its hard limit, and at this size if it has none. */
 const BEHIND_SHARE = 1 / 8;
 const BEHIND_BYTES = 4 * 2 ** 20;
-
-export interface ClientFacts {
-  readonly subscribers: number;
-  readonly blocked: number;
-  readonly bufferBytes: number;
-  /** The one with the most unread messages. */
-  readonly slowestSubscriber: { readonly label: string; readonly unreadBytes: number } | null;
-  readonly pause: "write" | "all" | null;
-}
 
 export function gatherClientFacts({ serverStats, clients, availability }: OpsSource): ClientFacts {
   const [slowest] = clients.list()

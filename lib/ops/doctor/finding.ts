@@ -9,9 +9,7 @@ import type { BigKey } from "../insights/big_keys.ts";
 import type { HotKey } from "../insights/hot_keys.ts";
 import type { Phase } from "../source.ts";
 import type { Totals } from "../watcher.ts";
-import type { ClientFacts } from "./client_checks.ts";
 import type { ProbeResult } from "./probe.ts";
-import type { TlsFacts } from "./tls_check.ts";
 
 /** Everything that the checks judge by. It holds no key's name. */
 export interface Facts {
@@ -44,6 +42,22 @@ export interface Facts {
   readonly certificateExpiresAt: number | null;
   readonly tls: TlsFacts;
   readonly scripts: ScriptReport;
+}
+
+export interface ClientFacts {
+  readonly subscribers: number;
+  readonly blocked: number;
+  readonly bufferBytes: number;
+  /** The one with the most unread messages. */
+  readonly slowestSubscriber: { readonly label: string; readonly unreadBytes: number } | null;
+  readonly pause: "write" | "all" | null;
+}
+
+export interface TlsFacts {
+  readonly pendingHandshakes: number;
+  /** Of those, the ones whose time is up, but which cannot be closed. */
+  readonly stalledHandshakes: number;
+  readonly reloadFailure: string | null;
 }
 
 export interface Verdict {

@@ -2,17 +2,10 @@
 
 import { Counter } from "../../stats/counters.ts";
 import type { OpsSource } from "../source.ts";
-import { counted, type Facts, ok, type Verdict, warn } from "./finding.ts";
+import { counted, type Facts, ok, type TlsFacts, type Verdict, warn } from "./finding.ts";
 
 /** A few stalled handshakes come from any scanner or lost client, and cost little. */
 const MANY_STALLED = 16;
-
-export interface TlsFacts {
-  readonly pendingHandshakes: number;
-  /** Of those, the ones whose time is up, but which cannot be closed. */
-  readonly stalledHandshakes: number;
-  readonly reloadFailure: string | null;
-}
 
 export function gatherTlsFacts(source: OpsSource): TlsFacts {
   return {

@@ -12,7 +12,7 @@
 import { monotonicMs } from "../../base/clock.ts";
 import { formatAddress } from "../../config/mod.ts";
 import { messageOf } from "../../base/errors.ts";
-import type { RawSocket } from "../../commands/context/context.ts";
+import type { RawSocket } from "../../commands/context/raw_socket.ts";
 import type { Applicant } from "../../commands/context/replication_control.ts";
 import { giveWay } from "../../base/timers.ts";
 import { StreamError, type StreamSender } from "../../wal/mod.ts";

@@ -4,8 +4,16 @@
  */
 
 import { copyBytes, type Region, type Slice } from "../../memory/bytes.ts";
-import type { Address } from "./c_api.ts";
-import type { Machine } from "./machine.ts";
+import type { Address, CApi, State } from "./c_api.ts";
+
+/** What it needs of the `Machine` whose memory it builds in. */
+interface Interpreter {
+  readonly api: CApi;
+  readonly state: State;
+  readonly region: Region;
+  readonly limits: { memoryBytes(): number };
+  outOfMemory(): Error;
+}
 
 const FIRST_CAPACITY_BYTES = 16 * 1024;
 /** Below this a loop is quicker than a call of `copyWithin`. */
@@ -16,9 +24,9 @@ export class StringBuilder {
   length = 0;
   #start: Address = 0;
   #capacity = 0;
-  declare private readonly machine: Machine;
+  declare private readonly machine: Interpreter;
 
-  constructor(machine: Machine) {
+  constructor(machine: Interpreter) {
     this.machine = machine;
   }
 

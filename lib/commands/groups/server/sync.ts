@@ -5,7 +5,8 @@ import { messageOf } from "../../../base/errors.ts";
 import { writeSnapshot } from "../../../rdb/mod.ts";
 import { giveWay } from "../../../base/timers.ts";
 import { writeAll } from "../../../base/write_all.ts";
-import type { Context, RawSocket } from "../../context/context.ts";
+import type { Context } from "../../context/context.ts";
+import type { RawSocket } from "../../context/raw_socket.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { CommandGroup } from "../../rows/mod.ts";
 

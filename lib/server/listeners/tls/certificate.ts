@@ -3,13 +3,7 @@
 import { nodeCrypto } from "../../../base/builtins.ts";
 import type { Settings } from "../../../config/mod.ts";
 import { messageOf, StartError } from "../../../base/errors.ts";
-import { createProbeIdentity } from "./probe_identity.ts";
-
-/** PEM text. */
-export interface KeyPair {
-  readonly cert: string;
-  readonly key: string;
-}
+import { createProbeIdentity, type KeyPair } from "./probe_identity.ts";
 
 export interface Certificate extends KeyPair {
   /** With `tls-client-ca`: the certificates that may sign a client's, the probe's among them. */

@@ -7,7 +7,12 @@
 
 import { Buffer } from "node:buffer";
 import { nodeCrypto } from "../../../base/builtins.ts";
-import type { KeyPair } from "./certificate.ts";
+
+/** PEM text. */
+export interface KeyPair {
+  readonly cert: string;
+  readonly key: string;
+}
 
 const Tag = {
   Integer: 0x02,
