@@ -14,10 +14,10 @@ export {
   type RemovalCause,
 } from "./core/hooks.ts";
 export { Key } from "./core/key.ts";
-export { type StoreLimits, type StoreMemory } from "./core/layout.ts";
+export { type StoreLimits, type StoreMemory } from "./core/control/layout.ts";
 export type { Shard } from "./core/shard.ts";
 export { databaseStats, itemCountOf, resetStats, statsOf } from "./core/stats.ts";
-export type { GiveUp } from "./core/shard_locks.ts";
+export type { GiveUp } from "./core/control/shard_locks.ts";
 export { flushDatabase, swapDatabases } from "./keyspace/flush.ts";
 export { randomKey, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";
 export { copyKey, moveKey } from "./keyspace/copy.ts";

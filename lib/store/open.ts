@@ -2,7 +2,7 @@
 
 import type { CollectionType } from "./core/collection.ts";
 import type { ValueType } from "./core/entry.ts";
-import { reserveMemory, type StoreMemory, type StoreOptions } from "./core/layout.ts";
+import { reserveMemory, type StoreMemory, type StoreOptions } from "./core/control/layout.ts";
 import { type Clock, StoreCore } from "./core/store.ts";
 import { flushDatabase } from "./keyspace/flush.ts";
 import { Prefetcher } from "./prefetch/prefetch.ts";

@@ -8,7 +8,7 @@ import * as extents from "../../memory/extents.ts";
 import * as layout from "./entry.ts";
 import { type Entry, Mark, ValueType } from "./entry.ts";
 import { StoreError } from "./errors.ts";
-import { Total } from "./totals.ts";
+import { Total } from "./control/totals.ts";
 import type { Shard } from "./shard.ts";
 import type { StoreCore } from "./store.ts";
 

@@ -19,17 +19,18 @@ import { EntryList } from "./budget/entry_list.ts";
 import { EvictionOrder } from "./budget/eviction_order.ts";
 import { GhostQueue } from "./budget/ghost_queue.ts";
 import { CollectionHeaps } from "./collection_heaps.ts";
-import { ElementExpiry } from "./element_expiry.ts";
+import { ElementExpiry } from "./expiry/element_expiry.ts";
 import * as layout from "./entry.ts";
 import { type Entry, ValueType } from "./entry.ts";
 import { type Refusal, StoreError } from "./errors.ts";
-import { ExpiryIndex } from "./expiry.ts";
+import { ExpiryIndex } from "./expiry/key_expiry.ts";
 import type { RemovalCause } from "./hooks.ts";
 import { Key } from "./key.ts";
-import { creationsOffset, shardOffset, ShardPart } from "./layout.ts";
-import { RecentCreations } from "./recent_creations.ts";
+import { creationsOffset, shardOffset, ShardPart } from "./control/layout.ts";
+import { RecentCreations } from "./control/recent_creations.ts";
+import type { Lockable } from "./control/shard_locks.ts";
 import type { StoreCore } from "./store.ts";
-import { clearKeyTotals, Total, TOTAL_COUNT } from "./totals.ts";
+import { clearKeyTotals, Total, TOTAL_COUNT } from "./control/totals.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { DATABASE_COUNT, DATABASE_SHIFT, HAS_TIMED_ELEMENTS, HEADER_WORDS, IDENTITY_MASK } = layout;
@@ -46,7 +47,7 @@ const EXPIRY_STATE = 1;
 const GHOST_STATE = 4;
 const ELEMENT_EXPIRY_STATE = 6;
 
-export class Shard {
+export class Shard implements Lockable {
   declare readonly store: StoreCore;
   declare readonly number: number;
   declare readonly pool: Pool;
@@ -67,10 +68,8 @@ export class Shard {
   /** Indexed by `Total`. */
   declare readonly totals: Float64Array;
   declare readonly creations: RecentCreations;
-  /** Whether this thread holds the lock. */
   locked = false;
-  /** While it does: the shard that it locked before this one. */
-  heldBefore: Shard | null = null;
+  heldBefore: Lockable | null = null;
   /** Whether this thread is about to take the lock. */
   wanted = false;
   /** Whether this thread has changed the shard since `StoreCore.settle`, and if so, which before it. */

@@ -1,6 +1,6 @@
 /** The store's figures. Reading them takes no lock, so it works even when a thread is stuck. */
 
-import { Total } from "./totals.ts";
+import { Total } from "./control/totals.ts";
 import type { Shard } from "./shard.ts";
 import type { StoreCore } from "./store.ts";
 

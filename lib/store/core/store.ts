@@ -8,30 +8,36 @@
  * This is the part that knows no value type. `../open.ts` completes it.
  */
 
+import type { Slice } from "../../memory/bytes.ts";
 import { Hasher } from "../../memory/hash.ts";
 import { invariant } from "../../memory/invariant.ts";
 import { Pool } from "../../memory/pool.ts";
 import { Registry } from "../../memory/registry.ts";
 import { Sequence } from "../../memory/sequence.ts";
 import type { Chance } from "../../memory/table.ts";
-import type { Prefetcher } from "../prefetch/prefetch.ts";
 import { Admission } from "./budget/admission.ts";
 import { Budget } from "./budget/budget.ts";
 import { Evictor } from "./budget/evictor.ts";
 import { UseClock } from "./budget/use_clock.ts";
 import type { CollectionType } from "./collection.ts";
-import { Databases } from "./databases.ts";
+import { Databases } from "./control/databases.ts";
 import { NEVER, type ValueType } from "./entry.ts";
 import { BrokenWriteError, StoreError } from "./errors.ts";
 import type { ChangeListener, Journal, Observer } from "./hooks.ts";
 import type { Key } from "./key.ts";
-import { Control, type StoreLimits, type StoreMemory } from "./layout.ts";
-import { readOnly, Role } from "./role.ts";
+import { Control, type StoreLimits, type StoreMemory } from "./control/layout.ts";
+import { readOnly, Role } from "./control/role.ts";
 import { Shard } from "./shard.ts";
-import { type GiveUp, ShardLocks } from "./shard_locks.ts";
+import { type GiveUp, ShardLocks } from "./control/shard_locks.ts";
 
 /** Returns Unix time in whole milliseconds. */
 export type Clock = () => number;
+
+/** Hashes a name, or gives the hash that it already worked out for it while prefetching. */
+export interface KnownHashes {
+  hashOf(name: Slice): number;
+  hashOfMember(member: Slice): number;
+}
 
 /** How long work that can be put off waits for a lock, which a script may hold for good. */
 const UPKEEP_WAIT_MS = 100;
@@ -53,7 +59,7 @@ export abstract class StoreCore {
   declare readonly useClock: UseClock;
   declare readonly admission: Admission;
   declare readonly evictor: Evictor;
-  abstract readonly prefetcher: Prefetcher;
+  abstract readonly prefetcher: KnownHashes;
   declare readonly role: Role;
   /**
    * Set on the `StoreCore` that repeats a log or a primary's stream. The role refuses it nothing, and it

@@ -1,7 +1,7 @@
 /** Upkeep that no command waits for, a short step at a time. Call these with nothing locked. */
 
 import type { StoreCore } from "../core/store.ts";
-import { Total } from "../core/totals.ts";
+import { Total } from "../core/control/totals.ts";
 
 /** About this much of what large removals have left is taken apart in a step. */
 const RECLAIMED_WORDS = 16 * 1024;

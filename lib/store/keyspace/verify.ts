@@ -15,7 +15,7 @@ import {
 } from "../core/entry.ts";
 import type { Shard } from "../core/shard.ts";
 import type { StoreCore } from "../core/store.ts";
-import { Total } from "../core/totals.ts";
+import { Total } from "../core/control/totals.ts";
 
 /** Accounts for one used block of a heap. */
 type Claim = (heap: Heap, block: number, isBlob: boolean) => void;

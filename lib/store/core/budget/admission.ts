@@ -13,7 +13,7 @@
 import { DATABASE_COUNT, MAX_KEY_BYTES, NEVER } from "../entry.ts";
 import type { Key } from "../key.ts";
 import type { StoreCore } from "../store.ts";
-import { Total } from "../totals.ts";
+import { Total } from "../control/totals.ts";
 import { type Budget, Policy } from "./budget.ts";
 
 /** An entry records what its elements count for in one word. */

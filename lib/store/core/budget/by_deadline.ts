@@ -2,7 +2,7 @@
 
 import { type Entry, NO_ENTRY } from "../entry.ts";
 import type { Shard } from "../shard.ts";
-import { Total } from "../totals.ts";
+import { Total } from "../control/totals.ts";
 import type { VictimSearch } from "./victim_search.ts";
 
 const { FirstDeadline } = Total;

@@ -12,7 +12,7 @@
 
 import * as layout from "../entry.ts";
 import type { Entry } from "../entry.ts";
-import { Total } from "../totals.ts";
+import { Total } from "../control/totals.ts";
 import { type Budget, Policy } from "./budget.ts";
 import type { EntryList } from "./entry_list.ts";
 import type { GhostQueue } from "./ghost_queue.ts";

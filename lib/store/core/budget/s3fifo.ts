@@ -9,7 +9,7 @@
 import { type Entry, NO_ENTRY, ORDER } from "../entry.ts";
 import type { Shard } from "../shard.ts";
 import type { StoreCore } from "../store.ts";
-import { Total } from "../totals.ts";
+import { Total } from "../control/totals.ts";
 import { MAX_SKIPS, type VictimSearch } from "./victim_search.ts";
 
 const { Items, SideItems } = Total;

@@ -14,7 +14,7 @@ import { type Region, Slice } from "../../../memory/bytes.ts";
 import { noteOf } from "../../../memory/extents.ts";
 import { RowShape } from "../../../memory/tree/node.ts";
 import { ANCHOR_WORDS, NO_ROW, Tree } from "../../../memory/tree/tree.ts";
-import { DEADLINE_KEY_WORDS, deadlineAt } from "../../core/deadline_order.ts";
+import { DEADLINE_KEY_WORDS, deadlineAt } from "../../core/expiry/deadline_order.ts";
 import { NEVER } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 import { recordCount, type RecordVisitor } from "../elements/dictionary_storage.ts";

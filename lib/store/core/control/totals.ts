@@ -3,7 +3,7 @@
  * without it.
  */
 
-import { DATABASE_COUNT } from "./entry.ts";
+import { DATABASE_COUNT } from "../entry.ts";
 
 /** The first four change most often: see `ShardPart`. */
 export const Total = {

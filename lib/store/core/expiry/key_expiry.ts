@@ -11,11 +11,11 @@
  * the high bits of its version, and gets it back when the deadline goes.
  */
 
-import { type Blobs, type Handle, NO_HANDLE } from "../../memory/blobs.ts";
-import { invariant } from "../../memory/invariant.ts";
-import * as layout from "./entry.ts";
-import type { Entry } from "./entry.ts";
-import { Total } from "./totals.ts";
+import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { invariant } from "../../../memory/invariant.ts";
+import * as layout from "../entry.ts";
+import type { Entry } from "../entry.ts";
+import { Total } from "../control/totals.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { NEVER, NO_ENTRY, POSITIONS_FROM, VERSION_HIGH_OR_POSITION: LENT } = layout;

@@ -4,7 +4,7 @@
  *   row:  | deadline's high bits | its low 32 bits | the number | whatever the tree's user keeps … |
  */
 
-import type { RowKey } from "../../memory/tree/tree.ts";
+import type { RowKey } from "../../../memory/tree/tree.ts";
 
 export const DEADLINE_KEY_WORDS = 3;
 

@@ -5,19 +5,28 @@
  * unit takes it, or else the batch takes it once for many units.
  */
 
-import { invariant } from "../../memory/invariant.ts";
-import { Lock } from "../../memory/lock.ts";
+import { invariant } from "../../../memory/invariant.ts";
+import { Lock } from "../../../memory/lock.ts";
 import { shardOffset, ShardPart, type StoreMemory } from "./layout.ts";
-import type { Shard } from "./shard.ts";
 
 /** Called now and then during a long wait for a lock. It may throw, to end the wait. */
 export type GiveUp = () => void;
 
 const GIVE_UP_INTERVAL_MS = 50;
 
+/** What locking needs of a shard. */
+export interface Lockable {
+  readonly number: number;
+  /** Whether this thread holds the lock. */
+  locked: boolean;
+  /** While it does: the shard that it locked before this one. */
+  heldBefore: Lockable | null;
+  forgetLookups(): void;
+}
+
 export class ShardLocks {
-  /** The shard locked last, which leads to the others by `Shard.heldBefore`. */
-  last: Shard | null = null;
+  /** The shard locked last, which leads to the others by `heldBefore`. */
+  last: Lockable | null = null;
   /**
    * In all, for locks that a brief spin did not get. To V8, -0 is no integer. Starting from 0, the first
    * wait would change this object's layout, and so throw away the compiled code of every command.
@@ -28,7 +37,7 @@ export class ShardLocks {
   declare private readonly afterWait: () => void;
   #inBatch = false;
   /** Every shard, if `holdAll` has marked them without linking them to `last`. */
-  #marked: readonly Shard[] | null = null;
+  #marked: readonly Lockable[] | null = null;
 
   /** `afterWait` is called whenever a lock was not free at once. */
   constructor({ control, limits, singleLock }: StoreMemory, afterWait: () => void) {
@@ -50,13 +59,13 @@ export class ShardLocks {
     this.single?.release();
   }
 
-  hold(shard: Shard, giveUp?: GiveUp): void {
+  hold(shard: Lockable, giveUp?: GiveUp): void {
     if (giveUp === undefined) this.holdWithin(shard, Infinity);
     else while (!this.holdWithin(shard, GIVE_UP_INTERVAL_MS)) giveUp();
   }
 
   /** Every script does this, so under a single lock the shards after the first are only marked. */
-  holdAll(shards: readonly Shard[], giveUp?: GiveUp): void {
+  holdAll(shards: readonly Lockable[], giveUp?: GiveUp): void {
     if (this.single === null) return shards.forEach((shard) => this.hold(shard, giveUp));
     this.hold(shards[0], giveUp);
     for (let number = 1; number < shards.length; number++) shards[number].locked = true;
@@ -64,7 +73,7 @@ export class ShardLocks {
   }
 
   /** Returns false only when `timeoutMs` passes first. */
-  holdWithin(shard: Shard, timeoutMs: number): boolean {
+  holdWithin(shard: Lockable, timeoutMs: number): boolean {
     const { last, single } = this;
     if (last !== null) {
       invariant(
@@ -82,7 +91,7 @@ export class ShardLocks {
   }
 
   /** Adds a shard to those held, out of order. It only spins briefly, so it cannot deadlock. */
-  tryHold(shard: Shard): boolean {
+  tryHold(shard: Lockable): boolean {
     if (shard.locked) return true;
     if (this.single === null && !this.locks[shard.number].acquire(0)) return false;
     this.#noteHeld(shard);
@@ -90,7 +99,7 @@ export class ShardLocks {
   }
 
   /** Whether no other thread can be in any of these shards. */
-  excludeOthers(shards: readonly Shard[]): boolean {
+  excludeOthers(shards: readonly Lockable[]): boolean {
     return this.single !== null || shards.every((shard) => shard.locked);
   }
 
@@ -105,7 +114,7 @@ export class ShardLocks {
     if (!this.#inBatch) this.single?.release();
   }
 
-  #unmark(shards: readonly Shard[]): void {
+  #unmark(shards: readonly Lockable[]): void {
     this.#marked = null;
     for (let number = 1; number < shards.length; number++) {
       shards[number].locked = false;
@@ -113,7 +122,7 @@ export class ShardLocks {
     }
   }
 
-  #noteHeld(shard: Shard): void {
+  #noteHeld(shard: Lockable): void {
     shard.heldBefore = this.last;
     shard.locked = true;
     this.last = shard;

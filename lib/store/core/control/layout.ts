@@ -1,13 +1,13 @@
 /** Reserves the shared memory of a store. Untouched pages cost nothing, so it is generous. */
 
-import { StartError } from "../../base/errors.ts";
-import { MAX_ARENA_BYTES } from "../../memory/arena.ts";
-import { MAX_EXTENT_BYTES } from "../../memory/extents.ts";
-import { HASH_SECRET_BYTES } from "../../memory/hash.ts";
-import { Pool, type PoolMemory } from "../../memory/pool.ts";
-import { Registry } from "../../memory/registry.ts";
-import { SEQUENCE_BYTES } from "../../memory/sequence.ts";
-import type { EvictionPolicy } from "./budget/budget.ts";
+import { StartError } from "../../../base/errors.ts";
+import { MAX_ARENA_BYTES } from "../../../memory/arena.ts";
+import { MAX_EXTENT_BYTES } from "../../../memory/extents.ts";
+import { HASH_SECRET_BYTES } from "../../../memory/hash.ts";
+import { Pool, type PoolMemory } from "../../../memory/pool.ts";
+import { Registry } from "../../../memory/registry.ts";
+import { SEQUENCE_BYTES } from "../../../memory/sequence.ts";
+import type { EvictionPolicy } from "../budget/budget.ts";
 import { RECENT_CREATIONS_BYTES } from "./recent_creations.ts";
 import { TOTAL_COUNT } from "./totals.ts";
 

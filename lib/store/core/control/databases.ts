@@ -3,7 +3,7 @@
  * databases changes only this table, which any shard's lock is enough to read.
  */
 
-import { DATABASE_COUNT } from "./entry.ts";
+import { DATABASE_COUNT } from "../entry.ts";
 
 export class Databases {
   /** Both hold the difference of the two numbers as an exclusive or, so zeroes mean no swap. */

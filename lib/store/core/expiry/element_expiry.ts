@@ -9,16 +9,16 @@
  * due goes whole, like a key that has expired.
  */
 
-import type { Handle } from "../../memory/blobs.ts";
-import { invariant } from "../../memory/invariant.ts";
-import { RowShape } from "../../memory/tree/node.ts";
-import { NO_ROW, Tree } from "../../memory/tree/tree.ts";
-import type { ElementDeadlines } from "./collection.ts";
+import type { Handle } from "../../../memory/blobs.ts";
+import { invariant } from "../../../memory/invariant.ts";
+import { RowShape } from "../../../memory/tree/node.ts";
+import { NO_ROW, Tree } from "../../../memory/tree/tree.ts";
+import type { ElementDeadlines } from "../collection.ts";
 import { DEADLINE_KEY_WORDS, deadlineAt, DeadlineKey, numberAt } from "./deadline_order.ts";
-import { type Entry, HAS_TIMED_ELEMENTS, META, NEVER, NO_ENTRY } from "./entry.ts";
-import type { Key } from "./key.ts";
-import type { Shard } from "./shard.ts";
-import { Total } from "./totals.ts";
+import { type Entry, HAS_TIMED_ELEMENTS, META, NEVER, NO_ENTRY } from "../entry.ts";
+import type { Key } from "../key.ts";
+import type { Shard } from "../shard.ts";
+import { Total } from "../control/totals.ts";
 
 const KEY_COUNT = DEADLINE_KEY_WORDS;
 const ROWS = new RowShape(DEADLINE_KEY_WORDS, KEY_COUNT + 1);

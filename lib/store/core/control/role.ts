@@ -1,6 +1,6 @@
 /** The store's place in replication. Any thread may change it at any time, and all see it at once. */
 
-import { StoreError } from "./errors.ts";
+import { StoreError } from "../errors.ts";
 
 const FOLLOWS = 0;
 const LACKS_REPLICAS = 1;
