@@ -66,22 +66,21 @@ export class Loader {
    */
   push(bytes: Uint8Array): number | null {
     const store = this.#store;
-    const wasApplier = store.isApplier;
     store.beginBatch();
     // Nothing may expire or be evicted while it is half built.
-    store.isApplier = true;
-    try {
-      if (this.#isInKey) this.#lock();
-      const surplusBytes = this.#reader.push(bytes);
-      this.#checkRoom();
-      return surplusBytes;
-    } catch (error) {
-      if (!(error instanceof RdbError || error instanceof StoreError)) throw store.abandon(error);
-      throw this.#giveUp(error);
-    } finally {
-      store.endBatch();
-      store.isApplier = wasApplier;
-    }
+    return store.asApplier(() => {
+      try {
+        if (this.#isInKey) this.#lock();
+        const surplusBytes = this.#reader.push(bytes);
+        this.#checkRoom();
+        return surplusBytes;
+      } catch (error) {
+        if (!(error instanceof RdbError || error instanceof StoreError)) throw store.abandon(error);
+        throw this.#giveUp(error);
+      } finally {
+        store.endBatch();
+      }
+    });
   }
 
   #addLibrary(source: Slice): void {

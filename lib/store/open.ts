@@ -21,8 +21,13 @@ export class Store extends StoreCore {
     return store;
   }
 
-  constructor(memory: StoreMemory, clock: Clock = Date.now) {
-    super(memory, clock);
+  /** Opens a store for a job that only ever repeats or copies changes: see `isApplier`. */
+  static openApplier(memory: StoreMemory, clock: Clock = Date.now): Store {
+    return new Store(memory, clock, true);
+  }
+
+  constructor(memory: StoreMemory, clock: Clock = Date.now, isApplier = false) {
+    super(memory, clock, isApplier);
     this.prefetcher = new Prefetcher(this.shards, this.hasher);
   }
 

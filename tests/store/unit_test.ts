@@ -60,8 +60,8 @@ test("a fault after a change commits nothing and keeps the locks; one before it 
 
 test("a follower hides expired keys, removes nothing, and takes writes only from an applier", () => {
   const { store, clock } = createTestStore({ shards: 1, maxMemoryBytes: 1000 });
-  const applier = new Store(store.memory, () => clock.now);
-  applier.isApplier = store.role.isFollower = true;
+  const applier = Store.openApplier(store.memory, () => clock.now);
+  store.role.isFollower = true;
   assert.throws(() => set(store, "k", "v"), { refusal: "read-only" });
   set(applier, "k", "v", ++clock.now);
   assert.deepEqual([get(store, "k"), sweepShard(store, 0, 9), get(applier, "k")], [null, 0, "v"]);

@@ -204,15 +204,15 @@ export class RedisFollower implements Follower {
     const { store } = this.context;
     store.tick();
     store.lockAll();
-    store.isApplier = true;
-    try {
-      requireWanted(progress);
-      store.beginWrite();
-      change();
-    } finally {
-      store.unlock();
-      store.isApplier = false;
-    }
+    store.asApplier(() => {
+      try {
+        requireWanted(progress);
+        store.beginWrite();
+        change();
+      } finally {
+        store.unlock();
+      }
+    });
   }
 
   /** Waits for the log and for subscribers, and lets this thread serve its clients. */

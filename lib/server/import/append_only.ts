@@ -54,16 +54,18 @@ export class AppendOnlyReader {
     stream.append(bytes);
     store.tick();
     store.lockAll();
-    store.isApplier = true;
-    try {
-      for (; stream.nextUnit(); this.#wholeBytes += stream.unitBytes) this.#runner.runUnit(stream);
-    } catch (error) {
-      if (!(error instanceof CannotFollowError)) throw error;
-      throw new RdbError(`from byte ${this.#wholeBytes}: ${error.message}`);
-    } finally {
-      store.unlock();
-      store.isApplier = false;
-      this.#runner.release();
-    }
+    store.asApplier(() => {
+      try {
+        for (; stream.nextUnit(); this.#wholeBytes += stream.unitBytes) {
+          this.#runner.runUnit(stream);
+        }
+      } catch (error) {
+        if (!(error instanceof CannotFollowError)) throw error;
+        throw new RdbError(`from byte ${this.#wholeBytes}: ${error.message}`);
+      } finally {
+        store.unlock();
+        this.#runner.release();
+      }
+    });
   }
 }

@@ -61,11 +61,6 @@ export abstract class StoreCore {
   declare readonly evictor: Evictor;
   abstract readonly prefetcher: KnownHashes;
   declare readonly role: Role;
-  /**
-   * Set on the `StoreCore` that repeats a log or a primary's stream. The role refuses it nothing, and it
-   * takes expired keys for live ones, because their removals are in what it repeats.
-   */
-  isApplier = false;
   /** Decides what is picked at random. */
   chance: Chance = Math.random;
   journal: Journal | null = null;
@@ -81,6 +76,7 @@ export abstract class StoreCore {
   /** The last of the shards changed since `settle`, which leads on by `Shard.changedBefore`. */
   #lastChanged: Shard | null = null;
   #writing = false;
+  #isApplier = false;
   /** Whether the unit has changed a shard. To expire, evict or move keys needs no `beginWrite`. */
   #hasTouchedKeys = false;
   /** Whether the unit has taken an expired key for missing, and left it in place. */
@@ -88,7 +84,8 @@ export abstract class StoreCore {
   #owesCompaction = false;
   #broken: BrokenWriteError | null = null;
 
-  constructor(memory: StoreMemory, clock: Clock) {
+  constructor(memory: StoreMemory, clock: Clock, isApplier: boolean) {
+    this.#isApplier = isApplier;
     const { control, limits, singleLock } = memory;
     this.memory = memory;
     this.limits = limits;
@@ -117,6 +114,25 @@ export abstract class StoreCore {
   abstract collectionOf(type: ValueType): CollectionType;
 
   protected abstract flush(database: number): void;
+
+  /**
+   * Whether it is repeating a log or a primary's stream. The role then refuses it nothing, and it takes
+   * expired keys for live ones, because their removals are in what it repeats.
+   */
+  get isApplier(): boolean {
+    return this.#isApplier;
+  }
+
+  /** Makes a store that also serves clients an applier while `work` runs, which must not await. */
+  asApplier<Result>(work: () => Result): Result {
+    const wasApplier = this.#isApplier;
+    this.#isApplier = true;
+    try {
+      return work();
+    } finally {
+      this.#isApplier = wasApplier;
+    }
+  }
 
   readClock(): void {
     this.now = this.clock();

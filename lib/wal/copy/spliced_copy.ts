@@ -78,8 +78,7 @@ export class SplicedCopy {
   ) {
     const { buffers, timer } = options;
     // Expired keys are copied too, since their removals are yet to come among the changes.
-    this.#store = new Store(memory);
-    this.#store.isApplier = true;
+    this.#store = Store.openApplier(memory);
     this.#changes = new RecordReader(route.readChanges, offset, offset, { buffer: buffers.read });
     this.#encoder = new EffectEncoder(buffers.stage, (each) => route.add(each), route.kindFlags);
     this.#keys = new KeyCopier(this.#store, this.#encoder, timer);

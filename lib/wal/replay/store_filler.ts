@@ -31,9 +31,8 @@ export class StoreFiller {
     private readonly evictsAboveBytes: number,
   ) {
     const limits = { ...memory.limits, maxValueBytes: LARGEST_VALUE_BYTES };
-    const store = this.store = new Store({ ...memory, limits });
+    const store = this.store = Store.openApplier({ ...memory, limits });
     const ignore = (): void => {};
-    store.isApplier = true;
     store.observer = { hit: ignore, missed: ignore, written: ignore, evicted: this.#countEviction };
     this.#applier = new EffectApplier(store);
   }

@@ -202,16 +202,17 @@ export class StreamReceiver {
     const { store, writer } = this.host;
     store.tick();
     store.lockAll();
-    return writer.withLock(() => {
+    const repeat = (): Result => {
       writer.drainToBacklog();
-      store.isApplier = writer.repeatsPrimary = true;
+      writer.repeatsPrimary = true;
       try {
         return action();
       } finally {
         store.release();
         writer.drainToBacklog();
-        store.isApplier = writer.repeatsPrimary = false;
+        writer.repeatsPrimary = false;
       }
-    });
+    };
+    return writer.withLock(() => store.asApplier(repeat));
   }
 }

@@ -42,9 +42,7 @@ export function discardIncomplete(host: StreamHost): void {
 
 /** Makes a change that neither the role nor a failing log may refuse. Every shard must be locked. */
 export function writeRegardless({ store, journal }: StreamHost, change: () => void): void {
-  const wasApplier = store.isApplier;
-  store.isApplier = journal.takesEveryWrite = true;
-  change();
-  store.isApplier = wasApplier;
+  journal.takesEveryWrite = true;
+  store.asApplier(change);
   journal.takesEveryWrite = false;
 }
