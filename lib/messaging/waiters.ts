@@ -127,6 +127,13 @@ export class Waiters {
     return true;
   }
 
+  /** Runs a waiter's request again, although no key has changed. Call it with nothing locked. */
+  poll(waiter: Waiter): void {
+    this.#store.tick();
+    this.#tryWaiter(waiter, null, STREAM);
+    this.serve();
+  }
+
   endAll(outcome: WaitOutcome): void {
     for (const waiter of this.#all()) this.end(waiter, outcome);
   }

@@ -11,7 +11,6 @@ import {
   Progress,
   setHistory,
   type StreamId,
-  UNKNOWN,
 } from "../store/types/stream/mod.ts";
 import type { StreamSink } from "./read/stream.ts";
 
@@ -36,7 +35,7 @@ export class StreamBuilder implements StreamSink {
   group(name: Slice, lastId: StreamId, entriesRead: number | null, pendingCount: number): void {
     this.#groupName = Slice.of(name.toBytes());
     stream.open(this.key);
-    entriesRead ??= new Progress().open(stream).afterReading(UNKNOWN, lastId);
+    entriesRead ??= new Progress().open(stream).countUpTo(lastId);
     stream.beginChange(0, groupBytes(name) + pendingCount * PENDING_BYTES);
     editor.putGroup(name, lastId, entriesRead);
     stream.endChange();
@@ -46,7 +45,7 @@ export class StreamBuilder implements StreamSink {
     this.#consumerName = Slice.of(name.toBytes());
     stream.open(this.key).beginChange(0, consumerBytes(name));
     group.find(this.#groupName);
-    editor.seeConsumer(name, seenAtMs);
+    editor.seeConsumer(name, seenAtMs, seenAtMs);
     stream.endChange();
   }
 

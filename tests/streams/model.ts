@@ -16,8 +16,11 @@ export class StreamModel {
   lastId = 0n;
   maxDeletedId = 0n;
   entriesAdded = 0;
-  /** By name: `{ lastId, consumers: name → seenAt, pending: id → { owner, at, count } }`. */
+  /** By name: `{ lastId, consumers: name → seenAt, pending: id → { owner, at, count, turn } }`. */
   groups = new Map();
+  /** By producer: name → id, oldest first. */
+  receipts = new Map();
+  #turns = 0;
 
   /** `size` is about the most entries that the stream comes to have. */
   constructor(key, random, size) {
@@ -31,7 +34,10 @@ export class StreamModel {
     const name = this.#pick(GROUPS);
     const group = this.groups.get(name);
     const choice = this.random(1000);
-    if (choice < 600) return this.add();
+    if (choice < 150) return this.#addOnce();
+    if (choice < 560) return this.add();
+    if (choice < 580 && group) return this.#release(name, group);
+    if (choice < 600 && group) return this.#claimIdle(name, group);
     if (choice < 660) return this.#delete();
     if (choice < 680) return this.#trim();
     if (choice < 740) return this.#range();
@@ -62,6 +68,7 @@ export class StreamModel {
     return {
       history: [format(this.lastId), format(this.maxDeletedId), this.entriesAdded],
       entries: this.#replies([...this.entries.keys()]),
+      receipts: [...this.receipts.values()].reduce((sum, { size }) => sum + size, 0),
       groups: byKey(this.groups).map(([name, { lastId, consumers, pending }]) => ({
         name,
         lastId: format(lastId),
@@ -69,7 +76,9 @@ export class StreamModel {
         consumers: byKey(consumers).map(([consumer, seenAt]) => [
           consumer,
           seenAt,
-          byKey(pending).filter(([, { owner }]) => owner === consumer).map(([id]) => format(id)),
+          byKey(pending).filter(([, { owner, turn }]) => !turn && owner === consumer).map(([id]) =>
+            format(id)
+          ),
         ]),
       })),
     };
@@ -148,6 +157,7 @@ export class StreamModel {
     const [owner, count] = [this.#consumer(), 1 + this.random(this.#pick([1, 10, this.size / 4]))];
     const ids = [...this.entries.keys()].filter((id) => id > group.lastId).slice(0, count);
     const command = ["XREADGROUP", "GROUP", name, owner, "COUNT", count, "STREAMS", this.key, ">"];
+    if (ids.length === 0) this.#seeIdle(group.consumers, owner);
     if (ids.length === 0) return [command, null];
     for (const id of ids) group.pending.set(id, { owner, at: this.now, count: 1 });
     group.consumers.set(owner, this.now);
@@ -165,19 +175,74 @@ export class StreamModel {
     const [owner, at] = [this.#consumer(), this.random(1e9)];
     const ids = this.#some([...this.#pick([pending, this.entries]).keys()]);
     const claimed = ids.filter((id) => this.entries.has(id));
+    if (claimed.length > 0 || ids.some((id) => pending.has(id))) consumers.set(owner, this.now);
+    else this.#seeIdle(consumers, owner);
     for (const id of ids) {
       if (!this.entries.has(id)) pending.delete(id);
       else pending.set(id, { owner, at, count: (pending.get(id)?.count ?? 1) + 1 });
     }
-    if (claimed.length > 0) consumers.set(owner, this.now);
     const command = ["XCLAIM", this.key, name, owner, 0, ...ids.map(format), "FORCE", "TIME", at];
     return [command, this.#replies(claimed)];
   }
 
+  #seeIdle(consumers, name) {
+    if (!(this.now - consumers.get(name) < 1000)) consumers.set(name, this.now);
+  }
+
+  /** The ids are kept ahead of the clock, so that `*` gives the next and no receipt lapses. */
+  #addOnce() {
+    if (this.lastId >> 64n < this.now + 1e9) return this.add();
+    const [producer, name] = [this.#pick(["p", "p", "p", "q"]), `${this.random(300)}`];
+    const own = this.receipts.get(producer) ?? new Map();
+    const command = ["XADD", this.key, "IDMP", producer, name, "*", "f", name];
+    if (!own.has(name)) {
+      if (own.size === 100) own.delete(own.keys().next().value);
+      this.receipts.set(producer, own.set(name, ++this.lastId));
+      this.entries.set(this.lastId, ["f", name]);
+      this.entriesAdded++;
+    }
+    return [command, format(own.get(name))];
+  }
+
+  #release(name, { pending }) {
+    const ids = this.#some([...this.#pick([pending, this.entries]).keys()]);
+    const released = ids.filter((id) => pending.has(id) || this.entries.has(id));
+    for (const id of released) {
+      pending.set(id, {
+        owner: "",
+        at: 0,
+        count: pending.get(id)?.count ?? 0,
+        turn: ++this.#turns,
+      });
+    }
+    const command = ["XNACK", this.key, name, "FAIL", "FORCE", "IDS", ids.length];
+    return [[...command, ...ids.map(format)], released.length];
+  }
+
+  /** It asks for no more than there are, so that nothing new is delivered. */
+  #claimIdle(name, group) {
+    const { pending, consumers } = group;
+    const [owner, minIdle] = [this.#consumer(), this.#pick([0, 100, 1e12])];
+    const rank = ({ turn, at }) => turn ? turn - 1e9 : at;
+    const idle = byKey(pending)
+      .filter(([id, { at }]) => this.entries.has(id) && this.now - at >= minIdle)
+      .sort(([, left], [, right]) => rank(left) - rank(right)).slice(0, 1 + this.random(9));
+    if (idle.length === 0) return this.#release(name, group);
+    for (const [id, { count }] of idle) pending.set(id, { owner, at: this.now, count: count + 1 });
+    consumers.set(owner, this.now);
+    const options = ["COUNT", idle.length, "CLAIM", minIdle];
+    const entries = idle
+      .map(([id, { at, count }]) => [format(id), this.entries.get(id), this.now - at, count]);
+    return [
+      ["XREADGROUP", "GROUP", name, owner, ...options, "STREAMS", this.key, ">"],
+      [[this.key, entries]],
+    ];
+  }
+
   #deleteConsumer(name, { pending, consumers }) {
     const consumer = this.#consumer();
-    const owned = [...pending].filter(([id, { owner }]) =>
-      owner === consumer && pending.delete(id)
+    const owned = [...pending].filter(([id, { owner, turn }]) =>
+      !turn && owner === consumer && pending.delete(id)
     );
     consumers.delete(consumer);
     return [["XGROUP", "DELCONSUMER", this.key, name, consumer], owned.length];
@@ -194,6 +259,7 @@ export function readStream(reply) {
       stream[name]
     ),
     entries: stream.entries,
+    receipts: stream["iids-tracked"],
     groups: stream.groups.map(toObject).map((group) => ({
       name: group.name,
       lastId: group["last-delivered-id"],

@@ -7,7 +7,7 @@ import { seededRandom } from "../support/random.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { keepEdit, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
-import { readCommand, readStream, StreamModel } from "./model.ts";
+import { readCommand, readStream, StreamModel, toObject } from "./model.ts";
 
 const OPTIONS = { "max-memory-bytes": "32mb" };
 
@@ -17,7 +17,12 @@ function createRig(random, size) {
   const model = new StreamModel("s", random, size);
   const edits = [];
   const keep = (edit) => edits.push(keepEdit(edit));
-  source.store.journal = { refusal: () => null, commit() {}, edit: (_, edit) => keep(edit) };
+  source.store.journal = {
+    refusal: () => null,
+    commit() {},
+    remove() {},
+    edit: (_, edit) => keep(edit),
+  };
   return {
     source,
     target,
@@ -35,7 +40,9 @@ function createRig(random, size) {
     },
     check({ call, store }, key = "s") {
       assert.deepEqual(readStream(call(...readCommand(key))), model.contents());
-      assert.deepEqual(call("XINFO", "GROUPS", key), source.call("XINFO", "GROUPS", "s"));
+      const [copied, original] = [call(...readCommand(key)), source.call(...readCommand("s"))]
+        .map((reply) => toObject(reply.slice(6)));
+      assert.deepEqual(copied, original);
       verifyStore(store);
     },
   };
@@ -53,11 +60,12 @@ for (const [size, steps] of [[12, 600], [600, 2400]]) {
       rig.check(source);
       rig.check(target);
       rig.check(target, "t");
-      const usage = source.call("MEMORY", "USAGE", "s");
-      assert.deepEqual(["s", "t"].map((key) => target.call("MEMORY", "USAGE", key)), [
-        usage,
-        usage,
-      ]);
+      // Only the source has been asked to keep its groups' idle orders.
+      assert.equal(source.call("COPY", "s", "t"), 1);
+      const usage = source.call("MEMORY", "USAGE", "t");
+      source.call("DEL", "t");
+      rig.edits.length = 0;
+      for (const key of ["s", "t"]) assert.equal(target.call("MEMORY", "USAGE", key), usage);
     }
     target.call("DEL", "s", "t");
     verifyStore(target.store);
@@ -97,6 +105,7 @@ test("a copy takes in entries that are added to a chunk which it already has", (
   assert.equal(copyNext(), false);
   rig.replay();
   call("XDEL", "s", 20, 30);
+  call("XSETID", "s", 30, "MAXDELETEDID", 5);
   call("XSETID", "s", 10);
   for (const id of [15, 25]) call("XADD", "s", id, "f", "late");
   for (const edit of rig.edits.splice(0)) copy.follow(edit, rig.keep);

@@ -51,6 +51,45 @@ test("pending entries and consumers grow idle, and only idle entries are claimed
   ]);
 });
 
+test("a producer's retry adds nothing until its receipt lapses, which frees the memory", () => {
+  const { call, clock, store } = createRespHarness();
+  const add = (name) => call("XADD", "s", "IDMP", "p", name, "*", "f", "v");
+  const tracked = () => toObject(call("XINFO", "STREAM", "s"))["pids-tracked"];
+  const first = add("a");
+  clock.now += 99_999;
+  assert.deepEqual([add("a"), tracked()], [first, 1]);
+  clock.now += 1;
+  assert.equal(tracked(), 0);
+  assert.equal(add("a"), `${clock.now}-0`);
+  const usage = call("MEMORY", "USAGE", "s");
+  clock.now += 100_000;
+  call("XADD", "s", "*", "f", "v");
+  assert.ok(call("MEMORY", "USAGE", "s") < usage - 400);
+  verifyStore(store);
+});
+
+test("IDMPAUTO names an entry as Redis does, so receipts that come from one still count", () => {
+  const { call } = createRespHarness();
+  const id = call("XADD", "s", "*", "any", "thing");
+  const name = Uint8Array.fromHex("70beedc10c855ccfdb2e5668457bdd3b");
+  call("XIDMPRECORD", "s", "p", String.fromCharCode(...name), id);
+  assert.equal(call("XADD", "s", "IDMPAUTO", "p", "*", "gg", "ww", "f", "v"), id);
+});
+
+test("a consumer that finds nothing is seen, but is not active", () => {
+  const { call, clock } = createRespHarness();
+  const poll = (afterMs) => {
+    clock.now += afterMs;
+    call("XREADGROUP", "GROUP", "g", "ann", "STREAMS", "s", ">");
+    const { idle, inactive } = toObject(call("XINFO", "CONSUMERS", "s", "g")[0]);
+    return [idle, inactive];
+  };
+  call("XGROUP", "CREATE", "s", "g", 0, "MKSTREAM");
+  assert.deepEqual(poll(0), [0, -1]);
+  call("XADD", "s", 1, "f", "v");
+  assert.deepEqual([poll(5), poll(999), poll(1)], [[0, 0], [999, 999], [0, 1000]]);
+});
+
 test("an approximate trim drops whole runs of 100 entries, within its limit", () => {
   const { call } = createRespHarness();
   for (let id = 1; id <= 650; id++) call("XADD", "s", id, "f", "v");
@@ -182,9 +221,21 @@ for (const threads of [1, 4]) {
     await call("XGROUP SETID s h $");
     const [destroyed, deleted] = await park(asGroup("g ann"), asGroup("h cat"));
     await call("XGROUP DESTROY s g");
-    assert.match(await destroyed, /^-NOGROUP the consumer group this client was blocked on/);
+    assert.match(await destroyed, /^-NOGROUP No such key 's' or consumer group 'g'/);
     await call("DEL s");
-    assert.equal(await deleted, "-UNBLOCKED the stream key no longer exists");
+    assert.match(await deleted, /^-NOGROUP No such key 's' or consumer group 'h'/);
+
+    await call("XGROUP CREATE s g 0 MKSTREAM");
+    const [last] = await park("XREAD BLOCK 0 STREAMS s +");
+    await call("XADD s 1 f v");
+    assert.deepEqual(await last, only("s", "1-0"));
+    await call("XREADGROUP GROUP g ann STREAMS s >");
+    const claiming = (idleMs) => `XREADGROUP GROUP g bob BLOCK 0 CLAIM ${idleMs} STREAMS s >`;
+    const [released] = await park(claiming(1e9));
+    await call("XNACK s g FAIL IDS 1 1");
+    assert.equal((await released)[0][1][0][0], "1-0");
+    const [[, [[, , idleMs, deliveries]]]] = await call(claiming(150));
+    assert.deepEqual([idleMs >= 150, deliveries], [true, 2]);
   });
 }
 
@@ -203,6 +254,15 @@ test("a stream comes back the same from a restart and a compaction, and on a rep
           "XREADGROUP GROUP g ann COUNT 400 STREAMS s >",
           "XAUTOCLAIM s g bob 0 0 COUNT 40",
           "XGROUP CREATECONSUMER s g idle",
+          "XADD s IDMP p first * f v",
+          "XCFGSET s IDMP-DURATION 86400",
+          "XADD s IDMP p second * f v",
+          "XADD s IDMPAUTO q * f v",
+          "XADD s IDMPAUTO q * f v",
+          "XADD s 4000000000000 f v",
+          "XADD s 4000000000001 f v",
+          "XNACK s g FATAL IDS 2 4000000000001 4000000000000 FORCE",
+          "XTRIM s MAXLEN 690 DELREF",
           "XTRIM s MAXLEN 650",
           "XADD empty MAXLEN 0 5-5 f v",
           "PEXPIREAT empty 4000000000000",
@@ -211,7 +271,8 @@ test("a stream comes back the same from a restart and a compaction, and on a rep
     }
     const found = await client.pipeline(reads);
     assert.equal(JSON.stringify(found), expected ??= JSON.stringify(found));
-    assert.equal(toObject(plain(found[0])).length, 650);
+    const { length, groups, "iids-tracked": receipts } = toObject(plain(found[0]));
+    assert.deepEqual([length, receipts, toObject(groups[0])["nacked-count"]], [650, 2, 2]);
     if (life === "replicate") {
       await using replica = await startTestServer({ "replica-of": `127.0.0.1:${server.port()}` });
       using reader = await RespClient.connect(replica.port());

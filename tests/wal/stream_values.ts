@@ -7,6 +7,7 @@ import {
   EntryCursor,
   GroupEditor,
   MIN_ID,
+  Receipts,
   StreamId,
 } from "../../lib/store/types/stream/mod.ts";
 import { bytes } from "../support/store.ts";
@@ -15,6 +16,8 @@ import { bytes } from "../support/store.ts";
 const MS = 2n ** 63n + 1n;
 const FIRST_SEQUENCE = 2n ** 62n;
 const { stream, group, consumer, pending } = new GroupEditor();
+
+const receipts = new Receipts(stream);
 
 const idAt = (number) => StreamId.of(MS, FIRST_SEQUENCE + BigInt(number));
 
@@ -64,7 +67,11 @@ export function changeStream(key, random, keptCount) {
     () => editStream(key, Operation.Acknowledge, name, idBytes(number)),
     () =>
       editStream(key, random(5) ? Operation.RemoveConsumer : Operation.RemoveGroup, "g1", owner),
-  ][random(8)]();
+    () => editStream(key, Operation.Release, name, idBytes(number), 1 + random(1000), random(3)),
+    () => editStream(key, Operation.Receipt, owner, idBytes(number) + random(9)),
+    () => editStream(key, Operation.RemoveReceipt, owner, `${random(9)}`),
+    () => editStream(key, Operation.ReceiptTerms, "", "counters".repeat(2), number, 1 + random(9)),
+  ][random(12)]();
 }
 
 /** All that a client can learn of a stream, as lines of text. */
@@ -83,11 +90,18 @@ export function describeStream(key) {
   for (let isOn = group.first(); isOn; isOn = group.next()) {
     items.push(`group ${group.name} ${group.lastId} ${group.entriesRead}`);
     for (let isOn = consumer.first(); isOn; isOn = consumer.next()) {
-      items.push(`consumer ${consumer.name} ${consumer.seenAtMs}`);
+      items.push(`consumer ${consumer.name} ${consumer.seenAtMs} ${consumer.activeAtMs}`);
     }
     for (let isOn = pending.seek(MIN_ID); isOn; isOn = pending.next()) {
-      const { id, owner, deliveredAtMs, deliveries } = pending;
-      items.push(`pending ${id} ${owner.name} ${deliveredAtMs} ${deliveries}`);
+      const { id, ownerName, idleSince, deliveries } = pending;
+      items.push(`pending ${id} ${ownerName} ${idleSince} ${deliveries}`);
+    }
+  }
+  items.push(JSON.stringify(receipts.terms));
+  const { producer, receipt } = receipts;
+  for (let isOn = receipts.open() && producer.first(); isOn; isOn = producer.next()) {
+    for (let isOn = receipt.first(); isOn; isOn = receipt.next()) {
+      items.push(`receipt ${producer.name} ${receipt.name} ${receipt.id}`);
     }
   }
   return items;

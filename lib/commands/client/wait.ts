@@ -22,6 +22,8 @@ export type Answer = (reply: Reply) => void;
 export interface KeyWait extends AwaitedKeys {
   /** 0 is for ever. */
   readonly timeoutMs: number;
+  /** How often to run the request again, where the mere passing of time can give it an answer. */
+  readonly pollMs?: number;
 }
 
 export const UNBLOCKED = {
@@ -39,6 +41,7 @@ export class ClientWait {
   #waiter: Waiter | null = null;
   #isWrite = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
+  #pollTimer: ReturnType<typeof setInterval> | undefined;
   #cancellation: AbortController | null = null;
 
   constructor(client: ClientCore) {
@@ -63,6 +66,11 @@ export class ClientWait {
     if (wait.timeoutMs > 0) {
       context.counters.add(Counter.ClientsWithTimeout);
       this.#timeOutAfter(waiter, wait.timeoutMs);
+    }
+    if (wait.pollMs !== undefined) {
+      this.#pollTimer = setInterval(() => {
+        if (context.availability.pause === null) context.messaging.waiters.poll(waiter);
+      }, wait.pollMs);
     }
     this.#begin();
   }
@@ -157,10 +165,11 @@ export class ClientWait {
       this.#client.context.counters.add(Counter.ClientsWithTimeout, -1);
       clearTimeout(this.#timer);
     }
+    clearInterval(this.#pollTimer);
     this.#cancellation?.abort();
     this.isWaiting = false;
     this.#answer = this.#waiter = this.#cancellation = null;
-    this.#timer = undefined;
+    this.#timer = this.#pollTimer = undefined;
     const { fields } = this.#client.record;
     fields[Field.Flags] &= ~ClientFlag.Blocked;
     fields[Field.WaiterTicket] = 0;

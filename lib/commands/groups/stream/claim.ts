@@ -3,13 +3,14 @@
  * reply may prove too long.
  */
 
+import type { Slice } from "../../../memory/bytes.ts";
 import { ValueType } from "../../../store/mod.ts";
-import { EntryCursor, MIN_ID, PENDING_BYTES, StreamId } from "../../../store/types/stream/mod.ts";
+import { EntryCursor, MIN_ID, StreamId } from "../../../store/types/stream/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
 import { MAX_INT64 } from "../../values/integers.ts";
-import { editor, openGroup, seeConsumer } from "./groups.ts";
-import { parseCounter, parseId, parseStart, readId } from "./ids.ts";
+import { editor, openGroup, seeConsumer, seeIdleConsumer } from "./groups.ts";
+import { parseDeliveries, parseId, parseStart, readId } from "./ids.ts";
 import { writeEntry, writeId, writeIds } from "./reply.ts";
 
 const DEFAULT_COUNT = 100;
@@ -19,9 +20,10 @@ const TRIES_PER_CLAIM = 10;
 const { stream, group, pending } = editor;
 const cursor = new EntryCursor();
 
-interface Claim {
+export interface Claim {
   readonly id: StreamId;
-  readonly deliveredAtMs: number;
+  /** As in `Pending`: when it was delivered, unless it is released. */
+  readonly idleSince: number;
   readonly deliveries: number;
 }
 
@@ -46,13 +48,13 @@ class Plan {
   carryOut(call: CommandCall): void {
     const { claims, gone, lastId } = this;
     const moves = lastId.compare(group.lastId) > 0;
-    if (!moves && claims.length + gone.length === 0) return;
-    const consumerBytes = claims.length > 0 ? editor.bytesToSee(call.args[3]) : 0;
-    stream.beginDelivery(consumerBytes + this.forced * PENDING_BYTES);
+    const { key, args: [, , , name] } = call;
+    if (!moves && claims.length + gone.length === 0) return seeIdleConsumer(call, key, name);
+    stream.beginDelivery(editor.bytesToSee(name) + this.forced * group.pendingBytes);
     if (moves) editor.moveGroup(lastId, group.entriesRead);
     for (const id of gone) if (pending.find(id)) editor.acknowledge();
-    if (claims.length > 0) seeConsumer(call, call.key, call.args[3]);
-    for (const claim of claims) editor.putPending(claim.id, claim.deliveredAtMs, claim.deliveries);
+    seeConsumer(call, key, name, claims.length > 0);
+    for (const claim of claims) editor.putPending(claim.id, claim.idleSince, claim.deliveries);
     stream.endChange();
   }
 }
@@ -76,10 +78,10 @@ export function xclaim(call: CommandCall): void {
       if (before !== null) plan.gone.push(id);
       continue;
     }
-    if (before === null ? !forces : isRecent(now - before.deliveredAtMs, minIdleMs)) continue;
+    if (before === null ? !forces : isRecent(now - before.idleSince, minIdleMs)) continue;
     if (before === null) plan.forced++;
     const counted = (before?.deliveries ?? 1) + (plan.isJustIds ? 0 : 1);
-    const claim = { id, deliveredAtMs, deliveries: retries < 0 ? counted : retries };
+    const claim = { id, idleSince: deliveredAtMs, deliveries: retries < 0 ? counted : retries };
     plan.claims.push(claim);
     claimed.set(id.toString(), claim);
   }
@@ -105,9 +107,9 @@ export function xautoclaim(call: CommandCall): void {
   for (let tries = 0; isOn && tries < limit * TRIES_PER_CLAIM; tries++, isOn = pending.next()) {
     if (claims.length + gone.length === limit) break;
     if (!cursor.find(stream, pending.id)) gone.push(pending.id.clone());
-    else if (!isRecent(now - pending.deliveredAtMs, minIdleMs)) {
+    else if (!isRecent(now - pending.idleSince, minIdleMs)) {
       const deliveries = pending.deliveries + (plan.isJustIds ? 0 : 1);
-      claims.push({ id: pending.id.clone(), deliveredAtMs: now, deliveries });
+      claims.push({ id: pending.id.clone(), idleSince: now, deliveries });
     }
   }
   reply.array(3);
@@ -115,6 +117,30 @@ export function xautoclaim(call: CommandCall): void {
   plan.writeClaims(call);
   writeIds(reply, gone);
   plan.carryOut(call);
+}
+
+/** For XREADGROUP's CLAIM: the group's idlest entries that the stream still has, as they now stand. */
+export function findIdle(
+  groupName: Slice,
+  nowMs: number,
+  minIdleMs: number,
+  limit: number,
+): Claim[] {
+  if (!group.keepsIdleOrder) {
+    stream.beginDelivery(group.idleOrderBytes);
+    editor.keepIdleOrder();
+    stream.endChange();
+    group.find(groupName);
+  }
+  const { idleOrder } = group;
+  const found: Claim[] = [];
+  for (let isOn = idleOrder.first(); isOn && found.length < limit; isOn = idleOrder.next()) {
+    pending.find(idleOrder.id);
+    const { id, idleSince, deliveries } = pending;
+    if (isRecent(nowMs - idleSince, minIdleMs)) break;
+    if (cursor.find(stream, id)) found.push({ id: id.clone(), idleSince, deliveries });
+  }
+  return found;
 }
 
 /** `retries` is negative unless it is given. */
@@ -132,7 +158,7 @@ function parseClaimOptions(
     else if (call.is(at, "justid")) plan.isJustIds = true;
     else if (hasValue("idle")) time = now - call.integer(++at, invalid("IDLE"));
     else if (hasValue("time")) time = call.integer(++at, invalid("TIME"));
-    else if (hasValue("retrycount")) retries = parseCounter(call, ++at, invalid("RETRYCOUNT"));
+    else if (hasValue("retrycount")) retries = parseDeliveries(call, ++at, invalid("RETRYCOUNT"));
     else if (hasValue("lastid")) parseId(call.args[++at], plan.lastId);
     else throw new CommandError(`ERR Unrecognized XCLAIM option '${quote(call.args[at])}'`);
   }
@@ -140,6 +166,7 @@ function parseClaimOptions(
   return { forces, deliveredAtMs: time < 0 || time > now ? now : time, retries };
 }
 
+/** A released entry has been idle for longer than any time that is an exact number. */
 function isRecent(idleMs: number, minIdleMs: number): boolean {
-  return minIdleMs > 0 && idleMs < minIdleMs;
+  return minIdleMs > 0 && idleMs < Math.min(minIdleMs, 2 ** 52);
 }

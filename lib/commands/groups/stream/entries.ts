@@ -1,36 +1,49 @@
-/** XADD, XTRIM, XDEL, XSETID, XRANGE and XREVRANGE. */
+/** XADD, XTRIM, XSETID, XRANGE and XREVRANGE. */
 
 import { EventClass } from "../../../messaging/mod.ts";
 import { ValueType } from "../../../store/mod.ts";
 import {
   appendEntry,
-  deleteEntry,
   EntryCursor,
   MIN_ID,
   setHistory,
-  Stream,
   StreamId,
 } from "../../../store/types/stream/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR, wrongArity } from "../../errors.ts";
 import { argumentsFrom } from "../shared/collection.ts";
+import { editor } from "./groups.ts";
+import { countRepeat, Label, sweepReceipts } from "./idempotence.ts";
 import { parseCounter, parseEnd, parseId, parseNewId, parseStart } from "./ids.ts";
 import { writeEntries, writeId } from "./reply.ts";
-import { TrimOptions } from "./trim.ts";
+import { syntaxError, TrimOptions } from "./trim.ts";
 
-const stream = new Stream();
+const { stream } = editor;
 const cursor = new EntryCursor();
 const trim = new TrimOptions();
 const id = new StreamId();
 const otherId = new StreamId();
 
 export function xadd(call: CommandCall): void {
-  const { key, args, reply } = call;
+  const { key, args, reply, store } = call;
   let creates = true;
-  let idAt = trim.reset().read(call, 2);
-  for (; call.is(idAt, "nomkstream"); idAt = trim.read(call, idAt + 1)) creates = false;
+  let label: Label | null = null;
+  let idAt = 2;
+  for (trim.reset(); idAt < call.count && !call.is(idAt, "*");) {
+    const after = trim.read(call, idAt);
+    const labelled: Label | null = Label.at(call, after, label !== null);
+    if (labelled !== null) idAt = after + (label = labelled).width;
+    else if (call.is(after, "nomkstream")) [creates, idAt] = [false, after + 1];
+    else {
+      idAt = after;
+      break;
+    }
+  }
   const isAutomatic = idAt === call.count || call.is(idAt, "*");
   const isWhole = !isAutomatic && parseNewId(args[idAt], id);
+  if (label !== null && !isAutomatic && !store.isApplier) {
+    throw syntaxError("IDMP/IDMPAUTO can be used only with auto-generated IDs");
+  }
   trim.check(false);
   const fieldCount = call.count - idAt - 1;
   if (fieldCount < 2 || fieldCount % 2 !== 0) throw wrongArity("xadd");
@@ -38,9 +51,19 @@ export function xadd(call: CommandCall): void {
     throw new CommandError("ERR The ID specified in XADD must be greater than 0-0");
   }
   if (!stream.open(key).exists && !creates) return reply.null();
-  if (isAutomatic) id.set(call.store.now, 0);
+  label?.nameAfter(call, idAt + 1);
+  if (label !== null && isAutomatic) {
+    // A Redis primary puts in the id of an entry that it has added, and passes on a repeat as it came.
+    const earlierId = store.isApplier ? MIN_ID : label.earlierId(store.now);
+    if (earlierId !== null) {
+      countRepeat();
+      return writeId(reply, earlierId);
+    }
+  }
+  if (isAutomatic) id.set(store.now, 0);
   settleId(stream.exists ? stream.lastId : MIN_ID, isAutomatic, isWhole);
-  appendEntry(stream, id, argumentsFrom(call, idAt + 1));
+  appendEntry(stream, id, argumentsFrom(call, idAt + 1), label?.receiptFor(call, id));
+  sweepReceipts(store.now);
   writeId(reply, id);
   call.notify(EventClass.Stream, "xadd", key);
   trim.apply(call, stream);
@@ -50,18 +73,6 @@ export function xtrim(call: CommandCall): void {
   if (trim.reset().read(call, 2) < call.count) throw new CommandError(SYNTAX_ERROR);
   trim.check(true);
   call.reply.integer(stream.open(call.key).exists ? trim.apply(call, stream) : 0);
-}
-
-export function xdel(call: CommandCall): void {
-  const { key, args, count, reply } = call;
-  if (!stream.open(key).exists) return reply.integer(0);
-  for (let index = 2; index < count; index++) parseId(args[index], id);
-  let deleted = 0;
-  for (let index = 2; index < count; index++) {
-    if (deleteEntry(stream, parseId(args[index], id))) deleted++;
-  }
-  if (deleted > 0) call.notify(EventClass.Stream, "xdel", key);
-  reply.integer(deleted);
 }
 
 export function xsetid(call: CommandCall): void {
@@ -82,6 +93,11 @@ export function xsetid(call: CommandCall): void {
     }
   }
   if (!stream.open(key).exists) throw new CommandError(NO_SUCH_KEY);
+  if (lastId.compare(stream.maxDeletedId) < 0) {
+    throw new CommandError(
+      "ERR The ID specified in XSETID is smaller than current max_deleted_entry_id",
+    );
+  }
   if (cursor.seekBack(stream) && cursor.id.compare(lastId) > 0) {
     throw refusal("target stream top item");
   }

@@ -15,6 +15,9 @@ import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote } from "../../errors.ts";
 import { parseCounter, parseId, parseIdOrEnd } from "./ids.ts";
 
+/** A consumer that polls in vain is noted no more often, since each note is a write to the log. */
+const SEEN_STEP_MS = 1000;
+
 /** The views that every command on a group uses. */
 export const editor: GroupEditor = new GroupEditor();
 
@@ -46,10 +49,19 @@ export function openGroup({ key, args }: CommandCall): void {
 }
 
 /** Within a change: goes to a consumer of the group, creating it if need be. */
-export function seeConsumer(call: CommandCall, key: Key, name: Slice): void {
-  if (editor.seeConsumer(name, call.store.now)) {
+export function seeConsumer(call: CommandCall, key: Key, name: Slice, isActive: boolean): void {
+  const { now } = call.store;
+  if (editor.seeConsumer(name, now, isActive ? now : undefined)) {
     call.notify(EventClass.Stream, "xgroup-createconsumer", key);
   }
+}
+
+/** After a request that has found nothing for its consumer. */
+export function seeIdleConsumer(call: CommandCall, key: Key, name: Slice): void {
+  if (consumer.find(name) && call.store.now - consumer.seenAtMs < SEEN_STEP_MS) return;
+  stream.beginDelivery(editor.bytesToSee(name));
+  seeConsumer(call, key, name, false);
+  stream.endChange();
 }
 
 export function xack({ key, args, count, reply }: CommandCall): void {
@@ -77,7 +89,7 @@ export function createGroup(call: CommandCall): void {
     throw new CommandError("BUSYGROUP Consumer Group name already exists");
   }
   stream.beginChange(0, groupBytes(args[3]));
-  editor.putGroup(args[3], id, entriesRead);
+  editor.putGroup(args[3], id, Math.min(entriesRead, stream.entriesAdded));
   finish(call, "xgroup-create");
   call.reply.ok();
 }
@@ -88,7 +100,7 @@ export function setGroupId(call: CommandCall): void {
   if (call.count > 7) throw badSubcommand(call);
   const lastId = call.is(4, "$") ? stream.lastId : parseIdOrEnd(call.args[4], id);
   stream.beginChange();
-  editor.moveGroup(lastId, entriesRead);
+  editor.moveGroup(lastId, Math.min(entriesRead, stream.entriesAdded));
   finish(call, "xgroup-setid");
   call.reply.ok();
 }

@@ -1,7 +1,7 @@
 /** Ids and counters as the stream commands take them. */
 
 import { Slice } from "../../../memory/bytes.ts";
-import { MAX_ID, MIN_ID, StreamId } from "../../../store/types/stream/mod.ts";
+import { MAX_DELIVERIES, MAX_ID, MIN_ID, StreamId } from "../../../store/types/stream/mod.ts";
 import {
   exactUnsigned,
   MAX_UINT64,
@@ -81,6 +81,11 @@ export function parseCounter(call: CommandCall, index: number, error?: string): 
   throw new CommandError(
     `ERR value is out of range, a stream's counters go up to ${Number.MAX_SAFE_INTEGER}`,
   );
+}
+
+export function parseDeliveries(call: CommandCall, index: number, error?: string): number {
+  const value = call.integer(index, error);
+  return value > Number.MAX_SAFE_INTEGER ? MAX_DELIVERIES : value;
 }
 
 /** Like Redis, it lets white space and a plus sign come before the digits. */

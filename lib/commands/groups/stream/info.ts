@@ -1,12 +1,19 @@
 /** XINFO. */
 
 import { ValueType } from "../../../store/mod.ts";
-import { EntryCursor, MIN_ID, Progress, UNKNOWN } from "../../../store/types/stream/mod.ts";
+import {
+  EntryCursor,
+  MIN_ID,
+  NEVER_ACTIVE,
+  Progress,
+  UNKNOWN,
+} from "../../../store/types/stream/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, NO_SUCH_KEY } from "../../errors.ts";
 import type { Reply } from "../../values/reply.ts";
 import { badSubcommand, editor, noSuchGroup } from "./groups.ts";
-import { writeEntries, writeEntry, writeId } from "./reply.ts";
+import { describeReceipts } from "./idempotence.ts";
+import { writeDeliveries, writeEntries, writeEntry, writeId } from "./reply.ts";
 
 /** How many entries, and pending entries of each group and consumer, FULL lists unless told. */
 const DEFAULT_COUNT = 10;
@@ -19,7 +26,7 @@ export function describeStream(call: CommandCall): void {
   const { reply } = call;
   openStream(call);
   const limit = call.count > 3 ? parseFull(call) : null;
-  reply.map(limit === null ? 10 : 9);
+  reply.map(limit === null ? 16 : 15);
   field(reply, "length").integer(stream.length);
   field(reply, "radix-tree-keys").integer(stream.chunks.size);
   field(reply, "radix-tree-nodes").integer(stream.chunks.listNodes([]).length);
@@ -27,6 +34,9 @@ export function describeStream(call: CommandCall): void {
   writeId(field(reply, "max-deleted-entry-id"), stream.maxDeletedId);
   field(reply, "entries-added").integer(stream.entriesAdded);
   writeId(field(reply, "recorded-first-entry-id"), progress.firstId);
+  for (const [name, value] of Object.entries(describeReceipts(call.store.now))) {
+    field(reply, name).integer(value);
+  }
   if (limit !== null) return writeContents(reply, limit);
   field(reply, "groups").integer(stream.groups.size);
   writeEntryIf(field(reply, "first-entry"), cursor.seek(stream));
@@ -52,10 +62,13 @@ export function describeConsumers(call: CommandCall): void {
   if (!group.find(args[3])) throw noSuchGroup(key, args[3]);
   reply.array(group.consumers.size);
   for (let isOn = consumer.first(); isOn; isOn = consumer.next()) {
-    reply.map(3);
+    reply.map(4);
     field(reply, "name").bulk(consumer.name);
     field(reply, "pending").integer(consumer.pending.size);
     field(reply, "idle").integer(Math.max(store.now - consumer.seenAtMs, 0));
+    const { activeAtMs } = consumer;
+    field(reply, "inactive")
+      .integer(activeAtMs === NEVER_ACTIVE ? -1 : Math.max(store.now - activeAtMs, 0));
   }
 }
 
@@ -78,15 +91,16 @@ function writeContents(reply: Reply, limit: number): void {
   else reply.array(0);
   field(reply, "groups").array(stream.groups.size);
   for (let isOnGroup = group.first(); isOnGroup; isOnGroup = group.next()) {
-    reply.map(7);
+    reply.map(8);
     field(reply, "name").bulk(group.name);
     writeProgress(reply);
     writePending(reply, limit, false);
     field(reply, "consumers").array(group.consumers.size);
     for (let isOn = consumer.first(); isOn; isOn = consumer.next()) {
-      reply.map(4);
+      reply.map(5);
       field(reply, "name").bulk(consumer.name);
       field(reply, "seen-time").integer(consumer.seenAtMs);
+      field(reply, "active-time").integer(consumer.activeAtMs);
       writePending(reply, limit, true);
     }
   }
@@ -99,19 +113,20 @@ function writeProgress(reply: Reply): void {
   field(reply, "lag").value(progress.lagOf(group));
 }
 
-/** Two fields of the group, or of the consumer. */
+/** Three fields of the group, or two of the consumer. */
 function writePending(reply: Reply, limit: number, isForConsumer: boolean): void {
   const { size } = (isForConsumer ? consumer : group).pending;
   const count = Math.min(size, limit);
   field(reply, "pel-count").integer(size);
+  if (!isForConsumer) field(reply, "nacked-count").integer(group.releasedCount);
   field(reply, "pending").array(count);
   pending.seek(MIN_ID, isForConsumer ? consumer : null);
   for (let index = 0; index < count; index++, pending.next()) {
     reply.array(isForConsumer ? 3 : 4);
     writeId(reply, pending.id);
-    if (!isForConsumer) reply.bulk(pending.owner.name);
+    if (!isForConsumer) reply.bulk(pending.ownerName);
     reply.integer(pending.deliveredAtMs);
-    reply.integer(pending.deliveries);
+    writeDeliveries(reply, pending.deliveries);
   }
 }
 

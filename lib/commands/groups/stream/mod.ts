@@ -14,7 +14,8 @@ import {
 import { replyWithLength } from "../shared/collection.ts";
 import { HELP } from "../shared/help.ts";
 import { xautoclaim, xclaim } from "./claim.ts";
-import { xadd, xdel, xrange, xsetid, xtrim } from "./entries.ts";
+import { deleteEach, xdel } from "./delete.ts";
+import { xadd, xrange, xsetid, xtrim } from "./entries.ts";
 import {
   createConsumer,
   createGroup,
@@ -23,10 +24,12 @@ import {
   setGroupId,
   xack,
 } from "./groups.ts";
+import { xcfgset, xidmprecord } from "./idempotence.ts";
 import { describeConsumers, describeGroups, describeStream } from "./info.ts";
 import { xpending } from "./pending.ts";
 import { xread, xreadgroup } from "./read.ts";
 import { streamsFrom } from "./read_options.ts";
+import { xnack } from "./release.ts";
 
 export const STREAM_COMMANDS: CommandGroup = {
   group: "stream",
@@ -73,6 +76,14 @@ export const STREAM_COMMANDS: CommandGroup = {
       run: xdel,
     },
     {
+      name: "xdelex",
+      arity: -5,
+      flags: WRITE_FAST,
+      keys: [keyAt(1, "RW delete")],
+      summary: "Deletes entries by id, with a choice about those that groups refer to",
+      run: (call) => deleteEach(call, false),
+    },
+    {
       name: "xtrim",
       arity: -4,
       flags: WRITE,
@@ -88,6 +99,22 @@ export const STREAM_COMMANDS: CommandGroup = {
       keys: [keyAt(1, "RW update")],
       summary: "Sets the last id and the counters of a stream",
       run: xsetid,
+    },
+    {
+      name: "xcfgset",
+      arity: -2,
+      flags: WRITE_FAST,
+      keys: [keyAt(1, "RW update")],
+      summary: "Sets for how long XADD's IDMP remembers, and how much",
+      run: xcfgset,
+    },
+    {
+      name: "xidmprecord",
+      arity: 5,
+      flags: GROW_FAST,
+      keys: [keyAt(1, "RW update")],
+      summary: "Has XADD's IDMP remember an entry that exists",
+      run: xidmprecord,
     },
     {
       name: "xread",
@@ -112,6 +139,22 @@ export const STREAM_COMMANDS: CommandGroup = {
       keys: [keyAt(1, "RW update")],
       summary: "Acknowledges pending entries",
       run: xack,
+    },
+    {
+      name: "xackdel",
+      arity: -6,
+      flags: WRITE_FAST,
+      keys: [keyAt(1, "RW update delete")],
+      summary: "Acknowledges pending entries, and deletes them",
+      run: (call) => deleteEach(call, true),
+    },
+    {
+      name: "xnack",
+      arity: -7,
+      flags: WRITE_FAST,
+      keys: [keyAt(1, "RW update")],
+      summary: "Releases pending entries, for any consumer to claim at once",
+      run: xnack,
     },
     {
       name: "xpending",

@@ -7,7 +7,7 @@ import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { editor, openGroup } from "./groups.ts";
 import { parseEnd, parseStart } from "./ids.ts";
-import { writeId } from "./reply.ts";
+import { writeDeliveries, writeId } from "./reply.ts";
 
 const { group, consumer, pending } = editor;
 const start = new StreamId();
@@ -31,13 +31,13 @@ export function xpending(call: CommandCall): void {
   let count = 0;
   let isOn = pending.seek(start, isForOne ? consumer : null);
   for (; isOn && count < limit && pending.id.compare(end) <= 0; isOn = pending.next()) {
-    const idleMs = Math.max(now - pending.deliveredAtMs, 0);
-    if (idleMs < minIdleMs) continue;
+    const idleMs = pending.isReleased ? -1 : Math.max(now - pending.deliveredAtMs, 0);
+    if (idleMs >= 0 && idleMs < minIdleMs) continue;
     reply.array(4);
     writeId(reply, pending.id);
-    reply.bulk(pending.owner.name);
+    reply.bulk(pending.ownerName);
     reply.integer(idleMs);
-    reply.integer(pending.deliveries);
+    writeDeliveries(reply, pending.deliveries);
     count++;
   }
   reply.finishArray(deferred, count);

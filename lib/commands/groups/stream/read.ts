@@ -6,7 +6,6 @@ import {
   EntryCursor,
   MAX_ID,
   MIN_ID,
-  PENDING_BYTES,
   Progress,
   StreamId,
 } from "../../../store/types/stream/mod.ts";
@@ -14,16 +13,22 @@ import { BufferLimitError } from "../../../buffers/pool.ts";
 import { SMALL_REPLY_BYTES } from "../../values/reply.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError } from "../../errors.ts";
-import { editor, noSuchKeyOrGroup, seeConsumer } from "./groups.ts";
+import { type Claim, findIdle } from "./claim.ts";
+import { editor, noSuchKeyOrGroup, seeConsumer, seeIdleConsumer } from "./groups.ts";
 import { parseId } from "./ids.ts";
 import { ReadOptions } from "./read_options.ts";
-import { writeEntries, writeEntry, writeId } from "./reply.ts";
+import { writeDeliveries, writeEntries, writeEntry, writeId } from "./reply.ts";
+
+/** How often a waiting CLAIM looks for entries that have become idle. */
+const CLAIM_POLL_MS = 100;
+const NO_CLAIMS: readonly Claim[] = [];
 
 const { stream, group, consumer, pending } = editor;
 const options = new ReadOptions();
 const cursor = new EntryCursor();
 const progress = new Progress();
 const id = new StreamId();
+const lastId = new StreamId();
 
 export function xread(call: CommandCall): void {
   const { keys, keyCount, args, reply } = call;
@@ -41,8 +46,13 @@ export function xread(call: CommandCall): void {
         "ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.",
       );
     }
-    parseId(args[idsAt + index], id);
-    if (!exists || !id.increment() || !cursor.seek(stream.open(key), id)) continue;
+    const wantsLast = call.is(idsAt + index, "+");
+    if (!wantsLast) parseId(args[idsAt + index], id);
+    if (!exists) continue;
+    stream.open(key);
+    if (!(wantsLast ? cursor.seekBack(stream) : id.increment() && cursor.seek(stream, id))) {
+      continue;
+    }
     beginStream(call, key);
     writeEntries(reply, cursor, limit);
     served++;
@@ -80,47 +90,90 @@ export function xreadgroup(call: CommandCall): void {
 function checkGroupRead(call: CommandCall, index: number, countsRead: boolean): void {
   const key = call.keys[index];
   const text = call.args[options.idsAt + index];
-  if (call.isRetry && !holdsStream(key)) {
-    throw new CommandError("UNBLOCKED the stream key no longer exists");
-  }
   if (countsRead) key.read(ValueType.Stream);
   if (!stream.open(key).exists || !group.find(options.groupName)) {
-    throw call.isRetry
-      ? new CommandError("NOGROUP the consumer group this client was blocked on no longer exists")
-      : noSuchKeyOrGroup(key, options.groupName, " in XREADGROUP with GROUP option");
+    throw noSuchKeyOrGroup(key, options.groupName, " in XREADGROUP with GROUP option");
   }
-  if (text.isWord("$")) {
+  if (text.isWord("$") || text.isWord("+")) {
+    const sign = text.toLatin1();
     throw new CommandError(
-      "ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by specifying a proper ID, or use the > ID to get new messages. The $ ID would just return an empty result set.",
+      `ERR The ${sign} ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by specifying a proper ID, or use the > ID to get new messages. The ${sign} ID would just return an empty result set.`,
     );
   }
   if (text.isWord(">")) id.copy(MAX_ID);
   else parseId(text, id);
 }
 
-/** Gives the consumer entries that its group has not had. Returns whether there were any. */
+/**
+ * Gives the consumer the idle entries that it claims, and then those that its group has not had.
+ * Returns whether there were any.
+ */
 function deliverNew(call: CommandCall, key: Key): boolean {
-  const { consumerName, limit, noAck } = options;
+  const { consumerName, limit, minIdleMs, noAck } = options;
+  const { reply, store: { now } } = call;
+  const claims = minIdleMs === null
+    ? NO_CLAIMS
+    : findIdle(options.groupName, now, minIdleMs, limit);
+  const hasNew = claims.length < limit && seekNew();
+  if (!hasNew && claims.length === 0) {
+    if (!call.isRetry) seeIdleConsumer(call, key, consumerName);
+    return false;
+  }
+  beginStream(call, key);
+  const count = minIdleMs === null
+    ? writeEntries(reply, cursor, limit)
+    : writeWithClaims(call, claims, hasNew);
+  beginDelivery(call, noAck ? 0 : count * group.pendingBytes);
+  seeConsumer(call, key, consumerName, !noAck || claims.length > 0);
+  for (const { id, deliveries } of claims) editor.putPending(id, now, deliveries + 1);
+  if (hasNew) takeNew(now, count);
+  stream.endChange();
+  return true;
+}
+
+/** Puts the cursor and `id` on the first entry that the group has not had, if there is one. */
+function seekNew(): boolean {
   if (id.copy(group.lastId).compare(stream.lastId) >= 0) return false;
   id.increment();
   progress.open(stream);
   if (!cursor.seek(stream, id)) return false;
   id.copy(cursor.id);
-  beginStream(call, key);
-  const count = writeEntries(call.reply, cursor, limit);
-  beginDelivery(call, noAck ? 0 : count * PENDING_BYTES);
+  return true;
+}
+
+/** Each entry comes with its idle time and its deliveries so far. Returns how many were new. */
+function writeWithClaims(call: CommandCall, claims: readonly Claim[], hasNew: boolean): number {
+  const { reply } = call;
+  const write = (idleMs: number, deliveries: number): void => {
+    writeEntry(reply, cursor, 2);
+    reply.integer(idleMs);
+    writeDeliveries(reply, deliveries);
+  };
+  const deferred = reply.defer();
+  for (const { id, idleSince, deliveries } of claims) {
+    cursor.find(stream, id);
+    write(Math.max(call.store.now - Math.max(idleSince, 0), 0), deliveries);
+  }
+  let count = claims.length;
+  let isOn = hasNew && cursor.seek(stream, id);
+  for (; isOn && count < options.limit; count++, isOn = cursor.next()) write(0, 0);
+  reply.finishArray(deferred, count);
+  return count - claims.length;
+}
+
+/** Moves the group past this many entries from `id` on, which become pending unless NOACK. */
+function takeNew(nowMs: number, count: number): void {
   // A single entry, the commonest case, has left the cursor where it was.
-  if (limit > 1) cursor.seek(stream, id);
-  seeConsumer(call, key, consumerName);
+  if (options.limit > 1 || options.minIdleMs !== null) cursor.seek(stream, id);
   let { entriesRead } = group;
+  lastId.copy(group.lastId);
   for (let index = 0; index < count; index++) {
     if (index > 0) cursor.next();
-    entriesRead = progress.afterReading(entriesRead, cursor.id);
-    if (!noAck) editor.putPending(cursor.id, call.store.now, 1);
+    entriesRead = progress.afterReading(entriesRead, lastId, cursor.id);
+    lastId.copy(cursor.id);
+    if (!options.noAck) editor.putPending(cursor.id, nowMs, 1);
   }
-  editor.moveGroup(cursor.id, entriesRead);
-  stream.endChange();
-  return true;
+  editor.moveGroup(lastId, entriesRead);
 }
 
 /** Gives the consumer its pending entries after `id` again. Those since deleted have no fields. */
@@ -145,7 +198,7 @@ function redeliver(call: CommandCall, key: Key): true {
   }
   reply.finishArray(deferred, count);
   beginDelivery(call, 0);
-  seeConsumer(call, key, consumerName);
+  seeConsumer(call, key, consumerName, false);
   for (const { id, deliveries } of delivered) editor.putPending(id, call.store.now, deliveries);
   stream.endChange();
   return true;
@@ -171,13 +224,21 @@ function wait(call: CommandCall, rewrite?: (call: CommandCall) => Slice[]): void
   const { timeoutMs } = options;
   if (timeoutMs === null) return call.reply.nullArray();
   const { keys, keyCount } = call;
-  call.block({ keys, keyCount, type: ValueType.Stream, timeoutMs, request: rewrite?.(call) });
+  const pollMs = options.minIdleMs === null ? undefined : CLAIM_POLL_MS;
+  call.block({
+    keys,
+    keyCount,
+    type: ValueType.Stream,
+    timeoutMs,
+    pollMs,
+    request: rewrite?.(call),
+  });
 }
 
-/** The request with each `$` made the id that it now stands for. */
+/** The request with each `$`, and each `+` that found no entry, made the stream's last id. */
 function withLastIds({ args, count, keys }: CommandCall): Slice[] {
   return args.slice(0, count).map((argument, at) => {
-    if (at < options.idsAt || !argument.isWord("$")) return argument;
+    if (at < options.idsAt || !(argument.isWord("$") || argument.isWord("+"))) return argument;
     stream.open(keys[at - options.idsAt]);
     return Slice.of((stream.exists ? stream.lastId : MIN_ID).toString());
   });

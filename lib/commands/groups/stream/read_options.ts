@@ -11,6 +11,8 @@ export class ReadOptions {
   limit = Infinity;
   /** Null without BLOCK, and 0 to wait for ever. */
   timeoutMs: number | null = null;
+  /** Null without CLAIM. With it, pending entries that have lain idle this long are delivered first. */
+  minIdleMs: number | null = null;
   groupName: Slice = EMPTY;
   consumerName: Slice = EMPTY;
   /** Whether entries are delivered without becoming pending. */
@@ -21,7 +23,7 @@ export class ReadOptions {
   parse(call: CommandCall, isForGroup: boolean): this {
     const { args, count } = call;
     this.limit = Infinity;
-    this.timeoutMs = null;
+    this.timeoutMs = this.minIdleMs = null;
     this.noAck = false;
     let hasGroup = false;
     let at = 1;
@@ -36,14 +38,21 @@ export class ReadOptions {
         this.limit = Math.max(call.integer(++at), 0) || Infinity;
       } else if (following > 0 && call.is(at, "block")) {
         this.timeoutMs = readTimeoutMs(call, ++at);
+      } else if (following > 0 && call.is(at, "claim")) {
+        if (!isForGroup) throw onlyForGroups("CLAIM");
+        this.minIdleMs = call.integer(++at, "ERR min-idle-time is not an integer or out of range");
+        if (this.minIdleMs < 0) {
+          throw new CommandError("ERR min-idle-time must be a positive integer");
+        }
       } else if (call.is(at, "noack")) {
         if (!isForGroup) throw onlyForGroups("NOACK");
         this.noAck = true;
       } else throw new CommandError(SYNTAX_ERROR);
     }
     if ((count - at - 1) % 2 !== 0) {
+      const wanted = isForGroup ? "ID or '>'" : "ID, '+', or '$'";
       throw new CommandError(
-        "ERR Unbalanced XREAD list of streams: for each stream key an ID or '$' must be specified.",
+        `ERR Unbalanced '${call.command.name}' list of streams: for each stream key an ${wanted} must be specified.`,
       );
     }
     if (isForGroup && !hasGroup) throw new CommandError("ERR Missing GROUP option for XREADGROUP");

@@ -1,8 +1,14 @@
 /** Ids and entries in replies. */
 
 import { Region, Slice } from "../../../memory/bytes.ts";
-import { type EntryCursor, MAX_ID, type StreamId } from "../../../store/types/stream/mod.ts";
+import {
+  type EntryCursor,
+  MAX_DELIVERIES,
+  MAX_ID,
+  type StreamId,
+} from "../../../store/types/stream/mod.ts";
 import { MAX_DECIMAL_BYTES, writeDecimal } from "../../../buffers/numbers.ts";
+import { MAX_INT64 } from "../../values/integers.ts";
 import type { Reply } from "../../values/reply.ts";
 
 const DASH = 0x2d;
@@ -28,10 +34,14 @@ export function writeIds(reply: Reply, ids: readonly StreamId[]): void {
   for (const id of ids) writeId(reply, id);
 }
 
-/** The entry that the cursor is on. */
-export function writeEntry(reply: Reply, cursor: EntryCursor): void {
+export function writeDeliveries(reply: Reply, count: number): void {
+  reply.integer(count === MAX_DELIVERIES ? MAX_INT64 : count);
+}
+
+/** The entry that the cursor is on, in an array that has room for `extra` more replies. */
+export function writeEntry(reply: Reply, cursor: EntryCursor, extra = 0): void {
   const fields = cursor.fields();
-  reply.array(2);
+  reply.array(2 + extra);
   writeId(reply, cursor.id);
   reply.array(fields.count);
   for (let index = 0; index < fields.count; index++) reply.bulk(fields.next());

@@ -12,18 +12,20 @@ import { Operation } from "./edits.ts";
 import { countBefore } from "./entries/trim.ts";
 import { appendChunk, appendEntry, deleteEntry, dropEntries, setHistory } from "./entries/write.ts";
 import { GroupEditor } from "./groups/editor.ts";
-import { groupBytes, PENDING_BYTES } from "./groups/group.ts";
+import { groupBytes } from "./groups/group.ts";
 import { ID_BYTES, StreamId } from "./id.ts";
+import { Receipts } from "./receipts.ts";
 
 const editor = new GroupEditor();
 const { stream, group, consumer, pending } = editor;
 const id = new StreamId();
 const otherId = new StreamId();
-const owner = new Slice();
+const receipts = new Receipts(stream);
+const name = new Slice();
 
 export function applyEdit(key: Key, edit: Edit): void {
   const { operation, first, second, element, value } = edit;
-  invariant(operation <= Operation.Acknowledge, "a stream's edit is of a known kind");
+  invariant(operation <= Operation.RemoveReceipt, "a stream's edit is of a known kind");
   stream.open(key);
   if (operation === Operation.History) {
     otherId.read(element.region, element.start + ID_BYTES);
@@ -42,24 +44,45 @@ export function applyEdit(key: Key, edit: Edit): void {
     return stream.endChange();
   }
   if (!stream.exists) return;
-  if (operation === Operation.Delete) return void deleteEntry(stream, idIn(element));
+  if (operation === Operation.Delete) return void deleteEntry(stream, idIn(element), first === 1);
   if (operation === Operation.Trim) {
     const count = element.length === 0 ? stream.length : countBefore(stream, idIn(element));
     return dropEntries(stream, count);
   }
-  if (group.find(element)) applyToGroup(edit);
+  if (operation >= Operation.ReceiptTerms) applyToReceipts(edit);
+  else if (group.find(element)) applyToGroup(edit);
 }
 
-function applyToGroup({ operation, first: timeMs, second: deliveries, value }: Edit): void {
+function applyToReceipts({ operation, first, second, element, value }: Edit): void {
+  if (operation === Operation.ReceiptTerms) {
+    const [added, repeats] = [0, 8].map((at) =>
+      value.region.view.getFloat64(value.start + at, true)
+    );
+    stream.beginChange(0, receipts.bytesToSet);
+    receipts.setTerms({ keptSeconds: first, maxCount: second, added, repeats });
+  } else if (operation === Operation.Receipt) {
+    stream.beginChange(0, receipts.bytesToPut(element, nameIn(value)));
+    receipts.put(element, name, idIn(value));
+  } else {
+    if (!receipts.find(element, value)) return;
+    stream.beginChange();
+    receipts.remove();
+  }
+  stream.endChange();
+}
+
+function applyToGroup({ operation, first, second, value }: Edit): void {
   if (operation === Operation.Consumer) {
     stream.beginDelivery(editor.bytesToSee(value));
-    editor.seeConsumer(value, timeMs);
+    editor.seeConsumer(value, first, first - second);
   } else if (operation === Operation.Pending) {
-    owner.point(value.region, value.start + ID_BYTES, value.length - ID_BYTES);
-    const ownerBytes = editor.bytesToSee(owner);
-    stream.beginDelivery(ownerBytes + (pending.find(idIn(value)) ? 0 : PENDING_BYTES));
-    if (ownerBytes > 0) editor.seeConsumer(owner, timeMs);
-    editor.putPending(id, timeMs, deliveries);
+    const ownerBytes = editor.bytesToSee(nameIn(value));
+    stream.beginDelivery(ownerBytes + (pending.find(idIn(value)) ? 0 : group.pendingBytes));
+    if (ownerBytes > 0) editor.seeConsumer(name, first, first);
+    editor.putPending(id, first, second);
+  } else if (operation === Operation.Release) {
+    stream.beginDelivery(pending.find(idIn(value)) ? 0 : group.pendingBytes);
+    editor.release(id, second, first);
   } else {
     if (operation === Operation.RemoveConsumer && !consumer.find(value)) return;
     if (operation === Operation.Acknowledge && !pending.find(idIn(value))) return;
@@ -73,6 +96,11 @@ function applyToGroup({ operation, first: timeMs, second: deliveries, value }: E
 
 function idIn({ region, start }: Slice): StreamId {
   return id.read(region, start);
+}
+
+/** What follows an id. */
+function nameIn({ region, start, length }: Slice): Slice {
+  return name.point(region, start + ID_BYTES, length - ID_BYTES);
 }
 
 function split({ region, start }: Slice, count: number): Elements {

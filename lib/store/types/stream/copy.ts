@@ -1,6 +1,6 @@
 /**
  * Copies a stream as edits, a piece at a time, while it goes on changing: its entries by id, and then
- * its groups by name, each with its consumers and its pending entries.
+ * its groups by name, each with its consumers and its pending entries, and then its receipts.
  *
  * Whatever the copy holds is kept current by passing the stream's own edits on to it. Only new
  * entries wait, since entries must arrive in order. The counters, which those edits leave wrong, are
@@ -17,9 +17,11 @@ import { EntryCursor } from "./entries/cursor.ts";
 import { GroupEditor } from "./groups/editor.ts";
 import { MIN_ID, StreamId } from "./id.ts";
 import { NO_ROW } from "../../../memory/tree/tree.ts";
+import { Receipts } from "./receipts.ts";
 
 const { stream, group, consumer, pending } = new GroupEditor();
 const cursor = new EntryCursor();
+const receipts = new Receipts(stream);
 const editedId = new StreamId();
 
 export class StreamCopy implements CollectionCopy {
@@ -30,6 +32,9 @@ export class StreamCopy implements CollectionCopy {
   #nextGroup = EMPTY;
   #nextConsumer: Slice | null = EMPTY;
   #nextPending = MIN_ID;
+  #hasGroups = false;
+  #nextProducer = EMPTY;
+  #nextReceipt = EMPTY;
   /** Elements emitted since the pace was last asked. */
   #emitted = 0;
 
@@ -39,7 +44,9 @@ export class StreamCopy implements CollectionCopy {
     this.#hasBegun = true;
     stream.open(key);
     if (isFirst) writer.history(stream);
-    if (!this.#copyEntries(writer, pace) || !this.#copyGroups(writer, pace)) return false;
+    if (!this.#copyEntries(writer, pace)) return false;
+    this.#hasGroups ||= this.#copyGroups(writer, pace);
+    if (!this.#hasGroups || !this.#copyReceipts(writer, pace)) return false;
     if (!isFirst) writer.history(stream);
     return true;
   }
@@ -105,12 +112,33 @@ export class StreamCopy implements CollectionCopy {
 
   #copyPending(writer: EditWriter, pace: Pace): boolean {
     for (let isOn = pending.seek(this.#nextPending); isOn;) {
-      const { id, owner, deliveredAtMs, deliveries } = pending;
-      writer.pending(group, id, owner.name, deliveredAtMs, deliveries);
+      const { id, deliveredAtMs, deliveries } = pending;
+      if (pending.isReleased) writer.release(group, id, pending.turn, deliveries);
+      else writer.pending(group, id, pending.owner.name, deliveredAtMs, deliveries);
       isOn = pending.next();
       if (!isOn || !this.#isOver(pace)) continue;
       this.#nextPending = pending.id.clone();
       return false;
+    }
+    return true;
+  }
+
+  #copyReceipts(writer: EditWriter, pace: Pace): boolean {
+    if (!receipts.open()) return true;
+    const { producer, receipt } = receipts;
+    writer.receiptTerms(receipts.terms);
+    let isPaused = false;
+    for (let isOnOne = producer.seek(this.#nextProducer); isOnOne; isOnOne = producer.next()) {
+      const from = producer.name.equals(this.#nextProducer) ? this.#nextReceipt : EMPTY;
+      for (let isOn = receipt.seek(from); isOn; isOn = receipt.next()) {
+        if (isPaused) {
+          this.#nextProducer = copyOf(producer.name);
+          this.#nextReceipt = copyOf(receipt.name);
+          return false;
+        }
+        writer.receipt(producer.name, receipt.name, receipt.id);
+        isPaused = this.#isOver(pace);
+      }
     }
     return true;
   }

@@ -14,7 +14,7 @@ import { ID_BYTES, ID_WORDS, StreamId } from "./id.ts";
 import type { Stream } from "./stream.ts";
 import type { Handle } from "../../../memory/blobs.ts";
 
-/** The numbers are part of the log's format. In those from `Group` on, `element` names a group. */
+/** The numbers are part of the log's format. From `Group` to `Release`, `element` names a group. */
 export const Operation = {
   /** `element` is the last id and the greatest deleted id, and `first` the entries ever added. */
   History: 0,
@@ -24,12 +24,12 @@ export const Operation = {
   Chunk: 2,
   /** Drops the entries before the id `element`, or all of them if that is empty. */
   Trim: 3,
-  /** Deletes the entry with the id `element`. */
+  /** Deletes the entry with the id `element`. `first` is 1 if a trim does, which is not remembered. */
   Delete: 4,
   /** Creates or moves a group: `value` is its last id, and `first` the entries that it has read. */
   Group: 5,
   RemoveGroup: 6,
-  /** The consumer `value`, created if need be, was last seen at the time `first`. */
+  /** The consumer `value`, created if need be, was last seen at the time `first`, and active `second` before. */
   Consumer: 7,
   /** Removes the consumer `value`, and its pending entries. */
   RemoveConsumer: 8,
@@ -37,7 +37,24 @@ export const Operation = {
   Pending: 9,
   /** The entry with the id `value` is no longer pending. */
   Acknowledge: 10,
+  /** The entry with the id `value` is pending for nobody, with the turn `first`, after `second` deliveries. */
+  Release: 11,
+  /** Receipts last `first` seconds, and a producer has `second`. `value` is the two counters, as float64s. */
+  ReceiptTerms: 12,
+  /** The producer `element` has a receipt: `value` is an id and the name that it gave. */
+  Receipt: 13,
+  /** The producer `element` loses its receipt with the name `value`. */
+  RemoveReceipt: 14,
 } as const;
+
+export interface ReceiptTerms {
+  /** How long a receipt counts, from the time in its entry's id. */
+  readonly keptSeconds: number;
+  /** The most that one producer has. */
+  readonly maxCount: number;
+  readonly added: number;
+  readonly repeats: number;
+}
 
 const ids = new Region(new Uint8Array(ID_BYTES * 2));
 const usual = new Region(new Uint8Array(16 * 1024));
@@ -85,8 +102,8 @@ export class EditWriter {
     this.sink(edit.set(Operation.Trim, 0, 0, firstKept === null ? EMPTY : sliceOf(firstKept)));
   }
 
-  delete(id: StreamId): void {
-    this.sink(edit.set(Operation.Delete, 0, 0, sliceOf(id)));
+  delete(id: StreamId, isTrim: boolean): void {
+    this.sink(edit.set(Operation.Delete, Number(isTrim), 0, sliceOf(id)));
   }
 
   group({ entriesRead, name, lastId }: Group): void {
@@ -97,8 +114,8 @@ export class EditWriter {
     this.sink(edit.set(Operation.RemoveGroup, 0, 0, name));
   }
 
-  consumer({ group, seenAtMs, name }: Consumer): void {
-    this.sink(edit.set(Operation.Consumer, seenAtMs, 0, group.name, name));
+  consumer({ group, seenAtMs, activeAtMs, name }: Consumer): void {
+    this.sink(edit.set(Operation.Consumer, seenAtMs, seenAtMs - activeAtMs, group.name, name));
   }
 
   removeConsumer({ group, name }: Consumer): void {
@@ -106,9 +123,26 @@ export class EditWriter {
   }
 
   pending(group: Group, id: StreamId, owner: Slice, deliveredAtMs: number, count: number): void {
-    const gathered = bufferOf(ID_BYTES + owner.length);
-    owner.copyTo(gathered.region, id.write(gathered.region, 0));
-    this.sink(edit.set(Operation.Pending, deliveredAtMs, count, group.name, gathered));
+    this.sink(edit.set(Operation.Pending, deliveredAtMs, count, group.name, joined(id, owner)));
+  }
+
+  release({ name }: Group, id: StreamId, turn: number, deliveries: number): void {
+    this.sink(edit.set(Operation.Release, turn, deliveries, name, sliceOf(id)));
+  }
+
+  receiptTerms({ keptSeconds, maxCount, added, repeats }: ReceiptTerms): void {
+    const counters = bufferOf(16);
+    counters.region.view.setFloat64(0, added, true);
+    counters.region.view.setFloat64(8, repeats, true);
+    this.sink(edit.set(Operation.ReceiptTerms, keptSeconds, maxCount, EMPTY, counters));
+  }
+
+  receipt(producer: Slice, name: Slice, id: StreamId): void {
+    this.sink(edit.set(Operation.Receipt, 0, 0, producer, joined(id, name)));
+  }
+
+  removeReceipt(producer: Slice, name: Slice): void {
+    this.sink(edit.set(Operation.RemoveReceipt, 0, 0, producer, name));
   }
 
   acknowledge({ name }: Group, id: StreamId): void {
@@ -129,6 +163,12 @@ export function journalOf({ key }: Stream): EditWriter | null {
 
 function sliceOf(id: StreamId): Slice {
   return element.point(ids, 0, id.write(ids, 0));
+}
+
+function joined(id: StreamId, name: Slice): Slice {
+  const gathered = bufferOf(ID_BYTES + name.length);
+  name.copyTo(gathered.region, id.write(gathered.region, 0));
+  return gathered;
 }
 
 function bufferOf(bytes: number): Slice {

@@ -14,11 +14,20 @@ import { streamBlobs, verifyStream } from "./verify.ts";
 export { CHUNK_ENTRIES } from "./entries/chunk.ts";
 export { EntryCursor } from "./entries/cursor.ts";
 export { countBefore, roundToChunks } from "./entries/trim.ts";
-export { appendEntry, deleteEntry, dropEntries, setHistory } from "./entries/write.ts";
+export { appendEntry, deleteEntry, dropEntries, type Rider, setHistory } from "./entries/write.ts";
 export { GroupEditor } from "./groups/editor.ts";
-export { consumerBytes, groupBytes, PENDING_BYTES, UNKNOWN } from "./groups/group.ts";
+export {
+  consumerBytes,
+  groupBytes,
+  MAX_DELIVERIES,
+  NEVER_ACTIVE,
+  PENDING_BYTES,
+  UNKNOWN,
+} from "./groups/group.ts";
 export { Progress } from "./groups/progress.ts";
 export { MAX_ID, MIN_ID, StreamId } from "./id.ts";
+export { DEFAULT_TERMS, Receipts } from "./receipts.ts";
+export type { ReceiptTerms } from "./edits.ts";
 export { Stream };
 
 const measured = new Stream();

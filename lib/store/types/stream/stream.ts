@@ -2,7 +2,7 @@
  * A view of one stream. Its key's value is the handle of a blob, in words:
  *
  *   | chunks: tree | groups: tree | length | chunk bytes | group bytes | last id |
- *   | greatest deleted id | entries ever added, float64 |
+ *   | greatest deleted id | entries ever added, float64 | receipts |
  *
  * A write is `beginChange`, which alone can refuse, then any edits, then `endChange`. That may move
  * the stream's memory, so views of its groups and cursors on it must then be aimed again.
@@ -27,7 +27,8 @@ const GROUP_TOTAL = CHUNK_TOTAL + 1;
 const LAST_ID = GROUP_TOTAL + 1;
 const MAX_DELETED_ID = LAST_ID + ID_WORDS;
 const ENTRIES_ADDED = MAX_DELETED_ID + ID_WORDS;
-const HEADER_WORDS = ENTRIES_ADDED + 2;
+const RECEIPTS = ENTRIES_ADDED + 2;
+const HEADER_WORDS = RECEIPTS + 1;
 
 /** A chunk's base id, then its handle. */
 export const CHUNK_ROWS: RowShape = new RowShape(ID_WORDS, ID_WORDS + 1);
@@ -101,6 +102,15 @@ export class Stream {
     this.region.view.setFloat64((this.#at + ENTRIES_ADDED) * 4, count, true);
   }
 
+  /** The header of its `Receipts`, or `NO_HANDLE`. */
+  get receipts(): Handle {
+    return this.words[this.#at + RECEIPTS] as Handle;
+  }
+
+  set receipts(handle: Handle) {
+    this.words[this.#at + RECEIPTS] = handle;
+  }
+
   /** The most room that the last chunk may have beyond its entries. */
   get spareBytes(): number {
     return spareBytesFor(this.words[this.#at + CHUNK_TOTAL]);
@@ -119,7 +129,7 @@ export class Stream {
     this.words[this.#at + CHUNK_TOTAL] += moreBytes;
   }
 
-  /** Notes a change in what groups, consumers and pending entries count for. */
+  /** Notes a change in what groups, consumers, pending entries and receipts count for. */
   countGroupBytes(moreBytes: number): void {
     this.words[this.#at + GROUP_TOTAL] += moreBytes;
   }

@@ -9,6 +9,7 @@ import { CHUNK_OVERHEAD_BYTES } from "./entries/write.ts";
 import { GroupEditor } from "./groups/editor.ts";
 import { consumerBytes, groupBytes, PENDING_BYTES } from "./groups/group.ts";
 import { ID_WORDS, type StreamId } from "./id.ts";
+import { Receipts } from "./receipts.ts";
 import { Stream } from "./stream.ts";
 import { NO_ROW } from "../../../memory/tree/tree.ts";
 
@@ -16,6 +17,7 @@ import { NO_ROW } from "../../../memory/tree/tree.ts";
 const BLOB_HEADER_BYTES = 12;
 
 const { stream, group, consumer, pending } = new GroupEditor();
+const receipts = new Receipts(stream);
 const cursor = new EntryCursor();
 
 export function streamBlobs(key: Key): Handle[] {
@@ -26,10 +28,12 @@ export function streamBlobs(key: Key): Handle[] {
   }
   for (let isOnGroup = group.first(); isOnGroup; isOnGroup = group.next()) {
     group.pending.listNodes(group.consumers.listNodes(list)).push(group.handle);
+    group.idleOrder.tree.listNodes(list);
     for (let isOn = consumer.first(); isOn; isOn = consumer.next()) {
       consumer.pending.listNodes(list).push(consumer.handle);
     }
   }
+  receipts.listBlobs(list);
   return list;
 }
 
@@ -38,7 +42,8 @@ export function verifyStream(key: Key): void {
   const realBytes = streamBlobs(key)
     .reduce((sum, blob) => sum + BLOB_HEADER_BYTES + blobs.capacityBytes(blob), 0);
   invariant(realBytes <= key.contentBytes, "a stream takes no more than it counts for");
-  const countedBytes = new Stream().contentBytesWith(verifyEntries()) + verifyGroups();
+  const countedBytes = new Stream().contentBytesWith(verifyEntries()) + verifyGroups() +
+    receipts.listBlobs([]);
   invariant(countedBytes === key.contentBytes, "a stream counts for what the formula says");
 }
 
@@ -73,8 +78,27 @@ function verifyGroups(): number {
       }
       bytes += consumerBytes(consumer.name);
     }
-    invariant(owned === group.pending.size, "each pending entry has one owner");
-    bytes += groupBytes(group.name) + owned * PENDING_BYTES;
+    const { size } = group.pending;
+    invariant(
+      owned + group.releasedCount === size,
+      "each pending entry has one owner, or is released",
+    );
+    bytes += groupBytes(group.name) + size * PENDING_BYTES + verifyIdleOrder();
   }
   return bytes;
+}
+
+/** Returns what the group's counts for. */
+function verifyIdleOrder(): number {
+  const { idleOrder, keepsIdleOrder } = group;
+  invariant(
+    idleOrder.tree.size === (keepsIdleOrder ? group.pending.size : 0),
+    "an idle order has every pending entry",
+  );
+  let since = -Infinity;
+  for (let isOn = idleOrder.first(); isOn; isOn = idleOrder.next()) {
+    invariant(pending.find(idleOrder.id) && pending.idleSince >= since, "the idlest come first");
+    since = pending.idleSince;
+  }
+  return keepsIdleOrder ? group.idleOrderBytes : 0;
 }

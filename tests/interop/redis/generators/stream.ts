@@ -1,5 +1,7 @@
 /** Random commands on streams. Ids lie far in the future, so that `*` does not read the clock. */
 
+import { sorted } from "../normalise.ts";
+
 const FUTURE_MS = 4_000_000_000_000;
 const MAX = "18446744073709551615";
 const EDGE_HALVES = [
@@ -46,9 +48,40 @@ const fields = (pick) =>
 const threshold = (pick) =>
   pick.oneOf(["MAXLEN", pick.oneOf(0, 3, 10, 10, 120, 120)], ["minid", id(pick)]);
 
+const policy = (pick) => pick.maybe(pick.oneOf("KEEPREF", "delref", "ACKED"));
+const counted = (list) => ["IDS", list.length, list];
+const producer = (pick) => pick.oneOf("p", "p", "q");
+
+/** Unspoiled, since a stream without a last id in the future would take one from the clock. */
+function addOnce(pick) {
+  const key = pick.key();
+  const label = () =>
+    pick.oneOf(["IDMP", producer(pick), pick.value()], ["idmpauto", producer(pick)]);
+  return {
+    commands: [
+      ["XADD", key, newMs(pick), "f", "first"],
+      ...pick.some(1, 6, () => ["XADD", key, label(), "*", fields(pick)]),
+    ],
+  };
+}
+
+/** Which of two entries is the idler may hang on a millisecond, so all of them are claimed. */
+const claiming = (pick) => ({
+  commands: [[
+    ["XREADGROUP", "GROUP", group(pick), consumer(pick), "CLAIM", minIdle(pick)],
+    [pick.maybe("NOACK"), "STREAMS", pick.key(), pick.oneOf(">", ">", 0)],
+  ]],
+});
+
 function trim(pick) {
   const [strategy, limit] = threshold(pick);
-  return [strategy, pick.maybe("="), limit, pick.chance(0.05) ? ["LIMIT", count(pick)] : []];
+  return [
+    strategy,
+    pick.maybe("="),
+    limit,
+    pick.chance(0.05) ? ["LIMIT", count(pick)] : [],
+    policy(pick),
+  ];
 }
 
 /** How much `~` drops is the server's choice, so an exact trim follows. */
@@ -89,6 +122,7 @@ export const read = (key) => ["XINFO", "STREAM", key, "FULL", "COUNT", 0];
 export const commands = {
   xadd(pick) {
     if (pick.chance(0.5)) return burst(pick);
+    if (pick.chance(0.3)) return addOnce(pick);
     if (pick.chance(0.1)) return roughTrim(pick, "XADD", newId(pick), fields(pick));
     const options = [pick.chance(0.2) ? "NOMKSTREAM" : [], pick.chance(0.3) ? trim(pick) : []];
     return [pick.key(), pick.chance(0.5) ? options : options.reverse(), newId(pick), fields(pick)];
@@ -101,6 +135,20 @@ export const commands = {
     pick,
   ) => [pick.key(), bound(pick, "+"), bound(pick, "-"), pick.maybe("count", count(pick))],
   xdel: (pick) => [pick.key(), ids(pick)],
+  xdelex: (pick) => [pick.key(), policy(pick), counted(ids(pick))],
+  xackdel: (pick) => [pick.key(), group(pick), policy(pick), counted(ids(pick))],
+  xnack: (pick) => [
+    [pick.key(), group(pick), pick.oneOf("SILENT", "fail", "FATAL"), counted(ids(pick))],
+    [pick.chance(0.2) ? ["RETRYCOUNT", pick.between(-1, 9)] : [], pick.maybe("FORCE")],
+  ],
+  xcfgset: (pick) => [
+    pick.key(),
+    pick.maybe("IDMP-DURATION", pick.oneOf(100, 100, 86_400, 86_401)),
+    pick.maybe("idmp-maxsize", pick.oneOf(0, 2, 2, 100)),
+  ],
+  xidmprecord: (pick) => ({
+    commands: [["XIDMPRECORD", pick.key(), pick.oneOf("r", ""), pick.value(), id(pick)]],
+  }),
   xtrim: (pick) => pick.chance(0.3) ? roughTrim(pick, "XTRIM") : [pick.key(), trim(pick)],
   xsetid: (pick) => [
     pick.key(),
@@ -108,8 +156,11 @@ export const commands = {
     pick.maybe("ENTRIESADDED", pick.between(-1, 200)),
     pick.maybe("MAXDELETEDID", id(pick)),
   ],
-  xread: (pick) => readArguments(pick, "$"),
-  xreadgroup: (pick) => ["GROUP", group(pick), consumer(pick), readArguments(pick, ">", ">", ">")],
+  xread: (pick) => readArguments(pick, "$", "+"),
+  xreadgroup: (pick) =>
+    pick.chance(0.25)
+      ? claiming(pick)
+      : ["GROUP", group(pick), consumer(pick), readArguments(pick, ">", ">", ">")],
   xack: (pick) => [pick.key(), group(pick), ids(pick)],
   xpending: (pick) => [
     [pick.key(), group(pick)],
@@ -174,8 +225,8 @@ function normaliseInfo(reply) {
   return mapItems(reply, (item, at, items) => {
     const name = at % 2 === 1 ? items[at - 1].value : null;
     if (name === "radix-tree-keys" || name === "radix-tree-nodes") return ANY;
-    if (name === "idle") return roughSpan(item.value);
-    if (name === "seen-time") return roughTime(item);
+    if (name === "idle" || (name === "inactive" && item.value >= 0)) return roughSpan(item.value);
+    if (name === "seen-time" || name === "active-time") return roughTime(item);
     if (name !== "pending") return normaliseInfo(item);
     const isTime = (index, row) => index === row.length - 2;
     return mapItems(
@@ -185,13 +236,32 @@ function normaliseInfo(reply) {
   });
 }
 
+/** CLAIM's entries, in the order of their ids and with rough idle times. */
+function normaliseClaimed(reply) {
+  const isClaimed = ({ value }) =>
+    Array.isArray(value) && value.length === 4 && value[2].type === ":";
+  if (isClaimed(reply)) {
+    return mapItems(reply, (cell, at) => at === 2 ? roughSpan(cell.value) : cell);
+  }
+  const items = mapItems(reply, normaliseClaimed);
+  return Array.isArray(reply.value) && reply.value.some(isClaimed) ? sorted(items) : items;
+}
+
+/** MiniKV keeps the greatest count of deliveries as it is, where Redis counts down from it. */
+function withoutVastCounts(reply) {
+  if (reply.type === ":" && reply.value > 9e18) return { type: ":", value: `${2n ** 63n - 1n}` };
+  return mapItems(reply, withoutVastCounts);
+}
+
 export const normalise = {
-  xinfo: normaliseInfo,
+  xreadgroup: (reply) => normaliseClaimed(withoutVastCounts(reply)),
+  xinfo: (reply) => normaliseInfo(withoutVastCounts(reply)),
   xtrim: (reply, args) =>
     reply.type === ":" && args.some((arg) => "~=".includes(arg)) ? ANY : reply,
   xpending: (reply, args) =>
     args.length === 3
       ? reply
-      : mapItems(reply, (row) =>
-        mapItems(row, (cell, at) => at === 2 ? roughSpan(cell.value) : cell)),
+      : mapItems(withoutVastCounts(reply), (row) =>
+        mapItems(row, (cell, at) =>
+          at === 2 && cell.value >= 0 ? roughSpan(cell.value) : cell)),
 };

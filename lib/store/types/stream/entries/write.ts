@@ -37,11 +37,18 @@ const entry = new NewEntry();
 const cursor = new EntryCursor();
 const base = new StreamId();
 
+/** A write that is made together with a new entry, so that neither is refused alone. */
+export interface Rider {
+  /** The most that it adds to the stream. */
+  readonly bytes: number;
+  write(): void;
+}
+
 /**
  * Adds an entry with an id above all others, creating the stream if need be. `fields` are names and
  * values in turn.
  */
-export function appendEntry(stream: Stream, id: StreamId, fields: Elements): void {
+export function appendEntry(stream: Stream, id: StreamId, fields: Elements, rider?: Rider): void {
   const { key, blobs, region } = stream;
   if (admitElements(key, fields, 1) > MAX_ENTRY_BYTES) {
     key.shard.refuse("value-too-large", `a stream's entry is over ${MAX_ENTRY_BYTES} bytes`);
@@ -49,7 +56,7 @@ export function appendEntry(stream: Stream, id: StreamId, fields: Elements): voi
   entry.measure(id, fields);
   let chunk = stream.exists ? placeInLastChunk(stream) : NO_HANDLE;
   if (chunk === NO_HANDLE) entry.placeFirst();
-  stream.beginChange(entry.bytes + (chunk === NO_HANDLE ? CHUNK_OVERHEAD_BYTES : 0));
+  stream.beginChange(entry.bytes + (chunk === NO_HANDLE ? CHUNK_OVERHEAD_BYTES : 0), rider?.bytes);
   stream.countEntries(1, entry.bytes);
   if (chunk === NO_HANDLE) chunk = addChunk(stream, id, roomFor(stream, entry.bytes));
   const usedBytes = chunkBytes(blobs, chunk);
@@ -61,6 +68,7 @@ export function appendEntry(stream: Stream, id: StreamId, fields: Elements): voi
   stream.lastId = id;
   stream.entriesAdded++;
   journalOf(stream)?.append(id, fields);
+  rider?.write();
   stream.endChange();
 }
 
@@ -97,14 +105,14 @@ export function setHistory(
   stream.endChange();
 }
 
-/** Returns whether there was such an entry. */
-export function deleteEntry(stream: Stream, id: StreamId): boolean {
+/** Returns whether there was such an entry. A trim leaves `maxDeletedId` as it is. */
+export function deleteEntry(stream: Stream, id: StreamId, isTrim = false): boolean {
   if (!cursor.find(stream, id)) return false;
   stream.beginChange();
   if (entryCount(stream.blobs, cursor.chunk) === 1) removeChunk(stream, cursor.chunk);
   else cut(stream, cursor.chunk, cursor.at, cursor.end, 1);
-  if (id.compare(stream.maxDeletedId) > 0) stream.maxDeletedId = id;
-  journalOf(stream)?.delete(id);
+  if (!isTrim && id.compare(stream.maxDeletedId) > 0) stream.maxDeletedId = id;
+  journalOf(stream)?.delete(id, isTrim);
   endRemoval(stream);
   return true;
 }

@@ -3,11 +3,21 @@
  * most that they can add, and its `endChange`; so one command can make many, and refuse only once.
  */
 
+import { type Handle, NO_HANDLE } from "../../../../memory/blobs.ts";
 import type { Slice } from "../../../../memory/bytes.ts";
 import { journalOf } from "../edits.ts";
 import type { StreamId } from "../id.ts";
 import { Stream } from "../stream.ts";
-import { Consumer, consumerBytes, Group, groupBytes, Pending, PENDING_BYTES } from "./group.ts";
+import {
+  Consumer,
+  consumerBytes,
+  Group,
+  groupBytes,
+  NEVER_ACTIVE,
+  Pending,
+  PENDING_BYTES,
+  RELEASED_AT,
+} from "./group.ts";
 
 /** One view of each kind, each within the one before, and the writes to what they are on. */
 export class GroupEditor {
@@ -37,6 +47,8 @@ export class GroupEditor {
     const { stream, group, consumer } = this;
     journalOf(stream)?.removeGroup(group);
     stream.countGroupBytes(-groupBytes(group.name) - group.pending.size * PENDING_BYTES);
+    if (group.keepsIdleOrder) stream.countGroupBytes(-group.idleOrderBytes);
+    group.idleOrder.tree.clear();
     while (consumer.first()) this.#destroyConsumer();
     group.pending.clear();
     group.destroy();
@@ -47,15 +59,23 @@ export class GroupEditor {
     return this.consumer.find(name) ? 0 : consumerBytes(name);
   }
 
-  /** Goes to a consumer of the group, and notes that it was seen. Returns whether it is new. */
-  seeConsumer(name: Slice, seenAtMs: number): boolean {
+  /**
+   * Goes to a consumer of the group, and notes that it was seen and, if given, when it last got an
+   * entry. Returns whether it is new.
+   */
+  seeConsumer(name: Slice, seenAtMs: number, activeAtMs?: number): boolean {
     const { stream, consumer } = this;
     const isNew = !consumer.find(name);
     if (isNew) {
       consumer.create(name);
       stream.countGroupBytes(consumerBytes(name));
-    } else if (consumer.seenAtMs === seenAtMs) return false;
+    }
+    activeAtMs ??= isNew ? NEVER_ACTIVE : consumer.activeAtMs;
+    if (!isNew && consumer.seenAtMs === seenAtMs && consumer.activeAtMs === activeAtMs) {
+      return false;
+    }
     consumer.seenAtMs = seenAtMs;
+    consumer.activeAtMs = activeAtMs;
     journalOf(stream)?.consumer(consumer);
     return isNew;
   }
@@ -65,42 +85,74 @@ export class GroupEditor {
     const { stream, group, consumer, pending } = this;
     journalOf(stream)?.removeConsumer(consumer);
     for (let isOn = pending.seek(undefined, consumer); isOn; isOn = pending.next()) {
+      if (group.keepsIdleOrder) group.idleOrder.remove(pending.idleSince, pending.id);
       group.pending.remove();
-      stream.countGroupBytes(-PENDING_BYTES);
+      stream.countGroupBytes(-group.pendingBytes);
     }
     this.#destroyConsumer();
   }
 
   /** Makes an entry pending for the consumer, whoever had it before. */
   putPending(id: StreamId, deliveredAtMs: number, deliveries: number): void {
-    const { stream, group, consumer, pending } = this;
-    if (!pending.find(id)) {
-      pending.insert(id);
-      stream.countGroupBytes(PENDING_BYTES);
-      this.#own(id);
-    } else if (pending.owner.handle !== consumer.handle) {
-      this.#disown(id);
-      this.#own(id);
-    }
-    pending.assign(consumer, deliveredAtMs, deliveries);
+    const { stream, group, consumer } = this;
+    this.#assign(id, consumer.handle, deliveredAtMs, deliveries);
     journalOf(stream)?.pending(group, id, consumer.name, deliveredAtMs, deliveries);
+  }
+
+  /** Makes an entry pending for no consumer. Its `turn` is the last, unless it is given. */
+  release(id: StreamId, deliveries: number, turn: number = this.group.releases + 1): void {
+    const { stream, group } = this;
+    group.releases = Math.max(group.releases, turn);
+    this.#assign(id, NO_HANDLE, RELEASED_AT + turn, deliveries);
+    journalOf(stream)?.release(group, id, turn, deliveries);
   }
 
   /** Removes the pending entry that was just found. */
   acknowledge(): void {
     const { stream, group, pending } = this;
+    if (group.keepsIdleOrder) group.idleOrder.remove(pending.idleSince, pending.id);
     this.#disown(pending.id);
     group.pending.remove();
-    stream.countGroupBytes(-PENDING_BYTES);
+    stream.countGroupBytes(-group.pendingBytes);
     journalOf(stream)?.acknowledge(group, pending.id);
   }
 
-  #own(id: StreamId): void {
+  /** Has a group that keeps no idle order keep one from now on. It adds `idleOrderBytes`. */
+  keepIdleOrder(): void {
+    const { stream, group, pending } = this;
+    group.keepsIdleOrder = true;
+    stream.countGroupBytes(group.idleOrderBytes);
+    for (let isOn = pending.seek(); isOn; isOn = pending.next()) {
+      group.idleOrder.add(pending.idleSince, pending.id);
+    }
+  }
+
+  /** `owner` is that of the consumer's view, or none. */
+  #assign(id: StreamId, owner: Handle, idleSince: number, deliveries: number): void {
+    const { stream, group, pending } = this;
+    if (!pending.find(id)) {
+      pending.insert(id);
+      stream.countGroupBytes(group.pendingBytes);
+      this.#own(id, owner);
+    } else {
+      if (group.keepsIdleOrder) group.idleOrder.remove(pending.idleSince, id);
+      if (pending.isReleased || pending.owner.handle !== owner) {
+        this.#disown(id);
+        this.#own(id, owner);
+      }
+    }
+    pending.assign(owner, idleSince, deliveries);
+    if (group.keepsIdleOrder) group.idleOrder.add(idleSince, id);
+  }
+
+  #own(id: StreamId, owner: Handle): void {
+    if (owner === NO_HANDLE) return void this.group.releasedCount++;
     this.consumer.pending.find(id);
     this.consumer.pending.insert(id);
   }
 
   #disown(id: StreamId): void {
+    if (this.pending.isReleased) return void this.group.releasedCount--;
     const owned = this.pending.owner.pending;
     owned.find(id);
     owned.remove();

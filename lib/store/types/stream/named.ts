@@ -1,15 +1,15 @@
 /**
- * What groups and consumers share: each is a blob that never changes its size, found by its name in
+ * What groups, consumers, producers and receipts share: each is a blob that never changes its size, found by its name in
  * a tree of handles.
  *
  *   | name length | fixed words … | name |
  */
 
-import { type Handle, NO_HANDLE } from "../../../../memory/blobs.ts";
-import { Slice } from "../../../../memory/bytes.ts";
-import { BLOB_OVERHEAD_BYTES } from "../../../../memory/tree/node.ts";
-import { NAME_ROWS, type Stream } from "../stream.ts";
-import { NO_ROW, type RowKey, type Tree } from "../../../../memory/tree/tree.ts";
+import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { Slice } from "../../../memory/bytes.ts";
+import { BLOB_OVERHEAD_BYTES } from "../../../memory/tree/node.ts";
+import { NAME_ROWS, type Stream } from "./stream.ts";
+import { NO_ROW, type RowKey, type Tree } from "../../../memory/tree/tree.ts";
 
 const NAME_LENGTH = 0;
 export const FIRST_FIELD = 1;
@@ -19,7 +19,7 @@ export function namedBytes(fixedWords: number, name: Slice): number {
   return BLOB_OVERHEAD_BYTES + fixedWords * 4 + name.length + NAME_ROWS.rowBytes;
 }
 
-/** A view that moves among the groups of a stream, or the consumers of a group. */
+/** A view that moves among siblings, such as the consumers of a group. */
 export abstract class Named implements RowKey {
   handle: Handle = NO_HANDLE;
   declare readonly stream: Stream;
