@@ -85,11 +85,13 @@ export const commands = {
   fcall_ro: call,
 };
 
+/** Which of two clashing functions is named, and how much of a bad argument is quoted. */
+const UNSPECIFIED = /Function \w |(?<=Unknown (option given:|argument)).*/s;
+
 export const normalise = {
   function(reply, args) {
     const subcommand = args[1]?.toLowerCase();
-    // Which of two clashing functions is named depends on the order of Redis's table.
-    if (reply.type === "-") return { ...reply, value: reply.value.replace(/Function \w /, "") };
+    if (reply.type === "-") return { ...reply, value: reply.value.replace(UNSPECIFIED, "") };
     if (subcommand !== "list" || !Array.isArray(reply.value)) return reply;
     const withSortedFunctions = ({ type, value }) => ({
       type,
