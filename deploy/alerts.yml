@@ -87,8 +87,8 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: >-
-            A script on {{ $labels.instance }} has written and is past lua-time-limit. Clients get
-            BUSY, and the server exits unless it ends.
+            A script on {{ $labels.instance }} is past lua-time-limit, and clients get BUSY.
+            /doctor names the script and the ways to stop it.
 
       - alert: MiniKVScriptTimedOut
         expr: increase(minikv_scripts_ended_total{cause="time"}[10m]) > 0

@@ -1,7 +1,9 @@
 /** The doctor's rules that take time or luck to reach through a running server. */
 
 import { memoryLimit, shardBalance } from "../../lib/ops/doctor/cache_checks.ts";
+import { buffers, subscribers } from "../../lib/ops/doctor/client_checks.ts";
 import { formatSeconds } from "../../lib/ops/doctor/finding.ts";
+import { scripts } from "../../lib/ops/doctor/script_checks.ts";
 import { certificate, fileDescriptors } from "../../lib/ops/doctor/server_checks.ts";
 import { Recent } from "../../lib/ops/recent.ts";
 import { assert } from "../support/assert.ts";
@@ -49,6 +51,32 @@ test("a warning about something that happened clears a minute later", () => {
     recent.sample(second * 1000);
     assert.equal(status(), second <= 60 ? "warn" : "ok", `after ${second} s`);
   }
+});
+
+test("a busy script's cure is one that can reach the server, and says what it costs", () => {
+  const advice = (threadCount, hasWritten, walPath = "") =>
+    scripts({
+      threadCount,
+      settings: { luaTimeLimitMs: 100, walPath },
+      scripts: { running: { name: "a", runningMs: 200, isOverdue: true, hasWritten } },
+    }).advice;
+  assert.match(advice(4, false), /send SCRIPT KILL/);
+  assert.match(advice(1, false), /it is ended at 5s/);
+  assert.match(advice(1, true), /with SIGTERM, which loses all the data/);
+  assert.match(advice(4, true, "log"), /or SHUTDOWN NOSAVE, and the log brings back/);
+});
+
+test("clients that are closed for room, or that near their limit, are reported", () => {
+  const closed = (clientsEvicted) =>
+    buffers({ clients: { bufferBytes: 0 }, recent: { clientsEvicted } }).status;
+  assert.deepEqual([closed(0), closed(1)], ["ok", "warn"]);
+  const behind = (hardBytes) =>
+    subscribers({
+      clients: { slowestSubscriber: { label: "a", unreadBytes: 1000 } },
+      recent: {},
+      settings: { outputLimits: { pubsub: { hardBytes } } },
+    }).status;
+  assert.deepEqual([8000, 8008, 0].map(behind), ["warn", "ok", "ok"]);
 });
 
 test("uptime is written as Go writes a duration", () => {

@@ -149,18 +149,21 @@ test("large requests that together exceed the buffers take turns", async () => {
   assert.ok(rig.peakBytes <= 12 * MIB, `${rig.peakBytes}`);
 });
 
-test("subscribers that do not read are closed to make room, and one that reads is not", async () => {
-  await using rig = startRig(16 * MIB, { "client-output-buffer-limit": "pubsub 0 0 0" });
-  for (let channel = 0; channel < 4; channel++) await rig.subscribe("SUBSCRIBE", channel);
-  const [reader, publisher] = [await rig.subscribe("PSUBSCRIBE", "*"), await rig.connect()];
-  const message = "m".repeat(250_000);
-  for (let count = 0; rig.evicted() === 0; count++) {
-    await publisher.call("PUBLISH", count % 4, message);
-    assert.equal((await reader.next())[3], message);
-  }
-  assert.deepEqual(await reader.pushes(), []);
-  assert.ok(rig.peakBytes <= 17 * MIB, `${rig.peakBytes}`);
-});
+// A long PUBLISH waits for room to be read. A short one is run, and its message cannot wait.
+for (const messageBytes of [250_000, 15_000]) {
+  test(`messages of ${messageBytes} bytes close subscribers that do not read, and no other`, async () => {
+    await using rig = startRig(8 * MIB, { "client-output-buffer-limit": "pubsub 0 0 0" });
+    for (const channel of [0, 1]) await rig.subscribe("SUBSCRIBE", channel);
+    const [reader, publisher] = [await rig.subscribe("PSUBSCRIBE", "*"), await rig.connect()];
+    const message = "m".repeat(messageBytes);
+    for (let count = 0; rig.evicted() === 0; count++) {
+      await publisher.call("PUBLISH", count % 2, message);
+      assert.equal((await reader.next())[3], message);
+    }
+    assert.deepEqual(await reader.pushes(), []);
+    assert.ok(rig.peakBytes <= 9 * MIB, `${rig.peakBytes}`);
+  });
+}
 
 test("client-output-buffer-limit closes a client at its hard limit, or after its soft one", async () => {
   await using rig = startRig(256 * MIB);

@@ -88,6 +88,9 @@ export const commands = {
 /** Which of two clashing functions is named, and how much of a bad argument is quoted. */
 const UNSPECIFIED = /Function \w |(?<=Unknown (option given:|argument)).*/s;
 
+/** Redis repeats a bad argument of LIST as it is, and a line break in that breaks its own reply. */
+export const skip = (args) => /^list$/i.test(args[1]) && args.some((arg) => /[\r\n]/.test(arg));
+
 export const normalise = {
   function(reply, args) {
     const subcommand = args[1]?.toLowerCase();
