@@ -102,7 +102,7 @@ const KNOTS = [
   // A row holds its handler, whose call holds the row and the table.
   /^commands\/(rows\/(command|lookup)|dispatch\/command_call)\.ts$/,
   // A store holds its shards, and a key and a shard hold their store.
-  /^store\/(core\/|prefetch\/|types\/elements\/packed\.ts$)/,
+  /^store\/core\//,
 ];
 
 test("no files import each other's types in a circle, outside the knots", () => {
