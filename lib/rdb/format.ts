@@ -23,6 +23,8 @@ export const VALKEY_VERSION = 80;
 export const WRITTEN_VERSION = 10;
 /** Redis 7.4's, the oldest with deadlines on hash fields. */
 export const FIELD_DEADLINES_VERSION = 12;
+/** Redis 8.8's, the oldest with both the receipts of XADD's IDMP and the entries that XNACK released. */
+export const RELEASED_ENTRIES_VERSION = 14;
 
 export const Opcode = {
   /** In Valkey's version, this marks a slot that was being imported. */
@@ -68,7 +70,7 @@ export const Encoding = {
   DraftHashListpackWithDeadlines: 23,
   HashWithDeadlines: 24,
   HashListpackWithDeadlines: 25,
-  StreamWithProducers: 26,
+  StreamWithReceipts: 26,
   StreamWithReleasedEntries: 27,
   Array: 28,
   /** Stored as 22, in Valkey's version: see `encodingOf`. */

@@ -17,6 +17,8 @@ const Overhead = {
   Stream: 16_384,
   Entry: 256,
   Field: 5,
+  Producer: 512,
+  Receipt: 256,
 } as const;
 
 /** Measures as it goes, so that a small payload that expands is refused before it takes much time. */
@@ -62,6 +64,10 @@ export class PayloadCheck implements ValueSink {
         this.#add(EMPTY, groupBytes(name) + pendingCount * PENDING_BYTES),
       consumer: (name) => this.#add(EMPTY, consumerBytes(name)),
       pending: () => {},
+      released: () => {},
+      producer: (name) => this.#add(name, Overhead.Producer),
+      receipt: (name) => this.#add(name, Overhead.Receipt),
+      receiptTerms: () => {},
     };
   }
 

@@ -5,10 +5,13 @@ import type { Elements, Key } from "../store/mod.ts";
 import {
   appendEntry,
   consumerBytes,
+  DEFAULT_TERMS,
   groupBytes,
   GroupEditor,
   PENDING_BYTES,
   Progress,
+  Receipts,
+  type ReceiptTerms,
   setHistory,
   type StreamId,
 } from "../store/types/stream/mod.ts";
@@ -16,11 +19,13 @@ import type { StreamSink } from "./read/stream.ts";
 
 const editor = new GroupEditor();
 const { stream, group, consumer } = editor;
+const receipts = new Receipts(stream);
 
 /** The lock may be let go of between calls, so each finds its place again by name. */
 export class StreamBuilder implements StreamSink {
   #groupName = EMPTY;
   #consumerName = EMPTY;
+  #producerName = EMPTY;
 
   constructor(private readonly key: Key) {}
 
@@ -41,11 +46,11 @@ export class StreamBuilder implements StreamSink {
     stream.endChange();
   }
 
-  consumer(name: Slice, seenAtMs: number): void {
+  consumer(name: Slice, seenAtMs: number, activeAtMs: number): void {
     this.#consumerName = Slice.of(name.toBytes());
     stream.open(this.key).beginChange(0, consumerBytes(name));
     group.find(this.#groupName);
-    editor.seeConsumer(name, seenAtMs, seenAtMs);
+    editor.seeConsumer(name, seenAtMs, activeAtMs);
     stream.endChange();
   }
 
@@ -54,6 +59,32 @@ export class StreamBuilder implements StreamSink {
     group.find(this.#groupName);
     consumer.find(this.#consumerName);
     editor.putPending(id, deliveredAtMs, deliveries);
+    stream.endChange();
+  }
+
+  released(id: StreamId, deliveries: number): void {
+    stream.open(this.key).beginChange(0, PENDING_BYTES);
+    group.find(this.#groupName);
+    editor.release(id, deliveries);
+    stream.endChange();
+  }
+
+  producer(name: Slice): void {
+    this.#producerName = Slice.of(name.toBytes());
+  }
+
+  receipt(name: Slice, id: StreamId): void {
+    stream.open(this.key).beginChange(0, receipts.bytesToPut(this.#producerName, name));
+    receipts.put(this.#producerName, name, id);
+    stream.endChange();
+  }
+
+  /** A stream that has never used IDMP takes no room for it. */
+  receiptTerms(terms: ReceiptTerms): void {
+    const names = Object.keys(terms) as (keyof ReceiptTerms)[];
+    if (names.every((name) => terms[name] === DEFAULT_TERMS[name])) return;
+    stream.open(this.key).beginChange(0, receipts.bytesToSet);
+    receipts.setTerms(terms);
     stream.endChange();
   }
 }

@@ -44,13 +44,19 @@ function stream(encoding) {
   );
   const consumer = (name, ...ids) =>
     string(name) + little(1000, 8).repeat(encoding >= 21 ? 2 : 1) + counted(...ids);
+  const released = encoding >= 27 ? [[4, 1], [5, 2n ** 63n - 1n]] : [];
+  const producer = string("p") + counted(string("x") + id(LATER, 1), string("a") + id(LATER, 2));
+  const receipts = encoding >= 26 ? length(60) + length(5) + counted(producer) + id(7, 1) : "";
   const group = string("g") + id(5, 3) + (hasCounters ? length(2n ** 64n - 1n) : "") +
-    counted(...[2, 3].map((sequence) => rawId(5, sequence) + little(2000, 8) + length(sequence))) +
+    counted(
+      ...[2, 3].map((sequence) => rawId(5, sequence) + little(2000, 8) + length(sequence)),
+      ...released.map(([sequence, count]) => rawId(5, sequence) + little(0, 8) + length(count)),
+    ) +
     counted(consumer("ann", rawId(5, 3)), consumer("bob", rawId(5, 2)), consumer("cy")) +
-    (encoding >= 27 ? counted() : "");
+    (encoding >= 27 ? counted(rawId(5, 5), rawId(5, 4)) : "");
   const counters = hasCounters ? id(5, 2) + id(5, 3) + length(4) : "";
   const bytes = counted(string(rawId(5, 2)) + node) + length(3) + id(LAST_MS, 9) + counters +
-    counted(group) + (encoding >= 26 ? length(100) + length(100) + counted() + id(0, 0) : "");
+    counted(group) + receipts;
   const consumerValue = (name, ...pending) => ({ name, "seen-time": 1000, pending });
   return sample(`stream ${encoding}`, encoding, bytes, {
     "length": 3,
@@ -62,11 +68,16 @@ function stream(encoding) {
       ["6-0", ["c", "y"]],
       [`${LAST_MS}-2`, ["a", "", "b", "-1"]],
     ],
+    ...encoding >= 26 && { receipts: [60, 5, 1, 2] },
     "groups": [{
       "name": "g",
       "last-delivered-id": "5-3",
       "entries-read": null,
-      "pending": [["5-2", "bob", 2000, 2], ["5-3", "ann", 2000, 3]],
+      "pending": [
+        ["5-2", "bob", 2000, 2],
+        ["5-3", "ann", 2000, 3],
+        ...released.map(([sequence, count]) => [`5-${sequence}`, "", 0, count]),
+      ],
       "consumers": [
         consumerValue("ann", ["5-3", 2000, 3]),
         consumerValue("bob", ["5-2", 2000, 2]),

@@ -11,6 +11,7 @@ const fieldsOf = (flat, wanted) =>
 
 /** What XINFO STREAM FULL says that a snapshot keeps, and that does not follow from the rest. */
 const STREAM_FIELDS = /^(length|last-generated-id|max-deleted-entry-id|entries(-added)?|groups)$/;
+const RECEIPT_FIELDS = /^(idmp-duration|idmp-maxsize|pids-tracked|iids-tracked)$/;
 const GROUP_FIELDS = /^(name|last-delivered-id|entries-read|pending|consumers)$/;
 const CONSUMER_FIELDS = /^(name|seen-time|pending)$/;
 
@@ -40,7 +41,9 @@ const READERS = {
       group.consumers = group.consumers.map((flat) => fieldsOf(flat, CONSUMER_FIELDS));
       return group;
     });
-    return stream;
+    const receipts = Object.values(fieldsOf(info, RECEIPT_FIELDS));
+    const usesReceipts = receipts.length > 0 && receipts.join() !== "100,100,0,0";
+    return usesReceipts ? { ...stream, receipts } : stream;
   },
 };
 

@@ -2,18 +2,24 @@
  * Reads a stream.
  *
  *   stream:    nodes | length | last id | [first id | greatest deleted id | entries added] | groups
- *              | [seconds and count of names to keep | producers | names added | names repeated]
+ *              | [seconds and count of receipts to keep | producers | receipts added | repeats]
  *   node:      base id | a listpack: live count, deleted count, shared names, 0, entries …
  *   entry:     flags | id, less the base | values, or a count of names and values | element count
  *   group:     name | last id | [entries read] | pending entries | consumers | [released ids]
  *   pending:   id | when delivered | deliveries
  *   consumer:  name | when seen | [when active] | the ids of its pending entries
- *   producer:  name | for each of its recent entries, the name that it gave and the entry's id
+ *   producer:  name | receipts, each the name that it gave an entry and the entry's id
  */
 
 import { Slice } from "../../memory/bytes.ts";
 import type { Elements } from "../../store/mod.ts";
-import { MIN_ID, StreamId, UNKNOWN } from "../../store/types/stream/mod.ts";
+import {
+  MAX_DELIVERIES,
+  MIN_ID,
+  type ReceiptTerms,
+  StreamId,
+  UNKNOWN,
+} from "../../store/types/stream/mod.ts";
 import { DamageError, Encoding, EntryFlag, ID_BYTES, RdbError } from "../format.ts";
 import type { Input, Parsing } from "./input.ts";
 import { Listpack } from "./packed.ts";
@@ -27,12 +33,20 @@ export interface StreamSink {
   history(lastId: StreamId, maxDeletedId: StreamId, entriesAdded: number): void;
   /** `entriesRead` is null in the oldest encoding. It refuses unless `pendingCount` would fit. */
   group(name: Slice, lastId: StreamId, entriesRead: number | null, pendingCount: number): void;
-  consumer(name: Slice, seenAtMs: number): void;
+  consumer(name: Slice, seenAtMs: number, activeAtMs: number): void;
   pending(id: StreamId, deliveredAtMs: number, deliveries: number): void;
+  /** A pending entry that has no consumer. They come in the order of their release. */
+  released(id: StreamId, deliveries: number): void;
+  producer(name: Slice): void;
+  receipt(name: Slice, id: StreamId): void;
+  receiptTerms(terms: ReceiptTerms): void;
 }
 
 /** Each takes some 300 bytes while its entry is read. */
 const MAX_FIELDS = 2 ** 16;
+/** The most that XCFGSET takes. */
+const MAX_KEPT_SECONDS = 86_400;
+const MAX_KEPT_RECEIPTS = 10_000;
 
 export class StreamReader {
   readonly #first = new Text();
@@ -57,7 +71,7 @@ export class StreamReader {
     yield* input.repeatCounted(() => this.#readNode());
     yield* input.step(() => this.#readHistory());
     yield* readEachNamed(input, () => this.#readGroup());
-    if (this.encoding >= Encoding.StreamWithProducers) yield* this.#readProducers();
+    if (this.encoding >= Encoding.StreamWithReceipts) yield* this.#readReceipts();
   }
 
   #readNode(): void {
@@ -130,12 +144,13 @@ export class StreamReader {
     const pending = new PendingEntries();
     yield* input.repeat(
       pendingCount,
-      () => pending.add(this.#readRawId(), input.time(), counter(input.length())),
+      () => pending.add(this.#readRawId(), input.time(), deliveryCount(input.length())),
     );
     yield* readEachNamed(input, () => this.#readConsumer(pending));
     if (this.encoding >= Encoding.StreamWithReleasedEntries) {
       yield* input.repeatCounted(() => {
-        throw new RdbError("a stream has entries that XNACK released, which MiniKV cannot hold");
+        const id = this.#readRawId();
+        sink.released(id, pending.claim(id)[1]);
       });
     }
     if (pending.unclaimedCount > 0) throw damaged("has a pending entry with no consumer");
@@ -147,8 +162,8 @@ export class StreamReader {
     const name = yield* input.step(() => {
       const name = input.string(this.#first);
       const seenAtMs = input.time();
-      if (this.encoding >= Encoding.StreamWithActiveTimes) input.time();
-      sink.consumer(name, seenAtMs);
+      const hasActiveTime = this.encoding >= Encoding.StreamWithActiveTimes;
+      sink.consumer(name, seenAtMs, hasActiveTime ? input.time() : seenAtMs);
       return Slice.of(name.toBytes());
     });
     yield* input.repeatCounted(() => {
@@ -159,13 +174,20 @@ export class StreamReader {
   }
 
   /** What XADD's IDMP option remembers. */
-  *#readProducers(): Parsing {
-    const { input } = this;
-    yield* input.repeat(2, () => void input.length());
-    yield* input.repeatCounted(() => {
-      throw new RdbError("a stream has producers of XADD's IDMP option, which MiniKV cannot hold");
+  *#readReceipts(): Parsing {
+    const { input, sink } = this;
+    const [keptSeconds, maxCount] = yield* input.step(() => [input.length(), input.length()]);
+    const isInRange = keptSeconds >= 1 && keptSeconds <= MAX_KEPT_SECONDS &&
+      maxCount >= 1 && maxCount <= MAX_KEPT_RECEIPTS;
+    if (!isInRange) throw damaged("has IDMP settings that are out of range");
+    for (let left = yield* input.step(() => input.length()); left > 0; left--) {
+      yield* input.step(() => sink.producer(input.string(this.#first)));
+      yield* input.repeatCounted(() => sink.receipt(input.string(this.#first), this.#readId()));
+    }
+    yield* input.step(() => {
+      const [added, repeats] = [input.length(), input.length()].map(counter);
+      sink.receiptTerms({ keptSeconds, maxCount, added, repeats });
     });
-    yield* input.repeat(2, () => void input.length());
   }
 
   #readId(): StreamId {
@@ -209,6 +231,10 @@ function* readEachNamed(input: Input, readOne: () => Parsing<Slice>): Parsing {
 function counter(value: number): number {
   if (value <= Number.MAX_SAFE_INTEGER) return value;
   throw new RdbError(`a stream has a counter over ${Number.MAX_SAFE_INTEGER}`);
+}
+
+function deliveryCount(value: number): number {
+  return value <= Number.MAX_SAFE_INTEGER ? value : MAX_DELIVERIES;
 }
 
 function readInto(texts: Text[], node: Listpack, count: number): void {

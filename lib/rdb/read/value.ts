@@ -97,7 +97,7 @@ export class ValueReader {
       case Encoding.Stream:
       case Encoding.StreamWithCounters:
       case Encoding.StreamWithActiveTimes:
-      case Encoding.StreamWithProducers:
+      case Encoding.StreamWithReceipts:
       case Encoding.StreamWithReleasedEntries:
         return new StreamReader(input, sink.stream(), encoding).read();
 

@@ -1,8 +1,16 @@
-/** Writes a stream as Redis 7.0 does. `read/stream.ts` draws the layout. */
+/** Writes a stream as Redis 7.0 does or, in the full form, as Redis 8.8 does. `read/stream.ts` draws the layout. */
 
 import { Slice } from "../../memory/bytes.ts";
 import type { Key } from "../../store/mod.ts";
-import { EntryCursor, GroupEditor, MIN_ID, type StreamId } from "../../store/types/stream/mod.ts";
+import {
+  DEFAULT_TERMS,
+  EntryCursor,
+  GroupEditor,
+  MAX_DELIVERIES,
+  MIN_ID,
+  Receipts,
+  type StreamId,
+} from "../../store/types/stream/mod.ts";
 import { EntryFlag, ID_BYTES } from "../format.ts";
 import { ListpackWriter } from "./listpack.ts";
 import type { Output } from "./output.ts";
@@ -13,8 +21,20 @@ const NODE_BYTES = 4096;
 
 const { stream, group, consumer, pending } = new GroupEditor();
 const cursor = new EntryCursor();
+const receipts = new Receipts(stream);
 
-export function writeStream(output: Output, key: Key): void {
+/** Whether the older form would lose more than statistics: it has no times of activity, for one. */
+export function needsFullForm(key: Key): boolean {
+  stream.open(key);
+  const { keptSeconds, maxCount } = receipts.terms;
+  if (keptSeconds !== DEFAULT_TERMS.keptSeconds || maxCount !== DEFAULT_TERMS.maxCount) return true;
+  for (let isOn = group.first(); isOn; isOn = group.next()) {
+    if (group.releasedCount > 0) return true;
+  }
+  return receipts.count > 0;
+}
+
+export function writeStream(output: Output, key: Key, isFullForm = false): void {
   let hasMore = cursor.seek(stream.open(key));
   const firstId = (hasMore ? cursor.id : MIN_ID).clone();
   const setNodeCount = output.deferLength();
@@ -26,7 +46,8 @@ export function writeStream(output: Output, key: Key): void {
   for (const id of [stream.lastId, firstId, stream.maxDeletedId]) writeId(output, id);
   output.length(stream.entriesAdded);
   output.length(stream.groups.size);
-  for (let isOn = group.first(); isOn; isOn = group.next()) writeGroup(output);
+  for (let isOn = group.first(); isOn; isOn = group.next()) writeGroup(output, isFullForm);
+  if (isFullForm) writeReceipts(output);
 }
 
 /** Writes entries from the cursor's on. Returns whether any are left. */
@@ -79,25 +100,46 @@ function readFields(): Slice[] {
   return slices;
 }
 
-function writeGroup(output: Output): void {
+function writeGroup(output: Output, isFullForm: boolean): void {
   output.string(group.name);
   writeId(output, group.lastId);
   output.length(BigInt.asUintN(64, BigInt(group.entriesRead)));
   output.length(group.pending.size);
+  const released: { id: StreamId; turn: number }[] = [];
   for (let isOn = pending.seek(); isOn; isOn = pending.next()) {
     writeRawId(output, pending.id);
     output.time(pending.deliveredAtMs);
-    output.length(pending.deliveries);
+    output.length(pending.deliveries === MAX_DELIVERIES ? 2n ** 63n - 1n : pending.deliveries);
+    if (pending.isReleased) released.push({ id: pending.id.clone(), turn: pending.turn });
   }
   output.length(group.consumers.size);
   for (let isOnConsumer = consumer.first(); isOnConsumer; isOnConsumer = consumer.next()) {
     output.string(consumer.name);
     output.time(consumer.seenAtMs);
+    if (isFullForm) output.time(consumer.activeAtMs);
     output.length(consumer.pending.size);
     for (let isOn = pending.seek(MIN_ID, consumer); isOn; isOn = pending.next()) {
       writeRawId(output, pending.id);
     }
   }
+  if (!isFullForm) return;
+  output.length(released.length);
+  for (const { id } of released.sort((one, other) => one.turn - other.turn)) writeRawId(output, id);
+}
+
+function writeReceipts(output: Output): void {
+  const { terms, producerCount, producer, receipt } = receipts;
+  for (const count of [terms.keptSeconds, terms.maxCount, producerCount]) output.length(count);
+  for (let isOnOne = producerCount > 0 && producer.first(); isOnOne; isOnOne = producer.next()) {
+    output.string(producer.name);
+    output.length(producer.receipts.size);
+    for (let isOn = receipts.oldestOfProducer(); isOn; isOn = receipts.nextOfProducer()) {
+      output.string(receipt.name);
+      writeId(output, receipt.id);
+    }
+  }
+  output.length(terms.added);
+  output.length(terms.repeats);
 }
 
 function writeId(output: Output, id: StreamId): void {

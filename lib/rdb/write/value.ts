@@ -5,9 +5,9 @@ import { hashType } from "../../store/types/hash/mod.ts";
 import { ListCursor, listLength } from "../../store/types/list/mod.ts";
 import { setType } from "../../store/types/set/mod.ts";
 import { memberCount, visitRanks } from "../../store/types/sorted_set/mod.ts";
-import { Encoding, FIELD_DEADLINES_VERSION } from "../format.ts";
+import { Encoding, FIELD_DEADLINES_VERSION, RELEASED_ENTRIES_VERSION } from "../format.ts";
 import type { Output } from "./output.ts";
-import { writeStream } from "./stream.ts";
+import { needsFullForm, writeStream } from "./stream.ts";
 
 interface ValueWriter {
   readonly encoding: number;
@@ -18,9 +18,16 @@ interface ValueWriter {
 
 /** The key exists, and its shard is locked. */
 export function writerOf(key: Key): ValueWriter {
-  const hasFieldDeadlines = key.type === ValueType.Hash && hashType.firstDeadline(key) !== NEVER;
-  return hasFieldDeadlines ? HASH_WITH_DEADLINES : PLAIN_WRITERS[key.type];
+  const { type } = key;
+  if (type === ValueType.Hash && hashType.firstDeadline(key) !== NEVER) return HASH_WITH_DEADLINES;
+  return type === ValueType.Stream && needsFullForm(key) ? FULL_STREAM : PLAIN_WRITERS[type];
 }
+
+const FULL_STREAM: ValueWriter = {
+  encoding: Encoding.StreamWithReleasedEntries,
+  version: RELEASED_ENTRIES_VERSION,
+  write: (output, key) => writeStream(output, key, true),
+};
 
 const HASH_WITH_DEADLINES: ValueWriter = {
   encoding: Encoding.HashWithDeadlines,

@@ -42,7 +42,7 @@ for (const peer of PEERS) {
         "import-aof": `${source.folder}/appendonlydir`,
       });
       assert.equal(await source.call("DEBUG", "LOADAOF"), "OK");
-      assert.deepEqual(await replayedKeyspace(minikv), await replayedKeyspace(source));
+      assert.deepEqual(await replayedKeyspace(minikv, peer), await replayedKeyspace(source, peer));
     }
   });
 }

@@ -82,7 +82,7 @@ for (const [index, peer] of PEERS.entries()) {
       await write(redis, 5);
       await catchUp();
       await assertSameData(minikv, redis);
-      assert.deepEqual(await replayedKeyspace(minikv), await replayedKeyspace(twin));
+      assert.deepEqual(await replayedKeyspace(minikv, peer), await replayedKeyspace(twin, peer));
     }
     assert.equal(await infoOf(redis, "sync_full"), "2");
     assert.ok(await infoOf(redis, "sync_partial_ok") > 0);

@@ -68,6 +68,23 @@ for (const peer of PEERS) {
   });
 }
 
+test("a stream keeps its receipts, and the order of its released entries, there and back", async () => {
+  await using redis = await openRedis(...STRICT);
+  await using minikv = await openMiniKv();
+  await fill(redis);
+  const retry = ["XADD", "stream:new", "IDMP", "p1", "name8", "*", "n", "again"];
+  const claim = "XREADGROUP GROUP g other COUNT 3 CLAIM 0 STREAMS stream:new >".split(" ");
+  const id = await redis.call(...retry);
+  for (const [from, to] of [[redis, minikv], [minikv, redis]]) {
+    await to.call("RESTORE", "stream:new", 0, await from.call("DUMP", "stream:new"), "REPLACE");
+  }
+  for (const { call } of [minikv, redis]) {
+    assert.equal(await call(...retry), id);
+    const [[, entries]] = await call(...claim);
+    assert.deepEqual(entries.map(([id]) => id), ["1-2", "1-3", "1-1"]);
+  }
+});
+
 test("Redis's arrays and vector sets are refused by name", async () => {
   await using redis = await openRedis();
   for (

@@ -78,7 +78,16 @@ export async function fill({ client }) {
     ["XDEL", "stream", "1-2", "65-0"],
   ]);
   assert.deepEqual(replies.filter(({ type }) => type === "-"), []);
-  // A peer that has no deadlines on fields refuses to set them.
+  // A peer refuses those of the rest that it is too old for.
+  await client.pipeline([
+    ...times(4, (n) => ["XADD", "stream:new", `1-${n}`, "n", n]),
+    ["XCFGSET", "stream:new", "IDMP-DURATION", 86_400],
+    ...times(5, (n) => ["XADD", "stream:new", "IDMP", `p${n % 2}`, `name${9 - n}`, "*", "n", n]),
+    ["XGROUP", "CREATE", "stream:new", "g", 0],
+    ["XREADGROUP", "GROUP", "g", "c", "STREAMS", "stream:new", ">"],
+    ["XNACK", "stream:new", "g", "FATAL", "IDS", 1, "1-2"],
+    ["XNACK", "stream:new", "g", "FAIL", "IDS", 2, "1-3", "1-1"],
+  ]);
   await client.pipeline([3, 700].flatMap((count) => [
     ["HSET", `timed:${count}`, ...times(count, (n) => [`f${n}`, item(n)]).flat()],
     ["HPEXPIREAT", `timed:${count}`, 4102444800000, "FIELDS", 1, "f0"],
@@ -106,11 +115,15 @@ export async function randomWriter(seed) {
 export const groupsOf = (keyspace) =>
   Object.values(keyspace).flatMap(({ value }) => value.groups ?? []);
 
-/** A server that repeats another's commands notes by its own clock when a consumer was seen. */
-export async function replayedKeyspace({ call }) {
+/**
+ * A server that repeats another's commands notes by its own clock when a consumer was seen. MiniKV
+ * counts the entries that a group has read as the reference does, from which the other peers differ.
+ */
+export async function replayedKeyspace({ call }, peer) {
   const keyspace = await readKeyspace(call);
-  for (const { consumers } of groupsOf(keyspace)) {
-    for (const consumer of consumers) delete consumer["seen-time"];
+  for (const group of groupsOf(keyspace)) {
+    for (const consumer of group.consumers) delete consumer["seen-time"];
+    if (peer !== REFERENCE) delete group["entries-read"];
   }
   return keyspace;
 }
