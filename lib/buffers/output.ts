@@ -7,7 +7,8 @@ import { MAX_DECIMAL_BYTES, writeDecimal } from "./numbers.ts";
 const MAX_EXPECTED_BYTES = 128 * 1024;
 /** It leaves room for one more reply in a buffer of 128 KiB. */
 const HIGH_WATER_BYTES = 112 * 1024;
-const PIECE_BYTES = 64 * 1024;
+/** Shared pushes are sent through a buffer of this size. */
+const PIECE_BYTES = 128 * 1024;
 
 /** This many bytes of the client's pushes go out before the output's byte at `at`. */
 interface PlacedPushes {

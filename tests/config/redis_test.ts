@@ -65,6 +65,17 @@ test("directives are read as people write them", () => {
   assert.match(settings.notices.join(), /no eviction policy allkeys-lfu here; using the nearest/);
 });
 
+test("each line of client-output-buffer-limit sets its own classes, in Redis's units", () => {
+  const name = "client-output-buffer-limit";
+  const settings = redis(`${name} normal 1k 2kb 3\n${name} REPLICA 0 0 0`);
+  assert.deepEqual(shown(settings, name), [
+    "normal 1000 2048 3 slave 0 0 0 pubsub 33554432 8388608 60",
+  ]);
+  for (const value of ["pubsub 1mb", "master 1 1 1", "pubsub 1 -1 1", "normal 1 1 1s"]) {
+    assert.match(refusal(() => redis(`${name} ${value}`)), /must be a class/);
+  }
+});
+
 test("a quoted word is read back as it was", () => {
   for (const word of ["", "a", "a b", '"', "'", "\\", "\\x41", "#é\\\"'"]) {
     assert.deepEqual(splitWords(`name ${quoteWord(word)}`), ["name", word]);

@@ -10,7 +10,7 @@ import {
 } from "../../messaging/mod.ts";
 import { Counter } from "../../stats/counters.ts";
 import { type PageQueue, PageWriter } from "../../buffers/pages.ts";
-import { BufferAccount, BufferLimitError, type BufferPool } from "../../buffers/pool.ts";
+import { BufferLimitError, SMALL_BUFFER_BYTES } from "../../buffers/pool.ts";
 import { Output } from "../../buffers/output.ts";
 import { Reply } from "../values/reply.ts";
 import { Field, Text } from "./client_table.ts";
@@ -29,8 +29,8 @@ const PATTERN_MESSAGE = Slice.of("pmessage");
 const SHARD_MESSAGE = Slice.of("smessage");
 const CRLF = Slice.of("\r\n");
 
-/** Where a thread encodes each push, before it goes to pages. */
-const drafts = new WeakMap<BufferPool, Reply>();
+/** A draft goes to pages at this length, which keeps it in a small buffer. */
+const DRAFT_BYTES = SMALL_BUFFER_BYTES * 3 / 4;
 const drafted = new Slice();
 
 export class Inbox implements Recipient {
@@ -39,24 +39,28 @@ export class Inbox implements Recipient {
   readonly #client: Addressee;
   /** For what this client alone is told. */
   readonly #writer = new PageWriter();
+  /** Its newest pushes, which come after those in its queue. Most are sent straight from here. */
+  readonly #draft: Reply;
   #isDropped = false;
 
   constructor(client: Addressee) {
     this.id = client.id;
     this.#client = client;
+    this.#draft = new Reply(new Output(client.connection.buffers));
   }
 
   receive(publication: Publication): void {
     if (!this.#takesMore()) return;
     const { connection: { buffers: { pushes } }, reply } = this.#client;
     const format = Number(reply.resp3);
-    const writer = publication.writers?.[format];
-    if (writer === undefined) this.#writePublication(publication, this.#writer, pushes);
-    else {
+    const sharedWriter = publication.writers?.[format];
+    if (sharedWriter !== undefined) {
       const encoding = publication.encodings[format];
-      if (encoding.length === 0) this.#writePublication(publication, writer, encoding);
+      this.#pageDraft(this.#writer, pushes);
+      if (encoding.length === 0) this.#pagePublication(publication, sharedWriter, encoding);
       if (!this.#isDropped) pushes.share(encoding);
-    }
+    } else if (publication.isLong) this.#pagePublication(publication, this.#writer, pushes);
+    else this.#write(encodePublication, publication);
     this.#announce();
   }
 
@@ -84,7 +88,7 @@ export class Inbox implements Recipient {
   /** Queues what `write` writes, and wakes the connection. Never throws. */
   push<Subject>(write: (reply: Reply, subject: Subject) => void, subject: Subject): void {
     if (!this.#takesMore()) return;
-    this.#write(write, subject, this.#writer, this.#client.connection.buffers.pushes);
+    this.#write(write, subject);
     this.#announce();
   }
 
@@ -92,11 +96,15 @@ export class Inbox implements Recipient {
   flush(): void {
     if (!this.hasPushes) return;
     this.hasPushes = false;
-    this.#client.connection.output.placePushes();
+    const { buffers: { pushes }, output } = this.#client.connection;
+    if (pushes.length === 0) return output.takeFrom(this.#draft.output);
+    this.#pageDraft(this.#writer, pushes);
+    output.placePushes();
   }
 
   close(): void {
     this.#isDropped = true;
+    this.#draft.output.clear();
   }
 
   /** Closes a client that is past its hard limit. One that keeps up gets a message of any size. */
@@ -112,44 +120,38 @@ export class Inbox implements Recipient {
 
   #announce(): void {
     const { connection, record } = this.#client;
-    record.fields[Field.UnreadBytes] = connection.buffers.pushes.length;
+    const { pushes } = connection.buffers;
+    if (this.#draft.output.length >= DRAFT_BYTES) this.#pageDraft(this.#writer, pushes);
+    record.fields[Field.UnreadBytes] = pushes.length + this.#draft.output.length;
     if (!this.hasPushes) connection.wake();
     this.hasPushes = true;
   }
 
-  #writePublication(publication: Publication, writer: PageWriter, queue: PageQueue): void {
-    if (!this.#write(encodePublication, publication, writer, queue)) return;
-    if (!keepsPayloadApart(publication)) return;
+  #pagePublication(publication: Publication, writer: PageWriter, queue: PageQueue): void {
+    this.#write(encodePublication, publication);
+    this.#pageDraft(writer, queue);
+    if (this.#isDropped || !keepsPayloadApart(publication)) return;
     const { pool } = this.#client.context;
     queue.share(publication.payloadPages(pool));
     writer.write(pool, CRLF, queue);
   }
 
-  /** Returns false, having dropped the client, if the push is longer than any reply may be. */
-  #write<Subject>(
-    write: (reply: Reply, subject: Subject) => void,
-    subject: Subject,
-    writer: PageWriter,
-    queue: PageQueue,
-  ): boolean {
-    const { pool } = this.#client.context;
-    let draft = drafts.get(pool);
-    if (draft === undefined) {
-      drafts.set(pool, draft = new Reply(new Output(new BufferAccount(pool))));
-    }
-    const { output } = draft;
+  #pageDraft(writer: PageWriter, queue: PageQueue): void {
+    const { output } = this.#draft;
+    if (output.length === 0 || this.#isDropped) return;
+    writer.write(this.#client.context.pool, drafted.point(output.region, 0, output.length), queue);
+    drafted.clear();
+    output.clear();
+  }
+
+  /** Adds to the draft. Drops the client if the push is longer than any reply may be. */
+  #write<Subject>(write: (reply: Reply, subject: Subject) => void, subject: Subject): void {
     try {
-      draft.resp3 = this.#client.reply.resp3;
-      write(draft, subject);
-      writer.write(pool, drafted.point(output.region, 0, output.length), queue);
-      return true;
+      this.#draft.resp3 = this.#client.reply.resp3;
+      write(this.#draft, subject);
     } catch (error) {
       if (!(error instanceof BufferLimitError)) throw error;
       this.#drop(error.message);
-      return false;
-    } finally {
-      drafted.clear();
-      output.clear();
     }
   }
 

@@ -48,7 +48,7 @@ export class Batch {
   }
 
   get hasLargeReply(): boolean {
-    return this.output.length >= LARGE_REPLY_BYTES;
+    return this.output.length + this.output.placedBytes >= LARGE_REPLY_BYTES;
   }
 
   /** Throws only `BrokenWriteError`. */
