@@ -11,7 +11,6 @@ import { RespClient } from "../support/resp.ts";
 import { test } from "../support/test.ts";
 import { Wire } from "../support/wire.ts";
 import { peerProgram, PEERS, startPeer } from "./peers.ts";
-import { startRedis } from "./redis/reference.ts";
 
 const START_TASK = JSON.parse(readFileSync(`${ROOT}deno.json`, "utf8")).tasks.start;
 const MINIKV = [Deno.execPath(), ...START_TASK.split(" ").slice(1)];
@@ -57,7 +56,7 @@ test("Debian's redis.conf and unit flags work, and Redis reads the file after a 
   const expected = `${original.replace(/^timeout 0$/m, "timeout 60")}maxmemory 52428800\n`;
   assert.equal(readFileSync(conf, "utf8"), expected);
   Deno.writeTextFileSync(conf, expected.replace(/^(dir|logfile|pidfile|port|daemonize) .*$/gm, ""));
-  await using redis = await startRedis("--dir", directory.path, "--include", conf);
+  await using redis = await startPeer("redis-7.0", "--dir", directory.path, "--include", conf);
   using client = await RespClient.connect(redis.port);
   assert.deepEqual(await client.call("CONFIG", "GET", "maxmemory"), ["maxmemory", "52428800"]);
 });
@@ -104,7 +103,7 @@ test("Redis 8.8's own redis.conf is accepted", () => {
 test("Redis's dump is imported once, even if a first attempt fails", async () => {
   using directory = directoryWith();
   {
-    await using redis = await startRedis("--dir", directory.path);
+    await using redis = await startPeer("redis-7.0", "--dir", directory.path);
     using client = await RespClient.connect(redis.port);
     await client.pipeline([["SET", "k", "from Redis"], ["SAVE"]]);
   }

@@ -7,7 +7,7 @@ import { plain, RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
-import { startRedis } from "../redis/reference.ts";
+import { startPeer } from "../peers.ts";
 
 const WORK = [
   "CONFIG SET slowlog-log-slower-than 0 latency-monitor-threshold 1",
@@ -65,7 +65,7 @@ async function observe(port) {
 }
 
 test("replies, counts and the exporter's metrics are Redis's", async () => {
-  await using redis = await startRedis();
+  await using redis = await startPeer("redis-7.0");
   using directory = temporaryDirectory();
   await using server = await startTestServer({ "threads": 2, "wal-path": `${directory.path}/wal` });
   const [ours, theirs] = await Promise.all([server.port(), redis.port].map(observe));

@@ -7,7 +7,7 @@ import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
 import { Picker } from "./picker.ts";
-import { startRedis } from "./reference.ts";
+import { REFERENCE, startPeer } from "../peers.ts";
 
 const CLIENT_COUNT = 5;
 const key = (pick) => pick.oneOf("a:1", "a:2", "b:1");
@@ -70,7 +70,7 @@ const TOPICS = {
     (
       pick,
     ) => ["CLIENT", pick.oneOf(["CACHING", "YES"], ["CACHING", "NO"], "GETREDIR", "TRACKINGINFO")],
-    (pick) => pick.chance(0.3) ? ["FLUSHALL"] : ["HELLO", 3],
+    (pick) => pick.chance(0.3) ? ["FLUSHALL", "ASYNC"] : ["HELLO", 3],
   ],
 };
 
@@ -139,7 +139,7 @@ function normalise(heard, { clients }, command) {
 
 for (const [topic, makers] of Object.entries(TOPICS)) {
   test(`${topic}: every connection is sent what Redis sends it`, async () => {
-    await using redis = await startRedis("--notify-keyspace-events", "KEA");
+    await using redis = await startPeer(REFERENCE, "--notify-keyspace-events", "KEA");
     await using server = await startTestServer({ "threads": 4, "notify-keyspace-events": "KEA" });
     const pick = new Picker(seed);
     for (let round = 0; round < runs(6); round++) {

@@ -2,7 +2,7 @@ import { runs, seed } from "../../support/fuzz.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
 import { compareServers, loadGenerators } from "./differential.ts";
-import { startRedis } from "./reference.ts";
+import { REFERENCE, startPeer } from "../peers.ts";
 
 const EVENTS = "KAn";
 const all = await loadGenerators();
@@ -10,7 +10,7 @@ const mixes = [...all.map((generator) => [generator.name, [generator]]), ["mixed
 
 for (const [name, active] of mixes) {
   test(`${name} commands get Redis's replies and events, in RESP2 and RESP3`, async () => {
-    await using redis = await startRedis("--notify-keyspace-events", EVENTS);
+    await using redis = await startPeer(REFERENCE, "--notify-keyspace-events", EVENTS);
     await using server = await startTestServer({
       "threads": name === "mixed" ? 2 : 1,
       "notify-keyspace-events": EVENTS,

@@ -1,5 +1,5 @@
 /** The Redis that replies are compared with: `await using redis = await startRedis()`. */
 
-import { startPeer } from "../peers.ts";
+import { REFERENCE, startPeer } from "../peers.ts";
 
-export const startRedis = (...flags) => startPeer("redis-7.0", ...flags);
+export const startRedis = (...flags) => startPeer(REFERENCE, ...flags);

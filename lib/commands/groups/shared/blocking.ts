@@ -14,9 +14,10 @@ export function awaitKey(
   keyCount = call.keyCount,
 ): Key | null {
   const { keys } = call;
+  if (call.isRetry && !hasReadyKey(call, type, keyCount)) return null;
   for (let index = 0; index < keyCount; index++) {
     const key = keys[index];
-    if (!(call.isRetry ? isReady(key, type, call.readyKey) : key.holds(type))) continue;
+    if (!key.holds(type)) continue;
     // Another thread has just filled the key, and has yet to serve those who were waiting.
     if (call.mayWait && call.context.messaging.waiters.areQueuedFor(key, type)) break;
     return key;
@@ -25,7 +26,10 @@ export function awaitKey(
   return null;
 }
 
-/** A waiter is not troubled by what has become of its other keys. */
-function isReady(key: Key, type: ValueType, ready: Key | null): boolean {
-  return (ready?.name.equals(key.name) ?? true) && key.exists() && key.type === type;
+/** A waiter's request runs again only once the key that has changed can answer it. */
+function hasReadyKey({ keys, readyKey }: CommandCall, type: ValueType, keyCount: number): boolean {
+  return keys.some((key, index) =>
+    index < keyCount && (readyKey?.name.equals(key.name) ?? true) && key.exists() &&
+    key.type === type
+  );
 }

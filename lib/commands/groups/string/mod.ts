@@ -311,14 +311,14 @@ function setManyWithOptions(call: CommandCall): void {
   const deadline = options.deadline(call);
   const keys = call.keys.slice(0, count);
   if (!keys.every((key) => options.allows(call, key))) return reply.boolean(false);
-  const isPast = call.store.isPast(deadline);
-  if (!isPast) keys.forEach((key, index) => planString(key, args[3 + index * 2]));
-  for (const [index, key] of keys.entries()) {
-    if (isPast) key.remove();
-    else setString(key, args[3 + index * 2], keepsTtl ? key.keptDeadline() : deadline);
-    if (deadline !== NEVER) call.notify(EventClass.Generic, "expire", key);
-    call.notify(EventClass.String, "set", key);
-    if (isPast) call.notify(EventClass.Expired, "expired", key);
+  if (call.store.isPast(deadline)) keys.forEach((key) => deleteKey(call, key));
+  else {
+    keys.forEach((key, index) => planString(key, args[3 + index * 2]));
+    for (const [index, key] of keys.entries()) {
+      setString(key, args[3 + index * 2], keepsTtl ? key.keptDeadline() : deadline);
+      if (deadline !== NEVER) call.notify(EventClass.Generic, "expire", key);
+      call.notify(EventClass.String, "set", key);
+    }
   }
   reply.boolean(true);
 }

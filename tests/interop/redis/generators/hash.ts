@@ -36,7 +36,7 @@ export const normalise = {
   hvals: (reply) => sorted(reply),
   hgetall: (reply) => sorted(reply, 2),
   hrandfield: shape,
-  hscan: (reply) => sortedScan(reply, 2),
+  hscan: (reply, args) => sortedScan(reply, args.includes("NOVALUES") ? 1 : 2),
 };
 
 export const skip = (args) => isVastSample(args) || isPartialScan(args);

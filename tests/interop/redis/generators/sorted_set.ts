@@ -102,11 +102,11 @@ function unsignedZero({ type, value }) {
   return { type, value: value === "-0" ? "0" : value };
 }
 
-/** ZSCAN of a small sorted set shows how Redis stored each score: 1e17 has all its zeroes. */
+/** In ZSCAN alone, Redis writes the scores of a large sorted set with 17 digits. */
 function scanned(reply) {
   if (!Array.isArray(reply.value)) return reply;
   for (const [index, item] of reply.value[1].value.entries()) {
-    if (index % 2 === 1 && Math.abs(item.value) >= 1e17) item.value = String(Number(item.value));
+    if (index % 2 === 1 && !item.value.includes("inf")) item.value = String(Number(item.value));
   }
   return sortedScan(unsignedZero(reply), 2);
 }

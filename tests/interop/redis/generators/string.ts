@@ -72,6 +72,9 @@ export const commands = {
 
 export function skip([name, ...args]) {
   const isBrief = (time) => Number(time) > 0 && Number(time) < 1e4;
+  // Redis writes the keys and has them expire, where MiniKV deletes them as SET does.
+  const isPast = (arg, at) => /^[ep]xat$/i.test(arg) && isBrief(args[at + 1]);
+  if (/^msetex$/i.test(name) && args.some(isPast)) return true;
   if (/^p?setex$/i.test(name)) return isBrief(args[1]);
   // A spoiled offset can land between the two servers' limits on a string.
   if (/^setrange$/i.test(name)) return Number(args[1]) > 1e4 && Number(args[1]) < 2 ** 30;
