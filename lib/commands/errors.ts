@@ -1,4 +1,4 @@
-/** Error replies, worded as Redis 7.0 words them. */
+/** Error replies, worded as Redis words them. */
 
 import { Slice } from "../memory/bytes.ts";
 import { PatternTooLongError } from "../memory/glob.ts";

@@ -1,5 +1,5 @@
 /**
- * Bitmaps, HyperLogLogs, places and sorting: replies taken from Redis 7.0, and what a comparison with
+ * Bitmaps, HyperLogLogs, places and sorting: replies taken from Redis, and what a comparison with
  * it cannot show, which is our limits and what goes to the log.
  */
 
@@ -26,6 +26,44 @@ function meterJournal(store) {
   };
   return () => [bytes, bytes = 0][0];
 }
+
+test("strings are written and deleted on a condition, and counted within bounds", () => {
+  const { call } = createRespHarness();
+  assertReplies(call, [
+    ["MSETEX 2 a hello b 2 NX EX 100", 1],
+    ["MSETEX 2 c 3 b 4 NX", 0],
+    ["DIGEST a", "9555e8555c62dcfd"],
+    ["SET a x IFEQ bye", null],
+    ["SET a x IFDEQ 9555e8555c62dcfd KEEPTTL", "OK"],
+    ["TTL a", 100],
+    ["DELEX a IFNE x", 0],
+    ["DELIFEQ a x", 1],
+    ["INCREX b BYINT 5 UBOUND 4", [2, 0]],
+    ["INCREX b BYINT 5 UBOUND 4 SATURATE EX 9 ENX", [4, 2]],
+    ["TTL b", 100],
+    ["EXISTS a c", 0],
+  ]);
+});
+
+test("MSETEX and an XADD with a receipt are refused whole when they do not fit", () => {
+  const { call, store } = createRespHarness({
+    "max-memory-bytes": "1mb",
+    "eviction-policy": "noeviction",
+  });
+  const large = "x".repeat(600_000);
+  assert.match(call("MSETEX", 2, "a", large, "b", large, "EX", 9), /^-OOM/);
+  assert.match(call("XADD", "s", "IDMP", "p", large, "*", "f", large), /^-OOM/);
+  assert.equal(call("DBSIZE"), 0);
+  verifyStore(store);
+});
+
+test("arrays, vector sets and modules are refused by name", () => {
+  assertReplies(createRespHarness().call, [
+    ["ARSET a 0 x", "-ERR unknown command 'ARSET': MiniKV has no arrays"],
+    ["vadd v", "-ERR unknown command 'vadd': MiniKV has no vector sets"],
+    ["JSON.GET j", "-ERR unknown command 'JSON.GET': MiniKV has no modules"],
+  ]);
+});
 
 test("bits are set, counted, found and combined", () => {
   assertReplies(createRespHarness(), [

@@ -124,9 +124,9 @@ function hello(call: CommandCall): void {
   if (userAt > 0) logIn(call, args[userAt], args[userAt + 1]);
   if (!client.caller.isAuthenticated) {
     throw new CommandError(
-      "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH " +
-        "<user> <pass> option can be used to authenticate the client and select the RESP protocol " +
-        "version at the same time",
+      "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO " +
+        "<proto> AUTH <user> <pass> option can be used to authenticate the client and select the " +
+        "RESP protocol version at the same time",
     );
   }
   if (name !== null) client.record.setText(Text.Name, name);

@@ -62,7 +62,7 @@ export function xadd(call: CommandCall): void {
   }
   if (isAutomatic) id.set(store.now, 0);
   settleId(stream.exists ? stream.lastId : MIN_ID, isAutomatic, isWhole);
-  appendEntry(stream, id, argumentsFrom(call, idAt + 1), label?.receiptFor(call, id));
+  appendEntry(stream, id, argumentsFrom(call, idAt + 1), label?.receiptFor(id));
   sweepReceipts(store.now);
   writeId(reply, id);
   call.notify(EventClass.Stream, "xadd", key);

@@ -59,9 +59,8 @@ export class Label {
   }
 
   /** The write of its receipt, which displaces the producer's oldest if there are too many. */
-  receiptFor(call: CommandCall, id: StreamId): Rider {
+  receiptFor(id: StreamId): Rider {
     const { producerName, name } = this;
-    call.key.shard.admitValue(Math.max(producerName.length, name.length));
     return {
       bytes: receipts.bytesToPut(producerName, name),
       write() {
@@ -150,7 +149,7 @@ export function xidmprecord(call: CommandCall): void {
   const label = new Label(args[2], args[3]);
   const earlierId = label.earlierId(store.now);
   if (earlierId === null) {
-    const { bytes, write } = label.receiptFor(call, id);
+    const { bytes, write } = label.receiptFor(id);
     stream.beginChange(0, bytes);
     write();
     stream.endChange();
