@@ -22,7 +22,7 @@ const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 1000;
 /**
  * Each copy costs a Redis a fork. So from the second in a row that comes to nothing, the wait doubles
- * from `LAST_RETRY_MS` to this. An obstacle that it took a copy to find waits this long at once.
+ * from `LAST_RETRY_MS` to this. So it does with each obstacle that is met after a copy.
  */
 const COSTLY_RETRY_MS = 30_000;
 const GREETING_LIMIT_MS = 10_000;
@@ -54,6 +54,7 @@ class Link implements Progress {
   #retryMs = FIRST_RETRY_MS;
   /** Copies that were begun since the link last applied a change or resumed. */
   #fruitlessCopies = 0;
+  #obstructedCopies = 0;
   readonly #capacity: Capacity;
   // Of the attempt under way.
   #facts: PrimaryFacts | null = null;
@@ -77,10 +78,11 @@ class Link implements Progress {
     while (this.isWanted) {
       const failure = classify(await this.#attempt());
       this.#report(() => this.#noteFailure(failure));
-      if (!this.#hasAskedForCopy) await this.#backOff();
-      else if (failure instanceof CannotFollowError) await this.#awaitRemedy(COSTLY_RETRY_MS);
-      else if (this.#fruitlessCopies < 2) await this.#backOff();
-      else await this.#awaitRemedy(LAST_RETRY_MS * 2 ** (this.#fruitlessCopies - 2));
+      const wastedCopies = failure instanceof CannotFollowError
+        ? (this.#obstructedCopies += Number(this.#hasAskedForCopy))
+        : this.#fruitlessCopies - 1;
+      if (!this.#hasAskedForCopy || wastedCopies < 1) await this.#backOff();
+      else await this.#awaitRemedy(LAST_RETRY_MS * 2 ** (wastedCopies - 1));
     }
   }
 

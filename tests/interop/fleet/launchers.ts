@@ -15,7 +15,7 @@ const MAX_KILL_DELAY_MS = 20;
 
 /** A process with real threads, and SIGKILL. Each start costs about half a second of CPU. */
 export async function inProcess(options, onDeath) {
-  const server = await spawnServer(options);
+  const server = await spawnServer({ ...options, "log-level": "info" });
   return {
     port: server.port("resp-addr"),
     async kill(random) {

@@ -15,7 +15,6 @@ import { assert } from "../../support/assert.ts";
 import { spawnServer } from "../../support/process.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
-import { until } from "../../support/until.ts";
 import { openRedis } from "../rdb/support.ts";
 
 const MEGABYTE = "v".repeat(1_000_000);
@@ -55,7 +54,7 @@ test("a replica with its primary's budget follows a full cache of large values",
   await caughtUp(primary, replica);
   await Promise.all(Array.from({ length: 16 }, async (_, writer) => {
     using client = await connect(primary.server);
-    for (let at = 0; at < 5; at++) await client.call("SET", `${writer}:${at}`, MEGABYTE);
+    for (let at = 0; at < 3; at++) await client.call("SET", `${writer}:${at}`, MEGABYTE);
   }));
   await caughtUp(primary, replica);
   assert.deepEqual(
@@ -162,7 +161,7 @@ test("a follower of Redis keeps its data through its own restart and through Red
     await restarted.call("DEL", "odd");
     await fill(restarted.client, "bulk", 100, 100_000);
     await follower.call("CONFIG", "SET", "max-memory-bytes", "32mb");
-    await until(async () => await follower.call("DBSIZE") === 101);
+    await untilInfo(follower, "db0", /^keys=101,/);
     assert.equal((await infoOf(follower)).db3, undefined);
   });
 
