@@ -64,6 +64,7 @@ test("a killed primary serves a replica that was behind, under a new history", a
   await link.catchUp();
   link.close();
   await primary.set("small", "1");
+  for (const text of ["missed", "too"]) primary.stream.publish(0, bytes("channel"), bytes(text));
   await primary.set("large", "v".repeat(200_000));
   await using again = await restarted(Deno.readFileSync(place.path));
   const [before, after] = [primary.stream.position(), again.stream.position()];

@@ -14,6 +14,7 @@ export class Rehearsal {
   constructor({ limits, budget }: Store, attribute: LoaderOptions["attribute"]) {
     const maxMemoryBytes = budget.maxBytes;
     this.#store = Store.create({ ...limits, maxMemoryBytes, shards: 1, singleLock: true });
+    this.#store.role.isFollower = true;
     this.loader = new Loader(this.#store, {
       ignoresLimits: true,
       attribute,

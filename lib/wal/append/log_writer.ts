@@ -166,6 +166,24 @@ export class LogWriter {
     if (this.state.health === Health.Behind && this.queue.hasOpenUnits) this.makeRoom();
   }
 
+  /**
+   * Sends published messages to the replicas. The file gets only their sizes, so that after a restart a
+   * replica can still resume from between them.
+   */
+  shareMessages(records: readonly OutgoingRecord[]): void {
+    const { backlog } = this;
+    if (records.length === 0 || backlog.follows) return;
+    try {
+      if (this.hasFile && !this.#isInUnit && this.state.health === Health.Sound) {
+        const sizes = records.map(({ sizeBytes }) => sizeBytes);
+        this.#append(OutgoingRecord.ofNumbers(RecordKind.MessageSizes, ...sizes), null);
+      }
+    } catch (error) {
+      this.fail(error, Health.Behind);
+    }
+    for (const record of records) backlog.append(record.at(backlog.endOffset));
+  }
+
   /** Writes a record for the file alone, ahead of the queue. If this returns false, try again later. */
   tryAppend(record: OutgoingRecord): boolean {
     try {

@@ -51,12 +51,14 @@ export const RecordKind = {
   Message: 7,
   /** To a replica: the first record of a link. */
   Start: 8,
-  /** To a replica. Empty. The link is alive, and has nothing to carry. */
+  /** To a replica. The link is alive, and has nothing to carry. It also stands in for a lost message. */
   Heartbeat: 9,
   /** In a file. All of the server's notes: see append/notes.ts. */
   Notes: 10,
   /** In a file. As `Whole`, but the effects, which may be none, are followed by a place: see place.ts. */
   Placed: 11,
+  /** In a file. Float64s: the sizes of the published messages that came next in the stream. */
+  MessageSizes: 12,
 } as const;
 
 /** Added to the kind of a record that is for one replica alone, and so takes up no stream offsets. */
@@ -150,6 +152,12 @@ export function decodeNumbers({ region, start, length }: Slice, count: number): 
     (_, index) => region.view.getFloat64(start + index * 8, true),
   );
   return numbers.every((number) => Number.isSafeInteger(number) && number >= 0) ? numbers : null;
+}
+
+/** The payload of a `MessageSizes` record, or null unless each is the size of a record. */
+export function decodeMessageSizes(payload: Slice): number[] | null {
+  const sizes = decodeNumbers(payload, payload.length >>> 3);
+  return sizes?.every((size) => size >= FRAME_BYTES && size < 2 ** 31) ? sizes : null;
 }
 
 /** A slice's bytes, where they lie. */

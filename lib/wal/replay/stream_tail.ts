@@ -2,7 +2,13 @@
 
 import { type Backlog, createHistoryId } from "../append/backlog.ts";
 import { decodePlace } from "../format/place.ts";
-import { OutgoingRecord, RecordKind, viewOf } from "../format/record.ts";
+import {
+  decodeMessageSizes,
+  FRAME_BYTES,
+  OutgoingRecord,
+  RecordKind,
+  viewOf,
+} from "../format/record.ts";
 import type { RecordReader } from "../format/record_reader.ts";
 import type { StreamTail } from "./survey.ts";
 
@@ -12,13 +18,14 @@ export function restoreBacklog(backlog: Backlog, tail: StreamTail, records: Reco
   backlog.restart({ historyId, offset }, follows);
   backlog.activate();
   if (follows) return;
-  refill(backlog, historyId, records);
+  refill(backlog, tail, records);
   // A power cut may have taken writes that replicas have, and their offsets must not be given out again.
   backlog.branch(createHistoryId(), false);
 }
 
 /** Leaves in the backlog the last unbroken run of units, for replicas that had not had them all. */
-function refill(backlog: Backlog, historyId: string, records: RecordReader): void {
+function refill(backlog: Backlog, tail: StreamTail, records: RecordReader): void {
+  const { historyId } = tail;
   const { record } = records;
   const append = (kind: number): void =>
     backlog.append(OutgoingRecord.of(kind, viewOf(record.effects)).at(backlog.endOffset));
@@ -28,11 +35,26 @@ function refill(backlog: Backlog, historyId: string, records: RecordReader): voi
       append(RecordKind.Partial);
       continue;
     }
+    if (record.kind === RecordKind.MessageSizes && offset >= 0) {
+      // The messages are gone. Records that say nothing take their offsets, unless the ring has no room.
+      for (const size of decodeMessageSizes(record.payload)!) {
+        offset += size;
+        if (tail.offset - offset >= backlog.capacityBytes || size > backlog.capacityBytes) {
+          backlog.restart({ historyId, offset }, false);
+        } else {
+          const filler = OutgoingRecord.of(
+            RecordKind.Heartbeat,
+            new Uint8Array(size - FRAME_BYTES),
+          );
+          backlog.append(filler.at(backlog.endOffset));
+        }
+      }
+    }
     const place = record.kind === RecordKind.Placed ? decodePlace(record.payload)! : null;
     // The first record only says where the run begins.
     if (place?.wasStreamed && offset >= 0) append(RecordKind.Whole);
     offset = place?.offset ?? offset;
-    // Published messages are in the stream alone, and a compaction's copies in the file alone.
+    // The run breaks where the file has what the stream has not, as a compaction's copy, or the reverse.
     if (backlog.endOffset !== offset) backlog.restart({ historyId, offset }, false);
   }
 }

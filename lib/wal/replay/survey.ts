@@ -4,7 +4,7 @@ import { decodeNotes } from "../append/notes.ts";
 import { FILE_HEADER_BYTES } from "../format/file_header.ts";
 import { type IncomingRecord, UNKNOWN_KIND } from "../format/incoming_record.ts";
 import { decodePlace } from "../format/place.ts";
-import { Damage, decodeNumbers, RecordKind, viewOf } from "../format/record.ts";
+import { Damage, decodeMessageSizes, decodeNumbers, RecordKind, viewOf } from "../format/record.ts";
 
 /** The end of a log's part in the stream of changes. */
 export interface StreamTail {
@@ -72,6 +72,8 @@ export class Survey {
       this.peakBytes = Math.max(this.peakBytes, this.usedBytes);
     } else if (kind === RecordKind.Notes) {
       this.notes = decodeNotes(viewOf(payload)) ?? damaged(start, "a record of notes is malformed");
+    } else if (kind === RecordKind.MessageSizes) {
+      if (decodeMessageSizes(payload) === null) damaged(start, "a record of sizes is malformed");
     } else {
       this.endsInCopy = kind === RecordKind.CopyBegins;
     }
@@ -85,6 +87,7 @@ const MARKERS: readonly number[] = [
   RecordKind.CopyEnds,
   RecordKind.Usage,
   RecordKind.Notes,
+  RecordKind.MessageSizes,
 ];
 
 function damaged(offset: number, cause: string): never {

@@ -168,11 +168,9 @@ export class ChangeStream {
 
   /** Needs the lock. */
   #flush(): void {
-    const { writer, writer: { backlog } } = this.host;
+    const { writer } = this.host;
     writer.drain();
-    for (const record of this.#messages) {
-      if (!backlog.follows) backlog.append(record.at(backlog.endOffset));
-    }
+    writer.shareMessages(this.#messages);
     this.#messages = [];
     this.#messageBytes = 0;
   }
