@@ -72,7 +72,7 @@ class Trial {
       await this.#whileWriting(() => replica.kill(this.random));
       await this.#restartCutOff(replica);
     },
-    "kill a replica as it takes a copy": async (primary, replica) => {
+    "kill a replica as it takes a copy": async (_, replica) => {
       await this.#overrun(replica);
       const copies = await this.#copiesSent();
       this.fleet.mend();
