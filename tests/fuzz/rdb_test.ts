@@ -39,6 +39,8 @@ test("a damaged payload is refused and changes nothing, or makes a sound key", a
     if (reply === "OK") {
       outcomes.restored++;
       verifyStore(store);
+      // A hash whose fields are all due makes no key.
+      if (call("EXISTS", "k") === 0) continue;
       assert.equal(call("RESTORE", "copy", 0, call("DUMP", "k"), "REPLACE"), "OK");
       assert.deepEqual(await readValue(call, "copy"), await readValue(call, "k"));
     } else {

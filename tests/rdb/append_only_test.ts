@@ -50,6 +50,13 @@ test("the one file of Redis 6 is imported, with its snapshot and its scripts", a
   });
 });
 
+test("a SORT is repeated on weights that only an older Redis takes", async () => {
+  using file = temporaryFile(encode(["RPUSH", "k", " 2", "", "-1"]) + commands("SORT k STORE k"));
+  assert.deepEqual(await keyspaceWith({ "import-aof": file.path }), {
+    "0/k": { value: ["-1", "", " 2"], deadline: -1 },
+  });
+});
+
 test("a fault stops the start, names its file, and leaves nothing in the log", async () => {
   using log = temporaryFile();
   const options = { "wal-path": `${log.folder}/log`, "max-keys": 4 };

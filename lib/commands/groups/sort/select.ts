@@ -6,11 +6,13 @@ import { ListCursor } from "../../../store/types/list/mod.ts";
 import { setType } from "../../../store/types/set/mod.ts";
 import { visitRanks } from "../../../store/types/sorted_set/mod.ts";
 import { CommandError } from "../../errors.ts";
-import { parseDouble } from "../../values/doubles.ts";
+import { parseDouble, parseLooseDouble } from "../../values/doubles.ts";
 import { type Comparison, firstInOrder } from "../shared/order.ts";
 import { ScratchList } from "../shared/scratch_list.ts";
 import type { SortOptions } from "./options.ts";
 import type { Pattern } from "./pattern.ts";
+
+type Parser = (text: Slice) => number;
 
 export interface Selection {
   readonly elements: ScratchList;
@@ -32,7 +34,9 @@ export function select(key: Key, options: SortOptions, limitBytes: number): Sele
   }
   if (key.type === ValueType.Set) setType.forEach(key, (member) => elements.add(member));
   else copyRange(key, 0, length, elements);
-  const ascending = comparisonFor(elements, options, limitBytes);
+  // Redis 7 and Valkey take weights that are empty or padded, and pass such a SORT on to be repeated.
+  const parse = key.store.isApplier ? parseLooseDouble : parseDouble;
+  const ascending = comparisonFor(elements, options, limitBytes, parse);
   const compare: Comparison = isDescending ? (left, right) => ascending(right, left) : ascending;
   return { elements, order: firstInOrder(length, offset + limit, compare).slice(offset) };
 }
@@ -49,12 +53,15 @@ function comparisonFor(
   elements: ScratchList,
   { keepsOrder, isAlphabetic, by }: SortOptions,
   limitBytes: number,
+  parse: Parser,
 ): Comparison {
   // A set has no order to keep, and that of its bytes is the same on every run.
   if (keepsOrder || (isAlphabetic && by === null)) {
     return (left, right) => elements.compare(left, right);
   }
-  return isAlphabetic && by !== null ? byBytes(elements, by, limitBytes) : byNumbers(elements, by);
+  return isAlphabetic && by !== null
+    ? byBytes(elements, by, limitBytes)
+    : byNumbers(elements, by, parse);
 }
 
 /** An element that has no weight comes first. */
@@ -70,11 +77,11 @@ function byBytes(elements: ScratchList, by: Pattern, limitBytes: number): Compar
 }
 
 /** An element that has no weight has 0. Its own bytes settle a tie. */
-function byNumbers(elements: ScratchList, by: Pattern | null): Comparison {
+function byNumbers(elements: ScratchList, by: Pattern | null, parse: Parser): Comparison {
   const weights = new Float64Array(elements.count);
   for (let index = 0; index < elements.count; index++) {
     const weight = by === null ? elements.at(index) : by.lookUp(elements.at(index));
-    if (weight !== null) weights[index] = parseWeight(weight);
+    if (weight !== null) weights[index] = parseWeight(weight, parse);
   }
   return (left, right) => {
     if (weights[left] === weights[right]) return elements.compare(left, right);
@@ -82,8 +89,8 @@ function byNumbers(elements: ScratchList, by: Pattern | null): Comparison {
   };
 }
 
-function parseWeight(text: Slice): number {
-  const weight = parseDouble(text);
+function parseWeight(text: Slice, parse: Parser): number {
+  const weight = parse(text);
   if (!Number.isNaN(weight)) return weight;
   throw new CommandError("ERR One or more scores can't be converted into double");
 }
