@@ -21,7 +21,10 @@ const { List, Hash, Set, SortedSet } = ValueType;
 const ELEMENTS = 2500;
 /** With this timer, a piece is two strides of 64 elements. */
 const OPTIONS = { "max-memory-bytes": "64mb", "stepMs": 0.5 };
-/** After this many, the compaction is left to catch up. */
+/**
+ * After this many, the compaction is left to catch up. Many more would shrink a hash or a set until it is
+ * copied whole, and not in pieces.
+ */
 const MAX_CHANGES = 60;
 const name = (index) => `element ${index}`;
 
@@ -159,6 +162,21 @@ test("the part that is copied may be emptied, or outgrown faster than a piece ad
   }
 });
 
+test("a set that shrinks to a few members, and may grow again, between pieces ends right", async () => {
+  const { add } = TYPES.set;
+  for (const regrows of [false, true]) {
+    await using rig = await openRig(null, OPTIONS);
+    fill(rig, add);
+    await assertCopied(rig, (find, piece) => {
+      const key = find("large", 3);
+      for (let index = 5; index < ELEMENTS; index++) {
+        if (piece === 8) edit(key, Set, 1, { element: name(index) });
+        if (piece === 9 && regrows) add(key, -index);
+      }
+    });
+  }
+});
+
 test("a key that is replaced, flushed, expired or swapped away between pieces ends right", async () => {
   const { add } = TYPES.hash;
   const events = [
@@ -166,6 +184,7 @@ test("a key that is replaced, flushed, expired or swapped away between pieces en
     (key) => (key.remove(), TYPES.list.add(key, 1)),
     (key) => setString(key, bytes("now a string")),
     (key) => key.exists() && key.setDeadline(3e12),
+    (key, _, find) => (add(find("other", 3), 1), moveKey(find("other", 3), key)),
     (_, { store }) => flushDatabase(store, 3),
     (_, { store }) => flushDatabase(store, 4),
     (_, { store }) => swapDatabases(store, 3, 4),
@@ -175,7 +194,7 @@ test("a key that is replaced, flushed, expired or swapped away between pieces en
     await using rig = await openRig(null, OPTIONS);
     fill(rig, add);
     await assertCopied(rig, (find, piece) => {
-      if (piece === 8) event(find("large", 3), rig);
+      if (piece === 8) event(find("large", 3), rig, find);
       if (piece !== 10) return;
       for (const key of [find("large", 3), find("large", 4)]) {
         if (!key.exists() || key.type === Hash) add(key, -1);
