@@ -192,6 +192,8 @@ function hsetex(call: CommandCall): void {
     if ((exists && hashes.has(key, fields.at(index))) !== wantsFields) return reply.integer(0);
   }
   const isPast = deadline > NEVER && store.isPast(deadline);
+  // Redis writes such fields and then removes them, and its events say so.
+  if (isPast && !exists) call.notify(EventClass.New, "new");
   if (isPast) hashes.removeAll(key, fields);
   else hashes.putAll(key, pairs, deadline);
   call.notify(EventClass.Hash, "hset");
