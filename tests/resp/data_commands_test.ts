@@ -28,8 +28,7 @@ function meterJournal(store) {
 }
 
 test("strings are written and deleted on a condition, and counted within bounds", () => {
-  const { call } = createRespHarness();
-  assertReplies(call, [
+  assertReplies(createRespHarness(), [
     ["MSETEX 2 a hello b 2 NX EX 100", 1],
     ["MSETEX 2 c 3 b 4 NX", 0],
     ["DIGEST a", "9555e8555c62dcfd"],
@@ -58,7 +57,7 @@ test("MSETEX and an XADD with a receipt are refused whole when they do not fit",
 });
 
 test("arrays, vector sets and modules are refused by name", () => {
-  assertReplies(createRespHarness().call, [
+  assertReplies(createRespHarness(), [
     ["ARSET a 0 x", "-ERR unknown command 'ARSET': MiniKV has no arrays"],
     ["vadd v", "-ERR unknown command 'vadd': MiniKV has no vector sets"],
     ["JSON.GET j", "-ERR unknown command 'JSON.GET': MiniKV has no modules"],

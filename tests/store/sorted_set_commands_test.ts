@@ -14,7 +14,7 @@ const PACKED_AND_LARGE = [5, 300];
 test("a leaderboard is ranked, read by range and popped", () => {
   const { call } = createRespHarness();
   assert.equal(call("ZADD", "z", 3, "c", 1.5, "b", 1.5, "a", "-inf", "low"), 4);
-  assert.equal(call("ZINCRBY", "z", 0.1, "a"), "1.6000000000000001");
+  assert.equal(call("ZINCRBY", "z", 0.1, "a"), "1.6");
   assert.deepEqual(call("ZRANGE", "z", 0, -1), ["low", "b", "a", "c"]);
   assert.deepEqual(call("ZRANGE", "z", "(3", "-inf", "BYSCORE", "REV", "LIMIT", 1, 1), ["b"]);
   assert.equal(call("ZREVRANK", "z", "b"), 2);

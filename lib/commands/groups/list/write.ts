@@ -109,7 +109,8 @@ export function linsert(call: CommandCall): void {
 
 export function lrem(call: CommandCall): void {
   const { key, args, reply } = call;
-  const count = call.integerIn(2, -MAX_INT64);
+  // An older Redis takes the lowest int64, and so its follower must.
+  const count = call.store.isApplier ? call.integer(2) : call.integerIn(2, -MAX_INT64);
   if (!key.holds(ValueType.List)) return reply.integer(0);
   const from = count < 0 ? End.Tail : End.Head;
   replyWithRemoved(

@@ -93,7 +93,8 @@ export function xsetid(call: CommandCall): void {
     }
   }
   if (!stream.open(key).exists) throw new CommandError(NO_SUCH_KEY);
-  if (lastId.compare(stream.maxDeletedId) < 0) {
+  // Redis 7.0 allows this, and so its follower must.
+  if (lastId.compare(stream.maxDeletedId) < 0 && !call.store.isApplier) {
     throw new CommandError(
       "ERR The ID specified in XSETID is smaller than current max_deleted_entry_id",
     );
