@@ -51,6 +51,17 @@ const USERS = [
   ..."--user copier on >secret +psync +replconf +ping".split(" "),
 ];
 
+/** The generators make the reference's commands. These are Valkey's, some of which it alone takes. */
+const VALKEY_WRITES = [
+  "MSETEX 2 a 1 b 1 EX 9999",
+  "SET a 2 IFEQ 1 KEEPTTL",
+  "DELIFEQ b 1",
+  "HSETEX h NX FNX EX 9999 FIELDS 2 a 1 b 2",
+  "HSETEX h XX FXX KEEPTTL FIELDS 1 a 3",
+  "HINCRBYFLOAT h a 0.5",
+  "HGETEX h PERSIST FIELDS 1 b",
+];
+
 for (const [index, peer] of PEERS.entries()) {
   const [threads, diskless] = index % 2 === 0 ? [4, "yes"] : [1, "no"];
   test(`a follower of ${peer} stays identical (threads ${threads}, diskless ${diskless})`, async () => {
@@ -73,6 +84,11 @@ for (const [index, peer] of PEERS.entries()) {
     const catchUp = () => replicate(redis, 2, minikv);
     await catchUp();
     assert.deepEqual(await readKeyspace(minikv.call), await readKeyspace(redis.call));
+    await redis.call("FLUSHALL");
+    await fill(redis);
+    await redis.client.pipeline(VALKEY_WRITES.map((line) => line.split(" ")));
+    await catchUp();
+    assert.deepEqual(await replayedKeyspace(minikv, peer), await replayedKeyspace(twin, peer));
     await redis.call("FLUSHALL");
 
     const write = await randomWriter(seed * 10 + index);

@@ -95,9 +95,17 @@ export async function fill({ client }) {
   ]));
 }
 
-/** Redis grows a string for a BITFIELD whose writes all fail, and tells no replica. */
-const isReplicated = (args) =>
-  !/^bitfield$/i.test(args[0]) || !args.some((arg) => /^fail$/i.test(arg));
+const EXPIRY = /^(ex|px|exat|pxat)$/i;
+
+/** Whether the peers' own replicas get the effect of a command. */
+function isReplicated([name, ...args]) {
+  // Redis grows a string for a BITFIELD whose writes all fail, and tells no replica.
+  if (/^bitfield$/i.test(name)) return !args.some((arg) => /^fail$/i.test(arg));
+  // Of two times, only the last is made absolute, and a replica refuses the mix.
+  if (/^msetex$/i.test(name)) return args.filter((arg) => EXPIRY.test(arg)).length < 2;
+  // Valkey takes a key that is named as an option for that option, as it rewrites the command.
+  return !(/^h[gs]etex$/i.test(name) && /^[a-z]+$/i.test(args[0]));
+}
 
 /** Gives a function that sends a server batches of the differential test's random commands. */
 export async function randomWriter(seed) {
@@ -124,6 +132,10 @@ export async function replayedKeyspace({ call }, peer) {
   for (const group of groupsOf(keyspace)) {
     for (const consumer of group.consumers) delete consumer["seen-time"];
     if (peer !== REFERENCE) delete group["entries-read"];
+    // Its XCLAIM makes no consumer unless it claims an entry, where later versions always do.
+    if (peer === "redis-7.0") {
+      group.consumers = group.consumers.filter(({ pending }) => pending.length);
+    }
   }
   return keyspace;
 }

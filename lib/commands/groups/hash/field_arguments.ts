@@ -44,7 +44,8 @@ export class FieldList implements Elements {
 
 /** For a command that has nothing after its key but the fields. */
 export function parseOnlyFields(call: CommandCall): FieldList {
-  if (!call.is(2, "fields")) {
+  // Valkey takes any word here, and passes the command on as it came.
+  if (!call.is(2, "fields") && !call.store.isApplier) {
     throw new CommandError("ERR Mandatory argument FIELDS is missing or not at the right position");
   }
   const count = call.integerIn(3, 1, MAX_INT64, "ERR Number of fields must be a positive integer");
