@@ -37,6 +37,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is slow to sync its log, or cannot compact it."
 
+      - alert: MiniKVDumpStale
+        expr: minikv_dump_failing == 1 or minikv_dump_overdue_seconds > 600
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot save its dump in time, so backups are stale."
+
       - alert: MiniKVReplicaLinkDown
         expr: minikv_primary_link_up == 0 or minikv_primary_silence_seconds > 10
         for: 2m

@@ -17,6 +17,7 @@ const LAYERS = [
   "scripting",
   "rdb",
   "wal",
+  "snapshot",
   "access",
   "commands",
   "protocols",

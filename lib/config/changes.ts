@@ -3,10 +3,10 @@ import type { Address } from "./address.ts";
 import type { Changes } from "./live.ts";
 import { describeParameters, findParameter, type Parameter } from "./parameters.ts";
 import {
+  checkAppendOnly,
   describeOtherParameters,
   IMMUTABLE,
   readOtherParameter,
-  settlePersistence,
 } from "./redis/other_parameters.ts";
 import { isTuning } from "./redis/unsupported.ts";
 import type { Settings } from "./settings.ts";
@@ -63,10 +63,11 @@ export function readChanges(
   }
   const ignored = Object.keys(directives).filter(isTuning).join(", ");
   if (ignored) request.notices.push(`these were set, and have no effect here: ${ignored}`);
-  const persistent = ["save", "appendonly"].find((name) => name in directives);
-  const settled = persistent &&
-    settlePersistence(settings, directives, (cause) => refuseChange(persistent, cause));
-  request.changes.directives = { ...directives, ...settled };
+  if ("appendonly" in directives) {
+    const refuse = (cause: string): never => refuseChange("appendonly", cause);
+    checkAppendOnly(directives.appendonly, { ...settings, ...request.changes }, refuse);
+  }
+  request.changes.directives = directives;
   return request;
 }
 

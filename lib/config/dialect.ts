@@ -9,6 +9,8 @@ export interface Dialect {
   fieldOf(line: string): Field | undefined;
   /** The line that gives a field its value, in place of `oldLine`, which may be empty. */
   lineFor(field: Field, settings: Settings, oldLine: string): string;
+  /** In Redis's syntax alone: the name of a line's directive. */
+  directiveOf?(line: string): string | undefined;
   /** Whether the usual way to write a field's value is to have no line for it. */
   isLeftOut?(field: Field, settings: Settings): boolean;
 }

@@ -16,6 +16,7 @@ The last two take those servers' files, flags and defaults.
   --repair-wal     keep the good part of a damaged log, and save the original beside it
   --in-container   as in the Docker image: trusted-networks = auto means private
   --evict-to-fit   start even if lower limits evict keys that the log holds
+  --restore-dump   start from the dump, and keep the log under another name
   --version        print the version and exit
   --help           print this text and exit
 

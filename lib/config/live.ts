@@ -68,11 +68,13 @@ export class LiveSettings {
     this.#catchUp();
   }
 
-  /** Gives `work` the newest settings and the fields that have been set, and holds changes back. */
-  whileUnchanging(work: (settings: Settings, changed: Field[]) => void): void {
+  /** Gives `work` the newest settings and the fields and directives that have been set, and holds changes back. */
+  whileUnchanging(
+    work: (settings: Settings, changed: Field[], directives: Settings["directives"]) => void,
+  ): void {
     this.#exclusively(() => {
-      const { directives: _, ...changes } = this.#read();
-      work({ ...this.#settings, ...changes }, Object.keys(changes) as Field[]);
+      const { directives = {}, ...changes } = this.#read();
+      work({ ...this.#settings, ...changes }, Object.keys(changes) as Field[], directives);
     });
   }
 

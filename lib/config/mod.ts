@@ -8,6 +8,7 @@ export {
   unixAddress,
 } from "./address.ts";
 export { describeConfig, readChanges } from "./changes.ts";
+export { dumpPathOf, isSaveDue } from "./dump.ts";
 export { type Changes, LiveSettings } from "./live.ts";
 export { type Invocation, loadInvocation } from "./load.ts";
 export { budgetWithin, memoryLimit, residentBytesFor } from "./machine.ts";

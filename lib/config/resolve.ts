@@ -1,6 +1,8 @@
 /** Turns values from any source into validated settings. */
+import { resolve } from "node:path";
 import { messageOf, StartError } from "../base/errors.ts";
 import { addressesOverlap, formatAddress } from "./address.ts";
+import { dumpPathOf } from "./dump.ts";
 import { findSetting, unknownKey } from "./names.ts";
 import {
   cacheAddresses,
@@ -31,7 +33,7 @@ export type Layer = Map<Field, Assignment>;
 type Refuse = (fields: Field[], cause: string) => never;
 
 /** Each lets one start discard some of what the log holds. */
-const LOG_SWITCHES = ["repair-wal", "evict-to-fit"];
+const LOG_SWITCHES = ["repair-wal", "evict-to-fit", "restore-dump"];
 
 const CACHE_LISTENERS = ["addr", "respAddr", "memcachedAddr", "binaryAddr"] as const;
 export const LISTENER_FIELDS = [...CACHE_LISTENERS, "opsAddr"] as const;
@@ -104,6 +106,7 @@ export function mergeLayers(
     ...Object.fromEntries(values),
     repairWal: switches.has("repair-wal"),
     evictToFit: switches.has("evict-to-fit"),
+    restoreDump: switches.has("restore-dump"),
     refusesCutOffAof: false,
     notices,
     memcachedUsers: [] as string[],
@@ -124,6 +127,9 @@ export function mergeLayers(
       ["walPath"],
       "the log (wal-path) does not work on Windows; turn it off, or use WSL or Docker",
     );
+  }
+  if (settings.walPath && resolve(settings.walPath) === resolve(dumpPathOf(settings))) {
+    refuse(["walPath", "dumpPath"], "the log and the dump cannot be the same file");
   }
   if (settings.importRdb && settings.importAof) {
     refuse(["importRdb", "importAof"], "set import-rdb or import-aof, not both");

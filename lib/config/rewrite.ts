@@ -14,7 +14,11 @@ import { MINIKV_DIALECT } from "./sources/file.ts";
 const DIALECTS = { minikv: MINIKV_DIALECT, redis: REDIS_DIALECT, memcached: MEMCACHED_DIALECT };
 
 /** Saves the present values of `changed`. If it throws, the file is as it was. */
-export function rewriteConfig(current: Settings, changed: readonly Field[]): void {
+export function rewriteConfig(
+  current: Settings,
+  changed: readonly Field[],
+  { appendonly }: Settings["directives"] = {},
+): void {
   const { path, dialect: dialectName } = current.configFile!;
   const dialect = DIALECTS[dialectName];
   const [settings, fields] = whatToSave(current, changed);
@@ -22,6 +26,7 @@ export function rewriteConfig(current: Settings, changed: readonly Field[]): voi
   for (const placement of ["in place", "at the end"] as const) {
     const file = new EditedFile(path);
     for (const field of fields) writeSetting(file, dialect, field, settings, placement);
+    if (appendonly !== undefined) writeDirective(file, dialect, "appendonly", appendonly);
     const lost = fields.find(isLostIn(file.text, path, dialect, settings));
     if (lost === undefined) return file.save();
     if (placement === "at the end") {
@@ -65,6 +70,14 @@ function writeSetting(
   if (kept !== undefined) file.replace(kept, (old) => dialect.lineFor(field, settings, old));
   for (const number of numbers.reverse()) file.remove(number);
   if (kept === undefined && !isUnwritten) file.append(dialect.lineFor(field, settings, ""));
+}
+
+/** For a directive of Redis's that is no setting, and yet decides how the next start goes. */
+function writeDirective(file: EditedFile, dialect: Dialect, name: string, value: string): void {
+  if (dialect.directiveOf === undefined) return;
+  const last = file.find((line) => dialect.directiveOf!(line) === name).at(-1);
+  if (last === undefined) file.append(`${name} ${value}`);
+  else file.replace(last, () => `${name} ${value}`);
 }
 
 /** Gives a test of whether a start with this text would not give a field its present value. */

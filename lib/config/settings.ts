@@ -21,6 +21,8 @@ export interface Settings
   repairWal: boolean;
   /** Not a key, for the same reason: limits that are lower than the log's may evict its keys. */
   evictToFit: boolean;
+  /** Not a key, for the same reason: the dump takes the place of the log, which is set aside. */
+  restoreDump: boolean;
   /** Not a key: Redis's `aof-load-truncated no`, under which a cut-off file stops the import. */
   refusesCutOffAof: boolean;
   /** Not a key: the user names in memcached's `-Y` file. With none, a login may give any. */

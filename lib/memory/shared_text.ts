@@ -6,6 +6,10 @@ export class SharedText {
     this.#bytes = new Uint8Array(buffer, byteOffset, sizeBytes);
   }
 
+  get isEmpty(): boolean {
+    return this.#bytes[0] === 0;
+  }
+
   get(): string {
     return new TextDecoder().decode(this.#bytes.slice(0, this.#bytes.indexOf(0)));
   }

@@ -3,6 +3,7 @@
 import { elapsedMs } from "../base/clock.ts";
 import { Counter, LATENCY_BOUNDS_MS } from "../stats/counters.ts";
 import type { LogStatus } from "../stats/log_status.ts";
+import type { SaveStatus } from "../stats/save_status.ts";
 import type { ServerStats } from "../stats/server_stats.ts";
 import { statsOf } from "../store/mod.ts";
 import { VERSION } from "../base/version.ts";
@@ -24,6 +25,7 @@ export async function renderMetrics(source: OpsSource, watcher: Watcher): Promis
     ...storeMetrics(source, watcher),
     ...processMetrics(source),
     ...replicationMetrics(source),
+    ...dumpMetrics(source.saveStatus()),
     ...(log === null ? [] : logMetrics(log)),
   ];
   if (expiry !== null) {
@@ -140,6 +142,16 @@ function processMetrics(source: OpsSource): Metric[] {
     ["minikv_thread_silence_seconds", "Time since a thread's last sign of life.", silences],
     ["process_resident_memory_bytes", "Resident memory.", Number(summary.resident_bytes)],
     ["process_cpu_seconds_total", "User and system CPU time.", cpuSeconds],
+  ];
+}
+
+function dumpMetrics(save: SaveStatus): Metric[] {
+  return [
+    ["minikv_dump_saves_total", "Saves of the dump that succeeded.", save.saves],
+    ["minikv_dump_saved_timestamp_seconds", "The last save, or the start.", save.savedAt / 1000],
+    ["minikv_dump_unsaved_changes", "Changes that the dump lacks.", save.unsavedChanges],
+    ["minikv_dump_failing", "1 if the last save failed.", Number(save.failure !== null)],
+    ["minikv_dump_overdue_seconds", "How late a scheduled save is.", save.overdueMs / 1000],
   ];
 }
 

@@ -5,6 +5,7 @@ import type { Logger } from "../base/logger.ts";
 import type { Availability } from "../commands/context/availability.ts";
 import type { ClientTable } from "../commands/client/client_table.ts";
 import type { LogStatus } from "../stats/log_status.ts";
+import type { SaveStatus } from "../stats/save_status.ts";
 import type { ServerStats } from "../stats/server_stats.ts";
 import type { ReplicationStatus } from "../stats/replication_status.ts";
 import type { Store } from "../store/mod.ts";
@@ -30,6 +31,7 @@ export interface OpsSource {
   /** With `tls-client-ca`: a PEM certificate and key that the listeners trust. */
   probeIdentity?(): { cert: string; key: string } | undefined;
   logStatus(): LogStatus | null;
+  saveStatus(): SaveStatus;
   replicationStatus(): ReplicationStatus;
   /** Runs `recordProfile` on every serving thread at once. */
   profile(durationMs: number): Promise<unknown[]>;

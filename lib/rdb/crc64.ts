@@ -29,6 +29,13 @@ export class Crc64 {
     return BigInt(this.#high >>> 0) << 32n | BigInt(this.#low >>> 0);
   }
 
+  clone(): Crc64 {
+    const copy = new Crc64();
+    copy.#low = this.#low;
+    copy.#high = this.#high;
+    return copy;
+  }
+
   add({ bytes, view }: Region, start: number, end: number): this {
     let low = this.#low;
     let high = this.#high;

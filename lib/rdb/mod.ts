@@ -11,4 +11,9 @@ export { DamageError, RdbError } from "./format.ts";
 export { dumpLibraries, readLibraries } from "./libraries.ts";
 export { describeKey, Loader, type LoaderOptions } from "./loader.ts";
 export { checkPayload, dumpKey, hasValidFooter, restoreKey } from "./payload.ts";
-export { writeSnapshot } from "./write/snapshot.ts";
+export {
+  type Piece,
+  type PreservedRecords,
+  RecordWriter,
+  SnapshotWriter,
+} from "./write/snapshot.ts";

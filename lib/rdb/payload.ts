@@ -17,7 +17,7 @@ import { PayloadCheck } from "./payload_check.ts";
 import { Input } from "./read/input.ts";
 import { ValueReader, type ValueSink } from "./read/value.ts";
 import { Output } from "./write/output.ts";
-import { writerOf } from "./write/value.ts";
+import { writeAtOnce, writerOf } from "./write/value.ts";
 
 const FOOTER_BYTES = 2 + CHECKSUM_BYTES;
 
@@ -26,7 +26,7 @@ export function dumpKey(key: Key): Slice {
   const output = new Output();
   const writer = writerOf(key);
   output.byte(writer.encoding);
-  writer.write(output, key);
+  writeAtOnce(writer, output, key);
   return endPayload(output, writer.version);
 }
 

@@ -6,6 +6,7 @@ import { Messaging } from "../messaging/mod.ts";
 import { Availability } from "../commands/context/availability.ts";
 import { ShutdownRequest } from "../commands/context/shutdown_request.ts";
 import { Replication } from "../replication/mod.ts";
+import { Snapshots } from "../snapshot/mod.ts";
 import { Counters } from "../stats/counters.ts";
 import { ServerStats } from "../stats/server_stats.ts";
 import type { Store } from "../store/mod.ts";
@@ -20,6 +21,7 @@ export class ThreadContext {
   declare readonly shutdown: ShutdownRequest;
   /** The server starts and stops replication, so it sees more of it than commands do. */
   declare readonly replication: Replication;
+  declare readonly snapshots: Snapshots;
   declare readonly counters: Counters;
   declare readonly serverStats: ServerStats;
   declare readonly logger: Logger;
@@ -50,6 +52,7 @@ export class ThreadContext {
       messaging,
       logger,
     });
+    this.snapshots = new Snapshots(shared.snapshots, store, this.replication);
   }
 }
 

@@ -10,13 +10,15 @@ import { type Ops, startOps } from "../ops/mod.ts";
 import type { Phase } from "../ops/source.ts";
 import { Availability } from "../commands/context/availability.ts";
 import { ClientTable } from "../commands/client/client_table.ts";
-import { Store } from "../store/mod.ts";
+import { Saver } from "../snapshot/mod.ts";
+import { changeCounts, Store } from "../store/mod.ts";
 import { sleep } from "../base/timers.ts";
 import { VERSION } from "../base/version.ts";
 import { type Log, NeedsMoreRoom, openLog } from "../wal/mod.ts";
 import { CertificateKeeper } from "./listeners/tls/certificate_keeper.ts";
 import { followOtherThreads, ThreadContext } from "./context.ts";
-import { importData } from "./import/mod.ts";
+import { chooseSource, importData } from "./import/mod.ts";
+import { FoundDump, setLogAside } from "./import/restore.ts";
 import { activeListeners, bindError } from "./listeners/listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
 import { type SharedState, shareState } from "./shared_state.ts";
@@ -88,6 +90,9 @@ class Supervisor {
   #threads: Thread[] = [];
   #log: Log | null = null;
   #context: ThreadContext | null = null;
+  #saver: Saver | null = null;
+  /** The log that `--restore-dump` has set aside, until the dump has been loaded in its place. */
+  #oldLog: { putBack(): void } | null = null;
   #ops: Ops | null = null;
   #stopped: Promise<void> | null = null;
 
@@ -115,6 +120,8 @@ class Supervisor {
     await onBound?.();
 
     const settings = this.#settings;
+    if (settings.restoreDump) this.#oldLog = setLogAside(settings, this.#logger);
+    const dump = new FoundDump(settings);
     this.#log = settings.walPath ? await openLog(settings, this.#logger) : null;
     const store = Store.create({
       ...settings,
@@ -137,9 +144,7 @@ class Supervisor {
       this.#threads.map((thread, number) => thread.call("accept", settings, shared, number)),
     );
     if (settings.opsAddr !== null) this.#startOps(settings.opsAddr, context, shared);
-    const fill = (hasServed: boolean) =>
-      importData(settings, hasServed, this.#threads[0], this.#logger, signal);
-    await (this.#log?.recover(store, signal, fill) ?? fill(false));
+    await this.#loadData(context, dump, signal);
     signal.throwIfAborted();
     this.#ops?.noteLoaded();
     context.replication.assumeRole();
@@ -147,6 +152,7 @@ class Supervisor {
     await Promise.all(
       this.#threads.map((thread, number) => thread.call("useStore", shared.log, number)),
     );
+    this.#saver = new Saver(context.snapshots, this.#log, settings, this.#logger);
     context.availability.isLoading = false;
     this.#phase = "serving";
     this.#tls.watch(this.#stopping.signal);
@@ -176,6 +182,23 @@ class Supervisor {
     }
   }
 
+  /** From the log if that has held data, or else from files to import. */
+  async #loadData(context: ThreadContext, dump: FoundDump, signal: AbortSignal): Promise<void> {
+    const { settings, store, snapshots: { saves } } = context;
+    const log = this.#log;
+    const fill = async (hasServed: boolean): Promise<boolean> => {
+      if (hasServed) dump.refuseIfUnknown(log!);
+      const source = chooseSource(settings, dump, hasServed, this.#logger);
+      if (source === null) return false;
+      await importData(source, this.#threads[0], signal);
+      if (source.path === dump.path) saves.noteSavedChanges(changeCounts(store).changes);
+      return true;
+    };
+    await (log?.recover(store, signal, fill) ?? fill(false));
+    if (log !== null) dump.noteAsKnown(log);
+    this.#oldLog = null;
+  }
+
   #startOps(address: Address, context: ThreadContext, shared: SharedState): void {
     const { store, serverStats, replication } = context;
     try {
@@ -192,6 +215,7 @@ class Supervisor {
         certificateFailure: () => this.#tls.failure,
         probeIdentity: () => this.#tls.current?.probe,
         logStatus: () => this.#log?.status() ?? null,
+        saveStatus: () => context.snapshots.saves.status(),
         replicationStatus: () => replication.status(),
         profile: (durationMs) =>
           Promise.all(this.#threads.map((thread) => thread.call("profile", durationMs))),
@@ -246,6 +270,12 @@ class Supervisor {
     }
   }
 
+  #savesAtStop(): boolean {
+    const { liveSettings, settings, shutdown } = this.#context!;
+    liveSettings.refresh();
+    return shutdown.saves ?? settings.dumpSchedule !== "";
+  }
+
   async #shutDown(): Promise<void> {
     const wasServing = this.#phase === "serving";
     this.#phase = "stopping";
@@ -254,16 +284,21 @@ class Supervisor {
     const { shutdownTimeoutMs } = this.#settings;
     if (wasServing) await this.#letReplicasCatchUp(shutdownTimeoutMs);
     const waiting = new AbortController();
-    await Promise.race([
-      Promise.allSettled(this.#threads.map((thread) => thread.call("stop", shutdownTimeoutMs))),
-      sleep(shutdownTimeoutMs + STOP_GRACE_MS, waiting.signal),
-      this.#scriptOverdue(waiting.signal),
+    const stops = this.#threads.map((thread) => thread.call("stop", shutdownTimeoutMs));
+    const hasDrained = await Promise.race([
+      Promise.allSettled(stops).then((all) => all.every(({ status }) => status === "fulfilled")),
+      sleep(shutdownTimeoutMs + STOP_GRACE_MS, waiting.signal).then(() => false),
+      this.#scriptOverdue(waiting.signal).then(() => false),
     ]);
     waiting.abort();
+    await this.#saver?.stop();
+    // A thread that is stuck or dead may hold locks, and half a write.
+    if (wasServing && hasDrained && this.#savesAtStop()) await this.#saver!.saveLast();
     this.#ended.abort();
     for (const thread of this.#threads) thread.terminate();
     try {
       await this.#log?.close();
+      this.#oldLog?.putBack();
     } finally {
       await this.#ops?.close();
     }

@@ -14,6 +14,7 @@ import type { Certificate } from "./listeners/tls/certificate.ts";
 import { Connections } from "./connection/connections.ts";
 import { createResources, type ThreadResources } from "./connection/resources.ts";
 import { followOtherThreads } from "./context.ts";
+import type { ImportSource } from "./import/source.ts";
 import { COMMAND_NAMES, PROTOCOLS } from "./listeners/protocols.ts";
 import { openServingContext, type ServingContext } from "./serving_context.ts";
 import type { SharedState } from "./shared_state.ts";
@@ -55,9 +56,9 @@ export class ServingThread {
   }
 
   /** The code is loaded only here, so that a server that imports nothing does not hold it. */
-  async importFiles(): Promise<void> {
+  async importFiles(source: ImportSource): Promise<void> {
     const { importFiles } = await import("./import/files.ts");
-    await importFiles(this.#serving!.context, this.#stopping.signal);
+    await importFiles(source, this.#serving!.context, this.#stopping.signal);
   }
 
   /** Starts what had to wait until the data was loaded: logging writes, replication and sweeping. */

@@ -9,6 +9,7 @@ import { ClientTable } from "../commands/client/client_table.ts";
 import { ShutdownRequest } from "../commands/context/shutdown_request.ts";
 import { type ReplicationMemory, reserveReplicationMemory } from "../replication/mod.ts";
 import { SCRIPT_CACHE_BYTES } from "../scripting/cache.ts";
+import { type SnapshotMemory, Snapshots } from "../snapshot/mod.ts";
 import { reserveHistory } from "../stats/commands/history.ts";
 import { reserveCounters } from "../stats/counters.ts";
 import type { CommandNames, ServerStatsMemory } from "../stats/server_stats.ts";
@@ -22,6 +23,7 @@ export interface SharedState {
   readonly settings: SharedArrayBuffer;
   readonly store: StoreMemory;
   readonly log: LogMemory;
+  readonly snapshots: SnapshotMemory;
   readonly messaging: MessagingMemory;
   readonly scripts: SharedArrayBuffer;
   readonly availability: SharedArrayBuffer;
@@ -45,6 +47,7 @@ export function shareState(
     settings: LiveSettings.reserve(),
     store: store.memory,
     log: log ?? reserveLogWithoutFile(settings),
+    snapshots: Snapshots.reserve(),
     messaging: reserveMessaging(threadCount),
     scripts: new SharedArrayBuffer(SCRIPT_CACHE_BYTES),
     availability: Availability.reserve(),

@@ -12,8 +12,6 @@ export interface LogStatus {
   /** How long the compaction under way has taken so far, and the last that finished. Null for none. */
   readonly compactingMs: number | null;
   readonly lastCompactionMs: number | null;
-  /** When the log was last saved on request, compacted or opened, in Unix milliseconds. */
-  readonly savedAt: number;
   /** Why the last compaction failed, or null. */
   readonly compactionFailure: string | null;
 }

@@ -11,16 +11,24 @@ export {
   type ChangeListener,
   type Journal,
   type Observer,
+  type Preserver,
   type RemovalCause,
 } from "./core/hooks.ts";
 export { Key } from "./core/key.ts";
 export { type StoreLimits, type StoreMemory } from "./core/control/layout.ts";
 export type { Shard } from "./core/shard.ts";
-export { databaseStats, itemCountOf, resetStats, statsOf } from "./core/stats.ts";
+export { usePreserver } from "./core/owed_keys.ts";
+export { changeCounts, databaseStats, itemCountOf, resetStats, statsOf } from "./core/stats.ts";
 export type { GiveUp } from "./core/control/shard_locks.ts";
 export { flushDatabase, swapDatabases } from "./keyspace/flush.ts";
 export { randomKey, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";
 export { copyKey, moveKey } from "./keyspace/copy.ts";
+export {
+  askScanFor,
+  clearAbandonedMoment,
+  type LargeKey,
+  MomentScan,
+} from "./keyspace/moment_scan.ts";
 export { register } from "./keyspace/register.ts";
 export { sweepMemory, sweepShard } from "./keyspace/sweep.ts";
 export { changedSince, sight } from "./keyspace/watch.ts";

@@ -43,7 +43,6 @@ export class Log {
   ) {
     this.secret = file.header.secret;
     this.memory = writer.memory;
-    writer.state.figures[Figure.SavedAt] = Date.now();
   }
 
   /**
@@ -89,6 +88,29 @@ export class Log {
   /** As `LogWriter.note`, once the log has been recovered. */
   note(name: string, value: unknown): void {
     this.writer.note(name, value);
+  }
+
+  /** Syncs all that has been written or noted, unless the log is failing. */
+  async sync(): Promise<void> {
+    const { writer, writer: { state } } = this;
+    await writer.whenLocked(writer.drain);
+    const written = Atomics.load(state.words, Word.Written);
+    while (state.refusal() === null && !state.hasSynced(written)) {
+      await (state.words[Word.Swapping] === 1 ? sleep(1) : writer.sync());
+    }
+  }
+
+  /** Resolves after a compaction that began after now: to why it failed, or to null. */
+  async compact(signal: AbortSignal): Promise<string | null> {
+    const { state } = this.writer;
+    const waitUntil = async (isOver: () => boolean): Promise<void> => {
+      while (!isOver()) if (!await sleep(this.options.upkeepMs, signal)) throw signal.reason;
+    };
+    await waitUntil(() => state.requestCompaction());
+    const { compactions } = state.status();
+    const hasSucceeded = (): boolean => state.status().compactions > compactions;
+    await waitUntil(() => hasSucceeded() || !state.status().compacting);
+    return hasSucceeded() ? null : state.compactionFailure.get() ?? "its compaction was cut short";
   }
 
   /** Takes effect on every thread. */

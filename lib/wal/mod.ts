@@ -24,6 +24,7 @@ import { ThreadLog } from "./thread_log.ts";
 
 export type { Log, LogMemory, ThreadLog };
 export type { StreamPosition } from "./append/backlog.ts";
+export { renameLog } from "./file/log_file.ts";
 export { NeedsMoreRoom } from "./replay/store_filler.ts";
 export {
   type ChangeStream,

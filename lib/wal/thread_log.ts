@@ -4,7 +4,7 @@ import type { LogStatus } from "../stats/log_status.ts";
 import type { Store } from "../store/mod.ts";
 import { nextTurn, sleep } from "../base/timers.ts";
 import { LogJournal } from "./append/journal.ts";
-import { Figure, Health, type LogState, type SyncPolicy, Word } from "./append/log_state.ts";
+import { Health, type LogState, type SyncPolicy, Word } from "./append/log_state.ts";
 import type { LogWriter } from "./append/log_writer.ts";
 import { WriteThrottle } from "./append/write_throttle.ts";
 import { LIMITS_NOTE, limitsOf } from "./replay/limits.ts";
@@ -72,10 +72,8 @@ export class ThreadLog {
   }
 
   /** Syncs every write so far to the disk. Resolves to the reason why it could not, or to null. */
-  async save(): Promise<string | null> {
-    const refusal = await this.#joinGroup(true).settled;
-    if (refusal === null) this.#state.figures[Figure.SavedAt] = Date.now();
-    return refusal;
+  save(): Promise<string | null> {
+    return this.#joinGroup(true).settled;
   }
 
   /** As `LogWriter.note`. */

@@ -120,10 +120,17 @@ test("save and appendonly read back as given, and may change while the log stays
     }
   };
   await expectEverywhere("900 1 60 5", "no", "20");
-  assert.match(await clients[0].call("CONFIG", "SET", "save", ""), /turn the log .* off/);
+  const turningOff = [...words("CONFIG SET appendonly no save"), ""];
+  assert.match(await clients[0].call(...turningOff), /turn the log .* off/);
   assert.equal(await clients[0].call(...words("CONFIG SET hz 30 appendonly yes save"), ""), "OK");
   await expectEverywhere("", "yes", "30");
-  assert.equal(await clients[0].call("CONFIG", "REWRITE"), "OK");
+  const rewritten = async () => {
+    assert.equal(await clients[0].call("CONFIG", "REWRITE"), "OK");
+    return Deno.readTextFileSync(args[1]).match(/^(save|appendonly) .*/gm);
+  };
+  assert.deepEqual(await rewritten(), ['save ""', "appendonly yes"]);
+  await clients[0].call(...words("CONFIG SET appendonly no save"), "70 2 10 900");
+  assert.deepEqual(await rewritten(), ["save 70 2 10 900", "appendonly no"]);
 });
 
 test("no path or address can be set by a client", () => {

@@ -240,18 +240,20 @@ test("a log whose name the system refuses stops the start with one short line", 
   );
 });
 
-test("save or appendonly turns the log on, and a dump is imported until there is a log", () => {
-  const paths = (text, files) => shown(redis(text, { files }), "wal-path", "import-rdb");
+test("save or appendonly turns the log on, and a log that has data stays on", () => {
+  const paths = (text, files) => shown(redis(text, { files }), "wal-path", "dump-path");
   assert.deepEqual(paths('save ""', { "dump.rdb": "" }), ["", "DIR/dump.rdb"]);
-  assert.deepEqual(paths('save ""\nappendonly yes', {}), ["DIR/dump.wal", ""]);
-  assert.deepEqual(paths("dbfilename a.rdb", { "a.rdb": "" }), ["DIR/a.wal", "DIR/a.rdb"]);
-  assert.deepEqual(paths("save 1 1", { "dump.rdb": "", "dump.wal": USED_LOG }), [
-    "DIR/dump.wal",
-    "",
-  ]);
+  assert.deepEqual(paths('save ""\nappendonly yes', {}), ["DIR/dump.wal", "DIR/dump.rdb"]);
+  assert.deepEqual(paths("dbfilename a.rdb", {}), ["DIR/a.wal", "DIR/a.rdb"]);
+  assert.equal(paths('save ""', { "dump.wal": USED_LOG })[0], "DIR/dump.wal");
   // What a start that failed while it imported leaves behind.
-  const files = { "dump.rdb": "", "dump.wal": "x".repeat(FILE_HEADER_BYTES) };
-  assert.deepEqual(paths("", files), ["DIR/dump.wal", "DIR/dump.rdb"]);
+  assert.equal(paths('save ""', { "dump.wal": "x".repeat(FILE_HEADER_BYTES) })[0], "");
+});
+
+test("the first save replaces the default points, later ones add, and an empty one clears", () => {
+  const points = (text) => redis(text).dumpSchedule;
+  assert.equal(points(""), "3600 1 300 100 60 10000");
+  assert.equal(points('save 9 9\nsave ""\nsave 900 1\nsave 60 5 30 7'), "900 1 60 5 30 7");
 });
 
 test("an append-only file is imported in place of the dump, or is spoken of", () => {

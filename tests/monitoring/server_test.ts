@@ -78,7 +78,6 @@ test("SHUTDOWN stops an embedded server, whose log has every write", async () =>
 
 test("a SHUTDOWN that is refused stops nothing", () => {
   const { call, context } = createRespHarness();
-  assert.match(call("SHUTDOWN", "SAVE"), /^-ERR .*wal-path is not set/);
   assert.match(call("SHUTDOWN", "SOON"), /^-ERR syntax/);
   assert.match(call("EVAL", "return redis.call('shutdown')", 0), /not allowed from script/);
   call("MULTI");

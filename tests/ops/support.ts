@@ -79,7 +79,13 @@ export async function assembleServer(options = {}) {
   const store = Store.create({ ...settings, singleLock: true });
   const shared = shareState(settings, store, null, 1, await thread.call("commandNames"));
   const logger = createLogger("error", "text");
-  const { availability, replication } = new ThreadContext(settings, shared, 1, store, logger);
+  const { availability, replication, snapshots } = new ThreadContext(
+    settings,
+    shared,
+    1,
+    store,
+    logger,
+  );
   const source = {
     settings,
     logger,
@@ -91,6 +97,7 @@ export async function assembleServer(options = {}) {
     phase: () => "starting",
     certificate: () => null,
     logStatus: () => null,
+    saveStatus: () => snapshots.saves.status(),
     replicationStatus: () => replication.status(),
     profile: async (durationMs) => [await thread.call("profile", durationMs)],
   };

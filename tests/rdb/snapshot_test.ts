@@ -1,10 +1,10 @@
-import { Buffer } from "node:buffer";
 import { Slice } from "../../lib/memory/bytes.ts";
 import { Crc64 } from "../../lib/rdb/crc64.ts";
-import { RdbError, writeSnapshot } from "../../lib/rdb/mod.ts";
+import { RdbError } from "../../lib/rdb/mod.ts";
 import { Input } from "../../lib/rdb/read/input.ts";
 import { ValueReader } from "../../lib/rdb/read/value.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
+import { loaded, snapshotOf } from "../snapshot/support.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { test } from "../support/test.ts";
@@ -77,8 +77,8 @@ test("a follower keeps a field that is due, since its primary may yet extend it"
 });
 
 test("a snapshot is in Redis 7.0's version until a field has a deadline", () => {
-  const { store, call } = createRespHarness();
-  const header = () => Buffer.from(writeSnapshot(store).next().value).toString("latin1", 0, 9);
+  const { call, ...harness } = createRespHarness();
+  const header = () => snapshotOf(harness).slice(0, 9);
   call("HSET", "h", "a", 1);
   assert.equal(header(), "REDIS0010");
   call("HEXPIRE", "h", 9, "FIELDS", 1, "a");
@@ -153,33 +153,14 @@ test("a long collection is read through a buffer of constant size", () => {
   assert.ok(input.region.bytes.length <= 3 * piece.length);
 });
 
-test("a snapshot taken under writes has every lasting key once, and each key whole", async () => {
-  const options = { "max-memory-bytes": "8mb" };
-  const { store, clock, call } = createRespHarness(options);
+test("a snapshot has every encoding that was loaded, and no key that has expired", async () => {
+  const { store, clock, call, shared } = createRespHarness({ "max-memory-bytes": "8mb" });
   load(store, SAMPLE_SNAPSHOT);
-  for (let n = 0; n < 300; n++) call("SET", `lasting${n}`, "v".repeat(2000), "PX", 1000 + n);
   call("MOVE", "hash", 3);
   const lasting = await readKeyspace(call);
   call("SET", "expired", "v", "PX", 1);
   clock.now++;
-
-  let text = "";
-  let round = 0;
-  for (const piece of writeSnapshot(store)) {
-    text += Buffer.from(piece).toString("latin1");
-    round++;
-    for (let n = 0; n < 40 * round; n++) call("HSET", `changing${n}`, "a", round, "b", round);
-  }
-  assert.ok(round > 8);
+  const text = snapshotOf({ store, shared });
   assert.ok(!text.includes("expired"));
-
-  const copy = createRespHarness(options);
-  assert.ok(load(copy.store, text));
-  const keyspace = await readKeyspace(copy.call);
-  for (const name of Object.keys(keyspace).filter((name) => name.includes("changing"))) {
-    const [[, a], [, b]] = keyspace[name].value;
-    assert.equal(a, b);
-    delete keyspace[name];
-  }
-  assert.deepEqual(keyspace, lasting);
+  assert.deepEqual(await readKeyspace(loaded(text).call), lasting);
 });

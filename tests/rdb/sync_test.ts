@@ -5,7 +5,7 @@ import { test } from "../support/test.ts";
 import { Wire } from "../support/wire.ts";
 import { load } from "./support.ts";
 
-test("SYNC sends one snapshot between two marks, and one that stalls holds up nobody", async () => {
+test("SYNC sends one snapshot after its size, and one that stalls holds up nobody", async () => {
   await using server = await startTestServer({ "shutdown-timeout": "10ms" });
   const port = server.port("resp-addr");
   using client = await RespClient.connect(port);
@@ -13,9 +13,9 @@ test("SYNC sends one snapshot between two marks, and one that stalls holds up no
 
   using wire = await Wire.connect(port);
   await wire.send(encode(["SYNC"]));
-  const [, mark] = /^\$EOF:(\w{40})\r\n$/.exec(await wire.readThrough("\r\n"));
+  const [, size] = /^\n*\$(\d+)\r\n$/.exec(await wire.readThrough("\r\n"));
   const copy = createRespHarness();
-  assert.ok(load(copy.store, (await wire.readThrough(mark)).slice(0, -mark.length)));
+  assert.ok(load(copy.store, await wire.read(Number(size))));
   assert.deepEqual(copy.call("MGET", "a", "b"), ["1", "2"]);
 
   // More than the kernel's buffers take.

@@ -2,12 +2,12 @@
 
 import { Buffer } from "node:buffer";
 import { entryName } from "../../lib/scripting/mod.ts";
-import { writeSnapshot } from "../../lib/rdb/mod.ts";
 import { startRig } from "../messaging/support.ts";
 import { payload, string } from "../rdb/builder.ts";
 import { temporaryFile } from "../rdb/support.ts";
 import { addressOf, caughtUp, connect } from "../replication/support.ts";
 import { assertReplies } from "../resp/support.ts";
+import { snapshotOf } from "../snapshot/support.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
@@ -120,8 +120,7 @@ test("libraries reach a replica, and outlast a flush, a compaction and a restart
 test("a snapshot that holds only a library is imported into the log", async () => {
   const source = createRespHarness();
   source.call("FUNCTION", "LOAD", COUNTERS);
-  const pieces = writeSnapshot(source.store).map((piece) => Buffer.from(piece).toString("latin1"));
-  using dump = temporaryFile([...pieces].join(""));
+  using dump = temporaryFile(snapshotOf(source));
   using place = temporaryLog();
   await (await startTestServer({ "wal-path": place.path, "import-rdb": dump.path })).stop();
   await using server = await startTestServer({ "wal-path": place.path });

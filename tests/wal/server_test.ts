@@ -9,14 +9,11 @@ import { until } from "../support/until.ts";
 import { Wire } from "../support/wire.ts";
 import { temporaryLog } from "./rig.ts";
 
-test("without a log, each command says so", () => {
-  const { call } = createRespHarness();
-  for (const command of ["SAVE", "BGSAVE", "LASTSAVE", "BGREWRITEAOF"]) {
-    assert.match(call(command), /^-ERR there is no log to .*wal-path is not set/);
-  }
+test("without a log, BGREWRITEAOF says so", () => {
+  assert.match(createRespHarness().call("BGREWRITEAOF"), /^-ERR there is no log to .*wal-path/);
 });
 
-test("with a log, SAVE syncs it, BGSAVE compacts it, and LASTSAVE says when", async () => {
+test("with a log, SAVE syncs it and BGREWRITEAOF compacts it", async () => {
   using place = temporaryLog();
   const startedAt = Math.floor(Date.now() / 1000);
   await using server = await startTestServer({ "wal-path": place.path, "wal-sync": "1h" });
@@ -35,16 +32,15 @@ test("with a log, SAVE syncs it, BGSAVE compacts it, and LASTSAVE says when", as
   assert.match((await send(["MULTI"], ["SAVE"], ["DISCARD"]))[1], /not allowed inside a trans/);
 
   // The transaction holds every shard, so the compaction cannot end within it.
-  const inTransaction = [["BGSAVE", "SCHEDULE"], ["BGSAVE"], ["BGREWRITEAOF"], ["BGSAVE", "NOW"]];
+  const inTransaction = [["BGREWRITEAOF"], ["BGREWRITEAOF"], ["BGSAVE", "NOW"]];
   assert.deepEqual((await send(["MULTI"], ["DBSIZE"], ...inTransaction, ["EXEC"])).at(-1), [
     1,
-    "Background saving started",
-    "-ERR Background save already in progress",
+    "Background append only file rewriting started",
     "-ERR Background append only file rewriting already in progress",
     "-ERR syntax error",
   ]);
   await until(async () =>
-    /rdb_bgsave_in_progress:0/.test(await client.call("INFO", "persistence"))
+    /aof_rewrite_in_progress:0/.test(await client.call("INFO", "persistence"))
   );
   assert.ok(Deno.statSync(place.path).size < 1000);
   const info = await client.call("INFO", "persistence");

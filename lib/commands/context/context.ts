@@ -4,6 +4,7 @@ import type { Address, LiveSettings, Settings } from "../../config/mod.ts";
 import type { Logger } from "../../base/logger.ts";
 import type { Messaging } from "../../messaging/mod.ts";
 import type { Scripts } from "../../scripting/mod.ts";
+import type { Snapshots } from "../../snapshot/mod.ts";
 import type { CommandTimer } from "../../stats/commands/command_timer.ts";
 import type { Counters } from "../../stats/counters.ts";
 import type { LogStatus } from "../../stats/log_status.ts";
@@ -44,6 +45,7 @@ export interface Context {
   readonly availability: Availability;
   readonly shutdown: ShutdownRequest;
   readonly replication: ReplicationControl;
+  readonly snapshots: Snapshots;
   readonly counters: Counters;
   readonly serverStats: ServerStats;
   readonly timer: CommandTimer;

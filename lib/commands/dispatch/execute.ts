@@ -9,6 +9,7 @@ import type { Command } from "../rows/command.ts";
 import * as replies from "../values/reply.ts";
 import type { CommandCall } from "./command_call.ts";
 import { showCommand } from "./monitor_feed.ts";
+import { waitsForSnapshot } from "./snapshot_wait.ts";
 import { endTiming, isAlwaysTimed } from "./timing.ts";
 
 export const Outcome = {
@@ -42,6 +43,7 @@ export function execute(call: CommandCall, command: Command, keyHash = NOT_HASHE
     if (diverted !== null) return diverted;
   }
   const { origin } = caller;
+  if (store.moment.isOpen && origin === "client" && waitsForSnapshot(call, command)) return Held;
   const isNested = origin !== "client" && store.isInUnit;
   const isSampled = origin !== "retry" && timer.isDue(command.id);
   const isTimed = isSampled || (command.slow && isAlwaysTimed(origin));

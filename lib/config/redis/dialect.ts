@@ -17,7 +17,7 @@ import { REDIS_PARAMETERS } from "./names.ts";
 import { checkCanBeLeftOut, UNSUPPORTED_NAMES } from "./unsupported.ts";
 
 /** The settings whose directives take several values. */
-const SEVERAL_WORDS: readonly Field[] = ["replicaOf", "outputLimits"];
+const SEVERAL_WORDS: readonly Field[] = ["replicaOf", "outputLimits", "dumpSchedule"];
 
 export const REDIS_DIALECT: Dialect = {
   parse(text, path) {
@@ -34,6 +34,7 @@ export const REDIS_DIALECT: Dialect = {
     return name === "user" ? "authToken" : findParameter(name)?.setting.field;
   },
   lineFor,
+  directiveOf: (line) => splitWords(line)?.[0]?.toLowerCase(),
   isLeftOut: (field, settings) => field === "replicaOf" && settings.replicaOf === null,
 };
 
@@ -50,6 +51,10 @@ export function readParameters(directives: readonly Directive[], memoryLimitByte
     const outputLimits = layer.get("outputLimits")?.value as Settings["outputLimits"] | undefined;
     const assignment = read(text, { memoryLimitBytes, outputLimits }) ??
       refuse(directive, `must be ${expected}${quotedForError(setting, text)}`);
+    // Each `save` adds its points to those before it, and an empty one clears them.
+    if (directive.name === "save" && assignment.value !== "") {
+      assignment.value = `${layer.get("dumpSchedule")?.value ?? ""} ${assignment.value}`.trim();
+    }
     layer.set(setting.field, { ...assignment, origin: directive.origin });
   }
   return layer;
@@ -87,7 +92,7 @@ function lineFor(field: Field, settings: Settings, oldLine: string): string {
     const name = theirs.names.find((one) => one === oldName) ?? theirs.names[0];
     const readBack = findParameter(name)!.read(text, settings)?.value;
     if (JSON.stringify(readBack) === JSON.stringify(settings[field])) {
-      return `${name} ${SEVERAL_WORDS.includes(field) ? text : quoteWord(text)}`;
+      return `${name} ${SEVERAL_WORDS.includes(field) && text !== "" ? text : quoteWord(text)}`;
     }
   }
   return `${setting.key} ${quoteWord(spell(setting, settings))}`;

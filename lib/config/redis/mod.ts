@@ -14,7 +14,7 @@ import {
   parseDirectives,
 } from "./directives.ts";
 import { LISTENER_NAMES, readListeners } from "./listeners.ts";
-import { DataFiles, PERSISTENCE_NAMES, readDirectory, readSavePoints } from "./persistence.ts";
+import { DataFiles, PERSISTENCE_NAMES, readDirectory } from "./persistence.ts";
 import { currentName, normalizeValue, TUNING_DEFAULTS } from "./tuning.ts";
 import { checkCanBeLeftOut, CUMULATIVE_NAMES, isTuning, isUnsupported } from "./unsupported.ts";
 
@@ -52,7 +52,9 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
     ...one,
     origin: DEFAULTS_ORIGIN,
   }));
-  const directives = [...defaults, ...written];
+  // The first `save` that is written replaces the default points, where later ones add to it.
+  const hasSave = written.some(({ name }) => name === "save");
+  const directives = [...defaults.filter(({ name }) => !hasSave || name !== "save"), ...written];
   const given = lastOfEachName(directives);
 
   const parameters = readParameters(directives, memoryLimitBytes);
@@ -72,7 +74,7 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
   const files = new DataFiles(given, directory);
   const layer: Layer = new Map([
     ...readListeners(given, directory),
-    ...files.chooseLog(),
+    ...files.choosePaths(parameters.get("dumpSchedule")!),
     ...trustedNetworks(given),
     ...parameters,
   ]);
@@ -86,11 +88,8 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
       settings.duties.notifiesSupervisor = /^(systemd|auto)$/i.test(
         onlyValue(given.get("supervised")!),
       );
-      const saves = written.filter(({ name }) => name === "save");
       settings.directives = {
         ...tuningIn(written),
-        dir: directory,
-        save: readSavePoints(saves.length > 0 ? saves : [given.get("save")!]),
         appendonly: isYes(given.get("appendonly")!) ? "yes" : "no",
       };
       files.adopt(settings);

@@ -119,6 +119,7 @@ const PARAMETERS: Record<string, Parameter> = {
   "slowlog-log-slower-than commandlog-execution-slower-than": unchanged("slowLogThresholdUs"),
   "slowlog-max-len commandlog-slow-execution-max-len": unchanged("slowLogLength"),
   "latency-monitor-threshold": unchanged("latencyThresholdMs"),
+  "save": unchanged("dumpSchedule"),
   "appendfsync": words(
     "walSyncMs",
     // With "no", Redis leaves it to the kernel, which writes pages back after 30 seconds.

@@ -1,8 +1,8 @@
 /** What CONFIG GET and CONFIG SET make of those of Redis's parameters that are not one setting. */
-import { resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import type { Address } from "../address.ts";
+import { dumpPathOf } from "../dump.ts";
 import { hasTls, type Settings } from "../settings.ts";
-import { parseSavePoints } from "./persistence.ts";
 import { currentName, normalizeValue, olderName, TUNING_DEFAULTS } from "./tuning.ts";
 import { isTuning, RULES } from "./unsupported.ts";
 
@@ -10,7 +10,7 @@ import { isTuning, RULES } from "./unsupported.ts";
 export type Directives = Record<string, string>;
 
 /** They name files that MiniKV only imports, so a backup tool must not be pointed at them. */
-const UNREPORTED = ["dbfilename", "appendfilename", "appenddirname"];
+const UNREPORTED = ["appendfilename", "appenddirname"];
 
 export const IMMUTABLE = "can't set immutable config";
 
@@ -21,7 +21,7 @@ export function describeOtherParameters(settings: Settings, local: Address): Map
   const inForce = {
     ...settings.directives,
     ...startOnly(settings, local),
-    ...persistence(settings),
+    appendonly: appendOnly(settings),
   };
   for (const [name, value] of Object.entries(inForce)) values.set(name, value);
   for (const [name, value] of [...values]) values.set(olderName(name) ?? name, value);
@@ -39,11 +39,6 @@ export function readOtherParameter(
   refuse: (cause: string) => never,
 ): Directives | undefined {
   const name = currentName(typed.toLowerCase());
-  if (name === "save") {
-    return {
-      save: parseSavePoints(text) ?? refuse('argument must be pairs of seconds and changes, or ""'),
-    };
-  }
   const rule = RULES.get(name);
   if (rule?.initial === undefined && !isTuning(name) && name !== "appendonly") {
     if (!inForce.has(name) && !UNREPORTED.includes(name)) return undefined;
@@ -57,29 +52,28 @@ export function readOtherParameter(
 }
 
 /**
- * Either of `save` and `appendonly` stands for the log, so they may change only in ways that leave it
- * as it is. Gives the values of both.
+ * Refuses a value of `appendonly` that would not read back. The log cannot be turned on or off while the
+ * server runs, but with `save` points it may stand for either of Redis's files.
  */
-export function settlePersistence(
+export function checkAppendOnly(
+  value: string,
   settings: Settings,
-  changed: Directives,
   refuse: (cause: string) => never,
-): Directives {
-  const { save, appendonly } = { ...persistence(settings), ...changed };
-  const wantsLog = save !== "" || appendonly === "yes";
-  if (wantsLog === (settings.walPath !== "")) return { save, appendonly };
-  refuse(`that would turn the log (wal-path) ${wantsLog ? "on" : "off"}, which needs a restart`);
+): void {
+  if (appendOnly({ ...settings, directives: { appendonly: value } }) === value) return;
+  refuse(
+    `that would turn the log (wal-path) ${value === "yes" ? "on" : "off"}, which needs a restart`,
+  );
 }
 
-/** As they were given, unless `wal-path` overrode them. */
-function persistence({ walPath, directives }: Settings): { save: string; appendonly: string } {
-  if (walPath === "") return { save: "", appendonly: "no" };
-  const { save = "", appendonly = "yes" } = directives;
-  return { save, appendonly: save === "" ? "yes" : appendonly };
+export function appendOnly({ walPath, dumpSchedule, directives }: Settings): string {
+  if (walPath === "") return "no";
+  return dumpSchedule === "" ? "yes" : directives.appendonly ?? "yes";
 }
 
 function startOnly(settings: Settings, local: Address): Directives {
   const addresses = [...settings.respAddr, ...settings.addr];
+  const dumpPath = resolve(dumpPathOf(settings));
   const onNetwork = addresses.filter(({ path }) => path === undefined);
   const portWhere = (isSecure: boolean): string => {
     const ports = onNetwork.filter((one) => hasTls(settings, one) === isSecure).map(({ port }) =>
@@ -99,7 +93,8 @@ function startOnly(settings: Settings, local: Address): Directives {
     "tls-auth-clients": settings.tlsCert && !settings.tlsClientCa ? "no" : "yes",
     "tls-client-cert-file": settings.primaryTlsCert,
     "tls-client-key-file": settings.primaryTlsKey,
-    "dir": resolve(settings.directives.dir ?? "."),
+    "dir": dirname(dumpPath),
+    "dbfilename": basename(dumpPath),
     "daemonize": "no",
     "supervised": settings.duties.notifiesSupervisor ? "systemd" : "no",
   };

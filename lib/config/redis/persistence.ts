@@ -2,13 +2,13 @@
 import { basename, extname, join } from "node:path";
 import { nodeFs } from "../../base/builtins.ts";
 import { messageOf, quotePath, StartError } from "../../base/errors.ts";
-import { assign, type Layer } from "../resolve.ts";
+import { assign, type Assignment, type Layer } from "../resolve.ts";
 import { settingOf, type Settings } from "../settings.ts";
 import { path } from "../values.ts";
 import { type Directive, isYes, onlyValue, pathUnder, refuse } from "./directives.ts";
 
 export const PERSISTENCE_NAMES: readonly string[] = [
-  ...["dir", "save", "dbfilename"],
+  ...["dir", "dbfilename"],
   ...["appendonly", "appendfilename", "appenddirname", "aof-load-truncated"],
 ];
 
@@ -59,17 +59,22 @@ export class DataFiles {
     this.#logPath = join(directory, `${stem}.wal`);
   }
 
-  /** Turns the log on if Redis would have kept anything on disk. */
-  chooseLog(): Layer {
+  /**
+   * Turns the log on if Redis would have kept anything on disk. A log that has data stays on regardless,
+   * or the start would go back to the dump, which may be far older.
+   */
+  choosePaths(schedule: Assignment): Layer {
     const layer: Layer = new Map();
-    const [appendOnly, save] = [this.#given.get("appendonly")!, this.#given.get("save")!];
-    const saves = readSavePoints([save]) !== "";
-    const reason = isYes(appendOnly) ? appendOnly : saves ? save : null;
-    if (reason) assign(layer, settingOf("walPath"), this.#logPath, reason.origin);
+    const appendOnly = this.#given.get("appendonly")!;
+    assign(layer, settingOf("dumpPath"), this.#dumpPath, this.#given.get("dbfilename")!.origin);
+    if (isYes(appendOnly) || schedule.value !== "" || hasServed(this.#logPath)) {
+      const { origin } = isYes(appendOnly) ? appendOnly : schedule;
+      assign(layer, settingOf("walPath"), this.#logPath, origin);
+    }
     return layer;
   }
 
-  /** Imports what Redis would load, unless the log has taken over, and speaks of what is not read. */
+  /** Imports the append-only files if Redis would, unless the log has taken over, and speaks of what is not read. */
   adopt(settings: Settings): void {
     const { walPath, notices } = settings;
     const hasLog = walPath !== "" && hasServed(walPath);
@@ -82,15 +87,11 @@ export class DataFiles {
         settings.importAof = appendFile;
       } else notices.push(`Redis's append-only file "${appendFile}" is not read`);
     }
-    if (walPath === "" && nodeFs().existsSync(this.#logPath)) {
-      notices.push(`the log "${this.#logPath}" is not read, since save and appendonly are off`);
-    }
-    if (settings.importRdb !== "" || settings.importAof !== "") return;
-    if (!nodeFs().existsSync(this.#dumpPath)) return;
-    if (!hasLog) settings.importRdb = this.#dumpPath;
-    else if (nodeFs().statSync(this.#dumpPath).mtimeMs > nodeFs().statSync(walPath).mtimeMs) {
+    const appends = isYes(this.#given.get("appendonly")!);
+    if (hasLog && walPath === this.#logPath && !appends && settings.dumpSchedule === "") {
       notices.push(
-        `"${this.#dumpPath}" is newer than the log, and is not read; to import it, remove "${walPath}"`,
+        `save and appendonly are off, but the log "${walPath}" has the latest data, and stays on; ` +
+          "to keep nothing on disk, stop the server and remove the log and the dump",
       );
     }
   }
@@ -123,21 +124,4 @@ function hasServed(logPath: string): boolean {
   } catch (error) {
     throw new StartError(`The log ${quotePath(logPath)} cannot be used: ${causeOf(error)}`);
   }
-}
-
-/** Pairs of seconds and changes with single spaces between, or undefined if the text is not that. */
-export function parseSavePoints(text: string): string | undefined {
-  const points = text.trim().replace(/ +/g, " ");
-  // A shell leaves these quotes in when they are written inside another pair.
-  if (["", '""', "''"].includes(points)) return "";
-  return /^\d+ \d+( \d+ \d+)*$/.test(points) ? points : undefined;
-}
-
-/** Each `save` adds its points to those before it, and an empty one clears them. */
-export function readSavePoints(saves: readonly Directive[]): string {
-  return saves.reduce((before, save) => {
-    const points = parseSavePoints(save.values.join(" ")) ??
-      refuse(save, 'must be pairs of seconds and changes, or ""');
-    return points && `${before} ${points}`.trim();
-  }, "");
 }

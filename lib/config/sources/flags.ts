@@ -12,6 +12,7 @@ const SWITCHES = [
   "check-config",
   "repair-wal",
   "evict-to-fit",
+  "restore-dump",
   "in-container",
 ] as const;
 const VALUE_FLAGS = ["config", ...SETTINGS.flatMap(({ key, alias, flag }) => [key, alias, flag])]

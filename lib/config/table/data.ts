@@ -1,4 +1,5 @@
 /** Settings for what the store holds, and what is kept on disk. */
+import { savePoints } from "../dump.ts";
 import { choice, count, duration, type Kind, path, size, wordOr } from "../values.ts";
 import type { Rows } from "./row.ts";
 
@@ -60,6 +61,9 @@ export interface DataSettings {
   luaTimeLimitMs: number;
   walPath: string;
   walSyncMs: number | "always";
+  /** Empty for the default: see `dumpPathOf`. */
+  dumpPath: string;
+  dumpSchedule: string;
   importRdb: string;
   importAof: string;
 }
@@ -135,7 +139,7 @@ export const DATA_ROWS: Rows<DataSettings> = {
     flag: "wal",
     kind: path,
     initial: "",
-    help: "write-ahead log; empty keeps nothing on disk",
+    help: "write-ahead log; empty keeps no log",
   },
   walSyncMs: {
     key: "wal-sync",
@@ -143,6 +147,19 @@ export const DATA_ROWS: Rows<DataSettings> = {
     initial: "1s",
     live: true,
     help: "how often the log is synced to disk; always syncs before each reply",
+  },
+  dumpPath: {
+    key: "dump-path",
+    kind: path,
+    initial: "",
+    help: "where SAVE writes; empty is the log's name with .rdb, or minikv.rdb",
+  },
+  dumpSchedule: {
+    key: "dump-schedule",
+    kind: savePoints,
+    initial: "",
+    live: true,
+    help: "save after so many seconds and changes, as in 3600 1 60 10000, and at a stop",
   },
   importRdb: {
     key: "import-rdb",

@@ -3,6 +3,7 @@
 import type { Settings } from "../../config/mod.ts";
 import type { Stall } from "../../stats/commands/stalls.ts";
 import type { LogStatus } from "../../stats/log_status.ts";
+import type { SaveStatus } from "../../stats/save_status.ts";
 import type { ReplicationStatus } from "../../stats/replication_status.ts";
 import type { ScriptReport } from "../../stats/script_status.ts";
 import type { BigKey } from "../insights/big_keys.ts";
@@ -38,6 +39,7 @@ export interface Facts {
   readonly hottestKey: Pick<HotKey, "share" | "per_second"> | undefined;
   readonly biggestKey: Pick<BigKey, "type" | "bytes"> | undefined;
   readonly log: LogStatus | null;
+  readonly save: SaveStatus;
   readonly replication: ReplicationStatus;
   readonly certificateExpiresAt: number | null;
   readonly tls: TlsFacts;

@@ -10,6 +10,7 @@ import type { OpsSource } from "../source.ts";
 import type { Watcher } from "../watcher.ts";
 import * as cache from "./cache_checks.ts";
 import * as clients from "./client_checks.ts";
+import { dump } from "./dump_check.ts";
 import type { Facts, Finding, Verdict } from "./finding.ts";
 import { probe, type ProbeResult } from "./probe.ts";
 import { replication } from "./replication_check.ts";
@@ -36,6 +37,7 @@ const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   scripts,
   file_descriptors: server.fileDescriptors,
   wal: server.writeAheadLog,
+  dump,
   replication,
   certificate: server.certificate,
   tls,
@@ -102,6 +104,7 @@ async function gatherFacts(
     hottestKey: watcher.hotKeys()[0],
     biggestKey,
     log: source.logStatus(),
+    save: source.saveStatus(),
     replication: source.replicationStatus(),
     certificateExpiresAt,
     tls: gatherTlsFacts(source),

@@ -4,11 +4,33 @@ import { Region, Slice } from "../../memory/bytes.ts";
 import { Prefix, withinInt64 } from "../format.ts";
 
 const FIRST_BYTES = 256;
+const MAX_KEPT_BYTES = 2 ** 20;
+
+/**
+ * Writes a value, and yields whenever the output is full. The caller may then take the output, and
+ * unlock the key. It goes on only with the key looked up again and unchanged, though it may have moved.
+ */
+export type Writing = Generator<void, void, void>;
 
 export class Output {
   region = new Region(new Uint8Array(FIRST_BYTES));
   /** Lower it to take back what was added since. */
   sizeBytes = 0;
+
+  constructor(private readonly fullBytes = Infinity) {}
+
+  get isFull(): boolean {
+    return this.sizeBytes >= this.fullBytes;
+  }
+
+  /** Empties it. The bytes hold until the next write. */
+  take(): Uint8Array {
+    const bytes = this.region.bytes.subarray(0, this.sizeBytes);
+    // Room that one huge element needed is not kept.
+    if (this.sizeBytes > MAX_KEPT_BYTES) this.region = new Region(new Uint8Array(FIRST_BYTES));
+    this.sizeBytes = 0;
+    return bytes;
+  }
 
   /** What has been written, until the next write. */
   get written(): Slice {

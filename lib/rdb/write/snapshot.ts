@@ -1,73 +1,146 @@
-/**
- * Writes a snapshot of a store that goes on serving. It walks each shard in the order of its hashes,
- * a few keys for each hold of the lock, so every key is whole and none comes twice.
- */
+/** Writes a snapshot of one moment, of a store that goes on serving. */
 
-import { Slice } from "../../memory/bytes.ts";
+import { VERSION } from "../../base/version.ts";
+import { Region, Slice } from "../../memory/bytes.ts";
 import {
   DATABASE_COUNT,
   databaseStats,
   type Key,
+  type LargeKey,
+  MomentScan,
   NEVER,
-  scanShard,
   type Store,
+  ValueType,
 } from "../../store/mod.ts";
-import { VERSION } from "../../base/version.ts";
 import { Crc64 } from "../crc64.ts";
 import { FIELD_DEADLINES_VERSION, MAGIC, Opcode, WRITTEN_VERSION } from "../format.ts";
 import { writeLibraries } from "../libraries.ts";
-import { Output } from "./output.ts";
-import { writerOf } from "./value.ts";
+import { Output, type Writing } from "./output.ts";
+import { writeAtOnce, writerOf } from "./value.ts";
 
-/** A piece ends with the step that takes it past this. */
-const PIECE_BYTES = 64 * 1024;
-const KEYS_PER_STEP = 8;
+/** About this much is written in one hold of a lock. */
+const PIECE_BYTES = 32 * 1024;
 
-/** Yields the file in pieces, each valid until the next is asked for. Nothing is locked in between. */
-export function* writeSnapshot(store: Store): Generator<Uint8Array, void, void> {
-  const output = new Output();
-  const checksum = new Crc64();
-  let database = -1;
+/**
+ * The file's next bytes, which hold until the next piece is asked for and may be none. A number takes
+ * bytes back: it is the size to cut the file to.
+ */
+export type Piece = Uint8Array | number;
 
-  const writeKey = (key: Key): void => {
-    const { deadline } = key;
-    if (deadline !== NEVER && deadline <= store.now) return;
-    if (key.database !== database) {
-      output.byte(Opcode.Database);
-      output.length(database = key.database);
+/** The records that `RecordWriter`s have made of the keys that writers reached before the scan. */
+export interface PreservedRecords {
+  /** Some whole records, or none. */
+  takeSome(): Uint8Array;
+  /** All the rest, once no more can come. */
+  takeRest(): Iterable<Uint8Array>;
+}
+
+/** Writes a key as a record that may stand between any two others of a snapshot. */
+export class RecordWriter {
+  readonly #output = new Output(PIECE_BYTES);
+
+  /** Calls `emit` once or, for a large key, several times. The key's shard must stay locked. */
+  write(key: Key, database: number, emit: (bytes: Uint8Array, isLast: boolean) => void): void {
+    const output = this.#output;
+    for (const _ of writeRecord(output, key, database)) emit(output.take(), false);
+    emit(output.take(), true);
+  }
+}
+
+export class SnapshotWriter {
+  readonly #scan: MomentScan;
+  readonly #preserved: PreservedRecords;
+  readonly #output = new Output(PIECE_BYTES);
+  #checksum = new Crc64();
+  #sizeBytes = 0;
+  /** The one that the file has selected, if that is known. */
+  #database: number | null = null;
+
+  /** This is the moment. Every shard must be locked, as for `MomentScan`. */
+  constructor(store: Store, preserved: PreservedRecords) {
+    this.#preserved = preserved;
+    writeHeader(this.#output, store);
+    writeLibraries(this.#output, store.registry);
+    this.#scan = new MomentScan(store);
+  }
+
+  /** Nothing is locked between pieces. */
+  *pieces(): Generator<Piece, void, void> {
+    const output = this.#output;
+    while (!this.#scan.isDone) {
+      const large = this.#scan.step(this.#visit);
+      yield this.#count(output.take());
+      if (large !== null) yield* this.#writeLarge(large);
+      const records = this.#preserved.takeSome();
+      if (records.length === 0) continue;
+      this.#database = null;
+      yield this.#count(records);
     }
-    if (deadline !== NEVER) {
-      output.byte(Opcode.DeadlineMs);
-      output.time(deadline);
-    }
+    if (!this.#scan.close()) throw new Error("a write could not keep a key's old value");
+    for (const records of this.#preserved.takeRest()) yield this.#count(records);
+    yield this.#count(Uint8Array.of(Opcode.End));
+    output.uint64(this.#checksum.value);
+    yield output.take();
+  }
+
+  /** Frees writers from keeping old values, if `pieces` has not run to its end. */
+  [Symbol.dispose](): void {
+    this.#scan.close();
+  }
+
+  readonly #visit = (key: Key, database: number): boolean => {
+    const output = this.#output;
+    if (database !== this.#database) select(output, this.#database = database);
     const writer = writerOf(key);
-    output.byte(writer.encoding);
-    output.string(key.name);
-    writer.write(output, key);
+    writeHead(output, key, writer.encoding);
+    // Most keys are short strings, for which a generator would cost as much as the rest.
+    if (key.type === ValueType.String) output.string(key.value);
+    else writeAtOnce(writer, output, key);
+    return !output.isFull;
   };
 
-  writeHeader(output, versionFor(store));
-  writeLibraries(output, store.registry);
-  for (const shard of store.shards) {
-    let cursor = 0;
-    do {
-      store.tick();
-      store.lockShard(shard.number);
-      try {
-        do cursor = scanShard(shard, cursor, KEYS_PER_STEP, writeKey); while (
-          cursor !== 0 && output.sizeBytes < PIECE_BYTES
-        );
-      } finally {
-        store.unlock();
-      }
-      checksum.add(output.region, 0, output.sizeBytes);
-      yield output.region.bytes.subarray(0, output.sizeBytes);
-      output.sizeBytes = 0;
-    } while (cursor !== 0);
+  *#writeLarge(large: LargeKey): Generator<Piece> {
+    const [sizeBefore, checksumBefore] = [this.#sizeBytes, this.#checksum.clone()];
+    const writing = writeRecord(this.#output, large.key, large.database);
+    this.#database = null;
+    for (;;) {
+      const turn = large.read(() => writing.next().done === true);
+      if (turn === "preserved") break;
+      yield this.#count(this.#output.take());
+      if (turn === "finished") return;
+    }
+    this.#checksum = checksumBefore;
+    yield this.#sizeBytes = sizeBefore;
   }
-  output.byte(Opcode.End);
-  output.uint64(checksum.add(output.region, 0, output.sizeBytes).value);
-  yield output.region.bytes.subarray(0, output.sizeBytes);
+
+  #count(bytes: Uint8Array): Uint8Array {
+    this.#checksum.add(new Region(bytes), 0, bytes.length);
+    this.#sizeBytes += bytes.length;
+    return bytes;
+  }
+}
+
+function* writeRecord(output: Output, key: Key, database: number): Writing {
+  const writer = writerOf(key);
+  select(output, database);
+  writeHead(output, key, writer.encoding);
+  yield* writer.write(output, key);
+}
+
+function select(output: Output, database: number): void {
+  output.byte(Opcode.Database);
+  output.length(database);
+}
+
+/** All of a key's record that comes before its value. */
+function writeHead(output: Output, key: Key, encoding: number): void {
+  const { deadline } = key;
+  if (deadline !== NEVER) {
+    output.byte(Opcode.DeadlineMs);
+    output.time(deadline);
+  }
+  output.byte(encoding);
+  output.string(key.name);
 }
 
 /**
@@ -81,9 +154,12 @@ function versionFor(store: Store): number {
   return WRITTEN_VERSION;
 }
 
-function writeHeader(output: Output, version: number): void {
-  output.bytes(Slice.of(MAGIC + String(version).padStart(4, "0")));
-  output.byte(Opcode.Attribute);
-  output.string(Slice.of("minikv-ver"));
-  output.string(Slice.of(VERSION));
+function writeHeader(output: Output, store: Store): void {
+  output.bytes(Slice.of(MAGIC + String(versionFor(store)).padStart(4, "0")));
+  const attributes = { "minikv-ver": VERSION, "ctime": `${Math.floor(store.clock() / 1000)}` };
+  for (const [name, value] of Object.entries(attributes)) {
+    output.byte(Opcode.Attribute);
+    output.string(Slice.of(name));
+    output.string(Slice.of(value));
+  }
 }

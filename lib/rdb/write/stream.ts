@@ -13,7 +13,7 @@ import {
 } from "../../store/types/stream/mod.ts";
 import { EntryFlag, ID_BYTES } from "../format.ts";
 import { ListpackWriter } from "./listpack.ts";
-import type { Output } from "./output.ts";
+import type { Output, Writing } from "./output.ts";
 
 /** Redis's defaults for a node. */
 const NODE_ENTRIES = 100;
@@ -34,24 +34,44 @@ export function needsFullForm(key: Key): boolean {
   return receipts.count > 0;
 }
 
-export function writeStream(output: Output, key: Key, isFullForm = false): void {
+export function* writeStream(output: Output, key: Key, isFullForm = false): Writing {
   let hasMore = cursor.seek(stream.open(key));
   const firstId = (hasMore ? cursor.id : MIN_ID).clone();
-  const setNodeCount = output.deferLength();
-  let nodeCount = 0;
-  for (; hasMore; nodeCount++) hasMore = writeNode(output);
-  setNodeCount(nodeCount);
+  // The number of nodes comes first, and may have left the output before the last is written.
+  const fitting = Math.floor(NODE_BYTES * stream.length / key.contentBytes);
+  const nodeEntries = Math.max(Math.min(fitting, NODE_ENTRIES), 1);
+  output.length(Math.ceil(stream.length / nodeEntries));
+  for (; hasMore; hasMore = writeNode(output, nodeEntries)) {
+    if (!output.isFull) continue;
+    const id = cursor.id.clone();
+    yield;
+    cursor.seek(stream.open(key), id);
+  }
 
   output.length(stream.length);
   for (const id of [stream.lastId, firstId, stream.maxDeletedId]) writeId(output, id);
   output.length(stream.entriesAdded);
   output.length(stream.groups.size);
-  for (let isOn = group.first(); isOn; isOn = group.next()) writeGroup(output, isFullForm);
+  for (let isOn = group.first(); isOn; isOn = group.next()) {
+    yield* writeGroup(output, key, isFullForm);
+  }
   if (isFullForm) writeReceipts(output);
 }
 
-/** Writes entries from the cursor's on. Returns whether any are left. */
-function writeNode(output: Output): boolean {
+/** Yields, and then brings the views back to the group, consumer and pending entry that they were on. */
+function* pause(key: Key, on: { consumer?: boolean; pending?: boolean }): Writing {
+  const groupName = Slice.of(group.name.toBytes());
+  const consumerName = on.consumer ? Slice.of(consumer.name.toBytes()) : null;
+  const id = pending.id.clone();
+  yield;
+  stream.open(key);
+  group.find(groupName);
+  if (consumerName !== null) consumer.find(consumerName);
+  if (on.pending) pending.seek(id, on.consumer ? consumer : null);
+}
+
+/** Writes up to `limit` entries, from the cursor's on. Returns whether any are left. */
+function writeNode(output: Output, limit: number): boolean {
   const base = cursor.id.clone();
   output.length(ID_BYTES);
   writeRawId(output, base);
@@ -69,7 +89,7 @@ function writeNode(output: Output): boolean {
   do {
     writeEntry(node, base, sharedNames);
     hasMore = cursor.next();
-  } while (++count < NODE_ENTRIES && hasMore && node.sizeBytes < NODE_BYTES);
+  } while (++count < limit && hasMore);
   setLiveCount(count);
   node.end();
   return hasMore;
@@ -100,13 +120,15 @@ function readFields(): Slice[] {
   return slices;
 }
 
-function writeGroup(output: Output, isFullForm: boolean): void {
+function* writeGroup(output: Output, key: Key, isFullForm: boolean): Writing {
+  if (output.isFull) yield* pause(key, {});
   output.string(group.name);
   writeId(output, group.lastId);
   output.length(BigInt.asUintN(64, BigInt(group.entriesRead)));
   output.length(group.pending.size);
   const released: { id: StreamId; turn: number }[] = [];
   for (let isOn = pending.seek(); isOn; isOn = pending.next()) {
+    if (output.isFull) yield* pause(key, { pending: true });
     writeRawId(output, pending.id);
     output.time(pending.deliveredAtMs);
     output.length(pending.deliveries === MAX_DELIVERIES ? 2n ** 63n - 1n : pending.deliveries);
@@ -114,11 +136,13 @@ function writeGroup(output: Output, isFullForm: boolean): void {
   }
   output.length(group.consumers.size);
   for (let isOnConsumer = consumer.first(); isOnConsumer; isOnConsumer = consumer.next()) {
+    if (output.isFull) yield* pause(key, { consumer: true });
     output.string(consumer.name);
     output.time(consumer.seenAtMs);
     if (isFullForm) output.time(consumer.activeAtMs);
     output.length(consumer.pending.size);
     for (let isOn = pending.seek(MIN_ID, consumer); isOn; isOn = pending.next()) {
+      if (output.isFull) yield* pause(key, { consumer: true, pending: true });
       writeRawId(output, pending.id);
     }
   }

@@ -1,4 +1,4 @@
-/** Reads the files that `import-rdb` or `import-aof` names into the store. They are never changed. */
+/** Reads a dump, or append-only files, into the store. They are never changed. */
 
 import { messageOf, quotePath, StartError } from "../../base/errors.ts";
 import type { Context } from "../../commands/context/context.ts";
@@ -6,13 +6,18 @@ import { Loader, RdbError } from "../../rdb/mod.ts";
 import { statsOf } from "../../store/mod.ts";
 import { AppendOnlyReader } from "./append_only.ts";
 import { findParts } from "./manifest.ts";
+import type { ImportSource } from "./source.ts";
 
 const READ_BYTES = 256 * 1024;
 const PROGRESS_MS = 2000;
 
 /** Throws `StartError`, which names the file. */
-export async function importFiles(context: Context, signal: AbortSignal): Promise<void> {
-  const { settings: { importRdb, importAof }, store, logger } = context;
+export async function importFiles(
+  { format, path }: ImportSource,
+  context: Context,
+  signal: AbortSignal,
+): Promise<void> {
+  const { store, logger } = context;
   const startedAt = performance.now();
   const report = (what: string, fields: object): void =>
     logger.info(`imported the ${what}`, {
@@ -20,15 +25,15 @@ export async function importFiles(context: Context, signal: AbortSignal): Promis
       keys: statsOf(store.shards).items,
       durationMs: Math.round(performance.now() - startedAt),
     });
-  if (importAof === "") {
-    const expiredKeys = await naming(importRdb, () => importDump(importRdb, context, signal));
-    return report("dump", { path: importRdb, expiredKeys });
+  if (format === "rdb") {
+    const expiredKeys = await naming(path, () => importDump(path, context, signal));
+    return report("dump", { path, expiredKeys });
   }
-  const parts = await naming(importAof, () => findParts(importAof));
-  for (const path of parts) {
-    await naming(path, () => importPart(path, path === parts.at(-1), context, signal));
+  const parts = await naming(path, () => findParts(path));
+  for (const part of parts) {
+    await naming(part, () => importPart(part, part === parts.at(-1), context, signal));
   }
-  report("append-only files", { path: importAof, files: parts.length });
+  report("append-only files", { path, files: parts.length });
 }
 
 /** Returns the number of keys that it left out for having expired. */

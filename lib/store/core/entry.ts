@@ -7,8 +7,8 @@
  *   4      when it was last used, in Unix seconds
  *   5      its order among that second's uses or, under S3-FIFO, among all that joined a list
  *   6      the low 32 bits of its CAS version
- *   7      the version's high 21 bits or, for a key with a deadline, `POSITIONS_FROM` plus its
- *          position in the expiry index, whose node then keeps those bits
+ *   7      the version's high 21 bits and `IS_PRESERVED` or, for a key with a deadline,
+ *          `POSITIONS_FROM` plus its position in the expiry index, whose node then keeps those bits
  *   …      the key's bytes, then the value's
  *   next   the extra: a string's client flags unless 0; for a collection, what its elements count
  *          for, or the number of its own heap
@@ -33,7 +33,8 @@ export const VERSION_LOW = 6;
 export const VERSION_HIGH_OR_POSITION = 7;
 export const HEADER_WORDS = 8;
 
-/** Above the high bits of any version, with one to spare. */
+/** Above the high bits of any version. The snapshot under way has the entry's value, or needs none. */
+export const IS_PRESERVED = 1 << 21;
 export const POSITIONS_FROM = 1 << 22;
 
 export const MAX_KEY_BYTES = 0xffff;

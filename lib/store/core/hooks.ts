@@ -40,6 +40,15 @@ export interface Journal {
   commit(): void;
 }
 
+/** Keeps, for the snapshot under way, the values that writes are about to change or remove. */
+export interface Preserver {
+  /**
+   * The key exists, and is as it was at the snapshot's moment, when its database had this number. A
+   * write to it or to another key is under way, so this must only read the key, and never throw.
+   */
+  preserve(key: Key, database: number): void;
+}
+
 /** Watches traffic, while the key's shard is locked. It must be quick and change nothing. */
 export interface Observer {
   hit(key: Key): void;

@@ -134,13 +134,17 @@ export class Key {
   annotate(deadline: number, marks: number, keepVersion: boolean): void {
     const { shard, entry } = this;
     this.store.beginWrite();
+    shard.beforeChange(this);
     const movesDeadline = deadline !== this.deadline;
     shard.setDeadline(this, deadline);
     const meta = shard.words[entry + META];
     shard.words[entry + META] = meta & ~marksMask(meta) | marks << MARKS_SHIFT & marksMask(meta);
     if (keepVersion) shard.refresh(entry);
     else shard.stamp(this);
-    if (keepVersion && movesDeadline) this.store.listener?.changed(this, false);
+    if (keepVersion && movesDeadline) {
+      shard.totals[Total.Changes]++;
+      this.store.listener?.changed(this, false);
+    }
     this.store.journal?.annotate(this);
   }
 

@@ -26,6 +26,7 @@ import { type Refusal, StoreError } from "./errors.ts";
 import { ExpiryIndex } from "./expiry/key_expiry.ts";
 import type { RemovalCause } from "./hooks.ts";
 import { Key } from "./key.ts";
+import { OwedKeys } from "./owed_keys.ts";
 import { creationsOffset, shardOffset, ShardPart } from "./control/layout.ts";
 import { RecentCreations } from "./control/recent_creations.ts";
 import type { Lockable } from "./control/shard_locks.ts";
@@ -35,10 +36,11 @@ import { clearKeyTotals, Total, TOTAL_COUNT } from "./control/totals.ts";
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { DATABASE_COUNT, DATABASE_SHIFT, HAS_TIMED_ELEMENTS, HEADER_WORDS, IDENTITY_MASK } = layout;
 const { IN_SIDE_LIST, MARKS_SHIFT, MAX_KEY_BYTES, META, NEVER, NO_ENTRY, USES_MASK } = layout;
-const { VERSION_HIGH_OR_POSITION, VERSION_LOW } = layout;
+const { IS_PRESERVED, VERSION_HIGH_OR_POSITION, VERSION_LOW } = layout;
 const { collectionHas, extraWord, formOf, hasDeadline, hasExtra } = layout;
 const { noteOf, setNote, sizeOf } = extents;
 const { Bytes, ChargedBytes, DatabaseDeadlines, DatabaseKeys, ExpiringBytes, Items } = Total;
+const { Changes } = Total;
 const STRING = ValueType.String;
 
 // Among the owner's words of the shard's heap.
@@ -68,6 +70,7 @@ export class Shard implements Lockable {
   /** Indexed by `Total`. */
   declare readonly totals: Float64Array;
   declare readonly creations: RecentCreations;
+  declare readonly owed: OwedKeys;
   locked = false;
   heldBefore: Lockable | null = null;
   /** Whether this thread is about to take the lock. */
@@ -108,6 +111,7 @@ export class Shard implements Lockable {
     this.expiry = new ExpiryIndex(this.ownBlobs, ownerState + EXPIRY_STATE, totals);
     this.elementExpiry = new ElementExpiry(this, ownerState + ELEMENT_EXPIRY_STATE);
     this.creations = new RecentCreations(control, creationsOffset(store.limits.shards, number));
+    this.owed = new OwedKeys(this);
     this.picked = new Key(store, this);
     this.indexWord = ownerState + INDEX_STATE;
   }
@@ -119,6 +123,8 @@ export class Shard implements Lockable {
 
   /** Drops every key at once. Every shard must be locked. New memory needs this before its first use. */
   clear(): void {
+    if (this.store.moment.isOpen) this.owed.preserveAll();
+    this.totals[Changes] += this.totals[Items];
     this.#noteChange();
     this.store.evictor.countKeys(-this.totals[Items]);
     clearKeyTotals(this.totals);
@@ -169,7 +175,8 @@ export class Shard implements Lockable {
 
   versionOf(entry: Entry): number {
     const { words } = this;
-    return words[this.expiry.versionHighWord(entry)] * 2 ** 32 + words[entry + VERSION_LOW];
+    const high = words[this.expiry.versionHighWord(entry)] & ~IS_PRESERVED;
+    return high * 2 ** 32 + words[entry + VERSION_LOW];
   }
 
   get itemCount(): number {
@@ -192,10 +199,19 @@ export class Shard implements Lockable {
     this.open(key);
   }
 
-  /** Looks a key up, and makes `blobs` and `tables` allocate for it. */
+  /** Looks up a key that is about to change, and makes `blobs` and `tables` allocate for it. */
   open(key: Key): void {
-    const heap = key.exists() ? this.collections.heapOf(key.entry) : this.heap;
+    let { heap } = this;
+    if (key.exists()) {
+      this.beforeChange(key);
+      heap = this.collections.heapOf(key.entry);
+    }
     if (this.blobs.heap !== heap) this.blobs.heap = heap;
+  }
+
+  /** Lets a snapshot keep a key that exists. `admit`, `open` and every removal do this themselves. */
+  beforeChange(key: Key): void {
+    if (this.store.moment.isOpen) this.owed.preserve(key);
   }
 
   refuse(refusal: Refusal, message: string): never {
@@ -270,6 +286,7 @@ export class Shard implements Lockable {
   /** Gives a changed entry the next version, and returns that. */
   renewVersion(entry: Entry): number {
     this.#noteChange();
+    this.totals[Changes]++;
     const version = this.store.versions.next();
     this.words[entry + VERSION_LOW] = version;
     this.words[this.expiry.versionHighWord(entry)] = version / 2 ** 32;
@@ -294,7 +311,9 @@ export class Shard implements Lockable {
   discard(key: Key, keepsBlobs = false): void {
     const { entry } = key;
     const { totals } = this;
+    this.beforeChange(key);
     this.#noteChange();
+    totals[Changes]++;
     this.store.evictor.countKeys(-1);
     this.setDeadline(key, NEVER);
     totals[Bytes] -= key.accountedBytes;
@@ -419,7 +438,8 @@ export class Shard implements Lockable {
     const entry = this.heap.allocate(this.#entryWords(key, tailBytes), false) as Entry;
     key.name.copyTo(this.region, (entry + HEADER_WORDS) * 4);
     words[entry + META] = this.#identityOf(key);
-    words[entry + VERSION_HIGH_OR_POSITION] = 0;
+    // Until it is stamped, the entry has no version to show that no snapshot is owed it.
+    words[entry + VERSION_HIGH_OR_POSITION] = IS_PRESERVED;
     this.order.add(entry, key.fingerprint);
     this.ownTables.insert(this.index, key.hash, entry);
     this.creations.add(key.fingerprint);

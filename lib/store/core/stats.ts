@@ -61,6 +61,11 @@ export function databaseStats(
   };
 }
 
+/** How many changes and flushes the store has ever had. They never go down. */
+export function changeCounts({ shards }: StoreCore): { changes: number; flushes: number } {
+  return { changes: sumTotal(shards, Total.Changes), flushes: sumTotal(shards, Total.Flushes) };
+}
+
 /** Zeroes the counts of hits, misses, evictions, expirations and refusals. */
 export function resetStats(store: StoreCore): void {
   for (const { totals } of store.shards) totals.fill(0, Total.Hits, Total.RefusalsWithoutRoom + 1);

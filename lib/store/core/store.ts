@@ -26,6 +26,7 @@ import { BrokenWriteError, StoreError } from "./errors.ts";
 import type { ChangeListener, Journal, Observer } from "./hooks.ts";
 import type { Key } from "./key.ts";
 import { Control, type StoreLimits, type StoreMemory } from "./control/layout.ts";
+import { Moment } from "./control/moment.ts";
 import { readOnly, Role } from "./control/role.ts";
 import { Shard } from "./shard.ts";
 import { type GiveUp, ShardLocks } from "./control/shard_locks.ts";
@@ -61,6 +62,7 @@ export abstract class StoreCore {
   declare readonly evictor: Evictor;
   abstract readonly prefetcher: KnownHashes;
   declare readonly role: Role;
+  declare readonly moment: Moment;
   /** Decides what is picked at random. */
   chance: Chance = Math.random;
   journal: Journal | null = null;
@@ -103,6 +105,7 @@ export abstract class StoreCore {
     this.admission = new Admission(this);
     this.evictor = new Evictor(this, new Int32Array(control, Control.KeyCount, 1));
     this.role = new Role(control, Control.Role);
+    this.moment = new Moment(control, Control.Moment);
     this.clock = clock;
     // A wait may be long, so the unit that follows it must not go by the time from before.
     this.locks = new ShardLocks(memory, () => this.readClock());

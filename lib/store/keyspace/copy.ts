@@ -33,6 +33,7 @@ function handOver(source: Key, target: Key): void {
   const { deadline, type, contentBytes } = source;
   const { shard } = target;
   const { journal, listener } = shard.store;
+  source.shard.beforeChange(source);
   // The source is told first, so that tracking hears of the target's two changes as one.
   listener?.removed(source, "deleted");
   target.remove();

@@ -1,5 +1,6 @@
 /** Work on whole databases. */
 
+import { Total } from "../core/control/totals.ts";
 import { ALL_DATABASES } from "../core/hooks.ts";
 import type { Shard } from "../core/shard.ts";
 import type { StoreCore } from "../core/store.ts";
@@ -15,6 +16,7 @@ export function flushDatabase(store: StoreCore, database: number): void {
       discardDatabase(shard, database);
     }
   }
+  store.shards[0].totals[Total.Flushes]++;
   store.journal?.flush(database);
   store.listener?.flushed(database);
 }
@@ -26,6 +28,7 @@ export function swapDatabases(store: StoreCore, first: number, second: number): 
   if (first === second) return;
   store.databases.swap(first, second);
   for (const shard of store.shards) shard.forgetLookups();
+  store.shards[0].totals[Total.Changes]++;
   store.journal?.swap?.(first, second);
   store.listener?.swapped(first, second);
 }

@@ -4,6 +4,7 @@
  * Each feature keeps to names with a prefix of its own.
  */
 
+import { Total } from "../core/control/totals.ts";
 import { StoreError } from "../core/errors.ts";
 import type { StoreCore } from "../core/store.ts";
 
@@ -16,5 +17,6 @@ export function register(store: StoreCore, name: string, value: Uint8Array | nul
     const cause = `the data that is not in keys would take over ${registry.capacityBytes} bytes`;
     throw new StoreError("out-of-memory", cause);
   }
+  store.shards[0].totals[Total.Changes]++;
   store.journal?.register?.(name, value);
 }

@@ -85,7 +85,8 @@ function verifyShard(shard: Shard, claim: Claim): void {
   invariant(indexed.size === 0 && deadlines.count === 0, "the indexes hold only entries");
   invariant(left[Total.Bytes] === 0, "accounted bytes are the sum over the keys");
   invariant(totals[Total.ChargedBytes] === totals[Total.Bytes], "charged bytes are current");
-  invariant(left.subarray(Total.Items).every((count) => count === 0), "the counts are right");
+  const counts = left.subarray(Total.Items, Total.Flushes);
+  invariant(counts.every((count) => count === 0), "the counts are right");
 }
 
 function verifyList({ words }: Shard, list: EntryList, sideBit: number): void {

@@ -68,13 +68,11 @@ export const Figure = {
   /** Their delay doubles with each further this many bytes. */
   ThrottleDoublingBytes: 5,
   SyncMs: 6,
-  /** When the log was last saved on request, compacted or opened. */
-  SavedAt: 7,
   /** When the compaction under way began, by `monotonicMs`, or 0. */
-  CompactingSince: 8,
-  LastCompactionMs: 9,
+  CompactingSince: 7,
+  LastCompactionMs: 8,
   /** The offset in the stream of changes that the file last gave. */
-  LoggedOffset: 10,
+  LoggedOffset: 9,
 } as const;
 
 const WORDS_AT = LOCK_BYTES;
@@ -188,7 +186,6 @@ export class LogState {
         ? null
         : this.figures[Figure.LastCompactionMs],
       compactions: this.figures[Figure.Compactions],
-      savedAt: this.figures[Figure.SavedAt],
       compactionFailure: this.compactionFailure.get(),
     };
   }

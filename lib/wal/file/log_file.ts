@@ -12,6 +12,7 @@ import {
   type DiskFile,
   PRIVATE_MODE,
   readAll,
+  systemDisk,
 } from "./disk.ts";
 import {
   decodeFileHeader,
@@ -70,7 +71,7 @@ export function makePrivate({ path, handle }: LogFile): boolean {
 
 /** Copies the log to a new file beside it, and returns that file's path. */
 export async function saveOriginal({ path, handle }: LogFile, disk: Disk): Promise<string> {
-  const savedPath = `${path}.damaged-${new Date().toISOString().replace(/[-:.]/g, "")}`;
+  const savedPath = datedPath(path, "damaged");
   const saved = createFile(disk, savedPath);
   try {
     for (const chunk of chunks(handle, 0, handle.statSync().size)) {
@@ -86,6 +87,27 @@ export async function saveOriginal({ path, handle }: LogFile, disk: Disk): Promi
   } finally {
     saved.close();
   }
+}
+
+/** Renames a log that no server has open, sound or not. Returns both names. Throws `StartError`. */
+export function renameLog(walPath: string, label: string): { path: string; keptAs: string } {
+  try {
+    const handle = lockFile(walPath, systemDisk);
+    try {
+      const path = Deno.realPathSync(walPath);
+      const keptAs = datedPath(path, label);
+      Deno.renameSync(path, keptAs);
+      return { path, keptAs };
+    } finally {
+      closeLocked(handle);
+    }
+  } catch (error) {
+    throw cannotUse(walPath, messageOf(error));
+  }
+}
+
+function datedPath(path: string, label: string): string {
+  return `${path}.${label}-${new Date().toISOString().replace(/[-:.]/g, "")}`;
 }
 
 function lockFile(path: string, disk: Disk): DiskFile {

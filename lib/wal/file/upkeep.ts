@@ -155,7 +155,6 @@ export class Upkeep {
       this.#versionCeiling = versions.ceiling;
       this.#estimateScale = estimatedBytes > floorBytes / 4 ? copiedBytes / estimatedBytes : 1;
       figures[Figure.Compactions]++;
-      figures[Figure.SavedAt] = Date.now();
       compactionFailure.clear();
       const durationMs = figures[Figure.LastCompactionMs] = Math.round(timer() - startedAt);
       logger.info("compacted the log", { fromBytes, toBytes: this.#state.sizeBytes, durationMs });

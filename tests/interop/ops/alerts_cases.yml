@@ -13,6 +13,8 @@ tests:
       - { series: 'minikv_wal_failing{instance="well"}', values: 0x60 }
       - { series: 'minikv_wal_sync_age_seconds{instance="sick"}', values: 40x60 }
       - { series: 'minikv_wal_sync_age_seconds{instance="well"}', values: 1x60 }
+      - { series: 'minikv_dump_overdue_seconds{instance="sick"}', values: 900x60 }
+      - { series: 'minikv_dump_overdue_seconds{instance="well"}', values: 5x60 }
       - { series: 'minikv_hits_total{instance="sick"}', values: 0+50x60 }
       - { series: 'minikv_hits_total{instance="well"}', values: 0+50x60 }
       - { series: 'minikv_misses_total{instance="sick"}', values: 0+50x60 }
@@ -60,4 +62,4 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 50m
-        exp_samples: [{ labels: '{instance="sick"}', value: 19 }]
+        exp_samples: [{ labels: '{instance="sick"}', value: 20 }]

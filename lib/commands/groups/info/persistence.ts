@@ -1,28 +1,29 @@
-/** INFO's section about the write-ahead log, which stands for both of Redis's files. */
+/** INFO's section about the dump, and the write-ahead log, which stands for Redis's append-only file. */
 
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Section } from "./section.ts";
 
 export function persistence(
-  { context: { log, availability, settings, replication } }: CommandCall,
+  { context: { log, availability, settings, replication, snapshots } }: CommandCall,
 ): Section {
   const status = log?.status();
   const { link } = replication.status();
-  const lastSeconds = seconds(status?.lastCompactionMs);
-  const currentSeconds = seconds(status?.compactingMs);
+  const save = snapshots.saves.status();
   return {
     loading: Number(availability.isLoading || (link?.state === "sync" && !link.hasWholeCopy)),
     async_loading: 0,
-    rdb_bgsave_in_progress: status?.compacting ? 1 : 0,
-    ...status && { rdb_last_save_time: Math.floor(status.savedAt / 1000) },
-    rdb_last_bgsave_status: status?.compactionFailure ? "err" : "ok",
-    rdb_last_bgsave_time_sec: lastSeconds,
-    rdb_current_bgsave_time_sec: currentSeconds,
+    rdb_changes_since_last_save: save.unsavedChanges,
+    rdb_bgsave_in_progress: Number(save.savingMs !== null),
+    rdb_last_save_time: Math.floor(save.savedAt / 1000),
+    rdb_last_bgsave_status: save.failure === null ? "ok" : "err",
+    rdb_last_bgsave_time_sec: seconds(save.lastSaveMs),
+    rdb_current_bgsave_time_sec: seconds(save.savingMs),
+    rdb_saves: save.saves,
     aof_enabled: Number(settings.walPath !== ""),
     aof_rewrite_in_progress: status?.compacting ? 1 : 0,
     aof_rewrite_scheduled: 0,
-    aof_last_rewrite_time_sec: lastSeconds,
-    aof_current_rewrite_time_sec: currentSeconds,
+    aof_last_rewrite_time_sec: seconds(status?.lastCompactionMs),
+    aof_current_rewrite_time_sec: seconds(status?.compactingMs),
     aof_last_bgrewrite_status: status?.compactionFailure ? "err" : "ok",
     aof_rewrites: status?.compactions ?? 0,
     aof_last_write_status: status?.failure ? "err" : "ok",

@@ -72,6 +72,7 @@ export const DATABASE_COMMANDS: CommandGroup = {
       tips: ["request_policy:all_shards", "response_policy:all_succeeded"],
       locks: "all",
       summary: "Empties the database",
+      traits: ["flushes"],
       run: (call) => flush(call, call.client.database),
     },
     {
@@ -81,6 +82,7 @@ export const DATABASE_COMMANDS: CommandGroup = {
       categories: ["keyspace", "dangerous"],
       tips: ["request_policy:all_shards", "response_policy:all_succeeded"],
       locks: "all",
+      traits: ["flushes"],
       summary: "Empties every database",
       run: (call) => flush(call, ALL_DATABASES),
     },

@@ -1,7 +1,6 @@
-/** Redis's commands for saving. The log is the one thing that is saved, so they all act on it. */
+/** Redis's commands for saving the dump, and for compacting the log. */
 
-import { StoreError } from "../../../store/mod.ts";
-import type { LogControl } from "../../context/context.ts";
+import { Slice } from "../../../memory/bytes.ts";
 import type { CommandGroup } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
@@ -13,14 +12,14 @@ export const PERSISTENCE_COMMANDS: CommandGroup = {
       name: "save",
       arity: 1,
       flags: ["admin", "noscript", "no_async_loading", "no_multi"],
-      summary: "Syncs the write-ahead log to the disk",
+      summary: "Saves a snapshot as the dump, while only this client waits",
       run: save,
     },
     {
       name: "bgsave",
       arity: -1,
       flags: ["admin", "noscript", "no_async_loading"],
-      summary: "Starts a compaction, which leaves the write-ahead log a synced copy of the data",
+      summary: "Starts to save a snapshot as the dump",
       run: saveInBackground,
     },
     {
@@ -29,7 +28,7 @@ export const PERSISTENCE_COMMANDS: CommandGroup = {
       flags: ["loading", "stale", "fast"],
       categories: ["admin", "dangerous"],
       tips: ["nondeterministic_output"],
-      summary: "Gives the time at which the last SAVE or compaction ended",
+      summary: "Gives the time at which the dump was last saved",
       run: lastSave,
     },
     {
@@ -42,41 +41,43 @@ export const PERSISTENCE_COMMANDS: CommandGroup = {
   ],
 };
 
+/** Unlike Redis's, it follows a save that is under way with one of its own. */
 function save(call: CommandCall): void {
-  const log = requireLog(call, "save to");
   if (!call.mayWait) throw new CommandError("ERR SAVE is not allowed where it cannot wait");
-  call.client.wait.forAnswer(async () => {
-    const refusal = await log.save();
-    if (refusal !== null) throw new StoreError("log-failing", refusal);
-    return (reply) => reply.simple("OK");
+  const { saves } = call.context.snapshots;
+  call.client.wait.forAnswer(async (signal) => {
+    const failure = await saves.outcomeOf(saves.request(), signal);
+    if (failure === null) return (reply) => reply.ok();
+    throw new CommandError(`ERR could not save the dump: ${Slice.of(failure).toLatin1()}`);
   });
 }
 
-/** Redis's SCHEDULE waits out a rewrite, which here is the same work and so counts as the save. */
-function saveInBackground(call: CommandCall): void {
-  const { args, count, reply } = call;
+/** Redis's SCHEDULE waits out a rewrite of the log. Here the two can run side by side. */
+function saveInBackground({ args, count, reply, context: { snapshots } }: CommandCall): void {
   if (count > 2 || (count === 2 && !args[1].isWord("schedule"))) {
     throw new CommandError(SYNTAX_ERROR);
   }
-  if (!requireLog(call, "save to").compact()) {
+  if (snapshots.saves.status().savingMs !== null) {
     throw new CommandError("ERR Background save already in progress");
   }
+  snapshots.saves.request();
   reply.simple("Background saving started");
 }
 
-function lastSave(call: CommandCall): void {
-  call.reply.integer(Math.floor(requireLog(call, "save to").status().savedAt / 1000));
+function lastSave({ reply, context: { snapshots } }: CommandCall): void {
+  reply.integer(Math.floor(snapshots.saves.status().savedAt / 1000));
 }
 
-function compactLog(call: CommandCall): void {
-  if (!requireLog(call, "rewrite").compact()) {
+function compactLog({ reply, context: { log, settings } }: CommandCall): void {
+  if (log === null) {
+    throw new CommandError(
+      settings.walPath
+        ? "LOADING Redis is loading the dataset in memory"
+        : "ERR there is no log to rewrite: wal-path is not set",
+    );
+  }
+  if (!log.compact()) {
     throw new CommandError("ERR Background append only file rewriting already in progress");
   }
-  call.reply.simple("Background append only file rewriting started");
-}
-
-function requireLog({ context: { log, settings } }: CommandCall, purpose: string): LogControl {
-  if (log !== null) return log;
-  if (settings.walPath) throw new CommandError("LOADING Redis is loading the dataset in memory");
-  throw new CommandError(`ERR there is no log to ${purpose}: wal-path is not set`);
+  reply.simple("Background append only file rewriting started");
 }

@@ -11,12 +11,12 @@ export const SHUTDOWN: CommandSpec = {
   name: "shutdown",
   arity: -1,
   flags: ["admin", "noscript", "loading", "stale", "no_multi", "allow_busy"],
-  summary: "Lets requests in flight finish, syncs the write-ahead log and stops the server",
+  summary: "Lets requests in flight finish, syncs the log, saves if asked and stops the server",
   run: shutDown,
 };
 
 function shutDown(call: CommandCall): void {
-  const { client, context: { logger, scripts, shutdown } } = call;
+  const { client, context: { logger, scripts, settings, shutdown, snapshots } } = call;
   const options = readOptions(call);
   if (options.has("abort")) {
     throw new CommandError(
@@ -25,14 +25,24 @@ function shutDown(call: CommandCall): void {
   }
   if (!call.mayWait) throw new CommandError("ERR SHUTDOWN is only for a connected client");
   if (scripts.status.isOverdue && !options.has("nosave")) throw new CommandError(BUSY);
-  const obstacle = options.has("save") && !options.has("force") ? whyUnsaved(call) : null;
-  if (obstacle !== null) {
-    throw new CommandError(`ERR Errors trying to SHUTDOWN: ${Slice.of(obstacle).toLatin1()}`);
-  }
-  logger.info("a client sent SHUTDOWN", { client: client.label });
-  // There is no reply. The connection closes with the others, once its thread has stopped listening.
-  client.wait.forAnswer(() => new Promise(() => {}));
-  shutdown.make(options.has("now"));
+  const saves = options.has("save") ? true : options.has("nosave") ? false : null;
+  // A stop cannot be taken back, so one that depends on its save first shows that a save works.
+  const needsDump = saves ?? (settings.dumpSchedule !== "" && settings.walPath === "");
+  const savesFirst = needsDump && !options.has("force") && snapshots.canBeTaken &&
+    !call.context.availability.isLoading;
+  client.wait.forAnswer(async () => {
+    // The request stands even if its client leaves.
+    const { signal } = new AbortController();
+    const failure = savesFirst &&
+      await snapshots.saves.outcomeOf(snapshots.saves.request(), signal);
+    if (failure) {
+      throw new CommandError(`ERR Errors trying to SHUTDOWN: ${Slice.of(failure).toLatin1()}`);
+    }
+    logger.info("a client sent SHUTDOWN", { client: client.label });
+    shutdown.make(options.has("now"), saves);
+    // There is no reply. The connection closes with the others, once its thread has stopped listening.
+    return await new Promise<never>(() => {});
+  });
 }
 
 function readOptions(call: CommandCall): Set<string> {
@@ -48,9 +58,4 @@ function readOptions(call: CommandCall): Set<string> {
     throw new CommandError(SYNTAX_ERROR);
   }
   return options;
-}
-
-function whyUnsaved({ context: { settings, log } }: CommandCall): string | null {
-  if (settings.walPath === "") return "there is no log to save to: wal-path is not set";
-  return log?.status().failure ?? null;
 }

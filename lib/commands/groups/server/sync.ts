@@ -2,16 +2,23 @@
 
 import { Buffer } from "node:buffer";
 import { messageOf } from "../../../base/errors.ts";
-import { writeSnapshot } from "../../../rdb/mod.ts";
-import { giveWay } from "../../../base/timers.ts";
+import { printable } from "../../../base/logger.ts";
+import { sleep } from "../../../base/timers.ts";
 import { writeAll } from "../../../base/write_all.ts";
 import type { Context } from "../../context/context.ts";
 import type { RawSocket } from "../../context/raw_socket.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
+import { CommandError } from "../../errors.ts";
 import type { CommandGroup } from "../../rows/mod.ts";
 
 /** A client that takes nothing for this long is dropped. */
 const STALL_LIMIT_MS = 60_000;
+const KEEPALIVE_MS = 1000;
+const SEND_BYTES = 256 * 1024;
+/** On one thread. Each has a file as large as the dump. */
+const MAX_TRANSFERS = 2;
+
+let transfers = 0;
 
 export const SYNC_COMMANDS: CommandGroup = {
   group: "server",
@@ -21,7 +28,7 @@ export const SYNC_COMMANDS: CommandGroup = {
       arity: 1,
       flags: ["admin", "noscript", "no_async_loading", "no_multi"],
       traits: ["reads_data"],
-      summary: "Sends a dump in Redis's format, for redis-cli --rdb",
+      summary: "Sends a snapshot in Redis's format, for redis-cli --rdb",
       run: sync,
     },
   ],
@@ -29,28 +36,47 @@ export const SYNC_COMMANDS: CommandGroup = {
 
 function sync(call: CommandCall): void {
   const { context, client } = call;
+  if (transfers >= MAX_TRANSFERS) {
+    throw new CommandError("ERR too many snapshots are being sent: try again when one has ended");
+  }
   client.handOver((socket) => sendSnapshot(socket, context, client.label));
 }
 
-/** Its size is not known beforehand, so a random mark comes before it and again after. */
 async function sendSnapshot(socket: RawSocket, context: Context, client: string): Promise<void> {
-  const { store, logger, replication } = context;
-  const mark = Buffer.from(crypto.getRandomValues(new Uint8Array(20))).toString("hex");
-  const historyId = replication.status().history.id;
+  const { logger } = context;
+  transfers++;
   try {
-    await send(socket, Buffer.from(`$EOF:${mark}\r\n`));
-    for (const piece of writeSnapshot(store)) {
-      await send(socket, piece);
-      await giveWay();
+    using file = await takeSnapshot(socket, context);
+    await send(socket, Buffer.from(`$${file.statSync().size}\r\n`));
+    const buffer = new Uint8Array(SEND_BYTES);
+    for (let count; (count = await file.read(buffer)) !== null;) {
+      await send(socket, buffer.subarray(0, count));
     }
-    // A replica that has begun a new copy meanwhile was emptied. Without the mark, the client fails.
-    if (replication.lacksCopy || replication.status().history.id !== historyId) {
-      throw new Error("the server changed its primary, or took a new copy from it");
-    }
-    await send(socket, Buffer.from(mark));
     logger.info("sent a dump", { client });
   } catch (error) {
     logger.warn("could not send a dump", { client, cause: messageOf(error) });
+  } finally {
+    transfers--;
+  }
+}
+
+/** Meanwhile the client gets empty lines, as from Redis. They also show whether it is still there. */
+async function takeSnapshot(socket: RawSocket, context: Context): Promise<Deno.FsFile> {
+  const { snapshots, settings } = context;
+  const waiting = new AbortController();
+  const keepingAlive = (async () => {
+    while (await sleep(KEEPALIVE_MS, waiting.signal)) await send(socket, Buffer.from("\n"));
+  })().catch((error) => waiting.abort(error));
+  const taking = snapshots.takeUnnamed(settings.walPath, waiting.signal).finally(() => {
+    waiting.abort();
+    return keepingAlive;
+  });
+  try {
+    return await taking;
+  } catch (error) {
+    const cause = printable(messageOf(error));
+    await send(socket, Buffer.from(`-ERR could not take a snapshot: ${cause}\r\n`));
+    throw error;
   }
 }
 

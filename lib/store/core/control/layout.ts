@@ -54,7 +54,8 @@ export const Control = {
   Role: SEQUENCE_BYTES * 4,
   Databases: SEQUENCE_BYTES * 5,
   Budget: SEQUENCE_BYTES * 6,
-  Shards: SEQUENCE_BYTES * 7,
+  Moment: SEQUENCE_BYTES * 7,
+  Shards: SEQUENCE_BYTES * 8,
 } as const;
 
 /**

@@ -5,41 +5,49 @@
 
 import { DATABASE_COUNT } from "../entry.ts";
 
-/** The first four change most often: see `ShardPart`. */
+/** The first five change most often: see `ShardPart`. */
 export const Total = {
   /** What the shard's keys count for. */
   Bytes: 0,
   /** How much of that has been charged to the budget: all of it, between commands. */
   ChargedBytes: 1,
-  Hits: 2,
-  Misses: 3,
-  Evictions: 4,
-  Expirations: 5,
+  /** Writes and removals of keys, ever. Shard 0 also counts the changes that are to no key. */
+  Changes: 2,
+  Hits: 3,
+  Misses: 4,
+  Evictions: 5,
+  Expirations: 6,
   /** Elements of collections that went because of their own deadlines. */
-  ElementExpirations: 6,
+  ElementExpirations: 7,
   /** Writes refused for their size, or for want of memory. */
-  Refusals: 7,
+  Refusals: 8,
   /** Of those, the ones that would have fitted had the policy let other keys go. */
-  RefusalsWithoutRoom: 8,
+  RefusalsWithoutRoom: 9,
   /** The earliest deadline of a key, or infinity. */
-  FirstDeadline: 9,
-  Items: 10,
+  FirstDeadline: 10,
+  Items: 11,
   /** The keys in the side list of `EvictionOrder`. */
-  SideItems: 11,
+  SideItems: 12,
   /** What the keys with a deadline count for. */
-  ExpiringBytes: 12,
+  ExpiringBytes: 13,
   /** Add a database's stored number to these three. */
-  DatabaseKeys: 13,
-  DatabaseDeadlines: 13 + DATABASE_COUNT,
+  DatabaseKeys: 14,
+  DatabaseDeadlines: 14 + DATABASE_COUNT,
   /** The collections in which some element has a deadline. */
-  DatabaseTimedCollections: 13 + DATABASE_COUNT * 2,
+  DatabaseTimedCollections: 14 + DATABASE_COUNT * 2,
+  /** Flushes of any database, ever. Only shard 0 counts them. */
+  Flushes: 14 + DATABASE_COUNT * 3,
+  /** The open `Moment`'s scan has passed every hash below this. */
+  ScannedTo: 15 + DATABASE_COUNT * 3,
+  /** One more than the hash of a large key whose writer waits for that scan, or 0. */
+  AwaitedHash: 16 + DATABASE_COUNT * 3,
 } as const;
 
-export const TOTAL_COUNT = Total.DatabaseTimedCollections + DATABASE_COUNT;
+export const TOTAL_COUNT = Total.AwaitedHash + 1;
 
 /** Sets what describes the keys to that of an empty shard. The counts of events stay. */
 export function clearKeyTotals(totals: Float64Array): void {
   totals[Total.Bytes] = 0;
   totals[Total.FirstDeadline] = Infinity;
-  totals.fill(0, Total.Items);
+  totals.fill(0, Total.Items, Total.Flushes);
 }

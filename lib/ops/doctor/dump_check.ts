@@ -1,0 +1,24 @@
+/** The check of the dump: whether saves work, and keep to their schedule. */
+
+import { dumpPathOf } from "../../config/mod.ts";
+import { counted, type Facts, fail, formatSeconds, ok, type Verdict, warn } from "./finding.ts";
+
+const OVERDUE_MS = 10 * 60_000;
+
+export function dump({ settings, save, nowMs }: Facts): Verdict {
+  const path = dumpPathOf(settings);
+  const unsaved = `${counted(save.unsavedChanges, "change")} unsaved`;
+  // With no log, the dump is all that a restart would find.
+  const trouble = settings.walPath === "" && settings.dumpSchedule !== "" ? fail : warn;
+  if (save.failure !== null) {
+    const advice = `make room for ${path}, or let the server write its folder; then send BGSAVE`;
+    return trouble("cannot save", `${save.failure}; ${unsaved}`, advice);
+  }
+  if (save.overdueMs > OVERDUE_MS) {
+    const advice = "end any script that holds the store, or move dump-path to a faster disk";
+    return trouble("overdue", `by ${formatSeconds(save.overdueMs)}; ${unsaved}`, advice);
+  }
+  if (save.savingMs !== null) return ok(`saving for ${formatSeconds(save.savingMs)}`);
+  if (save.saves > 0) return ok(`saved ${formatSeconds(nowMs - save.savedAt)} ago; ${unsaved}`);
+  return ok(settings.dumpSchedule === "" ? "no schedule" : "not yet due");
+}

@@ -1,0 +1,143 @@
+/** Snapshots of a real server: under writes, against Redis, and when the process or the disk fails. */
+
+import { existsSync } from "node:fs";
+import { readKeyspace, temporaryFile } from "../../rdb/support.ts";
+import { connect, infoOf, untilInfo } from "../../replication/support.ts";
+import { loadedFile } from "../../snapshot/support.ts";
+import { filling, randomChange } from "../../snapshot/workload.ts";
+import { assert } from "../../support/assert.ts";
+import { seed } from "../../support/fuzz.ts";
+import { spawnServer } from "../../support/process.ts";
+import { seededRandom } from "../../support/random.ts";
+import { plain } from "../../support/resp.ts";
+import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
+import { temporaryLog } from "../../wal/rig.ts";
+import { openRedis, redisCli } from "./support.ts";
+
+const SMALL_COUNT = 100;
+/** No change reaches this database, and `readKeyspace` does not read it. */
+const BALLAST = 20;
+
+/** Enough for a snapshot to take many turns with the writers. */
+const addBallast = (client, count) =>
+  client.pipeline([
+    ["SELECT", BALLAST],
+    ...Array.from({ length: count }, (_, n) => ["SETRANGE", `ballast${n}`, 50_000, "x"]),
+    ["SELECT", 0],
+  ]);
+
+for (const threads of [1, 4]) {
+  test(`Redis loads a snapshot taken under writes, and it is one moment (${threads} threads)`, async () => {
+    using place = temporaryLog();
+    const options = {
+      threads,
+      "databases": 32,
+      "wal-path": place.path,
+      "max-memory-bytes": "128mb",
+    };
+    await using server = await spawnServer(options);
+    using client = await connect(server);
+    await client.pipeline(filling(SMALL_COUNT));
+    await addBallast(client, 600);
+
+    // Each transaction takes a number, which puts those of all the writers in their one true order.
+    const history = [];
+    let isWriting = true;
+    const writers = [0, 1, 2, 3].map(async (number) => {
+      const random = seededRandom(seed * 100 + threads * 10 + number);
+      using writer = await connect(server);
+      while (isWriting) {
+        const change = [["SELECT", Number(random(4) === 0)], ...randomChange(random, SMALL_COUNT)];
+        const commands = [...change, ["SELECT", 5], ["INCR", "step"]];
+        const replies = await writer.pipeline([["MULTI"], ...commands, ["EXEC"]]);
+        history[plain(replies.at(-1)).at(-1) - 1] = commands;
+      }
+    });
+    await until(() => history.length > 20);
+    assert.equal(await client.call("SAVE"), "OK");
+    using sent = temporaryFile();
+    await redisCli({ port: server.port("resp-addr") }, ["--rdb", sent.path]);
+    isWriting = false;
+    await Promise.all(writers);
+
+    await using model = await openRedis();
+    await model.client.pipeline(filling(SMALL_COUNT));
+    let replayed = 0;
+    for (const [folder, name] of [[place.directory, "data.rdb"], [sent.folder, "dump.rdb"]]) {
+      await using redis = await openRedis(
+        "--databases",
+        "32",
+        "--dir",
+        folder,
+        "--dbfilename",
+        name,
+      );
+      const keyspace = await readKeyspace(redis.call);
+      const step = Number(keyspace["5/step"].value);
+      await model.client.pipeline([["PING"], ...history.slice(replayed, replayed = step).flat()]);
+      assert.deepEqual(keyspace, await readKeyspace(model.call));
+      await redis.call("SELECT", BALLAST);
+      assert.equal(await redis.call("DBSIZE"), 600);
+    }
+  });
+}
+
+test("kill -9 during a save leaves a whole dump, and a log that knows it", async () => {
+  using place = temporaryLog();
+  const options = { "databases": 32, "wal-path": place.path, "max-memory-bytes": "128mb" };
+  const path = `${place.directory}/data.rdb`;
+  for (let round = 0; round < 3; round++) {
+    await using server = await spawnServer(options);
+    using client = await connect(server);
+    if (round === 0) await addBallast(client, 400);
+    assert.equal(await client.call("INCR", "k"), 2 * round + 1);
+    assert.equal(await client.call("SAVE"), "OK");
+    assert.deepEqual(place.names(), ["data.rdb", "data.wal"]);
+    await client.pipeline([["INCR", "k"], ["BGSAVE"]]);
+    // Each round is killed later in its save or, on a fast machine, after it.
+    const sizeBytes = () => Deno.statSync(`${path}.saving`).size;
+    await until(async () => {
+      try {
+        return sizeBytes() >= round * 9_000_000;
+      } catch {
+        return (await infoOf(client)).rdb_bgsave_in_progress === "0";
+      }
+    });
+    await server.kill();
+    assert.ok([1, 2].includes(loadedFile(path).call("GET", "k") - 2 * round));
+  }
+});
+
+test("a disk that fills during a save leaves the last dump, and the server serving", async () => {
+  using place = temporaryLog();
+  const path = `${place.directory}/a.rdb`;
+  const options = { "databases": 32, "dump-path": path };
+  await using server = await spawnServer(options, ["prlimit", `--fsize=${8 * 2 ** 20}`]);
+  using client = await connect(server);
+  await client.pipeline([["SET", "k", "good"], ["SAVE"], ["SET", "k", "new"]]);
+  await addBallast(client, 400);
+  await client.call("BGSAVE");
+  await untilInfo(client, "rdb_last_bgsave_status", /err/);
+  assert.equal(loadedFile(path).call("GET", "k"), "good");
+  assert.ok(!existsSync(`${path}.saving`));
+  await assert.rejects(
+    redisCli({ port: server.port("resp-addr") }, ["--rdb", `${place.directory}/sent.rdb`]),
+    /could not take a snapshot: File too large/,
+  );
+
+  await client.pipeline([["SELECT", BALLAST], ["FLUSHDB"]]);
+  assert.equal(await client.call("SAVE"), "OK");
+  assert.equal(loadedFile(path).call("GET", "k"), "new");
+});
+
+test("Redis goes on from the directory of a server that was stopped", async () => {
+  using place = temporaryLog();
+  const path = `${place.directory}/dump.rdb`;
+  await using server = await spawnServer({ "dump-path": path, "dump-schedule": "3600 1" });
+  using client = await connect(server);
+  await client.call("SET", "k", "the last write");
+  assert.equal((await server.kill("SIGTERM")).code, 0);
+  await using redis = await openRedis("--dir", place.directory);
+  assert.equal(await redis.call("GET", "k"), "the last write");
+});

@@ -1,0 +1,195 @@
+/** Saving the dump and restoring it, as clients and operators see that. */
+
+import { Buffer } from "node:buffer";
+import { loadInvocation } from "../../lib/config/mod.ts";
+import { startServer } from "../../lib/server/server.ts";
+import { entry, snapshot, string, toBytes } from "../rdb/builder.ts";
+import { addressOf, caughtUp, connect, infoOf, untilInfo } from "../replication/support.ts";
+import { assert } from "../support/assert.ts";
+import { freePort } from "../support/port.ts";
+import { RespClient } from "../support/resp.ts";
+import { startTestServer } from "../support/server.ts";
+import { test } from "../support/test.ts";
+import { temporaryLog } from "../wal/rig.ts";
+import { loadedFile } from "./support.ts";
+
+const FOREIGN = toBytes(snapshot([entry(0, "k", string("foreign"))]));
+
+/** Runs a server for as long as `work` takes. */
+async function during(options, work) {
+  await using server = await startTestServer({ "log-level": "fatal", ...options });
+  using client = await connect(server);
+  return await work(client, server);
+}
+
+const opsText = async (server, path) =>
+  await (await fetch(`http://127.0.0.1:${server.port("ops-addr")}${path}`)).text();
+
+test("SAVE and BGSAVE write where CONFIG GET says, and a start with no log loads that", async () => {
+  using place = temporaryLog();
+  const options = { "dump-path": `${place.directory}/a.rdb` };
+  await during(options, async (client) => {
+    const [, dir, , name] = await client.call("CONFIG", "GET", "dir", "dbfilename");
+    await client.pipeline([["MSET", "a", 1, "b", 2], ["DEL", "b"]]);
+    assert.equal((await infoOf(client)).rdb_changes_since_last_save, "3");
+    assert.equal(await client.call("SAVE"), "OK");
+    assert.equal(loadedFile(`${dir}/${name}`).call("GET", "a"), "1");
+    assert.equal(Deno.statSync(`${dir}/${name}`).mode & 0o777, 0o600);
+
+    Deno.chmodSync(`${dir}/${name}`, 0o640);
+    // The transaction holds every shard, so the save cannot end within it.
+    await client.pipeline([["MULTI"], ["DBSIZE"], ["SET", "a", 2], ["BGSAVE"], ["BGSAVE"]]);
+    assert.deepEqual((await client.call("EXEC")).slice(2), [
+      "Background saving started",
+      "-ERR Background save already in progress",
+    ]);
+    const info = await untilInfo(client, "rdb_bgsave_in_progress", /0/);
+    assert.deepEqual(
+      [info.rdb_saves, info.rdb_changes_since_last_save, info.rdb_last_bgsave_status],
+      ["2", "0", "ok"],
+    );
+    assert.equal(await client.call("LASTSAVE"), Number(info.rdb_last_save_time));
+    assert.equal(Deno.statSync(`${dir}/${name}`).mode & 0o777, 0o640);
+  });
+  assert.deepEqual(place.names(), ["a.rdb"]);
+  assert.equal(await during(options, (client) => client.call("GET", "a")), "2");
+});
+
+test("the schedule saves, and so does a stop, unless it is told not to", async () => {
+  using place = temporaryLog();
+  const options = { "dump-path": `${place.directory}/a.rdb`, "dump-schedule": "3600 1" };
+  await during(options, async (client) => {
+    await client.pipeline([["SET", "k", "scheduled"], ["CONFIG", "SET", "save", "3600 1 1 1"]]);
+    await untilInfo(client, "rdb_saves", /1/);
+    await client.pipeline([["CONFIG", "SET", "save", "3600 1"], ["SET", "k", "last"]]);
+  });
+  await during(options, async (client, server) => {
+    assert.equal(await client.call("GETDEL", "k"), "last");
+    await client.send("SHUTDOWN", "NOSAVE");
+    await server.finished;
+  });
+  assert.equal(loadedFile(options["dump-path"]).call("GET", "k"), "last");
+});
+
+test("a failed save leaves the last good dump, is reported, and refuses a SHUTDOWN", async () => {
+  using place = temporaryLog();
+  const path = `${place.directory}/a.rdb`;
+  await during({ "dump-path": path }, async (client, server) => {
+    await client.pipeline([["SET", "k", "good"], ["SAVE"], ["SET", "k", "new"]]);
+    const savedAt = await client.call("LASTSAVE");
+    Deno.mkdirSync(`${path}.saving/in the way`, { recursive: true });
+    assert.match(await client.call("SAVE"), /^-ERR could not save the dump: .*not empty/);
+    assert.match(await client.call("SHUTDOWN", "SAVE"), /^-ERR Errors trying to SHUTDOWN/);
+    assert.equal((await infoOf(client)).rdb_last_bgsave_status, "err");
+    assert.equal(await client.call("LASTSAVE"), savedAt);
+    assert.equal(loadedFile(path).call("GET", "k"), "good");
+    assert.match(await opsText(server, "/doctor"), /WARN dump: cannot save .*send BGSAVE/);
+    assert.match(await opsText(server, "/metrics"), /^minikv_dump_failing 1$/m);
+
+    Deno.removeSync(`${path}.saving`, { recursive: true });
+    assert.equal(await client.call("SAVE"), "OK");
+    assert.match(await opsText(server, "/doctor"), /OK +dump: ok .saved/);
+  });
+});
+
+test("after a flush and a SAVE, no file holds an old value", async () => {
+  using place = temporaryLog();
+  await during({ "wal-path": place.path }, async (client) => {
+    await client.pipeline([["SET", "k", "a secret"], ["SAVE"], ["FLUSHALL"]]);
+    const holders = () =>
+      place.names().filter((name) =>
+        Buffer.from(Deno.readFileSync(`${place.directory}/${name}`)).includes("a secret")
+      );
+    assert.deepEqual(holders(), ["data.rdb", "data.wal"]);
+    assert.equal(await client.call("SAVE"), "OK");
+    assert.deepEqual(holders(), []);
+  });
+});
+
+test("any dump but the last stops the start, until --restore-dump loads it and keeps the log", async () => {
+  using place = temporaryLog();
+  const [options, path] = [{ "wal-path": place.path }, `${place.directory}/data.rdb`];
+  const read = (more = {}) => during({ ...options, ...more }, (client) => client.call("GET", "k"));
+  const backup = await during(options, async (client) => {
+    await client.pipeline([["SET", "k", "backed up"], ["SAVE"]]);
+    const bytes = Deno.readFileSync(path);
+    await client.pipeline([["SET", "k", "saved"], ["SAVE"], ["SET", "k", "logged"]]);
+    await assert.rejects(read({ "restore-dump": true }), /another server has it open/);
+    return bytes;
+  });
+  assert.equal(await read(), "logged");
+
+  for (const bytes of [FOREIGN, backup]) {
+    Deno.writeFileSync(path, bytes);
+    Deno.utimeSync(path, 1, 1);
+    await assert.rejects(read(), /data\.rdb" is not the one .* --restore-dump/);
+  }
+  Deno.writeFileSync(path, backup.subarray(0, -3));
+  await assert.rejects(read({ "restore-dump": true }), /cut short/);
+  Deno.removeSync(path);
+  await assert.rejects(read({ "restore-dump": true }), /there is no dump/);
+  assert.deepEqual([place.names(), await read()], [["data.wal"], "logged"]);
+
+  Deno.writeFileSync(path, backup);
+  assert.equal(await read({ "restore-dump": true }), "backed up");
+  assert.equal(await read(), "backed up");
+  const kept = place.names().find((name) => name.includes("before-restore"));
+  assert.equal(await read({ "wal-path": `${place.directory}/${kept}` }), "logged");
+});
+
+test("beside an earlier release's log, only a dump that is newer stops the start", async () => {
+  using place = temporaryLog();
+  const path = `${place.directory}/data.rdb`;
+  const read = () => during({ "wal-path": place.path }, (client) => client.call("GET", "k"));
+  Deno.copyFileSync(new URL("../fixtures/wal/version_1.wal", import.meta.url), place.path);
+  Deno.writeFileSync(path, FOREIGN);
+  Deno.utimeSync(place.path, 1000, 1000);
+  await assert.rejects(read(), /--restore-dump/);
+  Deno.utimeSync(path, 1, 1);
+  for (const _ of [1, 2]) assert.equal(await read(), null);
+});
+
+test('redis-server --save "" goes on from the log, and not from the dump that was imported', async () => {
+  using place = temporaryLog();
+  Deno.writeFileSync(`${place.directory}/dump.rdb`, FOREIGN);
+  const swap = async (value, ...flags) => {
+    const args =
+      `redis-server --port 0 --addr 127.0.0.1:0 --threads 1 --warm-up no --maxmemory 8mb` +
+      ` --log-level error --dir ${place.directory}`;
+    const server = await startServer(loadInvocation([...args.split(" "), ...flags], {}).settings);
+    using client = await RespClient.connect(server.addresses.addr.port);
+    const before = await client.call("GETSET", "k", value);
+    await client.send("SHUTDOWN", "NOSAVE");
+    await server.finished;
+    return before;
+  };
+  assert.equal(await swap("newer"), "foreign");
+  assert.equal(await swap("newest", "--save", ""), "newer");
+});
+
+test("a replica saves its copy, with functions and fields' deadlines, but never the lack of one", async () => {
+  using place = temporaryLog();
+  const path = `${place.directory}/a.rdb`;
+  await during({}, async (primary, server) => {
+    await primary.pipeline([
+      ["HSETEX", "h", "PXAT", 4102444800000, "FIELDS", 1, "a", 1],
+      ["FUNCTION", "LOAD", "#!lua name=l\nredis.register_function('f', function() return 7 end)"],
+    ]);
+    await during({ "dump-path": path, "replica-of": addressOf(server) }, async (replica) => {
+      await caughtUp(primary, replica);
+      assert.equal(await replica.call("SAVE"), "OK");
+    });
+  });
+  const { call } = loadedFile(path);
+  assert.deepEqual(call("HPEXPIRETIME", "h", "FIELDS", 1, "a"), [4102444800000]);
+  assert.equal(call("FCALL", "f", 0), 7);
+
+  Deno.removeSync(path);
+  const lone = {
+    "dump-path": path,
+    "dump-schedule": "1 0",
+    "replica-of": `127.0.0.1:${freePort()}`,
+  };
+  assert.match(await during(lone, (replica) => replica.call("SAVE")), /no whole copy/);
+  assert.deepEqual(place.names(), []);
+});
