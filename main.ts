@@ -1,5 +1,6 @@
 /** The command line: flags, config, start, signals. */
 import process from "node:process";
+import { checkAccess } from "./lib/access/check.ts";
 import { cacheAddresses, formatAddress, loadInvocation, type Settings } from "./lib/config/mod.ts";
 import { dropPrivileges, notifyReady } from "./lib/server/duties.ts";
 import { messageOf, StartError } from "./lib/base/errors.ts";
@@ -59,6 +60,7 @@ async function main(): Promise<number> {
     const invocation = loadInvocation(Deno.args, Deno.env.toObject());
     if (invocation.action === "print") {
       invocation.warnings.forEach(complain);
+      if (invocation.settings) checkAccess(invocation.settings, complain);
       console.log(invocation.text);
       return 0;
     }

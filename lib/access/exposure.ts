@@ -13,6 +13,11 @@ import {
   type Settings,
 } from "../config/mod.ts";
 
+/** Whether a client needs no password, as `Users` knows it. */
+export interface Openness {
+  readonly isOpen: boolean;
+}
+
 /** What a client is told when protected mode turns it away. */
 export const PROTECTED_MODE_REFUSAL =
   "protected mode admits only local clients while there is no password; on the server," +
@@ -22,8 +27,8 @@ export const PROTECTED_MODE_REFUSAL =
 let trusted: { value: string; ranges: BlockList } | null = null;
 
 /** Whether `protected-mode` is in force, which it is only while there is no password. */
-export function isProtected({ authToken, protectedMode }: Settings): boolean {
-  return protectedMode && !authToken;
+export function isProtected({ protectedMode }: Settings, { isOpen }: Openness): boolean {
+  return protectedMode && isOpen;
 }
 
 /** Whether a client is on this host, or on one of `trusted-networks`. */
@@ -39,14 +44,19 @@ export function isTrusted({ trustedNetworks: value }: Settings, client: Address)
 }
 
 /** Whether protected mode lets a client in at a listener's address, once any handshake is done. */
-export function admits(settings: Settings, listener: Address, client: Address): boolean {
-  return !isProtected(settings) || hasMark(listener, "open") ||
+export function admits(
+  settings: Settings,
+  users: Openness,
+  listener: Address,
+  client: Address,
+): boolean {
+  return !isProtected(settings, users) || hasMark(listener, "open") ||
     asksForCertificate(settings, listener) || isTrusted(settings, client);
 }
 
 /** The addresses at which any host is served with no password or client certificate. */
-export function exposedAddresses(settings: Settings): string[] {
-  if (settings.authToken) return [];
+export function exposedAddresses(settings: Settings, users: Openness): string[] {
+  if (!users.isOpen) return [];
   return cacheAddresses(settings)
     .filter((address) => !isLoopback(address) && !asksForCertificate(settings, address))
     .filter((address) => !settings.protectedMode || hasMark(address, "open"))

@@ -6,7 +6,7 @@ export type UserId = number;
 export const STRANGER: UserId = -1;
 /** The Redis that this server follows. It has made its writes already, so none may be refused. */
 export const PRIMARY: UserId = -2;
-/** The user whose password is the auth token. */
+/** The user whose password is the auth token. Other users have higher ids. */
 export const DEFAULT_USER: UserId = 0;
 
 export interface Identity {

@@ -49,8 +49,12 @@ export function wrongArity(command: string): CommandError {
 
 /** A client's argument for use in an error: cut short, and at its first zero byte as in Redis. */
 export function quote(text: Slice, maxBytes = QUOTED_BYTES): string {
-  const head = new Slice().point(text.region, text.start, Math.min(text.length, maxBytes));
-  return head.toLatin1().split("\0", 1)[0];
+  return headOf(text, maxBytes).split("\0", 1)[0];
+}
+
+/** The start of a client's argument, with one character for each byte. */
+export function headOf({ region, start, length }: Slice, maxBytes: number): string {
+  return new Slice().point(region, start, Math.min(length, maxBytes)).toLatin1();
 }
 
 /** Whether it becomes an error reply. Anything else that is thrown is a fault of ours. */

@@ -1,5 +1,6 @@
 /** Every command that is served. */
 
+import { ACL_COMMANDS } from "./groups/acl/mod.ts";
 import { CLIENT_COMMANDS } from "./groups/client/mod.ts";
 import { CONNECTION_COMMANDS } from "./groups/connection/mod.ts";
 import { LATENCY_COMMANDS } from "./groups/server/latency.ts";
@@ -35,7 +36,7 @@ import { BLOCKING_SORTED_SET_COMMANDS } from "./groups/sorted_set/pop.ts";
 import { REPLICATION_COMMANDS } from "./groups/replication/mod.ts";
 import { CommandTable } from "./rows/lookup.ts";
 
-export const TABLE: CommandTable = new CommandTable([
+export const TABLE: CommandTable = CommandTable.of([
   STRING_COMMANDS,
   COUNTER_COMMANDS,
   KEY_COMMANDS,
@@ -60,6 +61,7 @@ export const TABLE: CommandTable = new CommandTable([
   SCRIPTING_COMMANDS,
   CONNECTION_COMMANDS,
   CLIENT_COMMANDS,
+  ACL_COMMANDS,
   PUBSUB_COMMANDS,
   MONITOR_COMMANDS,
   SERVER_COMMANDS,

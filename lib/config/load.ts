@@ -8,6 +8,7 @@ import { readMemcached } from "./memcached/mod.ts";
 import { readRedisServer } from "./redis/mod.ts";
 import { type Layer, LISTENER_FIELDS, mergeLayers } from "./resolve.ts";
 import { describeSettings, type Field, type Settings } from "./settings.ts";
+import { type AccessLine, readAccessLines } from "./sources/access_lines.ts";
 import { type Environment, environmentWarnings, parseEnvironment } from "./sources/environment.ts";
 import { formatLine, parseConfig } from "./sources/file.ts";
 import { type Flags, parseFlags } from "./sources/flags.ts";
@@ -17,8 +18,13 @@ const DEFAULT_PATH = "minikv.conf";
 
 /** What the command line asks the program to do. */
 export type Invocation =
-  | { action: "print"; text: string; warnings: string[] }
+  | { action: "print"; text: string; warnings: string[]; settings?: Settings }
   | { action: "serve"; settings: Settings; warnings: string[] };
+
+interface OwnFile {
+  file: Layer;
+  accessLines: AccessLine[];
+}
 
 /** Reads every source of settings. Any fault in them is a `StartError`. */
 export function loadInvocation(args: readonly string[], environment: Environment): Invocation {
@@ -33,15 +39,17 @@ export function loadInvocation(args: readonly string[], environment: Environment
   const warnings = environmentWarnings(environment);
   if (!switches.has("check-config")) return { action: "serve", settings, warnings };
   const lines = describeSettings(settings).map(([key, value]) => formatLine(key, value));
-  return { action: "print", text: lines.join("\n"), warnings: [...warnings, ...settings.notices] };
+  const text = lines.join("\n");
+  return { action: "print", text, warnings: [...warnings, ...settings.notices], settings };
 }
 
 function loadOwn({ configPath, layer, switches }: Flags, environment: Environment): Settings {
   const path = configPath ?? DEFAULT_PATH;
   const found = configPath === undefined ? readConfigIfPresent(path) : readConfig(path);
-  const file = found ?? new Map();
+  const { file, accessLines } = found ?? noFile();
   const overrides = [parseEnvironment(environment, file), layer];
   const settings = mergeLayers([file, ...overrides], switches);
+  settings.accessLines = accessLines;
   // Servers that start in one directory, on ports of their own, all find the same default file.
   // One of them must not write its role into it.
   const mayBeShared = configPath === undefined &&
@@ -60,7 +68,9 @@ function loadOwn({ configPath, layer, switches }: Flags, environment: Environmen
 function loadDropIn(flags: Flags, environment: Environment): Settings {
   const { configPath, layer, switches } = flags;
   const { server, args } = flags.dropIn!;
-  const ownFile: Layer = configPath === undefined ? new Map() : readConfig(configPath);
+  const { file: ownFile, accessLines } = configPath === undefined
+    ? noFile()
+    : readConfig(configPath);
   const ours = new Map([...ownFile, ...parseEnvironment(environment, ownFile), ...layer]);
   const theirs: DropIn = server === "memcached"
     ? readMemcached(args)
@@ -70,6 +80,7 @@ function loadDropIn(flags: Flags, environment: Environment): Settings {
   const settings = mergeLayers([below, ...overrides], switches, { capsValueLimit: true });
   settings.configFile = theirs.configFile &&
     { ...theirs.configFile, overridden: fieldsOf(overrides) };
+  settings.accessLines = accessLines;
   theirs.finish(settings);
   return settings;
 }
@@ -78,11 +89,16 @@ function fieldsOf(layers: Layer[]): Field[] {
   return layers.flatMap((layer) => [...layer.keys()]);
 }
 
-function readConfig(path: string): Layer {
-  return parseConfig(readTextFile(path, "the config file"), path);
+function noFile(): OwnFile {
+  return { file: new Map(), accessLines: [] };
 }
 
-function readConfigIfPresent(path: string): Layer | undefined {
+function readConfig(path: string): OwnFile {
+  const text = readTextFile(path, "the config file");
+  return { file: parseConfig(text, path), accessLines: readAccessLines(text, path) };
+}
+
+function readConfigIfPresent(path: string): OwnFile | undefined {
   try {
     return readConfig(path);
   } catch (error) {

@@ -9,6 +9,7 @@ export {
 } from "./address.ts";
 export { describeConfig, readChanges } from "./changes.ts";
 export { dumpPathOf, isSaveDue } from "./dump.ts";
+export { COMMAND_LINE } from "./drop_in.ts";
 export { type Changes, LiveSettings } from "./live.ts";
 export { type Invocation, loadInvocation } from "./load.ts";
 export { budgetWithin, memoryLimit, residentBytesFor } from "./machine.ts";
@@ -24,5 +25,10 @@ export {
   type Setting,
   type Settings,
 } from "./settings.ts";
+export type { AccessLine } from "./sources/access_lines.ts";
+export { EditedFile } from "./sources/edited_file.ts";
+export { readTextFile } from "./sources/text_file.ts";
+export { quoteWord, splitWords } from "./sources/words.ts";
+export { MAX_ACL_LOG_LENGTH } from "./table/clients.ts";
 export type { EvictionPolicy } from "./table/data.ts";
 export { MAX_SLOW_LOG_LENGTH } from "./table/process.ts";

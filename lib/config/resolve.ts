@@ -110,6 +110,7 @@ export function mergeLayers(
     refusesCutOffAof: false,
     notices,
     memcachedUsers: [] as string[],
+    accessLines: [] as Settings["accessLines"],
     directives: {},
     configFile: null,
     duties: {},

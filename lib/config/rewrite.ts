@@ -8,16 +8,21 @@ import { MEMCACHED_DIALECT } from "./memcached/dialect.ts";
 import { REDIS_DIALECT } from "./redis/dialect.ts";
 import { readTokenFile } from "./resolve.ts";
 import { type Field, settingOf, type Settings } from "./settings.ts";
+import type { AccessLine } from "./sources/access_lines.ts";
 import { EditedFile } from "./sources/edited_file.ts";
 import { MINIKV_DIALECT } from "./sources/file.ts";
 
 const DIALECTS = { minikv: MINIKV_DIALECT, redis: REDIS_DIALECT, memcached: MEMCACHED_DIALECT };
+
+/** Edits the `user` lines. `readLines` gives those of the file as it then stands, or is null if it can have none. */
+export type UserEditor = (file: EditedFile, readLines: (() => AccessLine[]) | null) => void;
 
 /** Saves the present values of `changed`. If it throws, the file is as it was. */
 export function rewriteConfig(
   current: Settings,
   changed: readonly Field[],
   { appendonly }: Settings["directives"] = {},
+  editUsers?: UserEditor,
 ): void {
   const { path, dialect: dialectName } = current.configFile!;
   const dialect = DIALECTS[dialectName];
@@ -28,7 +33,11 @@ export function rewriteConfig(
     for (const field of fields) writeSetting(file, dialect, field, settings, placement);
     if (appendonly !== undefined) writeDirective(file, dialect, "appendonly", appendonly);
     const lost = fields.find(isLostIn(file.text, path, dialect, settings));
-    if (lost === undefined) return file.save();
+    if (lost === undefined) {
+      const { accessLines } = dialect;
+      editUsers?.(file, accessLines ? () => accessLines(file.text, path) : null);
+      return file.save();
+    }
     if (placement === "at the end") {
       throw new Error(
         `the value of ${settingOf(lost).key} cannot be written in this file's syntax`,

@@ -3,6 +3,7 @@
  * validation, `--help` and CONFIG all come from it.
  */
 import { type Address, hasMark } from "./address.ts";
+import type { AccessLine } from "./sources/access_lines.ts";
 import { CLIENT_ROWS, type ClientSettings } from "./table/clients.ts";
 import { DATA_ROWS, type DataSettings } from "./table/data.ts";
 import { PROCESS_ROWS, type ProcessSettings } from "./table/process.ts";
@@ -27,6 +28,8 @@ export interface Settings
   refusesCutOffAof: boolean;
   /** Not a key: the user names in memcached's `-Y` file. With none, a login may give any. */
   memcachedUsers: string[];
+  /** Not a key: the `user` and `rename-command` lines. */
+  accessLines: AccessLine[];
   /** Not a key: the values given to those of Redis's parameters that are no setting, for CONFIG GET. */
   directives: Record<string, string>;
   /** Not a key: what the start logs about settings that are not followed to the letter. */

@@ -5,7 +5,7 @@
 
 import type { Slice } from "./bytes.ts";
 
-const MAX_PATTERN_BYTES = 4096;
+export const MAX_PATTERN_BYTES = 4096;
 
 export class PatternTooLongError extends Error {}
 

@@ -58,6 +58,12 @@ function trafficMetrics({ serverStats, settings }: OpsSource): Metric[] {
       [{ kind: "tls_handshake" }, total(Counter.HandshakeFailures)],
       [{ kind: "file_descriptors" }, total(Counter.DescriptorShortages)],
     ]],
+    ["minikv_acl_denials_total", "Requests that a user's rules refused, by cause.", [
+      [{ reason: "command" }, total(Counter.DeniedCommands)],
+      [{ reason: "key" }, total(Counter.DeniedKeys)],
+      [{ reason: "channel" }, total(Counter.DeniedChannels)],
+      [{ reason: "database" }, total(Counter.DeniedDatabases)],
+    ]],
     ["minikv_connections", "Open cache connections.", serverStats.activeConnections],
     ["minikv_max_connections", "max-connections; 0 is no limit.", settings.maxConnections],
     ["minikv_connections_opened_total", "Connections admitted.", total(Counter.ConnectionsOpened)],

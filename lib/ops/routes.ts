@@ -34,7 +34,7 @@ export function createHandler(
     const route = routes.get(url.pathname);
     if (route === undefined) return text("not found", 404);
     const refusal = SENSITIVE.test(url.pathname) &&
-      refusalOf(request, url, client, source.settings);
+      refusalOf(request, url, client, source);
     if (refusal) return refusal;
     try {
       return await route(request, url);

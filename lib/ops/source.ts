@@ -1,5 +1,7 @@
 /** What the ops plane may know of the server that it runs beside. */
 
+import type { DenialLog } from "../access/denials.ts";
+import type { Users } from "../access/users/users.ts";
 import type { Settings } from "../config/mod.ts";
 import type { Logger } from "../base/logger.ts";
 import type { Availability } from "../commands/context/availability.ts";
@@ -19,6 +21,8 @@ export interface OpsSource {
   /** The main thread's own door to the store. */
   readonly store: Store;
   readonly serverStats: ServerStats;
+  readonly users: Users;
+  readonly denials: DenialLog;
   readonly clients: ClientTable;
   readonly availability: Availability;
   /** What `shareInsights` made. */

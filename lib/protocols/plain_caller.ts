@@ -3,14 +3,16 @@
  * does the same, so the rules of admission judge it by that row, and need know nothing of the protocol.
  */
 
-import { DEFAULT_USER, type UserId } from "../access/identity.ts";
+import { DEFAULT_USER_NAME } from "../access/users/rules.ts";
 import { givingUpIfBusy } from "../commands/admission/busy.ts";
 import { Caller } from "../commands/admission/caller.ts";
+import { denyLogin } from "../commands/admission/denial.ts";
 import { check, confirm, isHeld, review } from "../commands/admission/mod.ts";
 import type { Arguments } from "../commands/rows/keys.ts";
 import type { ClientConnection, Context } from "../commands/context/context.ts";
 import type { Command } from "../commands/rows/command.ts";
 import { TABLE } from "../commands/table.ts";
+import { formatAddress } from "../config/mod.ts";
 import { Slice } from "../memory/bytes.ts";
 import type { GiveUp, Key } from "../store/mod.ts";
 
@@ -40,10 +42,14 @@ export class PlainCaller {
   declare private readonly connection: ClientConnection;
   declare private readonly key: Key;
   declare private readonly giveUp: GiveUp;
+  #stopFollowingUsers: (() => void) | undefined;
 
   /** `key` is the thread's, which `lock` aims. */
   constructor(context: Context, connection: ClientConnection, key: Key) {
-    this.caller = new Caller(context, "plain");
+    this.caller = new Caller(context, "plain", {
+      database: 0,
+      label: formatAddress(connection.remote),
+    });
     this.caller.logOut();
     this.connection = connection;
     this.key = key;
@@ -54,9 +60,27 @@ export class PlainCaller {
     return this.caller.isAuthenticated;
   }
 
-  logIn(userId: UserId = DEFAULT_USER): void {
-    this.caller.logIn(userId);
-    review(this.caller);
+  /** Returns whether the login is good. `userName` has one character for each byte. */
+  logIn(password: Slice, userName = DEFAULT_USER_NAME): boolean {
+    const { caller, caller: { context: { users } } } = this;
+    const user = users.authenticate(userName, password);
+    if (user === null) return this.refuseLogin(userName);
+    caller.logIn(user.id);
+    review(caller);
+    this.#stopFollowingUsers ??= users.onChange(() => {
+      if (users.withId(caller.userId) === undefined) this.connection.abort();
+    });
+    return true;
+  }
+
+  /** Records a login that has failed. */
+  refuseLogin(userName = ""): false {
+    denyLogin(this.caller, userName);
+    return false;
+  }
+
+  close(): void {
+    this.#stopFollowingUsers?.();
   }
 
   /** As `Session.isHeld`. A request cannot wait once it has begun, so all wait whenever a write would. */

@@ -54,5 +54,7 @@ export abstract class PlainSession implements Session {
 
   stopWaiting(): void {}
 
-  close(): void {}
+  close(): void {
+    this.caller.close();
+  }
 }

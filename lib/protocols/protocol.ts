@@ -44,7 +44,7 @@ export interface Session {
 
   // The connection asks these between batches.
 
-  /** True from the start when no token is set. */
+  /** True from the start when the default user needs no password. */
   readonly isAuthenticated: boolean;
   /** Whether work is under way that has no bytes left in the input; a shutdown waits for it. */
   readonly isBusy: boolean;

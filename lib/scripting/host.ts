@@ -53,6 +53,8 @@ export interface ScriptHost {
   call(argumentCount: number, wantsResp3: boolean): ReplyReader;
   /** Whether the arguments name a command, and are as many as it takes. */
   isCommand(argumentCount: number): boolean;
+  /** Whether the rules of the script's user allow arguments that are a command. */
+  isAllowed(argumentCount: number): boolean;
   /** Whether a command of this script has written. */
   readonly hasWritten: boolean;
 }

@@ -1,5 +1,7 @@
 /** Opens the part of the shared state that every thread needs, the main one included. */
 
+import { DenialLog } from "../access/denials.ts";
+import { Users } from "../access/users/users.ts";
 import { LiveSettings, type Settings } from "../config/mod.ts";
 import type { Logger } from "../base/logger.ts";
 import { Messaging } from "../messaging/mod.ts";
@@ -15,6 +17,8 @@ import type { SharedState } from "./shared_state.ts";
 export class ThreadContext {
   declare readonly settings: Settings;
   declare readonly liveSettings: LiveSettings;
+  declare readonly users: Users;
+  declare readonly denials: DenialLog;
   declare readonly store: Store;
   declare readonly messaging: Messaging;
   declare readonly availability: Availability;
@@ -35,6 +39,8 @@ export class ThreadContext {
     logger: Logger,
   ) {
     this.settings = settings;
+    this.users = new Users(shared.users);
+    this.denials = new DenialLog(shared.denials, settings);
     this.store = store;
     this.logger = logger;
     const counters = this.counters = new Counters(shared.serverStats.counters[number]);
@@ -58,8 +64,9 @@ export class ThreadContext {
 
 /** Keeps a thread abreast of the others even while it is idle, until `signal` aborts. */
 export function followOtherThreads(context: ThreadContext, signal: AbortSignal): void {
-  const { liveSettings, availability, messaging: { post } } = context;
+  const { liveSettings, users, availability, messaging: { post } } = context;
   liveSettings.follow(signal);
+  users.follow(signal);
   availability.follow(signal);
   post.listen();
   signal.addEventListener("abort", () => post.close());

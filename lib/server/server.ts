@@ -4,6 +4,7 @@
  */
 
 import { type Address, formatAddress, type Settings } from "../config/mod.ts";
+import { checkAccess } from "../access/check.ts";
 import { exposedAddresses } from "../access/exposure.ts";
 import { createLogger, type Logger } from "../base/logger.ts";
 import { type Ops, startOps } from "../ops/mod.ts";
@@ -113,6 +114,10 @@ class Supervisor {
     onBound?: () => Promise<void>,
   ): Promise<void> {
     for (const notice of this.#settings.notices) this.#logger.warn(notice);
+    const roster = checkAccess(this.#settings, (message) => this.#logger.warn(message));
+    // The lines may hold passwords, which are kept only as hashes from here on.
+    const accessLines = this.#settings.accessLines.filter(({ name }) => name !== "user");
+    this.#settings = { ...this.#settings, accessLines };
     await this.#tls.load();
     const threadCount = countThreads(this.#settings, this.#logger);
     checkBudget(this.#settings, threadCount, this.#logger);
@@ -130,7 +135,14 @@ class Supervisor {
       roomForBytes,
     });
     const commands = await this.#threads[0].call("commandNames");
-    const shared = shareState(settings, store, this.#log?.memory ?? null, threadCount, commands);
+    const shared = shareState(
+      settings,
+      store,
+      this.#log?.memory ?? null,
+      threadCount,
+      commands,
+      roster,
+    );
     const context = this.#context = new ThreadContext(
       settings,
       shared,
@@ -200,13 +212,15 @@ class Supervisor {
   }
 
   #startOps(address: Address, context: ThreadContext, shared: SharedState): void {
-    const { store, serverStats, replication } = context;
+    const { store, serverStats, replication, users, denials } = context;
     try {
       this.#ops = startOps(address, {
         settings: this.#settings,
         logger: this.#logger,
         store,
         serverStats,
+        users,
+        denials,
         clients: new ClientTable(shared.clients),
         availability: new Availability(shared.availability),
         insights: shared.insights,
@@ -235,7 +249,7 @@ class Supervisor {
     for (const { listener, address } of bound) {
       this.#logger.info("listening", { listener, address: formatAddress(address) });
     }
-    for (const address of exposedAddresses(this.#settings)) {
+    for (const address of exposedAddresses(this.#settings, this.#context!.users)) {
       this.#logger.warn("open beyond loopback with no token: set auth-token", { address });
     }
     this.#logger.info("ready", { version: VERSION, threads, tls: this.#tls.current !== null });

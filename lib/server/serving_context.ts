@@ -6,19 +6,19 @@ import { observeStore } from "../ops/thread.ts";
 import { type BufferLimits, bufferLimits, BufferPool } from "../buffers/pool.ts";
 import type { Context } from "../commands/context/context.ts";
 import { REDIS_VERSION } from "../commands/redis_version.ts";
-import { Token } from "../access/token.ts";
+import { readRenames, type Renames } from "../access/renames.ts";
 import { Scripts } from "../scripting/mod.ts";
 import { CommandTimer } from "../stats/commands/command_timer.ts";
 import { Store } from "../store/mod.ts";
 import { ThreadContext } from "./context.ts";
 import type { SharedState } from "./shared_state.ts";
 
-/** A class, because V8 keeps an object literal with a getter as a dictionary, which slows every read. */
 export class ServingContext extends ThreadContext implements Context {
   declare readonly limits: BufferLimits;
   declare readonly pool: BufferPool;
   declare readonly scripts: Scripts;
   declare readonly timer: CommandTimer;
+  declare readonly renames: Renames;
   log: Context["log"] = null;
 
   constructor(
@@ -30,6 +30,7 @@ export class ServingContext extends ThreadContext implements Context {
   ) {
     super(settings, shared, number, store, logger);
     const { counters, serverStats, liveSettings } = this;
+    this.renames = readRenames(settings);
     this.limits = bufferLimits(settings);
     this.pool = new BufferPool(this.limits, counters, serverStats.threadCount);
     this.timer = new CommandTimer(serverStats.history, counters, store, number, settings);
@@ -45,10 +46,6 @@ export class ServingContext extends ThreadContext implements Context {
       },
       nowMs: () => performance.now(),
     });
-  }
-
-  get token(): Token | null {
-    return Token.of(this.settings);
   }
 }
 

@@ -1,5 +1,8 @@
 /** The memory that all of a server's threads share. */
 
+import { DenialLog } from "../access/denials.ts";
+import { loadUsers } from "../access/users/load.ts";
+import { type Roster, Users } from "../access/users/users.ts";
 import { monotonicMs } from "../base/clock.ts";
 import { LiveSettings, MAX_SLOW_LOG_LENGTH, type Settings } from "../config/mod.ts";
 import { type MessagingMemory, reserveMessaging } from "../messaging/mod.ts";
@@ -21,6 +24,8 @@ import { reserveConnectionCount } from "./connection/connection_count.ts";
 /** Survives `postMessage`. */
 export interface SharedState {
   readonly settings: SharedArrayBuffer;
+  readonly users: SharedArrayBuffer;
+  readonly denials: SharedArrayBuffer;
   readonly store: StoreMemory;
   readonly log: LogMemory;
   readonly snapshots: SnapshotMemory;
@@ -41,10 +46,13 @@ export function shareState(
   log: LogMemory | null,
   threadCount: number,
   commands: CommandNames,
+  roster: Roster = loadUsers(settings),
 ): SharedState {
   const commandCounts = Object.values(commands).map((names) => names.length);
   return {
     settings: LiveSettings.reserve(),
+    users: Users.reserve(roster),
+    denials: DenialLog.reserve(),
     store: store.memory,
     log: log ?? reserveLogWithoutFile(settings),
     snapshots: Snapshots.reserve(),

@@ -73,6 +73,11 @@ export const Counter = {
   RefusedCertificates: 34,
   /** Turned away by protected mode. */
   StrangersRefused: 35,
+  /** Requests that a user's rules refused, by what they did not allow. */
+  DeniedCommands: 36,
+  DeniedKeys: 37,
+  DeniedChannels: 38,
+  DeniedDatabases: 39,
 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
@@ -85,6 +90,10 @@ export const RESETTABLE_COUNTERS: readonly Counter[] = [
   Counter.RefusedCertificates,
   Counter.StrangersRefused,
   Counter.AuthFailures,
+  Counter.DeniedCommands,
+  Counter.DeniedKeys,
+  Counter.DeniedChannels,
+  Counter.DeniedDatabases,
   Counter.ClientErrors,
   Counter.ServerErrors,
   Counter.OversizedValues,

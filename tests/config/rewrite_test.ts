@@ -69,11 +69,6 @@ test("a rewrite keeps Redis's dialect, and uses our key only for what Redis cann
   );
 });
 
-test("a new password replaces the user line that restated the old one", () => {
-  const file = "user default on nopass ~* &* +@all\n";
-  assert.equal(rewritten(REDIS, file, { requirepass: "new" }).toString(), "requirepass new\n");
-});
-
 test("a line that an included file would override goes to the end", () => {
   using other = directoryWith({ "b.conf": "timeout 5\nreplicaof a 1" });
   const include = `include ${other.path}/b.conf\n`;

@@ -79,7 +79,7 @@ export async function assembleServer(options = {}) {
   const store = Store.create({ ...settings, singleLock: true });
   const shared = shareState(settings, store, null, 1, await thread.call("commandNames"));
   const logger = createLogger("error", "text");
-  const { availability, replication, snapshots } = new ThreadContext(
+  const { availability, replication, snapshots, users, denials } = new ThreadContext(
     settings,
     shared,
     1,
@@ -93,6 +93,8 @@ export async function assembleServer(options = {}) {
     serverStats: new ServerStats(shared.serverStats, store),
     clients: new ClientTable(shared.clients),
     availability,
+    users,
+    denials,
     insights: shared.insights,
     phase: () => "starting",
     certificate: () => null,

@@ -1,6 +1,7 @@
 /** Whoever runs commands, as the rules of admission see them. */
 
 import { DEFAULT_USER, type Identity, STRANGER, type UserId } from "../../access/identity.ts";
+import { type ClientRecord, Field } from "../client/client_table.ts";
 import type { Context } from "../context/context.ts";
 
 /** Where a caller's commands come from. */
@@ -30,22 +31,46 @@ export interface Conversation {
   readonly reply: { readonly resp3: boolean };
 }
 
+/** Where a caller's commands run. */
+export interface Seat {
+  readonly database: number;
+  /** Its address, or what stands for one. */
+  readonly label: string;
+}
+
 export class Caller implements Identity {
   userId: UserId = STRANGER;
   clientId = 0;
+  /** The client on whose behalf it acts, if that is a RESP client of this thread. */
+  record: ClientRecord | null = null;
   /** Set for a script that has promised not to write. */
   isReadOnly = false;
   /** A bit for each rule that could refuse or hold it, as `review` last found. Nearly always 0. */
   rulesInForce = 0;
   declare readonly context: Context;
+  declare private readonly seat: Seat;
   declare readonly origin: Origin;
   /** Null unless the origin is "client". */
   declare readonly conversation: Conversation | null;
 
-  constructor(context: Context, origin: Origin, conversation: Conversation | null = null) {
+  constructor(
+    context: Context,
+    origin: Origin,
+    seat: Seat,
+    conversation: Conversation | null = null,
+  ) {
     this.context = context;
+    this.seat = seat;
     this.origin = origin;
     this.conversation = conversation;
+  }
+
+  get database(): number {
+    return this.seat.database;
+  }
+
+  get label(): string {
+    return this.seat.label;
   }
 
   get isAuthenticated(): boolean {
@@ -59,17 +84,19 @@ export class Caller implements Identity {
   }
 
   /** Takes the identity of the one on whose behalf its next commands run. */
-  actFor({ userId, clientId }: Identity): void {
+  actFor({ userId, clientId }: Identity, record: ClientRecord | null): void {
+    this.record = record;
     this.userId = userId;
     this.clientId = clientId;
   }
 
   logIn(userId: UserId): void {
     this.userId = userId;
+    if (this.record !== null) this.record.fields[Field.User] = userId;
   }
 
   /** Makes it what a new connection is: the default user, or a stranger if that has a password. */
   logOut(): void {
-    this.userId = this.context.token === null ? DEFAULT_USER : STRANGER;
+    this.logIn(this.context.users.isOpen ? DEFAULT_USER : STRANGER);
   }
 }

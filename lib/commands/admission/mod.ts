@@ -13,13 +13,15 @@ import { loading, pause } from "./holds.ts";
 import { wholeCopy, writable } from "./role.ts";
 import type { Rule } from "./rule.ts";
 import { busyScript, inScript } from "./script.ts";
-import { authentication } from "./user.ts";
+import { authentication, permission, renamed } from "./user.ts";
 
 /** The first that refuses or holds a request decides. `Caller.rulesInForce` has room for 31. */
 const RULES: readonly Rule[] = [
   inScript,
   authentication,
+  renamed,
   transaction,
+  permission,
   monitor,
   subscription,
   loading,

@@ -50,6 +50,8 @@ export const Field = {
   OutputBytes: 21,
   OutputCapacityBytes: 22,
   QueuedBytes: 23,
+  /** A `UserId`. */
+  User: 24,
 } as const;
 
 export const ClientFlag = {

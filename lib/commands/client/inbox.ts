@@ -50,6 +50,8 @@ export class Inbox implements Recipient {
   }
 
   receive(publication: Publication): void {
+    // A change of rules that came before the message may close this inbox.
+    this.#client.context.users.refresh();
     if (!this.#takesMore()) return;
     const { connection: { buffers: { pushes } }, reply } = this.#client;
     const format = Number(reply.resp3);

@@ -66,8 +66,9 @@ export class RespClient {
     this.inbox = new Inbox(this);
     this.subscriptions = new ClientSubscriptions(context, this.inbox);
     this.wait = new ClientWait(this);
-    this.caller = new Caller(context, origin, origin === "client" ? this : null);
+    this.caller = new Caller(context, origin, this, origin === "client" ? this : null);
     this.caller.clientId = this.id;
+    this.caller.record = this.record;
     this.caller.logOut();
     this.record.setText(Text.Remote, label);
     this.record.setText(Text.Local, formatAddress(connection.local));

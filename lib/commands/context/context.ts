@@ -1,5 +1,8 @@
 /** What a command can reach: the state of its thread, and its client's connection. */
 
+import type { DenialLog } from "../../access/denials.ts";
+import type { Renames } from "../../access/renames.ts";
+import type { Users } from "../../access/users/users.ts";
 import type { Address, LiveSettings, Settings } from "../../config/mod.ts";
 import type { Logger } from "../../base/logger.ts";
 import type { Messaging } from "../../messaging/mod.ts";
@@ -17,7 +20,6 @@ import type { Output } from "../../buffers/output.ts";
 import type { RawSocket } from "./raw_socket.ts";
 import type { ReplicationControl } from "./replication_control.ts";
 import type { ShutdownRequest } from "./shutdown_request.ts";
-import type { Token } from "../../access/token.ts";
 
 /** What commands may ask of the write-ahead log. */
 export interface LogControl {
@@ -50,7 +52,9 @@ export interface Context {
   readonly serverStats: ServerStats;
   readonly timer: CommandTimer;
   readonly logger: Logger;
-  readonly token: Token | null;
+  readonly users: Users;
+  readonly denials: DenialLog;
+  readonly renames: Renames;
   /** Null while the log is being replayed, too. */
   log: LogControl | null;
 }

@@ -18,7 +18,8 @@ export class BlockedRequestRunner implements RequestRunner {
   prepare(request: Slice): void {
     const { call, client } = this.#local;
     const blocked = unpackBlockedRequest(call, request);
-    client.caller.actFor(blocked);
+    client.context.users.refresh();
+    client.caller.actFor(blocked, null);
     client.database = blocked.database;
     client.reply.resp3 = blocked.resp3;
     call.locate(this.#local.resolve());

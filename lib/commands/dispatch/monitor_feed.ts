@@ -49,6 +49,8 @@ export function showWords(
 export function isSecret(call: CommandCall, index: number): boolean {
   const { name, fullName } = call.command;
   if (fullName === "config|set") return index > 1 && isSecretSetting(call, index);
+  if (fullName === "acl|setuser") return index > 1;
+  if (fullName === "acl|dryrun") return index > 3;
   if (name === "auth") return index > 0;
   return name === "hello" && index > 2 &&
     (call.is(index - 1, "auth") || call.is(index - 2, "auth"));

@@ -33,6 +33,8 @@ export interface CommandSpec {
   /** In the order of `CommandCall.keys`. Keys with a bad `numkeys` are left out of those. */
   readonly keys?: readonly KeySpec[];
   readonly channels?: ChannelSpec;
+  /** The databases that it works on besides the connection's, for users who may use only some. */
+  readonly databases?: "all" | ((args: Arguments) => number[]);
   /** In place of its parent's or its group's. Those that follow from `flags` are added. */
   readonly categories?: readonly Category[];
   readonly tips?: readonly Tip[];
@@ -76,6 +78,7 @@ export class Command {
   declare readonly traits: readonly Trait[];
   declare readonly keySpecs: readonly KeySpec[];
   declare readonly channels: ChannelSpec | null;
+  declare readonly databases: NonNullable<CommandSpec["databases"]> | null;
   declare readonly categories: readonly Category[];
   declare readonly tips: readonly Tip[];
   /** The run of keys at fixed positions. `firstKey` is 0 when no key has a fixed position. */
@@ -127,6 +130,7 @@ export class Command {
     this.traits = spec.traits ?? [];
     const keys = this.keySpecs = spec.keys ?? [];
     this.channels = spec.channels ?? null;
+    this.databases = spec.databases ?? null;
     const categories = spec.categories ?? parent?.categories ?? GROUP_CATEGORIES[group];
     // A command that only leads to its subcommands is in no category of theirs.
     this.categories = allCategories(spec.run ? categories : [], spec.flags);

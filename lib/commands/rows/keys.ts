@@ -93,6 +93,11 @@ export function isWordAt(args: Arguments, index: number, word: string): boolean 
   return index < args.count && args.argAt(index).isWord(word);
 }
 
+/** For a row's `databases`: the numbers at these positions, with NaN for what is no number. */
+export function databasesAt(...positions: number[]): (args: Arguments) => number[] {
+  return (args) => positions.map((position) => parseInteger(args.argAt(position)));
+}
+
 /** Whether a user must be allowed to read the key. */
 export function needsRead(access: KeyAccess): boolean {
   return access.includes("access");

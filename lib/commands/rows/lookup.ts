@@ -1,5 +1,6 @@
 /** Finds commands by the bytes of their names, without making a string. */
 
+import type { Renames } from "../../access/renames.ts";
 import { Slice } from "../../memory/bytes.ts";
 import { commandSlot, ProtocolId } from "../../stats/counters.ts";
 import { Command, type CommandGroup } from "./command.ts";
@@ -7,7 +8,7 @@ import { CommandError, quote, QUOTED_BYTES, wrongArity } from "../errors.ts";
 
 const SLOT_BITS = 11;
 const SLOTS = 1 << SLOT_BITS;
-/** No name is shorter. */
+/** Only `rename-command` can give a shorter name. */
 const MIN_NAME_BYTES = 3;
 /** Folds four letters to lower case. No byte but a letter can come to equal one. */
 const LOWER_CASE = 0x20202020;
@@ -28,6 +29,7 @@ interface Slot {
   readonly tail: number;
   readonly length: number;
   readonly isToldByWords: boolean;
+  readonly name: string;
   readonly command: Command;
 }
 
@@ -38,40 +40,57 @@ export class CommandTable {
   /** Open addressing. */
   readonly #slots: (Slot | null)[] = Array.from({ length: SLOTS }, () => null);
 
-  constructor(groups: readonly CommandGroup[]) {
-    this.commands = groups
+  readonly #named: ReadonlyMap<string, Command>;
+  readonly #shortNamed: [string, Command][] = [];
+
+  static of(groups: readonly CommandGroup[]): CommandTable {
+    const commands = groups
       .flatMap(({ group, commands }) => commands.map((spec) => ({ spec, group })))
       .map(({ spec, group }, index) => new Command(spec, group, index));
-    this.rows = [...this.commands, ...this.commands.flatMap(({ subcommands }) => subcommands)];
-    for (const [id, command] of this.rows.entries()) {
+    const table = new CommandTable(commands, new Map(commands.map((it) => [it.name, it])));
+    for (const [id, command] of table.rows.entries()) {
       command.id = id;
       command.slot = commandSlot(ProtocolId.resp, id);
     }
-    for (const command of this.commands) {
-      const name = Slice.of(command.name);
-      const slot = {
-        head: headOf(name),
-        tail: tailOf(name),
-        length: name.length,
-        isToldByWords: /^[a-z]{1,8}$/.test(command.name),
-        command,
-      };
-      let index = homeIndex(slot.head, slot.tail);
-      while (this.#slots[index] !== null) index = (index + 1) % SLOTS;
-      this.#slots[index] = slot;
+    return table;
+  }
+
+  private constructor(commands: readonly Command[], named: ReadonlyMap<string, Command>) {
+    this.commands = commands;
+    this.rows = [...commands, ...commands.flatMap(({ subcommands }) => subcommands)];
+    this.#named = named;
+    for (const [name, command] of named) {
+      if (name.length < MIN_NAME_BYTES) this.#shortNamed.push([name, command]);
+      else this.#place(name, command);
     }
+  }
+
+  /** The commands that have not been disabled. */
+  get served(): Command[] {
+    return [...new Set(this.#named.values())];
+  }
+
+  /** The same rows under new names. With `keepsOldNames`, an old one is lost only to another command. */
+  renamed(renames: Renames, { keepsOldNames = false } = {}): CommandTable {
+    if (renames.size === 0) return this;
+    const named = new Map(keepsOldNames ? this.#named : []);
+    for (const command of this.commands) {
+      const name = renames.get(command.name) ?? command.name;
+      if (name !== "") named.set(name, command);
+    }
+    return new CommandTable(this.commands, named);
   }
 
   find(name: Slice): Command | null {
     const { length } = name;
-    if (length < MIN_NAME_BYTES) return null;
+    if (length < MIN_NAME_BYTES) return this.#findShort(name);
     const head = headOf(name);
     const tail = tailOf(name);
     for (let index = homeIndex(head, tail);; index = (index + 1) % SLOTS) {
       const slot = this.#slots[index];
       if (slot === null) return null;
       if (slot.head !== head || slot.tail !== tail || slot.length !== length) continue;
-      if (slot.isToldByWords || name.isWord(slot.command.name)) return slot.command;
+      if (slot.isToldByWords || name.isWord(slot.name)) return slot.command;
     }
   }
 
@@ -90,6 +109,19 @@ export class CommandTable {
     if (!command.accepts(count)) throw wrongArity(command.fullName);
     if (count > command.maxArguments) throw tooManyArguments(command);
     return command;
+  }
+
+  #findShort(name: Slice): Command | null {
+    return this.#shortNamed.find(([word]) => name.isWord(word))?.[1] ?? null;
+  }
+
+  #place(name: string, command: Command): void {
+    const bytes = Slice.ofLatin1(name);
+    const [head, tail] = [headOf(bytes), tailOf(bytes)];
+    const isToldByWords = /^[a-z]{1,8}$/.test(name);
+    let index = homeIndex(head, tail);
+    while (this.#slots[index] !== null) index = (index + 1) % SLOTS;
+    this.#slots[index] = { head, tail, length: name.length, isToldByWords, name, command };
   }
 }
 

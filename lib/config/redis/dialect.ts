@@ -5,6 +5,7 @@ import { isPlainName, nearestName } from "../names.ts";
 import { findParameter } from "../parameters.ts";
 import { type Layer, quotedForError } from "../resolve.ts";
 import { type Field, settingOf, SETTINGS, type Settings, spell } from "../settings.ts";
+import { ACCESS_NAMES, type AccessLine } from "../sources/access_lines.ts";
 import { quoteWord, splitWords } from "../sources/words.ts";
 import {
   type Directive,
@@ -14,29 +15,23 @@ import {
   refuse,
 } from "./directives.ts";
 import { REDIS_PARAMETERS } from "./names.ts";
-import { checkCanBeLeftOut, UNSUPPORTED_NAMES } from "./unsupported.ts";
+import { UNSUPPORTED_NAMES } from "./unsupported.ts";
 
 /** The settings whose directives take several values. */
 const SEVERAL_WORDS: readonly Field[] = ["replicaOf", "outputLimits", "dumpSchedule"];
 
 export const REDIS_DIALECT: Dialect = {
-  parse(text, path) {
-    const directives = expandIncludes(parseDirectives(text, path));
-    const layer = readParameters(directives, 0);
-    for (const user of directives.filter(({ name }) => name === "user")) {
-      checkCanBeLeftOut(user, String(layer.get("authToken")?.value ?? ""));
-    }
-    return layer;
-  },
-  fieldOf(line) {
-    const name = splitWords(line)?.[0]?.toLowerCase() ?? "";
-    // The only `user` line that a start accepts restates the password, so it goes with the old one.
-    return name === "user" ? "authToken" : findParameter(name)?.setting.field;
-  },
+  parse: (text, path) => readParameters(expandIncludes(parseDirectives(text, path)), 0),
+  accessLines: (text, path) => accessLinesOf(expandIncludes(parseDirectives(text, path))),
+  fieldOf: (line) => findParameter(splitWords(line)?.[0] ?? "")?.setting.field,
   lineFor,
   directiveOf: (line) => splitWords(line)?.[0]?.toLowerCase(),
   isLeftOut: (field, settings) => field === "replicaOf" && settings.replicaOf === null,
 };
+
+export function accessLinesOf(directives: readonly Directive[]): AccessLine[] {
+  return directives.filter(({ name }) => ACCESS_NAMES.includes(name));
+}
 
 /** What is set by those of the directives that name one setting, under Redis's name or ours. */
 export function readParameters(directives: readonly Directive[], memoryLimitBytes: number): Layer {

@@ -3,8 +3,9 @@ import { resolve } from "node:path";
 import { type DropIn, foregroundNotice, leftOutNotice, splitByOrigin } from "../drop_in.ts";
 import { findParameter } from "../parameters.ts";
 import { type Layer, layerOf } from "../resolve.ts";
+import { ACCESS_NAMES } from "../sources/access_lines.ts";
 import { readStandardInput, readTextFile } from "../sources/text_file.ts";
-import { readParameters, unknownDirective } from "./dialect.ts";
+import { accessLinesOf, readParameters, unknownDirective } from "./dialect.ts";
 import {
   type Directive,
   expandIncludes,
@@ -12,11 +13,12 @@ import {
   onlyValue,
   parseDirectiveFlags,
   parseDirectives,
+  pathUnder,
 } from "./directives.ts";
 import { LISTENER_NAMES, readListeners } from "./listeners.ts";
 import { DataFiles, PERSISTENCE_NAMES, readDirectory } from "./persistence.ts";
 import { currentName, normalizeValue, TUNING_DEFAULTS } from "./tuning.ts";
-import { checkCanBeLeftOut, CUMULATIVE_NAMES, isTuning, isUnsupported } from "./unsupported.ts";
+import { checkCanBeLeftOut, isTuning, isUnsupported } from "./unsupported.ts";
 
 const DEFAULTS_ORIGIN = "redis-server's defaults";
 /** Those of Redis 7.0's defaults that are not ours too. */
@@ -38,7 +40,14 @@ const DEFAULTS = `
   addr ""
 `;
 
-const READ_HERE = [...LISTENER_NAMES, ...PERSISTENCE_NAMES, "daemonize", "supervised", "include"];
+const READ_HERE = [
+  ...LISTENER_NAMES,
+  ...PERSISTENCE_NAMES,
+  "daemonize",
+  "supervised",
+  "include",
+  ...ACCESS_NAMES,
+];
 
 /** Reads the arguments after `redis-server`, and the files that they name. */
 export function readRedisServer(args: readonly string[], memoryLimitBytes: number): DropIn {
@@ -62,15 +71,14 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
     isUnsupported(name) && !READ_HERE.includes(name) && !findParameter(name)
   );
   for (const directive of leftOut) {
-    if (given.get(directive.name) !== directive && !CUMULATIVE_NAMES.includes(directive.name)) {
-      continue;
-    }
-    checkCanBeLeftOut(directive, String(parameters.get("authToken")?.value ?? ""));
+    if (given.get(directive.name) === directive) checkCanBeLeftOut(directive);
   }
   const notices = leftOutNotice(leftOut.map(({ name }) => name).filter(isTuning));
   if (isYes(given.get("daemonize")!)) notices.unshift(foregroundNotice("daemonize yes"));
 
   const directory = readDirectory(directives);
+  const aclFile = parameters.get("aclFile");
+  if (aclFile) aclFile.value = pathUnder(directory, String(aclFile.value));
   const files = new DataFiles(given, directory);
   const layer: Layer = new Map([
     ...readListeners(given, directory),
@@ -85,6 +93,7 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
     configFile: path === undefined ? null : { path: resolve(path), dialect: "redis" },
     finish(settings) {
       settings.notices.push(...notices);
+      settings.accessLines.push(...accessLinesOf(written));
       settings.duties.notifiesSupervisor = /^(systemd|auto)$/i.test(
         onlyValue(given.get("supervised")!),
       );

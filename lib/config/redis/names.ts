@@ -5,6 +5,7 @@
 import { budgetWithin, memoryLimit } from "../machine.ts";
 import { outputLimits } from "../output_limits.ts";
 import { type Field, settingOf, type Settings, spell } from "../settings.ts";
+import { MAX_ACL_LOG_LENGTH } from "../table/clients.ts";
 import { parseBytes } from "./sizes.ts";
 
 /** What the meaning of a value may depend on. */
@@ -113,6 +114,11 @@ const PARAMETERS: Record<string, Parameter> = {
   },
   "shutdown-timeout": duration("shutdownTimeoutMs", "s"),
   "requirepass": unchanged("authToken"),
+  "aclfile": unchanged("aclFile"),
+  "acllog-max-len": {
+    ...unchanged("aclLogLength"),
+    toOurs: (text) => /^\d+$/.test(text) ? `${Math.min(Number(text), MAX_ACL_LOG_LENGTH)}` : text,
+  },
   "protected-mode": unchanged("protectedMode"),
   "notify-keyspace-events": unchanged("notifyKeyspaceEvents"),
   "busy-reply-threshold lua-time-limit": duration("luaTimeLimitMs", "ms"),

@@ -47,7 +47,7 @@ export function readOtherParameter(
   const initial = name === "appendonly" ? "no" : rule?.initial ?? TUNING_DEFAULTS.get(name) ?? "";
   const value = text === inForce.get(name) ? text : normalizeValue(name, initial, text) ??
     refuse(`argument must be ${/\d/.test(initial) ? "a number" : "'yes' or 'no'"}`);
-  if (rule?.asksTooMuch({ name, values: [value], origin: "" }, "")) refuse(rule.cause);
+  if (rule?.asksTooMuch({ name, values: [value], origin: "" })) refuse(rule.cause);
   return { [name]: value };
 }
 

@@ -6,7 +6,7 @@ import { parseBytes } from "./sizes.ts";
 
 /** Each name with its default in Redis 8.8, or in Valkey 9.1 if only that has it. */
 const LISTED = `
-  acl-pubsub-default=resetchannels acllog-max-len=128 active-defrag-cycle-max=25
+  active-defrag-cycle-max=25
   active-defrag-cycle-min=1 active-defrag-cycle-us=500 active-defrag-ignore-bytes=104857600
   active-defrag-max-scan-fields=1000 active-defrag-threshold-lower=10
   active-defrag-threshold-upper=100 active-expire-effort=1 activedefrag=no activerehashing=yes

@@ -1,5 +1,4 @@
 /** Redis's directives that have no setting here, and that can be left out only with some values. */
-import { nodeCrypto } from "../../base/builtins.ts";
 import { type Directive, isYes, onlyValue, refuse } from "./directives.ts";
 import { currentName, TUNING_NAMES } from "./tuning.ts";
 
@@ -7,11 +6,10 @@ interface Rule {
   /** The value that describes MiniKV. A directive that CONFIG does not know has none. */
   initial?: string;
   /** Whether the directive asks for something that MiniKV lacks. */
-  asksTooMuch(directive: Directive, password: string): boolean;
+  asksTooMuch(directive: Directive): boolean;
   cause: string;
 }
 
-const ONE_USER = "MiniKV has one user, who may do everything, and whose password is requirepass";
 const NO_LUA_EXTRAS = "scripts get no getfenv, setfenv or newproxy";
 const NO_KEY_PASSWORD = "the key must not be encrypted";
 const FIXED_IDMP = "a stream's limits on remembered producers' ids have no default that can be set";
@@ -31,18 +29,10 @@ function only(initial: string, cause: string): Rule {
 /** By the directives' present names. */
 export const RULES: ReadonlyMap<string, Rule> = new Map(Object.entries(
   {
-    "rename-command": never(
-      "commands cannot be renamed or disabled; protect them with requirepass",
-    ),
     "loadmodule": never("MiniKV loads no modules"),
     "sentinel": never("MiniKV is not a Sentinel; run Redis's own beside it"),
     "cluster-enabled": only("no", "MiniKV has no cluster mode"),
     "gopher-enabled": only("no", "MiniKV does not speak Gopher"),
-    "aclfile": only("", ONE_USER),
-    "user": {
-      asksTooMuch: (directive, password) => !isDefaultUser(directive, password),
-      cause: ONE_USER,
-    },
     "replica-read-only": only("yes", "a replica never takes writes"),
     "replica-serve-stale-data": only(
       "yes",
@@ -63,7 +53,7 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(Object.entries(
     "socket-mark-id": only("0", "sockets cannot be marked"),
     "rdma-port": only("0", "MiniKV does not serve RDMA"),
     "unixsocketgroup": only("", "a socket gets the server's group, or that of a setgid directory"),
-    "tls-auth-clients-user": only("off", ONE_USER),
+    "tls-auth-clients-user": only("off", "a certificate does not log a client in; use AUTH"),
     "tls-key-file-pass": only("", NO_KEY_PASSWORD),
     "tls-client-key-file-pass": only("", NO_KEY_PASSWORD),
     "tls-ca-cert-dir": only(
@@ -81,9 +71,6 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(Object.entries(
 /** The names of the rules and of the tuning, for suggesting one. */
 export const UNSUPPORTED_NAMES: readonly string[] = [...TUNING_NAMES, ...RULES.keys()];
 
-/** Directives of which each line counts, and not only the last. */
-export const CUMULATIVE_NAMES: readonly string[] = ["user", "rename-command", "loadmodule"];
-
 export function isUnsupported(name: string): boolean {
   return RULES.has(currentName(name)) || isTuning(name);
 }
@@ -94,23 +81,9 @@ export function isTuning(name: string): boolean {
 }
 
 /** Stops the start if leaving the directive out would change what is safe, or what clients see. */
-export function checkCanBeLeftOut(directive: Directive, password: string): void {
+export function checkCanBeLeftOut(directive: Directive): void {
   const rule = RULES.get(currentName(directive.name));
-  if (rule?.asksTooMuch(directive, password)) {
+  if (rule?.asksTooMuch(directive)) {
     refuse(directive, `cannot be followed: ${rule.cause}`);
   }
-}
-
-/** Redis's own CONFIG REWRITE adds a line that only restates `requirepass`. */
-function isDefaultUser({ values: [user, ...rules] }: Directive, password: string): boolean {
-  // Loaded here so that other starts do not pay for the module.
-  const { createHash } = nodeCrypto();
-  const logins = password
-    ? [`>${password}`, `#${createHash("sha256").update(password).digest("hex")}`]
-    : ["nopass"];
-  const needed = [["on"], logins, ["~*", "allkeys"], ["+@all", "allcommands"]];
-  const harmless = ["&*", "allchannels", "sanitize-payload", "skip-sanitize-payload"];
-  return user === "default" &&
-    needed.every((spellings) => spellings.some((rule) => rules.includes(rule))) &&
-    rules.every((rule) => [...needed.flat(), ...harmless].includes(rule));
 }

@@ -12,8 +12,9 @@ export class EditedFile {
   /** Each with its ending. */
   readonly #lines: string[];
 
-  constructor(path: string) {
-    this.#original = readTextFile(path, "the config file");
+  /** `what` names the file in errors. */
+  constructor(path: string, what = "the config file") {
+    this.#original = readTextFile(path, what);
     this.#path = Deno.realPathSync(path);
     this.#lineEnding = /\r\n|[\r\n]/.exec(this.#original)?.[0] ?? "\n";
     this.#lines = this.#original.match(LINE) ?? [];

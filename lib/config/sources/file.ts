@@ -7,6 +7,7 @@ import type { Dialect } from "../dialect.ts";
 import { findSetting, unknownKey } from "../names.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { type Setting, settingOf, spell } from "../settings.ts";
+import { isAccessLine, readAccessLines } from "./access_lines.ts";
 import { numberedLines } from "./text_file.ts";
 
 const ASSIGNMENT = /^([\w.-]+)(\s*)=(.*)$/;
@@ -17,6 +18,7 @@ const COMMENT = /^[^=]*=(?:\s*"[^"]*"|\s*'[^']*'|[^#]*?)(\s*#.*)$/;
 
 export const MINIKV_DIALECT: Dialect = {
   parse: parseConfig,
+  accessLines: readAccessLines,
   fieldOf: (line) => findSetting(ASSIGNMENT.exec(line.trim())?.[1] ?? "")?.field,
   lineFor(field, settings, oldLine) {
     const setting = settingOf(field);
@@ -30,10 +32,10 @@ export const MINIKV_DIALECT: Dialect = {
   },
 };
 
-/** Reads the text of a config file. `fileName` is for errors. */
+/** Reads the settings in the text of a config file. `fileName` is for errors. */
 export function parseConfig(text: string, fileName: string): Layer {
   const layer: Layer = new Map();
-  const lines = numberedLines(text, fileName);
+  const lines = numberedLines(text, fileName).filter(([line]) => !isAccessLine(line));
   for (const [line, origin] of lines) {
     const refuse = (cause: string): never => {
       throw new StartError(`${origin}: ${cause}`);

@@ -5,6 +5,7 @@ import { type OutputLimits, outputLimits } from "../output_limits.ts";
 import {
   address,
   addressList,
+  choice,
   count,
   duration,
   fileMode,
@@ -13,6 +14,9 @@ import {
   yesOrNo,
 } from "../values.ts";
 import type { Rows } from "./row.ts";
+
+/** The most entries that `ACL LOG` can keep. */
+export const MAX_ACL_LOG_LENGTH = 1024;
 
 export interface ClientSettings {
   addr: Address[];
@@ -30,6 +34,9 @@ export interface ClientSettings {
   /** The token itself, whether it was given directly or read from `authTokenFile`. */
   authToken: string;
   authTokenFile: string;
+  aclFile: string;
+  aclPubsubDefault: "resetchannels" | "allchannels";
+  aclLogLength: number;
   protectedMode: boolean;
   /** For `networksOf`. The start turns `auto` into `private` in a container. */
   trustedNetworks: string;
@@ -108,13 +115,33 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     kind: secret,
     initial: "",
     live: true,
-    help: "password that every cache listener requires when it is set",
+    help: "password of the default user, which every cache listener then requires",
   },
   authTokenFile: {
     key: "auth-token-file",
     kind: path,
     initial: "",
     help: "file that holds the token, such as a mounted secret; in place of auth-token",
+  },
+  aclFile: {
+    key: "acl-file",
+    kind: path,
+    initial: "",
+    help: "file of users and their rules, for the start, ACL LOAD and ACL SAVE",
+  },
+  aclPubsubDefault: {
+    key: "acl-pubsub-default",
+    kind: choice(["resetchannels", "allchannels"]),
+    initial: "resetchannels",
+    live: true,
+    help: "channels that a new user starts with: resetchannels is none, allchannels is all",
+  },
+  aclLogLength: {
+    key: "acl-log-length",
+    kind: count(0, MAX_ACL_LOG_LENGTH),
+    initial: "128",
+    live: true,
+    help: "entries that ACL LOG keeps",
   },
   protectedMode: {
     key: "protected-mode",

@@ -1,5 +1,6 @@
 /** What a check is given and what it says, and how figures are written in it. */
 
+import type { DenialReason } from "../../access/denials.ts";
 import type { Settings } from "../../config/mod.ts";
 import type { Stall } from "../../stats/commands/stalls.ts";
 import type { LogStatus } from "../../stats/log_status.ts";
@@ -43,6 +44,7 @@ export interface Facts {
   readonly replication: ReplicationStatus;
   readonly certificateExpiresAt: number | null;
   readonly tls: TlsFacts;
+  readonly users: UserFacts;
   readonly scripts: ScriptReport;
 }
 
@@ -60,6 +62,21 @@ export interface TlsFacts {
   /** Of those, the ones whose time is up, but which cannot be closed. */
   readonly stalledHandshakes: number;
   readonly reloadFailure: string | null;
+}
+
+export interface UserFacts {
+  readonly count: number;
+  /** Whether a client needs no password. */
+  readonly isOpen: boolean;
+  /** Among the refusals that have gone on into the last minute. */
+  readonly mostRefused?: {
+    /** Null for names that no user has. */
+    readonly userName: string | null;
+    readonly count: number;
+    /** The most frequent, with its command if that is what was not allowed. */
+    readonly reason: DenialReason;
+    readonly command: string;
+  };
 }
 
 export interface Verdict {

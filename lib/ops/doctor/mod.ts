@@ -17,6 +17,7 @@ import { replication } from "./replication_check.ts";
 import { scripts } from "./script_checks.ts";
 import * as server from "./server_checks.ts";
 import { gatherTlsFacts, tls } from "./tls_check.ts";
+import { gatherUserFacts, users } from "./user_check.ts";
 
 const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   memory_pressure: cache.memoryPressure,
@@ -42,6 +43,7 @@ const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   certificate: server.certificate,
   tls,
   exposure: server.exposure,
+  users,
   uptime: server.uptime,
 };
 
@@ -108,6 +110,7 @@ async function gatherFacts(
     replication: source.replicationStatus(),
     certificateExpiresAt,
     tls: gatherTlsFacts(source),
+    users: gatherUserFacts(source),
     scripts: serverStats.scripts.report(),
   };
 }

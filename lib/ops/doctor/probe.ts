@@ -4,8 +4,10 @@ import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
 import { nodeNet, nodeTls } from "../../base/builtins.ts";
 import { isProtected } from "../../access/exposure.ts";
+import { readRenames } from "../../access/renames.ts";
 import { type Address, hasTls, isLoopback } from "../../config/mod.ts";
 import { messageOf } from "../../base/errors.ts";
+import { Slice } from "../../memory/bytes.ts";
 import type { OpsSource } from "../source.ts";
 
 export interface ProbeResult {
@@ -24,6 +26,8 @@ interface Dialect {
   readonly setting: "addr" | "respAddr" | "memcachedAddr" | "binaryAddr";
   login(token: string, user: string): Exchange;
   readonly ping: Exchange;
+  /** A request that gets some answer whatever the users' rules are, with no login. */
+  readonly knock: string;
 }
 
 const TIMEOUT_MS = 2000;
@@ -44,12 +48,14 @@ const DIALECTS: readonly Dialect[] = [
     setting: "addr",
     login: (token) => [`auth ${token}\r\n`, "AUTHENTICATED\r\n"],
     ping: ["ping\r\n", "PONG\r\n"],
+    knock: "ping\r\n",
   },
   {
     listener: "resp-addr",
     setting: "respAddr",
     login: (token) => [`*2\r\n$4\r\nAUTH\r\n$${token.length}\r\n${token}\r\n`, "+OK\r\n"],
     ping: ["*1\r\n$4\r\nPING\r\n", "+PONG\r\n"],
+    knock: "*1\r\n$4\r\nQUIT\r\n",
   },
   {
     listener: "memcached-addr",
@@ -59,6 +65,7 @@ const DIALECTS: readonly Dialect[] = [
       user,
     ) => [`set auth 0 0 ${user.length + 1 + token.length}\r\n${user} ${token}\r\n`, "STORED\r\n"],
     ping: ["mn\r\n", "MN\r\n"],
+    knock: "mn\r\n",
   },
   {
     listener: "binary-addr",
@@ -67,28 +74,38 @@ const DIALECTS: readonly Dialect[] = [
     // This protocol has no ping, so it deletes a key that nobody has, which counts as no miss. It
     // does so twice, because a connection that is turned away gets one failure too.
     ping: [frame(3, `doctor:${Math.random()}`).repeat(2), "\x01\0\0\0\x01".repeat(2)],
+    knock: frame(0, ""),
   },
 ];
 
 /** Never rejects. Gives up after two seconds, or as soon as `signal` aborts. */
 export async function probe(source: OpsSource, signal: AbortSignal): Promise<ProbeResult> {
   const { settings } = source;
-  const { listener, setting, login, ping } = DIALECTS.find((one) =>
+  source.users.refresh();
+  const { listener, setting, login, ping, knock } = DIALECTS.find((one) =>
     settings[one.setting].length > 0
   )!;
-  const [token, user] = [settings.authToken, settings.memcachedUsers[0] ?? "doctor"]
+  const [token, user] = [settings.authToken, settings.memcachedUsers[0] ?? "default"]
     .map((text) => Buffer.from(text).toString("latin1"));
-  const [request, answer] = token ? login(token, user) : ["", ""];
+  const [request, answer] = source.users.isOpen ? ["", ""] : login(token, user);
+  const exchange: Exchange = mayPing(source) ? [request + ping[0], answer + ping[1]] : [knock, ""];
   let startedAt = performance.now();
   let failure = null;
   try {
     const socket = open(settings[setting][0], source);
     startedAt = performance.now();
-    await converse(socket, [request + ping[0], answer + ping[1]], signal);
+    await converse(socket, exchange, signal);
   } catch (error) {
     failure = messageOf(error);
   }
   return { listener, durationMs: performance.now() - startedAt, failure };
+}
+
+/** Whether the probe can log in as the default user, and be sure that its ping is allowed. */
+function mayPing({ users, settings }: OpsSource): boolean {
+  const { defaultUser } = users;
+  return defaultUser.isUnrestricted && readRenames(settings).size === 0 &&
+    (users.isOpen || defaultUser.acceptsPassword(Slice.of(settings.authToken)));
 }
 
 function open(address: Address, source: OpsSource): Socket {
@@ -97,7 +114,8 @@ function open(address: Address, source: OpsSource): Socket {
   const host = LOOPBACK_OF[hostname] ?? hostname;
   // Protected mode would refuse a ping that came from the host's own network address.
   const isIPv6 = host.includes(":");
-  const needsLoopback = isProtected(source.settings) && !isLoopback({ hostname: host, port });
+  const needsLoopback = isProtected(source.settings, source.users) &&
+    !isLoopback({ hostname: host, port });
   const target = {
     host,
     port,
@@ -126,10 +144,10 @@ async function converse(
   socket.on("error", reject).on("close", () => fail("the connection was closed"));
   socket.on("data", (bytes: Buffer) => {
     received += bytes.toString("latin1");
-    if (received.startsWith(answer)) return resolve();
-    if (answer.startsWith(received)) return;
     // The reply is not quoted, in case it repeats the token.
-    fail(/max (connections|number)/.test(received) ? "turned away" : "wrong answer");
+    if (/max (connections|number)/.test(received)) fail("turned away");
+    else if (received.startsWith(answer)) resolve();
+    else if (!answer.startsWith(received)) fail("wrong answer");
   });
   socket.write(Buffer.from(request, "latin1"));
   try {

@@ -117,9 +117,9 @@ export function certificate({ certificateExpiresAt, nowMs }: Facts): Verdict {
   return leftMs <= EXPIRY_NOTICE_MS ? warn("expiring", figures, advice) : ok(figures);
 }
 
-export function exposure({ settings, recent }: Facts): Verdict {
-  if (settings.authToken) return ok("token required");
-  const addresses = exposedAddresses(settings);
+export function exposure({ settings, users, recent }: Facts): Verdict {
+  if (!users.isOpen) return ok(`${users.count === 1 ? "token" : "login"} required`);
+  const addresses = exposedAddresses(settings, users);
   if (addresses.length > 0) {
     return warn(
       "open",

@@ -229,7 +229,7 @@ async function refreshKeys() {
   if (tried !== token) return;
   if (hot === null) token = null;
   find("#unlock").hidden = hot !== null || forbidden !== "";
-  find("#refusal").textContent = hot === null && tried ? "That is not the token." : "";
+  find("#refusal").textContent = hot === null && tried ? "That login may not read every key." : "";
   showSlowLog(slow);
   showKeys("#hot", hot, (key) => [asPercent(key.share), asCount(key.per_second)]);
   showKeys("#big", big, (key) => [

@@ -6,7 +6,6 @@
  */
 
 import { EventClass } from "../../messaging/mod.ts";
-import { Counter } from "../../stats/counters.ts";
 import { setString } from "../../store/types/string/mod.ts";
 import { Access } from "../plain_caller.ts";
 import { Step } from "../protocol.ts";
@@ -66,12 +65,6 @@ function expire(session: Exchange): Step {
 }
 
 function auth(session: Exchange): Step {
-  const { token, counters } = session.context;
-  if (token === null) return session.refuse(Step.Continue);
-  if (!token.matches(session.name)) {
-    counters.add(Counter.AuthFailures);
-    return session.refuse(Step.Close);
-  }
-  session.caller.logIn();
-  return session.reply(true);
+  if (session.context.users.isOpen) return session.refuse(Step.Continue);
+  return session.caller.logIn(session.name) ? session.reply(true) : session.refuse(Step.Close);
 }

@@ -5,6 +5,7 @@ import { commandSlot, Counter, ProtocolId } from "../../stats/counters.ts";
 import { type Key, NEVER, StoreError } from "../../store/mod.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Output } from "../../buffers/output.ts";
+import { AccessError } from "../../commands/admission/rule.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
 import { CommandError } from "../../commands/errors.ts";
 import { PlainSession } from "../plain_session.ts";
@@ -99,7 +100,7 @@ export class BinarySession extends PlainSession implements Exchange {
       if (!(error instanceof StoreError || error instanceof CommandError)) {
         throw store.abandon(error);
       }
-      counters.add(Counter.ServerErrors);
+      counters.add(error instanceof AccessError ? Counter.ClientErrors : Counter.ServerErrors);
       logger.debug("refused a binary request", { cause: error.message });
       // The format has one status for failure, which in answer to GET would pass for a miss.
       const wouldMislead = error instanceof CommandError && COMMANDS[index].name === "get";

@@ -1,7 +1,9 @@
 /** Both protocols send a user's name and a password. */
 
+import { DEFAULT_USER_NAME } from "../../access/users/rules.ts";
 import { Slice } from "../../memory/bytes.ts";
 import type { Context } from "../../commands/context/context.ts";
+import type { PlainCaller } from "../plain_caller.ts";
 
 /** Above any token with a user's name, and all the data that is buffered for a stranger. */
 export const MAX_CREDENTIALS_BYTES = 4096;
@@ -15,20 +17,21 @@ export function dropThrough(credentials: Slice, byte: number): boolean {
 }
 
 /**
- * Judges `USER separator PASSWORD`. The user may be anyone, unless memcached's `-Y` file names some.
- * Any login will do if the token has been taken away since the client connected.
+ * Logs in with `USER separator PASSWORD`, and returns whether that is good. A name that no user has
+ * stands for the default user, unless memcached's `-Y` file lists the names that do.
  */
-export function isValidLogin(
+export function logIn(
+  { caller, context: { users, settings } }: { caller: PlainCaller; context: Context },
   credentials: Slice,
   separator: number,
-  { token, settings }: Context,
 ): boolean {
   const { region, start } = credentials;
-  if (!dropThrough(credentials, separator)) return false;
-  if (token === null) return true;
+  if (!dropThrough(credentials, separator)) return caller.refuseLogin();
   const user = new Slice().point(region, start, credentials.start - 1 - start);
+  const name = user.toLatin1();
+  if (name !== DEFAULT_USER_NAME && users.named(name)) return caller.logIn(credentials, name);
   const { memcachedUsers } = settings;
-  const isKnown = memcachedUsers.length === 0 ||
-    memcachedUsers.some((name) => user.equals(Slice.of(name)));
-  return token.matches(credentials) && isKnown;
+  const isListed = memcachedUsers.length === 0 ||
+    memcachedUsers.some((listed) => user.equals(Slice.of(listed)));
+  return isListed || users.isOpen ? caller.logIn(credentials) : caller.refuseLogin(name);
 }

@@ -78,7 +78,7 @@ function general({ serverStats, settings, store }: Context): Figures {
   };
 }
 
-function settings({ serverStats, settings, token }: Context): Figures {
+function settings({ serverStats, settings, users }: Context): Figures {
   return {
     maxbytes: settings.maxMemoryBytes,
     maxconns: settings.maxConnections,
@@ -88,8 +88,8 @@ function settings({ serverStats, settings, token }: Context): Figures {
     num_threads: serverStats.threadCount,
     cas_enabled: "yes",
     binding_protocol: "auto-negotiate",
-    auth_enabled_sasl: token === null ? "no" : "yes",
-    auth_enabled_ascii: token === null ? "no" : "yes",
+    auth_enabled_sasl: users.isOpen && users.count === 1 ? "no" : "yes",
+    auth_enabled_ascii: users.isOpen ? "no" : "yes",
     item_size_max: settings.maxValueBytes,
     idle_timeout: Math.ceil(settings.idleTimeoutMs / 1000),
     flush_enabled: "yes",

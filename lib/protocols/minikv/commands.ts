@@ -2,7 +2,6 @@
 
 import { Slice } from "../../memory/bytes.ts";
 import { EventClass } from "../../messaging/mod.ts";
-import { Counter } from "../../stats/counters.ts";
 import { type Key, ValueType } from "../../store/mod.ts";
 import { setString } from "../../store/types/string/mod.ts";
 import { decimal, MAX_UINT64, NOT_A_NUMBER, parseUnsigned } from "../../buffers/numbers.ts";
@@ -134,12 +133,9 @@ function stats(session: Exchange): Step {
 }
 
 function auth(session: Exchange, request: Request): Step {
-  const { token, counters } = session.context;
-  if (token === null) throw new ClientError("auth not configured", true);
-  if (!token.matches(session.restOfLine(request.value))) {
-    counters.add(Counter.AuthFailures);
+  if (session.context.users.isOpen) throw new ClientError("auth not configured", true);
+  if (!session.caller.logIn(session.restOfLine(request.value))) {
     throw new ClientError("auth failed", true);
   }
-  session.caller.logIn();
   return session.reply(AUTHENTICATED);
 }

@@ -14,9 +14,10 @@ export const resp: Protocol = {
   commands: TABLE.rows.map((command) => command.fullName),
   start(context, clientTable) {
     const clients = new ClientTable(clientTable);
-    const call = new CommandCall(context, TABLE);
-    const framer = new FastFramer(TABLE, context.store);
-    context.messaging.waiters.runner = new BlockedRequestRunner(context, TABLE);
+    const table = TABLE.renamed(context.renames);
+    const call = new CommandCall(context, table);
+    const framer = new FastFramer(table, context.store);
+    context.messaging.waiters.runner = new BlockedRequestRunner(context, table);
     return (connection) =>
       new RespSession(call, framer, new RespClient(context, connection, clients));
   },

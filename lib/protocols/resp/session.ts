@@ -7,6 +7,7 @@ import type { Output } from "../../buffers/output.ts";
 import { type Session, Step } from "../protocol.ts";
 import { isTimeSliceOver } from "../../commands/context/time_slice.ts";
 import type { Job, RespClient } from "../../commands/client/resp_client.ts";
+import { dismissIfDisallowed } from "../../commands/client/dismissal.ts";
 import { ProtocolError } from "../../commands/errors.ts";
 import type { FastFramer } from "./fast_framer.ts";
 import { Parsed, Parser } from "./parser.ts";
@@ -35,6 +36,7 @@ export class RespSession implements Session {
   /** How many of the batch's requests have shared a step with an earlier one. */
   #extraRequests = 0;
   #jobTiming: JobTiming | null = null;
+  readonly #stopFollowingUsers: () => void;
 
   constructor(call: CommandCall, framer: FastFramer, client: RespClient) {
     this.call = call;
@@ -44,6 +46,9 @@ export class RespSession implements Session {
     this.timer = call.context.timer;
     this.input = client.connection.input;
     this.output = client.connection.output;
+    this.#stopFollowingUsers = call.context.users.onChange((authorId) =>
+      dismissIfDisallowed(client, authorId)
+    );
     // A call gains fields at its first use, and code that the warm-up compiled would not fit it before.
     call.use(client);
   }
@@ -108,6 +113,7 @@ export class RespSession implements Session {
   }
 
   close(): void {
+    this.#stopFollowingUsers();
     this.client.close();
   }
 
@@ -145,7 +151,7 @@ export class RespSession implements Session {
     let command: Command;
     let isWhole = false;
     try {
-      const parsed = parser.parse(call, this.isAuthenticated || call.context.token === null);
+      const parsed = parser.parse(call, this.isAuthenticated || call.context.users.isOpen);
       if (parsed !== Parsed.Request) return this.#stepWithout(parsed);
       isWhole = true;
       command = call.resolve();

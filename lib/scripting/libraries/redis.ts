@@ -186,7 +186,7 @@ export function openRedis(lua: Lua, convert: Conversions, run: Run, server: Serv
     const count = lua.top;
     if (!passArguments(count)) lua.raise();
     if (!run.host.isCommand(count)) fail("Invalid command passed to redis.acl_check_cmd()");
-    lua.pushBoolean(true);
+    lua.pushBoolean(run.host.isAllowed(count));
     return 1;
   }
 }

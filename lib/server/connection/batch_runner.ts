@@ -39,6 +39,7 @@ export class BatchRunner {
     if (!batch.isQueued) return;
     // What another thread did before it answered its client is in force for that client's next request.
     this.context.liveSettings.refresh();
+    this.context.users.refresh();
     this.context.messaging.post.receive();
     let last: Batch;
     do last = this.#runSome(); while (batch.isQueued || this.#goesOnAfter(last));

@@ -279,11 +279,11 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
 
   #awaitGreeting(): void {
     const { context, timeouts } = this.thread;
-    const wasWelcome = context.token === null;
+    const wasWelcome = context.users.isOpen;
     this.#greetingTimer = setTimeout(() => {
       const isKnown = this.#batch?.session.isAuthenticated ?? wasWelcome;
       if (!isKnown && this.#isHeld()) this.#awaitGreeting();
-      else if (!isKnown && context.token !== null) this.abort();
+      else if (!isKnown && !context.users.isOpen) this.abort();
     }, timeouts.greetingMs);
   }
 

@@ -94,10 +94,11 @@ export class Connections {
   }
 
   #admit(conn: ClientSocket, kind: ListenerKind, listener: Address): void {
-    const { settings, liveSettings, counters } = this.#thread.context;
+    const { settings, liveSettings, users, counters } = this.#thread.context;
     liveSettings.refresh();
+    users.refresh();
     const client = addressOf(conn, "remoteAddr");
-    if (!admits(settings, listener, client)) {
+    if (!admits(settings, users, listener, client)) {
       this.#noteStranger(client);
       return this.#reject(conn, kind, MAX_REJECTIONS, PROTECTED_MODE_REFUSAL);
     }

@@ -76,6 +76,8 @@ function openScratch(real: Settings, singleLock: boolean): ThreadResources {
     maxMemoryBytes: BUDGET_BYTES,
     maxKeys: 0,
     authToken: "",
+    aclFile: "",
+    accessLines: [],
     replicaOf: null,
     logLevel: "fatal",
   };

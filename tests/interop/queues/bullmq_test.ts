@@ -1,6 +1,7 @@
 /** BullMQ, unchanged, against a server with the settings that docs/queues.md gives. */
 
 import { FlowProducer, Queue, QueueEvents, Worker } from "bullmq";
+import { connect } from "../../access/support.ts";
 import { assert } from "../../support/assert.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
@@ -106,8 +107,8 @@ const SCENARIOS = {
   },
 };
 
-for (const threads of [1, 4]) {
-  test(`BullMQ runs on ${threads} thread(s)`, async (context) => {
+for (const [threads, user] of [[1, "default"], [4, "default"], [4, "restricted"]]) {
+  test(`BullMQ runs on ${threads} thread(s), as the ${user} user`, async (context) => {
     using place = temporaryLog();
     await using server = await startTestServer({
       threads,
@@ -115,6 +116,12 @@ for (const threads of [1, 4]) {
       "wal-path": place.path,
     });
     const connection = { host: "127.0.0.1", port: server.port("resp-addr") };
+    using admin = await connect(server);
+    if (user === "restricted") {
+      await admin.ask("ACL SETUSER queues on >pw ~bull:* +@all -@dangerous +info");
+      await admin.ask("ACL SETUSER default off");
+      Object.assign(connection, { username: "queues", password: "pw" });
+    }
     for (const [index, [title, scenario]] of Object.entries(SCENARIOS).entries()) {
       await context.step(title, async () => {
         const name = `queue${index}`;
@@ -134,5 +141,6 @@ for (const threads of [1, 4]) {
         assert.deepEqual(errors, []);
       });
     }
+    assert.deepEqual(await admin.ask("ACL LOG"), []);
   });
 }

@@ -15,6 +15,9 @@ import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
 
 const TOKEN = "sesame";
+/** Replicas and Sentinels log in with the rules that the manual gives them. */
+const USERS = Deno.readTextFileSync(new URL("../../../docs/security.md", import.meta.url))
+  .match(/^user (replica|sentinel) .*\n/gm).join("").replaceAll("PASSWORD", "limited");
 /** Sentinel looks more often than it would, and does not stand down when the machine is busy. */
 const TIMINGS_MS = { "info-period": 500, "publish-period": 400, "tilt-trigger": 60_000 };
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
@@ -31,12 +34,13 @@ async function askSentinel(port, ...request) {
   return await client.call("SENTINEL", ...request);
 }
 
-/** The shipped file, with other ports, a token, and less patience. */
+/** The shipped file, with other ports, a user, and less patience. */
 async function startSentinel(path, port, primaryPort) {
   const text = Deno.readTextFileSync(pathOf("../../../deploy/sentinel.conf"))
     .replace("port 26379", `port ${port}`).replace(" 7001 ", ` ${primaryPort} `)
     .replace("minikv 5000", "minikv 2000").replace("minikv 60000", "minikv 5000")
-    .replace(/# (sentinel auth-pass minikv) TOKEN/, `$1 ${TOKEN}`);
+    .replace(/# (sentinel auth-pass minikv) TOKEN/, "$1 limited")
+    .replace(/# (sentinel auth-user minikv) USER/, "$1 sentinel");
   Deno.writeTextFileSync(path, text);
   const child = new Deno.Command("redis-sentinel", { args: [path], stdout: "null" }).spawn();
   const timings = Object.entries(TIMINGS_MS).flat();
@@ -103,7 +107,8 @@ test("Sentinel replaces a killed primary, and nothing that WAIT confirmed is los
     const follows = index === 0 ? "" : `replica-of = 127.0.0.1:${ports[0]}\n`;
     Deno.writeTextFileSync(
       configOf(index),
-      `auth-token = ${TOKEN}\nprimary-token = ${TOKEN}\nmin-replicas-to-write = 1\n${follows}`,
+      `auth-token = ${TOKEN}\nprimary-user = replica\nprimary-token = limited\n${USERS}` +
+        `min-replicas-to-write = 1\n${follows}`,
     );
     servers.push(await startMember(index));
   }
@@ -152,6 +157,7 @@ test("Sentinel replaces a killed primary, and nothing that WAIT confirmed is los
   for (const port of ports.toSpliced(promoted, 1)) {
     using replica = await logIn(port);
     await assertIdentical(primary, replica);
+    for (const server of [primary, replica]) assert.deepEqual(await server.call("ACL", "LOG"), []);
   }
   const seen = await askSentinel(sentinels[0], "MASTER", "minikv");
   assert.equal(seen[seen.indexOf("runid") + 1], (await infoOf(primary)).run_id);

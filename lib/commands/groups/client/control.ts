@@ -4,6 +4,7 @@ import { WaitOutcome } from "../../../messaging/mod.ts";
 import { type ClientRecord, Field, Text } from "../../client/client_table.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
+import { findUser } from "../acl/report.ts";
 import { readTimeoutMs } from "../shared/timeout.ts";
 import { type ClientFilter, readClientType } from "./listing.ts";
 
@@ -86,8 +87,9 @@ function readFilter(call: CommandCall, index: number): ClientFilter {
     return (record) => record.id === id;
   }
   if (!call.is(index, "user")) throw new CommandError(SYNTAX_ERROR);
-  if (value.toLatin1() === "default") return () => true;
-  throw new CommandError(`ERR No such user '${quote(value)}'`);
+  const user = findUser(call, value);
+  if (user === undefined) throw new CommandError(`ERR No such user '${quote(value)}'`);
+  return ({ fields }) => call.context.users.withId(fields[Field.User])?.id === user.id;
 }
 
 function hasText(text: Text, value: string): ClientFilter {

@@ -1,9 +1,8 @@
 /** CLIENT LIST and CLIENT INFO. */
 
-import { elapsedMs } from "../../../base/clock.ts";
 import type { Slice } from "../../../memory/bytes.ts";
-import type { Messaging } from "../../../messaging/mod.ts";
-import { ClientFlag, type ClientRecord, Field, Text } from "../../client/client_table.ts";
+import { ClientFlag, type ClientRecord, Field } from "../../client/client_table.ts";
+import { describeClient } from "../../client/description.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
 
@@ -35,7 +34,9 @@ export function listClients(call: CommandCall): void {
   const filter = readFilter(call);
   call.client.updateRecord(call.command);
   call.client.recordBuffers();
-  const records = call.client.table!.list().filter(filter);
+  // A deleted user's clients are as good as gone, though their threads may have yet to close them.
+  const records = call.client.table!.list().filter(filter)
+    .filter(({ fields }) => call.context.users.withId(fields[Field.User]) !== undefined);
   call.reply.verbatim(records.map((record) => describe(call, record)).join(""));
 }
 
@@ -50,54 +51,6 @@ function readFilter(call: CommandCall): ClientFilter {
 }
 
 function describe({ table, context }: CommandCall, record: ClientRecord): string {
-  const { fields } = record;
-  const secondsSince = (time: number): number => Math.floor(elapsedMs(time) / 1000);
-  return Object.entries({
-    "id": record.id,
-    "addr": record.text(Text.Remote),
-    "laddr": record.text(Text.Local),
-    "name": record.text(Text.Name),
-    "age": secondsSince(fields[Field.OpenedAt]),
-    "idle": secondsSince(fields[Field.ActiveAt]),
-    "flags": flagLetters(record, context.messaging),
-    "db": fields[Field.Database],
-    "sub": fields[Field.Channels],
-    "psub": fields[Field.Patterns],
-    "ssub": fields[Field.ShardChannels],
-    "multi": fields[Field.Queued],
-    "qbuf": fields[Field.InputBytes],
-    "qbuf-free": Math.max(fields[Field.InputCapacityBytes] - fields[Field.InputBytes], 0),
-    // Arguments stay in the query buffer, and replies in one buffer with no list behind it.
-    "argv-mem": 0,
-    "multi-mem": fields[Field.QueuedBytes],
-    "rbs": fields[Field.OutputCapacityBytes],
-    "obl": fields[Field.OutputBytes],
-    "oll": 0,
-    "omem": fields[Field.UnreadBytes],
-    "tot-mem": fields[Field.BufferBytes],
-    "events": fields[Field.OutputBytes] > 0 ? "rw" : "r",
-    "cmd": table.rows[fields[Field.Command]]?.fullName ?? "NULL",
-    "user": "default",
-    "redir": record.has(ClientFlag.Tracking) ? fields[Field.Redirect] : -1,
-    "resp": fields[Field.Version],
-    "lib-name": record.text(Text.Library),
-    "lib-ver": record.text(Text.LibraryVersion),
-    "io-thread": fields[Field.Thread],
-  }).map(([name, value]) => `${name}=${value}`).join(" ") + "\n";
-}
-
-function flagLetters(record: ClientRecord, { waiters }: Messaging): string {
-  // A client is no longer blocked once it has been served, though its thread has yet to hear of it.
-  const { waiter } = record;
-  const letters = {
-    O: record.has(ClientFlag.Monitor),
-    S: record.has(ClientFlag.Replica),
-    P: record.has(ClientFlag.Subscribed),
-    x: record.fields[Field.Queued] >= 0,
-    b: record.has(ClientFlag.Blocked) && (waiter === null || waiters.isWaiting(waiter)),
-    t: record.has(ClientFlag.Tracking),
-    B: record.has(ClientFlag.Broadcast),
-    U: record.text(Text.Local).startsWith("unix:"),
-  };
-  return Object.entries(letters).map(([letter, isSet]) => isSet ? letter : "").join("") || "N";
+  const lastCommand = table.rows[record.fields[Field.Command]]?.fullName ?? "NULL";
+  return `${describeClient(context, record, lastCommand)}\n`;
 }

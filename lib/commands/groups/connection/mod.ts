@@ -1,12 +1,14 @@
 /** Commands about the connection itself. */
 
-import { DEFAULT_USER } from "../../../access/identity.ts";
+import { MAX_NAME_BYTES } from "../../../access/users/parse.ts";
+import { DEFAULT_USER_NAME } from "../../../access/users/rules.ts";
 import { EMPTY, type Slice } from "../../../memory/bytes.ts";
-import { Counter } from "../../../stats/counters.ts";
+import { denyLogin } from "../../admission/denial.ts";
+import { dismissIfDisallowed } from "../../client/dismissal.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { Text } from "../../client/client_table.ts";
 import type { CommandGroup, Flag } from "../../rows/mod.ts";
-import { CommandError, quote, SYNTAX_ERROR, wrongArity } from "../../errors.ts";
+import { CommandError, headOf, quote, SYNTAX_ERROR, wrongArity } from "../../errors.ts";
 import { readLabel } from "../client/naming.ts";
 import { REDIS_VERSION } from "../../redis_version.ts";
 
@@ -42,7 +44,7 @@ export const CONNECTION_COMMANDS: CommandGroup = {
       name: "auth",
       arity: -2,
       flags: BEFORE_AUTH,
-      summary: "Gives the token, alone or after the user name default",
+      summary: "Logs in as a user, or with the token alone as the default user",
       run: auth,
     },
     {
@@ -86,7 +88,7 @@ function ping({ args, count, client, reply }: CommandCall): void {
 function auth(call: CommandCall): void {
   const { args, count, context } = call;
   if (count > 3) throw new CommandError(SYNTAX_ERROR);
-  if (count === 2 && context.token === null) {
+  if (count === 2 && context.users.defaultUser.rules.passwordHashes === null) {
     throw new CommandError(
       "ERR AUTH <password> called without any password configured for the default user. " +
         "Are you sure your configuration is correct?",
@@ -96,14 +98,15 @@ function auth(call: CommandCall): void {
   call.reply.ok();
 }
 
-/** As in Redis, any password will do for `default` while no token is set. */
-function logIn({ context, client }: CommandCall, user: Slice | null, password: Slice): void {
-  const isRightPassword = context.token?.matches(password) ?? true;
-  if (!isRightPassword || (user !== null && user.toLatin1() !== "default")) {
-    context.counters.add(Counter.AuthFailures);
+function logIn({ context, client }: CommandCall, name: Slice | null, password: Slice): void {
+  const userName = name === null ? DEFAULT_USER_NAME : headOf(name, MAX_NAME_BYTES + 1);
+  const user = context.users.authenticate(userName, password);
+  if (user === null) {
+    denyLogin(client.caller, userName);
     throw new CommandError("WRONGPASS invalid username-password pair or user is disabled.");
   }
-  client.caller.logIn(DEFAULT_USER);
+  client.caller.logIn(user.id);
+  dismissIfDisallowed(client, client.id);
 }
 
 function hello(call: CommandCall): void {

@@ -84,7 +84,7 @@ function exec(call: CommandCall): void {
   const { client, client: { transaction } } = call;
   if (!transaction.isOpen) throw new CommandError("ERR EXEC without MULTI");
   const { inner } = call;
-  inner.use(client, new Caller(call.context, "transaction"));
+  inner.use(client, new Caller(call.context, "transaction", client));
   try {
     if (transaction.isDoomed) {
       throw new CommandError("EXECABORT Transaction discarded because of previous errors.");
@@ -135,7 +135,7 @@ function runQueue(call: CommandCall): void {
     if (overflow !== null) output.length = execStart;
     at = transaction.load(call, at);
     // A queued AUTH changes who the client is.
-    caller.actFor(client.caller);
+    caller.actFor(client.caller, client.record);
     review(caller);
     const command = call.resolve();
     if (!runWithinLimit(call, command) && !hasWritten && transaction.mayWrite) {

@@ -67,6 +67,10 @@ export function stats(call: CommandCall): Section {
       serverStats.total(Counter.ServerErrors),
     total_reads_processed: serverStats.total(Counter.Reads),
     total_writes_processed: serverStats.total(Counter.Writes),
+    acl_access_denied_auth: serverStats.total(Counter.AuthFailures),
+    acl_access_denied_cmd: serverStats.total(Counter.DeniedCommands),
+    acl_access_denied_key: serverStats.total(Counter.DeniedKeys),
+    acl_access_denied_channel: serverStats.total(Counter.DeniedChannels),
   };
 }
 

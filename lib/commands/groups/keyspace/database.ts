@@ -8,7 +8,7 @@ import {
   randomKey,
 } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, READ, READ_FAST, WRITE } from "../../rows/mod.ts";
+import { type CommandGroup, databasesAt, READ, READ_FAST, WRITE } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { Glob } from "../../../memory/glob.ts";
 import { KeySearch } from "./key_search.ts";
@@ -60,6 +60,7 @@ export const DATABASE_COMMANDS: CommandGroup = {
       arity: 2,
       flags: ["loading", "stale", "fast"],
       categories: ["connection"],
+      databases: databasesAt(1),
       locks: "own",
       summary: "Chooses the connection's database, from 0 to 15",
       run: select,
@@ -83,6 +84,7 @@ export const DATABASE_COMMANDS: CommandGroup = {
       tips: ["request_policy:all_shards", "response_policy:all_succeeded"],
       locks: "all",
       traits: ["flushes"],
+      databases: "all",
       summary: "Empties every database",
       run: (call) => flush(call, ALL_DATABASES),
     },

@@ -4,8 +4,11 @@ import { EventClass } from "../../../messaging/mod.ts";
 import { copyKey, Key, moveKey, typeName, ValueType } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import {
+  type Arguments,
   type CommandGroup,
+  databasesAt,
   GROW,
+  isWordAt,
   keyAt,
   keysFrom,
   READ_FAST,
@@ -13,6 +16,7 @@ import {
   WRITE_FAST,
 } from "../../rows/mod.ts";
 import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR } from "../../errors.ts";
+import { parseInteger } from "../../values/integers.ts";
 import { deleteKey } from "../shared/key_changes.ts";
 import { readDatabase } from "./database.ts";
 
@@ -93,6 +97,7 @@ export const KEY_COMMANDS: CommandGroup = {
       flags: GROW,
       keys: [keyAt(1, "RO access"), keyAt(2, "OW update")],
       locks: "all",
+      databases: copyTargets,
       summary: "Copies a key, to another database if asked",
       run: copy,
     },
@@ -103,6 +108,7 @@ export const KEY_COMMANDS: CommandGroup = {
       keys: [keyAt(1, "RW access update")],
       locks: "all",
       slow: true,
+      databases: databasesAt(2),
       summary: "Moves a key to another database",
       run: move,
     },
@@ -144,6 +150,14 @@ function renameIfMissing(call: CommandCall): void {
   const isFree = !target.exists();
   if (isFree) relocate(call, source, target, "rename");
   reply.boolean(isFree);
+}
+
+function copyTargets(args: Arguments): number[] {
+  const targets = [];
+  for (let index = 3; index + 1 < args.count; index++) {
+    if (isWordAt(args, index, "db")) targets.push(parseInteger(args.argAt(++index)));
+  }
+  return targets;
 }
 
 function copy(call: CommandCall): void {

@@ -2,7 +2,7 @@
 
 import { swapDatabases } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, WRITE_FAST } from "../../rows/mod.ts";
+import { type CommandGroup, databasesAt, WRITE_FAST } from "../../rows/mod.ts";
 import { readDatabase } from "./database.ts";
 
 export const SWAP_COMMANDS: CommandGroup = {
@@ -12,6 +12,7 @@ export const SWAP_COMMANDS: CommandGroup = {
     arity: 3,
     flags: WRITE_FAST,
     categories: ["keyspace", "dangerous"],
+    databases: databasesAt(1, 2),
     locks: "all",
     summary: "Gives each of two databases the other's keys",
     run: swapdb,

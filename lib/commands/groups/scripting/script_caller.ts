@@ -2,6 +2,7 @@
 
 import { Slice } from "../../../memory/bytes.ts";
 import type { Invocation, ReplyReader, ScriptHost } from "../../../scripting/mod.ts";
+import { objectionTo } from "../../admission/permission.ts";
 import type { Context } from "../../context/context.ts";
 import type { Command } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -34,7 +35,7 @@ export class ScriptCaller implements ScriptHost, Invocation {
 
   begin(outer: CommandCall, firstKey: number, keyCount: number, mayWrite: boolean): void {
     const { client } = this.caller;
-    client.caller.actFor(outer.caller);
+    client.caller.actFor(outer.caller, outer.caller.record);
     client.caller.isReadOnly = !mayWrite;
     client.database = outer.client.database;
     client.tracker = outer.client.tracker;
@@ -71,6 +72,14 @@ export class ScriptCaller implements ScriptHost, Invocation {
 
   isCommand(argumentCount: number): boolean {
     return this.#find(argumentCount)?.accepts(argumentCount) ?? false;
+  }
+
+  isAllowed(argumentCount: number): boolean {
+    const { call, client: { caller: { userId, database } } } = this.caller;
+    const { users } = this.context;
+    call.count = argumentCount;
+    return !users.restricts(userId) ||
+      objectionTo(users.withId(userId), this.#find(argumentCount)!, call, database) === null;
   }
 
   #find(argumentCount: number): Command | null {

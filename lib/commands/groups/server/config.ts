@@ -1,5 +1,9 @@
 /** CONFIG: reading, changing and saving the settings, under Redis's names and ours. */
 
+import { withToken } from "../../../access/users/load.ts";
+import { DEFAULT_USER_NAME } from "../../../access/users/rules.ts";
+import { editUserLines } from "../../../access/users/save.ts";
+import { UserError } from "../../../access/users/parse.ts";
 import {
   type Changes,
   describeConfig,
@@ -142,8 +146,10 @@ function budgetCeilingBytes({ settings, store }: Context): number {
   return Math.min(store.budget.ceilingBytes, memoryLimit(settings.memoryLimitBytes).bytes);
 }
 
-/** The store and the log keep their own copy of these, in shared memory. */
-function applyToSharedState({ store, log }: Context, changes: Changes): void {
+/** The users, the store and the log keep their own copy of these, in shared memory. */
+function applyToSharedState({ store, log, users }: Context, changes: Changes): void {
+  // This alone can fail, so it is first.
+  if (changes.authToken !== undefined) setToken(users, changes.authToken);
   const { maxMemoryBytes, evictionPolicy, walSyncMs } = changes;
   // The policy is first, so that a lower budget is met in the way that was asked for with it.
   if (evictionPolicy !== undefined) store.budget.policy = evictionPolicy;
@@ -152,13 +158,29 @@ function applyToSharedState({ store, log }: Context, changes: Changes): void {
   if (walSyncMs !== undefined) log?.setSync(walSyncMs);
 }
 
+function setToken(users: Context["users"], token: string): void {
+  try {
+    users.change((roster) =>
+      roster.set(DEFAULT_USER_NAME, withToken(roster.get(DEFAULT_USER_NAME)!, token))
+    );
+  } catch (error) {
+    throw error instanceof UserError ? refuse("requirepass", error.message) : error;
+  }
+}
+
 function rewrite(call: CommandCall): void {
-  const { settings, liveSettings, logger } = call.context;
+  const { settings, liveSettings, users, logger } = call.context;
   if (settings.configFile === null) {
     throw new CommandError("ERR The server is running without a config file");
   }
   try {
-    liveSettings.whileUnchanging(rewriteConfig);
+    liveSettings.whileUnchanging((current, changed, directives) =>
+      rewriteConfig(current, changed, directives, (file, readLines) => {
+        // ACL SAVE keeps the users that have a file of their own.
+        if (current.aclFile !== "") return;
+        users.whileUnchanging((roster) => editUserLines(file, readLines, roster, current));
+      })
+    );
   } catch (error) {
     logger.warn("cannot rewrite the config file", { cause: messageOf(error) });
     throw new CommandError(`ERR Rewriting config file: ${Slice.of(messageOf(error)).toLatin1()}`);

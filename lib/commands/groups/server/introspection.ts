@@ -29,7 +29,7 @@ export const INTROSPECTION_COMMANDS: CommandGroup = {
         arity: 2,
         flags: FLAGS,
         summary: "Counts the commands",
-        run: ({ table, reply }) => reply.integer(table.commands.length),
+        run: ({ table, reply }) => reply.integer(table.served.length),
       },
       {
         name: "list",
@@ -76,16 +76,16 @@ export const INTROSPECTION_COMMANDS: CommandGroup = {
 
 /** The commands that the arguments name, such as `get` or `config|get`; all of them for no name. */
 function selectCommands({ args, count, table }: CommandCall): readonly (Command | null)[] {
-  if (count <= 2) return table.commands;
+  if (count <= 2) return table.served;
   if (count - 2 > MAX_NAMES) throw new CommandError(`ERR COMMAND takes at most ${MAX_NAMES} names`);
-  const subcommands = table.commands.flatMap((command) => command.subcommands);
+  const subcommands = table.served.flatMap((command) => command.subcommands);
   const find = (name: Slice): Command | null =>
     table.find(name) ?? subcommands.find(({ fullName }) => name.isWord(fullName)) ?? null;
   return args.slice(2, count).map(find);
 }
 
 function list(call: CommandCall): void {
-  const commands = call.table.commands.flatMap((command) => [command, ...command.subcommands]);
+  const commands = call.table.served.flatMap((command) => [command, ...command.subcommands]);
   call.reply.value(commands.filter(parseFilter(call)).map(({ fullName }) => fullName));
 }
 

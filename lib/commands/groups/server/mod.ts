@@ -44,22 +44,6 @@ export const SERVER_COMMANDS: CommandGroup = {
         HELP,
       ],
     },
-    {
-      name: "acl",
-      arity: -2,
-      flags: [],
-      summary: "Reports on users",
-      subcommands: [
-        {
-          name: "whoami",
-          arity: 2,
-          flags: ["noscript", "loading", "stale"],
-          summary: "Gives the name of the only user, which is default",
-          run: ({ reply }) => reply.text("default"),
-        },
-        HELP,
-      ],
-    },
     SHUTDOWN,
   ],
 };

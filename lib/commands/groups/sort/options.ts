@@ -1,5 +1,7 @@
 /** The options of SORT and SORT_RO. */
 
+import { mayReadAnyKey } from "../../admission/permission.ts";
+import { AccessError } from "../../admission/rule.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { type Arguments, isWordAt } from "../../rows/mod.ts";
@@ -55,6 +57,7 @@ export function parseSortOptions(call: CommandCall): SortOptions {
     limit: Infinity,
     stores: false,
   };
+  let hasJudgedBy = false;
   for (let index = 2; index < call.count; index++) {
     const left = call.count - index - 1;
     if (call.is(index, "asc")) options.isDescending = false;
@@ -70,11 +73,23 @@ export function parseSortOptions(call: CommandCall): SortOptions {
     } else if (call.is(index, "by") && left >= 1) {
       options.by = new Pattern(call, call.args[++index]);
       if (!options.by.namesKeys) options.keepsOrder = true;
+      else if (!hasJudgedBy) requireEveryKey(call, "BY");
+      hasJudgedBy ||= options.by.namesKeys;
     } else if (call.is(index, "get") && left >= 1) {
+      if (options.gets.length === 0) requireEveryKey(call, "GET");
       if (options.gets.push(new Pattern(call, call.args[++index])) > MAX_GETS) {
         throw new CommandError(`ERR SORT takes at most ${MAX_GETS} GET patterns`);
       }
     } else throw new CommandError(SYNTAX_ERROR);
   }
   return options;
+}
+
+/** The keys that a pattern names depend on the data, so no rule for some keys could judge them. */
+function requireEveryKey(call: CommandCall, option: string): void {
+  const { caller: { userId, database }, context: { users }, command } = call;
+  if (!users.restricts(userId) || mayReadAnyKey(users.withId(userId), command, call, database)) {
+    return;
+  }
+  throw new AccessError(`ERR ${option} option of SORT denied due to insufficient ACL permissions.`);
 }

@@ -1,9 +1,8 @@
 /** SASL, with the one mechanism PLAIN: `[IDENTITY] NUL USER NUL PASSWORD`. */
 
 import { EMPTY, Slice } from "../../../memory/bytes.ts";
-import { Counter } from "../../../stats/counters.ts";
 import { Step } from "../../protocol.ts";
-import { dropThrough, isValidLogin, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
+import { dropThrough, logIn, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
 import type { Exchange } from "./exchange.ts";
 import { authFailure, Status, unknownCommand } from "./status.ts";
 
@@ -22,7 +21,7 @@ export function listMechanisms(session: Exchange): Step {
 
 /** The key names the mechanism. A failure closes the connection. */
 export function authenticate(session: Exchange): Step {
-  const { packet, reply, context } = session;
+  const { packet, reply, caller } = session;
   requireSasl(session);
   if (packet.key(mechanism).isWord("plain") && packet.valueBytes <= MAX_CREDENTIALS_BYTES) {
     if (!packet.takeValue(credentials)) return Step.NeedInput;
@@ -31,17 +30,19 @@ export function authenticate(session: Exchange): Step {
       reply.named(Status.AuthContinue, EMPTY);
       return Step.Continue;
     }
-    if (dropThrough(credentials, NUL) && isValidLogin(credentials, NUL, context)) {
-      session.caller.logIn();
+    if (dropThrough(credentials, NUL)) {
+      if (!logIn(session, credentials, NUL)) throw authFailure();
       reply.done(0, AUTHENTICATED);
       return Step.Continue;
     }
   }
-  context.counters.add(Counter.AuthFailures);
+  caller.refuseLogin();
   throw authFailure();
 }
 
 /** This is how a memcached without SASL answers, and clients that have a password then go on. */
 function requireSasl({ caller, context }: Exchange): void {
-  if (caller.isAuthenticated && context.token === null) throw unknownCommand();
+  if (caller.isAuthenticated && context.users.isOpen && context.users.count === 1) {
+    throw unknownCommand();
+  }
 }

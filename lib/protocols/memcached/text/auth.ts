@@ -1,8 +1,7 @@
 /** memcached's text-mode authentication: a `set` of any key, whose value is `USER PASSWORD`. */
 
-import { Counter } from "../../../stats/counters.ts";
 import { Step } from "../../protocol.ts";
-import { isValidLogin, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
+import { logIn, MAX_CREDENTIALS_BYTES } from "../credentials.ts";
 import { readLength } from "./arguments.ts";
 import { clientError } from "./errors.ts";
 import type { Request } from "./request.ts";
@@ -13,7 +12,6 @@ const SPACE = 0x20;
 
 /** A failure closes the connection. */
 export function authenticate(session: Exchange, request: Request): Step {
-  const { context } = session;
   const credentials = request.items.write.value;
   // memcached answers this whether or not it ends in `noreply`.
   session.noReply = false;
@@ -21,9 +19,7 @@ export function authenticate(session: Exchange, request: Request): Step {
   if (lengthBytes <= MAX_CREDENTIALS_BYTES) {
     session.expectData(lengthBytes);
     if (!session.takeData(credentials)) return Step.NeedInput;
-    if (isValidLogin(credentials, SPACE, context)) session.caller.logIn();
-  }
-  if (session.caller.isAuthenticated) return session.reply(STORED);
-  context.counters.add(Counter.AuthFailures);
+    if (logIn(session, credentials, SPACE)) return session.reply(STORED);
+  } else session.caller.refuseLogin();
   throw clientError("authentication failure", true);
 }
