@@ -5,9 +5,14 @@ import { deleteEntry, StreamId } from "../../../store/types/stream/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { MAX_INT64 } from "../../values/integers.ts";
-import { editor } from "./groups.ts";
+import { editor } from "./groups/manage.ts";
 import { parseId } from "./ids.ts";
-import { dropReferences, isReferenced, policyAt, type ReferencePolicy } from "./references.ts";
+import {
+  dropReferences,
+  isReferenced,
+  policyAt,
+  type ReferencePolicy,
+} from "./groups/references.ts";
 
 const [MISSING, DELETED, SPARED] = [-1, 1, 2];
 /** More than the reply for one id takes, or the header of them all. */

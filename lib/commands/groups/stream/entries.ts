@@ -12,7 +12,7 @@ import {
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR, wrongArity } from "../../errors.ts";
 import { argumentsFrom } from "../shared/collection.ts";
-import { editor } from "./groups.ts";
+import { editor } from "./groups/manage.ts";
 import { countRepeat, Label, sweepReceipts } from "./idempotence.ts";
 import { parseCounter, parseEnd, parseId, parseNewId, parseStart } from "./ids.ts";
 import { writeEntries, writeId } from "./reply.ts";

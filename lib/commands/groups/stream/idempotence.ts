@@ -6,7 +6,7 @@ import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR } from "../../errors.ts";
 import { digestOfPairs } from "../../values/digest.ts";
 import { argumentsFrom } from "../shared/collection.ts";
-import { editor } from "./groups.ts";
+import { editor } from "./groups/manage.ts";
 import { parseId } from "./ids.ts";
 import { syntaxError } from "./trim.ts";
 

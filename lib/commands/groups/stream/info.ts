@@ -11,7 +11,7 @@ import {
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, NO_SUCH_KEY } from "../../errors.ts";
 import type { Reply } from "../../values/reply.ts";
-import { badSubcommand, editor, noSuchGroup } from "./groups.ts";
+import { badSubcommand, editor, noSuchGroup } from "./groups/manage.ts";
 import { describeReceipts } from "./idempotence.ts";
 import { writeDeliveries, writeEntries, writeEntry, writeId } from "./reply.ts";
 

@@ -13,7 +13,7 @@ import {
 } from "../../rows/mod.ts";
 import { replyWithLength } from "../shared/collection.ts";
 import { HELP } from "../shared/help.ts";
-import { xautoclaim, xclaim } from "./claim.ts";
+import { xautoclaim, xclaim } from "./groups/claim.ts";
 import { deleteEach, xdel } from "./delete.ts";
 import { xadd, xrange, xsetid, xtrim } from "./entries.ts";
 import {
@@ -23,13 +23,13 @@ import {
   destroyGroup,
   setGroupId,
   xack,
-} from "./groups.ts";
+} from "./groups/manage.ts";
 import { xcfgset, xidmprecord } from "./idempotence.ts";
 import { describeConsumers, describeGroups, describeStream } from "./info.ts";
-import { xpending } from "./pending.ts";
+import { xpending } from "./groups/pending.ts";
 import { xread, xreadgroup } from "./read.ts";
 import { streamsFrom } from "./read_options.ts";
-import { xnack } from "./release.ts";
+import { xnack } from "./groups/release.ts";
 
 export const STREAM_COMMANDS: CommandGroup = {
   group: "stream",

@@ -20,7 +20,7 @@ import {
   policyAt,
   readByAll,
   type ReferencePolicy,
-} from "./references.ts";
+} from "./groups/references.ts";
 
 /** The most that an approximate trim drops, unless LIMIT says otherwise. */
 const DEFAULT_LIMIT = 100 * CHUNK_ENTRIES;

@@ -1,13 +1,13 @@
 /** XPENDING. */
 
-import { ValueType } from "../../../store/mod.ts";
-import { StreamId } from "../../../store/types/stream/mod.ts";
-import { decimal } from "../../../buffers/numbers.ts";
-import type { CommandCall } from "../../dispatch/command_call.ts";
-import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
-import { editor, openGroup } from "./groups.ts";
-import { parseEnd, parseStart } from "./ids.ts";
-import { writeDeliveries, writeId } from "./reply.ts";
+import { ValueType } from "../../../../store/mod.ts";
+import { StreamId } from "../../../../store/types/stream/mod.ts";
+import { decimal } from "../../../../buffers/numbers.ts";
+import type { CommandCall } from "../../../dispatch/command_call.ts";
+import { CommandError, SYNTAX_ERROR } from "../../../errors.ts";
+import { editor, openGroup } from "./manage.ts";
+import { parseEnd, parseStart } from "../ids.ts";
+import { writeDeliveries, writeId } from "../reply.ts";
 
 const { group, consumer, pending } = editor;
 const start = new StreamId();

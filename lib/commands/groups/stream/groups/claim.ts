@@ -3,15 +3,15 @@
  * reply may prove too long.
  */
 
-import type { Slice } from "../../../memory/bytes.ts";
-import { ValueType } from "../../../store/mod.ts";
-import { EntryCursor, MIN_ID, StreamId } from "../../../store/types/stream/mod.ts";
-import type { CommandCall } from "../../dispatch/command_call.ts";
-import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
-import { MAX_INT64 } from "../../values/integers.ts";
-import { editor, openGroup, seeConsumer, seeIdleConsumer } from "./groups.ts";
-import { parseDeliveries, parseId, parseStart, readId } from "./ids.ts";
-import { writeEntry, writeId, writeIds } from "./reply.ts";
+import type { Slice } from "../../../../memory/bytes.ts";
+import { ValueType } from "../../../../store/mod.ts";
+import { EntryCursor, MIN_ID, StreamId } from "../../../../store/types/stream/mod.ts";
+import type { CommandCall } from "../../../dispatch/command_call.ts";
+import { CommandError, quote, SYNTAX_ERROR } from "../../../errors.ts";
+import { MAX_INT64 } from "../../../values/integers.ts";
+import { editor, openGroup, seeConsumer, seeIdleConsumer } from "./manage.ts";
+import { parseDeliveries, parseId, parseStart, readId } from "../ids.ts";
+import { writeEntry, writeId, writeIds } from "../reply.ts";
 
 const DEFAULT_COUNT = 100;
 /** XAUTOCLAIM looks at this many pending entries for each that it may claim. */

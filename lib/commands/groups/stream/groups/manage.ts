@@ -1,8 +1,8 @@
 /** XGROUP and XACK, and what all the commands on consumer groups share. */
 
-import type { Slice } from "../../../memory/bytes.ts";
-import { EventClass } from "../../../messaging/mod.ts";
-import type { Key } from "../../../store/mod.ts";
+import type { Slice } from "../../../../memory/bytes.ts";
+import { EventClass } from "../../../../messaging/mod.ts";
+import type { Key } from "../../../../store/mod.ts";
 import {
   consumerBytes,
   groupBytes,
@@ -10,10 +10,10 @@ import {
   MIN_ID,
   StreamId,
   UNKNOWN,
-} from "../../../store/types/stream/mod.ts";
-import type { CommandCall } from "../../dispatch/command_call.ts";
-import { CommandError, quote } from "../../errors.ts";
-import { parseCounter, parseId, parseIdOrEnd } from "./ids.ts";
+} from "../../../../store/types/stream/mod.ts";
+import type { CommandCall } from "../../../dispatch/command_call.ts";
+import { CommandError, quote } from "../../../errors.ts";
+import { parseCounter, parseId, parseIdOrEnd } from "../ids.ts";
 
 /** A consumer that polls in vain is noted no more often, since each note is a write to the log. */
 const SEEN_STEP_MS = 1000;

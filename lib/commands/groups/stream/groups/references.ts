@@ -3,9 +3,9 @@
  * entries, DELREF removes those, and ACKED spares an entry that some group has yet to acknowledge.
  */
 
-import { EntryCursor, GroupEditor, MAX_ID, StreamId } from "../../../store/types/stream/mod.ts";
-import type { Key } from "../../../store/mod.ts";
-import type { CommandCall } from "../../dispatch/command_call.ts";
+import { EntryCursor, GroupEditor, MAX_ID, StreamId } from "../../../../store/types/stream/mod.ts";
+import type { Key } from "../../../../store/mod.ts";
+import type { CommandCall } from "../../../dispatch/command_call.ts";
 
 const POLICIES = ["keepref", "delref", "acked"] as const;
 

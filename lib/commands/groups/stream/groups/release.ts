@@ -1,11 +1,11 @@
 /** XNACK: takes pending entries from their consumers, for any other to claim at once. */
 
-import { EntryCursor, MAX_DELIVERIES, StreamId } from "../../../store/types/stream/mod.ts";
-import type { CommandCall } from "../../dispatch/command_call.ts";
-import { CommandError, quote } from "../../errors.ts";
-import { editor, openGroup } from "./groups.ts";
-import { parseDeliveries, parseId } from "./ids.ts";
-import { syntaxError } from "./trim.ts";
+import { EntryCursor, MAX_DELIVERIES, StreamId } from "../../../../store/types/stream/mod.ts";
+import type { CommandCall } from "../../../dispatch/command_call.ts";
+import { CommandError, quote } from "../../../errors.ts";
+import { editor, openGroup } from "./manage.ts";
+import { parseDeliveries, parseId } from "../ids.ts";
+import { syntaxError } from "../trim.ts";
 
 /** What each mode makes of the count of deliveries. */
 const MODES: Readonly<Record<string, (deliveries: number) => number>> = {
