@@ -27,7 +27,9 @@ export class CommandRunner {
   readonly #caller: LocalCaller;
 
   constructor(context: Context) {
-    this.#caller = new LocalCaller(context, TABLE, "primary");
+    // A Redis passes a command on under the name that its client used.
+    const table = TABLE.renamed(context.renames, { keepsOldNames: true });
+    this.#caller = new LocalCaller(context, table, "primary");
   }
 
   /** The one that the commands so far have selected. */
@@ -81,7 +83,9 @@ export class CommandRunner {
       if (command.writes || OTHER_COMMANDS.has(command.fullName)) return command;
     } catch (error) {
       if (!(error instanceof CommandError)) throw error;
-      cause = TABLE.find(args[0]) === null ? "MiniKV has no such command" : error.message;
+      cause = this.#caller.call.table.find(args[0]) === null
+        ? "MiniKV has no such command"
+        : error.message;
     }
     // Nearly every write names its key first.
     throw this.#failure(count > 1 && !args[0].isWord("function") ? args[1] : null, cause);

@@ -3,13 +3,14 @@
 import { isCategory, isCommandName } from "../../../lib/access/command_names.ts";
 import { CATEGORIES } from "../../../lib/commands/rows/mod.ts";
 import { TABLE } from "../../../lib/commands/table.ts";
-import { asking, connect, words } from "../../access/support.ts";
+import { asking, connect, startWith, words } from "../../access/support.ts";
 import { directoryWith } from "../../config/support.ts";
 import { assert } from "../../support/assert.ts";
 import { runs, seed } from "../../support/fuzz.ts";
 import { plain, RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
 import { REFERENCE, startPeer } from "../peers.ts";
 import { loadGenerators } from "./differential.ts";
 import { Picker } from "./picker.ts";
@@ -218,3 +219,22 @@ for (const peer of [REFERENCE, VALKEY]) {
     assert.deepEqual(await theirs("ACL LIST"), written);
   });
 }
+
+test("a Redis is followed whether or not it has the same renamed commands", async () => {
+  await using redis = await startPeer(
+    REFERENCE,
+    ...words("--rename-command rpush push --repl-diskless-sync-delay 0"),
+  );
+  using theirs = await RespClient.connect(redis.port);
+  using directory = directoryWith({
+    conf: `port 0\nsave ""\nrename-command rpush push\nrename-command lpop ""\n` +
+      `replicaof 127.0.0.1 ${redis.port}`,
+  });
+  await using server = await startWith("redis-server", `${directory.path}/conf`);
+  using ours = await connect(server);
+  await until(async () => /link_status:up/.test(await ours.ask("INFO replication")));
+  await theirs.pipeline(["PUSH l a b", "LPOP l", "SET done 1"].map(words));
+  await until(async () => await ours.ask("GET done") === "1");
+  assert.deepEqual(await ours.ask("LRANGE l 0 -1"), ["b"]);
+  assert.match(await theirs.call("INFO", "stats"), /sync_full:1\r/);
+});
