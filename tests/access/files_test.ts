@@ -121,6 +121,14 @@ test("ACL SAVE and ACL LOAD keep the users, all of them or none", async () => {
   assert.deepEqual((await admin.ask("ACL LIST")).toSpliced(1, 1), saved.toSpliced(1, 1));
 });
 
+test("ACL SAVE writes no file that is too large to load", async () => {
+  using directory = directoryWith({ "users.acl": `#${" ".repeat(2 ** 20 - 10)}\n` });
+  await using server = await startWith(`--acl-file=${directory.path}/users.acl`);
+  using admin = await connect(server);
+  assert.match(await admin.ask("ACL SAVE"), /would be over 1048576 bytes/);
+  assert.equal(await admin.ask("ACL LOAD"), "OK");
+});
+
 for (const [form, head] of [["--config", "shards = 2\n"], ["redis-server", REDIS_CONF]]) {
   test(`CONFIG REWRITE saves the users that have changed, under ${form}`, async () => {
     const kept = `${head}user same on >pw +get\n`;

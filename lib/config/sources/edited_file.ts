@@ -1,6 +1,6 @@
 /** A text file that is edited by the line, and replaced whole, as UTF-8, or not at all. */
 import { dirname } from "node:path";
-import { readTextFile } from "./text_file.ts";
+import { MAX_FILE_BYTES, readTextFile } from "./text_file.ts";
 
 const LINE = /[^\r\n]*(?:\r\n|[\r\n])|[^\r\n]+$/g;
 const ENDING = /(?:\r\n|[\r\n])?$/;
@@ -50,6 +50,11 @@ export class EditedFile {
     if (unreadable !== undefined) {
       throw new Error(
         `line ${unreadable + 1} is not UTF-8, and would be damaged; save the file as UTF-8`,
+      );
+    }
+    if (new TextEncoder().encode(this.text).length > MAX_FILE_BYTES) {
+      throw new Error(
+        `the file would be over ${MAX_FILE_BYTES} bytes, and could not be read again`,
       );
     }
     const { mode, uid, gid, isFile } = Deno.statSync(this.#path);

@@ -2,7 +2,7 @@
 import { legacyHookDecode } from "npm:@exodus/bytes@1.16.0/encoding-lite.js";
 import { messageOf, quotePath, StartError } from "../../base/errors.ts";
 
-const MAX_FILE_BYTES = 1024 * 1024;
+export const MAX_FILE_BYTES = 1024 * 1024;
 const MAX_LINE_LENGTH = 8192;
 const LINE_BREAK = /\r\n|[\n\r\u0085\u2028\u2029]/;
 
