@@ -27,8 +27,13 @@ export type EventClass = (typeof EventClass)[keyof typeof EventClass];
 const KEYSPACE = 1 << LETTERS.indexOf("K");
 const KEYEVENT = 1 << LETTERS.indexOf("E");
 
+type NamedKey = Pick<Key, "database" | "name">;
+type Relay = (eventClass: EventClass, event: string, key: NamedKey) => void;
+
 export class KeyspaceEvents {
   #enabled = 0;
+  #relayed: Int32Array = new Int32Array(1);
+  #relay: Relay = () => {};
   declare private readonly subscriptions: Subscriptions;
 
   constructor(subscriptions: Subscriptions) {
@@ -45,8 +50,25 @@ export class KeyspaceEvents {
     this.#enabled = (enabled & (KEYSPACE | KEYEVENT)) === 0 ? 0 : enabled;
   }
 
+  /** The classes that this server raises, as bits. */
+  get classes(): number {
+    return this.#enabled & ~(KEYSPACE | KEYEVENT);
+  }
+
+  /** Gives `relay` every event of the classes in `classes[0]`, whichever this server raises itself. */
+  relay(classes: Int32Array, relay: Relay): void {
+    this.#relayed = classes;
+    this.#relay = relay;
+  }
+
   /** Call it after the change, with the key still locked. The key need not exist. */
   notify(eventClass: EventClass, event: string, key: Key): void {
+    this.raise(eventClass, event, key);
+    if ((this.#relayed[0] & eventClass) !== 0) this.#relay(eventClass, event, key);
+  }
+
+  /** As `notify`, for this server's subscribers alone. */
+  raise(eventClass: EventClass, event: string, key: NamedKey): void {
     if ((this.#enabled & eventClass) !== 0) this.#publish(event, key);
   }
 
@@ -64,12 +86,12 @@ export class KeyspaceEvents {
 
   /** Elements have been taken from a collection, which is deleted with the last of them. */
   notifyRemoval(eventClass: EventClass, event: string, key: Key): void {
-    if (this.#enabled === 0) return;
+    if ((this.#enabled | this.#relayed[0]) === 0) return;
     this.notify(eventClass, event, key);
     if (!key.exists()) this.notify(EventClass.Generic, "del", key);
   }
 
-  #publish(event: string, { database, name }: Key): void {
+  #publish(event: string, { database, name }: NamedKey): void {
     if (!this.subscriptions.hasSubscribers) return;
     if ((this.#enabled & KEYSPACE) !== 0) {
       const channel = Slice.ofLatin1(`__keyspace@${database}__:${name.toLatin1()}`);

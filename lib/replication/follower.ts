@@ -30,7 +30,7 @@ export interface Progress {
    * all of the copy is here, and only has to be loaded. Every shard must be locked.
    */
   emptied(hasArrived: boolean): void;
-  /** The store holds part of a unit, so it is no copy as of any moment. Every shard must be locked. */
+  /** The store holds part of a unit, so it is no copy as of any moment. Call it within that unit. */
   torn(): void;
   /** The copy is whole, or the primary has agreed to resume. The link is up. */
   caughtUp(offset: number): void;

@@ -10,20 +10,26 @@
 
 import { type Address, formatAddress } from "../config/mod.ts";
 import type { Slice } from "../memory/bytes.ts";
-import { type SubscriptionKind, WaitOutcome } from "../messaging/mod.ts";
+import type { SubscriptionKind } from "../messaging/mod.ts";
 import type { RawSocket } from "../commands/context/raw_socket.ts";
 import type {
   Applicant,
   Confirmation,
+  Depth,
+  HandoverPlan,
   ReplicationControl,
 } from "../commands/context/replication_control.ts";
-import type { ReplicationStatus } from "../stats/replication_status.ts";
+import type { HandoverStage, ReplicationStatus } from "../stats/replication_status.ts";
 import { statsOf } from "../store/mod.ts";
 import { sleep } from "../base/timers.ts";
 import type { ChangeStream, LogMemory } from "../wal/mod.ts";
+import { relayEvents } from "./event_relay.ts";
+import { Handover } from "./handover/handover.ts";
+import { beginSuccession } from "./handover/succession.ts";
 import { type Host, Node } from "./node.ts";
 import { Confirmations } from "./primary/confirmations.ts";
 import { feedReplica } from "./primary/feed.ts";
+import { Roles } from "./roles.ts";
 import { type ReplicationMemory, Word } from "./state.ts";
 
 export { type ReplicationMemory, reserveReplicationMemory } from "./state.ts";
@@ -34,11 +40,14 @@ const CATCH_UP_POLL_MS = 10;
 export class Replication implements ReplicationControl {
   readonly node: Node;
   readonly #host: Host;
+  readonly #roles: Roles;
   readonly #confirmations: Confirmations;
 
   constructor(memory: ReplicationMemory, log: LogMemory, host: Host) {
     const node = this.node = new Node(memory, log, host);
     this.#host = host;
+    this.#roles = new Roles(node, host);
+    relayEvents(node, host.messaging.events);
     this.#confirmations = new Confirmations(node);
     host.liveSettings.onChange(() => node.reviewQuorum());
   }
@@ -53,6 +62,10 @@ export class Replication implements ReplicationControl {
 
   get loadsCopy(): boolean {
     return this.node.state.loadsCopy;
+  }
+
+  get handover(): HandoverStage {
+    return this.node.state.handover;
   }
 
   /** The main thread calls this once, after the log's replay and before any client's write. */
@@ -99,35 +112,29 @@ export class Replication implements ReplicationControl {
   }
 
   follow(primary: Address | null): boolean {
-    const { node, node: { store, state, stream, replicas, logger, isReplica } } = this;
+    const { store, state, settings } = this.node;
     store.requireAllLocked();
     this.#host.liveSettings.refresh();
     // To name the same primary again is how an operator accepts one that has come back empty.
-    if (isSame(primary, node.settings.replicaOf) && state.obstacle !== "empty-primary") {
-      return false;
-    }
-    this.#host.liveSettings.update({ replicaOf: primary });
-    const { configured } = node.recall("role") ?? node;
-    node.remember("role", { primary, configured });
-    if (primary === null) {
-      if (state.lacksCopy) logger.warn("promoted without a whole copy of the primary's data");
-      store.role.isFollower = state.lacksCopy = false;
-      stream.lead();
-      logger.info("now a primary");
-    } else {
-      node.remember("accepted", { address: formatAddress(primary), server: null });
-      if (!isReplica) {
-        node.beginFollowing(stream.position().offset);
-        this.#host.messaging.waiters.endAll(WaitOutcome.RoleChanged);
-      }
-      logger.info("now a replica", { primary: formatAddress(primary) });
-    }
-    state.beginTerm();
-    // They come back at once, and so learn of the history that this server has from now on.
-    replicas.dropAll();
-    replicas.wakeWaiters();
-    node.reviewQuorum();
-    return true;
+    const isNew = !isSame(primary, settings.replicaOf) || state.obstacle === "empty-primary";
+    if (isNew) this.#roles.follow(primary);
+    else if (state.handsOver) this.#roles.abortHandover("this server was told to stay the primary");
+    return isNew;
+  }
+
+  succeed(): void {
+    this.#host.liveSettings.refresh();
+    if (!beginSuccession(this.node, this.#roles)) this.follow(null);
+  }
+
+  handOver(plan: HandoverPlan): Promise<string | null> {
+    return new Handover(this.node, this.#roles, plan).run();
+  }
+
+  abortHandover(): boolean {
+    const { handsOver } = this.node.state;
+    if (handsOver) this.#roles.abortHandover("it was aborted");
+    return handsOver;
   }
 
   noteRoleSaved(): void {
@@ -140,8 +147,12 @@ export class Replication implements ReplicationControl {
     return feedReplica(this.node, socket, applicant);
   }
 
-  beginConfirmation(): Confirmation {
-    return this.#confirmations.begin();
+  beginConfirmation(depth: Depth): Confirmation {
+    return this.#confirmations.begin(depth);
+  }
+
+  syncPoint(): (() => boolean) | null {
+    return this.node.stream.syncPoint();
   }
 
   publish(kind: SubscriptionKind, channel: Slice, message: Slice): void {

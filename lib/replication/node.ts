@@ -6,9 +6,10 @@ import type { Logger } from "../base/logger.ts";
 import { invariant } from "../memory/invariant.ts";
 import type { Context } from "../commands/context/context.ts";
 import type { HistoryStatus, LinkStatus, ReplicationStatus } from "../stats/replication_status.ts";
-import { statsOf, type Store } from "../store/mod.ts";
+import { register, statsOf, type Store } from "../store/mod.ts";
 import {
   type ChangeStream,
+  FOLLOWER_ENTRIES,
   type LogMemory,
   readNote,
   type StreamStatus,
@@ -18,7 +19,13 @@ import type { Notes } from "./notes.ts";
 import { ReplicaTable } from "./primary/replica_table.ts";
 import { Figure, type ReplicationMemory, ReplicationState, Word } from "./state.ts";
 
-export type Host = Pick<Context, "settings" | "liveSettings" | "store" | "messaging" | "logger">;
+export type Host = Pick<
+  Context,
+  "settings" | "liveSettings" | "store" | "messaging" | "availability" | "logger"
+>;
+
+/** An entry of the store's registry, so that it reaches the log in one unit with the damage. */
+const TORN_ENTRY = `${FOLLOWER_ENTRIES}torn`;
 
 export class Node {
   readonly runId: string;
@@ -41,8 +48,30 @@ export class Node {
     this.replicas = new ReplicaTable(memory.replicas);
   }
 
+  /** A primary that hands over freezes its store as a follower's, but is no replica yet. */
   get isReplica(): boolean {
-    return this.store.role.isFollower;
+    return this.store.role.isFollower && !this.state.handsOver;
+  }
+
+  /** Whether the store holds part of a unit. That lasts until a copy replaces it, or a promotion. */
+  get isTorn(): boolean {
+    return this.store.registry.get(TORN_ENTRY) !== null;
+  }
+
+  /** Call it within the unit that has failed. */
+  markTorn(): void {
+    this.state.lacksCopy = true;
+    register(this.store, TORN_ENTRY, Uint8Array.of(1));
+  }
+
+  /** Every change of role holds every shard, so none can fall in the middle of `action`. */
+  withAllLocked(action: () => void): void {
+    this.store.lockAll();
+    try {
+      action();
+    } finally {
+      this.store.release();
+    }
   }
 
   /** A serving thread has the stream once the data is loaded, and the main thread never does. */
@@ -72,7 +101,7 @@ export class Node {
   beginFollowing(offset: number): void {
     const { follows } = streamStatus(this.log);
     this.store.role.isFollower = true;
-    this.state.lacksCopy = !follows && statsOf(this.store.shards).items === 0;
+    this.state.lacksCopy = this.isTorn || (!follows && statsOf(this.store.shards).items === 0);
     this.state.figures[Figure.AppliedOffset] = offset;
   }
 
@@ -91,6 +120,9 @@ export class Node {
       link: this.#link(),
       replicas: this.replicas.listed.map((slot) => slot.status(history.offset)),
       goodReplicas: this.replicas.countGood(this.settings.minReplicasMaxLagMs),
+      handover: this.state.handover,
+      handoverFailure: this.state.handoverFailure,
+      handoverAgeMs: elapsedMs(figures[Figure.HandoverChangedAt]),
       history,
       lineage: this.recall("lineage") ?? null,
       fullSyncs: words[Word.FullSyncs],

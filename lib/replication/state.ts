@@ -3,6 +3,8 @@
 import { monotonicMs } from "../base/clock.ts";
 import { printable } from "../base/logger.ts";
 import {
+  HANDOVER_STAGES,
+  type HandoverStage,
   LINK_STATES,
   type LinkState,
   type Obstacle,
@@ -37,6 +39,10 @@ export const Word = {
   Overruns: 8,
   /** 1 while a copy that has wholly arrived is taking the place of the data. */
   LoadsCopy: 9,
+  /** An index into `HANDOVER_STAGES`. */
+  Handover: 10,
+  /** Moves on when a handover ends, which tells the thread that runs it to do no more. */
+  HandoverId: 11,
 } as const;
 
 /** Indexes into `ReplicationState.figures`. Times are in Unix milliseconds, and 0 is never. */
@@ -46,17 +52,19 @@ export const Figure = {
   DownSince: 2,
   ReceivedBytes: 3,
   LastOverrunAt: 4,
+  HandoverChangedAt: 5,
 } as const;
 
 const FIGURES_AT = 64;
 const FAILURE_AT = 128;
 const FAILURE_BYTES = 1024;
+const HANDOVER_FAILURE_AT = FAILURE_AT + FAILURE_BYTES;
 const RUN_ID_BYTES = 20;
 
 export function reserveReplicationMemory(): ReplicationMemory {
   return {
     runId: crypto.getRandomValues(new Uint8Array(RUN_ID_BYTES)).toHex(),
-    state: new SharedArrayBuffer(FAILURE_AT + FAILURE_BYTES),
+    state: new SharedArrayBuffer(HANDOVER_FAILURE_AT + FAILURE_BYTES),
     replicas: new SharedArrayBuffer(REPLICA_TABLE_BYTES),
   };
 }
@@ -65,11 +73,13 @@ export class ReplicationState {
   readonly words: Int32Array;
   readonly figures: Float64Array;
   readonly #failure: SharedText;
+  readonly #handoverFailure: SharedText;
 
   constructor(buffer: SharedArrayBuffer) {
     this.words = new Int32Array(buffer, 0, Object.keys(Word).length);
     this.figures = new Float64Array(buffer, FIGURES_AT, Object.keys(Figure).length);
     this.#failure = new SharedText(buffer, FAILURE_AT, FAILURE_BYTES);
+    this.#handoverFailure = new SharedText(buffer, HANDOVER_FAILURE_AT, FAILURE_BYTES);
   }
 
   get term(): number {
@@ -115,6 +125,37 @@ export class ReplicationState {
 
   set failure(cause: string | null) {
     this.#failure.set(printable(cause ?? ""));
+  }
+
+  get handover(): HandoverStage {
+    return HANDOVER_STAGES[Atomics.load(this.words, Word.Handover)];
+  }
+
+  set handover(stage: HandoverStage) {
+    this.figures[Figure.HandoverChangedAt] = monotonicMs();
+    Atomics.store(this.words, Word.Handover, HANDOVER_STAGES.indexOf(stage));
+  }
+
+  /** Whether this is a primary that is handing over. */
+  get handsOver(): boolean {
+    const { handover } = this;
+    return handover === "waiting-for-sync" || handover === "failover-in-progress";
+  }
+
+  get handoverId(): number {
+    return Atomics.load(this.words, Word.HandoverId);
+  }
+
+  retireHandoverId(): void {
+    Atomics.add(this.words, Word.HandoverId, 1);
+  }
+
+  get handoverFailure(): string | null {
+    return this.#handoverFailure.get() || null;
+  }
+
+  set handoverFailure(cause: string | null) {
+    this.#handoverFailure.set(printable(cause ?? ""));
   }
 
   /** Forgets the link of the last term, and wakes the thread that runs it. */

@@ -56,6 +56,7 @@ export class ThreadContext {
       liveSettings,
       store,
       messaging,
+      availability: this.availability,
       logger,
     });
     this.snapshots = new Snapshots(shared.snapshots, store, this.replication);

@@ -6,6 +6,18 @@ import type { Address } from "../config/mod.ts";
 export const LINK_STATES = ["connect", "connecting", "handshake", "sync", "connected"] as const;
 export type LinkState = (typeof LINK_STATES)[number];
 
+/** A planned change of primary: the first two after "none" are the primary's, and the last a replica's. */
+export const HANDOVER_STAGES = [
+  "none",
+  "waiting-for-sync",
+  "failover-in-progress",
+  "taking-over",
+] as const;
+export type HandoverStage = (typeof HANDOVER_STAGES)[number];
+
+/** A replica is over its limits past this much of them: a full primary writes before it evicts. */
+export const OVER_BUDGET_RATIO = 9 / 8;
+
 /** What keeps a replica from following a primary that it can reach. */
 export const OBSTACLES = [
   /** The data is more than this server's memory allows. */
@@ -41,6 +53,7 @@ export interface LinkStatus {
 
 /** A replica, as its primary sees it. */
 export interface ReplicaStatus {
+  readonly runId: string;
   /** Where it serves clients. */
   readonly address: Address;
   /** False until it has the whole copy. */
@@ -78,6 +91,11 @@ export interface ReplicationStatus {
   readonly replicas: readonly ReplicaStatus[];
   /** How many of them count towards `min-replicas-to-write`. */
   readonly goodReplicas: number;
+  readonly handover: HandoverStage;
+  /** Why the last handover was given up, or null. */
+  readonly handoverFailure: string | null;
+  /** How long ago a handover last began, ended, or went on to another stage. */
+  readonly handoverAgeMs: number;
   readonly history: HistoryStatus;
   /** The data set that this server holds. Null until the data has been loaded. */
   readonly lineage: Lineage | null;

@@ -15,6 +15,16 @@ export const loading: Rule = {
     !flags.includes("loading") || firstKey > 0 || group === "transactions",
 };
 
+/** While a primary changes places with a replica, writes wait, and on that replica reads do too. */
+export const handover: Rule = {
+  origins: ["client", "plain"],
+  isInForce: ({ context }) => context.availability.handoverHolds !== null,
+  holds: (caller, command) =>
+    writerOf(caller, command).mayWrite ||
+    (caller.context.availability.handoverHolds === "data" &&
+      (command.flags.includes("readonly") || command.traits.includes("reads_data"))),
+};
+
 /** Unlike Redis, this lets `CLIENT UNPAUSE` through, or nothing could end a long pause. */
 export const pause: Rule = {
   origins: ["client", "plain"],

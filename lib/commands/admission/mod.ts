@@ -9,7 +9,7 @@ import type { Command } from "../rows/command.ts";
 import type { Arguments } from "../rows/keys.ts";
 import type { Caller, Origin } from "./caller.ts";
 import { monitor, subscription, transaction } from "./conversation.ts";
-import { loading, pause } from "./holds.ts";
+import { handover, loading, pause } from "./holds.ts";
 import { wholeCopy, writable } from "./role.ts";
 import type { Rule } from "./rule.ts";
 import { busyScript, inScript } from "./script.ts";
@@ -25,6 +25,7 @@ const RULES: readonly Rule[] = [
   monitor,
   subscription,
   loading,
+  handover,
   writable,
   wholeCopy,
   pause,

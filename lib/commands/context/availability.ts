@@ -1,6 +1,7 @@
 /**
- * Whether the server as a whole is holding requests back: while it loads its data, and during
- * `CLIENT PAUSE`. Any thread may change it, and all see the change at once.
+ * Whether the server as a whole is holding requests back: while it loads its data, during
+ * `CLIENT PAUSE`, and while a primary hands over to a replica.
+ * Any thread may change it, and all see the change at once.
  *
  *   | lock | holds i32 | version i32 | end of the pause f64 |
  */
@@ -12,6 +13,8 @@ import { MAX_TIMER_MS } from "../../base/timers.ts";
 const LOADING = 1;
 const WRITES_PAUSED = 2;
 const ALL_PAUSED = 4;
+const HANDOVER_WRITES = 8;
+const HANDOVER_DATA = 16;
 const [HOLDS, VERSION] = [0, 1];
 
 export type Pause = "write" | "all";
@@ -55,6 +58,21 @@ export class Availability {
     return (holds & ALL_PAUSED) !== 0 ? "all" : (holds & WRITES_PAUSED) !== 0 ? "write" : null;
   }
 
+  /** What a handover holds back: writes, or reads of data too. `CLIENT UNPAUSE` does not end that. */
+  get handoverHolds(): "writes" | "data" | null {
+    const holds = this.words[HOLDS];
+    return (holds & HANDOVER_DATA) !== 0
+      ? "data"
+      : (holds & HANDOVER_WRITES) !== 0
+      ? "writes"
+      : null;
+  }
+
+  set handoverHolds(held: "writes" | "data" | null) {
+    const bit = held === "data" ? HANDOVER_DATA : held === "writes" ? HANDOVER_WRITES : 0;
+    this.#change((holds) => holds & ~(HANDOVER_WRITES | HANDOVER_DATA) | bit);
+  }
+
   /** As in Redis, a pause under way is only ever made longer or stricter. */
   startPause(pause: Pause, durationMs: number): void {
     const endMs = monotonicMs() + durationMs;
@@ -69,7 +87,7 @@ export class Availability {
     this.#change((holds) => {
       if (endMs !== undefined && endMs !== this.#pauseEnd[0]) return holds;
       this.#pauseEnd[0] = 0;
-      return holds & LOADING;
+      return holds & ~(WRITES_PAUSED | ALL_PAUSED);
     });
   }
 

@@ -3,11 +3,17 @@
 import type { Address } from "../../config/mod.ts";
 import type { Slice } from "../../memory/bytes.ts";
 import type { SubscriptionKind } from "../../messaging/mod.ts";
-import type { ReplicationStatus } from "../../stats/replication_status.ts";
+import type { HandoverStage, ReplicationStatus } from "../../stats/replication_status.ts";
 import type { RawSocket } from "./raw_socket.ts";
 
 /** A MiniKV answers `REPLCONF capa` with this word when it is given it, and Redis with OK. */
 export const MINIKV_CAPABILITY = "minikv";
+
+/** The same for a primary that takes SYNCED and EVENTS lines. An older one drops the link for them. */
+export const REPORTS_CAPABILITY = "minikv-reports";
+
+/** How long a primary waits for a replica that Sentinel has promoted to confirm its last writes. */
+export const SUCCESSION_MS = 3000;
 
 /** A server that asks to be a replica of this one. */
 export interface Applicant {
@@ -18,6 +24,26 @@ export interface Applicant {
   readonly historyId: string;
   readonly offset: number;
 }
+
+/** The replica that a primary hands over to, and the place in the stream that it has confirmed. */
+export type Successor = Applicant;
+
+export interface HandoverPlan {
+  /** The address that the replica has announced, or null for the first to catch up. */
+  readonly to: Address | null;
+  /** How long it has to catch up. It may be infinite. */
+  readonly timeoutMs: number;
+  /** Whether it is promoted after that time even so, which loses the writes that it lacks. */
+  readonly force: boolean;
+  /**
+   * Promotes it, in place of the request that FAILOVER sends. A rejection leaves this server the primary,
+   * so it must mean that the replica was surely not promoted. `signal` aborts if the handover is ended.
+   */
+  readonly promote?: (successor: Successor, signal: AbortSignal) => Promise<void>;
+}
+
+/** How far a replica has taken a write: into its store, or onto its disk too. */
+export type Depth = "applied" | "synced";
 
 /** A wait for replicas to confirm all that had been written when it began. */
 export interface Confirmation {
@@ -34,17 +60,29 @@ export interface ReplicationControl {
   readonly lacksCopy: boolean;
   /** Whether a copy that has arrived is taking the place of the data, so that the role must not change. */
   readonly loadsCopy: boolean;
+  readonly handover: HandoverStage;
   status(): ReplicationStatus;
   /**
    * Follows another primary, or with null becomes one. Every shard must be locked. Returns false if
-   * that is the role that it has.
+   * that is the role that it has. It ends any handover.
    */
   follow(primary: Address | null): boolean;
+  /** As `follow(null)`, but a primary that is alive first hands over its last writes, and steps down. */
+  succeed(): void;
+  /**
+   * Has a primary with no handover under way change places with a replica. Resolves to null once it
+   * follows that, or else to the reason why it is still the primary. Never rejects.
+   */
+  handOver(plan: HandoverPlan): Promise<string | null>;
+  /** Every shard must be locked. Returns false unless this server was handing over. */
+  abortHandover(): boolean;
   /** CONFIG REWRITE has made the present role the one that the next start finds in `replica-of`. */
   noteRoleSaved(): void;
   /** Answers PSYNC on the socket, and feeds the replica until it goes. Never rejects. */
   feed(socket: RawSocket, applicant: Applicant): Promise<void>;
-  beginConfirmation(): Confirmation;
+  beginConfirmation(depth: Depth): Confirmation;
+  /** Tells when the log has synced every write so far. Null with no log, or while that is failing. */
+  syncPoint(): (() => boolean) | null;
   /** Sends a published message on to the replicas. */
   publish(kind: SubscriptionKind, channel: Slice, message: Slice): void;
   /** Closes the link to the primary, which is then opened again. Returns false if there is none. */

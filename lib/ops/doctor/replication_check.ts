@@ -2,7 +2,12 @@
 
 import { elapsedMs } from "../../base/clock.ts";
 import { formatAddress } from "../../config/mod.ts";
-import type { LinkStatus, Obstacle, ReplicaStatus } from "../../stats/replication_status.ts";
+import {
+  type LinkStatus,
+  type Obstacle,
+  OVER_BUDGET_RATIO,
+  type ReplicaStatus,
+} from "../../stats/replication_status.ts";
 import { counted, type Facts, fail, formatBytes, formatSeconds, ok } from "./finding.ts";
 import { type Verdict, warn } from "./finding.ts";
 
@@ -19,8 +24,6 @@ const LAG_ADVICE = "check the replica's CPU, disk and network, and raise " +
 const OVERFLOW_ADVICE =
   "make room beside wal-path or, with no log, in TMPDIR, where a write that is " +
   "larger than the backlog waits for the replicas; or raise replication-backlog-bytes above that write";
-/** A full primary's writes come a little before its evictions. */
-const OVER_BUDGET_RATIO = 9 / 8;
 
 const OBSTACLES: Record<Obstacle, [verdict: string, cure: string]> = {
   "too-large": [
@@ -49,7 +52,8 @@ export function replication(facts: Facts): Verdict {
   const lagBytes = Math.max(0, ...replicas.map((replica) => replica.lagBytes));
   const lag = replicas.length === 0 ? "" : `, at most ${formatBytes(lagBytes)} behind`;
   if (link === null) {
-    return quorumTrouble(facts) ?? replicaTrouble(facts) ?? ok(`primary with ${fed}${lag}`);
+    return handoverTrouble(facts) ?? quorumTrouble(facts) ?? replicaTrouble(facts) ??
+      ok(`primary with ${fed}${lag}`);
   }
   return linkTrouble(link) ?? budgetTrouble(facts) ?? replicaTrouble(facts) ??
     ok(`replica of ${formatAddress(link.primary)}, link up, at offset ${link.offset}`);
@@ -95,6 +99,29 @@ function budgetTrouble({ settings, memoryBytes, shardItems }: Facts): Verdict | 
     "over its budget",
     `holds ${items} keys with max-keys = ${maxKeys}`,
     cure("max-keys"),
+  );
+}
+
+function handoverTrouble({ replication }: Facts): Verdict | null {
+  const { handover, handoverFailure, handoverAgeMs } = replication;
+  const age = formatSeconds(handoverAgeMs);
+  if (handover === "taking-over") {
+    return warn(
+      "taking over",
+      `for ${age}`,
+      "clients wait a few seconds at most, for the old primary",
+    );
+  }
+  if (handover !== "none") {
+    const advice = "writes are held: see /doctor on the replica, or send FAILOVER ABORT";
+    return warn("handing over", `${handover} for ${age}`, advice);
+  }
+  if (handoverFailure === null || handoverAgeMs >= RECENT_MS) return null;
+  return warn(
+    "failover given up",
+    `${age} ago: ${handoverFailure}`,
+    "this is still the primary: check the replica's lag, the address that it announces, and " +
+      "primary-token and primary-tls here, and send FAILOVER again",
   );
 }
 

@@ -1,6 +1,6 @@
-/** WAIT: one thread's clients that wait for replicas, which any thread may be feeding. */
+/** WAIT and WAITAOF: one thread's clients that wait for replicas, which any thread may be feeding. */
 
-import type { Confirmation } from "../../commands/context/replication_control.ts";
+import type { Confirmation, Depth } from "../../commands/context/replication_control.ts";
 import type { Node } from "../node.ts";
 
 export class Confirmations {
@@ -10,12 +10,12 @@ export class Confirmations {
 
   constructor(private readonly node: Node) {}
 
-  begin(): Confirmation {
+  begin(depth: Depth): Confirmation {
     const { state, stream, replicas } = this.node;
     const { term } = state;
     const { offset } = stream.position();
     // In another term the same offset may stand for other writes.
-    const count = (): number | null => state.term === term ? replicas.countAt(offset) : null;
+    const count = (): number | null => state.term === term ? replicas.countAt(offset, depth) : null;
     return {
       count,
       reach: (wanted, signal) => this.#until(() => (count() ?? Infinity) >= wanted, signal),

@@ -4,6 +4,7 @@
  *   replica:  PSYNC history offset MINIKV run-id port [host]
  *   primary:  +CONTINUE or +FULLRESYNC, and then the change stream
  *   replica:  a line for each piece that it takes: "ACK offset", or "COPYING"
+ *             and when they change, "SYNCED offset" for its log, and "EVENTS classes"
  *
  * A feed queues nothing. It takes the next piece of the stream only when the socket has taken the
  * last, so a slow replica costs the primary nothing until it falls out of the backlog and is dropped.
@@ -33,7 +34,8 @@ export async function feedReplica(
 ): Promise<void> {
   const peer = new Peer(socket, READ_BUFFER_BYTES);
   // This also keeps a server that is told to follow itself from passing for healthy.
-  const hasNothingToGive = node.isReplica && node.state.link !== "connected";
+  const { link, handover } = node.state;
+  const hasNothingToGive = node.isReplica && (link !== "connected" || handover === "taking-over");
   const slot = hasNothingToGive ? null : node.replicas.admit(applicant);
   if (slot !== null) return await new Feed(node, peer, slot, applicant).run();
   const refusal = hasNothingToGive
@@ -90,11 +92,12 @@ class Feed {
   async #takeConfirmations(): Promise<void> {
     for (;;) {
       const line = await this.peer.readLine();
-      const offset = /^ACK (\d{1,15})$/.exec(line)?.[1];
-      if (offset === undefined && line !== "COPYING") {
-        throw new Error("it sent something other than a confirmation");
-      }
-      this.slot.confirm(offset === undefined ? null : Number(offset));
+      const [, word, digits] = /^(ACK|SYNCED|EVENTS) (\d{1,15})$/.exec(line) ?? [];
+      if (word === "ACK") this.slot.confirm(Number(digits));
+      else if (word === "SYNCED") this.slot.syncedOffset = Number(digits);
+      else if (word === "EVENTS") this.slot.eventClasses = Number(digits);
+      else if (line === "COPYING") this.slot.confirm(null);
+      else throw new Error("it sent something other than a confirmation");
       if (this.node.store.role.lacksReplicas) this.node.reviewQuorum();
     }
   }

@@ -45,6 +45,29 @@ export async function connect(
   );
 }
 
+/** Logs in to another MiniKV for one exchange, all of which must end within `limitMs`. */
+export async function visit<Result>(
+  address: Address,
+  settings: Settings,
+  limitMs: number,
+  signal: AbortSignal | null,
+  exchange: (peer: Peer) => Promise<Result>,
+): Promise<Result> {
+  const over = new AbortController();
+  const timer = setTimeout(() => over.abort(new Error(`no answer in ${limitMs} ms`)), limitMs);
+  const ended = signal === null ? over.signal : AbortSignal.any([signal, over.signal]);
+  try {
+    const peer = await connect(address, settings, ended);
+    if (await greet(peer, settings) !== "minikv") throw new Error("it is not a MiniKV");
+    return await exchange(peer);
+  } catch (error) {
+    throw ended.aborted ? ended.reason : error;
+  } finally {
+    clearTimeout(timer);
+    over.abort();
+  }
+}
+
 export async function greet(primary: Peer, settings: Settings): Promise<PrimaryKind> {
   const { replicaAnnounceHost } = settings;
   await logIn(primary, settings);

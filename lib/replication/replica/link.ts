@@ -117,7 +117,7 @@ class Link implements Progress {
   }
 
   torn(): void {
-    this.node.state.lacksCopy = true;
+    this.node.markTorn();
   }
 
   caughtUp(offset: number): void {
@@ -262,15 +262,8 @@ class Link implements Progress {
     stopListening();
   }
 
-  /** REPLICAOF holds every shard too, so the term cannot end half way through. */
   #report(change: () => void): void {
-    const { store } = this.node;
-    store.lockAll();
-    try {
-      if (this.isWanted) change();
-    } finally {
-      store.release();
-    }
+    this.node.withAllLocked(() => this.isWanted && change());
   }
 
   #log(level: "info" | "warn" | "error", message: string, fields = {}): void {

@@ -2,21 +2,27 @@
 
 import type { SubscriptionKind } from "../../messaging/mod.ts";
 import type { Context } from "../../commands/context/context.ts";
-import { MINIKV_CAPABILITY } from "../../commands/context/replication_control.ts";
+import {
+  MINIKV_CAPABILITY,
+  REPORTS_CAPABILITY,
+} from "../../commands/context/replication_control.ts";
 import { giveWay } from "../../base/timers.ts";
 import type { StreamReceiver } from "../../wal/mod.ts";
 import type { Capacity } from "../capacity.ts";
+import { EVENT_MESSAGE, raiseRelayed } from "../event_relay.ts";
 import type { Follower, Progress } from "../follower.ts";
 import type { Node } from "../node.ts";
 import type { Peer } from "../peer.ts";
 import { announcedPort } from "./connect.ts";
+import { Reports } from "./reports.ts";
 
 /** The most that is read and spooled while a copy that has arrived is being loaded. */
 const READ_AHEAD_BYTES = 2 ** 30;
 const SIGN_OF_LIFE_MS = 1000;
+/** How soon an idle replica tells of a sync of its log, or of other events that it wants. */
+const REPORT_MS = 50;
 const NO_POSITION = { historyId: "0".repeat(40), offset: 0 };
 const encoder = new TextEncoder();
-const COPYING = encoder.encode("COPYING\r\n");
 
 export class MiniKvFollower implements Follower {
   constructor(
@@ -30,13 +36,18 @@ export class MiniKvFollower implements Follower {
   }
 
   async follow(primary: Peer, progress: Progress): Promise<void> {
+    const { events, subscriptions } = this.context.messaging;
+    const answer = await primary.ask("REPLCONF", "capa", REPORTS_CAPABILITY);
+    const reports = answer === `+${REPORTS_CAPABILITY}` ? new Reports(this.node, events) : null;
     const resumes = await this.#askToResume(primary);
     if (!resumes) progress.beginCopy();
     let isUp = false;
     const receiver: StreamReceiver = this.node.stream.receive({
       isWanted: () => progress.isWanted,
       onMessage: (kind, channel, message) =>
-        this.context.messaging.subscriptions.publish(kind as SubscriptionKind, channel, message),
+        kind === EVENT_MESSAGE
+          ? raiseRelayed(events, channel, message)
+          : subscriptions.publish(kind as SubscriptionKind, channel, message),
       onEmptied: () => progress.emptied(receiver.holdsCopy),
       onTorn: () => progress.torn(),
       onProgress: () => {
@@ -50,9 +61,13 @@ export class MiniKvFollower implements Follower {
       },
     });
     // A failed write needs no handling here, since the next read fails too.
+    const report = async (confirmation = ""): Promise<void> => {
+      const lines = (reports?.take(isUp ? receiver.offset : null) ?? "") + confirmation;
+      if (lines !== "") await primary.write(encoder.encode(lines)).catch(() => {});
+    };
     const confirm = (): Promise<void> =>
-      primary.write(isUp ? encoder.encode(`ACK ${receiver.offset}\r\n`) : COPYING).catch(() => {});
-    const signOfLife = setInterval(confirm, SIGN_OF_LIFE_MS);
+      report(isUp ? `ACK ${receiver.offset}\r\n` : "COPYING\r\n");
+    const timers = [setInterval(confirm, SIGN_OF_LIFE_MS), setInterval(report, REPORT_MS)];
     try {
       for (;;) {
         await giveWay();
@@ -65,7 +80,7 @@ export class MiniKvFollower implements Follower {
         await confirm();
       }
     } finally {
-      clearInterval(signOfLife);
+      for (const timer of timers) clearInterval(timer);
       receiver.close();
     }
   }
@@ -73,8 +88,9 @@ export class MiniKvFollower implements Follower {
   /** Returns false if the primary will send a copy instead. */
   async #askToResume(primary: Peer): Promise<boolean> {
     const { stream, settings, runId } = this.node;
-    // The way to the primary's smaller data leads through more than there is room for.
-    const { historyId, offset } = this.capacity.isExceeded ? NO_POSITION : stream.position();
+    // Over capacity, the way to the primary's smaller data leads through more than there is room for.
+    const needsCopy = this.capacity.isExceeded || this.node.isTorn;
+    const { historyId, offset } = needsCopy ? NO_POSITION : stream.position();
     const host = settings.replicaAnnounceHost === "" ? [] : [settings.replicaAnnounceHost];
     const self = [MINIKV_CAPABILITY, runId, announcedPort(settings), ...host];
     const reply = await primary.ask("PSYNC", historyId, offset, ...self);

@@ -3,7 +3,7 @@
 import type { Slice } from "../../memory/bytes.ts";
 import { register } from "../../store/mod.ts";
 import { Backlog, createHistoryId, type StreamPosition } from "../append/backlog.ts";
-import { type LogMemory, LogState } from "../append/log_state.ts";
+import { type LogMemory, LogState, Word } from "../append/log_state.ts";
 import { FRAME_BYTES, type OutgoingRecord } from "../format/record.ts";
 import { encodeMessage } from "./link_records.ts";
 import { type ReceiveOptions, StreamReceiver } from "./receiver.ts";
@@ -148,6 +148,16 @@ export class ChangeStream {
   /** As `ThreadLog.written`, for writes that no client's batch made. */
   written(): Promise<void> | undefined {
     return this.host.written();
+  }
+
+  /** Tells when a sync has covered every unit so far. Null with no file, or while that is failing. */
+  syncPoint(): (() => boolean) | null {
+    const { writer, writer: { state } } = this.host;
+    if (!writer.hasFile) return null;
+    writer.flush();
+    if (state.refusal() !== null) return null;
+    const written = Atomics.load(state.words, Word.Written);
+    return () => state.refusal() === null && state.hasSynced(written);
   }
 
   /** The bytes for a replica that is at this position. Iterate over them with nothing locked. */

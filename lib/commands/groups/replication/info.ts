@@ -12,14 +12,16 @@ import type { Section } from "../info/section.ts";
 const NO_HISTORY = "0".repeat(40);
 
 export function replicationSection({ context: { replication, settings } }: CommandCall): Section {
-  const { link, replicas, goodReplicas, history, lineage } = replication.status();
+  const { link, replicas, goodReplicas, history, lineage, handover } = replication.status();
   return {
     role: link === null ? "master" : "slave",
     ...link && linkFields(link, settings),
     connected_slaves: replicas.length,
     ...settings.minReplicasToWrite > 0 && { min_slaves_good_slaves: goodReplicas },
     ...Object.fromEntries(replicas.map((replica, index) => [`slave${index}`, describe(replica)])),
-    master_failover_state: "no-failover",
+    master_failover_state: handover === "none" || handover === "taking-over"
+      ? "no-failover"
+      : handover,
     ...historyFields(history, settings),
     ...lineage &&
       { minikv_lineage: lineage.id, minikv_lineage_began_empty: Number(lineage.beganEmpty) },

@@ -2,11 +2,12 @@
 
 import { parseAddress } from "../../../config/address.ts";
 import { formatAddress } from "../../../config/mod.ts";
-import { MINIKV_CAPABILITY } from "../../context/replication_control.ts";
+import { MINIKV_CAPABILITY, REPORTS_CAPABILITY } from "../../context/replication_control.ts";
 import type { CommandGroup, CommandSpec } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
-import { wait } from "./wait.ts";
+import { failover, isFromSentinel, stepDown, takeOver } from "./failover.ts";
+import { wait, waitAof } from "./wait.ts";
 
 const MAX_PORT = 65535;
 const MAX_HOST_BYTES = 253;
@@ -31,6 +32,14 @@ export const REPLICATION_COMMANDS: CommandGroup = {
     REPLICAOF,
     { ...REPLICAOF, name: "slaveof", summary: "The older name of REPLICAOF" },
     {
+      name: "failover",
+      arity: -1,
+      flags: ["admin", "noscript", "stale"],
+      locks: "all",
+      summary: "Changes places with a replica, and loses no write",
+      run: failover,
+    },
+    {
       name: "role",
       arity: 1,
       flags: ["noscript", "loading", "stale", "fast"],
@@ -48,6 +57,16 @@ export const REPLICATION_COMMANDS: CommandGroup = {
       run: wait,
     },
     {
+      name: "waitaof",
+      arity: 4,
+      flags: ["blocking"],
+      categories: ["connection"],
+      tips: ["request_policy:all_shards", "response_policy:agg_min"],
+      summary:
+        "Waits until every write so far is synced to this server's log, and to replicas' logs",
+      run: waitAof,
+    },
+    {
       name: "replconf",
       arity: -1,
       flags: ["admin", "noscript", "loading", "stale", "allow_busy"],
@@ -58,7 +77,8 @@ export const REPLICATION_COMMANDS: CommandGroup = {
       name: "psync",
       arity: -3,
       flags: ["admin", "noscript", "no_async_loading", "no_multi"],
-      summary: "Used by a MiniKV replica to take a copy or to resume",
+      locks: (call) => call.is(3, "failover") || call.is(3, "handover"),
+      summary: "Used between MiniKV servers to take a copy, to resume, or to change places",
       run: psync,
     },
   ],
@@ -70,7 +90,13 @@ function replicaOf(call: CommandCall): void {
   const port = isPromotion ? 0 : call.integerIn(2, 1, MAX_PORT, "ERR Invalid master port");
   const primary = isPromotion ? null : { hostname: readHost(call, 1), port };
   if (replication.loadsCopy) throw new CommandError(LOADS_COPY);
-  if (replication.follow(primary) || isPromotion) reply.ok();
+  if (replication.handover !== "none") {
+    throw new CommandError("ERR REPLICAOF not allowed while failing over.");
+  }
+  if (isPromotion && isFromSentinel(call)) {
+    replication.succeed();
+    reply.ok();
+  } else if (replication.follow(primary) || isPromotion) reply.ok();
   else reply.simple("OK Already connected to specified master");
 }
 
@@ -101,13 +127,15 @@ function introduce(call: CommandCall): void {
     if (REPLCONF_OPTIONS.some((option) => call.is(index, option))) continue;
     throw new CommandError(`ERR Unrecognized REPLCONF option: ${quote(call.args[index])}`);
   }
-  const isMiniKv = call.is(1, "capa") && call.is(2, MINIKV_CAPABILITY);
-  call.reply.simple(isMiniKv ? MINIKV_CAPABILITY : "OK");
+  const own = [MINIKV_CAPABILITY, REPORTS_CAPABILITY].find((word) => call.is(2, word));
+  call.reply.simple(own !== undefined && call.is(1, "capa") ? own : "OK");
 }
 
 /** `PSYNC history offset MINIKV run-id port [host]` */
 function psync(call: CommandCall): void {
   const { args, count, context, client } = call;
+  if (call.is(3, "failover")) return takeOver(call);
+  if (call.is(3, "handover")) return stepDown(call);
   // Redis's replicas fall back on SYNC after an error that starts with ERR, and would then take
   // its one dump for a link.
   if (!call.is(3, MINIKV_CAPABILITY)) {
