@@ -9,7 +9,7 @@ import { readRedisServer } from "./redis/mod.ts";
 import { type Layer, LISTENER_FIELDS, mergeLayers } from "./resolve.ts";
 import { describeSettings, type Field, type Settings } from "./settings.ts";
 import { type AccessLine, readAccessLines } from "./sources/access_lines.ts";
-import { type Environment, environmentWarnings, parseEnvironment } from "./sources/environment.ts";
+import { checkEnvironment, type Environment, parseEnvironment } from "./sources/environment.ts";
 import { formatLine, parseConfig } from "./sources/file.ts";
 import { type Flags, parseFlags } from "./sources/flags.ts";
 import { readTextFile } from "./sources/text_file.ts";
@@ -36,7 +36,7 @@ export function loadInvocation(args: readonly string[], environment: Environment
   if (switches.has("in-container") && settings.trustedNetworks === "auto") {
     settings.trustedNetworks = "private";
   }
-  const warnings = environmentWarnings(environment);
+  const warnings = checkEnvironment(environment, settings);
   if (!switches.has("check-config")) return { action: "serve", settings, warnings };
   const lines = describeSettings(settings).map(([key, value]) => formatLine(key, value));
   const text = lines.join("\n");

@@ -2,9 +2,16 @@
 // Its ES module, since loading CommonJS would add some 30 ms to the start of every thread.
 // @ts-types="npm:fastest-levenshtein@1.0.16"
 import { distance } from "npm:fastest-levenshtein@1.0.16/esm/mod.js";
-import { type Setting, SETTINGS } from "./settings.ts";
+import { type Setting, settingOf, SETTINGS } from "./settings.ts";
+import { trustedByScope } from "./networks.ts";
 
 const KEYS = SETTINGS.map(({ key }) => key);
+
+/** The settings under every key that is accepted. The first is in copies of an earlier minikv.conf. */
+export const NAMED_SETTINGS: readonly Setting[] = [
+  { ...settingOf("trustedNetworks"), key: "protected-mode-scope", kind: trustedByScope },
+  ...SETTINGS,
+];
 
 /** Letter case, and underscores for dashes, make no difference to a name. */
 export function normalizeName(name: string): string {
@@ -14,7 +21,12 @@ export function normalizeName(name: string): string {
 /** The setting with this key or alias. */
 export function findSetting(name: string): Setting | undefined {
   const wanted = normalizeName(name);
-  return SETTINGS.find(({ key, alias }) => wanted === key || wanted === alias);
+  return NAMED_SETTINGS.find(({ key, alias }) => wanted === key || wanted === alias);
+}
+
+/** The environment variable for a key. */
+export function variableName(key: string): string {
+  return `MINIKV_${key.toUpperCase().replaceAll("-", "_")}`;
 }
 
 function letters(name: string): string {

@@ -27,6 +27,15 @@ export const networkList: Kind<string> = {
   format: String,
 };
 
+/** `protected-mode-scope`, read as the value of `trusted-networks` that takes its place. */
+export const trustedByScope: Kind<string> = {
+  ...networkList,
+  expected: "one of admin, all",
+  parse: (text) => new Map([["admin", "auto"], ["all", "none"]]).get(text.toLowerCase()),
+  notice: (text) =>
+    `protected-mode-scope is read as trusted-networks = ${trustedByScope.parse(text)}; write that`,
+};
+
 /** The ranges that a valid value stands for. */
 export function networksOf(value: string): Network[] {
   return value.replaceAll("private", PRIVATE).split(",").flatMap((part) =>

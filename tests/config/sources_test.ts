@@ -88,23 +88,54 @@ test("the variables of Kubernetes and of Docker's links are ignored, and so are 
   assert.deepEqual(load({ env }), load({}));
 });
 
-test("an unknown MINIKV_ variable stops the start, and its value is not repeated", () => {
-  const advice = {
-    MINIKV_PASSWORD: /--help lists the keys.*MINIKV_AUTH_TOKEN/,
-    MINIKV_PERSIST: /--help lists the keys/,
-    MINIKV_REQUIREPASS: /did you mean MINIKV_AUTH_TOKEN\?/,
-    MINIKV_SHARD: /did you mean MINIKV_SHARDS\?/,
-    minikv_shards: /did you mean MINIKV_SHARDS\?/,
+test("a misnamed password, log or certificate stops the start, and is not repeated", () => {
+  const meant = {
+    MINIKV_PASSWORD: "MINIKV_AUTH_TOKEN",
+    MINIKV_PASSWORD_FILE: "MINIKV_AUTH_TOKEN",
+    MINIKV_REQUIREPASS: "MINIKV_AUTH_TOKEN",
+    minikv_auth_token: "MINIKV_AUTH_TOKEN",
+    MINIKV_PERSIST: "MINIKV_WAL_PATH",
+    MINIKV_APPENDONLY: "MINIKV_WAL_PATH",
+    MINIKV_WAL: "MINIKV_WAL_PATH",
+    MINIKV_SSL_ENABLED: "MINIKV_TLS_CERT",
   };
-  for (const [name, expected] of Object.entries(advice)) {
-    const message = refusal(() => load({ env: { [name]: "hunter" } }));
-    assert.ok(message.startsWith(`${name} is not a setting; `) && !message.includes("hunter"));
-    assert.match(message, expected);
+  for (const [name, setting] of Object.entries(meant)) {
+    assert.equal(
+      refusal(() => load({ env: { [name]: "hunter" } })),
+      `${name} is not a setting; did you mean ${setting}?`,
+    );
   }
+});
+
+test("any other unknown MINIKV_ variable is only warned of", () => {
+  const env = {
+    MINIKV_URL: "redis://cache",
+    MINIKV_HOST: "cache",
+    MINIKV_PORT: "11211",
+    MINIKV_VERSION: "1",
+    MINIKV_SHARD: "4",
+    MINIKV_PASSWORD: "hunter",
+    MINIKV_AUTH_TOKEN: "hunter",
+  };
+  const { action, warnings } = loadInvocation([], env);
+  assert.equal(action, "serve");
+  assert.deepEqual(warnings.map((line) => line.split(" ")[0]), Object.keys(env).slice(0, -1));
+  assert.match(warnings[4], /is ignored; did you mean MINIKV_SHARDS\?$/);
+});
+
+test("protected-mode-scope is read as trusted-networks, from any source", () => {
+  const trusted = ({ args = [], ...sources }) =>
+    load({ ...sources, args: ["--in-container", ...args] }).trustedNetworks;
+  assert.equal(trusted({ file: "protected-mode-scope = admin" }), "private");
+  assert.equal(trusted({ file: "protected-mode-scope = all" }), "none");
+  assert.equal(trusted({ env: { MINIKV_PROTECTED_MODE_SCOPE: "all" } }), "none");
+  assert.equal(trusted({ args: ["--protected-mode-scope", "all"] }), "none");
+  assert.match(refusal(() => load({ file: "trusted-networks = all" })), /must be auto, none/);
 });
 
 test("an empty variable turns a listener off, but never a password, a file or a role", () => {
   assert.equal(load({ env: { MINIKV_OPS_ADDR: "" } }).opsAddr, null);
+  assert.deepEqual(load({ env: { MINIKV_IMPORT_RDB: "", MINIKV_PRIMARY_TOKEN: "" } }), load({}));
   for (
     const [name, file] of [
       ["MINIKV_AUTH_TOKEN", "auth-token = a"],

@@ -1,23 +1,21 @@
 /** Settings from environment variables. */
 import { StartError } from "../../base/errors.ts";
 import type { Address } from "../address.ts";
-import { findSetting, isPlainName, nearestName, normalizeName } from "../names.ts";
-import { findRedisParameter } from "../redis/names.ts";
+import { findSetting, NAMED_SETTINGS, variableName } from "../names.ts";
 import { assign, type Layer, LISTENER_FIELDS } from "../resolve.ts";
-import { type Setting, settingOf, SETTINGS } from "../settings.ts";
+import { type Setting, SETTINGS, type Settings } from "../settings.ts";
 import { count } from "../values.ts";
+import { judgeUnknownVariables, SAFEGUARDS } from "./unknown_variables.ts";
 
 /** Variables by name. */
 export type Environment = Readonly<Record<string, string | undefined>>;
 
-const PREFIX = "MINIKV_";
 const PORT = count(0, 65535);
 
 /** What the variables set. `file` is the layer below, whose `addr` gives `SERVER_PORT` its host. */
 export function parseEnvironment(environment: Environment, file: Layer): Layer {
-  refuseUnknownNames(environment);
   const layer: Layer = new Map();
-  for (const setting of SETTINGS) {
+  for (const setting of NAMED_SETTINGS) {
     const prefixed = [setting.key, setting.alias].map((name) => name && variableName(name));
     for (const name of [...prefixed, setting.variable]) {
       const text = name && environment[name];
@@ -32,37 +30,15 @@ export function parseEnvironment(environment: Environment, file: Layer): Layer {
   return layer;
 }
 
-/** A warning for each variable with no prefix that is ignored. */
-export function environmentWarnings(environment: Environment): string[] {
-  return SETTINGS.flatMap((setting) => {
+/** A warning for each variable that is ignored. Throws if ignoring one would be unsafe. */
+export function checkEnvironment(environment: Environment, settings: Settings): string[] {
+  const foreign = SETTINGS.flatMap((setting) => {
     const text = setting.variable && environment[setting.variable];
     return text && isForAnotherProgram(setting, text)
       ? [`${setting.variable} is ignored, since it is not ${setting.kind.expected}`]
       : [];
   });
-}
-
-/** Any unknown name may be meant as the password or the log, so none is passed over. */
-function refuseUnknownNames(environment: Environment): void {
-  for (const [name, text = ""] of Object.entries(environment)) {
-    if (!name.toUpperCase().startsWith(PREFIX) || describesAContainer(name, text)) continue;
-    const key = name.slice(PREFIX.length);
-    if (findSetting(key) && name === variableName(key)) continue;
-    const shown = isPlainName(name.replace(/\d/g, "")) ? name : `a ${PREFIX} variable`;
-    const theirs = findRedisParameter(normalizeName(key));
-    const meant = theirs ? settingOf(theirs.field).key : nearestName(key);
-    const advice = meant
-      ? `did you mean ${variableName(meant)}?`
-      : `--help lists the keys, such as auth-token (${variableName("auth-token")})`;
-    throw new StartError(`${shown} is not a setting; ${advice}`);
-  }
-}
-
-/** What Kubernetes sets for a service, and Docker for a link, whose name starts with "minikv". */
-function describesAContainer(name: string, text: string): boolean {
-  return /_SERVICE_(HOST|PORT(_\w+)?)$|_PORT_\d+_(TCP|UDP|SCTP)(_\w+)?$|_ENV_/.test(name) ||
-    (name.endsWith("_PORT") && text.includes("://")) ||
-    (name.endsWith("_NAME") && text.startsWith("/"));
+  return [...foreign, ...judgeUnknownVariables(environment, settings)];
 }
 
 /** A variable with no prefix is shared with other programs, whose values may not be ours. */
@@ -70,19 +46,15 @@ function isForAnotherProgram({ kind }: Setting, text: string): boolean {
   return kind.parse(text.trim()) === undefined;
 }
 
-function variableName(key: string): string {
-  return PREFIX + key.toUpperCase().replaceAll("-", "_");
-}
-
 /**
- * Templates expand an unset variable to nothing. That may turn a listener off, but must not take
- * away a password, a file such as the log, or anything else that the config file sets.
+ * Templates expand an unset variable to nothing. That may turn a listener off, but must not leave
+ * the server without a safeguard, or undo anything else that the config file sets.
  */
 function isBlankIgnored({ field, key, kind }: Setting, name: string, file: Layer): boolean {
   if (LISTENER_FIELDS.some((listener) => listener === field)) return false;
   const blank = kind.parse("");
   const undoesFile = blank !== undefined && file.has(field) && file.get(field)!.value !== blank;
-  if (!kind.freeText && !undoesFile) return true;
+  if (!SAFEGUARDS.includes(field) && !undoesFile) return true;
   throw new StartError(
     `${name} is empty, which would turn ${key} off; give it a value, or unset it`,
   );

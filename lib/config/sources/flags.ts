@@ -1,7 +1,7 @@
 /** The command line. */
 import { nodeUtil } from "../../base/builtins.ts";
 import { StartError } from "../../base/errors.ts";
-import { findSetting, isPlainName, nearestName, normalizeName } from "../names.ts";
+import { findSetting, isPlainName, NAMED_SETTINGS, nearestName, normalizeName } from "../names.ts";
 import { findRedisParameter } from "../redis/names.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { SETTINGS } from "../settings.ts";
@@ -15,7 +15,10 @@ const SWITCHES = [
   "restore-dump",
   "in-container",
 ] as const;
-const VALUE_FLAGS = ["config", ...SETTINGS.flatMap(({ key, alias, flag }) => [key, alias, flag])]
+const VALUE_FLAGS = [
+  "config",
+  ...NAMED_SETTINGS.flatMap(({ key, alias, flag }) => [key, alias, flag]),
+]
   .filter((name) => name !== undefined);
 
 /** What the command line asks for. */
