@@ -6,13 +6,16 @@
 import { temporaryDirectory } from "../../packaging/support.ts";
 import { until } from "../../support/until.ts";
 
+/** The only host name that the browser resolves. It leads to loopback. */
+export const OTHER_NAME = "other.example";
+
 const FLAGS = [
   "--headless",
   "--no-sandbox",
   "--disable-gpu",
   "--disable-background-networking",
   "--disable-component-update",
-  "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+  `--host-resolver-rules=MAP ${OTHER_NAME} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`,
   "--remote-debugging-port=0",
 ];
 

@@ -8,7 +8,7 @@ import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
 import { Wire } from "../../support/wire.ts";
-import { openTab } from "./browser.ts";
+import { openTab, OTHER_NAME } from "./browser.ts";
 
 const MARKUP = "<img/src=x/onerror=document.title='taken'></td><script>";
 const NAMES = [MARKUP, "bad\xff\xfebytes", "w".repeat(250)];
@@ -72,11 +72,21 @@ test("the page asks for the token before it shows names", async () => {
   await using tab = await openTab(opsUrl(server, "/"));
   await tab.shows("#unlock", /auth-token/);
   await tab.submit("#token", "wrong");
-  await tab.shows("#refusal", /not the token/);
+  await tab.shows("#refusal", /may not read every key/);
   assert.deepEqual(await tab.texts("bdi"), []);
 
   await tab.submit("#token", token);
   await tab.shows("#big", /private-name/);
   assert.deepEqual(await tab.texts("#unlock"), []);
   assertSelfContained(tab, server);
+});
+
+test("under a name that is not the server's, the page says why it shows no key names", async () => {
+  await using server = await startTestServer();
+  using wire = await Wire.connect(server.port());
+  await run(wire, [set("private-name", 10)]);
+  await using tab = await openTab(opsUrl(server, "/").replace("127.0.0.1", OTHER_NAME));
+  await tab.shows("#big", /by IP address or as localhost/);
+  await tab.shows("#state", /healthy/);
+  assert.deepEqual(await tab.texts("bdi, #unlock"), []);
 });
