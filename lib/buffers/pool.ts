@@ -118,6 +118,8 @@ export class BufferAccount {
   isClosed = false;
   /** Which class of `client-output-buffer-limit` the client is in. */
   isSubscriber = false;
+  /** `CLIENT NO-EVICT`: it is closed for room only when the pool is full and no other can be. */
+  isSpared = false;
   /** What it has been told without asking and has yet to be sent. */
   readonly pushes = new PageQueue();
   declare readonly pool: BufferPool;

@@ -1,2 +1,2 @@
-/** The Redis whose replies we give. Clients choose which commands to send by it. */
-export const REDIS_VERSION = "7.0.15";
+/** The newest Redis whose data commands are all served. Clients choose what to send by it. */
+export const REDIS_VERSION = "7.4.0";

@@ -32,3 +32,4 @@ export { quoteWord, splitWords } from "./sources/words.ts";
 export { MAX_ACL_LOG_LENGTH } from "./table/clients.ts";
 export type { EvictionPolicy } from "./table/data.ts";
 export { MAX_SLOW_LOG_LENGTH } from "./table/process.ts";
+export { redisPolicyName } from "./table/data.ts";

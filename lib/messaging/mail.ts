@@ -11,9 +11,9 @@ export const MailKind = {
   Publish: 0,
   /** The sender has `number` more subscribers, or fewer, to `name`. `detail` is their kind. */
   Subscribers: 1,
-  /** The client with the id `number` changed the key `name`; with `detail` 1, every key. */
+  /** The client with the id `number` changed the key `name`; `detail` is a `Change`. */
   KeyChanged: 2,
-  /** Tells the client `number` of a `KeyChanged` that another has redirected to it. */
+  /** Invalidates for the client `number`, as another asked. `name` is the keys, or null, in JSON. */
   Invalidate: 3,
   /** Ends the wait of the client `number`. `detail` is a `WaitOutcome`, and `body` any reply. */
   EndWait: 4,
@@ -23,6 +23,8 @@ export const MailKind = {
   Kill: 6,
   /** The sender had to drop mail for subscribers, so none of them can be trusted to be up to date. */
   Overflow: 7,
+  /** The sender's unit has ended, so its `KeyChanged` can be broadcast together. */
+  ChangesEnded: 8,
 } as const;
 export type MailKind = (typeof MailKind)[keyof typeof MailKind];
 

@@ -7,7 +7,7 @@ import { type Mail, MailKind } from "./mail.ts";
 import { PostOffice, reserveMailboxes } from "./post_office.ts";
 import type { ClientAddress, Recipient, WaitOutcome } from "./recipient.ts";
 import { Subscriptions } from "./subscriptions.ts";
-import { EVERY_KEY, NO_CLIENT, Tracking } from "./tracking.ts";
+import { NO_CLIENT, Tracking } from "./tracking.ts";
 import { WaiterTable } from "./waiter_table.ts";
 import { Waiters } from "./waiters.ts";
 
@@ -111,12 +111,12 @@ export class Messaging implements ChangeListener {
         return this.subscriptions.takeCount(mail);
       case MailKind.KeyChanged:
         return this.tracking.takeChange(mail);
+      case MailKind.ChangesEnded:
+        return this.tracking.broadcast(mail.from);
       case MailKind.KeyReady:
         return this.waiters.takeReadyKey(mail);
       case MailKind.Invalidate:
-        return this.recipients.get(mail.number)?.invalidate(
-          mail.detail === EVERY_KEY ? null : mail.name,
-        );
+        return this.recipients.get(mail.number)?.invalidate(JSON.parse(mail.name.toLatin1()));
       case MailKind.EndWait:
         return this.recipients.get(mail.number)?.endWait(mail.detail as WaitOutcome, mail.body);
       case MailKind.Kill:

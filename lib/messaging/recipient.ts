@@ -11,8 +11,8 @@ export interface Recipient {
   /** Unique across the threads. */
   readonly id: number;
   receive(publication: Publication): void;
-  /** A key that it may have cached has changed; null stands for every key. */
-  invalidate(key: Slice | null): void;
+  /** Keys that it may have cached, named in Latin-1, have changed; null stands for every key. */
+  invalidate(keys: readonly string[] | null): void;
   /** It has been taken off the list of waiters. `reply` is empty unless it was served. */
   endWait(outcome: WaitOutcome, reply: Slice): void;
   /** Mail that it might have wanted was dropped. */

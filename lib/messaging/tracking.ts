@@ -29,8 +29,18 @@ const HASH_SLOTS = 2 ** 16;
 const CLIENT_COUNT = 0;
 const FIRST_THREAD = 32;
 const THREAD_WORDS = 1 + HASH_SLOTS;
-export const EVERY_KEY = 1;
 export const NO_CLIENT = 0;
+/** A unit that changes more than this, counted as in the table, is broadcast in several messages. */
+const MAX_GATHERED_BYTES = 2 ** 20;
+
+/** Whom a `KeyChanged` is for. `ChangesEnded` follows the last that is for broadcasts too. */
+const Change = { ForReaders: 0, ForBroadcastsToo: 1, EveryKey: 2 } as const;
+
+/** What one thread's unit under way has changed: each key's name, and who changed it. */
+interface Gathered {
+  readonly writers: Map<string, number>;
+  sizeBytes: number;
+}
 
 /** One client's use of tracking, from when it is turned on until it is turned off. */
 export interface Tracker {
@@ -59,6 +69,10 @@ export class Tracking {
   #trackedBytes = 0;
   /** The key last announced in this unit: a command changes a collection element by element. */
   #announced: string | null = null;
+  /** The threads that are to broadcast what this unit has changed. */
+  readonly #broadcasters = new Set<number>();
+  /** By the thread that made the changes. */
+  readonly #gathered = new Map<number, Gathered>();
 
   static reserve(threadCount: number): SharedArrayBuffer {
     return new SharedArrayBuffer((FIRST_THREAD + threadCount * THREAD_WORDS) * 4);
@@ -118,7 +132,9 @@ export class Tracking {
       const broadcasts = this.words[FIRST_THREAD + thread * THREAD_WORDS];
       if (broadcasts === 0 && this.words[this.#slotOf(thread, hash)] === 0) continue;
       if ((name ??= key.name.toLatin1()) === this.#announced) return;
-      post.sendBounded(thread, MailKind.KeyChanged, 0, writerId, key.name);
+      if (broadcasts > 0) this.#broadcasters.add(thread);
+      const change = broadcasts > 0 ? Change.ForBroadcastsToo : Change.ForReaders;
+      post.sendBounded(thread, MailKind.KeyChanged, change, writerId, key.name);
     }
     this.#announced = name;
   }
@@ -126,27 +142,52 @@ export class Tracking {
   noteEveryKeyChanged(): void {
     if (this.clientCount === 0) return;
     for (let thread = 0; thread < this.#post.threadCount; thread++) {
-      this.#post.sendBounded(thread, MailKind.KeyChanged, EVERY_KEY, NO_CLIENT, EMPTY);
+      this.#post.sendBounded(thread, MailKind.KeyChanged, Change.EveryKey, NO_CLIENT, EMPTY);
     }
   }
 
   endUnit(): void {
     if (this.#announced !== null) this.#announced = null;
+    if (this.#broadcasters.size === 0) return;
+    for (const thread of this.#broadcasters) {
+      this.#post.sendBounded(thread, MailKind.ChangesEnded, 0, NO_CLIENT, EMPTY);
+    }
+    this.#broadcasters.clear();
   }
 
-  takeChange({ detail, name, number: writerId }: Mail): void {
-    if (detail === EVERY_KEY) {
+  takeChange({ detail, from, name, number: writerId }: Mail): void {
+    if (detail === Change.EveryKey) {
       this.#forgetAll();
-      for (const tracker of this.#trackers.values()) this.#tell(tracker, null, NO_CLIENT);
+      for (const tracker of this.#trackers.values()) this.#tell(tracker, null);
       return;
     }
     this.#forget(name, writerId);
+    if (detail === Change.ForBroadcastsToo) this.#gather(from, name.toLatin1(), writerId);
+  }
+
+  /** Sends what a thread has changed: as in Redis, in one message for each prefix of each client. */
+  broadcast(thread: number): void {
+    const changes = [...this.#gathered.get(thread)?.writers ?? []];
+    this.#gathered.delete(thread);
     for (const tracker of this.#broadcasts) {
-      // As in Redis, the empty prefix may overlap another, and a key is then sent for each.
       for (const prefix of tracker.prefixes!) {
-        if (name.startsWith(prefix)) this.#tell(tracker, name, writerId);
+        const start = prefix.toLatin1();
+        const heard = changes.filter(([name, id]) =>
+          name.startsWith(start) && hearsOf(tracker, id)
+        );
+        if (heard.length > 0) this.#tell(tracker, heard.map(([name]) => name));
       }
     }
+  }
+
+  #gather(thread: number, name: string, writerId: number): void {
+    const gathered = this.#gathered.get(thread) ?? { writers: new Map(), sizeBytes: 0 };
+    this.#gathered.set(thread, gathered);
+    // A key that was also evicted or expired is news even to the client that wrote it.
+    const isSoleWriter = (gathered.writers.get(name) ?? writerId) === writerId;
+    gathered.writers.set(name, isSoleWriter ? writerId : NO_CLIENT);
+    gathered.sizeBytes += KEY_BYTES + name.length;
+    if (gathered.sizeBytes > MAX_GATHERED_BYTES) this.broadcast(thread);
   }
 
   #slotOf(thread: number, hash: number): number {
@@ -185,7 +226,7 @@ export class Tracking {
     if (this.#trackedBytes < MAX_TRACKED_BYTES * 0.9) this.#oldest = null;
     for (const id of readers) {
       const tracker = this.#trackers.get(id);
-      if (tracker?.prefixes === null) this.#tell(tracker, key, writerId);
+      if (tracker?.prefixes === null && hearsOf(tracker, writerId)) this.#tell(tracker, [name]);
     }
   }
 
@@ -198,12 +239,15 @@ export class Tracking {
     this.#account(-this.#trackedBytes);
   }
 
-  #tell(tracker: Tracker, key: Slice | null, writerId: number): void {
+  #tell(tracker: Tracker, keys: readonly string[] | null): void {
     const { client, redirect } = tracker;
-    if (tracker.ignoresOwnWrites && client.id === writerId) return;
-    if (redirect === null) return client.invalidate(key);
+    if (redirect === null) return client.invalidate(keys);
     if (!tracker.checkRedirect()) return;
-    const detail = key === null ? EVERY_KEY : 0;
-    this.#post.sendBounded(redirect.thread, MailKind.Invalidate, detail, redirect.id, key ?? EMPTY);
+    const json = Slice.ofLatin1(JSON.stringify(keys));
+    this.#post.sendBounded(redirect.thread, MailKind.Invalidate, 0, redirect.id, json);
   }
+}
+
+function hearsOf({ client, ignoresOwnWrites }: Tracker, writerId: number): boolean {
+  return !ignoresOwnWrites || client.id !== writerId;
 }

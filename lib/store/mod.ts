@@ -31,7 +31,7 @@ export {
 } from "./keyspace/moment_scan.ts";
 export { register } from "./keyspace/register.ts";
 export { sweepMemory, sweepShard } from "./keyspace/sweep.ts";
-export { changedSince, sight } from "./keyspace/watch.ts";
+export { changedSince, sight, type Sighting } from "./keyspace/watch.ts";
 export { Store } from "./open.ts";
 export { MAX_NAMES } from "./prefetch/name_list.ts";
 export type { Prefetcher } from "./prefetch/prefetch.ts";

@@ -62,7 +62,7 @@ test("directives are read as people write them", () => {
   };
   assert.deepEqual(shown(settings, ...Object.keys(expected)), Object.values(expected));
   assert.deepEqual([settings.authToken, settings.primaryToken], ['a b#"é', "it's"]);
-  assert.match(settings.notices.join(), /no eviction policy allkeys-lfu here; using the nearest/);
+  assert.doesNotMatch(settings.notices.join(), /eviction policy/);
 });
 
 test("each line of client-output-buffer-limit sets its own classes, in Redis's units", () => {

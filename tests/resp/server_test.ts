@@ -22,7 +22,7 @@ test("nothing runs before the token is given, and failures are counted", () => {
     ["SET a large", /max-value-bytes/],
     ["RESET", "RESET"],
     ["PING", /^-NOAUTH/],
-    ["HELLO 3 AUTH default sesame SETNAME mine", /^server,redis,version,7.0.15,proto,3,id,1,/],
+    ["HELLO 3 AUTH default sesame SETNAME mine", /^server,redis,version,7.4.0,proto,3,id,1,/],
     ["CLIENT GETNAME", "mine"],
   ]);
   const { AuthFailures, ClientErrors, ServerErrors } = Counter;
@@ -55,7 +55,7 @@ test("CONFIG GET and INFO give real values, and never the token", () => {
   ]);
   const info = server.call("INFO", "all");
   assert.partialDeepStrictEqual(parseInfo(info), {
-    redis_version: "7.0.15",
+    redis_version: "7.4.0",
     minikv_version: VERSION,
     used_memory: "72",
     maxmemory_human: "1.00M",

@@ -61,6 +61,9 @@ export const ClientFlag = {
   Blocked: 8,
   Tracking: 16,
   Broadcast: 32,
+  Watching: 64,
+  NoEvict: 128,
+  NoTouch: 256,
 } as const;
 
 export const Text = { Name: 0, Library: 1, LibraryVersion: 2, Remote: 3, Local: 4 } as const;

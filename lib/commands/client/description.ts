@@ -58,6 +58,8 @@ function flagLetters(record: ClientRecord, { waiters }: Messaging): string {
     t: record.has(ClientFlag.Tracking),
     B: record.has(ClientFlag.Broadcast),
     U: record.text(Text.Local).startsWith("unix:"),
+    e: record.has(ClientFlag.NoEvict),
+    T: record.has(ClientFlag.NoTouch),
   };
   return Object.entries(letters).map(([letter, isSet]) => isSet ? letter : "").join("") || "N";
 }

@@ -66,10 +66,10 @@ export class Inbox implements Recipient {
     this.#announce();
   }
 
-  invalidate(key: Slice | null): void {
+  invalidate(keys: readonly string[] | null): void {
     const { reply, subscriptions } = this.#client;
     // RESP2 has no way to say it but as a message.
-    if (reply.resp3 || subscriptions.isSubscribed) this.push(writeInvalidation, key);
+    if (reply.resp3 || subscriptions.isSubscribed) this.push(writeInvalidation, keys);
   }
 
   endWait(outcome: WaitOutcome, reply: Slice): void {
@@ -195,11 +195,11 @@ function encodePublication(reply: Reply, publication: Publication): void {
   else reply.bulk(payload);
 }
 
-function writeInvalidation(reply: Reply, key: Slice | null): void {
+function writeInvalidation(reply: Reply, keys: readonly string[] | null): void {
   reply.push(reply.resp3 ? 2 : 3);
   if (!reply.resp3) reply.bulk(MESSAGE);
   reply.latin1(reply.resp3 ? "invalidate" : "__redis__:invalidate");
-  if (key === null) return reply.null();
-  reply.array(1);
-  reply.bulk(key);
+  if (keys === null) return reply.null();
+  reply.array(keys.length);
+  for (const key of keys) reply.latin1(key);
 }

@@ -11,6 +11,7 @@ import { describeError, isRefusal, isServerError } from "../errors.ts";
 import { Reply, SMALL_REPLY_BYTES } from "../values/reply.ts";
 import { ClientFlag, ClientRecord, type ClientTable, Field, Text } from "./client_table.ts";
 import { Inbox } from "./inbox.ts";
+import { Silence } from "./silence.ts";
 import { ClientSubscriptions } from "./subscriptions.ts";
 import type { ClientTracker } from "./tracker.ts";
 import { Transaction, WatchList } from "./transaction.ts";
@@ -28,6 +29,9 @@ export class RespClient {
   database = 0;
   /** Whether to close once the replies so far are sent. */
   isLeaving = false;
+  /** False under `CLIENT NO-TOUCH`. */
+  readsAreUses = true;
+  readonly silence = new Silence();
   job: Job | null = null;
   tracker: ClientTracker | null = null;
   declare readonly caller: Caller;
@@ -46,6 +50,7 @@ export class RespClient {
   /** Null for a `LocalCaller`'s client, which is not listed and cannot be reached. */
   declare readonly table: ClientTable | null;
   #isReplica = false;
+  #isPaused = false;
 
   constructor(
     context: Context,
@@ -120,6 +125,13 @@ export class RespClient {
     this.reply.error(message.slice(0, SMALL_REPLY_BYTES - "-\r\n".length));
   }
 
+  /** A client whose request waits for the end of a pause counts as blocked. */
+  notePaused(isPaused: boolean): void {
+    if (isPaused === this.#isPaused) return;
+    this.#isPaused = isPaused;
+    this.context.counters.add(Counter.BlockedClients, isPaused ? 1 : -1);
+  }
+
   endTransaction(): void {
     this.transaction.end();
     this.watched.clear();
@@ -149,6 +161,7 @@ export class RespClient {
     this.endJob();
     this.endTransaction();
     this.wait.close();
+    this.notePaused(false);
     this.subscriptions.clear();
     this.stopTracking();
     this.inbox.close();
@@ -158,7 +171,10 @@ export class RespClient {
 
   #flags(): number {
     const { subscriptions, tracker } = this;
-    return (this.wait.isWaiting ? ClientFlag.Blocked : 0) |
+    return (this.wait.isWaiting || this.#isPaused ? ClientFlag.Blocked : 0) |
+      (this.watched.isEmpty ? 0 : ClientFlag.Watching) |
+      (this.connection.buffers.isSpared ? ClientFlag.NoEvict : 0) |
+      (this.readsAreUses ? 0 : ClientFlag.NoTouch) |
       (subscriptions.isSubscribed ? ClientFlag.Subscribed : 0) |
       (subscriptions.isMonitor ? ClientFlag.Monitor : 0) |
       (this.#isReplica ? ClientFlag.Replica : 0) |

@@ -99,6 +99,10 @@ export class WatchList {
     this.#records = new GrowingBuffer(buffers, "watched keys are");
   }
 
+  get isEmpty(): boolean {
+    return this.#records.length === 0;
+  }
+
   /** Adds the call's keys. If they do not fit they count as changed, in case EXEC is on its way. */
   add(call: KeyedRequest): void {
     const { keyCount } = call;

@@ -52,6 +52,10 @@ export function isSecret(call: CommandCall, index: number): boolean {
   if (fullName === "acl|setuser") return index > 1;
   if (fullName === "acl|dryrun") return index > 3;
   if (name === "auth") return index > 0;
+  if (name === "migrate") {
+    return index > 6 &&
+      (call.is(index - 1, "auth") || call.is(index - 1, "auth2") || call.is(index - 2, "auth2"));
+  }
   return name === "hello" && index > 2 &&
     (call.is(index - 1, "auth") || call.is(index - 2, "auth"));
 }

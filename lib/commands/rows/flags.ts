@@ -12,6 +12,7 @@ export type Flag =
   | "skip_monitor"
   | "no_mandatory_keys"
   | "no_multi"
+  | "asking"
   | "loading"
   | "stale"
   | "skip_slowlog"

@@ -41,6 +41,8 @@ export interface KeyRange {
   readonly step: number;
   /** The access that one request needs, where that depends on its options. */
   readonly accessOf?: (args: Arguments) => KeyAccess;
+  /** Whether a request has a mere placeholder here. Only a row with `OptionKeys` may have this. */
+  readonly isUnused?: (args: Arguments) => boolean;
 }
 
 /** As many keys as the `numkeys` argument before them says. */
@@ -59,11 +61,11 @@ export interface OptionKeys {
   readonly keyword?: Keyword;
 }
 
-/** The keys follow the first `word` at or after `from`: one key, or half of all that is left. */
+/** The keys follow the first `word` at or after `from`: one key, or half or all of the rest. */
 export interface Keyword {
   readonly word: string;
   readonly from: number;
-  readonly takes: "one" | "half";
+  readonly takes: "one" | "half" | "all";
 }
 
 export type KeySpec = KeyRange | CountedKeys | OptionKeys;
@@ -111,6 +113,7 @@ export function needsWrite(access: KeyAccess): boolean {
 /** Returns false, having visited none, if the request's `numkeys` is bad. */
 export function visitKeys(spec: KeySpec, args: Arguments, visit: KeyVisitor): boolean {
   if (spec.kind === "range") {
+    if (spec.isUnused?.(args)) return true;
     const last = spec.last < 0 ? args.count + spec.last : spec.last;
     const access = spec.accessOf?.(args) ?? spec.access;
     for (let at = spec.first; at <= last; at += spec.step) visit(at, access);

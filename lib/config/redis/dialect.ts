@@ -78,10 +78,7 @@ function lineFor(field: Field, settings: Settings, oldLine: string): string {
   if (field === "replicaOf" && settings.replicaOf === null) return "replicaof no one";
   const setting = settingOf(field);
   const theirs = REDIS_PARAMETERS.find((parameter) => parameter.field === field);
-  // Redis would refuse the name of our own policy, and this one of its names maps back to it.
-  const text = field === "evictionPolicy" && settings[field] === "s3fifo"
-    ? "allkeys-lfu"
-    : theirs?.toTheirs(settings);
+  const text = theirs?.toTheirs(settings);
   if (theirs && text !== undefined) {
     const oldName = splitWords(oldLine)?.[0]?.toLowerCase();
     const name = theirs.names.find((one) => one === oldName) ?? theirs.names[0];

@@ -5,6 +5,7 @@
 import { budgetWithin, memoryLimit } from "../machine.ts";
 import { outputLimits } from "../output_limits.ts";
 import { type Field, settingOf, type Settings, spell } from "../settings.ts";
+import { redisPolicyName } from "../table/data.ts";
 import { MAX_ACL_LOG_LENGTH } from "../table/clients.ts";
 import { parseBytes } from "./sizes.ts";
 
@@ -96,7 +97,10 @@ const PARAMETERS: Record<string, Parameter> = {
     "maxMemoryBytes",
     (sizeBytes, limitBytes) => sizeBytes || budgetWithin(memoryLimit(limitBytes)),
   ),
-  "maxmemory-policy": unchanged("evictionPolicy"),
+  "maxmemory-policy": {
+    ...unchanged("evictionPolicy"),
+    toTheirs: ({ evictionPolicy }) => redisPolicyName(evictionPolicy),
+  },
   "proto-max-bulk-len": bytes("maxValueBytes", (sizeBytes) => Math.min(sizeBytes, MAX_VALUE_BYTES)),
   "maxclients": unchanged("maxConnections"),
   "client-output-buffer-limit": {

@@ -12,16 +12,23 @@ const EVICTION_POLICIES = [
 ] as const;
 export type EvictionPolicy = typeof EVICTION_POLICIES[number];
 
+/** S3-FIFO keeps the keys that are used often, which is what Redis's users ask for by this name. */
+const LFU = "allkeys-lfu";
+
+/** A policy's name in INFO and under `maxmemory-policy`. */
+export function redisPolicyName(policy: EvictionPolicy): string {
+  return policy === "s3fifo" ? LFU : policy;
+}
+
 /** Redis's other policies, each with the nearest of ours that evicts from the same keys. */
 const NEAREST_POLICIES = new Map<string, EvictionPolicy>([
-  ["allkeys-lfu", "s3fifo"],
   ["allkeys-random", "allkeys-lru"],
   ["volatile-lfu", "volatile-lru"],
   ["volatile-random", "volatile-lru"],
 ]);
 
 const evictionPolicy: Kind<EvictionPolicy> = {
-  ...choice(EVICTION_POLICIES, NEAREST_POLICIES),
+  ...choice(EVICTION_POLICIES, new Map([[LFU, "s3fifo"], ...NEAREST_POLICIES])),
   notice(text) {
     const name = text.toLowerCase();
     const nearest = NEAREST_POLICIES.get(name);

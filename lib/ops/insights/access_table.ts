@@ -4,10 +4,11 @@
  * One thread writes it. A reader takes no lock, and drops a name that fails its checksum.
  *
  *   float64:  | total | second of the last decay | slot | slot | …
- *   slot:     | hash | rank | count | samples | second last seen | database | name length | checksum |
+ *   slot:     | hash | rank | count | samples | second last seen | database | name length | checksum | uses |
  *   bytes:    | the start of each slot's name |
  *
  * `rank` includes what the slot's earlier keys left, and decides who is replaced; `count` does not.
+ * `uses` is `count` with a longer memory, for OBJECT FREQ.
  */
 
 import { copyBytes, Region, Slice } from "../../memory/bytes.ts";
@@ -17,6 +18,8 @@ import type { Key } from "../../store/mod.ts";
 /** Longer names are cut to this, wherever they are shown. */
 export const SHOWN_NAME_BYTES = 256;
 export const HALF_LIFE_SECONDS = 2;
+
+const USES_HALF_LIFE_SECONDS = 60;
 
 const SETS = 16;
 const WAYS = 8;
@@ -34,7 +37,8 @@ const SEEN_AT = 4;
 const DATABASE = 5;
 const NAME_LENGTH = 6;
 const CHECKSUM = 7;
-const FIELDS = 8;
+const USES = 8;
+const FIELDS = 9;
 
 const NUMBERS = FIRST_SLOT + SLOTS * FIELDS;
 
@@ -72,6 +76,7 @@ export class AccessTable {
     numbers[TOTAL] += weight;
     numbers[at + RANK] += weight;
     numbers[at + COUNT] += weight;
+    numbers[at + USES] += weight;
     numbers[at + SAMPLES]++;
     numbers[at + SEEN_AT] = nowSeconds;
   }
@@ -80,7 +85,7 @@ export class AccessTable {
   read(nowSeconds: number): { total: number; keys: AccessCount[] } {
     const numbers = this.#numbers.slice();
     const names = this.#names.bytes.slice();
-    const kept = this.#keptShare(numbers[DECAYED_AT], nowSeconds);
+    const kept = keptShare(numbers[DECAYED_AT], nowSeconds);
     const keys: AccessCount[] = [];
     for (let slot = 0, at = FIRST_SLOT; slot < SLOTS; slot++, at += FIELDS) {
       const nameLength = numbers[at + NAME_LENGTH];
@@ -101,10 +106,21 @@ export class AccessTable {
     return { total: numbers[TOTAL] * kept, keys };
   }
 
+  /** 0 for a key that is not among the most used. One sample could be any key's luck, and counts for none. */
+  usesOf(key: Key, nowSeconds: number): number {
+    const numbers = this.#numbers;
+    const first = firstOfSet(key);
+    for (let at = first; at < first + WAYS * FIELDS; at += FIELDS) {
+      if (numbers[at + HASH] !== key.fingerprint || numbers[at + SAMPLES] < 2) continue;
+      return numbers[at + USES] *
+        keptShare(numbers[DECAYED_AT], nowSeconds, USES_HALF_LIFE_SECONDS);
+    }
+    return 0;
+  }
+
   #slotFor(key: Key): number {
     const numbers = this.#numbers;
-    // The hash's high bits, since its low ones go with the shard.
-    const first = FIRST_SLOT + (key.fingerprint >>> 27) * WAYS * FIELDS;
+    const first = firstOfSet(key);
     let lowest = first;
     for (let at = first; at < first + WAYS * FIELDS; at += FIELDS) {
       if (numbers[at + HASH] === key.fingerprint) return at;
@@ -118,7 +134,7 @@ export class AccessTable {
     const numbers = this.#numbers;
     const start = (at - FIRST_SLOT) / FIELDS * SHOWN_NAME_BYTES;
     const length = Math.min(name.length, SHOWN_NAME_BYTES);
-    numbers[at + COUNT] = numbers[at + SAMPLES] = 0;
+    numbers[at + COUNT] = numbers[at + USES] = numbers[at + SAMPLES] = 0;
     numbers[at + HASH] = hash;
     numbers[at + DATABASE] = database;
     numbers[at + NAME_LENGTH] = name.length;
@@ -128,17 +144,28 @@ export class AccessTable {
 
   #decay(nowSeconds: number): void {
     const numbers = this.#numbers;
-    const kept = this.#keptShare(numbers[DECAYED_AT], nowSeconds);
+    const kept = keptShare(numbers[DECAYED_AT], nowSeconds);
+    const keptUses = keptShare(numbers[DECAYED_AT], nowSeconds, USES_HALF_LIFE_SECONDS);
     numbers[DECAYED_AT] = nowSeconds;
     numbers[TOTAL] *= kept;
     for (let at = FIRST_SLOT; at < NUMBERS; at += FIELDS) {
       numbers[at + RANK] *= kept;
       numbers[at + COUNT] *= kept;
+      numbers[at + USES] *= keptUses;
     }
   }
+}
 
-  /** A clock that is set back decays nothing. */
-  #keptShare(thenSeconds: number, nowSeconds: number): number {
-    return 0.5 ** (Math.max(nowSeconds - thenSeconds, 0) / HALF_LIFE_SECONDS);
-  }
+/** By the hash's high bits, since its low ones go with the shard. */
+function firstOfSet(key: Key): number {
+  return FIRST_SLOT + (key.fingerprint >>> 27) * WAYS * FIELDS;
+}
+
+/** A clock that is set back decays nothing. */
+function keptShare(
+  thenSeconds: number,
+  nowSeconds: number,
+  halfLifeSeconds = HALF_LIFE_SECONDS,
+): number {
+  return 0.5 ** (Math.max(nowSeconds - thenSeconds, 0) / halfLifeSeconds);
 }

@@ -15,6 +15,7 @@ const MAX_GAP = 128;
 
 export class TrafficObserver implements Observer {
   declare private readonly accesses: AccessTable;
+  declare private readonly allAccesses: readonly AccessTable[];
   declare private readonly sizes: SizeTable;
   declare private readonly ghosts: GhostList;
   #countdown = 1;
@@ -25,6 +26,7 @@ export class TrafficObserver implements Observer {
 
   constructor({ accesses, sizes, ghosts }: Insights, thread: number) {
     this.accesses = accesses[thread];
+    this.allAccesses = accesses;
     this.sizes = sizes;
     this.ghosts = ghosts;
   }
@@ -46,6 +48,13 @@ export class TrafficObserver implements Observer {
 
   evicted(key: Key): void {
     this.ghosts.evicted(key);
+  }
+
+  usesOf(key: Key): number {
+    return this.allAccesses.reduce(
+      (sum, table) => sum + table.usesOf(key, key.store.nowSeconds),
+      0,
+    );
   }
 
   #sample(key: Key): void {

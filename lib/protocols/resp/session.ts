@@ -21,7 +21,7 @@ import { blameFramed, blameIfLong, JobTiming } from "../../commands/dispatch/tim
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { Close, Continue, NeedInput, Slow, Wait } = Step;
 const { SMALL_REPLY_BYTES } = replies;
-const { Held, Queued, Refused } = Outcome;
+const { Held, Queued, Ran, Refused } = Outcome;
 
 export class RespSession implements Session {
   declare private readonly call: CommandCall;
@@ -93,7 +93,10 @@ export class RespSession implements Session {
   resume(): Step {
     const { client } = this;
     client.inbox.flush();
+    const { isWaiting } = client.wait;
+    const replyStart = this.output.length;
     client.wait.writeAnswer();
+    if (isWaiting && client.silence.isOn) this.#dropReply(replyStart);
     client.updateRecord(this.#command);
     return client.isLeaving ? Close : Continue;
   }
@@ -159,7 +162,9 @@ export class RespSession implements Session {
     } catch (error) {
       const named = isWhole ? call.table.findRow(call.args, call.count) : null;
       parser.consume();
+      const replyStart = this.output.length;
       reject(call, named, error);
+      if (client.silence.isOn) this.#dropReply(replyStart);
       return error instanceof ProtocolError ? Close : Slow;
     }
     const step = this.#dispatch(command, NOT_HASHED);
@@ -178,10 +183,19 @@ export class RespSession implements Session {
 
   /** Runs, queues or refuses the call's request. Returns `Wait`, having done nothing, if it is held. */
   #dispatch(command: Command, keyHash: number): Step {
-    const { client } = this;
+    const { call, call: { store }, client, output } = this;
     if (client.inbox.hasPushes) client.inbox.flush();
-    const outcome = execute(this.call, command, keyHash);
+    const replyStart = output.length;
+    store.readsAreUses = client.readsAreUses;
+    const outcome = execute(call, command, keyHash);
+    store.readsAreUses = true;
+    client.notePaused(outcome === Held && call.context.availability.pause !== null);
     if (outcome === Held) return Wait;
+    if (client.silence.isOn) {
+      // As in Redis, what confirms a subscription counts as a message.
+      const isMessage = outcome === Ran && (command.channels?.use ?? "publish") !== "publish";
+      this.#dropReply(isMessage ? output.length : replyStart);
+    }
     this.#command = command;
     if (outcome === Queued) return Continue;
     client.tracker?.endRequest(command);
@@ -201,7 +215,13 @@ export class RespSession implements Session {
     }
     this.call.store.unlock();
     timing.endStep(client.job === null);
+    if (client.silence.isOn) this.#dropReply(replyStart);
     return this.#endRequest(Slow);
+  }
+
+  #dropReply(replyStart: number): void {
+    const { job, silence, wait } = this.client;
+    silence.drop(this.output, replyStart, job === null && !wait.isWaiting);
   }
 
   #stepWithout(parsed: Parsed): Step {

@@ -114,6 +114,7 @@ export class BufferKeeper implements PoolKeeper {
     if (this.#ticks++ % TICKS_PER_SURVEY === 0) this.#survey();
     while (this.#isRoomWanted && this.#stalled.length > 0) {
       const { holder, movedBytes } = this.#stalled.pop()!;
+      if (holder.buffers.isSpared && !this.context.pool.isFull) continue;
       if (holder.awaitedBytes > 0 && holder.movedBytes - movedBytes < PROGRESS_BYTES) {
         this.#close(holder, "it has stalled");
       }
@@ -145,9 +146,10 @@ export class BufferKeeper implements PoolKeeper {
     this.#sightings = sightings;
     this.#stalled = [...sightings.values()]
       .filter(({ quietSurveys }) => quietSurveys >= STALLED_SURVEYS)
-      .sort((left, right) => left.awaitedBytes - right.awaitedBytes);
+      .sort((left, right) => sparedFirst(left, right) || left.awaitedBytes - right.awaitedBytes);
     this.#behind.sort((left, right) =>
-      left.quietSurveys - right.quietSurveys || left.awaitedBytes - right.awaitedBytes
+      sparedFirst(left, right) || left.quietSurveys - right.quietSurveys ||
+      left.awaitedBytes - right.awaitedBytes
     );
   }
 
@@ -199,6 +201,10 @@ export class BufferKeeper implements PoolKeeper {
     this.#stalled = [];
     this.#behind = [];
   }
+}
+
+function sparedFirst(left: Sighting, right: Sighting): number {
+  return Number(right.holder.buffers.isSpared) - Number(left.holder.buffers.isSpared);
 }
 
 function larger(one: Holder | null, other: Holder): Holder {

@@ -56,6 +56,8 @@ export interface Observer {
   written(key: Key): void;
   /** The key is about to go, to make room. */
   evicted(key: Key): void;
+  /** An estimate of the key's recent hits and writes, on all threads. 0 unless it stands out. */
+  usesOf?(key: Key): number;
 }
 
 /**

@@ -91,12 +91,13 @@ export class Key {
     return this.exists() && this.type === STRING ? this.hit() : this.miss();
   }
 
-  /** Counts a hit on a key that exists, and refreshes its recency. */
-  hit(): true {
+  /** Counts a hit on a key that exists, and refreshes its recency if that is a use. */
+  hit(isUse = this.store.readsAreUses): true {
     const { shard, entry } = this;
+    shard.totals[Hits]++;
+    if (!isUse) return true;
     shard.refresh(entry);
     shard.words[entry + META] |= FETCHED;
-    shard.totals[Hits]++;
     this.store.observer?.hit(this);
     return true;
   }
@@ -201,6 +202,11 @@ export class Key {
 
   get usedAtSeconds(): number {
     return Math.min(this.shard.words[this.entry + USED_AT], this.store.nowSeconds);
+  }
+
+  /** About how often it has been used of late. S3-FIFO counts the first few, and samples the rest. */
+  get recentUses(): number {
+    return Math.max(this.shard.order.usesOf(this.entry), this.store.observer?.usesOf?.(this) ?? 0);
   }
 
   /** A string's length, or what a collection's elements count for. */

@@ -68,6 +68,8 @@ export abstract class StoreCore {
   journal: Journal | null = null;
   listener: ChangeListener | null = null;
   observer: Observer | null = null;
+  /** While false, a hit leaves the key's recency and its count of uses as they are. */
+  readsAreUses = true;
   /** The time as of the last `tick`, so that a batch of commands reads the clock once. */
   now = 0;
   nowSeconds = 0;

@@ -26,6 +26,16 @@ const VALKEY_ONLY = ["delifeq"];
 /** For testing Redis itself. */
 const INTERNAL = ["pfdebug", "pfselftest"];
 
+/** What both peers have and MiniKV leaves out. */
+const LEFT_OUT = [
+  ...INTERNAL,
+  ...["debug", "script|debug", "module|load", "module|loadex", "module|unload"],
+  // The store keeps its memory for later keys, and has no way to return it.
+  "memory|purge",
+];
+/** These have tests of their own. */
+const CLUSTERING = /^(cluster|asking|readonly|readwrite|failover|waitaof)\b/;
+
 /** Sends the commands to both servers, and returns both lists of replies. */
 async function askBoth(commands, token = "", peer = REFERENCE) {
   await using redis = await startPeer(peer, "--requirepass", token);
@@ -69,6 +79,16 @@ test("every row's arity, flags, categories, tips and key specs are Redis's", asy
   );
 });
 
+test("what Redis and Valkey both have is served, apart from a few", async () => {
+  const [[ours, redis], [, valkey]] = await Promise.all(
+    [REFERENCE, VALKEY].map(async (peer) =>
+      (await askBoth([["COMMAND", "LIST"]], "", peer)).map(([reply]) => plain(reply))
+    ),
+  );
+  const missing = redis.filter((name) => valkey.includes(name) && !ours.includes(name));
+  assert.deepEqual(missing.filter((name) => !CLUSTERING.test(name)).sort(), LEFT_OUT.toSorted());
+});
+
 test("the keys of a request, and its access to each, are Redis's", async () => {
   await assertSameReplies(
     [
@@ -81,6 +101,7 @@ test("the keys of a request, and its access to each, are Redis's", async () => {
       ...["SORT a GET store STORE b STORE c", "SORT a", "SORT_RO a BY b*", "PFMERGE d a"],
       ...["GEORADIUS a 0 0 1 m STOREDIST b", "GEORADIUSBYMEMBER a m 1 m STORE b"],
       ...["MSETEX 2 a 1 b 2 NX", "MSETEX 2 a 1", "SET a 1 IFEQ 2", "DELEX a", "DELEX a IFNE 1"],
+      ...["MIGRATE h 1 a 0 0", "MIGRATE h 1  0 0 AUTH keys KEYS a b", "MIGRATE h 1  0 0 COPY"],
       ...["XREAD COUNT 1 STREAMS a b 0 0", "XREADGROUP GROUP streams c STREAMS a >"],
     ].flatMap((request) => [`COMMAND GETKEYS ${request}`, `COMMAND GETKEYSANDFLAGS ${request}`]),
   );
@@ -107,6 +128,15 @@ test("commands about the connection and the server get Redis's replies", async (
     ...["CLIENT", "CLIENT nonsense", "CLIENT ID 1", "CLIENT GETNAME", "CLIENT SETNAME a\n"],
     ...["CLIENT SETNAME a", "CLIENT GETNAME", "CLIENT SETNAME ", "CLIENT GETNAME"],
     ...["CLIENT LIST TYPE pubsub", "CLIENT LIST TYPE x", "CLIENT LIST ID x", "CLIENT LIST x"],
+    ...["CLIENT REPLY x", "CLIENT REPLY ON", "CLIENT NO-EVICT x", "CLIENT NO-EVICT on"],
+    ...["CLIENT NO-TOUCH x", "CLIENT NO-TOUCH off", "CLIENT KILL MAXAGE x", "CLIENT KILL MAXAGE 0"],
+    ...["CLIENT KILL MAXAGE 1000 SKIPME no", "LATENCY GRAPH x", "MIGRATE 127.0.0.1 1 a 0 0"],
+    ...[
+      "MIGRATE h 1 a 0 0 KEYS b",
+      "MIGRATE h 1 a 0 0 AUTH",
+      "MIGRATE h 1 a x 0",
+      "MIGRATE h 1 a 0 0 x",
+    ],
     ...["CONFIG", "CONFIG GET", "CONFIG GET databases", "CONFIG GET nothing", "CONFIG GET sav?"],
     ...["MEMORY USAGE a", "MEMORY USAGE a SAMPLES", "MEMORY USAGE a SAMPLES x", "INFO nothing"],
     ...["COMMAND INFO nothing", "COMMAND DOCS nothing"],

@@ -1,5 +1,6 @@
 /** What one client may do to the others, on whichever thread they are. */
 
+import { elapsedMs } from "../../../base/clock.ts";
 import { WaitOutcome } from "../../../messaging/mod.ts";
 import { type ClientRecord, Field, Text } from "../../client/client_table.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -85,6 +86,11 @@ function readFilter(call: CommandCall, index: number): ClientFilter {
   if (call.is(index, "id")) {
     const id = call.integerIn(index + 1, 1, undefined, "ERR client-id should be greater than 0");
     return (record) => record.id === id;
+  }
+  if (call.is(index, "maxage")) {
+    const seconds = call.integer(index + 1, "ERR maxage is not an integer or out of range");
+    if (seconds <= 0) throw new CommandError("ERR maxage should be greater than 0");
+    return ({ fields }) => elapsedMs(fields[Field.OpenedAt]) >= seconds * 1000;
   }
   if (!call.is(index, "user")) throw new CommandError(SYNTAX_ERROR);
   const user = findUser(call, value);

@@ -4,6 +4,7 @@ import type { CommandGroup, CommandSpec, Flag, Handler, Tip } from "../../rows/m
 import { HELP } from "../shared/help.ts";
 import { kill, pause, unblock, unpause } from "./control.ts";
 import { describeOwn, listClients } from "./listing.ts";
+import { setNoEvict, setNoTouch, setReplyMode } from "./modes.ts";
 import { getName, setInfo, setName } from "./naming.ts";
 import { caching, getRedirect, tracking, trackingInfo } from "./tracking.ts";
 
@@ -48,6 +49,9 @@ export const CLIENT_COMMANDS: CommandGroup = {
       row("pause", -3, ADMIN, "Holds back writes, or all commands, for a time", pause),
       { ...row("unpause", 2, ADMIN, "Ends a pause", unpause), traits: ["while_paused"] },
       row("unblock", -3, ADMIN, "Ends another client's blocking command", unblock),
+      row("reply", 3, OWN, "Turns replies on or off, or skips the next", setReplyMode),
+      row("no-evict", 3, ADMIN, "Makes the connection the last to be closed for room", setNoEvict),
+      row("no-touch", 3, OWN, "Keeps the connection's reads from counting as uses", setNoTouch),
       row("tracking", -3, OWN, "Turns invalidation messages on or off", tracking),
       row("caching", 3, OWN, "Says whether the next command's keys are tracked", caching),
       row("trackinginfo", 2, OWN, "Describes the connection's tracking", trackingInfo),

@@ -153,6 +153,9 @@ function reset({ client, reply }: CommandCall): void {
   client.endTransaction();
   client.subscriptions.clear();
   client.stopTracking();
+  client.silence.set("on");
+  client.readsAreUses = true;
+  client.connection.buffers.isSpared = false;
   client.database = 0;
   client.caller.logOut();
   client.record.setText(Text.Name, "");

@@ -3,14 +3,15 @@
 import { SubscriptionKind } from "../../../messaging/mod.ts";
 import { Counter } from "../../../stats/counters.ts";
 import { DATABASE_COUNT, databaseStats, statsOf } from "../../../store/mod.ts";
-import { Field } from "../../client/client_table.ts";
+import { ClientFlag, Field } from "../../client/client_table.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { syncCounts } from "../replication/info.ts";
 import type { Section } from "./section.ts";
 
 export function clients(
-  { context: { serverStats, settings, messaging }, client }: CommandCall,
+  { context: { serverStats, settings, messaging }, client, command }: CommandCall,
 ): Section {
+  client.updateRecord(command);
   // A script's client has no table.
   const records = client.table?.list();
   const largest = (field: number): number =>
@@ -22,6 +23,7 @@ export function clients(
     ...records && {
       client_recent_max_input_buffer: largest(Field.InputCapacityBytes),
       client_recent_max_output_buffer: largest(Field.OutputBytes) + largest(Field.UnreadBytes),
+      watching_clients: records.filter((record) => record.has(ClientFlag.Watching)).length,
     },
     blocked_clients: serverStats.total(Counter.BlockedClients),
     pubsub_clients: serverStats.total(Counter.SubscribedClients),

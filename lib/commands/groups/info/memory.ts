@@ -1,5 +1,6 @@
 /** INFO's section about memory. `used_memory` is what counts against the budget. */
 
+import { redisPolicyName } from "../../../config/mod.ts";
 import { Counter } from "../../../stats/counters.ts";
 import { statsOf } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -28,7 +29,7 @@ export function memory({ context, store }: CommandCall): Section {
     number_of_libraries: functions.libraries.size,
     ...sizeFields("used_memory_scripts", scripts.cachedBytes),
     ...sizeFields("maxmemory", store.budget.maxBytes),
-    maxmemory_policy: store.budget.policy,
+    maxmemory_policy: redisPolicyName(store.budget.policy),
     allocator_frag_ratio: ratio(touchedBytes, allocatedBytes),
     allocator_frag_bytes: touchedBytes - allocatedBytes,
     rss_overhead_ratio: ratio(rss, touchedBytes),

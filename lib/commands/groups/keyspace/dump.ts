@@ -5,9 +5,21 @@ import { EventClass } from "../../../messaging/mod.ts";
 import { checkPayload, dumpKey, hasValidFooter, RdbError, restoreKey } from "../../../rdb/mod.ts";
 import { type Key, NEVER } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, GROW, keyAt, READ } from "../../rows/mod.ts";
+import { type CommandGroup, type CommandSpec, GROW, keyAt, READ } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { MILLISECONDS, readDeadline, UNIX_MILLISECONDS } from "../shared/deadline.ts";
+import { MIGRATE } from "./migrate/mod.ts";
+
+const RESTORE: CommandSpec = {
+  name: "restore",
+  arity: -4,
+  flags: GROW,
+  keys: [keyAt(1, "OW update")],
+  categories: ["keyspace", "dangerous"],
+  takesLargeArguments: true,
+  summary: "Creates a key from a serialised value",
+  run: restore,
+};
 
 export const DUMP_COMMANDS: CommandGroup = {
   group: "generic",
@@ -21,16 +33,14 @@ export const DUMP_COMMANDS: CommandGroup = {
       summary: "Serialises a key's value in Redis's format",
       run: dump,
     },
+    RESTORE,
     {
-      name: "restore",
-      arity: -4,
-      flags: GROW,
-      keys: [keyAt(1, "OW update")],
-      categories: ["keyspace", "dangerous"],
-      takesLargeArguments: true,
-      summary: "Creates a key from a serialised value",
-      run: restore,
+      ...RESTORE,
+      name: "restore-asking",
+      flags: [...GROW, "asking"],
+      summary: "Is RESTORE, as the MIGRATE of a cluster's node sends it",
     },
+    MIGRATE,
   ],
 };
 

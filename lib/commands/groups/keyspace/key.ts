@@ -125,8 +125,9 @@ function exists(key: Key): boolean {
   return key.exists();
 }
 
+/** A use even under `CLIENT NO-TOUCH`. */
 function touch(key: Key): boolean {
-  return key.exists() ? key.hit() : key.miss();
+  return key.exists() ? key.hit(true) : key.miss();
 }
 
 function remove(call: CommandCall): void {

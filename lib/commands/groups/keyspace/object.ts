@@ -18,7 +18,7 @@ export const OBJECT_COMMANDS: CommandGroup = {
       question("encoding", "Names the form that a value is stored in", encodingName),
       question("idletime", "Gives the seconds since a key was last used", idleSeconds),
       question("refcount", "Gives 1, since no two keys share a value", () => 1),
-      question("freq", "Fails, since no eviction policy counts a key's uses", refuseFrequency),
+      question("freq", "Estimates how much a key is used, under allkeys-lfu", frequency),
       HELP,
     ],
   }],
@@ -43,8 +43,12 @@ function idleSeconds(key: Key, { store }: CommandCall): number {
   return Math.max(store.nowSeconds - key.usedAtSeconds, 0);
 }
 
-function refuseFrequency(): never {
-  throw new CommandError(
-    "ERR An LFU maxmemory policy is not selected, access frequency not tracked.",
-  );
+/** On the scale of Redis's counter: 5 for a new key, about 10 for 100 uses, and at most 255. */
+function frequency(key: Key, { store }: CommandCall): number {
+  if (store.budget.policy !== "s3fifo") {
+    throw new CommandError(
+      "ERR An LFU maxmemory policy is not selected, access frequency not tracked.",
+    );
+  }
+  return Math.min(5 + Math.round(Math.sqrt(key.recentUses / 5)), 255);
 }

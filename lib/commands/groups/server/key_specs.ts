@@ -17,7 +17,10 @@ export function writeKeySpecs(reply: Reply, { keySpecs, channels }: Command): vo
   reply.set(keySpecs.length);
   for (const spec of keySpecs) {
     const varies = spec.kind === "range" && spec.accessOf !== undefined;
-    const flags = [...spec.access.split(" "), ...varies ? ["variable_flags"] : []];
+    const flags = spec.access.split(" ");
+    if (varies) flags.push("variable_flags");
+    // A search from the end takes a key that is named like the keyword for the keyword.
+    if (spec.kind === "option" && (spec.keyword?.from ?? 0) < 0) flags.push("incomplete");
     writeSpec(reply, flags, searchFor(spec));
   }
 }
@@ -49,7 +52,7 @@ function searchFor(spec: KeySpec): Search {
   if (spec.keyword === undefined) return [UNKNOWN, UNKNOWN];
   const { word, from, takes } = spec.keyword;
   const begin = { type: "keyword", spec: { keyword: word.toUpperCase(), startfrom: from } };
-  return [begin, takes === "one" ? range(0) : range(-1, 1, 2)];
+  return [begin, takes === "one" ? range(0) : range(-1, 1, takes === "half" ? 2 : 0)];
 }
 
 function atIndex(index: number): Fields {

@@ -4,6 +4,7 @@ import type { Command, CommandGroup, Flag } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote } from "../../errors.ts";
 import { HELP } from "../shared/help.ts";
+import { doctor, graph } from "./latency_reports.ts";
 
 const SLOWLOG_FLAGS: readonly Flag[] = ["admin", "loading", "stale"];
 const LATENCY_FLAGS: readonly Flag[] = ["admin", "noscript", "loading", "stale"];
@@ -82,6 +83,22 @@ export const LATENCY_COMMANDS: CommandGroup = {
           tips: ["nondeterministic_output", "request_policy:all_nodes", "response_policy:special"],
           summary: "Gives the spread of the times of some commands, or all",
           run: histogram,
+        },
+        {
+          name: "doctor",
+          arity: 2,
+          flags: LATENCY_FLAGS,
+          tips: ["nondeterministic_output", "request_policy:all_nodes", "response_policy:special"],
+          summary: "Sums up the events in words",
+          run: doctor,
+        },
+        {
+          name: "graph",
+          arity: 3,
+          flags: LATENCY_FLAGS,
+          tips: ["nondeterministic_output", "request_policy:all_nodes", "response_policy:special"],
+          summary: "Draws the durations of one kind of event",
+          run: graph,
         },
         HELP,
       ],

@@ -1,11 +1,11 @@
 /** Commands about the server. */
 
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { type CommandGroup, keyAt, READ } from "../../rows/mod.ts";
-import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import type { CommandGroup } from "../../rows/mod.ts";
 import { info } from "../info/mod.ts";
+import { LOLWUT, MODULE } from "./build.ts";
+import { MEMORY } from "./memory.ts";
 import { SHUTDOWN } from "./shutdown.ts";
-import { HELP } from "../shared/help.ts";
 
 export const SERVER_COMMANDS: CommandGroup = {
   group: "server",
@@ -27,36 +27,13 @@ export const SERVER_COMMANDS: CommandGroup = {
       summary: "Gives the server's clock",
       run: time,
     },
-    {
-      name: "memory",
-      arity: -2,
-      flags: [],
-      summary: "Reports on memory",
-      subcommands: [
-        {
-          name: "usage",
-          arity: -3,
-          flags: READ,
-          keys: [keyAt(2, "RO")],
-          summary: "Gives the bytes that a key counts against the budget",
-          run: memoryUsage,
-        },
-        HELP,
-      ],
-    },
+    MEMORY,
+    MODULE,
+    LOLWUT,
     SHUTDOWN,
   ],
 };
 
 function time({ store: { now }, reply }: CommandCall): void {
   reply.value([`${Math.floor(now / 1000)}`, `${now % 1000 * 1000}`]);
-}
-
-function memoryUsage(call: CommandCall): void {
-  // The figure is exact, so the number of samples is only checked.
-  for (let index = 3; index < call.count; index += 2) {
-    const isSamples = call.is(index, "samples") && index + 1 < call.count;
-    if (!isSamples || call.integer(index + 1) < 0) throw new CommandError(SYNTAX_ERROR);
-  }
-  call.reply.value(call.key.exists() ? call.key.accountedBytes : null);
 }
