@@ -57,6 +57,7 @@ export const METRICS = {
   bytesPerEntry: { unit: "B/entry", better: "lower" },
   resident: { unit: "MiB", better: "lower" },
   growth: { unit: "MiB over idle", better: "lower" },
+  extra: { unit: "MiB extra at the peak", better: "lower" },
   fullness: { unit: "% full at least", better: "higher" },
   refusals: { unit: "writes refused", better: "lower" },
   held: { unit: "% answered", better: "higher" },

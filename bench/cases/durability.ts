@@ -1,10 +1,11 @@
-/** The log and replicas. */
+/** The log, the dump and replicas. */
 import { compacting, replaying } from "../measure/pauses.ts";
 import { throughput } from "../measure/redis_benchmark.ts";
 import { firstSync } from "../measure/replication.ts";
+import { savingKeys, savingSet } from "../measure/saving.ts";
 import type { Setup } from "../rig/rig.ts";
-import { type Case, onShared, type Weakness } from "./case.ts";
-import { cpu, LOADED, MILLION_KEYS, pause, pipelineOf, UNPIPELINED } from "./targets.ts";
+import { type Case, onFresh, onShared, type Weakness } from "./case.ts";
+import { cpu, LOADED, MILLION, MILLION_KEYS, pause, pipelineOf, UNPIPELINED } from "./targets.ts";
 
 const LOGGED: Setup = { log: "everysec", preload: MILLION_KEYS };
 
@@ -40,6 +41,24 @@ export const log: Case[] = [
   },
   ...loggedSets(LOGGED, UNPIPELINED),
   ...loggedSets({ log: "always" }, SYNC_ALWAYS),
+];
+
+export const saves: Case[] = [
+  {
+    id: "save-keys",
+    title: "BGSAVE of 1,000,000 keys under SETs",
+    // A server that has saved before would already hold the memory that a save takes.
+    prepare: onFresh({}, savingKeys(MILLION)),
+    figures: [{ metric: "seconds", aim: 1 }, pause(20), { metric: "extra", must: 1, aim: 2 }],
+    slow: true,
+  },
+  {
+    id: "save-set",
+    title: "BGSAVE of a set of 1,000,000 under SADDs",
+    prepare: onFresh({}, savingSet(MILLION)),
+    figures: [pause(20)],
+    slow: true,
+  },
 ];
 
 export const replicaSync: Case = {

@@ -5,7 +5,7 @@
 import { bullmq, messaging, scripts, streams, wakeUp } from "./applications.ts";
 import type { Case } from "./case.ts";
 import { commands, defaults, evicting, largeValues, memcached, strings, tls } from "./commands.ts";
-import { log, replicaSet, replicaSync } from "./durability.ts";
+import { log, replicaSet, replicaSync, saves } from "./durability.ts";
 import { release, store, threads } from "./itself.ts";
 import { memory } from "./memory.ts";
 import { cold, largeMget, pauses } from "./pauses.ts";
@@ -27,6 +27,7 @@ export const CASES: Case[] = [
   ...largeValues,
   evicting,
   ...log,
+  ...saves,
   replicaSet,
   ...release,
   ...memory,

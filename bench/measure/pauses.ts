@@ -101,7 +101,7 @@ const MEMBERS_PER_ADD = 100;
 const FREEING_MS = 1000;
 
 /** Makes a set of at least `members` 16-byte members, and gives their number. */
-async function makeSet(server: Server, members: number): Promise<number> {
+export async function makeSet(server: Server, members: number): Promise<number> {
   await pipeline(server, Math.ceil(members / MEMBERS_PER_ADD), (batch) => [
     ...["SADD", "set"],
     ...Array.from({ length: MEMBERS_PER_ADD }, (_, at) => keyName(batch * MEMBERS_PER_ADD + at)),

@@ -97,6 +97,8 @@ const COMMANDS: Record<Service, (server: Server) => string[]> = {
       "max-memory-bytes": settings.budgetBytes,
       "max-connections": MAX_CONNECTIONS,
       "threads": settings.threads,
+      // An earlier commit may not know the setting.
+      "dump-path": settings.tree ? undefined : `${directory}/data.rdb`,
       ...settings.neverEvicts && { "eviction-policy": "noeviction" },
       ...settings.log && {
         "wal-path": `${directory}/data.wal`,

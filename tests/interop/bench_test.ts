@@ -20,11 +20,11 @@ test("bench drives all three servers", async () => {
 
 test("bench measures a case of each kind", async () => {
   const cases = "get-c8,pause-mget,replica-sync,publish-100,blocked,script-lock-p16," +
-    "xreadgroup,memcached-get-c1,log-replay,log-compaction,connections,tls-20k,store-get";
+    "xreadgroup,memcached-get-c1,log-replay,log-compaction,save-keys,connections,tls-20k,store-get";
   const flags = ["-cases", cases, "-runs", "1", "-scale", "0.002"];
   const { code, stdout, stderr } = await task("bench", ...flags);
   assert.equal(code, 0, stderr);
-  assert.equal(stdout.trim().split("\n").length, 2 + 18);
+  assert.equal(stdout.trim().split("\n").length, 2 + 21);
   assert.doesNotMatch(stdout, /NaN|∞/);
 });
 
