@@ -20,6 +20,12 @@ export interface SnapshotMemory {
 export type ChangeCounts = ReturnType<typeof changeCounts>;
 
 const TURN_RETRY_MS = 5;
+/**
+ * The scan retakes a lock at once. A thread that waits for that lock and shares this one's core would
+ * seldom find it free, so after this much work the scan leaves the core for a moment.
+ */
+const WORK_MS = 0.5;
+const REST_MS = 0.02;
 
 export class Snapshots {
   readonly saves: SaveState;
@@ -53,9 +59,13 @@ export class Snapshots {
    */
   async take(file: SnapshotFile, spoolPath: string, signal: AbortSignal): Promise<ChangeCounts> {
     const { store } = this;
+    let restedAtMs = 0;
     const pause = async (): Promise<void> => {
+      if (performance.now() - restedAtMs < WORK_MS) return;
+      Atomics.wait(this.#turn, 0, 1, REST_MS);
       await giveWay();
       signal.throwIfAborted();
+      restedAtMs = performance.now();
     };
     while (Atomics.compareExchange(this.#turn, 0, 0, 1) !== 0) {
       if (!await sleep(TURN_RETRY_MS, signal)) throw signal.reason;
