@@ -10,6 +10,9 @@
  * or a small integer, or is compressed with LZF.
  */
 
+/** Gives the memcached flags of the key that follows. Redis passes over an attribute that it does not know. */
+export const FLAGS_ATTRIBUTE = "minikv-flags";
+
 export const MAGIC = "REDIS";
 export const HEADER_BYTES = 9;
 export const CHECKSUM_BYTES = 8;

@@ -15,11 +15,13 @@ import { StreamBuilder } from "./stream_builder.ts";
 /** The key is missing at the start, and its shard is locked during each call. */
 export class KeyBuilder implements ValueSink {
   deadline = NEVER;
+  /** memcached's, which only a string has. */
+  flags = 0;
 
   constructor(private readonly key: Key) {}
 
   string(value: Slice): void {
-    setString(this.key, value, this.deadline);
+    setString(this.key, value, this.deadline, this.flags);
   }
 
   listItem(item: Slice): void {

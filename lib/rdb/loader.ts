@@ -3,7 +3,7 @@
 import { printable } from "../base/logger.ts";
 import { Region, Slice } from "../memory/bytes.ts";
 import { DATABASE_COUNT, Key, MAX_KEY_BYTES, NEVER, type Store, StoreError } from "../store/mod.ts";
-import { DamageError, maxStringBytes, RdbError } from "./format.ts";
+import { DamageError, FLAGS_ATTRIBUTE, maxStringBytes, RdbError } from "./format.ts";
 import { KeyBuilder } from "./key_builder.ts";
 import { storeLibrary } from "./libraries.ts";
 import { SnapshotReader, type SnapshotSink } from "./read/snapshot.ts";
@@ -46,7 +46,10 @@ export class Loader {
     this.#builder = new KeyBuilder(this.#key);
     const sink: SnapshotSink = {
       value: this.#builder,
-      attribute: (name, value) => options.attribute?.(name, value),
+      attribute: (name, value) => {
+        if (name === FLAGS_ATTRIBUTE) this.#builder.flags = Number(value.toLatin1()) >>> 0;
+        else options.attribute?.(name, value);
+      },
       library: (source) => this.#addLibrary(source),
       beginKey: (database, name, deadline) => this.#beginKey(database, name, deadline),
       endKey: () => this.#endKey(),
@@ -104,6 +107,7 @@ export class Loader {
 
   #endKey(): void {
     const { deadline } = this.#builder;
+    this.#builder.flags = 0;
     if (this.#options.dropsExpired && deadline !== NEVER && deadline <= this.#store.now) {
       if (this.#key.remove()) this.expiredCount++;
     } else if (this.#builder.finish()) {

@@ -1,13 +1,15 @@
 /** A snapshot is of one moment, whatever is written between its pieces. */
 
 import { Slice } from "../../lib/memory/bytes.ts";
+import { memcached } from "../../lib/protocols/memcached/mod.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { Key, statsOf, sweepShard } from "../../lib/store/mod.ts";
-import { readKeyspace } from "../rdb/support.ts";
+import { load, readKeyspace } from "../rdb/support.ts";
 import { assert } from "../support/assert.ts";
 import { runs, seed } from "../support/fuzz.ts";
 import { seededRandom } from "../support/random.ts";
 import { createRespHarness, encode } from "../support/resp.ts";
+import { createHarness } from "../support/session.ts";
 import { test } from "../support/test.ts";
 import { loaded, snapshotOf } from "./support.ts";
 import { filling, randomChange } from "./workload.ts";
@@ -139,4 +141,16 @@ test("a spool that fails costs the snapshot, and neither the write nor the next 
     }), /No such file/);
   assert.equal(version(), before);
   await assertHolds(snapshotOf(harness), await readKeyspace(call), harness.clock.now);
+});
+
+test("a snapshot keeps memcached's flags, each with its own key", () => {
+  const harness = createHarness(memcached);
+  const flags = [0, 7, 0, 2 ** 32 - 1, 0, 1, 0, 0];
+  const client = harness.connect();
+  flags.forEach((value, at) => client.send(`set k${at} ${value} 100 1\r\nv\r\n`));
+  const copy = createHarness(memcached);
+  assert.ok(load(copy.store, snapshotOf(harness)));
+  const get = `get ${flags.map((_, at) => `k${at}`).join(" ")}\r\n`;
+  assert.match(client.send(get), /VALUE k3 4294967295 1/);
+  assert.equal(copy.connect().send(get), client.send(get));
 });

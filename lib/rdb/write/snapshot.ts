@@ -13,7 +13,13 @@ import {
   ValueType,
 } from "../../store/mod.ts";
 import { Crc64 } from "../crc64.ts";
-import { FIELD_DEADLINES_VERSION, MAGIC, Opcode, WRITTEN_VERSION } from "../format.ts";
+import {
+  FIELD_DEADLINES_VERSION,
+  FLAGS_ATTRIBUTE,
+  MAGIC,
+  Opcode,
+  WRITTEN_VERSION,
+} from "../format.ts";
 import { writeLibraries } from "../libraries.ts";
 import { Output, type Writing } from "./output.ts";
 import { writeAtOnce, writerOf } from "./value.ts";
@@ -135,6 +141,9 @@ function select(output: Output, database: number): void {
 /** All of a key's record that comes before its value. */
 function writeHead(output: Output, key: Key, encoding: number): void {
   const { deadline } = key;
+  if (key.type === ValueType.String && key.flags !== 0) {
+    writeAttribute(output, FLAGS_ATTRIBUTE, key.flags);
+  }
   if (deadline !== NEVER) {
     output.byte(Opcode.DeadlineMs);
     output.time(deadline);
@@ -156,10 +165,12 @@ function versionFor(store: Store): number {
 
 function writeHeader(output: Output, store: Store): void {
   output.bytes(Slice.of(MAGIC + String(versionFor(store)).padStart(4, "0")));
-  const attributes = { "minikv-ver": VERSION, "ctime": `${Math.floor(store.clock() / 1000)}` };
-  for (const [name, value] of Object.entries(attributes)) {
-    output.byte(Opcode.Attribute);
-    output.string(Slice.of(name));
-    output.string(Slice.of(value));
-  }
+  writeAttribute(output, "minikv-ver", VERSION);
+  writeAttribute(output, "ctime", Math.floor(store.clock() / 1000));
+}
+
+function writeAttribute(output: Output, name: string, value: string | number): void {
+  output.byte(Opcode.Attribute);
+  output.string(Slice.of(name));
+  output.string(Slice.of(`${value}`));
 }

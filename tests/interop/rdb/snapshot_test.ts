@@ -12,6 +12,7 @@ import { seededRandom } from "../../support/random.ts";
 import { plain } from "../../support/resp.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
+import { Wire } from "../../support/wire.ts";
 import { temporaryLog } from "../../wal/rig.ts";
 import { openRedis, redisCli } from "./support.ts";
 
@@ -137,7 +138,10 @@ test("Redis goes on from the directory of a server that was stopped", async () =
   await using server = await spawnServer({ "dump-path": path, "dump-schedule": "3600 1" });
   using client = await connect(server);
   await client.call("SET", "k", "the last write");
+  using wire = await Wire.connect(server.port("memcached-addr"));
+  await wire.send("set flagged 7 0 1\r\nv\r\n");
+  await wire.readThrough("STORED");
   assert.equal((await server.kill("SIGTERM")).code, 0);
   await using redis = await openRedis("--dir", place.directory);
-  assert.equal(await redis.call("GET", "k"), "the last write");
+  assert.deepEqual(await redis.call("MGET", "k", "flagged"), ["the last write", "v"]);
 });
