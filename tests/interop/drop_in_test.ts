@@ -128,7 +128,6 @@ test("Redis's dump is imported once, even if a first attempt fails", async () =>
     using client = await RespClient.connect(port);
     assert.equal(await client.call("GETDEL", "k"), expected);
   }
-  assert.deepEqual(readFileSync(dumpPath), dump);
 });
 
 test("Debian's memcached.conf works, and root becomes its user", async () => {

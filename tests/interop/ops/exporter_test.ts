@@ -30,7 +30,7 @@ const ABSENT = `
   lazyfree_pending_objects mem_clients_slaves mem_not_counted_for_eviction_bytes
   memory_used_lua_bytes memory_used_overhead_bytes memory_used_startup_bytes
   migrate_cached_sockets_total module_fork_in_progress module_fork_last_cow_size
-  rdb_changes_since_last_save rdb_last_cow_size_bytes slave_expires_tracked_keys
+  rdb_last_cow_size_bytes slave_expires_tracked_keys
   tracking_total_items tracking_total_prefixes unexpected_error_replies
 `.match(/\w+/g).map((name) => `redis_${name}`);
 
