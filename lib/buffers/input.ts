@@ -49,7 +49,7 @@ export class Input {
     return this.end === this.region.bytes.length;
   }
 
-  /** How much more it may take before any is consumed. */
+  /** How many more bytes fit within the limit on a request. */
   get roomBytes(): number {
     return this.buffers.pool.limits.requestBytes - this.length;
   }
@@ -77,7 +77,10 @@ export class Input {
     this.#neededBytes = 1;
   }
 
-  /** Has the session left alone until `count` bytes are here, which saves parsing them again. */
+  /**
+   * Keeps `isReady` false until `count` bytes are here, so a partial request is not parsed after
+   * every read.
+   */
   need(count: number): void {
     this.#neededBytes = count;
   }
@@ -97,8 +100,8 @@ export class Input {
   }
 
   /**
-   * Gives a large buffer back now if nothing is in it or right behind it. Returns whether it did.
-   * Never throws.
+   * Gives back a large buffer that is empty, unless the last read filled it and more is likely to
+   * follow. Returns whether it did. Never throws.
    */
   returnLoan(): boolean {
     if (this.region.bytes.length <= KEPT_BYTES || this.length > 0 || this.isFull) return false;
@@ -158,7 +161,7 @@ export class Input {
     return MIN_BUFFER_BYTES;
   }
 
-  /** For a buffer that the last read filled. It is the same size if there is no call for more. */
+  /** The next size of a buffer that the last read filled, which is the same if it need not grow. */
   #largerSize(sizeBytes: number): number {
     const { pool } = this.buffers;
     const loanBytes = this.wantsLoan ? this.#loanBytes : 0;

@@ -12,9 +12,9 @@ export const LineState = { Found: 0, Incomplete: 1, TooLong: 2 } as const;
 export type LineState = (typeof LineState)[keyof typeof LineState];
 
 export class Line {
-  /** Without its ending. */
+  /** The line's length without its ending. */
   length = 0;
-  /** With its ending, which is CRLF or a bare LF. */
+  /** The line's length with its ending, which is CRLF or a bare LF. */
   size = 0;
   /** Where `word` goes on, relative to the line's start. */
   position = 0;
@@ -65,7 +65,7 @@ export class Line {
     return count;
   }
 
-  /** Has `word` go back to one that it gave. */
+  /** Rewinds, so that `word` gives an earlier word again. */
   rewindTo(word: Slice): void {
     this.position = word.start - this.input.start;
   }

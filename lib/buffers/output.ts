@@ -5,7 +5,7 @@ import { type BufferAccount, BufferLimitError, SMALL_BUFFER_BYTES } from "./pool
 import { MAX_DECIMAL_BYTES, writeDecimal } from "./numbers.ts";
 
 const MAX_EXPECTED_BYTES = 128 * 1024;
-/** It leaves room for one more reply in a buffer of 128 KiB. */
+/** The output counts as full from this size, which leaves room for one more reply in 128 KiB. */
 const HIGH_WATER_BYTES = 112 * 1024;
 /** Shared pushes are sent through a buffer of this size. */
 const PIECE_BYTES = 128 * 1024;
@@ -23,15 +23,15 @@ export function replyTooLong(limitBytes: number): BufferLimitError {
 /** Every method that adds bytes throws `BufferLimitError`, having added none, if the reply is too long. */
 export class Output {
   region: Region = EMPTY.region;
-  /** Lower it to take back what was added since. */
+  /** The bytes written so far. Restoring an earlier length takes back what was added since. */
   length = 0;
   /** Doubles the limit on a reply, for one that tells of changes which cannot be taken back. */
   isOwed = false;
-  /** How often it has refused to grow. */
+  /** How many times a reply has been refused as too long. */
   refusals = 0;
-  /** The pushes that are part of it, but are still in their shared pages. */
+  /** The bytes of pushes that go out with this output, but still lie in their shared pages. */
   placedBytes = 0;
-  /** How much of that `pieces` has taken out of them. */
+  /** How many of `placedBytes` have been copied out of their pages by `pieces`. */
   movedOutBytes = 0;
   #placed: PlacedPushes[] | null = null;
   #capacity = 0;
@@ -121,7 +121,10 @@ export class Output {
     other.clear();
   }
 
-  /** Has the client's pushes so far go out next. Only a few are copied: the rest stay shared. */
+  /**
+   * Schedules the client's pending pushes to go out next. They are copied here only if they are
+   * small.
+   */
   placePushes(): void {
     const { pushes } = this.buffers;
     const count = pushes.length - this.placedBytes;

@@ -62,7 +62,7 @@ export class BufferPool {
   /** Whether connections should give back the buffers that they could do without. */
   isTight = false;
   isFull = false;
-  /** The first of each list through `Region.nextSpare`, by the leading zeroes of their size. */
+  /** The heads of the lists of spare buffers, indexed by `Math.clz32` of their size. */
   readonly #spare: (Region | null)[] = Array.from({ length: 32 }, () => null);
   #spareBytes = 0;
   declare readonly limits: BufferLimits;
@@ -75,7 +75,7 @@ export class BufferPool {
     this.maxSpareBytes = Math.floor(MAX_SPARE_BYTES / threadCount);
   }
 
-  /** A buffer that holds old bytes. The taker accounts for it. */
+  /** Returns a buffer that has not been zeroed. The caller accounts for its memory. */
   take(sizeBytes: number): Region {
     const spare = this.#spare[Math.clz32(sizeBytes)];
     if (spare === null) return new Region(new Uint8Array(sizeBytes));
@@ -98,7 +98,10 @@ export class BufferPool {
     this.counters.add(Counter.BufferBytes, changeBytes);
   }
 
-  /** Has memory that is counted also count against the total. */
+  /**
+   * Adds to the memory that is held against `threadBytes`, and tells the keeper of a change in
+   * pressure.
+   */
   charge(changeBytes: number): void {
     const chargedBytes = this.chargedBytes += changeBytes;
     const isTight = chargedBytes > this.limits.threadBytes / 4;
@@ -120,7 +123,7 @@ export class BufferAccount {
   isSubscriber = false;
   /** `CLIENT NO-EVICT`: it is closed for room only when the pool is full and no other can be. */
   isSpared = false;
-  /** What it has been told without asking and has yet to be sent. */
+  /** The messages and invalidations that wait to be sent to the client. */
   readonly pushes = new PageQueue();
   declare readonly pool: BufferPool;
 

@@ -20,7 +20,7 @@ const LOCK_RETRY_MS = 50;
 
 const row = (name: string): Command => TABLE.find(Slice.of(name))!;
 
-/** Those with a key have it as their first argument. */
+/** The Redis command that each kind of access counts as. Any key is the first argument. */
 export const Access = {
   Get: row("get"),
   GetAndExpire: row("getex"),
@@ -44,7 +44,7 @@ export class PlainCaller {
   declare private readonly giveUp: GiveUp;
   #stopFollowingUsers: (() => void) | undefined;
 
-  /** `key` is the thread's, which `lock` aims. */
+  /** `key` is shared by the thread's sessions, and `lock` points it at each request's key. */
   constructor(context: Context, connection: ClientConnection, key: Key) {
     this.caller = new Caller(context, "plain", {
       database: 0,
@@ -83,7 +83,10 @@ export class PlainCaller {
     this.#stopFollowingUsers?.();
   }
 
-  /** As `Session.isHeld`. A request cannot wait once it has begun, so all wait whenever a write would. */
+  /**
+   * As `Session.isHeld`. These protocols cannot suspend a request midway, so reads too wait
+   * whenever a write would.
+   */
   isHeld(): boolean {
     const { caller } = this;
     review(caller);

@@ -16,7 +16,7 @@ export abstract class PlainSession implements Session {
   declare readonly caller: PlainCaller;
   declare protected readonly connection: ClientConnection;
 
-  /** `key` is the thread's, which the caller aims. */
+  /** `key` is shared by the thread's sessions, and is pointed at each request's key. */
   constructor(context: Context, connection: ClientConnection, key: Key) {
     this.context = context;
     this.caller = new PlainCaller(context, connection, key);

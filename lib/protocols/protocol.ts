@@ -52,7 +52,7 @@ export interface Session {
   readonly awaitsEvents: boolean;
   /** Whether `wake` may be called before its client sends anything more. */
   readonly mayBeWoken: boolean;
-  /** Its replies have gone, or are waiting for the client: a time to publish what its buffers hold. */
+  /** Updates the buffer sizes that CLIENT LIST shows. Called after a write, and while one waits. */
   showBuffers(): void;
   /** For a shutdown: gives up any wait that has not already been answered. */
   stopWaiting(): void;

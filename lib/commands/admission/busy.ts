@@ -4,7 +4,10 @@ import type { GiveUp } from "../../store/mod.ts";
 import type { Context } from "../context/context.ts";
 import { BUSY, CommandError } from "../errors.ts";
 
-/** Makes what ends a connection's wait for the locks of a script that passes its time limit. */
+/**
+ * Returns a callback that ends a wait for locks with BUSY, once the script that holds them is past
+ * its time limit.
+ */
 export function givingUpIfBusy({ scripts }: Context): GiveUp {
   return () => {
     if (scripts.status.isOverdue) throw new CommandError(BUSY);

@@ -18,7 +18,7 @@ export type Origin =
   /** The Redis that this server follows. */
   | "primary";
 
-/** Whether a command, or any in a transaction's queue, has these properties of a row. */
+/** Whether a command writes, or for a transaction, whether any of its queued commands does. */
 export interface Writer {
   readonly writes: boolean;
   readonly mayWrite: boolean;

@@ -86,7 +86,7 @@ export class ClientWait {
     this.#begin();
   }
 
-  /** Somebody has taken the client off the list of waiters. */
+  /** Records how the wait ended, once the client has been taken off the list of waiters. */
   end(outcome: WaitOutcome, reply: Slice): void {
     if (this.#waiter === null) return;
     if (outcome === WaitOutcome.Served) this.#keep(reply);
@@ -141,7 +141,10 @@ export class ClientWait {
     }
   }
 
-  /** A pop is this client's write, although another made it: it stands only once it is logged. */
+  /**
+   * Writes the reply that another client's command made for this one. A pop counts as this client's
+   * write, so the reply is an error if the log is failing.
+   */
   readonly #writeServed: Answer = ({ output }) => {
     const refusal = this.#isWrite ? this.#client.context.store.journal?.refusal() : null;
     if (refusal) throw new StoreError("log-failing", refusal);

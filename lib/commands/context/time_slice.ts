@@ -4,7 +4,7 @@ import type { Store } from "../../store/mod.ts";
 
 const TIME_SLICE_MS = 2;
 
-/** The store read its clock when the batch began. */
+/** Whether the batch has used up its time. It began at the store's last reading of the clock. */
 export function isTimeSliceOver(store: Store): boolean {
   return Math.abs(store.clock() - store.now) > TIME_SLICE_MS;
 }

@@ -43,7 +43,7 @@ export class CommandCall extends KeyedRequest {
     this.command = table.commands[0];
   }
 
-  /** Its next requests are `caller`'s, and work on the state and the output of `client`. */
+  /** Runs the next requests as `caller`, with the state and the output of `client`. */
   use(client: RespClient, caller: Caller = client.caller): void {
     if (this.caller === caller) return;
     this.caller = caller;
@@ -51,7 +51,7 @@ export class CommandCall extends KeyedRequest {
     this.reply = client.reply;
   }
 
-  /** A second call, for the commands that EXEC runs while it is this one's. */
+  /** A second call for the queued commands, since EXEC itself occupies this one. */
   get inner(): CommandCall {
     return this.#inner ??= new CommandCall(this.context, this.table);
   }

@@ -23,7 +23,7 @@ export const Outcome = {
 } as const;
 export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 
-/** In place of a key's hash. */
+/** The `keyHash` of a request whose key has not been hashed yet. */
 export const NOT_HASHED = -1;
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
@@ -117,7 +117,8 @@ function divert(call: CommandCall, command: Command): Outcome | null {
 function prepare(call: CommandCall, command: Command): void {
   const { store } = call;
   if (command.writes) {
-    // Even a write that would change nothing: a retry must not confirm a change that the log lacks.
+    // The store may refuse even a write that changes nothing, or a client's second try would be
+    // told OK for a change that never reached the log.
     if (call.keyCount > 0) store.beginWrite();
     // As in Redis, only a write that is flagged `denyoom` is refused for lack of memory.
     if (!command.deniesOom && store.isInUnit) store.exemptFromBudget("command");

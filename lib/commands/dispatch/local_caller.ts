@@ -17,10 +17,16 @@ const NO_ADDRESS = { hostname: "127.0.0.1", port: 0 };
 /** What stands for an address in MONITOR and the slow log. */
 const LABELS = { script: "lua", retry: "blocked", primary: "primary" } as const;
 
-/** Aim `call`'s arguments and set its `count`, then `run` what `resolve` gives. Nothing blocks. */
+/**
+ * To use it, aim `call`'s arguments, set its `count`, and pass the result of `resolve` to `run`.
+ * Commands never block here.
+ */
 export class LocalCaller {
   readonly call: CommandCall;
-  /** Its `database`, `reply.resp3` and `tracker`, and whom its `caller` acts for, are the owner's to set. */
+  /**
+   * The owner sets this client's `database`, `reply.resp3` and `tracker`, and the user that its
+   * `caller` acts for.
+   */
   readonly client: RespClient;
   readonly #output: Output;
   readonly #reply = new Slice();

@@ -77,7 +77,7 @@ export function packBlockedRequest(
   return packed.point(region, 0, sizeBytes);
 }
 
-/** As `unpackRequest`. Returns whose it is. */
+/** As `unpackRequest`, for a blocked request. Returns its client's identity and state. */
 export function unpackBlockedRequest(call: ArgumentTaker, request: Slice): BlockedClient {
   const { region, start } = request;
   unpackRequest(call, region, start + REQUEST);

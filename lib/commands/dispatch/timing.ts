@@ -1,4 +1,7 @@
-/** Puts the times that the `CommandTimer` finds down to requests, and words those for the slow log. */
+/**
+ * Attributes the time that `CommandTimer` measures to requests, and describes them for the slow
+ * log.
+ */
 
 import { type Region, Slice } from "../../memory/bytes.ts";
 import { MAX_WORDS, type SlowRequest } from "../../stats/commands/slow_log.ts";
@@ -26,7 +29,7 @@ export function isAlwaysTimed(origin: Origin): boolean {
   return origin !== "client" && origin !== "script";
 }
 
-/** After a command that has been timed. */
+/** Records the duration of a command that `execute` timed, and reports it if it was slow. */
 export function endTiming(
   call: CommandCall,
   command: Command,
@@ -38,7 +41,7 @@ export function endTiming(
   const durationMs = nowMs - startedAtMs;
   if (origin === "client") {
     timer.account(durationMs, nowMs);
-    // A `JobTiming` takes over.
+    // A command that goes on as a job is timed by `JobTiming`.
     if (call.client.job !== null) return;
     timer.addSample(command.id, durationMs);
     // EXEC is reported only if none of its commands was slow enough by itself.
@@ -52,7 +55,7 @@ export function endTiming(
   report(call, command, durationMs);
 }
 
-/** After a request that was run by itself. */
+/** Attributes any long untimed stretch to the request that has just run by itself. */
 export function blameIfLong(call: CommandCall, command: Command): void {
   const { timer } = call.context;
   const durationMs = timer.takeUntimedMs();
@@ -60,9 +63,9 @@ export function blameIfLong(call: CommandCall, command: Command): void {
 }
 
 /**
- * For the first `count` of the framer's requests, which took long between them. A large reply, or a
- * long run of a command that can be slow, ends such a run, and so points to the last. Otherwise the
- * thread was held up, as by the scheduler or a garbage collection, and the entry lists them all.
+ * Attributes a long stretch to the first `count` framed requests. If a large reply or a slow
+ * command ended the run, the last request is the cause. Otherwise the thread itself was delayed, as
+ * by the scheduler or a garbage collection, and one entry lists them all.
  */
 export function blameFramed(
   call: CommandCall,
@@ -89,7 +92,10 @@ export function blameFramed(
   timer.report(requestOf(call, name, [name, ...requests], 0), durationMs);
 }
 
-/** Adds up the steps of a job, between which other clients' requests take over the call. */
+/**
+ * Times a job step by step. It keeps its own copy of the request, since other clients reuse the
+ * call between steps.
+ */
 export class JobTiming {
   readonly #request: SlowRequest;
   #durationMs = 0;
@@ -130,7 +136,8 @@ function report(call: CommandCall, command: Command, durationMs: number): void {
 function describeRequest(call: CommandCall, command: Command): SlowRequest {
   const { args, count } = call;
   const { fullName, firstKey } = command;
-  // A command that was refused before its keys were located never became the call's.
+  // A command refused before its keys were located is shown by name alone: its secrets cannot be
+  // told apart.
   if (call.command !== command) return requestOf(call, fullName, fullName.split("|"), 0);
   const length = count > MAX_WORDS ? MAX_WORDS - 1 : count;
   const words = Array.from(

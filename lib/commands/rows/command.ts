@@ -35,7 +35,10 @@ export interface CommandSpec {
   readonly channels?: ChannelSpec;
   /** The databases that it works on besides the connection's, for users who may use only some. */
   readonly databases?: "all" | ((args: Arguments) => number[]);
-  /** In place of its parent's or its group's. Those that follow from `flags` are added. */
+  /**
+   * ACL categories, overriding those of the parent command or the group. The ones that `flags`
+   * imply are added.
+   */
   readonly categories?: readonly Category[];
   readonly tips?: readonly Tip[];
   /** Without the `write` flag it can still lead to a write, or send something to replicas. */
@@ -47,8 +50,9 @@ export interface CommandSpec {
   /** The handler uses `CommandCall.keyAt` and `argAt` alone, so there may be any number of keys. */
   readonly streamsKeys?: boolean;
   /**
-   * Instead of its keys' shards: all of them, all for the requests that a function picks, or those
-   * that it locks itself when not in a transaction.
+   * What to lock, if not the shards of its keys. "all" is every shard, and a function says for each
+   * request whether to lock every shard. With "own", the handler takes its own locks outside a
+   * transaction.
    */
   readonly locks?: "all" | "own" | ((call: CommandCall) => boolean);
   /** Runs at once even after MULTI. */
@@ -95,7 +99,7 @@ export class Command {
   declare readonly takesLargeArguments: boolean;
   /** The position of the key that the fast path fetches ahead, or 0. */
   declare readonly fetchedKeyAt: number;
-  /** 0 when it looks for none. */
+  /** As `CommandSpec.memberAt`, or 0 for a command that looks up no member. */
   declare readonly memberAt: number;
   declare readonly streamsKeys: boolean;
   declare readonly maxArguments: number;
@@ -191,8 +195,9 @@ export class Command {
   }
 
   /**
-   * Whether it takes this many arguments, changes nothing about its connection, and has a key to fetch or none.
-   * If that is the first argument, it works on that key and nothing else.
+   * Whether a request with this many arguments may take the fast path. It must be valid, leave its
+   * connection's state alone, and have at most one key to prefetch. If that key is the first
+   * argument, the command may touch no other.
    */
   isSimple(argumentCount: number): boolean {
     const qualifies = this.fetchedKeyAt !== 1

@@ -13,7 +13,7 @@ const MIN_NAME_BYTES = 3;
 /** Folds four letters to lower case. No byte but a letter can come to equal one. */
 const LOWER_CASE = 0x20202020;
 
-/** Redis's commands for what is left out, and its name, which their refusal gives. */
+/** The Redis commands of features that MiniKV lacks, each with the feature's name for its error. */
 const UNSERVED: readonly (readonly [RegExp, string])[] = [
   [
     /^ar(count|(del|get)(range)?|grep|info|insert|lastitems|len|m[gs]et|next|op|ring|scan|seek|set)$/i,

@@ -121,7 +121,7 @@ export class Reply {
     this.#header(ARRAY, count);
   }
 
-  /** What was not asked for, or what RESP3 sends in the same way. */
+  /** The header of a push: an unrequested message, or a reply that RESP3 sends as one. */
   push(count: number): void {
     this.#header(this.resp3 ? PUSH : ARRAY, count);
   }

@@ -72,7 +72,7 @@ export class FastFramer {
     return frames[index * FRAME_WORDS + END];
   }
 
-  /** Frames those that the input starts with. Returns whether there are any. */
+  /** Frames the simple requests at the start of the input. Returns whether there are any. */
   frame({ region, start, end }: Input): boolean {
     const { prefetcher } = this;
     prefetcher.begin(region);
@@ -102,7 +102,7 @@ export class FastFramer {
     return frame > 0;
   }
 
-  /** Fills in the frame's command and its name. Returns where that ends, or `NOT_SHORT`. */
+  /** Fills in the frame's command and its name. Returns where the name ends, or `NOT_SHORT`. */
   #readHead(region: Region, start: number, end: number, frame: number): number {
     if (start + 4 > end) return NOT_SHORT;
     const line = region.view.getInt32(start, true);

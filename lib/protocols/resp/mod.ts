@@ -22,7 +22,7 @@ export const resp: Protocol = {
       new RespSession(call, framer, new RespClient(context, connection, clients));
   },
   farewell(cause) {
-    // Clients know this one by Redis's words.
+    // Client libraries recognise a full server by Redis's exact message.
     const text = cause === MAX_CONNECTIONS_REACHED ? "max number of clients reached" : cause;
     return new TextEncoder().encode(`-ERR ${text.replace(/[\r\n]/g, " ")}\r\n`);
   },

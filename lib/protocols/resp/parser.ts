@@ -28,7 +28,7 @@ const [STAR, DOLLAR, MINUS, ZERO, CR, LF] = new TextEncoder().encode("*$-0\r\n")
 const CRLF = 0x0d0a;
 /** What must still fit in the input after an argument: its CRLF and the next `$` line. */
 const FRAMING_BYTES = 16;
-/** What `#readNumber` returns in place of one. */
+/** What `#readNumber` returns when it has no number. */
 const UNFINISHED = -1;
 const MALFORMED = -2;
 
@@ -50,7 +50,9 @@ export class Parser {
   declare private readonly maxArgumentBytes: number;
   /** Arguments yet to come in the request under way. */
   #missing = 0;
-  /** Where the next of them starts, relative to the input; at last, the size of the request. */
+  /**
+   * Where the next argument starts, relative to the input. After the last, the size of the request.
+   */
   #position = 0;
   /** Where the line that `#readNumber` last read ends, in the input's region. */
   #numberEnd = 0;
@@ -112,7 +114,10 @@ export class Parser {
     return this.parse(call, authenticated);
   }
 
-  /** Returns whether all have arrived. With a call, aims its arguments at them. */
+  /**
+   * Checks the arguments that have arrived, and returns whether that is all of them. Given a call,
+   * aims its arguments too.
+   */
   #readArguments(call: CommandCall | null, authenticated: boolean): boolean {
     const { region, start, end } = this.input;
     const maxBytes = authenticated ? this.maxArgumentBytes : MAX_STRANGER_BYTES;
@@ -142,7 +147,7 @@ export class Parser {
     return missing === 0;
   }
 
-  /** Whether the request under way names a command whose arguments only its own size bounds. */
+  /** Whether the request's command may have arguments over `max-value-bytes`, as RESTORE does. */
   #takesLargeArguments(): boolean {
     const { region, start, end } = this.input;
     const nameLine = region.bytes.indexOf(LF, start) + 1;

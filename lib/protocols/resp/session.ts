@@ -31,7 +31,7 @@ export class RespSession implements Session {
   declare private readonly timer: CommandTimer;
   declare private readonly input: Input;
   declare private readonly output: Output;
-  /** The last that was not held. */
+  /** The last command that was run, queued or refused, for CLIENT LIST. */
   #command: Command | null = null;
   /** How many of the batch's requests have shared a step with an earlier one. */
   #extraRequests = 0;
@@ -49,7 +49,8 @@ export class RespSession implements Session {
     this.#stopFollowingUsers = call.context.users.onChange((authorId) =>
       dismissIfDisallowed(client, authorId)
     );
-    // A call gains fields at its first use, and code that the warm-up compiled would not fit it before.
+    // Give the call all its fields now, so that it has the shape that the warm-up compiled code
+    // for.
     call.use(client);
   }
 
@@ -70,7 +71,7 @@ export class RespSession implements Session {
     return this.client.reply.resp3 || this.awaitsEvents;
   }
 
-  /** Its requests are judged one at a time. */
+  /** A RESP batch is never held as a whole: `execute` holds single requests. */
   isHeld(): boolean {
     return false;
   }
@@ -85,7 +86,7 @@ export class RespSession implements Session {
     if (client.job !== null) step = this.#continueJob(client.job);
     else step = this.#frameAhead() ? this.#runFramed() : this.#runParsed();
     call.release();
-    // Only the last request of a pipeline is worth showing.
+    // CLIENT LIST is updated only for the last request of a pipeline.
     if (this.input.length === 0 || step === Wait) client.updateRecord(this.#command);
     return step;
   }
@@ -120,14 +121,17 @@ export class RespSession implements Session {
     this.client.close();
   }
 
-  /** The parser has tighter limits for strangers. */
+  /**
+   * Tries the fast path. A client that has not logged in is left to the parser, which limits its
+   * requests.
+   */
   #frameAhead(): boolean {
     const { client } = this;
     return client.context.settings.fastPath && client.caller.isAuthenticated &&
       this.parser.isBetweenRequests && this.framer.frame(this.input);
   }
 
-  /** Runs the framed requests for as long as the batch would have gone on between them. */
+  /** Runs the framed requests, until one is held, the output is full or the time slice ends. */
   #runFramed(): Step {
     const { call, framer, input, output } = this;
     const { store, context: { messaging: { waiters } } } = call;
@@ -199,7 +203,7 @@ export class RespSession implements Session {
     this.#command = command;
     if (outcome === Queued) return Continue;
     client.tracker?.endRequest(command);
-    // A refusal may have built a huge reply and taken it back.
+    // A refusal counts as slow, since it may have built a huge reply and taken it back.
     return command.slow || outcome === Refused ? Slow : Continue;
   }
 

@@ -11,7 +11,7 @@ import { BrokenWriteError } from "../../store/mod.ts";
 
 const { Close, Continue, NeedInput, Slow, Wait } = Step;
 
-/** A step can be 16 short requests. */
+/** How often a batch checks its time slice. One step runs up to 16 short requests. */
 const STEPS_PER_CLOCK_READ = 32;
 const LARGE_REPLY_BYTES = 32 * 1024;
 
@@ -22,7 +22,7 @@ const LARGE_REPLY_BYTES = 32 * 1024;
 export class Batch {
   /** `Continue` when the output should be sent and the batch run again. */
   outcome: Step = NeedInput;
-  /** How many requests it answered, or pieces of a long one. */
+  /** How many requests the batch answered. Each piece of a long request counts as one. */
   requests = 0;
   /** Whether any of them may have taken long. */
   wasSlow = false;

@@ -37,7 +37,8 @@ export class BatchRunner {
   /** If the batch has yet to run, runs the queue at least that far. Throws only `BrokenWriteError`. */
   run(batch: Batch): void {
     if (!batch.isQueued) return;
-    // What another thread did before it answered its client is in force for that client's next request.
+    // Take in what other threads have changed, since they may already have confirmed it to a
+    // client.
     this.context.liveSettings.refresh();
     this.context.users.refresh();
     this.context.messaging.post.receive();
@@ -50,11 +51,12 @@ export class BatchRunner {
     return this.#first !== null && !batch.hasLargeReply;
   }
 
-  /** Runs one or more under one hold of the store, and returns the last of them. */
+  /** Runs one or more queued batches under one hold of the store, and returns the last that ran. */
   #runSome(): Batch {
     const { context, context: { store } } = this;
     const first = this.#first!;
-    // While it loads, the store is the main thread's, and no command that is let through needs it.
+    // During loading the main thread owns the store, and the commands that are admitted do not use
+    // it.
     const usesStore = !context.availability.isLoading;
     let batch = first;
     try {

@@ -20,16 +20,18 @@ const TICKS_PER_SURVEY = 10;
 /** A holder has stalled if it moves fewer than `PROGRESS_BYTES` in this many surveys. */
 const STALLED_SURVEYS = 10;
 const PROGRESS_BYTES = 64 * 1024;
-/** A client that was let through keeps that favour while it holds more than this. */
+/** The client that is let through a full pool stays exempt while it holds more than this. */
 const MODEST_BYTES = 256 * 1024;
 
 export interface Holder extends Pick<ClientConnection, "buffers" | "remote" | "wake" | "abort"> {
-  /** What closing it would free, if it is up to its client to free that. Otherwise 0. */
+  /**
+   * The buffer memory that waits for the client to read or send. 0 while the server is the cause.
+   */
   readonly awaitedBytes: number;
   readonly isIdle: boolean;
-  /** All that it has read and written. */
+  /** The bytes read from and written to the client so far. */
   readonly movedBytes: number;
-  /** Tells the write in progress from every other, and is 0 between writes. */
+  /** The serial number of the write in progress, or 0 between writes. */
   readonly writeNumber: number;
 }
 
@@ -45,7 +47,10 @@ interface Sighting {
 export class BufferKeeper implements PoolKeeper {
   readonly #holders = new Map<BufferAccount, Holder>();
   #sightings = new Map<Holder, Sighting>();
-  /** Those that may be closed for any client's sake, and for a message's. The worst are last. */
+  /**
+   * Clients that may be closed, worst last: the stalled for any need, those behind only for a
+   * message.
+   */
   #stalled: Sighting[] = [];
   #behind: Sighting[] = [];
   readonly #waitingToRun = new Set<Holder>();

@@ -44,7 +44,7 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
   declare private readonly events: SocketEvents;
   declare private readonly sender: Sender;
   declare private protocol: Protocol;
-  /** Made with the session, when the first bytes arrive. */
+  /** Null until the first bytes arrive, which decide the protocol. */
   #batch: Batch | null = null;
   /** When the batch in hand was queued, or 0 if it is not one of those timed. */
   #timedFrom = 0;
@@ -81,7 +81,9 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
     return this.#isBetweenBatches && !this.#hasWork();
   }
 
-  /** Whether its silence is the server's doing, or its own purpose. */
+  /**
+   * Whether the idle timeout must spare the client: it is held, blocked, subscribed or a replica.
+   */
   get isExpectedToBeSilent(): boolean {
     const batch = this.#batch;
     return this.#takeOver !== null || batch?.outcome === Wait ||
@@ -177,7 +179,10 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
     if (isStalled) this.events.setReading(Reading.Ahead);
   }
 
-  /** It keeps few locals, since V8 saves and restores each of them at every `await`. */
+  /**
+   * Receives, executes and sends. Locals are few, since V8 saves and restores each at every
+   * `await`.
+   */
   async #loop(): Promise<void> {
     for await (const _ of this.events) {
       const batch = this.#batch;
@@ -191,7 +196,8 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
           this.sender.finish();
         }
         this.#finish(batch);
-        // A read that filled the buffer has more behind it, and the next would not wait either.
+        // After a read that filled the buffer the next returns at once, and would starve other
+        // clients.
         if (batch.outcome === Continue || this.input.isFull) await this.#pause(batch);
         if (batch.outcome !== Continue || this.events.failure !== null) break;
         this.#enqueue(batch);
@@ -247,7 +253,8 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
       batch.session.stopWaiting();
       if (!this.#hasWork() || this.#isHeld()) return true;
     }
-    // One that has only half-closed still gets the replies that a pause or a replay has held up.
+    // A client that has only half-closed still gets the replies that a pause or a replay has held
+    // up.
     return this.events.hasEnded && !this.#isHeld() && !this.events.hasNews;
   }
 

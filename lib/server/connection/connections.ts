@@ -13,7 +13,7 @@ import { Handshakes } from "../listeners/tls/handshakes.ts";
 import type { ThreadResources } from "./resources.ts";
 import { type ClientSocket, closeSocket, turnAway } from "./socket.ts";
 
-/** Rejected clients being told so at one time; any more are closed without a word. */
+/** How many rejected clients can be sent their error at once. Any more are just closed. */
 const MAX_REJECTIONS = 256;
 const MAX_REJECTIONS_IN_SHORTAGE = 2;
 const MAX_IDLE_CHECK_MS = 1000;
@@ -55,8 +55,9 @@ export class Connections {
   }
 
   /**
-   * A handshake may keep its descriptor for as long as its client likes, so in a shortage TLS clients
-   * are left in the kernel's queue. One at a time is let past the cap, to be told why it is not served.
+   * Whether to accept another TLS client. A handshake can hold its descriptor indefinitely, so in a
+   * shortage clients stay in the kernel's queue. One at a time may exceed the cap, to be sent an
+   * error.
    */
   hasRoomForHandshake(): boolean {
     if (!this.#handshakes.isFull && this.#descriptors.admits(this.#socketCount - 1)) return true;
@@ -129,7 +130,7 @@ export class Connections {
     const { counters } = this.#thread.context;
     counters.add(Counter.ConnectionsOpened);
     await connection.serve();
-    // Its place is free before the client sees the close, so that it can come straight back.
+    // Free the slot before closing the socket, so that the client can reconnect at once.
     Atomics.sub(this.#totals, Total.Connections, 1);
     counters.add(Counter.ConnectionsClosed);
     await connection.hangUp();

@@ -3,8 +3,8 @@
 import type { OutputLimit } from "../../config/mod.ts";
 
 /**
- * Redis closes a client as soon as a reply is over the hard limit, which loses what the command took.
- * Here it must also have read nothing for this many checks in a row, which is about half a second.
+ * A client over the hard limit is closed only after reading nothing for this many checks, about
+ * half a second. Closing at once, as Redis does, would lose the elements in a large pop's reply.
  */
 const QUIET_CHECKS = 10;
 

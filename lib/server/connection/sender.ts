@@ -17,7 +17,7 @@ export interface SenderHost
   extends Pick<ClientConnection, "buffers" | "output" | "remote" | "abort"> {
   /** When the client was last served or took any bytes, on the monotonic clock. */
   activeAtMs: number;
-  /** All that it has read and written. */
+  /** The bytes read from and written to the client so far. */
   movedBytes: number;
   /** Called from time to time while a write waits for the client. */
   noteWaitingWrite(isStalled: boolean): void;
@@ -25,7 +25,7 @@ export interface SenderHost
 
 export class Sender implements Writer {
   isWatched = false;
-  /** Tells the write in progress from every other, and is 0 between writes. */
+  /** The serial number of the write in progress, or 0 between writes. */
   writeNumber = 0;
   #writeCount = 0;
   /** How much of the output's own bytes, and of the pushes among them, the write has sent. */
@@ -100,7 +100,7 @@ export class Sender implements Writer {
     this.#sentBytes += count;
   };
 
-  /** Closes a client that is past `client-output-buffer-limit`. Returns whether it may yet be. */
+  /** Closes a client that is past `client-output-buffer-limit`. Returns whether to check again. */
   #checkOutputLimit(): boolean {
     const { host, host: { buffers }, output } = this;
     const { counters, logger, settings } = this.thread.context;

@@ -1,4 +1,4 @@
-/** Closing a socket without Deno's traps. */
+/** Closes a client's socket, without losing the last reply or failing on a second close. */
 
 import { giveWay, sleep } from "../../base/timers.ts";
 import { writeAll } from "../../base/write_all.ts";
@@ -35,7 +35,10 @@ export async function hangUp(conn: ClientSocket, lastWords?: Uint8Array): Promis
   }
 }
 
-/** Hangs up on a new client, in words chosen by its first byte if it sends one promptly. */
+/**
+ * Rejects a new client, with an error in the protocol that its first byte shows, if one comes
+ * promptly.
+ */
 export async function turnAway(
   conn: ClientSocket,
   wordsFor: (firstByte?: number) => Uint8Array,

@@ -15,11 +15,11 @@ const EVENT: IteratorResult<void> = { value: undefined, done: false };
 const END: IteratorResult<void> = { value: undefined, done: true };
 
 export const Reading = {
-  /** Whenever the loop asks for an event and has none. */
+  /** Read only when the loop waits for its next event. */
   OnDemand: 0,
   /**
-   * Until the input is at its limit, although requests cannot be run. A client may not read until it
-   * has written everything, and only a read shows that one has gone.
+   * Keep reading up to the input's limit, although no request can run. Some clients read no reply
+   * until they have written everything, and only a read shows that a client has gone.
    */
   Ahead: 1,
   Off: 2,
@@ -27,11 +27,17 @@ export const Reading = {
 export type Reading = (typeof Reading)[keyof typeof Reading];
 
 export interface SocketListener {
-  /** Unless this is so when the loop starts to wait, only a read or a closed socket ends the wait. */
+  /**
+   * Whether `wake` may be called during the next wait. If not, that wait is a bare read, which is
+   * cheaper.
+   */
   readonly mayBeWoken: boolean;
   /** Bytes have been added to the input. */
   received(count: number): void;
-  /** An event is about to be yielded. Of events that come together, all get here before any is. */
+  /**
+   * Called just before an event is yielded. Connections that are ready together all get this call
+   * before any of their loops resumes, which lets their batches run together.
+   */
   prepare(): void;
 }
 
@@ -135,14 +141,20 @@ export class SocketEvents implements AsyncIterableIterator<void> {
     this.wake();
   }
 
-  /** A client that sends on while it is not being answered cannot be made to wait for room. */
+  /**
+   * Throws if the pool is full and the client keeps sending while blocked or not reading: waiting
+   * would free nothing.
+   */
   #requireRoom(): void {
     const { isFull, limits } = this.buffers.pool;
     if (!isFull || this.input.length < SMALL_BUFFER_BYTES) return;
     throw new BufferLimitError(`client buffers are full (${limits.threadBytes} bytes)`);
   }
 
-  /** It has a buffer of its own, so that a large input can be given back while this read is pending. */
+  /**
+   * Reads into a separate buffer, so that a large input can be given back while the read is
+   * pending.
+   */
   async #readAhead(): Promise<void> {
     const roomBytes = Math.min(this.input.roomBytes, READ_AHEAD_BYTES);
     if (this.#isReading || this.hasEnded || this.failure !== null || roomBytes === 0) return;

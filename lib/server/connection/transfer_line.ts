@@ -13,7 +13,7 @@ export class TransferLine {
   readonly #waiting = new Map<object, () => void>();
   #willDisband = false;
 
-  /** Resolves when those ahead have left. */
+  /** Joins the line. Resolves when the connections ahead have left it. */
   enter(member: object): Promise<void> | undefined {
     if (!this.#willDisband) setImmediate(this.#disband);
     this.#willDisband = true;

@@ -8,7 +8,7 @@ const CHECK_MS = 50;
 
 export interface Writer {
   isWatched: boolean;
-  /** Returns whether to be asked again. */
+  /** Looks at the write in progress, if any. Returns whether to check it again. */
   checkWrite(): boolean;
 }
 

@@ -11,7 +11,7 @@ export class NameList {
   readonly #starts = new Int32Array(MAX_NAMES);
   readonly #lengths = new Int32Array(MAX_NAMES);
   #region: Region = EMPTY.region;
-  /** The first whose hash has not been asked for. */
+  /** The index of the name that `hashOf` expects next. */
   #next = 0;
 
   begin(region: Region): void {
@@ -27,7 +27,7 @@ export class NameList {
     return this.#hashes[index] = hasher.hashRange(this.#region, start, length);
   }
 
-  /** Costs nothing when the name is the next on the list. */
+  /** Returns a name's hash, without hashing again if it is the next on the list. */
   hashOf(name: Slice, hasher: Hasher): number {
     const next = this.#next;
     if (

@@ -12,7 +12,7 @@ import type { Shard } from "../core/shard.ts";
 const owners = new Int32Array(MAX_NAMES);
 const starts = new Int32Array(MAX_NAMES);
 const lengths = new Int32Array(MAX_NAMES);
-/** Those that turn out to be in large collections. */
+/** The named members whose collections are large enough to be worth prefetching. */
 const members = new NameList();
 const probes = new Probes();
 
@@ -43,7 +43,10 @@ export class MemberPrefetcher {
     return members.hashOf(member, this.hasher);
   }
 
-  /** Takes the keys' likely entries. Returns what it read, for the caller to store. */
+  /**
+   * Prefetches the members, given their keys' likely entries. The caller must store the result, or
+   * the compiler would drop the reads.
+   */
   fetch(entries: Probes, memories: readonly Uint32Array[]): number {
     this.#aim(entries);
     probes.follow(memories);

@@ -22,7 +22,10 @@ export abstract class ArgumentPool {
     return this.count > KEPT_ARGUMENTS;
   }
 
-  /** Any argument, whether or not `args` has it, which the next call or `keyAt` may re-aim. */
+  /**
+   * Returns any argument, even one that `args` lacks. The slice is valid until the next `argAt` or
+   * `keyAt`.
+   */
   argAt(index: number): Slice {
     return index < this.args.length ? this.args[index] : this.#tail!.at(index - KEPT_ARGUMENTS);
   }
@@ -63,6 +66,9 @@ export abstract class ArgumentPool {
     this.releaseKeys(used, KEPT_ARGUMENTS);
   }
 
-  /** Keys are slices of the same buffers: clears the first `used`, and keeps at most `kept`. */
+  /**
+   * Clears the first `used` keys, which point into the same buffers, and keeps at most `kept` key
+   * objects.
+   */
   protected abstract releaseKeys(used: number, kept: number): void;
 }

@@ -85,7 +85,10 @@ export class KeyedRequest extends ArgumentReader {
     return this.argAt(this.#streamedFrom + index * this.#streamedStep);
   }
 
-  /** `fetchKeys` has fetched the first of those that are not streamed. */
+  /**
+   * Prefetches the next group of keys. Unless they are streamed, `fetchKeys` has done the first
+   * group.
+   */
   #fetchKeysFrom(first: number): void {
     const { prefetcher } = this.store;
     const end = Math.min(first + MAX_NAMES, this.keyCount);
