@@ -36,6 +36,7 @@ test("errors keep their code, name the script and its line, and undo nothing", (
       ["return redis.call('MULTI')", /^-ERR This Redis command is not allowed from script/],
       ["return redis.call('EVAL', 'return 1', 0)", /^-ERR This Redis command is not allowed/],
       ["return redis.call('BGREWRITEAOF')", /^-ERR This Redis command is not allowed/],
+      ["return redis.call('SLOWLOG', 'RESET')", /^\+?OK$/],
       ["redis.set_repl(4)", /^-ERR Invalid replication flags/],
     ]),
   ]);

@@ -162,8 +162,7 @@ export class Command {
     this.writes = spec.flags.includes("write");
     this.deniesOom = spec.flags.includes("denyoom");
     this.mayWrite = this.writes || (spec.mayWrite ?? false);
-    // A script has no address, so `protected-mode` could not judge an administrative command.
-    this.runsInScripts = !spec.flags.includes("noscript") && !spec.flags.includes("admin");
+    this.runsInScripts = !spec.flags.includes("noscript");
     this.isPlain = this.firstKey === 1 && !this.hasMovableKeys &&
       this.locks === "keys" && this.locksAllIf === null && !this.immediate &&
       !spec.flags.includes("blocking");
