@@ -6,9 +6,9 @@ import { test } from "../support/test.ts";
 const PROGRAM = `
   import { copyBytes, moveBytes, Region, sameBytes, Slice } from "file://${ROOT}lib/memory/bytes.ts";
   import { Hasher } from "file://${ROOT}lib/memory/hash.ts";
-  import { countOnes } from "file://${ROOT}lib/protocols/resp/commands/bitmap/bits.ts";
-  import { mergeDense } from "file://${ROOT}lib/protocols/resp/commands/hyperloglog/dense.ts";
-  import { parseInteger } from "file://${ROOT}lib/protocols/resp/wire/integers.ts";
+  import { countOnes } from "file://${ROOT}lib/commands/groups/bitmap/bits.ts";
+  import { mergeDense } from "file://${ROOT}lib/commands/groups/hyperloglog/dense.ts";
+  import { parseInteger } from "file://${ROOT}lib/commands/values/integers.ts";
   import { readLength, writeLength } from "file://${ROOT}lib/store/types/elements/element.ts";
 
   const buffer = new SharedArrayBuffer(3 * 2 ** 30);

@@ -53,9 +53,11 @@ test("a budget that the machine cannot give is refused at start", async () => {
   );
 });
 
-test("a listener beyond loopback with no token is warned of", async () => {
-  for (const [token, warnings] of [["", 1], ["t", 0]]) {
-    await using server = await spawnServer({ "addr": "0.0.0.0:0", "auth-token": token });
+test("a listener that admits other hosts with no token is warned of", async () => {
+  const unprotected = { "protected-mode": "no" };
+  const cases = [[{}, 0], [unprotected, 1], [{ ...unprotected, "auth-token": "t" }, 0]];
+  for (const [options, warnings] of cases) {
+    await using server = await spawnServer({ "addr": "0.0.0.0:0", ...options });
     assert.equal(server.events().filter(({ level }) => level === "warn").length, warnings);
   }
 });
