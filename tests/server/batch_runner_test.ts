@@ -15,7 +15,7 @@ function createRunner(log = null) {
   runner.log = log;
   /** Adds a batch of one step, which writes `replyBytes` of output. */
   function add(work = () => Step.Continue, replyBytes = 1) {
-    const [input, output] = [{ isReady: true }, { length: 0 }];
+    const [input, output] = [{ isReady: true }, { length: 0, placedBytes: 0 }];
     const step = () => (input.isReady = false, output.length += replyBytes, work());
     const batch = new Batch({ input, output }, {
       step,
