@@ -2,7 +2,8 @@
 
 import { elapsedMs } from "../../../base/clock.ts";
 import { WaitOutcome } from "../../../messaging/mod.ts";
-import { type ClientRecord, Field, Text } from "../../client/client_table.ts";
+import { Field, Text } from "../../client/client_table.ts";
+import { killClient } from "../../client/kill.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
 import { findUser } from "../acl/report.ts";
@@ -18,7 +19,10 @@ export function kill(call: CommandCall): void {
     filters.every((filter) => filter(record))
   );
   if (isOldForm && victims.length === 0) throw new CommandError("ERR No such client");
-  for (const victim of victims) killOne(call, victim);
+  for (const victim of victims) {
+    if (victim.id === client.id) client.isLeaving = true;
+    else killClient(call.context.messaging, victim);
+  }
   const namesLink = count === 4 && call.is(2, "type") && call.is(3, "master");
   if (isOldForm) reply.ok();
   else if (namesLink) reply.boolean(call.context.replication.dropLink());
@@ -51,18 +55,6 @@ export function unblock(call: CommandCall): void {
   const waiter = call.client.table!.find(call.integer(2))?.waiter ?? null;
   const outcome = call.is(3, "error") ? WaitOutcome.Unblocked : WaitOutcome.TimedOut;
   call.reply.boolean(waiter !== null && call.context.messaging.waiters.end(waiter, outcome));
-}
-
-/** Before the reply, the victim is off the list and can be given no element. Its thread then closes it. */
-function killOne({ client, context: { messaging } }: CommandCall, victim: ClientRecord): void {
-  const { address, waiter } = victim;
-  if (address.id === client.id) {
-    client.isLeaving = true;
-    return;
-  }
-  victim.fields[Field.KilledId] = address.id;
-  if (waiter !== null) messaging.waiters.cancel(waiter);
-  messaging.kill(address);
 }
 
 function readFilters(call: CommandCall): ClientFilter[] {
