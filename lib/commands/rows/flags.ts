@@ -41,6 +41,8 @@ export type Trait =
   | "reads_data"
   /** It is refused during loading rather than held, so that a health check gets an answer. */
   | "reports_loading"
+  /** A followed Redis may send it, although it lacks the `write` flag. */
+  | "from_primary"
   /** It empties whole databases, and so waits for a snapshot that is under way. */
   | "flushes"
   /** It runs the transaction's queue, and so writes if any queued command does. */

@@ -10,12 +10,6 @@ import { describeKey } from "../../rdb/mod.ts";
 import { CannotFollowError } from "../follower.ts";
 import type { CommandStream } from "./command_stream.ts";
 
-/** What a primary may send beside writes. Nothing else is run: it has no say over this server. */
-const OTHER_COMMANDS = new Set([
-  ...["select", "ping", "publish", "spublish", "pfcount"],
-  // Before Redis 7, scripts can be sent in place of their effects.
-  ...["eval", "evalsha", "script|load", "script|flush"],
-]);
 const ERROR_MARKER = 0x2d;
 
 /** Every method needs every shard locked, and the store to be an applier. */
@@ -80,7 +74,8 @@ export class CommandRunner {
     let cause = "MiniKV does not take it from a primary";
     try {
       const command = this.#caller.resolve();
-      if (command.writes || OTHER_COMMANDS.has(command.fullName)) return command;
+      // Nothing else is run, since a primary has no say over this server.
+      if (command.writes || command.traits.includes("from_primary")) return command;
     } catch (error) {
       if (!(error instanceof CommandError)) throw error;
       cause = this.#caller.call.table.find(args[0]) === null

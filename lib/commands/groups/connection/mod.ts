@@ -29,7 +29,7 @@ export const CONNECTION_COMMANDS: CommandGroup = {
       arity: -1,
       flags: ["fast"],
       tips: ["request_policy:all_shards", "response_policy:all_succeeded"],
-      traits: ["while_subscribed", "reports_loading"],
+      traits: ["while_subscribed", "reports_loading", "from_primary"],
       summary: "Answers PONG, or its argument",
       run: ping,
     },

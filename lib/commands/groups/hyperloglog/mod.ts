@@ -30,6 +30,7 @@ export const HYPERLOGLOG_COMMANDS: CommandGroup = {
       name: "pfcount",
       arity: -2,
       flags: READ,
+      traits: ["from_primary"],
       keys: [keysFrom(1, "RW access")],
       mayWrite: true,
       summary: "Estimates how many distinct elements HyperLogLogs have seen",

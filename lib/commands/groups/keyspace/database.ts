@@ -59,6 +59,7 @@ export const DATABASE_COMMANDS: CommandGroup = {
       name: "select",
       arity: 2,
       flags: ["loading", "stale", "fast"],
+      traits: ["from_primary"],
       categories: ["connection"],
       databases: databasesAt(1),
       locks: "own",

@@ -43,6 +43,7 @@ function publishing(name: string, kind: SubscriptionKind, what: string): Command
     name,
     arity: 3,
     flags: [...ANY_TIME, "fast"],
+    traits: ["from_primary"],
     channels: { use: "publish", kind: kindName(kind) },
     mayWrite: true,
     summary: `Sends a message to the subscribers of a ${what}`,

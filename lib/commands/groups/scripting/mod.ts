@@ -14,7 +14,10 @@ function evalRow(name: string, form: Form, summary: string): CommandSpec {
     name,
     arity: -3,
     flags: form.isReadOnly ? ["readonly", ...FLAGS] : FLAGS,
-    traits: ["reads_data"],
+    // Before Redis 7, a primary can send a script in place of its effects.
+    traits: form.isReadOnly || form.names === "function"
+      ? ["reads_data"]
+      : ["reads_data", "from_primary"],
     keys: [countedKeys(KEY_COUNT_AT, form.isReadOnly ? "RO access" : "RW access update")],
     // A script may use keys that it has not declared.
     locks: "all",
@@ -56,6 +59,7 @@ export const SCRIPTING_COMMANDS: CommandGroup = {
           name: "load",
           arity: 3,
           flags: ["noscript", "stale"],
+          traits: ["from_primary"],
           tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
           summary: "Compiles a script and returns its SHA-1",
           run: load,
@@ -72,6 +76,7 @@ export const SCRIPTING_COMMANDS: CommandGroup = {
           name: "flush",
           arity: -2,
           flags: ["noscript"],
+          traits: ["from_primary"],
           tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
           summary: "Forgets every script",
           run: flush,
