@@ -1,5 +1,6 @@
 /** Follows a scripted primary. tests/interop/rdb follows a real one. */
 
+import { temporaryDirectory } from "../packaging/support.ts";
 import { assert } from "../support/assert.ts";
 import { encode, plain, RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
@@ -103,6 +104,39 @@ test("a follower applies whole units, resumes after the last, and stops at what 
   await until(async () => (await client.call("INFO", "keyspace")).includes("db2:keys=1,"));
   await client.call("REPLICAOF", "NO", "ONE");
   assert.equal(await client.call("DBSIZE"), 0);
+});
+
+test("a transaction that fails halfway is not served, even after a restart", async () => {
+  using directory = temporaryDirectory();
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const options = {
+    "replica-of": `127.0.0.1:${listener.addr.port}`,
+    "wal-path": `${directory.path}/replica.wal`,
+    "log-level": "fatal",
+  };
+  const copy = `+FULLRESYNC ${HISTORY} 100\r\n$${SNAPSHOT.length}\r\n${SNAPSHOT}`;
+  const run = async (work) => {
+    await using server = await startTestServer(options);
+    using client = await RespClient.connect(server.port("resp-addr"));
+    using link = await accept(listener);
+    await client.call("SELECT", 2);
+    await work(client, link);
+  };
+  await run(async (client, link) => {
+    await link.send(copy + commands("MULTI", "SET half v", "LPUSH half x", "EXEC"));
+    await until(async () => /failure:cannot repeat.*WRONGTYPE/.test(await client.call("INFO")));
+    assert.match(await client.call("GET", "half"), /^-LOADING /);
+  });
+  await run(async (client, link) => {
+    assert.match(await client.call("GET", "half"), /^-LOADING /);
+    assert.match(await client.call("INFO"), /slave_priority:0/);
+    assert.deepEqual(link.asked, ["?", "-1"]);
+    await link.send(copy + commands("SET whole v"));
+    await until(async () => await client.call("GET", "whole") === "v");
+  });
+  await run(async (client) => {
+    assert.deepEqual(await client.call("MGET", "half", "whole"), [null, "v"]);
+  });
 });
 
 test("copies that break off are asked for ever more slowly, and the cause says so", async () => {
