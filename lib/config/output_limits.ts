@@ -9,7 +9,7 @@ export interface OutputLimit {
   softSeconds: number;
 }
 
-/** Redis reads the replicas' class back as `slave`. */
+/** The replicas' class is only read back, as `slave`: they have no buffer, and the backlog bounds them. */
 export type OutputLimits = Record<"normal" | "slave" | "pubsub", OutputLimit>;
 
 const DEFAULTS: OutputLimits = {

@@ -2,7 +2,6 @@
 
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
-import { fileURLToPath } from "node:url";
 import { Redis } from "ioredis";
 import { sleep } from "../../../lib/base/timers.ts";
 import { temporaryDirectory } from "../../packaging/support.ts";
@@ -10,43 +9,9 @@ import { assertIdentical, infoOf, untilInfo } from "../../replication/support.ts
 import { assert } from "../../support/assert.ts";
 import { freePort } from "../../support/port.ts";
 import { spawnServer } from "../../support/process.ts";
-import { RespClient } from "../../support/resp.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
-
-const TOKEN = "sesame";
-/** Replicas and Sentinels log in with the rules that the manual gives them. */
-const USERS = Deno.readTextFileSync(new URL("../../../docs/security.md", import.meta.url))
-  .match(/^user (replica|sentinel) .*\n/gm).join("").replaceAll("PASSWORD", "limited");
-/** Sentinel looks more often than it would, and does not stand down when the machine is busy. */
-const TIMINGS_MS = { "info-period": 500, "publish-period": 400, "tilt-trigger": 60_000 };
-const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-
-/** Sentinel closes a server's connections when it changes its role, so each use opens one. */
-async function logIn(port) {
-  const client = await RespClient.connect(port);
-  await client.call("AUTH", TOKEN);
-  return client;
-}
-
-async function askSentinel(port, ...request) {
-  using client = await RespClient.connect(port);
-  return await client.call("SENTINEL", ...request);
-}
-
-/** The shipped file, with other ports, a user, and less patience. */
-async function startSentinel(path, port, primaryPort) {
-  const text = Deno.readTextFileSync(pathOf("../../../deploy/sentinel.conf"))
-    .replace("port 26379", `port ${port}`).replace(" 7001 ", ` ${primaryPort} `)
-    .replace("minikv 5000", "minikv 2000").replace("minikv 60000", "minikv 5000")
-    .replace(/# (sentinel auth-pass minikv) TOKEN/, "$1 limited")
-    .replace(/# (sentinel auth-user minikv) USER/, "$1 sentinel");
-  Deno.writeTextFileSync(path, text);
-  const child = new Deno.Command("redis-sentinel", { args: [path], stdout: "null" }).spawn();
-  const timings = Object.entries(TIMINGS_MS).flat();
-  await until(async () => await askSentinel(port, "DEBUG", ...timings).catch(() => {}) === "OK");
-  return child;
-}
+import { askSentinel, logIn, pathOf, startSentinel, TOKEN, USERS } from "./support.ts";
 
 /** Each writer adds numbers to a set, and lists those that WAIT confirmed. */
 function writeWithIoredis(sentinelPorts) {
