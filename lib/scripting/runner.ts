@@ -10,15 +10,25 @@ import type { Invocation } from "./host.ts";
 import type { ServerFacts } from "./libraries/redis.ts";
 import { Watchdog, type WatchdogOptions } from "./watchdog.ts";
 
-/** The interpreter's memory, before a script has written and after. Its addresses end at 2 GiB. */
-const ENGINE_BYTES = { reading: 256 * 1024 * 1024, written: 2 ** 31 - 64 * 1024 };
+/** The interpreter's addresses end at 2 GiB. A script that has written may use them all. */
+const MOST_ENGINE_BYTES = 2 ** 31 - 64 * 1024;
+/** One that has not may use half of what the machine can spare, and always this much. */
+const LEAST_ENGINE_BYTES = 256 * 1024 * 1024;
 /** An engine's memory never shrinks, so one that has grown past this is dropped after its script. */
 const KEPT_ENGINE_BYTES = 64 * 1024 * 1024;
+
+/** The most memory that the interpreter may have, before a script has written and after. */
+interface EngineBytes {
+  readonly reading: number;
+  readonly written: number;
+}
 
 export interface RunnerOptions extends WatchdogOptions, ServerFacts {
   /** Whether a restart would bring the data back. */
   readonly hasLog: boolean;
-  readonly engineBytes?: typeof ENGINE_BYTES;
+  /** The memory that the process may take beyond what a full store needs. */
+  spareBytes(): number;
+  readonly engineBytes?: EngineBytes;
 }
 
 export class Runner {
@@ -80,7 +90,8 @@ export class Runner {
   }
 
   #start(): Engine {
-    const { reading, written } = this.#options.engineBytes ?? ENGINE_BYTES;
+    const { reading, written } = this.#options.engineBytes ??
+      engineBytesWith(this.#options.spareBytes());
     const limits = {
       memoryBytes: () => this.#watchdog.hasWritten ? written : reading,
       check: () => this.#watchdog.check(),
@@ -106,4 +117,9 @@ export class Runner {
     this.#options.logger.warn("ended a script", { script: name, error: message });
     return new ScriptError(`${message} script: ${name}`);
   }
+}
+
+function engineBytesWith(spareBytes: number): EngineBytes {
+  const wantedBytes = Math.max(Math.floor(spareBytes / 2), LEAST_ENGINE_BYTES);
+  return { reading: Math.min(wantedBytes, MOST_ENGINE_BYTES), written: MOST_ENGINE_BYTES };
 }

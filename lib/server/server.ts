@@ -23,6 +23,7 @@ import { FoundDump, setLogAside } from "./import/restore.ts";
 import { activeListeners, bindError } from "./listeners/listeners.ts";
 import { checkBudget, countThreads } from "./preflight.ts";
 import { type SharedState, shareState } from "./shared_state.ts";
+import { keepStandby } from "./standby/mod.ts";
 import { Thread } from "./threads.ts";
 
 /** How long past `shutdown-timeout` a stuck thread is waited for. */
@@ -168,6 +169,9 @@ class Supervisor {
     context.availability.isLoading = false;
     this.#phase = "serving";
     this.#tls.watch(this.#stopping.signal);
+    if (threadCount === 1) {
+      keepStandby(context, shared, () => this.#tls.current, this.#stopping.signal);
+    }
     this.#announce(threadCount);
     this.#stopOnRequest(context).catch(this.outcome.reject);
   }
@@ -187,7 +191,8 @@ class Supervisor {
       (_, number) => new Thread(number, (error) => this.#fail(error)),
     );
     for (const [number, thread] of this.#threads.entries()) {
-      this.#settings = await thread.call("listen", this.#settings, this.#tls.current, number === 0);
+      const role = count === 1 ? "only" : number === 0 ? "first" : "further";
+      this.#settings = await thread.call("listen", this.#settings, this.#tls.current, role);
     }
     for (const [name, address] of activeListeners(this.#settings)) {
       this.addresses[name] ??= address;

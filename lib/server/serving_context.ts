@@ -1,6 +1,6 @@
 /** Opens the shared state for a thread that serves clients. */
 
-import type { Settings } from "../config/mod.ts";
+import { memoryLimit, residentBytesFor, type Settings } from "../config/mod.ts";
 import { createLogger, type Logger } from "../base/logger.ts";
 import { observeStore } from "../ops/thread.ts";
 import { type BufferLimits, bufferLimits, BufferPool } from "../buffers/pool.ts";
@@ -9,6 +9,7 @@ import { REDIS_VERSION } from "../commands/redis_version.ts";
 import { readRenames, type Renames } from "../access/renames.ts";
 import { Scripts } from "../scripting/mod.ts";
 import { CommandTimer } from "../stats/commands/command_timer.ts";
+import type { ScriptStatus } from "../stats/script_status.ts";
 import { Store } from "../store/mod.ts";
 import { ThreadContext } from "./context.ts";
 import type { SharedState } from "./shared_state.ts";
@@ -27,6 +28,7 @@ export class ServingContext extends ThreadContext implements Context {
     number: number,
     store: Store,
     logger: Logger,
+    scriptStatus?: ScriptStatus,
   ) {
     super(settings, shared, number, store, logger);
     const { counters, serverStats, liveSettings } = this;
@@ -35,11 +37,14 @@ export class ServingContext extends ThreadContext implements Context {
     this.pool = new BufferPool(this.limits, counters, serverStats.threadCount);
     this.timer = new CommandTimer(serverStats.history, counters, store, number, settings);
     liveSettings.onChange(() => this.timer.followSettings());
-    this.scripts = new Scripts(shared.scripts, serverStats.scripts, {
+    this.scripts = new Scripts(shared.scripts, scriptStatus ?? serverStats.scripts, {
       logger,
       redisVersion: REDIS_VERSION,
       registry: store.registry,
       hasLog: settings.walPath !== "",
+      spareBytes: () =>
+        memoryLimit(settings.memoryLimitBytes).bytes -
+        residentBytesFor(settings.maxMemoryBytes, serverStats.threadCount),
       timeLimitMs() {
         liveSettings.refresh();
         return settings.luaTimeLimitMs;

@@ -18,8 +18,9 @@ import type { ImportSource } from "./import/source.ts";
 import { COMMAND_NAMES, PROTOCOLS } from "./listeners/protocols.ts";
 import { openServingContext, type ServingContext } from "./serving_context.ts";
 import type { SharedState } from "./shared_state.ts";
+import { answerWhileOverdue } from "./standby/answer.ts";
 import { sweepRegularly } from "./sweeper.ts";
-import { ThreadListeners } from "./listeners/thread_listeners.ts";
+import { type ListeningRole, ThreadListeners } from "./listeners/thread_listeners.ts";
 import { warmUp } from "./warm_up/mod.ts";
 
 const HEARTBEAT_MS = 250;
@@ -35,8 +36,12 @@ export class ServingThread {
     | null = null;
 
   /** Binds the cache listeners, and returns the settings with the ports that were picked. */
-  listen(settings: Settings, certificate: Certificate | null, isFirst: boolean): Promise<Settings> {
-    return this.#listeners.bind(settings, certificate, isFirst);
+  listen(
+    settings: Settings,
+    certificate: Certificate | null,
+    role: ListeningRole,
+  ): Promise<Settings> {
+    return this.#listeners.bind(settings, certificate, role);
   }
 
   /** The main thread asks, so that it need not load the commands to count them. */
@@ -74,6 +79,11 @@ export class ServingThread {
     }
     sweepRegularly(context, log, number, this.#stopping.signal);
     if (context.settings.warmUp) this.#warmUp(context);
+  }
+
+  /** The only call that a standby thread gets. */
+  standBy(settings: Settings, shared: SharedState, certificate: Certificate | null): Promise<void> {
+    return answerWhileOverdue(settings, shared, certificate);
   }
 
   replaceCertificate(certificate: Certificate): Promise<void> {

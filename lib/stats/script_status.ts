@@ -64,7 +64,7 @@ const NAMES_START = NUMBERS_START + SLOT_COUNT * 8;
 export const SCRIPT_STATUS_BYTES = NAMES_START + 2 * NAME_BYTES + COMMAND_BYTES;
 
 export class ScriptStatus {
-  declare private readonly state: Int32Array;
+  declare private readonly state: Int32Array<SharedArrayBuffer>;
   readonly #numbers: Float64Array;
   readonly #runningName: SharedText;
   readonly #endedName: SharedText;
@@ -81,6 +81,12 @@ export class ScriptStatus {
   /** Whether a script is past the time limit. */
   get isOverdue(): boolean {
     return (this.state[0] & OVERDUE) !== 0;
+  }
+
+  async untilNoneIsOverdue(): Promise<void> {
+    for (let state; ((state = Atomics.load(this.state, 0)) & OVERDUE) !== 0;) {
+      await Atomics.waitAsync(this.state, 0, state).value;
+    }
   }
 
   report(): ScriptReport {
@@ -161,7 +167,9 @@ export class ScriptStatus {
     if (shown === state) return;
     // A request to end a script that has not written stands until the next check.
     if (hasWritten) this.#enter(state);
-    else Atomics.compareExchange(this.state, 0, shown, state);
+    else if (Atomics.compareExchange(this.state, 0, shown, state) === shown) {
+      Atomics.notify(this.state, 0);
+    }
   }
 
   hide(): void {

@@ -54,16 +54,17 @@ test("a warning about something that happened clears a minute later", () => {
 });
 
 test("a busy script's cure is one that can reach the server, and says what it costs", () => {
-  const advice = (threadCount, hasWritten, walPath = "") =>
+  const advice = (threadCount, hasWritten, walPath = "", isOverdue = true) =>
     scripts({
       threadCount,
       settings: { luaTimeLimitMs: 100, walPath },
-      scripts: { running: { name: "a", runningMs: 200, isOverdue: true, hasWritten } },
+      scripts: { running: { name: "a", runningMs: 2000, isOverdue, hasWritten } },
     }).advice;
   assert.match(advice(4, false), /send SCRIPT KILL/);
-  assert.match(advice(1, false), /it is ended at 5s/);
-  assert.match(advice(1, true), /with SIGTERM, which loses all the data/);
-  assert.match(advice(4, true, "log"), /or SHUTDOWN NOSAVE, and the log brings back/);
+  assert.match(advice(1, false), /send SCRIPT KILL/);
+  assert.match(advice(1, false, "", false), /it is ended at 5s/);
+  assert.match(advice(1, true, "", false), /with SIGTERM, which loses all the data/);
+  assert.match(advice(1, true, "log"), /NOSAVE on a new connection, and the log brings back/);
 });
 
 test("clients that are closed for room, or that near their limit, are reported", () => {

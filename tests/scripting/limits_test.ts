@@ -61,10 +61,10 @@ test("a script that has written is never ended for its time", () => {
   assert.equal(status.isOverdue, false);
 });
 
-test("a script that has written may use more than 256 MiB", () => {
-  const { run } = createScripts();
+test("a script may use more than 256 MiB once it has written, or if the machine can spare that", () => {
   const hold = "local t, s = {}, ('x'):rep(2^20) for i = 1, 270 do t[i] = s .. i end return #t";
-  assert.deepEqual(run(`redis.call('x') ${hold}`), [270]);
+  assert.deepEqual(createScripts().run(`redis.call('x') ${hold}`), [270]);
+  assert.deepEqual(createScripts({ spareBytes: () => 2 ** 30 }).run(hold), [270]);
 });
 
 test("an interpreter that cannot go on after a write stops the server only if a log has the data", () => {

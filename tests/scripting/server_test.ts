@@ -148,3 +148,38 @@ test("SHUTDOWN NOSAVE stops a script that has written, and the log has none of i
     assert.match(await client.call("SHUTDOWN"), /^-BUSY/);
     await client.send("SHUTDOWN", "NOSAVE");
   }));
+
+test("SHUTDOWN NOSAVE does so with one thread too, on a new connection", () =>
+  assertRunawayLeavesNothing(1, async (server) => {
+    using client = await connect(server);
+    assert.match(await client.call("GET", "kept"), /^-BUSY Redis is busy running a script/);
+    assert.match(await client.call("SCRIPT", "KILL"), /^-UNKILLABLE/);
+    await client.send("SHUTDOWN", "NOSAVE");
+    await server.exited;
+  }));
+
+test("with one thread, a new connection that logs in can end an overdue script", async () => {
+  await using server = await startTestServer({
+    "threads": 1,
+    "auth-token": "secret",
+    "lua-time-limit": "1ms",
+  });
+  const logIn = async () => {
+    const client = await connect(server);
+    assert.match(await client.call("SCRIPT", "KILL"), /^-NOAUTH/);
+    assert.equal(await client.call("AUTH", "secret"), "OK");
+    return client;
+  };
+  using runner = await logIn();
+  assert.equal(await runner.call("SET", "k", "kept"), "OK");
+  const ended = runner.call("EVAL", "while true do end", 0);
+  await until(() => isRunning(server));
+  using client = await logIn();
+  assert.match(await client.call("SET", "k", "lost"), /^-BUSY/);
+  assert.match(await client.call("CONFIG", "SET", "maxmemory", "9mb"), /^-BUSY/);
+  assert.equal(await client.call("SCRIPT", "KILL"), "OK");
+  assert.match(await ended, /^-ERR Script killed/);
+  assert.equal(await client.wire.readToEnd(), "");
+  using next = await logIn();
+  assert.equal(await next.call("GET", "k"), "kept");
+});

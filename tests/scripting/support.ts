@@ -15,6 +15,7 @@ export function createScripts(options = {}) {
     new Scripts(cache, status, {
       logger: { trace: log, debug: log, info: log, warn: log, error: log },
       redisVersion: "7.0.15",
+      spareBytes: () => 0,
       timeLimitMs: () => 0,
       nowMs: () => readings++,
       ...options,

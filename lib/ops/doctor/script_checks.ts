@@ -26,14 +26,16 @@ export function scripts(facts: Facts): Verdict {
   return warn("ended", `script ${lastEnded.name} ${what} in the last minute`, advice);
 }
 
-/** The script's own thread answers no command, so with one thread only a signal gets through. */
-function waysOut({ settings, threadCount }: Facts, { hasWritten }: RunningScript): string {
-  if (!hasWritten && threadCount > 1) return "send SCRIPT KILL on a new connection";
+/** The script's own thread answers no command, and one that is alone gets a standby only at the limit. */
+function waysOut(facts: Facts, { hasWritten, isOverdue }: RunningScript): string {
+  const { settings, threadCount } = facts;
+  const takesCommands = threadCount > 1 || isOverdue;
+  if (!hasWritten && takesCommands) return "send SCRIPT KILL on a new connection";
   if (!hasWritten && settings.luaTimeLimitMs > 0) {
     const allowedMs = Math.max(settings.luaTimeLimitMs, LEAST_RUN_MS);
     return `it is ended at ${formatSeconds(allowedMs)} unless it writes first`;
   }
-  const stop = threadCount > 1 ? "SIGTERM or SHUTDOWN NOSAVE" : "SIGTERM";
+  const stop = takesCommands ? "SIGTERM, or SHUTDOWN NOSAVE on a new connection" : "SIGTERM";
   const outcome = settings.walPath === ""
     ? "which loses all the data, since there is no log"
     : "and the log brings back the data as it was before the script";

@@ -44,12 +44,18 @@ export function addressOf(
   return fromSocketAddress(address);
 }
 
+/**
+ * With `reusePort`, each listener on an address has a socket, and the kernel deals the clients out.
+ * Without it, this process's plain listeners have one socket and one queue between them, by Deno's
+ * `loadBalanced`. Deno's types leave that option out, and a test fails if an upgrade takes it away.
+ */
 export function listen(
   address: Address,
   certificate: Certificate | null,
   reusePort: boolean,
 ): Deno.Listener {
-  const options = { ...address, tcpBacklog: BACKLOG, ...(reusePort && { reusePort }) };
+  const sharing = reusePort ? { reusePort } : { loadBalanced: address.port !== 0 };
+  const options = { ...address, tcpBacklog: BACKLOG, ...sharing };
   return certificate === null
     ? Deno.listen(options)
     : Deno.listenTls({ ...options, cert: certificate.cert, key: certificate.key });

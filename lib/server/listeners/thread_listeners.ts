@@ -18,6 +18,9 @@ export interface Reception {
   hasRoomForHandshake(): boolean;
 }
 
+/** A thread's place among those that listen: a server's only one, one of several, or a standby. */
+export type ListeningRole = "only" | "first" | "further" | "standby";
+
 /** One address that is listened on. */
 interface Entrance {
   source: Acceptor | Binding;
@@ -39,8 +42,10 @@ export class ThreadListeners {
   async bind(
     settings: Settings,
     certificate: Certificate | null,
-    isFirst: boolean,
+    role: ListeningRole,
   ): Promise<Settings> {
+    const isFirst = role === "only" || role === "first";
+    const hasPeers = role === "first" || role === "further";
     this.#certificate = certificate;
     this.#upgrades = needsUpgrade(settings);
     const bound = { ...settings };
@@ -60,16 +65,21 @@ export class ThreadListeners {
       }
       for (const address of addresses) {
         const { path } = address;
-        if (path === undefined ? isServedByAnother(address, addresses) : !isFirst) continue;
+        if (path !== undefined && !isFirst) continue;
         const isSecure = hasTls(settings, address);
+        const listensWithTls = isSecure && !this.#upgrades;
+        const needsOwnSocket = hasPeers || listensWithTls || overlapsAnother(address, addresses);
+        const reusePort = needsOwnSocket && canSharePorts();
+        if (!reusePort && isServedByAnother(address, addresses)) continue;
+        if (role === "standby" && needsOwnSocket && !reusePort) continue;
         const source = await attempt(
           address,
           async () =>
             path === undefined
               ? new Acceptor(
                 address,
-                isSecure && !this.#upgrades ? certificate : null,
-                canSharePorts(),
+                listensWithTls ? certificate : null,
+                reusePort,
               )
               : new Binding(await listenOnSocket(path, settings.unixSocketMode)),
         );
@@ -118,6 +128,15 @@ function isOfWrongFamily(conn: Deno.Conn, listener: Address): boolean {
 
 /** On Linux, [::] takes IPv4 clients too, and lets 0.0.0.0 have its port only if ports are shared. */
 function isServedByAnother({ hostname, port }: Address, addresses: Address[]): boolean {
-  return hostname === "0.0.0.0" && Deno.build.os === "linux" && !canSharePorts() &&
+  return hostname === "0.0.0.0" && Deno.build.os === "linux" &&
     addresses.some((other) => other.hostname === "::" && other.port === port);
+}
+
+/** Whether the address's port has a wildcard beside another address that the wildcard cannot stand for. */
+function overlapsAnother({ port }: Address, addresses: Address[]): boolean {
+  const onPort = addresses.filter((other) => other.port === port);
+  const wildcards = onPort.filter(({ hostname }) => /^[0.:]+$/.test(hostname));
+  if (wildcards.length === 0 || onPort.length === 1) return false;
+  const spellings = new Set(onPort.map(({ marks = [] }) => marks.join()));
+  return wildcards.length < onPort.length || spellings.size > 1;
 }

@@ -17,7 +17,7 @@ import { Glob } from "../../../memory/glob.ts";
 import type { Context } from "../../context/context.ts";
 import type { CommandGroup, Flag } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { CommandError, quote, QUOTED_BYTES, SYNTAX_ERROR } from "../../errors.ts";
+import { BUSY, CommandError, quote, QUOTED_BYTES, SYNTAX_ERROR } from "../../errors.ts";
 import { HELP } from "../shared/help.ts";
 
 /** Each is compiled, so this bounds the work of one CONFIG GET. */
@@ -56,7 +56,6 @@ export const CONFIG_COMMANDS: CommandGroup = {
         arity: 2,
         flags: FLAGS,
         tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
-        traits: ["while_busy"],
         summary: "Saves the settings that have been changed in the config file",
         run: rewrite,
       },
@@ -65,7 +64,6 @@ export const CONFIG_COMMANDS: CommandGroup = {
         arity: 2,
         flags: FLAGS,
         tips: ["request_policy:all_nodes", "response_policy:all_succeeded"],
-        traits: ["while_busy"],
         summary: "Sets the server's counters to zero",
         run: resetStats,
       },
@@ -100,6 +98,10 @@ function set(call: CommandCall): void {
     refuse,
   );
   const [sync, budget] = [given.get("walSyncMs"), given.get("maxMemoryBytes")];
+  // These reach the store and the log, whose locks the script may hold.
+  if (context.scripts.status.isOverdue && (sync || budget || given.has("evictionPolicy"))) {
+    throw new CommandError(BUSY);
+  }
   if (sync && settings.walPath && !context.log) {
     refuse(sync.name, "the log is still being replayed");
   }
