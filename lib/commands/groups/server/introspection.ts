@@ -5,8 +5,9 @@ import { Glob } from "../../../memory/glob.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import type { Arguments, Command, CommandGroup, Flag } from "../../rows/mod.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
-import type { Fields, Reply } from "../../values/reply.ts";
+import type { Reply } from "../../values/reply.ts";
 import { HELP } from "../shared/help.ts";
+import { writeDocs } from "./docs/mod.ts";
 import { writeKeySpecs, writeWords } from "./key_specs.ts";
 
 const FLAGS: readonly Flag[] = ["loading", "stale"];
@@ -52,7 +53,7 @@ export const INTROSPECTION_COMMANDS: CommandGroup = {
         arity: -2,
         flags: FLAGS,
         tips: ["nondeterministic_output_order"],
-        summary: "Gives the summary and group of commands",
+        summary: "Gives the summary, group and arguments of commands",
         run: docs,
       },
       {
@@ -130,14 +131,7 @@ function writeInfo(reply: Reply, command: Command | null): void {
 }
 
 function docs(call: CommandCall): void {
-  call.reply.fields(documentAll(selectCommands(call).filter((command) => command !== null)));
-}
-
-function documentAll(commands: readonly Command[]): Fields {
-  return Object.fromEntries(commands.map(({ fullName, summary, group, subcommands }) => [
-    fullName,
-    { summary, group, ...subcommands.length > 0 && { subcommands: documentAll(subcommands) } },
-  ]));
+  writeDocs(call.reply, selectCommands(call).filter((command) => command !== null));
 }
 
 /** The keys of the request that follows the subcommand, each with its access if asked. */
