@@ -81,7 +81,7 @@ test("every row that touches data declares its keys, but those for a whole datab
   );
   assert.deepEqual(
     keyless.map(({ fullName }) => fullName).sort(),
-    words("dbsize flushall flushdb keys randomkey scan swapdb"),
+    words("dbsize flushall flushdb keys lolwut randomkey scan swapdb"),
   );
 });
 

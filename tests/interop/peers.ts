@@ -15,6 +15,11 @@ export const PEERS = [REFERENCE, "valkey-9.1", "redis-7.4", "redis-7.2", DEBIAN]
 /** The path of one of a peer's programs. Valkey's answer to Redis's names too. */
 export function peerProgram(peer, program = "redis-server") {
   if (!PEERS.includes(peer)) throw new Error(`Unknown peer "${peer}": try ${PEERS.join(", ")}`);
+  return installedProgram(peer, program);
+}
+
+/** The path of a program that `.ci/run` has installed under this name, be it a server or a client. */
+export function installedProgram(peer, program) {
   const folder = Deno.env.get("PEERS_DIR") ?? "/opt/minikv-peers";
   const path = peer === DEBIAN ? join("/usr/bin", program) : join(folder, peer, "bin", program);
   if (existsSync(path)) return path;
