@@ -1,7 +1,14 @@
 /** One thread's part in messaging: it hears of the store's changes, and sorts the thread's mail. */
 
-import type { Counters } from "../stats/counters.ts";
-import type { ChangeListener, Key, RemovalCause, Store } from "../store/mod.ts";
+import { Counter, type Counters } from "../stats/counters.ts";
+import {
+  type ChangeListener,
+  type Key,
+  type RemovalCause,
+  type Store,
+  ValueType,
+} from "../store/mod.ts";
+import { Stream } from "../store/types/stream/mod.ts";
 import { EventClass, KeyspaceEvents } from "./events.ts";
 import { type Mail, MailKind } from "./mail.ts";
 import { PostOffice, reserveMailboxes } from "./post_office.ts";
@@ -38,6 +45,8 @@ export class Messaging implements ChangeListener {
   declare readonly tracking: Tracking;
   /** This thread's clients, by id. Each adds and removes itself. */
   readonly recipients = new Map<number, Recipient>();
+  readonly #counters: Counters;
+  readonly #stream = new Stream();
 
   /** Becomes the store's listener. */
   constructor(memory: MessagingMemory, thread: number, store: Store, counters: Counters) {
@@ -51,6 +60,7 @@ export class Messaging implements ChangeListener {
     this.events = new KeyspaceEvents(this.subscriptions);
     this.waiters = new Waiters(memory.waiters, memory.fullThreads, store, this.post);
     this.tracking = new Tracking(memory.tracking, this.post, store.hasher, counters);
+    this.#counters = counters;
     store.listener = this;
   }
 
@@ -69,7 +79,10 @@ export class Messaging implements ChangeListener {
   removed(key: Key, cause: RemovalCause): void {
     const { waiters, tracking, events } = this;
     if (cause === "expired") events.notify(EventClass.Expired, "expired", key);
-    if (cause === "evicted") events.notify(EventClass.Evicted, "evicted", key);
+    if (cause === "evicted") {
+      events.notify(EventClass.Evicted, "evicted", key);
+      if (this.#looksLikeQueue(key)) this.#counters.add(Counter.QueuesEvicted);
+    }
     if (cause === "lapsed") {
       events.notify(EventClass.Hash, "hexpired", key);
       events.notify(EventClass.Generic, "del", key);
@@ -101,6 +114,12 @@ export class Messaging implements ChangeListener {
   committed(): void {
     this.tracking.endUnit();
     this.post.release();
+  }
+
+  #looksLikeQueue(key: Key): boolean {
+    const { type } = key;
+    if (type === ValueType.Stream) return this.#stream.open(key).groups.size > 0;
+    return type === ValueType.List && this.waiters.wasAwaited(key);
   }
 
   #deliver(mail: Mail): void {

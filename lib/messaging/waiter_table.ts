@@ -1,13 +1,15 @@
 /**
  * The blocked clients of every thread, in shared memory, queued by key in the order they came.
  *
- *   words:   | lock | count, next ticket, top | free lists | first link of each queue | records … |
+ *   words:   | lock | count, next ticket, top | free lists | first link of each queue | awaited | records … |
  *   record:  | ticket | size class | thread | key count | request length | client id f64 | links | request |
  *   link:    | queue | hash | its record | previous | next |
  *
  * A queue serves all the keys whose hash and type fall on it, and its links form a circle. A record
  * takes a block whose size is a power of two. Blocks are reused, so a record is named by its address
  * together with its ticket, which also tells who came first.
+ *
+ * `awaited` keeps, for each queue, the hash of the key that was last waited for there.
  *
  * The table's lock is taken after any of the store's, and never before.
  */
@@ -25,7 +27,7 @@ const TOP = COUNT + 1;
 const LAST_TICKET = COUNT + 2;
 const FREE_LISTS = 2 * COUNT;
 const QUEUES = FREE_LISTS + 32;
-const RECORDS = QUEUES + QUEUE_COUNT;
+const RECORDS = QUEUES + 2 * QUEUE_COUNT;
 
 // A record's words. The ticket and the client's id are float64s; a free block has the ticket 0.
 const [TICKET, CLIENT_ID, SIZE_CLASS, THREAD, KEY_COUNT, REQUEST_BYTES, LINKS] = [
@@ -83,6 +85,11 @@ export class WaiterTable {
     return this.words[queueOf(hash, type)] !== NONE;
   }
 
+  /** Needs no lock. It forgets a key once another has been waited for in the same queue. */
+  wasAwaited(hash: number, type: number): boolean {
+    return this.words[queueOf(hash, type) + QUEUE_COUNT] === (hash | 0);
+  }
+
   // The rest need the lock.
 
   /** Queues a client for the first `keyCount` keys, of one type. Returns null when the table is full. */
@@ -105,6 +112,7 @@ export class WaiterTable {
     request.copyTo(this.#region, (record + requestAt) * 4);
     for (let index = 0; index < keyCount; index++) {
       this.#link(record, record + LINKS + index * LINK_WORDS, keys[index].hash, type);
+      words[queueOf(keys[index].hash, type) + QUEUE_COUNT] = keys[index].hash;
     }
     words[COUNT]++;
     return { record, ticket };

@@ -104,6 +104,11 @@ export class Waiters {
     return this.table.mayHaveWaiters(key.hash, type);
   }
 
+  /** Whether a client has ever blocked on this key, as far as the table remembers. */
+  wasAwaited(key: Key): boolean {
+    return this.table.wasAwaited(key.hash, key.type);
+  }
+
   /** Needs no lock, so it may be out of date by the time that it returns. */
   isWaiting(waiter: Waiter): boolean {
     return this.table.has(waiter);

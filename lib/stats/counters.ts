@@ -78,6 +78,8 @@ export const Counter = {
   DeniedKeys: 37,
   DeniedChannels: 38,
   DeniedDatabases: 39,
+  /** Evicted streams that had groups, and lists that a client had blocked on. */
+  QueuesEvicted: 40,
 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
@@ -109,6 +111,7 @@ export const RESETTABLE_COUNTERS: readonly Counter[] = [
   Counter.Writes,
   Counter.ClientsEvicted,
   Counter.SweepMs,
+  Counter.QueuesEvicted,
 ];
 
 /** Upper bounds of the latency buckets. One more bucket takes the rest. */

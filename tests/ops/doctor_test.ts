@@ -2,6 +2,7 @@ import { Slice } from "../../lib/memory/bytes.ts";
 import { Key } from "../../lib/store/core/key.ts";
 import { setString } from "../../lib/store/types/string/mod.ts";
 import { assert } from "../support/assert.ts";
+import { RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
 import { withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
@@ -33,25 +34,55 @@ test("a healthy server under ordinary load raises nothing", async () => {
   assert.deepEqual(report.checks.map(({ name }) => name), body.match(/(?<=^OK {3})\w+/gm));
 });
 
-test("a full cache that thrashes fails first, then is told that memory would help", async () => {
+test("a full cache that thrashes is told that memory would help", async () => {
   await using server = await startTestServer({ "max-memory-bytes": "1mb", "shards": 4 });
   using wire = await Wire.connect(server.port());
   await run(wire, times(6000, (i) => `get k${i % 1200}\r\n${set(`k${i % 1200}`, 1000)}`));
   const { status, body, line } = await diagnosed(server, /^WARN eviction: more memory would help/);
-  assert.equal(status, 503);
-  assert.match(
-    body,
-    /^FAIL memory_pressure: high \((99|100)% of budget\) - raise max-memory-bytes/,
-  );
+  assert.equal(status, 200);
+  assert.match(body, /^OK +memory_pressure: ok \((99|100)% of budget\)$/m);
   assert.match(line, /hit ratio 0%, [6-9]\d% with 1.5x .* raise max-memory-bytes to 1.5MiB$/);
-  assert.match(body.match(/^\w+/gm).join(), /^(FAIL,)+(WARN,)+(OK,?)+$/);
-  assert.equal((await getJson(server, "/doctor", AS_JSON)).status, "fail");
 });
 
-test("a cache meant to run full passes, when no key that it evicts is wanted again", async () => {
+test("a full store fails only while its policy has nothing to evict", async () => {
+  await using server = await startTestServer({ "max-memory-bytes": "1mb" });
+  using client = await RespClient.connect(server.port());
+  await client.pipeline(Array.from({ length: 1200 }, (_, i) => ["SET", i, "x".repeat(1000)]));
+  for (const policy of ["noeviction", "volatile-lru"]) {
+    await client.call("CONFIG", "SET", "maxmemory-policy", policy);
+    const cause = policy === "noeviction" ? "a full store" : policy;
+    const { status, body } = await diagnosed(
+      server,
+      RegExp(`^FAIL memory_pressure: .* - ${cause}`),
+    );
+    assert.equal(status, 503);
+    assert.match(body.match(/^\w+/gm).join(), /^(FAIL,)+(WARN,)*(OK,?)+$/);
+    assert.equal((await getJson(server, "/doctor", AS_JSON)).status, "fail");
+  }
+  await client.pipeline(Array.from({ length: 1200 }, (_, i) => ["EXPIRE", i, 1000]));
+  await diagnosed(server, /^OK +memory_pressure: ok \((99|100)%/);
+});
+
+test("the eviction of a queue is reported, and that of other lists and streams is not", async () => {
+  await using server = await startTestServer({ "max-memory-bytes": "1mb" });
+  using client = await RespClient.connect(server.port());
+  await client.pipeline([
+    ...["BLPOP jobs 0.001", "RPUSH jobs a", "RPUSH list a", "XADD log * f v"],
+    "XGROUP CREATE events g $ MKSTREAM",
+  ].map((request) => request.split(" ")));
+  await client.pipeline(Array.from({ length: 1200 }, (_, i) => ["SET", i, "x".repeat(1000)]));
+  assert.equal(await client.call("EXISTS", "jobs", "list", "log", "events"), 0);
+  await diagnosed(
+    server,
+    /^WARN memory_pressure: jobs may be lost .* evicted 2 keys .* noeviction/,
+  );
+  await client.call("CONFIG", "RESETSTAT");
+  await diagnosed(server, /^OK +memory_pressure/);
+});
+
+test("a full cache passes, when no key that it evicts is wanted again", async () => {
   await using server = await startTestServer({
     "max-memory-bytes": "1mb",
-    "doctor-memory-percent": 0,
   });
   using wire = await Wire.connect(server.port());
   await run(wire, times(3000, (index) => `get k${index}\r\n${set(`k${index}`, 1000)}`));

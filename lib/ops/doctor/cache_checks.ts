@@ -23,21 +23,29 @@ const HOT_SHARE = 0.25;
 const HOT_PER_SECOND = 200;
 const OUTSIZED_BUDGET_SHARE = 0.25;
 
-export function memoryPressure({ settings, memoryBytes }: Facts): Verdict {
-  const { maxMemoryBytes, doctorMemoryPercent } = settings;
+/** A cache is meant to run full, so only the keys that the policy cannot evict count against it. */
+export function memoryPressure(facts: Facts): Verdict {
+  const { settings, memoryBytes, expiringBytes, queuesEvicted } = facts;
+  const { maxMemoryBytes, doctorMemoryPercent, evictionPolicy: policy } = settings;
   const figures = `${percent(memoryBytes / maxMemoryBytes)} of budget`;
-  if (doctorMemoryPercent === 0 || memoryBytes * 100 <= maxMemoryBytes * doctorMemoryPercent) {
-    return ok(figures);
-  }
   const raise = `raise max-memory-bytes (${formatBytes(maxMemoryBytes)})`;
-  if (settings.evictionPolicy === "noeviction") {
+  const isHigh = (sizeBytes: number): boolean =>
+    doctorMemoryPercent > 0 && sizeBytes * 100 > maxMemoryBytes * doctorMemoryPercent;
+  if (policy === "noeviction") {
+    if (!isHigh(memoryBytes)) return ok(figures);
     const cure = `a full store refuses new data and keeps what it has: delete keys, or ${raise}`;
     return fail(memoryBytes > maxMemoryBytes ? "over budget" : "high", figures, cure);
   }
-  return fail(
-    "high",
-    figures,
-    `${raise}, or set doctor-memory-percent = 0 if this cache is meant to run full`,
+  if (policy.startsWith("volatile-") && isHigh(memoryBytes - expiringBytes)) {
+    const cure = `${policy} evicts only keys with a TTL, and few have one, ` +
+      `so a full store refuses new data: give keys a TTL, or ${raise}`;
+    return fail("high", figures, cure);
+  }
+  if (queuesEvicted === 0) return ok(figures);
+  return warn(
+    "jobs may be lost",
+    `${figures}; evicted ${counted(queuesEvicted, "key")} that looked like a queue`,
+    `set eviction-policy = noeviction, or ${raise} and clear this with CONFIG RESETSTAT`,
   );
 }
 

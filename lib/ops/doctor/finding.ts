@@ -21,6 +21,10 @@ export interface Facts {
   readonly nowMs: number;
   readonly uptimeMs: number;
   readonly memoryBytes: number;
+  /** Of those, what the keys with a deadline take. */
+  readonly expiringBytes: number;
+  /** Since the start, or the last reset of the counters. */
+  readonly queuesEvicted: number;
   /** Infinity when there is none. */
   readonly memoryLimitBytes: number;
   readonly shardItems: readonly number[];

@@ -86,13 +86,16 @@ async function gatherFacts(
   const biggestKey = isServing ? (await watcher.bigKeys()).keys[0] : undefined;
   const certificateExpiresAt = await watcher.certificateExpiry();
   const phase = isServing || source.phase() === "stopping" ? source.phase() : "starting";
+  const { memoryBytes, expiringBytes } = statsOf(store.shards);
   const heartbeats = phase === "serving" ? serverStats.perThread(Counter.HeartbeatAt) : [];
   return {
     settings,
     phase,
     nowMs: Date.now(),
     uptimeMs: serverStats.uptimeMs,
-    memoryBytes: statsOf(store.shards).memoryBytes,
+    memoryBytes,
+    expiringBytes,
+    queuesEvicted: serverStats.total(Counter.QueuesEvicted),
     memoryLimitBytes: containerLimitBytes(source.settings),
     shardItems: store.shards.map((shard) => statsOf([shard]).items),
     connections,

@@ -8,6 +8,8 @@ export interface StoreStats {
   items: number;
   /** Accounted bytes. */
   memoryBytes: number;
+  /** Of those, what the keys with a deadline take. */
+  expiringBytes: number;
   /** What heaps have leased, and what has ever been in use. Shards share these, so they do not add up. */
   allocatedBytes: number;
   touchedBytes: number;
@@ -31,6 +33,7 @@ export function statsOf(shards: readonly Shard[]): StoreStats {
   return {
     items: sumTotal(shards, Total.Items),
     memoryBytes: Math.min(sumTotal(shards, Total.ChargedBytes), mostBytes),
+    expiringBytes: sumTotal(shards, Total.ExpiringBytes),
     allocatedBytes: pools.reduce((sum, pool) => sum + pool.arena.usedBytes, 0),
     touchedBytes: pools.reduce((sum, pool) => sum + pool.arena.touchedBytes, 0),
     hits: sumTotal(shards, Total.Hits),
