@@ -11,13 +11,42 @@ async function answer(port, request) {
   return await wire.readToEnd();
 }
 
+test("a first verb in upper case makes a connection Redis's", async () => {
+  await using server = startLocalServer();
+  const port = server.open("addr");
+  for (const get of ["GET n", "get n"]) {
+    assert.equal(await answer(port, `SET n 5\r\n${get}\r\nQUIT\r\n`), "+OK\r\n$1\r\n5\r\n+OK\r\n");
+  }
+  assert.equal(await answer(port, "Ping\r\nquit\r\n"), "PONG\r\n");
+  assert.match(await answer(port, "AUTH x\r\n"), /^CLIENT_ERROR auth not configured/);
+  using bystander = await Wire.connect(port);
+  for (const [rest, reply] of [["PPEND k v\r\n", ":1\r\n"], ["UTH x\r\n", "CLIENT_ERROR"]]) {
+    using wire = await Wire.connect(port);
+    await wire.send("A");
+    await bystander.expect("ping\r\n", "PONG\r\n");
+    await wire.expect(rest, reply);
+  }
+});
+
+test("a SET that could be either protocol's stores nothing", async () => {
+  await using server = startLocalServer({ "auth-token": "x" });
+  assert.match(
+    await answer(server.open("addr"), "AUTH x\r\nSET n 5\r\nGET n\r\n"),
+    /^AUTHENTICATED\r\nCLIENT_ERROR bad command: this SET could be .* resp-addr\)\r\n$/,
+  );
+  await using open = startLocalServer();
+  const port = open.open("addr");
+  assert.match(await answer(port, "SET n 5\r\nworld\r\n"), /write set in lower case/);
+  assert.equal(await answer(port, "get n\r\nquit\r\n"), "END\r\n");
+});
+
 test("a Redis client that addr cannot serve is pointed to resp-addr", async () => {
   await using server = startLocalServer();
   const port = server.open("addr");
-  for (const input of ["SET a 1\r\n", "set a b\n", "HSET h f v\r\n", ""]) {
+  for (const input of ["set a 1\r\n", "set a b\n", "hset h f v\r\n", ""]) {
     assert.match(await answer(port, input + END_OF_PIPE), /^-ERR .* connect to resp-addr\r\n$/);
   }
-  for (const line of ["SET a b", "SET a 1 EX 10", "INCR a", "info", "HELLO 3", "ping\r\n*1"]) {
+  for (const line of ["ping\r\nSET a b", "ping\r\nINCR a", "info", "hello 3", "ping\r\n*1"]) {
     assert.match(
       await answer(port, `${line}\r\n`),
       /^CLIENT_ERROR bad command: [^(]+ \(Redis clients .* resp-addr\)\r\n$/m,
@@ -29,7 +58,7 @@ test("what is valid in the text protocol stays so, however much it looks like Re
   await using server = startLocalServer();
   const port = server.open("addr");
   assert.equal(
-    await answer(port, `SET a ${END_OF_PIPE.length}\r\n${END_OF_PIPE}\r\nGET a\r\nQUIT\r\n`),
+    await answer(port, `set a ${END_OF_PIPE.length}\r\n${END_OF_PIPE}\r\nGET a\r\nQUIT\r\n`),
     `STORED\r\nVALUE a ${END_OF_PIPE.length}\r\n${END_OF_PIPE}\r\nEND\r\n`,
   );
   assert.equal(

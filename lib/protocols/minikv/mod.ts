@@ -14,3 +14,5 @@ export const minikv: Protocol = {
   },
   farewell: (cause) => new TextEncoder().encode(`SERVER_ERROR ${cause}\r\n`),
 };
+
+export { startsInline } from "./redis_hint.ts";

@@ -1,7 +1,7 @@
 /**
- * Tells a Redis client why the shared `addr` did not understand it. Only a first byte of `*` selects
- * RESP there, since an inline command such as `SET a 1` is a valid start in the text protocol too.
- * So nothing here changes which requests run: it words an error that closes the connection anyway.
+ * Tells the text protocol from Redis's inline commands, which share `addr`. `SET a 1` is a valid line
+ * of both, so the case of a connection's first verb decides. A request that still seems to be meant
+ * for the other is refused with a hint.
  */
 
 import { Slice } from "../../memory/bytes.ts";
@@ -9,7 +9,12 @@ import type { Input } from "../../buffers/input.ts";
 import { TABLE } from "../../commands/table.ts";
 import { COMMANDS } from "./commands.ts";
 
-export const REDIS_HINT = "Redis clients that send inline commands connect to resp-addr";
+export const REDIS_HINT =
+  "Redis clients that send inline commands start with an upper-case verb other than AUTH, " +
+  "or connect to resp-addr";
+export const CASE_HINT =
+  "this SET could be Redis's or the text protocol's: write set in lower case to send a value " +
+  "on the next line";
 
 /** What `redis-cli --pipe` sends after its input, up to 20 random bytes. */
 const END_OF_PIPE = "\r\n*2\r\n$4\r\nECHO\r\n$20\r\n";
@@ -17,6 +22,29 @@ const SEARCHED_BYTES = 64 * 1024;
 const LONGEST_VERB_BYTES = 32;
 /** Redis's verbs that, in lower case, more likely come from a client of this protocol or memcached's. */
 const SHARED_VERBS = new Set([...COMMANDS.map(({ name }) => name), "append", "decr", "touch"]);
+const UPPER_CASE_VERB = /^[A-Z][A-Z_-]*(?=\s|$)/;
+/** The text protocol's `set`, with its byte count. */
+const ANNOUNCED_VALUE = /^SET \S+ (?:\d+ )?(\d+)(\r?\n)/;
+
+/** Whether a connection that starts with this input is Redis's. Null until its first verb is whole. */
+export function startsInline(input: Input): boolean | null {
+  const start = textOf(input, 0, LONGEST_VERB_BYTES);
+  const verb = UPPER_CASE_VERB.exec(start)?.[0];
+  if (verb === undefined) return false;
+  if (verb === start && start.length < LONGEST_VERB_BYTES) return null;
+  return verb !== "AUTH" && !startsWithValue(input);
+}
+
+/** Whether the text starts with one of Redis's verbs in upper case. */
+export function isInlineCommand(text: Slice): boolean {
+  const start = new Slice().point(
+    text.region,
+    text.start,
+    Math.min(text.length, LONGEST_VERB_BYTES),
+  );
+  const verb = UPPER_CASE_VERB.exec(start.toLatin1())?.[0];
+  return verb !== undefined && TABLE.find(Slice.of(verb)) !== null;
+}
 
 /** Whether the verb of a bad command is Redis's, or the start of a RESP array. */
 export function isRedisVerb(verb: Slice): boolean {
@@ -31,4 +59,21 @@ export function isRedisVerb(verb: Slice): boolean {
 export function isRedisPipe(input: Input): boolean {
   const length = Math.min(input.length, SEARCHED_BYTES);
   return input.slice(input.length - length, length, new Slice()).toLatin1().includes(END_OF_PIPE);
+}
+
+/** Whether a `SET` is followed by just the bytes that it would announce, and those are no command. */
+function startsWithValue(input: Input): boolean {
+  const match = ANNOUNCED_VALUE.exec(textOf(input, 0, SEARCHED_BYTES));
+  if (match === null) return false;
+  const [line, digits, ending] = match;
+  const lengthBytes = Number(digits);
+  if (textOf(input, line.length + lengthBytes, ending.length) !== ending) return false;
+  const [word] = textOf(input, line.length, Math.min(lengthBytes, LONGEST_VERB_BYTES)).split(/\s/);
+  return word !== "" && !word.startsWith("*") && TABLE.find(Slice.ofLatin1(word)) === null &&
+    !textOf(input, line.length, lengthBytes).includes("\n");
+}
+
+function textOf(input: Input, position: number, maxBytes: number): string {
+  const length = Math.min(input.length - position, maxBytes);
+  return length > 0 ? input.slice(position, length, new Slice()).toLatin1() : "";
 }

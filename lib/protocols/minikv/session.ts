@@ -16,12 +16,13 @@ import { PlainSession } from "../plain_session.ts";
 import { awaitBytes, Step } from "../protocol.ts";
 import { type Command, COMMANDS, END, writeValue } from "./commands.ts";
 import type { Exchange } from "./exchange.ts";
-import { isRedisPipe, isRedisVerb, REDIS_HINT } from "./redis_hint.ts";
+import { CASE_HINT, isInlineCommand, isRedisPipe, isRedisVerb, REDIS_HINT } from "./redis_hint.ts";
 import { badCommand, checkKey, ClientError, quote, type Request } from "./request.ts";
 
 const MAX_LINE_BYTES = 4096;
 const MAX_LONG_LINE_BYTES = 2 ** 20;
 const MEMCACHED_HINT = " (memcached clients connect to memcached-addr)";
+const UPPER_CASE_S = 0x53;
 const HINT_INTERVAL_MS = 60_000;
 
 let hintedAtMs = -Infinity;
@@ -46,6 +47,7 @@ export class TextSession extends PlainSession implements Exchange {
   /** Bytes after the line that belong to the request in hand. */
   #payloadBytes = 0;
   #withVersions = false;
+  #isFirstRequest = true;
 
   constructor(context: Context, client: ClientConnection, request: Request) {
     super(context, client, request.key);
@@ -98,6 +100,7 @@ export class TextSession extends PlainSession implements Exchange {
     this.#checkEnding(line.size + lengthBytes);
     this.#payloadBytes = payloadBytes;
     this.input.slice(line.size, lengthBytes, this.request.value);
+    if (this.input.at(0) === UPPER_CASE_S) this.#refuseIfAmbiguous();
     return true;
   }
 
@@ -141,6 +144,13 @@ export class TextSession extends PlainSession implements Exchange {
     if (step === Step.NeedInput) counters.add(commandSlot(ProtocolId.minikv, index), -1);
     else if (this.#state === State.Command) this.#consumeRequest();
     return step;
+  }
+
+  /** A first request gets here in upper case only if `startsInline` took it for this protocol's. */
+  #refuseIfAmbiguous(): void {
+    const { verb, value } = this.request;
+    if (verb.toLatin1() !== "SET") return;
+    if (this.#isFirstRequest || isInlineCommand(value)) throw badCommand(CASE_HINT);
   }
 
   #allowLongLine(command: Command | undefined): Step {
@@ -194,6 +204,7 @@ export class TextSession extends PlainSession implements Exchange {
   #consumeRequest(): void {
     this.line.consume(this.#payloadBytes);
     this.#payloadBytes = 0;
+    this.#isFirstRequest = false;
     this.#maxLineBytes = MAX_LINE_BYTES;
   }
 

@@ -7,7 +7,7 @@ import { Input } from "../../buffers/input.ts";
 import { Output } from "../../buffers/output.ts";
 import type { ClientConnection } from "../../commands/context/context.ts";
 import type { RawSocket } from "../../commands/context/raw_socket.ts";
-import { type Protocol, type Session, Step } from "../../protocols/protocol.ts";
+import { type Protocol, Step } from "../../protocols/protocol.ts";
 import { Counter } from "../../stats/counters.ts";
 import { BrokenWriteError } from "../../store/mod.ts";
 import { giveWay } from "../../base/timers.ts";
@@ -169,9 +169,9 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
   }
 
   prepare(): void {
-    if (this.#isDetached || (this.#batch === null && this.input.length === 0)) return;
+    if (this.#isDetached || (this.#batch === null && !this.#chooseProtocol())) return;
     this.#isBetweenBatches = false;
-    this.#enqueue(this.#batch ??= new Batch(this, this.#openSession()));
+    this.#enqueue(this.#batch ??= new Batch(this, this.thread.openers.get(this.protocol)!(this)));
   }
 
   noteWaitingWrite(isStalled: boolean): void {
@@ -186,7 +186,8 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
   async #loop(): Promise<void> {
     for await (const _ of this.events) {
       const batch = this.#batch;
-      if (batch === null) return;
+      if (batch === null && this.events.hasEnded) return;
+      if (batch === null) continue;
       for (;;) {
         this.#execute(batch);
         if (batch.clearance !== undefined && !await this.#isCleared(batch)) return;
@@ -270,9 +271,13 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
     }
   }
 
-  #openSession(): Session {
-    this.protocol = this.kind.protocolFor(this.input.at(0));
-    return this.thread.openers.get(this.protocol)!(this);
+  /** Returns false until enough has arrived to tell what the client speaks. */
+  #chooseProtocol(): boolean {
+    const { input, kind } = this;
+    if (input.length === 0) return false;
+    const protocol = kind.protocolOf ? kind.protocolOf(input) : kind.protocolFor(input.at(0));
+    if (protocol !== null) this.protocol = protocol;
+    return protocol !== null;
   }
 
   #hasWork(): boolean {

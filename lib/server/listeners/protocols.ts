@@ -1,12 +1,13 @@
 /** What each listener speaks. Only serving threads import this, and with it every command. */
 
+import type { Input } from "../../buffers/input.ts";
 import { binary } from "../../protocols/binary/mod.ts";
 import {
   memcached,
   MEMCACHED_BINARY_MAGIC,
   memcachedBinary,
 } from "../../protocols/memcached/mod.ts";
-import { minikv } from "../../protocols/minikv/mod.ts";
+import { minikv, startsInline } from "../../protocols/minikv/mod.ts";
 import type { Protocol } from "../../protocols/protocol.ts";
 import { resp } from "../../protocols/resp/mod.ts";
 import type { CommandNames } from "../../stats/server_stats.ts";
@@ -24,6 +25,8 @@ export interface ListenerKind {
   readonly setting: ListenerSetting;
   /** Its protocol, given a connection's first byte if there is one yet. */
   protocolFor(firstByte?: number): Protocol;
+  /** Where the first byte does not settle it: its protocol, or null until more has arrived. */
+  protocolOf?(input: Input): Protocol | null;
 }
 
 const ASTERISK = 0x2a;
@@ -36,7 +39,13 @@ function listener(
 }
 
 export const LISTENERS: readonly ListenerKind[] = [
-  listener("addr", (byte) => byte === ASTERISK ? resp : minikv),
+  {
+    ...listener("addr", (byte) => byte === ASTERISK ? resp : minikv),
+    protocolOf(input) {
+      const isRedis = input.at(0) === ASTERISK || startsInline(input);
+      return isRedis === null ? null : isRedis ? resp : minikv;
+    },
+  },
   listener("respAddr", () => resp),
   listener(
     "memcachedAddr",

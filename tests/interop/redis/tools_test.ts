@@ -6,6 +6,7 @@ import { encode } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
 import { TLS_OPTIONS, tlsFile } from "../../support/tls.ts";
+import { peerProgram, REFERENCE } from "../peers.ts";
 
 /** Returns all that the program printed, having checked that it succeeded. */
 async function run(program, args, input = "") {
@@ -36,11 +37,33 @@ test("redis-cli runs commands, --pipe, --scan, --bigkeys and --memkeys", async (
     (await cli(["--scan", "--pattern", "key:*"])).trim().split("\n").sort(),
     names.sort(),
   );
+  assert.match(await cli(["--pipe"], "SET n 5\r\nGET n\r\n"), /errors: 0, replies: 2/);
+  assert.equal(await cli(["GETDEL", "n"]), "5\n");
   assert.equal(await cli([], "RPUSH queue a b c\nHSET user name Ada\n"), "3\n1\n");
   assert.equal(await cli(["-3", "--no-raw", "HGETALL", "user"]), '1# "name" => "Ada"\n');
   assert.match(await cli(["--bigkeys"]), /Sampled 3002 keys[^]*list found '"queue"' has 3 items/);
   assert.match(await cli(["--memkeys"]), /string found '"key:\d{4}"' has 80 bytes/);
   assert.match(await cli([], "help getex\n"), /GETEX[^]*Reads a string and changes its TTL/);
+});
+
+test("redis-cli shows a command's arguments, and finds the hot keys", async () => {
+  await using server = await startTestServer({ "threads": 2, "eviction-policy": "allkeys-lfu" });
+  const uses = (key, count) => encode(["INCR", key]).repeat(count);
+  const cold = Array.from({ length: 500 }, (_, index) => uses(`cold:${index}`, 1)).join("");
+  await run(
+    "redis-cli",
+    [...at(server), "--pipe"],
+    cold + uses("warm", 1000) + uses("hot", 10_000),
+  );
+  for (const program of ["redis-cli", peerProgram(REFERENCE, "redis-cli")]) {
+    const help = await run(program, at(server), "help zadd\n");
+    assert.ok(
+      help.includes("key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]"),
+      help,
+    );
+    const found = (await run(program, [...at(server), "--hotkeys"])).matchAll(/keyname: "?(\w+)/g);
+    assert.deepEqual([...found].slice(0, 2).map(([, name]) => name), ["hot", "warm"]);
+  }
 });
 
 test("redis-cli connects with a password, a database and TLS", async () => {
@@ -53,7 +76,7 @@ test("redis-cli connects with a password, a database and TLS", async () => {
 test("every default test of redis-benchmark runs without a warning", async () => {
   await using server = await startTestServer();
   const options = ["-n", 64, "-c", 2, "-P", 4, "--csv"];
-  const printed = await run("redis-benchmark", [...at(server, "resp-addr"), ...options]);
+  const printed = await run("redis-benchmark", [...at(server), ...options]);
   assert.match(printed, /"PING_INLINE"[^]*"ZPOPMIN"[^]*"MSET/);
   assert.doesNotMatch(printed, /warn|error/i);
 });
