@@ -5,6 +5,8 @@ import { SnapshotWriter } from "../../lib/rdb/mod.ts";
 import { PreservedKeys } from "../../lib/snapshot/preserved_keys.ts";
 import { clearAbandonedMoment } from "../../lib/store/mod.ts";
 import { load, temporaryFile } from "../rdb/support.ts";
+import { connect } from "../replication/support.ts";
+import { startTestServer } from "../support/server.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 
@@ -34,3 +36,10 @@ export function loaded(text) {
 }
 
 export const loadedFile = (path) => loaded(Buffer.from(Deno.readFileSync(path)).toString("latin1"));
+
+/** Runs a server for as long as `work` takes. */
+export async function during(options, work) {
+  await using server = await startTestServer({ "log-level": "fatal", ...options });
+  using client = await connect(server);
+  return await work(client, server);
+}

@@ -82,6 +82,40 @@ for (const threads of [1, 4]) {
       assert.equal(await redis.call("DBSIZE"), 600);
     }
   });
+
+  test(`a snapshot amid evictions and expiries has the keys of one moment (${threads} threads)`, async () => {
+    using place = temporaryLog();
+    const options = {
+      threads,
+      "dump-path": `${place.directory}/dump.rdb`,
+      "max-memory-bytes": "15mb",
+    };
+    await using server = await spawnServer(options);
+    using client = await connect(server);
+    // Each transaction ends by listing the keys, which is the model of the moment that follows it.
+    const listings = [];
+    let isWriting = true;
+    const writers = [0, 1, 2].map(async (number) => {
+      using writer = await connect(server);
+      for (let round = 0; isWriting; round++) {
+        const names = [0, 1, 2, 3].map((at) => `${number}:${round}:${at}`);
+        const writes = names.map((name) => ["SETRANGE", name, 50_000, "x"]);
+        const brief = ["SET", `brief${names[0]}`, "x", "PX", 5];
+        const commands = [["MULTI"], ...writes, brief, ["INCR", "step"], ["KEYS", "[^b]*"], [
+          "EXEC",
+        ]];
+        const [step, keys] = plain((await writer.pipeline(commands)).at(-1)).slice(-2);
+        listings[step] = keys.sort();
+      }
+    });
+    await until(() => listings.length > 100);
+    assert.equal(await client.call("SAVE"), "OK");
+    isWriting = false;
+    await Promise.all(writers);
+    await using redis = await openRedis("--dir", place.directory);
+    const listing = listings[await redis.call("GET", "step")];
+    assert.deepEqual((await redis.call("KEYS", "[^b]*")).sort(), listing);
+  });
 }
 
 test("kill -9 during a save leaves a whole dump, and a log that knows it", async () => {
