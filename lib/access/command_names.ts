@@ -46,6 +46,7 @@ const SUBCOMMANDS = new Map(
     caching capa getname getredir help id import-source info kill list no-evict no-touch pause
     reply setinfo setname tracking trackinginfo unblock unpause`,
     cluster: `
+      import relay
     addslots addslotsrange bumpepoch cancelslotmigrations count-failure-reports countkeysinslot
     delslots delslotsrange failover flushslot flushslots forget getkeysinslot getslotmigrations
     help info keyslot links meet migrateslots migration myid myshardid nodes replicas replicate

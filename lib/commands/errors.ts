@@ -29,6 +29,7 @@ export const INTEGER_OVERFLOW = "ERR increment or decrement would overflow";
 export const FLOAT_OVERFLOW = "ERR increment would produce NaN or Infinity";
 export const BUSY =
   "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.";
+export const CLUSTER_DOWN = "CLUSTERDOWN The cluster is down";
 export const NO_AUTH = "NOAUTH Authentication required.";
 
 /** How much of a client's text an error repeats. */
@@ -42,6 +43,10 @@ const REFUSAL_CODES: Record<Exclude<Refusal, "wrong-type">, string> = {
   "read-only": "READONLY",
   "no-replicas": "NOREPLICAS",
 };
+
+export function notInCluster(command: string): CommandError {
+  return new CommandError(`ERR ${command} is not allowed in cluster mode`);
+}
 
 export function wrongArity(command: string): CommandError {
   return new CommandError(`ERR wrong number of arguments for '${command}' command`);

@@ -2,6 +2,7 @@
 
 import { ACL_COMMANDS } from "./groups/acl/mod.ts";
 import { CLIENT_COMMANDS } from "./groups/client/mod.ts";
+import { CLUSTER_COMMANDS } from "./groups/cluster/mod.ts";
 import { CONNECTION_COMMANDS } from "./groups/connection/mod.ts";
 import { LATENCY_COMMANDS } from "./groups/server/latency.ts";
 import { COUNTER_COMMANDS } from "./groups/string/counter.ts";
@@ -70,5 +71,6 @@ export const TABLE: CommandTable = CommandTable.of([
   CONFIG_COMMANDS,
   SYNC_COMMANDS,
   REPLICATION_COMMANDS,
+  CLUSTER_COMMANDS,
   INTROSPECTION_COMMANDS,
 ]);

@@ -7,6 +7,7 @@ import { findSetting, unknownKey } from "./names.ts";
 import {
   cacheAddresses,
   type Field,
+  hasTls,
   type Setting,
   settingOf,
   SETTINGS,
@@ -141,7 +142,25 @@ export function mergeLayers(
     }
   }
   if (settings.authTokenFile) settings.authToken = readToken(settings, refuse);
+  if (settings.clusterEnabled) fitToCluster(settings, refuse);
   return settings;
+}
+
+/** A cluster's nodes reach each other as their clients do, unless the settings for a replica say otherwise. */
+function fitToCluster(settings: Settings, refuse: Refuse): void {
+  const listeners = [...settings.respAddr, ...settings.addr].filter(({ path }) => !path);
+  if (listeners.length === 0) {
+    refuse(["clusterEnabled"], "a cluster's node needs a TCP address in addr or resp-addr");
+  }
+  if (settings.replicaOf !== null) {
+    refuse(
+      ["clusterEnabled", "replicaOf"],
+      "a cluster chooses its own replicas: remove replica-of",
+    );
+  }
+  settings.databases = 1;
+  settings.primaryToken ||= settings.primaryUser === "" ? settings.authToken : "";
+  settings.primaryTls ||= listeners.every((address) => hasTls(settings, address));
 }
 
 /**

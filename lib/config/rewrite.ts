@@ -50,6 +50,8 @@ export function rewriteConfig(
 function whatToSave(current: Settings, changed: readonly Field[]): [Settings, Field[]] {
   const settings = { ...current };
   const fields = new Set(changed);
+  // A cluster's map gives a node its role at each start.
+  if (settings.clusterEnabled) fields.delete("replicaOf");
   if (settings.authTokenFile && fields.delete("authToken")) {
     if (readTokenFile(settings.authTokenFile) !== settings.authToken) {
       throw new Error("the token comes from auth-token-file; put the new one in that file first");

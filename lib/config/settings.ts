@@ -5,19 +5,26 @@
 import { type Address, hasMark } from "./address.ts";
 import type { AccessLine } from "./sources/access_lines.ts";
 import { CLIENT_ROWS, type ClientSettings } from "./table/clients.ts";
+import { CLUSTER_ROWS, type ClusterSettings } from "./table/cluster.ts";
 import { DATA_ROWS, type DataSettings } from "./table/data.ts";
 import { PROCESS_ROWS, type ProcessSettings } from "./table/process.ts";
 import { REPLICATION_ROWS, type ReplicationSettings } from "./table/replication.ts";
 import type { Row } from "./table/row.ts";
 
-const TABLE = { ...CLIENT_ROWS, ...DATA_ROWS, ...REPLICATION_ROWS, ...PROCESS_ROWS };
+const TABLE = {
+  ...CLIENT_ROWS,
+  ...DATA_ROWS,
+  ...REPLICATION_ROWS,
+  ...CLUSTER_ROWS,
+  ...PROCESS_ROWS,
+};
 
 /**
  * Validated settings, as plain data that can be posted to a worker. A listener that is off has no
  * address; a path or token that is not set is the empty string.
  */
 export interface Settings
-  extends ClientSettings, DataSettings, ReplicationSettings, ProcessSettings {
+  extends ClientSettings, DataSettings, ReplicationSettings, ClusterSettings, ProcessSettings {
   /** Not a key: a repair discards data, so it is asked for on the one start that needs it. */
   repairWal: boolean;
   /** Not a key, for the same reason: limits that are lower than the log's may evict its keys. */

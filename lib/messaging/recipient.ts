@@ -15,6 +15,8 @@ export interface Recipient {
   invalidate(keys: readonly string[] | null): void;
   /** It has been taken off the list of waiters. `reply` is empty unless it was served. */
   endWait(outcome: WaitOutcome, reply: Slice): void;
+  /** A shard channel that it listens to is no longer served here. */
+  loseShardChannel(name: string): void;
   /** Mail that it might have wanted was dropped. */
   missMail(): void;
   kill(): void;

@@ -62,6 +62,12 @@ export class Subscriptions {
     this.#announce(topic, -1);
   }
 
+  /** Has this thread's subscribers give up a shard channel whose slot has left. */
+  endShardChannel(name: string): void {
+    const local = this.#topics[SubscriptionKind.ShardChannel].get(name)?.local ?? [];
+    for (const recipient of [...local]) recipient.loseShardChannel(name);
+  }
+
   /** Returns the number of receivers on all threads. A channel's message also goes to patterns. */
   publish(kind: SubscriptionKind, channel: Slice, payload: Slice): number {
     let receivers = this.#want(this.#find(kind, channel));

@@ -6,6 +6,7 @@ import { LiveSettings, type Settings } from "../config/mod.ts";
 import type { Logger } from "../base/logger.ts";
 import { Messaging } from "../messaging/mod.ts";
 import { Availability } from "../commands/context/availability.ts";
+import { Topology } from "../commands/cluster/topology.ts";
 import { ShutdownRequest } from "../commands/context/shutdown_request.ts";
 import { Replication } from "../replication/mod.ts";
 import { Snapshots } from "../snapshot/mod.ts";
@@ -26,6 +27,7 @@ export class ThreadContext {
   /** The server starts and stops replication, so it sees more of it than commands do. */
   declare readonly replication: Replication;
   declare readonly snapshots: Snapshots;
+  declare readonly topology: Topology | null;
   declare readonly counters: Counters;
   declare readonly serverStats: ServerStats;
   declare readonly logger: Logger;
@@ -50,6 +52,7 @@ export class ThreadContext {
     messaging.events.configure(settings.notifyKeyspaceEvents);
     liveSettings.onChange(() => messaging.events.configure(settings.notifyKeyspaceEvents));
     this.availability = new Availability(shared.availability);
+    this.topology = shared.topology && new Topology(shared.topology);
     this.shutdown = new ShutdownRequest(shared.shutdown);
     this.replication = new Replication(shared.replication, shared.log, {
       settings,

@@ -1,5 +1,6 @@
 /** Holds the settings against the machine before anything is started. */
 
+import { DATABASE_COUNT, databaseStats, type Store } from "../store/mod.ts";
 import { memoryLimit, residentBytesFor, type Settings } from "../config/mod.ts";
 import { StartError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
@@ -61,4 +62,15 @@ export function checkBudget(
       limitBytes: limit.bytes,
     },
   );
+}
+
+/** A cluster has only database 0, and would hide the keys of any other for good. */
+export function checkDatabases(store: Store): void {
+  for (let database = 1; database < DATABASE_COUNT; database++) {
+    if (databaseStats(store, database).keys === 0) continue;
+    throw new StartError(
+      `Cannot start with cluster-enabled: database ${database} has keys, and a cluster has only ` +
+        "database 0; start without it, and move or flush them",
+    );
+  }
 }

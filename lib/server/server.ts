@@ -7,6 +7,7 @@ import { type Address, formatAddress, type Settings } from "../config/mod.ts";
 import { checkAccess } from "../access/check.ts";
 import { exposedAddresses } from "../access/exposure.ts";
 import { createLogger, type Logger } from "../base/logger.ts";
+import { type DataPlane, openDataPlane } from "../cluster/data_plane.ts";
 import { type Ops, startOps } from "../ops/mod.ts";
 import type { Phase } from "../ops/source.ts";
 import { Availability } from "../commands/context/availability.ts";
@@ -21,7 +22,7 @@ import { followOtherThreads, ThreadContext } from "./context.ts";
 import { chooseSource, importData } from "./import/mod.ts";
 import { FoundDump, setLogAside } from "./import/restore.ts";
 import { activeListeners, bindError } from "./listeners/listeners.ts";
-import { checkBudget, countThreads } from "./preflight.ts";
+import { checkBudget, checkDatabases, countThreads } from "./preflight.ts";
 import { type SharedState, shareState } from "./shared_state.ts";
 import { keepStandby } from "./standby/mod.ts";
 import { Thread } from "./threads.ts";
@@ -31,6 +32,9 @@ const STOP_GRACE_MS = 2000;
 /** How long a shutdown waits for replicas to confirm the last writes. */
 const CATCH_UP_MS = 2000;
 const SCRIPT_CHECK_MS = 100;
+
+/** Takes charge of a node of a cluster. */
+type Control = (plane: DataPlane) => void;
 
 /** A running server. */
 export interface Server {
@@ -46,14 +50,15 @@ export interface Server {
 
 /**
  * Resolves once the server is ready. A start that fails or is aborted leaves nothing running.
- * `onBound` runs when the cache listeners are bound, before the log is opened.
+ * `onBound` runs when the cache listeners are bound, before the log is opened. `control` takes the place
+ * of the control plane that the settings ask for.
  */
 export async function startServer(
   settings: Settings,
-  options: { signal?: AbortSignal; onBound?: () => Promise<void> } = {},
+  options: { signal?: AbortSignal; onBound?: () => Promise<void>; control?: Control } = {},
 ): Promise<Server> {
-  const { signal = new AbortController().signal, onBound } = options;
-  const server = await startSupervisor(settings, signal, 0, onBound);
+  const { signal = new AbortController().signal, onBound, control } = options;
+  const server = await startSupervisor(settings, signal, 0, control, onBound);
   return {
     addresses: server.addresses,
     finished: server.outcome.promise,
@@ -67,16 +72,17 @@ async function startSupervisor(
   settings: Settings,
   signal: AbortSignal,
   roomForBytes: number,
+  control: Control | undefined,
   onBound?: () => Promise<void>,
 ): Promise<Supervisor> {
-  const server = new Supervisor(settings);
+  const server = new Supervisor(settings, control);
   try {
     await server.start(signal, roomForBytes, onBound);
     return server;
   } catch (error) {
     await server.stop();
     if (!(error instanceof NeedsMoreRoom)) throw error;
-    return await startSupervisor(settings, signal, error.roomForBytes);
+    return await startSupervisor(settings, signal, error.roomForBytes, control);
   }
 }
 
@@ -87,6 +93,7 @@ class Supervisor {
   readonly #stopping = new AbortController();
   readonly #ended = new AbortController();
   readonly #tls: CertificateKeeper;
+  readonly #control: Control | undefined;
   #settings: Settings;
   #phase: Phase = "starting";
   #threads: Thread[] = [];
@@ -98,7 +105,8 @@ class Supervisor {
   #ops: Ops | null = null;
   #stopped: Promise<void> | null = null;
 
-  constructor(settings: Settings) {
+  constructor(settings: Settings, control: Control | undefined) {
+    this.#control = control;
     this.#settings = settings;
     this.#logger = createLogger(() => this.#settings.logLevel, settings.logFormat);
     this.#tls = new CertificateKeeper(
@@ -166,6 +174,7 @@ class Supervisor {
       this.#threads.map((thread, number) => thread.call("useStore", shared.log, number)),
     );
     this.#saver = new Saver(context.snapshots, this.#log, settings, this.#logger);
+    if (settings.clusterEnabled) await this.#joinCluster(context, shared);
     context.availability.isLoading = false;
     this.#phase = "serving";
     this.#tls.watch(this.#stopping.signal);
@@ -214,6 +223,19 @@ class Supervisor {
     await (log?.recover(store, signal, fill) ?? fill(false));
     if (log !== null) dump.noteAsKnown(log);
     this.#oldLog = null;
+  }
+
+  async #joinCluster(
+    { settings, store, topology }: ThreadContext,
+    shared: SharedState,
+  ): Promise<void> {
+    checkDatabases(store);
+    const [first] = this.#threads;
+    if (this.#control === undefined) return await first.call("standAlone", shared.log);
+    this.#control(openDataPlane(settings, topology!, {
+      adopt: (map, myId) => first.call("adoptMap", map, myId),
+      send: (move) => first.call("sendMove", move),
+    }));
   }
 
   #startOps(address: Address, context: ThreadContext, shared: SharedState): void {

@@ -21,6 +21,7 @@ export class ServingContext extends ThreadContext implements Context {
   declare readonly timer: CommandTimer;
   declare readonly renames: Renames;
   log: Context["log"] = null;
+  cluster: Context["cluster"] = null;
 
   constructor(
     settings: Settings,

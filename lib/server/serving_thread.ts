@@ -4,12 +4,14 @@ import { monotonicMs } from "../base/clock.ts";
 import type { Settings } from "../config/mod.ts";
 import { messageOf } from "../base/errors.ts";
 import { recordProfile } from "../ops/thread.ts";
+import { LONE_ID_NOTE, Member } from "../cluster/member.ts";
+import type { Move, SlotMap } from "../commands/cluster/slot_map.ts";
 import { replicate } from "../replication/upkeep.ts";
 import { Counter } from "../stats/counters.ts";
 import type { CommandNames } from "../stats/server_stats.ts";
 import { Rates } from "../stats/rates.ts";
 import { sleep } from "../base/timers.ts";
-import { attachLog, type LogMemory } from "../wal/mod.ts";
+import { attachLog, type LogMemory, readNote, type StreamPosition } from "../wal/mod.ts";
 import type { Certificate } from "./listeners/tls/certificate.ts";
 import { Connections } from "./connection/connections.ts";
 import { createResources, type ThreadResources } from "./connection/resources.ts";
@@ -31,6 +33,7 @@ export class ServingThread {
   readonly #listeners = new ThreadListeners();
   readonly #stopping = new AbortController();
   #replicating: Promise<void> | null = null;
+  #member: Member | null = null;
   #serving:
     | { context: ServingContext; resources: ThreadResources; connections: Connections }
     | null = null;
@@ -77,6 +80,14 @@ export class ServingThread {
     if (number === 0) {
       this.#replicating = replicate(replication.node, context, this.#stopping.signal);
     }
+    if (context.topology !== null) {
+      context.cluster = this.#member = new Member(
+        context,
+        log.stream,
+        number,
+        this.#stopping.signal,
+      );
+    }
     sweepRegularly(context, log, number, this.#stopping.signal);
     if (context.settings.warmUp) this.#warmUp(context);
   }
@@ -84,6 +95,19 @@ export class ServingThread {
   /** The only call that a standby thread gets. */
   standBy(settings: Settings, shared: SharedState, certificate: Certificate | null): Promise<void> {
     return answerWhileOverdue(settings, shared, certificate);
+  }
+
+  /** These three are asked of the first thread alone: see cluster/data_plane.ts. */
+  standAlone(logMemory: LogMemory): Promise<void> {
+    return this.#member!.standAlone(readNote(logMemory, LONE_ID_NOTE) as string | undefined);
+  }
+
+  adoptMap(map: SlotMap, myId: string): Promise<void> {
+    return this.#member!.adopt(map, myId);
+  }
+
+  sendMove(move: Move): Promise<StreamPosition> {
+    return this.#member!.send(move);
   }
 
   replaceCertificate(certificate: Certificate): Promise<void> {

@@ -9,6 +9,7 @@ import { type MessagingMemory, reserveMessaging } from "../messaging/mod.ts";
 import { shareInsights } from "../ops/thread.ts";
 import { Availability } from "../commands/context/availability.ts";
 import { ClientTable } from "../commands/client/client_table.ts";
+import { Topology, type TopologyMemory } from "../commands/cluster/topology.ts";
 import { ShutdownRequest } from "../commands/context/shutdown_request.ts";
 import { type ReplicationMemory, reserveReplicationMemory } from "../replication/mod.ts";
 import { SCRIPT_CACHE_BYTES } from "../scripting/cache.ts";
@@ -34,6 +35,7 @@ export interface SharedState {
   readonly availability: SharedArrayBuffer;
   readonly shutdown: SharedArrayBuffer;
   readonly replication: ReplicationMemory;
+  readonly topology: TopologyMemory | null;
   readonly serverStats: ServerStatsMemory;
   readonly insights: SharedArrayBuffer;
   readonly connectionCount: SharedArrayBuffer;
@@ -61,6 +63,7 @@ export function shareState(
     availability: Availability.reserve(),
     shutdown: ShutdownRequest.reserve(),
     replication: reserveReplicationMemory(),
+    topology: settings.clusterEnabled ? Topology.reserve(threadCount) : null,
     serverStats: {
       startedAt: monotonicMs(),
       counters: Array.from({ length: threadCount + 1 }, () => reserveCounters(commandCounts)),

@@ -16,12 +16,13 @@ export {
 } from "./core/hooks.ts";
 export { Key } from "./core/key.ts";
 export { type StoreLimits, type StoreMemory } from "./core/control/layout.ts";
+export { type SlotCensus, Standing } from "./core/control/slot_census.ts";
 export type { Shard } from "./core/shard.ts";
 export { usePreserver } from "./core/owed_keys.ts";
 export { changeCounts, databaseStats, itemCountOf, resetStats, statsOf } from "./core/stats.ts";
 export type { GiveUp } from "./core/control/shard_locks.ts";
 export { flushDatabase, swapDatabases } from "./keyspace/flush.ts";
-export { randomKey, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";
+export { randomKey, removeKeys, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";
 export { copyKey, moveKey } from "./keyspace/copy.ts";
 export {
   askScanFor,

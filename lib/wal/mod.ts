@@ -32,6 +32,7 @@ export {
   type StreamStatus,
   streamStatus,
 } from "./stream/change_stream.ts";
+export type { PartSender, Pieces } from "./stream/part_sender.ts";
 export type { ReceiveOptions, StreamReceiver } from "./stream/receiver.ts";
 export type { SendOptions, StreamSender } from "./stream/sender.ts";
 export type { Spool } from "./stream/spool.ts";

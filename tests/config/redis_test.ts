@@ -144,7 +144,6 @@ test("what cannot be left out stops the start by name", () => {
   const tls = "tls-port 6380\ntls-cert-file c\ntls-key-file k\n";
   for (
     const text of [
-      "cluster-enabled yes",
       "loadmodule json.so",
       "replica-read-only no",
     ]

@@ -24,9 +24,16 @@ export interface Writer {
   readonly mayWrite: boolean;
 }
 
+/** The commands that a transaction has queued. */
+export interface Queue extends Writer {
+  /** In a cluster: what `joinSlots` makes of theirs, and whether any can reach keys of others. */
+  readonly slot: number;
+  readonly reachesAnySlot: boolean;
+}
+
 /** The state of a RESP connection that narrows what it may send. */
 export interface Conversation {
-  readonly transaction: Writer & { readonly isOpen: boolean };
+  readonly transaction: Queue & { readonly isOpen: boolean };
   readonly subscriptions: { readonly isSubscribed: boolean; readonly isMonitor: boolean };
   readonly reply: { readonly resp3: boolean };
 }
@@ -45,6 +52,10 @@ export class Caller implements Identity {
   record: ClientRecord | null = null;
   /** Set for a script that has promised not to write. */
   isReadOnly = false;
+  /** Set by READONLY: a replica in a cluster answers its reads. */
+  readsReplicas = false;
+  /** For a script that must keep to one slot: that of the keys so far. Null if it need not. */
+  scriptSlot: number | null = null;
   /** A bit for each rule that could refuse or hold it, as `review` last found. Nearly always 0. */
   rulesInForce = 0;
   declare readonly context: Context;
@@ -78,7 +89,7 @@ export class Caller implements Identity {
   }
 
   /** The transaction that its commands are being queued in, if there is one. */
-  get queue(): Writer | null {
+  get queue(): Queue | null {
     const transaction = this.conversation?.transaction;
     return transaction?.isOpen ? transaction : null;
   }

@@ -13,6 +13,7 @@ import { handover, loading, pause } from "./holds.ts";
 import { wholeCopy, writable } from "./role.ts";
 import type { Rule } from "./rule.ts";
 import { busyScript, inScript } from "./script.ts";
+import { moveHold, routing, scriptRouting } from "./slot.ts";
 import { authentication, permission, renamed } from "./user.ts";
 
 /** The first that refuses or holds a request decides. `Caller.rulesInForce` has room for 31. */
@@ -26,6 +27,9 @@ const RULES: readonly Rule[] = [
   subscription,
   loading,
   handover,
+  moveHold,
+  routing,
+  scriptRouting,
   writable,
   wholeCopy,
   pause,
@@ -55,7 +59,7 @@ export function admit(caller: Caller, command: Command, args: Arguments): boolea
   for (let rules = caller.rulesInForce; rules !== 0; rules &= rules - 1) {
     const rule = firstOf(rules);
     rule.check?.(caller, command, args);
-    if (rule.holds?.(caller, command)) return false;
+    if (rule.holds?.(caller, command, args)) return false;
   }
   return true;
 }
@@ -70,7 +74,7 @@ export function check(caller: Caller, command: Command, args: Arguments): void {
 /** Whether any rule would make the command wait, whatever the others would say of it. */
 export function isHeld(caller: Caller, command: Command): boolean {
   for (let rules = caller.rulesInForce; rules !== 0; rules &= rules - 1) {
-    if (firstOf(rules).holds?.(caller, command)) return true;
+    if (firstOf(rules).holds?.(caller, command, null)) return true;
   }
   return false;
 }

@@ -13,8 +13,11 @@ export interface Rule {
   isInForce(caller: Caller): boolean;
   /** Throws the reply to a request that it refuses. Nothing is locked yet, unless by EXEC or a script. */
   check?(caller: Caller, command: Command, args: Arguments): void;
-  /** Whether the request must wait until `Availability` changes. Only a connection can wait. */
-  holds?(caller: Caller, command: Command): boolean;
+  /**
+   * Whether the request must wait until `Availability` wakes its connection. `args` is null when the
+   * question is about any such request.
+   */
+  holds?(caller: Caller, command: Command, args: Arguments | null): boolean;
   /** As `check`, with the request's shards locked, for what can change during the wait for them. */
   confirm?(caller: Caller, command: Command, args: Arguments): void;
 }

@@ -76,6 +76,17 @@ export class Inbox implements Recipient {
     this.#client.wait.end(outcome, reply);
   }
 
+  loseShardChannel(name: string): void {
+    const { subscriptions } = this.#client;
+    subscriptions.remove(SubscriptionKind.ShardChannel, name);
+    this.push((reply, left) => {
+      reply.push(3);
+      reply.latin1("sunsubscribe");
+      reply.latin1(name);
+      reply.integer(left);
+    }, subscriptions.countWith(SubscriptionKind.ShardChannel));
+  }
+
   missMail(): void {
     const { subscriptions, tracker } = this.#client;
     if (subscriptions.isListening || tracker !== null) {

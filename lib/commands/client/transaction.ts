@@ -4,7 +4,8 @@ import { copyBytes, EMPTY, type Region, Slice } from "../../memory/bytes.ts";
 import { changedSince, type Key, sight } from "../../store/mod.ts";
 import { type BufferAccount, BufferLimitError } from "../../buffers/pool.ts";
 import { packArguments, packedBytes, unpackRequest } from "../dispatch/packed_request.ts";
-import type { Writer } from "../admission/caller.ts";
+import { joinSlots, NO_SLOT, reachesAnySlot, slotOfRequest } from "../cluster/request_slot.ts";
+import type { Command } from "../rows/command.ts";
 import type { KeyedRequest } from "../dispatch/request/keyed_request.ts";
 
 /** Records laid end to end in a buffer that grows up to the size of the largest request. */
@@ -47,6 +48,9 @@ export class Transaction {
   /** Whether any queued command has these properties of a `Command`. */
   writes = false;
   mayWrite = false;
+  /** As in `Queue`. */
+  slot: number = NO_SLOT;
+  reachesAnySlot = false;
   readonly #records: GrowingBuffer;
 
   constructor(buffers: BufferAccount) {
@@ -57,13 +61,17 @@ export class Transaction {
     return this.#records.length;
   }
 
-  add({ args, count }: KeyedRequest, command: Writer): void {
+  add(request: KeyedRequest, command: Command): void {
+    const { args, count } = request;
     if (this.isDoomed) return;
     const start = this.#records.extend(packedBytes(args, count));
     packArguments(args, count, this.#records.region, start);
     this.commandCount++;
     this.writes ||= command.writes;
     this.mayWrite ||= command.mayWrite;
+    if (request.store.slots === null) return;
+    this.slot = joinSlots(this.slot, slotOfRequest(command, request));
+    this.reachesAnySlot ||= reachesAnySlot(command);
   }
 
   /** Aims the call at the command queued at `start`, 0 for the first. Returns the next's start. */
@@ -73,6 +81,7 @@ export class Transaction {
 
   doom(): void {
     this.isDoomed = true;
+    this.slot = NO_SLOT;
     this.#records.clear();
   }
 
@@ -81,8 +90,10 @@ export class Transaction {
       this.isDoomed =
       this.writes =
       this.mayWrite =
+      this.reachesAnySlot =
         false;
     this.commandCount = 0;
+    this.slot = NO_SLOT;
     this.#records.clear();
   }
 }

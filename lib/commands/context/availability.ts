@@ -100,6 +100,13 @@ export class Availability {
     this.#held.delete(connection);
   }
 
+  /** Has this thread's held connections ask again. */
+  wakeHeld(): void {
+    const held = [...this.#held];
+    this.#held.clear();
+    for (const connection of held) connection.wake();
+  }
+
   /** Passes on the changes that other threads make. */
   async follow(signal: AbortSignal): Promise<void> {
     signal.addEventListener("abort", () => {
@@ -108,7 +115,7 @@ export class Availability {
     });
     while (!signal.aborted) {
       const version = Atomics.load(this.words, VERSION);
-      this.#wakeHeld();
+      this.wakeHeld();
       await Atomics.waitAsync(this.words, VERSION, version).value;
     }
   }
@@ -124,11 +131,5 @@ export class Availability {
     Atomics.add(this.words, VERSION, 1);
     this.#lock.release();
     Atomics.notify(this.words, VERSION);
-  }
-
-  #wakeHeld(): void {
-    const held = [...this.#held];
-    this.#held.clear();
-    for (const connection of held) connection.wake();
   }
 }

@@ -17,6 +17,8 @@ import type { Availability } from "./availability.ts";
 import type { BufferAccount, BufferLimits, BufferPool } from "../../buffers/pool.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Output } from "../../buffers/output.ts";
+import type { Topology } from "../cluster/topology.ts";
+import type { ClusterControl } from "./cluster_control.ts";
 import type { RawSocket } from "./raw_socket.ts";
 import type { ReplicationControl } from "./replication_control.ts";
 import type { ShutdownRequest } from "./shutdown_request.ts";
@@ -48,6 +50,8 @@ export interface Context {
   readonly shutdown: ShutdownRequest;
   readonly replication: ReplicationControl;
   readonly snapshots: Snapshots;
+  /** Null outside a cluster. */
+  readonly topology: Topology | null;
   readonly counters: Counters;
   readonly serverStats: ServerStats;
   readonly timer: CommandTimer;
@@ -57,6 +61,8 @@ export interface Context {
   readonly renames: Renames;
   /** Null while the log is being replayed, too. */
   log: LogControl | null;
+  /** Null outside a cluster, and until the data has been loaded. */
+  cluster: ClusterControl | null;
 }
 
 /** One connection, as its protocol sees it. */

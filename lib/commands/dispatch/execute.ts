@@ -4,6 +4,7 @@
  */
 
 import { admit, confirm } from "../admission/mod.ts";
+import { RoutingError } from "../admission/slot.ts";
 import { CommandError, describeError } from "../errors.ts";
 import type { Command } from "../rows/command.ts";
 import * as replies from "../values/reply.ts";
@@ -89,8 +90,10 @@ export function reject(call: CommandCall, command: Command | null, error: unknow
   if (command !== null) call.context.timer.tally.addRejection(command.id);
   if (command?.traits.includes("runs_queue") && call.caller.origin === "client") {
     client.endTransaction();
-    const cause = describeError(error).replace(/^ERR /, "");
-    error = new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
+    if (!(error instanceof RoutingError)) {
+      const cause = describeError(error).replace(/^ERR /, "");
+      error = new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
+    }
   } else if (call.caller.queue !== null) client.transaction.doom();
   client.refuse(error, call.reply.output.length);
 }

@@ -28,6 +28,7 @@ export const GROUP_CATEGORIES = {
   "transactions": ["transaction"],
   "connection": ["connection"],
   "server": [],
+  "cluster": [],
 } as const satisfies Record<string, readonly Category[]>;
 
 export type Group = keyof typeof GROUP_CATEGORIES;

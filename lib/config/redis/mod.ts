@@ -5,6 +5,7 @@ import { findParameter } from "../parameters.ts";
 import { type Layer, layerOf } from "../resolve.ts";
 import { ACCESS_NAMES } from "../sources/access_lines.ts";
 import { readStandardInput, readTextFile } from "../sources/text_file.ts";
+import { refuseOtherNodes } from "./cluster.ts";
 import { accessLinesOf, readParameters, unknownDirective } from "./dialect.ts";
 import {
   type Directive,
@@ -102,6 +103,7 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
         appendonly: isYes(given.get("appendonly")!) ? "yes" : "no",
       };
       files.adopt(settings);
+      if (settings.clusterEnabled) refuseOtherNodes(given.get("cluster-config-file"), directory);
     },
   };
 }

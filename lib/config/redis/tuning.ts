@@ -1,6 +1,6 @@
 /**
  * Redis's and Valkey's tuning of machinery that MiniKV does not have, or does not let be tuned. It is
- * accepted, reads back, and has no effect. That of a cluster means nothing without `cluster-enabled`.
+ * accepted, reads back, and has no effect.
  */
 import { parseBytes } from "./sizes.ts";
 
@@ -18,12 +18,11 @@ const LISTED = `
   cluster-allow-pubsubshard-when-down=yes cluster-allow-reads-when-down=no
   cluster-allow-replica-migration=yes cluster-announce-bus-port=0 cluster-announce-client-ipv4=
   cluster-announce-client-ipv6= cluster-announce-client-port=0 cluster-announce-client-tls-port=0
-  cluster-announce-hostname= cluster-announce-human-nodename= cluster-announce-ip=
-  cluster-announce-port=0 cluster-announce-tls-port=0 cluster-blacklist-ttl=60
+  cluster-announce-human-nodename= cluster-announce-tls-port=0 cluster-blacklist-ttl=60
   cluster-compatibility-sample-ratio=0 cluster-config-file=nodes.conf
   cluster-config-save-behavior=sync cluster-databases=1 cluster-link-sendbuf-limit=0
   cluster-manual-failover-timeout=5000 cluster-migration-barrier=1 cluster-node-timeout=15000
-  cluster-port=0 cluster-preferred-endpoint-type=ip cluster-replica-no-failover=no
+  cluster-port=0 cluster-replica-no-failover=no
   cluster-replica-validity-factor=10 cluster-require-full-coverage=yes
   cluster-slot-migration-handoff-max-lag-bytes=1048576 cluster-slot-migration-log-max-len=1000
   cluster-slot-migration-write-pause-timeout=10000 cluster-slot-stats-enabled=no

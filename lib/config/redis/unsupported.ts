@@ -31,7 +31,6 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(Object.entries(
   {
     "loadmodule": never("MiniKV loads no modules"),
     "sentinel": never("MiniKV is not a Sentinel; run Redis's own beside it"),
-    "cluster-enabled": only("no", "MiniKV has no cluster mode"),
     "gopher-enabled": only("no", "MiniKV does not speak Gopher"),
     "replica-read-only": only("yes", "a replica never takes writes"),
     "replica-serve-stale-data": only(

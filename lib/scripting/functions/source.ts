@@ -20,8 +20,13 @@ export function entryName(library: string): string {
   return ENTRY_PREFIX + library;
 }
 
+/** The libraries under the names of their entries. */
+export function libraryEntries(registry: Registry): [entry: string, source: Uint8Array][] {
+  return registry.list(ENTRY_PREFIX);
+}
+
 export function storedLibraries(registry: Registry): [name: string, source: Uint8Array][] {
-  return registry.list(ENTRY_PREFIX)
+  return libraryEntries(registry)
     .map(([name, source]) => [name.slice(ENTRY_PREFIX.length), source]);
 }
 

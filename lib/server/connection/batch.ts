@@ -4,6 +4,7 @@ import { BufferLimitError } from "../../buffers/pool.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Output } from "../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
+import type { Lease } from "../../commands/cluster/lease.ts";
 import { type Session, Step } from "../../protocols/protocol.ts";
 import { isTimeSliceOver } from "../../commands/context/time_slice.ts";
 import { Counter, NO_COMMAND } from "../../stats/counters.ts";
@@ -32,6 +33,8 @@ export class Batch {
   failure: string | null = null;
   /** What the replies must wait for: the log, and room in other threads' mailboxes. */
   clearance: Promise<unknown> | undefined = undefined;
+  /** In a cluster: the lease that its requests were admitted under, which must outlast their replies. */
+  lease: Lease | null = null;
   /** For the `BatchRunner`: whether it has yet to run, and the batch behind it. */
   isQueued = false;
   next: Batch | null = null;
@@ -56,6 +59,7 @@ export class Batch {
     this.wasSlow = false;
     this.outcome = this.#runSteps(context);
     context.counters.showRunning(NO_COMMAND);
+    if (context.topology !== null) this.lease = context.topology.lease.takeUse();
   }
 
   /** For a fault outside the session, after which none of the replies can be trusted. */

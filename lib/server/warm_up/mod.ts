@@ -5,6 +5,8 @@
  */
 
 import { writeAll } from "../../base/write_all.ts";
+import { mapOfOne } from "../../commands/cluster/slot_map.ts";
+import { MapView } from "../../commands/cluster/topology.ts";
 import type { Settings } from "../../config/mod.ts";
 import { Store } from "../../store/mod.ts";
 import { attachLog } from "../../wal/mod.ts";
@@ -85,6 +87,8 @@ function openScratch(real: Settings, singleLock: boolean): ThreadResources {
   const shared = shareState(settings, store, null, 1, COMMAND_NAMES);
   // A thread gets these two by `postMessage`, which gives their objects other shapes than a literal's.
   const context = openServingContext(structuredClone(settings), structuredClone(shared), 0);
+  context.topology?.publish(new MapView(mapOfOne({ id: "", host: "", port: 0 }), ""));
+  context.topology?.lease.extend(Infinity);
   const resources = createResources(context, PROTOCOLS, shared.clients);
   resources.runner.log = attachLog(shared.log, context.store, context.logger);
   return resources;

@@ -315,6 +315,7 @@ export class Shard implements Lockable {
     this.#noteChange();
     totals[Changes]++;
     this.store.evictor.countKeys(-1);
+    this.store.slots?.count(key.name, -1);
     this.setDeadline(key, NEVER);
     totals[Bytes] -= key.accountedBytes;
     totals[Items]--;
@@ -329,6 +330,7 @@ export class Shard implements Lockable {
 
   expire(key: Key): void {
     this.totals[Total.Expirations]++;
+    this.store.slots?.noteRemoval(key.name, key.deadline);
     this.remove(key, "expired");
   }
 
@@ -338,6 +340,7 @@ export class Shard implements Lockable {
       store.budget.policyCode === Policy.S3Fifo;
     if (leavesSmallQueue) this.order.ghosts.add(key.fingerprint, totals[Items]);
     store.observer?.evicted(key);
+    store.slots?.noteRemoval(key.name, Infinity);
     totals[Total.Evictions]++;
     this.remove(key, "evicted");
   }
@@ -446,6 +449,7 @@ export class Shard implements Lockable {
     totals[Items]++;
     totals[DatabaseKeys + this.#storedDatabaseOf(entry)]++;
     this.store.evictor.countKeys(1);
+    this.store.slots?.count(key.name, 1);
     key.isUnstamped = key.isNewToJournal = true;
     key.entry = entry;
     key.generation = this.forgetLookups();

@@ -28,6 +28,7 @@ import type { Key } from "./key.ts";
 import { Control, type StoreLimits, type StoreMemory } from "./control/layout.ts";
 import { Moment } from "./control/moment.ts";
 import { readOnly, Role } from "./control/role.ts";
+import { SlotCensus } from "./control/slot_census.ts";
 import { Shard } from "./shard.ts";
 import { type GiveUp, ShardLocks } from "./control/shard_locks.ts";
 
@@ -53,6 +54,8 @@ export abstract class StoreCore {
   declare readonly budget: Budget;
   /** The data that is not in keys. Write to it with `register`. */
   declare readonly registry: Registry;
+  /** Null outside a cluster. */
+  declare readonly slots: SlotCensus | null;
   // These six are for `store/` alone.
   declare readonly controlWords: Uint32Array;
   declare readonly pools: readonly Pool[];
@@ -97,6 +100,7 @@ export abstract class StoreCore {
     this.versions = new Sequence(control, Control.Versions, singleLock);
     this.budget = new Budget(control, Control.Budget, memory.ceilingBytes, singleLock);
     this.registry = new Registry(memory.registry);
+    this.slots = memory.slots && new SlotCensus(memory.slots);
     this.controlWords = new Uint32Array(control);
     this.pools = memory.pools.map((pool) => new Pool(pool));
     this.databases = new Databases(control, Control.Databases);

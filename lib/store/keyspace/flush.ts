@@ -9,8 +9,13 @@ import type { StoreCore } from "../core/store.ts";
 export function flushDatabase(store: StoreCore, database: number): void {
   store.requireAllLocked();
   store.beginWrite();
+  const keepsNone = (shard: Shard): boolean =>
+    database === ALL_DATABASES || shard.keyCount(database) === shard.itemCount;
+  // The census is cleared whole, or else told of each key.
+  const mayClear = store.slots === null || store.shards.every(keepsNone);
+  if (mayClear) store.slots?.clear();
   for (const shard of store.shards) {
-    if (database === ALL_DATABASES || shard.keyCount(database) === shard.itemCount) {
+    if (mayClear && keepsNone(shard)) {
       shard.clear();
     } else if (shard.keyCount(database) > 0) {
       discardDatabase(shard, database);

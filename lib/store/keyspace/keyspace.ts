@@ -1,9 +1,11 @@
 /** Scanning the keys, and picking one at random. */
 
+import type { Slice } from "../../memory/bytes.ts";
 import { HASH_SPACE } from "../../memory/hash.ts";
 import { type Entry, NO_ENTRY } from "../core/entry.ts";
 import type { Key } from "../core/key.ts";
 import type { Shard } from "../core/shard.ts";
+import { databaseStats } from "../core/stats.ts";
 import type { StoreCore } from "../core/store.ts";
 
 const RANDOM_TRIES = 64;
@@ -24,6 +26,24 @@ export function scanShard(
     count,
     (entry) => visit(shard.keyAt(entry as Entry)),
   );
+}
+
+/** As `scanShard`, but deletes the keys that `isUnwanted` picks. It refuses only if the log is failing. */
+export function removeKeys(
+  shard: Shard,
+  cursor: number,
+  count: number,
+  isUnwanted: (name: Slice) => boolean,
+): number {
+  const { store } = shard;
+  const entries: Entry[] = [];
+  const next = scanShard(shard, cursor, count, ({ name, entry }) => {
+    if (isUnwanted(name)) entries.push(entry);
+  });
+  if (entries.length > 0) store.asApplier(() => store.beginWrite());
+  // No entry moves until the store settles.
+  for (const entry of entries) shard.remove(shard.keyAt(entry), "deleted");
+  return next;
 }
 
 /** The shard that `scanKeys` needs locked for this cursor; none once the cursor is past the end. */
@@ -47,7 +67,7 @@ export function scanKeys(
   const position = shard.keyCount(database) === 0
     ? 0
     : scanShard(shard, cursor % HASH_SPACE, count, (key) => {
-      if (key.database === database && !shard.hasExpired(key)) visit(key);
+      if (isShown(key, database) && !shard.hasExpired(key)) visit(key);
     });
   if (position !== 0) return shard.number * HASH_SPACE + position;
   return (shard.number + 1) % store.shards.length * HASH_SPACE;
@@ -56,30 +76,45 @@ export function scanKeys(
 /** A live key of the database picked at random, or null. Every shard must be locked. */
 export function randomKey(store: StoreCore, database: number): Key | null {
   store.requireAllLocked();
-  const keysIn = (shard: Shard): number => shard.keyCount(database);
+  const spent = new Set<Shard>();
+  const keysIn = (shard: Shard): number => spent.has(shard) ? 0 : shard.keyCount(database);
+  if (store.slots !== null && store.slots.hiddenKeys === databaseStats(store, database).keys) {
+    return null;
+  }
   // A follower cannot remove expired keys, and they may be all that it has.
   for (let hidden = 0; hidden < RANDOM_TRIES; hidden += store.removesByItself ? 0 : 1) {
     let pick = store.chance() * store.shards.reduce((sum, shard) => sum + keysIn(shard), 0);
     const shard = store.shards.find((candidate) => (pick -= keysIn(candidate)) < 0);
     if (shard === undefined) return null;
     const key = pickIn(shard, database);
+    if (key === null) {
+      spent.add(shard);
+      continue;
+    }
     shard.find(key);
     if (key.exists()) return key;
   }
   return null;
 }
 
-/** The shard has a key in the database. Where those are rare, it takes the first after a random point. */
-function pickIn(shard: Shard, database: number): Key {
+/** Where the database's keys are rare, it takes the first after a random point. Null if all are hidden. */
+function pickIn(shard: Shard, database: number): Key | null {
   for (let tries = 0; tries < RANDOM_TRIES; tries++) {
     const key = shard.keyAt(shard.tables.random(shard.index, shard.store.chance) as Entry);
-    if (key.database === database) return key;
+    if (isShown(key, database)) return key;
   }
   let found = NO_ENTRY;
-  for (let cursor = Math.floor(shard.store.chance() * HASH_SPACE); found === NO_ENTRY;) {
+  let cursor = Math.floor(shard.store.chance() * HASH_SPACE);
+  for (let ends = 0; found === NO_ENTRY; ends += Number(cursor === 0)) {
+    if (ends === 2) return null;
     cursor = shard.tables.scan(shard.index, cursor, RANDOM_TRIES, (entry) => {
-      if (shard.databaseOf(entry as Entry) === database) found = entry as Entry;
+      const isInDatabase = shard.databaseOf(entry as Entry) === database;
+      if (isInDatabase && isShown(shard.keyAt(entry as Entry), database)) found = entry as Entry;
     });
   }
   return shard.keyAt(found);
+}
+
+function isShown(key: Key, database: number): boolean {
+  return key.database === database && !key.store.slots?.hides(key.name);
 }

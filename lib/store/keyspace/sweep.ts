@@ -17,7 +17,9 @@ export function sweepShard(
 ): number {
   const shard = store.shards[number];
   if (!store.lockForUpkeep([shard])) return 0;
+  const { now } = store;
   return store.endUnitAfter(() => {
+    store.now = Math.min(now, store.slots?.horizon ?? now);
     let removed = 0;
     const { totals } = shard;
     const floorBytes = totals[Total.Bytes] - limitBytes;
@@ -26,6 +28,7 @@ export function sweepShard(
       if (count === 0) break;
       removed += count;
     }
+    store.now = now;
     return removed;
   });
 }

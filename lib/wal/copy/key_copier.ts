@@ -6,6 +6,7 @@
  * recorded as `Piece` effects, and replay skips the key's own edits until the last of them.
  */
 
+import type { Slice } from "../../memory/bytes.ts";
 import {
   type CollectionCopy,
   collectionOf,
@@ -47,6 +48,7 @@ export function estimateLiveBytes(store: Store): number {
 export class KeyCopier {
   /** What `estimateLiveBytes` makes of the keys copied so far. */
   estimatedBytes = 0;
+  copiedKeys = 0;
   /** Where the scan of the shards has come to. */
   #shard = 0;
   #cursor = 0;
@@ -66,6 +68,7 @@ export class KeyCopier {
     private readonly store: Store,
     private readonly encoder: EffectEncoder,
     private readonly timer: () => number,
+    private readonly includes: (name: Slice) => boolean = () => true,
   ) {
     this.#key = new Key(store);
   }
@@ -90,7 +93,7 @@ export class KeyCopier {
   see(effect: EffectDecoder): void {
     if (effect.kind === Effect.Swap) {
       for (const names of [this.#waiting, this.#finished]) names.swap(effect.first, effect.second);
-    } else if (effect.kind === Effect.Move) {
+    } else if (effect.kind === Effect.Move && this.includes(effect.name)) {
       this.#seeMove(effect);
     }
     const outcome = this.#current?.see(effect);
@@ -124,6 +127,7 @@ export class KeyCopier {
   }
 
   readonly #copyOrPutOff = (key: Key): void => {
+    if (!this.includes(key.name)) return;
     const isTooLate = elementCount(key) > FEW_ELEMENTS && this.#isLate();
     if (!isTooLate && !needsPieces(key)) return this.#copyWhole(key);
     if (!this.#finished.has(key.database, key.name)) this.#waiting.add(key.database, key.name);
@@ -174,6 +178,7 @@ export class KeyCopier {
   }
 
   #count(key: Key): void {
+    this.copiedKeys++;
     this.estimatedBytes += key.name.length + key.contentBytes + EFFECT_BYTES;
   }
 

@@ -11,7 +11,7 @@
  * fork, and no more than one step is ever held in memory.
  */
 
-import type { Region } from "../../memory/bytes.ts";
+import type { Region, Slice } from "../../memory/bytes.ts";
 import { Store, type StoreMemory } from "../../store/mod.ts";
 import { giveWay, nextTurn } from "../../base/timers.ts";
 import { LOCK_WAIT_MS, type LogWriter } from "../append/log_writer.ts";
@@ -56,6 +56,8 @@ export interface CopyOptions {
   /** Milliseconds from any origin, to time the steps by. */
   readonly timer: () => number;
   readonly buffers: CopyBuffers;
+  /** Makes it a copy of these keys and nothing else. The route is still given every change. */
+  readonly includes?: (name: Slice) => boolean;
 }
 
 /** Work that yields whenever the route has been given something, and holds no lock meanwhile. */
@@ -81,7 +83,7 @@ export class SplicedCopy {
     this.#store = Store.openApplier(memory);
     this.#changes = new RecordReader(route.readChanges, offset, offset, { buffer: buffers.read });
     this.#encoder = new EffectEncoder(buffers.stage, (each) => route.add(each), route.kindFlags);
-    this.#keys = new KeyCopier(this.#store, this.#encoder, timer);
+    this.#keys = new KeyCopier(this.#store, this.#encoder, timer, options.includes);
   }
 
   /** How far the changes have been carried over. */
@@ -94,10 +96,15 @@ export class SplicedCopy {
     return this.#keys.estimatedBytes;
   }
 
+  get copiedKeys(): number {
+    return this.#keys.copiedKeys;
+  }
+
   /** Once this ends, the route has had all that the store held at `carriedOffset`. */
   async *copyKeys(): Steps {
     const keys = this.#keys;
     yield* this.#step(0, () => {
+      if (this.options.includes !== undefined) return;
       this.#encoder.scheduleFlush(this.#store.flushAt);
       for (const [name, value] of this.#store.registry.list()) this.#encoder.register(name, value);
       if (this.options.writer.state.isIncomplete) this.#encoder.incomplete(true);

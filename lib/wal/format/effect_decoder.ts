@@ -45,6 +45,11 @@ export class EffectDecoder {
   #end = 0;
   #hasKey = false;
 
+  /** Where the current effect ends in the payload's region. */
+  get end(): number {
+    return this.#at;
+  }
+
   open(payload: Slice): void {
     this.#region = payload.region;
     this.#at = payload.start;

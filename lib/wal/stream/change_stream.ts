@@ -6,6 +6,8 @@ import { Backlog, createHistoryId, type StreamPosition } from "../append/backlog
 import { type LogMemory, LogState, Word } from "../append/log_state.ts";
 import { FRAME_BYTES, type OutgoingRecord } from "../format/record.ts";
 import { encodeMessage } from "./link_records.ts";
+import { type PartListener, PartReceiver } from "./part_receiver.ts";
+import { type PartOptions, PartSender } from "./part_sender.ts";
 import { type ReceiveOptions, StreamReceiver } from "./receiver.ts";
 import { type SendOptions, StreamSender } from "./sender.ts";
 import { Spool } from "./spool.ts";
@@ -170,6 +172,15 @@ export class ChangeStream {
 
   receive(options: ReceiveOptions): StreamReceiver {
     return new StreamReceiver(this.host, options);
+  }
+
+  /** Some of the keys, for a store that keeps its others. Call it with nothing locked. */
+  sendPart(options: PartOptions): PartSender {
+    return new PartSender(this.host, options);
+  }
+
+  receivePart(listener: PartListener): PartReceiver {
+    return new PartReceiver(this.host, listener);
   }
 
   readonly #flushMessages = (): void => {

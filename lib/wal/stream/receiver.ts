@@ -19,7 +19,7 @@ import { Spool } from "./spool.ts";
 import { StreamCheck } from "./stream_check.ts";
 import { damaged, historyChanged, StreamError } from "./stream_error.ts";
 import { beginReplacing, holdsData, type StreamHost } from "./stream_host.ts";
-import { UnitBuffer } from "./unit_buffer.ts";
+import { MAX_RECORD_BYTES, UnitBuffer } from "./unit_buffer.ts";
 
 /** Units are applied under one hold of the locks until they come to this much. */
 const HOLD_BYTES = 128 * 1024;
@@ -28,8 +28,6 @@ const HOLD_BYTES = 128 * 1024;
  * a failover no version that the primary gave out comes again.
  */
 const VERSION_LEAD = 2 ** 36;
-/** A record has at most two elements, of the most that `max-value-bytes` can be, and a stage. */
-const MAX_RECORD_BYTES = 2 ** 30 + 2 ** 20;
 
 export interface ReceiveOptions {
   /** Gets each published message, with nothing locked. */

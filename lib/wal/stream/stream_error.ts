@@ -6,6 +6,8 @@ export type StreamFailure =
   | "history-changed"
   /** This server has only part of its own primary's data, so it has nothing to send. */
   | "incomplete"
+  /** The keys that a move was copying have been flushed. */
+  | "flushed"
   | "does-not-fit"
   /** The disk does not take what has to wait before it can be applied. */
   | "cannot-spool"

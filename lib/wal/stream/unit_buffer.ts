@@ -8,6 +8,8 @@ import { BAD_HEADER, BAD_PAYLOAD, IncomingRecord } from "../format/incoming_reco
 import type { Spool } from "./spool.ts";
 import { damaged } from "./stream_error.ts";
 
+/** A record has at most two elements, of the most that `max-value-bytes` can be, and a stage. */
+export const MAX_RECORD_BYTES = 2 ** 30 + 2 ** 20;
 /** The buffer grows for a large record, and comes back to this afterwards. */
 const BUFFER_BYTES = 2 * 2 ** 20;
 /** Checked records go to the spool once they come to this much. */

@@ -23,6 +23,8 @@ const VALUE_GROUPS = [
 ];
 const VALKEY = "valkey-9.1";
 const VALKEY_ONLY = ["delifeq"];
+/** What the nodes of a cluster send each other. */
+const MINIKV_ONLY = ["cluster|import", "cluster|relay"];
 /** For testing Redis itself. */
 const INTERNAL = ["pfdebug", "pfselftest"];
 
@@ -67,7 +69,9 @@ function essentials(row) {
 }
 
 test("every row's arity, flags, categories, tips and key specs are Redis's", async () => {
-  const all = TABLE.rows.map(({ fullName }) => fullName);
+  const all = TABLE.rows.map(({ fullName }) => fullName).filter((name) =>
+    !MINIKV_ONLY.includes(name)
+  );
   const rowsOf = async (names, peer) =>
     (await askBoth([["COMMAND", "INFO", ...names]], "", peer))
       .map(([reply]) => plain(reply).map(essentials));

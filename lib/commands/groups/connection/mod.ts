@@ -143,7 +143,7 @@ function greet({ client, reply }: CommandCall): void {
     version: REDIS_VERSION,
     proto: client.version,
     id: client.id,
-    mode: "standalone",
+    mode: client.context.topology === null ? "standalone" : "cluster",
     role: client.context.store.role.isFollower ? "replica" : "master",
     modules: [],
   });
@@ -157,6 +157,7 @@ function reset({ client, reply }: CommandCall): void {
   client.readsAreUses = true;
   client.connection.buffers.isSpared = false;
   client.database = 0;
+  client.caller.readsReplicas = false;
   client.caller.logOut();
   client.record.setText(Text.Name, "");
   reply.resp3 = false;

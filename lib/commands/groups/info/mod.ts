@@ -21,7 +21,7 @@ const SECTIONS: Record<string, (call: CommandCall) => Section> = {
   Commandstats: commandStats,
   Errorstats: errorStats,
   Latencystats: latencyStats,
-  Cluster: () => ({ cluster_enabled: 0 }),
+  Cluster: ({ context }) => ({ cluster_enabled: Number(context.topology !== null) }),
   Keyspace: keyspace,
 };
 

@@ -14,7 +14,7 @@ export function server(
   return {
     redis_version: REDIS_VERSION,
     minikv_version: VERSION,
-    redis_mode: "standalone",
+    redis_mode: settings.clusterEnabled ? "cluster" : "standalone",
     os: `${Deno.build.os} ${Deno.build.arch}`,
     arch_bits: 64,
     process_id: Deno.pid,

@@ -9,7 +9,7 @@ import {
 } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { type CommandGroup, databasesAt, READ, READ_FAST, WRITE } from "../../rows/mod.ts";
-import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
+import { CommandError, notInCluster, SYNTAX_ERROR } from "../../errors.ts";
 import { Glob } from "../../../memory/glob.ts";
 import { KeySearch } from "./key_search.ts";
 import { parseCursor, parseScanOptions } from "../shared/scan.ts";
@@ -124,10 +124,11 @@ function random({ store, client, reply }: CommandCall): void {
 }
 
 function size({ store, client, reply }: CommandCall): void {
-  reply.integer(databaseStats(store, client.database).keys);
+  reply.integer(databaseStats(store, client.database).keys - (store.slots?.hiddenKeys ?? 0));
 }
 
 function select(call: CommandCall): void {
+  if (call.context.topology !== null && call.integer(1) !== 0) throw notInCluster("SELECT");
   call.client.database = readDatabase(call, 1);
   call.reply.ok();
 }

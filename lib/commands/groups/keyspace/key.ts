@@ -15,7 +15,7 @@ import {
   WRITE,
   WRITE_FAST,
 } from "../../rows/mod.ts";
-import { CommandError, NO_SUCH_KEY, SYNTAX_ERROR } from "../../errors.ts";
+import { CommandError, NO_SUCH_KEY, notInCluster, SYNTAX_ERROR } from "../../errors.ts";
 import { parseInteger } from "../../values/integers.ts";
 import { deleteKey } from "../shared/key_changes.ts";
 import { readDatabase } from "./database.ts";
@@ -180,6 +180,7 @@ function copy(call: CommandCall): void {
 }
 
 function move(call: CommandCall): void {
+  if (call.context.topology !== null) throw notInCluster("MOVE");
   const source = call.key;
   const target = new Key(call.store).point(readDatabase(call, 2), source.name);
   if (isSameKey(source, target)) throw new CommandError(SAME_KEY);

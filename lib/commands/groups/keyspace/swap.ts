@@ -3,6 +3,7 @@
 import { swapDatabases } from "../../../store/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { type CommandGroup, databasesAt, WRITE_FAST } from "../../rows/mod.ts";
+import { notInCluster } from "../../errors.ts";
 import { readDatabase } from "./database.ts";
 
 export const SWAP_COMMANDS: CommandGroup = {
@@ -20,6 +21,7 @@ export const SWAP_COMMANDS: CommandGroup = {
 };
 
 function swapdb(call: CommandCall): void {
+  if (call.context.topology !== null) throw notInCluster("SWAPDB");
   // Redis checks that both are numbers before it looks at their range.
   call.integerIn(1, -(2 ** 31), 2 ** 31 - 1, "ERR invalid first DB index");
   call.integerIn(2, -(2 ** 31), 2 ** 31 - 1, "ERR invalid second DB index");

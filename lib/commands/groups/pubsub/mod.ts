@@ -99,7 +99,8 @@ export const PUBSUB_COMMANDS: CommandGroup = {
 
 function publish({ args, context, reply }: CommandCall, kind: SubscriptionKind): void {
   context.counters.add(Counter.MessagesPublished);
-  context.replication.publish(kind, args[1], args[2]);
+  if (context.topology !== null && kind === Channel) context.cluster?.relay(args[1], args[2]);
+  else context.replication.publish(kind, args[1], args[2]);
   reply.integer(context.messaging.subscriptions.publish(kind, args[1], args[2]));
 }
 

@@ -15,9 +15,16 @@ export function isFromSentinel({ client }: CommandCall): boolean {
   return SENTINEL_NAME.test(client.record.text(Text.Name));
 }
 
+/** A cluster's map gives each node its role. */
+export function refuseInCluster({ context }: CommandCall, command: string): void {
+  if (context.topology === null) return;
+  throw new CommandError(`ERR ${command} not allowed in cluster mode.`);
+}
+
 /** `FAILOVER [TO host port [FORCE]] [TIMEOUT milliseconds]`, or `FAILOVER ABORT` */
 export function failover(call: CommandCall): void {
   const { context: { replication }, reply } = call;
+  refuseInCluster(call, "FAILOVER");
   if (call.count === 2 && call.is(1, "abort")) {
     if (!replication.abortHandover()) throw new CommandError("ERR No failover in progress.");
     return reply.ok();
@@ -46,6 +53,7 @@ export function failover(call: CommandCall): void {
 /** `PSYNC history offset FAILOVER`: the primary has stopped at that place, and this server is to lead. */
 export function takeOver(call: CommandCall): void {
   const { args, context: { replication }, reply } = call;
+  refuseInCluster(call, "FAILOVER");
   if (call.count !== 4) throw new CommandError(SYNTAX_ERROR);
   const offset = call.integerIn(2, 0, Number.MAX_SAFE_INTEGER);
   const { link, history } = replication.status();
@@ -63,6 +71,7 @@ export function takeOver(call: CommandCall): void {
 /** `PSYNC history offset HANDOVER run-id`: Sentinel has promoted that replica, which awaits the rest. */
 export function stepDown(call: CommandCall): void {
   const { args, client, context: { replication, messaging } } = call;
+  refuseInCluster(call, "FAILOVER");
   if (call.count !== 5) throw new CommandError(SYNTAX_ERROR);
   requireSettledPrimary(call);
   const runId = quote(args[4]);

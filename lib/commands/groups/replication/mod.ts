@@ -6,7 +6,7 @@ import { MINIKV_CAPABILITY, REPORTS_CAPABILITY } from "../../context/replication
 import type { CommandGroup, CommandSpec } from "../../rows/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
-import { failover, isFromSentinel, stepDown, takeOver } from "./failover.ts";
+import { failover, isFromSentinel, refuseInCluster, stepDown, takeOver } from "./failover.ts";
 import { wait, waitAof } from "./wait.ts";
 
 const MAX_PORT = 65535;
@@ -86,6 +86,7 @@ export const REPLICATION_COMMANDS: CommandGroup = {
 
 function replicaOf(call: CommandCall): void {
   const { context: { replication }, reply } = call;
+  refuseInCluster(call, "REPLICAOF");
   const isPromotion = call.is(1, "no") && call.is(2, "one");
   const port = isPromotion ? 0 : call.integerIn(2, 1, MAX_PORT, "ERR Invalid master port");
   const primary = isPromotion ? null : { hostname: readHost(call, 1), port };

@@ -4,22 +4,30 @@ import { WaitOutcome } from "../../../messaging/mod.ts";
 import { sleep } from "../../../base/timers.ts";
 import { type Answer, UNBLOCKED } from "../../client/wait.ts";
 import type { Confirmation } from "../../context/replication_control.ts";
+import type { Context } from "../../context/context.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
-import { CommandError } from "../../errors.ts";
+import { CLUSTER_DOWN, CommandError } from "../../errors.ts";
 
 export function wait(call: CommandCall): void {
   const confirmation = call.context.replication.beginConfirmation("applied");
   requirePrimary(call, "WAIT");
   const wanted = call.integer(1);
   const timeoutMs = readTimeoutMs(call, 2);
+  requireLease(call.context);
   const already = confirmation.count() ?? 0;
   if (already >= wanted || !call.mayWait) return call.reply.integer(already);
 
   waitAtMost(call, timeoutMs, async (signal) => {
     await confirmation.reach(wanted, signal);
     const count = finalCount(confirmation);
+    requireLease(call.context);
     return (reply) => reply.integer(count);
   });
+}
+
+/** Without its lease, a primary's replicas may already have compared their offsets for an election. */
+function requireLease({ topology }: Context): void {
+  if (topology?.lease.isValid === false) throw new CommandError(CLUSTER_DOWN);
 }
 
 /** This server's log is synced at once if it is waited for. A replica's is at its own `wal-sync`. */
@@ -35,6 +43,7 @@ export function waitAof(call: CommandCall): void {
       "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.",
     );
   }
+  requireLease(call.context);
   const isSynced = replication.syncPoint();
   const synced = (): number => Number(isSynced?.() ?? false);
   const already = [synced(), confirmation.count() ?? 0];
@@ -50,6 +59,7 @@ export function waitAof(call: CommandCall): void {
     if (failure) throw new CommandError(`MISCONF ${failure}`);
     await confirmation.reach(wanted, signal);
     const counts = [failure === null ? 1 : synced(), finalCount(confirmation)];
+    requireLease(call.context);
     return (reply) => reply.value(counts);
   });
 }

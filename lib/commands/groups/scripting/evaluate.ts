@@ -1,6 +1,7 @@
 /** Running a script or a function, and ending one. */
 
 import { type Invocation, ScriptError, type ScriptFlag } from "../../../scripting/mod.ts";
+import { slotOfRequest } from "../../cluster/request_slot.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, NOT_AN_INTEGER } from "../../errors.ts";
 import { ScriptCaller } from "./script_caller.ts";
@@ -62,9 +63,19 @@ export function asRefusal(error: unknown): unknown {
 }
 
 function begin(call: CommandCall, keyCount: number, flags: Flags, isReadOnly: boolean): Invocation {
+  const slot = slotToKeep(call, flags);
   if (lastCaller?.context !== call.context) lastCaller = new ScriptCaller(call.context, call.table);
-  lastCaller.begin(call, KEY_COUNT_AT + 1, keyCount, mayWrite(call, flags, isReadOnly));
+  lastCaller.begin(call, KEY_COUNT_AT + 1, keyCount, mayWrite(call, flags, isReadOnly), slot);
   return lastCaller;
+}
+
+/** In a cluster, a script that declares flags keeps to one slot unless they say otherwise. */
+function slotToKeep(call: CommandCall, flags: Flags): number | null {
+  if (flags === null || call.context.topology === null) return null;
+  if (flags.includes("no-cluster")) {
+    throw new CommandError("ERR Can not run script on cluster, 'no-cluster' flag is set.");
+  }
+  return flags.includes("allow-cross-slot-keys") ? null : slotOfRequest(call.command, call);
 }
 
 function readKeyCount(call: CommandCall, notAnInteger: string): number {

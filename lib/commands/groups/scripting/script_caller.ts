@@ -33,10 +33,18 @@ export class ScriptCaller implements ScriptHost, Invocation {
     this.caller = new LocalCaller(context, table, "script");
   }
 
-  begin(outer: CommandCall, firstKey: number, keyCount: number, mayWrite: boolean): void {
+  begin(
+    outer: CommandCall,
+    firstKey: number,
+    keyCount: number,
+    mayWrite: boolean,
+    slot: number | null,
+  ): void {
     const { client } = this.caller;
     client.caller.actFor(outer.caller, outer.caller.record);
     client.caller.isReadOnly = !mayWrite;
+    client.caller.readsReplicas = outer.caller.readsReplicas;
+    client.caller.scriptSlot = slot;
     client.database = outer.client.database;
     client.tracker = outer.client.tracker;
     this.result.begin(outer);

@@ -2,6 +2,8 @@
 
 import { mayReadAnyKey } from "../../admission/permission.ts";
 import { AccessError } from "../../admission/rule.ts";
+import { Slice } from "../../../memory/bytes.ts";
+import { slotOf } from "../../../memory/slot_hash.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, SYNTAX_ERROR } from "../../errors.ts";
 import { type Arguments, isWordAt } from "../../rows/mod.ts";
@@ -72,10 +74,12 @@ export function parseSortOptions(call: CommandCall): SortOptions {
       index++;
     } else if (call.is(index, "by") && left >= 1) {
       options.by = new Pattern(call, call.args[++index]);
+      if (options.by.namesKeys) requireSameSlot(call, index, "BY");
       if (!options.by.namesKeys) options.keepsOrder = true;
       else if (!hasJudgedBy) requireEveryKey(call, "BY");
       hasJudgedBy ||= options.by.namesKeys;
     } else if (call.is(index, "get") && left >= 1) {
+      if (!call.is(index + 1, "#")) requireSameSlot(call, index + 1, "GET");
       if (options.gets.length === 0) requireEveryKey(call, "GET");
       if (options.gets.push(new Pattern(call, call.args[++index])) > MAX_GETS) {
         throw new CommandError(`ERR SORT takes at most ${MAX_GETS} GET patterns`);
@@ -92,4 +96,14 @@ function requireEveryKey(call: CommandCall, option: string): void {
     return;
   }
   throw new AccessError(`ERR ${option} option of SORT denied due to insufficient ACL permissions.`);
+}
+
+/** In a cluster, a pattern must fix its keys' slot, by a hash tag before any wildcard or by having none. */
+function requireSameSlot({ args, context, key }: CommandCall, index: number, option: string): void {
+  if (context.topology === null) return;
+  const [fixed] = /^[^*?[\\{]*\{[^*?[\\}]+\}|^[^*?[\\]*$/.exec(args[index].toLatin1()) ?? [];
+  if (fixed !== undefined && slotOf(Slice.ofLatin1(fixed)) === slotOf(key.name)) return;
+  throw new CommandError(
+    `ERR ${option} option of SORT denied in Cluster mode when keys formed by the pattern may be in different slots.`,
+  );
 }

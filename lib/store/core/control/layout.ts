@@ -9,6 +9,7 @@ import { Registry } from "../../../memory/registry.ts";
 import { SEQUENCE_BYTES } from "../../../memory/sequence.ts";
 import type { EvictionPolicy } from "../budget/budget.ts";
 import { RECENT_CREATIONS_BYTES } from "./recent_creations.ts";
+import { SlotCensus } from "./slot_census.ts";
 import { TOTAL_COUNT } from "./totals.ts";
 
 export interface StoreLimits {
@@ -29,6 +30,8 @@ export interface StoreOptions extends StoreLimits {
   readonly singleLock?: boolean;
   /** Reserves memory as if for a budget of this size, if that is more than `maxMemoryBytes`. */
   readonly roomForBytes?: number;
+  /** Gives the store a `SlotCensus`. */
+  readonly clusterEnabled?: boolean;
 }
 
 /** Everything a thread needs to open the store; it survives `postMessage`. */
@@ -41,6 +44,7 @@ export interface StoreMemory {
   /** Laid out as `Control` says. */
   readonly control: SharedArrayBuffer;
   readonly registry: SharedArrayBuffer;
+  readonly slots: SharedArrayBuffer | null;
   /** One, unless the budget is too large for that. Shards are dealt out to them in turn. */
   readonly pools: readonly PoolMemory[];
 }
@@ -118,6 +122,7 @@ export function reserveMemory(options: StoreOptions): StoreMemory {
     ceilingBytes: Math.max(ceilingBytes, maxMemoryBytes),
     control: new SharedArrayBuffer(creationsOffset(shards, shards)),
     registry: Registry.reserve(REGISTRY_BYTES),
+    slots: options.clusterEnabled ? SlotCensus.reserve() : null,
     pools,
   };
 }

@@ -118,6 +118,7 @@ export class ElementExpiry {
 
   #expire(key: Key, limit: number): number {
     const shard = this.#shard;
+    shard.store.slots?.noteRemoval(key.name, shard.store.now);
     const deadlines = deadlinesOf(key);
     if (this.areAllDue(key)) {
       shard.totals[Total.ElementExpirations] += deadlines.count(key);

@@ -1,0 +1,143 @@
+/** One serving thread's part in a cluster. The first thread also does what `DataPlane` asks. */
+
+import { messageOf } from "../base/errors.ts";
+import { sleep } from "../base/timers.ts";
+import { mapOfOne, type Move, type SlotMap } from "../commands/cluster/slot_map.ts";
+import { MapView, Route, type Topology } from "../commands/cluster/topology.ts";
+import type { ClusterControl } from "../commands/context/cluster_control.ts";
+import type { Context } from "../commands/context/context.ts";
+import type { RawSocket } from "../commands/context/raw_socket.ts";
+import { Slice } from "../memory/bytes.ts";
+import { slotOf } from "../memory/slot_hash.ts";
+import { SubscriptionKind } from "../messaging/mod.ts";
+import { Standing } from "../store/mod.ts";
+import type { ChangeStream, StreamPosition } from "../wal/mod.ts";
+import { Bus } from "./bus.ts";
+import { announcedBy } from "./data_plane.ts";
+import { addressOf } from "./link.ts";
+import { type MoveHost, withAllLocked } from "./move/handover.ts";
+import { MoveSource } from "./move/source.ts";
+import { deleteStrays } from "./move/strays.ts";
+import { receiveMove } from "./move/target.ts";
+
+const COPY_POLL_MS = 20;
+const STRAY_RETRY_MS = 1000;
+/** The note in the log that keeps the id of a node that is a cluster by itself. */
+export const LONE_ID_NOTE = "cluster-lone-id";
+
+export class Member implements ClusterControl, MoveHost {
+  readonly #topology: Topology;
+  readonly #bus: Bus;
+  #lastAdoption: Promise<unknown> = Promise.resolve();
+  #source: MoveSource | null = null;
+  #isTidying = false;
+
+  constructor(
+    readonly context: Context,
+    readonly stream: ChangeStream,
+    thread: number,
+    readonly signal: AbortSignal,
+  ) {
+    this.#topology = context.topology!;
+    this.#bus = new Bus(context, signal);
+    this.#topology.follow(thread, signal, () => this.#noteChange(thread));
+    signal.addEventListener("abort", () => this.#source?.cancel("the server is stopping"));
+  }
+
+  relay(channel: Slice, message: Slice): void {
+    this.#bus.relay(channel, message);
+  }
+
+  receive(socket: RawSocket, moveId: string): Promise<void> {
+    return receiveMove(this, socket, moveId);
+  }
+
+  /** Serves every slot, for good, under the id that the log remembers if there is one. */
+  async standAlone(rememberedId: string | undefined): Promise<void> {
+    const { settings, replication } = this.context;
+    const id = rememberedId ?? replication.runId;
+    this.stream.note(LONE_ID_NOTE, id);
+    this.#topology.lease.extend(Infinity);
+    await this.adopt(
+      mapOfOne({ ...announcedBy(settings), id, host: settings.clusterAnnounceIp }),
+      id,
+    );
+  }
+
+  /** As `DataPlane.adopt`. */
+  adopt(map: SlotMap, myId: string): Promise<void> {
+    const adoption = this.#lastAdoption.then(async () => {
+      const view = new MapView(map, myId);
+      while (!await withAllLocked(this.context.store, this.signal, () => this.#tryAdopt(view))) {
+        await sleep(COPY_POLL_MS, this.signal);
+        this.signal.throwIfAborted();
+      }
+      if (this.#source?.move.id !== view.myMove?.id) {
+        this.#source?.cancel("the map dropped the move");
+      }
+      this.#tidy();
+    });
+    this.#lastAdoption = adoption.catch(() => {});
+    return adoption;
+  }
+
+  /** As `DataPlane.send`. */
+  async send(move: Move): Promise<StreamPosition> {
+    await this.#lastAdoption;
+    this.#source = new MoveSource(this, move);
+    return await this.#source.run();
+  }
+
+  /** Every shard must be locked. Returns false if the role has to change, and cannot yet. */
+  #tryAdopt(view: MapView): boolean {
+    const { store, settings, liveSettings, replication } = this.context;
+    const { myGroup, myId } = view;
+    const isReplica = myGroup !== undefined && myGroup.primary !== myId;
+    const primary = isReplica ? addressOf(view.node(myGroup.primary)!, settings) : null;
+    liveSettings.refresh();
+    if (!replication.loadsCopy) replication.follow(primary);
+    else if (JSON.stringify(primary) !== JSON.stringify(settings.replicaOf)) return false;
+    const census = store.slots!;
+    if (this.#topology.publish(view)) census.horizon = Infinity;
+    // A spare shows what it has, so that an operator can see that it is not empty.
+    census.setStandings(
+      this.#topology.routes.map(myGroup === undefined ? () => Standing.Own : standingOf),
+    );
+    return true;
+  }
+
+  /** The hold or the map has changed, so whoever waits may now be served, or has to be sent elsewhere. */
+  #noteChange(thread: number): void {
+    const { availability, messaging: { waiters, subscriptions } } = this.context;
+    availability.wakeHeld();
+    if (thread === 0) waiters.noteEveryKeyChanged();
+    for (const name of subscriptions.names(SubscriptionKind.ShardChannel)) {
+      const route = this.#topology.routes[slotOf(Slice.ofLatin1(name))];
+      if (standingOf(route) !== Standing.Own) subscriptions.endShardChannel(name);
+    }
+  }
+
+  async #tidy(): Promise<void> {
+    if (this.#isTidying) return;
+    this.#isTidying = true;
+    for (let hasWarned = false; !this.signal.aborted; hasWarned = true) {
+      try {
+        await deleteStrays(this);
+        break;
+      } catch (error) {
+        if (!hasWarned && !this.signal.aborted) {
+          this.context.logger.warn("cannot delete the keys that a move has left", {
+            cause: messageOf(error),
+          });
+        }
+        await sleep(STRAY_RETRY_MS, this.signal);
+      }
+    }
+    this.#isTidying = false;
+  }
+}
+
+function standingOf(route: number): number {
+  if (route === Route.Arriving) return Standing.Arriving;
+  return route === Route.Foreign || route === Route.Unassigned ? Standing.Foreign : Standing.Own;
+}

@@ -1,0 +1,36 @@
+/** The slot that a request is for. */
+
+import { slotOf } from "../../memory/slot_hash.ts";
+import type { Command } from "../rows/command.ts";
+import type { Arguments } from "../rows/keys.ts";
+
+/** In place of a slot: the request names no key, or names keys of several slots. */
+export const NO_SLOT = -1;
+export const SEVERAL_SLOTS = -2;
+
+/** Shard channels count as keys, except to unsubscribe. */
+export function slotOfRequest(command: Command, args: Arguments): number {
+  const { firstKey, channels } = command;
+  if (firstKey === 1 && command.lastKey === 1 && !command.hasMovableKeys) {
+    return slotOf(args.argAt(1));
+  }
+  let slot = NO_SLOT;
+  const visit = (position: number): void => {
+    slot = joinSlots(slot, slotOf(args.argAt(position)));
+  };
+  if (channels?.kind === "shard" && channels.use !== "unsubscribe") {
+    command.forEachChannel(args, visit);
+  } else if (!command.forEachKey(args, visit)) return NO_SLOT;
+  return slot;
+}
+
+/** The slot of two requests together. */
+export function joinSlots(first: number, second: number): number {
+  if (first === NO_SLOT || first === second) return second;
+  return second === NO_SLOT ? first : SEVERAL_SLOTS;
+}
+
+/** Whether it can reach keys that it does not name: a script, or a flush. */
+export function reachesAnySlot({ group, keyCountAt, writes, keySpecs }: Command): boolean {
+  return (group === "scripting" && keyCountAt > 0) || (writes && keySpecs.length === 0);
+}
