@@ -4,8 +4,8 @@ import { copyBytes, EMPTY, type Region, Slice } from "../../memory/bytes.ts";
 import { changedSince, type Key, sight } from "../../store/mod.ts";
 import { type BufferAccount, BufferLimitError } from "../../buffers/pool.ts";
 import { packArguments, packedBytes, unpackRequest } from "../dispatch/packed_request.ts";
-import { joinSlots, NO_SLOT, reachesAnySlot, slotOfRequest } from "../cluster/request_slot.ts";
-import type { Command } from "../rows/command.ts";
+import { joinSlots, NO_SLOT, reachesAnySlot, type RoutedRow, slotOfRequest } from "../cluster/request_slot.ts";
+import type { Writer } from "../admission/caller.ts";
 import type { KeyedRequest } from "../dispatch/request/keyed_request.ts";
 
 /** Records laid end to end in a buffer that grows up to the size of the largest request. */
@@ -61,7 +61,7 @@ export class Transaction {
     return this.#records.length;
   }
 
-  add(request: KeyedRequest, command: Command): void {
+  add(request: KeyedRequest, command: Writer & RoutedRow): void {
     const { args, count } = request;
     if (this.isDoomed) return;
     const start = this.#records.extend(packedBytes(args, count));

@@ -1,15 +1,28 @@
 /** The slot that a request is for. */
 
 import { slotOf } from "../../memory/slot_hash.ts";
-import type { Command } from "../rows/command.ts";
-import type { Arguments } from "../rows/keys.ts";
+import type { Arguments, KeySpec, KeyVisitor } from "../rows/keys.ts";
+
+/** What a row says of the names in a request. `Command` explains the fields. */
+export interface RoutedRow {
+  readonly firstKey: number;
+  readonly lastKey: number;
+  readonly hasMovableKeys: boolean;
+  readonly keyCountAt: number;
+  readonly keySpecs: readonly KeySpec[];
+  readonly channels: { readonly kind: string; readonly use: string } | null;
+  readonly group: string;
+  readonly writes: boolean;
+  forEachKey(args: Arguments, visit: KeyVisitor): boolean;
+  forEachChannel(args: Arguments, visit: (position: number) => void): void;
+}
 
 /** In place of a slot: the request names no key, or names keys of several slots. */
 export const NO_SLOT = -1;
 export const SEVERAL_SLOTS = -2;
 
 /** Shard channels count as keys, except to unsubscribe. */
-export function slotOfRequest(command: Command, args: Arguments): number {
+export function slotOfRequest(command: RoutedRow, args: Arguments): number {
   const { firstKey, channels } = command;
   if (firstKey === 1 && command.lastKey === 1 && !command.hasMovableKeys) {
     return slotOf(args.argAt(1));
@@ -31,6 +44,6 @@ export function joinSlots(first: number, second: number): number {
 }
 
 /** Whether it can reach keys that it does not name: a script, or a flush. */
-export function reachesAnySlot({ group, keyCountAt, writes, keySpecs }: Command): boolean {
+export function reachesAnySlot({ group, keyCountAt, writes, keySpecs }: RoutedRow): boolean {
   return (group === "scripting" && keyCountAt > 0) || (writes && keySpecs.length === 0);
 }
