@@ -4,7 +4,13 @@ import { copyBytes, EMPTY, type Region, Slice } from "../../memory/bytes.ts";
 import { changedSince, type Key, sight } from "../../store/mod.ts";
 import { type BufferAccount, BufferLimitError } from "../../buffers/pool.ts";
 import { packArguments, packedBytes, unpackRequest } from "../dispatch/packed_request.ts";
-import { joinSlots, NO_SLOT, reachesAnySlot, type RoutedRow, slotOfRequest } from "../cluster/request_slot.ts";
+import {
+  joinSlots,
+  NO_SLOT,
+  reachesAnySlot,
+  type RoutedRow,
+  slotOfRequest,
+} from "../cluster/request_slot.ts";
 import type { Writer } from "../admission/caller.ts";
 import type { KeyedRequest } from "../dispatch/request/keyed_request.ts";
 
