@@ -16,7 +16,6 @@ import { Hold, Route } from "../cluster/topology.ts";
 import { isOlderThanData } from "../cluster/unsettled.ts";
 import { CLUSTER_DOWN, CommandError } from "../errors.ts";
 import type { Command } from "../rows/command.ts";
-import type { Arguments } from "../rows/keys.ts";
 import type { Caller, Queue } from "./caller.ts";
 import { type Rule, writerOf } from "./rule.ts";
 

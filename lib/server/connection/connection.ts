@@ -191,6 +191,7 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
       for (;;) {
         this.#execute(batch);
         if (batch.clearance !== undefined && !await this.#isCleared(batch)) return;
+        if (batch.lease !== null && this.#hasOutlivedLease(batch)) return;
         if (this.sender.hasReplies) {
           const sentBytes = await this.sender.send();
           if (sentBytes < this.output.length) await this.sender.sendRest(sentBytes);
@@ -278,6 +279,14 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
     const protocol = kind.protocolOf ? kind.protocolOf(input) : kind.protocolFor(input.at(0));
     if (protocol !== null) this.protocol = protocol;
     return protocol !== null;
+  }
+
+  /** Another node may have been promoted since the batch ran, so none of its writes is acknowledged. */
+  #hasOutlivedLease(batch: Batch): boolean {
+    if (batch.lease!.isValid) return false;
+    batch.failure = "this node lost its lease while the request ran";
+    this.#takeOver = null;
+    return true;
   }
 
   #hasWork(): boolean {
