@@ -98,10 +98,12 @@ export interface Case {
 
 /** The peer of the cases that show how MiniKV scales. */
 export const ONE_THREAD = "1 thread";
+/** The peer of those that show what cluster mode costs. */
+export const PLAIN_MODE = "plain mode";
 
 /** The case as it is judged beside an earlier commit: no figure may be over 5% worse. */
 export function againstCommit(entry: Case, commit: string): Case {
-  if (entry.peer === ONE_THREAD) return entry;
+  if (entry.peer === ONE_THREAD || entry.peer === PLAIN_MODE) return entry;
   const byName = new Map(entry.figures.map((figure) => [figure.part ?? figure.metric, figure]));
   const figures = [...byName.values()].map(({ metric, part }) => ({ metric, part, must: 0.95 }));
   return { ...entry, peer: commit, figures, close: true };

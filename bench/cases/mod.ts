@@ -6,7 +6,7 @@ import { bullmq, messaging, scripts, streams, wakeUp } from "./applications.ts";
 import type { Case } from "./case.ts";
 import { commands, defaults, evicting, largeValues, memcached, strings, tls } from "./commands.ts";
 import { log, replicaSet, replicaSync, saves } from "./durability.ts";
-import { release, store, threads } from "./itself.ts";
+import { clusterMode, release, store, threads } from "./itself.ts";
 import { memory } from "./memory.ts";
 import { cold, largeMget, pauses } from "./pauses.ts";
 
@@ -30,6 +30,7 @@ export const CASES: Case[] = [
   ...saves,
   replicaSet,
   ...release,
+  ...clusterMode,
   ...memory,
   ...pauses,
   ...tls,

@@ -8,8 +8,8 @@ import { Server, type Settings } from "./server.ts";
 /** The servers that a case needs. Neighbouring cases with the same object share them. */
 export interface Setup
   extends Partial<Pick<Settings, "budgetBytes" | "log" | "tls" | "neverEvicts">> {
-  /** Redis unless stated. "one-thread" is this MiniKV on one thread. */
-  peer?: "memcached" | "one-thread";
+  /** Redis unless stated. The last two are this MiniKV: on one thread, or beside itself in cluster mode. */
+  peer?: "memcached" | "one-thread" | "plain-mode";
   /** Makes MiniKV at this commit the peer. */
   commit?: string;
   /** MiniKV's serving threads. Unless stated it has one, and one core. */
@@ -78,11 +78,13 @@ export class Rig implements AsyncDisposable {
   /** Starts one side's server, empty and for the caller alone. */
   async start(setup: Setup, side: number): Promise<Server> {
     const comparesThreads = setup.peer === "one-thread";
-    const commit = side === 1 && !comparesThreads && (this.options.against || setup.commit);
+    const comparesModes = setup.peer === "plain-mode";
+    const isItself = comparesThreads || comparesModes;
+    const commit = side === 1 && !isItself && (this.options.against || setup.commit);
     const peer: Service = setup.peer === "memcached" ? "memcached" : "redis";
     const threads = comparesThreads && side === 1 ? 1 : setup.threads ?? 1;
     const cores = setup.isUnpinned ? this.cores : this.cores.slice(0, setup.threads ?? 1);
-    return await Server.start(side === 0 || comparesThreads || commit ? "minikv" : peer, {
+    return await Server.start(side === 0 || isItself || commit ? "minikv" : peer, {
       ...setup,
       budgetBytes: this.#budgetBytes(setup),
       threads: setup.isUnpinned ? undefined : threads,
@@ -90,6 +92,7 @@ export class Rig implements AsyncDisposable {
       tree: commit ? await checkOut(commit) : undefined,
       minikvFlags: [
         ...commit ? [] : this.options.minikvFlags,
+        ...comparesModes && side === 0 ? ["-cluster-enabled", "yes"] : [],
         ...setup.threads ? ["-threads", `${threads}`] : [],
       ],
     });
