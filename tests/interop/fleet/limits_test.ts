@@ -1,5 +1,6 @@
 /** Replicas at their limits, with data that is too large for the quick suite. */
 
+import { sleep } from "../../../lib/base/timers.ts";
 import { diagnosed } from "../../ops/support.ts";
 import { temporaryDirectory } from "../../packaging/support.ts";
 import { Relay } from "../../replication/relay.ts";
@@ -15,6 +16,7 @@ import { assert } from "../../support/assert.ts";
 import { spawnServer } from "../../support/process.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
 import { openRedis } from "../rdb/support.ts";
 
 const MEGABYTE = "v".repeat(1_000_000);
@@ -174,4 +176,20 @@ test("a follower of Redis keeps its data through its own restart and through Red
     await diagnosed(follower.server, /^FAIL replication: primary lost its data/);
     assert.equal(await follower.call("DBSIZE"), 101);
   });
+});
+
+test("a replica that is over its limits says so once in its log", async () => {
+  await using primary = await open({});
+  const options = { "replica-of": addressOf(primary.server), "max-keys": 64, "log-level": "info" };
+  await using replica = await open(options, spawnServer);
+  const warnings = () =>
+    replica.server.events().filter(({ msg }) => /more than its limit/.test(msg));
+  for (const prefix of ["first", "second"]) {
+    await fill(primary, prefix, 200, 10);
+    await caughtUp(primary, replica);
+    await until(() => warnings().length > 0);
+  }
+  // The limits are reviewed four times a second.
+  await sleep(600);
+  assert.deepEqual(warnings().map(({ setting, limit }) => [setting, limit]), [["max-keys", 64]]);
 });
