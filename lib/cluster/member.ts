@@ -3,7 +3,7 @@
 import { messageOf } from "../base/errors.ts";
 import { sleep } from "../base/timers.ts";
 import { mapOfOne, type Move, type SlotMap } from "../commands/cluster/slot_map.ts";
-import { MapView, Route, type Topology } from "../commands/cluster/topology.ts";
+import { Hold, MapView, Route, type Topology } from "../commands/cluster/topology.ts";
 import type { ClusterControl } from "../commands/context/cluster_control.ts";
 import type { Context } from "../commands/context/context.ts";
 import type { RawSocket } from "../commands/context/raw_socket.ts";
@@ -110,7 +110,7 @@ export class Member implements ClusterControl, MoveHost {
   #noteChange(thread: number): void {
     const { availability, messaging: { waiters, subscriptions } } = this.context;
     availability.wakeHeld();
-    if (thread === 0) waiters.noteEveryKeyChanged();
+    if (thread === 0 && this.#topology.hold !== Hold.Waiting) waiters.noteEveryKeyChanged();
     for (const name of subscriptions.names(SubscriptionKind.ShardChannel)) {
       const route = this.#topology.routes[slotOf(Slice.ofLatin1(name))];
       if (standingOf(route) !== Standing.Own) subscriptions.endShardChannel(name);

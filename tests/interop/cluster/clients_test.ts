@@ -124,7 +124,10 @@ const USERS = {
 };
 
 test("on one node", async (context) => {
-  await using server = await startTestServer({ "cluster-enabled": "yes" });
+  await using server = await startTestServer({
+    "cluster-enabled": "yes",
+    "eviction-policy": "noeviction",
+  });
   for (const [name, use] of Object.entries(USERS)) {
     await context.step(name, () => use(server.port("resp-addr"), async () => {}));
   }

@@ -1,10 +1,13 @@
 """redis-py's cluster client counts in several slots until its input ends."""
 
+import logging
 import select
 import sys
 
 from redis.cluster import RedisCluster
 
+# It logs each redirection as an exception.
+logging.disable()
 client = RedisCluster(host="127.0.0.1", port=int(sys.argv[1]), decode_responses=True)
 keys = [f"python:{number}" for number in range(8)]
 count = 0
