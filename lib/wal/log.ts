@@ -25,6 +25,7 @@ const LEFTOVER_SYNC_MS = 1000;
 export interface LogOptions extends LogTuning {
   readonly repair: boolean;
   readonly evictToFit: boolean;
+  readonly threadCount: number;
 }
 
 /** The main thread's hold on the log. */

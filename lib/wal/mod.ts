@@ -38,6 +38,9 @@ export type { SendOptions, StreamSender } from "./stream/sender.ts";
 export type { Spool } from "./stream/spool.ts";
 export { StreamError, type StreamFailure } from "./stream/stream_error.ts";
 
+/** What `threads = auto` gave at most, in the releases whose logs record no limits. */
+const MOST_AUTO_THREADS = 4;
+
 const TUNING: LogTuning = {
   floorBytes: 32 * 2 ** 20,
   upkeepMs: 50,
@@ -53,8 +56,9 @@ export async function openLog(
 ): Promise<Log> {
   const file = await openLogFile(settings.walPath, disk);
   const memory = reserveLogMemory(file.path, settings.replicationBacklogBytes);
-  const { repairWal: repair, evictToFit } = settings;
-  const options = { ...TUNING, ...tuning, repair, evictToFit };
+  const { repairWal: repair, evictToFit, threads } = settings;
+  const threadCount = threads === "auto" ? MOST_AUTO_THREADS : threads;
+  const options = { ...TUNING, ...tuning, repair, evictToFit, threadCount };
   const log = new Log(file, new LogWriter(memory, disk, logger), options);
   log.setSync(settings.walSyncMs);
   return log;

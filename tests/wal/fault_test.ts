@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
-import { sweepShard } from "../../lib/store/mod.ts";
+import { Key, sweepShard } from "../../lib/store/mod.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
 import { sleep } from "../../lib/base/timers.ts";
 import { FileField } from "../../lib/wal/format/file_header.ts";
 import { assert } from "../support/assert.ts";
 import { runs } from "../support/fuzz.ts";
 import { seededRandom } from "../support/random.ts";
-import { withKey } from "../support/store.ts";
+import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
 import { DISK_FULL, FaultyDisk, IO_ERROR } from "./faulty_disk.ts";
 import { afterUpkeep, openRig, replayed, replayedImage, temporaryLog } from "./rig.ts";
@@ -173,3 +174,24 @@ for (let seed = 1; seed <= runs(2); seed++) {
     assert.deepEqual(place.names(), ["data.wal"]);
   });
 }
+
+test("a stop syncs what was acknowledged, though a thread has stopped with the log's lock", async () => {
+  using place = temporaryLog();
+  const disk = new FaultyDisk(place.path);
+  let acknowledged;
+  {
+    await using rig = await openRig(place.path, { disk, "wal-sync": "1h" });
+    await rig.set("kept", "1");
+    acknowledged = rig.dump();
+    assert.deepEqual(await replayedImage(disk.afterPowerCut()[0]), {});
+    // This unit outgrows the queue, so it takes the lock, and it never ends.
+    rig.store.lockAll();
+    for (let index = 0; index < 4; index++) {
+      setString(new Key(rig.store).point(0, bytes(`half${index}`)), bytes("x".repeat(100_000)));
+    }
+    assert.equal(rig.writer.state.lock.tryAcquire(), false);
+  }
+  const [image] = disk.afterPowerCut();
+  assert.ok(image.length > 100_000);
+  assert.deepEqual(await replayedImage(image), acknowledged);
+});

@@ -7,10 +7,13 @@ import { Pool } from "../../lib/memory/pool.ts";
 import { reserveMemory } from "../../lib/store/core/control/layout.ts";
 import { statsOf, Store, sweepMemory, ValueType } from "../../lib/store/mod.ts";
 import { patchString } from "../../lib/store/types/string/mod.ts";
+import { decodeFileHeader, encodeFileHeader } from "../../lib/wal/format/file_header.ts";
+import { RecordKind } from "../../lib/wal/format/record.ts";
 import { NeedsMoreRoom, openLog } from "../../lib/wal/mod.ts";
 import { assert } from "../support/assert.ts";
 import { bytes, withKey } from "../support/store.ts";
 import { test } from "../support/test.ts";
+import { recordsOf, withRecords } from "./records.ts";
 import { openRig, quickDisk, replayed, replayedImage, temporaryLog } from "./rig.ts";
 import { createWorkload, edit, inUnit } from "./workload.ts";
 
@@ -140,10 +143,17 @@ test("limits that were changed while running count, after a compaction too", asy
   await assert.rejects(restart(), /max-memory-bytes is 5000 but was 50000/);
 });
 
-test("a log of an older format, which has no limits, is never cut down unasked", async () => {
+test("a log of an older format, which has no limits, opens whole if a crash explains its excess", async () => {
   using place = temporaryLog();
-  Deno.copyFileSync(new URL("../fixtures/wal/version_2.wal", import.meta.url), place.path);
-  assert.match(await refusalOf(place.path, { "max-keys": 3 }), /11 keys, and max-keys is 3\)/);
+  const { contents, usedBytes } = await fill(place.path);
+  const image = Deno.readFileSync(place.path);
+  const units = recordsOf(image).filter(({ kind }) => kind !== RecordKind.Notes);
+  const old = withRecords(encodeFileHeader(decodeFileHeader(image).secret, 2), units);
+  const open = (limit) => replayedImage(old, { ...limit, "max-value-bytes": 1000, "threads": 2 });
+  assert.deepEqual(await open({ "max-keys": 98 }), contents);
+  assert.deepEqual(await open({ "max-memory-bytes": usedBytes - 2000 }), contents);
+  await assert.rejects(open({ "max-keys": 97 }), /100 keys, and max-keys is 97\)/);
+  await assert.rejects(open({ "max-memory-bytes": usedBytes - 3000 }), /--evict-to-fit/);
 });
 
 test("a log far over the budget is refused, or cut down, without being loaded whole", async () => {

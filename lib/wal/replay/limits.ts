@@ -64,21 +64,36 @@ export function foreseeExcess(
   return blame(`its keys take about ${usedBytes} bytes`, BYTE_LIMITS, old, now, true);
 }
 
+/** An amount of data. */
+export interface Load {
+  readonly bytes: number;
+  readonly keys: number;
+}
+
 /**
  * The excess after a replay, or null. One under the same limits does not count: the last run was over
- * them too, and would have dealt with it as this one will. A log before format 3 has no `old`.
+ * them too, and would have dealt with it as this one will.
+ *
+ * A log before format 3 has no `old`, so its limits are taken to be the same if a crash explains the
+ * excess: each thread may have logged a unit, as large as `largestUnit`, and not yet its evictions.
  */
-export function findExcess(store: Store, old: Limits | undefined): Excess | null {
+export function findExcess(
+  store: Store,
+  old: Limits | undefined,
+  largestUnit: Load,
+  threadCount: number,
+): Excess | null {
   if (store.isWithinLimits) return null;
   const now = limitsOf(store);
   const isLowered = (name: keyof Limits): boolean => old === undefined || isLower(name, old, now);
   if (![...BYTE_LIMITS, ...KEY_LIMITS].some(isLowered)) return null;
   const { bytes, keys, hasDeadlines } = countUnexpired(store);
   const evicts = store.budget.evictsAnyKey || (REACH[store.budget.policy] > 0 && hasDeadlines);
-  const ofBytes = bytes > now["max-memory-bytes"]
+  const unpaidUnits = old === undefined ? threadCount : 0;
+  const ofBytes = bytes > now["max-memory-bytes"] + unpaidUnits * largestUnit.bytes
     ? blame(`its keys take ${bytes} bytes`, BYTE_LIMITS, old, now, evicts)
     : null;
-  const hasTooMany = keys > (now["max-keys"] || Infinity);
+  const hasTooMany = keys > (now["max-keys"] || Infinity) + unpaidUnits * largestUnit.keys;
   return ofBytes ??
     (hasTooMany ? blame(`it has ${keys} keys`, KEY_LIMITS, old, now, evicts) : null);
 }

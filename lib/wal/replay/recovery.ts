@@ -5,7 +5,14 @@ import type { Disk } from "../file/disk.ts";
 import { type LogFile, makePrivate, saveOriginal } from "../file/log_file.ts";
 import { FILE_HEADER_BYTES } from "../format/file_header.ts";
 import { type Damage, FORMAT_VERSION } from "../format/record.ts";
-import { farOverBytes, findExcess, foreseeExcess, type Limits, LIMITS_NOTE } from "./limits.ts";
+import {
+  farOverBytes,
+  findExcess,
+  foreseeExcess,
+  type Limits,
+  LIMITS_NOTE,
+  type Load,
+} from "./limits.ts";
 import { Replay, type ReplayOptions } from "./replay.ts";
 import { StoreFiller } from "./store_filler.ts";
 import { restoreBacklog } from "./stream_tail.ts";
@@ -19,6 +26,8 @@ export interface RecoveryOptions extends ReplayOptions {
   readonly repair: boolean;
   /** Whether keys may be evicted because the limits are lower than the log's. */
   readonly evictToFit: boolean;
+  /** The most threads that these settings give. */
+  readonly threadCount: number;
 }
 
 export interface Recovered extends Pick<Survey, "goodBytes" | "usedBytes" | "hasServed" | "notes"> {
@@ -33,6 +42,7 @@ interface Replayed {
   /** Whether a replica's unfinished load of a copy was left out. */
   readonly endedInLoad: boolean;
   readonly evictedKeys: number;
+  readonly largestGrowth: Load;
 }
 
 /**
@@ -50,7 +60,12 @@ export async function recoverStore(
   const replay = new Replay(file, options);
   const replayed = await replayFile(replay, file, store, options);
   const { survey, survey: { goodBytes, tail }, evictedKeys } = replayed;
-  const excess = findExcess(store, notedLimits(survey));
+  const excess = findExcess(
+    store,
+    notedLimits(survey),
+    replayed.largestGrowth,
+    options.threadCount,
+  );
   if (excess?.evicts && !options.evictToFit) throw new Error(describeExcess(excess.cause));
 
   await cutToSize(file, replayed, options);
@@ -97,7 +112,8 @@ async function replayFile(
     const evictsAboveBytes = excess === null ? Infinity : farOverBytes(store);
     const filler = new StoreFiller(store.memory, peakBytes, evictsAboveBytes);
     const setback = await replay.apply(filler, survey.goodBytes);
-    if (setback === null) return { survey, damage, endedInLoad, evictedKeys: filler.evictedKeys };
+    const { evictedKeys, largestGrowth } = filler;
+    if (setback === null) return { survey, damage, endedInLoad, evictedKeys, largestGrowth };
     damage = setback.damage ?? damage;
     endedInLoad ||= setback.damage === null;
     survey = await replay.survey(setback.goodBytes);

@@ -106,9 +106,9 @@ export class Replay {
       } catch (error) {
         throw error instanceof NeedsMoreRoom ? error : new Damage(reader.start, messageOf(error));
       }
-      if (record.kind !== RecordKind.Partial && !filler.isIncomplete) {
-        this.#completeBytes = reader.end;
-      }
+      if (record.kind === RecordKind.Partial) continue;
+      filler.endUnit();
+      if (!filler.isIncomplete) this.#completeBytes = reader.end;
     }
   }
 

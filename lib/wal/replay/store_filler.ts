@@ -21,8 +21,11 @@ export class NeedsMoreRoom extends Error {
 
 export class StoreFiller {
   evictedKeys = 0;
+  /** The most that any one unit has added. Keys are counted only under `max-keys`. */
+  readonly largestGrowth = { bytes: 0, keys: 0 };
   readonly store: Store;
   readonly #applier: EffectApplier;
+  readonly #beforeUnit = { usedBytes: 0, spareKeys: 0 };
 
   /** Whenever more than `evictsAboveBytes` are in use, it evicts down to the budget. */
   constructor(
@@ -34,6 +37,7 @@ export class StoreFiller {
     const store = this.store = Store.openApplier({ ...memory, limits });
     const ignore = (): void => {};
     store.observer = { hit: ignore, missed: ignore, written: ignore, evicted: this.#countEviction };
+    this.#beforeUnit.spareKeys = store.evictor.spareKeys;
     this.#applier = new EffectApplier(store);
   }
 
@@ -53,6 +57,18 @@ export class StoreFiller {
       throw new NeedsMoreRoom(Math.max(this.peakBytes, budget.ceilingBytes));
     }
     if (budget.usedBytes > this.evictsAboveBytes) this.store.evictToBudget();
+  }
+
+  endUnit(): void {
+    const { largestGrowth: growth, store: { budget: { usedBytes }, evictor: { spareKeys } } } =
+      this;
+    const before = this.#beforeUnit;
+    growth.bytes = Math.max(growth.bytes, usedBytes - before.usedBytes);
+    if (spareKeys < before.spareKeys) {
+      growth.keys = Math.max(growth.keys, before.spareKeys - spareKeys);
+    }
+    before.usedBytes = usedBytes;
+    before.spareKeys = spareKeys;
   }
 
   finish(): void {
