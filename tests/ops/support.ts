@@ -75,7 +75,7 @@ export function observedStore(options = {}, threads = 1) {
 export async function assembleServer(options = {}) {
   const thread = new Thread(0, () => {});
   const wanted = resolveSettings({ ...LOOPBACK, "log-level": "error", ...options });
-  const settings = await thread.call("listen", wanted, null, true);
+  const settings = await thread.call("listen", wanted, null, "only");
   const store = Store.create({ ...settings, singleLock: true });
   const shared = shareState(settings, store, null, 1, await thread.call("commandNames"));
   const logger = createLogger("error", "text");

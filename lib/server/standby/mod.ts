@@ -26,7 +26,9 @@ export async function keepStandby(
     const thread = new Thread(serverStats.threadCount, () => {});
     const end = (): void => thread.terminate();
     signal.addEventListener("abort", end);
-    const failure = await thread.call("standBy", settings, shared, certificate())
+    // A call also sets the thread's clock, and the first is late by the time that the thread takes to start.
+    const failure = await thread.call("commandNames")
+      .then(() => thread.call("standBy", settings, shared, certificate()))
       .then(() => null, messageOf);
     signal.removeEventListener("abort", end);
     end();
