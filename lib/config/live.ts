@@ -7,7 +7,7 @@ import { Lock, LOCK_BYTES } from "../memory/lock.ts";
 import type { Field, Settings } from "./settings.ts";
 
 /** New values for some settings, and for some of `directives`. */
-export type Changes = Partial<Pick<Settings, Field | "directives">>;
+export type Changes = Partial<Pick<Settings, Field | "directives" | "limitsAtStart">>;
 
 /**
  * Told of each change, with the fields that now differ. It may be called in the middle of a command
@@ -73,7 +73,7 @@ export class LiveSettings {
     work: (settings: Settings, changed: Field[], directives: Settings["directives"]) => void,
   ): void {
     this.#exclusively(() => {
-      const { directives = {}, ...changes } = this.#read();
+      const { directives = {}, limitsAtStart: _, ...changes } = this.#read();
       work({ ...this.#settings, ...changes }, Object.keys(changes) as Field[], directives);
     });
   }

@@ -45,6 +45,8 @@ export interface Settings
   configFile: ConfigFile | null;
   /** Not a key: what another server's file or flags ask of the process itself. */
   duties: ProcessDuties;
+  /** Not a key: once `CONFIG SET` has changed either of these, what the next start will have. */
+  limitsAtStart?: Pick<Settings, "maxMemoryBytes" | "evictionPolicy">;
 }
 
 /** A config file, and the server in whose syntax it is. */

@@ -48,9 +48,11 @@ for (const threads of [1, 4]) {
 test("a restart after an unsaved CONFIG SET stops before it evicts, and says what to do", async () => {
   using place = temporaryLog();
   const options = { "max-memory-bytes": "1mb", "wal-path": place.path };
-  await withServer(options, async ({ send, call }) => {
+  await withServer(options, async ({ send, call, doctor }) => {
     assert.equal(await call("CONFIG", "SET", "maxmemory", "4000000"), "OK");
+    assert.match(await doctor(), /^OK +wal/m);
     await send(Array.from({ length: 400 }, (_, number) => ["SET", `job:${number}`, JOB]));
+    assert.match(await doctor(), /^WARN wal: unsaved limits .*1048576.*CONFIG REWRITE/m);
   });
   const image = Deno.readFileSync(place.path);
   await assert.rejects(

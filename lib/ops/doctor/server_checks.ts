@@ -86,7 +86,8 @@ export function fileDescriptors({ settings, connections, recent }: Facts): Verdi
   );
 }
 
-export function writeAheadLog({ settings: { walPath, walSyncMs }, log }: Facts): Verdict {
+export function writeAheadLog(facts: Facts): Verdict {
+  const { settings: { walPath, walSyncMs }, log } = facts;
   if (log === null) return ok(walPath ? "opening" : "off");
   const repair = "free space on the disk under wal-path, or repair it";
   if (log.failure !== null) {
@@ -104,7 +105,23 @@ export function writeAheadLog({ settings: { walPath, walSyncMs }, log }: Facts):
       "a power cut would lose more than wal-sync: move wal-path to a faster disk",
     );
   }
-  return ok(size);
+  return unsavedLimits(facts) ?? ok(size);
+}
+
+/** A start stops rather than evict what `CONFIG SET` made room for. */
+function unsavedLimits({ settings, memoryBytes }: Facts): Verdict | null {
+  const { maxMemoryBytes, evictionPolicy } = settings.limitsAtStart ?? settings;
+  const isStricter = maxMemoryBytes < settings.maxMemoryBytes ||
+    evictionPolicy !== settings.evictionPolicy;
+  if (!isStricter || memoryBytes <= maxMemoryBytes) return null;
+  const outcome = evictionPolicy === "noeviction" ? "refuse new data" : "not start";
+  return warn(
+    "unsaved limits",
+    `keys take ${formatBytes(memoryBytes)}, and the next start has max-memory-bytes ` +
+      `${maxMemoryBytes} under ${evictionPolicy}`,
+    `after a restart the server may ${outcome}: send CONFIG REWRITE or, if flags or variables set ` +
+      "max-memory-bytes and eviction-policy, change those",
+  );
 }
 
 export function certificate({ certificateExpiresAt, nowMs }: Facts): Verdict {

@@ -10,6 +10,7 @@ import {
   memoryLimit,
   readChanges,
   rewriteConfig,
+  type Settings,
 } from "../../../config/mod.ts";
 import { messageOf } from "../../../base/errors.ts";
 import { Slice } from "../../../memory/bytes.ts";
@@ -118,6 +119,10 @@ function set(call: CommandCall): void {
       );
     }
   }
+  if (budget || given.has("evictionPolicy")) {
+    const { maxMemoryBytes, evictionPolicy } = settings.limitsAtStart ?? settings;
+    changes.limitsAtStart = { maxMemoryBytes, evictionPolicy };
+  }
   context.liveSettings.update(changes, () => applyToSharedState(context, changes));
   for (const notice of notices) logger.warn(notice);
   const keys = [...given.values()].map(({ key }) => key).join(",");
@@ -190,8 +195,23 @@ function rewrite(call: CommandCall): void {
   if (!settings.configFile.overridden.includes("replicaOf")) {
     call.context.replication.noteRoleSaved();
   }
+  noteLimitsSaved(call.context);
   logger.info("rewrote the config file", { path: settings.configFile.path });
   call.reply.ok();
+}
+
+/** A flag or a variable overrides the file, and so still decides the next start. */
+function noteLimitsSaved({ settings, liveSettings }: Context): void {
+  const { limitsAtStart, configFile } = settings;
+  if (limitsAtStart === undefined) return;
+  const next = <Name extends keyof typeof limitsAtStart>(name: Name): Settings[Name] =>
+    (configFile!.overridden.includes(name) ? { ...settings, ...limitsAtStart } : settings)[name];
+  liveSettings.update({
+    limitsAtStart: {
+      maxMemoryBytes: next("maxMemoryBytes"),
+      evictionPolicy: next("evictionPolicy"),
+    },
+  });
 }
 
 function resetStats(call: CommandCall): void {
