@@ -57,6 +57,7 @@ test("a node keeps its id and its slots' counts through a restart", async () => 
       [0, 16383, ["127.0.0.1", server.port(), ids[0], []]],
     ]);
     assert.match(await client.call("CLUSTER", "ADDSLOTS", 1), /^-ERR .* minikv cluster/);
+    assert.match(await client.call("FAILOVER"), /not allowed in cluster mode/);
   }
 });
 
