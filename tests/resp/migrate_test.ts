@@ -1,5 +1,6 @@
 /** MIGRATE, to another MiniKV and to a target whose answers the test holds back. */
 
+import { temporaryDirectory } from "../packaging/support.ts";
 import { assert } from "../support/assert.ts";
 import { freePort } from "../support/port.ts";
 import { RespClient } from "../support/resp.ts";
@@ -98,4 +99,19 @@ test("a MIGRATE that fails says why, and keeps its key", async () => {
   await other.call("CLIENT", "UNPAUSE");
   assert.match(await mover.call(...request(target.port, 20)), /^-IOERR .* for 20 ms/);
   assert.equal(await mover.call("GET", "a"), "1");
+});
+
+test("a key that has moved stays gone after a restart", async () => {
+  using folder = temporaryDirectory();
+  const options = { "wal-path": `${folder.path}/wal` };
+  await using target = await startTestServer();
+  {
+    await using server = await startTestServer(options);
+    using client = await RespClient.connect(server.port());
+    await client.call("MSET", "a", 1, "b", 1);
+    assert.equal(await client.call("MIGRATE", HOST, target.port(), "a", 0, 60_000), "OK");
+  }
+  await using server = await startTestServer(options);
+  using client = await RespClient.connect(server.port());
+  assert.deepEqual(await client.call("KEYS", "*"), ["b"]);
 });

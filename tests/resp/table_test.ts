@@ -11,7 +11,7 @@ const section = (title) => page.split(/^## /m).find((text) => text.startsWith(ti
 test("a command is found by its name in any case, and by no other bytes", () => {
   for (const command of TABLE.commands) {
     const { name } = command;
-    assert.match(name, /^[a-z_]{3,}$/);
+    assert.match(name, /^[a-z_-]{3,}$/);
     assert.equal(TABLE.find(bytes(name)), command);
     assert.equal(TABLE.find(bytes(name.toUpperCase())), command);
     for (let at = 0; at <= name.length; at++) {

@@ -191,3 +191,13 @@ test("client-output-buffer-limit closes a client at its hard limit, or after its
   ]);
   assert.match(await limit("pubsub 1mb"), /must be a class/);
 });
+
+test("a NO-EVICT client that has stalled outlasts those that stall after it", async () => {
+  await using rig = startRig(16 * MIB);
+  const spared = await rig.connect();
+  await spared.pipeline([["CLIENT", "NO-EVICT", "ON"], ["SET", "large", LARGE]]);
+  await spared.send("GET", "large");
+  await rig.fill();
+  await until(() => rig.evicted() > 0 && !rig.pool.isFull);
+  assert.ok(await spared.next() === LARGE);
+});

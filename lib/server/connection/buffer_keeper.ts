@@ -149,9 +149,10 @@ export class BufferKeeper implements PoolKeeper {
       if (isBehind && holder.buffers.pushes.length > PROGRESS_BYTES) this.#behind.push(sighting);
     }
     this.#sightings = sightings;
-    this.#stalled = [...sightings.values()]
+    const unspared = [...sightings.values()].filter(({ holder }) => !holder.buffers.isSpared);
+    this.#stalled = (unspared.length > 0 ? unspared : [...sightings.values()])
       .filter(({ quietSurveys }) => quietSurveys >= STALLED_SURVEYS)
-      .sort((left, right) => sparedFirst(left, right) || left.awaitedBytes - right.awaitedBytes);
+      .sort((left, right) => left.awaitedBytes - right.awaitedBytes);
     this.#behind.sort((left, right) =>
       sparedFirst(left, right) || left.quietSurveys - right.quietSurveys ||
       left.awaitedBytes - right.awaitedBytes
