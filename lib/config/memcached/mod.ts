@@ -16,7 +16,7 @@ import { LISTENER_NAMES, listenerAddresses } from "./listeners.ts";
 import { type Option, parseOptionFile, parseOptions, refuse } from "./options.ts";
 
 const DEFAULTS_ORIGIN = "memcached's defaults";
-const DEFAULTS = "-p 11211 -m 64 -I 1m -c 1024 -a 700 --addr= --doctor-memory-percent=0".split(" ");
+const DEFAULTS = "-p 11211 -m 64 -I 1m -c 1024 -a 700 --addr=".split(" ");
 
 const READ_HERE = [
   ...LISTENER_NAMES,

@@ -34,9 +34,8 @@ const LEFT_OUT = [
   ...["debug", "script|debug", "module|load", "module|loadex", "module|unload"],
   // The store keeps its memory for later keys, and has no way to return it.
   "memory|purge",
+  ...["cluster|count-failure-reports", "cluster|links", "cluster|slot-stats", "cluster|syncslots"],
 ];
-/** These have tests of their own. */
-const CLUSTERING = /^(cluster|asking|readonly|readwrite|failover|waitaof)\b/;
 
 /** Sends the commands to both servers, and returns both lists of replies. */
 async function askBoth(commands, token = "", peer = REFERENCE) {
@@ -90,7 +89,7 @@ test("what Redis and Valkey both have is served, apart from a few", async () => 
     ),
   );
   const missing = redis.filter((name) => valkey.includes(name) && !ours.includes(name));
-  assert.deepEqual(missing.filter((name) => !CLUSTERING.test(name)).sort(), LEFT_OUT.toSorted());
+  assert.deepEqual(missing.sort(), LEFT_OUT.toSorted());
 });
 
 test("the keys of a request, and its access to each, are Redis's", async () => {

@@ -1,5 +1,5 @@
 /**
- * The arguments of every command that takes any, for COMMAND DOCS and so for redis-cli's hints.
+ * The arguments of the commands that people type, for COMMAND DOCS and so for redis-cli's hints.
  *
  *   WORD     stands for itself      [a]       may be left out     a|b    one of them
  *   word     a value                (a b)     belong together     a...   one or more
@@ -252,7 +252,13 @@ const SYNTAXES: Record<string, string> = {
   "cluster|keyslot": "name",
   "cluster|countkeysinslot": "#slot",
   "cluster|getkeysinslot": "#slot #count",
-  "cluster|replicas cluster|slaves": "node",
+  "cluster|replicas cluster|slaves cluster|forget cluster|replicate": "node",
+  "cluster|addslots cluster|delslots": "#slot...",
+  "cluster|addslotsrange cluster|delslotsrange": "(#first #last)...",
+  "cluster|meet": "host #port",
+  "cluster|set-config-epoch": "#epoch",
+  "cluster|setslot": "#slot (IMPORTING node|MIGRATING node|NODE node|STABLE)",
+  "cluster|migration": "(IMPORT (#first #last)...|(CANCEL|STATUS) (ID id|ALL))",
 };
 
 export const SYNTAX: ReadonlyMap<string, string> = new Map(
