@@ -36,22 +36,20 @@ const RULES: readonly Rule[] = [
   busyScript,
 ];
 
-/** For each origin, a bit for each rule that judges it. */
-const JUDGES: Readonly<Record<Origin, number>> = {
-  client: rulesFor("client"),
-  plain: rulesFor("plain"),
-  transaction: rulesFor("transaction"),
-  script: rulesFor("script"),
-  retry: rulesFor("retry"),
-  primary: rulesFor("primary"),
+/** Gives a bit for each rule that is in force for a caller. */
+type Survey = (caller: Caller) => number;
+
+const SURVEYS: Readonly<Record<Origin, Survey>> = {
+  client: surveyFor("client"),
+  plain: surveyFor("plain"),
+  transaction: surveyFor("transaction"),
+  script: surveyFor("script"),
+  retry: surveyFor("retry"),
+  primary: surveyFor("primary"),
 };
 
 export function review(caller: Caller): void {
-  let inForce = 0;
-  for (let rules = JUDGES[caller.origin]; rules !== 0; rules &= rules - 1) {
-    if (firstOf(rules).isInForce(caller)) inForce |= rules & -rules;
-  }
-  caller.rulesInForce = inForce;
+  caller.rulesInForce = SURVEYS[caller.origin](caller);
 }
 
 /** Throws the reply to a request that is refused. Returns false if it has to wait. */
@@ -86,8 +84,16 @@ export function confirm(caller: Caller, command: Command, args: Arguments): void
   }
 }
 
-function rulesFor(origin: Origin): number {
-  return RULES.reduce((bits, { origins }, at) => bits | Number(origins.includes(origin)) << at, 0);
+/**
+ * Writes out the loop over the rules that judge an origin, so that each has a call site of its own
+ * and V8 inlines it. As a loop it added a third to the cost of a short command. The rules are asked
+ * afresh each time, so no change of state has to remember to announce itself.
+ */
+function surveyFor(origin: Origin): Survey {
+  const terms = RULES.flatMap(({ origins }, at) =>
+    origins.includes(origin) ? [`(rules[${at}].isInForce(caller) ? ${1 << at} : 0)`] : []
+  );
+  return new Function("rules", `return (caller) => ${[0, ...terms].join(" | ")};`)(RULES);
 }
 
 /** The rule of the lowest bit. */
