@@ -12,7 +12,7 @@ services:
       MINIKV_MAX_MEMORY_BYTES: 1gb
 
   redis:
-    image: redis:7.0.15-alpine
+    image: redis:8.8-alpine
     command: ["redis-server", "--save", "", "--maxmemory", "1gb"]
     healthcheck:
       test: ["CMD", "redis-cli", "ping"]

@@ -21,7 +21,7 @@ const OWN_LOAD = {
 } as const;
 
 const NAMED_CASES = {
-  "cases": ["", "named cases instead: all, page, list, or ids (get is get-c1, get-p16 and so on)"],
+  "cases": ["", "named cases instead: all, list, or ids (get is get-p16 and get-p1)"],
   "slow-runs": [1, "runs of the cases that take many seconds each"],
   "scale": [1, "multiplies the cases' key counts and times; results are saved only at 1"],
   "results": ["bench/results.json", "the file to merge the cases' results into, or empty"],

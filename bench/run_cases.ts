@@ -1,28 +1,28 @@
-/** Measures named cases, each beside its peer in the same run, and saves their results. */
+/** Measures named cases, each beside its peers in the same run, and saves their results. */
 import { cpus } from "node:os";
 import { againstCommit, type Case } from "./cases/case.ts";
-import { CASES, PAGE_IDS } from "./cases/mod.ts";
+import { CASES } from "./cases/mod.ts";
 import { causeOf, progress } from "./cli.ts";
 import { type Flags, minikvFlagsOf } from "./flags.ts";
 import { readResults, type Results, saveResult, toResult, toRows } from "./report/results.ts";
 import { formatRatio, renderTargets } from "./report/table.ts";
 import { checkOut, currentCommit } from "./rig/checkout.ts";
+import { peerProgram } from "./rig/peers.ts";
 import { run } from "./rig/processes.ts";
 import { Rig } from "./rig/rig.ts";
+import { REDIS_PEERS } from "./rig/sides.ts";
 import { takeTurns } from "./rig/turns.ts";
 
 /** A case that fails is named at the end, and does not stop the others. */
 export async function runCases(flags: Flags): Promise<void> {
   if (flags.cases === "list") return listCases();
   const { scale, against } = flags;
-  const cases = selectCases(flags.cases).map((entry) =>
-    against ? againstCommit(entry, against) : entry
-  );
+  const cases = selectCases(flags.cases).map((entry) => against ? againstCommit(entry) : entry);
   const path = scale === 1 && !against ? flags.results : "";
   // A damaged file or an unknown commit should stop us now, not in every case.
   if (path) readResults(path);
   if (against) await checkOut(against);
-  const method = await describeMethod(flags);
+  const method = path ? await describeMethod(flags) : "";
   await using rig = await Rig.create({
     scale,
     against,
@@ -32,14 +32,16 @@ export async function runCases(flags: Flags): Promise<void> {
   const results: Results = {};
   for (const [index, entry] of cases.entries()) {
     const label = `[${index + 1}/${cases.length}] ${entry.id}`;
-    const turns = entry.slow ? flags["slow-runs"] : flags.runs * (entry.close ? 3 : 1);
+    const turns = { quick: flags.runs, slow: flags["slow-runs"], steady: 1 }[entry.pace ?? "quick"];
     const startedAt = performance.now();
     try {
-      results[entry.id] = toResult(entry, method, await takeTurns(await entry.prepare(rig), turns));
+      const runners = await entry.prepare(rig);
+      const samples = await takeTurns(Object.values(runners), turns);
+      results[entry.id] = toResult(entry, method, Object.keys(runners), samples);
       if (path) saveResult(path, entry.id, results[entry.id]);
       const [{ ratio, verdict }] = toRows(results, [entry]);
       const seconds = (performance.now() - startedAt) / 1000;
-      progress(`${label}: ${formatRatio(ratio)} ${verdict} (${seconds.toFixed(1)} s)`);
+      progress(`${label}: ${formatRatio(ratio.median)} ${verdict} (${seconds.toFixed(1)} s)`);
     } catch (error) {
       progress(`${label} failed: ${causeOf(error)}`);
       await rig.release();
@@ -52,15 +54,14 @@ export async function runCases(flags: Flags): Promise<void> {
 }
 
 function listCases(): void {
-  for (const { id, title, slow } of CASES) {
-    console.log(`${id.padEnd(22)}${title}${slow ? " (slow)" : ""}`);
+  for (const { id, title } of CASES) {
+    console.log(`${id.padEnd(22)}${title}`);
   }
 }
 
 function selectCases(list: string): Case[] {
   const names = list.split(",");
-  const matches = ({ id }: Case, name: string) =>
-    name === "all" || (name === "page" ? PAGE_IDS.includes(id) : `${id}-`.startsWith(`${name}-`));
+  const matches = ({ id }: Case, name: string) => name === "all" || `${id}-`.startsWith(`${name}-`);
   const unknown = names.find((name) => !CASES.some((entry) => matches(entry, name)));
   if (unknown !== undefined) throw new Error(`Unknown case "${unknown}": see -cases list`);
   return CASES.filter((entry) => names.some((name) => matches(entry, name)));
@@ -70,7 +71,12 @@ async function describeMethod(flags: Flags): Promise<string> {
   const versionOf = async (program: string) =>
     (await run([program, "--version"])).match(/\d+\.\d+\.\d+/);
   const ours = `MiniKV ${await currentCommit() ?? ""} ${flags["minikv-flags"]}`.trim();
-  return `${ours}, Deno ${Deno.version.deno}, Redis ${await versionOf("redis-server")} and ` +
+  const peers = await Promise.all(
+    REDIS_PEERS.map(async ({ name, installedAs }) =>
+      `${name} ${await versionOf(peerProgram(installedAs))}`
+    ),
+  );
+  return `${ours}, Deno ${Deno.version.deno}, ${peers.join(", ")} and ` +
     `memcached ${await versionOf("memcached")} on ${cpus().length} cores of ${cpus()[0].model}, ` +
     `\`-warm-up ${flags["warm-up"]} -runs ${flags.runs} -slow-runs ${flags["slow-runs"]}\``;
 }

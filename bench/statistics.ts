@@ -9,8 +9,13 @@ export function median(values: number[]): number {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-/** Half the range, as a percentage of the median. */
+/** Half the range between the quartiles, as a percentage of the median. */
 export function spreadPercent(values: number[]): number {
-  const range = Math.max(...values) - Math.min(...values);
+  const sorted = values.toSorted((a, b) => a - b);
+  const range = percentile(sorted, 75) - percentile(sorted, 25);
   return range === 0 ? 0 : 50 * range / Math.abs(median(values));
+}
+
+export function geometricMean(values: number[]): number {
+  return Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 }

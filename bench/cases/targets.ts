@@ -5,10 +5,8 @@ import type { Figure, Weakness } from "./case.ts";
 export const MIB = 2 ** 20;
 export const MILLION = 1_000_000;
 export const MILLION_KEYS = { keys: MILLION, valueBytes: 128 };
-export const GET_AND_SET = ["get", "set"] as const;
 
 export const EMPTY: Setup = {};
-export const LOADED: Setup = { preload: MILLION_KEYS };
 export const SMALL: Setup = { budgetBytes: 128 * MIB, evicts: true };
 
 /** Targets for the peer's CPU for each operation over MiniKV's. */
@@ -19,11 +17,6 @@ export function cpu(must?: number, aim?: number): Figure {
 /** Targets for MiniKV's longest pause. */
 export function pause(mustMs?: number, aimMs?: number): Figure {
   return { metric: "pause", must: mustMs, aim: aimMs, absolute: true };
-}
-
-/** The end of a title. */
-export function pipelineOf(depth: number): string {
-  return depth > 1 ? `, pipeline ${depth}` : "";
 }
 
 export const UNPIPELINED: Weakness = {

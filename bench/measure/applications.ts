@@ -1,20 +1,19 @@
-/** What applications send: the scripts of locks and rate limiters, and a job queue's work. */
+/** What applications send: scripts such as a rate limiter's, and a job queue's work. */
 import { createHash } from "node:crypto";
 import type { Measure, Prepare, Sample } from "../cases/case.ts";
-import { command, flush, keyName, pipeline, VALUE } from "../rig/keyspace.ts";
+import { command, flush, VALUE } from "../rig/keyspace.ts";
 import type { Setup } from "../rig/rig.ts";
 import type { Server } from "../rig/server.ts";
 import { costOf, sustained } from "./load.ts";
 import type { Load } from "./redis_benchmark.ts";
 
 const SCRIPT_KEYS = 100_000;
-const KEYS_PER_MSET = 100;
 const JOBS_PER_ADD = 250;
 /** A job runs some 300 functions, and V8 has optimised them all only after about 100,000 jobs. */
 const JOB_WARM_UPS = 5;
 
-/** Calls `source` by its digest, on a random key. `prepare` fills the emptied server. */
-function script(source: string, args: string[], prepare?: (server: Server) => Promise<void>): Load {
+/** Calls `source` by its digest, on a random key. */
+function script(source: string, args: string[]): Load {
   const digest = createHash("sha1").update(source).digest("hex");
   return {
     test: ["EVALSHA", digest, "1", "key:__rand_int__", ...args],
@@ -23,25 +22,9 @@ function script(source: string, args: string[], prepare?: (server: Server) => Pr
     async reset(server) {
       await flush(server);
       await command(server, "SCRIPT", "LOAD", source);
-      await prepare?.(server);
     },
   };
 }
-
-/** Every lock is held when a run starts. Keys are random, so some are released twice. */
-export const LOCK_RELEASE: Load = script(
-  `if redis.call("GET", KEYS[1]) ~= ARGV[1] then return 0 end
-   return redis.call("DEL", KEYS[1])`,
-  ["owner"],
-  (server) =>
-    pipeline(server, SCRIPT_KEYS / KEYS_PER_MSET, (batch) => {
-      const words = ["MSET"];
-      for (let index = 0; index < KEYS_PER_MSET; index++) {
-        words.push(keyName(batch * KEYS_PER_MSET + index), "owner");
-      }
-      return words;
-    }),
-);
 
 export const TEN_CALLS: Load = script(
   `for _ = 1, 5 do redis.call("SET", KEYS[1], ARGV[1]) redis.call("GET", KEYS[1]) end

@@ -1,5 +1,5 @@
 /** What the measures of throughput share: warming up, sizing a run, and reading the server's CPU. */
-import type { Prepare, Sample } from "../cases/case.ts";
+import { type Prepare, runnersOf, type Sample } from "../cases/case.ts";
 import { info } from "../rig/keyspace.ts";
 import { cpuSecondsBetween, PROTOCOLS } from "../rig/protocols.ts";
 import type { Rig, Setup } from "../rig/rig.ts";
@@ -13,12 +13,12 @@ export type Run = (server: Server, operations: number, rig: Rig) => Promise<Samp
 const NATIVE_WARM_UP_SHARE = 0.2;
 
 /**
- * A case that warms both sides up, and then gives them the same number of operations. A load of many
+ * A case that warms all sides up, and then gives them the same number of operations. A load of many
  * different commands asks for several `warmUps`.
  */
 export function sustained(setup: Setup, fewestOperations: number, run: Run, warmUps = 1): Prepare {
   async function warmRate(server: Server, rig: Rig): Promise<number> {
-    const share = server.service === "minikv" ? 1 : NATIVE_WARM_UP_SHARE;
+    const share = server.runsOnDeno ? 1 : NATIVE_WARM_UP_SHARE;
     let [operations, rate] = [fewestOperations, 0];
     await warmUp(share * warmUps * rig.warmUpSeconds, async () => {
       const sample = await run(server, operations, rig);
@@ -33,9 +33,9 @@ export function sustained(setup: Setup, fewestOperations: number, run: Run, warm
     const servers = await rig.share(setup);
     const rates = [];
     for (const server of servers) rates.push(await warmRate(server, rig));
-    // The slower side sets the size, so that no run overshoots its time.
+    // The slowest side sets the size, so that no run overshoots its time.
     const operations = Math.max(fewestOperations, Math.ceil(Math.min(...rates) * rig.runSeconds));
-    return servers.map((server) => () => run(server, operations, rig));
+    return runnersOf(servers, (server) => run(server, operations, rig));
   };
 }
 

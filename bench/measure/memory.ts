@@ -3,9 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Connection } from "../rig/connection.ts";
 import { call } from "../rig/protocols.ts";
 import type { Measure } from "../cases/case.ts";
-import { command, expectKeys, info, keyName, pipeline, residentBytes } from "../rig/keyspace.ts";
+import { expectKeys, info, keyName, pipeline, residentBytes } from "../rig/keyspace.ts";
 import type { Server } from "../rig/server.ts";
-import { addEntries } from "./redis_benchmark.ts";
 
 /** Writes one 16-byte key. */
 export type Write = (key: string) => string[];
@@ -41,38 +40,6 @@ async function idleBytesOf(server: Server): Promise<number> {
 
 /** An empty server. */
 export const idle: Measure = async (server) => ({ resident: await idleBytesOf(server) / 2 ** 20 });
-
-/** What each of `entries` entries of one stream adds to an idle server. */
-export function perStreamEntry(entries: number): Measure {
-  return async (server, rig) => {
-    const idleBytes = await idleBytesOf(server);
-    await addEntries(server, rig.scaled(entries));
-    const count = Number(await command(server, "XLEN", "stream"));
-    return { bytesPerEntry: (await residentBytes(server) - idleBytes) / count };
-  };
-}
-
-/** With the default of 16 shards, this many names fall into about ten of them. */
-const MOVES = 16;
-const ELEMENT_BYTES = 1000;
-const ELEMENTS_PER_PUSH = 100;
-
-/** Grows a list to half of the budget and deletes it, under one name after another. */
-export const movingKey: Measure = async (server) => {
-  const idleBytes = await idleBytesOf(server);
-  const pushes = Math.floor(server.settings.budgetBytes / 2 / ELEMENT_BYTES / ELEMENTS_PER_PUSH);
-  const push = collectionOf("RPUSH", ELEMENTS_PER_PUSH, ELEMENT_BYTES);
-  let peakBytes = 0;
-  for (let move = 0; move < MOVES; move++) {
-    const key = keyName(move);
-    await pipeline(server, pushes, () => push(key));
-    const length = Number(await command(server, "LLEN", key));
-    if (length !== pushes * ELEMENTS_PER_PUSH) throw new Error(`${server.service} lost "${key}"`);
-    peakBytes = Math.max(peakBytes, await residentBytes(server));
-    await command(server, "DEL", key);
-  }
-  return { growth: (peakBytes - idleBytes) / 2 ** 20 };
-};
 
 /** What each of `keys` keys adds to an idle server. */
 export function perKey(keys: number, write: Write): Measure {
@@ -126,7 +93,6 @@ const HOT_KEY_STRIDE = 50;
  */
 export const shifting: Measure = async (server) => {
   const { budgetBytes } = server.settings;
-  const idleBytes = await idleBytesOf(server);
   const hotKeys = Math.floor(budgetBytes / PHASES[0][1] / HOT_KEY_STRIDE);
   let [written, refusals, peakBytes, fullness] = [0, 0, 0, 100];
   for (const [phase, [write, itemBytes]] of PHASES.entries()) {
@@ -141,5 +107,5 @@ export const shifting: Measure = async (server) => {
     }
     peakBytes = Math.max(peakBytes, await residentBytes(server));
   }
-  return { growth: (peakBytes - idleBytes) / 2 ** 20, fullness, refusals };
+  return { resident: peakBytes / 2 ** 20, fullness, refusals };
 };

@@ -1,11 +1,10 @@
 /** Clients that wait: subscribers, and workers blocked on a list. */
-import type { Measure, Prepare } from "../cases/case.ts";
+import type { Prepare } from "../cases/case.ts";
 import { Connection } from "../rig/connection.ts";
 import { VALUE } from "../rig/keyspace.ts";
 import { call, encodeResp, readArray } from "../rig/protocols.ts";
 import type { Setup } from "../rig/rig.ts";
 import type { Server } from "../rig/server.ts";
-import { median } from "../statistics.ts";
 import { costOf, sustained } from "./load.ts";
 import { redisBenchmark } from "./redis_benchmark.ts";
 
@@ -13,8 +12,6 @@ const PIPELINE = 16;
 const PUBLISHERS = 8;
 const PRODUCERS = 10;
 const WORKERS = 40;
-const WAKE_UPS = 3000;
-const MAX_CONNECT_ATTEMPTS = 100;
 
 async function connect(server: Server, count: number, stack: DisposableStack) {
   const open: Connection[] = [];
@@ -73,36 +70,4 @@ export function handingOver(setup: Setup): Prepare {
     const produceAll = () => Promise.race([failure, Promise.all(producers.map(produce))]);
     return await costOf(server, count, produceAll);
   });
-}
-
-/** The median time from sending LPUSH until a worker on another thread has the element. */
-export const wakingUp: Measure = async (server, rig) => {
-  using producer = await Connection.open(server.addresses.redis);
-  using worker = await connectApartFrom(producer, server);
-  const delaysMs = [];
-  while (delaysMs.length < rig.scaled(WAKE_UPS)) {
-    // PONG comes in the batch that blocks the worker.
-    await worker.send(encodeResp(["PING"]) + encodeResp(["BRPOP", "wake-up", "0"]));
-    await worker.readLine();
-    const sentAt = performance.now();
-    const [delayMs] = await Promise.all([
-      readArray(worker).then(() => performance.now() - sentAt),
-      call(producer, "LPUSH", "wake-up", VALUE),
-    ]);
-    delaysMs.push(delayMs);
-  }
-  return { wakeUp: median(delaysMs) };
-};
-
-/** The kernel picks a connection's thread, so this tries until it picks another. Redis has one. */
-async function connectApartFrom(other: Connection, server: Server): Promise<Connection> {
-  const threadOf = async (connection: Connection) =>
-    (await call(connection, "CLIENT", "INFO"))!.match(/io-thread=(\d+)/)?.[1];
-  const taken = await threadOf(other);
-  for (let attempt = 0; attempt < MAX_CONNECT_ATTEMPTS; attempt++) {
-    const connection = await Connection.open(server.addresses.redis);
-    if (server.service === "redis" || await threadOf(connection) !== taken) return connection;
-    connection[Symbol.dispose]();
-  }
-  throw new Error(`All of ${MAX_CONNECT_ATTEMPTS} connections went to thread ${taken}`);
 }

@@ -2,15 +2,17 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Measure, Sample } from "../cases/case.ts";
 import { Connection } from "../rig/connection.ts";
-import { fill, info } from "../rig/keyspace.ts";
+import { command, fill, info, keyName, pipeline } from "../rig/keyspace.ts";
 import { Child, waitUntil } from "../rig/processes.ts";
 import { call } from "../rig/protocols.ts";
 import type { Server } from "../rig/server.ts";
-import { longestPause, makeSet } from "./pauses.ts";
+import { longestPause } from "./pauses.ts";
+import { benchmarkCommand } from "./redis_benchmark.ts";
 
 /** Long enough for the server to have compiled the writes, and sized its buffers for them. */
 const LEAD_MS = 1500;
 const LEAST_LEAD_MS = 100;
+const MEMBERS_PER_ADD = 100;
 
 /**
  * Prints, about ten times a second, the KiB that a process and its children take. A page that they share
@@ -40,8 +42,16 @@ export function savingSet(members: number): Measure {
   };
 }
 
+/** Makes a set of at least `members` 16-byte members, and gives their number. */
+async function makeSet(server: Server, members: number): Promise<number> {
+  await pipeline(server, Math.ceil(members / MEMBERS_PER_ADD), (batch) => [
+    ...["SADD", "set"],
+    ...Array.from({ length: MEMBERS_PER_ADD }, (_, at) => keyName(batch * MEMBERS_PER_ADD + at)),
+  ]);
+  return Number(await command(server, "SCARD", "set"));
+}
+
 async function saveUnder(server: Server, load: string[], leadMs: number): Promise<Sample> {
-  const { hostname, port } = server.addresses.redis;
   const pid = (await info(server))("process_id");
   await using stack = new AsyncDisposableStack();
   const start = (command: string[]): Child =>
@@ -49,10 +59,7 @@ async function saveUnder(server: Server, load: string[], leadMs: number): Promis
       child.kill("SIGKILL");
       await child.ended;
     });
-  const writers = start([
-    ...["redis-benchmark", "-h", hostname, "-p", `${port}`],
-    ...["-q", "-n", "2000000000", "-c", "4", "-P", "32", ...load],
-  ]);
+  const writers = start(benchmarkCommand(server, ["-q", "-n", 2e9, "-c", 4, "-P", 32, ...load]));
   await sleep(Math.max(leadMs, LEAST_LEAD_MS));
   const watch = start(["sh", "-c", MEMORY_WATCH, "sh", `${pid}`]);
   const sizesKiB = (): number[] => watch.output.stdout.split("\n").slice(0, -1).map(Number);

@@ -1,7 +1,7 @@
 /** Rows as an SVG bar chart. */
 import { METRICS } from "../cases/case.ts";
-import { TIE_RATIO } from "./page.ts";
-import type { Row } from "./results.ts";
+import { REDIS_PEERS } from "../rig/sides.ts";
+import { isLoss, type Row } from "./results.ts";
 import { formatRatio } from "./table.ts";
 
 const WIDTH = 860;
@@ -29,7 +29,8 @@ export function renderChart(rows: Row[]): string {
   const bottom = TOP + rows.length * ROW_HEIGHT;
   const box = `width="${WIDTH}" height="${bottom + 16}"`;
   const heading = "MiniKV against its peer: longer is better";
-  const legend = "The peer is Redis unless named. The dotted line is level with it.";
+  const legend =
+    "The dotted line is level with the peer, which is the better of Redis and Valkey unless named.";
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" ${box} viewBox="0 0 ${WIDTH} ${
       bottom + 16
@@ -48,11 +49,13 @@ export function renderChart(rows: Row[]): string {
   ].join("\n");
 }
 
-function bar({ title, peer, figure, ratio }: Row, y: number): string {
-  const notes = METRICS[figure.metric].unit + (peer === "Redis" ? "" : `, vs ${peer}`);
+function bar(row: Row, y: number): string {
+  const { title, peer, figure, ratio: { median: ratio } } = row;
+  const isUsual = REDIS_PEERS.some(({ name }) => peer.startsWith(name));
+  const notes = METRICS[figure.metric].unit + (isUsual ? "" : `, vs ${peer}`);
   return [
     text(BARS_LEFT - 8, y + 14, `${title} (${notes})`, "end"),
-    `<rect class="${ratio < TIE_RATIO ? "behind" : "ahead"}" x="${BARS_LEFT}" y="${y + 4}" ` +
+    `<rect class="${isLoss(row) ? "behind" : "ahead"}" x="${BARS_LEFT}" y="${y + 4}" ` +
     `width="${xOf(ratio) - BARS_LEFT}" height="12"/>`,
     text(BARS_LEFT + BARS_WIDTH + 10, y + 14, formatRatio(ratio)),
   ].join("");

@@ -1,13 +1,13 @@
 /**
- * `deno task bench:report`: writes the saved results into the performance page and its chart, and
- * prints all of them beside their targets.
+ * `deno task bench:report`: writes the saved results into the performance page, its chart and the
+ * README, and prints all of them beside their targets.
  */
 import { dirname, relative } from "node:path";
 import { CASES } from "../cases/mod.ts";
 import { parseFlags, progress, runCommand } from "../cli.ts";
 import { renderChart } from "./chart.ts";
 import { writeFormatted } from "./files.ts";
-import { fillPage, pageRows } from "./page.ts";
+import { fillPage, fillReadme, leadingRows } from "./page.ts";
 import { readResults, toRows } from "./results.ts";
 import { renderTargets } from "./table.ts";
 
@@ -16,6 +16,7 @@ await runCommand(async () => {
     results: ["bench/results.json", "the file that bench -cases wrote"],
     chart: ["docs/performance.svg", "where to write the chart"],
     page: ["docs/performance.md", "the page to fill in, or empty"],
+    readme: ["README.md", "the README to fill in, or empty"],
   });
   const results = readResults(flags.results);
   const rows = toRows(results);
@@ -26,7 +27,10 @@ await runCommand(async () => {
     const page = fillPage(await Deno.readTextFile(flags.page), rows, methods, chartUrl);
     writeFormatted(flags.page, "md", page);
   }
-  writeFormatted(flags.chart, "svg", renderChart(pageRows(rows)));
+  if (flags.readme) {
+    writeFormatted(flags.readme, "md", fillReadme(await Deno.readTextFile(flags.readme), rows));
+  }
+  writeFormatted(flags.chart, "svg", renderChart(leadingRows(rows)));
 
   console.log(renderTargets(rows) + "\n");
   for (const method of methods) console.log(`Measured with ${method}.`);

@@ -2,7 +2,8 @@
 import { type Case, type Figure, METRICS, type Sample } from "../cases/case.ts";
 import { CASES } from "../cases/mod.ts";
 import { causeOf } from "../cli.ts";
-import { median, spreadPercent } from "../statistics.ts";
+import { FLOOR, MINIKV } from "../rig/sides.ts";
+import { geometricMean, median, spreadPercent } from "../statistics.ts";
 import { writeFormatted } from "./files.ts";
 
 /** One side's value in each run, by the name of the figure. */
@@ -11,8 +12,8 @@ type Runs = Record<string, number[]>;
 /** One case's runs, and what they were made with. */
 export interface Result {
   method: string;
-  ours: Runs;
-  theirs: Runs;
+  /** By the name of the side. */
+  sides: Record<string, Runs>;
 }
 
 /** Results by the id of their case. */
@@ -25,12 +26,15 @@ export type Verdict = "aim met" | "met" | "missed" | "aim missed" | "";
 export interface Row {
   entry: Case;
   title: string;
+  /** The peer that did best on this figure. */
   peer: string;
   figure: Figure;
   ours: Summary;
   theirs: Summary;
-  /** How many times better MiniKV did than the peer in the same turn, as the median of the turns. */
-  ratio: number;
+  /** How many times better MiniKV did than the peer in the same turn, over the turns. */
+  ratio: Summary;
+  /** The same for the floor, where it took part. */
+  floorRatio?: number;
   verdict: Verdict;
   /** Beside CPU: each side's operations a second. */
   rates?: [ours: number, theirs: number];
@@ -42,17 +46,24 @@ export interface Summary {
   spreadPercent?: number;
 }
 
-/** Keeps what the case reports of both sides' samples. */
-export function toResult({ figures }: Case, method: string, sides: Sample[][]): Result {
-  const names = figures.flatMap(({ metric, part = metric }) =>
-    metric === "cpu" ? [part, "rate"] : [part]
+/** Keeps what the case reports of the samples of each of the `names`. */
+export function toResult(
+  { figures }: Case,
+  method: string,
+  names: string[],
+  samples: Sample[][],
+): Result {
+  const kept = figures.flatMap(({ metric, part, meanOf }) =>
+    meanOf ?? part ?? (metric === "cpu" ? [metric, "rate"] : metric)
   );
-  const [ours, theirs] = sides.map((samples) =>
+  const runsOf = (samples: Sample[]): Runs =>
     Object.fromEntries(
-      names.map((name) => [name, samples.map((sample) => Number(sample[name].toPrecision(4)))]),
-    )
-  );
-  return { method, ours, theirs };
+      kept.map((name) => [name, samples.map((sample) => Number(sample[name].toPrecision(4)))]),
+    );
+  return {
+    method,
+    sides: Object.fromEntries(names.map((name, at) => [name, runsOf(samples[at])])),
+  };
 }
 
 /** Reads a results file. One that does not exist yet is empty. */
@@ -74,27 +85,53 @@ export function saveResult(path: string, id: string, result: Result): void {
 export function toRows(results: Results, cases: Case[] = CASES): Row[] {
   return cases.flatMap((entry) =>
     entry.figures
-      .filter(({ metric, part = metric }) => results[entry.id]?.ours[part] !== undefined)
+      .filter(({ metric, part = metric, meanOf = [part] }) =>
+        meanOf.every((name) => results[entry.id]?.sides[MINIKV][name] !== undefined)
+      )
       .map((figure) => toRow(entry, figure, results[entry.id]))
   );
 }
 
-function toRow(entry: Case, figure: Figure, result: Result): Row {
-  const { metric, part } = figure;
-  const [ours, theirs] = [result.ours[part ?? metric], result.theirs[part ?? metric]];
-  const [over, under] = METRICS[metric].better === "higher" ? [ours, theirs] : [theirs, ours];
-  const ratio = median(over.map((value, turn) => value === under[turn] ? 1 : value / under[turn]));
+function toRow(entry: Case, figure: Figure, { sides }: Result): Row {
+  const { metric, part, meanOf: names = [part ?? metric] } = figure;
+  const sign = METRICS[metric].better === "higher" ? 1 : -1;
+  const peers = Object.keys(sides).filter((side) => side !== MINIKV && side !== FLOOR);
+  const bestAt = (name: string): string =>
+    peers.toSorted((a, b) => sign * (median(sides[b][name]) - median(sides[a][name])))[0];
+  /** The figure in each turn, with each of its parts taken from the side that `sideAt` names. */
+  const turnsOf = (sideAt: (name: string) => string): number[] => {
+    const parts = names.map((name) => sides[sideAt(name)][name]);
+    if (parts.length === 1) return parts[0];
+    return parts[0].map((_, turn) => geometricMean(parts.map((runs) => runs[turn])));
+  };
+  const [ours, theirs] = [turnsOf(() => MINIKV), turnsOf(bestAt)];
+  const ratioOf = (runs: number[]): Summary =>
+    summarise(
+      runs.map((value, turn) => value === theirs[turn] ? 1 : (value / theirs[turn]) ** sign),
+    );
+  const ratio = ratioOf(ours);
+  const peer = peers.filter((side) => names.some((name) => bestAt(name) === side)).join(" or ");
+  const hasRates = metric === "cpu" && part === undefined;
   return {
     entry,
     title: part ? `${entry.title}: ${part}` : entry.title,
-    peer: entry.peer ?? "Redis",
+    peer,
     figure,
     ours: summarise(ours),
     theirs: summarise(theirs),
     ratio,
-    verdict: judge(figure, figure.absolute ? median(ours) : ratio),
-    rates: metric === "cpu" ? [median(result.ours.rate), median(result.theirs.rate)] : undefined,
+    floorRatio: FLOOR in sides ? ratioOf(turnsOf(() => FLOOR)).median : undefined,
+    verdict: judge(figure, figure.absolute ? median(ours) : ratio.median),
+    rates: hasRates ? [median(sides[MINIKV].rate), median(sides[peer].rate)] : undefined,
   };
+}
+
+/** A ratio above this is no loss, since two processes of the same code can differ by as much. */
+export const TIE_RATIO = 0.95;
+
+/** Whether MiniKV is behind, and by more than the ratio's own spread. */
+export function isLoss({ ratio: { median, spreadPercent = 0 } }: Row): boolean {
+  return median < TIE_RATIO && median * (1 + spreadPercent / 100) < 1;
 }
 
 function summarise(values: number[]): Summary {

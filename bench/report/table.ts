@@ -2,9 +2,9 @@
 import { METRICS } from "../cases/case.ts";
 import { hasCeiling, type Row, type Summary } from "./results.ts";
 
-const HEADINGS = ["case", "figure", "MiniKV", "peer", "ratio", "ops/s, MiniKV / peer"];
+const HEADINGS = ["case", "figure", "MiniKV", "peer", "ratio", "floor", "ops/s, MiniKV / peer"];
 
-/** The figures alone: medians, with half the range of the runs after "±". */
+/** The figures alone: medians, with their spread after "±". */
 export function renderFigures(rows: Row[]): string {
   return renderTable(HEADINGS, rows.map(figureCells));
 }
@@ -14,6 +14,19 @@ export function renderTargets(rows: Row[]): string {
   return renderTable(
     [...HEADINGS, "must", "aim", "verdict"],
     rows.map((row) => [...figureCells(row), ...targetCells(row)]),
+  );
+}
+
+/** The few columns that README.md has room for. */
+export function renderHeadlines(rows: Row[]): string {
+  return renderTable(
+    ["", "MiniKV", "the better peer", "ratio"],
+    rows.map(({ title, figure, ours, theirs, ratio }) => [
+      `${title} (${METRICS[figure.metric].unit})`,
+      formatNumber(ours.median),
+      formatNumber(theirs.median),
+      formatRatio(ratio.median),
+    ]),
   );
 }
 
@@ -32,13 +45,15 @@ function renderTable(headings: string[], lines: string[][]): string {
     .map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 }
 
-function figureCells({ title, peer, figure, ours, theirs, ratio, rates }: Row): string[] {
+function figureCells(row: Row): string[] {
+  const { title, peer, figure, ours, theirs, ratio, floorRatio, rates } = row;
   return [
     title,
     METRICS[figure.metric].unit,
     formatSummary(ours),
     `${peer}: ${formatSummary(theirs)}`,
-    formatRatio(ratio),
+    Number.isFinite(ratio.median) ? formatSummary(ratio, formatRatio) : "",
+    floorRatio === undefined ? "" : formatRatio(floorRatio),
     rates?.map(formatNumber).join(" / ") ?? "",
   ];
 }
@@ -50,7 +65,7 @@ function targetCells({ figure, verdict }: Row): string[] {
   return [target(figure.must), target(figure.aim), verdict === "missed" ? "**missed**" : verdict];
 }
 
-function formatSummary({ median, spreadPercent }: Summary): string {
+function formatSummary({ median, spreadPercent }: Summary, format = formatNumber): string {
   const spread = spreadPercent === undefined ? "" : ` ±${spreadPercent.toFixed(0)}%`;
-  return formatNumber(median) + spread;
+  return format(median) + spread;
 }

@@ -55,7 +55,7 @@ export async function awaitReplica(primary: Server): Promise<void> {
   // WAIT covers only what its own connection has written.
   await call(connection, "SET", "written", "last");
   if (await call(connection, "WAIT", "1", "30000") !== "1") {
-    throw new Error(`The replica of ${primary.service} did not catch up`);
+    throw new Error(`The replica of ${primary.name} did not catch up`);
   }
 }
 
@@ -77,7 +77,7 @@ export async function pipeline(
     for (let index = 0; index < count; index++) {
       const reply = await readResp(connection);
       if (!(reply instanceof Error)) continue;
-      if (!onRefusal) throw new Error(`${server.service} refused a command: ${reply.message}`);
+      if (!onRefusal) throw new Error(`${server.name} refused a command: ${reply.message}`);
       onRefusal();
     }
   }
@@ -106,5 +106,5 @@ export async function fill(
 /** Throws unless the server holds at least this many keys. */
 export async function expectKeys(server: Server, keys: number): Promise<void> {
   const held = Number(await command(server, "DBSIZE"));
-  if (held < keys) throw new Error(`${server.service} holds ${held} keys, not ${keys}`);
+  if (held < keys) throw new Error(`${server.name} holds ${held} keys, not ${keys}`);
 }

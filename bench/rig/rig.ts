@@ -2,24 +2,21 @@
 import { checkOut } from "./checkout.ts";
 import { fill, follow } from "./keyspace.ts";
 import { run } from "./processes.ts";
-import type { Service } from "./protocols.ts";
-import { Server, type Settings } from "./server.ts";
+import { type Program, Server, type Settings } from "./server.ts";
+import { FLOOR, MEMCACHED, MINIKV, ONE_THREAD, REDIS_PEERS } from "./sides.ts";
 
 /** The servers that a case needs. Neighbouring cases with the same object share them. */
 export interface Setup
   extends Partial<Pick<Settings, "budgetBytes" | "log" | "tls" | "neverEvicts">> {
-  /** Redis unless stated. The last two are this MiniKV: on one thread, or beside itself in cluster mode. */
-  peer?: "memcached" | "one-thread" | "plain-mode";
-  /** Makes MiniKV at this commit the peer. */
-  commit?: string;
-  /** MiniKV's serving threads. Unless stated it has one, and one core. */
-  threads?: 2;
-  /** Lets server and client run on any core, and MiniKV choose its threads. */
-  isUnpinned?: boolean;
+  /** Redis and Valkey unless stated. */
+  peer?: typeof MEMCACHED | typeof ONE_THREAD;
+  hasFloor?: boolean;
+  /** MiniKV's serving threads, and the most cores that a server gets. One unless stated. */
+  threads?: number;
   hasReplica?: boolean;
   /** Keys to write first, under the names that redis-benchmark picks from. */
   preload?: { keys: number; valueBytes: number };
-  /** The budget is meant to be too small. Otherwise an eviction fails the case. */
+  /** The budget is meant to be too small, so it shrinks with `-scale`. */
   evicts?: boolean;
 }
 
@@ -28,16 +25,19 @@ export interface RigOptions {
   scale: number;
   warmUpSeconds: number;
   minikvFlags: string[];
-  /** A commit that takes the place of Redis and memcached, or nothing. */
+  /** A commit that takes the place of the other servers, or nothing. */
   against: string;
 }
 
-/** MiniKV is side 0 and its peer is side 1. */
-export const SIDES = [0, 1] as const;
+/** One of the servers that a case compares. */
+export interface Side extends Partial<Settings> {
+  name: string;
+  program: Program;
+}
 
 const ROOMY_BUDGET_BYTES = 2 * 2 ** 30;
 const SMALLEST_BUDGET_BYTES = 16 * 2 ** 20;
-/** Short, so that both sides of a turn meet the machine in the same state. */
+/** Short, so that all sides of a turn meet the machine in the same state. */
 const RUN_SECONDS = 0.35;
 const SHORTEST_SECONDS = 0.05;
 
@@ -55,11 +55,6 @@ export class Rig implements AsyncDisposable {
     return new Rig(cores, options);
   }
 
-  /** Where two threads run. On a machine with just two cores, the client shares the second. */
-  get twoCores(): string {
-    return this.cores.slice(0, 2).join();
-  }
-
   /** How long one measured run should last. */
   get runSeconds(): number {
     return Math.max(SHORTEST_SECONDS, RUN_SECONDS * this.options.scale);
@@ -75,44 +70,46 @@ export class Rig implements AsyncDisposable {
     return Math.ceil(count * this.options.scale);
   }
 
+  /** MiniKV, and then the servers that it is compared with. */
+  async sidesOf({ peer, hasFloor }: Setup): Promise<Side[]> {
+    const { against, minikvFlags } = this.options;
+    const ours: Side = { name: MINIKV, program: "minikv", minikvFlags };
+    if (peer === ONE_THREAD) return [ours, { ...ours, name: ONE_THREAD, threads: 1 }];
+    if (against) return [ours, { name: against, program: "minikv", tree: await checkOut(against) }];
+    if (peer === MEMCACHED) return [ours, { name: MEMCACHED, program: "memcached" }];
+    const sides = [ours, ...REDIS_PEERS.map((each): Side => ({ ...each, program: "redis" }))];
+    return hasFloor ? [...sides, { name: FLOOR, program: "floor" }] : sides;
+  }
+
   /** Starts one side's server, empty and for the caller alone. */
-  async start(setup: Setup, side: number): Promise<Server> {
-    const comparesThreads = setup.peer === "one-thread";
-    const comparesModes = setup.peer === "plain-mode";
-    const isItself = comparesThreads || comparesModes;
-    const commit = side === 1 && !isItself && (this.options.against || setup.commit);
-    const peer: Service = setup.peer === "memcached" ? "memcached" : "redis";
-    const threads = comparesThreads && side === 1 ? 1 : setup.threads ?? 1;
-    const cores = setup.isUnpinned ? this.cores : this.cores.slice(0, setup.threads ?? 1);
-    return await Server.start(side === 0 || isItself || commit ? "minikv" : peer, {
+  start(setup: Setup, side: Side): Promise<Server> {
+    const { threads = 1 } = setup;
+    return Server.start(side.program, {
       ...setup,
       budgetBytes: this.#budgetBytes(setup),
-      threads: setup.isUnpinned ? undefined : threads,
-      cores: cores.join(),
-      tree: commit ? await checkOut(commit) : undefined,
-      minikvFlags: [
-        ...commit ? [] : this.options.minikvFlags,
-        ...comparesModes && side === 0 ? ["-cluster-enabled", "yes"] : [],
-        ...setup.threads ? ["-threads", `${threads}`] : [],
-      ],
+      threads,
+      cores: this.cores.slice(0, threads).join(),
+      ...side,
     });
   }
 
   /** Starts an empty server like `primary`. On just two cores it shares the client's. */
   startReplica(primary: Server): Promise<Server> {
-    return Server.start(primary.service, { ...primary.settings, cores: `${this.cores[1]}` });
+    return Server.start(primary.program, { ...primary.settings, cores: `${this.cores[1]}` });
   }
 
-  /** Both sides' servers, with their keys and replicas, kept until a case asks for others. */
+  /** All sides' servers, with their keys and replicas, kept until a case asks for others. */
   async share(setup: Setup): Promise<Server[]> {
     if (this.#shared?.setup === setup) return this.#shared.servers;
     await this.release();
     const [servers, running] = [[] as Server[], new AsyncDisposableStack()];
     this.#shared = { setup, servers, running };
     const { preload, hasReplica } = setup;
-    for (const side of SIDES) {
+    for (const side of await this.sidesOf(setup)) {
       const server = running.use(await this.start(setup, side));
-      if (preload) await fill(server, this.scaled(preload.keys), preload.valueBytes);
+      if (preload && side.name !== FLOOR) {
+        await fill(server, this.scaled(preload.keys), preload.valueBytes);
+      }
       if (hasReplica) await follow(running.use(await this.startReplica(server)), server);
       servers.push(server);
     }

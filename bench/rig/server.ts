@@ -1,11 +1,20 @@
-/** Starts MiniKV, Redis or memcached on loopback, with the same settings in each one's words. */
+/** Starts MiniKV or another server on loopback, with the same settings in each one's words. */
 import { denoRun } from "./checkout.ts";
 import type { Address } from "./connection.ts";
+import { peerProgram } from "./peers.ts";
+import { freePort } from "./ports.ts";
 import { Child, makeDirectory, removeDirectory, run, waitUntil } from "./processes.ts";
 import { PROTOCOLS, readStats, type Service } from "./protocols.ts";
 
+/** What can be started. Valkey counts as "redis", and the floor speaks a little of its protocol. */
+export type Program = Service | "floor";
+
 /** What a benchmark asks of a server. */
 export interface Settings {
+  /** What results and messages call it, if not after its program. */
+  name?: string;
+  /** Which of the installed peers "redis" is. Left out, it is the `redis-server` on the PATH. */
+  installedAs?: string;
   budgetBytes: number;
   /** Left out, each server uses its default. Redis has only one. */
   threads?: number;
@@ -31,20 +40,28 @@ export class Server implements AsyncDisposable {
   readonly directory: string = makeDirectory();
   /** Where it speaks each service's protocol. MiniKV speaks all three, the others only their own. */
   readonly addresses: Record<Service, Address>;
-  readonly opsPort: number;
+  readonly opsPort: number = freePort();
   /** When its process was last started, by `performance.now`. */
   launchedAt = 0;
   #child?: Child;
 
-  private constructor(readonly service: Service, readonly settings: Settings) {
-    const [minikv, redis, memcached, ops] = freePorts(4).map((port) => ({ hostname: HOST, port }));
-    this.addresses = { minikv, redis, memcached };
-    this.opsPort = ops.port;
+  private constructor(readonly program: Program, readonly settings: Settings) {
+    const address = (): Address => ({ hostname: HOST, port: freePort() });
+    this.addresses = { minikv: address(), redis: address(), memcached: address() };
+  }
+
+  get name(): string {
+    return this.settings.name ?? this.program;
+  }
+
+  /** Whether it gets faster as V8 compiles it. */
+  get runsOnDeno(): boolean {
+    return this.program === "minikv" || this.program === "floor";
   }
 
   /** Starts a server and waits until it is ready. */
-  static async start(service: Service, settings: Settings): Promise<Server> {
-    const server = new Server(service, settings);
+  static async start(program: Program, settings: Settings): Promise<Server> {
+    const server = new Server(program, settings);
     if (settings.tls) {
       const certificate = await makeCertificate(server.directory);
       for (const address of Object.values(server.addresses)) address.certificate = certificate;
@@ -57,8 +74,8 @@ export class Server implements AsyncDisposable {
   async launch(): Promise<void> {
     const { cores, tree } = this.settings;
     this.launchedAt = performance.now();
-    const child = this.#child = new Child(COMMANDS[this.service](this), cores, tree);
-    await waitUntil(`${this.service} to start`, async () => {
+    const child = this.#child = new Child(COMMANDS[this.program](this), cores, tree);
+    await waitUntil(`${this.name} to start`, async () => {
       if (!child.isRunning) throw child.failure("did not start");
       return await this.#isReady().catch(() => false);
     });
@@ -77,15 +94,16 @@ export class Server implements AsyncDisposable {
   }
 
   async #isReady(): Promise<boolean> {
-    if (this.service === "minikv") {
+    if (this.program === "minikv") {
       return (await fetch(`http://${HOST}:${this.opsPort}/readyz`, { method: "HEAD" })).ok;
     }
-    const stats = await readStats(PROTOCOLS[this.service], this.addresses[this.service]);
-    return this.service === "memcached" || stats("loading") === 0;
+    const service = this.program === "floor" ? "redis" : this.program;
+    const stats = await readStats(PROTOCOLS[service], this.addresses[service]);
+    return service === "memcached" || stats("loading") === 0;
   }
 }
 
-const COMMANDS: Record<Service, (server: Server) => string[]> = {
+const COMMANDS: Record<Program, (server: Server) => string[]> = {
   minikv: ({ addresses, opsPort, directory, settings }) => [
     ...denoRun(settings.tree),
     "main.ts",
@@ -109,7 +127,7 @@ const COMMANDS: Record<Service, (server: Server) => string[]> = {
     ...settings.minikvFlags ?? [],
   ],
   redis: ({ addresses: { redis: address }, directory, settings }) => [
-    "redis-server",
+    settings.installedAs ? peerProgram(settings.installedAs) : "redis-server",
     ...flags("--", {
       "bind": HOST,
       "port": settings.tls ? 0 : address.port,
@@ -130,6 +148,7 @@ const COMMANDS: Record<Service, (server: Server) => string[]> = {
       },
     }),
   ],
+  floor: ({ addresses }) => [...denoRun(), "bench/rig/floor.ts", `${addresses.redis.port}`],
   memcached: ({ addresses, settings }) => [
     "memcached",
     ...flags("--", {
@@ -146,14 +165,6 @@ const COMMANDS: Record<Service, (server: Server) => string[]> = {
 function flags(dashes: string, values: Record<string, string | number | undefined>): string[] {
   return Object.entries(values)
     .flatMap(([name, value]) => value === undefined ? [] : [dashes + name, String(value)]);
-}
-
-/** Holds all the ports at once while choosing, so that they differ. */
-function freePorts(count: number): number[] {
-  const listeners = Array.from({ length: count }, () => Deno.listen({ hostname: HOST, port: 0 }));
-  const ports = listeners.map((listener) => listener.addr.port);
-  for (const listener of listeners) listener.close();
-  return ports;
 }
 
 async function makeCertificate(directory: string): Promise<string> {

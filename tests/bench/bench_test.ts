@@ -4,7 +4,14 @@ import { cellsOf, task } from "./support.ts";
 
 test("bench starts MiniKV and prints a warm and a cold row for each workload", async () => {
   const flags = "-services minikv -runs 2 -keys 301 -concurrency 3 --pipeline=4 -value-bytes 5000";
-  const { code, stdout, stderr } = await task("bench", ...flags.split(" "), "-warm-up", "0.01");
+  const { code, stdout, stderr } = await task(
+    "bench",
+    ...flags.split(" "),
+    "-warm-up",
+    "0.001",
+    "-minikv-flags",
+    "-warm-up no -threads 1",
+  );
   assert.equal(code, 0, stderr);
   assert.match(stderr, /run 2\/2: minikv/);
   const [header, ...rows] = cellsOf(stdout);
@@ -72,13 +79,10 @@ test("bench names a bad flag", async () => {
   for (
     const [flags, message] of [
       ["-key 5", 'Unknown flag "-key": see -help'],
-      ["-runs", "Flag -runs needs a value"],
       ["-keys 1.5", 'Flag -keys needs a positive integer, not "1.5"'],
       ["-cases get -keys 5", "Flag -keys does not apply to -cases"],
-      ["-scale 0.5", "Flag -scale needs -cases"],
       ["-cases ge", 'Unknown case "ge": see -cases list'],
       ["-services valkey", 'Unknown service "valkey": choose from minikv, redis, memcached'],
-      ["-minikv-addr nowhere", 'Address "nowhere" is not host:port'],
     ]
   ) {
     const { code, stderr } = await task("bench", ...flags.split(" "));
