@@ -19,7 +19,7 @@ const ORDERS = {
   random: () => random(KEYS),
 };
 
-for (const shape of [new RowShape(4, 4), new RowShape(4, 9)]) {
+for (const shape of [new RowShape(4, 4, { isRanked: true }), new RowShape(4, 9)]) {
   test(`a tree of ${shape.rowWords}-word rows keeps its order and its bound on memory`, () => {
     withKey(createTestStore({ shards: 1 }).store, "k", ({ shard: { blobs, words } }) => {
       const anchor = blobs.word(blobs.allocate(8));
@@ -37,6 +37,13 @@ for (const shape of [new RowShape(4, 4), new RowShape(4, 9)]) {
           `${forwards} ${backwards.reverse()} ${tree.size}`,
           `${sorted} ${sorted} ${model.size}`,
         );
+        if (shape.isRanked) {
+          sorted.forEach((key, rank) => {
+            assert.equal(keyOf(tree.at(rank)), key);
+            tree.find(StreamId.of(key, 1));
+            assert.equal(tree.rank(), rank + 1);
+          });
+        }
         const probe = random(KEYS);
         assert.equal(
           keyOf(tree.floor(StreamId.of(probe, 0))),

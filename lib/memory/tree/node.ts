@@ -3,7 +3,7 @@
  *
  *   node:       | row count | level | row | row | … |
  *   leaf row:   | key … | whatever the tree's user keeps … |
- *   inner row:  | the first key under the child … | child's handle |
+ *   inner row:  | the first key under the child … | child's handle | if ranked: leaf rows under it |
  *
  * A node has room for at most twice its rows, and a few more.
  */
@@ -27,11 +27,14 @@ const ROW_OVERHEAD_BYTES = 20;
 export class RowShape {
   declare readonly keyWords: number;
   declare readonly rowWords: number;
+  /** Whether a row can be found by its rank, which makes each change a little slower. */
+  declare readonly isRanked: boolean;
   /** A tree takes no more than this, and `rowBytes` for each row. */
   declare readonly treeBytes: number;
   declare readonly rowBytes: number;
 
-  constructor(keyWords: number, rowWords: number) {
+  constructor(keyWords: number, rowWords: number, { isRanked = false } = {}) {
+    this.isRanked = isRanked;
     this.keyWords = keyWords;
     this.rowWords = rowWords;
     this.treeBytes = BLOB_OVERHEAD_BYTES + (ROWS + SPARE_ROWS * rowWords) * 4;
@@ -44,8 +47,10 @@ export class Nodes {
   declare words: Uint32Array;
   declare private readonly keyWords: number;
   declare private readonly rowWords: number;
+  declare readonly isRanked: boolean;
 
-  constructor({ keyWords, rowWords }: RowShape) {
+  constructor({ keyWords, rowWords, isRanked }: RowShape) {
+    this.isRanked = isRanked;
     this.keyWords = keyWords;
     this.rowWords = rowWords;
   }
@@ -65,7 +70,7 @@ export class Nodes {
   }
 
   widthAt(level: number): number {
-    return level === 0 ? this.rowWords : this.keyWords + 1;
+    return level === 0 ? this.rowWords : this.keyWords + (this.isRanked ? 2 : 1);
   }
 
   count(node: Handle): number {
@@ -93,6 +98,26 @@ export class Nodes {
     const to = this.row(node, index);
     for (let word = 0; word < keyWords; word++) words[to + word] = words[from + word];
     words[to + keyWords] = child;
+  }
+
+  /** In a ranked tree: how many leaf rows are under a node's rows before `end`. */
+  weightBefore(node: Handle, end: number): number {
+    if (this.level(node) === 0) return end;
+    let weight = 0;
+    for (let index = 0; index < end; index++) weight += this.words[this.weightWord(node, index)];
+    return weight;
+  }
+
+  /** The word in which a ranked tree's inner row counts the leaf rows under it. */
+  weightWord(node: Handle, index: number): number {
+    return this.row(node, index) + this.keyWords + 1;
+  }
+
+  /** Brings an inner row's count up to date with its child, if the tree is ranked. */
+  weigh(node: Handle, index: number): void {
+    if (!this.isRanked) return;
+    const child = this.child(node, index);
+    this.words[this.weightWord(node, index)] = this.weightBefore(child, this.count(child));
   }
 
   /** Makes room for `added` rows at an index, and returns the address of the first. */

@@ -93,6 +93,30 @@ export class Tree {
     return this.#descend(this.#top, this.nodes.count(this.root) - 1, true);
   }
 
+  /** In a ranked tree: how many rows come before the position, or the place that `find` missed. */
+  rank(): number {
+    let rank = 0;
+    for (let level = 0; level <= this.#top; level++) {
+      rank += this.nodes.weightBefore(this.#path[level], this.#indices[level]);
+    }
+    return rank;
+  }
+
+  /** In a ranked tree: the row that has this many before it. */
+  at(rank: number): number {
+    if (rank >= this.size || !this.#enterRoot()) return NO_ROW;
+    const { nodes, nodes: { words } } = this;
+    for (let level = this.#top; level > 0; level--) {
+      const node = this.#path[level];
+      let index = 0;
+      while (rank >= words[nodes.weightWord(node, index)]) {
+        rank -= words[nodes.weightWord(node, index++)];
+      }
+      this.#path[level - 1] = nodes.child(node, this.#indices[level] = index);
+    }
+    return nodes.row(this.#path[0], this.#indices[0] = rank);
+  }
+
   /** Moves to the next or the previous row. The position is lost after `NO_ROW`. */
   step(distance: -1 | 0 | 1): number {
     for (let level = 0; level <= this.#top; level++) {
@@ -107,7 +131,7 @@ export class Tree {
   insert(key: RowKey): number {
     const { nodes } = this;
     if (this.#top < 0) this.#raiseRoot();
-    nodes.words[this.#anchor + SIZE]++;
+    this.#countRows(1);
     const appends = this.#isAtEnd();
     let row = NO_ROW;
     // What the level below has split off, for this one to take in.
@@ -115,6 +139,7 @@ export class Tree {
     for (let level = 0; level === 0 || child !== NO_HANDLE; level++) {
       if (level > this.#top) this.#raiseRoot();
       const node = this.#path[level];
+      if (level > 0) nodes.weigh(node, this.#indices[level]);
       const kept = appends ? MAX_ROWS : MIN_ROWS;
       const right = nodes.count(node) === MAX_ROWS ? nodes.create(level) : NO_HANDLE;
       if (right !== NO_HANDLE) nodes.transfer(node, kept, right, 0, MAX_ROWS - kept);
@@ -124,7 +149,10 @@ export class Tree {
       const index = goesRight ? wanted - kept : wanted;
       const gap = nodes.openGap(target, index, 1);
       if (level === 0) key.store(nodes.words, row = gap);
-      else nodes.setChild(target, index, child);
+      else {
+        nodes.setChild(target, index, child);
+        nodes.weigh(target, index);
+      }
       if (wanted === 0) this.#passFirstKeyUp(level);
       child = right;
     }
@@ -134,7 +162,7 @@ export class Tree {
   /** Removes the row at the position, which is lost. */
   remove(): void {
     const { nodes } = this;
-    nodes.words[this.#anchor + SIZE]--;
+    this.#countRows(-1);
     for (let level = 0; level <= this.#top; level++) {
       const node = this.#path[level];
       if (nodes.count(node) === 1) {
@@ -164,6 +192,16 @@ export class Tree {
     const children = nodes.level(node) === 0 ? 0 : nodes.count(node);
     for (let index = 0; index < children; index++) this.listNodes(list, nodes.child(node, index));
     return list;
+  }
+
+  /** Counts a row that comes or goes at the position. */
+  #countRows(change: 1 | -1): void {
+    const { nodes } = this;
+    nodes.words[this.#anchor + SIZE] += change;
+    if (!nodes.isRanked) return;
+    for (let level = 1; level <= this.#top; level++) {
+      nodes.words[nodes.weightWord(this.#path[level], this.#indices[level])] += change;
+    }
   }
 
   #enterRoot(): boolean {
@@ -249,6 +287,7 @@ export class Tree {
     if (total <= MAX_ROWS) {
       nodes.transfer(right, 0, left, leftCount, total - leftCount);
       nodes.blobs.free(right);
+      nodes.weigh(parent, rightIndex - 1);
       this.#indices[level + 1] = rightIndex;
       return true;
     }
@@ -256,6 +295,8 @@ export class Tree {
     if (leftCount < half) nodes.transfer(right, 0, left, leftCount, half - leftCount);
     else nodes.transfer(left, half, right, 0, leftCount - half);
     nodes.setChild(parent, rightIndex, right);
+    nodes.weigh(parent, rightIndex - 1);
+    nodes.weigh(parent, rightIndex);
     return false;
   }
 }

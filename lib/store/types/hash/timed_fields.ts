@@ -6,6 +6,7 @@
 import type { Handle } from "../../../memory/blobs.ts";
 import { Slice } from "../../../memory/bytes.ts";
 import type { ElementDeadlines } from "../../core/collection.ts";
+import { numberAt } from "../../core/expiry/deadline_order.ts";
 import { NEVER, ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 import {
@@ -27,6 +28,7 @@ import {
   FieldRecord,
   firstDeadline,
   lastDeadline,
+  orderOf,
   scanRecords,
   tableOf,
 } from "./timed_layout.ts";
@@ -73,6 +75,11 @@ export function findLive(key: Key, field: Slice): FieldRecord | null {
 }
 
 export function scanLive(key: Key, cursor: number, count: number, visit: RecordVisitor): number {
+  if (cursor === 0 && count >= liveCount(key) && isBestReadByRank(key)) {
+    const visitAt = visitorByRank(key, visit);
+    for (let index = 0, size = liveCount(key); index < size; index++) visitAt(index);
+    return 0;
+  }
   return scanRecords(key, cursor, count, (field, value, deadline) => {
     if (!key.store.isPast(deadline)) visit(field, value, deadline);
   });
@@ -81,9 +88,12 @@ export function scanLive(key: Key, cursor: number, count: number, visit: RecordV
 /** Visits `sampleSize` fields, picked at random. */
 export function sampleLive(key: Key, count: number, visit: RecordVisitor): void {
   const size = liveCount(key);
-  // Picking again after a miss is quick only while most picks are hits.
-  const hasFewMisses = size * 2 >= recordCount(key) && count * 4 <= size;
-  if (hasFewMisses && !isPacked(key)) return sampleByRetrying(key, count, visit);
+  if (isBestReadByRank(key)) {
+    return sampleIndexes(size, count, key.store.chance, visitorByRank(key, visit));
+  }
+  // Picking again after each miss beats a scan if few fields are wanted, or most picks are hits.
+  const isRetryingQuicker = Math.abs(count) * 4 <= size || (count < 0 && !isMostlyDue(key));
+  if (isRetryingQuicker && !isPacked(key)) return sampleByRetrying(key, count, visit);
   const live: Slice[] = [];
   scanLive(key, 0, Infinity, ({ region, start, length }) => {
     live.push(new Slice().point(region, start, length));
@@ -92,6 +102,25 @@ export function sampleLive(key: Key, count: number, visit: RecordVisitor): void 
     const { field, value, deadline } = findLive(key, live[index])!;
     visit(field, value, deadline);
   });
+}
+
+function isMostlyDue(key: Key): boolean {
+  return liveCount(key) * 2 < recordCount(key);
+}
+
+/** Whether the table is mostly of expired fields, and the order of deadlines has all the others. */
+function isBestReadByRank(key: Key): boolean {
+  return !isPacked(key) && orderOf(key).size === recordCount(key) && isMostlyDue(key);
+}
+
+/** Returns a function that visits the live field at an index, in the order of deadlines. */
+function visitorByRank(key: Key, visit: RecordVisitor): (index: number) => void {
+  const dueCount = countDue(key, key.store.now);
+  const record = new FieldRecord();
+  return (index) => {
+    record.readLarge(key, numberAt(key.shard.words, orderOf(key).at(dueCount + index)) as Handle);
+    visit(record.field, record.value, record.deadline);
+  };
 }
 
 function sampleByRetrying(key: Key, count: number, visit: RecordVisitor): void {

@@ -14,7 +14,7 @@ import { type Region, Slice } from "../../../memory/bytes.ts";
 import { noteOf } from "../../../memory/extents.ts";
 import { RowShape } from "../../../memory/tree/node.ts";
 import { ANCHOR_WORDS, NO_ROW, Tree } from "../../../memory/tree/tree.ts";
-import { DEADLINE_KEY_WORDS, deadlineAt } from "../../core/expiry/deadline_order.ts";
+import { DEADLINE_KEY_WORDS, deadlineAt, DeadlineKey } from "../../core/expiry/deadline_order.ts";
 import { NEVER } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";
 import { recordCount, type RecordVisitor } from "../elements/dictionary_storage.ts";
@@ -31,11 +31,14 @@ import {
 
 /** The field of a large hash that leads to its tree's anchor. */
 export const ORDER = MEMBER_TABLE + 1;
-export const ORDER_ROWS: RowShape = new RowShape(DEADLINE_KEY_WORDS, DEADLINE_KEY_WORDS);
+export const ORDER_ROWS: RowShape = new RowShape(DEADLINE_KEY_WORDS, DEADLINE_KEY_WORDS, {
+  isRanked: true,
+});
 /** The note of a blob that ends in a deadline. */
 export const HAS_DEADLINE = 1;
 
 const tree = new Tree(ORDER_ROWS);
+const firstLive = new DeadlineKey();
 
 export const tableOf = (key: Key): Handle => largeField(key, MEMBER_TABLE) as Handle;
 
@@ -127,11 +130,8 @@ export function countDue(key: Key, now: number): number {
     return count;
   }
   const order = orderOf(key);
-  const { words } = key.shard;
-  for (let row = order.first(); row !== NO_ROW && deadlineAt(words, row) <= now; count++) {
-    row = order.step(1);
-  }
-  return count;
+  order.find(firstLive.set(now + 1, 0));
+  return order.rank();
 }
 
 export function timedBlobs(key: Key): Handle[] {
