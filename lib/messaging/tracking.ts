@@ -13,6 +13,7 @@ import { EMPTY, Slice } from "../memory/bytes.ts";
 import type { Hasher } from "../memory/hash.ts";
 import { Counter, type Counters } from "../stats/counters.ts";
 import type { Key } from "../store/mod.ts";
+import { AffixIndex } from "./affix_index.ts";
 import { type Mail, MailKind } from "./mail.ts";
 import type { PostOffice } from "./post_office.ts";
 import type { ClientAddress, Recipient } from "./recipient.ts";
@@ -45,7 +46,7 @@ interface Gathered {
 /** One client's use of tracking, from when it is turned on until it is turned off. */
 export interface Tracker {
   readonly client: Recipient;
-  /** With `BCAST`: it hears of every key that starts with one of these, read or not. */
+  /** With `BCAST`: it hears of every key that starts with one of these, read or not. See `addPrefix`. */
   readonly prefixes: Slice[] | null;
   redirect: ClientAddress | null;
   ignoresOwnWrites: boolean;
@@ -62,6 +63,7 @@ export class Tracking {
   readonly #counters: Counters;
   readonly #trackers = new Map<number, Tracker>();
   readonly #broadcasts = new Set<Tracker>();
+  readonly #byPrefix = new AffixIndex<Tracker>("prefix");
   /** The ids of each key's readers, oldest key first. Those who have left are passed over later. */
   readonly #readers = new Map<string, number[] | Set<number>>();
   /** Stays just ahead of the forgotten keys, which a new iterator would have to skip each time. */
@@ -96,7 +98,14 @@ export class Tracking {
     this.#countClients(1);
   }
 
+  /** For a tracker that has been added, and that takes broadcasts. */
+  addPrefix(tracker: Tracker, prefix: Slice): void {
+    tracker.prefixes!.push(Slice.of(prefix.toBytes()));
+    this.#byPrefix.add(prefix.toLatin1(), tracker);
+  }
+
   remove(tracker: Tracker): void {
+    for (const prefix of tracker.prefixes ?? []) this.#byPrefix.delete(prefix.toLatin1(), tracker);
     this.#trackers.delete(tracker.client.id);
     this.#broadcasts.delete(tracker);
     this.#countClients(-1);
@@ -167,15 +176,21 @@ export class Tracking {
 
   /** Sends what a thread has changed: as in Redis, in one message for each prefix of each client. */
   broadcast(thread: number): void {
-    const changes = [...this.#gathered.get(thread)?.writers ?? []];
+    const writers = this.#gathered.get(thread)?.writers;
+    if (writers === undefined) return;
     this.#gathered.delete(thread);
-    for (const tracker of this.#broadcasts) {
-      for (const prefix of tracker.prefixes!) {
-        const start = prefix.toLatin1();
-        const heard = changes.filter(([name, id]) =>
-          name.startsWith(start) && hearsOf(tracker, id)
-        );
-        if (heard.length > 0) this.#tell(tracker, heard.map(([name]) => name));
+    const namesByPrefix = new Map<ReadonlySet<Tracker>, string[]>();
+    for (const name of writers.keys()) {
+      this.#byPrefix.search(name, (trackers) => {
+        const names = namesByPrefix.get(trackers);
+        if (names === undefined) namesByPrefix.set(trackers, [name]);
+        else names.push(name);
+      });
+    }
+    for (const [trackers, names] of namesByPrefix) {
+      for (const tracker of trackers) {
+        const heard = names.filter((name) => hearsOf(tracker, writers.get(name)!));
+        if (heard.length > 0) this.#tell(tracker, heard);
       }
     }
   }

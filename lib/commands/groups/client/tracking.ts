@@ -1,6 +1,6 @@
 /** The commands of client-side caching. */
 
-import { EMPTY, Slice } from "../../../memory/bytes.ts";
+import { EMPTY, type Slice } from "../../../memory/bytes.ts";
 import { type ClientRecord, Field } from "../../client/client_table.ts";
 import { ClientTracker, type TrackingMode } from "../../client/tracker.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -111,7 +111,7 @@ function turnOn({ client, context }: CommandCall, options: Options): void {
   const { tracker } = client;
   for (const prefix of added) {
     if (!known.some((other) => other.equals(prefix))) {
-      tracker.prefixes!.push(Slice.of(prefix.toBytes()));
+      context.messaging.tracking.addPrefix(tracker, prefix);
     }
   }
   tracker.mode = mode;
