@@ -3,6 +3,10 @@
  *
  * With a single lock, which all shards share, the same rules are kept, but only the first shard of a
  * unit takes it, or else the batch takes it once for many units.
+ *
+ * With a lock for each shard, a batch keeps them all from one unit that needs them all, such as a
+ * script, to the next. The other threads then sleep through a run of scripts, where they would
+ * otherwise be woken after each.
  */
 
 import { invariant } from "../../../memory/invariant.ts";
@@ -39,6 +43,9 @@ export class ShardLocks {
   /** Every shard, if `holdAll` has marked them without linking them to `last`. */
   #marked: readonly Lockable[] | null = null;
 
+  /** Whether the batch has every shard's own lock, even between units. */
+  keepsAll = false;
+
   /** `afterWait` is called whenever a lock was not free at once. */
   constructor({ control, limits, singleLock }: StoreMemory, afterWait: () => void) {
     this.locks = Array.from(
@@ -56,6 +63,7 @@ export class ShardLocks {
 
   endBatch(): void {
     this.#inBatch = false;
+    if (this.keepsAll) this.#releaseKept();
     this.single?.release();
   }
 
@@ -64,10 +72,17 @@ export class ShardLocks {
     else while (!this.holdWithin(shard, GIVE_UP_INTERVAL_MS)) giveUp();
   }
 
-  /** Every script does this, so under a single lock the shards after the first are only marked. */
+  /** Every script does this, so where one hold covers them, the shards after the first are only marked. */
   holdAll(shards: readonly Lockable[], giveUp?: GiveUp): void {
-    if (this.single === null) return shards.forEach((shard) => this.hold(shard, giveUp));
-    this.hold(shards[0], giveUp);
+    if (this.single === null && !this.keepsAll) {
+      for (const shard of shards) this.hold(shard, giveUp);
+      this.keepsAll = this.#inBatch;
+      return;
+    }
+    if (this.keepsAll) {
+      invariant(this.last === null, "all of a unit's shards are locked at once");
+      this.#noteHeld(shards[0]);
+    } else this.hold(shards[0], giveUp);
     for (let number = 1; number < shards.length; number++) shards[number].locked = true;
     this.#marked = shards;
   }
@@ -82,6 +97,7 @@ export class ShardLocks {
       );
     }
     if (single === null) {
+      if (this.keepsAll) this.#releaseKept();
       if (!this.#acquire(this.locks[shard.number], timeoutMs)) return false;
     } else if (last === null && !this.#inBatch && !this.#acquire(single, timeoutMs)) {
       return false;
@@ -93,6 +109,7 @@ export class ShardLocks {
   /** Adds a shard to those held, out of order. It only spins briefly, so it cannot deadlock. */
   tryHold(shard: Lockable): boolean {
     if (shard.locked) return true;
+    if (this.keepsAll) this.#releaseKept();
     if (this.single === null && !this.locks[shard.number].acquire(0)) return false;
     this.#noteHeld(shard);
     return true;
@@ -108,10 +125,16 @@ export class ShardLocks {
     for (let shard = this.last; shard !== null; shard = shard.heldBefore) {
       shard.locked = false;
       shard.forgetLookups();
-      if (this.single === null) this.locks[shard.number].release();
+      if (this.single === null && !this.keepsAll) this.locks[shard.number].release();
     }
     this.last = null;
     if (!this.#inBatch) this.single?.release();
+  }
+
+  /** The first lock goes last, so that a thread that it wakes finds the others free. */
+  #releaseKept(): void {
+    this.keepsAll = false;
+    for (let number = this.locks.length - 1; number >= 0; number--) this.locks[number].release();
   }
 
   #unmark(shards: readonly Lockable[]): void {
