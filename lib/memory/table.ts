@@ -183,6 +183,23 @@ export class Tables {
     this.scan(table, 0, Infinity, visit);
   }
 
+  /** Visits every reference whose hash is in `[from, end)`. `visit` must not change this table. */
+  forEachBetween(
+    table: Handle,
+    from: number,
+    end: number,
+    visit: (reference: number) => void,
+  ): void {
+    while (from < end) {
+      const row = this.#row(table, from);
+      const shape = this.words[row + 1];
+      const span = HASH_SPACE / 2 ** prefixBits(shape);
+      const to = Math.min(from - from % span + span, end);
+      this.#visitRange(this.#segment(row) + SLOTS, shape, from, to, visit);
+      from = to;
+    }
+  }
+
   /** A reference picked at random, or 0 when the table is empty. */
   random(table: Handle, chance: Chance): number {
     if (this.count(table) === 0) return 0;

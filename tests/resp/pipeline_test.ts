@@ -84,7 +84,7 @@ test("fetching ahead finds each key's own entry, whichever pool it is in", () =>
   const probes = new Probes();
   const memories = [];
   for (const { poolNumber, words } of store.shards) memories[poolNumber] = words;
-  for (const { shard, hash } of keys) probes.add(shard, shard.index, hash);
+  for (const { shard, hash } of keys) probes.add(shard, shard.index.tableOf(0), hash);
   probes.follow(memories);
   store.endBatch();
   assert.deepEqual([...probes.found], keys.map(({ entry }) => entry));
@@ -102,11 +102,11 @@ test("fetching ahead reads a bounded number of words, whatever another thread ha
       return shard.words[at];
     },
   });
-  const table = shard.blobs.word(shard.index);
+  const table = shard.blobs.word(shard.index.tableOf(0));
   for (let round = 0; round < 500; round++) {
     for (let at = table; at < table + 4; at++) shard.words[at] = random(2 ** 16) << random(17);
     probes.count = reads = 0;
-    probes.add(shard, shard.index, random(2 ** 31));
+    probes.add(shard, shard.index.tableOf(0), random(2 ** 31));
     probes.follow({ [shard.poolNumber]: countedWords });
   }
 });
@@ -115,7 +115,7 @@ test("fetching ahead gives up after 64 slots that all look taken", () => {
   const [shard] = createTestStore().store.shards;
   const probes = new Probes();
   let reads = 0;
-  probes.add(shard, shard.index, 0);
+  probes.add(shard, shard.index.tableOf(0), 0);
   probes.follow({ [shard.poolNumber]: new Proxy({}, { get: () => ++reads }) });
   // Two lines are fetched, and then each slot's hash and reference are read.
   assert.deepEqual([reads, probes.found[0]], [2 + 64 * 2, 0]);

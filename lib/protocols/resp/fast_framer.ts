@@ -73,9 +73,9 @@ export class FastFramer {
   }
 
   /** Frames the simple requests at the start of the input. Returns whether there are any. */
-  frame({ region, start, end }: Input): boolean {
+  frame({ region, start, end }: Input, database: number): boolean {
     const { prefetcher } = this;
-    prefetcher.begin(region);
+    prefetcher.begin(region, database);
     verb.region = region;
     let at = start;
     let frame = 0;

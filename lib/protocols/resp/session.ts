@@ -128,7 +128,7 @@ export class RespSession implements Session {
   #frameAhead(): boolean {
     const { client } = this;
     return client.context.settings.fastPath && client.caller.isAuthenticated &&
-      this.parser.isBetweenRequests && this.framer.frame(this.input);
+      this.parser.isBetweenRequests && this.framer.frame(this.input, client.database);
   }
 
   /** Runs the framed requests, until one is held, the output is full or the time slice ends. */

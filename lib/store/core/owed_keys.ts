@@ -41,7 +41,7 @@ export class OwedKeys {
 
   preserveAll(): void {
     const { shard } = this;
-    shard.tables.forEach(shard.index, (entry) => this.preserve(shard.keyAt(entry as Entry)));
+    shard.index.scan(0, Infinity, (entry) => this.preserve(shard.keyAt(entry)));
   }
 
   /** The key's database at the moment. */

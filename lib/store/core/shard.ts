@@ -7,7 +7,7 @@
  * can refuse. No other entry moves or is evicted until `StoreCore.settle`, which runs between commands.
  */
 
-import { Blobs, type Handle } from "../../memory/blobs.ts";
+import { Blobs } from "../../memory/blobs.ts";
 import { type Region, sameBytes } from "../../memory/bytes.ts";
 import * as extents from "../../memory/extents.ts";
 import type { Heap } from "../../memory/heap.ts";
@@ -26,6 +26,7 @@ import { type Refusal, StoreError } from "./errors.ts";
 import { ExpiryIndex } from "./expiry/key_expiry.ts";
 import type { RemovalCause } from "./hooks.ts";
 import { Key } from "./key.ts";
+import { KeyIndex } from "./key_index.ts";
 import { OwedKeys } from "./owed_keys.ts";
 import { creationsOffset, shardOffset, ShardPart } from "./control/layout.ts";
 import { RecentCreations } from "./control/recent_creations.ts";
@@ -44,7 +45,6 @@ const { Changes } = Total;
 const STRING = ValueType.String;
 
 // Among the owner's words of the shard's heap.
-const INDEX_STATE = 0;
 const EXPIRY_STATE = 1;
 const GHOST_STATE = 4;
 const ELEMENT_EXPIRY_STATE = 6;
@@ -64,6 +64,7 @@ export class Shard implements Lockable {
   declare readonly ownBlobs: Blobs;
   declare private readonly ownTables: Tables;
   declare readonly collections: CollectionHeaps;
+  declare readonly index: KeyIndex;
   declare readonly order: EvictionOrder;
   declare readonly expiry: ExpiryIndex;
   declare readonly elementExpiry: ElementExpiry;
@@ -82,7 +83,6 @@ export class Shard implements Lockable {
   generation = 0;
   /** Aimed at entries that the shard picks itself. */
   declare private readonly picked: Key;
-  declare private readonly indexWord: number;
 
   constructor(store: StoreCore, number: number) {
     const { pools, budget, useClock: clock, memory: { control } } = store;
@@ -113,12 +113,7 @@ export class Shard implements Lockable {
     this.creations = new RecentCreations(control, creationsOffset(store.limits.shards, number));
     this.owed = new OwedKeys(this);
     this.picked = new Key(store, this);
-    this.indexWord = ownerState + INDEX_STATE;
-  }
-
-  /** The table from key hashes to entries. */
-  get index(): Handle {
-    return this.words[this.indexWord] as Handle;
+    this.index = new KeyIndex(this.ownTables, control, start + ShardPart.Index);
   }
 
   /** Drops every key at once. Every shard must be locked. New memory needs this before its first use. */
@@ -132,7 +127,7 @@ export class Shard implements Lockable {
     this.heap.clear();
     this.order.main.reset();
     this.order.side.reset();
-    this.words[this.indexWord] = this.ownTables.create();
+    this.index.reset();
     this.forgetLookups();
   }
 
@@ -141,7 +136,8 @@ export class Shard implements Lockable {
     invariant(this.locked, "a key is looked up only under its shard's lock");
     const { hash } = key;
     const { ownTables: tables } = this;
-    let entry = tables.first(this.index, hash);
+    const table = this.index.tableOf(this.store.databases.storedNumber(key.database));
+    let entry = tables.first(table, hash);
     while (entry !== NO_ENTRY && !this.#isEntryOf(key, entry as Entry)) entry = tables.next(hash);
     key.entry = entry as Entry;
     key.generation = this.generation;
@@ -322,7 +318,7 @@ export class Shard implements Lockable {
     totals[DatabaseKeys + this.#storedDatabaseOf(entry)]--;
     if (key.type !== STRING) this.#dropCollection(key, keepsBlobs);
     this.order.remove(entry);
-    this.ownTables.remove(this.index, key.hash, entry);
+    this.ownTables.remove(this.index.tableOf(this.#storedDatabaseOf(entry)), key.hash, entry);
     this.heap.free(entry);
     key.entry = NO_ENTRY;
     key.generation = this.forgetLookups();
@@ -408,10 +404,10 @@ export class Shard implements Lockable {
     return name.length | this.store.databases.storedNumber(database) << DATABASE_SHIFT;
   }
 
+  /** For an entry in the table of the key's database. */
   #isEntryOf(key: Key, entry: Entry): boolean {
     const { region, start, length } = key.name;
-    return length <= MAX_KEY_BYTES &&
-      (this.words[entry + META] & IDENTITY_MASK) === this.#identityOf(key) &&
+    return (this.words[entry + META] & MAX_KEY_BYTES) === length &&
       sameBytes(region, start, this.region, (entry + HEADER_WORDS) * 4, length);
   }
 
@@ -444,7 +440,7 @@ export class Shard implements Lockable {
     // Until it is stamped, the entry has no version to show that no snapshot is owed it.
     words[entry + VERSION_HIGH_OR_POSITION] = IS_PRESERVED;
     this.order.add(entry, key.fingerprint);
-    this.ownTables.insert(this.index, key.hash, entry);
+    this.index.insert(this.#storedDatabaseOf(entry), key.hash, entry);
     this.creations.add(key.fingerprint);
     totals[Items]++;
     totals[DatabaseKeys + this.#storedDatabaseOf(entry)]++;
@@ -477,7 +473,7 @@ export class Shard implements Lockable {
   }
 
   #relink(hash: number, from: Entry, to: Entry): void {
-    this.ownTables.replace(this.index, hash, from, to);
+    this.ownTables.replace(this.index.tableOf(this.#storedDatabaseOf(to)), hash, from, to);
     this.order.relocated(to);
     this.expiry.relocated(to);
   }

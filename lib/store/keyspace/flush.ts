@@ -1,11 +1,14 @@
 /** Work on whole databases. */
 
 import { Total } from "../core/control/totals.ts";
+import type { Entry } from "../core/entry.ts";
 import { ALL_DATABASES } from "../core/hooks.ts";
 import type { Shard } from "../core/shard.ts";
 import type { StoreCore } from "../core/store.ts";
 
-/** Every shard must be locked. Takes constant time unless other databases have keys to keep. */
+const KEYS_PER_RANGE = 256;
+
+/** Every shard must be locked. Takes constant time or, if other databases have keys, goes key by key. */
 export function flushDatabase(store: StoreCore, database: number): void {
   store.requireAllLocked();
   store.beginWrite();
@@ -39,7 +42,12 @@ export function swapDatabases(store: StoreCore, first: number, second: number): 
 }
 
 function discardDatabase(shard: Shard, database: number): void {
-  shard.order.forEach((entry) => {
-    if (shard.databaseOf(entry) === database) shard.discard(shard.keyAt(entry));
-  });
+  const stored = shard.store.databases.storedNumber(database);
+  let cursor = 0;
+  do {
+    const range: Entry[] = [];
+    cursor = shard.index.scanDatabase(stored, cursor, KEYS_PER_RANGE, (entry) => range.push(entry));
+    // No entry moves until the store settles.
+    for (const entry of range) shard.discard(shard.keyAt(entry));
+  } while (cursor !== 0);
 }

@@ -20,12 +20,7 @@ export function scanShard(
   count: number,
   visit: (key: Key) => void,
 ): number {
-  return shard.tables.scan(
-    shard.index,
-    cursor,
-    count,
-    (entry) => visit(shard.keyAt(entry as Entry)),
-  );
+  return shard.index.scan(cursor, count, (entry) => visit(shard.keyAt(entry)));
 }
 
 /** As `scanShard`, but deletes the keys that `isUnwanted` picks. It refuses only if the log is failing. */
@@ -64,11 +59,11 @@ export function scanKeys(
 ): number {
   const shard = shardOfCursor(store, cursor);
   if (shard === undefined) return 0;
-  const position = shard.keyCount(database) === 0
-    ? 0
-    : scanShard(shard, cursor % HASH_SPACE, count, (key) => {
-      if (isShown(key, database) && !shard.hasExpired(key)) visit(key);
-    });
+  const stored = store.databases.storedNumber(database);
+  const position = shard.index.scanDatabase(stored, cursor % HASH_SPACE, count, (entry) => {
+    const key = shard.keyAt(entry);
+    if (isShown(key) && !shard.hasExpired(key)) visit(key);
+  });
   if (position !== 0) return shard.number * HASH_SPACE + position;
   return (shard.number + 1) % store.shards.length * HASH_SPACE;
 }
@@ -97,24 +92,25 @@ export function randomKey(store: StoreCore, database: number): Key | null {
   return null;
 }
 
-/** Where the database's keys are rare, it takes the first after a random point. Null if all are hidden. */
+/** Where a cluster hides most keys, it takes the first after a random point. Null if all are hidden. */
 function pickIn(shard: Shard, database: number): Key | null {
+  const { index, tables, store } = shard;
+  const stored = store.databases.storedNumber(database);
   for (let tries = 0; tries < RANDOM_TRIES; tries++) {
-    const key = shard.keyAt(shard.tables.random(shard.index, shard.store.chance) as Entry);
-    if (isShown(key, database)) return key;
+    const key = shard.keyAt(tables.random(index.tableOf(stored), store.chance) as Entry);
+    if (isShown(key)) return key;
   }
   let found = NO_ENTRY;
-  let cursor = Math.floor(shard.store.chance() * HASH_SPACE);
+  let cursor = Math.floor(store.chance() * HASH_SPACE);
   for (let ends = 0; found === NO_ENTRY; ends += Number(cursor === 0)) {
     if (ends === 2) return null;
-    cursor = shard.tables.scan(shard.index, cursor, RANDOM_TRIES, (entry) => {
-      const isInDatabase = shard.databaseOf(entry as Entry) === database;
-      if (isInDatabase && isShown(shard.keyAt(entry as Entry), database)) found = entry as Entry;
+    cursor = index.scanDatabase(stored, cursor, RANDOM_TRIES, (entry) => {
+      if (isShown(shard.keyAt(entry))) found = entry;
     });
   }
   return shard.keyAt(found);
 }
 
-function isShown(key: Key, database: number): boolean {
-  return key.database === database && !key.store.slots?.hides(key.name);
+function isShown(key: Key): boolean {
+  return !key.store.slots?.hides(key.name);
 }

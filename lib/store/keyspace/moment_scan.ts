@@ -37,13 +37,11 @@ export function askScanFor(key: Key): boolean {
 export function* clearAbandonedMoment(store: StoreCore): Generator<void> {
   if (!store.moment.wasAbandoned) return;
   for (const shard of store.shards) {
-    const unmark = (entry: number): void => shard.owed.unmark(entry as Entry);
+    const unmark = (entry: Entry): void => shard.owed.unmark(entry);
     let cursor = 0;
     do {
       while (!store.lockForUpkeep([shard])) yield;
-      cursor = store.endUnitAfter(() =>
-        shard.tables.scan(shard.index, cursor, UNMARKED_PER_STEP, unmark)
-      );
+      cursor = store.endUnitAfter(() => shard.index.scan(cursor, UNMARKED_PER_STEP, unmark));
       yield;
     } while (cursor !== 0);
   }
@@ -93,24 +91,23 @@ export class MomentScan {
   }
 
   #takeAwaited(shard: Shard): LargeKey | null {
-    const { tables, totals } = shard;
+    const { index, totals } = shard;
     const hash = totals[Total.AwaitedHash] - 1;
     totals[Total.AwaitedHash] = 0;
-    for (let entry = tables.first(shard.index, hash); entry !== NO_ENTRY;) {
-      const key = shard.keyAt(entry as Entry);
-      if (isLarge(key) && shard.owed.includes(key)) return new LargeKey(key);
-      entry = tables.next(hash);
-    }
-    return null;
+    const awaited = index.findByHash(hash, (entry) => {
+      const key = shard.keyAt(entry);
+      return isLarge(key) && shard.owed.includes(key);
+    });
+    return awaited === NO_ENTRY ? null : new LargeKey(shard.keyAt(awaited));
   }
 
   #advance(shard: Shard, visit: MomentVisitor): LargeKey | null {
-    const { owed, tables, totals } = shard;
+    const { owed, index, totals } = shard;
     const range = this.#range;
-    const collect = (entry: number): void => void range.push(entry as Entry);
+    const collect = (entry: Entry): void => void range.push(entry);
     for (let wantsMore = true; wantsMore;) {
       range.length = 0;
-      const end = tables.scan(shard.index, totals[Total.ScannedTo], KEYS_PER_RANGE, collect);
+      const end = index.scan(totals[Total.ScannedTo], KEYS_PER_RANGE, collect);
       // A range of keys that are all new is work too, and `visit` cannot call a halt to it.
       let hasVisited = false;
       for (const entry of range) {

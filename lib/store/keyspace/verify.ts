@@ -47,15 +47,14 @@ function verifyShard(shard: Shard, claim: Claim): void {
   const { store, totals, order } = shard;
   const claimBlobs = (heap: Heap, handles: Handle[]): void =>
     handles.forEach((handle) => claim(heap, shard.blobs.blockOf(handle), true));
-  shard.tables.verify(shard.index);
   const deadlines = shard.expiry.verify();
-  claimBlobs(shard.heap, [...shard.tables.handles(shard.index), ...deadlines.handles]);
+  claimBlobs(shard.heap, [...shard.index.verify(), ...deadlines.handles]);
   if (order.ghosts.table !== NO_HANDLE) claimBlobs(shard.heap, [order.ghosts.table]);
   verifyList(shard, order.main, 0);
   verifyList(shard, order.side, IN_SIDE_LIST);
 
   const indexed = new Set<number>();
-  shard.tables.forEach(shard.index, (entry) => indexed.add(entry));
+  shard.index.scan(0, Infinity, (entry) => indexed.add(entry));
   const scheduled: Entry[] = [];
   const left = totals.slice();
   order.forEach((entry) => {

@@ -30,6 +30,7 @@ const sink = new Int32Array(1);
 
 export class Prefetcher {
   #count = 0;
+  #database = 0;
   declare private readonly shards: readonly Shard[];
   declare private readonly hasher: Hasher;
   /** Each pool's words. */
@@ -60,8 +61,9 @@ export class Prefetcher {
     return this.#count === MAX_NAMES;
   }
 
-  /** Starts a list of keys that lie in `region`, which must not change during the batch. */
-  begin(region: Region): void {
+  /** Starts a list of a database's keys that lie in `region`, which must not change during the batch. */
+  begin(region: Region, database = 0): void {
+    this.#database = database;
     this.#count = 0;
     names.begin(region);
     this.members.begin(region);
@@ -94,7 +96,7 @@ export class Prefetcher {
 
   /** Fetches a few, from `first` on, of keys that are already aimed, in place of any list. */
   fetchKeys(aimed: readonly Key[], first: number, end: number): void {
-    this.begin(EMPTY.region);
+    this.begin(EMPTY.region, aimed[first].database);
     for (let index = first; index < end && !this.isFull; index++) this.add(aimed[index].hash);
     this.fetch();
   }
@@ -115,10 +117,11 @@ export class Prefetcher {
 
   #aimProbes(): void {
     const { shards } = this;
+    const database = shards[0].store.databases.storedNumber(this.#database);
     probes.count = 0;
     for (let index = 0; index < this.#count; index++) {
       const shard = shards[hashes[index] % shards.length];
-      probes.add(shard, shard.index, hashes[index]);
+      probes.add(shard, shard.index.tableOf(database), hashes[index]);
     }
   }
 }

@@ -69,6 +69,7 @@ export class EffectApplier {
     let count = 0;
     prefetcher.begin(region);
     for (; count < MAX_NAMES && ahead.next(); count++) {
+      if (count === 0 && ahead.namesKey) prefetcher.begin(region, ahead.database);
       if (ahead.namesKey) prefetcher.addName(ahead.name.start, ahead.name.length);
     }
     prefetcher.fetch();

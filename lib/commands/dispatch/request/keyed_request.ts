@@ -97,7 +97,7 @@ export class KeyedRequest extends ArgumentReader {
       return;
     }
     const { region } = this.#streamedName(first);
-    prefetcher.begin(region);
+    prefetcher.begin(region, this.#database);
     for (let index = first; index < end; index++) {
       const name = this.#streamedName(index);
       if (name.region === region) prefetcher.addName(name.start, name.length);

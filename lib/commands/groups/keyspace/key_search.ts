@@ -49,7 +49,7 @@ export class KeySearch implements Job {
     const count = Math.min(this.#keysLeft, Math.ceil(KEYS_PER_STEP / (this.#pattern?.cost ?? 1)));
     const keysLeft = this.#keysLeft;
     this.#cursor = scanKeys(store, database, this.#cursor, count, this.#visit);
-    // A shard that was left unfinished took the whole count, if only in other databases' keys.
+    // A shard that was left unfinished took the whole count, if only in keys that have expired.
     if (shardOfCursor(store, this.#cursor) === shard) {
       this.#keysLeft = Math.min(this.#keysLeft, keysLeft - count);
     }

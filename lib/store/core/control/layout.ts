@@ -8,6 +8,7 @@ import { Pool, type PoolMemory } from "../../../memory/pool.ts";
 import { Registry } from "../../../memory/registry.ts";
 import { SEQUENCE_BYTES } from "../../../memory/sequence.ts";
 import type { EvictionPolicy } from "../budget/budget.ts";
+import { KEY_INDEX_BYTES } from "../key_index.ts";
 import { RECENT_CREATIONS_BYTES } from "./recent_creations.ts";
 import { SlotCensus } from "./slot_census.ts";
 import { TOTAL_COUNT } from "./totals.ts";
@@ -71,9 +72,11 @@ export const ShardPart = {
   MainList: 8,
   Totals: 16,
   SideList: 16 + TOTAL_COUNT * 8,
+  /** On lines of its own, since it is read without the lock and seldom changes. */
+  Index: Math.ceil((24 + TOTAL_COUNT * 8) / 64) * 64,
 } as const;
 
-const SHARD_BYTES = Math.ceil((ShardPart.SideList + 8) / 128) * 128;
+const SHARD_BYTES = Math.ceil((ShardPart.Index + KEY_INDEX_BYTES) / 128) * 128;
 const CREATIONS_BYTES = Math.ceil(RECENT_CREATIONS_BYTES / 128) * 128;
 
 /** Where a shard's part of `StoreMemory.control` starts. */

@@ -88,15 +88,13 @@ export class ElementExpiry {
    */
   expireSome(limit: number): number {
     const shard = this.#shard;
-    const { store, tables, words } = shard;
+    const { store, index, words } = shard;
     const row = this.#schedule.first();
     if (row === NO_ROW || !store.isPast(deadlineAt(words, row)) || !store.removesByItself) return 0;
-    const hash = numberAt(words, row);
-    for (let entry = tables.first(shard.index, hash);; entry = tables.next(hash)) {
-      invariant(entry !== NO_ENTRY, "a scheduled collection exists");
-      const key = shard.keyAt(entry as Entry);
-      if (store.isPast(this.firstOf(key))) return this.#expire(key, limit);
-    }
+    const isDue = (entry: Entry): boolean => store.isPast(this.firstOf(shard.keyAt(entry)));
+    const entry = index.findByHash(numberAt(words, row), isDue);
+    invariant(entry !== NO_ENTRY, "a scheduled collection exists");
+    return this.#expire(shard.keyAt(entry), limit);
   }
 
   /** Checks that the schedule has just these keys. Returns its blobs. */
