@@ -30,6 +30,13 @@ export class Glob {
     }
   }
 
+  /** What every match starts with, and ends with. Either may be less than the pattern implies. */
+  static affixesOf(pattern: string): { prefix: string; suffix: string } {
+    const literals = pattern.split(/[*?[\]\\]/);
+    // A class that is never closed runs to the pattern's end.
+    return { prefix: literals[0], suffix: pattern.includes("[") ? "" : literals.at(-1)! };
+  }
+
   /** Keeps nothing of `pattern`. */
   constructor(pattern: Slice) {
     Glob.check(pattern);

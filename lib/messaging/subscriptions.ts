@@ -8,6 +8,7 @@ import { PageWriter } from "../buffers/pages.ts";
 import { Slice } from "../memory/bytes.ts";
 import { Glob } from "../memory/glob.ts";
 import { type Mail, MailKind } from "./mail.ts";
+import { PatternIndex } from "./pattern_index.ts";
 import type { PostOffice } from "./post_office.ts";
 import { Publication, SubscriptionKind } from "./publication.ts";
 import type { Recipient } from "./recipient.ts";
@@ -39,6 +40,7 @@ export class Subscriptions {
   hasMonitors = false;
   readonly #post: PostOffice;
   readonly #topics = Object.values(SubscriptionKind).map(() => new Map<string, Topic>());
+  readonly #patterns = new PatternIndex<Topic>();
   /** By thread: whether the message being published is wanted there. */
   readonly #isWanted: Uint8Array;
   #lastFound: Topic | undefined;
@@ -72,9 +74,7 @@ export class Subscriptions {
   publish(kind: SubscriptionKind, channel: Slice, payload: Slice): number {
     let receivers = this.#want(this.#find(kind, channel));
     if (kind === Channel && this.#topics[Pattern].size > 0) {
-      for (const topic of this.#topics[Pattern].values()) {
-        if (topic.glob!.matches(channel)) receivers += this.#want(topic);
-      }
+      for (const topic of this.#patterns.matching(channel)) receivers += this.#want(topic);
     }
     if (receivers === 0) return 0;
     for (let thread = 0; thread < this.#isWanted.length; thread++) {
@@ -111,8 +111,8 @@ export class Subscriptions {
     if (exact !== undefined) this.#hand(exact);
     if (detail === Channel && this.#topics[Pattern].size > 0) {
       publication.kind = Pattern;
-      for (const topic of this.#topics[Pattern].values()) {
-        if (topic.local.size > 0 && topic.glob!.matches(name)) this.#hand(topic);
+      for (const topic of this.#patterns.matching(name)) {
+        if (topic.local.size > 0) this.#hand(topic);
       }
     }
     publication.end();
@@ -151,10 +151,14 @@ export class Subscriptions {
     let topic = topics.get(name);
     if (topic === undefined) {
       topics.set(name, topic = new Topic(this.#post.threadCount, kind, name));
+      if (kind === Pattern) this.#patterns.add(topic);
     }
     topic.counts[thread] += change;
     topic.total += change;
-    if (topic.total === 0) topics.delete(name);
+    if (topic.total === 0) {
+      topics.delete(name);
+      if (kind === Pattern) this.#patterns.delete(topic);
+    }
     this.hasSubscribers = this.#topics[Channel].size + this.#topics[Pattern].size > 0;
     this.hasMonitors = this.#topics[SubscriptionKind.Monitor].size > 0;
     return topic;
