@@ -9,6 +9,7 @@
  */
 
 import type { Context } from "../../commands/context/context.ts";
+import { isTimeSliceOver } from "../../commands/context/time_slice.ts";
 import type { ThreadLog } from "../../wal/mod.ts";
 import type { Batch } from "./batch.ts";
 
@@ -66,8 +67,10 @@ export class BatchRunner {
       try {
         for (let requests = 0;; batch = batch.next!) {
           this.#runOne(batch);
+          if (batch.next === null || batch.hasLargeReply) break;
           requests += batch.wasSlow ? SHARED_REQUESTS : Math.max(batch.requests, 1);
-          if (requests >= SHARED_REQUESTS || batch.next === null || batch.hasLargeReply) break;
+          // To give all the locks up costs a wake-up of another thread, so scripts share a time slice.
+          if (store.keepsAllLocks ? isTimeSliceOver(store) : requests >= SHARED_REQUESTS) break;
         }
       } finally {
         if (usesStore) store.endBatch();

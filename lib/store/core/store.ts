@@ -323,6 +323,11 @@ export abstract class StoreCore {
     return this.locks.waitedMs;
   }
 
+  /** Whether the batch keeps other threads out of every shard until it ends, as after a script. */
+  get keepsAllLocks(): boolean {
+    return this.locks.keepsAll;
+  }
+
   /** Whether any shard is locked. */
   get isInUnit(): boolean {
     return this.locks.last !== null;
