@@ -72,7 +72,7 @@ export class Messaging implements ChangeListener {
   changed(key: Key, isNew: boolean): void {
     const { waiters, tracking } = this;
     if (isNew) this.events.notify(EventClass.New, "new", key);
-    if (waiters.count > 0) waiters.noteChange(key, false);
+    if (waiters.count > 0) waiters.noteWrite(key, isNew);
     if (tracking.clientCount > 0) tracking.noteChange(key, tracking.writerId);
   }
 
@@ -87,7 +87,7 @@ export class Messaging implements ChangeListener {
       events.notify(EventClass.Hash, "hexpired", key);
       events.notify(EventClass.Generic, "del", key);
     }
-    if (waiters.count > 0) waiters.noteChange(key, true);
+    if (waiters.count > 0) waiters.noteRemoval(key);
     if (tracking.clientCount === 0) return;
     const isByClient = cause === "deleted" || cause === "emptied";
     tracking.noteChange(key, isByClient ? tracking.writerId : NO_CLIENT);

@@ -1,7 +1,7 @@
 /**
  * The blocked clients of every thread, in shared memory, queued by key in the order they came.
  *
- *   words:   | lock | count, next ticket, top | free lists | first link of each queue | awaited | records … |
+ *   words:   | lock | count, top, last ticket, threads that owe | free lists | first link of each queue | awaited | records … |
  *   record:  | ticket | size class | thread | key count | request length | client id f64 | links | request |
  *   link:    | queue | hash | its record | previous | next |
  *
@@ -25,6 +25,7 @@ const QUEUE_COUNT = 2 ** 16;
 const COUNT = LOCK_BYTES / 4;
 const TOP = COUNT + 1;
 const LAST_TICKET = COUNT + 2;
+const OWING_THREADS = COUNT + 4;
 const FREE_LISTS = 2 * COUNT;
 const QUEUES = FREE_LISTS + 32;
 const RECORDS = QUEUES + 2 * QUEUE_COUNT;
@@ -78,6 +79,16 @@ export class WaiterTable {
   /** Needs no lock. Under a key's lock, it counts all who wait for that key. */
   get count(): number {
     return this.words[COUNT];
+  }
+
+  /** Needs no lock. How many threads have filled a key, and have yet to serve its waiters. */
+  get owingThreads(): number {
+    return this.words[OWING_THREADS];
+  }
+
+  /** Needs no lock. */
+  countOwingThread(change: 1 | -1): void {
+    Atomics.add(this.words, OWING_THREADS, change);
   }
 
   /** Needs no lock. Under a key's lock, false proves that nobody waits for it. */

@@ -3,6 +3,9 @@
  * The thread that then makes a key ready runs the oldest waiter's request itself, before its own next
  * command, and mails the reply to the waiter's thread.
  *
+ * Between the two, it holds no lock. Other threads see from `areOwedElements` that they must not take
+ * what it has pushed.
+ *
  * Whoever takes a waiter out of the table ends its wait, and nobody else does. A request is run under
  * the table's lock, so a timeout or a disconnect comes wholly before it or wholly after.
  *
@@ -32,11 +35,10 @@ export interface AwaitedKeys {
   /** The first `keyCount` are locked, and have been found wanting. */
   readonly keys: readonly Key[];
   readonly keyCount: number;
-  /** A list's or sorted set's waiter is retried when a key holds one; a stream's on any change. */
+  /** A list's or sorted set's waiter is retried when a key holds one; a stream's when it has news. */
   readonly type: ValueType;
 }
 
-/** A stream's readers are woken by any change to its key, since some must learn that it has gone. */
 const STREAM = ValueType.Stream;
 const FULL_RETRY_MS = 20;
 /** Holds the request being run, unless that is longer. */
@@ -52,6 +54,8 @@ export class Waiters {
   readonly #post: PostOffice;
   readonly #ready: ReadyKeys;
   readonly #fullThreads: Uint8Array;
+  /** Whether this thread is among the table's `owingThreads`. */
+  #isOwing = false;
   #isRetryDue = false;
   #isInBatch = false;
   #isServingDue = false;
@@ -73,6 +77,11 @@ export class Waiters {
   /** On all threads. */
   get count(): number {
     return this.table.count;
+  }
+
+  /** Whether some thread has filled a list or a sorted set, and has yet to serve its waiters. */
+  get areOwedElements(): boolean {
+    return this.table.owingThreads > 0;
   }
 
   /** Tells every thread whether this one's client buffers are full. */
@@ -102,6 +111,13 @@ export class Waiters {
   /** Whether others may have a claim to a locked key's elements that a newcomer must respect. */
   areQueuedFor(key: Key, type: ValueType): boolean {
     return this.table.mayHaveWaiters(key.hash, type);
+  }
+
+  /** Whether a locked key has elements, and clients that wait to pop them. */
+  haveClaimTo(key: Key): boolean {
+    const isAwaited = this.areQueuedFor(key, ValueType.List) ||
+      this.areQueuedFor(key, ValueType.SortedSet);
+    return isAwaited && key.exists();
   }
 
   /** Whether a client has ever blocked on this key, as far as the table remembers. */
@@ -143,11 +159,19 @@ export class Waiters {
     for (const waiter of this.#all()) this.end(waiter, outcome);
   }
 
-  /** A locked key has changed, or is about to go. */
-  noteChange(key: Key, isRemoved: boolean): void {
-    const { table } = this;
-    if (table.mayHaveWaiters(key.hash, STREAM)) this.#noteReady(key, STREAM);
-    if (!isRemoved && table.mayHaveWaiters(key.hash, key.type)) this.#noteReady(key, key.type);
+  /** A locked key has been written. */
+  noteWrite(key: Key, isNew: boolean): void {
+    const { type } = key;
+    if (type !== STREAM) {
+      // The write may have replaced a stream.
+      this.#noteIfAwaited(key, STREAM);
+    } else if (!isNew && !key.hasNewsForReaders) return;
+    this.#noteIfAwaited(key, type);
+  }
+
+  /** A locked key is about to go, which a group's readers must learn. */
+  noteRemoval(key: Key): void {
+    this.#noteIfAwaited(key, STREAM);
   }
 
   /** Whole databases have been emptied or swapped. */
@@ -182,6 +206,7 @@ export class Waiters {
     this.#request.point(usualRequest, 0, 0);
     this.runner!.finish();
     this.hasReadyKeys = false;
+    this.#setOwing(false);
   }
 
   #all(): Waiter[] {
@@ -189,6 +214,15 @@ export class Waiters {
     const waiters = this.table.all();
     this.table.lock.release();
     return waiters;
+  }
+
+  #noteIfAwaited(key: Key, type: ValueType): void {
+    if (this.table.mayHaveWaiters(key.hash, type)) this.#noteReady(key, type);
+  }
+
+  #setOwing(isOwing: boolean): void {
+    if (isOwing !== this.#isOwing) this.table.countOwingThread(isOwing ? 1 : -1);
+    this.#isOwing = isOwing;
   }
 
   #noteReady({ database, name }: Key, type: ValueType): void {
@@ -199,6 +233,7 @@ export class Waiters {
   #queue(database: number, name: Slice, type: ValueType): void {
     this.#ready.add(database, name, type);
     this.hasReadyKeys = true;
+    if (type !== STREAM || database === EVERY_KEY) this.#setOwing(true);
     if (!this.#isInBatch) this.#serveSoon();
   }
 

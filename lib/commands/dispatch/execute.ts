@@ -12,6 +12,7 @@ import type { CommandCall } from "./command_call.ts";
 import { showCommand } from "./monitor_feed.ts";
 import { waitsForSnapshot } from "./snapshot_wait.ts";
 import { endTiming, isAlwaysTimed } from "./timing.ts";
+import { letWaitersGoFirst, WAITERS_FIRST } from "./waiters_first.ts";
 
 export const Outcome = {
   Ran: 0,
@@ -37,7 +38,8 @@ const { Held, Queued, Ran, Refused } = Outcome;
  * `keyHash` is that of a simple command's key, if it is known. Throws only for a fault of ours.
  */
 export function execute(call: CommandCall, command: Command, keyHash = NOT_HASHED): Outcome {
-  const { caller, store, context: { timer, messaging: { tracking } }, reply: { output } } = call;
+  const { caller, store, context: { timer, messaging: { tracking, waiters } }, reply: { output } } =
+    call;
   const hasRules = caller.rulesInForce !== 0;
   if (hasRules) {
     const diverted = divert(call, command);
@@ -64,20 +66,23 @@ export function execute(call: CommandCall, command: Command, keyHash = NOT_HASHE
       if (!isNested) call.lock(origin === "client" ? call.refuseIfBusy : undefined);
     }
     if (hasRules) confirm(caller, command, call);
+    if (command.mayWrite && waiters.areOwedElements) letWaitersGoFirst(call, call.locksAll);
     prepare(call, command);
     hasStarted = true;
     command.run!(call);
     call.client.tracker?.noteReads(call, command);
   } catch (error) {
-    if (hasStarted) timer.tally.addFailure(command.id);
-    else timer.tally.addRejection(command.id);
-    call.client.refuse(error, replyStart);
-    outcome = Refused;
+    outcome = error === WAITERS_FIRST ? Held : Refused;
+    if (outcome === Refused) {
+      if (hasStarted) timer.tally.addFailure(command.id);
+      else timer.tally.addRejection(command.id);
+      call.client.refuse(error, replyStart);
+    } else if (hasStarted) call.counters.add(command.slot, -1);
   }
   if (isNested) store.settle();
   else store.unlock();
   tracking.writerId = outerWriterId;
-  if (isTimed) endTiming(call, command, startedAtMs, isSampled);
+  if (isTimed && outcome !== Held) endTiming(call, command, startedAtMs, isSampled);
   return outcome;
 }
 

@@ -39,6 +39,8 @@ export class Key {
   isUnstamped = false;
   /** For `store/` alone: set from `vacate` until the write that follows it ends. */
   isVacated = false;
+  /** While the listener is told of a change to a stream: whether it could end a reader's wait. */
+  hasNewsForReaders = false;
   declare readonly store: StoreCore;
   readonly #value = new Slice();
 

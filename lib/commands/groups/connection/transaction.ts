@@ -7,6 +7,7 @@ import { review } from "../../admission/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { type Command, type CommandGroup, type Flag, keysFrom } from "../../rows/mod.ts";
 import { showWords } from "../../dispatch/monitor_feed.ts";
+import { letWaitersGoFirst, WAITERS_FIRST } from "../../dispatch/waiters_first.ts";
 import { execute } from "../../dispatch/execute.ts";
 import { SMALL_REPLY_BYTES } from "../../values/reply.ts";
 import { CommandError } from "../../errors.ts";
@@ -85,20 +86,27 @@ function exec(call: CommandCall): void {
   if (!transaction.isOpen) throw new CommandError("ERR EXEC without MULTI");
   const { inner } = call;
   inner.use(client, new Caller(call.context, "transaction", client));
+  let isHeld = false;
   try {
     if (transaction.isDoomed) {
       throw new CommandError("EXECABORT Transaction discarded because of previous errors.");
     }
     lockShards(inner);
+    if (transaction.mayWrite && call.context.messaging.waiters.areOwedElements) {
+      letWaitersGoFirst(call, true);
+    }
     if (client.watched.hasChanged(inner)) call.reply.nullArray();
     else runQueue(inner);
     if (call.context.messaging.subscriptions.hasMonitors) {
       showWords(client, [call.args[0].toLatin1()]);
     }
+  } catch (error) {
+    isHeld = error === WAITERS_FIRST;
+    throw error;
   } finally {
     call.reply.output.isOwed = false;
     inner.release();
-    client.endTransaction();
+    if (!isHeld) client.endTransaction();
   }
 }
 

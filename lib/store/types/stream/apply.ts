@@ -41,7 +41,7 @@ export function applyEdit(key: Key, edit: Edit): void {
     if (!stream.exists) stream.beginChange(0, groupBytes(element));
     else stream.beginDelivery(group.find(element) ? 0 : groupBytes(element));
     editor.putGroup(element, idIn(value), first);
-    return stream.endChange();
+    return stream.endChangeForReaders();
   }
   if (!stream.exists) return;
   if (operation === Operation.Delete) return void deleteEntry(stream, idIn(element), first === 1);
@@ -91,7 +91,8 @@ function applyToGroup({ operation, first, second, value }: Edit): void {
     else if (operation === Operation.RemoveConsumer) editor.removeConsumer();
     else editor.acknowledge();
   }
-  stream.endChange();
+  if (operation === Operation.RemoveGroup) stream.endChangeForReaders();
+  else stream.endChange();
 }
 
 function idIn({ region, start }: Slice): StreamId {

@@ -165,6 +165,13 @@ export class Stream {
     this.#aim(this.handle);
   }
 
+  /** As `endChange`, after one that could end a reader's wait. No other change wakes the readers. */
+  endChangeForReaders(): void {
+    this.key.hasNewsForReaders = true;
+    this.endChange();
+    this.key.hasNewsForReaders = false;
+  }
+
   #aim(handle: Handle): void {
     this.handle = handle;
     this.#at = this.blobs.word(handle);

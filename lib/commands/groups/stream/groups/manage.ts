@@ -101,7 +101,8 @@ export function setGroupId(call: CommandCall): void {
   const lastId = call.is(4, "$") ? stream.lastId : parseIdOrEnd(call.args[4], id);
   stream.beginChange();
   editor.moveGroup(lastId, Math.min(entriesRead, stream.entriesAdded));
-  finish(call, "xgroup-setid");
+  stream.endChangeForReaders();
+  call.notify(EventClass.Stream, "xgroup-setid");
   call.reply.ok();
 }
 
@@ -110,7 +111,8 @@ export function destroyGroup(call: CommandCall): void {
   if (!group.find(call.args[3])) return call.reply.integer(0);
   stream.beginChange();
   editor.removeGroup();
-  finish(call, "xgroup-destroy");
+  stream.endChangeForReaders();
+  call.notify(EventClass.Stream, "xgroup-destroy");
   call.reply.integer(1);
 }
 

@@ -35,7 +35,7 @@ export function xnack(call: CommandCall): void {
       const deliveries = pending.find(parseId(text, id)) ? pending.deliveries : 0;
       editor.release(id, retries ?? recount(deliveries));
     }
-    stream.endChange();
+    stream.endChangeForReaders();
   }
   call.reply.integer(named.length);
 }

@@ -69,7 +69,7 @@ export function appendEntry(stream: Stream, id: StreamId, fields: Elements, ride
   stream.entriesAdded++;
   journalOf(stream)?.append(id, fields);
   rider?.write();
-  stream.endChange();
+  stream.endChangeForReaders();
 }
 
 /** Adds a copy of another stream's chunk, whose entries come after all of this one's. */
@@ -87,7 +87,7 @@ export function appendChunk(
   addToCounts(blobs, chunk, bytes.length, entries, written);
   stream.countEntries(entries, bytes.length);
   journalOf(stream)?.chunk(stream, stream.chunks.last());
-  stream.endChange();
+  stream.endChangeForReaders();
 }
 
 /** Sets what a stream remembers of entries that may be gone, creating it if need be. */

@@ -1,0 +1,89 @@
+import * as fc from "fast-check";
+import { BlockedRequestRunner } from "../../lib/commands/dispatch/blocked_request.ts";
+import { Slice } from "../../lib/memory/bytes.ts";
+import { Glob } from "../../lib/memory/glob.ts";
+import { PatternIndex } from "../../lib/messaging/pattern_index.ts";
+import { assert } from "../support/assert.ts";
+import { createRespHarness, encode } from "../support/resp.ts";
+import { test } from "../support/test.ts";
+import { countCalls, numbered } from "./support.ts";
+
+test("a stream's blocked readers are run again only by a change that could answer them", () => {
+  const { call, connect } = createRespHarness();
+  call("XGROUP", "CREATE", "s", "g", "$", "MKSTREAM");
+  for (const id of [1, 2, 3]) call("XADD", "s", id, "f", "v");
+  call("XREADGROUP", "GROUP", "g", "c", "STREAMS", "s", ">");
+  const readers = numbered("c", 5).map((name) => {
+    const reader = connect();
+    reader.send(
+      encode(["XREADGROUP", "GROUP", "g", name, "COUNT", 1, "BLOCK", 0, "STREAMS", "s", ">"]),
+    );
+    return reader;
+  });
+  const retries = (request) =>
+    countCalls(BlockedRequestRunner, "run", () => {
+      assert.doesNotMatch(`${call(...request.split(" "))}`, /^-/);
+    });
+  for (
+    const request of [
+      "XACK s g 1",
+      "XCLAIM s g other 0 2",
+      "XAUTOCLAIM s g other 0 0",
+      "XREADGROUP GROUP g other STREAMS s 0",
+      "XGROUP CREATECONSUMER s g new",
+      "XDEL s 1",
+      "XTRIM s MAXLEN 1",
+      "EXPIRE s 100",
+    ]
+  ) assert.equal(retries(request), 0, request);
+  assert.equal(retries("XADD s 4 f v"), 5);
+  assert.match(readers[0].receive(), /4-0/);
+  assert.equal(retries("XGROUP SETID s g 3"), 4);
+  assert.match(readers[1].receive(), /4-0/);
+  assert.equal(retries("XGROUP DESTROY s g"), 3);
+  for (const reader of readers.slice(2)) assert.match(reader.receive(), /^-NOGROUP/);
+});
+
+test("a message is matched only against patterns that share its channel's start or end", () => {
+  const { call, connect } = createRespHarness();
+  const patterns = numbered("", 500).flatMap((id) => [`user:${id}:*`, `*:room:${id}`]);
+  connect().send(encode(["PSUBSCRIBE", ...patterns]));
+  const publish = () => assert.equal(call("PUBLISH", "user:7:room:42", "hello"), 2);
+  // Once to count the receivers, and once to deliver.
+  assert.equal(countCalls(Glob, "matches", publish), 2 * 2);
+});
+
+test("the index of patterns finds just those that match", () => {
+  const text = (alphabet) => fc.string({ unit: fc.constantFrom(...alphabet), maxLength: 5 });
+  const patterns = fc.uniqueArray(text("aab*?[]^-\\"), { maxLength: 40, size: "max" });
+  fc.assert(
+    fc.property(patterns, fc.array(text("aab]\\")), (names, channels) => {
+      const index = new PatternIndex();
+      const all = names.map((name) => ({ name, glob: new Glob(Slice.of(name)) }));
+      for (const pattern of all) index.add(pattern);
+      for (const pattern of all.splice(0, 5)) index.delete(pattern);
+      for (const channel of channels.map((name) => Slice.of(name))) {
+        const expected = all.filter(({ glob }) => glob.matches(channel));
+        assert.deepEqual(new Set(index.matching(channel)), new Set(expected));
+      }
+    }),
+    { seed: 1, numRuns: 300 },
+  );
+});
+
+test("a write looks at no tracked prefix that its key lacks", () => {
+  const { call, connect } = createRespHarness();
+  const clients = numbered("", 10).map((id) => {
+    const client = connect();
+    client.call("HELLO", 3);
+    const prefixes = numbered(`${id}:`, 50).flatMap((prefix) => ["PREFIX", `${prefix}:`]);
+    assert.equal(client.call("CLIENT", "TRACKING", "ON", "BCAST", ...prefixes), "OK");
+    return client;
+  });
+  assert.ok(countCalls(Slice, "toLatin1", () => call("SET", "3:17:key", 1)) < 10);
+  const told = clients.map((client) => client.receive().includes("3:17:key"));
+  assert.deepEqual(told, clients.map((_, id) => id === 3));
+  clients[3].call("CLIENT", "TRACKING", "OFF");
+  call("SET", "3:17:key", 2);
+  assert.equal(clients[3].receive(), "");
+});
