@@ -68,6 +68,9 @@ for (const manner of [[], ["COORDINATED"]]) {
     const kept = new Set(await primary.call("SMEMBERS", "numbers"));
     assert.deepEqual(writer.acknowledged.filter((number) => !kept.has(number)), []);
     await assertIdentical(primary, replica);
+    const configOf = (port) => Deno.readTextFileSync(`${directory.path}/${port}.conf`);
+    await until(() => configOf(from).includes(`replica-of = 127.0.0.1:${to}`));
+    await until(() => !/^replica-of = 127/m.test(configOf(to)));
     for (const server of [primary, replica]) assert.deepEqual(await server.call("ACL", "LOG"), []);
   });
 }

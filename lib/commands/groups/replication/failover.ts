@@ -3,10 +3,13 @@
 import { Slice } from "../../../memory/bytes.ts";
 import { Text } from "../../client/client_table.ts";
 import { killClient } from "../../client/kill.ts";
+import type { RespClient } from "../../client/resp_client.ts";
+import type { Context } from "../../context/context.ts";
 import { type HandoverPlan, SUCCESSION_MS } from "../../context/replication_control.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
 import { readClientType } from "../client/listing.ts";
+import { saveSettings } from "../server/config.ts";
 
 /** The name that Sentinel gives the connection for its commands. */
 const SENTINEL_NAME = /^sentinel-[0-9a-f]{8}-cmd$/;
@@ -70,7 +73,7 @@ export function takeOver(call: CommandCall): void {
 
 /** `PSYNC history offset HANDOVER run-id`: Sentinel has promoted that replica, which awaits the rest. */
 export function stepDown(call: CommandCall): void {
-  const { args, client, context: { replication, messaging } } = call;
+  const { args, client, context, context: { replication } } = call;
   refuseInCluster(call, "FAILOVER");
   if (call.count !== 5) throw new CommandError(SYNTAX_ERROR);
   requireSettledPrimary(call);
@@ -83,16 +86,26 @@ export function stepDown(call: CommandCall): void {
   client.wait.forAnswer(async () => {
     const failure = await outcome;
     if (failure !== null) throw new CommandError(`ERR Cannot hand over: ${failure}`);
-    // Sentinel closes the clients of a server that it demotes, so that they ask it for the new primary.
-    // It will find nothing to do here.
-    const types = ["normal", "pubsub"].map((type) => readClientType(Slice.of(type)));
-    for (const record of client.table!.list()) {
-      if (record.id !== client.id && types.some((has) => has(record))) {
-        killClient(messaging, record);
-      }
-    }
+    finishDemotion(context, client);
     return (reply) => reply.ok();
   });
+}
+
+/**
+ * Does what Sentinel does to a server that it demotes, since it will find this one a replica already:
+ * saves the role, and closes the clients so that they ask Sentinel for the new primary.
+ */
+function finishDemotion(context: Context, { id, table }: RespClient): void {
+  const types = ["normal", "pubsub"].map((type) => readClientType(Slice.of(type)));
+  for (const record of table!.list()) {
+    if (record.id !== id && types.some((has) => has(record))) killClient(context.messaging, record);
+  }
+  try {
+    saveSettings(context);
+  } catch (error) {
+    // Sentinel ignores this too. A file that cannot be written has been named in the log.
+    if (!(error instanceof CommandError)) throw error;
+  }
 }
 
 function requireSettledPrimary({ context: { replication }, store }: CommandCall): void {

@@ -175,8 +175,16 @@ function setToken(users: Context["users"], token: string): void {
   }
 }
 
-function rewrite(call: CommandCall): void {
-  const { settings, liveSettings, users, logger } = call.context;
+function rewrite({ context, reply }: CommandCall): void {
+  saveSettings(context);
+  reply.ok();
+}
+
+/** Rewrites the config file. Throws `CommandError`. */
+export function saveSettings(
+  context: Context,
+): void {
+  const { settings, liveSettings, users, replication, logger } = context;
   if (settings.configFile === null) {
     throw new CommandError("ERR The server is running without a config file");
   }
@@ -193,11 +201,10 @@ function rewrite(call: CommandCall): void {
     throw new CommandError(`ERR Rewriting config file: ${Slice.of(messageOf(error)).toLatin1()}`);
   }
   if (!settings.configFile.overridden.includes("replicaOf")) {
-    call.context.replication.noteRoleSaved();
+    replication.noteRoleSaved();
   }
-  noteLimitsSaved(call.context);
+  noteLimitsSaved(context);
   logger.info("rewrote the config file", { path: settings.configFile.path });
-  call.reply.ok();
 }
 
 /** A flag or a variable overrides the file, and so still decides the next start. */
