@@ -214,3 +214,14 @@ test("while the log fails, even a write that would change nothing is refused", (
   const writes = ["DEL gone", "LTRIM l 0 99", "SREM gone a", "GETDEL k", "SETNX k v"];
   assertReplies(server, [...writes.map((write) => [write, /the disk is full/]), ["GET k", "v"]]);
 });
+
+test("a script whose result is too long says whether it has written", () => {
+  const { call } = createTightHarness();
+  const tooLong = "local s = ('x'):rep(2e5) return {s, s, s}";
+  assert.equal(
+    call("EVAL", `redis.call('SET', 'k', 'v') ${tooLong}`, 0),
+    "-ERR the script's writes stay, but its reply is over 524288 bytes",
+  );
+  assert.equal(call("GET", "k"), "v");
+  assert.equal(call("EVAL", tooLong, 0), "-ERR reply is over 524288 bytes");
+});

@@ -1,5 +1,6 @@
 /** Running a script or a function, and ending one. */
 
+import { BufferLimitError } from "../../../buffers/pool.ts";
 import { type Invocation, ScriptError, type ScriptFlag } from "../../../scripting/mod.ts";
 import { slotOfRequest } from "../../cluster/request_slot.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -26,19 +27,25 @@ export function evaluate(call: CommandCall, { names, isReadOnly }: Form): void {
   const { args, context: { scripts, scripts: { functions } }, reply: { output } } = call;
   const { isOwed } = output;
   output.isOwed ||= !isReadOnly;
+  let invocation: Invocation | null = null;
   try {
     if (names === "function") {
       const found = functions.find(args[1].toLatin1());
       if (found === null) throw new CommandError("ERR Function not found");
       const keyCount = readKeyCount(call, "ERR Bad number of keys provided");
-      return functions.run(found, begin(call, keyCount, found.declaration.flags, isReadOnly));
+      invocation = begin(call, keyCount, found.declaration.flags, isReadOnly);
+      return functions.run(found, invocation);
     }
     if (names === "sha" && args[1].length !== SHA_LENGTH) throw new CommandError(NO_SCRIPT);
     const keyCount = readKeyCount(call, NOT_AN_INTEGER);
     const script = names === "sha" ? scripts.find(args[1]) : scripts.load(args[1], false);
     if (script === null) throw new CommandError(NO_SCRIPT);
-    scripts.run(script, begin(call, keyCount, script.flags, isReadOnly));
+    invocation = begin(call, keyCount, script.flags, isReadOnly);
+    scripts.run(script, invocation);
   } catch (error) {
+    if (error instanceof BufferLimitError && invocation?.host.hasWritten) {
+      throw new BufferLimitError(`the script's writes stay, but its ${error.message}`);
+    }
     throw asRefusal(error);
   } finally {
     output.isOwed = isOwed;
