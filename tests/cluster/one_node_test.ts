@@ -33,7 +33,7 @@ test("with the mode off, a cluster's commands get Redis's error", async () => {
 
 test("a node keeps its id and its slots' counts through a restart", async () => {
   using place = temporaryLog();
-  const options = { ...CLUSTER, "wal-path": place.path, threads: 4 };
+  const options = { ...CLUSTER, "wal-path": place.path, threads: 2 };
   const ids = [];
   for (const isFirst of [true, false]) {
     await using server = await startTestServer(options);

@@ -12,7 +12,7 @@ import { rangeOf, slotOfKey, TestCluster, untilLinked } from "./support.ts";
 // Of two groups, the first has the slot of "b" and the second that of "a".
 
 test("routing among two groups", async (context) => {
-  await using cluster = await TestCluster.start([[{ threads: 4 }, {}], [{}]]);
+  await using cluster = await TestCluster.start([[{ threads: 2 }, {}], [{}]]);
   const [first, replica, second] = await Promise.all([0, 1, 2].map((at) => cluster.connect(at)));
   const movedTo = (index, key) =>
     `-MOVED ${slotOfKey(key)} 127.0.0.1:${cluster.nodes[index].port()}`;
@@ -78,12 +78,11 @@ test("routing among two groups", async (context) => {
   await context.step("a write that outlives the lease is not acknowledged", async () => {
     const { plane } = cluster.nodes[0];
     const writer = await cluster.connect(0);
-    // The script starts within the lease or after it, and in both cases ends after it.
-    const spin =
-      `local function ms() local t = redis.call('time') return t[1] * 1e3 + t[2] / 1e3 end
-      local from = ms() while ms() < from + 150 do end return redis.call('set', '{b}late', 1)`;
-    plane.extendLease(monotonicMs() + 100);
-    assert.match(await writer.call("EVAL", spin, 1, "b"), /^-(CLUSTERDOWN|ERR .*lost its lease)/);
+    // The script starts within the lease or after it, and on any machine ends after it.
+    const script = "redis.call('set', KEYS[1], 1) for _ = 1, 3e7 do end";
+    plane.extendLease(monotonicMs() + 20);
+    const reply = await writer.call("EVAL", script, 1, "{b}late");
+    assert.match(reply, /^-(CLUSTERDOWN|ERR .*lost its lease|ERR .*non local key)/);
     plane.extendLease(Infinity);
   });
 

@@ -1,12 +1,14 @@
-/** Moves of slots between servers in this process. interop/cluster/move_kills_test.ts kills them. */
+/** Moves of slots between servers in this process. move_kills_test.ts kills them. */
 
-import { withMoveDone, withoutMove } from "../../lib/commands/cluster/slot_map.ts";
-import { createWorkload } from "../replication/workload.ts";
-import { assert } from "../support/assert.ts";
-import { seededRandom } from "../support/random.ts";
-import { test } from "../support/test.ts";
-import { until } from "../support/until.ts";
-import { temporaryLog } from "../wal/rig.ts";
+import { withMoveDone, withoutMove } from "../../../lib/commands/cluster/slot_map.ts";
+import { createWorkload } from "../../replication/workload.ts";
+import { assert } from "../../support/assert.ts";
+import { seededRandom } from "../../support/random.ts";
+import { RespClient } from "../../support/resp.ts";
+import { startTestServer } from "../../support/server.ts";
+import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
+import { temporaryLog } from "../../wal/rig.ts";
 import {
   contentsOf,
   followMoves,
@@ -15,7 +17,7 @@ import {
   storedKeys,
   TestCluster,
   untilLinked,
-} from "./support.ts";
+} from "../../cluster/support.ts";
 
 const count = (length, make) => Array.from({ length }, (_, at) => make(at));
 const connectAll = (cluster) => Promise.all(cluster.nodes.map((_, at) => cluster.connect(at)));
@@ -30,6 +32,18 @@ function workloadFor(tag, seed) {
       .map((command) =>
         command.map((word) => /^[slhezx]\d+$/.test(word) ? `{${tag}}${word}` : word)
       );
+}
+
+/** Takes the second group's replica away but leaves it one to wait for, so a move stops after the copy. */
+async function stallTarget(cluster, target) {
+  const { nodes, groups } = cluster.map;
+  const absent = { ...nodes[2], id: "c".repeat(40) };
+  await cluster.publish({
+    ...cluster.map,
+    nodes: [...nodes.slice(0, 3), absent],
+    groups: groups.with(1, { ...groups[1], replicas: [absent.id] }),
+  });
+  await until(async () => /connected_slaves:0/.test(await target.call("INFO", "replication")));
 }
 
 for (const threads of [1, 4]) {
@@ -143,13 +157,8 @@ test("a deadline that is put off during a move does not pass on the target", asy
   await using cluster = await TestCluster.start([[options], [options, {}]], { serving: 1 });
   const [source, target, replica] = await connectAll(cluster);
   await untilLinked(replica);
-  // The target waits for a replica that is not there, and so reads no changes until the map gives it up.
-  const absent = { id: "c".repeat(40), host: "127.0.0.1", port: cluster.nodes[2].port() };
   const { map } = cluster;
-  const withReplica = (id) =>
-    map.groups.map((group, at) => at ? { ...group, replicas: [id] } : group);
-  await cluster.publish({ ...map, nodes: [...map.nodes, absent], groups: withReplica(absent.id) });
-  await until(async () => (await target.call("ROLE"))[2].length === 0);
+  await stallTarget(cluster, target);
   await source.call("SET", "b", 1);
   await source.call("SET", "a", 1, "PX", 300);
   const deadline = Date.now() + 300;
@@ -162,4 +171,40 @@ test("a deadline that is put off during a move does not pass on the target", asy
   await sending;
   await cluster.publish(withMoveDone(cluster.map, move));
   assert.equal(await target.call("PTTL", "a"), wasInTime ? -1 : -2);
+});
+
+test("a target keeps keys from outside the cluster, and refuses the move", async () => {
+  using place = temporaryLog();
+  {
+    await using server = await startTestServer({ "wal-path": place.path });
+    using client = await RespClient.connect(server.port());
+    await client.call("SET", "a", "mine");
+  }
+  await using cluster = await TestCluster.start([[{}], [{ "wal-path": place.path }]], {
+    serving: 1,
+  });
+  const [, target] = await connectAll(cluster);
+  await assert.rejects(cluster.move(0, 1), /1 keys from outside the cluster/);
+  assert.equal(await storedKeys(target), 1);
+  await target.call("FLUSHALL");
+  await cluster.move(0, 1);
+});
+
+test("a flush of either side ends the move", async () => {
+  await using cluster = await TestCluster.start([[{}], [{}, {}]], { serving: 1 });
+  const clients = await connectAll(cluster);
+  const { groups } = cluster.map;
+  for (const side of [1, 0]) {
+    await clients[0].call("SET", "a", 1);
+    await until(async () => await storedKeys(clients[1]) === 0);
+    await stallTarget(cluster, clients[1]);
+    const move = await cluster.beginMove(0, 1);
+    const failing = assert.rejects(cluster.send(move), /flushed/);
+    await until(async () => await storedKeys(clients[1]) > 0);
+    await clients[side].call("FLUSHALL");
+    await cluster.publish({ ...cluster.map, groups });
+    await failing;
+    await cluster.publish(withoutMove(cluster.map, move));
+    assert.equal(await clients[0].call("EXISTS", "a"), side);
+  }
 });
