@@ -65,6 +65,16 @@ async function main(): Promise<number> {
       return 0;
     }
     const { settings, warnings } = invocation;
+    if (invocation.action === "cluster") {
+      warnings.forEach(complain);
+      const { runClusterCommand } = await import("./lib/cluster/control/cli/mod.ts");
+      await runClusterCommand(
+        invocation.command,
+        settings,
+        (line) => console.log("%s", printable(line)),
+      );
+      return 0;
+    }
     process.title = `minikv ${formatAddress(cacheAddresses(settings)[0])}`;
     // The reason for an exit is written at every log level.
     reportFailure = createLogger("fatal", settings.logFormat).fatal;

@@ -111,6 +111,33 @@ groups:
             {{ $labels.instance }} closed a subscriber that fell behind, which lost messages. Its
             log names the client.
 
+      - alert: MiniKVSlotsUncovered
+        expr: max by (job) (minikv_cluster_uncovered_slots) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value }} slots have no primary: see minikv cluster status."
+
+      - alert: MiniKVClusterShortOfReplicas
+        expr: max by (job) (minikv_cluster_short_groups) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} groups lack a replica: start it again, or start a spare."
+
+      - alert: MiniKVEtcdOutOfTouch
+        expr: minikv_cluster_etcd_up == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot use etcd, so its group cannot fail over: see /doctor."
+
+      - alert: MiniKVMovesFailing
+        expr: increase(minikv_cluster_failed_moves_total[15m]) > 2
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} keeps giving up moves of slots: its log has the cause."
+
       - alert: MiniKVMoreMemoryWouldHelp
         expr: |
           rate(minikv_avoidable_misses_total{budget="2x"}[15m])

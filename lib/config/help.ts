@@ -1,4 +1,5 @@
 import { VERSION } from "../base/version.ts";
+import { CLUSTER_USAGE } from "./cluster_command.ts";
 import { type Setting, SETTINGS } from "./settings.ts";
 
 /** The text of `--help`. */
@@ -8,8 +9,10 @@ export function helpText(): string {
 Usage: minikv [flags]
        minikv [flags] redis-server [FILE] [--directive value ...]
        minikv [flags] memcached [FILE] [-m 64 -p 11211 ...]
+${Object.values(CLUSTER_USAGE).map((usage) => `       minikv [flags] cluster ${usage}`).join("\n")}
 
-The last two take those servers' files, flags and defaults.
+redis-server and memcached take those servers' files, flags and defaults. The cluster commands
+manage the nodes that have the same --cluster-etcd.
 
   --config PATH    read this file instead of ./minikv.conf
   --check-config   print the effective settings and exit

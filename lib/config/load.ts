@@ -2,6 +2,7 @@
 import { resolve } from "node:path";
 import { StartError } from "../base/errors.ts";
 import { VERSION } from "../base/version.ts";
+import { type ClusterCommand, parseClusterCommand } from "./cluster_command.ts";
 import type { DropIn } from "./drop_in.ts";
 import { helpText } from "./help.ts";
 import { readMemcached } from "./memcached/mod.ts";
@@ -19,6 +20,7 @@ const DEFAULT_PATH = "minikv.conf";
 /** What the command line asks the program to do. */
 export type Invocation =
   | { action: "print"; text: string; warnings: string[]; settings?: Settings }
+  | { action: "cluster"; command: ClusterCommand; settings: Settings; warnings: string[] }
   | { action: "serve"; settings: Settings; warnings: string[] };
 
 interface OwnFile {
@@ -37,7 +39,12 @@ export function loadInvocation(args: readonly string[], environment: Environment
     settings.trustedNetworks = "private";
   }
   const warnings = checkEnvironment(environment, settings);
-  if (!switches.has("check-config")) return { action: "serve", settings, warnings };
+  if (!switches.has("check-config")) {
+    if (flags.cluster === undefined) return { action: "serve", settings, warnings };
+    const command = parseClusterCommand(flags.cluster);
+    if (settings.clusterEtcd.length > 0) return { action: "cluster", command, settings, warnings };
+    throw new StartError(`cluster ${command.verb} needs --cluster-etcd URL, as the nodes have it`);
+  }
   const lines = describeSettings(settings).map(([key, value]) => formatLine(key, value));
   const text = lines.join("\n");
   return { action: "print", text, warnings: [...warnings, ...settings.notices], settings };

@@ -10,6 +10,7 @@ export {
 export { describeConfig, readChanges } from "./changes.ts";
 export { dumpPathOf, isSaveDue } from "./dump.ts";
 export { COMMAND_LINE } from "./drop_in.ts";
+export type { ClusterCommand } from "./cluster_command.ts";
 export { type Changes, LiveSettings } from "./live.ts";
 export { type Invocation, loadInvocation } from "./load.ts";
 export { budgetWithin, memoryLimit, residentBytesFor } from "./machine.ts";

@@ -124,6 +124,9 @@ export function mergeLayers(
   settings.maxValueBytes = Math.min(settings.maxValueBytes, settings.maxMemoryBytes);
   checkListeners(settings, refuse);
   checkTls(settings, refuse);
+  if (settings.clusterEtcdToken && !settings.clusterEtcdUser) {
+    refuse(["clusterEtcdToken"], "cluster-etcd-token needs cluster-etcd-user");
+  }
   if (settings.walPath && Deno.build.os === "windows") {
     refuse(
       ["walPath"],
@@ -142,6 +145,7 @@ export function mergeLayers(
     }
   }
   if (settings.authTokenFile) settings.authToken = readToken(settings, refuse);
+  settings.clusterEnabled ||= settings.clusterEtcd.length > 0;
   if (settings.clusterEnabled) fitToCluster(settings, refuse);
   return settings;
 }
@@ -150,7 +154,10 @@ export function mergeLayers(
 function fitToCluster(settings: Settings, refuse: Refuse): void {
   const listeners = [...settings.respAddr, ...settings.addr].filter(({ path }) => !path);
   if (listeners.length === 0) {
-    refuse(["clusterEnabled"], "a cluster's node needs a TCP address in addr or resp-addr");
+    refuse(
+      ["clusterEnabled", "clusterEtcd"],
+      "a cluster's node needs a TCP address in addr or resp-addr",
+    );
   }
   if (settings.replicaOf !== null) {
     refuse(
@@ -202,7 +209,12 @@ function checkListeners(settings: Settings, refuse: Refuse): void {
 }
 
 function checkTls(settings: Settings, refuse: Refuse): void {
-  for (const [cert, key] of [["tlsCert", "tlsKey"], ["primaryTlsCert", "primaryTlsKey"]] as const) {
+  const pairs = [
+    ["tlsCert", "tlsKey"],
+    ["primaryTlsCert", "primaryTlsKey"],
+    ["clusterEtcdTlsCert", "clusterEtcdTlsKey"],
+  ] as const;
+  for (const [cert, key] of pairs) {
     if (!settings[cert] === !settings[key]) continue;
     refuse(
       [settings[cert] ? cert : key],

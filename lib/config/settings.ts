@@ -7,6 +7,7 @@ import type { AccessLine } from "./sources/access_lines.ts";
 import { CLIENT_ROWS, type ClientSettings } from "./table/clients.ts";
 import { CLUSTER_ROWS, type ClusterSettings } from "./table/cluster.ts";
 import { DATA_ROWS, type DataSettings } from "./table/data.ts";
+import { ETCD_ROWS, type EtcdSettings } from "./table/etcd.ts";
 import { PROCESS_ROWS, type ProcessSettings } from "./table/process.ts";
 import { REPLICATION_ROWS, type ReplicationSettings } from "./table/replication.ts";
 import type { Row } from "./table/row.ts";
@@ -16,6 +17,7 @@ const TABLE = {
   ...DATA_ROWS,
   ...REPLICATION_ROWS,
   ...CLUSTER_ROWS,
+  ...ETCD_ROWS,
   ...PROCESS_ROWS,
 };
 
@@ -24,7 +26,13 @@ const TABLE = {
  * address; a path or token that is not set is the empty string.
  */
 export interface Settings
-  extends ClientSettings, DataSettings, ReplicationSettings, ClusterSettings, ProcessSettings {
+  extends
+    ClientSettings,
+    DataSettings,
+    ReplicationSettings,
+    ClusterSettings,
+    EtcdSettings,
+    ProcessSettings {
   /** Not a key: a repair discards data, so it is asked for on the one start that needs it. */
   repairWal: boolean;
   /** Not a key, for the same reason: limits that are lower than the log's may evict its keys. */

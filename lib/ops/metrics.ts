@@ -7,6 +7,7 @@ import type { SaveStatus } from "../stats/save_status.ts";
 import type { ServerStats } from "../stats/server_stats.ts";
 import { statsOf } from "../store/mod.ts";
 import { VERSION } from "../base/version.ts";
+import { clusterMetrics } from "./cluster.ts";
 import type { Metric, Sample } from "./metric.ts";
 import { replicationMetrics, unreadiness } from "./replication.ts";
 import { scriptMetrics } from "./script_metrics.ts";
@@ -17,6 +18,7 @@ export const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 
 export async function renderMetrics(source: OpsSource, watcher: Watcher): Promise<string> {
   const log = source.logStatus();
+  const cluster = source.clusterStatus?.();
   const expiry = await watcher.certificateExpiry();
   const metrics = [
     ...trafficMetrics(source),
@@ -25,6 +27,7 @@ export async function renderMetrics(source: OpsSource, watcher: Watcher): Promis
     ...storeMetrics(source, watcher),
     ...processMetrics(source),
     ...replicationMetrics(source),
+    ...(cluster ? clusterMetrics(cluster) : []),
     ...dumpMetrics(source.saveStatus()),
     ...(log === null ? [] : logMetrics(log)),
   ];

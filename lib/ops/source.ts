@@ -6,6 +6,7 @@ import type { Settings } from "../config/mod.ts";
 import type { Logger } from "../base/logger.ts";
 import type { Availability } from "../commands/context/availability.ts";
 import type { ClientTable } from "../commands/client/client_table.ts";
+import type { ClusterStatus } from "../stats/cluster_status.ts";
 import type { LogStatus } from "../stats/log_status.ts";
 import type { SaveStatus } from "../stats/save_status.ts";
 import type { ServerStats } from "../stats/server_stats.ts";
@@ -37,6 +38,8 @@ export interface OpsSource {
   logStatus(): LogStatus | null;
   saveStatus(): SaveStatus;
   replicationStatus(): ReplicationStatus;
+  /** Null without `cluster-etcd`, and until the data has been loaded. */
+  clusterStatus?(): ClusterStatus | null;
   /** Runs `recordProfile` on every serving thread at once. */
   profile(durationMs: number): Promise<unknown[]>;
 }

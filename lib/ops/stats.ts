@@ -2,6 +2,7 @@
 
 import { LATENCY_BOUNDS_MS } from "../stats/counters.ts";
 import { statsOf } from "../store/mod.ts";
+import { describeCluster } from "./cluster.ts";
 import { hitRatios } from "./insights/hit_ratios.ts";
 import { describeReplication } from "./replication.ts";
 import type { OpsSource } from "./source.ts";
@@ -9,6 +10,7 @@ import type { Watcher } from "./watcher.ts";
 
 export function describeStats(source: OpsSource, watcher: Watcher): Record<string, unknown> {
   const log = source.logStatus();
+  const cluster = source.clusterStatus?.();
   return {
     ...source.serverStats.summary(),
     eviction_policy: source.store.budget.policy,
@@ -26,6 +28,7 @@ export function describeStats(source: OpsSource, watcher: Watcher): Record<strin
       compactions: log.compactions,
     },
     replication: describeReplication(source),
+    cluster: cluster ? describeCluster(cluster) : undefined,
     per_shard: source.store.shards.map((shard) => {
       const stats = statsOf([shard]);
       return {

@@ -60,6 +60,11 @@ export class Replication implements ReplicationControl {
     return this.node.state.lacksCopy;
   }
 
+  /** While it is set, replicas that connect are turned away. */
+  set withholdsFeed(withholds: boolean) {
+    Atomics.store(this.node.state.words, Word.WithholdsFeed, Number(withholds));
+  }
+
   get loadsCopy(): boolean {
     return this.node.state.loadsCopy;
   }

@@ -43,6 +43,8 @@ export const Word = {
   Handover: 10,
   /** Moves on when a handover ends, which tells the thread that runs it to do no more. */
   HandoverId: 11,
+  /** 1 on a cluster's node that must give no replica its data. */
+  WithholdsFeed: 12,
 } as const;
 
 /** Indexes into `ReplicationState.figures`. Times are in Unix milliseconds, and 0 is never. */

@@ -7,13 +7,14 @@ import { type Address, formatAddress, type Settings } from "../config/mod.ts";
 import { checkAccess } from "../access/check.ts";
 import { exposedAddresses } from "../access/exposure.ts";
 import { createLogger, type Logger } from "../base/logger.ts";
+import type { ControlPlane } from "../cluster/control/mod.ts";
 import { type DataPlane, openDataPlane } from "../cluster/data_plane.ts";
 import { type Ops, startOps } from "../ops/mod.ts";
 import type { Phase } from "../ops/source.ts";
 import { Availability } from "../commands/context/availability.ts";
 import { ClientTable } from "../commands/client/client_table.ts";
 import { Saver } from "../snapshot/mod.ts";
-import { changeCounts, Store } from "../store/mod.ts";
+import { changeCounts, statsOf, Store } from "../store/mod.ts";
 import { sleep } from "../base/timers.ts";
 import { VERSION } from "../base/version.ts";
 import { type Log, NeedsMoreRoom, openLog } from "../wal/mod.ts";
@@ -31,6 +32,8 @@ import { Thread } from "./threads.ts";
 const STOP_GRACE_MS = 2000;
 /** How long a shutdown waits for replicas to confirm the last writes. */
 const CATCH_UP_MS = 2000;
+/** How long it waits for a cluster's primary to hand over. */
+const STEP_DOWN_MS = 5000;
 const SCRIPT_CHECK_MS = 100;
 
 /** Takes charge of a node of a cluster. */
@@ -103,6 +106,7 @@ class Supervisor {
   /** The log that `--restore-dump` has set aside, until the dump has been loaded in its place. */
   #oldLog: { putBack(): void } | null = null;
   #ops: Ops | null = null;
+  #cluster: ControlPlane | null = null;
   #stopped: Promise<void> | null = null;
 
   constructor(settings: Settings, control: Control | undefined) {
@@ -225,17 +229,26 @@ class Supervisor {
     this.#oldLog = null;
   }
 
-  async #joinCluster(
-    { settings, store, topology }: ThreadContext,
-    shared: SharedState,
-  ): Promise<void> {
+  async #joinCluster(context: ThreadContext, shared: SharedState): Promise<void> {
+    const { settings, store, topology, replication, logger } = context;
     checkDatabases(store);
     const [first] = this.#threads;
-    if (this.#control === undefined) return await first.call("standAlone", shared.log);
-    this.#control(openDataPlane(settings, topology!, {
+    const plane = openDataPlane(settings, topology!, {
       adopt: (map, myId) => first.call("adoptMap", map, myId),
       send: (move) => first.call("sendMove", move),
-    }));
+    });
+    if (this.#control !== undefined) return this.#control(plane);
+    if (settings.clusterEtcd.length === 0) return await first.call("standAlone", shared.log);
+    const { ControlPlane } = await import("../cluster/control/mod.ts");
+    this.#cluster = await ControlPlane.start({
+      settings,
+      logger,
+      plane,
+      pledge: topology!.pledge,
+      replication,
+      hasKeys: () => statsOf(store.shards).items > 0,
+      holdWrites: (timeoutMs) => first.call("holdWrites", timeoutMs),
+    }, (error) => this.#fail(error));
   }
 
   #startOps(address: Address, context: ThreadContext, shared: SharedState): void {
@@ -258,6 +271,7 @@ class Supervisor {
         logStatus: () => this.#log?.status() ?? null,
         saveStatus: () => context.snapshots.saves.status(),
         replicationStatus: () => replication.status(),
+        clusterStatus: () => this.#cluster?.status() ?? null,
         profile: (durationMs) =>
           Promise.all(this.#threads.map((thread) => thread.call("profile", durationMs))),
       });
@@ -297,6 +311,9 @@ class Supervisor {
   /** Writes are held back first, so that a failover after a planned stop loses none that was answered. */
   async #letReplicasCatchUp(shutdownTimeoutMs: number): Promise<void> {
     const { availability, replication, shutdown } = this.#context!;
+    if (!shutdown.isUrgent) {
+      await this.#cluster?.stepDown(Math.min(STEP_DOWN_MS, shutdownTimeoutMs));
+    }
     if (shutdown.isUrgent || replication.status().replicas.length === 0) return;
     availability.startPause("write", CATCH_UP_MS + shutdownTimeoutMs + STOP_GRACE_MS);
     await replication.letReplicasCatchUp(Math.min(CATCH_UP_MS, shutdownTimeoutMs));
@@ -332,6 +349,7 @@ class Supervisor {
       this.#scriptOverdue(waiting.signal).then(() => false),
     ]);
     waiting.abort();
+    await this.#cluster?.stop();
     await this.#saver?.stop();
     // A thread that is stuck or dead may hold locks, and half a write.
     if (wasServing && hasDrained && this.#savesAtStop()) await this.#saver!.saveLast();

@@ -110,6 +110,21 @@ export class ServingThread {
     return this.#member!.send(move);
   }
 
+  /** As `ControlHost.holdWrites`. The handover never promotes: the next map that is adopted ends it. */
+  holdWrites(timeoutMs: number): Promise<number> {
+    const { promise, resolve, reject } = Promise.withResolvers<number>();
+    this.#serving!.context.replication.handOver({
+      to: null,
+      timeoutMs,
+      force: false,
+      promote({ offset }, signal) {
+        resolve(offset);
+        return new Promise((_, end) => signal.addEventListener("abort", () => end(signal.reason)));
+      },
+    }).then((cause) => reject(new Error(cause ?? "the handover has ended")));
+    return promise;
+  }
+
   replaceCertificate(certificate: Certificate): Promise<void> {
     return this.#listeners.replaceCertificate(certificate);
   }

@@ -10,7 +10,7 @@ export const NETWORKS = {
 };
 
 /** The namespace lasts as long as a `cat` does, which ends with the test even if that is killed. */
-async function makeHost() {
+export async function makeHost() {
   const holder = new Deno.Command("unshare", {
     args: ["--net", "sh", "-c", "ip link set lo up && echo && exec cat"],
     stdin: "piped",

@@ -12,8 +12,8 @@ export class Wire {
   #closed = false;
 
   /** `using wire = await Wire.connect(port)` */
-  static async connect(port, { tls = false } = {}) {
-    const address = { hostname: "127.0.0.1", port };
+  static async connect(port, { tls = false, hostname = "127.0.0.1" } = {}) {
+    const address = { hostname, port };
     if (tls) return new Wire(await Deno.connectTls({ ...address, caCerts: [CA] }));
     const conn = await Deno.connect(address);
     conn.setNoDelay(true);

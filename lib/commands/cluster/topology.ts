@@ -12,6 +12,7 @@ import { Buffer } from "node:buffer";
 import { Registry } from "../../memory/registry.ts";
 import { SLOT_COUNT } from "../../memory/slot_hash.ts";
 import { Lease } from "./lease.ts";
+import { Pledge } from "./pledge.ts";
 import {
   type ClusterNode,
   fillRanges,
@@ -48,6 +49,7 @@ export const Progress = { IsCarrying: 0, Keys: 1, CopiedKeys: 2, Bytes: 3 } as c
 export interface TopologyMemory {
   readonly state: SharedArrayBuffer;
   readonly record: SharedArrayBuffer;
+  readonly pledge: SharedArrayBuffer;
   readonly threadCount: number;
 }
 
@@ -106,6 +108,7 @@ export class MapView {
 export class Topology {
   declare readonly routes: Uint8Array;
   declare readonly lease: Lease;
+  readonly pledge: Pledge;
   /** Of this node's move, by `Progress`. */
   readonly progress: Float64Array;
   declare private readonly words: Int32Array<SharedArrayBuffer>;
@@ -116,10 +119,11 @@ export class Topology {
 
   static reserve(threadCount: number): TopologyMemory {
     const state = new SharedArrayBuffer(SEEN_AT + threadCount * 4);
-    return { state, record: Registry.reserve(RECORD_BYTES), threadCount };
+    return { state, record: Registry.reserve(RECORD_BYTES), pledge: Pledge.reserve(), threadCount };
   }
 
-  constructor({ state, record, threadCount }: TopologyMemory) {
+  constructor({ state, record, pledge, threadCount }: TopologyMemory) {
+    this.pledge = new Pledge(pledge);
     this.lease = new Lease(state, 0);
     this.words = new Int32Array(state, WORDS_AT, 2);
     this.progress = new Float64Array(state, PROGRESS_AT, Object.keys(Progress).length);

@@ -1,6 +1,7 @@
 /** The command line. */
 import { nodeUtil } from "../../base/builtins.ts";
 import { StartError } from "../../base/errors.ts";
+import type { ClusterWords } from "../cluster_command.ts";
 import { findSetting, isPlainName, NAMED_SETTINGS, nearestName, normalizeName } from "../names.ts";
 import { findRedisParameter } from "../redis/names.ts";
 import { assign, type Layer } from "../resolve.ts";
@@ -28,6 +29,8 @@ export interface Flags {
   layer: Layer;
   /** The server whose name ends our own flags, and the arguments after it. */
   dropIn?: { server: "redis-server" | "memcached"; args: string[] };
+  /** What follows the word `cluster`, among which our own flags may stand. */
+  cluster?: ClusterWords;
 }
 
 /** Reads the arguments. A flag that is given twice keeps its last value. */
@@ -35,7 +38,9 @@ export function parseFlags(args: readonly string[]): Flags {
   const flags: Flags = { switches: new Set(), layer: new Map() };
   const { tokens } = nodeUtil().parseArgs({
     args: args.map(toLongForm),
-    options: Object.fromEntries(VALUE_FLAGS.map((name) => [name, { type: "string" }])),
+    options: Object.fromEntries(
+      [...VALUE_FLAGS, "replicas"].map((name) => [name, { type: "string" }]),
+    ),
     strict: false,
     tokens: true,
   });
@@ -43,6 +48,11 @@ export function parseFlags(args: readonly string[]): Flags {
     if (token.kind === "option-terminator") continue;
     // The argument is not repeated: it may be the second word of a token that lacks its quotes.
     const place = `argument ${token.index + 1}`;
+    if (flags.cluster && takeClusterWord(flags.cluster, token)) continue;
+    if (token.kind === "positional" && token.value === "cluster") {
+      flags.cluster = { words: [] };
+      continue;
+    }
     if (token.kind === "positional") {
       const server = token.value;
       if (server === "redis-server" || server === "memcached") {
@@ -67,6 +77,17 @@ export function parseFlags(args: readonly string[]): Flags {
     }
   }
   return flags;
+}
+
+/** Returns false for a flag that is not the command's own. */
+function takeClusterWord(cluster: ClusterWords, token: { name?: string; value?: string }): boolean {
+  const { name, value } = token;
+  if (name === undefined) cluster.words.push(value!);
+  else if (name === "replicas") cluster.replicas = value ?? "";
+  else if (name !== "force") return false;
+  else if (value === undefined) cluster.force = true;
+  else throw new StartError("--force: takes no value");
+  return true;
 }
 
 /** Records our own switches, which may follow the other server's name too, and gives the rest. */

@@ -2,6 +2,7 @@
 
 import type { DenialReason } from "../../access/denials.ts";
 import type { Settings } from "../../config/mod.ts";
+import type { ClusterStatus } from "../../stats/cluster_status.ts";
 import type { Stall } from "../../stats/commands/stalls.ts";
 import type { LogStatus } from "../../stats/log_status.ts";
 import type { SaveStatus } from "../../stats/save_status.ts";
@@ -46,6 +47,7 @@ export interface Facts {
   readonly log: LogStatus | null;
   readonly save: SaveStatus;
   readonly replication: ReplicationStatus;
+  readonly cluster: ClusterStatus | null;
   readonly certificateExpiresAt: number | null;
   readonly tls: TlsFacts;
   readonly users: UserFacts;

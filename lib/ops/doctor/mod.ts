@@ -11,6 +11,7 @@ import type { Watcher } from "../watcher.ts";
 import * as cache from "./cache_checks.ts";
 import * as clients from "./client_checks.ts";
 import { dump } from "./dump_check.ts";
+import { cluster, etcd } from "./cluster_checks.ts";
 import type { Facts, Finding, Verdict } from "./finding.ts";
 import { probe, type ProbeResult } from "./probe.ts";
 import { replication } from "./replication_check.ts";
@@ -47,6 +48,9 @@ const CHECKS: Record<string, (facts: Facts) => Verdict> = {
   uptime: server.uptime,
 };
 
+/** These are shown only in a cluster of many nodes. */
+const CLUSTER_CHECKS = { cluster, etcd };
+
 const WORST_FIRST = ["fail", "warn", "ok"];
 const PROBE_KEEP_MS = 1000;
 
@@ -62,7 +66,12 @@ export function createDoctor(
 
 /** Worst first. */
 export function diagnose(facts: Facts): Finding[] {
-  return Object.entries(CHECKS).map(([name, check]) => ({ name, ...check(facts) }))
+  const { cluster: status, settings } = facts;
+  const findings = Object.entries(CHECKS).map(([name, check]) => ({ name, ...check(facts) }));
+  for (const [name, check] of Object.entries(CLUSTER_CHECKS)) {
+    if (status) findings.push({ name, ...check(status, settings) });
+  }
+  return findings
     .sort((left, right) => WORST_FIRST.indexOf(left.status) - WORST_FIRST.indexOf(right.status));
 }
 
@@ -111,6 +120,7 @@ async function gatherFacts(
     log: source.logStatus(),
     save: source.saveStatus(),
     replication: source.replicationStatus(),
+    cluster: source.clusterStatus?.() ?? null,
     certificateExpiresAt,
     tls: gatherTlsFacts(source),
     users: gatherUserFacts(source),

@@ -19,6 +19,8 @@ const RECENT_MS = 60_000;
 
 const REACH_ADVICE = "check that the primary runs and can be reached, and replica-of, " +
   "primary-token and primary-tls; if it is lost, promote a replica with REPLICAOF NO ONE";
+const CLUSTER_REACH_ADVICE = "check that the primary runs, and that the nodes have the same " +
+  "auth-token and TLS; if it is lost, the cluster replaces it";
 const LAG_ADVICE = "check the replica's CPU, disk and network, and raise " +
   "replication-backlog-bytes here to cover bursts of writes";
 const OVERFLOW_ADVICE =
@@ -55,11 +57,12 @@ export function replication(facts: Facts): Verdict {
     return handoverTrouble(facts) ?? quorumTrouble(facts) ?? replicaTrouble(facts) ??
       ok(`primary with ${fed}${lag}`);
   }
-  return linkTrouble(link) ?? budgetTrouble(facts) ?? replicaTrouble(facts) ??
+  return linkTrouble(link, facts.cluster ? CLUSTER_REACH_ADVICE : REACH_ADVICE) ??
+    budgetTrouble(facts) ?? replicaTrouble(facts) ??
     ok(`replica of ${formatAddress(link.primary)}, link up, at offset ${link.offset}`);
 }
 
-function linkTrouble(link: LinkStatus): Verdict | null {
+function linkTrouble(link: LinkStatus, reachAdvice: string): Verdict | null {
   const role = `replica of ${formatAddress(link.primary)}`;
   const cause = link.failure === null ? "" : `: ${link.failure}`;
   const reads = link.hasWholeCopy ? "reads may be stale" : "reads are refused";
@@ -74,12 +77,12 @@ function linkTrouble(link: LinkStatus): Verdict | null {
   if (link.state !== "connected") {
     const figures = `${role}, down for ${formatSeconds(link.downMs)}${cause}`;
     return link.hasWholeCopy
-      ? warn("link down", figures, `${reads}: ${REACH_ADVICE}`)
-      : fail("no copy", figures, `${reads}: ${REACH_ADVICE}`);
+      ? warn("link down", figures, `${reads}: ${reachAdvice}`)
+      : fail("no copy", figures, `${reads}: ${reachAdvice}`);
   }
   if (link.silenceMs <= SILENT_MS) return null;
   const figures = `${role}, silent for ${formatSeconds(link.silenceMs)}`;
-  return warn("primary silent", figures, `${reads}: ${REACH_ADVICE}`);
+  return warn("primary silent", figures, `${reads}: ${reachAdvice}`);
 }
 
 /** A replica keeps all that its primary has, whatever its own limits. They bind it once it is promoted. */

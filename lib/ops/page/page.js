@@ -6,6 +6,7 @@ const STATS_EVERY_MS = 1000;
 const DETAILS_EVERY_MS = 3000;
 const CHART_SECONDS = 300;
 const MAX_BARS = 128;
+const MAX_GROUPS = 24;
 const NOTHING = "–";
 
 const find = (selector) => document.querySelector(selector);
@@ -146,6 +147,28 @@ function showShards(shards) {
   find("#shards p").textContent = `${range} items a shard, over ${shards.length}`;
 }
 
+/** With very many groups, those with a member that is down come first, and the last are left out. */
+function showCluster(cluster) {
+  find("#cluster").hidden = cluster === undefined;
+  if (cluster === undefined) return;
+  const { groups, moves, role, spares, etcd, uncovered_slots: uncovered } = cluster;
+  const name = ({ address, up }) => up ? address : `${address} (down)`;
+  const isWhole = ({ primary, replicas }) => [primary, ...replicas].every(({ up }) => up);
+  const rows = groups.toSorted((left, right) => isWhole(left) - isWhole(right)).slice(0, MAX_GROUPS)
+    .map((
+      { primary, replicas, slots },
+    ) => [name(primary), replicas.map(name).join(", ") || NOTHING, `${slots}`])
+    .map((cells) => element("tr", "", ...cells.map((cell) => element("td", "", cell))));
+  fill(find("#cluster tbody"), rows);
+  const describeMove = ({ from, to, slots, keys, copied_keys: copied }) =>
+    `Moving ${slots} slots from ${from} to ${to}${
+      keys === null ? "" : `: ${copied} of ${keys} keys`
+    }`;
+  fill(find("#cluster ul"), moves.map((move) => element("li", "", describeMove(move))));
+  find("#cluster p").textContent = `This node: ${role} · groups: ${groups.length} · ` +
+    `spares: ${spares} · uncovered slots: ${uncovered} · etcd: ${etcd}`;
+}
+
 function showState(status, words) {
   Object.assign(find("#state"), { className: `badge ${status}`, textContent: words });
   document.title = `MiniKV: ${words}`;
@@ -261,6 +284,7 @@ async function refreshStats() {
     lastStats.commands <= stats.commands;
   if (isSameRun) showCharts(stats, lastStats);
   showShards(stats.per_shard);
+  showCluster(stats.cluster);
   lastStats = stats;
 }
 

@@ -35,7 +35,8 @@ export async function feedReplica(
   const peer = new Peer(socket, READ_BUFFER_BYTES);
   // This also keeps a server that is told to follow itself from passing for healthy.
   const { link, handover } = node.state;
-  const hasNothingToGive = node.isReplica && (link !== "connected" || handover === "taking-over");
+  const hasNothingToGive = Atomics.load(node.state.words, Word.WithholdsFeed) === 1 ||
+    (node.isReplica && (link !== "connected" || handover === "taking-over"));
   const slot = hasNothingToGive ? null : node.replicas.admit(applicant);
   if (slot !== null) return await new Feed(node, peer, slot, applicant).run();
   const refusal = hasNothingToGive

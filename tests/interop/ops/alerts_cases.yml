@@ -59,7 +59,18 @@ tests:
       - { series: 'minikv_scripts_ended_total{instance="well",cause="time"}', values: 3x60 }
       - { series: 'minikv_subscribers_dropped_total{instance="sick"}', values: 0+1x60 }
       - { series: 'minikv_subscribers_dropped_total{instance="well"}', values: 3x60 }
+      - { series: 'minikv_cluster_uncovered_slots{instance="sick",job="sick"}', values: 5x60 }
+      - { series: 'minikv_cluster_uncovered_slots{instance="well",job="well"}', values: 0x60 }
+      - { series: 'minikv_cluster_short_groups{instance="sick",job="sick"}', values: 1x60 }
+      - { series: 'minikv_cluster_short_groups{instance="well",job="well"}', values: 0x60 }
+      - { series: 'minikv_cluster_etcd_up{instance="sick",job="sick"}', values: 0x60 }
+      - { series: 'minikv_cluster_etcd_up{instance="well",job="well"}', values: 1x60 }
+      - { series: 'minikv_cluster_failed_moves_total{instance="sick",job="sick"}', values: 0+1x60 }
+      - { series: 'minikv_cluster_failed_moves_total{instance="well",job="well"}', values: 3x60 }
     promql_expr_test:
-      - expr: count by (instance) (ALERTS{alertstate="firing"})
+      - expr: count by (job) (ALERTS{alertstate="firing",instance=""})
         eval_time: 50m
-        exp_samples: [{ labels: '{instance="sick"}', value: 20 }]
+        exp_samples: [{ labels: '{job="sick"}', value: 2 }]
+      - expr: count by (instance) (ALERTS{alertstate="firing",instance!=""})
+        eval_time: 50m
+        exp_samples: [{ labels: '{instance="sick"}', value: 22 }]

@@ -8,6 +8,7 @@ import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
 import { Wire } from "../../support/wire.ts";
+import { Rig } from "../etcd/rig.ts";
 import { openTab, OTHER_NAME } from "./browser.ts";
 
 const MARKUP = "<img/src=x/onerror=document.title='taken'></td><script>";
@@ -89,4 +90,22 @@ test("under a name that is not the server's, the page says why it shows no key n
   await tab.shows("#big", /by IP address or as localhost/);
   await tab.shows("#state", /healthy/);
   assert.deepEqual(await tab.texts("bdi, #unlock"), []);
+});
+
+test("the page shows a cluster's groups, its uncovered slots and the state of etcd", async () => {
+  await using rig = new Rig();
+  rig.startEtcd();
+  await rig.watch();
+  const [shown, other] = await rig.addNodes(2);
+  await rig.do("create --replicas 0");
+  await using tab = await openTab(`http://127.0.0.1:${shown.opsPort}/`);
+  await tab.shows("#cluster p", /primary · groups: 2 · spares: 0 · uncovered slots: 0 · etcd: ok/);
+  await other.kill();
+  await tab.shows("#cluster p", /uncovered slots: 8192/);
+  assert.deepEqual(await tab.texts("#cluster td"), [
+    ...[`${other.address} (down)`, "–", "8192"],
+    ...[shown.address, "–", "8192"],
+  ]);
+  await rig.members[0].kill();
+  await tab.shows("#cluster p", /etcd: unreachable/);
 });

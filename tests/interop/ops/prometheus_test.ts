@@ -7,6 +7,7 @@ import { test } from "../../support/test.ts";
 import { TLS_OPTIONS, tlsFile } from "../../support/tls.ts";
 import { until } from "../../support/until.ts";
 import { Wire } from "../../support/wire.ts";
+import { Rig } from "../etcd/rig.ts";
 import { runTool } from "./support.ts";
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
@@ -32,6 +33,10 @@ test("promtool accepts /metrics, which has every metric that the alerts and docs
   });
   await until(async () => (await get(replica, "/readyz")).status === 200);
   const bodies = [(await get(server, "/metrics")).body, (await get(replica, "/metrics")).body];
+  await using rig = new Rig();
+  rig.startEtcd();
+  await rig.watch();
+  bodies.push(await (await rig.addNode()).get("/metrics"));
   for (const body of bodies) {
     assert.equal(await runTool("promtool", ["check", "metrics"], body), "");
   }

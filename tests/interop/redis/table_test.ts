@@ -24,7 +24,7 @@ const VALUE_GROUPS = [
 const VALKEY = "valkey-9.1";
 const VALKEY_ONLY = ["delifeq"];
 /** What the nodes of a cluster send each other. */
-const MINIKV_ONLY = ["cluster|import", "cluster|relay"];
+const MINIKV_ONLY = ["cluster|import", "cluster|relay", "cluster|vouch"];
 /** For testing Redis itself. */
 const INTERNAL = ["pfdebug", "pfselftest"];
 

@@ -1,4 +1,4 @@
-/** Redis Cluster's commands for clients, and two of our own that nodes send each other. */
+/** Redis Cluster's commands for clients, and three of our own that nodes send each other. */
 
 import { SLOT_COUNT, slotOf } from "../../../memory/slot_hash.ts";
 import { SubscriptionKind } from "../../../messaging/mod.ts";
@@ -98,6 +98,14 @@ const SUBCOMMANDS: readonly CommandSpec[] = [
     summary: "Used by a node to pass on a published message",
     run: relay,
   },
+  {
+    name: "vouch",
+    arity: 5,
+    flags: ["admin", "noscript", "no_multi", "allow_busy", "skip_monitor", ...ANY_TIME],
+    traits: ["while_paused"],
+    summary: "Used by a primary to ask a replica not to replace it yet",
+    run: vouch,
+  },
   ...Object.entries(EDITS).map(([name, arity]): CommandSpec => ({
     name,
     arity,
@@ -184,4 +192,18 @@ function relay({ args, context, reply }: CommandCall): void {
   }
   context.messaging.subscriptions.publish(SubscriptionKind.Channel, args[3], args[4]);
   reply.ok();
+}
+
+/**
+ * `CLUSTER VOUCH node-id group-id term` gives whether this node promises, whether it is serving that
+ * group's slots, and the history and offset of its data.
+ */
+function vouch(call: CommandCall): void {
+  const { args, context: { topology, replication }, reply } = call;
+  const { pledge, lease, view: { myId, myGroup } } = topology!;
+  const [nodeId, groupId] = [args[2].toLatin1(), args[3].toLatin1()];
+  const promises = pledge.give(nodeId, groupId, call.integer(4));
+  const serves = myGroup?.id === groupId && myGroup.primary === myId && lease.isValid;
+  const { id, offset } = replication.status().history;
+  reply.simple(`${Number(promises)} ${Number(serves)} ${id} ${offset}`);
 }

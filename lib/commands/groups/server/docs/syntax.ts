@@ -255,6 +255,7 @@ const SYNTAXES: Record<string, string> = {
   "cluster|replicas cluster|slaves cluster|forget cluster|replicate": "node",
   "cluster|addslots cluster|delslots": "#slot...",
   "cluster|addslotsrange cluster|delslotsrange": "(#first #last)...",
+  "cluster|vouch": "node group #term",
   "cluster|meet": "host #port",
   "cluster|set-config-epoch": "#epoch",
   "cluster|setslot": "#slot (IMPORTING node|MIGRATING node|NODE node|STABLE)",

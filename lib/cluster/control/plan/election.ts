@@ -1,0 +1,71 @@
+/** Who takes a vacant seat. Why that is safe is told in `../node/tenure.ts`. */
+
+import { type Ballot, type LiveNode, type ManagedGroup, membersOf, type View } from "../records.ts";
+
+export interface Result {
+  readonly winner: LiveNode;
+  /** The result stands only while the registrations of these stay as they are. */
+  readonly voters: readonly LiveNode[];
+  /** False if the group starts again from whatever the winner holds. */
+  readonly keepsData: boolean;
+}
+
+/** How good a copy is. */
+interface Standing {
+  /** The place of its history among the group's, newest first. Infinity if it is none of them. */
+  readonly age: number;
+  readonly offset: number;
+}
+
+/** The members that are running. */
+export function electorateOf(group: ManagedGroup, nodes: View["nodes"]): LiveNode[] {
+  return membersOf(group).flatMap((id) => nodes.get(id) ?? []);
+}
+
+export function isElectionOpen(group: ManagedGroup, nodes: View["nodes"]): boolean {
+  return electorateOf(group, nodes)
+    .some(({ ballot }) => ballot?.term === group.seat.term && ballot.opens);
+}
+
+/**
+ * The member with the most advanced copy, once all that are running have voted. If none of them has the
+ * group's data, a member that is down may, so the seat stays vacant until that one has voted too.
+ */
+export function elect(group: ManagedGroup, nodes: View["nodes"]): Result | null {
+  const voters = electorateOf(group, nodes);
+  const hasVoted = ({ ballot }: LiveNode): boolean => ballot?.term === group.seat.term;
+  if (!isElectionOpen(group, nodes) || !voters.every(hasVoted)) return null;
+
+  const ranked = voters
+    .filter(({ id, priority }) => priority > 0 || id === group.primary || id === group.forced)
+    .map((node) => ({ node, ...standingOf(group, node.ballot!) }))
+    .sort((left, right) =>
+      compare(right.node.id === group.forced, left.node.id === group.forced) ||
+      compare(left.age, right.age) || compare(right.offset, left.offset) ||
+      // Of equal copies a replica's is taken, and of no copies the last primary's keys.
+      compare(left.node.id === group.primary, right.node.id === group.primary) *
+        (left.age === Infinity ? -1 : 1) ||
+      compare(left.node.priority, right.node.priority) ||
+      compare(left.node.id, right.node.id)
+    );
+  if (ranked.length === 0) return null;
+  const [{ node: winner, age, offset }] = ranked;
+  const keepsData = age < Infinity && offset >= group.floor;
+  if (keepsData || winner.id === group.forced) return { winner, voters, keepsData };
+  const isCopyPassedOver = age === Infinity &&
+    voters.some(({ ballot }) => standingOf(group, ballot!).age < Infinity);
+  const hasHeardAll = voters.length === membersOf(group).length;
+  return hasHeardAll && !isCopyPassedOver ? { winner, voters, keepsData } : null;
+}
+
+function standingOf({ histories }: ManagedGroup, { positions }: Ballot): Standing {
+  for (const { history, offset } of positions) {
+    const age = histories.indexOf(history);
+    if (age >= 0) return { age, offset };
+  }
+  return { age: Infinity, offset: 0 };
+}
+
+function compare<Value>(left: Value, right: Value): number {
+  return left < right ? -1 : left > right ? 1 : 0;
+}
