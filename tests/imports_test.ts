@@ -143,3 +143,9 @@ test("no thread starts with one of Node's large modules", () => {
     );
   }
 });
+
+test("the architecture page lists the layers, in their order", () => {
+  const page = Deno.readTextFileSync(new URL("../docs/architecture.md", import.meta.url));
+  const listed = [...page.matchAll(/^\| `(\w+)\/` /gm)].map(([, folder]) => folder);
+  assert.deepEqual([...listed, "mod.ts"], LAYERS);
+});

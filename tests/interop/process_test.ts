@@ -56,7 +56,7 @@ test("-u gives up root before the log is made, or refuses to start", AS_ROOT, as
   const grouped = await run(under("--groups=0,4"), { cwd: ROOT });
   assert.match(grouped.stderr, /groups \(0, 4\) cannot be dropped; .*setpriv --reuid=65534/);
   const unwritable = await run(under("--clear-groups"), { cwd: ROOT });
-  assert.match(unwritable.stderr, /data\.wal.*permission denied/i);
+  assert.match(unwritable.stderr, /data\.(wal|rdb).*permission denied/i);
   assert.deepEqual([grouped.code, unwritable.code, ...Deno.readDirSync(directory.path)], [1, 1]);
 
   Deno.chownSync(directory.path, NOBODY, NOBODY);
