@@ -359,6 +359,11 @@ export abstract class StoreCore {
     return this.isWithinLimits;
   }
 
+  /** How many more keys `max-keys` allows. */
+  get spareKeys(): number {
+    return this.evictor.spareKeys;
+  }
+
   /** Whether the store is within its budget and `max-keys`, as of the last `settle`. */
   get isWithinLimits(): boolean {
     return !this.budget.isExceeded && this.evictor.spareKeys >= 0;

@@ -37,7 +37,7 @@ export class StoreFiller {
     const store = this.store = Store.openApplier({ ...memory, limits });
     const ignore = (): void => {};
     store.observer = { hit: ignore, missed: ignore, written: ignore, evicted: this.#countEviction };
-    this.#beforeUnit.spareKeys = store.evictor.spareKeys;
+    this.#beforeUnit.spareKeys = store.spareKeys;
     this.#applier = new EffectApplier(store);
   }
 
@@ -60,8 +60,7 @@ export class StoreFiller {
   }
 
   endUnit(): void {
-    const { largestGrowth: growth, store: { budget: { usedBytes }, evictor: { spareKeys } } } =
-      this;
+    const { largestGrowth: growth, store: { budget: { usedBytes }, spareKeys } } = this;
     const before = this.#beforeUnit;
     growth.bytes = Math.max(growth.bytes, usedBytes - before.usedBytes);
     if (spareKeys < before.spareKeys) {
