@@ -8,7 +8,7 @@ export const PAGE: URL = new URL("../docs/commands.md", import.meta.url);
 const OPENING = `# Redis commands
 
 Every command that MiniKV serves. Arguments and replies are those of Redis 8.8, apart from the
-[differences](redis.md#differences). \`deno task docs\` writes this page from the command table.
+[differences](compatibility.md#differences). \`deno task docs\` writes this page from the command table.
 `;
 
 export function renderCommandDocs(): string {

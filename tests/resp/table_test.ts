@@ -5,7 +5,7 @@ import { createRespHarness } from "../support/resp.ts";
 import { bytes } from "../support/store.ts";
 import { test } from "../support/test.ts";
 
-const page = Deno.readTextFileSync(new URL("../../docs/redis.md", import.meta.url));
+const page = Deno.readTextFileSync(new URL("../../docs/compatibility.md", import.meta.url));
 const section = (title) => page.split(/^## /m).find((text) => text.startsWith(title));
 
 test("a command is found by its name in any case, and by no other bytes", () => {

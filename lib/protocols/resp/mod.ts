@@ -1,4 +1,4 @@
-/** Redis's protocol, RESP2 and RESP3, as docs/redis.md describes it. */
+/** Redis's protocol, RESP2 and RESP3, as docs/compatibility.md describes it. */
 
 import { MAX_CONNECTIONS_REACHED, type Protocol } from "../protocol.ts";
 import { CommandCall } from "../../commands/dispatch/command_call.ts";
