@@ -12,7 +12,7 @@ import { CannotFollowError, type Follower, type Progress } from "../follower.ts"
 import type { Node } from "../node.ts";
 import { type Peer, SILENCE_LIMIT_MS } from "../peer.ts";
 import { Figure, Word } from "../state.ts";
-import { requireAcceptable } from "./acceptance.ts";
+import { requireAcceptable, requireMapsPrimary } from "./acceptance.ts";
 import { connect, greet, type PrimaryKind } from "./connect.ts";
 import { MiniKvFollower } from "./minikv_follower.ts";
 import { askFacts, type PrimaryFacts } from "./primary_facts.ts";
@@ -163,6 +163,7 @@ class Link implements Progress {
       peer = await connect(this.primary, settings, ended.signal);
       this.#report(() => state.link = "handshake");
       const kind = await greet(peer, settings);
+      if (this.context.topology !== null) await requireMapsPrimary(peer, this.context.topology);
       const follower = await this.#followerOf(kind);
       const facts = this.#facts = await askFacts(peer, kind);
       if (facts !== null) this.#admit(facts);

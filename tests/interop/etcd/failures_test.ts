@@ -99,3 +99,22 @@ test("a cluster serves without etcd, and puts back a map that etcd has lost", ()
     await rig.settled();
     await rig.nodes[0].diagnosed(/^OK +cluster: ok \((primary|replica); 2 groups, 0 spares/m);
   }));
+
+test("a replica takes no copy from another server that has its primary's address", () =>
+  withRig(async (rig) => {
+    rig.startEtcd();
+    await rig.watch();
+    await rig.addNodes(2);
+    await rig.do("create --replicas 1");
+    await rig.fill(5);
+    const [primary, replica] = rig.holdersOf("k");
+    // Without etcd there is no election, so the replica keeps trying that address.
+    await rig.members[0].kill();
+    await primary.kill();
+    primary.options = {};
+    await primary.start();
+    await replica.diagnosed(/replication: link down .* is not serving as the group's primary/);
+    rig.members[0].start();
+    await until(() => rig.holdersOf("k")[0] === replica);
+    await rig.assertFilled();
+  }));
