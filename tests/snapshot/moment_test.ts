@@ -110,6 +110,21 @@ test("only the writers of a large key wait for it, and a flush waits for the who
   await new Promise((resolve) => setTimeout(resolve, 5));
 });
 
+test("the sweep leaves a large key that has expired until the scan has read it", async () => {
+  const harness = filled({ shards: 1 });
+  const { store, clock, call } = harness;
+  call("PEXPIRE", "listL", 5);
+  const [expected, moment] = [await readKeyspace(call), clock.now];
+  const removed = [];
+  const text = snapshotOf(harness, () => {
+    clock.now = moment + 10;
+    store.tick();
+    removed.push(sweepShard(store, 0, 8));
+  });
+  assert.ok(removed.indexOf(1) > 1);
+  await assertHolds(text, expected, moment);
+});
+
 test("what writers preserve goes to the spool once the buffer is full", async () => {
   const harness = filled();
   for (let n = 0; n < 30; n++) harness.call("SETRANGE", `wide${n}`, 100_000, n);

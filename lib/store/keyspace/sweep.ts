@@ -1,6 +1,9 @@
 /** Upkeep that no command waits for, a short step at a time. Call these with nothing locked. */
 
+import { NO_ENTRY } from "../core/entry.ts";
+import type { Shard } from "../core/shard.ts";
 import type { StoreCore } from "../core/store.ts";
+import { askScanFor } from "./moment_scan.ts";
 import { Total } from "../core/control/totals.ts";
 
 /** About this much of what large removals have left is taken apart in a step. */
@@ -23,7 +26,7 @@ export function sweepShard(
     let removed = 0;
     const { totals } = shard;
     const floorBytes = totals[Total.Bytes] - limitBytes;
-    while (removed < limit && totals[Total.Bytes] > floorBytes) {
+    while (removed < limit && totals[Total.Bytes] > floorBytes && !awaitsSnapshot(shard)) {
       const count = shard.expireOne() ? 1 : shard.elementExpiry.expireSome(limit - removed);
       if (count === 0) break;
       removed += count;
@@ -31,6 +34,14 @@ export function sweepShard(
     store.now = now;
     return removed;
   });
+}
+
+/** Whether the next key to expire is a large one, which a snapshot's scan is left to read in slices. */
+function awaitsSnapshot(shard: Shard): boolean {
+  const { store } = shard;
+  if (!store.moment.isOpen) return false;
+  const entry = shard.expiry.firstDue(store.now);
+  return entry !== NO_ENTRY && askScanFor(shard.keyAt(entry));
 }
 
 /**
