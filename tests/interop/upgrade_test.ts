@@ -49,7 +49,8 @@ class Servers {
     await until(async () => {
       if (!child.isRunning) throw child.failure("did not start");
       using client = await RespClient.connect(port).catch(() => null);
-      return await client?.call("PING") === "PONG";
+      // A start binds its port once to see that it is free, and resets a client that comes just then.
+      return await client?.call("PING").catch(() => null) === "PONG";
     });
   }
 
@@ -65,8 +66,9 @@ class Servers {
 
 async function followPage(servers, primaryPort, replicaPort, change) {
   const shell = new Deno.Command("sh", {
-    args: ["-c", OPERATOR + SETUP + UPGRADE_REPLICA + change + UPGRADE_PRIMARY],
+    args: ["-xc", OPERATOR + SETUP + UPGRADE_REPLICA + change + UPGRADE_PRIMARY],
     env: {
+      LIMIT_MS: "600000",
       PRIMARY_HOST: HOST,
       PRIMARY_PORT: `${primaryPort}`,
       REPLICA_HOST: HOST,
@@ -74,8 +76,10 @@ async function followPage(servers, primaryPort, replicaPort, change) {
     },
     stdin: "piped",
     stdout: "piped",
+    stderr: "piped",
   });
   await using child = shell.spawn();
+  const trace = new Response(child.stderr).text();
   const answers = child.stdin.getWriter();
   for await (const line of createInterface({ input: Readable.fromWeb(child.stdout) })) {
     const [name, , port, ...flags] = line.split(" ");
@@ -85,7 +89,7 @@ async function followPage(servers, primaryPort, replicaPort, change) {
     await answers.write(Uint8Array.of(0x0a));
   }
   await answers.close();
-  assert.ok((await child.status).success);
+  assert.ok((await child.status).success, await trace);
 }
 
 /** Adds numbers to a set, on whichever server takes them, and lists those that were acknowledged. */
