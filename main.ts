@@ -5,17 +5,26 @@ import { cacheAddresses, formatAddress, loadInvocation, type Settings } from "./
 import { dropPrivileges, notifyReady } from "./lib/server/duties.ts";
 import { messageOf, StartError } from "./lib/base/errors.ts";
 import { createLogger, type Logger, printable } from "./lib/base/logger.ts";
-import { startServer } from "./lib/server/server.ts";
+import { type Server, startServer } from "./lib/server/server.ts";
 
 const DEBUGGER_CHECK_MS = 10;
+const STAYS_UP = "not stopping, since the dump cannot be saved and there is no log: " +
+  "mend that and signal again, or send SHUTDOWN NOSAVE to give the changes up";
 
 /** Serves until a signal stops the server or a thread dies. */
 async function serve(settings: Settings, logger: Logger): Promise<void> {
   const stopping = new AbortController();
-  const stopRequested = new Promise((resolve) => stopping.signal.onabort = resolve);
+  let server: Server | undefined;
+  const stop = async (): Promise<void> => {
+    if (server === undefined) stopping.abort();
+    else if (await server.canStopSafely()) await server.stop();
+    else logger.error(STAYS_UP);
+  };
+  const failed = Promise.withResolvers<never>();
+  const requestStop = (): void => void stop().catch(failed.reject);
   // A repeat changes nothing: under a launcher, one Ctrl-C can arrive twice.
-  Deno.addSignalListener("SIGTERM", () => stopping.abort());
-  Deno.addSignalListener("SIGINT", () => stopping.abort());
+  Deno.addSignalListener("SIGTERM", requestStop);
+  Deno.addSignalListener("SIGINT", requestStop);
   Deno.addSignalListener("SIGHUP", () => {
     // The server logs a failed reload itself, and a failed start is reported below.
     starting.then((server) => server.reloadTls()).catch(() => {});
@@ -26,7 +35,7 @@ async function serve(settings: Settings, logger: Logger): Promise<void> {
     // This is memcached's graceful stop.
     Deno.addSignalListener("SIGUSR1", () => {
       keepDebuggerClosed();
-      stopping.abort();
+      requestStop();
     });
   }
   const starting = startServer(settings, {
@@ -34,10 +43,11 @@ async function serve(settings: Settings, logger: Logger): Promise<void> {
     onBound: () => dropPrivileges(settings),
   });
   try {
-    const server = await starting;
+    server = await starting;
+    if (stopping.signal.aborted) requestStop();
     // Not awaited: a supervisor that does not read must not hold up a stop.
     notifyReady(settings, logger);
-    await Promise.race([server.finished, stopRequested.then(() => server.stop())]);
+    await Promise.race([server.finished, failed.promise]);
   } catch (error) {
     if (!stopping.signal.aborted || error !== stopping.signal.reason) throw error;
   }

@@ -40,6 +40,7 @@ const REFUSAL_CODES: Record<Exclude<Refusal, "wrong-type">, string> = {
   "value-too-large": "ERR",
   "out-of-memory": "OOM",
   "log-failing": "MISCONF",
+  "dump-failing": "MISCONF",
   "read-only": "READONLY",
   "no-replicas": "NOREPLICAS",
 };

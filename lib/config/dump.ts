@@ -25,3 +25,10 @@ export function isSaveDue(points: string, ageMs: number, changes: number): boole
 export function dumpPathOf({ dumpPath, walPath }: { dumpPath: string; walPath: string }): string {
   return dumpPath || `${walPath.replace(/\.wal$/, "") || "minikv"}.rdb`;
 }
+
+/** As in Redis, a server that saves only on request goes on taking writes. */
+export function failedSaveStopsWrites(
+  settings: { readonly dumpSchedule: string; readonly stopWritesOnSaveError: boolean },
+): boolean {
+  return settings.stopWritesOnSaveError && settings.dumpSchedule !== "";
+}

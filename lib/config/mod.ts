@@ -8,7 +8,7 @@ export {
   unixAddress,
 } from "./address.ts";
 export { describeConfig, readChanges } from "./changes.ts";
-export { dumpPathOf, isSaveDue } from "./dump.ts";
+export { dumpPathOf, failedSaveStopsWrites, isSaveDue } from "./dump.ts";
 export { COMMAND_LINE } from "./drop_in.ts";
 export type { ClusterCommand } from "./cluster_command.ts";
 export { type Changes, LiveSettings } from "./live.ts";

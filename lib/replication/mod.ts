@@ -127,6 +127,11 @@ export class Replication implements ReplicationControl {
     return isNew;
   }
 
+  objectsToPromotion(): boolean {
+    const { isReplica, isTorn, state } = this.node;
+    return isReplica && isTorn && Atomics.exchange(state.words, Word.HasObjected, 1) === 0;
+  }
+
   succeed(): void {
     this.#host.liveSettings.refresh();
     if (!beginSuccession(this.node, this.#roles)) this.follow(null);

@@ -61,6 +61,7 @@ export class Node {
   /** Call it within the unit that has failed. */
   markTorn(): void {
     this.state.lacksCopy = true;
+    Atomics.store(this.state.words, Word.HasObjected, 0);
     register(this.store, TORN_ENTRY, Uint8Array.of(1));
   }
 

@@ -45,6 +45,8 @@ export const Word = {
   HandoverId: 11,
   /** 1 on a cluster's node that must give no replica its data. */
   WithholdsFeed: 12,
+  /** 1 once an operator has been told that the store holds part of a unit. */
+  HasObjected: 13,
 } as const;
 
 /** Indexes into `ReplicationState.figures`. Times are in Unix milliseconds, and 0 is never. */

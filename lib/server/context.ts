@@ -63,6 +63,7 @@ export class ThreadContext {
       logger,
     });
     this.snapshots = new Snapshots(shared.snapshots, store, this.replication);
+    liveSettings.onChange(() => this.snapshots.reviewWrites(settings));
   }
 }
 

@@ -43,10 +43,15 @@ type Control = (plane: DataPlane) => void;
 export interface Server {
   /** Each listener's first address, by its key in the configuration: `addr`, `ops-addr` and so on. */
   readonly addresses: Readonly<Record<string, Address>>;
-  /** Resolves once the server has stopped; rejects if that was because a thread died. */
+  /** Resolves once the server has stopped; rejects if a thread died, or the last save failed. */
   readonly finished: Promise<void>;
   /** Reads the certificate files again. Rejects, keeping the old ones, if they cannot be used. */
   reloadTls(): Promise<void>;
+  /**
+   * False if a stop would lose data: there is no log, and the dump that is saved on a schedule failed
+   * its last save and now fails another.
+   */
+  canStopSafely(): Promise<boolean>;
   /** Lets requests in flight finish, for up to `shutdown-timeout`, and closes everything. */
   stop(): Promise<void>;
 }
@@ -66,6 +71,7 @@ export async function startServer(
     addresses: server.addresses,
     finished: server.outcome.promise,
     reloadTls: () => server.reloadTls(),
+    canStopSafely: () => server.canStopSafely(),
     stop: () => server.stop(),
   };
 }
@@ -193,8 +199,26 @@ class Supervisor {
     return this.#tls.reload();
   }
 
+  async canStopSafely(): Promise<boolean> {
+    const { settings, snapshots, snapshots: { saves } } = this.#context!;
+    const needsDump = settings.walPath === "" && this.#savesAtStop() && snapshots.canBeTaken;
+    if (!needsDump || !saves.hasFailed || this.#phase !== "serving") return true;
+    const waiting = new AbortController();
+    const failure = await Promise.race([
+      saves.outcomeOf(saves.request(), waiting.signal),
+      this.#scriptOverdue(waiting.signal),
+    ]);
+    waiting.abort();
+    return !failure;
+  }
+
   stop(): Promise<void> {
-    return this.#stopped ??= this.#shutDown().then(this.outcome.resolve);
+    return this.#stopped ??= this.#shutDown().then((saveFailure) => {
+      if (saveFailure === null) return this.outcome.resolve();
+      this.outcome.reject(new Error(`stopped without saving the dump: ${saveFailure}`));
+      // A program that only calls `stop` has the failure in the log, and must not crash of it.
+      this.outcome.promise.catch(() => {});
+    });
   }
 
   /** The first thread makes sure that the addresses are free; the others then join it on them. */
@@ -334,7 +358,8 @@ class Supervisor {
     return shutdown.saves ?? settings.dumpSchedule !== "";
   }
 
-  async #shutDown(): Promise<void> {
+  /** Resolves to why the last save failed, or to null. */
+  async #shutDown(): Promise<string | null> {
     const wasServing = this.#phase === "serving";
     this.#phase = "stopping";
     this.#stopping.abort();
@@ -352,7 +377,8 @@ class Supervisor {
     await this.#cluster?.stop();
     await this.#saver?.stop();
     // A thread that is stuck or dead may hold locks, and half a write.
-    if (wasServing && hasDrained && this.#savesAtStop()) await this.#saver!.saveLast();
+    const saves = wasServing && hasDrained && this.#savesAtStop();
+    const saveFailure = saves ? await this.#saver!.saveLast() : null;
     this.#ended.abort();
     for (const thread of this.#threads) thread.terminate();
     try {
@@ -362,5 +388,6 @@ class Supervisor {
       await this.#ops?.close();
     }
     if (wasServing) this.#logger.info("stopped");
+    return saveFailure;
   }
 }

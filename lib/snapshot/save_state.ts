@@ -60,6 +60,11 @@ export class SaveState {
     };
   }
 
+  /** Whether the last save failed. */
+  get hasFailed(): boolean {
+    return !this.#failure.isEmpty;
+  }
+
   /** Asks for a save that begins after now. Returns the request's number. */
   request(): number {
     const number = Atomics.add(this.#words, REQUESTED, 1) + 1;
@@ -109,9 +114,11 @@ export class SaveState {
     return Atomics.load(this.#words, REQUESTED);
   }
 
-  end(lastRequest: number, failure: string | null): void {
+  /** `beforeAnswer` runs once `hasFailed` is up to date, and before the save is seen to have ended. */
+  end(lastRequest: number, failure: string | null, beforeAnswer: () => void): void {
     const figures = this.#figures;
     this.#failure.set(printable(failure ?? ""));
+    beforeAnswer();
     if (failure === null) {
       figures[Figure.SavedAt] = Date.now();
       figures[Figure.Saves]++;

@@ -38,11 +38,11 @@ export class Saver {
     return this.#running;
   }
 
-  /** After `stop`, when nothing writes any more. A failure is logged. */
-  async saveLast(): Promise<void> {
+  /** After `stop`, when nothing writes any more. Resolves to why the save failed, or to null. */
+  async saveLast(): Promise<string | null> {
     const { saves, unsavedChanges } = this.snapshots.saves.status();
-    if ((saves > 0 && unsavedChanges === 0) || !this.snapshots.canBeTaken) return;
-    await this.#attempt(() => this.#writeDump(new AbortController().signal));
+    if ((saves > 0 && unsavedChanges === 0) || !this.snapshots.canBeTaken) return null;
+    return await this.#attempt(() => this.#writeDump(new AbortController().signal));
   }
 
   async #run(): Promise<void> {
@@ -50,8 +50,11 @@ export class Saver {
     const { signal } = this.#stopping;
     while (!signal.aborted) {
       const { savedAt, unsavedChanges } = saves.status();
-      const isDue = snapshots.canBeTaken &&
-        isSaveDue(settings.dumpSchedule, Date.now() - savedAt, unsavedChanges);
+      // A failed save may have stopped the very writes that would make the next one due.
+      const isDue = snapshots.canBeTaken && settings.dumpSchedule !== "" &&
+        (saves.hasFailed || isSaveDue(settings.dumpSchedule, Date.now() - savedAt, unsavedChanges));
+      // A thread that reviewed a change of settings just as a save ended may have left a stale answer.
+      snapshots.reviewWrites(settings);
       saves.noteDue(isDue);
       if (saves.isRequested || (isDue && performance.now() >= this.#retryAtMs)) {
         await this.#attempt(async () => this.#purgeLog(await this.#writeDump(signal), signal));
@@ -59,12 +62,12 @@ export class Saver {
     }
   }
 
-  async #attempt(save: () => Promise<unknown>): Promise<void> {
-    const { snapshots: { saves }, logger } = this;
+  async #attempt(save: () => Promise<unknown>): Promise<string | null> {
+    const { snapshots, snapshots: { saves }, settings, logger } = this;
     const lastRequest = saves.begin();
     const error = await save().then(() => null, (error) => error);
     const failure = error === null ? null : messageOf(error);
-    saves.end(lastRequest, failure);
+    saves.end(lastRequest, failure, () => snapshots.reviewWrites(settings));
     const path = this.#path;
     if (error === null) {
       logger.info("saved the dump", { path, durationMs: Math.round(saves.status().lastSaveMs!) });
@@ -72,6 +75,7 @@ export class Saver {
       this.#retryAtMs = performance.now() + RETRY_MS;
       logger.error("could not save the dump", { path, cause: messageOf(error) });
     }
+    return failure;
   }
 
   async #writeDump(signal: AbortSignal): Promise<ChangeCounts> {

@@ -2,6 +2,7 @@
 
 import { dirname } from "node:path";
 import { giveWay, sleep } from "../base/timers.ts";
+import { failedSaveStopsWrites, type Settings } from "../config/mod.ts";
 import { SnapshotWriter } from "../rdb/mod.ts";
 import { changeCounts, clearAbandonedMoment, type Store, usePreserver } from "../store/mod.ts";
 import { PreservedKeys } from "./preserved_keys.ts";
@@ -51,6 +52,13 @@ export class Snapshots {
   /** False on a replica that has no whole copy of its primary's data. */
   get canBeTaken(): boolean {
     return !this.replication.lacksCopy;
+  }
+
+  /** Has the store refuse or take writes, as `stop-writes-on-bgsave-error` requires at this moment. */
+  reviewWrites(settings: Settings): void {
+    const { role } = this.store;
+    const refuses = this.saves.hasFailed && failedSaveStopsWrites(settings);
+    if (refuses !== role.cannotSave) role.cannotSave = refuses;
   }
 
   /**

@@ -131,11 +131,17 @@ test("a transaction that fails halfway is not served, even after a restart", asy
     assert.match(await client.call("GET", "half"), /^-LOADING /);
     assert.match(await client.call("INFO"), /slave_priority:0/);
     assert.deepEqual(link.asked, ["?", "-1"]);
+    assert.match(await client.call("REPLICAOF", "NO", "ONE"), /^-ERR .*part of a transaction/);
     await link.send(copy + commands("SET whole v"));
     await until(async () => await client.call("GET", "whole") === "v");
   });
-  await run(async (client) => {
+  await run(async (client, link) => {
     assert.deepEqual(await client.call("MGET", "half", "whole"), [null, "v"]);
+    await link.send(copy + commands("MULTI", "SET half v", "LPUSH half x", "EXEC"));
+    await until(async () => /failure:cannot repeat.*WRONGTYPE/.test(await client.call("INFO")));
+    assert.match(await client.call("REPLICAOF", "NO", "ONE"), /NO ONE again/);
+    assert.equal(await client.call("REPLICAOF", "NO", "ONE"), "OK");
+    assert.equal(await client.call("GET", "half"), "v");
   });
 });
 

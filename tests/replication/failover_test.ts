@@ -34,7 +34,7 @@ async function promoteAsSentinel(server) {
 
 test("a planned change of primary loses no write", async ({ step }) => {
   using directory = temporaryDirectory();
-  const quiet = { "log-level": "fatal" };
+  const quiet = { "log-level": "fatal", "handover-timeout": "10m" };
   await using one = await startTestServer({ ...quiet, "threads": 4 });
   await using relay = new Relay(one.port("resp-addr"));
   await using two = await startTestServer({
@@ -167,6 +167,29 @@ test("a planned change of primary loses no write", async ({ step }) => {
     using demoted = await connect(one);
     await assertIdentical(second, demoted);
   });
+});
+
+test("a primary steps down if its request to lead gets no answer, and can be promoted again", async () => {
+  await using one = await startTestServer({ "log-level": "fatal" });
+  await using relay = new Relay(null);
+  await using two = await startTestServer({
+    "log-level": "fatal",
+    "replica-of": addressOf(one),
+    "replica-announce-port": relay.port,
+  });
+  using first = await connect(one);
+  using second = await connect(two);
+  await first.call("SET", "k", 1);
+  assert.equal(await first.call("WAIT", 1, 0), 1);
+  relay.target = two.port("resp-addr");
+  // The replica's greeting gets through, and only the first byte of its answer.
+  relay.bytesUntilCut = "+minikv\r\n".length + 1;
+  assert.equal(await first.call("FAILOVER"), "OK");
+  assert.match(await first.call("INCR", "k"), /^-READONLY/);
+  assert.equal(await second.call("INCR", "k"), 2);
+  await assertIdentical(second, first);
+  assert.equal(await first.call("REPLICAOF", "NO", "ONE"), "OK");
+  assert.equal(await first.call("INCR", "k"), 3);
 });
 
 test("a replica raises the keyspace events that it is set to, as its primary names them", async () => {

@@ -79,6 +79,33 @@ test("a failed save leaves the last good dump, is reported, and refuses a SHUTDO
   });
 });
 
+test("with a schedule, a failed save stops writes until one works, and fails a stop", async () => {
+  using place = temporaryLog();
+  const path = `${place.directory}/a.rdb`;
+  await during({ "dump-path": path, "dump-schedule": "3600 1" }, async (client, server) => {
+    const obstruct = () => Deno.mkdirSync(`${path}.saving/in the way`, { recursive: true });
+    const stopWrites = (word) => client.call("CONFIG", "SET", "stop-writes-on-bgsave-error", word);
+    await client.call("SET", "k", 1);
+    obstruct();
+    assert.match(await client.call("SAVE"), /^-ERR could not save/);
+    assert.match(await client.call("INCR", "k"), /^-MISCONF .*dump cannot be saved/);
+    assert.equal(await client.call("GET", "k"), "1");
+    assert.match(await opsText(server, "/doctor"), /FAIL dump: cannot save .*writes are refused/);
+    assert.equal(await server.canStopSafely(), false);
+    await stopWrites("no");
+    assert.equal(await client.call("INCR", "k"), 2);
+    await stopWrites("yes");
+    assert.match(await client.call("INCR", "k"), /^-MISCONF/);
+
+    Deno.removeSync(`${path}.saving`, { recursive: true });
+    assert.equal(await server.canStopSafely(), true);
+    assert.equal(await client.call("INCR", "k"), 3);
+    obstruct();
+    await server.stop();
+    await assert.rejects(server.finished, /stopped without saving the dump: .*not empty/);
+  });
+});
+
 test("after a flush and a SAVE, no file holds an old value", async () => {
   using place = temporaryLog();
   await during({ "wal-path": place.path }, async (client) => {

@@ -13,7 +13,7 @@ import { type Rule, writerOf } from "./rule.ts";
 export const writable: Rule = {
   origins: ["client", "plain", "transaction", "script"],
   isInForce: ({ userId, context: { store: { role } } }) =>
-    (role.isFollower || role.lacksReplicas) && userId !== PRIMARY,
+    (role.isFollower || role.lacksReplicas || role.cannotSave) && userId !== PRIMARY,
   check(caller, command) {
     if (writerOf(caller, command).writes) caller.context.store.role.admitClientWrite();
   },

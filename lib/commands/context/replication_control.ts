@@ -12,9 +12,6 @@ export const MINIKV_CAPABILITY = "minikv";
 /** The same for a primary that takes SYNCED and EVENTS lines. An older one drops the link for them. */
 export const REPORTS_CAPABILITY = "minikv-reports";
 
-/** How long a primary waits for a replica that Sentinel has promoted to confirm its last writes. */
-export const SUCCESSION_MS = 3000;
-
 /** A server that asks to be a replica of this one. */
 export interface Applicant {
   readonly runId: string;
@@ -67,6 +64,11 @@ export interface ReplicationControl {
    * that is the role that it has. It ends any handover.
    */
   follow(primary: Address | null): boolean;
+  /**
+   * Whether to refuse an operator's promotion, since the store holds part of a transaction. It is true
+   * only once for each such transaction, so to ask again is to accept that. Every shard must be locked.
+   */
+  objectsToPromotion(): boolean;
   /** As `follow(null)`, but a primary that is alive first hands over its last writes, and steps down. */
   succeed(): void;
   /**

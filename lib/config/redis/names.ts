@@ -130,6 +130,7 @@ const PARAMETERS: Record<string, Parameter> = {
   "slowlog-max-len commandlog-slow-execution-max-len": unchanged("slowLogLength"),
   "latency-monitor-threshold": unchanged("latencyThresholdMs"),
   "save": unchanged("dumpSchedule"),
+  "stop-writes-on-bgsave-error": unchanged("stopWritesOnSaveError"),
   "appendfsync": words(
     "walSyncMs",
     // With "no", Redis leaves it to the kernel, which writes pages back after 30 seconds.

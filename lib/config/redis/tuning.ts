@@ -49,7 +49,7 @@ const LISTED = `
   server-cpulist= set-max-intset-entries=512 set-max-listpack-entries=128
   set-max-listpack-value=64 set-proc-title=yes shutdown-on-sigint=default
   shutdown-on-sigterm=default slot-migration-max-failover-repl-bytes=0 slowlog-entry-max-argc=32
-  slowlog-entry-max-string-len=128 stop-writes-on-bgsave-error=yes stream-node-max-bytes=4096
+  slowlog-entry-max-string-len=128 stream-node-max-bytes=4096
   stream-node-max-entries=100 syslog-enabled=no syslog-facility=local0 syslog-ident=redis
   tcp-backlog=511 tls-auto-reload-interval=0 tls-ciphers= tls-ciphersuites= tls-cluster=no
   tls-dh-params-file= tls-prefer-server-ciphers=no tls-session-cache-size=20480

@@ -1,6 +1,6 @@
 /** Settings for what the store holds, and what is kept on disk. */
 import { savePoints } from "../dump.ts";
-import { choice, count, duration, type Kind, path, size, wordOr } from "../values.ts";
+import { choice, count, duration, type Kind, path, size, wordOr, yesOrNo } from "../values.ts";
 import type { Rows } from "./row.ts";
 
 const EVICTION_POLICIES = [
@@ -71,6 +71,7 @@ export interface DataSettings {
   /** Empty for the default: see `dumpPathOf`. */
   dumpPath: string;
   dumpSchedule: string;
+  stopWritesOnSaveError: boolean;
   importRdb: string;
   importAof: string;
 }
@@ -167,6 +168,13 @@ export const DATA_ROWS: Rows<DataSettings> = {
     initial: "",
     live: true,
     help: "save after so many seconds and changes, as in 3600 1 60 10000, and at a stop",
+  },
+  stopWritesOnSaveError: {
+    key: "stop-writes-on-bgsave-error",
+    kind: yesOrNo,
+    initial: "yes",
+    live: true,
+    help: "with dump-schedule, whether writes are refused from a failed save until a good one",
   },
   importRdb: {
     key: "import-rdb",

@@ -34,6 +34,7 @@ export interface ReplicationSettings {
   replicationBacklogBytes: number;
   minReplicasToWrite: number;
   minReplicasMaxLagMs: number;
+  handoverTimeoutMs: number;
 }
 
 export const REPLICATION_ROWS: Rows<ReplicationSettings> = {
@@ -119,5 +120,12 @@ export const REPLICATION_ROWS: Rows<ReplicationSettings> = {
     initial: "10s",
     live: true,
     help: "how long a replica may stay silent and still count as keeping up",
+  },
+  handoverTimeoutMs: {
+    key: "handover-timeout",
+    kind: duration(2000),
+    initial: "3s",
+    live: true,
+    help: "how long a replica that Sentinel promotes may take to get its primary's last writes",
   },
 };

@@ -1,6 +1,6 @@
 /** The check of the dump: whether saves work, and keep to their schedule. */
 
-import { dumpPathOf } from "../../config/mod.ts";
+import { dumpPathOf, failedSaveStopsWrites } from "../../config/mod.ts";
 import { counted, type Facts, fail, formatSeconds, ok, type Verdict, warn } from "./finding.ts";
 
 const OVERDUE_MS = 10 * 60_000;
@@ -12,7 +12,10 @@ export function dump({ settings, save, nowMs }: Facts): Verdict {
   const trouble = settings.walPath === "" && settings.dumpSchedule !== "" ? fail : warn;
   if (save.failure !== null) {
     const advice = `make room for ${path}, or let the server write its folder; then send BGSAVE`;
-    return trouble("cannot save", `${save.failure}; ${unsaved}`, advice);
+    const figures = `${save.failure}; ${unsaved}`;
+    if (!failedSaveStopsWrites(settings)) return trouble("cannot save", figures, advice);
+    const bypass = "or CONFIG SET stop-writes-on-bgsave-error no";
+    return fail("cannot save", figures, `writes are refused: ${advice}; ${bypass}`);
   }
   if (save.overdueMs > OVERDUE_MS) {
     const advice = "end any script that holds the store, or move dump-path to a faster disk";

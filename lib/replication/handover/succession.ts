@@ -6,14 +6,11 @@
 
 import { messageOf } from "../../base/errors.ts";
 import { sleep } from "../../base/timers.ts";
-import { SUCCESSION_MS } from "../../commands/context/replication_control.ts";
 import { type Address, formatAddress } from "../../config/mod.ts";
 import type { Node } from "../node.ts";
 import { visit } from "../replica/connect.ts";
 import type { Roles } from "../roles.ts";
 
-/** A primary sends something every second. One that has missed that twice is not waited for. */
-const ALIVE_MS = 2500;
 /** Beyond the primary's own limit, for the way there and back. */
 const TRAVEL_MS = 1000;
 const LOAD_POLL_MS = 10;
@@ -21,7 +18,8 @@ const LOAD_POLL_MS = 10;
 /** Returns false, and does nothing, unless the link is alive. Every shard must be locked. */
 export function beginSuccession(node: Node, roles: Roles): boolean {
   const { link } = node.status();
-  if (link?.state !== "connected" || link.silenceMs > ALIVE_MS) return false;
+  // A live primary sends something every second.
+  if (link?.state !== "connected" || link.silenceMs > node.settings.handoverTimeoutMs) return false;
   const id = roles.beginHandover("taking-over");
   roles.choose(null);
   askToStepDown(node, link.primary).then(() => lead(node, roles, id));
@@ -45,7 +43,7 @@ async function askToStepDown(node: Node, primary: Address): Promise<void> {
     const reply = await visit(
       primary,
       settings,
-      SUCCESSION_MS + TRAVEL_MS,
+      settings.handoverTimeoutMs + TRAVEL_MS,
       null,
       (peer) => peer.ask("PSYNC", historyId, offset, "HANDOVER", runId),
     );

@@ -7,6 +7,7 @@ export type Refusal =
   | "value-too-large"
   | "out-of-memory"
   | "log-failing"
+  | "dump-failing"
   | "read-only"
   | "no-replicas";
 

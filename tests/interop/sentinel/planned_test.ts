@@ -39,7 +39,8 @@ for (const manner of [[], ["COORDINATED"]]) {
       const follows = port === to ? `replica-of = 127.0.0.1:${from}\n` : "";
       const logsIn = "primary-user = replica\nprimary-token = limited\n";
       Deno.writeTextFileSync(config, `auth-token = ${TOKEN}\n${USERS}${logsIn}${follows}`);
-      running.use(await spawnServer({ config, "resp-addr": `127.0.0.1:${port}`, "threads": 2 }));
+      const options = { "resp-addr": `127.0.0.1:${port}`, "threads": 2, "handover-timeout": "10m" };
+      running.use(await spawnServer({ config, ...options }));
     }
     {
       using primary = await logIn(from);

@@ -5,7 +5,7 @@ import { Text } from "../../client/client_table.ts";
 import { killClient } from "../../client/kill.ts";
 import type { RespClient } from "../../client/resp_client.ts";
 import type { Context } from "../../context/context.ts";
-import { type HandoverPlan, SUCCESSION_MS } from "../../context/replication_control.ts";
+import type { HandoverPlan } from "../../context/replication_control.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
 import { readClientType } from "../client/listing.ts";
@@ -82,7 +82,8 @@ export function stepDown(call: CommandCall): void {
   if (to === undefined) throw new CommandError("ERR No replica has that run id");
   // The replica leads after this time in any case, so later writes here could only be lost.
   const promote = (): Promise<void> => Promise.resolve();
-  const outcome = replication.handOver({ to, timeoutMs: SUCCESSION_MS, force: true, promote });
+  const timeoutMs = context.settings.handoverTimeoutMs;
+  const outcome = replication.handOver({ to, timeoutMs, force: true, promote });
   client.wait.forAnswer(async () => {
     const failure = await outcome;
     if (failure !== null) throw new CommandError(`ERR Cannot hand over: ${failure}`);

@@ -12,6 +12,8 @@ import { wait, waitAof } from "./wait.ts";
 const MAX_PORT = 65535;
 const MAX_HOST_BYTES = 253;
 const LOADS_COPY = "LOADING This replica is loading its primary's copy: try again in a moment";
+const HOLDS_PART = "ERR This replica holds only part of a transaction: promote another, or wait " +
+  "for its next copy. To accept its data as it is, send REPLICAOF NO ONE again";
 const ID = /^[0-9a-f]{40}$/;
 /** What Redis's replicas and tools announce. None of it changes what they are sent. */
 const REPLCONF_OPTIONS = ["capa", "listening-port", "ip-address", "rdb-only"];
@@ -94,6 +96,7 @@ function replicaOf(call: CommandCall): void {
   if (replication.handover !== "none") {
     throw new CommandError("ERR REPLICAOF not allowed while failing over.");
   }
+  if (isPromotion && replication.objectsToPromotion()) throw new CommandError(HOLDS_PART);
   if (isPromotion && isFromSentinel(call)) {
     replication.succeed();
     reply.ok();
