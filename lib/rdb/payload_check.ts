@@ -7,7 +7,7 @@ import { DamageError, repeatedMember } from "./format.ts";
 import type { StreamSink } from "./read/stream.ts";
 import type { ValueSink } from "./read/value.ts";
 
-/** Upper bounds on what a collection counts for beside its elements' bytes: see docs/collections.md. */
+/** Upper bounds on what a collection counts for beside its elements' bytes: see docs/memory.md. */
 const Overhead = {
   Collection: 2048,
   Item: 11,

@@ -1,5 +1,5 @@
 /**
- * The first bytes of a log; docs/persistence.md is the specification.
+ * The first bytes of a log; docs/formats.md is the specification.
  *
  *   | magic 8 | version 4 | hash secret 8 | CRC-32 of these 4 |
  */

@@ -1,5 +1,5 @@
 /**
- * The frame around each record, in a file and on the way to a replica alike; docs/persistence.md is
+ * The frame around each record, in a file and on the way to a replica alike; docs/formats.md is
  * the specification.
  *
  *   | length 4 | kind 1 | payload's CRC-32 4 | position 8 | CRC-32 of these 4 | payload | end mark 1 |
