@@ -53,6 +53,6 @@ test("the link check skips code, and notices a missing file or heading", () => {
   const page = '# A `b`, c\n```\n# d [e](f)\n```\n## A b c\n`[g](h)` [`i`](j#k) <img src="l">\n';
   assert.deepEqual(anchors(page), ["a-b-c", "a-b-c-1"]);
   assert.deepEqual(relativeLinks(`${page}[m](https://example.com)\n[n]: o`), ["j#k", "o", "l"]);
-  const links = ["../README.md#minikv", "../README.md#missing", "README.md", "#missing"];
+  const links = ["../README.md#minikv", "../README.md#missing", "missing.md", "#missing"];
   assert.deepEqual(links.filter((link) => resolves("docs/install.md", link)), [links[0]]);
 });
