@@ -3,7 +3,7 @@ import { memcaslap } from "../measure/memcaslap.ts";
 import { throughput } from "../measure/redis_benchmark.ts";
 import { firstTour, TOUR_NAMES, warmTour } from "../measure/tour.ts";
 import type { Setup } from "../rig/rig.ts";
-import { MEMCACHED } from "../rig/sides.ts";
+import { MEMCACHED, PLAIN_MODE } from "../rig/sides.ts";
 import { type Case, onFresh } from "./case.ts";
 import { COLD, cpu, EMPTY, MILLION_KEYS, UNPIPELINED } from "./targets.ts";
 
@@ -46,6 +46,15 @@ export const strings: Case[] = ["get", "set"].flatMap((test): Case[] => [
     weakness: UNPIPELINED,
   },
 ]);
+
+const CLUSTERED: Setup = { peer: PLAIN_MODE, preload: MILLION_KEYS };
+
+export const clusterMode: Case[] = ["get", "set"].map((test) => ({
+  id: `cluster-${test}-p16`,
+  title: `${test.toUpperCase()} in cluster mode, pipeline 16`,
+  prepare: throughput(CLUSTERED, { test, pipeline: 16 }),
+  figures: [cpu(0.9)],
+}));
 
 const BESIDE_MEMCACHED: Setup = { peer: MEMCACHED };
 

@@ -4,7 +4,7 @@
  */
 import { bullmq, messaging, scripts, stream } from "./applications.ts";
 import type { Case } from "./case.ts";
-import { largeSet, memcached, strings, tls, tours } from "./commands.ts";
+import { clusterMode, largeSet, memcached, strings, tls, tours } from "./commands.ts";
 import { log, replicaSet, replicaSync, saves } from "./durability.ts";
 import { memory } from "./memory.ts";
 
@@ -15,6 +15,7 @@ import { memory } from "./memory.ts";
 export const CASES: Case[] = [
   ...tours,
   ...strings,
+  ...clusterMode,
   largeSet,
   tls,
   ...memcached,

@@ -3,13 +3,13 @@ import { checkOut } from "./checkout.ts";
 import { fill, follow } from "./keyspace.ts";
 import { run } from "./processes.ts";
 import { type Program, Server, type Settings } from "./server.ts";
-import { FLOOR, MEMCACHED, MINIKV, ONE_THREAD, REDIS_PEERS } from "./sides.ts";
+import { FLOOR, MEMCACHED, MINIKV, ONE_THREAD, PLAIN_MODE, REDIS_PEERS } from "./sides.ts";
 
 /** The servers that a case needs. Neighbouring cases with the same object share them. */
 export interface Setup
   extends Partial<Pick<Settings, "budgetBytes" | "log" | "tls" | "neverEvicts">> {
   /** Redis and Valkey unless stated. */
-  peer?: typeof MEMCACHED | typeof ONE_THREAD;
+  peer?: typeof MEMCACHED | typeof ONE_THREAD | typeof PLAIN_MODE;
   hasFloor?: boolean;
   /** MiniKV's serving threads, and the most cores that a server gets. One unless stated. */
   threads?: number;
@@ -75,6 +75,10 @@ export class Rig implements AsyncDisposable {
     const { against, minikvFlags } = this.options;
     const ours: Side = { name: MINIKV, program: "minikv", minikvFlags };
     if (peer === ONE_THREAD) return [ours, { ...ours, name: ONE_THREAD, threads: 1 }];
+    if (peer === PLAIN_MODE) {
+      const clustered = { ...ours, minikvFlags: [...minikvFlags, "-cluster-enabled", "yes"] };
+      return [clustered, { ...ours, name: PLAIN_MODE }];
+    }
     if (against) return [ours, { name: against, program: "minikv", tree: await checkOut(against) }];
     if (peer === MEMCACHED) return [ours, { name: MEMCACHED, program: "memcached" }];
     const sides = [ours, ...REDIS_PEERS.map((each): Side => ({ ...each, program: "redis" }))];

@@ -7,6 +7,8 @@ export const MEMCACHED = "memcached";
 export const FLOOR = "floor";
 /** The peer of the cases that show how MiniKV scales. */
 export const ONE_THREAD = "1 thread";
+/** The peer of those that show what cluster mode costs. */
+export const PLAIN_MODE = "plain mode";
 
 /** A figure is judged beside the better of these. */
 export const REDIS_PEERS: Pick<Required<Settings>, "name" | "installedAs">[] = [

@@ -41,3 +41,12 @@ test("bench compares a case with a commit, and names one that it cannot find", a
   assert.equal(unknown.code, 1);
   assert.match(unknown.stderr, /Cannot check out "no-such-commit"/);
 });
+
+test("bench:commands times each command without a socket", async () => {
+  const flags = "-commands set,lpop -keys 10 -turns 2".split(" ");
+  const { code, stdout, stderr } = await task("bench:commands", ...flags);
+  assert.equal(code, 0, stderr);
+  const [, ...rows] = cellsOf(stdout);
+  assert.deepEqual(rows.map(([name]) => name), ["SET", "LPOP", "geometric mean"]);
+  assert.ok(rows.every(([, nanoseconds]) => nanoseconds > 0), stdout);
+});
