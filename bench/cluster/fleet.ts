@@ -103,7 +103,9 @@ function reportSize(map: ClusterMap): void {
 /** Gives the time until half of the nodes have the map, and until all do. */
 async function spread(mirror: Mirror, nodes: SimulatedNode[], map: ClusterMap): Promise<number[]> {
   const startedAt = performance.now();
-  if (!await mirror.swap(map)) throw new Error("Something else has changed the map");
+  // etcd's answer may come late, behind the copies that it sends out.
+  await mirror.swap(map).catch(() => {});
+  await waitUntil("the change", () => Promise.resolve(mirror.map?.version === map.version));
   const hasArrived = ({ seen }: SimulatedNode): boolean => seen.revision >= mirror.mapRevision;
   await waitUntil("the map to spread", () => Promise.resolve(nodes.every(hasArrived)));
   const delaysMs = nodes.map(({ seen }) => seen.atMs - startedAt);
@@ -113,7 +115,7 @@ async function spread(mirror: Mirror, nodes: SimulatedNode[], map: ClusterMap): 
 await runCommand(async () => {
   const flags = parseFlags({
     nodes: [1000, "nodes, in groups of two"],
-    lease: ["3s", "their cluster-lease"],
+    lease: ["30s", "their cluster-lease"],
     seconds: [10, "how long etcd's load is measured"],
     changes: [5, "failovers whose spread is timed"],
   });

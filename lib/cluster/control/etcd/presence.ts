@@ -40,7 +40,7 @@ export class Presence {
         if (this.lease !== null) await this.#renew(this.lease);
         if (this.lease === null) await this.#register();
         this.failure = null;
-        waitMs = startedAt + this.leaseMs / RENEWALS_PER_LEASE - monotonicMs();
+        waitMs = Math.max(startedAt + this.leaseMs / RENEWALS_PER_LEASE - monotonicMs(), 0);
       } catch (error) {
         this.failure = messageOf(error);
         waitMs = RETRY_MS * (0.5 + Math.random());
