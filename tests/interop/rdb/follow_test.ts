@@ -4,6 +4,7 @@ import { runs, seed } from "../../support/fuzz.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
 import { PEERS } from "../peers.ts";
+import { Picker } from "../redis/picker.ts";
 import {
   fill,
   groupsOf,
@@ -52,15 +53,20 @@ const USERS = [
 ];
 
 /** The generators make the reference's commands. These are Valkey's, some of which it alone takes. */
-const VALKEY_WRITES = [
-  "MSETEX 2 a 1 b 1 EX 9999",
-  "SET a 2 IFEQ 1 KEEPTTL",
-  "DELIFEQ b 1",
-  "HSETEX h NX FNX EX 9999 FIELDS 2 a 1 b 2",
-  "HSETEX h XX FXX KEEPTTL FIELDS 1 a 3",
-  "HINCRBYFLOAT h a 0.5",
-  "HGETEX h PERSIST FIELDS 1 b",
-];
+function valkeyWrite(pick) {
+  const [key, hash, field] = ["k", "h", "f"].map((kind) => `${kind}:${pick.between(1, 8)}`);
+  const value = pick.between(1, 2);
+  const expiry = pick.oneOf("", "KEEPTTL", "EX 9999", "PXAT 4102444800000", "PXAT 1");
+  const presence = pick.oneOf("", "NX", "XX");
+  return pick.oneOf(
+    `MSETEX 2 ${key} ${value} k:0 1 ${presence} ${expiry}`,
+    `SET ${key} ${pick.between(1, 2)} IFEQ ${value} ${pick.oneOf("", "GET")} ${expiry}`,
+    `DELIFEQ ${key} ${value}`,
+    `HSETEX ${hash} ${presence} ${pick.oneOf("", "FNX", "FXX")} ${expiry} FIELDS 1 ${field} 1`,
+    `HINCRBYFLOAT ${hash} ${field} 0.5`,
+    `HGETEX ${hash} PERSIST FIELDS 1 ${field}`,
+  ).split(/ +/).filter(Boolean);
+}
 
 for (const [index, peer] of PEERS.entries()) {
   const [threads, diskless] = index % 2 === 0 ? [4, "yes"] : [1, "no"];
@@ -86,7 +92,8 @@ for (const [index, peer] of PEERS.entries()) {
     assert.deepEqual(await readKeyspace(minikv.call), await readKeyspace(redis.call));
     await redis.call("FLUSHALL");
     await fill(redis);
-    await redis.client.pipeline(VALKEY_WRITES.map((line) => line.split(" ")));
+    const pick = new Picker(seed);
+    await redis.client.pipeline(Array.from({ length: runs(400) }, () => valkeyWrite(pick)));
     await catchUp();
     assert.deepEqual(await replayedKeyspace(minikv, peer), await replayedKeyspace(twin, peer));
     await redis.call("FLUSHALL");

@@ -16,7 +16,8 @@ import { type Comparison, comparisonAt, passes } from "./compare.ts";
 
 /** One instance serves every command, so that SET with a TTL allocates nothing. */
 export class StringOptions {
-  condition: "nx" | "xx" | Comparison | null = null;
+  presence: "nx" | "xx" | null = null;
+  comparison: Comparison | null = null;
   /** The position of what a comparison is with. */
   operandAt = 0;
   /** SET's GET. */
@@ -27,7 +28,7 @@ export class StringOptions {
 
   /** Reads the options from argument `first` on. */
   parse(call: CommandCall, first: number, form: "set" | "msetex" | "getex"): this {
-    this.condition = this.expiry = null;
+    this.presence = this.comparison = this.expiry = null;
     this.returnsOld = false;
     const writes = form !== "getex";
     for (let index = first; index < call.count; index++) {
@@ -38,8 +39,8 @@ export class StringOptions {
         this.#timeAt = ++index;
       } else if (!writes && word.isWord("persist")) this.#setExpiry("persist");
       else if (writes && word.isWord("keepttl")) this.#setExpiry("keepttl");
-      else if (writes && word.isWord("nx")) this.#setCondition("nx");
-      else if (writes && word.isWord("xx")) this.#setCondition("xx");
+      else if (writes && word.isWord("nx")) this.#setPresence("nx");
+      else if (writes && word.isWord("xx")) this.#setPresence("xx");
       else if (form !== "set") throw new CommandError(SYNTAX_ERROR);
       else if (word.isWord("get")) this.returnsOld = true;
       else {
@@ -47,19 +48,18 @@ export class StringOptions {
         if (comparison === undefined || ++index === call.count) {
           throw new CommandError(SYNTAX_ERROR);
         }
-        this.#setCondition(comparison);
+        this.#setComparison(comparison);
         this.operandAt = index;
       }
     }
     return this;
   }
 
-  /** Whether the condition lets the key be written. */
+  /** Whether the conditions let the key be written. */
   allows({ args }: CommandCall, key: Key): boolean {
-    const { condition } = this;
-    if (condition === null) return true;
-    if (condition === "nx" || condition === "xx") return key.exists() === (condition === "xx");
-    return passes(key, condition, args[this.operandAt]);
+    const { presence, comparison } = this;
+    if (presence !== null && key.exists() !== (presence === "xx")) return false;
+    return comparison === null || passes(key, comparison, args[this.operandAt]);
   }
 
   /** The deadline that a time was given for, or else `NEVER`. */
@@ -69,9 +69,17 @@ export class StringOptions {
     return readPositiveDeadline(call, this.#timeAt, expiry);
   }
 
-  #setCondition(condition: this["condition"]): void {
-    if ((this.condition ?? condition) !== condition) throw new CommandError(SYNTAX_ERROR);
-    this.condition = condition;
+  #setPresence(presence: "nx" | "xx"): void {
+    if ((this.presence ?? presence) !== presence) throw new CommandError(SYNTAX_ERROR);
+    this.presence = presence;
+  }
+
+  /** As in Redis, NX or XX may follow a comparison, but not come before it. */
+  #setComparison(comparison: Comparison): void {
+    if (this.presence !== null || (this.comparison ?? comparison) !== comparison) {
+      throw new CommandError(SYNTAX_ERROR);
+    }
+    this.comparison = comparison;
   }
 
   #setExpiry(expiry: this["expiry"]): void {

@@ -38,7 +38,9 @@ export const commands = {
     const [key, condition] = [pick.key(), comparison(pick)];
     // Redis gives two replies when GET comes with a malformed digest.
     const option = condition[1] === "abc" ? [] : pick.maybe(setOption(pick));
-    return { commands: [["SET", key, known(pick)], ["SET", key, text(pick), option, condition]] };
+    const options = pick.chance(0.5) ? [option, condition] : [condition, option];
+    const before = pick.chance(0.8) ? ["SET", key, known(pick)] : ["DEL", key];
+    return { commands: [before, ["SET", key, text(pick), options]] };
   },
   delex: (pick) => [pick.key(), pick.chance(0.9) ? comparison(pick) : []],
   digest: (pick) => [pick.key()],
