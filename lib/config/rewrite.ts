@@ -6,11 +6,14 @@ import { messageOf } from "../base/errors.ts";
 import type { Dialect } from "./dialect.ts";
 import { MEMCACHED_DIALECT } from "./memcached/dialect.ts";
 import { REDIS_DIALECT } from "./redis/dialect.ts";
+import { currentName, TUNING_DEFAULTS } from "./redis/tuning.ts";
+import { isTuning } from "./redis/unsupported.ts";
 import { readTokenFile } from "./resolve.ts";
 import { type Field, settingOf, type Settings } from "./settings.ts";
 import type { AccessLine } from "./sources/access_lines.ts";
 import { EditedFile } from "./sources/edited_file.ts";
 import { MINIKV_DIALECT } from "./sources/file.ts";
+import { quoteWord } from "./sources/words.ts";
 
 const DIALECTS = { minikv: MINIKV_DIALECT, redis: REDIS_DIALECT, memcached: MEMCACHED_DIALECT };
 
@@ -21,7 +24,7 @@ export type UserEditor = (file: EditedFile, readLines: (() => AccessLine[]) | nu
 export function rewriteConfig(
   current: Settings,
   changed: readonly Field[],
-  { appendonly }: Settings["directives"] = {},
+  directives: Settings["directives"] = {},
   editUsers?: UserEditor,
 ): void {
   const { path, dialect: dialectName } = current.configFile!;
@@ -31,7 +34,9 @@ export function rewriteConfig(
   for (const placement of ["in place", "at the end"] as const) {
     const file = new EditedFile(path);
     for (const field of fields) writeSetting(file, dialect, field, settings, placement);
-    if (appendonly !== undefined) writeDirective(file, dialect, "appendonly", appendonly);
+    for (const [name, value] of Object.entries(directives)) {
+      writeDirective(file, dialect, name, value);
+    }
     const lost = fields.find(isLostIn(file.text, path, dialect, settings));
     if (lost === undefined) {
       const { accessLines } = dialect;
@@ -83,12 +88,17 @@ function writeSetting(
   if (kept === undefined && !isUnwritten) file.append(dialect.lineFor(field, settings, ""));
 }
 
-/** For a directive of Redis's that is no setting, and yet decides how the next start goes. */
+/**
+ * For a directive of Redis's that is no setting. Tuning at its default gets no new line: tools set
+ * every name to the value in force, and Redis could not read a file with Valkey's names.
+ */
 function writeDirective(file: EditedFile, dialect: Dialect, name: string, value: string): void {
-  if (dialect.directiveOf === undefined) return;
-  const last = file.find((line) => dialect.directiveOf!(line) === name).at(-1);
-  if (last === undefined) file.append(`${name} ${value}`);
-  else file.replace(last, () => `${name} ${value}`);
+  const { directiveOf } = dialect;
+  if (directiveOf === undefined || !(name === "appendonly" || isTuning(name))) return;
+  const text = `${name} ${quoteWord(value)}`;
+  const last = file.find((line) => currentName(directiveOf(line) ?? "") === name).at(-1);
+  if (last !== undefined) file.replace(last, () => text);
+  else if (value !== TUNING_DEFAULTS.get(name)) file.append(text);
 }
 
 /** Gives a test of whether a start with this text would not give a field its present value. */

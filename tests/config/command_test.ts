@@ -131,6 +131,12 @@ test("save and appendonly read back as given, and may change while the log stays
   assert.deepEqual(await rewritten(), ['save ""', "appendonly yes"]);
   await clients[0].call(...words("CONFIG SET appendonly no save"), "70 2 10 900");
   assert.deepEqual(await rewritten(), ["save 70 2 10 900", "appendonly no"]);
+
+  const tuning = { "oom-score-adj-values": "1 2 3", "syslog-ident": 'a"\nport 1', "hz": "40" };
+  await clients[0].call(...words("CONFIG SET mptcp no"), ...Object.entries(tuning).flat());
+  await rewritten();
+  const { directives } = loadInvocation(args, {}).settings;
+  assert.deepEqual(directives, { ...tuning, appendonly: "no" });
 });
 
 test("no path or address can be set by a client", () => {

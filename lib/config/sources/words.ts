@@ -18,9 +18,12 @@ export function splitWords(line: string): string[] | undefined {
   return words;
 }
 
-/** Writes text so that `splitWords` reads it as one word. It holds no control characters. */
+/** Writes text so that `splitWords` reads it as one word, on one line. */
 export function quoteWord(text: string): string {
-  return /^[\w.:/+-]+$/.test(text) ? text : `"${text.replace(/["\\]/g, "\\$&")}"`;
+  if (/^[\w.:/+-]+$/.test(text)) return text;
+  const inHex = (control: string): string =>
+    Buffer.from(control).toString("hex").replace(/../g, "\\x$&");
+  return `"${text.replace(/["\\]/g, "\\$&").replace(/[\p{Cc}\u2028\u2029]/gu, inHex)}"`;
 }
 
 function unescape(text: string): string {
