@@ -6,6 +6,7 @@ import { freePort } from "../support/port.ts";
 import { RespClient } from "../support/resp.ts";
 import { startTestServer } from "../support/server.ts";
 import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
 import { Wire } from "../support/wire.ts";
 
 const HOST = "127.0.0.1";
@@ -114,4 +115,19 @@ test("a key that has moved stays gone after a restart", async () => {
   await using server = await startTestServer(options);
   using client = await RespClient.connect(server.port());
   assert.deepEqual(await client.call("KEYS", "*"), ["b"]);
+});
+
+test("a key that MIGRATE moves leaves the source's replica too, which cannot send it", async () => {
+  await using from = await startTestServer();
+  await using to = await startTestServer();
+  await using copy = await startTestServer({ "replica-of": `${HOST}:${from.port()}` });
+  using source = await RespClient.connect(from.port());
+  using replica = await RespClient.connect(copy.port());
+  const request = ["MIGRATE", HOST, to.port(), "a", 0, 60_000];
+  await source.call("SET", "a", 1);
+  await until(async () => await replica.call("GET", "a") === "1");
+  assert.match(await replica.call(...request), /^-READONLY/);
+  assert.equal(await source.call(...request), "OK");
+  assert.equal(await source.call("WAIT", 1, 0), 1);
+  assert.equal(await replica.call("GET", "a"), null);
 });
