@@ -93,6 +93,12 @@ export class BufferPool {
     this.#spare[Math.clz32(sizeBytes)] = region;
   }
 
+  /** Leaves the spare buffers to the garbage collector. */
+  dropSpares(): void {
+    this.#spare.fill(null);
+    this.#spareBytes = 0;
+  }
+
   /** Counts memory that has been taken, or given up if the amount is negative. */
   count(changeBytes: number): void {
     this.counters.add(Counter.BufferBytes, changeBytes);

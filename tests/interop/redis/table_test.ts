@@ -32,8 +32,6 @@ const INTERNAL = ["pfdebug", "pfselftest"];
 const LEFT_OUT = [
   ...INTERNAL,
   ...["debug", "script|debug", "module|load", "module|loadex", "module|unload"],
-  // The store keeps its memory for later keys, and has no way to return it.
-  "memory|purge",
   ...["cluster|count-failure-reports", "cluster|links", "cluster|slot-stats", "cluster|syncslots"],
 ];
 
@@ -132,7 +130,13 @@ test("commands about the connection and the server get Redis's replies", async (
     ...["CLIENT SETNAME a", "CLIENT GETNAME", "CLIENT SETNAME ", "CLIENT GETNAME"],
     ...["CLIENT LIST TYPE pubsub", "CLIENT LIST TYPE x", "CLIENT LIST ID x", "CLIENT LIST x"],
     ...["CLIENT REPLY x", "CLIENT REPLY ON", "CLIENT NO-EVICT x", "CLIENT NO-EVICT on"],
-    ...["CLIENT NO-TOUCH x", "CLIENT NO-TOUCH off", "CLIENT KILL MAXAGE x", "CLIENT KILL MAXAGE 0"],
+    ...[
+      "MEMORY PURGE",
+      "CLIENT NO-TOUCH x",
+      "CLIENT NO-TOUCH off",
+      "CLIENT KILL MAXAGE x",
+      "CLIENT KILL MAXAGE 0",
+    ],
     ...["CLIENT KILL MAXAGE 1000 SKIPME no", "LATENCY GRAPH x", "MIGRATE 127.0.0.1 1 a 0 0"],
     ...[
       "MIGRATE h 1 a 0 0 KEYS b",

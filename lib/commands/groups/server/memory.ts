@@ -29,6 +29,14 @@ export const MEMORY: CommandSpec = {
     report("stats", "Gives the figures of the server's memory", stats),
     report("doctor", "Says in words whether memory needs attention", doctor),
     report("malloc-stats", "Gives the figures of the store's allocator, as text", allocatorStats),
+    {
+      name: "purge",
+      arity: 2,
+      flags: [],
+      tips: ["request_policy:all_shards", "response_policy:all_succeeded"],
+      summary: "Frees the spare buffers of the client's thread; the store keeps its memory",
+      run: purge,
+    },
     HELP,
   ],
 };
@@ -51,6 +59,11 @@ function usage(call: CommandCall): void {
     if (!isSamples || call.integer(index + 1) < 0) throw new CommandError(SYNTAX_ERROR);
   }
   call.reply.value(call.key.exists() ? call.key.accountedBytes : null);
+}
+
+function purge({ client, reply }: CommandCall): void {
+  client.connection.buffers.pool.dropSpares();
+  reply.ok();
 }
 
 /** INFO's figures, under the names that Redis gives them here. */
