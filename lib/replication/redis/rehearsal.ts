@@ -6,13 +6,16 @@
 import { Loader, type LoaderOptions } from "../../rdb/mod.ts";
 import { Store } from "../../store/mod.ts";
 
+/** Room for the largest key. The store has one shard, in which a large server's budget would not fit. */
+const MAX_BUDGET_BYTES = 2 ** 32;
+
 export class Rehearsal {
   readonly loader: Loader;
   readonly #store: Store;
   #removedBytes = 0;
 
   constructor({ limits, budget }: Store, attribute: LoaderOptions["attribute"]) {
-    const maxMemoryBytes = budget.maxBytes;
+    const maxMemoryBytes = Math.min(budget.maxBytes, MAX_BUDGET_BYTES);
     this.#store = Store.create({ ...limits, maxMemoryBytes, shards: 1, singleLock: true });
     this.#store.role.isFollower = true;
     this.loader = new Loader(this.#store, {
