@@ -28,6 +28,16 @@ const addBallast = (client, count) =>
     ["SELECT", 0],
   ]);
 
+const RUN_ALL = `local reply
+for _, command in ipairs(cjson.decode(ARGV[1])) do reply = redis.pcall(unpack(command)) end
+return {reply}`;
+
+/** Both give requests of which only the last is answered with a list, ending in the last command's reply. */
+const asTransaction = (commands) => [["MULTI"], ...commands, ["EXEC"]];
+const asScript = (
+  commands,
+) => [["EVAL", RUN_ALL, 0, JSON.stringify(commands.map((words) => words.map(String)))]];
+
 for (const threads of [1, 4]) {
   test(`Redis loads a snapshot taken under writes, and it is one moment (${threads} threads)`, async () => {
     using place = temporaryLog();
@@ -42,17 +52,23 @@ for (const threads of [1, 4]) {
     await client.pipeline(filling(SMALL_COUNT));
     await addBallast(client, 600);
 
-    // Each transaction takes a number, which puts those of all the writers in their one true order.
+    // Each unit takes a number, which puts those of all the writers in their one true order.
     const history = [];
     let isWriting = true;
     const writers = [0, 1, 2, 3].map(async (number) => {
       const random = seededRandom(seed * 100 + threads * 10 + number);
       using writer = await connect(server);
+      const asUnit = number % 2 === 0 ? asTransaction : asScript;
+      const nextUnit = () => [
+        ["SELECT", Number(random(4) === 0)],
+        ...randomChange(random, SMALL_COUNT),
+        ...[["SELECT", 5], ["INCR", "step"]],
+      ];
       while (isWriting) {
-        const change = [["SELECT", Number(random(4) === 0)], ...randomChange(random, SMALL_COUNT)];
-        const commands = [...change, ["SELECT", 5], ["INCR", "step"]];
-        const replies = await writer.pipeline([["MULTI"], ...commands, ["EXEC"]]);
-        history[plain(replies.at(-1)).at(-1) - 1] = commands;
+        // Scripts that arrive together share one hold of the locks.
+        const units = [nextUnit(), nextUnit(), nextUnit()];
+        const replies = (await writer.pipeline(units.flatMap(asUnit))).map(plain);
+        replies.filter(Array.isArray).forEach((reply, at) => history[reply.at(-1) - 1] = units[at]);
       }
     });
     await until(() => history.length > 20);
