@@ -11,7 +11,15 @@ import { startPeer } from "../peers.ts";
 
 const WORK = [
   "CONFIG SET slowlog-log-slower-than 0 latency-monitor-threshold 1",
-  ...["SET a 1 EX 100", "GET a", "GET", "LPUSH a 1", "NONSENSE", "CLIENT SETNAME x", "CLIENT ID 1"],
+  ...[
+    "SET a 1 EX 100",
+    "GET a",
+    "GET",
+    "LPUSH a 1",
+    "NONSENSE a",
+    "CLIENT SETNAME x",
+    "CLIENT ID 1",
+  ],
   ...["MULTI", "INCR a", "HGET a b", "EXEC", "MULTI", "SET a", "INCR a", "EXEC", "KEYS *"],
   ...["ACL WHOAMI", "SLOWLOG GET -2", "SLOWLOG GET 1 2", "LATENCY HISTORY x", "LATENCY RESET x"],
   ...["SHUTDOWN ABORT", "SHUTDOWN SAVE NOSAVE", "SHUTDOWN NOW ABORT"],
@@ -23,7 +31,7 @@ const WORK = [
 /** Figures of machinery that MiniKV does not have, or does not measure. */
 const ABSENT = `
   active_defrag_running allocator_rss_bytes allocator_rss_ratio aof_last_cow_size_bytes
-  config_io_threads cpu_sys_children_seconds_total cpu_sys_main_thread_seconds_total
+  cpu_sys_children_seconds_total cpu_sys_main_thread_seconds_total
   cpu_user_children_seconds_total cpu_user_main_thread_seconds_total defrag_hits defrag_key_hits
   defrag_key_misses defrag_misses dump_payload_sanitizations expired_stale_percentage
   expired_time_cap_reached_total io_threaded_reads_processed io_threaded_writes_processed
