@@ -40,6 +40,50 @@ test("a SET that could be either protocol's stores nothing", async () => {
   assert.equal(await answer(port, "get n\r\nquit\r\n"), "END\r\n");
 });
 
+test("nor does a first SET whose value comes later, in part, or in several lines", async () => {
+  await using server = startLocalServer();
+  const port = server.open("addr");
+  using bystander = await Wire.connect(port);
+  await bystander.expect("set k 3\r\nold\r\n", "STORED\r\n");
+  for (
+    const pieces of [
+      ["SET k 5\r\n", "world\r\n"],
+      ["SET ", "k 5\n", "wor", "ld\n"],
+      ["SET k 100000\r\n", "x".repeat(100)],
+      ["SET k 11\r\nx\nFLUSHALL\n\r\n"],
+      ["SET k 0\r\n\r\nGET k\r\n"],
+      ["SET k 60 8\r\n"],
+    ]
+  ) {
+    using wire = await Wire.connect(port);
+    for (const piece of pieces) {
+      await wire.send(piece);
+      await bystander.expect("ping\r\n", "PONG\r\n");
+    }
+    assert.match(await wire.readToEnd(), /^CLIENT_ERROR .*write set in lower case/);
+    await bystander.expect("get k\r\n", "VALUE k 3\r\nold\r\nEND\r\n");
+  }
+});
+
+test("a first SET is Redis's if it announces no value, or if none comes", async () => {
+  await using server = startLocalServer();
+  const port = server.open("addr");
+  for (const value of ["text", "5 EX 60", "x".repeat(3000), "x".repeat(20_000)]) {
+    assert.equal(await answer(port, `SET n ${value}\r\nQUIT\r\n`), "+OK\r\n+OK\r\n");
+  }
+  using piped = await Wire.connect(port);
+  await piped.expect(`SET n 0\r\n${END_OF_PIPE}`, "+OK\r\n$20\r\n");
+  using halfClosed = await Wire.connect(port);
+  await halfClosed.send("SET n 5\r\n");
+  await halfClosed.conn.closeWrite();
+  assert.equal(await halfClosed.readToEnd(), "+OK\r\n");
+
+  await using impatient = startLocalServer({}, { choiceMs: 1 });
+  using lone = await Wire.connect(impatient.open("addr"));
+  await lone.expect("SET n 5\r\n", "+OK\r\n");
+  await lone.expect("GET n\r\n", "$1\r\n5\r\n");
+});
+
 test("a Redis client that addr cannot serve is pointed to resp-addr", async () => {
   await using server = startLocalServer();
   const port = server.open("addr");

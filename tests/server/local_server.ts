@@ -18,6 +18,7 @@ export function startLocalServer(options = {}, timeouts = {}) {
   const resources = createResources(context, PROTOCOLS, shared.clients, {
     greetingMs: 60_000,
     fullInputMs: 60_000,
+    choiceMs: 60_000,
     ...timeouts,
   });
   const connections = new Connections(resources, shared.connectionCount);

@@ -20,19 +20,25 @@ export const CASE_HINT =
 const END_OF_PIPE = "\r\n*2\r\n$4\r\nECHO\r\n$20\r\n";
 const SEARCHED_BYTES = 64 * 1024;
 const LONGEST_VERB_BYTES = 32;
+/** The text protocol's longest `set` line, and a verb after it. */
+const FIRST_SET_BYTES = 4096 + LONGEST_VERB_BYTES;
 /** Redis's verbs that, in lower case, more likely come from a client of this protocol or memcached's. */
 const SHARED_VERBS = new Set([...COMMANDS.map(({ name }) => name), "append", "decr", "touch"]);
 const UPPER_CASE_VERB = /^[A-Z][A-Z_-]*(?=\s|$)/;
-/** The text protocol's `set`, with its byte count. */
-const ANNOUNCED_VALUE = /^SET \S+ (?:\d+ )?(\d+)(\r?\n)/;
+/** The text protocol's `set` line, and the first word of what follows it. */
+const ANNOUNCED_VALUE =
+  /^SET +[^ \r\n]+ +(?:(?<ttl>\d+) +)?(?<bytes>\d+) *\r?\n(?<gap>\s*)(?<word>\S*)(?<after>\s?)/;
 
-/** Whether a connection that starts with this input is Redis's. Null until its first verb is whole. */
-export function startsInline(input: Input): boolean | null {
+/**
+ * Whether a connection that starts with this input is Redis's, or null until more has arrived.
+ * `isAllHere` says that the client has paused or ended, so that no value is on its way.
+ */
+export function startsInline(input: Input, isAllHere: boolean): boolean | null {
   const start = textOf(input, 0, LONGEST_VERB_BYTES);
   const verb = UPPER_CASE_VERB.exec(start)?.[0];
   if (verb === undefined) return false;
   if (verb === start && start.length < LONGEST_VERB_BYTES) return null;
-  return verb !== "AUTH" && !startsWithValue(input);
+  return verb === "SET" ? isInlineSet(input, isAllHere) : verb !== "AUTH";
 }
 
 /** Whether the text starts with one of Redis's verbs in upper case. */
@@ -61,16 +67,22 @@ export function isRedisPipe(input: Input): boolean {
   return input.slice(input.length - length, length, new Slice()).toLatin1().includes(END_OF_PIPE);
 }
 
-/** Whether a `SET` is followed by just the bytes that it would announce, and those are no command. */
-function startsWithValue(input: Input): boolean {
-  const match = ANNOUNCED_VALUE.exec(textOf(input, 0, SEARCHED_BYTES));
-  if (match === null) return false;
-  const [line, digits, ending] = match;
-  const lengthBytes = Number(digits);
-  if (textOf(input, line.length + lengthBytes, ending.length) !== ending) return false;
-  const [word] = textOf(input, line.length, Math.min(lengthBytes, LONGEST_VERB_BYTES)).split(/\s/);
-  return word !== "" && !word.startsWith("*") && TABLE.find(Slice.ofLatin1(word)) === null &&
-    !textOf(input, line.length, lengthBytes).includes("\n");
+/**
+ * Tells by what follows a first line that starts with `SET`. If that line could announce a value,
+ * it is Redis's only when another command follows it, or nothing.
+ */
+function isInlineSet(input: Input, isAllHere: boolean): boolean | null {
+  const text = textOf(input, 0, FIRST_SET_BYTES);
+  const mayGrow = !isAllHere && text.length < FIRST_SET_BYTES;
+  if (!text.includes("\n") && text.length < FIRST_SET_BYTES) return null;
+  const match = ANNOUNCED_VALUE.exec(text);
+  if (match === null) return true;
+  const { ttl, bytes, gap, word, after } = match.groups!;
+  if (ttl !== undefined) return false;
+  if (mayGrow && after === "" && word.length < LONGEST_VERB_BYTES) return null;
+  if (/^\*\d+$/.test(word)) return true;
+  const hasEmptyValue = Number(bytes) === 0 && gap !== "";
+  return !hasEmptyValue && (word === "" || TABLE.find(Slice.ofLatin1(word)) !== null);
 }
 
 function textOf(input: Input, position: number, maxBytes: number): string {

@@ -86,6 +86,8 @@ export class TextSession extends PlainSession implements Exchange {
 
   takeValue(lengthBytes: number): boolean {
     const line = this.line;
+    // A first request gets here in upper case only if `startsInline` found a value after it.
+    if (this.#isFirstRequest && this.#isUpperCaseSet()) throw badCommand(CASE_HINT);
     if (lengthBytes > this.context.store.limits.maxValueBytes) {
       this.#payloadBytes = lengthBytes;
       this.#state = State.SkippedValueEnding;
@@ -100,7 +102,7 @@ export class TextSession extends PlainSession implements Exchange {
     this.#checkEnding(line.size + lengthBytes);
     this.#payloadBytes = payloadBytes;
     this.input.slice(line.size, lengthBytes, this.request.value);
-    if (this.input.at(0) === UPPER_CASE_S) this.#refuseIfAmbiguous();
+    if (this.#isUpperCaseSet() && isInlineCommand(this.request.value)) throw badCommand(CASE_HINT);
     return true;
   }
 
@@ -146,11 +148,8 @@ export class TextSession extends PlainSession implements Exchange {
     return step;
   }
 
-  /** A first request gets here in upper case only if `startsInline` took it for this protocol's. */
-  #refuseIfAmbiguous(): void {
-    const { verb, value } = this.request;
-    if (verb.toLatin1() !== "SET") return;
-    if (this.#isFirstRequest || isInlineCommand(value)) throw badCommand(CASE_HINT);
+  #isUpperCaseSet(): boolean {
+    return this.input.at(0) === UPPER_CASE_S && this.request.verb.toLatin1() === "SET";
   }
 
   #allowLongLine(command: Command | undefined): Step {

@@ -52,6 +52,8 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
   #isDraining = false;
   #isDetached = false;
   #greetingTimer: ReturnType<typeof setTimeout> | undefined;
+  #choiceTimer: ReturnType<typeof setTimeout> | undefined;
+  #isChoiceDue = false;
   #fullInputTimer: ReturnType<typeof setTimeout> | undefined;
   #takeOver: ((socket: RawSocket) => Promise<void>) | null = null;
 
@@ -104,7 +106,9 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
   }
 
   get mayBeWoken(): boolean {
-    return this.#batch?.session.mayBeWoken === true;
+    return this.#batch === null
+      ? this.#choiceTimer !== undefined
+      : this.#batch.session.mayBeWoken === true;
   }
 
   /** Serves the client until the connection ends. Rejects only with `BrokenWriteError`. */
@@ -276,9 +280,22 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
   #chooseProtocol(): boolean {
     const { input, kind } = this;
     if (input.length === 0) return false;
-    const protocol = kind.protocolOf ? kind.protocolOf(input) : kind.protocolFor(input.at(0));
+    const isAllHere = this.#isChoiceDue || this.events.hasEnded;
+    const protocol = kind.protocolOf
+      ? kind.protocolOf(input, isAllHere)
+      : kind.protocolFor(input.at(0));
+    clearTimeout(this.#choiceTimer);
+    this.#isChoiceDue = false;
     if (protocol !== null) this.protocol = protocol;
+    else if (!isAllHere) {
+      this.#choiceTimer = setTimeout(() => this.#forceChoice(), this.thread.timeouts.choiceMs);
+    }
     return protocol !== null;
+  }
+
+  #forceChoice(): void {
+    this.#isChoiceDue = true;
+    this.events.wake();
   }
 
   /** Another node may have been promoted since the batch ran, so none of its writes is acknowledged. */
@@ -328,6 +345,7 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
 
   #release(): void {
     clearTimeout(this.#greetingTimer);
+    clearTimeout(this.#choiceTimer);
     clearTimeout(this.#fullInputTimer);
     this.sender.close();
     this.events.fail(CLOSED);

@@ -12,9 +12,11 @@ export interface ConnectionTimeouts {
   readonly greetingMs: number;
   /** How long a client whose input is at its limit may go without taking any of its replies. */
   readonly fullInputMs: number;
+  /** How long a first request that fits two protocols waits for the bytes that would tell which. */
+  readonly choiceMs: number;
 }
 
-const TIMEOUTS: ConnectionTimeouts = { greetingMs: 10_000, fullInputMs: 2000 };
+const TIMEOUTS: ConnectionTimeouts = { greetingMs: 10_000, fullInputMs: 2000, choiceMs: 500 };
 
 export interface ThreadResources {
   readonly context: Context;

@@ -26,7 +26,7 @@ export interface ListenerKind {
   /** Its protocol, given a connection's first byte if there is one yet. */
   protocolFor(firstByte?: number): Protocol;
   /** Where the first byte does not settle it: its protocol, or null until more has arrived. */
-  protocolOf?(input: Input): Protocol | null;
+  protocolOf?(input: Input, isAllHere: boolean): Protocol | null;
 }
 
 const ASTERISK = 0x2a;
@@ -41,8 +41,8 @@ function listener(
 export const LISTENERS: readonly ListenerKind[] = [
   {
     ...listener("addr", (byte) => byte === ASTERISK ? resp : minikv),
-    protocolOf(input) {
-      const isRedis = input.at(0) === ASTERISK || startsInline(input);
+    protocolOf(input, isAllHere) {
+      const isRedis = input.at(0) === ASTERISK || startsInline(input, isAllHere);
       return isRedis === null ? null : isRedis ? resp : minikv;
     },
   },
