@@ -14,6 +14,7 @@ ENV DENO_DIR=/tmp/deno DENO_NO_UPDATE_CHECK=1
 # `docker stop` kills after 10 s, and the log has to be synced after the drain.
 ENV MINIKV_SHUTDOWN_TIMEOUT=5s
 USER 65532:65532
+VOLUME /data
 WORKDIR /data
 EXPOSE 11211 6379
 HEALTHCHECK --interval=10s --timeout=5s --start-period=5m \

@@ -2,6 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { dirname } from "node:path";
+import { fileFailure } from "../base/ownership.ts";
 
 /** The log's note of the dumps that hold nothing that it lacks, as a list of `identifyDump`s. */
 export const KNOWN_DUMPS_NOTE = "dumps";
@@ -35,8 +36,12 @@ export class NextDump {
   constructor(private readonly dumpPath: string) {
     this.path = `${dumpPath}.saving`;
     this.spoolPath = `${dumpPath}.spool`;
-    refuseIfInUse(this.path);
-    this.handle = createAfresh(this.path);
+    try {
+      refuseIfInUse(this.path);
+      this.handle = createAfresh(this.path);
+    } catch (error) {
+      throw new Error(fileFailure(error, this.path), { cause: error });
+    }
     try {
       this.handle.lockSync(true);
       createAfresh(this.spoolPath).close();

@@ -1,72 +1,91 @@
-/** Follows the Dockerfile with no Docker engine: each stage is a directory that stands for its /. */
-import { cpSync } from "node:fs";
-import { join } from "node:path";
-import { launch, ROOT, run, succeed, temporaryDirectory } from "../packaging/support.ts";
+import { existsSync } from "node:fs";
+import { FREE_PORTS, launch, run, succeed, temporaryDirectory } from "../packaging/support.ts";
 import { assert } from "../support/assert.ts";
 import { freePort } from "../support/port.ts";
+import { RespClient } from "../support/resp.ts";
 import { test } from "../support/test.ts";
-import { assertWholeServer } from "./support.ts";
+import { buildImage } from "./buildah.ts";
+import { assertOpsPlane, assertRunsWasm } from "./support.ts";
 
-const lines = (path) =>
-  Deno.readTextFileSync(ROOT + path).replaceAll("\\\n", "").split("\n").filter(Boolean);
+const REDIS_USER = 999;
+const WITH_LOG = [...FREE_PORTS, "--wal=data.wal"];
 
-function copy(words, { root, cwd }, stages) {
-  const from = words.find((word) => word.startsWith("--from="))?.split("=")[1];
-  const sources = words.filter((word) => !word.startsWith("--"));
-  const target = sources.pop();
-  for (const source of sources) {
-    assert.ok(from || lines(".dockerignore").includes(`!${source}`), `${source} is ignored`);
-    const path = join(target.startsWith("/") ? root : cwd, target);
-    const name = target.endsWith("/") ? source : "";
-    cpSync(join(from ? stages.get(from) : ROOT, source), join(path, name), { recursive: true });
-  }
+/** Runs a container. Leaving the scope sends SIGTERM to the server itself, as `docker stop` does. */
+async function serve(command) {
+  const server = await launch(command);
+  const client = await RespClient.connect(server.port);
+  const pid = Number(/process_id:(\d+)/.exec(await client.call("INFO", "server"))[1]);
+  return {
+    ...server,
+    client,
+    async [Symbol.asyncDispose]() {
+      client[Symbol.dispose]();
+      Deno.kill(pid, "SIGTERM");
+      assert.equal(await server.exitCode, 0);
+      await server[Symbol.asyncDispose]();
+    },
+  };
 }
 
-async function buildImage(directory) {
-  const stages = new Map();
-  let stage;
-  for (const line of lines("Dockerfile")) {
-    const [instruction, ...words] = line.split(/\s+/);
-    if (instruction === "FROM") {
-      stage = { root: `${directory}/${stages.size}` };
-      stages.set(words[2], stage.root);
-    } else if (instruction === "WORKDIR") {
-      stage.cwd = join(stage.root, words[0]);
-      Deno.mkdirSync(stage.cwd, { recursive: true });
-    } else if (instruction === "COPY") copy(words, stage, stages);
-    else if (instruction === "RUN") await succeed(["sh", "-c", words.join(" ")], stage);
-    else if (instruction === "USER") stage.user = words[0].split(":").map(Number);
-    else if (instruction === "ENTRYPOINT" || instruction === "HEALTHCHECK") {
-      stage[instruction] = JSON.parse(line.slice(line.indexOf("[")))
-        .map((word) => word.replace(/(?<=^|=)\//, `${stage.root}/`));
-    }
-  }
-  return stage;
-}
-
-test("the Docker image's files and commands work", async (t) => {
+test("the Dockerfile builds an image that serves", async (t) => {
+  assert.equal(Deno.uid(), 0, "buildah needs root to run containers as other users");
   using scratch = temporaryDirectory();
-  const { root, cwd, user: [uid, gid], ENTRYPOINT, HEALTHCHECK } = await buildImage(scratch.path);
-  assert.ok(uid > 0);
-  cpSync(Deno.execPath(), `${root}/bin/deno`);
   Deno.chmodSync(scratch.path, 0o755);
-  const user = Deno.uid() === 0 ? { uid, gid } : {};
-  if (user.uid) Deno.chownSync(cwd, uid, gid);
-  // That user cannot make this cache directory, as with `docker run --read-only`.
-  const options = { cwd, ...user, clearEnv: true, env: { DENO_DIR: `${root}/tmp/deno` } };
+  const { config, command, dropVolume } = await buildImage(scratch.path);
+  const start = (options, flags) => command(options, [...config.Entrypoint, ...flags]);
 
-  await t.step("the entry point serves", () => assertWholeServer(ENTRYPOINT, options));
+  await t.step("its own volume keeps the data for the next run", async () => {
+    assert.deepEqual(Object.keys(config.Volumes), ["/data"]);
+    {
+      await using server = await serve(start([], [...WITH_LOG, "--threads=2"]));
+      await assertOpsPlane(`http://127.0.0.1:${server.opsPort}/`);
+      await assertRunsWasm(server.port);
+      const trusted = await server.client.call("CONFIG", "GET", "trusted-networks");
+      assert.deepEqual(trusted, ["trusted-networks", "private"]);
+      await server.client.call("SET", "kept", "yes");
+    }
+    await using server = await serve(start([], WITH_LOG));
+    assert.equal(await server.client.call("GET", "kept"), "yes");
+  });
+
+  await t.step("a volume of another user gets one line, whose two cures work", async () => {
+    const volume = `${scratch.path}/volume`;
+    const mount = `--volume=${volume}:/data`;
+    async function assertRefused(flags) {
+      const { code, stderr } = await run(start([mount], flags));
+      assert.equal(code, 1);
+      const cure = /FATAL .*"\/data.*" belongs to user 999: .*--user 999:999.*chown -R 65532:65532/;
+      assert.match(stderr.split("\n")[0], cure);
+    }
+    await dropVolume("/data");
+    Deno.mkdirSync(volume, { mode: 0o755 });
+    Deno.chownSync(volume, REDIS_USER, REDIS_USER);
+    await assertRefused(WITH_LOG);
+    {
+      await using server = await serve(start([mount, "--user=999:999"], WITH_LOG));
+      await server.client.call("SET", "kept", "yes");
+      await server.client.call("SAVE");
+    }
+    assert.ok(existsSync(`${volume}/data.rdb`));
+    await assertRefused(WITH_LOG);
+    await assertRefused([...FREE_PORTS, "--import-rdb=data.rdb"]);
+    await succeed(["chown", "-R", "65532:65532", volume]);
+    await using server = await serve(start([mount], WITH_LOG));
+    assert.equal(await server.client.call("GET", "kept"), "yes");
+  });
 
   for (const hasOps of [true, false]) {
     await t.step(
       `the health check follows the server, with ops-addr ${hasOps ? "on" : "off"}`,
       async () => {
+        const path = `${scratch.path}/mounted.conf`;
         const opsAddr = hasOps ? `127.0.0.1:${freePort()}` : "";
-        const mounted = `addr = 127.0.0.1:${freePort()}\nops-addr = ${opsAddr}`;
-        Deno.writeTextFileSync(`${root}/minikv.conf`, mounted);
-        assert.equal((await run(HEALTHCHECK, options)).code, 1);
-        await using _server = await launch(ENTRYPOINT, options);
-        await succeed(HEALTHCHECK, options);
+        Deno.writeTextFileSync(path, `addr = 127.0.0.1:${freePort()}\nops-addr = ${opsAddr}`);
+        const options = [`--volume=${path}:/minikv.conf:ro`];
+        const check = command(options, config.Healthcheck.Test.slice(1));
+        assert.match((await run(check)).stderr, /^unhealthy: /);
+        await using _server = await serve(start(options, []));
+        await succeed(check);
       },
     );
   }

@@ -22,22 +22,24 @@ export function documented(words) {
   return [...blocks].find(([, code]) => code.includes(words))[1];
 }
 
-/** Checks the parts that packaging can lose: the threads, the log, the ops plane, Lua and signals. */
+/** Checks the parts that packaging can lose: the threads, the log, the ops plane, WebAssembly and signals. */
 export async function assertWholeServer(command, options) {
   const flags = [...FREE_PORTS, "--threads=2", "--wal=data.wal"];
   await using server = await launch([...command, ...flags], options);
   await assertOpsPlane(`http://127.0.0.1:${server.opsPort}/`);
-  await assertRunsScripts(server.port);
+  await assertRunsWasm(server.port);
   await assertServesUntil("SIGTERM", server);
   assert.ok(existsSync(`${options.cwd}/data.wal`));
 }
 
-async function assertRunsScripts(port) {
+export async function assertRunsWasm(port) {
   using client = await RespClient.connect(port);
   assert.equal(await client.call("EVAL", "return cjson.encode({_VERSION})", 0), '["Lua 5.1"]');
+  await client.call("SET", "key", "value");
+  assert.match(await client.call("DIGEST", "key"), /^[0-9a-f]{16}$/);
 }
 
-async function assertOpsPlane(base) {
+export async function assertOpsPlane(base) {
   const get = async (path) => {
     const response = await fetch(new URL(path, base));
     assert.equal(response.status, 200, path);

@@ -1,6 +1,7 @@
 /** Reads a dump, or append-only files, into the store. They are never changed. */
 
-import { messageOf, quotePath, StartError } from "../../base/errors.ts";
+import { quotePath, StartError } from "../../base/errors.ts";
+import { fileFailure } from "../../base/ownership.ts";
 import type { Context } from "../../commands/context/context.ts";
 import { Loader, RdbError } from "../../rdb/mod.ts";
 import { statsOf } from "../../store/mod.ts";
@@ -108,6 +109,6 @@ async function naming<Result>(path: string, read: () => Result | Promise<Result>
   try {
     return await read();
   } catch (error) {
-    throw new StartError(`Cannot import ${quotePath(path)}: ${messageOf(error)}`);
+    throw new StartError(`Cannot import ${quotePath(path)}: ${fileFailure(error, path)}`);
   }
 }

@@ -3,7 +3,8 @@
  * the last that was saved or loaded. Any other was put there to be restored, and is never passed over.
  */
 
-import { messageOf, quotePath, StartError } from "../../base/errors.ts";
+import { quotePath, StartError } from "../../base/errors.ts";
+import { fileFailure } from "../../base/ownership.ts";
 import type { Logger } from "../../base/logger.ts";
 import { dumpPathOf, type Settings } from "../../config/mod.ts";
 import { identifyDump, KNOWN_DUMPS_NOTE } from "../../snapshot/mod.ts";
@@ -23,7 +24,7 @@ export class FoundDump {
     try {
       this.#identity = isWanted ? identifyDump(path) : null;
     } catch (error) {
-      throw new StartError(`Cannot read the dump ${quotePath(path)}: ${messageOf(error)}`);
+      throw new StartError(`Cannot read the dump ${quotePath(path)}: ${fileFailure(error, path)}`);
     }
     if (this.exists && walPath !== "") this.#isOlderThanLog = changedAt(path) <= changedAt(walPath);
   }

@@ -2,6 +2,7 @@
 
 import { messageOf, StartError } from "../../base/errors.ts";
 import { HASH_SECRET_BYTES } from "../../memory/hash.ts";
+import { fileFailure } from "../../base/ownership.ts";
 import { giveWay } from "../../base/timers.ts";
 import { writeAllSync } from "../../base/write_all.ts";
 import {
@@ -51,7 +52,7 @@ export async function openLogFile(path: string, disk: Disk): Promise<LogFile> {
     return { path: realPath, handle, header: decodeFileHeader(header) };
   } catch (error) {
     if (handle !== undefined) closeLocked(handle);
-    throw cannotUse(path, messageOf(error));
+    throw cannotUse(path, fileFailure(error, path));
   }
 }
 
@@ -102,7 +103,7 @@ export function renameLog(walPath: string, label: string): { path: string; keptA
       closeLocked(handle);
     }
   } catch (error) {
-    throw cannotUse(walPath, messageOf(error));
+    throw cannotUse(walPath, fileFailure(error, walPath));
   }
 }
 
