@@ -3,7 +3,7 @@
  *
  * ```ts
  * const server = await start({ addr: "127.0.0.1:0", "max-memory-bytes": "256mb" });
- * console.log(server.addresses["addr"].port);
+ * console.log(server.url);
  * await server.stop();
  * ```
  *
@@ -11,11 +11,14 @@
  */
 
 import { type Options, resolveSettings } from "./config/mod.ts";
-import { type Server, startServer } from "./server/server.ts";
+import { type Endpoint, endpointOf } from "./server/endpoint.ts";
+import { type Server as RunningServer, startServer } from "./server/server.ts";
 
 export type { Address, Options } from "./config/mod.ts";
 export { StartError } from "./base/errors.ts";
-export type { Server } from "./server/server.ts";
+
+/** A running server. `await using` stops it. */
+export interface Server extends RunningServer, Endpoint, AsyncDisposable {}
 
 /**
  * Starts a server, and resolves once it is ready. `options` has the keys of `minikv.conf`; no file,
@@ -23,5 +26,11 @@ export type { Server } from "./server/server.ts";
  * address is taken.
  */
 export async function start(options: Options = {}): Promise<Server> {
-  return await startServer(resolveSettings(options));
+  const settings = resolveSettings(options);
+  const server = await startServer(settings);
+  return {
+    ...server,
+    ...endpointOf(server.addresses, settings),
+    [Symbol.asyncDispose]: server.stop,
+  };
 }

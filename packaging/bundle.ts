@@ -51,6 +51,8 @@ function copyOut(specifier: string): string {
 const entries = [
   new URL("main.ts", ROOT),
   new URL("packaging/healthcheck.ts", ROOT),
+  new URL("packaging/npm/start.ts", ROOT),
+  new URL("packaging/npm/child.ts", ROOT),
   ...workerEntries(new URL("lib/", ROOT)),
 ].map((url) => fileURLToPath(url));
 

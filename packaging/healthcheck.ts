@@ -2,15 +2,11 @@
  * The Docker image's health check. It reads the same file and variables as the server to find the
  * ops listener and asks /readyz; with that listener off, it connects to a cache listener.
  */
-import { type Address, cacheAddresses, formatAddress, loadInvocation } from "../lib/config/mod.ts";
+import { cacheAddresses, formatAddress, loadInvocation } from "../lib/config/mod.ts";
 import { messageOf } from "../lib/base/errors.ts";
+import { reachable } from "../lib/server/endpoint.ts";
 
 const TIMEOUT_MS = 4000;
-const LOOPBACK_OF_WILDCARD = new Map([["0.0.0.0", "127.0.0.1"], ["::", "::1"]]);
-
-function reachable({ hostname, port }: Address): Address {
-  return { hostname: LOOPBACK_OF_WILDCARD.get(hostname) ?? hostname, port };
-}
 
 async function check(): Promise<void> {
   const invocation = loadInvocation(Deno.args, Deno.env.toObject());

@@ -13,8 +13,10 @@ test("npx deno task start works in a fresh clone, and fetches no test-only packa
   const [registry] = Deno.readDirSync(`${env.DENO_DIR}/npm`);
   const fetched = [...Deno.readDirSync(`${env.DENO_DIR}/npm/${registry.name}`)];
   assert.deepEqual(fetched.map(({ name }) => name).sort(), [
+    "@exodus",
     "@types",
     "fastest-levenshtein",
+    "hash-wasm",
     "lodash",
     "pprof-format",
     "uplot",

@@ -36,7 +36,9 @@ test("every file pins the same Deno", () => {
 test("every way of starting grants the same permissions, and reads the one file of V8 flags", () => {
   const flags = (text) => found(text, /(--allow-\w+|v8\.env|--v8-flags=-)/g);
   const expected = flags(JSON.parse(read("deno.json")).tasks.start);
-  for (const path of ["packaging/minikv.sh", "Dockerfile", "docs/install.md"]) {
+  for (
+    const path of ["packaging/minikv.sh", "packaging/npm/start.ts", "Dockerfile", "docs/install.md"]
+  ) {
     assert.deepEqual(flags(read(path)), expected, path);
   }
 });
