@@ -22,9 +22,12 @@ export class StreamModel {
   receipts = new Map();
   #turns = 0;
 
-  /** `size` is about the most entries that the stream comes to have. */
-  constructor(key, random, size) {
-    Object.assign(this, { key, random, size });
+  /**
+   * `size` is about the most entries that the stream comes to have. Without `knowsClock`, no step
+   * depends on how long an entry has been idle.
+   */
+  constructor(key, random, size, { knowsClock = true } = {}) {
+    Object.assign(this, { key, random, size, knowsClock });
   }
 
   /** The first step creates the stream. `now` is the server's time. */
@@ -37,7 +40,7 @@ export class StreamModel {
     if (choice < 150) return this.#addOnce();
     if (choice < 560) return this.add();
     if (choice < 580 && group) return this.#release(name, group);
-    if (choice < 600 && group) return this.#claimIdle(name, group);
+    if (choice < 600 && group && this.knowsClock) return this.#claimIdle(name, group);
     if (choice < 660) return this.#delete();
     if (choice < 680) return this.#trim();
     if (choice < 740) return this.#range();

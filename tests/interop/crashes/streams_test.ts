@@ -28,7 +28,8 @@ class Writer {
 
   constructor(id, size) {
     this.key = `stream${id}`;
-    this.createModel = () => new StreamModel(this.key, seededRandom(seed * 10 + id), size);
+    this.createModel = () =>
+      new StreamModel(this.key, seededRandom(seed * 10 + id), size, { knowsClock: false });
   }
 
   /** The stream is as of the last acknowledged transaction, or the one in flight. */
