@@ -25,6 +25,8 @@ const NEAREST_POLICIES = new Map<string, EvictionPolicy>([
   ["allkeys-random", "allkeys-lru"],
   ["volatile-lfu", "volatile-lru"],
   ["volatile-random", "volatile-lru"],
+  ["allkeys-lrm", "allkeys-lru"],
+  ["volatile-lrm", "volatile-lru"],
 ]);
 
 const evictionPolicy: Kind<EvictionPolicy> = {
