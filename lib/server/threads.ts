@@ -2,7 +2,8 @@
 
 import { monotonicMs } from "../base/clock.ts";
 import { StartError } from "../base/errors.ts";
-// Deno does not look into a worker when it installs the server's packages, and would leave Lua out.
+// Deno does not look into a worker when it installs the packages, and would leave these two out.
+import "npm:hash-wasm@4.13.0/package.json" with { type: "json" };
 import "../scripting/interpreter_file.ts";
 import type { ServingThread } from "./serving_thread.ts";
 
