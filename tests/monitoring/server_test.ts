@@ -96,9 +96,12 @@ test("the docs have every check and every metric of a primary, and no other", as
     "wal-path": `${directory.path}/data.wal`,
   });
   const { checks } = await getJson(server, "/doctor", { headers: { accept: "application/json" } });
-  assert.deepEqual(listed(section("The doctor")).sort(), checks.map(({ name }) => name).sort());
+  const ofClusters = ["cluster", "etcd"];
+  const documentedChecks = listed(section("The doctor"))
+    .filter((name) => !ofClusters.includes(name));
+  assert.deepEqual(documentedChecks.sort(), checks.map(({ name }) => name).sort());
   const served = (await get(server, "/metrics")).body.match(/(?<=^# TYPE )\w+/gm);
-  const ofReplicas = /^minikv_(primary_|replica_unfit)/;
-  const documented = listed(section("Prometheus")).filter((name) => !ofReplicas.test(name));
+  const ofOtherRoles = /^minikv_(primary_|replica_unfit|cluster_)/;
+  const documented = listed(section("Prometheus")).filter((name) => !ofOtherRoles.test(name));
   assert.deepEqual(documented.sort(), served.sort());
 });
