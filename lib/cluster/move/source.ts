@@ -1,7 +1,7 @@
 /** Sends the keys of a move, on the first serving thread of the primary that has them. */
 
 import { messageOf } from "../../base/errors.ts";
-import { giveWay, nextTurn } from "../../base/timers.ts";
+import { giveWay, nextTurn, sleep } from "../../base/timers.ts";
 import { maskOf, type Move } from "../../commands/cluster/slot_map.ts";
 import { Hold, Progress, type Topology } from "../../commands/cluster/topology.ts";
 import { type Address, formatAddress } from "../../config/mod.ts";
@@ -26,6 +26,7 @@ import { markUnsettled } from "./strays.ts";
 const SHORT_ROUND_MS = 10;
 const MAX_ROUNDS = 16;
 const KEYS_PER_LOCK = 1024;
+const ROLL_CALL_MS = 100;
 
 export class MoveSource {
   readonly #ended = new AbortController();
@@ -35,6 +36,7 @@ export class MoveSource {
   #timer: ReturnType<typeof setTimeout> | undefined;
   /** The target's next line, which may come at any time if it is a refusal. */
   #answer: Promise<string> = Promise.resolve("");
+  #settledTime = 0;
 
   /** Throws unless the map has this node sending that move, and nothing has taken it up before. */
   constructor(private readonly host: MoveHost, readonly move: Move) {
@@ -86,9 +88,9 @@ export class MoveSource {
     await withAllLocked(store, signal, () => markUnsettled(this.host.context, this.move));
     await peer.write(new TextEncoder().encode(`+SENDING ${keys}\r\n`));
 
-    const sender = stream.sendPart({ includes: this.#includes, signal });
-    // Clients load a library on the primaries that there are, so a new group has none.
-    if (libraries === 0) sender.addEntries(libraryEntries(store.registry));
+    this.#followTime();
+    const settledTime = (): number => this.#settledTime;
+    const sender = stream.sendPart({ includes: this.#includes, settledTime, signal });
     await this.#write(peer, sender, sender.copyKeys());
     for (let round = 1; round <= MAX_ROUNDS; round++) {
       const startedAtMs = performance.now();
@@ -96,15 +98,29 @@ export class MoveSource {
       await this.#expect(peer, "+HAVE");
       if (performance.now() - startedAtMs <= SHORT_ROUND_MS) break;
     }
-    return await this.#handOver(peer, sender);
+    return await this.#handOver(peer, sender, libraries === 0);
   }
 
-  async #handOver(peer: Peer, sender: PartSender): Promise<StreamPosition> {
+  /** Keeps `PartOptions.settledTime` up to date. It stands still while any thread runs a long script. */
+  async #followTime(): Promise<void> {
+    do {
+      const time = this.host.context.store.clock();
+      if (await this.#topology.rollCall(ROLL_CALL_MS)) this.#settledTime = time;
+    } while (await sleep(ROLL_CALL_MS, this.#ended.signal));
+  }
+
+  async #handOver(
+    peer: Peer,
+    sender: PartSender,
+    sendsLibraries: boolean,
+  ): Promise<StreamPosition> {
     const { signal } = this.#ended;
     signal.throwIfAborted();
     this.#allow(HOLD_LIMIT_MS);
     this.#topology.changeHold(Hold.None, Hold.Waiting);
-    if (!await this.#topology.isSeenByAll(HOLD_LIMIT_MS)) throw new Error("a thread here is busy");
+    if (!await this.#topology.rollCall(HOLD_LIMIT_MS)) throw new Error("a thread here is busy");
+    // Clients load a library only where there are slots, so a new group has none until now.
+    if (sendsLibraries) sender.addEntries(libraryEntries(this.host.context.store.registry));
     for await (const bytes of sender.catchUp(true)) await peer.write(bytes);
     const [historyId, offset] = await this.#expect(peer, "+HAVE");
     signal.throwIfAborted();

@@ -151,7 +151,7 @@ class MoveTarget {
       });
       doubtLater(host, this.move.id);
       // A flush that was admitted before the hold may have yet to run.
-      if (!await this.#topology.isSeenByAll(SILENCE_LIMIT_MS)) throw new Error("a thread is busy");
+      if (!await this.#topology.rollCall(SILENCE_LIMIT_MS)) throw new Error("a thread is busy");
     }
     // The source is about to delete keys that it has long had on its disk.
     const failure = this.#isSynced ? null : await log?.save();

@@ -2,7 +2,7 @@
  * The slot map that this node goes by, in shared memory. A request reads one byte, its slot's `Route`.
  * The record itself is parsed by a thread only when it has to name another node.
  *
- *   | lease f64 | words | each serving thread's last seen change i32 | route u8 × slots |
+ *   | lease f64 | words | progress | route u8 × slots | the last call that each thread has seen i32 |
  *
  * The map is replaced with every shard locked. A hold begins without a lock: a batch that was admitted
  * before it runs to its end, and the mover waits until every thread has shown that it is past that.
@@ -55,7 +55,8 @@ export interface TopologyMemory {
 
 /** Enough for a map in which every slot is a range of its own, among thousands of nodes. */
 const RECORD_BYTES = 8 * 2 ** 20;
-const [HOLD, CHANGES] = [0, 1];
+/** The serving threads are called for each change, and by `rollCall`. */
+const [HOLD, CHANGES, CALLS] = [0, 1, 2];
 const [WORDS_AT, PROGRESS_AT, ROUTES_AT] = [8, 64, 128];
 const SEEN_AT = ROUTES_AT + SLOT_COUNT;
 const NO_GROUP = -1;
@@ -125,7 +126,7 @@ export class Topology {
   constructor({ state, record, pledge, threadCount }: TopologyMemory) {
     this.pledge = new Pledge(pledge);
     this.lease = new Lease(state, 0);
-    this.words = new Int32Array(state, WORDS_AT, 2);
+    this.words = new Int32Array(state, WORDS_AT, 3);
     this.progress = new Float64Array(state, PROGRESS_AT, Object.keys(Progress).length);
     this.routes = new Uint8Array(state, ROUTES_AT, SLOT_COUNT);
     this.#seen = new Int32Array(state, SEEN_AT, threadCount);
@@ -171,19 +172,21 @@ export class Topology {
 
   /** Each serving thread runs this until `signal` aborts. `onChange` follows a new map or hold. */
   async follow(thread: number, signal: AbortSignal, onChange: () => void): Promise<void> {
-    signal.addEventListener("abort", () => Atomics.notify(this.words, CHANGES));
-    while (!signal.aborted) {
+    signal.addEventListener("abort", () => Atomics.notify(this.words, CALLS));
+    for (let lastChanges = -1; !signal.aborted;) {
+      const calls = Atomics.load(this.words, CALLS);
       const changes = Atomics.load(this.words, CHANGES);
-      Atomics.store(this.#seen, thread, changes);
+      Atomics.store(this.#seen, thread, calls);
       Atomics.notify(this.#seen, thread);
-      onChange();
-      await Atomics.waitAsync(this.words, CHANGES, changes).value;
+      if (changes !== lastChanges) onChange();
+      lastChanges = changes;
+      await Atomics.waitAsync(this.words, CALLS, calls).value;
     }
   }
 
-  /** Resolves to whether, in that time, every batch that began before the last change has ended. */
-  async isSeenByAll(timeoutMs: number): Promise<boolean> {
-    const wanted = Atomics.load(this.words, CHANGES);
+  /** Resolves to whether, in that time, every batch that began before this call has ended. */
+  async rollCall(timeoutMs: number): Promise<boolean> {
+    const wanted = this.#call();
     const giveUpAt = performance.now() + timeoutMs;
     for (let thread = 0; thread < this.#seen.length;) {
       const seen = Atomics.load(this.#seen, thread);
@@ -197,6 +200,12 @@ export class Topology {
 
   #announce(): void {
     Atomics.add(this.words, CHANGES, 1);
-    Atomics.notify(this.words, CHANGES);
+    this.#call();
+  }
+
+  #call(): number {
+    const calls = Atomics.add(this.words, CALLS, 1) + 1;
+    Atomics.notify(this.words, CALLS);
+    return calls;
   }
 }

@@ -20,13 +20,18 @@ import { FRAME_BYTES, OutgoingRecord, RecordKind } from "../format/record.ts";
 import type { StreamHost } from "./stream_host.ts";
 import { historyChanged, StreamError } from "./stream_error.ts";
 
-/** A command may have read the clock this long before it changed a deadline. */
+/** Heartbeats lag by this much, in case the clock is set back. */
 const CLOCK_MARGIN_MS = 1000;
 const REGISTRY_STAGE_BYTES = 4096;
 
 export interface PartOptions {
   /** It must give the same answer for both keys of a rename. */
   includes(name: Slice): boolean;
+  /**
+   * A time such that every unit that began before it has ended. A unit goes by the time at its start,
+   * so one that is under way can still put off a deadline that has since passed.
+   */
+  settledTime(): number;
   readonly signal: AbortSignal;
 }
 
@@ -39,7 +44,7 @@ export class PartSender {
   readonly #epoch: number;
   readonly #effect = new EffectDecoder();
   #output: Uint8Array[] = [];
-  /** Where the changes ended when they were last drained, and the time then. */
+  /** Where the changes ended when they were last drained, and the settled time then. */
   #drained = { end: Infinity, at: 0 };
 
   /** Call it with nothing locked. It lets go of the backlog when the signal aborts. */
@@ -127,8 +132,8 @@ export class PartSender {
   }
 
   #drain(): number {
-    const { writer, writer: { backlog }, store } = this.host;
-    const at = store.clock();
+    const { writer, writer: { backlog } } = this.host;
+    const at = this.options.settledTime();
     writer.drainToBacklog();
     if (backlog.epoch !== this.#epoch) throw historyChanged();
     this.#drained = { end: backlog.endOffset, at };
