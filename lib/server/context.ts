@@ -6,7 +6,9 @@ import { LiveSettings, type Settings } from "../config/mod.ts";
 import type { Logger } from "../base/logger.ts";
 import { Messaging } from "../messaging/mod.ts";
 import { Availability } from "../commands/context/availability.ts";
+import { maskOf } from "../commands/cluster/slot_map.ts";
 import { Topology } from "../commands/cluster/topology.ts";
+import { unsettledSlots } from "../commands/cluster/unsettled.ts";
 import { ShutdownRequest } from "../commands/context/shutdown_request.ts";
 import { Replication } from "../replication/mod.ts";
 import { Snapshots } from "../snapshot/mod.ts";
@@ -62,6 +64,9 @@ export class ThreadContext {
       availability: this.availability,
       logger,
     });
+    if (store.slots !== null) {
+      store.slots.findUnsettled = () => maskOf(unsettledSlots(store, this.topology!.view.map));
+    }
     this.snapshots = new Snapshots(shared.snapshots, store, this.replication);
     liveSettings.onChange(() => this.snapshots.reviewWrites(settings));
   }

@@ -20,8 +20,9 @@ export class OwedKeys {
 
   /** For a key that has been found. */
   includes(key: Key): boolean {
-    const { shard, shard: { store: { moment } } } = this;
+    const { shard, shard: { store: { moment, slots } } } = this;
     if (key.hash < shard.totals[Total.ScannedTo] || this.#isMarked(key.entry)) return false;
+    if (slots?.isLeftOutOfMoment(key.name)) return false;
     const { deadline } = key;
     return key.version <= moment.lastVersion && (deadline === NEVER || deadline > moment.time);
   }

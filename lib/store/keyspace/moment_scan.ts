@@ -59,6 +59,7 @@ export class MomentScan {
     store.requireAllLocked();
     store.readClock();
     for (const { totals } of store.shards) totals[Total.ScannedTo] = totals[Total.AwaitedHash] = 0;
+    store.slots?.noteMoment();
     store.moment.open(store.versions.current, store.now, store.databases);
   }
 

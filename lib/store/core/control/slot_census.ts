@@ -3,6 +3,7 @@
  * to remove. The index knows nothing of slots, so finding a slot's keys takes a scan.
  *
  *   | horizon f64 | has lost an arrival i32 | hides any i32 | keys i32 × slots | standing u8 × slots |
+ *   | is left out of the snapshot u8 × slots |
  */
 
 import type { Slice } from "../../../memory/bytes.ts";
@@ -19,15 +20,19 @@ export const Standing = {
 const [HAS_LOST_ARRIVAL, HIDES_ANY] = [0, 1];
 const COUNTS_AT = 16;
 const STANDINGS_AT = COUNTS_AT + SLOT_COUNT * 4;
+const LEFT_OUT_AT = STANDINGS_AT + SLOT_COUNT;
 
 export class SlotCensus {
+  /** Gives a 1 for each slot that a move may have left keys in. A thread that takes snapshots sets it. */
+  findUnsettled = (): Uint8Array => new Uint8Array(SLOT_COUNT);
   declare private readonly counts: Int32Array;
   readonly #horizon: Float64Array;
   readonly #words: Int32Array;
   readonly #standings: Uint8Array;
+  readonly #leftOut: Uint8Array;
 
   static reserve(): SharedArrayBuffer {
-    const buffer = new SharedArrayBuffer(STANDINGS_AT + SLOT_COUNT);
+    const buffer = new SharedArrayBuffer(LEFT_OUT_AT + SLOT_COUNT);
     new SlotCensus(buffer).horizon = Infinity;
     return buffer;
   }
@@ -37,6 +42,7 @@ export class SlotCensus {
     this.#words = new Int32Array(buffer, 8, 2);
     this.counts = new Int32Array(buffer, COUNTS_AT, SLOT_COUNT);
     this.#standings = new Uint8Array(buffer, STANDINGS_AT, SLOT_COUNT);
+    this.#leftOut = new Uint8Array(buffer, LEFT_OUT_AT, SLOT_COUNT);
   }
 
   /** Hidden and expired keys included. */
@@ -98,6 +104,20 @@ export class SlotCensus {
   noteRemoval(name: Slice, time: number): void {
     if (time <= this.horizon || this.#standings[slotOf(name)] !== Standing.Arriving) return;
     this.hasLostArrival = true;
+  }
+
+  /**
+   * A snapshot begins. It leaves out the copies that a move has brought or left, since their owner's
+   * snapshot has those keys. Other hidden keys may be nowhere else, so it keeps them.
+   */
+  noteMoment(): void {
+    this.#leftOut.set(
+      this.findUnsettled().map((isIn, slot) => this.#standings[slot] === Standing.Own ? 0 : isIn),
+    );
+  }
+
+  isLeftOutOfMoment(name: Slice): boolean {
+    return this.#leftOut[slotOf(name)] === 1;
   }
 
   clear(): void {
