@@ -90,7 +90,7 @@ export class Member implements ClusterControl, MoveHost {
 
   /** Every shard must be locked. Returns false if the role has to change, and cannot yet. */
   #tryAdopt(view: MapView): boolean {
-    const { store, settings, liveSettings, replication } = this.context;
+    const { store, settings, liveSettings, replication, messaging } = this.context;
     const { myGroup, myId } = view;
     const isReplica = myGroup !== undefined && myGroup.primary !== myId;
     const primary = isReplica ? addressOf(view.node(myGroup.primary)!, settings) : null;
@@ -98,11 +98,15 @@ export class Member implements ClusterControl, MoveHost {
     if (!replication.loadsCopy) replication.follow(primary);
     else if (JSON.stringify(primary) !== JSON.stringify(settings.replicaOf)) return false;
     const census = store.slots!;
+    const before = this.#topology.routes.map(standingOf);
     if (this.#topology.publish(view)) census.horizon = Infinity;
+    const after = this.#topology.routes.map(standingOf);
+    // This node will see no more changes to a slot that has left, so clients must not go on caching it.
+    if (before.some((was, slot) => was === Standing.Own && after[slot] !== Standing.Own)) {
+      messaging.tracking.noteEveryKeyChanged();
+    }
     // A spare shows what it has, so that an operator can see that it is not empty.
-    census.setStandings(
-      this.#topology.routes.map(myGroup === undefined ? () => Standing.Own : standingOf),
-    );
+    census.setStandings(myGroup === undefined ? after.fill(Standing.Own) : after);
     return true;
   }
 

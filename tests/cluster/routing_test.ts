@@ -48,6 +48,20 @@ test("routing among two groups", async (context) => {
       await wire.send("get a\r\n");
       assert.match(await wire.readLine(), new RegExp(`^\\w+_ERROR .*${owner}`));
     }
+    // The binary protocol's failure would mean a missing key, in answer to GET, DEL and EXPIRE.
+    const port = cluster.nodes[0].port("binary-addr");
+    for (const head of [[1, 1, 0], [3, 1, 0], [4, 1, 0, 9, 0, 0, 0]]) {
+      using conn = await Deno.connect({ hostname: "127.0.0.1", port });
+      await conn.write(Uint8Array.of(head.length + 1, 0, 0, 0, ...head, "a".charCodeAt(0)));
+      assert.equal(await conn.read(new Uint8Array(8)), null);
+    }
+  });
+
+  await context.step("every key of a long request counts", async () => {
+    const keys = Array.from({ length: 3000 }, (_, at) => `{b}${at}`);
+    for (const name of ["MGET", "DEL", "MSET"]) {
+      assert.match(await first.call(name, ...keys, "a", "a"), /^-CROSSSLOT/);
+    }
   });
 
   await context.step("a message reaches each node once, from whichever", async () => {
@@ -78,8 +92,9 @@ test("routing among two groups", async (context) => {
   await context.step("a write that outlives the lease is not acknowledged", async () => {
     const { plane } = cluster.nodes[0];
     const writer = await cluster.connect(0);
-    // The script starts within the lease or after it, and on any machine ends after it.
-    const script = "redis.call('set', KEYS[1], 1) for _ = 1, 3e7 do end";
+    // The script starts within the lease or after it, and ends after it: 200 ms of CPU is at least 20 ms.
+    const script = "redis.call('set', KEYS[1], 1) local at = os.clock() " +
+      "repeat until os.clock() > at + 0.2";
     plane.extendLease(monotonicMs() + 20);
     const reply = await writer.call("EVAL", script, 1, "{b}late");
     assert.match(reply, /^-(CLUSTERDOWN|ERR .*lost its lease|ERR .*non local key)/);
@@ -87,9 +102,10 @@ test("routing among two groups", async (context) => {
   });
 
   await context.step("those who wait on a slot are told when it leaves", async () => {
-    const [blocked, queued, listener, replicas] = await Promise.all(
-      [0, 0, 0, 1].map((at) => cluster.connect(at)),
+    const [blocked, queued, listener, replicas, caching] = await Promise.all(
+      [0, 0, 0, 1, 0].map((at) => cluster.connect(at)),
     );
+    await caching.pipeline([["HELLO", 3], ["CLIENT", "TRACKING", "ON"], ["GET", "{b}missing"]]);
     await blocked.send("BLPOP", "{b}list", 0);
     await queued.pipeline([["MULTI"], ["SET", "b", 3]]);
     for (const client of [listener, replicas]) await client.call("SSUBSCRIBE", "{b}news");
@@ -99,6 +115,7 @@ test("routing among two groups", async (context) => {
     assert.deepEqual(await listener.next(), ["smessage", "{b}news", "hello"]);
     await cluster.move(0, 1, rangeOf("b"));
     assert.equal(await blocked.next(), movedTo(2, "b"));
+    assert.deepEqual(await caching.next(), ["invalidate", null]);
     assert.equal(await queued.call("EXEC"), movedTo(2, "b"));
     assert.equal(await queued.call("PING"), "PONG");
     for (const client of [listener, replicas]) {

@@ -29,6 +29,7 @@ export interface Queue extends Writer {
   /** In a cluster: what `joinSlots` makes of theirs, and whether any can reach keys of others. */
   readonly slot: number;
   readonly reachesAnySlot: boolean;
+  readonly hasUnnamedWrite: boolean;
 }
 
 /** The state of a RESP connection that narrows what it may send. */

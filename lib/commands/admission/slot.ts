@@ -49,13 +49,12 @@ export const routing: Rule = {
   check(caller, command, args) {
     const { topology, store } = caller.context;
     let slot = slotOfRequest(command, args);
-    if (slot === NO_SLOT) slot = queueRunBy(caller, command)?.slot ?? NO_SLOT;
-    else if (slot >= 0 && topology!.routes[slot] === Mine && topology!.lease.admits(store.now)) {
-      return;
-    }
+    if (slot >= 0 && topology!.routes[slot] === Mine && topology!.lease.admits(store.now)) return;
+    const queue = queueRunBy(caller, command);
+    if (queue !== null) slot = queue.slot;
     if (slot === SEVERAL_SLOTS) throw new RoutingError(CROSS_SLOT);
-    if (slot !== NO_SLOT) return admitSlot(caller, command, slot);
-    if (writerOf(caller, command).writes) admitUnnamedWrite(caller);
+    if (slot !== NO_SLOT) admitSlot(caller, command, slot);
+    if (queue?.hasUnnamedWrite ?? (slot === NO_SLOT && command.writes)) admitUnnamedWrite(caller);
   },
 };
 

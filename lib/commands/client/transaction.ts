@@ -5,6 +5,7 @@ import { changedSince, type Key, sight } from "../../store/mod.ts";
 import { type BufferAccount, BufferLimitError } from "../../buffers/pool.ts";
 import { packArguments, packedBytes, unpackRequest } from "../dispatch/packed_request.ts";
 import {
+  isUnnamedWrite,
   joinSlots,
   NO_SLOT,
   reachesAnySlot,
@@ -57,6 +58,7 @@ export class Transaction {
   /** As in `Queue`. */
   slot: number = NO_SLOT;
   reachesAnySlot = false;
+  hasUnnamedWrite = false;
   readonly #records: GrowingBuffer;
 
   constructor(buffers: BufferAccount) {
@@ -78,6 +80,7 @@ export class Transaction {
     if (request.store.slots === null) return;
     this.slot = joinSlots(this.slot, slotOfRequest(command, request));
     this.reachesAnySlot ||= reachesAnySlot(command);
+    this.hasUnnamedWrite ||= isUnnamedWrite(command);
   }
 
   /** Aims the call at the command queued at `start`, 0 for the first. Returns the next's start. */
@@ -97,6 +100,7 @@ export class Transaction {
       this.writes =
       this.mayWrite =
       this.reachesAnySlot =
+      this.hasUnnamedWrite =
         false;
     this.commandCount = 0;
     this.slot = NO_SLOT;

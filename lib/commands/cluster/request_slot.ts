@@ -44,6 +44,11 @@ export function joinSlots(first: number, second: number): number {
 }
 
 /** Whether it can reach keys that it does not name: a script, or a flush. */
-export function reachesAnySlot({ group, keyCountAt, writes, keySpecs }: RoutedRow): boolean {
-  return (group === "scripting" && keyCountAt > 0) || (writes && keySpecs.length === 0);
+export function reachesAnySlot(row: RoutedRow): boolean {
+  return (row.group === "scripting" && row.keyCountAt > 0) || isUnnamedWrite(row);
+}
+
+/** A flush, or a change to the function libraries. */
+export function isUnnamedWrite({ writes, keySpecs }: RoutedRow): boolean {
+  return writes && keySpecs.length === 0;
 }

@@ -6,6 +6,7 @@ import { type Key, NEVER, StoreError } from "../../store/mod.ts";
 import type { Input } from "../../buffers/input.ts";
 import type { Output } from "../../buffers/output.ts";
 import { AccessError } from "../../commands/admission/rule.ts";
+import { RoutingError } from "../../commands/admission/slot.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
 import { CommandError } from "../../commands/errors.ts";
 import { PlainSession } from "../plain_session.ts";
@@ -103,7 +104,11 @@ export class BinarySession extends PlainSession implements Exchange {
       counters.add(error instanceof AccessError ? Counter.ClientErrors : Counter.ServerErrors);
       logger.debug("refused a binary request", { cause: error.message });
       // The format has one status for failure, which in answer to GET would pass for a miss.
-      const wouldMislead = error instanceof CommandError && COMMANDS[index].name === "get";
+      // So it would in answer to DEL or EXPIRE, for a key that another node has.
+      const { name } = COMMANDS[index];
+      const wouldMislead = error instanceof RoutingError
+        ? name !== "set"
+        : error instanceof CommandError && name === "get";
       return wouldMislead ? Step.Close : this.reply(false);
     } finally {
       store.unlock();
