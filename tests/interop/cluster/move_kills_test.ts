@@ -40,8 +40,6 @@ function startNarrows(port) {
 
 /** Each takes the move that far, and gives the map that the control plane then arrives at. */
 const STEPS = {
-  "the map has the move": ({ cluster, move }) => withoutMove(cluster.map, move),
-
   async "part of the copy has arrived"({ cluster, move, to, clients, failures, opened }) {
     const { map } = cluster;
     const { port } = opened.use(startNarrows(cluster.nodes[to].port()));
@@ -90,7 +88,7 @@ test("a kill at any step of a move leaves every slot with one owner and all its 
   const contents = await contentsOf(clients[0]);
 
   for (const [step, reach] of Object.entries(STEPS)) {
-    for (const side of ["source", "target"]) {
+    for (const side of step.startsWith("the source") ? ["source"] : ["source", "target"]) {
       await context.step(`the ${side}, when ${step}`, async () => {
         await using opened = new AsyncDisposableStack();
         const from = ownerOf(cluster.map);

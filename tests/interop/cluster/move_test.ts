@@ -1,4 +1,4 @@
-/** Moves of slots between servers in this process. move_kills_test.ts kills them. */
+/** Moves of slots between servers in this process. mid_move_test.ts disturbs them, and move_kills_test.ts kills them. */
 
 import { withMoveDone, withoutMove } from "../../../lib/commands/cluster/slot_map.ts";
 import { createWorkload } from "../../replication/workload.ts";
@@ -34,18 +34,6 @@ function workloadFor(tag, seed) {
       );
 }
 
-/** Takes the second group's replica away but leaves it one to wait for, so a move stops after the copy. */
-async function stallTarget(cluster, target) {
-  const { nodes, groups } = cluster.map;
-  const absent = { ...nodes[2], id: "c".repeat(40) };
-  await cluster.publish({
-    ...cluster.map,
-    nodes: [...nodes.slice(0, 3), absent],
-    groups: groups.with(1, { ...groups[1], replicas: [absent.id] }),
-  });
-  await until(async () => /connected_slaves:0/.test(await target.call("INFO", "replication")));
-}
-
 for (const threads of [1, 4]) {
   test(`keys of every kind move whole while they change, on ${threads} thread(s)`, async () => {
     using place = temporaryLog();
@@ -57,7 +45,7 @@ for (const threads of [1, 4]) {
       ["RPUSH", "{a}l0", ...count(30_000, String)],
       ["HSET", "{a}h0", ...count(20_000, String)],
       ["ZADD", "{a}z0", ...count(20_000, String)],
-      ["FUNCTION", "LOAD", "#!lua name=f\nredis.register_function('f', function() return 7 end)"],
+      ["HSETEX", "{a}fields", "EX", 3600, "FIELDS", 3000, ...count(6000, String)],
       ...leaving(300),
     ]);
     await untilLinked(replica);
@@ -78,7 +66,6 @@ for (const threads of [1, 4]) {
     const moved = await contentsOf(target);
     await replica.call("READONLY");
     assert.deepEqual(await contentsOf(replica), moved);
-    assert.equal(await target.call("FCALL", "f", 1, "a"), 7);
     await source.call("CLIENT", "KILL", "TYPE", "normal", "SKIPME", "yes");
     await writing.catch(() => {});
     await cluster.publish(undone, [0]);
@@ -127,6 +114,8 @@ test("a move that cannot be done leaves the slots where they were", async (conte
   });
 
   await context.step("while the map says nothing, those slots alone are refused", async () => {
+    const queued = await cluster.connect(1);
+    await queued.pipeline([["MULTI"], ["GET", "c"], ["FLUSHALL"]]);
     const move = await cluster.beginMove(0, 1, rangeOf("b"));
     await cluster.send(move);
     assert.equal(await source.call("STRLEN", "{a}0"), 10_000);
@@ -134,6 +123,7 @@ test("a move that cannot be done leaves the slots where they were", async (conte
       assert.match(await client.call("GET", "b"), /^-TRYAGAIN/);
       assert.match(await client.call("FLUSHALL"), /^-TRYAGAIN/);
     }
+    assert.match(await queued.call("EXEC"), /^-TRYAGAIN/);
     assert.match(await source.call("EVAL", "return redis.call('del','b')", 0), /non local key/);
     await cluster.publish(withoutMove(cluster.map, move));
     assert.equal(await source.call("GET", "b"), "1");
@@ -152,27 +142,6 @@ test("a move that cannot be done leaves the slots where they were", async (conte
   });
 });
 
-test("a deadline that is put off during a move does not pass on the target", async () => {
-  const options = { "cleanup-interval": "1ms" };
-  await using cluster = await TestCluster.start([[options], [options, {}]], { serving: 1 });
-  const [source, target, replica] = await connectAll(cluster);
-  await untilLinked(replica);
-  const { map } = cluster;
-  await stallTarget(cluster, target);
-  await source.call("SET", "b", 1);
-  await source.call("SET", "a", 1, "PX", 300);
-  const deadline = Date.now() + 300;
-  const move = await cluster.beginMove(0, 1);
-  const sending = cluster.send(move);
-  await until(async () => await storedKeys(target) > 0);
-  const wasInTime = await source.call("PERSIST", "a");
-  await until(() => Date.now() > deadline + 20);
-  await cluster.publish({ ...cluster.map, groups: map.groups });
-  await sending;
-  await cluster.publish(withMoveDone(cluster.map, move));
-  assert.equal(await target.call("PTTL", "a"), wasInTime ? -1 : -2);
-});
-
 test("a target keeps keys from outside the cluster, and refuses the move", async () => {
   using place = temporaryLog();
   {
@@ -188,23 +157,4 @@ test("a target keeps keys from outside the cluster, and refuses the move", async
   assert.equal(await storedKeys(target), 1);
   await target.call("FLUSHALL");
   await cluster.move(0, 1);
-});
-
-test("a flush of either side ends the move", async () => {
-  await using cluster = await TestCluster.start([[{}], [{}, {}]], { serving: 1 });
-  const clients = await connectAll(cluster);
-  const { groups } = cluster.map;
-  for (const side of [1, 0]) {
-    await clients[0].call("SET", "a", 1);
-    await until(async () => await storedKeys(clients[1]) === 0);
-    await stallTarget(cluster, clients[1]);
-    const move = await cluster.beginMove(0, 1);
-    const failing = assert.rejects(cluster.send(move), /flushed/);
-    await until(async () => await storedKeys(clients[1]) > 0);
-    await clients[side].call("FLUSHALL");
-    await cluster.publish({ ...cluster.map, groups });
-    await failing;
-    await cluster.publish(withoutMove(cluster.map, move));
-    assert.equal(await clients[0].call("EXISTS", "a"), side);
-  }
 });

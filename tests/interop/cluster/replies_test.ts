@@ -75,7 +75,8 @@ for (const type of ["ip", "hostname", "unknown-endpoint"]) {
       for (const client of [ours, theirs]) {
         assert.ok((await client.call("HELLO", version)).includes("cluster"));
       }
-      for (const request of REQUESTS) {
+      // Only the first three replies depend on the type of endpoint.
+      for (const request of type === "ip" ? REQUESTS : REQUESTS.slice(0, 3)) {
         const [[our], [their]] = await Promise.all(
           [ours, theirs].map((one) => one.pipeline([request])),
         );
