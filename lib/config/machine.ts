@@ -3,10 +3,10 @@ import { posix } from "node:path";
 import { nodeNet, nodeProcess } from "../base/builtins.ts";
 
 const MIB = 2 ** 20;
-/** What a full cache may take beyond its budget: the allocator's slack, then the runtime itself. */
+/** What a full store may take for each byte of its budget, with the allocator's slack. */
 const RESIDENT_FACTOR = 1.25;
-const RESIDENT_BASE_BYTES = 96 * MIB;
-const RESIDENT_THREAD_BYTES = 56 * MIB;
+/** A thread's heap, compiled code and share of Deno itself, as `deno task soak` measures them. */
+const RESIDENT_THREAD_BYTES = 88 * MIB;
 /** A budget that nobody chose leaves the rest to more threads, buffers and the system. */
 const DRAWN_SHARE = 0.8;
 /** Never raise this: a log that filled the earlier budget would stop the start under `noeviction`. */
@@ -34,10 +34,9 @@ export function memoryLimit(statedBytes: number): MemoryLimit {
     : { bytes: machineBytes, of: "machine" };
 }
 
-/** The most that a server with this budget keeps resident once it is full. */
+/** The most that a server with this budget keeps resident once it is full. The main thread counts too. */
 export function residentBytesFor(budgetBytes: number, threadCount: number): number {
-  return Math.ceil(budgetBytes * RESIDENT_FACTOR) + RESIDENT_BASE_BYTES +
-    threadCount * RESIDENT_THREAD_BYTES;
+  return Math.ceil(budgetBytes * RESIDENT_FACTOR) + (threadCount + 1) * RESIDENT_THREAD_BYTES;
 }
 
 /** The budget that stands for Redis's "no limit", in whole MiB. */

@@ -7,11 +7,12 @@ import type { Logger } from "../base/logger.ts";
 import { canSharePorts } from "./listeners/listeners.ts";
 
 const MAX_AUTO_THREADS = 4;
-/** A quarter of this, the slack allowed on a budget, is about what a busy thread's heap and code add. */
+/** Keeps what the threads themselves take in proportion to the cache that they serve. */
 const BUDGET_BYTES_PER_EXTRA_THREAD = 64 * 2 ** 20;
 
 /** How many threads will serve. */
-export function countThreads({ threads, maxMemoryBytes }: Settings, logger: Logger): number {
+export function countThreads(settings: Settings, logger: Logger): number {
+  const { threads, maxMemoryBytes, memoryLimitBytes } = settings;
   if (!canSharePorts()) {
     if (threads !== "auto" && threads > 1) {
       logger.warn("serving on one thread: sharing a port needs Linux and --unstable-net", {
@@ -20,13 +21,20 @@ export function countThreads({ threads, maxMemoryBytes }: Settings, logger: Logg
     }
     return 1;
   }
-  return threads === "auto" ? autoThreads(navigator.hardwareConcurrency, maxMemoryBytes) : threads;
+  if (threads !== "auto") return threads;
+  const limit = memoryLimit(memoryLimitBytes);
+  return autoThreads(navigator.hardwareConcurrency, maxMemoryBytes, limit.bytes);
 }
 
-/** Leaves half of the cores to the kernel's network stack and to clients on the same host. */
-export function autoThreads(cores: number, budgetBytes: number): number {
+/**
+ * Leaves half of the cores to the kernel's network stack and to clients on the same host, and adds no
+ * thread that would take a full server past the memory limit.
+ */
+export function autoThreads(cores: number, budgetBytes: number, limitBytes: number): number {
   const affordable = 1 + Math.floor(budgetBytes / BUDGET_BYTES_PER_EXTRA_THREAD);
-  return Math.min(Math.max(cores >> 1, 1), affordable, MAX_AUTO_THREADS);
+  let count = Math.min(Math.max(cores >> 1, 1), affordable, MAX_AUTO_THREADS);
+  while (count > 1 && residentBytesFor(budgetBytes, count) > limitBytes) count--;
+  return count;
 }
 
 /**

@@ -31,8 +31,8 @@ test("memory_limit leaves room for each thread", () => {
   const settings = { maxMemoryBytes: 256 * MIB };
   const status = (threadCount, limit) =>
     memoryLimit({ settings, threadCount, memoryLimitBytes: limit * MIB }).status;
-  assert.deepEqual([status(1, 472), status(1, 471)], ["ok", "warn"]);
-  assert.deepEqual([status(4, 640), status(4, 639)], ["ok", "warn"]);
+  assert.deepEqual([status(1, 496), status(1, 495)], ["ok", "warn"]);
+  assert.deepEqual([status(4, 760), status(4, 759)], ["ok", "warn"]);
 });
 
 test("a certificate warns in its last 14 days, and fails once it has expired", () => {

@@ -21,9 +21,11 @@ async function onEveryThread(options, work) {
 }
 
 test("auto takes half the cores, up to 4 and as the budget allows", () => {
-  const threads = (cores, budgetMib) => autoThreads(cores, budgetMib * 2 ** 20);
+  const threads = (cores, budgetMib, limitMib = Infinity) =>
+    autoThreads(cores, budgetMib * 2 ** 20, limitMib * 2 ** 20);
   assert.deepEqual([1, 2, 3, 4, 8, 64].map((cores) => threads(cores, 1024)), [1, 1, 1, 2, 4, 4]);
   assert.deepEqual([1, 63, 64, 128, 192].map((budget) => threads(64, budget)), [1, 1, 2, 3, 4]);
+  assert.deepEqual([300, 600, 760].map((limit) => threads(64, 256, limit)), [1, 2, 4]);
 });
 
 test("concurrent incr loses no update and repeats no value", async () => {

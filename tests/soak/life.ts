@@ -8,11 +8,6 @@ import { until } from "../support/until.ts";
 
 const MIB = 2 ** 20;
 export const BUDGET_BYTES = 16 * MIB;
-const THREADS = 4;
-/** Threads that compile the store's code, past the first. The main one does, to replay and compact. */
-const EXTRA_COMPILING_THREADS = (THREADS - 1) + 1;
-/** How far resident memory may rise over the idle process. */
-export const MAX_GROWTH_BYTES = BUDGET_BYTES * 1.25 + 32 * MIB + EXTRA_COMPILING_THREADS * 8 * MIB;
 
 /** What the large keys may count for, and may have been deleted since the last look. */
 const LARGE_KEY_BYTES = 11 * MIB;
@@ -20,10 +15,10 @@ const WATCH_INTERVAL_MS = 200;
 /** A kill can come in the middle of a write. */
 const WARNINGS_AFTER_KILL = ["cut a torn tail off the log"];
 
-/** `run` has the `clients`, the `walPath`, the `random` source and the `tally` to add to. */
+/** `run` has the `threads`, the `clients`, the `walPath`, the `random` source and the `tally` to add to. */
 export async function live(run, durationMs, signal) {
   await using server = await spawnServer({
-    "threads": THREADS,
+    "threads": run.threads,
     "max-memory-bytes": BUDGET_BYTES,
     "eviction-policy": ["allkeys-lru", "s3fifo"][run.random(2)],
     "wal-path": run.walPath,
@@ -34,7 +29,6 @@ export async function live(run, durationMs, signal) {
   let working = [];
   try {
     using admin = await RespClient.connect(server.port("resp-addr"));
-    run.tally.idleBytes ??= await readIdleBytes(server, admin);
     checkStart(run.tally, await readInfo(admin));
     await Promise.all(run.clients.map((client) => client.connect(server)));
     working = run.clients.map((client) => keepBusy(client, life));
@@ -86,12 +80,6 @@ async function readInfo(admin) {
   return Object.fromEntries([...fields].map(([, name, value]) => [name, Number(value)]));
 }
 
-/** The size of the process at rest, as an operator finds it. Later lives are loaded while they warm up. */
-async function readIdleBytes(server, admin) {
-  await until(() => server.events().filter(({ msg }) => msg === "warmed up").length === THREADS);
-  return (await readInfo(admin)).used_memory_rss;
-}
-
 /** A client takes any miss for an eviction, so a restart that loses the data has to be caught here. */
 function checkStart(tally, info) {
   assert.ok(
@@ -101,8 +89,7 @@ function checkStart(tally, info) {
 }
 
 function checkMemory(tally, info) {
-  const growthBytes = info.used_memory_rss - tally.idleBytes;
-  tally.peakGrowthBytes = Math.max(tally.peakGrowthBytes, growthBytes);
+  tally.peakResidentBytes = Math.max(tally.peakResidentBytes, info.used_memory_rss);
   tally.peakLogBytes = Math.max(tally.peakLogBytes, info.aof_current_size);
   assert.ok(info.used_memory <= BUDGET_BYTES, `${info.used_memory} bytes are over the budget`);
 }

@@ -1,17 +1,19 @@
 /**
- * `deno task soak [--seconds=600] [--seed=1]`: a real server on four threads, with a small budget and
+ * `deno task soak [--seconds=600] [--seed=1] [--threads=4]`: a real server with a small budget and
  * the log on, under clients that check every answer, killed and restarted over and over. The seed
  * fixes what each client chooses; how they interleave, and where a signal lands, is up to the system.
  */
 
 import { parseArgs } from "node:util";
+import { residentBytesFor } from "../../lib/config/mod.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { Client } from "./client.ts";
 import { LargeKeyClient } from "./large_key_client.ts";
-import { live, MAX_GROWTH_BYTES } from "./life.ts";
+import { BUDGET_BYTES, live } from "./life.ts";
 
-const USAGE = "Usage: deno task soak [--seconds=600] [--seed=1], each a positive whole number";
+const USAGE =
+  "Usage: deno task soak [--seconds=600] [--seed=1] [--threads=4], each a positive whole number";
 const CLIENT_COUNT = 12;
 const LIFE_MS = [1000, 5000, 10_000, 20_000];
 /** One life in the middle takes this share of the run, to give a leak time to show. */
@@ -20,9 +22,14 @@ const LONG_LIFE_SHARE = 0.3;
 function readFlags() {
   const flag = (value) => ({ type: "string", default: value });
   try {
-    const { values } = parseArgs({ options: { seconds: flag("600"), seed: flag("1") } });
+    const options = { seconds: flag("600"), seed: flag("1"), threads: flag("4") };
+    const { values } = parseArgs({ options });
     if (Object.values(values).every((value) => /^[1-9]\d{0,8}$/.test(value))) {
-      return { durationMs: values.seconds * 1000, seed: Number(values.seed) };
+      return {
+        durationMs: values.seconds * 1000,
+        seed: Number(values.seed),
+        threads: Number(values.threads),
+      };
     }
   } catch (error) {
     console.error(error.message);
@@ -40,7 +47,7 @@ async function soak(run, durationMs) {
     console.error(`life ${number} ended: ${tally.steps} steps so far`);
   }
   // Judged last, so that it does not cut short the search for wrong answers.
-  assert.ok(tally.peakGrowthBytes <= MAX_GROWTH_BYTES, "resident memory passed its bound");
+  assert.ok(tally.peakResidentBytes <= boundBytes, "resident memory passed its bound");
 }
 
 function summarise(tally) {
@@ -51,16 +58,23 @@ function summarise(tally) {
     `large     up to ${tally.largestCount} elements in one key`,
     `stops     ${tally.SIGKILL} by SIGKILL, ${tally.SIGTERM} by SIGTERM`,
     `log       ${tally.compactions} compactions, at most ${mib(tally.peakLogBytes)}`,
-    `resident  ${mib(tally.idleBytes)} idle, and at most ${mib(tally.peakGrowthBytes)} over that`,
-    `allowed   ${mib(MAX_GROWTH_BYTES)} over idle`,
+    `resident  at most ${mib(tally.peakResidentBytes)}, of ${mib(boundBytes)} allowed`,
   ].join("\n");
 }
 
-const { durationMs, seed } = readFlags();
+const { durationMs, seed, threads } = readFlags();
+const boundBytes = residentBytesFor(BUDGET_BYTES, threads);
 const folder = Deno.makeTempDirSync({ prefix: "minikv-soak-" });
 const tally = {
   ...{ steps: 0, hits: 0, misses: 0, evictions: 0, expirations: 0, compactions: 0 },
-  ...{ SIGKILL: 0, SIGTERM: 0, heldBytes: 0, peakGrowthBytes: 0, peakLogBytes: 0, largestCount: 0 },
+  ...{
+    SIGKILL: 0,
+    SIGTERM: 0,
+    heldBytes: 0,
+    peakResidentBytes: 0,
+    peakLogBytes: 0,
+    largestCount: 0,
+  },
 };
 const clients = Array.from(
   { length: CLIENT_COUNT },
@@ -69,7 +83,7 @@ const clients = Array.from(
 clients.push(...["list", "zset"].map((type) => new LargeKeyClient(type, seed, tally)));
 try {
   await soak(
-    { clients, tally, walPath: `${folder}/soak.wal`, random: seededRandom(seed) },
+    { threads, clients, tally, walPath: `${folder}/soak.wal`, random: seededRandom(seed) },
     durationMs,
   );
   Deno.removeSync(folder, { recursive: true });
