@@ -1,6 +1,7 @@
 /**
  * The names that a user's rules and `rename-command` may use: every command and category of Redis 8.8
- * and Valkey 9.1, served here or not. With them a file can be checked before any command is loaded.
+ * and Valkey 9.1, served here or not, and the subcommands that MiniKV's nodes send each other. With
+ * them a file can be checked before any command is loaded.
  */
 
 const words = (text: string): Set<string> => new Set(text.trim().split(/\s+/));
@@ -46,7 +47,7 @@ const SUBCOMMANDS = new Map(
     caching capa getname getredir help id import-source info kill list no-evict no-touch pause
     reply setinfo setname tracking trackinginfo unblock unpause`,
     cluster: `
-      import relay
+    import relay vouch
     addslots addslotsrange bumpepoch cancelslotmigrations count-failure-reports countkeysinslot
     delslots delslotsrange failover flushslot flushslots forget getkeysinslot getslotmigrations
     help info keyslot links meet migrateslots migration myid myshardid nodes replicas replicate
