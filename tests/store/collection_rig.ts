@@ -9,6 +9,7 @@ import { isPacked } from "../../lib/store/types/elements/packed.ts";
 import { StoreError } from "../../lib/store/core/errors.ts";
 import { Key } from "../../lib/store/core/key.ts";
 import { verifyStore } from "../../lib/store/keyspace/verify.ts";
+import { setString } from "../../lib/store/types/string/mod.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";
 import { byAge, bytes, createTestStore, keepEdit, withKey } from "../support/store.ts";
@@ -232,6 +233,8 @@ export function assertMemoryFollows(fill, shrinkSteps) {
   const usedBytes = () =>
     [...pool.verify().values()].flatMap((blocks) => [...blocks.keys()])
       .reduce((sum, block) => sum + sizeOf(words, block) * 4, 0);
+  // A database gets its table with its first key, and keeps it.
+  withKey(store, "first", (key) => setString(key, bytes("")));
   const idleBytes = usedBytes();
   for (const step of [fill, ...shrinkSteps]) {
     withKey(store, "k", (key) => {

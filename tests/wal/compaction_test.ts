@@ -62,21 +62,27 @@ test("a kill or a power cut at any step of a compaction keeps what was acknowled
       crashes.set(image.join(), { image, acknowledged });
     }
   };
+  const begun = Promise.withResolvers();
   disk.fault = (operation, path) => {
-    if (path.endsWith(".compacting") || operations.size > 0) operations.add(operation), crash();
+    if (!path.endsWith(".compacting") && operations.size === 0) return;
+    operations.add(operation);
+    crash();
+    begun.resolve();
   };
   rig.thread.compact();
+  await begun.promise;
   const replies = [];
   for (let after = 0; after < 5; after += Number(!rig.log.status().compacting)) {
-    if (operations.size > 0 && history.length < 200) step();
+    if (history.length < 200) step();
     const unit = history.push(rig.dump()) - 1;
     replies.push(rig.thread.written()?.then(() => (acknowledged = unit, crash())));
-    await new Promise((resolve) => setTimeout(resolve, operations.size > 0 ? 0 : 10));
+    await new Promise((resolve) => setTimeout(resolve, 0));
   }
   await Promise.all(replies);
   disk.fault = () => null;
 
-  assert.ok(operations.has("rename") && operations.has("syncName") && crashes.size > 5);
+  assert.ok(operations.has("rename") && operations.has("syncName"));
+  assert.ok(crashes.size > 5, `only ${crashes.size} files were left by the crashes`);
   for (const { image, acknowledged } of crashes.values()) {
     const found = await replayedImage(image);
     assert.ok(history.slice(acknowledged).some((state) => isDeepStrictEqual(state, found)));
