@@ -1,32 +1,42 @@
-/** Redis Cluster's clients and tools, unchanged: on one node, and on several while slots move. */
+/** Redis Cluster's clients and tools, unchanged: on one node, and on a real cluster that changes. */
 
 import { GlideClusterClient, Logger } from "@valkey/valkey-glide";
 import { Queue, Worker } from "bullmq";
 import { Cluster } from "ioredis";
 import { fileURLToPath } from "node:url";
-import { createCluster } from "redis";
-import { TestCluster } from "../../cluster/support.ts";
+import { createCluster, DisconnectsClientError } from "redis";
 import { assert } from "../../support/assert.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
-import { peerProgram, REFERENCE } from "../peers.ts";
+import { withRig } from "../etcd/rig.ts";
+import { installedProgram, peerProgram, REFERENCE } from "../peers.ts";
 
 const HOST = "127.0.0.1";
-const pause = () => new Promise((resolve) => setTimeout(resolve, 2));
+/** Their own limits are a few seconds, which a busy machine can exceed. */
+const PATIENCE_MS = 60_000;
+const pause = () => new Promise((resolve) => setTimeout(resolve, 20));
 
-/** Counts in several slots for as long as `during` takes, and a round longer. */
+/**
+ * Counts in several slots for as long as `during` takes, and a round longer. A crash may fail requests
+ * and lose the last writes, so then the client has only to find its way back.
+ */
 async function countDuring(prefix, increment, during) {
+  const keys = Array.from({ length: 8 }, (_, number) => `${prefix}:${number}`);
+  const round = () => Promise.all(keys.map((key) => increment(key)));
+  let sums = await round();
   let isOver = false;
   const disturbing = during().finally(() => isOver = true);
-  for (let sum = 1, isLast = false; !isLast; sum++) {
+  for (let isLast = false; !isLast; await pause()) {
     isLast = isOver;
-    const keys = Array.from({ length: 8 }, (_, number) => `${prefix}:${number}`);
-    assert.deepEqual(await Promise.all(keys.map((key) => increment(key))), keys.map(() => sum));
-    await pause();
+    if (during.crashes) await until(() => round().catch(() => false));
+    else assert.deepEqual(await round(), sums = sums.map((sum) => sum + 1));
   }
   await disturbing;
 }
+
+/** A client takes a moment to subscribe again on the channel's new node. */
+const untilHeard = (heard, publish) => until(() => publish().then(() => heard.length > 0));
 
 async function redisCli(...args) {
   const program = peerProgram(REFERENCE, "redis-cli");
@@ -36,62 +46,80 @@ async function redisCli(...args) {
   return printed;
 }
 
-/** Each takes one node's port, and something to do while it is at work. */
+/** Each takes one node's port, and something to do while it is at work, which may give another port. */
 const USERS = {
   async "ioredis"(port, during) {
-    const client = new Cluster([{ host: HOST, port }], { shardedSubscribers: true });
+    const client = new Cluster([{ host: HOST, port }], {
+      shardedSubscribers: true,
+      slotsRefreshTimeout: PATIENCE_MS,
+    });
     using _ = { [Symbol.dispose]: () => client.disconnect() };
+    const [heard, heardInShard] = [[], []];
+    client.on("message", (_, message) => heard.push(message));
+    client.on("smessage", (_, message) => heardInShard.push(message));
+    await client.subscribe("news");
+    await client.ssubscribe("{b}io");
     await countDuring("io", (key) => client.incr(key), during);
+    if (during.crashes) return;
     const replies = await client.multi().set("{io}a", 1).incr("{io}a").exec();
     assert.deepEqual(replies, [[null, "OK"], [null, 2]]);
-    const heard = [];
-    client.on("message", (_, message) => heard.push(message));
-    await client.subscribe("news");
-    await client.publish("news", "hello");
-    await until(() => heard.length > 0);
+    await untilHeard(heard, () => client.publish("news", "hello"));
+    await untilHeard(heardInShard, () => client.spublish("{b}io", "hello"));
   },
 
   async "node-redis"(port, during) {
     const client = await createCluster({ rootNodes: [{ url: `redis://${HOST}:${port}` }] })
+      .on("error", () => {})
       .connect();
     using _ = { [Symbol.dispose]: () => client.destroy() };
-    await countDuring("node", (key) => client.incr(key), during);
-    assert.deepEqual(await client.multi().set("{n}a", "1").incr("{n}a").exec(), ["OK", 2]);
     const heard = [];
-    await client.sSubscribe("{n}news", (message) => heard.push(message));
-    await client.sPublish("{n}news", "hello");
-    await until(() => heard.length > 0);
+    await client.sSubscribe("{b}node", (message) => heard.push(message));
+    // It hangs up on a node that has lost its last slot, without waiting for the MOVED on its way.
+    const increment = (key) =>
+      client.incr(key).catch((error) =>
+        error instanceof DisconnectsClientError ? client.incr(key) : Promise.reject(error)
+      );
+    await countDuring("node", increment, during);
+    if (during.crashes) return;
+    assert.deepEqual(await client.multi().set("{n}a", "1").incr("{n}a").exec(), ["OK", 2]);
+    await untilHeard(heard, () => client.sPublish("{b}node", "hello"));
   },
 
   async "GLIDE"(port, during) {
     Logger.init("off");
     const client = await GlideClusterClient.createClient({
       addresses: [{ host: HOST, port }],
-      requestTimeout: 60_000,
-      advancedConfiguration: { connectionTimeout: 60_000 },
+      requestTimeout: PATIENCE_MS,
+      advancedConfiguration: { connectionTimeout: PATIENCE_MS },
     });
     using _ = { [Symbol.dispose]: () => client.close() };
     await countDuring("glide", (key) => client.incr(key), during);
+    if (during.crashes) return;
     await client.mset({ g1: "1", g2: "2", g3: "3" });
     assert.deepEqual(await client.mget(["g1", "g2", "g3"]), ["1", "2", "3"]);
   },
 
   async "redis-py"(port, during) {
     const script = fileURLToPath(new URL("work.py", import.meta.url));
-    const options = { args: ["-B", script, `${port}`], stdin: "piped", stdout: "piped" };
-    await using child = new Deno.Command("/usr/bin/python3", options).spawn();
+    const args = ["-B", script, `${port}`, ...during.crashes ? ["crashes"] : []];
+    const options = { args, stdin: "piped", stdout: "piped", stderr: "piped" };
+    await using child = new Deno.Command(installedProgram("redis-py", "python"), options).spawn();
+    const errors = new Response(child.stderr).text();
     let printed = "";
     for await (const text of child.stdout.pipeThrough(new TextDecoderStream())) {
       if (printed === "") await during().finally(() => child.stdin.close());
       printed += text;
     }
-    assert.equal(printed, "started\ndone\n");
+    assert.equal(printed, "started\ndone\n", await errors);
   },
 
   async "BullMQ, with a hash tag in its queue's name"(port, during) {
     await using opened = new AsyncDisposableStack();
     const connection = opened.adopt(
-      new Cluster([{ host: HOST, port }], { redisOptions: { maxRetriesPerRequest: null } }),
+      new Cluster([{ host: HOST, port }], {
+        slotsRefreshTimeout: PATIENCE_MS,
+        redisOptions: { maxRetriesPerRequest: null },
+      }),
       (client) => client.disconnect(),
     );
     const errors = [];
@@ -113,7 +141,7 @@ const USERS = {
   },
 
   async "redis-cli"(port, during) {
-    await during();
+    port = await during() ?? port;
     for (const key of ["a", "b", "c"]) {
       assert.equal(await redisCli("-c", "-p", `${port}`, "INCR", `{${key}}cli`), "1\n");
     }
@@ -123,29 +151,58 @@ const USERS = {
   },
 };
 
-test("on one node", async (context) => {
+/** Has these users all at work while `disturb` runs. */
+async function useDuring(names, port, disturb, { crashes = false } = {}) {
+  const ready = names.map(() => Promise.withResolvers());
+  const disturbing = Promise.all(ready.map(({ promise }) => promise)).then(disturb);
+  const results = await Promise.allSettled(names.map((name, at) => {
+    const during = () => {
+      ready[at].resolve();
+      return disturbing;
+    };
+    return USERS[name](port, Object.assign(during, { crashes })).finally(ready[at].resolve);
+  }));
+  await disturbing;
+  const failures = results.flatMap(({ status, reason }, at) =>
+    status === "rejected" ? [`${names[at]}: ${reason.stack}`] : []
+  );
+  assert.deepEqual(failures, []);
+}
+
+test("on one node", async () => {
   await using server = await startTestServer({
     "cluster-enabled": "yes",
     "eviction-policy": "noeviction",
   });
-  for (const [name, use] of Object.entries(USERS)) {
-    await context.step(name, () => use(server.port("resp-addr"), async () => {}));
-  }
+  await useDuring(Object.keys(USERS), server.port("resp-addr"), () => {});
 });
 
-test("on three groups, while slots move", async (context) => {
-  const node = { "eviction-policy": "noeviction" };
-  await using cluster = await TestCluster.start([[{ ...node, threads: 2 }, node], [node], [node]]);
-  /** Each group hands all its slots to the next, but for one, so that every key moves. */
-  const rotate = async () => {
-    const owned = cluster.map.groups.map(({ slots }) =>
-      slots.filter(([first, last]) => last > first)
-    );
-    for (const [from, ranges] of owned.entries()) {
-      await cluster.move(from, (from + 1) % 3, ranges.map(([first, last]) => [first + 1, last]));
-    }
-  };
-  for (const [name, use] of Object.entries(USERS)) {
-    await context.step(name, () => use(cluster.nodes[0].port(), rotate));
-  }
-});
+test("on a cluster that grows, fails over and shrinks, and then loses a primary", () =>
+  withRig(async (rig) => {
+    const options = { "eviction-policy": "noeviction", "warm-up": "no" };
+    rig.startEtcd({ settings: { "cluster-lease": "4s" } });
+    await rig.watch();
+    const [first] = await rig.addNodes(2, { ...options, threads: 2 });
+    await rig.do("create --replicas 1");
+    const [added] = await rig.addNodes(2, { ...options, threads: 1 });
+    const primaryBeside = (node) => rig.node(rig.groupOf(node).primary);
+
+    // Every key leaves the first group, and no request may fail or count twice.
+    await useDuring(Object.keys(USERS), first.port, async () => {
+      await rig.do("rebalance");
+      await rig.do(`failover ${primaryBeside(added).address}`);
+      await rig.do(`drain ${primaryBeside(first).address}`);
+      return added.port;
+    });
+    assert.equal(rig.mirror.map.groups.length, 1);
+
+    await rig.settled();
+    // With one group, a client that was given only the dead node has no other to ask.
+    const [doomed, heir] = rig.holdersOf("a");
+    const libraries = ["ioredis", "node-redis", "GLIDE", "redis-py"];
+    await useDuring(libraries, heir.port, async () => {
+      await doomed.kill("SIGKILL");
+      await until(() => rig.holdersOf("a")[0] !== doomed);
+      await rig.send("a", ["GET", "a"]);
+    }, { crashes: true });
+  }));
