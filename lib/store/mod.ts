@@ -19,7 +19,14 @@ export { type StoreLimits, type StoreMemory } from "./core/control/layout.ts";
 export { type SlotCensus, Standing } from "./core/control/slot_census.ts";
 export type { Shard } from "./core/shard.ts";
 export { usePreserver } from "./core/owed_keys.ts";
-export { changeCounts, databaseStats, itemCountOf, resetStats, statsOf } from "./core/stats.ts";
+export {
+  changeCounts,
+  databaseStats,
+  expiringItemCount,
+  itemCountOf,
+  resetStats,
+  statsOf,
+} from "./core/stats.ts";
 export type { GiveUp } from "./core/control/shard_locks.ts";
 export { flushDatabase, swapDatabases } from "./keyspace/flush.ts";
 export { randomKey, removeKeys, scanKeys, scanShard, shardOfCursor } from "./keyspace/keyspace.ts";

@@ -63,6 +63,21 @@ test("a full store fails only while its policy has nothing to evict", async () =
   await diagnosed(server, /^OK +memory_pressure: ok \((99|100)%/);
 });
 
+test("so does a store that max-keys has filled, and the cure names that limit", async () => {
+  await using server = await startTestServer({ "max-keys": 100 });
+  using client = await RespClient.connect(server.port());
+  await client.call("SELECT", 3);
+  await client.pipeline(times(100, (i) => ["SET", i, "x"]));
+  await diagnosed(server, /^OK +memory_pressure: ok \(0% of budget, 100% of max-keys\)/);
+  for (const [policy, cause] of [["noeviction", "a full"], ["volatile-lru", "volatile-lru"]]) {
+    await client.call("CONFIG", "SET", "maxmemory-policy", policy);
+    const { line } = await diagnosed(server, RegExp(`^FAIL memory_pressure: high .* - ${cause}`));
+    assert.match(line, /or raise max-keys \(100\)$/);
+  }
+  await client.pipeline(times(10, (i) => ["EXPIRE", i, 1000]));
+  await diagnosed(server, /^OK +memory_pressure/);
+});
+
 test("the eviction of a queue is reported, and that of other lists and streams is not", async () => {
   await using server = await startTestServer({ "max-memory-bytes": "1mb" });
   using client = await RespClient.connect(server.port());

@@ -67,7 +67,7 @@ export const PROCESS_ROWS: Rows<ProcessSettings> = {
     kind: count(0, 100),
     initial: "95",
     live: true,
-    help: "/doctor fails when keys that cannot be evicted pass this share of the budget; 0 never",
+    help: "/doctor fails when keys that cannot be evicted pass this share of a limit; 0 never",
   },
   slowLogThresholdUs: {
     key: "slowlog-log-slower-than",

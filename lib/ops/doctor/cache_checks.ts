@@ -23,30 +23,68 @@ const HOT_SHARE = 0.25;
 const HOT_PER_SECOND = 200;
 const OUTSIZED_BUDGET_SHARE = 0.25;
 
+/** One of the limits that make a store full, in bytes or in keys. */
+interface Limit {
+  readonly name: string;
+  /** With its value, as a cure names it. */
+  readonly setting: string;
+  readonly most: number;
+  readonly held: number;
+  /** Of what is held, the part that has a TTL. */
+  readonly expiring: number;
+}
+
 /** A cache is meant to run full, so only the keys that the policy cannot evict count against it. */
 export function memoryPressure(facts: Facts): Verdict {
-  const { settings, memoryBytes, expiringBytes, queuesEvicted } = facts;
-  const { maxMemoryBytes, doctorMemoryPercent, evictionPolicy: policy } = settings;
-  const figures = `${percent(memoryBytes / maxMemoryBytes)} of budget`;
-  const raise = `raise max-memory-bytes (${formatBytes(maxMemoryBytes)})`;
-  const isHigh = (sizeBytes: number): boolean =>
-    doctorMemoryPercent > 0 && sizeBytes * 100 > maxMemoryBytes * doctorMemoryPercent;
+  const { settings, queuesEvicted } = facts;
+  const { doctorMemoryPercent, evictionPolicy: policy } = settings;
+  const limits = limitsOf(facts);
+  const figures = limits.map(({ name, most, held }) => `${percent(held / most)} of ${name}`)
+    .join(", ");
+  const isHigh = (amount: number, most: number): boolean =>
+    doctorMemoryPercent > 0 && amount * 100 > most * doctorMemoryPercent;
   if (policy === "noeviction") {
-    if (!isHigh(memoryBytes)) return ok(figures);
-    const cure = `a full store refuses new data and keeps what it has: delete keys, or ${raise}`;
-    return fail(memoryBytes > maxMemoryBytes ? "over budget" : "high", figures, cure);
+    const high = limits.filter(({ held, most }) => isHigh(held, most));
+    if (high.length === 0) return ok(figures);
+    const cure = "a full store refuses new data and keeps what it has: " +
+      `delete keys, or ${raise(high)}`;
+    return fail(high.some(({ held, most }) => held > most) ? "over budget" : "high", figures, cure);
   }
-  if (policy.startsWith("volatile-") && isHigh(memoryBytes - expiringBytes)) {
+  const high = limits.filter(({ held, expiring, most }) => isHigh(held - expiring, most));
+  if (policy.startsWith("volatile-") && high.length > 0) {
     const cure = `${policy} evicts only keys with a TTL, and few have one, ` +
-      `so a full store refuses new data: give keys a TTL, or ${raise}`;
+      `so a full store refuses new data: give keys a TTL, or ${raise(high)}`;
     return fail("high", figures, cure);
   }
   if (queuesEvicted === 0) return ok(figures);
   return warn(
     "jobs may be lost",
     `${figures}; evicted ${counted(queuesEvicted, "key")} that looked like a queue`,
-    `set eviction-policy = noeviction, or ${raise} and clear this with CONFIG RESETSTAT`,
+    `set eviction-policy = noeviction, or ${raise(limits)} and clear this with CONFIG RESETSTAT`,
   );
+}
+
+function limitsOf({ settings, memoryBytes, expiringBytes, items, expiringItems }: Facts): Limit[] {
+  const { maxMemoryBytes, maxKeys } = settings;
+  const memory = {
+    name: "budget",
+    setting: `max-memory-bytes (${formatBytes(maxMemoryBytes)})`,
+    most: maxMemoryBytes,
+    held: memoryBytes,
+    expiring: expiringBytes,
+  };
+  const keys = {
+    name: "max-keys",
+    setting: `max-keys (${maxKeys})`,
+    most: maxKeys,
+    held: items,
+    expiring: expiringItems,
+  };
+  return maxKeys > 0 ? [memory, keys] : [memory];
+}
+
+function raise(limits: Limit[]): string {
+  return `raise ${limits.map(({ setting }) => setting).join(" and ")}`;
 }
 
 export function shardBalance({ shardItems }: Facts): Verdict {

@@ -24,6 +24,8 @@ export interface Facts {
   readonly memoryBytes: number;
   /** Of those, what the keys with a deadline take. */
   readonly expiringBytes: number;
+  readonly items: number;
+  readonly expiringItems: number;
   /** Since the start, or the last reset of the counters. */
   readonly queuesEvicted: number;
   /** Infinity when there is none. */

@@ -4,7 +4,7 @@ import { elapsedMs, monotonicMs } from "../../base/clock.ts";
 import { memoryLimit, type Settings } from "../../config/mod.ts";
 import { printable } from "../../base/logger.ts";
 import { Counter } from "../../stats/counters.ts";
-import { statsOf } from "../../store/mod.ts";
+import { expiringItemCount, statsOf } from "../../store/mod.ts";
 import { sharedCall } from "../shared_call.ts";
 import type { OpsSource } from "../source.ts";
 import type { Watcher } from "../watcher.ts";
@@ -95,7 +95,7 @@ async function gatherFacts(
   const biggestKey = isServing ? (await watcher.bigKeys()).keys[0] : undefined;
   const certificateExpiresAt = await watcher.certificateExpiry();
   const phase = isServing || source.phase() === "stopping" ? source.phase() : "starting";
-  const { memoryBytes, expiringBytes } = statsOf(store.shards);
+  const { memoryBytes, expiringBytes, items } = statsOf(store.shards);
   const heartbeats = phase === "serving" ? serverStats.perThread(Counter.HeartbeatAt) : [];
   return {
     settings,
@@ -104,6 +104,8 @@ async function gatherFacts(
     uptimeMs: serverStats.uptimeMs,
     memoryBytes,
     expiringBytes,
+    items,
+    expiringItems: expiringItemCount(store),
     queuesEvicted: serverStats.total(Counter.QueuesEvicted),
     memoryLimitBytes: containerLimitBytes(source.settings),
     shardItems: store.shards.map((shard) => statsOf([shard]).items),

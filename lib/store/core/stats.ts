@@ -1,6 +1,7 @@
 /** The store's figures. Reading them takes no lock, so it works even when a thread is stuck. */
 
 import { Total } from "./control/totals.ts";
+import { DATABASE_COUNT } from "./entry.ts";
 import type { Shard } from "./shard.ts";
 import type { StoreCore } from "./store.ts";
 
@@ -62,6 +63,15 @@ export function databaseStats(
     expiring: sumTotal(store.shards, Total.DatabaseDeadlines + stored),
     withExpiringElements: sumTotal(store.shards, Total.DatabaseTimedCollections + stored),
   };
+}
+
+/** The keys with a deadline, in all databases. */
+export function expiringItemCount({ shards }: StoreCore): number {
+  let count = 0;
+  for (let stored = 0; stored < DATABASE_COUNT; stored++) {
+    count += sumTotal(shards, Total.DatabaseDeadlines + stored);
+  }
+  return count;
 }
 
 /** How many changes and flushes the store has ever had. They never go down. */
