@@ -1,11 +1,14 @@
 import { existsSync } from "node:fs";
+import { resolveSettings } from "../../lib/config/mod.ts";
 import { start } from "../../lib/mod.ts";
 import { announcedPort } from "../../lib/replication/replica/connect.ts";
+import { endpointOf } from "../../lib/server/endpoint.ts";
 import { directoryWith, load, refusal, shown } from "../config/support.ts";
 import { assert } from "../support/assert.ts";
 import { freePort } from "../support/port.ts";
 import { spawnServer } from "../support/process.ts";
 import { test } from "../support/test.ts";
+import { TLS_OPTIONS } from "../support/tls.ts";
 
 const QUIET = { "addr": "", "ops-addr": "", "threads": 1, "log-level": "error" };
 
@@ -89,4 +92,28 @@ test("a killed server's socket is replaced, and no other file is", async () => {
 test("a replica with both kinds of port announces the kind by which it follows", () => {
   const file = "resp-addr = unix:/a,plain::1,:2\ntls-cert = c\ntls-key = k\nprimary-tls = ";
   assert.deepEqual(["no", "yes"].map((word) => announcedPort(load({ file: file + word }))), [1, 2]);
+});
+
+test("start() says where a client connects, and `await using` stops the server", async () => {
+  let target;
+  {
+    await using server = await start({ ...QUIET, "addr": "127.0.0.1:0", "auth-token": "p@ss/1" });
+    target = { hostname: server.host, port: server.port };
+    assert.equal(server.url, `redis://default:p%40ss%2F1@127.0.0.1:${server.port}`);
+    assert.equal(await ask(target, "auth p@ss/1\r\nping\r\n"), "AUTHENTICATED\r\nPONG\r\n");
+  }
+  await assert.rejects(Deno.connect(target), Deno.errors.ConnectionRefused);
+});
+
+test("a server's URL is that of its first listener for Redis's clients, or else of another", () => {
+  const at = (hostname, port) => ({ hostname, port });
+  for (
+    const [addresses, url, options = {}] of [
+      [{ "addr": at("0.0.0.0", 1) }, "redis://127.0.0.1:1"],
+      [{ "addr": at("0.0.0.0", 1), "resp-addr": at("::", 2) }, "redis://[::1]:2"],
+      [{ "addr": at("10.0.0.5", 1) }, "rediss://10.0.0.5:1", TLS_OPTIONS],
+      [{ "memcached-addr": at("127.0.0.1", 3) }, "memcached://127.0.0.1:3"],
+      [{ "resp-addr": { ...at("", 0), path: "/run/a b" } }, "unix:///run/a%20b"],
+    ]
+  ) assert.equal(endpointOf(addresses, resolveSettings(options)).url, url);
 });
