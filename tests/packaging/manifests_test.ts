@@ -43,6 +43,12 @@ test("every way of starting grants the same permissions, and reads the one file 
   }
 });
 
+test("the README's test command names the permissions that the task grants", () => {
+  const flags = (text) => found(text, / (--allow-\w+|-[AP])\b/g);
+  const [command] = /^deno test .*/m.exec(read("README.md"));
+  assert.deepEqual(flags(command), flags(JSON.parse(read("deno.json")).tasks.test));
+});
+
 // Deno drops them without a word if it is given the lock file and does not find deno.json.
 test("the lock file pins every package that the tests use", () => {
   const wanted = Object.values(JSON.parse(read("deno.json")).scopes["./tests/"]);
