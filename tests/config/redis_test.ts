@@ -28,6 +28,18 @@ test("redis-server takes Redis's defaults, and a budget that fits the container"
   assert.equal(redis("maxmemory 100mb").maxValueBytes, 100 << 20);
 });
 
+test("the default budget fits memory-limit-bytes, wherever that is given", () => {
+  const flag = ["--memory-limit-bytes", "1gb"];
+  for (
+    const settings of [
+      redis("maxmemory 0\nmemory-limit-bytes 1gb"),
+      redis("", { args: flag }),
+      redis("", { before: flag }),
+      redis("", { args: flag, env: { MINIKV_MEMORY_LIMIT_BYTES: "2gb" } }),
+    ]
+  ) assert.equal(settings.maxMemoryBytes, 552 << 20);
+});
+
 test("directives are read as people write them", () => {
   const settings = redis([
     "  PORT 7000",

@@ -67,7 +67,7 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
   const directives = [...defaults.filter(({ name }) => !hasSave || name !== "save"), ...written];
   const given = lastOfEachName(directives);
 
-  const parameters = readParameters(directives, memoryLimitBytes);
+  const parameters = readParameters(directives, lowestMemoryLimit(written, memoryLimitBytes));
   const leftOut = written.filter(({ name }) =>
     isUnsupported(name) && !READ_HERE.includes(name) && !findParameter(name)
   );
@@ -106,6 +106,12 @@ export function readRedisServer(args: readonly string[], memoryLimitBytes: numbe
       if (settings.clusterEnabled) refuseOtherNodes(given.get("cluster-config-file"), directory);
     },
   };
+}
+
+/** The default `maxmemory` follows `memory-limit-bytes`, which may be a directive too. 0 is none. */
+function lowestMemoryLimit(directives: readonly Directive[], otherBytes: number): number {
+  const ownBytes = Number(readParameters(directives, 0).get("memoryLimitBytes")?.value ?? 0);
+  return Math.min(ownBytes || otherBytes, otherBytes || ownBytes);
 }
 
 /** What CONFIG GET reads back. A value has no effect, so a faulty one does not stop the start. */
