@@ -52,7 +52,7 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     key: "addr",
     kind: addressList,
     initial: "0.0.0.0:11211",
-    help: "MiniKV text protocol, and RESP when a connection's first byte is *",
+    help: "MiniKV's text protocol, and Redis's",
   },
   respAddr: {
     key: "resp-addr",
@@ -90,7 +90,7 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     kind: path,
     initial: "",
     help:
-      "PEM certificate chain; with tls-key, puts each cache address not marked plain: behind TLS",
+      "PEM certificate chain; with tls-key, puts each client address not marked plain: behind TLS",
   },
   tlsKey: {
     key: "tls-key",
@@ -115,13 +115,13 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     kind: secret,
     initial: "",
     live: true,
-    help: "password of the default user, which every cache listener then requires",
+    help: "Redis's requirepass: the default user's password, which every client must then give",
   },
   authTokenFile: {
     key: "auth-token-file",
     kind: path,
     initial: "",
-    help: "file that holds the token, such as a mounted secret; in place of auth-token",
+    help: "file that holds the password, such as a mounted secret; in place of auth-token",
   },
   aclFile: {
     key: "acl-file",
@@ -148,7 +148,7 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     kind: yesOrNo,
     initial: "yes",
     live: true,
-    help: "with no token, admits only clients on loopback and trusted-networks",
+    help: "with no password, admits only clients on loopback and trusted-networks",
   },
   trustedNetworks: {
     key: "trusted-networks",
@@ -176,7 +176,7 @@ export const CLIENT_ROWS: Rows<ClientSettings> = {
     kind: count(0, 2 ** 31 - 1),
     initial: "10000",
     live: true,
-    help: "most connections across all threads and cache listeners; 0 is no limit",
+    help: "most connections across all threads and client listeners; 0 is no limit",
   },
   outputLimits: {
     key: "client-output-buffer-limit",

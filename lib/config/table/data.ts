@@ -102,7 +102,8 @@ export const DATA_ROWS: Rows<DataSettings> = {
     kind: size(1, "16tb"),
     initial: "67108864",
     live: true,
-    help: "budget for accounted bytes; eviction-policy says what happens past it",
+    help:
+      "Redis's maxmemory, the limit on keys and values; eviction-policy applies when it is full",
   },
   evictionPolicy: {
     key: "eviction-policy",
@@ -115,7 +116,7 @@ export const DATA_ROWS: Rows<DataSettings> = {
     key: "item-overhead-bytes",
     kind: size(0, "1mb"),
     initial: "64",
-    help: "added to each item's accounted size",
+    help: "bytes that each key counts against maxmemory, beside its name and value",
   },
   maxKeys: {
     key: "max-keys",

@@ -40,7 +40,8 @@ export const PROCESS_ROWS: Rows<ProcessSettings> = {
     key: "threads",
     kind: wordOr("auto", count(1, 64)),
     initial: "auto",
-    help: "threads that serve connections; auto is half the cores, 1 to 4, fewer on a small budget",
+    help:
+      "threads that serve connections; auto is half the cores, 1 to 4, fewer with little memory",
   },
   warmUp: {
     key: "warm-up",
