@@ -1,3 +1,4 @@
+import { nextTurn } from "../../lib/base/timers.ts";
 import { diagnosed, get } from "../ops/support.ts";
 import { assert } from "../support/assert.ts";
 import { encode } from "../support/resp.ts";
@@ -131,6 +132,8 @@ test("trouble on a link is reported, and passes", async ({ step }) => {
     relay.stall();
     await primary.call("SET", "last", 1);
     const stopped = one.stop();
+    // The server runs on this thread, and holds writes back within the turn.
+    await nextTurn();
     await primary.wire.send("SET late 1\r\n");
     relay.flow();
     await stopped;
