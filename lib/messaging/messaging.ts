@@ -2,6 +2,7 @@
 
 import { Counter, type Counters } from "../stats/counters.ts";
 import {
+  ALL_DATABASES,
   type ChangeListener,
   type Key,
   type RemovalCause,
@@ -102,13 +103,14 @@ export class Messaging implements ChangeListener {
     this.events.notify(EventClass.KeyMiss, "keymiss", key);
   }
 
-  flushed(): void {
-    this.waiters.noteEveryKeyChanged();
+  flushed(database: number): void {
+    this.waiters.noteEveryKeyChanged(...(database === ALL_DATABASES ? [] : [database]));
     this.tracking.noteEveryKeyChanged();
   }
 
-  swapped(): void {
-    this.flushed();
+  swapped(first: number, second: number): void {
+    this.waiters.noteEveryKeyChanged(first, second);
+    this.tracking.noteEveryKeyChanged();
   }
 
   committed(): void {

@@ -6,7 +6,7 @@
 import { Region, Slice } from "../memory/bytes.ts";
 import { Key, MAX_KEY_BYTES, type Store, ValueType } from "../store/mod.ts";
 
-/** In place of a database: any key of any of them may be ready. */
+/** In place of a database: any key may be ready. The name then lists the databases, a byte each. */
 export const EVERY_KEY = -1;
 
 interface ReadyKey {

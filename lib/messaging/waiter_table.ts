@@ -2,12 +2,16 @@
  * The blocked clients of every thread, in shared memory, queued by key in the order they came.
  *
  *   words:   | lock | count, top, last ticket, threads that owe | free lists | first link of each queue | awaited | records … |
- *   record:  | ticket | size class | thread | key count | request length | client id f64 | links | request |
+ *   record:  | ticket | client id | size class | thread | key count | request length | label length | is behind
+ *            | database | its line's link | its keys' links | request | label |
  *   link:    | queue | hash | its record | previous | next |
  *
- * A queue serves all the keys whose hash and type fall on it, and its links form a circle. A record
- * takes a block whose size is a power of two. Blocks are reused, so a record is named by its address
- * together with its ticket, which also tells who came first.
+ * A queue serves all the keys whose hash, database and type fall on it, and its links form a circle. A
+ * record takes a block whose size is a power of two. Blocks are reused, so a record is named by its
+ * address together with its ticket, which also tells who came first.
+ *
+ * Waiters with equal labels compete for the same elements, and form a line in the queue of the label's
+ * hash. Only the first of a line is in its keys' queues: while it gets nothing, neither would the rest.
  *
  * `awaited` keeps, for each queue, the hash of the key that was last waited for there.
  *
@@ -31,18 +35,33 @@ const QUEUES = FREE_LISTS + 32;
 const RECORDS = QUEUES + 2 * QUEUE_COUNT;
 
 // A record's words. The ticket and the client's id are float64s; a free block has the ticket 0.
-const [TICKET, CLIENT_ID, SIZE_CLASS, THREAD, KEY_COUNT, REQUEST_BYTES, LINKS] = [
-  0,
-  2,
-  4,
-  5,
-  6,
-  7,
-  8,
-];
+const [TICKET, CLIENT_ID, SIZE_CLASS, THREAD, KEY_COUNT, REQUEST_BYTES] = [0, 2, 4, 5, 6, 7];
+const [LABEL_BYTES, IS_BEHIND, DATABASE, LINE_LINK, KEY_LINKS] = [8, 9, 10, 11, 16];
 const NEXT_FREE = THREAD;
 const [QUEUE, HASH, RECORD, PREVIOUS, NEXT, LINK_WORDS] = [0, 1, 2, 3, 4, 5];
 const NONE = 0;
+/** In place of a value type, for a line's queue. Every real type is lower. */
+const LINE = 15;
+
+/** What the table needs of a key. */
+export interface HashedKey {
+  readonly hash: number;
+  readonly database: number;
+}
+
+/** What one client waits for. */
+export interface Wanted {
+  /** The first `keyCount` count, and are of one database. */
+  readonly keys: readonly HashedKey[];
+  readonly keyCount: number;
+  readonly type: number;
+}
+
+/** The name of a line. */
+export interface Label {
+  readonly bytes: Slice;
+  readonly hash: number;
+}
 
 /** One wait of one client. */
 export interface Waiter {
@@ -55,8 +74,8 @@ export interface QueuedWaiter extends Waiter {
   readonly link: number;
 }
 
-const queueOf = (hash: number, type: number): number =>
-  QUEUES + ((hash + type) & (QUEUE_COUNT - 1));
+const queueOf = ({ hash, database }: HashedKey, type: number): number =>
+  QUEUES + ((hash + database * (LINE + 1) + type) & (QUEUE_COUNT - 1));
 
 export class WaiterTable {
   readonly lock: Lock;
@@ -64,6 +83,8 @@ export class WaiterTable {
   readonly #doubles: Float64Array;
   readonly #region: Region;
   readonly #request = new Slice();
+  readonly #label = new Slice();
+  readonly #otherLabel = new Slice();
 
   static reserve(): SharedArrayBuffer {
     return new SharedArrayBuffer(RECORDS * 4 + WAITER_TABLE_BYTES);
@@ -92,39 +113,49 @@ export class WaiterTable {
   }
 
   /** Needs no lock. Under a key's lock, false proves that nobody waits for it. */
-  mayHaveWaiters(hash: number, type: number): boolean {
-    return this.words[queueOf(hash, type)] !== NONE;
+  mayHaveWaiters(key: HashedKey, type: number): boolean {
+    return this.words[queueOf(key, type)] !== NONE;
   }
 
   /** Needs no lock. It forgets a key once another has been waited for in the same queue. */
-  wasAwaited(hash: number, type: number): boolean {
-    return this.words[queueOf(hash, type) + QUEUE_COUNT] === (hash | 0);
+  wasAwaited(key: HashedKey, type: number): boolean {
+    return this.words[queueOf(key, type) + QUEUE_COUNT] === (key.hash | 0);
   }
 
   // The rest need the lock.
 
-  /** Queues a client for the first `keyCount` keys, of one type. Returns null when the table is full. */
+  /** Queues a client, in the line of `label` if it has one. Returns null when the table is full. */
   add(
     client: ClientAddress,
-    keys: readonly { readonly hash: number }[],
-    keyCount: number,
-    type: number,
+    { keys, keyCount, type }: Wanted,
     request: Slice,
+    label: Label | null = null,
   ): Waiter | null {
     const { words } = this;
-    const requestAt = LINKS + keyCount * LINK_WORDS;
-    const record = this.#allocate(requestAt + Math.ceil(request.length / 4));
+    const { database } = keys[0];
+    const requestAt = KEY_LINKS + keyCount * LINK_WORDS;
+    const labelBytes = label?.bytes.length ?? 0;
+    const record = this.#allocate(requestAt + Math.ceil((request.length + labelBytes) / 4));
     if (record === NONE) return null;
     const ticket = this.#doubles[(record + TICKET) / 2] = ++this.#doubles[LAST_TICKET / 2];
     this.#doubles[(record + CLIENT_ID) / 2] = client.id;
     words[record + THREAD] = client.thread;
     words[record + KEY_COUNT] = keyCount;
     words[record + REQUEST_BYTES] = request.length;
+    words[record + LABEL_BYTES] = labelBytes;
+    words[record + IS_BEHIND] = 1;
+    words[record + DATABASE] = database;
     request.copyTo(this.#region, (record + requestAt) * 4);
     for (let index = 0; index < keyCount; index++) {
-      this.#link(record, record + LINKS + index * LINK_WORDS, keys[index].hash, type);
-      words[queueOf(keys[index].hash, type) + QUEUE_COUNT] = keys[index].hash;
+      this.#aim(record, record + KEY_LINKS + index * LINK_WORDS, keys[index], type);
+      words[queueOf(keys[index], type) + QUEUE_COUNT] = keys[index].hash;
     }
+    if (label !== null) {
+      label.bytes.copyTo(this.#region, (record + requestAt) * 4 + request.length);
+      this.#aim(record, record + LINE_LINK, { hash: label.hash, database }, LINE);
+      this.#link(record + LINE_LINK);
+    }
+    if (label === null || this.#firstInLineOf(record) === record) this.#joinKeys(record);
     words[COUNT]++;
     return { record, ticket };
   }
@@ -135,8 +166,15 @@ export class WaiterTable {
 
   remove({ record }: Waiter): void {
     const { words } = this;
-    for (let index = 0; index < words[record + KEY_COUNT]; index++) {
-      this.#unlink(record + LINKS + index * LINK_WORDS);
+    const isFirst = words[record + IS_BEHIND] === 0;
+    if (words[record + LABEL_BYTES] > 0) {
+      this.#unlink(record + LINE_LINK);
+      const successor = isFirst ? this.#firstInLineOf(record) : NONE;
+      // It joins before this one leaves, or `mayHaveWaiters` could find the keys' queues empty.
+      if (successor !== NONE) this.#joinKeys(successor);
+    }
+    for (let index = 0; isFirst && index < words[record + KEY_COUNT]; index++) {
+      this.#unlink(record + KEY_LINKS + index * LINK_WORDS);
     }
     this.#doubles[(record + TICKET) / 2] = 0;
     const freeList = FREE_LISTS + words[record + SIZE_CLASS];
@@ -145,24 +183,24 @@ export class WaiterTable {
     words[COUNT]--;
   }
 
-  /** The oldest waiter for this hash and type that came after `previous`. */
-  next(hash: number, type: number, previous: QueuedWaiter | null): QueuedWaiter | null {
+  /** The oldest waiter for this key and type that came after `previous`, and is behind none in a line. */
+  next(key: HashedKey, type: number, previous: QueuedWaiter | null): QueuedWaiter | null {
     const { words } = this;
-    const first = words[queueOf(hash, type)];
+    const first = words[queueOf(key, type)];
     if (first === NONE) return null;
     const after = previous?.ticket ?? 0;
     let link = previous !== null && this.has(previous) ? previous.link : first;
     do {
       const record = words[link + RECORD];
       const ticket = this.#ticketOf(record);
-      if (words[link + HASH] === hash && ticket > after) return { record, ticket, link };
+      if (words[link + HASH] === key.hash && ticket > after) return { record, ticket, link };
       link = words[link + NEXT];
     } while (link !== first);
     return null;
   }
 
-  /** Every waiter, oldest first. */
-  all(): Waiter[] {
+  /** Every waiter in these databases, or in all if none is named, oldest first. */
+  all(databases: readonly number[] = []): Waiter[] {
     const waiters: Waiter[] = [];
     const { words } = this;
     for (
@@ -171,7 +209,8 @@ export class WaiterTable {
       record += 1 << words[record + SIZE_CLASS]
     ) {
       const ticket = this.#ticketOf(record);
-      if (ticket !== 0) waiters.push({ record, ticket });
+      const isWanted = databases.length === 0 || databases.includes(words[record + DATABASE]);
+      if (ticket !== 0 && isWanted) waiters.push({ record, ticket });
     }
     return waiters.sort((left, right) => left.ticket - right.ticket);
   }
@@ -182,8 +221,41 @@ export class WaiterTable {
 
   /** The table's own bytes: copy them before the lock is released. */
   requestOf({ record }: Waiter): Slice {
-    const start = (record + LINKS + this.words[record + KEY_COUNT] * LINK_WORDS) * 4;
+    const start = this.#requestStart(record);
     return this.#request.point(this.#region, start, this.words[record + REQUEST_BYTES]);
+  }
+
+  #requestStart(record: number): number {
+    return (record + KEY_LINKS + this.words[record + KEY_COUNT] * LINK_WORDS) * 4;
+  }
+
+  #labelOf(record: number, label: Slice): Slice {
+    const start = this.#requestStart(record) + this.words[record + REQUEST_BYTES];
+    return label.point(this.#region, start, this.words[record + LABEL_BYTES]);
+  }
+
+  /** The oldest record in the line that this one is in or has just left, or `NONE`. */
+  #firstInLineOf(record: number): number {
+    const { words } = this;
+    const first = words[words[record + LINE_LINK + QUEUE]];
+    if (first === NONE) return NONE;
+    const label = this.#labelOf(record, this.#label);
+    let link = first;
+    do {
+      const other = words[link + RECORD];
+      const mayMatch = words[link + HASH] === words[record + LINE_LINK + HASH] &&
+        link === other + LINE_LINK;
+      if (mayMatch && this.#labelOf(other, this.#otherLabel).equals(label)) return other;
+      link = words[link + NEXT];
+    } while (link !== first);
+    return NONE;
+  }
+
+  #joinKeys(record: number): void {
+    this.words[record + IS_BEHIND] = 0;
+    for (let index = 0; index < this.words[record + KEY_COUNT]; index++) {
+      this.#link(record + KEY_LINKS + index * LINK_WORDS);
+    }
   }
 
   #ticketOf(record: number): number {
@@ -211,18 +283,31 @@ export class WaiterTable {
     return NONE;
   }
 
-  #link(record: number, link: number, hash: number, type: number): void {
+  #aim(record: number, link: number, key: HashedKey, type: number): void {
     const { words } = this;
-    const queue = queueOf(hash, type);
+    words[link + QUEUE] = queueOf(key, type);
+    words[link + HASH] = key.hash;
+    words[link + RECORD] = record;
+  }
+
+  /** Puts a link in its queue by its ticket: at the end, unless it has been behind others in a line. */
+  #link(link: number): void {
+    const { words } = this;
+    const queue = words[link + QUEUE];
     if (words[queue] === NONE) words[queue] = words[link + PREVIOUS] = link;
     const first = words[queue];
-    const last = words[first + PREVIOUS];
-    words[link + QUEUE] = queue;
-    words[link + HASH] = hash;
-    words[link + RECORD] = record;
-    words[link + PREVIOUS] = last;
-    words[link + NEXT] = first;
-    words[last + NEXT] = words[first + PREVIOUS] = link;
+    const ticket = this.#ticketOf(words[link + RECORD]);
+    let next = first;
+    if (this.#ticketOf(words[first + RECORD]) > ticket) words[queue] = link;
+    else {
+      while (this.#ticketOf(words[words[next + PREVIOUS] + RECORD]) > ticket) {
+        next = words[next + PREVIOUS];
+      }
+    }
+    const previous = words[next + PREVIOUS];
+    words[link + PREVIOUS] = previous;
+    words[link + NEXT] = next;
+    words[previous + NEXT] = words[next + PREVIOUS] = link;
   }
 
   #unlink(link: number): void {

@@ -37,6 +37,8 @@ export interface AwaitedKeys {
   readonly keyCount: number;
   /** A list's or sorted set's waiter is retried when a key holds one; a stream's when it has news. */
   readonly type: ValueType;
+  /** Waiters with the same label must all go unanswered if one does. Only the oldest is then tried. */
+  readonly label?: Slice;
 }
 
 const STREAM = ValueType.Stream;
@@ -79,7 +81,7 @@ export class Waiters {
     return this.table.count;
   }
 
-  /** Whether some thread has filled a list or a sorted set, and has yet to serve its waiters. */
+  /** Whether some thread has filled a key, and has yet to serve its waiters. */
   get areOwedElements(): boolean {
     return this.table.owingThreads > 0;
   }
@@ -90,16 +92,12 @@ export class Waiters {
   }
 
   /** Queues one of this thread's clients for keys that are locked. Returns null if there is no room. */
-  add(clientId: number, { keys, keyCount, type }: AwaitedKeys, request: Slice): Waiter | null {
+  add(clientId: number, awaited: AwaitedKeys, request: Slice): Waiter | null {
     const { table } = this;
+    const { keys, keyCount, type, label: bytes } = awaited;
+    const label = bytes === undefined ? null : { bytes, hash: this.#store.hasher.hash(bytes) };
     table.lock.acquire();
-    const waiter = table.add(
-      { thread: this.#post.thread, id: clientId },
-      keys,
-      keyCount,
-      type,
-      request,
-    );
+    const waiter = table.add({ thread: this.#post.thread, id: clientId }, awaited, request, label);
     table.lock.release();
     // It may have been sent behind earlier waiters that have yet to be served.
     for (let index = 0; index < keyCount && type !== STREAM; index++) {
@@ -110,19 +108,19 @@ export class Waiters {
 
   /** Whether others may have a claim to a locked key's elements that a newcomer must respect. */
   areQueuedFor(key: Key, type: ValueType): boolean {
-    return this.table.mayHaveWaiters(key.hash, type);
+    return this.table.mayHaveWaiters(key, type);
   }
 
-  /** Whether a locked key has elements, and clients that wait to pop them. */
+  /** Whether a locked key has elements, and clients that wait for them. */
   haveClaimTo(key: Key): boolean {
     const isAwaited = this.areQueuedFor(key, ValueType.List) ||
-      this.areQueuedFor(key, ValueType.SortedSet);
+      this.areQueuedFor(key, ValueType.SortedSet) || this.areQueuedFor(key, STREAM);
     return isAwaited && key.exists();
   }
 
   /** Whether a client has ever blocked on this key, as far as the table remembers. */
   wasAwaited(key: Key): boolean {
-    return this.table.wasAwaited(key.hash, key.type);
+    return this.table.wasAwaited(key, key.type);
   }
 
   /** Needs no lock, so it may be out of date by the time that it returns. */
@@ -174,11 +172,10 @@ export class Waiters {
     this.#noteIfAwaited(key, STREAM);
   }
 
-  /** Whole databases have been emptied or swapped. */
-  noteEveryKeyChanged(): void {
+  /** Any key may have changed in these databases, or in all if none is named. */
+  noteEveryKeyChanged(...databases: number[]): void {
     if (this.count === 0) return;
-    if (this.runner === null) this.#post.send(0, MailKind.KeyReady, STREAM, EVERY_KEY);
-    else this.#queue(EVERY_KEY, EMPTY, STREAM);
+    this.#noteReady({ database: EVERY_KEY, name: Slice.of(Uint8Array.from(databases)) }, STREAM);
   }
 
   takeReadyKey({ number, name, detail }: Mail): void {
@@ -201,7 +198,7 @@ export class Waiters {
     // Serving one key can make another ready.
     while (ready.next()) {
       if (ready.key.database !== EVERY_KEY) this.#serveKey(ready.key, ready.type);
-      else for (const waiter of this.#all()) this.#tryWaiter(waiter, null, STREAM);
+      else this.#serveDatabases([...ready.key.name.toBytes()]);
     }
     this.#request.point(usualRequest, 0, 0);
     this.runner!.finish();
@@ -209,15 +206,15 @@ export class Waiters {
     this.#setOwing(false);
   }
 
-  #all(): Waiter[] {
+  #all(databases?: readonly number[]): Waiter[] {
     this.table.lock.acquire();
-    const waiters = this.table.all();
+    const waiters = this.table.all(databases);
     this.table.lock.release();
     return waiters;
   }
 
   #noteIfAwaited(key: Key, type: ValueType): void {
-    if (this.table.mayHaveWaiters(key.hash, type)) this.#noteReady(key, type);
+    if (this.table.mayHaveWaiters(key, type)) this.#noteReady(key, type);
   }
 
   #setOwing(isOwing: boolean): void {
@@ -225,7 +222,7 @@ export class Waiters {
     this.#isOwing = isOwing;
   }
 
-  #noteReady({ database, name }: Key, type: ValueType): void {
+  #noteReady({ database, name }: Pick<Key, "database" | "name">, type: ValueType): void {
     if (this.runner === null) this.#post.send(0, MailKind.KeyReady, type, database, name);
     else this.#queue(database, name, type);
   }
@@ -233,7 +230,7 @@ export class Waiters {
   #queue(database: number, name: Slice, type: ValueType): void {
     this.#ready.add(database, name, type);
     this.hasReadyKeys = true;
-    if (type !== STREAM || database === EVERY_KEY) this.#setOwing(true);
+    this.#setOwing(true);
     if (!this.#isInBatch) this.#serveSoon();
   }
 
@@ -249,12 +246,16 @@ export class Waiters {
     this.serve();
   };
 
+  #serveDatabases(databases: readonly number[]): void {
+    for (const waiter of this.#all(databases)) this.#tryWaiter(waiter, null, STREAM);
+  }
+
   #serveKey(key: Key, type: ValueType): void {
     const { table } = this;
     let waiter: QueuedWaiter | null = null;
     do {
       table.lock.acquire();
-      waiter = table.next(key.hash, type, waiter);
+      waiter = table.next(key, type, waiter);
       table.lock.release();
     } while (waiter !== null && this.#tryWaiter(waiter, key, type));
   }

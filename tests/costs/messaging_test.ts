@@ -36,12 +36,44 @@ test("a stream's blocked readers are run again only by a change that could answe
       "EXPIRE s 100",
     ]
   ) assert.equal(retries(request), 0, request);
-  assert.equal(retries("XADD s 4 f v"), 5);
+  assert.equal(retries("XADD s 4 f v"), 2);
   assert.match(readers[0].receive(), /4-0/);
-  assert.equal(retries("XGROUP SETID s g 3"), 4);
+  assert.equal(retries("XGROUP SETID s g 3"), 2);
   assert.match(readers[1].receive(), /4-0/);
   assert.equal(retries("XGROUP DESTROY s g"), 3);
   for (const reader of readers.slice(2)) assert.match(reader.receive(), /^-NOGROUP/);
+});
+
+test("an entry goes to the oldest consumer of each group, and runs only one more of each", () => {
+  const { call, connect } = createRespHarness();
+  for (const group of ["g", "h"]) call("XGROUP", "CREATE", "s", group, "$", "MKSTREAM");
+  call("XGROUP", "CREATE", "t", "g", "$", "MKSTREAM");
+  const block = (request) => {
+    const reader = connect();
+    reader.send(encode(`XREADGROUP BLOCK 0 GROUP ${request}`.split(" ")));
+    return reader;
+  };
+  const turns = numbered("c", 20).map((name, at) => [
+    block(`g ${name} STREAMS ${at === 2 ? "t s > >" : "s >"}`),
+    block(`h ${name} STREAMS s >`),
+  ]);
+  for (const [at, readers] of turns.entries()) {
+    const runs = countCalls(BlockedRequestRunner, "run", () => call("XADD", "s", at + 1, "f", "v"));
+    assert.ok(runs <= 5, `${runs} runs`);
+    for (const reader of readers) assert.ok(reader.receive().includes(`\n${at + 1}-0\r`));
+  }
+});
+
+test("a push, a flush or a swap runs no request that is blocked in another database", () => {
+  const { call, connect } = createRespHarness();
+  const waiter = connect();
+  waiter.call("SELECT", 1);
+  waiter.send(encode(["BLPOP", "q", 0]));
+  for (const request of [["FLUSHDB"], ["RPUSH", "q", "job"], ["SWAPDB", 0, 2]]) {
+    assert.equal(countCalls(BlockedRequestRunner, "run", () => call(...request)), 0, request[0]);
+  }
+  call("SWAPDB", 2, 1);
+  assert.equal(waiter.receive(), encode(["q", "job"]));
 });
 
 test("a message is matched only against patterns that share its channel's start or end", () => {

@@ -54,3 +54,20 @@ for (const [name, [before, request, reply]] of Object.entries(TAKERS)) {
     assert.deepEqual([waiter.receive(), replies], [encode(["q", "job"]), reply]);
   });
 }
+
+test("a new consumer between an XADD and the serving of a blocked one takes nothing", async () => {
+  const { call, connect, context: { messaging: { waiters } } } = createRespHarness();
+  const [waiter, taker] = [connect(), connect()];
+  const read = (...words) => encode(["XREADGROUP", "GROUP", "g", ...words, "STREAMS", "s", ">"]);
+  call("XGROUP", "CREATE", "s", "g", "$", "MKSTREAM");
+  waiter.send(read("patient", "BLOCK", 0));
+  // As if another thread had added the entry, and had yet to serve.
+  waiters.serve = () => {};
+  call("XADD", "s", 1, "f", "v");
+  delete waiters.serve;
+  let replies = taker.send(read("new"));
+  await nextTurn();
+  replies += taker.receive();
+  assert.match(waiter.receive(), /1-0/);
+  assert.equal(replies, "*-1\r\n");
+});

@@ -56,36 +56,40 @@ test("mail waits for its unit, and a full mailbox holds back the sender and lose
   assert.deepEqual(received, [...sizes.entries()]);
 });
 
-test("the waiter table gives each key's waiters in the order they came", () => {
-  // The first two fall on one queue.
-  const hash = fc.constantFrom(5, 5 + 2 ** 16, 77);
-  const step = fc.oneof(fc.array(hash, { minLength: 1, maxLength: 4 }), fc.nat());
+test("the waiter table gives each key's waiters in the order they came, and one of each line", () => {
+  // The first two fall on one queue, as do all the lines.
+  const HASHES = [5, 5 + 2 ** 16, 77];
+  const hashes = fc.array(fc.constantFrom(...HASHES), { minLength: 1, maxLength: 3 });
+  const step = fc.oneof(fc.record({ hashes, group: fc.constantFrom(null, "g", "h") }), fc.nat());
   const table = new WaiterTable(WaiterTable.reserve());
+  const keyOf = (hash) => ({ hash, database: 0 });
+  const add = (id, hashes, request, line) =>
+    table.add(
+      { thread: 0, id },
+      { keys: hashes.map(keyOf), keyCount: hashes.length, type: 1 },
+      request,
+      line && { bytes: Slice.of(line), hash: 5 },
+    );
   fc.assert(
     fc.property(fc.array(step, { maxLength: 60, size: "max" }), (steps) => {
       const model = [];
       for (const [id, step] of steps.entries()) {
-        if (Array.isArray(step)) {
-          model.push({
-            id,
-            hashes: step,
-            ...table.add(
-              { thread: 0, id },
-              step.map((hash) => ({ hash })),
-              step.length,
-              1,
-              Slice.of("x".repeat(id * 7)),
-            ),
-          });
+        if (typeof step === "object") {
+          const { hashes, group } = step;
+          const line = group && `${group} ${hashes}`;
+          model.push({ id, hashes, line, ...add(id, hashes, Slice.of("x".repeat(id * 7)), line) });
         } else if (model.length > 0) table.remove(model.splice(step % model.length, 1)[0]);
-        for (const hash of [5, 5 + 2 ** 16, 77]) {
+        const firsts = model.filter(({ line }, at) =>
+          line === null || model.findIndex((other) => other.line === line) === at
+        );
+        for (const hash of HASHES) {
           const ids = [];
-          for (let waiter = null; (waiter = table.next(hash, 1, waiter));) {
+          for (let waiter = null; (waiter = table.next(keyOf(hash), 1, waiter));) {
             ids.push(table.clientOf(waiter).id);
           }
           assert.deepEqual(
             ids,
-            model.filter(({ hashes }) => hashes.includes(hash)).map(({ id }) => id),
+            firsts.filter(({ hashes }) => hashes.includes(hash)).map(({ id }) => id),
           );
         }
       }
@@ -97,16 +101,7 @@ test("the waiter table gives each key's waiters in the order they came", () => {
     }),
     { seed: 1 },
   );
-  assert.equal(
-    table.add(
-      { thread: 0, id: 1 },
-      [{ hash: 5 }],
-      1,
-      1,
-      Slice.of(new Uint8Array(WAITER_TABLE_BYTES)),
-    ),
-    null,
-  );
+  assert.equal(add(1, [5], Slice.of(new Uint8Array(WAITER_TABLE_BYTES)), null), null);
 });
 
 test("a full tracking table invalidates the keys that it forgets", () => {

@@ -58,7 +58,7 @@ export function xread(call: CommandCall): void {
     served++;
   }
   if (served > 0) finishStreams(call, deferred, served);
-  else if (!call.isRetry) wait(call, withLastIds);
+  else if (!call.isRetry) wait(call);
 }
 
 export function xreadgroup(call: CommandCall): void {
@@ -220,7 +220,7 @@ function finishStreams({ reply }: CommandCall, deferred: number, count: number):
   else reply.finishArray(deferred, count);
 }
 
-function wait(call: CommandCall, rewrite?: (call: CommandCall) => Slice[]): void {
+function wait(call: CommandCall): void {
   const { timeoutMs } = options;
   if (timeoutMs === null) return call.reply.nullArray();
   const { keys, keyCount } = call;
@@ -231,8 +231,15 @@ function wait(call: CommandCall, rewrite?: (call: CommandCall) => Slice[]): void
     type: ValueType.Stream,
     timeoutMs,
     pollMs,
-    request: rewrite?.(call),
+    request: options.isForGroup ? undefined : withLastIds(call),
+    label: options.isForGroup ? competitionOf(call) : undefined,
   });
+}
+
+/** What the consumers that wait for just the same entries have in common. */
+function competitionOf({ keys, keyCount }: CommandCall): Slice {
+  const names = keys.slice(0, keyCount).map(({ name }) => name.toLatin1());
+  return Slice.ofLatin1(JSON.stringify([options.groupName.toLatin1(), options.minIdleMs, names]));
 }
 
 /** The request with each `$`, and each `+` that found no entry, made the stream's last id. */

@@ -7,6 +7,7 @@ import { type Arguments, isWordAt, type KeySpec, optionKeys } from "../../rows/m
 import { readTimeoutMs } from "../shared/timeout.ts";
 
 export class ReadOptions {
+  isForGroup = false;
   /** The most entries to give from each stream. */
   limit = Infinity;
   /** Null without BLOCK, and 0 to wait for ever. */
@@ -22,6 +23,7 @@ export class ReadOptions {
 
   parse(call: CommandCall, isForGroup: boolean): this {
     const { args, count } = call;
+    this.isForGroup = isForGroup;
     this.limit = Infinity;
     this.timeoutMs = this.minIdleMs = null;
     this.noAck = false;
