@@ -4,6 +4,7 @@ import { createInterface } from "node:readline";
 import process from "node:process";
 import { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
+import { PERMISSIONS } from "../support/permissions.ts";
 import { freePort } from "../support/port.ts";
 import { startNode } from "./support.ts";
 
@@ -30,7 +31,7 @@ export async function spawnNode(options) {
 
 function launch(options) {
   const child = new Deno.Command(Deno.execPath(), {
-    args: ["run", "-q", "--no-check", "-P", fileURLToPath(import.meta.url), options],
+    args: ["run", "-q", "--no-check", ...PERMISSIONS, fileURLToPath(import.meta.url), options],
     stdin: "piped",
     stdout: "piped",
   }).spawn();

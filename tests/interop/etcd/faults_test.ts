@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { ROOT, succeed } from "../../packaging/support.ts";
 import { assert } from "../../support/assert.ts";
+import { PERMISSIONS } from "../../support/permissions.ts";
 import { test } from "../../support/test.ts";
 
 test("under kills, freezes and partitions during moves, a slot has one writer and keeps what WAIT confirmed", async () => {
@@ -12,7 +13,7 @@ test("under kills, freezes and partitions during moves, a slot has one writer an
     "run",
     "-q",
     "--lock=deno.lock",
-    "-P",
+    ...PERMISSIONS,
     script,
   ];
   // Each of its waits has a deadline, and a long run has no other.
