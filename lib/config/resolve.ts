@@ -221,6 +221,13 @@ function checkTls(settings: Settings, refuse: Refuse): void {
       `${settingOf(cert).key} and ${settingOf(key).key} must be set together`,
     );
   }
+  const plainUrl = settings.clusterEtcd.find((url) => url.startsWith("http:"));
+  if (plainUrl && (settings.clusterEtcdTlsCa || settings.clusterEtcdTlsCert)) {
+    refuse(
+      ["clusterEtcd", "clusterEtcdTlsCa", "clusterEtcdTlsCert"],
+      `${plainUrl} would not use the cluster-etcd-tls settings: begin it with https://`,
+    );
+  }
   // Without TLS it would admit everyone, while it seems to guard the server.
   if (settings.tlsClientCa && !settings.tlsCert) {
     refuse(["tlsClientCa"], "tls-client-ca needs tls-cert and tls-key");

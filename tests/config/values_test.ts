@@ -73,6 +73,7 @@ test("options that are wrong alone or together are refused", () => {
     [{ "repair-wal": true }, /needs wal-path/],
     [{ "tls-cert": "a.pem" }, /must be set together/],
     [{ "tls-key": "a.pem" }, /must be set together/],
+    [{ "cluster-etcd": "db:2379", "cluster-etcd-tls-ca": "a.pem" }, /begin it with https:/],
     [{ "max-value-bytes": "513mb", "max-memory-bytes": "8gb" }, /to 512mb/],
     [{ "max-value-bytes": "1mb", "max-memory-bytes": "1kb" }, /at most max-memory-bytes \(1024\)/],
     [{ "resp-addr": "127.0.0.1:11211" }, /addr and resp-addr both use port 11211/],

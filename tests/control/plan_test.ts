@@ -1,6 +1,7 @@
 /** The control plane's decisions, as properties over seeded clusters. No process is started. */
 
 import * as fc from "fast-check";
+import { Laggards } from "../../lib/cluster/control/node/laggards.ts";
 import { Tenure } from "../../lib/cluster/control/node/tenure.ts";
 import { evenRanges, nextMoves } from "../../lib/cluster/control/plan/balancing.ts";
 import { chooseSpare, deal, usableSpares } from "../../lib/cluster/control/plan/dealing.ts";
@@ -175,6 +176,45 @@ test("an election prefers a replica, heeds replica-priority, and can be forced",
     undefined,
   );
   assert.equal(winner({ forced: "0.1" }, voter("0.1", "other", 0)), "0.1");
+});
+
+test("a copy that is short of the milestone is elected only once every member has voted", () => {
+  const group = { ...GROUP, replicas: ["0.1"], milestone: { history: "new", offset: 8 } };
+  const winner = (...voters) => elect(group, byId(voters))?.winner.id;
+  assert.equal(winner(voter("0.1", "new", 8)), "0.1");
+  assert.equal(winner(voter("0.1", "new", 7)), undefined);
+  assert.equal(winner(voter("0.1", "old", 9)), undefined);
+  assert.equal(winner(voter("0.1", "new", 7), voter("0.0", "new", 9)), "0.0");
+  assert.equal(winner(voter("0.1", "old", 7), voter("0.0", "other", 0)), "0.1");
+  // A primary that has not written since its last start still has the history before in its log.
+  assert.equal(winner(voter("0.0", "old", 8)), "0.0");
+});
+
+test("milestones pass a replica that stays away, are few, and are never ahead of one that keeps up", () => {
+  const graceMs = 5 * GROUP.seat.leaseMs;
+  const milestonesOf = (offsetAt, awayFromMs) => {
+    const laggards = new Laggards();
+    const [group, found] = [{ ...GROUP, replicas: ["0.1", "0.2"] }, []];
+    for (let nowMs = 0; nowMs <= 100 * graceMs; nowMs += 1000) {
+      const lagging = { history: "new", offset: offsetAt(nowMs - graceMs + 1000) };
+      laggards.noteAnswer("0.1", lagging);
+      if (nowMs < awayFromMs) laggards.noteAnswer("0.2", lagging);
+      const milestone = laggards.review(group, { history: "new", offset: offsetAt(nowMs) }, nowMs);
+      if (milestone === null) continue;
+      assert.ok(milestone.offset <= lagging.offset);
+      found.push((group.milestone = milestone).offset);
+    }
+    return found;
+  };
+  const busy = (nowMs) => nowMs;
+  assert.deepEqual(milestonesOf(busy, Infinity), []);
+  assert.deepEqual(milestonesOf(() => 5, 2000), []);
+  assert.deepEqual(
+    milestonesOf(busy, 2 * graceMs),
+    [2, 3, 5, 9, 17, 33, 65].map((n) => n * graceMs),
+  );
+  const writesLate = (nowMs) => nowMs < 0 ? 0 : nowMs < 90 * graceMs ? 5 : 6;
+  assert.deepEqual(milestonesOf(writesLate, 2000), [5, 6]);
 });
 
 test("a primary has stopped by the time that any replica may open an election", () => {

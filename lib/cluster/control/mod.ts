@@ -69,6 +69,7 @@ export class ControlPlane {
         await this.#adopt();
       })
     );
+    attempts.push(this.#inTurn(() => this.#primary.markStop()));
     await Promise.race([Promise.allSettled(attempts), sleep(timeoutMs, done.signal)]);
     done.abort();
   }
@@ -100,8 +101,8 @@ export class ControlPlane {
       every(PROBE_MS, () => this.#lookout.probe()),
       onChange(() => this.#observe()),
       onChange(() => this.#inTurn(() => this.#obey())),
-      onChange(() => this.#decide().catch(ignoreEtcd)),
-      onChange(() => this.#publish().catch(ignoreEtcd)),
+      onChange(() => this.#write("map", () => this.#decide())),
+      onChange(() => this.#write("keys", () => this.#publish())),
       onChange(() => driveMove(node)),
     ]);
   }
@@ -170,16 +171,26 @@ export class ControlPlane {
     if (report.progress !== undefined) await sleep(PUBLISH_GAP_MS);
   }
 
+  /** Runs a duty that may write to etcd, which can answer reads and yet refuse that, as when it is full. */
+  async #write(target: "map" | "keys", duty: () => Promise<void>): Promise<void> {
+    const { writeFailures, host: { logger } } = this.#node;
+    try {
+      await duty();
+      writeFailures.delete(target);
+    } catch (error) {
+      if (!(error instanceof EtcdError)) {
+        throw new Error(`the control plane failed: ${messageOf(error)}`);
+      }
+      if (writeFailures.size === 0 && !this.#stopping.signal.aborted) {
+        logger.warn("cannot write to etcd", { cause: error.message });
+      }
+      writeFailures.set(target, error.message);
+    }
+  }
+
   #inTurn(work: () => Promise<void>): Promise<void> {
     const turn = this.#lastTurn.then(work);
     this.#lastTurn = turn.catch(() => {});
     return turn;
-  }
-}
-
-/** The duty is tried again, and `Presence` reports an etcd that stays away. */
-function ignoreEtcd(error: unknown): void {
-  if (!(error instanceof EtcdError)) {
-    throw new Error(`the control plane failed: ${messageOf(error)}`);
   }
 }

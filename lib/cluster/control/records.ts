@@ -22,6 +22,12 @@ export interface Seat {
   readonly leaseMs: number;
 }
 
+/** What `minikv cluster failover` was given: a node, which is to lead or to stop leading. */
+export interface Failover {
+  readonly named: string;
+  readonly isToLead: boolean;
+}
+
 export interface ManagedGroup extends Group {
   readonly seat: Seat;
   /** Replicas that the primary may not know of yet. They cannot open an election. */
@@ -30,10 +36,14 @@ export interface ManagedGroup extends Group {
   readonly histories: readonly string[];
   /** A copy that has not reached this offset lacks keys that were moved into the group. */
   readonly floor: number;
+  /** A place that a primary's log has, and that some replica failed to reach. A copy short of it is stale. */
+  readonly milestone?: Position;
   /** The replica to which the primary is asked to hand over, and the map's version that asked. */
   readonly successor?: { readonly id: string; readonly askedAt: number };
   /** Set by `failover --force`: this replica is to win the election, whatever it holds. */
   readonly forced?: string;
+  /** Kept by `failover` until it has seen the end, so that running it again does not undo it. */
+  readonly failover?: Failover;
   /** Set by `drain`: the group is giving all of its slots away. */
   readonly isDraining?: boolean;
 }

@@ -21,8 +21,10 @@ export function cluster(status: ClusterStatus): Verdict {
     return fail(
       "slots uncovered",
       `${counted(uncoveredSlots, "slot")}; ${listDown(groups.map(({ primary }) => primary))}`,
-      "a replica with the data takes over within seconds; with none, start the primary again, or " +
-        "give its data up with minikv cluster failover NODE --force",
+      status.etcd === "ok"
+        ? "a replica that has kept up takes over within seconds; with none, start the primary " +
+          "again, or give its data up with minikv cluster failover NODE --force"
+        : "no replica can take over without etcd: see the etcd check",
     );
   }
   const short = countShortGroups(status);

@@ -4,10 +4,13 @@ import { countSlots } from "../../../lib/commands/cluster/slot_map.ts";
 import { ROOT, succeed } from "../../packaging/support.ts";
 import { assert } from "../../support/assert.ts";
 import { test } from "../../support/test.ts";
-import { TLS_OPTIONS, tlsFile } from "../../support/tls.ts";
+import { CA, TLS_OPTIONS, tlsFile } from "../../support/tls.ts";
 import { until } from "../../support/until.ts";
 import { peerProgram, REFERENCE } from "../peers.ts";
 import { withRig } from "./rig.ts";
+
+/** No node fails here, so no stall of a busy machine should end a lease, or a command's patience. */
+const STEADY = { "cluster-lease": "60s" };
 
 async function assertRefused(running, pattern) {
   const { code, stderr } = await running;
@@ -15,11 +18,19 @@ async function assertRefused(running, pattern) {
   assert.equal(code, 1);
 }
 
+/** Starts a command, and kills it once it has come this far. */
+async function interrupt(rig, words, isFarEnough) {
+  const [program, ...args] = rig.command(words);
+  await using child = new Deno.Command(program, { args, cwd: ROOT, stdout: "null" }).spawn();
+  await until(isFarEnough);
+  child.kill("SIGKILL");
+}
+
 const sharesOf = (rig) => rig.mirror.map.groups.map(({ slots }) => countSlots(slots));
 
 test("a cluster is created, grown, failed over and shrunk, and loses no acknowledged write", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
+    rig.startEtcd({ settings: STEADY });
     await rig.watch();
     const first = await rig.addNode({ threads: 4 });
     await first.diagnosed(/^WARN cluster: not created/m);
@@ -43,11 +54,7 @@ test("a cluster is created, grown, failed over and shrunk, and loses no acknowle
     writing.catch(() => {});
     try {
       await rig.addNodes(2, { logged: true });
-      const [program, ...args] = rig.command("rebalance");
-      const interrupted = new Deno.Command(program, { args, cwd: ROOT, stdout: "null" }).spawn();
-      await until(() => rig.mirror.map.groups.length === 2);
-      interrupted.kill("SIGKILL");
-      await interrupted.status;
+      await interrupt(rig, "rebalance", () => rig.mirror.map.groups.length === 2);
       await rig.do("rebalance");
       assert.deepEqual(sharesOf(rig), [8192, 8192]);
       const cli = peerProgram(REFERENCE, "redis-cli");
@@ -78,9 +85,30 @@ test("a cluster is created, grown, failed over and shrunk, and loses no acknowle
     assert.deepEqual(sharesOf(rig), [16384]);
   }));
 
+test("a failover that is interrupted and run again is not undone", () =>
+  withRig(async (rig) => {
+    rig.startEtcd({ settings: STEADY });
+    await rig.watch();
+    await rig.addNodes(2);
+    await rig.do("create --replicas 1");
+    for (const rank of [0, 1]) {
+      const holders = rig.holdersOf("k");
+      const [primary, replica] = holders;
+      const words = `failover ${holders[rank].address}`;
+      // The freeze keeps the command from ending by itself.
+      primary.signal("SIGSTOP");
+      await interrupt(rig, words, () => rig.groupOf(primary).successor);
+      primary.signal("SIGCONT");
+      await until(() => rig.groupOf(primary).successor === undefined);
+      await rig.do(words);
+      await until(() => rig.groupOf(primary).failover === undefined);
+      assert.deepEqual(rig.holdersOf("k"), [replica, primary]);
+    }
+  }));
+
 test("a node's own keys start a cluster, and a group with no room stops a rebalance with the cause", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
+    rig.startEtcd({ settings: STEADY });
     await rig.watch();
     const holder = await rig.addNode({ logged: true });
     const { options } = holder;
@@ -104,12 +132,41 @@ test("a node's own keys start a cluster, and a group with no room stops a rebala
     await rig.assertFilled();
   }));
 
+test("a node shows etcd a client certificate", () =>
+  withRig(async (rig) => {
+    const authorities = rig.pathOf("authorities.pem");
+    // etcd's gateway shows etcd its own certificate.
+    Deno.writeTextFileSync(authorities, CA + Deno.readTextFileSync(tlsFile("client_ca.pem")));
+    rig.startEtcd({
+      scheme: "https",
+      options: {
+        "cert-file": tlsFile("first.pem"),
+        "key-file": tlsFile("first.key"),
+        "client-cert-auth": true,
+        "trusted-ca-file": authorities,
+      },
+      settings: {
+        ...STEADY,
+        "cluster-etcd-tls-ca": tlsFile("ca.pem"),
+        "cluster-etcd-tls-cert": tlsFile("client.pem"),
+        "cluster-etcd-tls-key": tlsFile("client.key"),
+      },
+    });
+    await rig.watch();
+    await rig.addNode();
+    await rig.do("create --replicas 0");
+    await rig.fill(1);
+    const forged = { "cluster-etcd-tls-cert": tlsFile("forged.pem") };
+    await assertRefused(rig.try("status", forged), /^minikv: etcd at https:/);
+  }));
+
 test("a cluster runs with TLS and passwords, to etcd and between its nodes", () =>
   withRig(async (rig) => {
     rig.startEtcd({
       scheme: "https",
       options: { "cert-file": tlsFile("first.pem"), "key-file": tlsFile("first.key") },
       settings: {
+        ...STEADY,
         "cluster-etcd-tls-ca": tlsFile("ca.pem"),
         "cluster-etcd-user": "root",
         "cluster-etcd-token": "etcd secret",

@@ -2,9 +2,11 @@
 
 import { sleep } from "../../../lib/base/timers.ts";
 import { encodeMap } from "../../../lib/cluster/control/etcd/mirror.ts";
+import { succeed } from "../../packaging/support.ts";
 import { assert } from "../../support/assert.ts";
 import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
+import { Wire } from "../../support/wire.ts";
 import { LEASE_MS, withRig } from "./rig.ts";
 
 test("a dead primary is replaced by its most advanced replica, and a lost replica by a spare", () =>
@@ -111,10 +113,138 @@ test("a replica takes no copy from another server that has its primary's address
     // Without etcd there is no election, so the replica keeps trying that address.
     await rig.members[0].kill();
     await primary.kill();
+    await replica.diagnosed(/^FAIL cluster: slots uncovered .*without etcd/ms);
     primary.options = {};
     await primary.start();
     await replica.diagnosed(/replication: link down .* is not serving as the group's primary/);
     rig.members[0].start();
     await until(() => rig.holdersOf("k")[0] === replica);
     await rig.assertFilled();
+  }));
+
+test("a replica that has missed writes does not replace a primary's log that has them", () =>
+  withRig(async (rig) => {
+    rig.startEtcd();
+    await rig.watch();
+    await rig.addNodes(2, { logged: true });
+    await rig.do("create --replicas 1");
+    await rig.fill(5);
+    for (const signal of ["SIGTERM", "SIGKILL"]) {
+      const [primary, replica] = rig.holdersOf("k");
+      const { milestone } = rig.groupOf(primary);
+      await replica.kill();
+      await until(() => !rig.mirror.nodes.has(replica.id));
+      await rig.send("k", ["SET", "k", signal]);
+      if (signal === "SIGKILL") {
+        await until(() => rig.groupOf(primary).milestone.offset > milestone.offset);
+      }
+      await primary.kill(signal);
+      await replica.start();
+      await until(() => rig.mirror.nodes.get(replica.id)?.ballot?.opens);
+      await replica.diagnosed(/^FAIL cluster: slots uncovered/m);
+      assert.match((await rig.try(`drain ${replica.address}`)).stderr, /its group's only copy/);
+      await primary.start();
+      assert.deepEqual(await rig.send("k", ["GET", "k"]), [signal]);
+      await rig.settled();
+    }
+  }));
+
+/** For each listener, a write and the start of its acknowledgement. */
+const WRITES = [
+  ["resp-addr", "SET k v\r\n", "+OK"],
+  ["resp-addr", "FLUSHALL\r\n", "+OK"],
+  ["resp-addr", `EVAL "return redis.call('SET','k','v')" 0\r\n`, "+OK"],
+  ["addr", "set k 1\r\nv\r\n", "STORED"],
+  ["memcached-addr", "set k 0 0 1\r\nv\r\n", "STORED"],
+  ["memcached-addr", "ms k 1\r\nv\r\n", "HD"],
+  ["memcached-addr", "flush_all\r\n", "OK"],
+  [
+    "memcached-addr",
+    `\x80\x01\0\x01\x08\0\0\0\0\0\0\x0a${"\0".repeat(20)}kv`,
+    "\x81\x01\0\0\0\0\0\0",
+  ],
+  ["binary-addr", "\x0b\0\0\0\x02\x01\0\0\0\0\0\x01\0kv", "\x01\0\0\0\0"],
+];
+
+test("a primary that was frozen acknowledges no write on waking, on any thread or in any protocol", () =>
+  withRig(async (rig) => {
+    rig.startEtcd();
+    await rig.watch();
+    const any = "127.0.0.1:0";
+    await rig.addNodes(2, { "threads": 4, "addr": any, "memcached-addr": any, "binary-addr": any });
+    await rig.do("create --replicas 1");
+    const [primary, replica] = rig.holdersOf("k");
+    using opened = new DisposableStack();
+    const writers = [];
+    for (const [listener, request, ack] of WRITES.flatMap((write) => Array(4).fill(write))) {
+      const wire = await until(async () => {
+        const wire = opened.use(await Wire.connect(primary.process.port(listener)));
+        await wire.send(request);
+        return await wire.read(ack.length) === ack && wire;
+      });
+      const size = request.includes("\x80")
+        ? 24
+        : ack.length + (listener === "binary-addr" ? 0 : 2);
+      await wire.read(size - ack.length);
+      writers.push({ wire, request, ack });
+    }
+    await rig.fill(1);
+    primary.signal("SIGSTOP");
+    await until(() => rig.holdersOf("k")[0] === replica);
+    for (const { wire, request } of writers) await wire.send(request);
+    primary.signal("SIGCONT");
+    for (const { wire, ack } of writers) assert.notEqual(await wire.read(ack.length), ack);
+  }));
+
+test("after etcd is restored from a backup that has the nodes' leases, the cluster settles again", () =>
+  withRig(async (rig) => {
+    rig.startEtcd();
+    await rig.watch();
+    await rig.addNodes(2);
+    await rig.do("create --replicas 1");
+    await rig.fill(5);
+    const [etcd] = rig.members;
+    const backup = rig.pathOf("backup");
+    await etcd.kill();
+    await succeed(["cp", "-a", etcd.folder, backup]);
+    etcd.start();
+    await rig.settled();
+    await rig.do(`failover ${rig.holdersOf("k")[1].address}`);
+    await rig.send("k", ["SET", "k", "after the backup"], ["WAIT", 1, 0]);
+    const { version } = rig.mirror.map;
+
+    await etcd.kill();
+    await until(() => rig.mirror.failure !== null);
+    // Without etcd and without its replica, a primary cannot tell that it has not been replaced.
+    const [primary, replica] = rig.holdersOf("k");
+    replica.signal("SIGSTOP");
+    await primary.diagnosed(/^FAIL cluster: not serving/m);
+    assert.match(await primary.get("/metrics"), /^minikv_cluster_fenced 1$/m);
+    replica.signal("SIGCONT");
+    etcd.folder = backup;
+    etcd.start();
+    await until(() => rig.mirror.failure === null && rig.mirror.map.version >= version);
+    await rig.settled();
+    assert.deepEqual(await rig.send("k", ["GET", "k"]), ["after the backup"]);
+  }));
+
+test("an etcd that is full is named as the cause when a failover waits for it", () =>
+  withRig(async (rig) => {
+    rig.startEtcd();
+    await rig.watch();
+    await rig.addNodes(2);
+    await rig.do("create --replicas 1");
+    await rig.fill(5);
+    const [primary, replica] = rig.holdersOf("k");
+    const alarm = async (action) => {
+      const body = JSON.stringify({ action, alarm: "NOSPACE", memberID: 1 });
+      const url = `${rig.members[0].url}/v3/maintenance/alarm`;
+      await (await fetch(url, { method: "POST", body })).text();
+    };
+    await alarm("ACTIVATE");
+    await primary.kill();
+    await replica.diagnosed(/^WARN etcd: .*database space exceeded; compact/m);
+    await alarm("DEACTIVATE");
+    await rig.assertFilled();
+    await replica.diagnosed(/^OK +etcd/m);
   }));

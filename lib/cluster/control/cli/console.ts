@@ -23,6 +23,8 @@ export class Console {
   readonly #etcd: Etcd;
   readonly #bell = new Bell();
   readonly #closed = new AbortController();
+  /** Why the last swap got no verdict from etcd, or null. */
+  #swapFailure: string | null = null;
 
   constructor(readonly settings: Settings, readonly print: (line: string) => void) {
     const keys = new Keys(settings.clusterName);
@@ -69,7 +71,9 @@ export class Console {
       const progress = this.mirror.failure === null ? state : "etcd";
       if (progress !== last.state) Object.assign(last, { state: progress, changedAt: now });
       if (now - last.changedAt > patienceMs) {
-        throw new Refusal(`gave up after ${patienceMs / 1000}s without progress: ${state}`);
+        throw new Refusal(
+          `gave up after ${patienceMs / 1000}s without progress: ${this.#swapFailure ?? state}`,
+        );
       }
       if (state !== last.printed && now - last.printedAt >= LINE_GAP_MS) {
         Object.assign(last, { printed: state, printedAt: now });
@@ -92,9 +96,11 @@ export class Console {
 
   /** False if the map has changed meanwhile, or etcd has not said. */
   swap(next: ClusterMap): Promise<boolean> {
+    this.#swapFailure = null;
     return this.mirror.swap(next).catch((error) => {
       if (!(error instanceof EtcdError)) throw error;
       if (error.isDenial) throw new Refusal(error.message);
+      this.#swapFailure = error.message;
       return false;
     });
   }

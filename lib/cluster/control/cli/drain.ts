@@ -1,7 +1,7 @@
 /** `drain`: takes a replica or a spare out of use, or a primary with its whole group. */
 
 import { unlisting, withGroup, withoutReplica } from "../plan/edits.ts";
-import { type FormerMember, managedGroupOf, membersOf } from "../records.ts";
+import { type FormerMember, isVacant, managedGroupOf, membersOf } from "../records.ts";
 import { type Console, Refusal } from "./console.ts";
 import { evenOut } from "./moves.ts";
 
@@ -20,7 +20,15 @@ export async function drain(cli: Console, name: string): Promise<void> {
       return isDone ? null : { ...unlisting(map, [leaver(id)]), version: map.version + 1 };
     }
     if (group.isDraining) return null;
-    if (group.primary !== id) return withoutReplica(map, group, leaver(id));
+    if (group.primary !== id) {
+      if (!nodes.has(id) || !isVacant(group, nodes)) return withoutReplica(map, group, leaver(id));
+      throw new Refusal(
+        `${address} may have its group's only copy, since the primary ` +
+          `${
+            cli.addressOf(group.primary)
+          } is down or cut off from etcd: wait until the group has one`,
+      );
+    }
     if (map.groups.every((other) => other === group || other.isDraining)) {
       throw new Refusal(`${address} leads the only group that can keep slots: add another first`);
     }

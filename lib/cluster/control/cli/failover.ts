@@ -3,6 +3,7 @@
 import { usableSpares } from "../plan/dealing.ts";
 import { unlisting, withGroup, withPrimary } from "../plan/edits.ts";
 import {
+  type Failover,
   handoverTask,
   isVacant,
   type ManagedGroup,
@@ -21,19 +22,32 @@ export async function failover(cli: Console, name: string, force: boolean): Prom
     if (group === undefined) throw new Refusal("the group has been drained meanwhile");
     return group;
   };
-  if (force && isVacant(first, cli.view.nodes)) await replace(cli, current, id);
-  else await handOver(cli, current, id);
+  const order = first.failover?.named === id
+    ? first.failover
+    : { named: id, isToLead: first.primary !== id };
+  if (force && isVacant(first, cli.view.nodes)) await replace(cli, current, order);
+  else if (order.isToLead !== (first.primary === id)) await handOver(cli, current, order);
   await cli.settle((group) => group.id === first.id);
+  await cli.change(() =>
+    current().failover?.named === id
+      ? withGroup(cli.view.map, current(), { failover: undefined })
+      : null
+  );
   cli.print(`${cli.addressOf(current().primary)} is the primary`);
 }
 
-async function handOver(cli: Console, current: () => ManagedGroup, named: string): Promise<void> {
+async function handOver(
+  cli: Console,
+  current: () => ManagedGroup,
+  failover: Failover,
+): Promise<void> {
+  const { named } = failover;
   const { primary, replicas } = current();
   if (isVacant(current(), cli.view.nodes)) {
     throw new Refusal(
       `the primary ${
         cli.addressOf(primary)
-      } is down or cut off from etcd. A replica with the data ` +
+      } is down or cut off from etcd. A replica that has kept up ` +
         "takes over by itself; if there is none, start the primary, or give up its data with --force",
     );
   }
@@ -42,7 +56,13 @@ async function handOver(cli: Console, current: () => ManagedGroup, named: string
     : [named];
   const id = candidates.find((id) => cli.troubleOf(current(), id) === null) ??
     candidates.find((id) => cli.view.nodes.has(id));
-  if (id === undefined) throw new Refusal(`${cli.addressOf(primary)} has no such replica running`);
+  if (id === undefined) {
+    throw new Refusal(
+      named === primary
+        ? `${cli.addressOf(primary)} has no running replica that may lead`
+        : `${cli.addressOf(named)} is not running`,
+    );
+  }
 
   let task: string | null = null;
   await cli.until(async () => {
@@ -54,7 +74,7 @@ async function handOver(cli: Console, current: () => ManagedGroup, named: string
     if (trouble !== null) return `waiting for ${cli.addressOf(id)}, which is ${trouble}`;
     if (group.successor === undefined && task === null) {
       const successor = { id, askedAt: map.version + 1 };
-      if (await cli.swap(withGroup(map, group, { successor }))) {
+      if (await cli.swap(withGroup(map, group, { successor, failover }))) {
         task = handoverTask({ ...group, successor });
       }
     }
@@ -63,7 +83,12 @@ async function handOver(cli: Console, current: () => ManagedGroup, named: string
 }
 
 /** A running replica wins an election whatever it holds. Failing that, the group starts again empty. */
-async function replace(cli: Console, current: () => ManagedGroup, named: string): Promise<void> {
+async function replace(
+  cli: Console,
+  current: () => ManagedGroup,
+  failover: Failover,
+): Promise<void> {
+  const { named } = failover;
   const { term } = current().seat;
   await cli.change(() => {
     const [group, { view, view: { map, nodes } }] = [current(), cli];
@@ -74,7 +99,9 @@ async function replace(cli: Console, current: () => ManagedGroup, named: string)
     }
     const forced = running.includes(named) ? named : running.at(0);
     if (forced !== undefined) {
-      return group.forced === forced ? null : withGroup(map, group, { forced, joining: [] });
+      return group.forced === forced
+        ? null
+        : withGroup(map, group, { forced, failover, joining: [] });
     }
     const [spare] = usableSpares(view);
     if (spare === undefined) throw new Refusal("no node of that group runs: start one, or a spare");

@@ -59,8 +59,21 @@ interface WatchResult {
 }
 
 const TIMEOUT_MS = 3000;
+/** Added to a call that has to log in first, since etcd checks a password slowly on purpose. */
+const LOGIN_MS = 7000;
+/** The cures for those of etcd's refusals that do not say what to do. */
+const ADVICE = [
+  [/user name is empty/, "set cluster-etcd-user and cluster-etcd-token"],
+  [
+    /CommonName of client/,
+    "with logins on, etcd needs a cluster-etcd-tls-cert whose subject has no CN, and cluster-etcd-user",
+  ],
+  [/database space exceeded/, "compact and defragment etcd, and disarm its alarm"],
+] as const;
 /** Of gRPC's status codes. */
-const [NOT_FOUND, PERMISSION_DENIED, UNAUTHENTICATED] = [5, 7, 16];
+const [NOT_FOUND, PERMISSION_DENIED, RESOURCE_EXHAUSTED, UNAUTHENTICATED] = [5, 7, 8, 16];
+/** Every member would give these answers, so there is no reason to try another. */
+const VERDICTS: readonly unknown[] = [NOT_FOUND, PERMISSION_DENIED, RESOURCE_EXHAUSTED];
 
 export class Etcd {
   readonly #settings: EtcdSettings;
@@ -172,6 +185,7 @@ export class Etcd {
   async #call<Reply>(path: string, request: unknown, timeoutMs = TIMEOUT_MS): Promise<Reply> {
     const { url } = this;
     const left = this.#left;
+    if (this.#settings.clusterEtcdUser !== "" && this.#token === null) timeoutMs += LOGIN_MS;
     const late = new AbortController();
     const timer = setTimeout(() => late.abort(new Error(`no answer in ${timeoutMs}ms`)), timeoutMs);
     const send = async (): Promise<Reply> =>
@@ -184,8 +198,10 @@ export class Etcd {
       });
     } catch (error) {
       const code = error instanceof EtcdError ? error.code : undefined;
-      if (code !== NOT_FOUND && !left.signal.aborted) this.#tryNextEndpoint();
-      throw new EtcdError(`etcd at ${url}: ${rootCauseOf(error)}`, code);
+      if (!VERDICTS.includes(code) && !left.signal.aborted) this.#tryNextEndpoint();
+      const cause = rootCauseOf(error);
+      const advice = ADVICE.find(([pattern]) => pattern.test(cause))?.[1];
+      throw new EtcdError(`etcd at ${url}: ${cause}${advice ? `; ${advice}` : ""}`, code);
     } finally {
       clearTimeout(timer);
     }
@@ -244,10 +260,7 @@ function parseReply<Reply>(text: string): Reply {
   const reply = JSON.parse(text);
   const { message, code, grpc_code } = typeof reply.error === "object" ? reply.error : reply;
   if (message === undefined) return reply;
-  const advice = /user name is empty/.test(message)
-    ? "; set cluster-etcd-user and cluster-etcd-token"
-    : "";
-  throw new EtcdError(message + advice, code ?? grpc_code);
+  throw new EtcdError(message, code ?? grpc_code);
 }
 
 function isStaleLogin(error: unknown): boolean {

@@ -51,15 +51,16 @@ export class Presence {
 
   /** Brings both keys up to date, if they are not. */
   async publish(registration: Registration, report: Report): Promise<void> {
-    const { etcd, lease, mirror: { keys, nodes } } = this;
+    const { etcd, lease, mirror: { keys, nodes, failure, failedAttempts } } = this;
     const listed = nodes.get(registration.id);
-    if (lease === null || listed?.lease !== lease) return;
+    if (lease === null || failure !== null || listed?.lease !== lease) return;
     const { lease: _, revision, ...sent } = listed;
     if (JSON.stringify(sent) !== JSON.stringify(registration)) {
       const key = keys.nodes + registration.id;
       await etcd.put({ key, value: encodeJson(registration), lease }, [[key, revision]]);
     }
-    const text = lease + JSON.stringify(report);
+    // While the watch was broken, etcd may have been restored, with this lease and an old report.
+    const text = JSON.stringify([lease, failedAttempts, report]);
     if (text === this.#sentReport) return;
     this.#sentReport = "";
     await etcd.put({ key: keys.reports + registration.id, value: encodeJson(report), lease }, []);

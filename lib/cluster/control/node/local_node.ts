@@ -55,6 +55,8 @@ export class LocalNode {
   adopted: { map: ClusterMap; group: ManagedGroup | undefined } | null = null;
   ballot: Ballot | undefined;
   failure: Report["failure"];
+  /** Why each duty that is trying to write to etcd last failed to. */
+  readonly writeFailures = new Map<string, string>();
   readonly counts = { promotions: 0, failedMoves: 0 };
   #disagreement: "behind" | "foreign" | null = null;
   /** Until then, nodes may still be putting back maps that etcd has lost. */

@@ -1,7 +1,7 @@
 /** Which members are down, as far as this node can tell. Nothing that safety rests on reads it. */
 
 import { monotonicMs } from "../../../base/clock.ts";
-import { isVacant, type ManagedGroup, type View } from "../records.ts";
+import { type ClusterMap, isVacant, type ManagedGroup } from "../records.ts";
 import type { LocalNode } from "./local_node.ts";
 
 /** How many primaries are asked at once. */
@@ -25,10 +25,9 @@ export class Lookout {
     return monotonicMs() - (this.#missingSince.get(id) ?? Infinity);
   }
 
-  /** Without etcd, what was last known stands. */
   review(): void {
     const { view } = this.node;
-    if (view === null) return this.#missingSince.clear();
+    if (view === null) return this.#reviewWithoutEtcd();
     const missing = new Map<string, number>();
     const down = new Set<string>();
     const note = (id: string, isDown: boolean): void => {
@@ -44,20 +43,37 @@ export class Lookout {
     }
     this.#missingSince = missing;
     for (const id of this.#probes.keys()) if (!missing.has(id)) this.#probes.delete(id);
-    if (down.symmetricDifference(this.#down).size > 0) this.#down = down;
+    this.#noteDown(down);
   }
 
-  /** Asks the missing primaries that have waited longest for it. */
+  /** Asks the missing primaries that have waited longest for it, or without etcd this node's own. */
   async probe(): Promise<void> {
-    const { view } = this.node;
-    if (view === null) return;
+    const { view, map, group, self } = this.node;
+    if (view === null) {
+      if (group !== undefined && group.primary !== self!.id) await this.#ask(map!, group);
+      return;
+    }
     const askedAt = ({ primary }: ManagedGroup): number => this.#probes.get(primary)?.atMs ?? 0;
     const groups = view.map.groups.filter((group) => isVacant(group, view.nodes))
       .sort((left, right) => askedAt(left) - askedAt(right)).slice(0, MAX_PROBES);
-    await Promise.all(groups.map((group) => this.#ask(view, group)));
+    await Promise.all(groups.map((group) => this.#ask(view.map, group)));
   }
 
-  async #ask({ map }: View, group: ManagedGroup): Promise<void> {
+  /** What was last known stands, but a replica can still tell whether its own primary serves. */
+  #reviewWithoutEtcd(): void {
+    this.#missingSince.clear();
+    const { primary = "" } = this.node.group ?? {};
+    const probe = this.#probes.get(primary);
+    if (probe === undefined) return;
+    const one = new Set([primary]);
+    this.#noteDown(probe.isServing ? this.#down.difference(one) : this.#down.union(one));
+  }
+
+  #noteDown(down: Set<string>): void {
+    if (down.symmetricDifference(this.#down).size > 0) this.#down = down;
+  }
+
+  async #ask(map: ClusterMap, group: ManagedGroup): Promise<void> {
     const primary = map.nodes.find(({ id }) => id === group.primary)!;
     const answer = await this.node.peers.ask(primary, group, 0).catch(() => null);
     this.#probes.set(primary.id, { atMs: monotonicMs(), isServing: answer?.isServing ?? false });

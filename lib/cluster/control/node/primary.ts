@@ -20,6 +20,7 @@ import {
   type LiveNode,
   type ManagedGroup,
 } from "../records.ts";
+import { Laggards } from "./laggards.ts";
 import type { LocalNode, OwnView } from "./local_node.ts";
 import type { Lookout } from "./lookout.ts";
 import type { Answer } from "./peers.ts";
@@ -31,6 +32,7 @@ const HANDOVER_POLL_MS = 2;
 export class Primary {
   /** The replicas whose answer is awaited. */
   readonly #asked = new Set<string>();
+  readonly #laggards = new Laggards();
 
   constructor(private readonly node: LocalNode, private readonly lookout: Lookout) {}
 
@@ -43,7 +45,8 @@ export class Primary {
       const askedAt = monotonicMs();
       node.peers.ask(map!.nodes.find((one) => one.id === id)!, group!, group!.seat.term)
         .then(
-          ({ vouches }) => {
+          ({ vouches, history, offset }) => {
+            this.#laggards.noteAnswer(id, { history, offset });
             if (vouches) node.tenure.notePromise(group!, id, askedAt);
             node.reviewLease();
           },
@@ -57,10 +60,19 @@ export class Primary {
   /** Makes the most urgent change that the map needs from this node, if there is one. */
   async tend(view: OwnView): Promise<void> {
     const { node, node: { ledGroup: group } } = this;
-    const next = group && (this.#correction(view, group) ?? this.#refill(view, group));
+    const next = group &&
+      (this.#correction(view, group) ?? this.#refill(view, group) ?? this.#milestone(view, group));
     if (next && await node.swap(next[0], [view.me])) {
       node.host.logger.info(next[1], { group: group.id });
     }
+  }
+
+  /** Before a planned stop with no replica attached, so that none that has missed writes takes over. */
+  async markStop(): Promise<void> {
+    const { node, node: { view, ledGroup: group, host: { settings, replication } } } = this;
+    if (view === null || group === undefined || group.replicas.length === 0) return;
+    if (!settings.walPath || replication.status().replicas.length > 0) return;
+    await node.swap(withGroup(view.map, group, { milestone: node.positions[0] }));
   }
 
   /**
@@ -104,7 +116,8 @@ export class Primary {
       return [withGroup(map, group, { joining: [] }), "counting on a new replica"];
     }
     if (group.successor !== undefined && node.failure?.task === handoverTask(group)) {
-      return [withGroup(map, group, { successor: undefined }), "staying the primary"];
+      const calledOff = { successor: undefined, failover: undefined };
+      return [withGroup(map, group, calledOff), "staying the primary"];
     }
     const moved = group.replicas.flatMap((id) => nodes.get(id) ?? []).filter((replica) =>
       JSON.stringify(listingOf(replica)) !==
@@ -122,6 +135,14 @@ export class Primary {
     if (group.isDraining || (!isShort && lost === undefined)) return;
     const spare = chooseSpare(view, group);
     return spare && [withReplica(view.map, group, spare, lost), "took a spare as a replica"];
+  }
+
+  /** A primary with no log would come back empty, so a stale copy is the best that its group can hope for. */
+  #milestone({ map }: OwnView, group: ManagedGroup): [ClusterMap, string] | undefined {
+    if (!this.node.host.settings.walPath) return;
+    const milestone = this.#laggards.review(group, this.node.positions[0], monotonicMs());
+    if (milestone === null) return;
+    return [withGroup(map, group, { milestone }), "a replica is too far behind to be promoted"];
   }
 
   async #giveSeat(group: ManagedGroup, successor: LiveNode): Promise<void> {

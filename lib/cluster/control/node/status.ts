@@ -44,12 +44,13 @@ export function statusOf(node: LocalNode, down: ReadonlySet<string>): ClusterSta
   const primaryOf = (groupId: string): string =>
     groups.find(({ id }) => id === groupId)!.primary.address;
   const progress = node.host.plane.progress();
+  const [writeFailure = null] = node.writeFailures.values();
   return {
     id: self?.id ?? "",
     role,
     isFenced,
-    etcd: node.etcdState,
-    etcdFailure: node.etcdFailure,
+    etcd: node.etcdState === "ok" && writeFailure !== null ? "unreachable" : node.etcdState,
+    etcdFailure: node.etcdFailure ?? writeFailure,
     mapVersion: map?.version ?? 0,
     groups,
     replicasPerGroup: map?.replicasPerGroup ?? 0,

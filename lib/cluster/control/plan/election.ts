@@ -28,8 +28,8 @@ export function isElectionOpen(group: ManagedGroup, nodes: View["nodes"]): boole
 }
 
 /**
- * The member with the most advanced copy, once all that are running have voted. If none of them has the
- * group's data, a member that is down may, so the seat stays vacant until that one has voted too.
+ * The member with the most advanced copy, once all that are running have voted. If that copy is stale or
+ * incomplete, a member that is down may have a better one, so the seat stays vacant until all have voted.
  */
 export function elect(group: ManagedGroup, nodes: View["nodes"]): Result | null {
   const voters = electorateOf(group, nodes);
@@ -51,7 +51,8 @@ export function elect(group: ManagedGroup, nodes: View["nodes"]): Result | null 
   if (ranked.length === 0) return null;
   const [{ node: winner, age, offset }] = ranked;
   const keepsData = age < Infinity && offset >= group.floor;
-  if (keepsData || winner.id === group.forced) return { winner, voters, keepsData };
+  const isFresh = winner.id === group.primary || !isStale(group, { age, offset });
+  if ((keepsData && isFresh) || winner.id === group.forced) return { winner, voters, keepsData };
   const isCopyPassedOver = age === Infinity &&
     voters.some(({ ballot }) => standingOf(group, ballot!).age < Infinity);
   const hasHeardAll = voters.length === membersOf(group).length;
@@ -64,6 +65,13 @@ function standingOf({ histories }: ManagedGroup, { positions }: Ballot): Standin
     if (age >= 0) return { age, offset };
   }
   return { age: Infinity, offset: 0 };
+}
+
+function isStale({ histories, milestone }: ManagedGroup, { age, offset }: Standing): boolean {
+  // Every history that is still listed is newer than one that is not.
+  if (milestone === undefined || !histories.includes(milestone.history)) return false;
+  return (compare(age, histories.indexOf(milestone.history)) || compare(milestone.offset, offset)) >
+    0;
 }
 
 function compare<Value>(left: Value, right: Value): number {
