@@ -62,6 +62,13 @@ export function openServingContext(
 ): ServingContext {
   const logger = createLogger(() => settings.logLevel, settings.logFormat);
   const store = new Store(shared.store);
-  if (settings.opsAddr !== null) observeStore(store, shared.insights, number);
-  return new ServingContext(settings, shared, number, store, logger);
+  const context = new ServingContext(settings, shared, number, store, logger);
+  // The ops plane shows the samples, and OBJECT FREQ answers from them.
+  const observeIfNeeded = (): void => {
+    const isNeeded = settings.opsAddr !== null || settings.evictionPolicy === "s3fifo";
+    if (isNeeded && store.observer === null) observeStore(store, shared.insights, number);
+  };
+  observeIfNeeded();
+  context.liveSettings.onChange(observeIfNeeded);
+  return context;
 }

@@ -84,8 +84,9 @@ test("a broadcast has all of a command's keys in one message for each prefix", a
 });
 
 test("allkeys-lfu reads back, and OBJECT FREQ ranks keys by their use", async () => {
-  await using server = await startTestServer({ "eviction-policy": "allkeys-lfu" });
+  await using server = await startTestServer({ "ops-addr": "" });
   using client = await RespClient.connect(server.port());
+  await client.call("CONFIG", "SET", "maxmemory-policy", "allkeys-lfu");
   assert.equal((await client.call("CONFIG", "GET", "maxmemory-policy"))[1], "allkeys-lfu");
   assert.equal(await figure(client, "maxmemory_policy"), "allkeys-lfu");
   const frequencies = [];
