@@ -148,6 +148,14 @@ test("no path or address can be set by a client", () => {
   }
 });
 
+test("the policies that evict the least recently modified key are read as LRU, of the same keys", () => {
+  const { call } = createRespHarness();
+  for (const keys of ["volatile", "allkeys"]) {
+    assert.equal(call("CONFIG", "SET", "maxmemory-policy", `${keys}-lrm`), "OK");
+    assert.equal(call("CONFIG", "GET", "maxmemory-policy")[1], `${keys}-lru`);
+  }
+});
+
 test("the budget and the policy change what the store keeps", () => {
   const { call } = createRespHarness({ "eviction-policy": "noeviction" });
   const value = "v".repeat(10_000);
