@@ -14,6 +14,7 @@
 export const FLAGS_ATTRIBUTE = "minikv-flags";
 
 export const MAGIC = "REDIS";
+export const VALKEY_HEADER = "VALKEY080";
 export const HEADER_BYTES = 9;
 export const CHECKSUM_BYTES = 8;
 
@@ -28,6 +29,9 @@ export const WRITTEN_VERSION = 10;
 export const FIELD_DEADLINES_VERSION = 12;
 /** Redis 8.8's, the oldest with both the receipts of XADD's IDMP and the entries that XNACK released. */
 export const RELEASED_ENTRIES_VERSION = 14;
+
+/** Whose format a snapshot is written in. They differ only in the header and in fields' deadlines. */
+export type Dialect = "redis" | "valkey";
 
 export const Opcode = {
   /** In Valkey's version, this marks a slot that was being imported. */
@@ -83,6 +87,8 @@ export const Encoding = {
 /** The encoding that a value's first byte stands for, in that version of the format. */
 export function encodingOf(byte: number, version: number): number {
   if (version !== VALKEY_VERSION || byte <= Encoding.StreamWithActiveTimes) return byte;
+  // Valkey has no such streams, but a dump that MiniKV saved in Valkey's format may.
+  if (byte === Encoding.StreamWithReleasedEntries) return byte;
   if (256 + byte === Encoding.ValkeyHashWithDeadlines) return Encoding.ValkeyHashWithDeadlines;
   throw unknownEncoding(byte);
 }

@@ -7,12 +7,13 @@
  * `payload.ts` does the same for the one value of DUMP and RESTORE.
  */
 
-export { DamageError, RdbError } from "./format.ts";
+export { DamageError, type Dialect, RdbError, VALKEY_HEADER } from "./format.ts";
 export { dumpLibraries, readLibraries } from "./libraries.ts";
 export { describeKey, Loader, type LoaderOptions } from "./loader.ts";
 export { checkPayload, dumpKey, hasValidFooter, restoreKey } from "./payload.ts";
 export {
   type Piece,
+  PIECE_BYTES,
   type PreservedRecords,
   RecordWriter,
   SnapshotWriter,

@@ -3,6 +3,7 @@
 import { Buffer } from "node:buffer";
 import { dirname } from "node:path";
 import { fileFailure } from "../base/ownership.ts";
+import { type Dialect, VALKEY_HEADER } from "../rdb/mod.ts";
 
 /** The log's note of the dumps that hold nothing that it lacks, as a list of `identifyDump`s. */
 export const KNOWN_DUMPS_NOTE = "dumps";
@@ -24,6 +25,15 @@ export function identifyDump(path: string): string | null {
     return bytes.toString("base64");
   };
   return `${size} ${readAt(0, HEAD_BYTES)} ${readAt(size - TAIL_BYTES, TAIL_BYTES)}`;
+}
+
+/** A dump of Valkey 9's is replaced by another, so that Valkey can take its directory back. */
+export function dialectOf(path: string): Dialect {
+  if (!statIfPresent(path)?.isFile) return "redis";
+  using file = Deno.openSync(path);
+  const header = Buffer.alloc(VALKEY_HEADER.length);
+  file.readSync(header);
+  return header.toString("latin1") === VALKEY_HEADER ? "valkey" : "redis";
 }
 
 /** The next dump, under a name of its own until it is whole. What a crash left there is removed. */

@@ -3,14 +3,14 @@
  * buffer that the snapshot's writer empties. What does not fit goes to a spool file, which ends the
  * snapshot. So memory is bounded, and nobody waits for room while holding a shard.
  *
- *   | lock | bytes in the buffer i32 | the spool's path | why a record was lost | buffer |
+ *   | lock | bytes in the buffer i32 | is for Valkey i32 | the spool's path | why a record was lost | buffer |
  */
 
 import { messageOf } from "../base/errors.ts";
 import { writeAllSync } from "../base/write_all.ts";
 import { Lock, LOCK_BYTES } from "../memory/lock.ts";
 import { SharedText } from "../memory/shared_text.ts";
-import { type PreservedRecords, RecordWriter } from "../rdb/mod.ts";
+import { type Dialect, type PreservedRecords, RecordWriter } from "../rdb/mod.ts";
 import type { Key, Preserver } from "../store/mod.ts";
 
 const TEXT_BYTES = 4096;
@@ -24,6 +24,7 @@ const LEAST_TAKEN_BYTES = 32 * 1024;
 export class PreservedKeys implements Preserver, PreservedRecords {
   readonly #lock: Lock;
   readonly #usedBytes: Int32Array;
+  readonly #isForValkey: Int32Array;
   readonly #spoolPath: SharedText;
   readonly #failure: SharedText;
   readonly #buffer: Uint8Array;
@@ -39,13 +40,19 @@ export class PreservedKeys implements Preserver, PreservedRecords {
   constructor(memory: SharedArrayBuffer) {
     this.#lock = new Lock(memory);
     this.#usedBytes = new Int32Array(memory, LOCK_BYTES, 1);
+    this.#isForValkey = new Int32Array(memory, LOCK_BYTES + 4, 1);
     this.#spoolPath = new SharedText(memory, PATH_AT, TEXT_BYTES);
     this.#failure = new SharedText(memory, FAILURE_AT, TEXT_BYTES);
     this.#buffer = new Uint8Array(memory, BUFFER_AT);
   }
 
+  get dialect(): Dialect {
+    return this.#isForValkey[0] === 1 ? "valkey" : "redis";
+  }
+
   /** Starts afresh, with an empty file as the spool. Every shard must be locked. */
-  begin(spoolPath: string): void {
+  begin(spoolPath: string, dialect: Dialect): void {
+    this.#isForValkey[0] = Number(dialect === "valkey");
     this.#usedBytes[0] = 0;
     this.#spoolPath.set(spoolPath);
     this.#failure.set("");
@@ -56,7 +63,7 @@ export class PreservedKeys implements Preserver, PreservedRecords {
     if (!this.#failure.isEmpty) return;
     this.#lock.acquire();
     try {
-      this.#records.write(key, database, this.#add);
+      this.#records.write(key, database, this.dialect, this.#add);
     } catch (error) {
       this.#failure.set(messageOf(error));
     } finally {

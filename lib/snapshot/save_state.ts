@@ -19,6 +19,7 @@ const Figure = {
   SavingSince: 3,
   LastSaveMs: 4,
   DueSince: 5,
+  FailuresInARow: 6,
 };
 const FIGURES_AT = 8;
 const FAILURE_AT = FIGURES_AT + Object.keys(Figure).length * 8;
@@ -53,6 +54,7 @@ export class SaveState {
       savingMs: since !== 0 ? elapsedMs(since) : isRequested ? 0 : null,
       savedAt: figures[Figure.SavedAt],
       saves: figures[Figure.Saves],
+      failuresInARow: figures[Figure.FailuresInARow],
       unsavedChanges: changeCounts(this.store).changes - figures[Figure.SavedChanges],
       lastSaveMs: figures[Figure.LastSaveMs] < 0 ? null : figures[Figure.LastSaveMs],
       overdueMs: dueSince === 0 ? 0 : elapsedMs(dueSince),
@@ -119,6 +121,7 @@ export class SaveState {
     const figures = this.#figures;
     this.#failure.set(printable(failure ?? ""));
     beforeAnswer();
+    figures[Figure.FailuresInARow] = failure === null ? 0 : figures[Figure.FailuresInARow] + 1;
     if (failure === null) {
       figures[Figure.SavedAt] = Date.now();
       figures[Figure.Saves]++;

@@ -4,7 +4,7 @@ import { messageOf } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import { dumpPathOf, isSaveDue, type Settings } from "../config/mod.ts";
 import { type Log, readNote } from "../wal/mod.ts";
-import { identifyDump, KNOWN_DUMPS_NOTE, NextDump } from "./dump_file.ts";
+import { dialectOf, identifyDump, KNOWN_DUMPS_NOTE, NextDump } from "./dump_file.ts";
 import { SnapshotFile } from "./snapshot_file.ts";
 import type { ChangeCounts, Snapshots } from "./snapshots.ts";
 
@@ -84,6 +84,7 @@ export class Saver {
     const counts = await snapshots.take(
       new SnapshotFile(next.handle, true),
       next.spoolPath,
+      dialectOf(this.#path),
       signal,
     );
     const identity = identifyDump(next.path);

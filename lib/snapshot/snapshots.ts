@@ -1,10 +1,11 @@
 /** One thread's part in snapshots: it preserves what its writes change, and can take one itself. */
 
 import { dirname } from "node:path";
-import { giveWay, sleep } from "../base/timers.ts";
+import { sleep } from "../base/timers.ts";
 import { failedSaveStopsWrites, type Settings } from "../config/mod.ts";
-import { SnapshotWriter } from "../rdb/mod.ts";
+import { type Dialect, SnapshotWriter } from "../rdb/mod.ts";
 import { changeCounts, clearAbandonedMoment, type Store, usePreserver } from "../store/mod.ts";
+import { Pace } from "./pace.ts";
 import { PreservedKeys } from "./preserved_keys.ts";
 import { SaveState } from "./save_state.ts";
 import { SnapshotFile } from "./snapshot_file.ts";
@@ -21,12 +22,6 @@ export interface SnapshotMemory {
 export type ChangeCounts = ReturnType<typeof changeCounts>;
 
 const TURN_RETRY_MS = 5;
-/**
- * The scan retakes a lock at once. A thread that waits for that lock and shares this one's core would
- * seldom find it free, so after this much work the scan leaves the core for a moment.
- */
-const WORK_MS = 0.5;
-const REST_MS = 0.02;
 
 export class Snapshots {
   readonly saves: SaveState;
@@ -65,27 +60,31 @@ export class Snapshots {
    * Writes a snapshot to `file`, once any other has ended. `spoolPath` names an empty file for it to use
    * meanwhile.
    */
-  async take(file: SnapshotFile, spoolPath: string, signal: AbortSignal): Promise<ChangeCounts> {
+  async take(
+    file: SnapshotFile,
+    spoolPath: string,
+    dialect: Dialect,
+    signal: AbortSignal,
+  ): Promise<ChangeCounts> {
     const { store } = this;
-    let restedAtMs = 0;
-    const pause = async (): Promise<void> => {
-      if (performance.now() - restedAtMs < WORK_MS) return;
-      Atomics.wait(this.#turn, 0, 1, REST_MS);
-      await giveWay();
-      signal.throwIfAborted();
-      restedAtMs = performance.now();
-    };
+    const pace = new Pace(signal);
     while (Atomics.compareExchange(this.#turn, 0, 0, 1) !== 0) {
       if (!await sleep(TURN_RETRY_MS, signal)) throw signal.reason;
     }
     try {
-      for (const _ of clearAbandonedMoment(store)) await pause();
-      while (!store.lockForUpkeep(store.shards)) await pause();
+      for (const _ of clearAbandonedMoment(store)) await pace.pause();
+      while (!store.lockForUpkeep(store.shards)) await pace.pause();
       const counts = changeCounts(store);
-      using writer = store.endUnitAfter(() => this.#begin(spoolPath));
+      using writer = store.endUnitAfter(() => this.#begin(spoolPath, dialect));
+      const workedMs = (): number => performance.now() - store.lockWaitMs;
+      let beforeMs = workedMs();
+      writer.pieceBytes = pace.pieceBytes;
       for (const piece of writer.pieces()) {
+        pace.noteStep(workedMs() - beforeMs);
+        writer.pieceBytes = pace.pieceBytes;
         await file.add(piece);
-        await pause();
+        await pace.pause();
+        beforeMs = workedMs();
       }
       await file.end();
       return counts;
@@ -107,7 +106,7 @@ export class Snapshots {
       // The name passes to the spool.
       Deno.removeSync(path);
       Deno.openSync(path, { write: true, createNew: true, mode: 0o600 }).close();
-      await this.take(new SnapshotFile(handle, false), path, signal);
+      await this.take(new SnapshotFile(handle, false), path, "redis", signal);
       handle.seekSync(0, Deno.SeekMode.Start);
       return handle;
     } catch (error) {
@@ -118,9 +117,9 @@ export class Snapshots {
     }
   }
 
-  #begin(spoolPath: string): SnapshotWriter {
+  #begin(spoolPath: string, dialect: Dialect): SnapshotWriter {
     if (!this.canBeTaken) throw new Error("this replica has no whole copy of its primary's data");
-    this.#preserved.begin(spoolPath);
+    this.#preserved.begin(spoolPath, dialect);
     return new SnapshotWriter(this.store, this.#preserved);
   }
 }

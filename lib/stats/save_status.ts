@@ -7,6 +7,8 @@ export interface SaveStatus {
   readonly savedAt: number;
   /** Good saves since the start. */
   readonly saves: number;
+  /** Saves that have failed since the last good one. */
+  readonly failuresInARow: number;
   /** Changes since the moment that the dump holds. */
   readonly unsavedChanges: number;
   /** How long ago the schedule asked for a save that has not yet succeeded, or 0. */

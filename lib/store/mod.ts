@@ -18,7 +18,7 @@ export { Key } from "./core/key.ts";
 export { type StoreLimits, type StoreMemory } from "./core/control/layout.ts";
 export { type SlotCensus, Standing } from "./core/control/slot_census.ts";
 export type { Shard } from "./core/shard.ts";
-export { usePreserver } from "./core/owed_keys.ts";
+export { HUGE_BYTES, usePreserver } from "./core/owed_keys.ts";
 export {
   changeCounts,
   databaseStats,
@@ -33,6 +33,7 @@ export { randomKey, removeKeys, scanKeys, scanShard, shardOfCursor } from "./key
 export { copyKey, moveKey } from "./keyspace/copy.ts";
 export {
   askScanFor,
+  AWAIT_SCAN_MS,
   clearAbandonedMoment,
   type LargeKey,
   MomentScan,

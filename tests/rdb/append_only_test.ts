@@ -42,6 +42,20 @@ test("a manifest's files are replayed in order into the log, once, less a cut-of
   assert.deepEqual(await keyspaceWith(options), expected);
 });
 
+test("a cluster node's file drops the slots that the node gave away", async () => {
+  // The tags b, c, d and a are in the slots 3300, 7365, 11298 and 15495.
+  const before = commands(
+    "MSET {b}1 v {b}2 v {c}1 v {d}1 v {a}1 v",
+    "CLUSTER SYNCSLOTS FINISH STATE SUCCESS",
+    "CLUSTER SETSLOT 15495 STABLE",
+  );
+  const drops = commands("TRIMSLOTS RANGES 2 0 3300 7365 7365", "CLUSTER FLUSHSLOT 11298 ASYNC");
+  using file = temporaryFile(before + drops, "appendonly.aof");
+  assert.deepEqual(Object.keys(await keyspaceWith({ "import-aof": file.path })), ["0/{a}1"]);
+  using bad = temporaryFile(before + commands("TRIMSLOTS RANGES 1 0 16384"), "appendonly.aof");
+  await assert.rejects(keyspaceWith({ "import-aof": bad.path }), /TRIMSLOTS.*out of range slot/);
+});
+
 test("the one file of Redis 6 is imported, with its snapshot and its scripts", async () => {
   const script = encode(["EVAL", "redis.call('APPEND', 'k', 'w')", 0]);
   using file = temporaryFile(snapshot([entry(0, "k", string("v"))], 9) + script, "appendonly.aof");

@@ -158,6 +158,20 @@ test("a spool that fails costs the snapshot, and neither the write nor the next 
   await assertHolds(snapshotOf(harness), await readKeyspace(call), harness.clock.now);
 });
 
+test("in Valkey's format, fields keep their deadlines, whether scanned or preserved", async () => {
+  const harness = filled();
+  const { call, force, clock } = harness;
+  for (const name of ["scanned", "preserved"]) {
+    call("HSET", name, "kept", 1, "timed", 2);
+    call("HPEXPIRE", name, 5000, "FIELDS", 1, "timed");
+  }
+  call("XADD", "receipts", "IDMP", "producer", "one", "*", "a", 1);
+  const expected = await readKeyspace(call);
+  const text = snapshotOf(harness, () => force("DEL", "preserved"), "valkey");
+  assert.match(text, /^VALKEY080/);
+  await assertHolds(text, expected, clock.now);
+});
+
 test("a snapshot keeps memcached's flags, each with its own key", () => {
   const harness = createHarness(memcached);
   const flags = [0, 7, 0, 2 ** 32 - 1, 0, 1, 0, 0];

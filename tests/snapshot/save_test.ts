@@ -67,7 +67,11 @@ test("a failed save leaves the last good dump, is reported, and refuses a SHUTDO
     Deno.mkdirSync(`${path}.saving/in the way`, { recursive: true });
     assert.match(await client.call("SAVE"), /^-ERR could not save the dump: .*not empty/);
     assert.match(await client.call("SHUTDOWN", "SAVE"), /^-ERR Errors trying to SHUTDOWN/);
-    assert.equal((await infoOf(client)).rdb_last_bgsave_status, "err");
+    const info = await infoOf(client);
+    assert.deepEqual([info.rdb_last_bgsave_status, info.rdb_saves_consecutive_failures], [
+      "err",
+      "2",
+    ]);
     assert.equal(await client.call("LASTSAVE"), savedAt);
     assert.equal(loadedFile(path).call("GET", "k"), "good");
     assert.match(await opsText(server, "/doctor"), /WARN dump: cannot save .*send BGSAVE/);

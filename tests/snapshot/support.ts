@@ -11,11 +11,11 @@ import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
 
 /** Returns the file as Latin-1 text. `between` runs after the moment, and after each piece. */
-export function snapshotOf({ store, shared }, between = () => {}) {
+export function snapshotOf({ store, shared }, between = () => {}, dialect = "redis") {
   using spool = temporaryFile("", "spool");
   const preserved = new PreservedKeys(shared.snapshots.preserved);
   Array.from(clearAbandonedMoment(store));
-  preserved.begin(spool.path);
+  preserved.begin(spool.path, dialect);
   store.lockAll();
   using writer = store.endUnitAfter(() => new SnapshotWriter(store, preserved));
   let text = "";

@@ -4,11 +4,9 @@
  * This way only its own client waits. Nothing depends on it but the other clients' latency.
  */
 
-import { askScanFor } from "../../store/mod.ts";
+import { askScanFor, AWAIT_SCAN_MS } from "../../store/mod.ts";
 import type { Command } from "../rows/command.ts";
 import type { CommandCall } from "./command_call.ts";
-
-const RETRY_MS = 2;
 
 /** Call it with nothing locked. If it returns true, the connection will be woken to ask again. */
 export function waitsForSnapshot(call: CommandCall, command: Command): boolean {
@@ -20,7 +18,7 @@ export function waitsForSnapshot(call: CommandCall, command: Command): boolean {
     // The request is faulty, or the server is busy. Running it gives the refusal.
     return false;
   }
-  setTimeout(() => connection.wake(), RETRY_MS);
+  setTimeout(() => connection.wake(), AWAIT_SCAN_MS);
   return true;
 }
 

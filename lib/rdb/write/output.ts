@@ -17,7 +17,7 @@ export class Output {
   /** Lower it to take back what was added since. */
   sizeBytes = 0;
 
-  constructor(private readonly fullBytes = Infinity) {}
+  constructor(public fullBytes = Infinity) {}
 
   get isFull(): boolean {
     return this.sizeBytes >= this.fullBytes;

@@ -14,18 +14,20 @@ import {
 } from "../../store/mod.ts";
 import { Crc64 } from "../crc64.ts";
 import {
+  type Dialect,
   FIELD_DEADLINES_VERSION,
   FLAGS_ATTRIBUTE,
   MAGIC,
   Opcode,
+  VALKEY_HEADER,
   WRITTEN_VERSION,
 } from "../format.ts";
 import { writeLibraries } from "../libraries.ts";
 import { Output, type Writing } from "./output.ts";
 import { writeAtOnce, writerOf } from "./value.ts";
 
-/** About this much is written in one hold of a lock. */
-const PIECE_BYTES = 32 * 1024;
+/** At most about this much is written in one hold of a lock. */
+export const PIECE_BYTES = 32 * 1024;
 
 /**
  * The file's next bytes, which hold until the next piece is asked for and may be none. A number takes
@@ -35,6 +37,8 @@ export type Piece = Uint8Array | number;
 
 /** The records that `RecordWriter`s have made of the keys that writers reached before the scan. */
 export interface PreservedRecords {
+  /** That of the records, and so of the whole file. */
+  readonly dialect: Dialect;
   /** Some whole records, or none. */
   takeSome(): Uint8Array;
   /** All the rest, once no more can come. */
@@ -46,9 +50,14 @@ export class RecordWriter {
   readonly #output = new Output(PIECE_BYTES);
 
   /** Calls `emit` once or, for a large key, several times. The key's shard must stay locked. */
-  write(key: Key, database: number, emit: (bytes: Uint8Array, isLast: boolean) => void): void {
+  write(
+    key: Key,
+    database: number,
+    dialect: Dialect,
+    emit: (bytes: Uint8Array, isLast: boolean) => void,
+  ): void {
     const output = this.#output;
-    for (const _ of writeRecord(output, key, database)) emit(output.take(), false);
+    for (const _ of writeRecord(output, key, database, dialect)) emit(output.take(), false);
     emit(output.take(), true);
   }
 }
@@ -65,9 +74,14 @@ export class SnapshotWriter {
   /** This is the moment. Every shard must be locked, as for `MomentScan`. */
   constructor(store: Store, preserved: PreservedRecords) {
     this.#preserved = preserved;
-    writeHeader(this.#output, store);
+    writeHeader(this.#output, store, preserved.dialect);
     writeLibraries(this.#output, store.registry);
     this.#scan = new MomentScan(store);
+  }
+
+  /** About how much the pieces from now on are to hold. */
+  set pieceBytes(bytes: number) {
+    this.#output.fullBytes = bytes;
   }
 
   /** Nothing is locked between pieces. */
@@ -97,7 +111,7 @@ export class SnapshotWriter {
   readonly #visit = (key: Key, database: number): boolean => {
     const output = this.#output;
     if (database !== this.#database) select(output, this.#database = database);
-    const writer = writerOf(key);
+    const writer = writerOf(key, this.#preserved.dialect);
     writeHead(output, key, writer.encoding);
     // Most keys are short strings, for which a generator would cost as much as the rest.
     if (key.type === ValueType.String) output.string(key.value);
@@ -107,7 +121,7 @@ export class SnapshotWriter {
 
   *#writeLarge(large: LargeKey): Generator<Piece> {
     const [sizeBefore, checksumBefore] = [this.#sizeBytes, this.#checksum.clone()];
-    const writing = writeRecord(this.#output, large.key, large.database);
+    const writing = writeRecord(this.#output, large.key, large.database, this.#preserved.dialect);
     this.#database = null;
     for (;;) {
       const turn = large.read(() => writing.next().done === true);
@@ -126,8 +140,8 @@ export class SnapshotWriter {
   }
 }
 
-function* writeRecord(output: Output, key: Key, database: number): Writing {
-  const writer = writerOf(key);
+function* writeRecord(output: Output, key: Key, database: number, dialect: Dialect): Writing {
+  const writer = writerOf(key, dialect);
   select(output, database);
   writeHead(output, key, writer.encoding);
   yield* writer.write(output, key);
@@ -163,8 +177,9 @@ function versionFor(store: Store): number {
   return WRITTEN_VERSION;
 }
 
-function writeHeader(output: Output, store: Store): void {
-  output.bytes(Slice.of(MAGIC + String(versionFor(store)).padStart(4, "0")));
+function writeHeader(output: Output, store: Store, dialect: Dialect): void {
+  const redisHeader = MAGIC + String(versionFor(store)).padStart(4, "0");
+  output.bytes(Slice.of(dialect === "redis" ? redisHeader : VALKEY_HEADER));
   writeAttribute(output, "minikv-ver", VERSION);
   writeAttribute(output, "ctime", Math.floor(store.clock() / 1000));
 }

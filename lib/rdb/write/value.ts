@@ -6,7 +6,12 @@ import { hashType } from "../../store/types/hash/mod.ts";
 import { ListCursor, listLength } from "../../store/types/list/mod.ts";
 import { setType } from "../../store/types/set/mod.ts";
 import { memberCount, visitRanks } from "../../store/types/sorted_set/mod.ts";
-import { Encoding, FIELD_DEADLINES_VERSION, RELEASED_ENTRIES_VERSION } from "../format.ts";
+import {
+  type Dialect,
+  Encoding,
+  FIELD_DEADLINES_VERSION,
+  RELEASED_ENTRIES_VERSION,
+} from "../format.ts";
 import type { Output, Writing } from "./output.ts";
 import { needsFullForm, writeStream } from "./stream.ts";
 
@@ -18,7 +23,7 @@ interface ValueWriter {
 }
 
 /** About this much of a value is written between two looks at whether the output is full. */
-const STRIDE_BYTES = 16 * 1024;
+const STRIDE_BYTES = 2 * 1024;
 
 export function writeAtOnce(writer: ValueWriter, output: Output, key: Key): void {
   const writing = writer.write(output, key);
@@ -26,9 +31,11 @@ export function writeAtOnce(writer: ValueWriter, output: Output, key: Key): void
 }
 
 /** The key exists, and its shard is locked. */
-export function writerOf(key: Key): ValueWriter {
+export function writerOf(key: Key, dialect: Dialect = "redis"): ValueWriter {
   const { type } = key;
-  if (type === ValueType.Hash && hashType.firstDeadline(key) !== NEVER) return HASH_WITH_DEADLINES;
+  if (type === ValueType.Hash && hashType.firstDeadline(key) !== NEVER) {
+    return dialect === "redis" ? HASH_WITH_DEADLINES : VALKEY_HASH_WITH_DEADLINES;
+  }
   return type === ValueType.Stream && needsFullForm(key) ? FULL_STREAM : PLAIN_WRITERS[type];
 }
 
@@ -50,6 +57,16 @@ const HASH_WITH_DEADLINES: ValueWriter = {
       output.string(value);
     });
   },
+};
+
+const VALKEY_HASH_WITH_DEADLINES: ValueWriter = {
+  encoding: Encoding.ValkeyHashWithDeadlines % 256,
+  write: (output, key) =>
+    writeRecords(output, key, hashType, (field, value, deadline) => {
+      output.string(field);
+      output.string(value);
+      output.time(deadline === NEVER ? -1 : deadline);
+    }),
 };
 
 const PLAIN_WRITERS: Record<ValueType, ValueWriter> = {

@@ -7,10 +7,15 @@ import { LocalCaller } from "../../commands/dispatch/local_caller.ts";
 import { CommandError, quote } from "../../commands/errors.ts";
 import { TABLE } from "../../commands/table.ts";
 import { describeKey } from "../../rdb/mod.ts";
+import { askScanFor, HUGE_BYTES } from "../../store/mod.ts";
 import { CannotFollowError } from "../follower.ts";
+import { droppedSlots, dropSlots, type SlotRanges } from "./cluster_commands.ts";
 import type { CommandStream } from "./command_stream.ts";
 
 const ERROR_MARKER = 0x2d;
+
+/** A row to run, slots to drop, or null for REPLCONF, which is about the link. */
+type Action = Command | { readonly droppedSlots: SlotRanges } | null;
 
 /** Every method needs every shard locked, and the store to be an applier. */
 export class CommandRunner {
@@ -39,6 +44,26 @@ export class CommandRunner {
     this.isAmidUnit = false;
   }
 
+  /** Whether the stream's unit had better wait for a snapshot of this store to read a huge key. */
+  awaitsSnapshot(stream: CommandStream): boolean {
+    const { call } = this.#caller;
+    if (!call.store.moment.isOpen) return false;
+    let awaits = false;
+    try {
+      stream.forEachCommand((args, count) => {
+        const command = this.#resolve(args, count);
+        if (command === null || "droppedSlots" in command) return;
+        call.locate(command);
+        for (let index = 0; index < call.keyCount; index++) {
+          awaits ||= askScanFor(call.keyAt(index), HUGE_BYTES);
+        }
+      });
+    } catch {
+      // The unit is faulty. Running it gives the cause.
+    }
+    return awaits;
+  }
+
   /** Runs one command of our own making. */
   run(...words: (string | Slice)[]): void {
     this.#run(words.map((word) => typeof word === "string" ? Slice.of(word) : word), words.length);
@@ -54,6 +79,11 @@ export class CommandRunner {
       this.owesAcknowledgement = true;
       return;
     }
+    if ("droppedSlots" in command) {
+      dropSlots(this.#caller.call.store, command.droppedSlots);
+      this.isAmidUnit = true;
+      return;
+    }
     // Redis passes on only what succeeded, so an error means that the two copies would differ.
     const reply = this.#caller.run(command);
     if (reply.length > 0 && reply.at(0) === ERROR_MARKER) {
@@ -63,8 +93,7 @@ export class CommandRunner {
     this.isAmidUnit ||= command.writes;
   };
 
-  /** Returns null for REPLCONF, which is about the link. */
-  readonly #resolve = (args: readonly Slice[], count: number): Command | null => {
+  readonly #resolve = (args: readonly Slice[], count: number): Action => {
     const { call } = this.#caller;
     if (args[0].isWord("replconf")) return null;
     for (let index = 0; index < count; index++) {
@@ -73,12 +102,14 @@ export class CommandRunner {
     call.count = count;
     let cause = "MiniKV does not take it from a primary";
     try {
+      const slots = droppedSlots(args, count);
+      if (slots !== null) return { droppedSlots: slots };
       const command = this.#caller.resolve();
       // Nothing else is run, since a primary has no say over this server.
       if (command.writes || command.traits.includes("from_primary")) return command;
     } catch (error) {
       if (!(error instanceof CommandError)) throw error;
-      cause = this.#caller.call.table.find(args[0]) === null
+      cause = error.message.startsWith("ERR unknown command")
         ? "MiniKV has no such command"
         : error.message;
     }

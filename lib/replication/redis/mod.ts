@@ -7,7 +7,8 @@
 import { Slice } from "../../memory/bytes.ts";
 import type { Context } from "../../commands/context/context.ts";
 import { Loader, RdbError } from "../../rdb/mod.ts";
-import { giveWay } from "../../base/timers.ts";
+import { giveWay, sleep } from "../../base/timers.ts";
+import { AWAIT_SCAN_MS } from "../../store/mod.ts";
 import type { ChangeStream, Spool } from "../../wal/mod.ts";
 import type { Capacity } from "../capacity.ts";
 import { CannotFollowError, type Follower, type Progress } from "../follower.ts";
@@ -170,9 +171,13 @@ export class RedisFollower implements Follower {
     for (;;) {
       stream.append(await readUpTo(primary));
       if (!stream.nextUnit()) continue;
-      this.#apply(progress, () => this.#runUnits(stream, progress, position));
-      runner.release();
-      progress.applied(position.offset);
+      for (;;) {
+        const hasRunAll = this.#apply(progress, () => this.#runUnits(stream, progress, position));
+        runner.release();
+        progress.applied(position.offset);
+        if (hasRunAll) break;
+        await sleep(AWAIT_SCAN_MS);
+      }
       await this.#letOthersKeepUp();
       this.capacity.review();
       if (!runner.owesAcknowledgement) continue;
@@ -181,15 +186,19 @@ export class RedisFollower implements Follower {
     }
   }
 
-  /** Runs the units that have come. The position that is written with them counts them all. */
-  #runUnits(stream: CommandStream, progress: Progress, position: Position): void {
+  /**
+   * Runs the units that have come, and writes the position after them. Returns false if it stopped at
+   * one that waits for a snapshot of this store.
+   */
+  #runUnits(stream: CommandStream, progress: Progress, position: Position): boolean {
     const { store } = this.context;
     const runner = this.#runner;
+    let hasUnit = true;
     try {
-      do {
+      for (; hasUnit && !runner.awaitsSnapshot(stream); hasUnit = stream.nextUnit()) {
         runner.runUnit(stream);
         position.offset += stream.unitBytes;
-      } while (stream.nextUnit());
+      }
     } catch (error) {
       writePosition(store, null);
       if (runner.isAmidUnit) progress.torn();
@@ -197,18 +206,19 @@ export class RedisFollower implements Follower {
     }
     position.database = runner.database;
     writePosition(store, position);
+    return !hasUnit;
   }
 
   /** Makes changes as one unit. While the log is failing it throws first, and the link tries again. */
-  #apply(progress: Progress, change: () => void): void {
+  #apply<Result>(progress: Progress, change: () => Result): Result {
     const { store } = this.context;
     store.tick();
     store.lockAll();
-    store.asApplier(() => {
+    return store.asApplier(() => {
       try {
         requireWanted(progress);
         store.beginWrite();
-        change();
+        return change();
       } finally {
         store.unlock();
       }

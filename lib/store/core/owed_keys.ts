@@ -7,6 +7,11 @@ import type { Shard } from "./shard.ts";
 import type { StoreMemory } from "./control/layout.ts";
 import { Total } from "./control/totals.ts";
 
+/** A key that counts for more would hold its lock for over a millisecond if it were read at once. */
+export const LARGE_BYTES = 128 * 1024;
+/** Only for a key over this is it worth putting off work that many clients depend on, such as eviction. */
+export const HUGE_BYTES = 2 ** 20;
+
 /** By memory rather than by `Store`, since a thread may open several of those and write through any. */
 const preservers = new WeakMap<SharedArrayBuffer, Preserver>();
 
@@ -25,6 +30,17 @@ export class OwedKeys {
     if (slots?.isLeftOutOfMoment(key.name)) return false;
     const { deadline } = key;
     return key.version <= moment.lastVersion && (deadline === NEVER || deadline > moment.time);
+  }
+
+  /**
+   * Whether a change to a key that has been found would first have to preserve over `leastBytes`,
+   * holding up its whole thread. If so, the scan turns to the key next, and the change had better wait.
+   */
+  askScanFor(key: Key, leastBytes = LARGE_BYTES): boolean {
+    const { store, totals } = this.shard;
+    const isAwaited = store.moment.isOpen && key.contentBytes > leastBytes && this.includes(key);
+    if (isAwaited) totals[Total.AwaitedHash] = key.hash + 1;
+    return isAwaited;
   }
 
   /** Hands a key that has been found to the preserver, if it is owed. */

@@ -10,27 +10,22 @@ import { HASH_SPACE } from "../../memory/hash.ts";
 import { Total } from "../core/control/totals.ts";
 import { type Entry, NO_ENTRY } from "../core/entry.ts";
 import { Key } from "../core/key.ts";
+import { LARGE_BYTES } from "../core/owed_keys.ts";
 import type { Shard } from "../core/shard.ts";
 import type { StoreCore } from "../core/store.ts";
 
-/** A key that counts for more would hold its lock for over a millisecond if it were read at once. */
-const LARGE_BYTES = 128 * 1024;
+/** How long a change that waits for the scan leaves between its calls of `askScanFor`. */
+export const AWAIT_SCAN_MS = 2;
 const KEYS_PER_RANGE = 16;
 const UNMARKED_PER_STEP = 4096;
 
 /** Sees a key, and the number that its database had at the moment. Returns whether it wants more. */
 export type MomentVisitor = (key: Key, database: number) => boolean;
 
-/**
- * Whether a write to this key would have to preserve a large value first, holding up its whole thread.
- * If so, the scan turns to the key next, and the writer had better wait. The shard must be locked.
- */
-export function askScanFor(key: Key): boolean {
+/** As `OwedKeys.askScanFor`, for a key that may be missing or expired. The shard must be locked. */
+export function askScanFor(key: Key, leastBytes?: number): boolean {
   const { store, shard } = key;
-  const isAwaited = store.moment.isOpen && store.asApplier(() => key.exists()) && isLarge(key) &&
-    shard.owed.includes(key);
-  if (isAwaited) shard.totals[Total.AwaitedHash] = key.hash + 1;
-  return isAwaited;
+  return store.asApplier(() => key.exists()) && shard.owed.askScanFor(key, leastBytes);
 }
 
 /** Readies the store for a new moment, if the last was abandoned. It yields between its short steps. */

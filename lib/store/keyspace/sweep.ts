@@ -3,7 +3,6 @@
 import { NO_ENTRY } from "../core/entry.ts";
 import type { Shard } from "../core/shard.ts";
 import type { StoreCore } from "../core/store.ts";
-import { askScanFor } from "./moment_scan.ts";
 import { Total } from "../core/control/totals.ts";
 
 /** About this much of what large removals have left is taken apart in a step. */
@@ -41,7 +40,7 @@ function awaitsSnapshot(shard: Shard): boolean {
   const { store } = shard;
   if (!store.moment.isOpen) return false;
   const entry = shard.expiry.firstDue(store.now);
-  return entry !== NO_ENTRY && askScanFor(shard.keyAt(entry));
+  return entry !== NO_ENTRY && shard.owed.askScanFor(shard.keyAt(entry));
 }
 
 /**

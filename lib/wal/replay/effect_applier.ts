@@ -4,7 +4,9 @@ import type { Slice } from "../../memory/bytes.ts";
 import {
   ALL_DATABASES,
   applyEdit,
+  askScanFor,
   flushDatabase,
+  HUGE_BYTES,
   Key,
   MAX_NAMES,
   moveKey,
@@ -49,6 +51,16 @@ export class EffectApplier {
     } finally {
       store.prefetcher.clear();
     }
+  }
+
+  /** Whether the effects had better wait for a snapshot to read a huge key. Locks as for `apply`. */
+  awaitsSnapshot(payload: Slice): boolean {
+    const ahead = this.#ahead;
+    for (ahead.open(payload); ahead.next();) {
+      if (!ahead.namesKey) continue;
+      if (askScanFor(this.#otherKey.point(ahead.database, ahead.name), HUGE_BYTES)) return true;
+    }
+    return false;
   }
 
   /** Call it for a key that goes without an effect saying so, or later pieces would bring part of it back. */

@@ -8,8 +8,8 @@
 
 import { messageOf } from "../../base/errors.ts";
 import { Slice } from "../../memory/bytes.ts";
-import { type Store, StoreError } from "../../store/mod.ts";
-import { giveWay } from "../../base/timers.ts";
+import { AWAIT_SCAN_MS, type Store, StoreError } from "../../store/mod.ts";
+import { giveWay, sleep } from "../../base/timers.ts";
 import { createHistoryId } from "../append/backlog.ts";
 import { RecordKind, viewOf } from "../format/record.ts";
 import { reserveVersionsAbove } from "../format/versions.ts";
@@ -81,14 +81,15 @@ export class StreamReceiver {
   async apply(): Promise<void> {
     try {
       while (this.#units.hasRecord) {
-        this.#applySome();
+        const awaitsSnapshot = this.#applySome();
         for (const message of this.#messages.splice(0)) this.options.onMessage(...message);
         await this.host.written()?.catch((error) => {
           // The old data is gone by now, so a copy is finished even if the log cannot keep it yet.
           if (this.phase !== "copying") throw new StreamError("log-failing", messageOf(error));
         });
         this.options.onProgress?.();
-        if (this.#units.hasRecord) await giveWay();
+        if (awaitsSnapshot) await sleep(AWAIT_SCAN_MS);
+        else if (this.#units.hasRecord) await giveWay();
       }
     } catch (error) {
       throw this.#failure = error;
@@ -101,9 +102,11 @@ export class StreamReceiver {
     this.#units.close();
   }
 
-  #applySome(): void {
+  /** Returns whether it stopped at a unit that waits for a snapshot of this store. */
+  #applySome(): boolean {
     const { backlog } = this.host.writer;
     const units = this.#units;
+    let awaitsSnapshot = false;
     const failure = this.#withEverythingLocked(() => {
       const hasBranched = this.phase !== "waiting" && backlog.epoch !== this.#epoch;
       if (this.#failure !== null || hasBranched || this.options.isWanted?.() === false) {
@@ -111,13 +114,22 @@ export class StreamReceiver {
       }
       try {
         this.store.beginWrite();
-        for (let bytes = 0; bytes < HOLD_BYTES && units.hasRecord;) bytes += this.#applyUnit();
+        for (let bytes = 0; bytes < HOLD_BYTES && units.hasRecord; bytes += this.#applyUnit()) {
+          awaitsSnapshot = this.store.moment.isOpen && this.#awaitsSnapshot();
+          if (awaitsSnapshot) break;
+        }
         return null;
       } catch (error) {
         return this.#explain(error);
       }
     });
     if (failure !== null) throw failure;
+    return awaitsSnapshot;
+  }
+
+  #awaitsSnapshot(): boolean {
+    const { hasEffects, payload } = this.#units.peek();
+    return hasEffects && this.#applier.awaitsSnapshot(payload);
   }
 
   /** Returns the bytes that it took. `StreamCheck` has made sure of the records' order and form. */

@@ -53,19 +53,23 @@ export class UnitBuffer {
   }
 
   /** The next record that is ready. It holds until the next call of any method. */
-  take(): IncomingRecord {
-    const record = this.#record;
-    this.#readyCount--;
+  peek(): IncomingRecord {
     if (this.#pieceAt === this.#piece.bytes.length) {
       const piece = this.spool.shift();
       this.#piece = piece === null ? EMPTY.region : new Region(piece);
       this.#pieceAt = 0;
     }
-    if (this.#pieceAt < this.#piece.bytes.length) {
-      this.#pieceAt += record.point(this.#piece, this.#pieceAt).bytes.length;
-    } else {
-      this.#taken += record.point(this.#region, this.#taken).bytes.length;
-    }
+    return this.#pieceAt < this.#piece.bytes.length
+      ? this.#record.point(this.#piece, this.#pieceAt)
+      : this.#record.point(this.#region, this.#taken);
+  }
+
+  /** As `peek`, and moves past the record. */
+  take(): IncomingRecord {
+    const record = this.peek();
+    this.#readyCount--;
+    if (this.#pieceAt < this.#piece.bytes.length) this.#pieceAt += record.bytes.length;
+    else this.#taken += record.bytes.length;
     return record;
   }
 

@@ -14,7 +14,7 @@ import { test } from "../../support/test.ts";
 import { until } from "../../support/until.ts";
 import { Wire } from "../../support/wire.ts";
 import { temporaryLog } from "../../wal/rig.ts";
-import { openRedis, redisCli } from "./support.ts";
+import { fill, openMiniKv, openPeer, openRedis, redisCli } from "./support.ts";
 
 const SMALL_COUNT = 100;
 /** No change reaches this database, and `readKeyspace` does not read it. */
@@ -194,4 +194,17 @@ test("Redis goes on from the directory of a server that was stopped", async () =
   assert.equal((await server.kill("SIGTERM")).code, 0);
   await using redis = await openRedis("--dir", place.directory);
   assert.deepEqual(await redis.call("MGET", "k", "flagged"), ["the last write", "v"]);
+});
+
+test("Valkey takes its directory back, with deadlines on hash fields", async () => {
+  await using before = await openPeer("valkey-9.1");
+  await fill(before);
+  await before.call("SAVE");
+  await using minikv = await openMiniKv({ "dump-path": `${before.folder}/dump.rdb` });
+  for (const name of ["hash:3", "hash:700"]) {
+    assert.deepEqual(await minikv.call("HEXPIRE", name, 1000, "FIELDS", 1, "item 0"), [1]);
+  }
+  assert.equal(await minikv.call("SAVE"), "OK");
+  await using after = await openPeer("valkey-9.1", "--dir", before.folder);
+  assert.deepEqual(await readKeyspace(after.call), await readKeyspace(minikv.call));
 });

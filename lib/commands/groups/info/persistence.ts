@@ -19,6 +19,7 @@ export function persistence(
     rdb_last_bgsave_time_sec: seconds(save.lastSaveMs),
     rdb_current_bgsave_time_sec: seconds(save.savingMs),
     rdb_saves: save.saves,
+    rdb_saves_consecutive_failures: save.failuresInARow,
     aof_enabled: Number(settings.walPath !== ""),
     aof_rewrite_in_progress: status?.compacting ? 1 : 0,
     aof_rewrite_scheduled: 0,

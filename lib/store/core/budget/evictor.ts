@@ -8,6 +8,7 @@
  */
 
 import { type Entry, NO_ENTRY } from "../entry.ts";
+import { HUGE_BYTES } from "../owed_keys.ts";
 import type { Shard } from "../shard.ts";
 import type { StoreCore } from "../store.ts";
 import { Policy } from "./budget.ts";
@@ -126,9 +127,24 @@ export class Evictor {
     const { store, search } = this;
     if (this.expireOne()) return true;
     const awaitsExpiredKey = this.#noneExpiredAt !== store.now && store.removesByItself;
-    const entry = awaitsExpiredKey ? NO_ENTRY : this.#findVictim();
+    let entry = awaitsExpiredKey ? NO_ENTRY : this.#findVictim();
+    if (entry !== NO_ENTRY && store.moment.isOpen) entry = this.#passOverIfAwaited(entry);
     if (entry !== NO_ENTRY) this.#remove(search.shard!, entry, "evicted");
     return entry !== NO_ENTRY;
+  }
+
+  /** A huge victim that a snapshot has yet to read stays until it has, if another can go instead. */
+  #passOverIfAwaited(victim: Entry): Entry {
+    const { search } = this;
+    const shard = search.shard!;
+    if (!shard.owed.askScanFor(shard.keyAt(victim), HUGE_BYTES)) return victim;
+    search.awaited = victim;
+    const other = this.#findVictim();
+    search.awaited = NO_ENTRY;
+    this.leastRecent.forget();
+    if (search.shard !== null) return other;
+    search.shard = shard;
+    return victim;
   }
 
   #findVictim(): Entry {

@@ -19,6 +19,8 @@ export class VictimSearch {
   declare readonly store: StoreCore;
   /** Keys of this version or later are being written, and are not chosen. */
   sparedFrom = Infinity;
+  /** An entry that is not chosen either, because a snapshot is about to read it. */
+  awaited: Entry = NO_ENTRY;
   /** The shard that was written last. */
   home: Shard | null = null;
   /** The shard of the entry found. When none was: a shard that was busy, or else null. */
@@ -36,6 +38,7 @@ export class VictimSearch {
 
   /** The entry if it may be chosen, or else `NO_ENTRY`. */
   unlessSpared(shard: Shard, entry: Entry): Entry {
-    return entry === NO_ENTRY || shard.versionOf(entry) >= this.sparedFrom ? NO_ENTRY : entry;
+    if (entry === NO_ENTRY || entry === this.awaited) return NO_ENTRY;
+    return shard.versionOf(entry) >= this.sparedFrom ? NO_ENTRY : entry;
   }
 }

@@ -6,7 +6,7 @@
  *
  * A lookup or a step of the sweep removes a batch of the elements that are due. The collection's type
  * hides those that are left, as it hides all of them on a replica. A collection whose elements are all
- * due goes whole, like a key that has expired.
+ * due goes whole, like a key that has expired. Removal waits for a snapshot to read a large collection.
  */
 
 import type { Handle } from "../../../memory/blobs.ts";
@@ -76,10 +76,11 @@ export class ElementExpiry {
 
   /** Ends the lookup of a key with timed elements, which may leave the key missing. */
   check(key: Key): void {
-    const { store } = this.#shard;
+    const { store, owed } = this.#shard;
     if (!store.isPast(this.firstOf(key))) return;
-    if (store.removesByItself) this.#expire(key, BATCH_ELEMENTS);
-    else if (this.areAllDue(key)) this.#shard.hide(key);
+    if (!store.removesByItself) {
+      if (this.areAllDue(key)) this.#shard.hide(key);
+    } else if (!owed.askScanFor(key) || this.areAllDue(key)) this.#expire(key, BATCH_ELEMENTS);
   }
 
   /**
@@ -94,7 +95,8 @@ export class ElementExpiry {
     const isDue = (entry: Entry): boolean => store.isPast(this.firstOf(shard.keyAt(entry)));
     const entry = index.findByHash(numberAt(words, row), isDue);
     invariant(entry !== NO_ENTRY, "a scheduled collection exists");
-    return this.#expire(shard.keyAt(entry), limit);
+    const key = shard.keyAt(entry);
+    return shard.owed.askScanFor(key) ? 0 : this.#expire(key, limit);
   }
 
   /** Checks that the schedule has just these keys. Returns its blobs. */
