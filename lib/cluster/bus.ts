@@ -1,6 +1,7 @@
 /**
  * Carries one thread's published messages to every other node, over a connection to each that is opened
- * when there is something to send. As in Redis, a node that is down or too slow misses messages.
+ * when there is something to send. Publishers wait for a node that is slow. One that is down, or has
+ * stopped reading, misses messages.
  */
 
 import { Buffer } from "node:buffer";
@@ -9,10 +10,15 @@ import { sleep } from "../base/timers.ts";
 import type { Context } from "../commands/context/context.ts";
 import { type Address, formatAddress } from "../config/mod.ts";
 import type { Slice } from "../memory/bytes.ts";
+import { Counter } from "../stats/counters.ts";
 import { addressOf, openLink } from "./link.ts";
 
-/** A link that has this much unsent is closed. The links' queues share their messages' bytes. */
-const MAX_QUEUED_BYTES = 32 * 2 ** 20;
+/** Publishers wait while a link has more unsent. The links' queues share their messages' bytes. */
+const BACKLOG_BYTES = 32 * 2 ** 20;
+/** A link is closed if it sends nothing in this time while they wait. */
+const STALL_MS = 2000;
+/** So is one that gets this far behind, as it can with a script or with many publishers at once. */
+const MAX_QUEUED_BYTES = 8 * BACKLOG_BYTES;
 /** What a queued message costs beyond its bytes. */
 const MESSAGE_OVERHEAD_BYTES = 128;
 const MAX_WRITE_BYTES = 256 * 1024;
@@ -24,6 +30,7 @@ const CRLF = Buffer.from("\r\n");
 export class Bus {
   /** By address. */
   readonly #links = new Map<string, RelayLink>();
+  #backlogs: Set<Promise<void>> | null = null;
 
   constructor(private readonly context: Context, signal: AbortSignal) {
     signal.addEventListener("abort", () => this.#links.forEach((link) => link.close()));
@@ -34,9 +41,18 @@ export class Bus {
     let request: Uint8Array | undefined;
     for (const node of nodes) {
       if (node.id === myId) continue;
-      const address = addressOf(node, this.context.settings);
-      this.#linkTo(address).send(request ??= encodeRelay(clusterId, channel, message));
+      const link = this.#linkTo(addressOf(node, this.context.settings));
+      link.send(request ??= encodeRelay(clusterId, channel, message));
+      if (link.backlog !== null) (this.#backlogs ??= new Set()).add(link.backlog.promise);
     }
+  }
+
+  /** As `ClusterControl.backlogGone`. */
+  backlogGone(): Promise<unknown> | undefined {
+    if (this.#backlogs === null) return undefined;
+    const gone = Promise.all(this.#backlogs);
+    this.#backlogs = null;
+    return gone;
   }
 
   #linkTo(address: Address): RelayLink {
@@ -51,6 +67,9 @@ export class Bus {
 }
 
 class RelayLink {
+  /** Set while publishers have to wait. */
+  backlog: PromiseWithResolvers<void> | null = null;
+  #stallTimer: ReturnType<typeof setTimeout> | undefined;
   readonly #closed = new AbortController();
   #queue: Uint8Array[] = [];
   #queuedBytes = 0;
@@ -59,16 +78,19 @@ class RelayLink {
   constructor(private readonly context: Context, private readonly address: Address) {}
 
   send(request: Uint8Array): void {
+    if (this.#closed.signal.aborted) return;
     if (this.#queuedBytes > MAX_QUEUED_BYTES) {
       return this.#drop(`over ${MAX_QUEUED_BYTES} bytes of them were waiting`);
     }
     this.#queue.push(request);
     this.#queuedBytes += request.length + MESSAGE_OVERHEAD_BYTES;
+    if (this.backlog === null) this.#reviewBacklog();
     this.#wake();
   }
 
   close(): void {
     this.#closed.abort();
+    this.#discard();
     this.#wake();
   }
 
@@ -83,10 +105,9 @@ class RelayLink {
       try {
         await this.#carry(attempt);
       } catch (error) {
-        if (!hasWarned) this.#warn(messageOf(error));
+        this.#noteLoss(messageOf(error), hasWarned);
         hasWarned = true;
-        this.#queue = [];
-        this.#queuedBytes = 0;
+        this.#discard();
         await sleep(RETRY_MS, signal);
       }
       signal.removeEventListener("abort", end);
@@ -111,8 +132,13 @@ class RelayLink {
       for (const requests = this.#queue.splice(0); requests.length > 0;) {
         const run = takeRun(requests);
         const bytes = Buffer.concat(run);
-        await peer.write(bytes);
-        this.#queuedBytes -= bytes.length + run.length * MESSAGE_OVERHEAD_BYTES;
+        this.#queuedBytes -= run.length * MESSAGE_OVERHEAD_BYTES;
+        for (let at = 0; at < bytes.length; at += MAX_WRITE_BYTES) {
+          const piece = bytes.subarray(at, at + MAX_WRITE_BYTES);
+          await peer.write(piece);
+          this.#queuedBytes -= piece.length;
+          this.#reviewBacklog();
+        }
       }
     }
     if (refusal !== null && refusal !== "+OK") throw new Error(`it answered "${refusal}"`);
@@ -126,13 +152,33 @@ class RelayLink {
     return this.#queue.length > 0 && !signal.aborted;
   }
 
+  /** Makes publishers wait for another `STALL_MS`, or lets them go on. */
+  #reviewBacklog(): void {
+    clearTimeout(this.#stallTimer);
+    if (this.#queuedBytes > BACKLOG_BYTES) {
+      this.backlog ??= Promise.withResolvers();
+      this.#stallTimer = setTimeout(() => this.#drop("it has stopped reading them"), STALL_MS);
+    } else {
+      this.backlog?.resolve();
+      this.backlog = null;
+    }
+  }
+
+  #discard(): void {
+    this.#queue = [];
+    this.#queuedBytes = 0;
+    this.#reviewBacklog();
+  }
+
   #drop(cause: string): void {
-    this.#warn(cause);
+    this.#noteLoss(cause, false);
     this.close();
   }
 
-  #warn(cause: string): void {
+  #noteLoss(cause: string, hasWarned: boolean): void {
     if (this.#closed.signal.aborted) return;
+    this.context.counters.add(Counter.RelayFailures);
+    if (hasWarned) return;
     const node = formatAddress(this.address);
     this.context.logger.warn("a node is missing published messages", { node, cause });
   }

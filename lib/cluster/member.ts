@@ -48,6 +48,10 @@ export class Member implements ClusterControl, MoveHost {
     this.#bus.relay(channel, message);
   }
 
+  backlogGone(): Promise<unknown> | undefined {
+    return this.#bus.backlogGone();
+  }
+
   receive(socket: RawSocket, moveId: string): Promise<void> {
     return receiveMove(this, socket, moveId);
   }

@@ -93,6 +93,11 @@ function messagingMetrics({ serverStats, availability }: OpsSource): Metric[] {
       total(Counter.SubscribersDropped),
     ],
     ["minikv_published_messages_total", "Messages published.", total(Counter.MessagesPublished)],
+    [
+      "minikv_relay_failures_total",
+      "Times that another node missed some.",
+      total(Counter.RelayFailures),
+    ],
     ["minikv_tracked_keys", "Keys remembered for client-side caches.", total(Counter.TrackedKeys)],
     [
       "minikv_tracked_keys_forgotten_total",

@@ -25,6 +25,7 @@ export interface Totals extends ExtraHits {
   readonly refusedStrangers: number;
   readonly unreadClientsClosed: number;
   readonly subscribersDropped: number;
+  readonly relayFailures: number;
   readonly clientsEvicted: number;
 }
 
@@ -74,6 +75,7 @@ export class Watcher {
       unreadClientsClosed: serverStats.total(Counter.UnreadClientsClosed),
       clientsEvicted: serverStats.total(Counter.ClientsEvicted),
       subscribersDropped: serverStats.total(Counter.SubscribersDropped),
+      relayFailures: serverStats.total(Counter.RelayFailures),
     };
   }
 

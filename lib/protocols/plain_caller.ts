@@ -7,7 +7,7 @@ import { DEFAULT_USER_NAME } from "../access/users/rules.ts";
 import { givingUpIfBusy } from "../commands/admission/busy.ts";
 import { Caller } from "../commands/admission/caller.ts";
 import { denyLogin } from "../commands/admission/denial.ts";
-import { check, confirm, isHeld, review } from "../commands/admission/mod.ts";
+import { admit, confirm, isHeld, review } from "../commands/admission/mod.ts";
 import type { Arguments } from "../commands/rows/keys.ts";
 import type { ClientConnection, Context } from "../commands/context/context.ts";
 import type { Command } from "../commands/rows/command.ts";
@@ -36,7 +36,10 @@ export const Access = {
   ResetStatistics: row("config").subcommand(Slice.of("resetstat"))!,
 } as const;
 
-/** One connection. What it refuses is thrown as a `CommandError` or a `StoreError`. */
+/** Thrown for an access that has to wait. Its session keeps the request, and is woken to try again. */
+export const HELD = Symbol("held");
+
+/** One connection. It throws `HELD`, and what it refuses as a `CommandError` or a `StoreError`. */
 export class PlainCaller {
   declare private readonly caller: Caller;
   declare private readonly connection: ClientConnection;
@@ -83,10 +86,7 @@ export class PlainCaller {
     this.#stopFollowingUsers?.();
   }
 
-  /**
-   * As `Session.isHeld`. These protocols cannot suspend a request midway, so reads too wait
-   * whenever a write would.
-   */
+  /** As `Session.isHeld`. A read may write in these protocols, so reads wait whenever all writes do. */
   isHeld(): boolean {
     const { caller } = this;
     review(caller);
@@ -98,7 +98,7 @@ export class PlainCaller {
   /** Admits an access to a key of database 0, and locks the key until the step ends. */
   lock(access: Command, name: Slice): Key {
     const { caller, key } = this;
-    if (caller.rulesInForce !== 0) check(caller, access, argumentsOf(access, name));
+    if (caller.rulesInForce !== 0) this.admit(access, name);
     caller.context.store.lock(key.point(0, name), this.giveUp);
     if (caller.rulesInForce !== 0) confirm(caller, access, argumentsOf(access, name));
     return key;
@@ -118,9 +118,11 @@ export class PlainCaller {
     confirm(this.caller, access, argumentsOf(access, null));
   }
 
-  /** For an access to no key. */
-  admit(access: Command): void {
-    check(this.caller, access, argumentsOf(access, null));
+  /** Locks nothing. */
+  admit(access: Command, name: Slice | null = null): void {
+    if (admit(this.caller, access, argumentsOf(access, name))) return;
+    this.caller.context.availability.wakeOnChange(this.connection);
+    throw HELD;
   }
 }
 

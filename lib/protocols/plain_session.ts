@@ -37,6 +37,13 @@ export abstract class PlainSession implements Session {
 
   abstract step(): Step;
 
+  /** Ends a step whose command met `HELD`. It runs again from the start, and is counted then. */
+  protected putOff(): Step {
+    const { counters } = this.context;
+    counters.add(counters.values[Counter.RunningCommand], -1);
+    return Step.Wait;
+  }
+
   /** Its requests are not timed one by one, so a slow batch is put down to its last command. */
   endBatch(steps: number): number {
     const { counters, serverStats, timer } = this.context;

@@ -80,6 +80,8 @@ export const Counter = {
   DeniedDatabases: 39,
   /** Evicted streams that had groups, and lists that a client had blocked on. */
   QueuesEvicted: 40,
+  /** Times that published messages could not be passed to another node of the cluster. */
+  RelayFailures: 41,
 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
@@ -112,6 +114,7 @@ export const RESETTABLE_COUNTERS: readonly Counter[] = [
   Counter.ClientsEvicted,
   Counter.SweepMs,
   Counter.QueuesEvicted,
+  Counter.RelayFailures,
 ];
 
 /** Upper bounds of the latency buckets. One more bucket takes the rest. */

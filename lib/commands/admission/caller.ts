@@ -26,9 +26,8 @@ export interface Writer {
 
 /** The commands that a transaction has queued. */
 export interface Queue extends Writer {
-  /** In a cluster: what `joinSlots` makes of theirs, and whether any can reach keys of others. */
+  /** In a cluster: what `joinSlots` makes of theirs, and whether any `isUnnamedWrite`. */
   readonly slot: number;
-  readonly reachesAnySlot: boolean;
   readonly hasUnnamedWrite: boolean;
 }
 

@@ -62,14 +62,7 @@ export function admit(caller: Caller, command: Command, args: Arguments): boolea
   return true;
 }
 
-/** The half of `admit` that refuses, for a caller that asks `isHeld` beforehand. */
-export function check(caller: Caller, command: Command, args: Arguments): void {
-  for (let rules = caller.rulesInForce; rules !== 0; rules &= rules - 1) {
-    firstOf(rules).check?.(caller, command, args);
-  }
-}
-
-/** Whether any rule would make the command wait, whatever the others would say of it. */
+/** Whether any rule would make the command wait whatever its keys, and whatever the others would say. */
 export function isHeld(caller: Caller, command: Command): boolean {
   for (let rules = caller.rulesInForce; rules !== 0; rules &= rules - 1) {
     if (firstOf(rules).holds?.(caller, command, null)) return true;

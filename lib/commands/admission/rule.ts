@@ -15,7 +15,7 @@ export interface Rule {
   check?(caller: Caller, command: Command, args: Arguments): void;
   /**
    * Whether the request must wait until `Availability` wakes its connection. `args` is null when the
-   * question is about any such request.
+   * question is about every such request, whatever its keys.
    */
   holds?(caller: Caller, command: Command, args: Arguments | null): boolean;
   /** As `check`, with the request's shards locked, for what can change during the wait for them. */

@@ -5,14 +5,15 @@
 
 import type { Settings } from "../../config/mod.ts";
 import {
+  isUnnamedWrite,
   joinSlots,
   NO_SLOT,
-  reachesAnySlot,
+  runsScript,
   SEVERAL_SLOTS,
   slotOfRequest,
 } from "../cluster/request_slot.ts";
 import type { ClusterNode } from "../cluster/slot_map.ts";
-import { Hold, Route } from "../cluster/topology.ts";
+import { Hold, Route, type Topology } from "../cluster/topology.ts";
 import { isOlderThanData } from "../cluster/unsettled.ts";
 import { CLUSTER_DOWN, CommandError } from "../errors.ts";
 import type { Command } from "../rows/command.ts";
@@ -28,16 +29,20 @@ const IN_DOUBT = "TRYAGAIN A move of slots has yet to be confirmed by etcd";
 /** A cluster's clients act on these, so EXEC gives them as they are. */
 export class RoutingError extends CommandError {}
 
-/** The last moments of a move. A blocked client's request that is held goes on waiting. */
+/**
+ * The last moments of a move, for its slots and for requests that may reach any: a flush, or a script
+ * that names no key. A blocked client's request that is held goes on waiting.
+ */
 export const moveHold: Rule = {
   origins: ["client", "plain", "retry"],
   isInForce: ({ context }) => context.topology?.hold === Hold.Waiting,
   holds(caller, command, args) {
-    if (args === null) return true;
+    if (args === null) return false;
     if (caller.queue !== null && !command.immediate) return false;
     const queue = queueRunBy(caller, command);
-    if (queue?.reachesAnySlot ?? reachesAnySlot(command)) return true;
+    if (queue?.hasUnnamedWrite ?? isUnnamedWrite(command)) return true;
     const slot = queue?.slot ?? slotOfRequest(command, args);
+    if (slot === NO_SLOT) return runsScript(command);
     const route = caller.context.topology!.routes[slot];
     return route === Leaving || route === Arriving;
   },
@@ -63,7 +68,7 @@ export const scriptRouting: Rule = {
   isInForce: ({ context }) => context.topology !== null,
   check(caller, command, args) {
     const slot = slotOfRequest(command, args);
-    if (slot === NO_SLOT) return command.writes ? admitUnnamedWrite(caller) : undefined;
+    if (slot === NO_SLOT) return command.writes ? admitScriptsFlush(caller) : undefined;
     if (slot === SEVERAL_SLOTS) {
       throw new CommandError(
         `ERR Command '${command.fullName}' in script attempted to access keys that don't hash to the same slot`,
@@ -125,14 +130,30 @@ function admitUnnamedWrite({ context: { topology, store } }: Caller): void {
   if (myGroup?.primary === myId && !lease.admits(store.now)) throw new RoutingError(CLUSTER_DOWN);
 }
 
+/** The error is not TRYAGAIN, on which a client would run the script's earlier writes again. */
+function admitScriptsFlush(caller: Caller): void {
+  if (isClosedToScripts(caller.context.topology!)) {
+    throw new CommandError("ERR Script attempted to flush a cluster node at the end of a move");
+  }
+  admitUnnamedWrite(caller);
+}
+
+/**
+ * Whether a move's slots are. A script for another slot is not held, so if it strays into one of them
+ * it gets the error that it would get after the move.
+ */
+function isClosedToScripts({ hold, hasSeenHold }: Topology): boolean {
+  return hold === Hold.InDoubt || (hold === Hold.Waiting && hasSeenHold);
+}
+
 /** The store's clock stands still during a script, so the lease does not end in the middle of one. */
 function isOpenToScript(
   { context: { topology, store }, readsReplicas }: Caller,
   slot: number,
 ): boolean {
-  const { hold, lease, routes } = topology!;
+  const { lease, routes } = topology!;
   const route = routes[slot];
   if (route === MyPrimarys) return readsReplicas && !isOlderThanData(store, topology!.view.map);
-  return (route === Mine || (route === Leaving && hold !== Hold.InDoubt)) &&
+  return (route === Mine || (route === Leaving && !isClosedToScripts(topology!))) &&
     lease.admits(store.now);
 }

@@ -8,7 +8,6 @@ import {
   isUnnamedWrite,
   joinSlots,
   NO_SLOT,
-  reachesAnySlot,
   type RoutedRow,
   slotOfRequest,
 } from "../cluster/request_slot.ts";
@@ -57,7 +56,6 @@ export class Transaction {
   mayWrite = false;
   /** As in `Queue`. */
   slot: number = NO_SLOT;
-  reachesAnySlot = false;
   hasUnnamedWrite = false;
   readonly #records: GrowingBuffer;
 
@@ -79,7 +77,6 @@ export class Transaction {
     this.mayWrite ||= command.mayWrite;
     if (request.store.slots === null) return;
     this.slot = joinSlots(this.slot, slotOfRequest(command, request));
-    this.reachesAnySlot ||= reachesAnySlot(command);
     this.hasUnnamedWrite ||= isUnnamedWrite(command);
   }
 
@@ -99,7 +96,6 @@ export class Transaction {
       this.isDoomed =
       this.writes =
       this.mayWrite =
-      this.reachesAnySlot =
       this.hasUnnamedWrite =
         false;
     this.commandCount = 0;

@@ -43,9 +43,8 @@ export function joinSlots(first: number, second: number): number {
   return second === NO_SLOT ? first : SEVERAL_SLOTS;
 }
 
-/** Whether it can reach keys that it does not name: a script, or a flush. */
-export function reachesAnySlot(row: RoutedRow): boolean {
-  return (row.group === "scripting" && row.keyCountAt > 0) || isUnnamedWrite(row);
+export function runsScript({ group, keyCountAt }: RoutedRow): boolean {
+  return group === "scripting" && keyCountAt > 0;
 }
 
 /** A flush, or a change to the function libraries. */

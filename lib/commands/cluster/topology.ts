@@ -109,6 +109,11 @@ export class MapView {
 export class Topology {
   declare readonly routes: Uint8Array;
   declare readonly lease: Lease;
+  /**
+   * Whether there was a hold when this thread last answered a call. Until then the mover waits for it,
+   * so a script that began before the hold may go on using the move's slots.
+   */
+  hasSeenHold = false;
   readonly pledge: Pledge;
   /** Of this node's move, by `Progress`. */
   readonly progress: Float64Array;
@@ -176,6 +181,7 @@ export class Topology {
     for (let lastChanges = -1; !signal.aborted;) {
       const calls = Atomics.load(this.words, CALLS);
       const changes = Atomics.load(this.words, CHANGES);
+      this.hasSeenHold = this.hold !== Hold.None;
       Atomics.store(this.#seen, thread, calls);
       Atomics.notify(this.#seen, thread);
       if (changes !== lastChanges) onChange();

@@ -68,6 +68,13 @@ export function subscribers({ clients, recent, settings }: Facts): Verdict {
       advice,
     );
   }
+  if (recent.relayFailures > 0) {
+    return warn(
+      "messages missed",
+      "in the last minute, another node did not get all that was published here",
+      "the log names it and the cause: start or unblock it, or give it this node's password and TLS",
+    );
+  }
   return ok(`${clients.subscribers} subscribed, ${clients.blocked} blocked`);
 }
 

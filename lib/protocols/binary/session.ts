@@ -9,6 +9,7 @@ import { AccessError } from "../../commands/admission/rule.ts";
 import { RoutingError } from "../../commands/admission/slot.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
 import { CommandError } from "../../commands/errors.ts";
+import { HELD } from "../plain_caller.ts";
 import { PlainSession } from "../plain_session.ts";
 import { awaitBytes, Step } from "../protocol.ts";
 import {
@@ -60,7 +61,7 @@ export class BinarySession extends PlainSession implements Exchange {
     const frameBytes = LENGTH_BYTES + payloadBytes;
     if (input.length < frameBytes) return awaitBytes(input, frameBytes);
     const step = this.#run(payloadBytes);
-    input.consume(frameBytes);
+    if (step !== Step.Wait) input.consume(frameBytes);
     return step;
   }
 
@@ -98,6 +99,7 @@ export class BinarySession extends PlainSession implements Exchange {
     try {
       return COMMANDS[index].run(this);
     } catch (error) {
+      if (error === HELD) return this.putOff();
       if (!(error instanceof StoreError || error instanceof CommandError)) {
         throw store.abandon(error);
       }

@@ -55,9 +55,9 @@ export class Items {
   /** Refuses a value of this length for `write` before its bytes have come, if it is too large. */
   admitLength(caller: PlainCaller, name: Slice, lengthBytes: number): void {
     if (lengthBytes <= this.store.limits.maxValueBytes) return;
+    const key = caller.lock(Access.Set, name);
     this.counters.add(Counter.OversizedValues);
-    const error = new StoreError("value-too-large", "the value is over max-value-bytes");
-    throw this.#failed(caller.lock(Access.Set, name), error);
+    throw this.#failed(key, new StoreError("value-too-large", "the value is over max-value-bytes"));
   }
 
   /** Carries out `write`. */

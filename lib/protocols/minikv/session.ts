@@ -11,7 +11,7 @@ import type { Output } from "../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
 import { AccessError } from "../../commands/admission/rule.ts";
 import { CommandError } from "../../commands/errors.ts";
-import { Access } from "../plain_caller.ts";
+import { Access, HELD } from "../plain_caller.ts";
 import { PlainSession } from "../plain_session.ts";
 import { awaitBytes, Step } from "../protocol.ts";
 import { type Command, COMMANDS, END, writeValue } from "./commands.ts";
@@ -62,6 +62,7 @@ export class TextSession extends PlainSession implements Exchange {
       if (this.#state === State.Command) return this.#runCommand();
       return this.#state === State.NextKey ? this.#getNextKey() : this.#endSkippedValue();
     } catch (error) {
+      if (error === HELD) return this.#state === State.Command ? this.putOff() : this.#putOffKey();
       if (
         !(error instanceof ClientError || error instanceof StoreError ||
           error instanceof CommandError)
@@ -169,6 +170,11 @@ export class TextSession extends PlainSession implements Exchange {
     this.#state = State.Command;
     this.#consumeRequest();
     return this.reply(END);
+  }
+
+  #putOffKey(): Step {
+    this.line.rewindTo(this.request.words[0]);
+    return Step.Wait;
   }
 
   #endSkippedValue(): Step {

@@ -31,7 +31,7 @@ export class Batch {
   isWoken = false;
   /** Why the connection is to close, if the client is to be told. */
   failure: string | null = null;
-  /** What the replies must wait for: the log, and room in other threads' mailboxes. */
+  /** What the replies must wait for: the log, and room in other threads' mailboxes and on links to nodes. */
   clearance: Promise<unknown> | undefined = undefined;
   /** In a cluster: the lease that its requests were admitted under, which must outlast their replies. */
   lease: Lease | null = null;

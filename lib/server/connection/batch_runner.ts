@@ -83,11 +83,14 @@ export class BatchRunner {
   }
 
   #runOne(batch: Batch): void {
-    const { post } = this.context.messaging;
+    const { cluster, messaging: { post } } = this.context;
     batch.run(this.context);
     const logged = this.log?.written();
     const mailed = post.backlogGone();
-    batch.clearance = mailed === undefined ? logged : Promise.all([logged, mailed]);
+    const relayed = cluster?.backlogGone();
+    batch.clearance = (mailed ?? relayed) === undefined
+      ? logged
+      : Promise.all([logged, mailed, relayed]);
   }
 
   #dropFirst(): void {

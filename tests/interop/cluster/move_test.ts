@@ -55,7 +55,7 @@ for (const threads of [1, 4]) {
     const writer = await cluster.connect(0);
     const writing = (async () => {
       while (!isSent) await writer.pipeline([...leaving(10), ...staying(10)]);
-    })();
+    })().catch((error) => assert.ok(isSent, error));
     await sending;
     assert.deepEqual([await target.call("DBSIZE"), await target.call("KEYS", "*")], [0, []]);
     assert.equal(await target.call("RANDOMKEY"), null);
@@ -67,7 +67,7 @@ for (const threads of [1, 4]) {
     await replica.call("READONLY");
     assert.deepEqual(await contentsOf(replica), moved);
     await source.call("CLIENT", "KILL", "TYPE", "normal", "SKIPME", "yes");
-    await writing.catch(() => {});
+    await writing;
     await cluster.publish(undone, [0]);
     const kept = Object.entries(await contentsOf(source)).filter(([key]) => key.startsWith("{a}"));
     assert.ok(kept.length > 20);

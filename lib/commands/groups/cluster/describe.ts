@@ -30,7 +30,6 @@ export function info({ context, reply }: CommandCall): void {
     // Nodes do not gossip.
     cluster_stats_messages_sent: 0,
     cluster_stats_messages_received: 0,
-    total_cluster_links_buffer_limit_exceeded: 0,
     cluster_slot_migration_active_tasks: Number(view.myMove !== undefined),
   };
   reply.verbatim(Object.entries(fields).map(([name, value]) => `${name}:${value}\r\n`).join(""));

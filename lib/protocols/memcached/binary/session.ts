@@ -7,6 +7,7 @@ import type { Input } from "../../../buffers/input.ts";
 import type { ClientConnection, Context } from "../../../commands/context/context.ts";
 import { AccessError } from "../../../commands/admission/rule.ts";
 import { CommandError } from "../../../commands/errors.ts";
+import { HELD } from "../../plain_caller.ts";
 import { PlainSession } from "../../plain_session.ts";
 import { awaitBytes, Step } from "../../protocol.ts";
 import { type Items, MAX_KEY_BYTES } from "../items.ts";
@@ -48,7 +49,7 @@ export class BinarySession extends PlainSession implements Exchange {
       if (step !== Step.NeedInput) input.consume(packet.sizeBytes);
       return step;
     } catch (error) {
-      return this.#refuse(error);
+      return error === HELD ? this.putOff() : this.#refuse(error);
     } finally {
       store.unlock();
     }

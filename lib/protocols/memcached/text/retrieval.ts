@@ -50,14 +50,18 @@ export class Retrieval {
     const access = this.#exptime === NO_TOUCH ? Access.Get : Access.GetAndExpire;
     const count = line.words(names);
     if (count > 1) this.#prefetch(store, count);
+    const end = line.position;
     for (let index = 0; index < count; index++) {
-      if (output.length >= fullAt) return line.rewindTo(names[index]);
+      // The next piece starts here if this one is full, or the key is held.
+      line.rewindTo(names[index]);
+      if (output.length >= fullAt) return;
       const key = caller.lock(access, names[index]);
       if (this.#exptime !== NO_TOUCH) items.touch(key, deadlineOf(this.#exptime, store));
       if (key.readString()) writeValueBlock(output, key, true, this.#withVersions);
       store.unlock();
     }
-    if (line.position < line.length) return;
+    line.position = end;
+    if (end < line.length) return;
     this.isActive = false;
     output.slice(END);
   }

@@ -10,6 +10,7 @@ import { lookAhead } from "../../text/look_ahead.ts";
 import type { Output } from "../../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../../commands/context/context.ts";
 import { CommandError } from "../../../commands/errors.ts";
+import { HELD } from "../../plain_caller.ts";
 import { PlainSession } from "../../plain_session.ts";
 import { Step } from "../../protocol.ts";
 import { faultOf } from "../refusal.ts";
@@ -65,7 +66,8 @@ export class TextSession extends PlainSession implements Exchange {
       if (!this.#isAnswering) this.#consumeRequest();
       return Step.Continue;
     } catch (error) {
-      return this.#refuse(error);
+      if (error !== HELD) return this.#refuse(error);
+      return this.#isAnswering ? Step.Wait : this.putOff();
     } finally {
       store.unlock();
     }
