@@ -21,6 +21,8 @@ const { NOT_HASHED } = execution;
 
 const MAX_REQUESTS = MAX_NAMES;
 const MAX_ARGUMENTS = 9;
+/** The length of no key. */
+const NO_KEY = -1;
 
 /** `*`, a digit and CRLF, as a little-endian word. */
 const ARRAY_LINE = 0x0a0d002a;
@@ -42,6 +44,10 @@ const verb = new Slice();
 export class FastFramer {
   /** How many requests `frame` last found. */
   count = 0;
+  // The key that was listed last.
+  #keyStart = 0;
+  #keyBytes = NO_KEY;
+  #keyHash = 0;
   declare private readonly table: CommandTable;
   declare private readonly hasher: Hasher;
   declare private readonly prefetcher: Prefetcher;
@@ -76,6 +82,7 @@ export class FastFramer {
   frame({ region, start, end }: Input, database: number): boolean {
     const { prefetcher } = this;
     prefetcher.begin(region, database);
+    this.#keyBytes = NO_KEY;
     verb.region = region;
     let at = start;
     let frame = 0;
@@ -124,15 +131,22 @@ export class FastFramer {
   /** Hashes the frame's key, and lists for the store what the command will look for. */
   #list({ fetchedKeyAt, memberAt }: Command, region: Region, frame: number): void {
     const key = frame + ARGUMENTS + 2 * fetchedKeyAt;
-    if (fetchedKeyAt === 0) frames[frame + HASH] = NOT_HASHED;
-    else {
-      const hash = this.hasher.hashRange(region, frames[key], frames[key + 1]) | 0;
-      frames[frame + HASH] = fetchedKeyAt === 1 ? hash : NOT_HASHED;
-      this.prefetcher.add(hash);
-    }
+    if (fetchedKeyAt !== 0) this.#listKey(region, frames[key], frames[key + 1]);
+    frames[frame + HASH] = fetchedKeyAt === 1 ? this.#keyHash : NOT_HASHED;
     if (memberAt === 0) return;
     const member = frame + ARGUMENTS + 2 * (memberAt < 0 ? frames[frame + COUNT] - 1 : memberAt);
     this.prefetcher.addMember(frames[member], frames[member + 1]);
+  }
+
+  /** A run of requests for one key, as a queue gets, has it hashed and fetched once. */
+  #listKey(region: Region, start: number, length: number): void {
+    if (length === this.#keyBytes && sameBytes(region, start, region, this.#keyStart, length)) {
+      return;
+    }
+    this.#keyStart = start;
+    this.#keyBytes = length;
+    this.#keyHash = this.hasher.hashRange(region, start, length) | 0;
+    this.prefetcher.add(this.#keyHash);
   }
 }
 
