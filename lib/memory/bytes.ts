@@ -89,10 +89,12 @@ export class Slice {
     const mine = this.region.view;
     const theirs = other.region.view;
     let index = 0;
-    while (
-      index + 4 <= shared &&
-      mine.getInt32(this.start + index, true) === theirs.getInt32(other.start + index, true)
-    ) index += 4;
+    for (; index + 4 <= shared; index += 4) {
+      // Big-endian words are in the order of their bytes.
+      const word = mine.getUint32(this.start + index);
+      const otherWord = theirs.getUint32(other.start + index);
+      if (word !== otherWord) return word < otherWord ? -1 : 1;
+    }
     for (; index < shared; index++) {
       const difference = this.at(index) - other.at(index);
       if (difference !== 0) return difference;

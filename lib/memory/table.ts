@@ -61,6 +61,22 @@ export function nearReference(words: Uint32Array, home: number, hash: number): n
   return 0;
 }
 
+/** Adds to a segment that has room. */
+function place(
+  words: Uint32Array,
+  segment: number,
+  shape: number,
+  hash: number,
+  reference: number,
+): void {
+  const count = slotCount(shape);
+  let slot = homeSlot(shape, hash);
+  while (words[segment + SLOTS + slot * 2 + 1] !== 0) slot = nextSlot(slot, count);
+  words[segment + SLOTS + slot * 2] = hash;
+  words[segment + SLOTS + slot * 2 + 1] = reference;
+  words[segment + COUNT]++;
+}
+
 /** Operates on any table in one pool. */
 export class Tables {
   declare private readonly blobs: Blobs;
@@ -124,7 +140,7 @@ export class Tables {
       this.#grow(table, hash);
       row = this.#row(table, hash);
     }
-    this.#place(row, hash, reference);
+    place(words, this.#segment(row), words[row + 1], hash, reference);
     words[this.blobs.word(table) + COUNT]++;
   }
 
@@ -261,17 +277,6 @@ export class Tables {
     }
   }
 
-  #place(row: number, hash: number, reference: number): void {
-    const words = this.words;
-    const segment = this.#segment(row);
-    const count = slotCount(words[row + 1]);
-    let slot = homeSlot(words[row + 1], hash);
-    while (words[segment + SLOTS + slot * 2 + 1] !== 0) slot = nextSlot(slot, count);
-    words[segment + SLOTS + slot * 2] = hash;
-    words[segment + SLOTS + slot * 2 + 1] = reference;
-    words[segment + COUNT]++;
-  }
-
   #visitRange(
     slots: number,
     shape: number,
@@ -341,17 +346,27 @@ export class Tables {
     const stop = slots + slotCount(words[row + 1]) * 2;
     let end = start;
     for (let at = slots; at < stop; at += 2) {
-      if (words[at + 1] === 0) continue;
-      spill[end++] = words[at];
-      spill[end++] = words[at + 1];
+      // An empty slot is copied too, and then overwritten: a branch here is often mispredicted.
+      spill[end] = words[at];
+      spill[end + 1] = words[at + 1];
+      end += Number(words[at + 1] !== 0) * 2;
     }
     this.blobs.free(words[row] as Handle);
     return end;
   }
 
   #refill(table: Handle, end: number): void {
-    for (let at = 0; at < end; at += 2) {
-      this.#place(this.#row(table, spill[at]), spill[at], spill[at + 1]);
+    const words = this.words;
+    // The spill is nearly in hash order, so the directory is read once for each run in one segment.
+    for (let at = 0; at < end;) {
+      const row = this.#row(table, spill[at]);
+      const segment = this.#segment(row);
+      const shape = words[row + 1];
+      const suffixBits = 31 - prefixBits(shape);
+      const prefix = spill[at] >>> suffixBits;
+      for (; at < end && spill[at] >>> suffixBits === prefix; at += 2) {
+        place(words, segment, shape, spill[at], spill[at + 1]);
+      }
     }
   }
 
