@@ -80,10 +80,13 @@ function get(call: CommandCall): void {
   }
   const values = describeConfig(context.settings, call.client.connection.local);
   const found: Record<string, string> = {};
-  for (const text of args.slice(2, count)) {
-    const pattern = new Glob(Slice.of(text.toString().toLowerCase()));
+  for (const argument of args.slice(2, count)) {
+    const text = argument.toString().toLowerCase();
+    const pattern = new Glob(Slice.of(text));
+    // Clients ask for a name or two as they connect, so this spares encoding all the others.
+    const { prefix } = Glob.affixesOf(text);
     for (const [name, value] of values) {
-      if (pattern.matches(Slice.of(name))) found[name] = value;
+      if (name.startsWith(prefix) && pattern.matches(Slice.of(name))) found[name] = value;
     }
   }
   reply.fields(found);
