@@ -1,7 +1,6 @@
 /** What the measures of throughput share: warming up, sizing a run, and reading the server's CPU. */
 import { type Prepare, runnersOf, type Sample } from "../cases/case.ts";
-import { info } from "../rig/keyspace.ts";
-import { cpuSecondsBetween, PROTOCOLS } from "../rig/protocols.ts";
+import { cpuSeconds } from "../rig/keyspace.ts";
 import type { Rig, Setup } from "../rig/rig.ts";
 import type { Server } from "../rig/server.ts";
 import { warmUp } from "../rig/turns.ts";
@@ -45,9 +44,8 @@ export async function costOf(
   operations: number,
   work: () => Promise<unknown>,
 ): Promise<Sample> {
-  const [before, startedAt] = [await info(server), performance.now()];
+  const [before, startedAt] = [await cpuSeconds(server), performance.now()];
   await work();
   const rate = 1000 * operations / (performance.now() - startedAt);
-  const cpuSeconds = cpuSecondsBetween(PROTOCOLS.redis, before, await info(server));
-  return { rate, cpu: 1e6 * cpuSeconds / operations };
+  return { rate, cpu: 1e6 * (await cpuSeconds(server) - before) / operations };
 }

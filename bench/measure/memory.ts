@@ -1,9 +1,10 @@
 /** Resident memory: for each key, for each connection, and against the budget. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { Connection } from "../rig/connection.ts";
+import { waitUntil } from "../rig/processes.ts";
 import { call } from "../rig/protocols.ts";
 import type { Measure } from "../cases/case.ts";
-import { expectKeys, info, keyName, pipeline, residentBytes } from "../rig/keyspace.ts";
+import { cpuSeconds, expectKeys, info, keyName, pipeline, residentBytes } from "../rig/keyspace.ts";
 import type { Server } from "../rig/server.ts";
 
 /** Writes one 16-byte key. */
@@ -29,12 +30,17 @@ export function collectionOf(
   return (key) => [verb, key, ...elements];
 }
 
-/** How long after its start a server has finished starting. */
-const SETTLED_MS = 1000;
+/** A server has finished starting, and warming up, once it uses under this share of a core. */
+const IDLE_CPU_SHARE = 0.05;
+const IDLE_CHECK_MS = 500;
 
-/** The resident size of a server that has had no request. */
+/** The resident size of a server that has had no load. */
 async function idleBytesOf(server: Server): Promise<number> {
-  await sleep(Math.max(0, server.launchedAt + SETTLED_MS - performance.now()));
+  await waitUntil(`${server.name} to go idle`, async () => {
+    const before = await cpuSeconds(server);
+    await sleep(IDLE_CHECK_MS);
+    return 1000 * (await cpuSeconds(server) - before) < IDLE_CPU_SHARE * IDLE_CHECK_MS;
+  });
   return await residentBytes(server);
 }
 

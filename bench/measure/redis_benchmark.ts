@@ -1,9 +1,8 @@
 /** Throughput, latency and server CPU under load from redis-benchmark. */
 import type { Prepare, Sample } from "../cases/case.ts";
-import { awaitReplica, info, settle, VALUE } from "../rig/keyspace.ts";
+import { awaitReplica, cpuSeconds, info, settle, VALUE } from "../rig/keyspace.ts";
 import { peerProgram, REFERENCE } from "../rig/peers.ts";
 import { run } from "../rig/processes.ts";
-import { cpuSecondsBetween, PROTOCOLS } from "../rig/protocols.ts";
 import type { Setup } from "../rig/rig.ts";
 import type { Server } from "../rig/server.ts";
 import { sustained } from "./load.ts";
@@ -70,12 +69,14 @@ async function measure(
   const requests = Math.ceil(roughRequests / load.pipeline) * load.pipeline;
   await load.reset(server);
   const before = await info(server);
+  const cpuBefore = await cpuSeconds(server);
   const { rate, p99 } = await redisBenchmark(server, [
     ...["-n", requests, "-c", load.connections, "-P", load.pipeline],
     ...["-r", load.keys, "-d", load.valueBytes],
     ...typeof load.test === "string" ? ["-t", load.test] : load.test,
   ]);
   if (setup.hasReplica) await awaitReplica(server);
+  const cpu = 1e6 * (await cpuSeconds(server) - cpuBefore) / requests;
   const after = await info(server);
   const mustNotRise = [
     "evicted_keys",
@@ -86,7 +87,6 @@ async function measure(
     if (after(name) > before(name)) throw new Error(`${name} rose on ${server.name}`);
   }
   await settle(server);
-  const cpu = 1e6 * cpuSecondsBetween(PROTOCOLS.redis, before, after) / requests;
   // Its latencies end at a reply's first bytes; the rate shows a stall in the rest.
   return { rate, cpu, p99, roundTrip: 1000 * load.connections * load.pipeline / rate };
 }

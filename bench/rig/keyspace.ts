@@ -2,7 +2,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Connection } from "./connection.ts";
 import { waitUntil } from "./processes.ts";
-import { call, encodeResp, PROTOCOLS, readResp, readStats, type Stats } from "./protocols.ts";
+import {
+  call,
+  encodeResp,
+  infoLines,
+  PROTOCOLS,
+  readResp,
+  readStats,
+  type Stats,
+} from "./protocols.ts";
 import type { Server } from "./server.ts";
 
 /** The value that cases write, unless they state a size. */
@@ -41,6 +49,13 @@ export async function follow(replica: Server, primary: Server): Promise<void> {
 /** The server's INFO. */
 export function info(server: Server): Promise<Stats> {
   return readStats(PROTOCOLS.redis, server.addresses.redis);
+}
+
+/** The CPU time that a server has used. A whole INFO would add milliseconds of its own. */
+export async function cpuSeconds(server: Server): Promise<number> {
+  const statsLines = (connection: Connection) => infoLines(connection, "cpu");
+  const stats = await readStats({ ...PROTOCOLS.redis, statsLines }, server.addresses.redis);
+  return stats("used_cpu_user") + stats("used_cpu_sys");
 }
 
 /** The resident size of a server that has just gone quiet. */

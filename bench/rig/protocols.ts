@@ -87,6 +87,11 @@ const textProtocol = {
   },
 };
 
+/** The lines of INFO, or of the named sections. */
+export async function infoLines(connection: Connection, ...sections: string[]): Promise<string[]> {
+  return (await call(connection, "INFO", ...sections) ?? "").split("\r\n");
+}
+
 /** Each service's protocol. */
 export const PROTOCOLS: Record<Service, Protocol> = {
   minikv: {
@@ -104,7 +109,7 @@ export const PROTOCOLS: Record<Service, Protocol> = {
     stored: "+OK",
     get: (key) => encodeResp(["GET", key]),
     readValue: readRespOrThrow,
-    statsLines: async (connection) => (await call(connection, "INFO") ?? "").split("\r\n"),
+    statsLines: (connection) => infoLines(connection),
     cpuFields: ["used_cpu_user", "used_cpu_sys"],
   },
 };
