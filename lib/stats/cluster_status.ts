@@ -1,7 +1,10 @@
 /** A cluster as one of its nodes sees it, for those who report on it and do not import it. */
 
-/** `behind`: etcd has no map, or an older one than this node. `foreign`: it has another cluster's. */
-export type EtcdState = "ok" | "unreachable" | "behind" | "foreign";
+/**
+ * `behind`: etcd has no map, or an older one than this node. `forked`: its map grew from such an older
+ * one. `foreign`: it has another cluster's.
+ */
+export type EtcdState = "ok" | "unreachable" | "behind" | "forked" | "foreign";
 
 export interface MemberStatus {
   readonly address: string;

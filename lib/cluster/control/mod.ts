@@ -121,6 +121,8 @@ export class ControlPlane {
       logger.warn("not in touch with etcd", { cause: etcdFailure! });
     } else if (state === "behind") {
       logger.warn("etcd has lost the newest map, which is being put back");
+    } else if (state === "forked") {
+      logger.error("etcd's map grew from an older one than this node's, which will not follow it");
     } else logger.error("etcd holds the map of another cluster, which this node will not follow");
   }
 
@@ -158,7 +160,7 @@ export class ControlPlane {
   async #decide(): Promise<void> {
     const node = this.#node;
     const { view } = node;
-    if (node.etcdState === "behind") await node.swap(node.knownMap!);
+    if (node.etcdState === "behind") await node.mirror.put(node.knownMap!);
     else if (view?.group?.seat.run === node.run) await this.#primary.tend(view);
     else if (view !== null) await claimSeat(node, view);
   }

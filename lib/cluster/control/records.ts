@@ -60,6 +60,8 @@ export interface ClusterMap extends SlotMap {
   readonly replicasPerGroup: number;
   /** Oldest first. */
   readonly former: readonly FormerMember[];
+  /** A random stamp for each of the last versions, this one first, which `Mirror.swap` adds. */
+  readonly trail: readonly (readonly [version: number, stamp: string])[];
 }
 
 /** A place in a replication history. */
@@ -135,6 +137,13 @@ export function managedGroupOf(map: ClusterMap, nodeId: string): ManagedGroup | 
 /** Whether the lease under which the primary took its seat has ended. It never comes back. */
 export function isVacant({ primary, seat }: ManagedGroup, nodes: View["nodes"]): boolean {
   return nodes.get(primary)?.lease !== seat.lease;
+}
+
+/** Whether `map` grew from an older version than `known`, as it can once etcd has been restored. */
+export function isForkOf(known: ClusterMap, map: ClusterMap): boolean {
+  return map.trail.some(([version, stamp]) =>
+    version === known.version && stamp !== known.trail[0][1]
+  );
 }
 
 export function addressOf({ host, port }: ClusterNode): string {

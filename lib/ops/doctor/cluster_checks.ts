@@ -59,6 +59,13 @@ export function etcd(status: ClusterStatus, settings: Settings): Verdict {
         "etcd has no map, or an older one than this node",
         "the nodes put theirs back; if this lasts, let cluster-etcd-user write under /minikv/",
       );
+    case "forked":
+      return fail(
+        "map forked",
+        "etcd lost its map, and other nodes went on from an older one; this node keeps its data",
+        "stop the nodes whose writes you give up, and move their logs and .node files away; to keep " +
+          `this node's, then delete /minikv/${settings.clusterName}/state/map in etcd`,
+      );
     case "foreign":
       return fail(
         "another cluster",

@@ -228,6 +228,41 @@ test("after etcd is restored from a backup that has the nodes' leases, the clust
     assert.deepEqual(await rig.send("k", ["GET", "k"]), ["after the backup"]);
   }));
 
+test("a node keeps its data from a map that others made of an older one, until an operator chooses", () =>
+  withRig(async (rig) => {
+    rig.startEtcd();
+    await rig.watch();
+    await rig.addNodes(2, { logged: true });
+    await rig.do("create --replicas 1");
+    await rig.fill(5);
+    const [early, late] = rig.holdersOf("k");
+    await early.kill();
+    await until(() => rig.holdersOf("k")[0] === late);
+    await rig.send("k", ["SET", "k", "late"]);
+    await late.kill("SIGTERM");
+    const { version } = rig.mirror.map;
+    const loseMap = async () => {
+      const body = JSON.stringify({ key: btoa(rig.mirror.keys.map) });
+      const url = `${rig.members[0].url}/v3/kv/deleterange`;
+      await (await fetch(url, { method: "POST", body })).text();
+    };
+    await loseMap();
+    await until(() => rig.mirror.map === null);
+    await early.start();
+    await until(async () => await early.call("SET", "k", "early") === "OK");
+    await until(async () => {
+      const { map } = rig.mirror;
+      if (map.version > version) return true;
+      await rig.mirror.swap({ ...map, version: map.version + 1 });
+    });
+
+    await late.start();
+    await late.diagnosed(/^FAIL etcd: map forked/m);
+    await early.kill("SIGTERM");
+    await loseMap();
+    assert.deepEqual(await rig.send("k", ["GET", "k"]), ["late"]);
+  }));
+
 test("an etcd that is full is named as the cause when a failover waits for it", () =>
   withRig(async (rig) => {
     rig.startEtcd();

@@ -3,10 +3,12 @@
 import { nodeZlib } from "../../../base/builtins.ts";
 import { messageOf } from "../../../base/errors.ts";
 import { sleep } from "../../../base/timers.ts";
-import type { ClusterMap, LiveNode, Report } from "../records.ts";
+import { type ClusterMap, type LiveNode, randomId, type Report } from "../records.ts";
 import type { Condition, Entry, Etcd } from "./client.ts";
 
 const RETRY_MS = 250;
+const MAX_TRAIL = 64;
+const STAMP_BYTES = 3;
 export const NOT_YET = "etcd has not answered yet";
 
 export class Keys {
@@ -85,7 +87,13 @@ export class Mirror {
    * Replaces the map with one that was made from `this.map`, with nothing awaited since. False if etcd's
    * has changed meanwhile, or the registration of one of `witnesses` has.
    */
-  async swap(next: ClusterMap, witnesses: readonly LiveNode[] = []): Promise<boolean> {
+  swap(next: ClusterMap, witnesses: readonly LiveNode[] = []): Promise<boolean> {
+    const trail = [[next.version, randomId(STAMP_BYTES)] as const, ...next.trail];
+    return this.put({ ...next, trail: trail.slice(0, MAX_TRAIL) }, witnesses);
+  }
+
+  /** As `swap`, for a map that has its stamp: one that etcd has held before. */
+  async put(next: ClusterMap, witnesses: readonly LiveNode[] = []): Promise<boolean> {
     const { keys, mapRevision } = this;
     const revision = await this.etcd.put({ key: keys.map, value: encodeMap(next) }, [
       [keys.map, mapRevision],

@@ -11,6 +11,7 @@ import { Presence } from "../etcd/presence.ts";
 import {
   type Ballot,
   type ClusterMap,
+  isForkOf,
   type LiveNode,
   type ManagedGroup,
   managedGroupOf,
@@ -58,7 +59,7 @@ export class LocalNode {
   /** Why each duty that is trying to write to etcd last failed to. */
   readonly writeFailures = new Map<string, string>();
   readonly counts = { promotions: 0, failedMoves: 0 };
-  #disagreement: "behind" | "foreign" | null = null;
+  #disagreement: Exclude<EtcdState, "ok" | "unreachable"> | null = null;
   /** Until then, nodes may still be putting back maps that etcd has lost. */
   #settledAt = 0;
   #hadKeys = false;
@@ -170,7 +171,7 @@ export class LocalNode {
     this.bell.ring();
   }
 
-  /** Takes etcd's map, unless it is a step back. */
+  /** Takes etcd's map, unless it is a step back, or grew from one. */
   #judge(offered: ClusterMap | null): void {
     const { knownMap: known, host: { settings, logger } } = this;
     if (known !== null && offered !== null && offered.clusterId !== known.clusterId) {
@@ -178,6 +179,12 @@ export class LocalNode {
     } else if ((offered?.version ?? 0) < (known?.version ?? 0)) {
       this.#disagreement = "behind";
       this.#settledAt = monotonicMs() + settings.clusterLeaseMs;
+    } else if (
+      known !== null && managedGroupOf(known, this.self!.id) && isForkOf(known, offered!)
+    ) {
+      // Both lines may have writes that the other lacks, so only an operator can choose.
+      this.#disagreement = "forked";
+      if (this.group !== undefined) this.tenure.resign(this.group);
     } else {
       this.#disagreement = null;
       if (offered === null || offered === this.map) return;

@@ -38,7 +38,16 @@ export interface NewGroup {
 }
 
 export function emptyMap(clusterId: string, replicasPerGroup: number): ClusterMap {
-  return { clusterId, version: 0, replicasPerGroup, nodes: [], groups: [], moves: [], former: [] };
+  return {
+    clusterId,
+    version: 0,
+    replicasPerGroup,
+    nodes: [],
+    groups: [],
+    moves: [],
+    former: [],
+    trail: [],
+  };
 }
 
 export function withNewGroups(map: ClusterMap, added: readonly NewGroup[]): ClusterMap {
