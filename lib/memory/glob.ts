@@ -30,11 +30,16 @@ export class Glob {
     }
   }
 
-  /** What every match starts with, and ends with. Either may be less than the pattern implies. */
-  static affixesOf(pattern: string): { prefix: string; suffix: string } {
-    const literals = pattern.split(/[*?[\]\\]/);
-    // A class that is never closed runs to the pattern's end.
-    return { prefix: literals[0], suffix: pattern.includes("[") ? "" : literals.at(-1)! };
+  /** What every match starts with, ends with, and has in between. Each may be less than the pattern implies. */
+  static literalsOf(pattern: string): { prefix: string; suffix: string; middle: string } {
+    // A class that is never closed runs to the pattern's end, so nothing after its start counts.
+    const [prefix, ...rest] = pattern.replace(/\[.*/s, "*").split(/[*?\]\\]/);
+    const suffix = rest.pop() ?? prefix;
+    const middle = rest.reduce(
+      (longest, each) => each.length > longest.length ? each : longest,
+      "",
+    );
+    return { prefix, suffix, middle };
   }
 
   /** Keeps nothing of `pattern`. */

@@ -76,13 +76,13 @@ test("a push, a flush or a swap runs no request that is blocked in another datab
   assert.equal(waiter.receive(), encode(["q", "job"]));
 });
 
-test("a message is matched only against patterns that share its channel's start or end", () => {
+test("a message is matched only against patterns whose literal parts its channel has", () => {
   const { call, connect } = createRespHarness();
-  const patterns = numbered("", 500).flatMap((id) => [`user:${id}:*`, `*:room:${id}`]);
+  const patterns = numbered("", 500).flatMap((id) => [`user:${id}:*`, `*:room:${id}`, `*:${id}:*`]);
   connect().send(encode(["PSUBSCRIBE", ...patterns]));
-  const publish = () => assert.equal(call("PUBLISH", "user:7:room:42", "hello"), 2);
+  const publish = () => assert.equal(call("PUBLISH", "user:7:room:42", "hello"), 3);
   // Once to count the receivers, and once to deliver.
-  assert.equal(countCalls(Glob, "matches", publish), 2 * 2);
+  assert.equal(countCalls(Glob, "matches", publish), 2 * 3);
 });
 
 test("the index of patterns finds just those that match", () => {

@@ -168,8 +168,15 @@ export class ClientTable {
       .sort((left, right) => left.id - right.id);
   }
 
+  /** Reads one number from each slot, where `list` makes a record of each. */
   find(id: number): ClientRecord | undefined {
-    return this.list().find((record) => record.id === id);
+    const slots = new Float64Array(this.#memory, HEADER_BYTES);
+    const used = id > 0 ? this.#header[USED] : 0;
+    for (let index = 0; index < used; index++) {
+      if (slots[index * (SLOT_BYTES / 8) + Field.Id] !== id) continue;
+      const record = this.#record(index + 1);
+      return record.fields[Field.KilledId] === id ? undefined : record;
+    }
   }
 
   #take(): ClientRecord {

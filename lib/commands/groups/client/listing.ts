@@ -31,23 +31,24 @@ export function describeOwn(call: CommandCall): void {
 }
 
 export function listClients(call: CommandCall): void {
-  const filter = readFilter(call);
   call.client.updateRecord(call.command);
   call.client.recordBuffers();
   // A deleted user's clients are as good as gone, though their threads may have yet to close them.
-  const records = call.client.table!.list().filter(filter)
+  const records = chooseClients(call)
     .filter(({ fields }) => call.context.users.withId(fields[Field.User]) !== undefined);
   call.reply.verbatim(records.map((record) => describe(call, record)).join(""));
 }
 
-function readFilter(call: CommandCall): ClientFilter {
+function chooseClients(call: CommandCall): ClientRecord[] {
   const { count } = call;
-  if (count === 2) return () => true;
-  if (count === 4 && call.is(2, "type")) return readClientType(call.args[3]);
+  const table = call.client.table!;
+  if (count === 2) return table.list();
+  if (count === 4 && call.is(2, "type")) return table.list().filter(readClientType(call.args[3]));
   if (count === 3 || !call.is(2, "id")) throw new CommandError(SYNTAX_ERROR);
   const ids = new Set<number>();
   for (let index = 3; index < count; index++) ids.add(call.integer(index, "ERR Invalid client ID"));
-  return ({ id }) => ids.has(id);
+  if (count === 4) return [...ids].flatMap((id) => table.find(id) ?? []);
+  return table.list().filter(({ id }) => ids.has(id));
 }
 
 function describe({ table, context }: CommandCall, record: ClientRecord): string {
