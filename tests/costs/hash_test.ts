@@ -1,4 +1,5 @@
 import { Nodes } from "../../lib/memory/tree/node.ts";
+import { verifyStore } from "../../lib/store/keyspace/verify.ts";
 import { FieldRecord } from "../../lib/store/types/hash/timed_layout.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness } from "../support/resp.ts";
@@ -33,3 +34,18 @@ test("reading a hash does not walk the expired fields that await removal", () =>
   assert.equal(cheaply("HLEN", "h"), 4);
   assert.deepEqual(call("HRANDFIELD", "h", 5).sort(), ["lasting", ...live]);
 });
+
+for (const request of [["HKEYS", "h"], ["HRANDFIELD", "h"], ["HRANDFIELD", "h", 5]]) {
+  test(`${request.join(" ")}, repeated beside a lasting field, pays for each expired one a few times`, () => {
+    const { call, clock, store } = createRespHarness({ "max-memory-bytes": "16mb" });
+    const fields = numbered("old", EXPIRED).flatMap((name) => [name, 1]);
+    call("HSETEX", "h", "PX", 10, "FIELDS", EXPIRED, ...fields);
+    call("HSET", "h", "lasting", 1);
+    clock.now += 10;
+    const records = countCalls(FieldRecord, "readLarge", () => {
+      for (let turn = 0; turn < 100; turn++) assert.equal(`${call(...request)}`, "lasting");
+    });
+    assert.ok(records < 12 * EXPIRED, `${records} records`);
+    verifyStore(store);
+  });
+}

@@ -33,20 +33,20 @@ export function hstrlen({ key, args, reply }: CommandCall): void {
 }
 
 export function hkeys({ key, reply }: CommandCall): void {
-  if (!key.read(ValueType.Hash)) return reply.array(0);
+  if (!readForWalk(key)) return reply.array(0);
   reply.array(hashes.length(key));
   hashes.forEach(key, (field) => reply.bulk(field));
 }
 
 export function hvals({ key, reply }: CommandCall): void {
-  if (!key.read(ValueType.Hash)) return reply.array(0);
+  if (!readForWalk(key)) return reply.array(0);
   reply.array(hashes.length(key));
   hashes.forEach(key, (_, value) => reply.bulk(value));
 }
 
 export function hgetall(call: CommandCall): void {
   const { key, reply } = call;
-  if (!key.read(ValueType.Hash)) return reply.map(0);
+  if (!readForWalk(key)) return reply.map(0);
   reply.map(hashes.length(key));
   expectAllMembers(call);
   hashes.forEach(key, (field, value) => {
@@ -58,10 +58,11 @@ export function hgetall(call: CommandCall): void {
 export function hrandfield(call: CommandCall): void {
   const { key, reply } = call;
   if (call.count === 2) {
-    return replyWithValue(reply, key.read(ValueType.Hash) ? hashes.pick(key) : null);
+    return replyWithValue(reply, readForWalk(key, 1) ? hashes.pick(key) : null);
   }
   const count = parseSampleCount(call, "withvalues");
   if (!readForSample(call, ValueType.Hash, count)) return reply.array(0);
+  hashes.clearWay(key, Math.abs(count));
   const size = sampleSize(hashes.length(key), count);
   if (call.count === 3) {
     reply.array(size);
@@ -81,6 +82,12 @@ export function hscan(call: CommandCall): void {
       if (emit(field)) call.reply.bulk(value);
     });
   });
+}
+
+function readForWalk(key: Key, count?: number): boolean {
+  const exists = key.read(ValueType.Hash);
+  if (exists) hashes.clearWay(key, count);
+  return exists;
 }
 
 function readField(key: Key, field: Slice): Slice | null {

@@ -26,7 +26,7 @@ const ROWS = new RowShape(DEADLINE_KEY_WORDS, KEY_COUNT + 1);
 /** What a collection's place on the schedule counts for. */
 export const SCHEDULE_BYTES: number = ROWS.rowBytes;
 
-/** The most elements that one lookup removes. No packed collection has more. */
+/** How many elements a lookup removes, unless it asks for more. No packed collection has more. */
 const BATCH_ELEMENTS = 128;
 
 const wanted = new DeadlineKey();
@@ -75,12 +75,12 @@ export class ElementExpiry {
   }
 
   /** Ends the lookup of a key with timed elements, which may leave the key missing. */
-  check(key: Key): void {
+  check(key: Key, limit = BATCH_ELEMENTS): void {
     const { store, owed } = this.#shard;
     if (!store.isPast(this.firstOf(key))) return;
     if (!store.removesByItself) {
       if (this.areAllDue(key)) this.#shard.hide(key);
-    } else if (!owed.askScanFor(key) || this.areAllDue(key)) this.#expire(key, BATCH_ELEMENTS);
+    } else if (!owed.askScanFor(key) || this.areAllDue(key)) this.#expire(key, limit);
   }
 
   /**

@@ -14,6 +14,7 @@ import type { RecordVisitor } from "../elements/dictionary_storage.ts";
 import { type Elements, FewElements, hold } from "../elements/element.ts";
 import {
   changeFields,
+  clearWay,
   fieldDeadlines,
   findLive,
   liveCount,
@@ -57,6 +58,11 @@ export class Hashes extends Dictionary {
   /** No field has an earlier deadline than this. It is `NEVER` if none has one. */
   firstDeadline(key: Key): number {
     return key.shard.elementExpiry.firstOf(key);
+  }
+
+  /** Call it between the lookup and a client's read of all fields, or of `count` random ones. */
+  clearWay(key: Key, count = Infinity): void {
+    if (key.hasTimedElements) clearWay(key, count);
   }
 
   override scan(key: Key, cursor: number, count: number, visit: RecordVisitor): number {

@@ -41,6 +41,9 @@ export const KEEP_DEADLINE = -1;
 /** In place of a deadline for `changeFields`: the fields go. */
 export const REMOVE_FIELD = -2;
 
+/** Removing a field costs about as much as passing this many. */
+const PASSED_PER_REMOVAL = 8;
+
 const records = new TimedStorage();
 
 export const fieldDeadlines: ElementDeadlines = {
@@ -72,6 +75,17 @@ export function liveCount(key: Key): number {
 export function findLive(key: Key, field: Slice): FieldRecord | null {
   records.open(key);
   return isLive(key, field) ? records : null;
+}
+
+/**
+ * Precedes a read of `count` fields. If it must pass many expired ones to find them, this removes a share
+ * of those. Repeated reads then cost, in all, a few times what removing them does.
+ */
+export function clearWay(key: Key, count: number): void {
+  if (!isMostlyDue(key) || isBestReadByRank(key)) return;
+  const size = liveCount(key);
+  const passed = (recordCount(key) - size) * Math.min(count / size, 1);
+  if (passed >= PASSED_PER_REMOVAL) key.shard.elementExpiry.check(key, passed / PASSED_PER_REMOVAL);
 }
 
 export function scanLive(key: Key, cursor: number, count: number, visit: RecordVisitor): number {
