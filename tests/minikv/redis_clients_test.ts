@@ -14,7 +14,7 @@ async function answer(port, request) {
 test("a first verb in upper case makes a connection Redis's", async () => {
   await using server = startLocalServer();
   const port = server.open("addr");
-  for (const get of ["GET n", "get n"]) {
+  for (const get of ["GET n", "get  n"]) {
     assert.equal(await answer(port, `SET n 5\r\n${get}\r\nQUIT\r\n`), "+OK\r\n$1\r\n5\r\n+OK\r\n");
   }
   assert.equal(await answer(port, "Ping\r\nquit\r\n"), "PONG\r\n");
@@ -53,6 +53,10 @@ test("nor does a first SET whose value comes later, in part, or in several lines
       ["SET k 11\r\nx\nFLUSHALL\n\r\n"],
       ["SET k 0\r\n\r\nGET k\r\n"],
       ["SET k 60 8\r\n"],
+      ["SET k 5\r\nhello\r\n"],
+      ["SET k 11\nHello ", "world\n"],
+      ["SET k 13\r\ntime\r\n", "is over\r\n"],
+      [`SET k 9000\r\ninfo ${"x".repeat(8995)}\r\n`],
     ]
   ) {
     using wire = await Wire.connect(port);
@@ -77,6 +81,10 @@ test("a first SET is Redis's if it announces no value, or if none comes", async 
   await halfClosed.send("SET n 5\r\n");
   await halfClosed.conn.closeWrite();
   assert.equal(await halfClosed.readToEnd(), "+OK\r\n");
+  using tooShort = await Wire.connect(port);
+  await tooShort.send("SET n 99\r\nincr n\r\n");
+  await tooShort.conn.closeWrite();
+  assert.equal(await tooShort.readToEnd(), "+OK\r\n:100\r\n");
 
   await using impatient = startLocalServer({}, { choiceMs: 1 });
   using lone = await Wire.connect(impatient.open("addr"));

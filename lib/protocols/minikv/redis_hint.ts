@@ -27,7 +27,7 @@ const SHARED_VERBS = new Set([...COMMANDS.map(({ name }) => name), "append", "de
 const UPPER_CASE_VERB = /^[A-Z][A-Z_-]*(?=\s|$)/;
 /** The text protocol's `set` line, and the first word of what follows it. */
 const ANNOUNCED_VALUE =
-  /^SET +[^ \r\n]+ +(?:(?<ttl>\d+) +)?(?<bytes>\d+) *\r?\n(?<gap>\s*)(?<word>\S*)(?<after>\s?)/;
+  /^SET +[^ \r\n]+ +(?:(?<ttl>\d+) +)?(?<bytes>\d+) *(?<ending>\r?\n)(?<gap>\s*)(?<word>\S*)(?<after>\s?)/;
 
 /**
  * Whether a connection that starts with this input is Redis's, or null until more has arrived.
@@ -69,7 +69,8 @@ export function isRedisPipe(input: Input): boolean {
 
 /**
  * Tells by what follows a first line that starts with `SET`. If that line could announce a value,
- * it is Redis's only when another command follows it, or nothing.
+ * it is Redis's only when another command follows it, or nothing. Many values start with a word such
+ * as "hello", so a command that is not in upper case counts only if it cannot be that value.
  */
 function isInlineSet(input: Input, isAllHere: boolean): boolean | null {
   const text = textOf(input, 0, FIRST_SET_BYTES);
@@ -77,12 +78,17 @@ function isInlineSet(input: Input, isAllHere: boolean): boolean | null {
   if (!text.includes("\n") && text.length < FIRST_SET_BYTES) return null;
   const match = ANNOUNCED_VALUE.exec(text);
   if (match === null) return true;
-  const { ttl, bytes, gap, word, after } = match.groups!;
+  const { ttl, bytes, ending, gap, word, after } = match.groups!;
   if (ttl !== undefined) return false;
   if (mayGrow && after === "" && word.length < LONGEST_VERB_BYTES) return null;
   if (/^\*\d+$/.test(word)) return true;
-  const hasEmptyValue = Number(bytes) === 0 && gap !== "";
-  return !hasEmptyValue && (word === "" || TABLE.find(Slice.ofLatin1(word)) !== null);
+  if (Number(bytes) === 0 && gap !== "") return false;
+  if (word === "") return true;
+  if (TABLE.find(Slice.ofLatin1(word)) === null) return false;
+  if (UPPER_CASE_VERB.test(word)) return true;
+  const valueEnd = text.indexOf("\n") + 1 + Number(bytes);
+  if (valueEnd + ending.length <= text.length) return !text.startsWith(ending, valueEnd);
+  return mayGrow ? null : text.length < FIRST_SET_BYTES && text.endsWith("\n");
 }
 
 function textOf(input: Input, position: number, maxBytes: number): string {
