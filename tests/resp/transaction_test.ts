@@ -72,3 +72,35 @@ test("transfers between shards on 4 threads keep their sum and never deadlock", 
   assert.equal(await auditor.call("GET", "done"), `${8 * 30 * 20}`);
   assert.notDeepEqual(await auditor.call("MGET", ...accounts), accounts.map(() => "100"));
 });
+
+const LARGE = "x".repeat(4000);
+
+for (
+  const [limit, options] of Object.entries({
+    "a noeviction budget": { "eviction-policy": "noeviction" },
+    "a volatile-lru budget": { "eviction-policy": "volatile-lru" },
+    "max-keys": { "eviction-policy": "noeviction", "max-keys": 5 },
+  })
+) {
+  test(`a store at ${limit} runs all of a transaction or none, and goes over only once`, () => {
+    const { call } = createRespHarness({ "max-memory-bytes": "64kb", ...options });
+    const run = (...commands) => {
+      for (const command of [["MULTI"], ...commands]) call(...command);
+      return call("EXEC");
+    };
+    const DISCARDED = /^-EXECABORT Transaction discarded because of: OOM .*[.m]$/;
+    call("RPUSH", "jobs", 1, 2, 3, 4);
+    for (let key = 0; call("SET", key, LARGE) === "OK"; key++);
+
+    assert.match(run(["LLEN", "jobs"], ["SET", "moved", LARGE], ["LPOP", "jobs"]), DISCARDED);
+    assert.equal(call("LLEN", "jobs"), 4);
+    assert.deepEqual(run(["DEL", "none"], ["SET", "moved", LARGE], ["LPOP", "jobs"]), [
+      0,
+      "OK",
+      "1",
+    ]);
+    assert.match(run(["LPOP", "jobs"], ["SET", "more", LARGE]), DISCARDED);
+    assert.deepEqual(run(["LPOP", "jobs"], ["DEL", "moved"]), ["2", 1]);
+    assert.deepEqual(run(["LPOP", "jobs"], ["SET", "more", LARGE]), ["3", "OK"]);
+  });
+}

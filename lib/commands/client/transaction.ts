@@ -54,6 +54,7 @@ export class Transaction {
   /** Whether any queued command has these properties of a `Command`. */
   writes = false;
   mayWrite = false;
+  deniesOom = false;
   /** As in `Queue`. */
   slot: number = NO_SLOT;
   hasUnnamedWrite = false;
@@ -67,7 +68,7 @@ export class Transaction {
     return this.#records.length;
   }
 
-  add(request: KeyedRequest, command: Writer & RoutedRow): void {
+  add(request: KeyedRequest, command: Writer & RoutedRow & { readonly deniesOom: boolean }): void {
     const { args, count } = request;
     if (this.isDoomed) return;
     const start = this.#records.extend(packedBytes(args, count));
@@ -75,6 +76,7 @@ export class Transaction {
     this.commandCount++;
     this.writes ||= command.writes;
     this.mayWrite ||= command.mayWrite;
+    this.deniesOom ||= command.deniesOom;
     if (request.store.slots === null) return;
     this.slot = joinSlots(this.slot, slotOfRequest(command, request));
     this.hasUnnamedWrite ||= isUnnamedWrite(command);
@@ -96,6 +98,7 @@ export class Transaction {
       this.isDoomed =
       this.writes =
       this.mayWrite =
+      this.deniesOom =
       this.hasUnnamedWrite =
         false;
     this.commandCount = 0;

@@ -262,6 +262,16 @@ export abstract class StoreCore {
     this.admission.exempt(scope);
   }
 
+  /** Refuses a unit that may add data, if the store is already over its limits. Lock its shards first. */
+  refuseIfOverLimit(): void {
+    this.admission.refuseIfOverLimit();
+  }
+
+  /** From now on the unit counts as having changed a key, so a full store does not cut it short. */
+  admitRestOfUnit(): void {
+    this.admission.isUnderWay = true;
+  }
+
   /** Evicts what the last command displaced. A transaction calls this between its commands. */
   settle(): void {
     if (!this.hasChanged) return void this.admission.endCommand();

@@ -64,8 +64,10 @@ export class Writer {
     const last = (await client.pipeline(sent).catch(() => null))?.at(-1);
     if (last === undefined || !isAlive()) return false;
     const replies = steps.length === 1 ? [plain(last)] : plain(last);
-    assert.ok(Array.isArray(replies), replies);
-    for (const [index, reply] of replies.entries()) {
+    const isDiscarded = /^-EXECABORT .*: OOM/.test(replies);
+    assert.ok(isDiscarded || Array.isArray(replies), replies);
+    if (isDiscarded) this.refusedSteps += steps.length;
+    for (const [index, reply] of isDiscarded ? [] : replies.entries()) {
       if (!`${reply}`.startsWith("-")) steps[index].apply(this.#model, reply);
       else assert.match(reply, /^-OOM|max-value-bytes/), this.refusedSteps++;
     }

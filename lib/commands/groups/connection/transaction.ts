@@ -2,6 +2,7 @@
 
 import { replyTooLong } from "../../../buffers/output.ts";
 import { BufferLimitError } from "../../../buffers/pool.ts";
+import { Slice } from "../../../memory/bytes.ts";
 import { Caller } from "../../admission/caller.ts";
 import { review } from "../../admission/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -10,9 +11,10 @@ import { showWords } from "../../dispatch/monitor_feed.ts";
 import { letWaitersGoFirst, WAITERS_FIRST } from "../../dispatch/waiters_first.ts";
 import { execute } from "../../dispatch/execute.ts";
 import { SMALL_REPLY_BYTES } from "../../values/reply.ts";
-import { CommandError } from "../../errors.ts";
+import { CommandError, describeError } from "../../errors.ts";
 
 const FLAGS: readonly Flag[] = ["noscript", "loading", "stale", "fast", "allow_busy"];
+const OOM_START = Slice.of("-OOM ");
 
 export const TRANSACTION_COMMANDS: CommandGroup = {
   group: "transactions",
@@ -95,6 +97,7 @@ function exec(call: CommandCall): void {
     if (transaction.mayWrite && call.context.messaging.waiters.areOwedElements) {
       letWaitersGoFirst(call, true);
     }
+    if (transaction.deniesOom) abortIfOverLimit(call);
     if (client.watched.hasChanged(inner)) call.reply.nullArray();
     else runQueue(inner);
     if (call.context.messaging.subscriptions.hasMonitors) {
@@ -125,15 +128,30 @@ function lockShards(call: CommandCall): void {
   store.lockWanted(call.refuseIfBusy);
 }
 
+function abortIfOverLimit({ store }: CommandCall): void {
+  try {
+    store.refuseIfOverLimit();
+  } catch (error) {
+    throw discarded(describeError(error));
+  }
+}
+
+function discarded(cause: string): CommandError {
+  return new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
+}
+
 /**
  * Reads may fill the limit on a reply, and as much again is kept for the replies of writes. A reply
  * that is too long before the first write refuses the whole transaction, since a later command might
  * delete what that one failed to give. After a write, every command runs whatever becomes of its reply.
+ *
+ * Likewise, a full store refuses the whole transaction while it has only read, and after that none of it.
  */
 function runQueue(call: CommandCall): void {
   const { caller, client, client: { transaction }, reply: { output } } = call;
   const execStart = output.length;
   let hasWritten = false;
+  let mayLackMemory = transaction.deniesOom;
   let overflow: BufferLimitError | null = null;
   output.isOwed = true;
   call.reply.array(transaction.commandCount);
@@ -146,16 +164,34 @@ function runQueue(call: CommandCall): void {
     caller.actFor(client.caller, client.record);
     review(caller);
     const command = call.resolve();
+    const replyStart = output.length;
     if (!runWithinLimit(call, command) && !hasWritten && transaction.mayWrite) {
       throw replyTooLong(call.context.limits.replyBytes);
     }
     hasWritten ||= command.mayWrite;
+    if (!mayLackMemory || command.flags.includes("readonly")) continue;
+    if (command.deniesOom) abortIfOutOfMemory(call, replyStart);
+    if (call.store.isInUnit) call.store.admitRestOfUnit();
+    mayLackMemory = false;
   }
   if (overflow !== null) {
     throw new BufferLimitError(
       `the transaction ran, but its replies are lost: ${overflow.message}`,
     );
   }
+}
+
+function abortIfOutOfMemory({ reply: { output } }: CommandCall, replyStart: number): void {
+  const { region, length } = output;
+  const head = new Slice().point(
+    region,
+    replyStart,
+    Math.min(length - replyStart, OOM_START.length),
+  );
+  if (!head.equals(OOM_START)) return;
+  throw discarded(
+    head.point(region, replyStart + 1, length - replyStart - "-\r\n".length).toLatin1(),
+  );
 }
 
 /** Returns false if the command was refused for the length of its reply. */

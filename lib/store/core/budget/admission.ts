@@ -12,6 +12,7 @@
 
 import { DATABASE_COUNT, MAX_KEY_BYTES, NEVER } from "../entry.ts";
 import type { Key } from "../key.ts";
+import type { Shard } from "../shard.ts";
 import type { StoreCore } from "../store.ts";
 import { Total } from "../control/totals.ts";
 import { type Budget, Policy } from "./budget.ts";
@@ -111,6 +112,18 @@ export class Admission {
     planned.addedKeys--;
   }
 
+  /**
+   * For a unit whose later commands may add data: refuses while the store is over a limit that eviction
+   * cannot restore. Otherwise every unit that began with a removal could take it further over.
+   */
+  refuseIfOverLimit(): void {
+    const shard = this.store.shards.find(({ locked }) => locked);
+    if (shard === undefined || !this.#mayRefuse) return;
+    const nothing = this.#single.clear();
+    this.#requireKeysFor(shard, nothing);
+    if (!this.#fitsBudget(nothing)) refuseWithoutRoom(shard, OVER_BUDGET);
+  }
+
   /** Whether `admit` is sure to pass as things stand. Try a cheap upper bound with this. */
   hasRoomFor(key: Key, contentBytes: number): boolean {
     const { budget } = this;
@@ -161,24 +174,40 @@ export class Admission {
     key.shard.refuse("out-of-memory", message);
   }
 
-  #reserve(key: Key, demand: Demand): void {
-    const { budget, store } = this;
-    while (demand.addedKeys > 0 && !this.#hasKeysFor(demand)) {
-      if (store.evictor.expireOne()) continue;
-      const limit = `max-keys (${store.limits.maxKeys})`;
-      refuseWithoutRoom(key, `the store holds ${limit}, and ${budget.policy} evicts none of them`);
-    }
+  #reserve({ shard }: Key, demand: Demand): void {
+    const { budget } = this;
+    if (demand.addedKeys > 0) this.#requireKeysFor(shard, demand);
     const moreBytes = demand.addedBytes - this.#reservedBytes;
     // While the store is over its budget, a write that adds nothing must not open the way for more.
     if (moreBytes < 0 || (moreBytes === 0 && demand === this.#planned)) return;
     // Looking the keys up may have removed expired ones.
-    budget.charge(moreBytes + key.shard.takeUnchargedBytes());
-    while (budget.isExceeded && !this.#canEvict(budget.usedBytes - budget.maxBytes, demand)) {
-      if (store.evictor.expireOne()) continue;
+    budget.charge(moreBytes + shard.takeUnchargedBytes());
+    if (!this.#fitsBudget(demand)) {
       budget.charge(-moreBytes);
-      refuseWithoutRoom(key, OVER_BUDGET);
+      refuseWithoutRoom(shard, OVER_BUDGET);
     }
     this.#reservedBytes += moreBytes;
+  }
+
+  #requireKeysFor(shard: Shard, demand: Demand): void {
+    const { budget, store } = this;
+    while (!this.#hasKeysFor(demand)) {
+      if (store.evictor.expireOne()) continue;
+      const limit = `max-keys (${store.limits.maxKeys})`;
+      refuseWithoutRoom(
+        shard,
+        `the store holds ${limit}, and ${budget.policy} evicts none of them`,
+      );
+    }
+  }
+
+  /** For a demand that has been charged. It removes expired keys to make room. */
+  #fitsBudget(demand: Demand): boolean {
+    const { budget, store } = this;
+    while (budget.isExceeded && !this.#canEvict(budget.usedBytes - budget.maxBytes, demand)) {
+      if (!store.evictor.expireOne()) return false;
+    }
+    return true;
   }
 
   #hasKeysFor({ addedKeys, expiringKeys }: Demand): boolean {
@@ -209,7 +238,7 @@ function refuseAsTooLarge({ shard, name: { length } }: Key, accountedBytes: numb
     : shard.refuse("out-of-memory", `a key of ${accountedBytes} bytes is over the limit of 4 GiB`);
 }
 
-function refuseWithoutRoom({ shard }: Key, message: string): never {
+function refuseWithoutRoom(shard: Shard, message: string): never {
   shard.totals[Total.RefusalsWithoutRoom]++;
   return shard.refuse("out-of-memory", message);
 }
