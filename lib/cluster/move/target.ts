@@ -8,7 +8,7 @@ import { Hold, Progress, type Topology } from "../../commands/cluster/topology.t
 import type { RawSocket } from "../../commands/context/raw_socket.ts";
 import { Peer } from "../../replication/peer.ts";
 import { libraryEntries } from "../../scripting/functions/source.ts";
-import { statsOf } from "../../store/mod.ts";
+import { register, statsOf } from "../../store/mod.ts";
 import {
   countKeys,
   doubtLater,
@@ -122,6 +122,7 @@ class MoveTarget {
       const keys = census.hiddenKeys;
       if (keys > 0) throw new Error(`it has ${keys} keys from outside the cluster: flush it first`);
       markUnsettled(context, move);
+      this.#dropStaleLibraries();
       census.horizon = 0;
       census.hasLostArrival = false;
     });
@@ -129,6 +130,18 @@ class MoveTarget {
     const bytes = Math.max(budget.maxBytes - budget.usedBytes, 0);
     const keys = maxKeys > 0 ? Math.max(maxKeys - statsOf(shards).items, 0) : Infinity;
     await this.#say(`+ROOM ${bytes} ${keys} ${libraryEntries(registry).length}`);
+  }
+
+  /**
+   * Clients update a library only where there are slots, so what a group without any has may be old.
+   * The source then sends its own. Every shard must be locked.
+   */
+  #dropStaleLibraries(): void {
+    const { store } = this.host.context;
+    if (this.#topology.view.myGroup!.slots.length > 0) return;
+    for (const [entry] of libraryEntries(store.registry)) {
+      store.asApplier(() => register(store, entry, null));
+    }
   }
 
   /** Every shard must be locked. */

@@ -158,3 +158,29 @@ test("a target keeps keys from outside the cluster, and refuses the move", async
   await target.call("FLUSHALL");
   await cluster.move(0, 1);
 });
+
+test("a group that gets slots again runs today's function libraries, not those it left with", async () => {
+  await using cluster = await TestCluster.start([[{}], [{}, {}]], { serving: 1 });
+  const [first, second, replica] = await connectAll(cluster);
+  const load = (name, result) => {
+    const code = `#!lua name=${name}\nredis.register_function{function_name = '${name}', ` +
+      `callback = function() return ${result} end, flags = {'no-writes'}}`;
+    return first.call("FUNCTION", "LOAD", "REPLACE", code);
+  };
+  await untilLinked(replica);
+  await load("changed", 1);
+  await load("deleted", 1);
+  await cluster.move(0, 1, rangeOf("a"));
+  assert.equal(await second.call("FCALL", "changed", 1, "a"), 1);
+  await cluster.move(1, 0, rangeOf("a"));
+  await load("changed", 2);
+  await load("added", 2);
+  await first.call("FUNCTION", "DELETE", "deleted");
+  await cluster.move(0, 1, rangeOf("a"));
+  await replica.call("READONLY");
+  for (const client of [second, replica]) {
+    const results = ["changed", "added", "deleted"].map((name) => ["FCALL_RO", name, 1, "a"]);
+    const replies = (await client.pipeline(results)).map(({ value }) => `${value}`);
+    assert.deepEqual(replies, ["2", "2", "ERR Function not found"]);
+  }
+});
