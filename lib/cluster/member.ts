@@ -31,6 +31,9 @@ export class Member implements ClusterControl, MoveHost {
   #lastAdoption: Promise<unknown> = Promise.resolve();
   #source: MoveSource | null = null;
   #isTidying = false;
+  #isSpare = false;
+  /** Set when a spare is given slots with no move, by `failover --force`, until its old keys have gone. */
+  #hasOldGroupsKeys = false;
 
   constructor(
     readonly context: Context,
@@ -111,6 +114,9 @@ export class Member implements ClusterControl, MoveHost {
     }
     // A spare shows what it has, so that an operator can see that it is not empty.
     census.setStandings(myGroup === undefined ? after.fill(Standing.Own) : after);
+    if (myGroup === undefined || isReplica) this.#hasOldGroupsKeys = false;
+    else if (this.#isSpare) this.#hasOldGroupsKeys = myGroup.slots.length > 0;
+    this.#isSpare = myGroup === undefined;
     return true;
   }
 
@@ -130,7 +136,9 @@ export class Member implements ClusterControl, MoveHost {
     this.#isTidying = true;
     for (let hasWarned = false; !this.signal.aborted; hasWarned = true) {
       try {
-        await deleteStrays(this);
+        await deleteStrays(this, { isEverySlot: false });
+        if (this.#hasOldGroupsKeys) await deleteStrays(this, { isEverySlot: true });
+        this.#hasOldGroupsKeys = false;
         break;
       } catch (error) {
         if (!hasWarned && !this.signal.aborted) {

@@ -36,17 +36,20 @@ export function markUnsettled({ store, topology }: Context, move: Move): void {
   noteUnsettled(store, map, rangesOf(mask));
 }
 
-/**
- * Resolves once the present map leaves none to delete. It spares the slots of this node's move, unless
- * that is `arrivingId`, which has yet to bring any key. Before such a move all other groups' keys go,
- * which a node may have from its time in one of them. Rejects if the log is failing.
- */
-export async function deleteStrays(host: MoveHost, arrivingId?: string): Promise<void> {
+export interface StrayScope {
+  /** Whether all other groups' keys go, which a node may have from its time in one of them. */
+  readonly isEverySlot: boolean;
+  /** A move that has yet to bring any key. The slots of any other move of this node's are spared. */
+  readonly arrivingId?: string;
+}
+
+/** Resolves once the present map leaves none to delete. Rejects if the log is failing. */
+export async function deleteStrays(host: MoveHost, scope: StrayScope): Promise<void> {
   const { context: { store, topology }, stream, signal } = host;
   for (;;) {
     const { view } = topology!;
-    if (arrivingId === undefined && isSettled(store, view)) return;
-    const strays = await withAllLocked(store, signal, () => settle(host.context, view, arrivingId));
+    if (!scope.isEverySlot && isSettled(store, view)) return;
+    const strays = await withAllLocked(store, signal, () => settle(host.context, view, scope));
     await stream.written();
     if (strays !== null) await sweep(host, view, strays);
     else if (topology!.view === view) return;
@@ -60,13 +63,14 @@ function isSettled(store: Store, { map, myGroup, myId }: MapView): boolean {
 }
 
 /** Brings the note up to this map, and returns the slots whose keys are to go, if there are any. */
-function settle(context: Context, view: MapView, arrivingId?: string): Uint8Array | null {
+function settle(context: Context, view: MapView, scope: StrayScope): Uint8Array | null {
+  const { isEverySlot, arrivingId } = scope;
   const { store, topology } = context;
   const { map, myGroup, myMove } = view;
   if (topology!.view !== view || store.role.isFollower || isOlderThanData(store, map)) return null;
   if (!isClustersData(store, map) && store.slots!.hiddenKeys > 0) return null;
   const moving = maskOf(myMove === undefined || myMove.id === arrivingId ? [] : myMove.slots);
-  const unsettled = maskOf(arrivingId === undefined ? unsettledSlots(store, map) : ALL_SLOTS);
+  const unsettled = maskOf(isEverySlot ? ALL_SLOTS : unsettledSlots(store, map));
   const strays = unsettled.map((isUnsettled, slot) => {
     const owner = view.ownerOf(slot);
     if (isUnsettled === 0 || moving[slot] === 1 || owner === undefined) return 0;

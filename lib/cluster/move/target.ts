@@ -117,7 +117,7 @@ class MoveTarget {
       }
       progress[Progress.IsCarrying] = 1;
     });
-    await deleteStrays(host, move.id);
+    await deleteStrays(host, { isEverySlot: true, arrivingId: move.id });
     await withAllLocked(store, signal, () => {
       const keys = census.hiddenKeys;
       if (keys > 0) throw new Error(`it has ${keys} keys from outside the cluster: flush it first`);

@@ -184,3 +184,25 @@ test("a group that gets slots again runs today's function libraries, not those i
     assert.deepEqual(replies, ["2", "2", "ERR Function not found"]);
   }
 });
+
+test("a spare that is forced to take a lost group's slots deletes its old group's keys", async () => {
+  await using cluster = await TestCluster.start([[{}, {}], [{}]]);
+  const [primary, spare] = await connectAll(cluster);
+  const { nodes, groups: [kept, lost], version } = cluster.map;
+  await primary.call("SET", "b", 1);
+  await until(async () => await storedKeys(spare) === 1);
+  const publish = (step, members, second) =>
+    cluster.publish({
+      ...cluster.map,
+      version: version + step,
+      nodes: members,
+      groups: [{ ...kept, replicas: [] }, second],
+    });
+  await publish(1, nodes.toSpliced(1, 1), lost);
+  assert.equal(await storedKeys(spare), 1);
+  await publish(2, nodes.slice(0, 2), { ...lost, epoch: version + 2, primary: cluster.id(1) });
+  assert.equal(await spare.call("SET", "a", 2), "OK");
+  await until(async () => await storedKeys(spare) === 1);
+  assert.equal(await spare.call("GET", "a"), "2");
+  assert.equal(await primary.call("GET", "b"), "1");
+});
