@@ -129,6 +129,8 @@ export class BufferAccount {
   isSubscriber = false;
   /** `CLIENT NO-EVICT`: it is closed for room only when the pool is full and no other can be. */
   isSpared = false;
+  /** Lets one batch of its requests run although the pool is full. */
+  hasPass = false;
   /** The messages and invalidations that wait to be sent to the client. */
   readonly pushes = new PageQueue();
   declare readonly pool: BufferPool;

@@ -201,3 +201,14 @@ test("a NO-EVICT client that has stalled outlasts those that stall after it", as
   await until(() => rig.evicted() > 0 && !rig.pool.isFull);
   assert.ok(await spared.next() === LARGE);
 });
+
+test("a primary's questions to its replica do not wait for full buffers", async () => {
+  await using rig = startRig(8 * MIB, { "cluster-enabled": "yes" });
+  const primary = await rig.connect();
+  const ask = () => primary.call("CLUSTER", "VOUCH", "node", "group", 0);
+  const answer = await ask();
+  assert.match(answer, /^0 0 \w+ \d+$/);
+  rig.pool.charge(9 * MIB);
+  assert.deepEqual([await ask(), await ask()], [answer, answer]);
+  rig.pool.charge(-9 * MIB);
+});

@@ -87,6 +87,10 @@ export class BufferKeeper implements PoolKeeper {
   holdsBack(account: BufferAccount): boolean {
     const holder = this.#holders.get(account);
     if (holder === undefined || holder === this.#favoured) return false;
+    if (account.hasPass) {
+      account.hasPass = false;
+      return false;
+    }
     this.#waitingToRun.add(holder);
     return true;
   }

@@ -206,4 +206,6 @@ function vouch(call: CommandCall): void {
   const serves = myGroup?.id === groupId && myGroup.primary === myId && lease.isValid;
   const { id, offset } = replication.status().history;
   reply.simple(`${Number(promises)} ${Number(serves)} ${id} ${offset}`);
+  // Without etcd, a primary stops serving if its next question has to wait for other clients' buffers.
+  call.client.connection.buffers.hasPass = true;
 }
