@@ -1,6 +1,6 @@
 /** The words after `minikv cluster`. */
 import { StartError } from "../base/errors.ts";
-import { count } from "./values.ts";
+import { count } from "./kinds/values.ts";
 
 export type ClusterCommand =
   | { verb: "create"; replicas: number }

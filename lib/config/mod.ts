@@ -6,18 +6,18 @@ export {
   hasMark,
   isLoopback,
   unixAddress,
-} from "./address.ts";
-export { describeConfig, readChanges } from "./changes.ts";
-export { dumpPathOf, failedSaveStopsWrites, isSaveDue } from "./dump.ts";
+} from "./kinds/address.ts";
+export { describeConfig, readChanges } from "./runtime/changes.ts";
+export { dumpPathOf, failedSaveStopsWrites, isSaveDue } from "./kinds/dump.ts";
 export { COMMAND_LINE } from "./drop_in.ts";
 export type { ClusterCommand } from "./cluster_command.ts";
-export { type Changes, LiveSettings } from "./live.ts";
+export { type Changes, LiveSettings } from "./runtime/live.ts";
 export { type Invocation, loadInvocation } from "./load.ts";
 export { budgetWithin, memoryLimit, residentBytesFor } from "./machine.ts";
-export { networksOf } from "./networks.ts";
-export type { OutputLimit } from "./output_limits.ts";
+export { networksOf } from "./kinds/networks.ts";
+export type { OutputLimit } from "./kinds/output_limits.ts";
 export { findParameter } from "./parameters.ts";
-export { rewriteConfig } from "./rewrite.ts";
+export { rewriteConfig } from "./runtime/rewrite.ts";
 export { type Options, resolveSettings } from "./resolve.ts";
 export {
   cacheAddresses,

@@ -3,7 +3,7 @@
 // @ts-types="npm:fastest-levenshtein@1.0.16"
 import { distance } from "npm:fastest-levenshtein@1.0.16/esm/mod.js";
 import { type Setting, settingOf, SETTINGS } from "./settings.ts";
-import { trustedByScope } from "./networks.ts";
+import { trustedByScope } from "./kinds/networks.ts";
 
 const KEYS = SETTINGS.map(({ key }) => key);
 

@@ -1,8 +1,8 @@
 /** Turns values from any source into validated settings. */
 import { resolve } from "node:path";
 import { messageOf, StartError } from "../base/errors.ts";
-import { addressesOverlap, formatAddress } from "./address.ts";
-import { dumpPathOf } from "./dump.ts";
+import { addressesOverlap, formatAddress } from "./kinds/address.ts";
+import { dumpPathOf } from "./kinds/dump.ts";
 import { findSetting, unknownKey } from "./names.ts";
 import {
   cacheAddresses,
@@ -14,7 +14,7 @@ import {
   type Settings,
 } from "./settings.ts";
 import { readTextFile } from "./sources/text_file.ts";
-import { secret, yesOrNo } from "./values.ts";
+import { secret, yesOrNo } from "./kinds/values.ts";
 
 /** Settings by the config file's key names: `{ addr: ":0", "max-memory-bytes": "8mb" }`. */
 export type Options = Readonly<Record<string, string | number | boolean | undefined>>;

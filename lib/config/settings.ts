@@ -2,7 +2,7 @@
  * The one table of settings, put together from the topics under `table/`. Parsing, defaults,
  * validation, `--help` and CONFIG all come from it.
  */
-import { type Address, hasMark } from "./address.ts";
+import { type Address, hasMark } from "./kinds/address.ts";
 import type { AccessLine } from "./sources/access_lines.ts";
 import { CLIENT_ROWS, type ClientSettings } from "./table/clients.ts";
 import { CLUSTER_ROWS, type ClusterSettings } from "./table/cluster.ts";

@@ -13,7 +13,7 @@
  *   shape:    prefix bits << 16 | number of slots
  */
 
-import type { Blobs, Handle } from "./blobs.ts";
+import type { Blobs, Handle } from "./allocator/blobs.ts";
 import { HASH_SPACE } from "./hash.ts";
 import { invariant } from "./invariant.ts";
 

@@ -16,8 +16,8 @@ import { PostOffice, reserveMailboxes } from "./post_office.ts";
 import type { ClientAddress, Recipient, WaitOutcome } from "./recipient.ts";
 import { Subscriptions } from "./subscriptions.ts";
 import { NO_CLIENT, Tracking } from "./tracking.ts";
-import { WaiterTable } from "./waiter_table.ts";
-import { Waiters } from "./waiters.ts";
+import { WaiterTable } from "./blocking/waiter_table.ts";
+import { Waiters } from "./blocking/waiters.ts";
 
 /** Survives `postMessage`. */
 export interface MessagingMemory {

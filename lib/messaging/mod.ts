@@ -10,5 +10,5 @@ export { Messaging, type MessagingMemory, reserveMessaging } from "./messaging.t
 export { type Publication, SubscriptionKind } from "./publication.ts";
 export { type ClientAddress, type Recipient, WaitOutcome } from "./recipient.ts";
 export { NO_CLIENT, type Tracker } from "./tracking.ts";
-export { type Waiter, WAITER_TABLE_BYTES } from "./waiter_table.ts";
-export type { AwaitedKeys, RequestRunner } from "./waiters.ts";
+export { type Waiter, WAITER_TABLE_BYTES } from "./blocking/waiter_table.ts";
+export type { AwaitedKeys, RequestRunner } from "./blocking/waiters.ts";

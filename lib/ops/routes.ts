@@ -4,13 +4,13 @@ import { messageOf } from "../base/errors.ts";
 import type { Address } from "../config/mod.ts";
 import { createDoctor, formatFinding } from "./doctor/mod.ts";
 import { refusalOf } from "./guard.ts";
-import { METRICS_TYPE, renderMetrics } from "./metrics.ts";
+import { METRICS_TYPE, renderMetrics } from "./reports/metrics.ts";
 import { PROFILE_INDEX, Profiler } from "./profile/mod.ts";
-import { unreadiness } from "./replication.ts";
+import { unreadiness } from "./reports/replication.ts";
 import { json, respond, text } from "./responses.ts";
-import { describeSlowLog } from "./slow_commands.ts";
+import { describeSlowLog } from "./reports/slow_commands.ts";
 import type { OpsSource } from "./source.ts";
-import { describeStats } from "./stats.ts";
+import { describeStats } from "./reports/stats.ts";
 import type { Watcher } from "./watcher.ts";
 
 type Route = (request: Request, url: URL) => Response | Promise<Response>;

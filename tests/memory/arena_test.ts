@@ -1,6 +1,6 @@
-import { Blobs } from "../../lib/memory/blobs.ts";
+import { Blobs } from "../../lib/memory/allocator/blobs.ts";
 import { HASH_SPACE } from "../../lib/memory/hash.ts";
-import { Pool } from "../../lib/memory/pool.ts";
+import { Pool } from "../../lib/memory/allocator/pool.ts";
 import { nearReference, Tables } from "../../lib/memory/table.ts";
 import { assert } from "../support/assert.ts";
 import { seededRandom } from "../support/random.ts";

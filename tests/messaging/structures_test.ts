@@ -4,7 +4,7 @@ import { Ring } from "../../lib/memory/ring.ts";
 import { MailKind } from "../../lib/messaging/mail.ts";
 import { PostOffice, reserveMailboxes } from "../../lib/messaging/post_office.ts";
 import { MAX_TRACKED_BYTES } from "../../lib/messaging/tracking.ts";
-import { WAITER_TABLE_BYTES, WaiterTable } from "../../lib/messaging/waiter_table.ts";
+import { WAITER_TABLE_BYTES, WaiterTable } from "../../lib/messaging/blocking/waiter_table.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness, encode } from "../support/resp.ts";
 import { test } from "../support/test.ts";

@@ -1,6 +1,6 @@
 import { Acceptor } from "../../lib/server/listeners/acceptor.ts";
 import { canSharePorts, claimAddress } from "../../lib/server/listeners/listeners.ts";
-import { hangUp } from "../../lib/server/connection/socket.ts";
+import { hangUp } from "../../lib/server/connection/io/socket.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 import { tlsFile } from "../support/tls.ts";

@@ -1,4 +1,4 @@
-import { openTransport } from "../../lib/server/connection/transport.ts";
+import { openTransport } from "../../lib/server/connection/io/transport.ts";
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
 

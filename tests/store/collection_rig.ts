@@ -3,7 +3,7 @@
  * compact, and checks the rules that hold for every write.
  */
 
-import { sizeOf } from "../../lib/memory/extents.ts";
+import { sizeOf } from "../../lib/memory/allocator/extents.ts";
 import { collectionOf, describeCollection } from "../../lib/store/types/mod.ts";
 import { isPacked } from "../../lib/store/types/elements/packed.ts";
 import { StoreError } from "../../lib/store/core/errors.ts";

@@ -3,7 +3,7 @@
 import { StartError } from "../../lib/base/errors.ts";
 import { createLogger } from "../../lib/base/logger.ts";
 import { resolveSettings } from "../../lib/config/mod.ts";
-import { Pool } from "../../lib/memory/pool.ts";
+import { Pool } from "../../lib/memory/allocator/pool.ts";
 import { reserveMemory } from "../../lib/store/core/control/layout.ts";
 import { statsOf, Store, sweepMemory, ValueType } from "../../lib/store/mod.ts";
 import { patchString } from "../../lib/store/types/string/mod.ts";

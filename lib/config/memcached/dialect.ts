@@ -1,5 +1,5 @@
 /** Reads those of memcached's flags that are one setting each, and writes settings as flags. */
-import type { Dialect } from "../dialect.ts";
+import type { Dialect } from "../runtime/dialect.ts";
 import { findSetting } from "../names.ts";
 import { assign, type Layer, quotedForError } from "../resolve.ts";
 import { type Field, settingOf, type Settings, spell } from "../settings.ts";

@@ -7,9 +7,9 @@ import {
   keepingIPv4OutOfWildcard,
   parseAddress,
   withMark,
-} from "../address.ts";
+} from "../kinds/address.ts";
 import { isOnThisHost } from "../machine.ts";
-import { count } from "../values.ts";
+import { count } from "../kinds/values.ts";
 import { type Option, refuse } from "./options.ts";
 
 export const LISTENER_NAMES: readonly string[] = ["listen", "port", "unix-socket"];

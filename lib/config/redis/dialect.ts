@@ -1,6 +1,6 @@
 /** Reads Redis's directives as settings, and writes settings as directives. */
 import { StartError } from "../../base/errors.ts";
-import type { Dialect } from "../dialect.ts";
+import type { Dialect } from "../runtime/dialect.ts";
 import { isPlainName, nearestName } from "../names.ts";
 import { findParameter } from "../parameters.ts";
 import { type Layer, quotedForError } from "../resolve.ts";

@@ -5,11 +5,11 @@ import {
   keepingIPv4OutOfWildcard,
   parseAddress,
   withMark,
-} from "../address.ts";
+} from "../kinds/address.ts";
 import { isOnThisHost } from "../machine.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { type Field, settingOf } from "../settings.ts";
-import { count } from "../values.ts";
+import { count } from "../kinds/values.ts";
 import { type Directive, onlyValue, pathUnder, refuse } from "./directives.ts";
 
 export const LISTENER_NAMES: readonly string[] = [

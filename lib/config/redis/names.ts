@@ -3,7 +3,7 @@
  * CONFIG SET, CONFIG REWRITE and redis.conf all go through this table.
  */
 import { budgetWithin, memoryLimit } from "../machine.ts";
-import { outputLimits } from "../output_limits.ts";
+import { outputLimits } from "../kinds/output_limits.ts";
 import { type Field, settingOf, type Settings, spell } from "../settings.ts";
 import { redisPolicyName } from "../table/data.ts";
 import { MAX_ACL_LOG_LENGTH } from "../table/clients.ts";

@@ -1,7 +1,7 @@
 /** What CONFIG GET and CONFIG SET make of those of Redis's parameters that are not one setting. */
 import { basename, dirname, resolve } from "node:path";
-import type { Address } from "../address.ts";
-import { dumpPathOf } from "../dump.ts";
+import type { Address } from "../kinds/address.ts";
+import { dumpPathOf } from "../kinds/dump.ts";
 import { hasTls, type Settings } from "../settings.ts";
 import { currentName, normalizeValue, olderName, TUNING_DEFAULTS } from "./tuning.ts";
 import { isTuning, RULES } from "./unsupported.ts";

@@ -4,7 +4,7 @@ import { nodeFs } from "../../base/builtins.ts";
 import { messageOf, quotePath, StartError } from "../../base/errors.ts";
 import { assign, type Assignment, type Layer } from "../resolve.ts";
 import { settingOf, type Settings } from "../settings.ts";
-import { path } from "../values.ts";
+import { path } from "../kinds/values.ts";
 import { type Directive, isYes, onlyValue, pathUnder, refuse } from "./directives.ts";
 
 export const PERSISTENCE_NAMES: readonly string[] = [

@@ -1,10 +1,10 @@
 /** Settings from environment variables. */
 import { StartError } from "../../base/errors.ts";
-import type { Address } from "../address.ts";
+import type { Address } from "../kinds/address.ts";
 import { findSetting, NAMED_SETTINGS, variableName } from "../names.ts";
 import { assign, type Layer, LISTENER_FIELDS } from "../resolve.ts";
 import { type Setting, SETTINGS, type Settings } from "../settings.ts";
-import { count } from "../values.ts";
+import { count } from "../kinds/values.ts";
 import { judgeUnknownVariables, SAFEGUARDS } from "./unknown_variables.ts";
 
 /** Variables by name. */

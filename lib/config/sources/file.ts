@@ -3,7 +3,7 @@
  * token.
  */
 import { StartError } from "../../base/errors.ts";
-import type { Dialect } from "../dialect.ts";
+import type { Dialect } from "../runtime/dialect.ts";
 import { findSetting, unknownKey } from "../names.ts";
 import { assign, type Layer } from "../resolve.ts";
 import { type Setting, settingOf, spell } from "../settings.ts";

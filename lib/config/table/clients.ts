@@ -1,7 +1,7 @@
 /** Settings for where clients connect, and what they may do. */
-import type { Address } from "../address.ts";
-import { networkList } from "../networks.ts";
-import { type OutputLimits, outputLimits } from "../output_limits.ts";
+import type { Address } from "../kinds/address.ts";
+import { networkList } from "../kinds/networks.ts";
+import { type OutputLimits, outputLimits } from "../kinds/output_limits.ts";
 import {
   address,
   addressList,
@@ -12,7 +12,7 @@ import {
   path,
   secret,
   yesOrNo,
-} from "../values.ts";
+} from "../kinds/values.ts";
 import type { Rows } from "./row.ts";
 
 /** The most entries that `ACL LOG` can keep. */

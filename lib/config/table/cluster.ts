@@ -1,5 +1,5 @@
 /** Settings for a node of a cluster. */
-import { choice, count, host, yesOrNo } from "../values.ts";
+import { choice, count, host, yesOrNo } from "../kinds/values.ts";
 import type { Rows } from "./row.ts";
 
 const ENDPOINT_TYPES = ["ip", "hostname", "unknown-endpoint"] as const;

@@ -1,6 +1,15 @@
 /** Settings for what the store holds, and what is kept on disk. */
-import { savePoints } from "../dump.ts";
-import { choice, count, duration, type Kind, path, size, wordOr, yesOrNo } from "../values.ts";
+import { savePoints } from "../kinds/dump.ts";
+import {
+  choice,
+  count,
+  duration,
+  type Kind,
+  path,
+  size,
+  wordOr,
+  yesOrNo,
+} from "../kinds/values.ts";
 import type { Rows } from "./row.ts";
 
 const EVICTION_POLICIES = [

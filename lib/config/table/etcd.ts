@@ -1,5 +1,5 @@
 /** Settings for a cluster of many nodes, which etcd holds together. */
-import { duration, type Kind, path, secret } from "../values.ts";
+import { duration, type Kind, path, secret } from "../kinds/values.ts";
 import type { Rows } from "./row.ts";
 
 const MAX_URLS = 16;

@@ -1,6 +1,6 @@
 /** Settings for how the process runs, and what it reports. */
 import { LOG_LEVELS, type LogFormat, type LogLevel } from "../../base/logger.ts";
-import { choice, count, duration, type Kind, size, wordOr, yesOrNo } from "../values.ts";
+import { choice, count, duration, type Kind, size, wordOr, yesOrNo } from "../kinds/values.ts";
 import type { Rows } from "./row.ts";
 
 export interface ProcessSettings {

@@ -1,5 +1,5 @@
 /** Settings for a replica, and for a primary that has replicas. */
-import type { Address } from "../address.ts";
+import type { Address } from "../kinds/address.ts";
 import {
   count,
   duration,
@@ -10,7 +10,7 @@ import {
   secret,
   size,
   yesOrNo,
-} from "../values.ts";
+} from "../kinds/values.ts";
 import type { Rows } from "./row.ts";
 
 const userName: Kind<string> = {

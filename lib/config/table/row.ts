@@ -1,4 +1,4 @@
-import type { Kind } from "../values.ts";
+import type { Kind } from "../kinds/values.ts";
 
 /** What the table of settings says about one of them. */
 export interface Row<Value = unknown> {

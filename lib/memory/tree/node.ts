@@ -8,7 +8,7 @@
  * A node has room for at most twice its rows, and a few more.
  */
 
-import type { Blobs, Handle } from "../blobs.ts";
+import type { Blobs, Handle } from "../allocator/blobs.ts";
 import { moveBytes } from "../bytes.ts";
 
 const COUNT = 0;

@@ -8,7 +8,7 @@
  * new node, so that rising ids fill their nodes. A row's address lasts until the tree next changes.
  */
 
-import { type Blobs, type Handle, NO_HANDLE } from "../blobs.ts";
+import { type Blobs, type Handle, NO_HANDLE } from "../allocator/blobs.ts";
 import { MAX_ROWS, Nodes, type RowShape } from "./node.ts";
 
 const ROOT = 0;

@@ -2,7 +2,7 @@
 
 import type { Settings } from "../../config/mod.ts";
 import type { ClusterStatus, MemberStatus } from "../../stats/cluster_status.ts";
-import { countShortGroups } from "../cluster.ts";
+import { countShortGroups } from "../reports/cluster.ts";
 import { counted, fail, ok, type Verdict, warn } from "./finding.ts";
 
 const MAX_NAMED = 3;

@@ -15,12 +15,12 @@ import { addressOf } from "../listeners/listeners.ts";
 import type { ListenerKind } from "../listeners/protocols.ts";
 import { Batch } from "./batch.ts";
 import type { Holder } from "./buffer_keeper.ts";
-import { openRawSocket } from "./raw_socket.ts";
+import { openRawSocket } from "./io/raw_socket.ts";
 import type { ThreadResources } from "./resources.ts";
 import { Sender, type SenderHost } from "./sender.ts";
-import { type ClientSocket, closeSocket, hangUp } from "./socket.ts";
-import { Reading, SocketEvents, type SocketListener } from "./socket_events.ts";
-import { openTransport, type Transport } from "./transport.ts";
+import { type ClientSocket, closeSocket, hangUp } from "./io/socket.ts";
+import { Reading, SocketEvents, type SocketListener } from "./io/socket_events.ts";
+import { openTransport, type Transport } from "./io/transport.ts";
 
 const { Close, Continue, NeedInput, Wait } = Step;
 const { BytesRead, Reads } = Counter;

@@ -11,7 +11,7 @@ import { addressOf } from "../listeners/listeners.ts";
 import type { ListenerKind } from "../listeners/protocols.ts";
 import { Handshakes } from "../listeners/tls/handshakes.ts";
 import type { ThreadResources } from "./resources.ts";
-import { type ClientSocket, closeSocket, turnAway } from "./socket.ts";
+import { type ClientSocket, closeSocket, turnAway } from "./io/socket.ts";
 
 /** How many rejected clients can be sent their error at once. Any more are just closed. */
 const MAX_REJECTIONS = 256;

@@ -4,8 +4,8 @@ import type { ClientConnection, Context } from "../../commands/context/context.t
 import type { Protocol, Session } from "../../protocols/protocol.ts";
 import { BatchRunner } from "./batch_runner.ts";
 import { BufferKeeper } from "./buffer_keeper.ts";
-import { TransferLine } from "./transfer_line.ts";
-import { WriteWatch } from "./write_watch.ts";
+import { TransferLine } from "./io/transfer_line.ts";
+import { WriteWatch } from "./io/write_watch.ts";
 
 export interface ConnectionTimeouts {
   /** How long a client has to authenticate, and by default to finish its TLS handshake. */

@@ -7,8 +7,8 @@ import { formatAddress } from "../../config/mod.ts";
 import { Counter } from "../../stats/counters.ts";
 import { OutputLimitWatch } from "./output_limit.ts";
 import type { ThreadResources } from "./resources.ts";
-import type { Transport } from "./transport.ts";
-import type { Writer } from "./write_watch.ts";
+import type { Transport } from "./io/transport.ts";
+import type { Writer } from "./io/write_watch.ts";
 
 const { BytesWritten, Writes } = Counter;
 const STALLED_WRITE_MS = 5;

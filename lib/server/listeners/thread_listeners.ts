@@ -3,7 +3,7 @@
 import { type Address, hasMark, hasTls, type Settings } from "../../config/mod.ts";
 import type { Logger } from "../../base/logger.ts";
 import { Acceptor, Binding } from "./acceptor.ts";
-import type { ClientSocket } from "../connection/socket.ts";
+import type { ClientSocket } from "../connection/io/socket.ts";
 import { type Certificate, needsUpgrade } from "./tls/certificate.ts";
 import { addressOf, bindError, canSharePorts, claimAddress } from "./listeners.ts";
 import { type ListenerKind, LISTENERS } from "./protocols.ts";

@@ -1,6 +1,6 @@
 /** What the store, the log and replicas ask of a list, hash, set, sorted set or stream. */
 
-import type { Handle } from "../../memory/blobs.ts";
+import type { Handle } from "../../memory/allocator/blobs.ts";
 import type { Edit, EditSink } from "./edit.ts";
 import type { Key } from "./key.ts";
 

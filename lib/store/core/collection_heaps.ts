@@ -7,7 +7,7 @@
  *   | (the pool's, while it is closed) | its shard's number + 1 | what the elements count for |
  */
 
-import type { Heap } from "../../memory/heap.ts";
+import type { Heap } from "../../memory/allocator/heap.ts";
 import * as layout from "./entry.ts";
 import type { Entry } from "./entry.ts";
 import type { Key } from "./key.ts";

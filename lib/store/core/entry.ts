@@ -17,7 +17,7 @@
  * only the first of the marks: the other two bits are `HAS_OWN_HEAP` and `HAS_TIMED_ELEMENTS`.
  */
 
-import * as extents from "../../memory/extents.ts";
+import * as extents from "../../memory/allocator/extents.ts";
 
 /** The address of an entry in its shard's pool. */
 export type Entry = number & { readonly brand: "Entry" };

@@ -4,7 +4,7 @@
  */
 
 import { Slice } from "../../memory/bytes.ts";
-import * as extents from "../../memory/extents.ts";
+import * as extents from "../../memory/allocator/extents.ts";
 import * as layout from "./entry.ts";
 import { type Entry, Mark, ValueType } from "./entry.ts";
 import { StoreError } from "./errors.ts";

@@ -6,7 +6,7 @@
  * Databases go by their stored numbers here. Everything but `tableOf` needs the shard's lock.
  */
 
-import type { Handle } from "../../memory/blobs.ts";
+import type { Handle } from "../../memory/allocator/blobs.ts";
 import { HASH_SPACE } from "../../memory/hash.ts";
 import type { Tables } from "../../memory/table.ts";
 import { DATABASE_COUNT, type Entry, NO_ENTRY } from "./entry.ts";

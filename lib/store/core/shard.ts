@@ -7,12 +7,12 @@
  * can refuse. No other entry moves or is evicted until `StoreCore.settle`, which runs between commands.
  */
 
-import { Blobs } from "../../memory/blobs.ts";
+import { Blobs } from "../../memory/allocator/blobs.ts";
 import { type Region, sameBytes } from "../../memory/bytes.ts";
-import * as extents from "../../memory/extents.ts";
-import type { Heap } from "../../memory/heap.ts";
+import * as extents from "../../memory/allocator/extents.ts";
+import type { Heap } from "../../memory/allocator/heap.ts";
 import { invariant } from "../../memory/invariant.ts";
-import type { Pool } from "../../memory/pool.ts";
+import type { Pool } from "../../memory/allocator/pool.ts";
 import { Tables } from "../../memory/table.ts";
 import { Policy } from "./budget/budget.ts";
 import { EntryList } from "./budget/entry_list.ts";

@@ -11,7 +11,7 @@
 import type { Slice } from "../../memory/bytes.ts";
 import { Hasher } from "../../memory/hash.ts";
 import { invariant } from "../../memory/invariant.ts";
-import { Pool } from "../../memory/pool.ts";
+import { Pool } from "../../memory/allocator/pool.ts";
 import { Registry } from "../../memory/registry.ts";
 import { Sequence } from "../../memory/sequence.ts";
 import type { Chance } from "../../memory/table.ts";

@@ -1,7 +1,7 @@
 /** Checks that a store's structures agree with each other. It visits everything: for tests. */
 
-import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
-import type { Heap } from "../../memory/heap.ts";
+import { type Handle, NO_HANDLE } from "../../memory/allocator/blobs.ts";
+import type { Heap } from "../../memory/allocator/heap.ts";
 import { invariant } from "../../memory/invariant.ts";
 import type { EntryList } from "../core/budget/entry_list.ts";
 import {

@@ -1,6 +1,6 @@
 /** The part of prefetching that goes on from a large collection's entry to one of its members. */
 
-import { type Handle, NO_HANDLE } from "../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../memory/allocator/blobs.ts";
 import type { Region, Slice } from "../../memory/bytes.ts";
 import type { Hasher } from "../../memory/hash.ts";
 import { guessMemberTable } from "../types/elements/packed.ts";

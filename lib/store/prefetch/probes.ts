@@ -1,6 +1,6 @@
 /** Lookups in the shards' tables, made side by side so that their waits for memory overlap. */
 
-import type { Handle } from "../../memory/blobs.ts";
+import type { Handle } from "../../memory/allocator/blobs.ts";
 import * as tables from "../../memory/table.ts";
 import { MAX_NAMES } from "./name_list.ts";
 import type { Shard } from "../core/shard.ts";

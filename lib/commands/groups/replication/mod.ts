@@ -1,6 +1,6 @@
 /** Commands about replication: for operators and Sentinel, for clients, and between servers. */
 
-import { parseAddress } from "../../../config/address.ts";
+import { parseAddress } from "../../../config/kinds/address.ts";
 import { formatAddress } from "../../../config/mod.ts";
 import { MINIKV_CAPABILITY, REPORTS_CAPABILITY } from "../../context/replication_control.ts";
 import type { CommandGroup, CommandSpec } from "../../rows/mod.ts";

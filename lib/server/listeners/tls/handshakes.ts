@@ -10,7 +10,7 @@ import { formatAddress } from "../../../config/mod.ts";
 import { messageOf } from "../../../base/errors.ts";
 import type { Context } from "../../../commands/context/context.ts";
 import { Counter } from "../../../stats/counters.ts";
-import { type ClientSocket, closeSocket } from "../../connection/socket.ts";
+import { type ClientSocket, closeSocket } from "../../connection/io/socket.ts";
 import { addressOf } from "../listeners.ts";
 
 /** With this many under way, the thread accepts no more TLS clients. */

@@ -7,7 +7,7 @@
  *   bucket:  | newest hash + 1 | … | oldest hash + 1 |        0 is an empty place
  */
 
-import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 
 const BUCKET_WORDS = 16;
 const GHOSTS_PER_KEY = 0.9;

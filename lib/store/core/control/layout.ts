@@ -1,10 +1,10 @@
 /** Reserves the shared memory of a store. Untouched pages cost nothing, so it is generous. */
 
 import { StartError } from "../../../base/errors.ts";
-import { MAX_ARENA_BYTES } from "../../../memory/arena.ts";
-import { MAX_EXTENT_BYTES } from "../../../memory/extents.ts";
+import { MAX_ARENA_BYTES } from "../../../memory/allocator/arena.ts";
+import { MAX_EXTENT_BYTES } from "../../../memory/allocator/extents.ts";
 import { HASH_SECRET_BYTES } from "../../../memory/hash.ts";
-import { Pool, type PoolMemory } from "../../../memory/pool.ts";
+import { Pool, type PoolMemory } from "../../../memory/allocator/pool.ts";
 import { Registry } from "../../../memory/registry.ts";
 import { SEQUENCE_BYTES } from "../../../memory/sequence.ts";
 import type { EvictionPolicy } from "../budget/budget.ts";

@@ -9,7 +9,7 @@
  * due goes whole, like a key that has expired. Removal waits for a snapshot to read a large collection.
  */
 
-import type { Handle } from "../../../memory/blobs.ts";
+import type { Handle } from "../../../memory/allocator/blobs.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import { RowShape } from "../../../memory/tree/node.ts";
 import { NO_ROW, Tree } from "../../../memory/tree/tree.ts";

@@ -11,7 +11,7 @@
  * the high bits of its version, and gets it back when the deadline goes.
  */
 
-import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import * as layout from "../entry.ts";
 import type { Entry } from "../entry.ts";

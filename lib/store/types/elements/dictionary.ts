@@ -3,7 +3,7 @@
  * Reads need a key that exists and is of the type; writes look the key up themselves.
  */
 
-import type { Handle } from "../../../memory/blobs.ts";
+import type { Handle } from "../../../memory/allocator/blobs.ts";
 import { EMPTY, type Slice } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import type { CollectionCopy, CollectionType } from "../../core/collection.ts";

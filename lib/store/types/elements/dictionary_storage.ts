@@ -4,7 +4,7 @@
  * Nothing here admits, accounts, stamps or journals; `Dictionary` does.
  */
 
-import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import { type Region, Slice } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import { NEVER, NO_ENTRY } from "../../core/entry.ts";

@@ -6,7 +6,7 @@
  * Make, count, scan and visit the table itself with `shard.tables`; its references are the handles.
  */
 
-import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import { sameBytes, Slice } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import type { Shard } from "../../core/shard.ts";

@@ -8,7 +8,7 @@
  * A record is what the type counts as one: a member, or a field and its value.
  */
 
-import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import { moveBytes, Region, sameBytes, Slice } from "../../../memory/bytes.ts";
 import { HEADER_WORDS, MAX_KEY_BYTES, META, typeOf, ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";

@@ -3,7 +3,7 @@
  * are, and a negative count for exactly that many, which may repeat.
  */
 
-import type { Handle } from "../../../memory/blobs.ts";
+import type { Handle } from "../../../memory/allocator/blobs.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import type { Chance } from "../../../memory/table.ts";
 import type { Shard } from "../../core/shard.ts";

@@ -3,7 +3,7 @@
  * deadline. From then on it is timed, and timed_fields.ts reads and writes it.
  */
 
-import type { Handle } from "../../../memory/blobs.ts";
+import type { Handle } from "../../../memory/allocator/blobs.ts";
 import { EMPTY, type Slice } from "../../../memory/bytes.ts";
 import type { ElementDeadlines } from "../../core/collection.ts";
 import type { Edit } from "../../core/edit.ts";

@@ -3,7 +3,7 @@
  * deadline has passed counts as missing, whether or not `ElementExpiry` has removed it yet.
  */
 
-import type { Handle } from "../../../memory/blobs.ts";
+import type { Handle } from "../../../memory/allocator/blobs.ts";
 import { Slice } from "../../../memory/bytes.ts";
 import type { ElementDeadlines } from "../../core/collection.ts";
 import { numberAt } from "../../core/expiry/deadline_order.ts";

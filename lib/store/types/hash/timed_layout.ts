@@ -9,9 +9,9 @@
  * blobs stay as they were, so a hash of any size takes this form in a bounded time.
  */
 
-import { type Handle } from "../../../memory/blobs.ts";
+import { type Handle } from "../../../memory/allocator/blobs.ts";
 import { type Region, Slice } from "../../../memory/bytes.ts";
-import { noteOf } from "../../../memory/extents.ts";
+import { noteOf } from "../../../memory/allocator/extents.ts";
 import { RowShape } from "../../../memory/tree/node.ts";
 import { ANCHOR_WORDS, NO_ROW, Tree } from "../../../memory/tree/tree.ts";
 import { DEADLINE_KEY_WORDS, deadlineAt, DeadlineKey } from "../../core/expiry/deadline_order.ts";

@@ -4,9 +4,9 @@
  * journals; timed_fields.ts does.
  */
 
-import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import { Slice } from "../../../memory/bytes.ts";
-import { setNote } from "../../../memory/extents.ts";
+import { setNote } from "../../../memory/allocator/extents.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import { BLOB_OVERHEAD_BYTES } from "../../../memory/tree/node.ts";
 import { ANCHOR_WORDS, NO_ROW } from "../../../memory/tree/tree.ts";

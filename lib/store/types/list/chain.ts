@@ -5,7 +5,7 @@
  * in proportion to the list's size; and no two neighbours between them would fit in one chunk.
  */
 
-import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import type { Slice } from "../../../memory/bytes.ts";
 import { unpack } from "../elements/packed.ts";
 import type { Key } from "../../core/key.ts";

@@ -7,7 +7,7 @@
  * chosen by an `End`.
  */
 
-import type { Blobs, Handle } from "../../../memory/blobs.ts";
+import type { Blobs, Handle } from "../../../memory/allocator/blobs.ts";
 import { copyBytes, moveBytes } from "../../../memory/bytes.ts";
 import { End } from "./item.ts";
 

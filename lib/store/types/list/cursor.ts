@@ -1,6 +1,6 @@
 /** A place between two elements of a list, from which to read either way until the next write. */
 
-import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import { Slice } from "../../../memory/bytes.ts";
 import { packedStart } from "../elements/packed.ts";
 import type { Key } from "../../core/key.ts";

@@ -4,7 +4,7 @@
  *   large fields:  | head chunk | tail chunk | item count | bytes that the items take |
  */
 
-import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import type { Region } from "../../../memory/bytes.ts";
 import {
   fitsPacked,

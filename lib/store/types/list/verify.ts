@@ -1,6 +1,6 @@
 /** Checks a list's structure, and that it takes no more memory than it counts for. */
 
-import { NO_HANDLE } from "../../../memory/blobs.ts";
+import { NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import { packedEnd, packedStart } from "../elements/packed.ts";
 import type { Key } from "../../core/key.ts";

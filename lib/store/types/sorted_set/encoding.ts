@@ -1,6 +1,6 @@
 /** What the packed and the large form of a sorted set both do. */
 
-import type { Handle } from "../../../memory/blobs.ts";
+import type { Handle } from "../../../memory/allocator/blobs.ts";
 import type { Slice } from "../../../memory/bytes.ts";
 import type { Key } from "../../core/key.ts";
 import type { Boundary } from "./order.ts";

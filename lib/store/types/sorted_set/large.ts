@@ -3,7 +3,7 @@
  * by the member's bytes, and a tree by its score or rank.
  */
 
-import type { Handle } from "../../../memory/blobs.ts";
+import type { Handle } from "../../../memory/allocator/blobs.ts";
 import { Slice } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import { elementBytes } from "../elements/element.ts";

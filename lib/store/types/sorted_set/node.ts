@@ -10,7 +10,7 @@
  * Scores lie in the nodes, so a search reads a member only to break a tie.
  */
 
-import type { Blobs, Handle } from "../../../memory/blobs.ts";
+import type { Blobs, Handle } from "../../../memory/allocator/blobs.ts";
 import { moveBytes, type Region } from "../../../memory/bytes.ts";
 import { invariant } from "../../../memory/invariant.ts";
 

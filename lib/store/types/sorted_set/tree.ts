@@ -3,7 +3,7 @@
  * Branches count the members under them, so a rank is found, or followed, in one descent.
  */
 
-import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import { Slice } from "../../../memory/bytes.ts";
 import { readMember } from "../elements/members.ts";
 import type { Shard } from "../../core/shard.ts";

@@ -12,7 +12,7 @@ import { chunkBytes, chunkStart, entryCount, writtenCount } from "./entries/chun
 import type { Consumer, Group } from "./groups/group.ts";
 import { ID_BYTES, ID_WORDS, StreamId } from "./id.ts";
 import type { Stream } from "./stream.ts";
-import type { Handle } from "../../../memory/blobs.ts";
+import type { Handle } from "../../../memory/allocator/blobs.ts";
 
 /** The numbers are part of the log's format. From `Group` to `Release`, `element` names a group. */
 export const Operation = {

@@ -5,7 +5,7 @@
  *   | name length | fixed words … | name |
  */
 
-import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import { Slice } from "../../../memory/bytes.ts";
 import { BLOB_OVERHEAD_BYTES } from "../../../memory/tree/node.ts";
 import { NAME_ROWS, type Stream } from "./stream.ts";

@@ -13,7 +13,7 @@
  * As with groups, each write comes between the stream's `beginChange` and its `endChange`.
  */
 
-import { type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import type { Slice } from "../../../memory/bytes.ts";
 import { BLOB_OVERHEAD_BYTES, RowShape } from "../../../memory/tree/node.ts";
 import { ANCHOR_WORDS, NO_ROW, type RowKey, Tree } from "../../../memory/tree/tree.ts";

@@ -8,7 +8,7 @@
  * the stream's memory, so views of its groups and cursors on it must then be aimed again.
  */
 
-import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/blobs.ts";
+import { type Blobs, type Handle, NO_HANDLE } from "../../../memory/allocator/blobs.ts";
 import type { Region } from "../../../memory/bytes.ts";
 import { ValueType } from "../../core/entry.ts";
 import type { Key } from "../../core/key.ts";

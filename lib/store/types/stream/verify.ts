@@ -1,6 +1,6 @@
 /** Lists a stream's blobs, and checks its structure and that it takes no more than it counts for. */
 
-import type { Handle } from "../../../memory/blobs.ts";
+import type { Handle } from "../../../memory/allocator/blobs.ts";
 import { invariant } from "../../../memory/invariant.ts";
 import type { Key } from "../../core/key.ts";
 import { chunkBytes, entryCount } from "./entries/chunk.ts";

@@ -12,7 +12,7 @@
  * names on, this is part of the log's format.
  */
 
-import type { Blobs, Handle } from "../../../../memory/blobs.ts";
+import type { Blobs, Handle } from "../../../../memory/allocator/blobs.ts";
 import { type Region, Slice } from "../../../../memory/bytes.ts";
 import {
   elementBytes,

@@ -1,6 +1,6 @@
 /** Walks a stream's entries in either direction. It is lost when they change. */
 
-import { type Handle, NO_HANDLE } from "../../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../../memory/allocator/blobs.ts";
 import { skipElement } from "../../elements/element.ts";
 import { ID_WORDS, MAX_ID, MIN_ID, StreamId } from "../id.ts";
 import type { Stream } from "../stream.ts";

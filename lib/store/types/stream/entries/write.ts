@@ -3,7 +3,7 @@
  * No chunk is empty, and only the last has room to spare.
  */
 
-import { type Handle, NO_HANDLE } from "../../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../../memory/allocator/blobs.ts";
 import { moveBytes, type Slice } from "../../../../memory/bytes.ts";
 import { admitElements } from "../../elements/change.ts";
 import type { Elements } from "../../elements/element.ts";

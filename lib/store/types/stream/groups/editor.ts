@@ -3,7 +3,7 @@
  * most that they can add, and its `endChange`; so one command can make many, and refuse only once.
  */
 
-import { type Handle, NO_HANDLE } from "../../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../../memory/allocator/blobs.ts";
 import type { Slice } from "../../../../memory/bytes.ts";
 import { journalOf } from "../edits.ts";
 import type { StreamId } from "../id.ts";

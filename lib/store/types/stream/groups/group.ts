@@ -12,7 +12,7 @@
  * counted from `RELEASED_AT`, so that it is idler than any that was delivered or released later.
  */
 
-import { type Handle, NO_HANDLE } from "../../../../memory/blobs.ts";
+import { type Handle, NO_HANDLE } from "../../../../memory/allocator/blobs.ts";
 import { EMPTY, type Slice } from "../../../../memory/bytes.ts";
 import { ID_WORDS, MIN_ID, StreamId } from "../id.ts";
 import { RowShape } from "../../../../memory/tree/node.ts";

@@ -1,6 +1,6 @@
-import type { Layer } from "./resolve.ts";
-import type { Field, Settings } from "./settings.ts";
-import type { AccessLine } from "./sources/access_lines.ts";
+import type { Layer } from "../resolve.ts";
+import type { Field, Settings } from "../settings.ts";
+import type { AccessLine } from "../sources/access_lines.ts";
 
 /** What CONFIG REWRITE needs to know of one syntax of config file. */
 export interface Dialect {

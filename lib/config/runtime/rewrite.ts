@@ -2,18 +2,18 @@
  * CONFIG REWRITE: writes changed settings into the file that the server was started with. Only the
  * lines of those settings are touched, and the result is read back before it replaces the file.
  */
-import { messageOf } from "../base/errors.ts";
+import { messageOf } from "../../base/errors.ts";
 import type { Dialect } from "./dialect.ts";
-import { MEMCACHED_DIALECT } from "./memcached/dialect.ts";
-import { REDIS_DIALECT } from "./redis/dialect.ts";
-import { currentName, TUNING_DEFAULTS } from "./redis/tuning.ts";
-import { isTuning } from "./redis/unsupported.ts";
-import { readTokenFile } from "./resolve.ts";
-import { type Field, settingOf, type Settings } from "./settings.ts";
-import type { AccessLine } from "./sources/access_lines.ts";
-import { EditedFile } from "./sources/edited_file.ts";
-import { MINIKV_DIALECT } from "./sources/file.ts";
-import { quoteWord } from "./sources/words.ts";
+import { MEMCACHED_DIALECT } from "../memcached/dialect.ts";
+import { REDIS_DIALECT } from "../redis/dialect.ts";
+import { currentName, TUNING_DEFAULTS } from "../redis/tuning.ts";
+import { isTuning } from "../redis/unsupported.ts";
+import { readTokenFile } from "../resolve.ts";
+import { type Field, settingOf, type Settings } from "../settings.ts";
+import type { AccessLine } from "../sources/access_lines.ts";
+import { EditedFile } from "../sources/edited_file.ts";
+import { MINIKV_DIALECT } from "../sources/file.ts";
+import { quoteWord } from "../sources/words.ts";
 
 const DIALECTS = { minikv: MINIKV_DIALECT, redis: REDIS_DIALECT, memcached: MEMCACHED_DIALECT };
 

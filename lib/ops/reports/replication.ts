@@ -1,9 +1,9 @@
 /** Replication in `/metrics`, `/stats` and `/readyz`. */
 
-import { formatAddress } from "../config/mod.ts";
-import type { LinkStatus, ReplicaStatus } from "../stats/replication_status.ts";
+import { formatAddress } from "../../config/mod.ts";
+import type { LinkStatus, ReplicaStatus } from "../../stats/replication_status.ts";
 import type { Metric, Sample } from "./metric.ts";
-import type { OpsSource } from "./source.ts";
+import type { OpsSource } from "../source.ts";
 
 /** Why this server should be sent no clients, or null. */
 export function unreadiness(source: OpsSource): string | null {

@@ -12,13 +12,13 @@
  * A waiter whose thread has no room for a reply is left waiting, and nothing is taken for it.
  */
 
-import { EMPTY, Region, Slice } from "../memory/bytes.ts";
-import { type Key, type Store, ValueType } from "../store/mod.ts";
-import { soon } from "../base/timers.ts";
-import { type Mail, MailKind } from "./mail.ts";
-import type { PostOffice } from "./post_office.ts";
+import { EMPTY, Region, Slice } from "../../memory/bytes.ts";
+import { type Key, type Store, ValueType } from "../../store/mod.ts";
+import { soon } from "../../base/timers.ts";
+import { type Mail, MailKind } from "../mail.ts";
+import type { PostOffice } from "../post_office.ts";
 import { EVERY_KEY, ReadyKeys } from "./ready_keys.ts";
-import { WaitOutcome } from "./recipient.ts";
+import { WaitOutcome } from "../recipient.ts";
 import { type QueuedWaiter, type Waiter, WaiterTable } from "./waiter_table.ts";
 
 /** How the protocol that wrote a waiter's request runs it again. */

@@ -5,7 +5,7 @@
  *   free block:  | FREE | size | next | previous | … | size |
  */
 
-import { invariant } from "./invariant.ts";
+import { invariant } from "../invariant.ts";
 
 export const FREE = 1;
 /** Set in the header of a used block that follows a free one. */

@@ -1,7 +1,7 @@
 /** Closes a client's socket, without losing the last reply or failing on a second close. */
 
-import { giveWay, sleep } from "../../base/timers.ts";
-import { writeAll } from "../../base/write_all.ts";
+import { giveWay, sleep } from "../../../base/timers.ts";
+import { writeAll } from "../../../base/write_all.ts";
 
 /** What a client is served through: a TCP, Unix or TLS connection of Deno's, or a `TlsSocket`. */
 export interface ClientSocket

@@ -3,8 +3,8 @@
  * always there is only one, and that one is kept without making a string or an entry of a `Map`.
  */
 
-import { Region, Slice } from "../memory/bytes.ts";
-import { Key, MAX_KEY_BYTES, type Store, ValueType } from "../store/mod.ts";
+import { Region, Slice } from "../../memory/bytes.ts";
+import { Key, MAX_KEY_BYTES, type Store, ValueType } from "../../store/mod.ts";
 
 /** In place of a database: any key may be ready. The name then lists the databases, a byte each. */
 export const EVERY_KEY = -1;

@@ -1,6 +1,6 @@
 /** The part of `/metrics` that is about Lua scripts. */
 
-import { END_CAUSES, type ScriptStatus } from "../stats/script_status.ts";
+import { END_CAUSES, type ScriptStatus } from "../../stats/script_status.ts";
 import type { Metric } from "./metric.ts";
 
 export function scriptMetrics(status: ScriptStatus): Metric[] {

@@ -1,8 +1,8 @@
 /** The body of `/slowlog`. Of a request it shows the name and the first key, and never a value. */
 
 import { Buffer } from "node:buffer";
-import { escapeName } from "./insights/key_name.ts";
-import type { OpsSource } from "./source.ts";
+import { escapeName } from "../insights/key_name.ts";
+import type { OpsSource } from "../source.ts";
 
 const MAX_SHOWN_ENTRIES = 128;
 

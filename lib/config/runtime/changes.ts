@@ -1,15 +1,15 @@
 /** Reads the pairs of a CONFIG SET as changes, all of them or none. */
-import type { Address } from "./address.ts";
+import type { Address } from "../kinds/address.ts";
 import type { Changes } from "./live.ts";
-import { describeParameters, findParameter, type Parameter } from "./parameters.ts";
+import { describeParameters, findParameter, type Parameter } from "../parameters.ts";
 import {
   checkAppendOnly,
   describeOtherParameters,
   IMMUTABLE,
   readOtherParameter,
-} from "./redis/other_parameters.ts";
-import { isTuning } from "./redis/unsupported.ts";
-import type { Settings } from "./settings.ts";
+} from "../redis/other_parameters.ts";
+import { isTuning } from "../redis/unsupported.ts";
+import type { Settings } from "../settings.ts";
 
 /** Says which parameter of a CONFIG SET is at fault. A cause of null means that it is unknown. */
 export type RefuseChange = (name: string, cause: string | null) => never;

@@ -12,8 +12,8 @@ import { Arena, type MoveBlock, OWNER_STATE } from "./arena.ts";
 import { BLOB, extentsOf, forEachBlock, HEAP, removeFromRing, spliceRing } from "./extents.ts";
 import { Handles, handleTableBytes } from "./handles.ts";
 import { Heap, HEAP_STATE_WORDS } from "./heap.ts";
-import { invariant } from "./invariant.ts";
-import { Lock } from "./lock.ts";
+import { invariant } from "../invariant.ts";
+import { Lock } from "../lock.ts";
 
 const LOCK = OWNER_STATE;
 /** The ring of extents whose heaps were cleared. Their blobs still have handles. */

@@ -10,9 +10,9 @@
  * free space. Nothing else moves a block.
  */
 
-import { Region } from "./bytes.ts";
+import { Region } from "../bytes.ts";
 import * as freeLists from "./free_lists.ts";
-import { invariant } from "./invariant.ts";
+import { invariant } from "../invariant.ts";
 
 // Local copies: V8 folds a module's own constants into its code, but loads imported ones each time.
 const { AFTER_FREE, FREE, FREE_SIZE, FreeLists, MIN_BLOCK_WORDS } = freeLists;

@@ -7,7 +7,7 @@
  */
 
 import { MIN_BLOCK_WORDS } from "./free_lists.ts";
-import type { Lock } from "./lock.ts";
+import type { Lock } from "../lock.ts";
 
 /** Where a blob keeps its own handle. */
 const HANDLE = 1;

@@ -1,12 +1,12 @@
 /** The body of `/stats`. */
 
-import { LATENCY_BOUNDS_MS } from "../stats/counters.ts";
-import { statsOf } from "../store/mod.ts";
+import { LATENCY_BOUNDS_MS } from "../../stats/counters.ts";
+import { statsOf } from "../../store/mod.ts";
 import { describeCluster } from "./cluster.ts";
-import { hitRatios } from "./insights/hit_ratios.ts";
+import { hitRatios } from "../insights/hit_ratios.ts";
 import { describeReplication } from "./replication.ts";
-import type { OpsSource } from "./source.ts";
-import type { Watcher } from "./watcher.ts";
+import type { OpsSource } from "../source.ts";
+import type { Watcher } from "../watcher.ts";
 
 export function describeStats(source: OpsSource, watcher: Watcher): Record<string, unknown> {
   const log = source.logStatus();

@@ -18,9 +18,9 @@
  * The table's lock is taken after any of the store's, and never before.
  */
 
-import { Region, Slice } from "../memory/bytes.ts";
-import { Lock, LOCK_BYTES } from "../memory/lock.ts";
-import type { ClientAddress } from "./recipient.ts";
+import { Region, Slice } from "../../memory/bytes.ts";
+import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
+import type { ClientAddress } from "../recipient.ts";
 
 /** For the requests of all blocked clients together. Pages that none has used cost nothing. */
 export const WAITER_TABLE_BYTES = 64 * 2 ** 20;

@@ -1,5 +1,5 @@
 /** The value of `client-output-buffer-limit`, which is written as in Redis. */
-import { parseBytes } from "./redis/sizes.ts";
+import { parseBytes } from "../redis/sizes.ts";
 import type { Kind } from "./values.ts";
 
 /** A client is closed past `hardBytes` of unread output, or `softSeconds` past `softBytes`. 0 bytes is no limit. */

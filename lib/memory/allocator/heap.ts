@@ -8,11 +8,11 @@
  */
 
 import type { Arena } from "./arena.ts";
-import { moveBytes } from "./bytes.ts";
+import { moveBytes } from "../bytes.ts";
 import * as extents from "./extents.ts";
 import * as freeLists from "./free_lists.ts";
 import type { Handles } from "./handles.ts";
-import { invariant } from "./invariant.ts";
+import { invariant } from "../invariant.ts";
 
 /** What a heap needs of the `Pool` that it leases its extents from. */
 interface Lessor {

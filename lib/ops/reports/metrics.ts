@@ -1,18 +1,18 @@
 /** The body of `/metrics`, in Prometheus's text format. */
 
-import { elapsedMs } from "../base/clock.ts";
-import { Counter, LATENCY_BOUNDS_MS } from "../stats/counters.ts";
-import type { LogStatus } from "../stats/log_status.ts";
-import type { SaveStatus } from "../stats/save_status.ts";
-import type { ServerStats } from "../stats/server_stats.ts";
-import { statsOf } from "../store/mod.ts";
-import { VERSION } from "../base/version.ts";
+import { elapsedMs } from "../../base/clock.ts";
+import { Counter, LATENCY_BOUNDS_MS } from "../../stats/counters.ts";
+import type { LogStatus } from "../../stats/log_status.ts";
+import type { SaveStatus } from "../../stats/save_status.ts";
+import type { ServerStats } from "../../stats/server_stats.ts";
+import { statsOf } from "../../store/mod.ts";
+import { VERSION } from "../../base/version.ts";
 import { clusterMetrics } from "./cluster.ts";
 import type { Metric, Sample } from "./metric.ts";
 import { replicationMetrics, unreadiness } from "./replication.ts";
 import { scriptMetrics } from "./script_metrics.ts";
-import type { OpsSource } from "./source.ts";
-import type { Watcher } from "./watcher.ts";
+import type { OpsSource } from "../source.ts";
+import type { Watcher } from "../watcher.ts";
 
 export const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 

@@ -1,4 +1,4 @@
-import { nodeNet } from "../base/builtins.ts";
+import { nodeNet } from "../../base/builtins.ts";
 
 /** Where a listener binds. An IPv6 `hostname` has no brackets. */
 export interface Address {

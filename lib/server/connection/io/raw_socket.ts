@@ -1,7 +1,7 @@
 /** A connection's socket, once its session has handed it over. */
 
-import type { Input } from "../../buffers/input.ts";
-import type { RawSocket } from "../../commands/context/raw_socket.ts";
+import type { Input } from "../../../buffers/input.ts";
+import type { RawSocket } from "../../../commands/context/raw_socket.ts";
 import type { SocketEvents } from "./socket_events.ts";
 import type { Transport } from "./transport.ts";
 

@@ -3,8 +3,8 @@
  * start, as JSON, and a version. Each thread keeps a plain `Settings` object, which costs nothing
  * to read, and brings it up to date in place when the version has moved.
  */
-import { Lock, LOCK_BYTES } from "../memory/lock.ts";
-import type { Field, Settings } from "./settings.ts";
+import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
+import type { Field, Settings } from "../settings.ts";
 
 /** New values for some settings, and for some of `directives`. */
 export type Changes = Partial<Pick<Settings, Field | "directives" | "limitsAtStart">>;

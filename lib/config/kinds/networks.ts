@@ -1,5 +1,5 @@
 /** The value of `trusted-networks`: which other hosts need no password. */
-import { nodeNet } from "../base/builtins.ts";
+import { nodeNet } from "../../base/builtins.ts";
 import type { Kind } from "./values.ts";
 
 /** A range of IP addresses. */

@@ -6,8 +6,8 @@
  * half-closed. An async generator would do, but makes more promises for each read.
  */
 
-import { type BufferAccount, BufferLimitError, SMALL_BUFFER_BYTES } from "../../buffers/pool.ts";
-import type { Input } from "../../buffers/input.ts";
+import { type BufferAccount, BufferLimitError, SMALL_BUFFER_BYTES } from "../../../buffers/pool.ts";
+import type { Input } from "../../../buffers/input.ts";
 import type { Transport } from "./transport.ts";
 
 const READ_AHEAD_BYTES = 64 * 1024;

@@ -1,6 +1,6 @@
 /** A cluster in `/metrics` and `/stats`. Each node reports the whole as it sees it. */
 
-import type { ClusterStatus, MemberStatus } from "../stats/cluster_status.ts";
+import type { ClusterStatus, MemberStatus } from "../../stats/cluster_status.ts";
 import type { Metric } from "./metric.ts";
 
 export function describeCluster(status: ClusterStatus): Record<string, unknown> {
