@@ -9,6 +9,8 @@ import type { Edit } from "../../core/edit.ts";
 import type { Key } from "../../core/key.ts";
 import { type Elements, readElement } from "../elements/element.ts";
 import { Operation } from "./edits.ts";
+import { isSoundChunk } from "./entries/chunk.ts";
+import { EntryCursor } from "./entries/cursor.ts";
 import { countBefore } from "./entries/trim.ts";
 import { appendChunk, appendEntry, deleteEntry, dropEntries, setHistory } from "./entries/write.ts";
 import { GroupEditor } from "./groups/editor.ts";
@@ -18,6 +20,7 @@ import { Receipts } from "./receipts.ts";
 
 const editor = new GroupEditor();
 const { stream, group, consumer, pending } = editor;
+const cursor = new EntryCursor();
 const id = new StreamId();
 const otherId = new StreamId();
 const receipts = new Receipts(stream);
@@ -32,10 +35,13 @@ export function applyEdit(key: Key, edit: Edit): void {
     return setHistory(stream, idIn(element), otherId, first);
   }
   if (operation === Operation.Append) {
-    return appendEntry(stream, idIn(element), split(value, first));
+    invariant(comesLast(idIn(element)), "a stream's new entry comes after its others");
+    return appendEntry(stream, id, split(value, first));
   }
   if (operation === Operation.Chunk) {
-    return appendChunk(stream, idIn(element), value, first, second);
+    invariant(isSoundChunk(idIn(element), value, first), "a chunk has its entries, in order");
+    invariant(!stream.exists || !cursor.seek(stream, id), "a new chunk comes after the others");
+    return appendChunk(stream, id, value, first, second);
   }
   if (operation === Operation.Group) {
     if (!stream.exists) stream.beginChange(0, groupBytes(element));
@@ -93,6 +99,11 @@ function applyToGroup({ operation, first, second, value }: Edit): void {
   }
   if (operation === Operation.RemoveGroup) stream.endChangeForReaders();
   else stream.endChange();
+}
+
+/** A copy in progress has its last id before it has the entries up to that. */
+function comesLast(newId: StreamId): boolean {
+  return !stream.exists || newId.compare(stream.lastId) > 0 || !cursor.seek(stream, newId);
 }
 
 function idIn({ region, start }: Slice): StreamId {

@@ -24,7 +24,7 @@ import {
   writeElement,
   writeLength,
 } from "../../elements/element.ts";
-import { ID_BYTES, type StreamId } from "../id.ts";
+import { ID_BYTES, StreamId } from "../id.ts";
 
 const USED_BYTES = 0;
 const ENTRY_COUNT = 1;
@@ -182,6 +182,25 @@ export function readEntry(region: Region, at: number, base: StreamId, id: Stream
   id.sequenceHigh = 0;
   id.sequenceLow = sequence;
   return at + lengthBytes(sequence) + bodyBytes;
+}
+
+/** Whether these names and entries are `count` entries, whose ids rise from the base. */
+export function isSoundChunk(
+  base: StreamId,
+  { region, start, length }: Slice,
+  count: number,
+): boolean {
+  const end = start + length;
+  let [id, previous] = [new StreamId(), base.clone()];
+  let at = skipElement(region, start);
+  let found = 0;
+  for (; at < end && found < count; found++) {
+    at = readEntry(region, at, base, id);
+    const order = id.compare(previous);
+    if (order < 0 || (order === 0 && found > 0)) return false;
+    [id, previous] = [previous, id];
+  }
+  return at === end && found === count && count > 0;
 }
 
 /** The names and values of one stored entry, in turn. */
