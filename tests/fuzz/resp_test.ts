@@ -9,7 +9,7 @@ import { test } from "../support/test.ts";
 
 /** Their replies depend on chance, the process or its buffers, and not on the input alone. */
 const UNREPEATABLE =
-  /^(info|client|slowlog|latency|randomkey|spop|srandmember|hrandfield|zrandmember)$/;
+  /^(info|client|slowlog|latency|lastsave|randomkey|spop|srandmember|hrandfield|zrandmember)$/;
 /** They end the conversation, or need the main thread or the network of a whole server. */
 const NEEDS_A_SERVER =
   /^(quit|shutdown|(bg)?save|p?sync|replconf|replicaof|slaveof|role|wait(aof)?|failover|migrate)$/;
