@@ -64,7 +64,7 @@ export class MoveSource {
         this.#topology.changeHold(Hold.Waiting, Hold.None);
       }
       const cause = messageOf(signal.aborted ? signal.reason : error);
-      throw new Error(`cannot move slots to ${formatAddress(this.#target)}: ${cause}`);
+      throw new Error(`the transfer to ${formatAddress(this.#target)} failed: ${cause}`);
     } finally {
       clearTimeout(this.#timer);
       this.#ended.abort();
