@@ -9,7 +9,6 @@
 import { Buffer } from "node:buffer";
 import { MAX_ACL_LOG_LENGTH } from "../config/mod.ts";
 import { Lock, LOCK_BYTES } from "../memory/lock.ts";
-import { holding } from "../stats/commands/shared_json.ts";
 
 export type DenialReason = "auth" | "command" | "key" | "channel" | "database";
 
@@ -85,7 +84,7 @@ export class DenialLog {
       JSON.stringify({ reason, context, object: cut(object), userName: cut(userName) }),
       "latin1",
     );
-    holding(this.#lock, () => {
+    this.#lock.hold(() => {
       const slots = this.#inUse();
       if (slots.length === 0) return;
       const slot = slots.find((slot) => isRecent(slot, subject, nowMs)) ??
@@ -99,24 +98,22 @@ export class DenialLog {
 
   /** The latest first. */
   entries(): DenialEntry[] {
-    return holding(
-      this.#lock,
-      () =>
-        this.#inUse().filter(({ fields }) => fields[Field.Sequence] > 0)
-          .sort((left, right) => right.fields[Field.Sequence] - left.fields[Field.Sequence])
-          .map(({ fields, subject, client }) => ({
-            ...JSON.parse(subject.toString("latin1", 0, fields[Field.SubjectLength])),
-            id: fields[Field.Id],
-            count: fields[Field.Count],
-            createdAtMs: fields[Field.CreatedAt],
-            updatedAtMs: fields[Field.UpdatedAt],
-            client: client.toString("latin1", 0, fields[Field.ClientLength]),
-          })),
+    return this.#lock.hold(() =>
+      this.#inUse().filter(({ fields }) => fields[Field.Sequence] > 0)
+        .sort((left, right) => right.fields[Field.Sequence] - left.fields[Field.Sequence])
+        .map(({ fields, subject, client }) => ({
+          ...JSON.parse(subject.toString("latin1", 0, fields[Field.SubjectLength])),
+          id: fields[Field.Id],
+          count: fields[Field.Count],
+          createdAtMs: fields[Field.CreatedAt],
+          updatedAtMs: fields[Field.UpdatedAt],
+          client: client.toString("latin1", 0, fields[Field.ClientLength]),
+        }))
     );
   }
 
   clear(): void {
-    holding(this.#lock, () => {
+    this.#lock.hold(() => {
       for (const { fields } of this.#first(MAX_ACL_LOG_LENGTH)) {
         // A write to a slot that was never used would make its page resident.
         if (fields[Field.Sequence] > 0) fields.fill(0);

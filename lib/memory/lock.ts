@@ -30,6 +30,16 @@ export class Lock {
     if (Atomics.exchange(this.word, 0, FREE) === CONTENDED) Atomics.notify(this.word, 0, 1);
   }
 
+  /** Runs `work` with the lock held, and releases it even if that throws. */
+  hold<Result>(work: () => Result): Result {
+    this.acquire();
+    try {
+      return work();
+    } finally {
+      this.release();
+    }
+  }
+
   #wait(timeoutMs: number): boolean {
     for (let spin = 0; spin < SPINS; spin++) {
       if (Atomics.load(this.word, 0) === FREE && this.tryAcquire()) return true;

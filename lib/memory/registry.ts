@@ -57,7 +57,7 @@ export class Registry {
 
   /** A copy of the value, or null. */
   get(name: string): Uint8Array | null {
-    return this.#exclusively(() => {
+    return this.#lock.hold(() => {
       const span = this.#find(Buffer.from(name));
       return span === null ? null : this.#valueOf(span);
     });
@@ -65,7 +65,7 @@ export class Registry {
 
   /** Copies of the entries whose names start with `prefix`, in the order in which they were last set. */
   list(prefix = ""): [name: string, value: Uint8Array][] {
-    return this.#exclusively(() =>
+    return this.#lock.hold(() =>
       [...this.#spans()].flatMap((span): [string, Uint8Array][] => {
         const name = this.#nameOf(span).toString();
         return name.startsWith(prefix) ? [[name, this.#valueOf(span)]] : [];
@@ -77,7 +77,7 @@ export class Registry {
   set(name: string, value: Uint8Array | null): boolean {
     const nameBytes = Buffer.from(name);
     const entries = this.#entries;
-    return this.#exclusively(() => {
+    return this.#lock.hold(() => {
       const old = this.#find(nameBytes);
       const start = this.usedBytes - (old === null ? 0 : old.end - old.start);
       const valueStart = start + ENTRY_HEADER_BYTES + nameBytes.length;
@@ -115,14 +115,5 @@ export class Registry {
 
   #valueOf({ valueStart, end }: Span): Uint8Array {
     return new Uint8Array(this.#entries.subarray(valueStart, end));
-  }
-
-  #exclusively<Result>(work: () => Result): Result {
-    this.#lock.acquire();
-    try {
-      return work();
-    } finally {
-      this.#lock.release();
-    }
   }
 }

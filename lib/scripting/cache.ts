@@ -79,12 +79,12 @@ export class ScriptCache {
 
   /** `sha` is 40 hexadecimal digits. */
   has(sha: string): boolean {
-    return this.#locked(() => this.#find(sha) >= 0);
+    return this.#lock.hold(() => this.#find(sha) >= 0);
   }
 
   /** Gives a copy of the text. */
   get(sha: string): { ticket: Ticket; body: Slice } | null {
-    return this.#locked(() => {
+    return this.#lock.hold(() => {
       const slot = this.#find(sha);
       if (slot < 0) return null;
       const start = this.#starts[slot];
@@ -100,7 +100,7 @@ export class ScriptCache {
 
   /** The script must have passed `checkSize`. It may be here already. */
   add(sha: string, body: Slice, isPinned: boolean): Ticket {
-    return this.#locked(() => {
+    return this.#lock.hold(() => {
       let slot = this.#find(sha);
       if (slot < 0) slot = this.#insert(sha, body);
       if (isPinned) this.#isPinned[slot] = 1;
@@ -110,7 +110,7 @@ export class ScriptCache {
   }
 
   clear(): void {
-    this.#locked(() => this.#takenSlots().forEach((slot) => this.#remove(slot)));
+    this.#lock.hold(() => this.#takenSlots().forEach((slot) => this.#remove(slot)));
   }
 
   get #count(): number {
@@ -119,15 +119,6 @@ export class ScriptCache {
 
   get #textBytes(): number {
     return this.#status.figure(ScriptFigure.CachedBytes);
-  }
-
-  #locked<Result>(work: () => Result): Result {
-    this.#lock.acquire();
-    try {
-      return work();
-    } finally {
-      this.#lock.release();
-    }
   }
 
   #find(sha: string): number {

@@ -7,7 +7,6 @@
 
 import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
 import type { Slice } from "../../memory/bytes.ts";
-import { holding } from "../../stats/commands/shared_json.ts";
 import { DEFAULT_USER, PRIMARY, STRANGER, type UserId } from "../identity.ts";
 import { UserError } from "./parse.ts";
 import { isAmong } from "./passwords.ts";
@@ -91,7 +90,7 @@ export class Users {
   /** Takes in what other threads have changed. It costs one load when they have changed nothing. */
   refresh(): void {
     if (this.words[VERSION] === this.#version) return;
-    holding(this.#lock, () => this.#read());
+    this.#lock.hold(() => this.#read());
     this.#announce(0);
   }
 
@@ -102,7 +101,7 @@ export class Users {
   change(edit: (roster: Roster) => Roster, authorId = 0): void {
     const version = this.#version;
     try {
-      holding(this.#lock, () => {
+      this.#lock.hold(() => {
         this.#read();
         this.#write(edit(this.#roster()));
         this.#read();
@@ -117,7 +116,7 @@ export class Users {
   whileUnchanging(work: (roster: Roster) => void): void {
     const version = this.#version;
     try {
-      holding(this.#lock, () => {
+      this.#lock.hold(() => {
         this.#read();
         work(this.#roster());
       });

@@ -33,7 +33,7 @@ export class Pledge {
 
   /** From now on, the promise is given to this group's primaries from `leastTerm` on, and to no other. */
   offer(nodeId: string, groupId: string, leastTerm: number): void {
-    this.#locked(() => {
+    this.#lock.hold(() => {
       this.#names.set(`${nodeId} ${groupId}`);
       this.#figures[LEAST_TERM] = leastTerm;
     });
@@ -41,7 +41,7 @@ export class Pledge {
 
   /** Returns whether the promise was given. */
   give(nodeId: string, groupId: string, term: number): boolean {
-    return this.#locked(() => {
+    return this.#lock.hold(() => {
       const figures = this.#figures;
       if (term < figures[LEAST_TERM] || this.#names.get() !== `${nodeId} ${groupId}`) return false;
       figures[GIVEN_AT] = Math.max(figures[GIVEN_AT], monotonicMs());
@@ -51,19 +51,10 @@ export class Pledge {
 
   /** Ends the offer if no promise has been given for this long, and returns whether it has. */
   withdrawAfter(durationMs: number): boolean {
-    return this.#locked(() => {
+    return this.#lock.hold(() => {
       if (elapsedMs(this.#figures[GIVEN_AT]) < durationMs) return false;
       this.#figures[LEAST_TERM] = Infinity;
       return true;
     });
-  }
-
-  #locked<Result>(work: () => Result): Result {
-    this.#lock.acquire();
-    try {
-      return work();
-    } finally {
-      this.#lock.release();
-    }
   }
 }

@@ -55,7 +55,7 @@ export class LiveSettings {
    * `alongside` updates copies that are kept elsewhere, before any later change can.
    */
   update(changes: Changes, alongside?: () => void): void {
-    this.#exclusively(() => {
+    this.#lock.hold(() => {
       const before = this.#read();
       const directives = { ...before.directives, ...changes.directives };
       const text = new TextEncoder().encode(JSON.stringify({ ...before, ...changes, directives }));
@@ -72,7 +72,7 @@ export class LiveSettings {
   whileUnchanging(
     work: (settings: Settings, changed: Field[], directives: Settings["directives"]) => void,
   ): void {
-    this.#exclusively(() => {
+    this.#lock.hold(() => {
       const { directives = {}, limitsAtStart: _, ...changes } = this.#read();
       work({ ...this.#settings, ...changes }, Object.keys(changes) as Field[], directives);
     });
@@ -94,7 +94,7 @@ export class LiveSettings {
   }
 
   #catchUp(): void {
-    const { directives, ...changes } = this.#exclusively(() => {
+    const { directives, ...changes } = this.#lock.hold(() => {
       this.#version = this.#words[VERSION];
       return this.#read();
     });
@@ -112,14 +112,5 @@ export class LiveSettings {
   #read(): Changes {
     const text = this.#text.slice(0, this.#words[TEXT_LENGTH]);
     return text.length === 0 ? {} : JSON.parse(new TextDecoder().decode(text));
-  }
-
-  #exclusively<Result>(work: () => Result): Result {
-    this.#lock.acquire();
-    try {
-      return work();
-    } finally {
-      this.#lock.release();
-    }
   }
 }

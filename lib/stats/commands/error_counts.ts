@@ -5,7 +5,6 @@
  */
 
 import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
-import { holding } from "./shared_json.ts";
 
 export const MAX_ERROR_CODES = 128;
 /** Where the errors go whose code has no row. */
@@ -36,19 +35,17 @@ export class ErrorCounts {
 
   add(message: string): void {
     const code = CODE.exec(message)?.[0] ?? "ERR";
-    holding(this.#lock, () => this.#counts[this.#rowFor(code)]++);
+    this.#lock.hold(() => this.#counts[this.#rowFor(code)]++);
   }
 
   list(): [code: string, count: number][] {
-    return holding(
-      this.#lock,
-      () =>
-        Array.from({ length: this.#used[0] }, (_, row) => [this.#codeAt(row), this.#counts[row]]),
+    return this.#lock.hold(() =>
+      Array.from({ length: this.#used[0] }, (_, row) => [this.#codeAt(row), this.#counts[row]])
     );
   }
 
   reset(): void {
-    holding(this.#lock, () => this.#used[0] = 0);
+    this.#lock.hold(() => this.#used[0] = 0);
   }
 
   /** The last row is kept for `OTHER`. */

@@ -23,12 +23,12 @@ export class SharedJson<Value> {
   }
 
   read(): Value {
-    return holding(this.#lock, () => this.#parse());
+    return this.#lock.hold(() => this.#parse());
   }
 
   /** `change` alters the value in place. */
   update<Result>(change: (value: Value) => Result): Result {
-    return holding(this.#lock, () => {
+    return this.#lock.hold(() => {
       const value = this.#parse();
       const result = change(value);
       const text = new TextEncoder().encode(JSON.stringify(value));
@@ -41,14 +41,5 @@ export class SharedJson<Value> {
   #parse(): Value {
     const text = new TextDecoder().decode(this.#text.slice(0, this.#length[0]));
     return JSON.parse(text || this.#initial);
-  }
-}
-
-export function holding<Result>(lock: Lock, work: () => Result): Result {
-  lock.acquire();
-  try {
-    return work();
-  } finally {
-    lock.release();
   }
 }

@@ -10,7 +10,6 @@
 
 import { Buffer } from "node:buffer";
 import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
-import { holding } from "./shared_json.ts";
 
 export const MAX_WORDS = 32;
 
@@ -68,7 +67,7 @@ export class SlowLog {
   add(entry: Omit<SlowEntry, "id">, maxLength: number): void {
     const header = this.#header;
     const slots = Math.min(maxLength, (this.#memory.byteLength - HEADER_BYTES) / SLOT_BYTES);
-    holding(this.#lock, () => {
+    this.#lock.hold(() => {
       if (slots !== header[SLOTS]) this.#resize(slots);
       if (slots > 0) this.#write({ ...entry, id: header[NEXT_ID] });
       header[NEXT_ID]++;
@@ -78,11 +77,11 @@ export class SlowLog {
 
   /** Newest first. */
   newest(count: number): SlowEntry[] {
-    return holding(this.#lock, () => this.#readNewest(count));
+    return this.#lock.hold(() => this.#readNewest(count));
   }
 
   clear(): void {
-    holding(this.#lock, () => this.#header[LENGTH] = 0);
+    this.#lock.hold(() => this.#header[LENGTH] = 0);
   }
 
   #resize(slots: number): void {
