@@ -45,6 +45,10 @@ const REFUSAL_CODES: Record<Exclude<Refusal, "wrong-type">, string> = {
   "no-replicas": "NOREPLICAS",
 };
 
+export function transactionDiscarded(cause: string): CommandError {
+  return new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
+}
+
 export function notInCluster(command: string): CommandError {
   return new CommandError(`ERR ${command} is not allowed in cluster mode`);
 }

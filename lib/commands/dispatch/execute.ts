@@ -5,7 +5,7 @@
 
 import { admit, confirm } from "../admission/mod.ts";
 import { RoutingError } from "../admission/slot.ts";
-import { CommandError, describeError } from "../errors.ts";
+import { describeError, transactionDiscarded } from "../errors.ts";
 import type { Command } from "../rows/command.ts";
 import * as replies from "../values/reply.ts";
 import type { CommandCall } from "./command_call.ts";
@@ -96,8 +96,7 @@ export function reject(call: CommandCall, command: Command | null, error: unknow
   if (command?.traits.includes("runs_queue") && call.caller.origin === "client") {
     client.endTransaction();
     if (!(error instanceof RoutingError)) {
-      const cause = describeError(error).replace(/^ERR /, "");
-      error = new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
+      error = transactionDiscarded(describeError(error).replace(/^ERR /, ""));
     }
   } else if (call.caller.queue !== null) client.transaction.doom();
   client.refuse(error, call.reply.output.length);

@@ -11,7 +11,7 @@ import { showWords } from "../../dispatch/monitor_feed.ts";
 import { letWaitersGoFirst, WAITERS_FIRST } from "../../dispatch/waiters_first.ts";
 import { execute } from "../../dispatch/execute.ts";
 import { SMALL_REPLY_BYTES } from "../../values/reply.ts";
-import { CommandError, describeError } from "../../errors.ts";
+import { CommandError, describeError, transactionDiscarded } from "../../errors.ts";
 
 const FLAGS: readonly Flag[] = ["noscript", "loading", "stale", "fast", "allow_busy"];
 const OOM_START = Slice.of("-OOM ");
@@ -132,12 +132,8 @@ function abortIfOverLimit({ store }: CommandCall): void {
   try {
     store.refuseIfOverLimit();
   } catch (error) {
-    throw discarded(describeError(error));
+    throw transactionDiscarded(describeError(error));
   }
-}
-
-function discarded(cause: string): CommandError {
-  return new CommandError(`EXECABORT Transaction discarded because of: ${cause}`);
 }
 
 /**
@@ -189,7 +185,7 @@ function abortIfOutOfMemory({ reply: { output } }: CommandCall, replyStart: numb
     Math.min(length - replyStart, OOM_START.length),
   );
   if (!head.equals(OOM_START)) return;
-  throw discarded(
+  throw transactionDiscarded(
     head.point(region, replyStart + 1, length - replyStart - "-\r\n".length).toLatin1(),
   );
 }

@@ -117,8 +117,9 @@ export class Admission {
    * cannot restore. Otherwise every unit that began with a removal could take it further over.
    */
   refuseIfOverLimit(): void {
+    if (!this.#mayRefuse) return;
     const shard = this.store.shards.find(({ locked }) => locked);
-    if (shard === undefined || !this.#mayRefuse) return;
+    if (shard === undefined) return;
     const nothing = this.#single.clear();
     this.#requireKeysFor(shard, nothing);
     if (!this.#fitsBudget(nothing)) refuseWithoutRoom(shard, OVER_BUDGET);
