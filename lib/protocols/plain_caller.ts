@@ -10,6 +10,7 @@ import { denyLogin } from "../commands/admission/denial.ts";
 import { admit, confirm, isHeld, review } from "../commands/admission/mod.ts";
 import type { Arguments } from "../commands/rows/keys.ts";
 import type { ClientConnection, Context } from "../commands/context/context.ts";
+import { HELD, holdForTurn } from "../commands/dispatch/turn_hold.ts";
 import type { Command } from "../commands/rows/command.ts";
 import { TABLE } from "../commands/table.ts";
 import { formatAddress } from "../config/mod.ts";
@@ -35,9 +36,6 @@ export const Access = {
   Statistics: row("info"),
   ResetStatistics: row("config").subcommand(Slice.of("resetstat"))!,
 } as const;
-
-/** Thrown for an access that has to wait. Its session keeps the request, and is woken to try again. */
-export const HELD = Symbol("held");
 
 /** One connection. It throws `HELD`, and what it refuses as a `CommandError` or a `StoreError`. */
 export class PlainCaller {
@@ -100,7 +98,7 @@ export class PlainCaller {
     const { caller, key } = this;
     if (caller.rulesInForce !== 0) this.admit(access, name);
     caller.context.store.lock(key.point(0, name), this.giveUp);
-    if (caller.rulesInForce !== 0) confirm(caller, access, argumentsOf(access, name));
+    this.#confirm(access, name);
     return key;
   }
 
@@ -108,14 +106,14 @@ export class PlainCaller {
   lockAll(access: Command): void {
     this.admit(access);
     this.caller.context.store.lockAll(this.giveUp);
-    confirm(this.caller, access, argumentsOf(access, null));
+    this.#confirm(access, null);
   }
 
   /** As `lock`, for an access to whichever keys a shard has. */
   lockShard(access: Command, number: number): void {
     this.admit(access);
     while (!this.caller.context.store.lockShard(number, LOCK_RETRY_MS)) this.giveUp();
-    confirm(this.caller, access, argumentsOf(access, null));
+    this.#confirm(access, null);
   }
 
   /** Locks nothing. */
@@ -123,6 +121,12 @@ export class PlainCaller {
     if (admit(this.caller, access, argumentsOf(access, name))) return;
     this.caller.context.availability.wakeOnChange(this.connection);
     throw HELD;
+  }
+
+  #confirm(access: Command, name: Slice | null): void {
+    const { caller } = this;
+    if (caller.context.users.areStale) holdForTurn(this.connection);
+    if (caller.rulesInForce !== 0) confirm(caller, access, argumentsOf(access, name));
   }
 }
 

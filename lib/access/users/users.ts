@@ -87,9 +87,17 @@ export class Users {
     return user?.acceptsPassword(password) ? user : null;
   }
 
+  /**
+   * Whether another thread has changed them since this one's last `refresh`. A request that was admitted
+   * meanwhile asks once it has its locks, since it could now see what was written after that change.
+   */
+  get areStale(): boolean {
+    return this.words[VERSION] !== this.#version;
+  }
+
   /** Takes in what other threads have changed. It costs one load when they have changed nothing. */
   refresh(): void {
-    if (this.words[VERSION] === this.#version) return;
+    if (!this.areStale) return;
     this.#lock.hold(() => this.#read());
     this.#announce(0);
   }
@@ -149,7 +157,7 @@ export class Users {
   }
 
   #read(): void {
-    if (this.words[VERSION] === this.#version) return;
+    if (!this.areStale) return;
     this.#version = this.words[VERSION];
     const lines = new TextDecoder().decode(this.#text.slice(0, this.words[TEXT_LENGTH])).split(
       "\n",

@@ -12,7 +12,8 @@ import type { CommandCall } from "./command_call.ts";
 import { showCommand } from "./monitor_feed.ts";
 import { waitsForSnapshot } from "./snapshot_wait.ts";
 import { endTiming, isAlwaysTimed } from "./timing.ts";
-import { letWaitersGoFirst, WAITERS_FIRST } from "./waiters_first.ts";
+import { HELD, holdForTurn } from "./turn_hold.ts";
+import { letWaitersGoFirst } from "./waiters_first.ts";
 
 export const Outcome = {
   Ran: 0,
@@ -65,6 +66,7 @@ export function execute(call: CommandCall, command: Command, keyHash = NOT_HASHE
       call.locate(command);
       if (!isNested) call.lock(origin === "client" ? call.refuseIfBusy : undefined);
     }
+    if (origin === "client" && call.context.users.areStale) holdForTurn(call.client.connection);
     if (hasRules) confirm(caller, command, call);
     if (command.mayWrite && waiters.areOwedElements) letWaitersGoFirst(call, call.locksAll);
     prepare(call, command);
@@ -72,7 +74,7 @@ export function execute(call: CommandCall, command: Command, keyHash = NOT_HASHE
     command.run!(call);
     call.client.tracker?.noteReads(call, command);
   } catch (error) {
-    outcome = error === WAITERS_FIRST ? Held : Refused;
+    outcome = error === HELD ? Held : Refused;
     if (outcome === Refused) {
       if (hasStarted) timer.tally.addFailure(command.id);
       else timer.tally.addRejection(command.id);

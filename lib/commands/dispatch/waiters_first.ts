@@ -4,18 +4,12 @@
  * and is held for a turn of the event loop.
  */
 
-import { nextTurn } from "../../base/timers.ts";
 import type { CommandCall } from "./command_call.ts";
+import { holdForTurn } from "./turn_hold.ts";
 
-/** Thrown under a request's locks, before it has done anything, to have it held. */
-export const WAITERS_FIRST = Symbol("waiters first");
-
-/** For a request whose shards are locked, while `areOwedElements`. Throws `WAITERS_FIRST` if it has to be held. */
+/** For a request whose shards are locked, while `areOwedElements`. Throws `HELD` if it has to be held. */
 export function letWaitersGoFirst(call: CommandCall, mayUseAnyKey: boolean): void {
-  if (!call.mayWait || !(mayUseAnyKey || namesAwaitedKey(call))) return;
-  const { connection } = call.client;
-  nextTurn().then(() => connection.wake());
-  throw WAITERS_FIRST;
+  if (call.mayWait && (mayUseAnyKey || namesAwaitedKey(call))) holdForTurn(call.client.connection);
 }
 
 function namesAwaitedKey(

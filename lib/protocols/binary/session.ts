@@ -9,7 +9,7 @@ import { AccessError } from "../../commands/admission/rule.ts";
 import { RoutingError } from "../../commands/admission/slot.ts";
 import type { ClientConnection, Context } from "../../commands/context/context.ts";
 import { CommandError } from "../../commands/errors.ts";
-import { HELD } from "../plain_caller.ts";
+import { HELD } from "../../commands/dispatch/turn_hold.ts";
 import { PlainSession } from "../plain_session.ts";
 import { awaitBytes, Step } from "../protocol.ts";
 import {

@@ -8,7 +8,8 @@ import { review } from "../../admission/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { type Command, type CommandGroup, type Flag, keysFrom } from "../../rows/mod.ts";
 import { showWords } from "../../dispatch/monitor_feed.ts";
-import { letWaitersGoFirst, WAITERS_FIRST } from "../../dispatch/waiters_first.ts";
+import { HELD, holdForTurn } from "../../dispatch/turn_hold.ts";
+import { letWaitersGoFirst } from "../../dispatch/waiters_first.ts";
 import { execute } from "../../dispatch/execute.ts";
 import { SMALL_REPLY_BYTES } from "../../values/reply.ts";
 import { CommandError, describeError, transactionDiscarded } from "../../errors.ts";
@@ -94,6 +95,7 @@ function exec(call: CommandCall): void {
       throw new CommandError("EXECABORT Transaction discarded because of previous errors.");
     }
     lockShards(inner);
+    if (call.mayWait && call.context.users.areStale) holdForTurn(client.connection);
     if (transaction.mayWrite && call.context.messaging.waiters.areOwedElements) {
       letWaitersGoFirst(call, true);
     }
@@ -104,7 +106,7 @@ function exec(call: CommandCall): void {
       showWords(client, [call.args[0].toLatin1()]);
     }
   } catch (error) {
-    isHeld = error === WAITERS_FIRST;
+    isHeld = error === HELD;
     throw error;
   } finally {
     call.reply.output.isOwed = false;

@@ -7,7 +7,7 @@ import type { Input } from "../../../buffers/input.ts";
 import type { ClientConnection, Context } from "../../../commands/context/context.ts";
 import { AccessError } from "../../../commands/admission/rule.ts";
 import { CommandError } from "../../../commands/errors.ts";
-import { HELD } from "../../plain_caller.ts";
+import { HELD } from "../../../commands/dispatch/turn_hold.ts";
 import { PlainSession } from "../../plain_session.ts";
 import { awaitBytes, Step } from "../../protocol.ts";
 import { type Items, MAX_KEY_BYTES } from "../items.ts";

@@ -10,7 +10,7 @@ import { lookAhead } from "../../text/look_ahead.ts";
 import type { Output } from "../../../buffers/output.ts";
 import type { ClientConnection, Context } from "../../../commands/context/context.ts";
 import { CommandError } from "../../../commands/errors.ts";
-import { HELD } from "../../plain_caller.ts";
+import { HELD } from "../../../commands/dispatch/turn_hold.ts";
 import { PlainSession } from "../../plain_session.ts";
 import { Step } from "../../protocol.ts";
 import { faultOf } from "../refusal.ts";
