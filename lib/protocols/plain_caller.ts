@@ -125,7 +125,7 @@ export class PlainCaller {
 
   #confirm(access: Command, name: Slice | null): void {
     const { caller } = this;
-    if (caller.context.users.areStale) holdForTurn(this.connection);
+    if (caller.isReviewStale) holdForTurn(this.connection);
     if (caller.rulesInForce !== 0) confirm(caller, access, argumentsOf(access, name));
   }
 }

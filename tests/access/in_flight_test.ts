@@ -61,3 +61,45 @@ for (const [name, [protocol, steps, reply]] of Object.entries(CASES)) {
     assert.equal(await answerAcross((roster) => roster, protocol, steps), reply);
   });
 }
+
+const PIPELINES = {
+  "RESP": [resp, SET, encode(["GET", "other"]) + encode(["GET", "k"])],
+  "memcached": [memcached, "set k 0 0 6\r\nsecret\r\n", "get other\r\nget k\r\n"],
+};
+
+for (const [name, [protocol, stores, requests]] of Object.entries(PIPELINES)) {
+  test(`the rest of a ${name} pipeline is judged by users that its thread takes in midway`, async () => {
+    const { store, shared, context, connect } = createHarness(protocol);
+    const client = connect();
+    client.send(stores);
+    // As when the first request serves a blocked client, or sends a message.
+    store.unlock = () => {
+      delete store.unlock;
+      store.unlock();
+      new Users(shared.users).change(() => NO_KEYS);
+      context.users.refresh();
+    };
+    const early = client.send(requests);
+    await nextTurn();
+    assert.match(early + client.receive(), /^(\$-1|END)\r\n.*permission.*\r\n$/);
+  });
+}
+
+test("a blocked client that is being served is judged by the newest users", () => {
+  const { store, shared, connect, call } = createRespHarness();
+  call("ACL", "SETUSER", "reader", "on", "nopass", "+@all", "~*");
+  const reader = connect();
+  reader.call("AUTH", "reader", "any");
+  reader.send(encode(["BLPOP", "list", "0"]));
+  let locks = 0;
+  store.lock = (...args) => {
+    // The first is the push's.
+    if (++locks === 2) {
+      new Users(shared.users).change((roster) => (roster.delete("reader"), roster));
+    }
+    return Object.getPrototypeOf(store).lock.apply(store, args);
+  };
+  call("RPUSH", "list", "secret");
+  assert.ok(locks >= 2);
+  assert.deepEqual(call("LRANGE", "list", 0, -1), ["secret"]);
+});

@@ -87,17 +87,19 @@ export class Users {
     return user?.acceptsPassword(password) ? user : null;
   }
 
-  /**
-   * Whether another thread has changed them since this one's last `refresh`. A request that was admitted
-   * meanwhile asks once it has its locks, since it could now see what was written after that change.
-   */
-  get areStale(): boolean {
-    return this.words[VERSION] !== this.#version;
+  /** That of the users which this thread has taken in. */
+  get version(): number {
+    return this.#version;
+  }
+
+  /** Counts every thread's changes, whether or not this one has taken them in. */
+  haveChangedSince(version: number): boolean {
+    return this.words[VERSION] !== version;
   }
 
   /** Takes in what other threads have changed. It costs one load when they have changed nothing. */
   refresh(): void {
-    if (!this.areStale) return;
+    if (!this.haveChangedSince(this.#version)) return;
     this.#lock.hold(() => this.#read());
     this.#announce(0);
   }
@@ -157,7 +159,7 @@ export class Users {
   }
 
   #read(): void {
-    if (!this.areStale) return;
+    if (!this.haveChangedSince(this.#version)) return;
     this.#version = this.words[VERSION];
     const lines = new TextDecoder().decode(this.#text.slice(0, this.words[TEXT_LENGTH])).split(
       "\n",

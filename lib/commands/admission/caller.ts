@@ -58,6 +58,8 @@ export class Caller implements Identity {
   scriptSlot: number | null = null;
   /** A bit for each rule that could refuse or hold it, as `review` last found. Nearly always 0. */
   rulesInForce = 0;
+  /** The version of the users that `review` last went by. */
+  usersVersion = 0;
   declare readonly context: Context;
   declare private readonly seat: Seat;
   declare readonly origin: Origin;
@@ -86,6 +88,14 @@ export class Caller implements Identity {
 
   get isAuthenticated(): boolean {
     return this.userId !== STRANGER;
+  }
+
+  /**
+   * Whether the users have changed since its last `review`. A request that has been admitted asks once
+   * it has its locks, since it could now see what was written after that change.
+   */
+  get isReviewStale(): boolean {
+    return this.context.users.haveChangedSince(this.usersVersion);
   }
 
   /** The transaction that its commands are being queued in, if there is one. */

@@ -49,6 +49,7 @@ const SURVEYS: Readonly<Record<Origin, Survey>> = {
 };
 
 export function review(caller: Caller): void {
+  caller.usersVersion = caller.context.users.version;
   caller.rulesInForce = SURVEYS[caller.origin](caller);
 }
 

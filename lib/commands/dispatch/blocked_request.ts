@@ -18,12 +18,13 @@ export class BlockedRequestRunner implements RequestRunner {
   prepare(request: Slice): void {
     const { call, client } = this.#local;
     const blocked = unpackBlockedRequest(call, request);
-    client.context.users.refresh();
     client.caller.actFor(blocked, null);
     client.database = blocked.database;
     client.reply.resp3 = blocked.resp3;
     call.locate(this.#local.resolve());
     call.lock();
+    // Only now, since it could take what was written during the wait for its locks.
+    client.context.users.refresh();
   }
 
   run(ready: Key | null): Slice | null {

@@ -66,7 +66,7 @@ export function execute(call: CommandCall, command: Command, keyHash = NOT_HASHE
       call.locate(command);
       if (!isNested) call.lock(origin === "client" ? call.refuseIfBusy : undefined);
     }
-    if (origin === "client" && call.context.users.areStale) holdForTurn(call.client.connection);
+    if (origin === "client" && caller.isReviewStale) holdForTurn(call.client.connection);
     if (hasRules) confirm(caller, command, call);
     if (command.mayWrite && waiters.areOwedElements) letWaitersGoFirst(call, call.locksAll);
     prepare(call, command);

@@ -95,7 +95,7 @@ function exec(call: CommandCall): void {
       throw new CommandError("EXECABORT Transaction discarded because of previous errors.");
     }
     lockShards(inner);
-    if (call.mayWait && call.context.users.areStale) holdForTurn(client.connection);
+    if (call.mayWait && call.caller.isReviewStale) holdForTurn(client.connection);
     if (transaction.mayWrite && call.context.messaging.waiters.areOwedElements) {
       letWaitersGoFirst(call, true);
     }
