@@ -1,5 +1,6 @@
 /** What becomes of each kind of client when a thread's buffers are full. */
 
+import { BufferAccount } from "../../lib/buffers/pool.ts";
 import { Counter } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
 import { encode, RespClient } from "../support/resp.ts";
@@ -147,6 +148,37 @@ test("large requests that together exceed the buffers take turns", async () => {
   const replies = await Promise.all(clients.map((client) => client.call("SET", "key", value)));
   assert.deepEqual(replies, clients.map(() => "OK"));
   assert.ok(rig.peakBytes <= 12 * MIB, `${rig.peakBytes}`);
+});
+
+test("a request that is half read waits while a slow reader fills the buffers, and no longer", async () => {
+  await using rig = startRig(8 * MIB);
+  const writer = await rig.connect();
+  const request = encode(["SET", "key", "v".repeat(250_000)]);
+  await writer.wire.send(request.slice(0, 20_000));
+  await until(() => rig.pool.chargedBytes > 0);
+  // It makes progress at every survey, and so is never closed.
+  let surveys = 0;
+  const reader = {
+    buffers: new BufferAccount(rig.pool),
+    awaitedBytes: 16 * MIB,
+    writeNumber: 0,
+    get movedBytes() {
+      return ++surveys * MIB;
+    },
+  };
+  rig.pool.keeper.add(reader);
+  reader.buffers.take(reader.awaitedBytes);
+  const filledBytes = rig.pool.chargedBytes;
+  try {
+    await writer.wire.send(request.slice(20_000));
+    await until(() => surveys >= 3);
+    assert.equal(rig.peakBytes, filledBytes);
+    // Memory that no client is going to free must not stop the server.
+    reader.awaitedBytes = 0;
+    assert.equal(await writer.next(), "OK");
+  } finally {
+    reader.buffers.close();
+  }
 });
 
 // A long PUBLISH waits for room to be read. A short one is run, and its message cannot wait.

@@ -6,7 +6,8 @@
  *   past a half      a request that needs a larger buffer waits for it
  *   past the total   every request waits
  *
- * Waiting clients may hold the memory themselves, so one of them at a time is let through.
+ * Waiting clients may hold the memory themselves, so one of them at a time is let through. That one
+ * waits too while other clients alone fill the pool, or it could add to their messages without end.
  */
 
 import { type BufferAccount, type PoolKeeper } from "../../buffers/pool.ts";
@@ -86,7 +87,7 @@ export class BufferKeeper implements PoolKeeper {
 
   holdsBack(account: BufferAccount): boolean {
     const holder = this.#holders.get(account);
-    if (holder === undefined || holder === this.#favoured) return false;
+    if (holder === undefined || this.#isExempt(holder)) return false;
     if (account.hasPass) {
       account.hasPass = false;
       return false;
@@ -97,7 +98,7 @@ export class BufferKeeper implements PoolKeeper {
 
   /** Calls `grow` once the holder may have a larger buffer for its request. */
   async growInput(holder: Holder, grow: () => void): Promise<void> {
-    while (this.#isHalfFull && holder !== this.#favoured && !holder.buffers.isClosed) {
+    while (this.#mustWaitToRead(holder)) {
       await new Promise<void>((resolve) => this.#waitingToRead.set(holder, resolve));
     }
     grow();
@@ -117,6 +118,30 @@ export class BufferKeeper implements PoolKeeper {
 
   get #isRoomWanted(): boolean {
     return this.context.pool.isFull || (this.#waitingToRead.size > 0 && this.#isHalfFull);
+  }
+
+  #mustWaitToRead(holder: Holder): boolean {
+    return this.#isHalfFull && !holder.buffers.isClosed && !this.#isExempt(holder);
+  }
+
+  #isExempt(holder: Holder): boolean {
+    return holder === this.#favoured && !this.#isFilledByOthers(holder);
+  }
+
+  /**
+   * Whether the pool would be full even without the waiting clients, and some other client holds
+   * memory that it will use or be closed for.
+   */
+  #isFilledByOthers(favoured: Holder): boolean {
+    const { pool } = this.context;
+    if (!pool.isFull) return false;
+    let othersBytes = pool.chargedBytes;
+    let isAnyAwaited = false;
+    for (const holder of this.#holders.values()) {
+      if (holder === favoured || this.isHolding(holder)) othersBytes -= heldBytes(holder);
+      else isAnyAwaited ||= holder.awaitedBytes > 0;
+    }
+    return isAnyAwaited && othersBytes > pool.limits.threadBytes;
   }
 
   readonly #tick = (): void => {
@@ -166,12 +191,12 @@ export class BufferKeeper implements PoolKeeper {
   #letThrough(): void {
     if (this.#favoured === null || this.#hasFinished(this.#favoured)) this.#pickFavoured();
     for (const holder of this.#waitingToRun) {
-      if (this.context.pool.isFull && holder !== this.#favoured) continue;
+      if (this.context.pool.isFull && !this.#isExempt(holder)) continue;
       this.#waitingToRun.delete(holder);
       holder.wake();
     }
     for (const [holder, admit] of this.#waitingToRead) {
-      if (this.#isHalfFull && holder !== this.#favoured && !holder.buffers.isClosed) continue;
+      if (this.#mustWaitToRead(holder)) continue;
       this.#waitingToRead.delete(holder);
       admit();
     }
@@ -217,6 +242,10 @@ function sparedFirst(left: Sighting, right: Sighting): number {
   return Number(right.holder.buffers.isSpared) - Number(left.holder.buffers.isSpared);
 }
 
+function heldBytes({ buffers }: Holder): number {
+  return buffers.chargedBytes + buffers.pushes.length;
+}
+
 function larger(one: Holder | null, other: Holder): Holder {
-  return one !== null && one.buffers.chargedBytes >= other.buffers.chargedBytes ? one : other;
+  return one !== null && heldBytes(one) >= heldBytes(other) ? one : other;
 }
