@@ -2,7 +2,6 @@
 
 import { Counter, type Counters } from "../stats/counters.ts";
 import {
-  ALL_DATABASES,
   type ChangeListener,
   type Key,
   type RemovalCause,
@@ -104,12 +103,12 @@ export class Messaging implements ChangeListener {
   }
 
   flushed(database: number): void {
-    this.waiters.noteEveryKeyChanged(...(database === ALL_DATABASES ? [] : [database]));
+    this.waiters.noteFlush(database);
     this.tracking.noteEveryKeyChanged();
   }
 
   swapped(first: number, second: number): void {
-    this.waiters.noteEveryKeyChanged(first, second);
+    this.waiters.noteEveryKeyChanged([first, second]);
     this.tracking.noteEveryKeyChanged();
   }
 

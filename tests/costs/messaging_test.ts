@@ -119,3 +119,29 @@ test("a write looks at no tracked prefix that its key lacks", () => {
   call("SET", "3:17:key", 2);
   assert.equal(clients[3].receive(), "");
 });
+
+test("a flush runs only the requests of the consumers whose streams it takes", () => {
+  for (const [flush, consumerCount] of [["FLUSHDB", 2], ["FLUSHALL", 3]]) {
+    const { call, connect } = createRespHarness();
+    const block = (request, database = 0) => {
+      const client = connect();
+      client.call("SELECT", database);
+      client.call("XGROUP", "CREATE", "s", "g", "$", "MKSTREAM");
+      client.send(encode(request.split(" ")));
+      return client;
+    };
+    const others = ["BLPOP q 0", "BZPOPMIN z 0", "XREAD BLOCK 0 STREAMS s $"].map((request) =>
+      block(request)
+    );
+    const consumers = [0, 0, 1].map((database) =>
+      block("XREADGROUP GROUP g c BLOCK 0 STREAMS s >", database)
+    );
+    assert.equal(countCalls(BlockedRequestRunner, "run", () => call(flush)), consumerCount);
+    const ended = consumers.filter((consumer) => consumer.receive().startsWith("-NOGROUP"));
+    assert.deepEqual(ended, consumers.slice(0, consumerCount));
+    call("RPUSH", "q", "job");
+    call("ZADD", "z", 1, "job");
+    call("XADD", "s", "*", "f", "job");
+    for (const other of others) assert.match(other.receive(), /job/);
+  }
+});

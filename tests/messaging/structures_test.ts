@@ -66,7 +66,7 @@ test("the waiter table gives each key's waiters in the order they came, and one 
   const add = (id, hashes, request, line) =>
     table.add(
       { thread: 0, id },
-      { keys: hashes.map(keyOf), keyCount: hashes.length, type: 1 },
+      { keys: hashes.map(keyOf), keyCount: hashes.length, type: 1, needsKeys: line !== null },
       request,
       line && { bytes: Slice.of(line), hash: 5 },
     );
@@ -94,8 +94,12 @@ test("the waiter table gives each key's waiters in the order they came, and one 
         }
       }
       assert.deepEqual(
-        table.all().map((waiter) => table.requestOf(waiter).length),
+        table.all([0, 1]).map((waiter) => table.requestOf(waiter).length),
         model.map(({ id }) => id * 7),
+      );
+      assert.deepEqual(
+        table.needingKeys([0]).map((waiter) => table.clientOf(waiter).id),
+        model.filter(({ line }) => line !== null).map(({ id }) => id),
       );
       for (const waiter of model) table.remove(waiter);
     }),

@@ -8,6 +8,8 @@ import { Key, MAX_KEY_BYTES, type Store, ValueType } from "../../store/mod.ts";
 
 /** In place of a database: any key may be ready. The name then lists the databases, a byte each. */
 export const EVERY_KEY = -1;
+/** Likewise: every key of those databases has gone. */
+export const EVERY_KEY_GONE = -2;
 
 interface ReadyKey {
   readonly database: number;

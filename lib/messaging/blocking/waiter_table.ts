@@ -1,9 +1,10 @@
 /**
  * The blocked clients of every thread, in shared memory, queued by key in the order they came.
  *
- *   words:   | lock | count, top, last ticket, threads that owe | free lists | first link of each queue | awaited | records … |
+ *   words:   | lock | count, top, last ticket, threads that owe | free lists | first link of each queue | awaited
+ *            | first link of each roster | records … |
  *   record:  | ticket | client id | size class | thread | key count | request length | label length | is behind
- *            | database | its line's link | its keys' links | request | label |
+ *            | its roster's link | its line's link | its keys' links | request | label |
  *   link:    | queue | hash | its record | previous | next |
  *
  * A queue serves all the keys whose hash, database and type fall on it, and its links form a circle. A
@@ -13,6 +14,9 @@
  * Waiters with equal labels compete for the same elements, and form a line in the queue of the label's
  * hash. Only the first of a line is in its keys' queues: while it gets nothing, neither would the rest.
  *
+ * Every waiter is also in one of its database's two rosters, which are circles like the queues. One is for
+ * those that `needsKeys`, so that a flush finds them without passing the others.
+ *
  * `awaited` keeps, for each queue, the hash of the key that was last waited for there.
  *
  * The table's lock is taken after any of the store's, and never before.
@@ -20,6 +24,7 @@
 
 import { Region, Slice } from "../../memory/bytes.ts";
 import { Lock, LOCK_BYTES } from "../../memory/lock.ts";
+import { DATABASE_COUNT } from "../../store/mod.ts";
 import type { ClientAddress } from "../recipient.ts";
 
 /** For the requests of all blocked clients together. Pages that none has used cost nothing. */
@@ -32,11 +37,12 @@ const LAST_TICKET = COUNT + 2;
 const OWING_THREADS = COUNT + 4;
 const FREE_LISTS = 2 * COUNT;
 const QUEUES = FREE_LISTS + 32;
-const RECORDS = QUEUES + 2 * QUEUE_COUNT;
+const ROSTERS = QUEUES + 2 * QUEUE_COUNT;
+const RECORDS = ROSTERS + 2 * DATABASE_COUNT;
 
 // A record's words. The ticket and the client's id are float64s; a free block has the ticket 0.
 const [TICKET, CLIENT_ID, SIZE_CLASS, THREAD, KEY_COUNT, REQUEST_BYTES] = [0, 2, 4, 5, 6, 7];
-const [LABEL_BYTES, IS_BEHIND, DATABASE, LINE_LINK, KEY_LINKS] = [8, 9, 10, 11, 16];
+const [LABEL_BYTES, IS_BEHIND, ROSTER_LINK, LINE_LINK, KEY_LINKS] = [8, 9, 10, 15, 20];
 const NEXT_FREE = THREAD;
 const [QUEUE, HASH, RECORD, PREVIOUS, NEXT, LINK_WORDS] = [0, 1, 2, 3, 4, 5];
 const NONE = 0;
@@ -55,6 +61,8 @@ export interface Wanted {
   readonly keys: readonly HashedKey[];
   readonly keyCount: number;
   readonly type: number;
+  /** Whether the keys exist, and the loss of one ends the wait. */
+  readonly needsKeys?: boolean;
 }
 
 /** The name of a line. */
@@ -76,6 +84,9 @@ export interface QueuedWaiter extends Waiter {
 
 const queueOf = ({ hash, database }: HashedKey, type: number): number =>
   QUEUES + ((hash + database * (LINE + 1) + type) & (QUEUE_COUNT - 1));
+
+const rosterOf = (database: number, needsKeys: boolean): number =>
+  ROSTERS + 2 * database + Number(needsKeys);
 
 export class WaiterTable {
   readonly lock: Lock;
@@ -127,7 +138,7 @@ export class WaiterTable {
   /** Queues a client, in the line of `label` if it has one. Returns null when the table is full. */
   add(
     client: ClientAddress,
-    { keys, keyCount, type }: Wanted,
+    { keys, keyCount, type, needsKeys = false }: Wanted,
     request: Slice,
     label: Label | null = null,
   ): Waiter | null {
@@ -144,7 +155,9 @@ export class WaiterTable {
     words[record + REQUEST_BYTES] = request.length;
     words[record + LABEL_BYTES] = labelBytes;
     words[record + IS_BEHIND] = 1;
-    words[record + DATABASE] = database;
+    words[record + ROSTER_LINK + QUEUE] = rosterOf(database, needsKeys);
+    words[record + ROSTER_LINK + RECORD] = record;
+    this.#link(record + ROSTER_LINK);
     request.copyTo(this.#region, (record + requestAt) * 4);
     for (let index = 0; index < keyCount; index++) {
       this.#aim(record, record + KEY_LINKS + index * LINK_WORDS, keys[index], type);
@@ -176,6 +189,7 @@ export class WaiterTable {
     for (let index = 0; isFirst && index < words[record + KEY_COUNT]; index++) {
       this.#unlink(record + KEY_LINKS + index * LINK_WORDS);
     }
+    this.#unlink(record + ROSTER_LINK);
     this.#doubles[(record + TICKET) / 2] = 0;
     const freeList = FREE_LISTS + words[record + SIZE_CLASS];
     words[record + NEXT_FREE] = words[freeList];
@@ -199,20 +213,14 @@ export class WaiterTable {
     return null;
   }
 
-  /** Every waiter in these databases, or in all if none is named, oldest first. */
-  all(databases: readonly number[] = []): Waiter[] {
-    const waiters: Waiter[] = [];
-    const { words } = this;
-    for (
-      let record = RECORDS;
-      record < RECORDS + words[TOP];
-      record += 1 << words[record + SIZE_CLASS]
-    ) {
-      const ticket = this.#ticketOf(record);
-      const isWanted = databases.length === 0 || databases.includes(words[record + DATABASE]);
-      if (ticket !== 0 && isWanted) waiters.push({ record, ticket });
-    }
-    return waiters.sort((left, right) => left.ticket - right.ticket);
+  /** Every waiter in these databases, oldest first. */
+  all(databases: readonly number[]): Waiter[] {
+    return this.#list(databases.flatMap((each) => [rosterOf(each, false), rosterOf(each, true)]));
+  }
+
+  /** As `all`, for those that `needsKeys`. */
+  needingKeys(databases: readonly number[]): Waiter[] {
+    return this.#list(databases.map((each) => rosterOf(each, true)));
   }
 
   clientOf({ record }: Waiter): ClientAddress {
@@ -223,6 +231,22 @@ export class WaiterTable {
   requestOf({ record }: Waiter): Slice {
     const start = this.#requestStart(record);
     return this.#request.point(this.#region, start, this.words[record + REQUEST_BYTES]);
+  }
+
+  #list(rosters: readonly number[]): Waiter[] {
+    const { words } = this;
+    const waiters: Waiter[] = [];
+    for (const roster of rosters) {
+      const first = words[roster];
+      if (first === NONE) continue;
+      let link = first;
+      do {
+        const record = words[link + RECORD];
+        waiters.push({ record, ticket: this.#ticketOf(record) });
+        link = words[link + NEXT];
+      } while (link !== first);
+    }
+    return waiters.sort((left, right) => left.ticket - right.ticket);
   }
 
   #requestStart(record: number): number {

@@ -13,11 +13,11 @@
  */
 
 import { EMPTY, Region, Slice } from "../../memory/bytes.ts";
-import { type Key, type Store, ValueType } from "../../store/mod.ts";
+import { ALL_DATABASES, DATABASE_COUNT, type Key, type Store, ValueType } from "../../store/mod.ts";
 import { soon } from "../../base/timers.ts";
 import { type Mail, MailKind } from "../mail.ts";
 import type { PostOffice } from "../post_office.ts";
-import { EVERY_KEY, ReadyKeys } from "./ready_keys.ts";
+import { EVERY_KEY, EVERY_KEY_GONE, ReadyKeys } from "./ready_keys.ts";
 import { WaitOutcome } from "../recipient.ts";
 import { type QueuedWaiter, type Waiter, WaiterTable } from "./waiter_table.ts";
 
@@ -39,9 +39,12 @@ export interface AwaitedKeys {
   readonly type: ValueType;
   /** Waiters with the same label must all go unanswered if one does. Only the oldest is then tried. */
   readonly label?: Slice;
+  /** Whether the keys exist, and the loss of one ends the wait. Only such a waiter is retried by a flush. */
+  readonly needsKeys?: boolean;
 }
 
 const STREAM = ValueType.Stream;
+const EVERY_DATABASE = Array.from({ length: DATABASE_COUNT }, (_, database) => database);
 const FULL_RETRY_MS = 20;
 /** Holds the request being run, unless that is longer. */
 const usualRequest = new Region(new Uint8Array(1024));
@@ -154,7 +157,7 @@ export class Waiters {
   }
 
   endAll(outcome: WaitOutcome): void {
-    for (const waiter of this.#all()) this.end(waiter, outcome);
+    for (const waiter of this.#list(EVERY_KEY, EVERY_DATABASE)) this.end(waiter, outcome);
   }
 
   /** A locked key has been written. */
@@ -172,10 +175,14 @@ export class Waiters {
     this.#noteIfAwaited(key, STREAM);
   }
 
-  /** Any key may have changed in these databases, or in all if none is named. */
-  noteEveryKeyChanged(...databases: number[]): void {
-    if (this.count === 0) return;
-    this.#noteReady({ database: EVERY_KEY, name: Slice.of(Uint8Array.from(databases)) }, STREAM);
+  /** Any key may have changed in these databases. */
+  noteEveryKeyChanged(databases: readonly number[] = EVERY_DATABASE): void {
+    this.#noteDatabases(EVERY_KEY, databases);
+  }
+
+  /** A database, or `ALL_DATABASES`, has been emptied. */
+  noteFlush(database: number): void {
+    this.#noteDatabases(EVERY_KEY_GONE, database === ALL_DATABASES ? EVERY_DATABASE : [database]);
   }
 
   takeReadyKey({ number, name, detail }: Mail): void {
@@ -197,8 +204,9 @@ export class Waiters {
     const ready = this.#ready;
     // Serving one key can make another ready.
     while (ready.next()) {
-      if (ready.key.database !== EVERY_KEY) this.#serveKey(ready.key, ready.type);
-      else this.#serveDatabases([...ready.key.name.toBytes()]);
+      const { key, key: { database } } = ready;
+      if (database >= 0) this.#serveKey(key, ready.type);
+      else this.#serveEach(this.#list(database, [...key.name.toBytes()]));
     }
     this.#request.point(usualRequest, 0, 0);
     this.runner!.finish();
@@ -206,11 +214,18 @@ export class Waiters {
     this.#setOwing(false);
   }
 
-  #all(databases?: readonly number[]): Waiter[] {
-    this.table.lock.acquire();
-    const waiters = this.table.all(databases);
-    this.table.lock.release();
+  /** Those whom `change`, which is `EVERY_KEY` or `EVERY_KEY_GONE`, could answer. */
+  #list(change: number, databases: readonly number[]): Waiter[] {
+    const { table } = this;
+    table.lock.acquire();
+    const waiters = change === EVERY_KEY ? table.all(databases) : table.needingKeys(databases);
+    table.lock.release();
     return waiters;
+  }
+
+  #noteDatabases(change: number, databases: readonly number[]): void {
+    if (this.count === 0) return;
+    this.#noteReady({ database: change, name: Slice.of(Uint8Array.from(databases)) }, STREAM);
   }
 
   #noteIfAwaited(key: Key, type: ValueType): void {
@@ -246,8 +261,8 @@ export class Waiters {
     this.serve();
   };
 
-  #serveDatabases(databases: readonly number[]): void {
-    for (const waiter of this.#all(databases)) this.#tryWaiter(waiter, null, STREAM);
+  #serveEach(waiters: readonly Waiter[]): void {
+    for (const waiter of waiters) this.#tryWaiter(waiter, null, STREAM);
   }
 
   #serveKey(key: Key, type: ValueType): void {

@@ -233,6 +233,7 @@ function wait(call: CommandCall): void {
     pollMs,
     request: options.isForGroup ? undefined : withLastIds(call),
     label: options.isForGroup ? competitionOf(call) : undefined,
+    needsKeys: options.isForGroup,
   });
 }
 
