@@ -13,8 +13,8 @@ import { EMPTY, Slice } from "../memory/bytes.ts";
 import type { Hasher } from "../memory/hash.ts";
 import { Counter, type Counters } from "../stats/counters.ts";
 import type { Key } from "../store/mod.ts";
-import { AffixIndex } from "./affix_index.ts";
 import { type Mail, MailKind } from "./mail.ts";
+import { OutlineIndex } from "./outline_index.ts";
 import type { PostOffice } from "./post_office.ts";
 import type { ClientAddress, Recipient } from "./recipient.ts";
 
@@ -63,7 +63,7 @@ export class Tracking {
   readonly #counters: Counters;
   readonly #trackers = new Map<number, Tracker>();
   readonly #broadcasts = new Set<Tracker>();
-  readonly #byPrefix = new AffixIndex<Tracker>("prefix");
+  readonly #byPrefix = new OutlineIndex<Tracker>();
   /** The ids of each key's readers, oldest key first. Those who have left are passed over later. */
   readonly #readers = new Map<string, number[] | Set<number>>();
   /** Stays just ahead of the forgotten keys, which a new iterator would have to skip each time. */
@@ -181,11 +181,11 @@ export class Tracking {
     this.#gathered.delete(thread);
     const namesByPrefix = new Map<ReadonlySet<Tracker>, string[]>();
     for (const name of writers.keys()) {
-      this.#byPrefix.search(name, (trackers) => {
+      for (const trackers of this.#byPrefix.search(name)) {
         const names = namesByPrefix.get(trackers);
         if (names === undefined) namesByPrefix.set(trackers, [name]);
         else names.push(name);
-      });
+      }
     }
     for (const [trackers, names] of namesByPrefix) {
       for (const tracker of trackers) {

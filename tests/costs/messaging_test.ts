@@ -2,6 +2,7 @@ import * as fc from "fast-check";
 import { BlockedRequestRunner } from "../../lib/commands/dispatch/blocked_request.ts";
 import { Slice } from "../../lib/memory/bytes.ts";
 import { Glob } from "../../lib/memory/glob.ts";
+import { OutlineIndex } from "../../lib/messaging/outline_index.ts";
 import { PatternIndex } from "../../lib/messaging/pattern_index.ts";
 import { assert } from "../support/assert.ts";
 import { createRespHarness, encode } from "../support/resp.ts";
@@ -85,18 +86,54 @@ test("a message is matched only against patterns whose literal parts its channel
   assert.equal(countCalls(Glob, "matches", publish), 2 * 3);
 });
 
+test("a message costs the same however many patterns share a start, an end or a middle", () => {
+  const channel = Slice.of("application:production:tenant:7:orders:7");
+  for (
+    const shape of [
+      "application:production:tenant:N:*",
+      "application:production:*:N",
+      "application:production:*:N:*",
+      "application:[op]roduction:tenant:N:*",
+      "*:N:orders:7",
+      "*:production:*:N:*",
+      "*:N:*:M",
+    ]
+  ) {
+    const [few, many] = [100, 900].map((count) => {
+      const index = new PatternIndex();
+      for (let id = 0; id < count; id++) {
+        const [n, m] = shape.includes("M") ? [Math.floor(id / 10), id % 10] : [id, 0];
+        const name = shape.replace("N", n).replace("M", m);
+        index.add({ name, glob: new Glob(Slice.of(name)) });
+      }
+      assert.equal(countCalls(Glob, "matches", () => index.matching(channel)), 1, shape);
+      return countCalls(OutlineIndex, "follow", () => index.matching(channel));
+    });
+    assert.equal(many, few, shape);
+  }
+});
+
+test("a channel is passed over once for each star, however many ways it could match", () => {
+  const index = new PatternIndex();
+  const name = `${"*a".repeat(8)}*b`;
+  index.add({ name, glob: new Glob(Slice.of(name)) });
+  const channel = Slice.of("a".repeat(20));
+  assert.ok(countCalls(OutlineIndex, "follow", () => index.matching(channel)) <= 9 * 21);
+});
+
 test("the index of patterns finds just those that match", () => {
-  const text = (alphabet) => fc.string({ unit: fc.constantFrom(...alphabet), maxLength: 5 });
-  const patterns = fc.uniqueArray(text("aab*?[]^-\\"), { maxLength: 40, size: "max" });
+  const text = (alphabet) => fc.string({ unit: fc.constantFrom(...alphabet), maxLength: 7 });
+  const patterns = fc.uniqueArray(text("aaab**?[]^-\\"), { maxLength: 40, size: "max" });
   fc.assert(
     fc.property(patterns, fc.array(text("aab]\\")), (names, channels) => {
       const index = new PatternIndex();
       const all = names.map((name) => ({ name, glob: new Glob(Slice.of(name)) }));
       for (const pattern of all) index.add(pattern);
-      for (const pattern of all.splice(0, 5)) index.delete(pattern);
+      for (const pattern of all.splice(0, all.length / 3)) index.delete(pattern);
       for (const channel of channels.map((name) => Slice.of(name))) {
         const expected = all.filter(({ glob }) => glob.matches(channel));
-        assert.deepEqual(new Set(index.matching(channel)), new Set(expected));
+        const namesOf = (patterns) => patterns.map(({ name }) => name).sort();
+        assert.deepEqual(namesOf(index.matching(channel)), namesOf(expected));
       }
     }),
     { seed: 1, numRuns: 300 },

@@ -6,7 +6,7 @@ import { ClientTracker, type TrackingMode } from "../../client/tracker.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
 import { CommandError, quote, SYNTAX_ERROR } from "../../errors.ts";
 
-/** Every write is compared with each prefix of each client. */
+/** A new prefix is compared with each of its client's others. */
 const MAX_PREFIXES = 256;
 const MAX_PREFIX_BYTES = 1024;
 const SWITCHES = ["bcast", "optin", "optout", "noloop"] as const;
