@@ -29,6 +29,8 @@ export class CommandCall extends KeyedRequest {
   declare reply: Reply;
   /** For a retry: the key whose change it is for. */
   readyKey: Key | null = null;
+  /** Why `execute` refused a command that was not a client's own. Whoever reads it clears it first. */
+  refusal: unknown = null;
   /** Ends a client's wait for the locks of a script that is past its time limit. */
   declare readonly refuseIfBusy: GiveUp;
   #inner: CommandCall | null = null;

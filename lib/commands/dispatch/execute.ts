@@ -17,7 +17,7 @@ import { letWaitersGoFirst } from "./waiters_first.ts";
 
 export const Outcome = {
   Ran: 0,
-  /** The reply is an error. */
+  /** The reply is an error. A caller within the server finds the cause in `call.refusal`. */
   Refused: 1,
   /** It has joined its client's transaction. */
   Queued: 2,
@@ -78,7 +78,7 @@ export function execute(call: CommandCall, command: Command, keyHash = NOT_HASHE
     if (outcome === Refused) {
       if (hasStarted) timer.tally.addFailure(command.id);
       else timer.tally.addRejection(command.id);
-      call.client.refuse(error, replyStart);
+      refuse(call, error, replyStart);
     } else if (hasStarted) call.counters.add(command.slot, -1);
   }
   if (isNested) store.settle();
@@ -101,7 +101,12 @@ export function reject(call: CommandCall, command: Command | null, error: unknow
       error = transactionDiscarded(describeError(error).replace(/^ERR /, ""));
     }
   } else if (call.caller.queue !== null) client.transaction.doom();
-  client.refuse(error, call.reply.output.length);
+  refuse(call, error, call.reply.output.length);
+}
+
+function refuse(call: CommandCall, error: unknown, replyStart: number): void {
+  call.client.refuse(error, replyStart);
+  if (call.caller.origin !== "client") call.refusal = error;
 }
 
 /** Holds, refuses or queues the request. Returns null if it is to run. */

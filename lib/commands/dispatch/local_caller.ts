@@ -61,10 +61,11 @@ export class LocalCaller {
     return this.call.resolve();
   }
 
-  /** As `execute`. Returns the reply, an error's if the command was refused, valid until the next call. */
+  /** As `execute`. Returns the reply, valid until the next call. `call.refusal` is null unless it was refused. */
   run(command: Command): Slice {
     const output = this.#output;
     output.length = 0;
+    this.call.refusal = null;
     review(this.call.caller);
     execute(this.call, command);
     return this.#reply.point(output.region, 0, output.length);

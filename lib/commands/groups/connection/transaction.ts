@@ -2,7 +2,7 @@
 
 import { replyTooLong } from "../../../buffers/output.ts";
 import { BufferLimitError } from "../../../buffers/pool.ts";
-import { Slice } from "../../../memory/bytes.ts";
+import { StoreError } from "../../../store/mod.ts";
 import { Caller } from "../../admission/caller.ts";
 import { review } from "../../admission/mod.ts";
 import type { CommandCall } from "../../dispatch/command_call.ts";
@@ -15,7 +15,6 @@ import { SMALL_REPLY_BYTES } from "../../values/reply.ts";
 import { CommandError, describeError, transactionDiscarded } from "../../errors.ts";
 
 const FLAGS: readonly Flag[] = ["noscript", "loading", "stale", "fast", "allow_busy"];
-const OOM_START = Slice.of("-OOM ");
 
 export const TRANSACTION_COMMANDS: CommandGroup = {
   group: "transactions",
@@ -110,6 +109,7 @@ function exec(call: CommandCall): void {
     throw error;
   } finally {
     call.reply.output.isOwed = false;
+    inner.refusal = null;
     inner.release();
     if (!isHeld) client.endTransaction();
   }
@@ -162,13 +162,13 @@ function runQueue(call: CommandCall): void {
     caller.actFor(client.caller, client.record);
     review(caller);
     const command = call.resolve();
-    const replyStart = output.length;
+    call.refusal = null;
     if (!runWithinLimit(call, command) && !hasWritten && transaction.mayWrite) {
       throw replyTooLong(call.context.limits.replyBytes);
     }
     hasWritten ||= command.mayWrite;
     if (!mayLackMemory || command.flags.includes("readonly")) continue;
-    if (command.deniesOom) abortIfOutOfMemory(call, replyStart);
+    if (command.deniesOom) abortIfOutOfMemory(call);
     if (call.store.isInUnit) call.store.admitRestOfUnit();
     mayLackMemory = false;
   }
@@ -179,17 +179,10 @@ function runQueue(call: CommandCall): void {
   }
 }
 
-function abortIfOutOfMemory({ reply: { output } }: CommandCall, replyStart: number): void {
-  const { region, length } = output;
-  const head = new Slice().point(
-    region,
-    replyStart,
-    Math.min(length - replyStart, OOM_START.length),
-  );
-  if (!head.equals(OOM_START)) return;
-  throw transactionDiscarded(
-    head.point(region, replyStart + 1, length - replyStart - "-\r\n".length).toLatin1(),
-  );
+function abortIfOutOfMemory({ refusal: error }: CommandCall): void {
+  if (error instanceof StoreError && error.refusal === "out-of-memory") {
+    throw transactionDiscarded(describeError(error));
+  }
 }
 
 /** Returns false if the command was refused for the length of its reply. */

@@ -14,7 +14,6 @@ import { ResultWriter } from "./result_writer.ts";
 const refusal = (text: string): Slice => Slice.of(`-ERR ${text}\r\n`);
 const UNKNOWN = refusal("Unknown Redis command called from script");
 const WRONG_ARITY = refusal("Wrong number of args calling Redis command from script");
-const ERROR = "-".charCodeAt(0);
 
 export class ScriptCaller implements ScriptHost, Invocation {
   readonly host = this;
@@ -74,7 +73,7 @@ export class ScriptCaller implements ScriptHost, Invocation {
     caller.call.count = argumentCount;
     caller.client.reply.resp3 = wantsResp3;
     const reply = caller.run(command);
-    if (command.writes && reply.at(0) !== ERROR) this.hasWritten = true;
+    if (command.writes && caller.call.refusal === null) this.hasWritten = true;
     return this.#reader.open(reply);
   }
 
