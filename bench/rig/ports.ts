@@ -2,8 +2,11 @@
 
 import { randomInt } from "node:crypto";
 
-/** Below the range from which the system serves port 0 and outgoing connections. */
-const [FIRST_PORT, PORT_LIMIT] = [20_000, 32_768];
+/**
+ * Above the ports that deploy/twemproxy.yml fixes, and below the range from which the system serves
+ * port 0 and outgoing connections.
+ */
+const [FIRST_PORT, PORT_LIMIT] = [23_000, 32_768];
 const MAX_ATTEMPTS = 100;
 
 /** Throws if something listens on this loopback port. */

@@ -36,6 +36,7 @@ test("with no password, another host is refused in every protocol", AS_ROOT, asy
   const local = (line) => server.ask("127.0.0.1", 6379, resp(line));
   assert.equal(await local("SET k v"), "+OK\r\n");
 
+  let repeats = 0;
   await t.step("it is told what to set, and changes nothing", async () => {
     for (const { server: address } of Object.values(NETWORKS)) {
       assert.match(await client.ask(address, 6379, resp("FLUSHALL")), REFUSED);
@@ -49,7 +50,12 @@ test("with no password, another host is refused in every protocol", AS_ROOT, asy
       assert.match(await client.ask(PRIVATE, port, request), REFUSED);
     }
     const binaryFlush = "\x80\x08".padEnd(24, "\0");
-    assert.match(await client.ask(PRIVATE, 11212, binaryFlush), /^\x81.*protected mode/s);
+    // The server waits only a moment for the first byte, and then answers in text.
+    let reply;
+    while (/^\w+_ERROR /.test(reply = await client.ask(PRIVATE, 11212, binaryFlush))) {
+      assert.ok(++repeats < 20, reply);
+    }
+    assert.match(reply, /^\x81.*protected mode/s);
     const binaryDelete = "\x04\0\0\0\x03\x01\0k";
     assert.equal(await client.ask(PRIVATE, 11213, binaryDelete), "\x01\0\0\0\x01");
     assert.equal(await local("GET k"), "$1\r\nv\r\n");
@@ -59,7 +65,10 @@ test("with no password, another host is refused in every protocol", AS_ROOT, asy
   await t.step("it may watch the server, but not see key names", async () => {
     assert.match(await httpGet(client, PRIVATE, "/keys/big"), /^HTTP\S+ 403.*protected mode/s);
     assert.match(await httpGet(server, "127.0.0.1", "/keys/big"), /^HTTP\S+ 200/);
-    assert.match(await httpGet(client, PRIVATE, "/metrics"), /kind="protected_mode"} 9\n/);
+    assert.match(
+      await httpGet(client, PRIVATE, "/metrics"),
+      RegExp(`kind="protected_mode"} ${9 + repeats}\n`),
+    );
     assert.match(
       await httpGet(client, PRIVATE, "/doctor"),
       /WARN exposure: refusing .*trusted-networks/,

@@ -112,11 +112,12 @@ for (const threads of [1, 4]) {
 test("idle-timeout spares blocked and subscribed clients", async () => {
   await using rig = await startRig(1);
   const [blocked, subscriber, idle] = await rig.connectMany(3);
-  await subscriber.call("SUBSCRIBE", "news");
+  // In RESP3 it can lift the timeout while it is still subscribed.
+  await subscriber.pipeline([["HELLO", 3], ["SUBSCRIBE", "news"]]);
   await block(blocked, idle, "BLPOP", "queue", 0);
-  await idle.call("CONFIG", "SET", "idle-timeout", "50ms");
+  await idle.send("CONFIG", "SET", "idle-timeout", "50ms");
   await idle.wire.readToEnd();
-  await subscriber.pipeline([["RESET"], ["CONFIG", "SET", "idle-timeout", 0], [
+  await subscriber.pipeline([["CONFIG", "SET", "idle-timeout", 0], [
     "LPUSH",
     "queue",
     "job",

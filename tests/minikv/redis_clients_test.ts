@@ -1,5 +1,6 @@
 import { assert } from "../support/assert.ts";
 import { test } from "../support/test.ts";
+import { until } from "../support/until.ts";
 import { Wire } from "../support/wire.ts";
 import { startLocalServer } from "../server/local_server.ts";
 
@@ -124,9 +125,12 @@ test("a client that is turned away is told in the protocol of its first byte", a
   const port = server.open("addr");
   using first = await Wire.connect(port);
   await first.expect("ping\r\n", "PONG\r\n");
-  assert.equal(
-    await answer(port, "*1\r\n$4\r\nPING\r\n"),
-    "-ERR max number of clients reached\r\n",
-  );
-  assert.equal(await answer(port, ""), "SERVER_ERROR max connections reached\r\n");
+  const toSilence = "SERVER_ERROR max connections reached\r\n";
+  assert.equal(await answer(port, ""), toSilence);
+  // The server waits only a moment for that byte, which a busy machine can miss.
+  const toRedis = await until(async () => {
+    const reply = await answer(port, "*1\r\n$4\r\nPING\r\n");
+    return reply !== toSilence && reply;
+  });
+  assert.equal(toRedis, "-ERR max number of clients reached\r\n");
 });

@@ -43,6 +43,8 @@ export class EtcdMember {
       "listen-peer-urls": this.peerUrl,
       "initial-advertise-peer-urls": this.peerUrl,
       "initial-cluster": members.map(({ name, peerUrl }) => `${name}=${peerUrl}`).join(),
+      // A kill loses nothing that has been written, and a slow sync would cost the nodes their leases.
+      "unsafe-no-fsync": true,
       ...options,
     });
     this.#child = new Deno.Command(command, {

@@ -3,6 +3,7 @@
 import { parseInfo } from "../../monitoring/support.ts";
 import { temporaryDirectory } from "../../packaging/support.ts";
 import { assert } from "../../support/assert.ts";
+import { freePort } from "../../support/port.ts";
 import { plain, RespClient } from "../../support/resp.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
@@ -43,9 +44,7 @@ const ABSENT = `
 `.match(/\w+/g).map((name) => `redis_${name}`);
 
 async function exportedNames(port) {
-  const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const address = `127.0.0.1:${probe.addr.port}`;
-  probe.close();
+  const address = `127.0.0.1:${freePort()}`;
   const child = new Deno.Command("prometheus-redis-exporter", {
     args: [`-redis.addr=redis://127.0.0.1:${port}`, `-web.listen-address=${address}`],
     stderr: "null",
