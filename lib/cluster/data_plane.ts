@@ -35,6 +35,11 @@ export interface MoveProgress {
   readonly bytes: number;
 }
 
+export interface Assignment extends SlotMap {
+  /** The sources of function libraries, which replace a primary's own as it adopts the map. */
+  readonly libraries?: readonly Uint8Array[];
+}
+
 export interface DataPlane {
   /** Where this node tells others to reach it. The host is empty if the settings name none. */
   readonly announced: Omit<ClusterNode, "id">;
@@ -42,9 +47,10 @@ export interface DataPlane {
   /**
    * Routes by this map from now on, as the node `myId`, and takes the role that it gives: a primary, or a
    * replica of its group's primary. A spare stops following, and keeps its keys. Calls take effect in
-   * order, and wait for any script that holds the shards. Until the first, keys get CLUSTERDOWN.
+   * order, and wait for any script that holds the shards. Until the first, keys get CLUSTERDOWN. If it
+   * rejects because the libraries cannot be stored, the map has been adopted all the same.
    */
-  adopt(map: SlotMap, myId: string): Promise<void>;
+  adopt(map: Assignment, myId: string): Promise<void>;
 
   /**
    * Lets a primary serve its slots until this reading of `monotonicMs`, after which they get CLUSTERDOWN.

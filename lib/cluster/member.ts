@@ -2,7 +2,7 @@
 
 import { messageOf } from "../base/errors.ts";
 import { sleep } from "../base/timers.ts";
-import { mapOfOne, type Move, type SlotMap } from "../commands/cluster/slot_map.ts";
+import { mapOfOne, type Move } from "../commands/cluster/slot_map.ts";
 import { Hold, MapView, Route, type Topology } from "../commands/cluster/topology.ts";
 import type { ClusterControl } from "../commands/context/cluster_control.ts";
 import type { Context } from "../commands/context/context.ts";
@@ -13,7 +13,8 @@ import { SubscriptionKind } from "../messaging/mod.ts";
 import { Standing } from "../store/mod.ts";
 import type { ChangeStream, StreamPosition } from "../wal/mod.ts";
 import { Bus } from "./bus.ts";
-import { announcedBy } from "./data_plane.ts";
+import { announcedBy, type Assignment } from "./data_plane.ts";
+import { replaceLibraries } from "./libraries.ts";
 import { addressOf } from "./link.ts";
 import { type MoveHost, withAllLocked } from "./move/handover.ts";
 import { MoveSource } from "./move/source.ts";
@@ -72,10 +73,15 @@ export class Member implements ClusterControl, MoveHost {
   }
 
   /** As `DataPlane.adopt`. */
-  adopt(map: SlotMap, myId: string): Promise<void> {
+  adopt({ libraries, ...map }: Assignment, myId: string): Promise<void> {
     const adoption = this.#lastAdoption.then(async () => {
       const view = new MapView(map, myId);
-      while (!await withAllLocked(this.context.store, this.signal, () => this.#tryAdopt(view))) {
+      const tryAdopt = (): boolean => {
+        if (!this.#tryAdopt(view)) return false;
+        if (libraries !== undefined) replaceLibraries(this.context.store, libraries);
+        return true;
+      };
+      while (!await withAllLocked(this.context.store, this.signal, tryAdopt)) {
         await sleep(COPY_POLL_MS, this.signal);
         this.signal.throwIfAborted();
       }
@@ -83,6 +89,7 @@ export class Member implements ClusterControl, MoveHost {
         this.#source?.cancel("the map dropped the move");
       }
       this.#tidy();
+      if (libraries !== undefined) await this.stream.written();
     });
     this.#lastAdoption = adoption.catch(() => {});
     return adoption;

@@ -43,6 +43,8 @@ export interface ClusterStatus {
   readonly uncoveredSlots: number;
   readonly spares: number;
   readonly moves: readonly MoveStatus[];
+  /** Why this primary, whose group lost its function libraries, has yet to get another's. */
+  readonly librariesFailure: string | null;
   /** What this node has done since it started. */
   readonly promotions: number;
   readonly failedMoves: number;

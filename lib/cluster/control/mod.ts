@@ -12,6 +12,7 @@ import { sleep } from "../../base/timers.ts";
 import type { ClusterStatus, EtcdState } from "../../stats/cluster_status.ts";
 import { EtcdError } from "./etcd/client.ts";
 import type { ControlHost } from "./node/host.ts";
+import { Librarian } from "./node/librarian.ts";
 import { LocalNode } from "./node/local_node.ts";
 import { Lookout } from "./node/lookout.ts";
 import { driveMove } from "./node/mover.ts";
@@ -25,6 +26,8 @@ import { handoverTask } from "./records.ts";
 const TICK_MS = 100;
 const PROMISES_PER_LEASE = 6;
 const PROBE_MS = 1000;
+/** For an attempt to fetch the function libraries that keeps no slot waiting. */
+const LATER_FETCH_MS = 10_000;
 /** Progress is written to etcd no more often than this. */
 const PUBLISH_GAP_MS = 50;
 
@@ -32,6 +35,7 @@ export class ControlPlane {
   readonly #stopping = new AbortController();
   readonly #node: LocalNode;
   readonly #lookout: Lookout;
+  readonly #librarian: Librarian;
   readonly #primary: Primary;
   /** Adoptions and handovers take turns, since adopting a map ends a handover's hold. */
   #lastTurn: Promise<unknown> = Promise.resolve();
@@ -50,11 +54,12 @@ export class ControlPlane {
   private constructor(host: ControlHost, private readonly file: NodeFile | null) {
     this.#node = new LocalNode(host, file, this.#stopping.signal);
     this.#lookout = new Lookout(this.#node);
-    this.#primary = new Primary(this.#node, this.#lookout);
+    this.#librarian = new Librarian(this.#node);
+    this.#primary = new Primary(this.#node, this.#lookout, this.#librarian);
   }
 
   status(): ClusterStatus {
-    return statusOf(this.#node, this.#lookout.down);
+    return statusOf(this.#node, this.#lookout.down, this.#librarian.failure);
   }
 
   /** Before a planned stop: a primary hands over to a replica, if one can take its place. */
@@ -99,6 +104,7 @@ export class ControlPlane {
       node.presence.keep(signal),
       every(promiseGapMs, () => this.#primary.gatherPromises()),
       every(PROBE_MS, () => this.#lookout.probe()),
+      every(PROBE_MS, () => node.ledGroup && this.#librarian.fetch(LATER_FETCH_MS)),
       onChange(() => this.#observe()),
       onChange(() => this.#inTurn(() => this.#obey())),
       onChange(() => this.#write("map", () => this.#decide())),
@@ -136,9 +142,10 @@ export class ControlPlane {
     }
     // Only a seated primary feeds, so an empty one has been elected, and adopting again accepts it.
     const isStuck = node.host.replication.status().link?.obstacle === "empty-primary";
-    if (adopted?.map !== node.map || this.#adoptedDown !== this.#lookout.down || isStuck) {
-      await this.#adopt();
-    }
+    // A new primary tries this before it serves, so that its first FCALL works.
+    if (group === undefined) await this.#librarian.fetch(node.host.settings.clusterLeaseMs / 2);
+    const isOld = adopted?.map !== node.map || this.#adoptedDown !== this.#lookout.down;
+    if (isOld || isStuck || this.#librarian.hasFetched) await this.#adopt();
   }
 
   async #adopt(): Promise<void> {
@@ -149,7 +156,9 @@ export class ControlPlane {
     this.#lookout.review();
     const { down } = this.#lookout;
     const nodes = map.nodes.map((one) => down.has(one.id) ? { ...one, isDown: true } : one);
-    await node.host.plane.adopt({ ...map, nodes }, self!.id);
+    const adopt = (libraries?: Uint8Array[]): Promise<void> =>
+      node.host.plane.adopt({ ...map, nodes, libraries }, self!.id);
+    if (!await this.#librarian.install(group, adopt)) await adopt();
     node.adopted = { map, group };
     this.#adoptedDown = down;
     node.reviewLease();

@@ -44,6 +44,8 @@ export interface ManagedGroup extends Group {
   readonly forced?: string;
   /** Kept by `failover` until it has seen the end, so that running it again does not undo it. */
   readonly failover?: Failover;
+  /** Set when it starts again from no copy or a stale one, until it has another group's functions. */
+  readonly lacksLibraries?: boolean;
   /** Set by `drain`: the group is giving all of its slots away. */
   readonly isDraining?: boolean;
 }

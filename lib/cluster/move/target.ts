@@ -8,7 +8,8 @@ import { Hold, Progress, type Topology } from "../../commands/cluster/topology.t
 import type { RawSocket } from "../../commands/context/raw_socket.ts";
 import { Peer } from "../../replication/peer.ts";
 import { libraryEntries } from "../../scripting/functions/source.ts";
-import { register, statsOf } from "../../store/mod.ts";
+import { statsOf } from "../../store/mod.ts";
+import { replaceLibraries } from "../libraries.ts";
 import {
   countKeys,
   doubtLater,
@@ -138,10 +139,7 @@ class MoveTarget {
    */
   #dropStaleLibraries(): void {
     const { store } = this.host.context;
-    if (this.#topology.view.myGroup!.slots.length > 0) return;
-    for (const [entry] of libraryEntries(store.registry)) {
-      store.asApplier(() => register(store, entry, null));
-    }
+    if (this.#topology.view.myGroup!.slots.length === 0) replaceLibraries(store, []);
   }
 
   /** Every shard must be locked. */

@@ -27,6 +27,14 @@ export function cluster(status: ClusterStatus): Verdict {
         : "no replica can take over without etcd: see the etcd check",
     );
   }
+  if (status.librariesFailure !== null) {
+    return warn(
+      "no function libraries",
+      status.librariesFailure,
+      "FCALL may fail here until another group gives them: restore the way to its primary, " +
+        "and grant this node's user +function|dump there",
+    );
+  }
   const short = countShortGroups(status);
   if (short > 0) {
     const down = listDown(groups.flatMap(({ replicas }) => replicas));

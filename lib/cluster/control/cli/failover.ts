@@ -1,7 +1,7 @@
 /** `failover`: a planned change of primary, or with `--force` the replacement of one that is lost. */
 
 import { usableSpares } from "../plan/dealing.ts";
-import { unlisting, withGroup, withPrimary } from "../plan/edits.ts";
+import { AFRESH, unlisting, withGroup, withPrimary } from "../plan/edits.ts";
 import {
   type Failover,
   handoverTask,
@@ -106,7 +106,7 @@ async function replace(
     const [spare] = usableSpares(view);
     if (spare === undefined) throw new Refusal("no node of that group runs: start one, or a spare");
     const rest = unlisting(map, membersOf(group).map((id) => ({ id })));
-    return withPrimary(rest, group, spare, { replicas: [], histories: [], floor: 0 });
+    return withPrimary(rest, group, spare, { ...AFRESH, replicas: [] });
   });
   await cli.until(() => current().seat.term === term ? "waiting for the election" : null);
 }

@@ -32,7 +32,7 @@ export async function evenOut(cli: Console): Promise<void> {
     const uneven = [...surplusesOf(map)].filter(([, surplus]) => surplus !== 0);
     if (uneven.length === 0 && map.moves.length === 0) return null;
     const orphan = map.moves.find(({ from }) => isVacant(groups.get(from)!, nodes));
-    const moves = nextMoves(map, (id) => cli.obstacleOf(groups.get(id)!) === null)
+    const moves = nextMoves(map, (id) => obstacleToMove(cli, groups.get(id)!) === null)
       .map((move) => ({ ...move, id: randomId(MOVE_ID_BYTES) }));
     for (const { from, to } of [...map.moves, ...moves]) involved.add(from).add(to);
     if (orphan !== undefined) await cli.swap(withoutMove(map, orphan) as ClusterMap);
@@ -40,7 +40,7 @@ export async function evenOut(cli: Console): Promise<void> {
       for (const { id } of moves) started.add(id);
       await cli.swap({ ...map, version: map.version + 1, moves: [...map.moves, ...moves] });
     } else if (map.moves.length === 0) {
-      return uneven.map(([id]) => cli.obstacleOf(groups.get(id)!)).find(Boolean)!;
+      return uneven.map(([id]) => obstacleToMove(cli, groups.get(id)!)).find(Boolean)!;
     }
     const left = uneven.reduce((sum, [, surplus]) => sum + Math.max(surplus, 0), 0) +
       countSlots(map.moves.flatMap(({ slots }) => slots));
@@ -49,6 +49,12 @@ export async function evenOut(cli: Console): Promise<void> {
     );
   });
   await cli.settle(({ id }) => involved.has(id));
+}
+
+/** A group that lacks the libraries would pass on none, or be left with no group to take them from. */
+function obstacleToMove(cli: Console, group: ManagedGroup): string | null {
+  if (!group.lacksLibraries) return cli.obstacleOf(group);
+  return `waiting for ${cli.addressOf(group.primary)} to fetch the function libraries`;
 }
 
 export function describeMove(cli: Console, { id, from, to, slots }: Move): string {

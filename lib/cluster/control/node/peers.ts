@@ -21,6 +21,20 @@ interface Link {
   idleTimer?: ReturnType<typeof setTimeout>;
 }
 
+/** As `Peers.ask`, on a link of the caller's. */
+export async function askStanding(
+  peer: Peer,
+  node: ClusterNode,
+  group: ManagedGroup,
+  term: number,
+): Promise<Answer> {
+  const reply = await peer.ask("CLUSTER", "VOUCH", node.id, group.id, term);
+  const [, vouches, serves, history, offset] = /^\+(\d) (\d) (\w+) (\d+)$/.exec(reply) ?? [];
+  if (offset === undefined) throw new Error(`it answered "${reply}"`);
+  const position = { history: shortHistory(history), offset: Number(offset) };
+  return { vouches: vouches === "1", isServing: serves === "1", ...position };
+}
+
 export class Peers {
   /** The links that no question is using, by address. */
   readonly #idle = new Map<string, Link>();
@@ -42,12 +56,9 @@ export class Peers {
     const timer = setTimeout(close, this.settings.clusterLeaseMs / 2);
     this.stopping.addEventListener("abort", close);
     try {
-      const reply = await (await link.peer).ask("CLUSTER", "VOUCH", node.id, group.id, term);
-      const [, vouches, serves, history, offset] = /^\+(\d) (\d) (\w+) (\d+)$/.exec(reply) ?? [];
-      if (offset === undefined) throw new Error(`it answered "${reply}"`);
+      const answer = await askStanding(await link.peer, node, group, term);
       this.#keep(name, link);
-      const position = { history: shortHistory(history), offset: Number(offset) };
-      return { vouches: vouches === "1", isServing: serves === "1", ...position };
+      return answer;
     } catch (error) {
       link.closed.abort(error);
       throw link.closed.signal.reason;

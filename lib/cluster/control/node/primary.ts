@@ -21,6 +21,7 @@ import {
   type ManagedGroup,
 } from "../records.ts";
 import { Laggards } from "./laggards.ts";
+import type { Librarian } from "./librarian.ts";
 import type { LocalNode, OwnView } from "./local_node.ts";
 import type { Lookout } from "./lookout.ts";
 import type { Answer } from "./peers.ts";
@@ -34,7 +35,11 @@ export class Primary {
   readonly #asked = new Set<string>();
   readonly #laggards = new Laggards();
 
-  constructor(private readonly node: LocalNode, private readonly lookout: Lookout) {}
+  constructor(
+    private readonly node: LocalNode,
+    private readonly lookout: Lookout,
+    private readonly librarian: Librarian,
+  ) {}
 
   /** Asks every replica for a new promise. One that is slow does not hold up the others. */
   gatherPromises(): void {
@@ -114,6 +119,9 @@ export class Primary {
     if (group.histories[0] !== history) return [withHistory(map, group, history), "leading"];
     if (group.joining.length > 0) {
       return [withGroup(map, group, { joining: [] }), "counting on a new replica"];
+    }
+    if (group.lacksLibraries && this.librarian.isDone(map, group)) {
+      return [withGroup(map, group, { lacksLibraries: undefined }), "has the function libraries"];
     }
     if (group.successor !== undefined && node.failure?.task === handoverTask(group)) {
       const calledOff = { successor: undefined, failover: undefined };

@@ -24,7 +24,11 @@ export function reportOf(node: LocalNode): Report {
   };
 }
 
-export function statusOf(node: LocalNode, down: ReadonlySet<string>): ClusterStatus {
+export function statusOf(
+  node: LocalNode,
+  down: ReadonlySet<string>,
+  librariesFailure: string | null,
+): ClusterStatus {
   const { map, group, self, mirror: { nodes } } = node;
   const role = roleOf(node);
   const isFenced = role === "primary" && node.servesUntil <= monotonicMs();
@@ -62,6 +66,7 @@ export function statusOf(node: LocalNode, down: ReadonlySet<string>): ClusterSta
       slots: countSlots(slots),
       progress: progress?.moveId === id ? progress : null,
     })),
+    librariesFailure,
     ...node.counts,
   };
 }

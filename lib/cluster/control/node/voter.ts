@@ -1,7 +1,7 @@
 /** A member's part when its group's primary is another process: it vouches for that one, or votes. */
 
 import { elapsedMs } from "../../../base/clock.ts";
-import { withPrimary } from "../plan/edits.ts";
+import { AFRESH, withPrimary } from "../plan/edits.ts";
 import { elect, electorateOf, isElectionOpen } from "../plan/election.ts";
 import { isVacant, type ManagedGroup } from "../records.ts";
 import type { LocalNode, OwnView } from "./local_node.ts";
@@ -35,9 +35,9 @@ export async function claimSeat(node: LocalNode, view: OwnView): Promise<void> {
   if (result?.winner !== me || me.ballot!.positions[0].history !== node.positions[0].history) {
     return;
   }
-  const { keepsData, voters } = result;
-  const afresh = keepsData ? {} : { histories: [], floor: 0 };
-  if (!await node.swap(withPrimary(map, group, me, afresh), voters)) return;
+  const { keepsData, isFresh, voters } = result;
+  const changes = keepsData ? isFresh ? {} : { lacksLibraries: true } : AFRESH;
+  if (!await node.swap(withPrimary(map, group, me, changes), voters)) return;
   node.counts.promotions++;
   const { logger } = node.host;
   if (keepsData) logger.info("elected primary", { group: group.id, voters: voters.length });

@@ -20,6 +20,9 @@ import {
 const MAX_HISTORIES = 4;
 const MAX_FORMER_MEMBERS = 256;
 
+/** For a group whose new primary has no known copy of its data. */
+export const AFRESH: Partial<ManagedGroup> = { histories: [], floor: 0, lacksLibraries: true };
+
 function seatOf({ run, lease, leaseMs }: LiveNode, term: number): Seat {
   return { term, run, lease, leaseMs };
 }

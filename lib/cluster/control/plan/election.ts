@@ -8,6 +8,8 @@ export interface Result {
   readonly voters: readonly LiveNode[];
   /** False if the group starts again from whatever the winner holds. */
   readonly keepsData: boolean;
+  /** False if the winner is known to have missed writes. */
+  readonly isFresh: boolean;
 }
 
 /** How good a copy is. */
@@ -52,11 +54,12 @@ export function elect(group: ManagedGroup, nodes: View["nodes"]): Result | null 
   const [{ node: winner, age, offset }] = ranked;
   const keepsData = age < Infinity && offset >= group.floor;
   const isFresh = winner.id === group.primary || !isStale(group, { age, offset });
-  if ((keepsData && isFresh) || winner.id === group.forced) return { winner, voters, keepsData };
+  const result = { winner, voters, keepsData, isFresh };
+  if ((keepsData && isFresh) || winner.id === group.forced) return result;
   const isCopyPassedOver = age === Infinity &&
     voters.some(({ ballot }) => standingOf(group, ballot!).age < Infinity);
   const hasHeardAll = voters.length === membersOf(group).length;
-  return hasHeardAll && !isCopyPassedOver ? { winner, voters, keepsData } : null;
+  return hasHeardAll && !isCopyPassedOver ? result : null;
 }
 
 function standingOf({ histories }: ManagedGroup, { positions }: Ballot): Standing {
