@@ -27,6 +27,15 @@ export interface MoveStatus {
   readonly progress: { readonly keys: number; readonly copiedKeys: number } | null;
 }
 
+/** A move that was given up, and has left the groups' shares unequal. */
+export interface FailedMove {
+  /** The address of the source's primary. */
+  readonly from: string;
+  readonly cause: string;
+  /** That of a primary whose drain is unfinished, if there is one. */
+  readonly draining: string | null;
+}
+
 export interface ClusterStatus {
   readonly id: string;
   /** `unplaced` until it has a map that it can follow. */
@@ -43,6 +52,7 @@ export interface ClusterStatus {
   readonly uncoveredSlots: number;
   readonly spares: number;
   readonly moves: readonly MoveStatus[];
+  readonly failedMove: FailedMove | null;
   /** Why this primary, whose group lost its function libraries, has yet to get another's. */
   readonly librariesFailure: string | null;
   /** What this node has done since it started. */

@@ -46,6 +46,8 @@ export interface ManagedGroup extends Group {
   readonly failover?: Failover;
   /** Set when it starts again from no copy or a stale one, until it has another group's functions. */
   readonly lacksLibraries?: boolean;
+  /** Why its last move was given up, until it tries another or has no slots to give. */
+  readonly moveFailure?: string;
   /** Set by `drain`: the group is giving all of its slots away. */
   readonly isDraining?: boolean;
 }

@@ -131,7 +131,9 @@ export class MoveSource {
 
   async #requireRoom(keys: number, roomBytes: number, roomKeys: number): Promise<void> {
     if (keys > roomKeys) {
-      throw new Error(`they have ${keys} keys, and its max-keys leaves room for ${roomKeys}`);
+      throw new Error(
+        `they have ${keys} keys, and it has room for ${roomKeys}: restart it with a higher max-keys`,
+      );
     }
     if (this.host.context.store.budget.usedBytes <= roomBytes) return;
     const bytes = await this.#measure();

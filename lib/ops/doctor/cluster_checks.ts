@@ -44,6 +44,15 @@ export function cluster(status: ClusterStatus): Verdict {
       "start the replica again, or an empty node, which takes its place after cluster-refill-after",
     );
   }
+  if (status.failedMove !== null) {
+    const { from, cause, draining } = status.failedMove;
+    return warn(
+      "move failed",
+      `from ${from}, ${cause}`,
+      "the slots stay where they were: mend that, and run minikv cluster " +
+        (draining === null ? "rebalance" : `drain ${draining}, or rebalance to call the drain off`),
+    );
+  }
   const moving = moves.reduce((sum, { slots }) => sum + slots, 0);
   return ok(
     `${role}; ${counted(groups.length, "group")}, ${counted(spares, "spare")}, every slot covered` +

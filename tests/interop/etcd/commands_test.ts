@@ -126,9 +126,30 @@ test("a node's own keys start a cluster, and a group with no room stops a rebala
 
     const small = await rig.addNode({ "max-memory-bytes": "1mb" });
     await assertRefused(rig.try("create --replicas 0"), /cannot move slots from .*(room|memory)/);
+    for (const node of [holder, small]) {
+      await node.diagnosed(
+        RegExp(
+          `^WARN cluster: move failed .*to ${small.address}.*max-memory-bytes.* rebalance`,
+          "m",
+        ),
+      );
+    }
     assert.equal(await small.call("CONFIG", "SET", "max-memory-bytes", "64mb"), "OK");
-    await rig.do("create --replicas 0");
+    await rig.do("rebalance");
     assert.deepEqual(sharesOf(rig), [8192, 8192]);
+    await holder.diagnosed(/^OK +cluster/m);
+
+    // A drain is cured by more room, or by calling it off.
+    await small.call("CONFIG", "SET", "max-memory-bytes", "3mb");
+    await assertRefused(rig.try(`drain ${holder.address}`), /has room for/);
+    await holder.diagnosed(
+      RegExp(
+        `^WARN cluster: move failed .*raise its max-memory-bytes.* drain ${holder.address}`,
+        "m",
+      ),
+    );
+    await rig.do("rebalance");
+    await holder.diagnosed(/^OK +cluster/m);
     await rig.assertFilled();
   }));
 

@@ -1,8 +1,8 @@
 /** Drives a move out of this node's group, by the steps at the top of `../../data_plane.ts`. */
 
 import { messageOf } from "../../../base/errors.ts";
-import { countSlots, type Move, withoutMove } from "../../../commands/cluster/slot_map.ts";
-import { withSlotsMoved } from "../plan/edits.ts";
+import { countSlots, type Move } from "../../../commands/cluster/slot_map.ts";
+import { withMoveFailed, withSlotsMoved } from "../plan/edits.ts";
 import { type ClusterMap, type Position, shortHistory } from "../records.ts";
 import type { LocalNode } from "./local_node.ts";
 
@@ -15,19 +15,21 @@ export async function driveMove(node: LocalNode): Promise<void> {
   if (move === undefined) return;
   const fields = { to: move.to, slots: countSlots(move.slots) };
   let arrival: Position | null = null;
+  let cause = "";
   try {
     const { historyId, offset } = await plane.send(move);
     arrival = { history: shortHistory(historyId), offset };
   } catch (error) {
-    node.failure = { task: move.id, cause: messageOf(error) };
+    cause = messageOf(error);
+    node.failure = { task: move.id, cause };
     node.counts.failedMoves++;
-    logger.warn("gave up a move", { ...fields, cause: node.failure.cause });
+    logger.warn("gave up a move", { ...fields, cause });
   }
   while (!node.stopping.aborted && has(node.adopted!.map, move)) {
     const { view } = node;
     if (view !== null && has(view.map, move)) {
       const next = arrival === null
-        ? withoutMove(view.map, move) as ClusterMap
+        ? withMoveFailed(view.map, move, cause)
         : withSlotsMoved(view.map, move, arrival);
       // If etcd does not answer, the next map that it shows tells whether the swap happened.
       const isSwapped = await node.swap(next).catch(() => null);

@@ -3,6 +3,7 @@
 import { monotonicMs } from "../../../base/clock.ts";
 import { messageOf } from "../../../base/errors.ts";
 import { sleep } from "../../../base/timers.ts";
+import { isLeftWithSurplus } from "../plan/balancing.ts";
 import { chooseSpare } from "../plan/dealing.ts";
 import {
   listing,
@@ -122,6 +123,9 @@ export class Primary {
     }
     if (group.lacksLibraries && this.librarian.isDone(map, group)) {
       return [withGroup(map, group, { lacksLibraries: undefined }), "has the function libraries"];
+    }
+    if (group.moveFailure !== undefined && !isLeftWithSurplus(map, group)) {
+      return [withGroup(map, group, { moveFailure: undefined }), "past a move that failed"];
     }
     if (group.successor !== undefined && node.failure?.task === handoverTask(group)) {
       const calledOff = { successor: undefined, failover: undefined };

@@ -47,6 +47,8 @@ export function statusOf(
   }));
   const primaryOf = (groupId: string): string =>
     groups.find(({ id }) => id === groupId)!.primary.address;
+  const failed = map?.groups.find(({ moveFailure }) => moveFailure !== undefined);
+  const draining = failed?.isDraining ? failed : map?.groups.find(({ isDraining }) => isDraining);
   const progress = node.host.plane.progress();
   const [writeFailure = null] = node.writeFailures.values();
   return {
@@ -66,6 +68,11 @@ export function statusOf(
       slots: countSlots(slots),
       progress: progress?.moveId === id ? progress : null,
     })),
+    failedMove: failed === undefined ? null : {
+      from: primaryOf(failed.id),
+      cause: failed.moveFailure!,
+      draining: draining === undefined ? null : primaryOf(draining.id),
+    },
     librariesFailure,
     ...node.counts,
   };

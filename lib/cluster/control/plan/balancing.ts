@@ -2,7 +2,7 @@
 
 import { countSlots, type Move, type SlotRange } from "../../../commands/cluster/slot_map.ts";
 import { SLOT_COUNT } from "../../../memory/slot_hash.ts";
-import type { ClusterMap } from "../records.ts";
+import type { ClusterMap, ManagedGroup } from "../records.ts";
 
 /** Each ends with a change of the map, and those take turns. */
 export const MAX_MOVES = 8;
@@ -32,6 +32,11 @@ export function surplusesOf({ groups, moves }: ClusterMap): Map<string, number> 
     counts.set(id, counts.get(id)! - share);
   }
   return counts;
+}
+
+/** Whether the group has slots to give away, and is not moving any. */
+export function isLeftWithSurplus(map: ClusterMap, { id }: ManagedGroup): boolean {
+  return !map.moves.some(({ from }) => from === id) && surplusesOf(map).get(id)! > 0;
 }
 
 /** The moves that can start now, between groups that are ready and are in no other move. */

@@ -5,6 +5,7 @@ import {
   type Move,
   type SlotRange,
   withMoveDone,
+  withoutMove,
 } from "../../../commands/cluster/slot_map.ts";
 import {
   type ClusterMap,
@@ -152,6 +153,14 @@ export function withoutReplica(
     replicas: group.replicas.filter((id) => id !== leaver.id),
     joining: group.joining.filter((id) => id !== leaver.id),
   });
+}
+
+export function withMoveFailed(map: ClusterMap, move: Move, cause: string): ClusterMap {
+  const next = withoutMove(map, move) as ClusterMap;
+  const groups = next.groups.map((group) =>
+    group.id === move.from ? { ...group, moveFailure: cause } : group
+  );
+  return { ...next, groups };
 }
 
 /** Gives the move's slots to its target, which had their last key at `arrival`. */
