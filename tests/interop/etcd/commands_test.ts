@@ -7,10 +7,11 @@ import { test } from "../../support/test.ts";
 import { CA, TLS_OPTIONS, tlsFile } from "../../support/tls.ts";
 import { until } from "../../support/until.ts";
 import { peerProgram, REFERENCE } from "../peers.ts";
-import { withRig } from "./rig.ts";
+import { Node, withRig } from "./rig.ts";
 
 /** No node fails here, so no stall of a busy machine should end a lease, or a command's patience. */
 const STEADY = { "cluster-lease": "60s" };
+const LOGIN = { "cluster-etcd-user": "root", "cluster-etcd-token": "etcd secret" };
 
 async function assertRefused(running, pattern) {
   const { code, stderr } = await running;
@@ -24,6 +25,28 @@ async function interrupt(rig, words, isFarEnough) {
   await using child = new Deno.Command(program, { args, cwd: ROOT, stdout: "null" }).spawn();
   await until(isFarEnough);
   child.kill("SIGKILL");
+}
+
+/** Makes `LOGIN` the only way into etcd. `identity` is a client certificate and its key. */
+async function enableLogins(rig, identity = {}) {
+  using client = Deno.createHttpClient({
+    caCerts: [Deno.readTextFileSync(tlsFile("ca.pem"))],
+    http2: false,
+    ...identity,
+  });
+  for (
+    const [path, request] of [
+      ["user/add", { name: "root", password: LOGIN["cluster-etcd-token"] }],
+      ["role/add", { name: "root" }],
+      ["user/grant", { user: "root", role: "root" }],
+      ["enable", {}],
+    ]
+  ) {
+    const init = { method: "POST", body: JSON.stringify(request), client };
+    const url = `${rig.members[0].url}/v3/auth/${path}`;
+    const response = await until(() => fetch(url, init).catch(() => null));
+    assert.equal(response.status, 200, await response.text());
+  }
 }
 
 const sharesOf = (rig) => rig.mirror.map.groups.map(({ slots }) => countSlots(slots));
@@ -153,11 +176,12 @@ test("a node's own keys start a cluster, and a group with no room stops a rebala
     await rig.assertFilled();
   }));
 
-test("a node shows etcd a client certificate", () =>
+test("a node shows etcd a client certificate, alone or with a login", () =>
   withRig(async (rig) => {
     const authorities = rig.pathOf("authorities.pem");
     // etcd's gateway shows etcd its own certificate.
-    Deno.writeTextFileSync(authorities, CA + Deno.readTextFileSync(tlsFile("client_ca.pem")));
+    const read = (name) => Deno.readTextFileSync(tlsFile(name));
+    Deno.writeTextFileSync(authorities, CA + read("client_ca.pem") + read("nameless.pem"));
     rig.startEtcd({
       scheme: "https",
       options: {
@@ -179,6 +203,15 @@ test("a node shows etcd a client certificate", () =>
     await rig.fill(1);
     const forged = { "cluster-etcd-tls-cert": tlsFile("forged.pem") };
     await assertRefused(rig.try("status", forged), /^minikv: etcd at https:/);
+
+    await enableLogins(rig, { cert: read("nameless.pem"), key: read("client.key") });
+    await assertRefused(rig.try("status", LOGIN), /whose subject has no CN/);
+    Object.assign(rig.settings, LOGIN, { "cluster-etcd-tls-cert": tlsFile("nameless.pem") });
+    const spare = new Node(rig.settings, rig.nodes[0].host);
+    rig.nodes.push(spare);
+    await spare.start();
+    await spare.diagnosed(/^OK +etcd: ok \(registered/m);
+    assert.match(await rig.do("status"), RegExp(`${spare.address} .* spare +ok`));
   }));
 
 test("a cluster runs with TLS and passwords, to etcd and between its nodes", () =>
@@ -189,27 +222,10 @@ test("a cluster runs with TLS and passwords, to etcd and between its nodes", () 
       settings: {
         ...STEADY,
         "cluster-etcd-tls-ca": tlsFile("ca.pem"),
-        "cluster-etcd-user": "root",
-        "cluster-etcd-token": "etcd secret",
+        ...LOGIN,
       },
     });
-    using client = Deno.createHttpClient({
-      caCerts: [Deno.readTextFileSync(tlsFile("ca.pem"))],
-      http2: false,
-    });
-    for (
-      const [path, request] of [
-        ["user/add", { name: "root", password: "etcd secret" }],
-        ["role/add", { name: "root" }],
-        ["user/grant", { user: "root", role: "root" }],
-        ["enable", {}],
-      ]
-    ) {
-      const init = { method: "POST", body: JSON.stringify(request), client };
-      const url = `${rig.members[0].url}/v3/auth/${path}`;
-      const response = await until(() => fetch(url, init).catch(() => null));
-      assert.equal(response.status, 200, await response.text());
-    }
+    await enableLogins(rig);
     await rig.watch();
     await assertRefused(
       rig.try("status", { "cluster-etcd-token": "wrong" }),
