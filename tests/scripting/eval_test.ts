@@ -143,3 +143,25 @@ test("a script publishes, and wakes blocked clients only once it has ended", () 
   assert.equal(waiter.receive(), encode(["queue", "second"]));
   assert.equal(subscriber.receive(), encode(["message", "news", "hi"]));
 });
+
+test("a script with flags does not start while the store is over its budget, unless they allow it", () => {
+  const { call } = createRespHarness({
+    "max-memory-bytes": "64kb",
+    "eviction-policy": "noeviction",
+  });
+  const large = "x".repeat(4000);
+  call("RPUSH", "jobs", 1, 2, 3, 4);
+  for (let key = 0; call("SET", key, large) === "OK"; key++);
+  const move = "return redis.call('SET', 'job:' .. redis.call('LPOP', 'jobs'), ARGV[1])";
+  call(
+    "FUNCTION",
+    "LOAD",
+    `#!lua name=l\nredis.register_function('move', function(_, ARGV) ${move} end)`,
+  );
+  assert.equal(call("FCALL", "move", 0, large), "OK");
+  assert.match(call("FCALL", "move", 0, large), /^-OOM /);
+  assert.match(call("EVAL", `#!lua\n${move}`, 0, large), /^-OOM /);
+  assert.equal(call("EVAL", "#!lua flags=no-writes\nreturn redis.call('LLEN', 'jobs')", 0), 3);
+  assert.equal(call("EVAL", `#!lua flags=allow-oom\n${move}`, 0, large), "OK");
+  assert.equal(call("EVAL", move, 0, large), "OK");
+});

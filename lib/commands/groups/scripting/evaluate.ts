@@ -103,5 +103,6 @@ function mayWrite({ store }: CommandCall, flags: Flags, isReadOnly: boolean): bo
   }
   store.beginWrite();
   if (flags.includes("allow-oom")) store.exemptFromBudget("unit");
+  else store.refuseIfOverLimit();
   return true;
 }
