@@ -20,6 +20,8 @@ const Figure = {
   LastSaveMs: 4,
   DueSince: 5,
   FailuresInARow: 6,
+  LoadedKeys: 7,
+  ExpiredKeys: 8,
 };
 const FIGURES_AT = 8;
 const FAILURE_AT = FIGURES_AT + Object.keys(Figure).length * 8;
@@ -59,7 +61,14 @@ export class SaveState {
       lastSaveMs: figures[Figure.LastSaveMs] < 0 ? null : figures[Figure.LastSaveMs],
       overdueMs: dueSince === 0 ? 0 : elapsedMs(dueSince),
       failure: this.#failure.get() || null,
+      lastLoad: { keyCount: figures[Figure.LoadedKeys], expiredCount: figures[Figure.ExpiredKeys] },
     };
+  }
+
+  /** A snapshot in Redis's format has been loaded, from a file or from a primary. */
+  noteLoad({ keyCount, expiredCount }: SaveStatus["lastLoad"]): void {
+    this.#figures[Figure.LoadedKeys] = keyCount;
+    this.#figures[Figure.ExpiredKeys] = expiredCount;
   }
 
   /** Whether the last save failed. */

@@ -15,4 +15,6 @@ export interface SaveStatus {
   readonly overdueMs: number;
   /** Why the last save failed, or null. */
   readonly failure: string | null;
+  /** The keys that the last snapshot in Redis's format gave, and those left out for having expired. */
+  readonly lastLoad: { readonly keyCount: number; readonly expiredCount: number };
 }

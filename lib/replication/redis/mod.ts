@@ -122,6 +122,7 @@ export class RedisFollower implements Follower {
         return this.#afterSlice("loading", loader);
       });
     }
+    this.context.snapshots.saves.noteLoad(loader);
     logger.info("loaded the primary's snapshot", { keys: loader.keyCount });
     this.#begin(progress, position, preamble.commands);
   }

@@ -35,6 +35,7 @@ export class AppendOnlyReader {
     if (this.#loader === null) return this.#replay(bytes);
     const surplusBytes = this.#loader.push(bytes);
     if (surplusBytes === null) return;
+    this.context.snapshots.saves.noteLoad(this.#loader);
     this.#loader = null;
     this.#wholeBytes = this.#readBytes - surplusBytes;
     this.#replay(bytes.subarray(bytes.length - surplusBytes));

@@ -51,6 +51,7 @@ async function importDump(path: string, context: Context, signal: AbortSignal): 
     );
   }
   if (surplusBytes === null) throw new RdbError(`the file is cut short, at ${sizeBytes} bytes`);
+  context.snapshots.saves.noteLoad(loader);
   return loader.expiredCount;
 }
 

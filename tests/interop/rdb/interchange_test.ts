@@ -4,6 +4,7 @@ import { readKeyspace, readValue, temporaryFile } from "../../rdb/support.ts";
 import { assert } from "../../support/assert.ts";
 import { startTestServer } from "../../support/server.ts";
 import { test } from "../../support/test.ts";
+import { until } from "../../support/until.ts";
 import { PEERS } from "../peers.ts";
 import { fill, openMiniKv, openPeer, openRedis, redisCli } from "./support.ts";
 
@@ -67,6 +68,27 @@ for (const peer of PEERS) {
     assert.deepEqual(await readKeyspace(target.call), expected);
   });
 }
+
+test("INFO counts the keys that a snapshot gave and left out, as Redis's does", async () => {
+  await using source = await openRedis("--enable-debug-command", "yes");
+  await source.call("DEBUG", "SET-ACTIVE-EXPIRE", 0);
+  await source.call("MSET", "a", 1, "b", 2);
+  await source.call("SET", "gone", 3, "PX", 1);
+  await source.call("DEBUG", "SLEEP", 0.002);
+  await source.call("SAVE");
+  const countsOf = async ({ call }) =>
+    (await call("INFO", "persistence")).match(/rdb_last_load_keys_\w+:\d+/g).join();
+  await using redis = await openRedis("--dir", source.folder);
+  await using minikv = await openMiniKv({ "import-rdb": `${source.folder}/dump.rdb` });
+  assert.equal(await countsOf(redis), "rdb_last_load_keys_expired:1,rdb_last_load_keys_loaded:2");
+  assert.equal(await countsOf(minikv), await countsOf(redis));
+
+  await using replica = await openMiniKv();
+  assert.equal(await countsOf(replica), await countsOf(source));
+  await redis.call("CONFIG", "SET", "repl-diskless-sync-delay", 0);
+  await replica.call("REPLICAOF", "127.0.0.1", redis.port);
+  await until(async () => (await countsOf(replica)).endsWith("loaded:2"));
+});
 
 test("a stream keeps its receipts, and the order of its released entries, there and back", async () => {
   await using redis = await openRedis(...STRICT);

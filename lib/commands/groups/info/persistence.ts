@@ -20,6 +20,8 @@ export function persistence(
     rdb_current_bgsave_time_sec: seconds(save.savingMs),
     rdb_saves: save.saves,
     rdb_saves_consecutive_failures: save.failuresInARow,
+    rdb_last_load_keys_expired: save.lastLoad.expiredCount,
+    rdb_last_load_keys_loaded: save.lastLoad.keyCount,
     aof_enabled: Number(settings.walPath !== ""),
     aof_rewrite_in_progress: status?.compacting ? 1 : 0,
     aof_rewrite_scheduled: 0,
