@@ -1,20 +1,14 @@
 /** One thread's part in messaging: it hears of the store's changes, and sorts the thread's mail. */
 
 import { Counter, type Counters } from "../stats/counters.ts";
-import {
-  type ChangeListener,
-  type Key,
-  type RemovalCause,
-  type Store,
-  ValueType,
-} from "../store/mod.ts";
-import { Stream } from "../store/types/stream/mod.ts";
+import type { ChangeListener, Key, RemovalCause, Store } from "../store/mod.ts";
 import { EventClass, KeyspaceEvents } from "./events.ts";
 import { type Mail, MailKind } from "./mail.ts";
 import { PostOffice, reserveMailboxes } from "./post_office.ts";
 import type { ClientAddress, Recipient, WaitOutcome } from "./recipient.ts";
 import { Subscriptions } from "./subscriptions.ts";
 import { NO_CLIENT, Tracking } from "./tracking.ts";
+import { QueueSpotter } from "./blocking/queue_spotter.ts";
 import { WaiterTable } from "./blocking/waiter_table.ts";
 import { Waiters } from "./blocking/waiters.ts";
 
@@ -46,7 +40,7 @@ export class Messaging implements ChangeListener {
   /** This thread's clients, by id. Each adds and removes itself. */
   readonly recipients = new Map<number, Recipient>();
   readonly #counters: Counters;
-  readonly #stream = new Stream();
+  readonly #queues: QueueSpotter;
 
   /** Becomes the store's listener. */
   constructor(memory: MessagingMemory, thread: number, store: Store, counters: Counters) {
@@ -61,6 +55,7 @@ export class Messaging implements ChangeListener {
     this.waiters = new Waiters(memory.waiters, memory.fullThreads, store, this.post);
     this.tracking = new Tracking(memory.tracking, this.post, store.hasher, counters);
     this.#counters = counters;
+    this.#queues = new QueueSpotter(this.waiters);
     store.listener = this;
   }
 
@@ -81,7 +76,7 @@ export class Messaging implements ChangeListener {
     if (cause === "expired") events.notify(EventClass.Expired, "expired", key);
     if (cause === "evicted") {
       events.notify(EventClass.Evicted, "evicted", key);
-      if (this.#looksLikeQueue(key)) this.#counters.add(Counter.QueuesEvicted);
+      if (this.#queues.looksLikeQueue(key)) this.#counters.add(Counter.QueuesEvicted);
     }
     if (cause === "lapsed") {
       events.notify(EventClass.Hash, "hexpired", key);
@@ -115,12 +110,6 @@ export class Messaging implements ChangeListener {
   committed(): void {
     this.tracking.endUnit();
     this.post.release();
-  }
-
-  #looksLikeQueue(key: Key): boolean {
-    const { type } = key;
-    if (type === ValueType.Stream) return this.#stream.open(key).groups.size > 0;
-    return type === ValueType.List && this.waiters.wasAwaited(key);
   }
 
   #deliver(mail: Mail): void {

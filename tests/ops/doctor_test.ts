@@ -78,18 +78,20 @@ test("so does a store that max-keys has filled, and the cure names that limit", 
   await diagnosed(server, /^OK +memory_pressure/);
 });
 
-test("the eviction of a queue is reported, and that of other lists and streams is not", async () => {
+test("the eviction of a queue is reported, and that of other collections is not", async () => {
   await using server = await startTestServer({ "max-memory-bytes": "1mb" });
   using client = await RespClient.connect(server.port());
   await client.pipeline([
     ...["BLPOP jobs 0.001", "RPUSH jobs a", "RPUSH list a", "XADD log * f v"],
+    ...["BZPOPMIN due 0.001", "ZADD due 1 a", "BZMPOP 0.001 1 next MIN", "ZADD next 1 a"],
+    ...["ZADD scores 1 a", "HSET job data 1 opts 2 timestamp 3", "HSET user data 1 timestamp 3"],
     "XGROUP CREATE events g $ MKSTREAM",
   ].map((request) => request.split(" ")));
   await client.pipeline(Array.from({ length: 1200 }, (_, i) => ["SET", i, "x".repeat(1000)]));
   assert.equal(await client.call("EXISTS", "jobs", "list", "log", "events"), 0);
   await diagnosed(
     server,
-    /^WARN memory_pressure: jobs may be lost .* evicted 2 keys .* noeviction/,
+    /^WARN memory_pressure: jobs may be lost .* evicted 5 keys .* noeviction/,
   );
   await client.call("CONFIG", "RESETSTAT");
   await diagnosed(server, /^OK +memory_pressure/);
