@@ -30,16 +30,9 @@ export class Glob {
     }
   }
 
-  /** What every match starts with, ends with, and has in between. Each may be less than the pattern implies. */
-  static literalsOf(pattern: string): { prefix: string; suffix: string; middle: string } {
-    // A class that is never closed runs to the pattern's end, so nothing after its start counts.
-    const [prefix, ...rest] = pattern.replace(/\[.*/s, "*").split(/[*?\]\\]/);
-    const suffix = rest.pop() ?? prefix;
-    const middle = rest.reduce(
-      (longest, each) => each.length > longest.length ? each : longest,
-      "",
-    );
-    return { prefix, suffix, middle };
+  /** What every match starts with. It may be less than the pattern implies. */
+  static prefixOf(pattern: string): string {
+    return pattern.split(/[*?[\\]/, 1)[0];
   }
 
   /** Keeps nothing of `pattern`. */

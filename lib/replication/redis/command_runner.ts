@@ -4,15 +4,13 @@ import { Slice } from "../../memory/bytes.ts";
 import type { Context } from "../../commands/context/context.ts";
 import type { Command } from "../../commands/rows/command.ts";
 import { LocalCaller } from "../../commands/dispatch/local_caller.ts";
-import { CommandError, quote } from "../../commands/errors.ts";
+import { CommandError, describeError, quote } from "../../commands/errors.ts";
 import { TABLE } from "../../commands/table.ts";
 import { describeKey } from "../../rdb/mod.ts";
 import { askScanFor, HUGE_BYTES } from "../../store/mod.ts";
 import { CannotFollowError } from "../follower.ts";
 import { droppedSlots, dropSlots, type SlotRanges } from "./cluster_commands.ts";
 import type { CommandStream } from "./command_stream.ts";
-
-const ERROR_MARKER = 0x2d;
 
 /** A row to run, slots to drop, or null for REPLCONF, which is about the link. */
 type Action = Command | { readonly droppedSlots: SlotRanges } | null;
@@ -85,10 +83,10 @@ export class CommandRunner {
       return;
     }
     // Redis passes on only what succeeded, so an error means that the two copies would differ.
-    const reply = this.#caller.run(command);
-    if (reply.length > 0 && reply.at(0) === ERROR_MARKER) {
-      const { call } = this.#caller;
-      throw this.#failure(call.keyCount > 0 ? call.key.name : null, reply.toLatin1().slice(1, -2));
+    this.#caller.run(command);
+    const { call } = this.#caller;
+    if (call.refusal !== null) {
+      throw this.#failure(call.keyCount > 0 ? call.key.name : null, describeError(call.refusal));
     }
     this.isAmidUnit ||= command.writes;
   };

@@ -84,7 +84,7 @@ function get(call: CommandCall): void {
     const text = argument.toString().toLowerCase();
     const pattern = new Glob(Slice.of(text));
     // Clients ask for a name or two as they connect, so this spares encoding all the others.
-    const { prefix } = Glob.literalsOf(text);
+    const prefix = Glob.prefixOf(text);
     for (const [name, value] of values) {
       if (name.startsWith(prefix) && pattern.matches(Slice.of(name))) found[name] = value;
     }
