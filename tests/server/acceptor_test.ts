@@ -1,7 +1,10 @@
 import { Acceptor } from "../../lib/server/listeners/acceptor.ts";
-import { canSharePorts, claimAddress } from "../../lib/server/listeners/listeners.ts";
+import { canSharePorts } from "../../lib/server/listeners/listeners.ts";
+import { ThreadListeners } from "../../lib/server/listeners/thread_listeners.ts";
+import { resolveSettings } from "../../lib/config/mod.ts";
 import { hangUp } from "../../lib/server/connection/io/socket.ts";
 import { assert } from "../support/assert.ts";
+import { freePort } from "../support/port.ts";
 import { test } from "../support/test.ts";
 import { tlsFile } from "../support/tls.ts";
 import { Wire } from "../support/wire.ts";
@@ -13,7 +16,7 @@ const certificate = (name) => ({
 
 for (const reusePort of new Set([false, canSharePorts()])) {
   test(`a new certificate, good or bad, leaves the port open (shared: ${reusePort})`, async () => {
-    const address = claimAddress({ hostname: "127.0.0.1", port: 0 });
+    const address = { hostname: "127.0.0.1", port: freePort() };
     const acceptor = new Acceptor(address, certificate("first"), reusePort);
     const greetings = [];
     acceptor.start({ accept: (conn) => greetings.push(hangUp(conn, Uint8Array.of(0x21))) });
@@ -28,3 +31,33 @@ for (const reusePort of new Set([false, canSharePorts()])) {
     await Promise.all([acceptor.close(), ...greetings]);
   });
 }
+
+/** Binds port 0 for each role at once, on a system whose first pick is the same for each. */
+async function bindAtOnce(roles, { isTakenMeanwhile = false } = {}) {
+  const { listen } = Deno;
+  const settings = resolveSettings({ addr: "127.0.0.1:0" });
+  const servers = roles.map(() => new ThreadListeners());
+  const favourite = listen({ hostname: "127.0.0.1", port: 0 });
+  if (!isTakenMeanwhile) favourite.close();
+  let repeats = roles.length;
+  const probe = { addr: favourite.addr, [Symbol.dispose]() {} };
+  Deno.listen = (options) => options.port === 0 && repeats-- > 0 ? probe : listen(options);
+  try {
+    const bound = await Promise.all(
+      servers.map((each, at) => each.bind(settings, null, roles[at])),
+    );
+    return { ports: bound.map(({ addr }) => addr[0].port), favourite: probe.addr.port };
+  } finally {
+    Deno.listen = listen;
+    if (isTakenMeanwhile) favourite.close();
+    for (const each of servers) await each.close();
+  }
+}
+
+test("servers that start together on port 0 never share a port, or fail to get one", async () => {
+  for (const role of ["only", "first"]) {
+    assert.notEqual(...(await bindAtOnce([role, role])).ports);
+    const { ports, favourite } = await bindAtOnce([role], { isTakenMeanwhile: true });
+    assert.notEqual(ports[0], favourite);
+  }
+});

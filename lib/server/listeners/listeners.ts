@@ -21,6 +21,8 @@ export type ListenerSetting = keyof typeof LISTENER_NAMES;
 
 /** Connections that the kernel may queue for each listener of each thread. */
 const BACKLOG = 4096;
+/** How often a port is picked for port 0, if others keep getting there first. */
+export const MAX_PICKS = 8;
 
 /** Whether several listeners can share a port. Deno has `listenDatagram` with `--unstable-net`. */
 export function canSharePorts(): boolean {
@@ -64,10 +66,27 @@ export function listen(
 /**
  * Returns the address, with the port that was picked for port 0, or throws if it is taken. A shared
  * bind would not: it would let a second server take half of the connections in silence.
+ *
+ * A picked port is free again until it is bound, so the system could pick it for another server too.
+ * The UDP port of the same number serves as a lock on it, which is kept in `locks`.
  */
-export function claimAddress(address: Address): Address {
-  using probe = Deno.listen(address);
-  return { ...address, port: probe.addr.port };
+export function claimAddress(address: Address, locks: DisposableStack): Address {
+  for (let picks = 1;; picks++) {
+    using probe = Deno.listen(address);
+    const claimed = { ...address, port: probe.addr.port };
+    if (address.port !== 0 || lockPort(claimed, locks) || picks === MAX_PICKS) return claimed;
+  }
+}
+
+/** Returns false if it is locked already. Where UDP is not to be had, it goes without a lock. */
+function lockPort({ hostname, port }: Address, locks: DisposableStack): boolean {
+  try {
+    const socket = Deno.listenDatagram({ transport: "udp", hostname, port });
+    locks.defer(() => socket.close());
+    return true;
+  } catch (error) {
+    return !(error instanceof Deno.errors.AddrInUse);
+  }
 }
 
 export function bindError(name: string, address: Address, error: unknown): StartError {

@@ -5,7 +5,7 @@ import type { Logger } from "../../base/logger.ts";
 import { Acceptor, Binding } from "./acceptor.ts";
 import type { ClientSocket } from "../connection/io/socket.ts";
 import { type Certificate, needsUpgrade } from "./tls/certificate.ts";
-import { addressOf, bindError, canSharePorts, claimAddress } from "./listeners.ts";
+import { addressOf, bindError, canSharePorts, claimAddress, MAX_PICKS } from "./listeners.ts";
 import { type ListenerKind, LISTENERS } from "./protocols.ts";
 import { upgrade } from "./tls/upgrade.ts";
 import { listenOnSocket } from "./unix_socket.ts";
@@ -49,6 +49,7 @@ export class ThreadListeners {
     this.#certificate = certificate;
     this.#upgrades = needsUpgrade(settings);
     const bound = { ...settings };
+    using locks = new DisposableStack();
     for (const kind of LISTENERS) {
       const attempt = async <Result>(address: Address, action: () => Result): Promise<Result> => {
         try {
@@ -61,9 +62,11 @@ export class ThreadListeners {
       const addresses: Address[] = bound[kind.setting] = [];
       for (const wanted of settings[kind.setting]) {
         const needsClaim = isFirst && wanted.path === undefined;
-        addresses.push(needsClaim ? await attempt(wanted, () => claimAddress(wanted)) : wanted);
+        addresses.push(
+          needsClaim ? await attempt(wanted, () => claimAddress(wanted, locks)) : wanted,
+        );
       }
-      for (const address of addresses) {
+      for (const [index, address] of addresses.entries()) {
         const { path } = address;
         if (path !== undefined && !isFirst) continue;
         const isSecure = hasTls(settings, address);
@@ -72,18 +75,20 @@ export class ThreadListeners {
         const reusePort = needsOwnSocket && canSharePorts();
         if (!reusePort && isServedByAnother(address, addresses)) continue;
         if (role === "standby" && needsOwnSocket && !reusePort) continue;
-        const source = await attempt(
+        const open = (at: Address): Acceptor =>
+          new Acceptor(at, listensWithTls ? certificate : null, reusePort);
+        const [source, opened] = await attempt(
           address,
           async () =>
             path === undefined
-              ? new Acceptor(
+              ? openClaimed(address, settings[kind.setting][index], locks, open)
+              : [
+                new Binding(await listenOnSocket(path, settings.unixSocketMode)),
                 address,
-                listensWithTls ? certificate : null,
-                reusePort,
-              )
-              : new Binding(await listenOnSocket(path, settings.unixSocketMode)),
+              ] as const,
         );
-        this.#open.push({ source, kind, address, isSecure });
+        addresses[index] = opened;
+        this.#open.push({ source, kind, address: opened, isSecure });
       }
     }
     return bound;
@@ -118,6 +123,23 @@ export class ThreadListeners {
 
   async close(): Promise<void> {
     await Promise.all(this.#open.splice(0).map(({ source }) => source.close()));
+  }
+}
+
+/** Any socket may take a picked port before it is bound, and then another is picked. */
+function openClaimed(
+  address: Address,
+  wanted: Address,
+  locks: DisposableStack,
+  open: (address: Address) => Acceptor,
+): [Acceptor, Address] {
+  for (let picks = 1;; picks++, address = claimAddress(wanted, locks)) {
+    try {
+      return [open(address), address];
+    } catch (error) {
+      const isLost = wanted.port === 0 && error instanceof Deno.errors.AddrInUse;
+      if (!isLost || picks === MAX_PICKS) throw error;
+    }
   }
 }
 
