@@ -159,11 +159,20 @@ test("SHUTDOWN NOSAVE does so with one thread too, on a new connection", () =>
   }));
 
 test("with one thread, a new connection that logs in can end an overdue script", async () => {
-  await using server = await startTestServer({
-    "threads": 1,
-    "auth-token": "secret",
-    "lua-time-limit": "1ms",
-  });
+  // On a slow machine the standby thread could take longer to start than the script may run.
+  using place = temporaryLog();
+  const [real, patient] = [
+    "../../lib/stats/script_status.ts",
+    "../fixtures/patient_script_status.ts",
+  ]
+    .map((path) => new URL(path, import.meta.url).href);
+  const map = `${place.directory}/map.json`;
+  Deno.writeTextFileSync(map, JSON.stringify({ imports: { [real]: patient } }));
+  await using server = await spawnServer(
+    { "threads": 1, "auth-token": "secret", "lua-time-limit": "1ms" },
+    [],
+    ["--frozen", `--import-map=${map}`],
+  );
   const logIn = async () => {
     const client = await connect(server);
     assert.match(await client.call("SCRIPT", "KILL"), /^-NOAUTH/);

@@ -188,17 +188,17 @@ test("what cannot be held stops the follower, with the key and the cause", async
   await using redis = await openRedis();
   await using early = await openMiniKv(following(redis));
   await replicate(redis);
-  await redis.call("ARSET", "odd", 0, "v");
-  await using late = await openMiniKv(following(redis));
-  for (
-    const [minikv, cause] of [
-      [early, /ARSET.* on key .*odd.* in database 0/],
-      [late, /odd.* in database 0: it is an array/],
-    ]
-  ) {
+  const assertStopped = async (minikv, cause) => {
     assert.match(await until(() => infoOf(minikv, "minikv_link_failure")), cause);
     const ops = `http://127.0.0.1:${minikv.server.port("ops-addr")}`;
     assert.match(await (await fetch(`${ops}/doctor`)).text(), cause);
-  }
+  };
+  // The copy that it asks for next would give it the other cause, so that is kept waiting.
+  await redis.call("CONFIG", "SET", "repl-diskless-sync-delay", 3600);
+  await redis.call("ARSET", "odd", 0, "v");
+  await assertStopped(early, /ARSET.* on key .*odd.* in database 0/);
+  await redis.call("CONFIG", "SET", "repl-diskless-sync-delay", 0);
+  await using late = await openMiniKv(following(redis));
+  await assertStopped(late, /odd.* in database 0: it is an array/);
   assert.match(await late.call("GET", "replicated"), /^-(LOADING|MASTERDOWN)/);
 });
