@@ -9,8 +9,9 @@
  *                                                   │        └─ 2:
  *                                                   └─ logEND
  *
- * A search passes over the name once, and once more for each gap that it reaches. What follows a gap is
- * tried at every place after the first arrival there, so a later arrival would find nothing new.
+ * What follows a gap is tried at every place after the first arrival there, so a later arrival would find
+ * nothing new. A search thus passes over the name once for each branch with a gap that it reaches. At each
+ * place it compares no more than the text up to the next gap.
  */
 
 /** Names have one character for each byte, so none has these. */
@@ -40,6 +41,11 @@ class Branch<Value> {
     this.lastSearch = search;
     this.furthest = offset;
     return true;
+  }
+
+  /** Whether the search under way has reached a gap of the label after the one at `offset`. */
+  hasReachedGapAfter(offset: number): boolean {
+    return this.furthest > offset && this.furthest < this.label.length;
   }
 }
 
@@ -88,8 +94,9 @@ export class OutlineIndex<Value> {
     this.#searchCount++;
     this.follow(this.#root, 0, name, 0, found);
     for (let gap; (gap = this.#gaps.pop()) !== undefined;) {
-      for (let { at } = gap; at <= name.length; at++) {
-        this.follow(gap.branch, gap.offset + 1, name, at, found);
+      const { branch, offset } = gap;
+      for (let { at } = gap; at <= name.length && !branch.hasReachedGapAfter(offset); at++) {
+        this.follow(branch, offset + 1, name, at, found);
       }
     }
     return found;

@@ -14,6 +14,8 @@ interface Pattern {
 
 /** An escaped byte, or a run of stars, question marks and classes. A class ends where `Glob` ends it. */
 const SPECIAL = /\\(.)|(?:[*?]|\[\^?(?:\\.|[^\]]-.|[^\]])*\]?)+/gs;
+/** Text after a gap may be compared at every place in a channel, so more gaps cut it into pieces of this length. */
+const PIECE = /.{32}(?=.)/gs;
 
 export class PatternIndex<Value extends Pattern> {
   readonly #outlines = new OutlineIndex<Value>();
@@ -36,6 +38,8 @@ export class PatternIndex<Value extends Pattern> {
 }
 
 function outlineOf({ name }: Pattern): string {
-  const outline = name.replace(SPECIAL, (_, escaped?: string) => escaped ?? GAP);
+  const [start, ...parts] = name.replace(SPECIAL, (_, escaped?: string) => escaped ?? GAP)
+    .split(GAP);
+  const outline = [start, ...parts.map((part) => part.replace(PIECE, `$&${GAP}`))].join(GAP);
   return outline.endsWith(GAP) ? outline.slice(0, -1) : outline + END;
 }

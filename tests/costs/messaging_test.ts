@@ -113,12 +113,18 @@ test("a message costs the same however many patterns share a start, an end or a 
   }
 });
 
-test("a channel is passed over once for each star, however many ways it could match", () => {
-  const index = new PatternIndex();
-  const name = `${"*a".repeat(8)}*b`;
-  index.add({ name, glob: new Glob(Slice.of(name)) });
-  const channel = Slice.of("a".repeat(20));
-  assert.ok(countCalls(OutlineIndex, "follow", () => index.matching(channel)) <= 9 * 21);
+test("a long channel costs a few steps for each byte, however many ways a pattern could match", () => {
+  const text = "a".repeat(3000);
+  for (const start of ["*a".repeat(500) + "*", "*" + "a".repeat(1000)]) {
+    const index = new PatternIndex();
+    const pattern = { name: `${start}b`, glob: new Glob(Slice.of(`${start}b`)) };
+    index.add(pattern);
+    const channel = Slice.of(text);
+    const steps = countCalls(String, "charCodeAt", () => index.matching(channel));
+    assert.ok(steps <= 2 * 33 * text.length, `${steps}`);
+    assert.deepEqual(index.matching(Slice.of(`${text}b`)), [pattern]);
+    index.delete(pattern);
+  }
 });
 
 test("the index of patterns finds just those that match", () => {
