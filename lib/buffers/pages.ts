@@ -20,7 +20,7 @@ export interface PageSource {
   take(sizeBytes: number): Region;
   give(region: Region): void;
   count(changeBytes: number): void;
-  charge(changeBytes: number): void;
+  chargePages(changeBytes: number): void;
 }
 
 class Page {
@@ -49,7 +49,7 @@ class Page {
 
   #account(changeBytes: number): void {
     this.source.count(changeBytes);
-    this.source.charge(changeBytes);
+    this.source.chargePages(changeBytes);
   }
 }
 

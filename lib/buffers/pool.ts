@@ -59,6 +59,8 @@ export class BufferPool {
   keeper: PoolKeeper | null = null;
   /** What counts against `threadBytes`. */
   chargedBytes = 0;
+  /** The part of that which is in pages of unread messages. */
+  pageBytes = 0;
   /** Whether connections should give back the buffers that they could do without. */
   isTight = false;
   isFull = false;
@@ -116,6 +118,12 @@ export class BufferPool {
     this.isTight = isTight;
     this.isFull = isFull;
     this.keeper?.notePressure();
+  }
+
+  /** As `charge`, for pages. */
+  chargePages(changeBytes: number): void {
+    this.pageBytes += changeBytes;
+    this.charge(changeBytes);
   }
 }
 

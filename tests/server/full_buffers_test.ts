@@ -1,6 +1,8 @@
 /** What becomes of each kind of client when a thread's buffers are full. */
 
 import { BufferAccount } from "../../lib/buffers/pool.ts";
+import { Slice } from "../../lib/memory/bytes.ts";
+import { SubscriptionKind } from "../../lib/messaging/mod.ts";
 import { Counter } from "../../lib/stats/counters.ts";
 import { assert } from "../support/assert.ts";
 import { encode, RespClient } from "../support/resp.ts";
@@ -179,6 +181,25 @@ test("a request that is half read waits while a slow reader fills the buffers, a
   } finally {
     reader.buffers.close();
   }
+});
+
+test("a burst of messages that no survey has seen closes the clients with the most", async () => {
+  await using rig = startRig(MIB);
+  const prompt = await rig.subscribe("SUBSCRIBE", "few");
+  for (const channel of [0, 1]) await rig.subscribe("SUBSCRIBE", channel);
+  // As when another thread's mail is taken in: no request of this thread can be held back.
+  const publish = (channel, message) =>
+    rig.context.messaging.subscriptions.publish(
+      SubscriptionKind.Channel,
+      Slice.of(`${channel}`),
+      Slice.of(message),
+    );
+  const message = "m".repeat(100_000);
+  publish("few", message);
+  for (let count = 0; count < 100; count++) publish(count % 2, message);
+  assert.ok(rig.peakBytes <= 2 * MIB + 2 * message.length, `${rig.peakBytes}`);
+  assert.equal(rig.evicted(), 2);
+  assert.deepEqual(await prompt.pushes(), [["message", "few", message]]);
 });
 
 // A long PUBLISH waits for room to be read. A short one is run, and its message cannot wait.

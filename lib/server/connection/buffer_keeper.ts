@@ -8,6 +8,9 @@
  *
  * Waiting clients may hold the memory themselves, so one of them at a time is let through. That one
  * waits too while other clients alone fill the pool, or it could add to their messages without end.
+ *
+ * Messages from other threads do not wait, and can come faster than surveys find who is behind. Once
+ * messages alone take twice the total, the clients with the most are closed without a survey.
  */
 
 import { type BufferAccount, type PoolKeeper } from "../../buffers/pool.ts";
@@ -23,6 +26,8 @@ const STALLED_SURVEYS = 10;
 const PROGRESS_BYTES = 64 * 1024;
 /** The client that is let through a full pool stays exempt while it holds more than this. */
 const MODEST_BYTES = 256 * 1024;
+/** Unread messages may take this many totals, which leaves a full pool room for one script's. */
+const MAX_MESSAGE_TOTALS = 2;
 
 export interface Holder extends Pick<ClientConnection, "buffers" | "remote" | "wake" | "abort"> {
   /**
@@ -109,6 +114,12 @@ export class BufferKeeper implements PoolKeeper {
       const { holder, writeNumber } = this.#behind.pop()!;
       if (holder.writeNumber === writeNumber) this.#close(holder, "it is behind with its messages");
     }
+    if (this.#hasTooManyMessages) this.#closeLongestQueues();
+  }
+
+  get #hasTooManyMessages(): boolean {
+    const { pageBytes, limits } = this.context.pool;
+    return pageBytes > MAX_MESSAGE_TOTALS * limits.threadBytes;
   }
 
   get #isHalfFull(): boolean {
@@ -183,7 +194,7 @@ export class BufferKeeper implements PoolKeeper {
       .filter(({ quietSurveys }) => quietSurveys >= STALLED_SURVEYS)
       .sort((left, right) => left.awaitedBytes - right.awaitedBytes);
     this.#behind.sort((left, right) =>
-      sparedFirst(left, right) || left.quietSurveys - right.quietSurveys ||
+      sparedFirst(left.holder, right.holder) || left.quietSurveys - right.quietSurveys ||
       left.awaitedBytes - right.awaitedBytes
     );
   }
@@ -216,6 +227,17 @@ export class BufferKeeper implements PoolKeeper {
     this.#favoured = most;
   }
 
+  #closeLongestQueues(): void {
+    const worstLast = [...this.#holders.values()]
+      .filter(({ buffers }) => buffers.pushes.length > 0)
+      .sort((left, right) =>
+        sparedFirst(left, right) || left.buffers.pushes.length - right.buffers.pushes.length
+      );
+    while (this.#hasTooManyMessages && worstLast.length > 0) {
+      this.#close(worstLast.pop()!, "it has the most unread messages");
+    }
+  }
+
   #close(holder: Holder, cause: string): void {
     const { counters, logger } = this.context;
     if (holder.buffers.isClosed) return;
@@ -238,8 +260,8 @@ export class BufferKeeper implements PoolKeeper {
   }
 }
 
-function sparedFirst(left: Sighting, right: Sighting): number {
-  return Number(right.holder.buffers.isSpared) - Number(left.holder.buffers.isSpared);
+function sparedFirst(left: Holder, right: Holder): number {
+  return Number(right.buffers.isSpared) - Number(left.buffers.isSpared);
 }
 
 function heldBytes({ buffers }: Holder): number {
