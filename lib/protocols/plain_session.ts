@@ -10,6 +10,7 @@ import { type Session, Step } from "./protocol.ts";
 
 export abstract class PlainSession implements Session {
   readonly isBusy = false;
+  readonly isBlocked = false;
   readonly awaitsEvents = false;
   readonly mayBeWoken = false;
   declare readonly context: Context;

@@ -48,7 +48,9 @@ export interface Session {
   readonly isAuthenticated: boolean;
   /** Whether work is under way that has no bytes left in the input; a shutdown waits for it. */
   readonly isBusy: boolean;
-  /** Whether it is blocked or subscribed: silent on purpose, and of no use once its client has left. */
+  /** Whether it waits in a blocking command. Any other `Wait` is the server holding a request back. */
+  readonly isBlocked: boolean;
+  /** Whether it is blocked or subscribed, and so silent on purpose. */
   readonly awaitsEvents: boolean;
   /** Whether `wake` may be called before its client sends anything more. */
   readonly mayBeWoken: boolean;

@@ -41,6 +41,11 @@ function startRig(threadBytes, options = {}) {
       await client.call(...command);
       return client;
     },
+    /** As when another thread's mail is taken in: no request of this thread can be held back. */
+    publish(channel, message) {
+      const { subscriptions } = server.context.messaging;
+      subscriptions.publish(SubscriptionKind.Channel, Slice.of(`${channel}`), Slice.of(message));
+    },
     /** Has clients ask for a large value and not read it, until the buffers are full. */
     async fill() {
       const deaf = [];
@@ -61,6 +66,17 @@ function startRig(threadBytes, options = {}) {
     rig.peakBytes = Math.max(rig.peakBytes, pool.chargedBytes);
   };
   return rig;
+}
+
+/** Resolves to the first argument of the method's next call. */
+function nextArgumentOf(object, method) {
+  return new Promise((resolve) => {
+    object[method] = (argument) => {
+      delete object[method];
+      resolve(argument);
+      return object[method](argument);
+    };
+  });
 }
 
 test("subscribers share one copy of a message, whatever their names and versions", async () => {
@@ -183,20 +199,48 @@ test("a request that is half read waits while a slow reader fills the buffers, a
   }
 });
 
+test("a subscriber whose write is paused is not blamed for the buffer that holds it", async () => {
+  await using rig = startRig(8 * MIB);
+  const [admin, client] = [await rig.connect(), await rig.subscribe("HELLO", 3)];
+  await client.call("SUBSCRIBE", "news");
+  await admin.call("CLIENT", "PAUSE", 3_600_000, "WRITE");
+  const held = nextArgumentOf(rig.context.availability, "wakeOnChange");
+  await client.send("SET", "key", "v".repeat(40_000));
+  const connection = await held;
+  await admin.call("PING");
+  assert.deepEqual([connection.buffers.chargedBytes > 0, connection.awaitedBytes], [true, 0]);
+  await admin.call("CLIENT", "UNPAUSE");
+  assert.equal(await client.next(), "OK");
+});
+
+test("a subscriber's pipeline waits for full buffers, and its messages do not", async () => {
+  await using rig = startRig(8 * MIB);
+  const client = await rig.subscribe("HELLO", 3);
+  await client.call("SUBSCRIBE", "news");
+  const held = nextArgumentOf(rig.pool.keeper, "holdsBack");
+  const requests = Array.from({ length: 40 }, (_, key) => ["SET", key, "v".repeat(1000)]);
+  rig.pool.charge(9 * MIB);
+  try {
+    await client.wire.send(requests.map(encode).join(""));
+    await held;
+    // Each is a turn in which the server could read more than it has room for.
+    for (let count = 0; count < 20; count++) {
+      rig.publish("news", "hello");
+      assert.deepEqual(await client.next(), ["message", "news", "hello"]);
+    }
+  } finally {
+    rig.pool.charge(-9 * MIB);
+  }
+  for (const _ of requests) assert.equal(await client.next(), "OK");
+});
+
 test("a burst of messages that no survey has seen closes the clients with the most", async () => {
   await using rig = startRig(MIB);
   const prompt = await rig.subscribe("SUBSCRIBE", "few");
   for (const channel of [0, 1]) await rig.subscribe("SUBSCRIBE", channel);
-  // As when another thread's mail is taken in: no request of this thread can be held back.
-  const publish = (channel, message) =>
-    rig.context.messaging.subscriptions.publish(
-      SubscriptionKind.Channel,
-      Slice.of(`${channel}`),
-      Slice.of(message),
-    );
   const message = "m".repeat(100_000);
-  publish("few", message);
-  for (let count = 0; count < 100; count++) publish(count % 2, message);
+  rig.publish("few", message);
+  for (let count = 0; count < 100; count++) rig.publish(count % 2, message);
   assert.ok(rig.peakBytes <= 2 * MIB + 2 * message.length, `${rig.peakBytes}`);
   assert.equal(rig.evicted(), 2);
   assert.deepEqual(await prompt.pushes(), [["message", "few", message]]);

@@ -62,8 +62,12 @@ export class RespSession implements Session {
     return this.client.transaction.isOpen || this.client.wait.isWaiting;
   }
 
+  get isBlocked(): boolean {
+    return this.client.wait.isWaiting;
+  }
+
   get awaitsEvents(): boolean {
-    return this.client.wait.isWaiting || this.client.subscriptions.isListening;
+    return this.isBlocked || this.client.subscriptions.isListening;
   }
 
   /** In RESP3, another client can have its invalidations sent here at any time. */

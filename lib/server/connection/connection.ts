@@ -310,9 +310,9 @@ export class Connection implements ClientConnection, SocketListener, SenderHost,
     return this.input.isMidRequest || this.#batch?.session.isBusy === true;
   }
 
-  /** Whether its next request waits for the end of a pause or of loading. */
+  /** Whether its next request waits for the end of a pause, of loading or of full buffers. */
   #isHeld(): boolean {
-    return this.#batch?.outcome === Wait && this.#batch.session.awaitsEvents !== true;
+    return this.#batch?.outcome === Wait && !this.#batch.session.isBlocked;
   }
 
   #awaitGreeting(): void {
