@@ -236,8 +236,11 @@ test("a node keeps its data from a map that others made of an older one, until a
     await rig.do("create --replicas 1");
     await rig.fill(5);
     const [early, late] = rig.holdersOf("k");
+    const [history] = rig.groupOf(early).histories;
     await early.kill();
     await until(() => rig.holdersOf("k")[0] === late);
+    // Until the map lists its history, it could not be elected again without the other's vote.
+    await until(() => rig.groupOf(late).histories[0] !== history);
     await rig.send("k", ["SET", "k", "late"]);
     await late.kill("SIGTERM");
     const { version } = rig.mirror.map;
