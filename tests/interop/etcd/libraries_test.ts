@@ -11,10 +11,12 @@ async function load(nodes, name, result) {
   for (const node of nodes) assert.equal(await node.call("FUNCTION", "LOAD", code), name);
 }
 
-/** Gives the first answer of a primary that serves the key's slot. */
+/** Gives the first answer of a primary that serves the key's slot, and was not let down by a slow peer. */
 function firstAnswer(node, name) {
   return until(async () => {
+    const hasTaken = node.process.stderr.includes("took the function libraries");
     const reply = await node.call("FCALL", name, 1, "k");
+    if (!hasTaken && node.process.stderr.includes("cannot fetch the function")) return false;
     return !/^-(CLUSTERDOWN|MOVED)/.test(reply) && reply;
   });
 }
