@@ -36,7 +36,10 @@ export interface MoveProgress {
 }
 
 export interface Assignment extends SlotMap {
-  /** The sources of function libraries, which replace a primary's own as it adopts the map. */
+  /**
+   * The sources of function libraries, which replace a primary's own as it adopts the map. An empty
+   * list replaces nothing, since it may come from a group that has lost its own.
+   */
   readonly libraries?: readonly Uint8Array[];
 }
 

@@ -73,12 +73,12 @@ export class Member implements ClusterControl, MoveHost {
   }
 
   /** As `DataPlane.adopt`. */
-  adopt({ libraries, ...map }: Assignment, myId: string): Promise<void> {
+  adopt({ libraries = [], ...map }: Assignment, myId: string): Promise<void> {
     const adoption = this.#lastAdoption.then(async () => {
       const view = new MapView(map, myId);
       const tryAdopt = (): boolean => {
         if (!this.#tryAdopt(view)) return false;
-        if (libraries !== undefined) replaceLibraries(this.context.store, libraries);
+        if (libraries.length > 0) replaceLibraries(this.context.store, libraries);
         return true;
       };
       while (!await withAllLocked(this.context.store, this.signal, tryAdopt)) {
@@ -89,7 +89,7 @@ export class Member implements ClusterControl, MoveHost {
         this.#source?.cancel("the map dropped the move");
       }
       this.#tidy();
-      if (libraries !== undefined) await this.stream.written();
+      if (libraries.length > 0) await this.stream.written();
     });
     this.#lastAdoption = adoption.catch(() => {});
     return adoption;

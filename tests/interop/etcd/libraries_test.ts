@@ -57,3 +57,19 @@ test("a spare that is forced in, or a primary that restarts empty, takes another
     await other.diagnosed(/^OK +cluster/m);
     assert.equal(await other.call("FCALL", "shared", 0), 1);
   }));
+
+test("a group that has no libraries takes none away from a new primary", () =>
+  withRig(async (rig) => {
+    rig.startEtcd();
+    await rig.watch();
+    await rig.addNodes(2);
+    await rig.do("create --replicas 0");
+    const [lost] = rig.holdersOf("k");
+    await lost.kill();
+    const spare = await rig.addNode();
+    await load([spare], "kept", 3);
+    await until(() => !rig.mirror.nodes.has(lost.id));
+    await rig.do(`failover ${lost.address} --force`);
+    await until(() => spare.process.stderr.includes("took the function libraries"));
+    assert.equal(await firstAnswer(spare, "kept"), 3);
+  }));
