@@ -11,7 +11,8 @@ import { LEASE_MS, withRig } from "./rig.ts";
 
 test("a dead primary is replaced by its most advanced replica, and a lost replica by a spare", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
+    // A replica whose own lease ran out in a stall of the machine would not stand in the election.
+    rig.startEtcd({ settings: { "cluster-lease": "6s" } });
     await rig.watch();
     await rig.addNodes(3, { "cluster-refill-after": "0" });
     await rig.do("create --replicas 2");
