@@ -15,7 +15,7 @@ export {
   type RemovalCause,
 } from "./core/hooks.ts";
 export { Key } from "./core/key.ts";
-export { type StoreLimits, type StoreMemory } from "./core/control/layout.ts";
+export { REGISTRY_BYTES, type StoreLimits, type StoreMemory } from "./core/control/layout.ts";
 export { type SlotCensus, Standing } from "./core/control/slot_census.ts";
 export type { Shard } from "./core/shard.ts";
 export { HUGE_BYTES, usePreserver } from "./core/owed_keys.ts";

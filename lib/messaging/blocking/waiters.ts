@@ -217,10 +217,9 @@ export class Waiters {
   /** Those whom `change`, which is `EVERY_KEY` or `EVERY_KEY_GONE`, could answer. */
   #list(change: number, databases: readonly number[]): Waiter[] {
     const { table } = this;
-    table.lock.acquire();
-    const waiters = change === EVERY_KEY ? table.all(databases) : table.needingKeys(databases);
-    table.lock.release();
-    return waiters;
+    return table.lock.hold(() =>
+      change === EVERY_KEY ? table.all(databases) : table.needingKeys(databases)
+    );
   }
 
   #noteDatabases(change: number, databases: readonly number[]): void {

@@ -7,13 +7,11 @@ import { messageOf } from "../../../base/errors.ts";
 import { Slice } from "../../../memory/bytes.ts";
 import { hasValidFooter, readLibraries } from "../../../rdb/mod.ts";
 import { visit } from "../../../replication/replica/connect.ts";
+import { REGISTRY_BYTES } from "../../../store/mod.ts";
 import { addressOf as linkAddressOf } from "../../link.ts";
 import { addressOf, type ClusterMap, isVacant, type ManagedGroup } from "../records.ts";
 import type { LocalNode } from "./local_node.ts";
 import { askStanding } from "./peers.ts";
-
-/** No node's libraries take more. */
-const MAX_BYTES = 16 * 2 ** 20;
 
 export class Librarian {
   /** Why the last attempt failed. */
@@ -86,10 +84,10 @@ export class Librarian {
       if (!isServing || history !== keeper.histories[0]) throw new Error("it is not serving");
       const reply = await peer.ask("FUNCTION", "DUMP");
       const length = Number(/^\$(\d+)$/.exec(reply)?.[1]);
-      if (!(length <= MAX_BYTES)) throw new Error(`it answered "${reply}"`);
+      if (!(length <= REGISTRY_BYTES)) throw new Error(`it answered "${reply}"`);
       const payload = Slice.ofLatin1(await peer.readText(length));
       if (!hasValidFooter(payload)) throw new Error("its libraries arrived damaged");
-      return readLibraries(payload, MAX_BYTES);
+      return readLibraries(payload, REGISTRY_BYTES);
     });
   }
 }

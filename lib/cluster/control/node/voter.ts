@@ -36,7 +36,8 @@ export async function claimSeat(node: LocalNode, view: OwnView): Promise<void> {
     return;
   }
   const { keepsData, isFresh, voters } = result;
-  const changes = keepsData ? isFresh ? {} : { lacksLibraries: true } : AFRESH;
+  const staleness = isFresh ? {} : { lacksLibraries: true };
+  const changes = keepsData ? staleness : AFRESH;
   if (!await node.swap(withPrimary(map, group, me, changes), voters)) return;
   node.counts.promotions++;
   const { logger } = node.host;

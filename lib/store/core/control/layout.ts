@@ -103,7 +103,7 @@ const WORST_ITEM_OVERHEAD_BYTES = 140;
  * code again for ever. A pool fills from its start, so this much of the budget stays short of that.
  */
 const FAST_POOL_BUDGET_BYTES = 6 * 2 ** 30;
-const REGISTRY_BYTES = 16 * 2 ** 20;
+export const REGISTRY_BYTES = 16 * 2 ** 20;
 const POOL_BASE_BYTES = 8 * 2 ** 20;
 /** A shard has an extent or two partly used, so its even share of the budget is many extents. */
 const EXTENTS_PER_SHARD = 16;
