@@ -40,10 +40,7 @@ test("a dead primary is replaced by its most advanced replica, and a lost replic
 
 test("a primary that restarts empty never empties its group, and only --force gives data up", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
-    await rig.watch();
-    await rig.addNodes(2);
-    await rig.do("create --replicas 1");
+    await rig.formPair(1);
     await rig.fill();
     const [first, second] = rig.holdersOf("k");
     second.signal("SIGSTOP");
@@ -105,10 +102,7 @@ test("a cluster serves without etcd, and puts back a map that etcd has lost", ()
 
 test("a replica takes no copy from another server that has its primary's address", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
-    await rig.watch();
-    await rig.addNodes(2);
-    await rig.do("create --replicas 1");
+    await rig.formPair(1);
     await rig.fill(5);
     const [primary, replica] = rig.holdersOf("k");
     // Without etcd there is no election, so the replica keeps trying that address.
@@ -125,10 +119,7 @@ test("a replica takes no copy from another server that has its primary's address
 
 test("a replica that has missed writes does not replace a primary's log that has them", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
-    await rig.watch();
-    await rig.addNodes(2, { logged: true });
-    await rig.do("create --replicas 1");
+    await rig.formPair(1, { logged: true });
     await rig.fill(5);
     for (const signal of ["SIGTERM", "SIGKILL"]) {
       const [primary, replica] = rig.holdersOf("k");
@@ -199,10 +190,7 @@ test("a primary that was frozen acknowledges no write on waking, on any thread o
 
 test("after etcd is restored from a backup that has the nodes' leases, the cluster settles again", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
-    await rig.watch();
-    await rig.addNodes(2);
-    await rig.do("create --replicas 1");
+    await rig.formPair(1);
     await rig.fill(5);
     const [etcd] = rig.members;
     const backup = rig.pathOf("backup");
@@ -231,10 +219,7 @@ test("after etcd is restored from a backup that has the nodes' leases, the clust
 
 test("a node keeps its data from a map that others made of an older one, until an operator chooses", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
-    await rig.watch();
-    await rig.addNodes(2, { logged: true });
-    await rig.do("create --replicas 1");
+    await rig.formPair(1, { logged: true });
     await rig.fill(5);
     const [early, late] = rig.holdersOf("k");
     const [history] = rig.groupOf(early).histories;
@@ -269,10 +254,7 @@ test("a node keeps its data from a map that others made of an older one, until a
 
 test("an etcd that is full is named as the cause when a failover waits for it", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
-    await rig.watch();
-    await rig.addNodes(2);
-    await rig.do("create --replicas 1");
+    await rig.formPair(1);
     await rig.fill(5);
     const [primary, replica] = rig.holdersOf("k");
     const alarm = async (action) => {

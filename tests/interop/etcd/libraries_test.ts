@@ -23,10 +23,7 @@ function firstAnswer(node, name) {
 
 test("a spare that is forced in, or a primary that restarts empty, takes another group's libraries", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
-    await rig.watch();
-    const founders = await rig.addNodes(2);
-    await rig.do("create --replicas 0");
+    const founders = await rig.formPair(0);
     await load(founders, "shared", 1);
     const [lost] = rig.holdersOf("k");
     const other = founders.find((node) => node !== lost);
@@ -60,10 +57,7 @@ test("a spare that is forced in, or a primary that restarts empty, takes another
 
 test("a group that has no libraries takes none away from a new primary", () =>
   withRig(async (rig) => {
-    rig.startEtcd();
-    await rig.watch();
-    await rig.addNodes(2);
-    await rig.do("create --replicas 0");
+    await rig.formPair(0);
     const [lost] = rig.holdersOf("k");
     await lost.kill();
     const spare = await rig.addNode();

@@ -177,6 +177,15 @@ export class Rig {
     return Promise.all(Array.from({ length: count }, () => this.addNode(options)));
   }
 
+  /** Starts etcd and two nodes, and makes a cluster of them. Gives the nodes. */
+  async formPair(replicas, options) {
+    this.startEtcd();
+    await this.watch();
+    const nodes = await this.addNodes(2, options);
+    await this.do(`create --replicas ${replicas}`);
+    return nodes;
+  }
+
   /** The words of `deno task start cluster …`. */
   command(words, settings = {}) {
     const flags = flagsOf({ ...this.settings, ...settings });

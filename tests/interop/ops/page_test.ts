@@ -94,10 +94,7 @@ test("under a name that is not the server's, the page says why it shows no key n
 
 test("the page shows a cluster's groups, its uncovered slots and the state of etcd", async () => {
   await using rig = new Rig();
-  rig.startEtcd();
-  await rig.watch();
-  const [shown, other] = await rig.addNodes(2);
-  await rig.do("create --replicas 0");
+  const [shown, other] = await rig.formPair(0);
   await using tab = await openTab(`http://127.0.0.1:${shown.opsPort}/`);
   await tab.shows("#cluster p", /primary · groups: 2 · spares: 0 · uncovered slots: 0 · etcd: ok/);
   await other.kill();
